@@ -1,0 +1,46 @@
+// Bundles the command, the worker, the follow-up job and the library into dist/, each with its dependencies.
+import { execFileSync } from 'node:child_process';
+import { readFileSync, rmSync } from 'node:fs';
+import { build } from 'esbuild';
+
+const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
+const shared = {
+  bundle: true,
+  platform: 'node',
+  target: 'node20',
+  loader: { '.hbs': 'text', '.sh': 'text' },
+  mainFields: ['module', 'main'],
+  logLevel: 'warning',
+};
+
+rmSync('dist', { recursive: true, force: true });
+await build({
+  ...shared,
+  entryPoints: {
+    cli: 'src/cli/main.ts',
+    worker: 'src/worker/main.ts',
+    'follow-up': 'src/control/follow-up.ts',
+  },
+  outdir: 'dist',
+  outExtension: { '.js': '.cjs' },
+  define: { VERSION: JSON.stringify(version), BUNDLE_DIR: '__dirname' },
+});
+await build({
+  ...shared,
+  entryPoints: ['src/index.ts'],
+  outfile: 'dist/index.js',
+  format: 'esm',
+  banner: {
+    js: [
+      "import { createRequire as bundleRequire } from 'node:module';",
+      "import { fileURLToPath as bundlePath } from 'node:url';",
+      'const require = bundleRequire(import.meta.url);',
+      "const BUNDLE_DIR = bundlePath(new URL('.', import.meta.url));",
+    ].join('\n'),
+  },
+});
+
+if (!process.argv.includes('--quick')) {
+  const types = ['--noEmit', 'false', '--declaration', '--emitDeclarationOnly', '--outDir', 'dist/types'];
+  execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', ...types], { stdio: 'inherit' });
+}

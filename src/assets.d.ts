@@ -1,0 +1,10 @@
+// The bundler turns these files into strings.
+declare module '*.hbs' {
+  const text: string;
+  export default text;
+}
+
+declare module '*.sh' {
+  const text: string;
+  export default text;
+}

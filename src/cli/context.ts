@@ -1,0 +1,85 @@
+import type { Command } from 'commander';
+import { InputError } from '../common/errors.js';
+import { failuresOf, locateRun } from '../control/inspect.js';
+import type { Snapshot } from '../control/observe.js';
+import type { Session } from '../control/session.js';
+import type { WatchOptions } from '../control/watch.js';
+import { statusJson } from '../output/json.js';
+import type { Narrator } from '../output/progress.js';
+import { formatEnding, formatWaits } from '../output/status.js';
+import type { Run } from '../record/run.js';
+import { withConfigFiles } from '../settings/config.js';
+import type { Kind } from '../settings/kinds.js';
+import { badValue, emptyLayer, type Layer, resolveSettings } from '../settings/layers.js';
+import type { Key } from '../settings/table.js';
+
+export const EXIT = { done: 0, failed: 1, usage: 2, scheduler: 3, timeout: 124 } as const;
+
+/** What a subcommand is given to work with. */
+export interface Context {
+  session: Session;
+  narrator: Narrator;
+  /** The settings on the command line. */
+  flags: Layer;
+  /** What the command's own name implies, as `pbsrunner` does a scheduler. */
+  implied: Layer;
+  command: Command;
+}
+
+export interface Subcommand {
+  /** Its name, arguments and own options. */
+  define(): Command;
+  /** The settings that it takes as flags. */
+  settings?: Key[] | 'all';
+  /** Gives the exit status. */
+  run(context: Context): Promise<number> | number;
+}
+
+export const RUN_ARGUMENT = [
+  '[run]',
+  'a run directory, or an outdir for its latest run (default: logs)',
+] as const;
+
+export function print(text: string): void {
+  process.stdout.write(`${text}\n`);
+}
+
+export function printJson(document: unknown): void {
+  print(JSON.stringify(document, null, process.stdout.isTTY ? 2 : 0));
+}
+
+/** The directory on the command line, or else the outdir of the user's config. */
+export async function namedDirectory({ command }: Context): Promise<string> {
+  return command.args[0] ?? resolveSettings((await withConfigFiles(emptyLayer())).given).outdir;
+}
+
+export async function namedRun(context: Context): Promise<Run> {
+  return locateRun(await namedDirectory(context));
+}
+
+/** Reads an option's value as a setting's would be read. */
+export function readWith<T>(flag: string, kind: Kind<T>): (raw: string) => T {
+  return (raw) => {
+    try {
+      return kind.read(raw);
+    } catch (error) {
+      throw new InputError(badValue(error, flag.slice(2), raw, { source: flag }));
+    }
+  };
+}
+
+/** While waiting, says at once what would otherwise be waited for in vain. */
+export function warnOfStalls({ narrator }: Context): WatchOptions['onSnapshot'] {
+  return (snapshot) => {
+    if (snapshot.state !== 'failed') narrator.sayOnce(formatWaits(narrator.style, snapshot, true));
+    if (snapshot.silence)
+      narrator.sayOnce(`The scheduler does not answer; still waiting. ${snapshot.silence}`);
+  };
+}
+
+export function reportEnding({ narrator }: Context, snapshot: Snapshot, json: boolean): number {
+  narrator.stop();
+  narrator.say(formatEnding(narrator.style, snapshot, failuresOf(snapshot.run, snapshot.statuses, 10, 5)));
+  if (json) printJson(statusJson(snapshot));
+  return snapshot.state === 'succeeded' ? EXIT.done : EXIT.failed;
+}

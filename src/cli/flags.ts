@@ -1,0 +1,69 @@
+// The table of settings as commander options.
+import { type Command, Option } from 'commander';
+import { InputError } from '../common/errors.js';
+import { toggle } from '../settings/kinds.js';
+import { addSetting, emptyLayer, type Layer, normalName, SPELLINGS, suggestKey } from '../settings/layers.js';
+import { GROUPS, type Key, type Row, TABLE } from '../settings/table.js';
+import { flagName, helpOf, placeholderOf } from '../settings/describe.js';
+
+/** Shows settings in a command's help. They are read by `takeSettings`, which knows all their spellings. */
+export function describeSettings(command: Command, keys?: Key[]): Command {
+  for (const [group, rows] of Object.entries(GROUPS)) {
+    for (const [key, row] of Object.entries<Row>(rows) as [Key, Row][]) {
+      if (row.hide || (keys && !keys.includes(key))) continue;
+      command.addOption(
+        new Option(`${flagName(key)} ${placeholderOf(row)}`.trim(), helpOf(row)).helpGroup(`${group}:`),
+      );
+    }
+  }
+  return command;
+}
+
+/**
+ * Takes the settings out of a command line, and leaves the rest to commander. It has no notion of
+ * `--a-b` for `--a_b`, of `--noX`, or of a switch followed by `0`.
+ */
+export function takeSettings(
+  args: string[],
+  isOwn: (flag: string) => boolean,
+  keys?: Key[],
+): { layer: Layer; rest: string[] } {
+  const layer = emptyLayer();
+  const rest: string[] = [];
+  const problems = [];
+  const queue = [...args];
+  for (let arg = queue.shift(); arg !== undefined; arg = queue.shift()) {
+    const [, name, attached] = /^--([\w-]+)(?:=(.*))?$/s.exec(arg) ?? [];
+    if (name === undefined || isOwn(`--${name}`)) {
+      rest.push(arg, ...(arg === '--' ? queue.splice(0) : []));
+      continue;
+    }
+    const place = { source: `--${name}` };
+    const spelling = SPELLINGS.get(normalName(name));
+    if (!spelling)
+      throw new InputError({
+        message: `unknown option --${name}`,
+        mend:
+          suggestKey(name, ['help', 'version', 'local'])?.replace(/"(.*)"/, (_, key: string) =>
+            flagName(key),
+          ) ?? 'See --help.',
+      });
+    if (keys && !keys.includes(spelling.key))
+      throw new InputError({ place, message: 'this subcommand does not take that option' });
+
+    const { kind } = TABLE[spelling.key];
+    const isSwitch = kind === toggle || spelling.implies !== undefined;
+    const next = queue[0];
+    const takesNext = isSwitch
+      ? /^(0|1|true|false)$/.test(next ?? '')
+      : next !== undefined && (kind.freeText === true || !next.startsWith('--'));
+    const value = attached ?? (takesNext ? queue.shift() : isSwitch || undefined);
+    const problem =
+      value === undefined
+        ? { place, message: `a value is missing: ${place.source} ${placeholderOf(TABLE[spelling.key])}` }
+        : addSetting(layer, name, value, place);
+    if (problem) problems.push(problem);
+  }
+  if (problems.length > 0) throw new InputError(problems);
+  return { layer, rest };
+}

@@ -1,0 +1,117 @@
+import { once } from 'node:events';
+import { Command } from 'commander';
+import { InputError } from '../common/errors.js';
+import { pause } from '../common/time.js';
+import { isUnfinished } from '../control/due.js';
+import { logOf } from '../control/inspect.js';
+import { LogReader } from '../control/log-reader.js';
+import { hasEnded, observe, type Snapshot } from '../control/observe.js';
+import { clip, shortPath, styleOf } from '../output/style.js';
+import { count } from '../settings/kinds.js';
+import { EXIT, namedRun, print, readWith, RUN_ARGUMENT, type Subcommand } from './context.js';
+
+/** The footer of a finished attempt's log, which `--tail` shows besides the lines asked for. */
+const FOOTER_LINES = 4;
+const READ_MS = 250;
+
+interface Options {
+  id?: number;
+  failed?: true;
+  tail?: number;
+  follow?: true;
+}
+
+export const logsCommand: Subcommand = {
+  define: () =>
+    new Command('logs')
+      .description("Print the commands' logs")
+      .argument(...RUN_ARGUMENT)
+      .option('--id <n>', 'Only this command, with all its attempts', readWith('--id', count(1)))
+      .option('--failed', 'Only the commands that failed')
+      .option('--tail <n>', 'Only the last lines of output of each', readWith('--tail', count(0)))
+      .option('--follow', 'Keep printing until they end'),
+
+  async run(context) {
+    const { session, narrator } = context;
+    const options = context.command.opts<Options>();
+    const run = await namedRun(context);
+    const total = run.plan.commands.length;
+    if ((options.id ?? 0) > total)
+      throw new InputError({
+        place: { source: '--id' },
+        message: `this run's commands are numbered 1 to ${total}`,
+      });
+
+    const printer = new LogPrinter(options);
+    for (const began = Date.now(); ;) {
+      const snapshot = await observe(run, session);
+      await printer.show(snapshot);
+      const own = snapshot.statuses[(options.id ?? 0) - 1];
+      if (!options.follow || hasEnded(snapshot) || (own && !isUnfinished(own))) {
+        if (printer.isEmpty)
+          narrator.say(
+            own ? `Command ${options.id} is ${own.state}, and has no log.` : 'There is no such log.',
+          );
+        return EXIT.done;
+      }
+      // Files are read often, and the scheduler is asked ever more seldom.
+      for (
+        const until = Date.now() + Math.min(500 + (Date.now() - began) / 10, 10_000);
+        Date.now() < until;
+      ) {
+        await pause(READ_MS, session.signal);
+        session.signal.throwIfAborted();
+        await printer.show(snapshot, true);
+      }
+    }
+  },
+};
+
+class LogPrinter {
+  private readonly readers = new Map<string, LogReader>();
+  private current?: LogReader;
+  private endsLine = true;
+
+  constructor(private readonly options: Options) {}
+
+  get isEmpty(): boolean {
+    return this.readers.size === 0;
+  }
+
+  async show({ run, statuses }: Snapshot, onlyRunning = false): Promise<void> {
+    const { id, failed, tail } = this.options;
+    for (const status of statuses) {
+      const { command, state, attempts } = status;
+      if ((id && id !== command.id) || (failed && state !== 'failed') || (onlyRunning && state !== 'running'))
+        continue;
+      const latest = logOf(run, status)?.path;
+      const earlier = id ? attempts.slice(0, -1).map(({ start }) => run.paths.absolute(start.log)) : [];
+      const end = status.log ? undefined : attempts.at(-1)?.end;
+      const lines =
+        tail === undefined ? undefined : tail + (end ? FOOTER_LINES + Number(end.detail !== undefined) : 0);
+      for (const path of latest ? [...earlier, latest] : []) {
+        await this.print(
+          path,
+          lines,
+          `==> command ${command.id} (${clip(run.manifest.infile, 100)}:${command.line}): ${shortPath(path)} <==`,
+        );
+      }
+    }
+  }
+
+  private async print(path: string, lines: number | undefined, title: string): Promise<void> {
+    const reader = this.readers.get(path) ?? new LogReader(path, lines);
+    this.readers.set(path, reader);
+    for (const piece of reader.fresh()) {
+      if (this.current !== reader)
+        print(
+          (this.endsLine ? '' : '\n') +
+            (this.current ? '\n' : '') +
+            styleOf(process.stdout).paint.bold(title),
+        );
+      this.current = reader;
+      this.endsLine = piece.at(-1) === 10;
+      if (!process.stdout.write(piece)) await once(process.stdout, 'drain');
+    }
+  }
+}

@@ -1,0 +1,105 @@
+import { existsSync } from 'node:fs';
+import { constants } from 'node:os';
+import { basename } from 'node:path';
+import { type Command, CommanderError } from 'commander';
+import { InputError, messageOf, SchedulerError, RecordError } from '../common/errors.js';
+import { didYouMean } from '../common/nearest.js';
+import { Session } from '../control/session.js';
+import { formatErrors } from '../output/problems.js';
+import { Narrator } from '../output/progress.js';
+import { suggestion } from '../output/style.js';
+import { normalName, readLayer, SPELLINGS } from '../settings/layers.js';
+import { type Context, EXIT } from './context.js';
+import { takeSettings } from './flags.js';
+import { buildProgram } from './program.js';
+
+const SCHEDULER_BY_NAME: Record<string, string> = {
+  pbsrunner: 'pbs',
+  mcerunner: 'local',
+  parallelrunner: 'local',
+};
+
+/** `name` is that of the file in `bin/`. A link to it under another of our names, with or without `.pl`, wins. */
+export async function main(name: string): Promise<void> {
+  const narrator = new Narrator();
+  const interruption = listenForSignals();
+  try {
+    const scheduler = SCHEDULER_BY_NAME[basename(process.argv[1] ?? '', '.pl')] ?? SCHEDULER_BY_NAME[name];
+    const implied = readLayer([['scheduler', scheduler]], () => ({ source: name }));
+    process.exitCode = await Session.run({ signal: interruption, onEvent: narrator.onEvent }, (session) =>
+      dispatch(process.argv.slice(2), { session, narrator, implied }),
+    );
+  } catch (error) {
+    narrator.stop();
+    if (!interruption.aborted) process.exitCode = explain(error, narrator);
+    else if (narrator.run)
+      narrator.say(`Interrupted. Jobs that are queued go on: ${suggestion('status', narrator.run)}`);
+  }
+  if (interruption.aborted) process.exitCode = interruption.reason as number;
+}
+
+async function dispatch(args: string[], context: Omit<Context, 'flags' | 'command'>): Promise<number> {
+  const { root, handlers } = buildProgram();
+  const [first = '--help', ...others] = args[0] === 'help' ? [...args.slice(1), '--help'] : args;
+  const command = root.commands.find((each) => each.name() === first) ?? root;
+  const handler = handlers.get(command);
+  if (args.length === 0 || !handler) {
+    root.outputHelp({ error: true });
+    return EXIT.usage;
+  }
+
+  const own = command === root ? [first, ...others] : others;
+  const isOwn = (flag: string) =>
+    !handler.settings ||
+    (!SPELLINGS.has(normalName(flag.slice(2))) && ['--help', '--version'].includes(flag));
+  const { layer, rest } = takeSettings(
+    own,
+    isOwn,
+    Array.isArray(handler.settings) ? handler.settings : undefined,
+  );
+  if (command === root) refuseStrayWord(rest, root);
+  command.action(() => undefined).parse(rest, { from: 'user' });
+  return handler.run({ ...context, flags: layer, command });
+}
+
+function refuseStrayWord(words: string[], root: Command): void {
+  const word = words.find((each) => !each.startsWith('-'));
+  if (word === undefined) return;
+  const names = root.commands.map((each) => each.name());
+  if (names.includes(word))
+    throw new InputError({
+      message: `"${word}" must come first`,
+      mend: `Write: slurmrunner ${word} [options]`,
+    });
+  const mend = existsSync(word)
+    ? `Did you mean --infile ${word}?`
+    : (didYouMean(word, names) ?? 'See --help.');
+  throw new InputError({ message: `unknown command "${word}"`, mend });
+}
+
+function explain(error: unknown, narrator: Narrator): number {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.done : EXIT.usage;
+  const problems = error instanceof InputError ? error.problems : [{ message: messageOf(error) }];
+  narrator.say(formatErrors(narrator.style, problems));
+  if (error instanceof SchedulerError) return EXIT.scheduler;
+  // Before there is a run, nothing was submitted or run.
+  if (error instanceof InputError || (error instanceof RecordError && !narrator.run)) return EXIT.usage;
+  if (process.env.SLURMRUNNER_DEBUG && error instanceof Error) narrator.say(error.stack ?? '');
+  return EXIT.failed;
+}
+
+/** The abort's reason is the exit status. A second signal ends the process at once, which the record survives. */
+function listenForSignals(): AbortSignal {
+  const controller = new AbortController();
+  const interrupt = (signal: NodeJS.Signals) => {
+    const status = 128 + constants.signals[signal];
+    if (controller.signal.aborted) process.exit(status);
+    controller.abort(status);
+  };
+  process.on('SIGINT', interrupt).on('SIGTERM', interrupt);
+  // Node forgets that nohup told it to ignore a hang-up, but nohup also takes the terminal away.
+  process.on('SIGHUP', process.stdout.isTTY ? interrupt : () => undefined);
+  // A reader that has gone, as in `| head`, is no reason to stop half-way through a submission.
+  for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
+  return controller.signal;
+}

@@ -1,0 +1,52 @@
+import { type Command, Option } from 'commander';
+import { cancelCommand } from './cancel.js';
+import type { Subcommand } from './context.js';
+import { describeSettings } from './flags.js';
+import { limitsCommand } from './limits.js';
+import { logsCommand } from './logs.js';
+import { resumeCommand } from './resume.js';
+import { runsCommand } from './runs.js';
+import { statusCommand } from './status.js';
+import { EXAMPLES, submitCommand } from './submit.js';
+import { waitCommand } from './wait.js';
+
+/** Set by the bundler. */
+declare const VERSION: string;
+
+const SUBCOMMANDS = [
+  statusCommand,
+  waitCommand,
+  logsCommand,
+  resumeCommand,
+  cancelCommand,
+  runsCommand,
+  limitsCommand,
+];
+
+export interface Program {
+  root: Command;
+  handlers: Map<Command, Subcommand>;
+}
+
+export function buildProgram(): Program {
+  const handlers = new Map<Command, Subcommand>();
+  const build = (subcommand: Subcommand) => {
+    const command = subcommand
+      .define()
+      .exitOverride()
+      .helpCommand(false)
+      .configureHelp({ minWidthToWrap: 30 });
+    handlers.set(command, subcommand);
+    const { settings } = subcommand;
+    return settings ? describeSettings(command, settings === 'all' ? undefined : settings) : command;
+  };
+  const root = build(submitCommand).enablePositionalOptions().version(VERSION);
+  root.addOption(new Option('--local', 'Run the commands on this machine').helpGroup('Scheduler:'));
+  for (const subcommand of SUBCOMMANDS) root.addCommand(build(subcommand));
+  const examples = EXAMPLES.map(([command, purpose]) => `  ${command.padEnd(46)}# ${purpose}`);
+  root.addHelpText(
+    'after',
+    `\nEvery setting is also a config key and, where that makes sense, an #HPC key.\n--a_b and --a-b are the same, and --noX turns a switch off.\n\nExamples:\n${examples.join('\n')}`,
+  );
+  return { root, handlers };
+}

@@ -1,0 +1,46 @@
+import { basename } from 'node:path';
+import { Command } from 'commander';
+import { messageOf } from '../common/errors.js';
+import { locateRun, runsIn } from '../control/inspect.js';
+import { observe } from '../control/observe.js';
+import { formatCounts } from '../output/status.js';
+import { clip, paintState, styleOf, table } from '../output/style.js';
+import { EXIT, namedDirectory, print, printJson, type Subcommand } from './context.js';
+
+export const runsCommand: Subcommand = {
+  define: () =>
+    new Command('runs')
+      .description("List an outdir's runs")
+      .argument('[outdir]', 'where the runs are (default: logs)')
+      .option('--json', 'Print one JSON document'),
+
+  async run(context) {
+    const runs = [];
+    for (const dir of runsIn(await namedDirectory(context))) {
+      try {
+        const { run, state, counts } = await observe(locateRun(dir), context.session);
+        runs.push({
+          run: dir,
+          created: run.manifest.created,
+          infile: run.manifest.infile,
+          state,
+          commands: run.plan.commands.length,
+          counts,
+        });
+      } catch (error) {
+        // One unreadable run must not hide the others.
+        context.session.warn({ message: messageOf(error) });
+      }
+    }
+    const style = styleOf(process.stdout);
+    const rows = runs.map(({ run, infile, state, counts }) => [
+      basename(run),
+      clip(basename(infile), 24),
+      paintState(style, state),
+      formatCounts(style, counts),
+    ]);
+    if (context.command.opts<{ json?: true }>().json) printJson({ runs });
+    else print(table(style, [['Run', 'Infile', 'State', 'Commands'], ...rows]));
+    return EXIT.done;
+  },
+};

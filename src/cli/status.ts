@@ -1,0 +1,52 @@
+import { Command } from 'commander';
+import { failuresOf } from '../control/inspect.js';
+import { observe, type Snapshot } from '../control/observe.js';
+import { watch } from '../control/watch.js';
+import { statusJson } from '../output/json.js';
+import { formatFailures, formatStatus } from '../output/status.js';
+import { styleOf } from '../output/style.js';
+import { EXIT, namedRun, print, printJson, RUN_ARGUMENT, type Subcommand } from './context.js';
+
+const CLEAR_SCREEN = '\x1b[H\x1b[2J';
+
+export const statusCommand: Subcommand = {
+  define: () =>
+    new Command('status')
+      .description('Show how far a run is, and what failed')
+      .argument(...RUN_ARGUMENT)
+      .option('--failed', 'Show every failure, and nothing else')
+      .option('--watch', 'Keep showing it until the run ends')
+      .option('--json', 'Print one JSON document'),
+
+  async run(context) {
+    const {
+      failed,
+      json,
+      watch: watching,
+    } = context.command.opts<{ failed?: true; json?: true; watch?: true }>();
+    const run = await namedRun(context);
+    const style = styleOf(process.stdout);
+    let shown = '';
+    const show = (snapshot: Snapshot) => {
+      const failures = failuresOf(snapshot.run, snapshot.statuses, failed ? Infinity : 10, 3);
+      const text = failed
+        ? formatFailures(style, snapshot, failures) || 'No command has failed.'
+        : formatStatus(style, snapshot, failures);
+      if (text !== shown) print((watching && style.live ? CLEAR_SCREEN : shown && '\n') + text);
+      shown = text;
+    };
+
+    const snapshot = await (watching
+      ? watch(run, context.session, { passive: true, onSnapshot: json ? undefined : show })
+      : observe(run, context.session));
+    if (json)
+      printJson(
+        statusJson(
+          snapshot,
+          snapshot.statuses.filter(({ state }) => !failed || state === 'failed'),
+        ),
+      );
+    else show(snapshot);
+    return EXIT.done;
+  },
+};

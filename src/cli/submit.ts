@@ -1,0 +1,88 @@
+import { Command } from 'commander';
+import { InputError } from '../common/errors.js';
+import { plural } from '../common/words.js';
+import type { Advance } from '../control/advance.js';
+import { infileSource } from '../control/prepare.js';
+import { start } from '../control/start.js';
+import { finish, requireAttended } from '../control/watch.js';
+import { submissionJson } from '../output/json.js';
+import { formatGraph, formatPlan } from '../output/plan.js';
+import { styleOf, suggestion } from '../output/style.js';
+import { withConfigFiles } from '../settings/config.js';
+import { type Layer, resolveSettings, stack } from '../settings/layers.js';
+import {
+  type Context,
+  EXIT,
+  print,
+  printJson,
+  reportEnding,
+  type Subcommand,
+  warnOfStalls,
+} from './context.js';
+
+export const EXAMPLES: [command: string, purpose: string][] = [
+  ['slurmrunner --infile cmds.in --nosubmit', 'see the plan'],
+  ['slurmrunner --infile cmds.in --mem 8G --wait', 'submit, and wait for the end'],
+  ['slurmrunner --infile cmds.in --local', 'run on this machine'],
+  ['slurmrunner status', 'see what failed'],
+  ['slurmrunner resume --mem 32G', 'rerun only that'],
+];
+
+export const submitCommand: Subcommand = {
+  settings: 'all',
+  define: () =>
+    new Command('slurmrunner')
+      .usage('--infile FILE [options]\n       slurmrunner COMMAND [RUN] [options]')
+      .description('Runs a file of shell commands on a cluster, with a log and a result for each.'),
+
+  async run(context) {
+    const layer = await withConfigFiles(stack(context.implied, context.flags));
+    const { infile } = layer.given;
+    if (infile === undefined)
+      throw new InputError({
+        message: 'no infile is given',
+        mend: 'Name the file of commands: slurmrunner --infile cmds.in. See --help for more.',
+      });
+    return submitWith(context, layer, () => start(infileSource(infile), layer, context.session));
+  },
+};
+
+/** What a first submission and `resume` share: the flags that say what to print, and whether to stay. */
+export async function submitWith(
+  context: Context,
+  { given, origins }: Layer,
+  submit: () => Promise<Advance>,
+): Promise<number> {
+  const { session, narrator } = context;
+  const { json, graph, wait, submit: forReal, check } = resolveSettings(given);
+  if (graph && (forReal || json)) {
+    throw new InputError({
+      place: origins.graph,
+      message: 'the graph describes a plan, on standard output',
+      mend: 'Use it with --nosubmit, and without --json.',
+    });
+  }
+  narrator.quiet = json;
+  const advance = await submit();
+  const { run, jobs, settingsOf } = advance;
+
+  if (!forReal) {
+    if (json) printJson(submissionJson(advance));
+    else print(graph ? formatGraph(run.plan, graph) : formatPlan(styleOf(process.stdout), advance));
+    if (check && settingsOf(1).scheduler === 'slurm')
+      narrator.say('The check found nothing that could never start.');
+    return EXIT.done;
+  }
+  if (wait || settingsOf(1).scheduler === 'local') {
+    return reportEnding(context, await finish(advance, session, { onSnapshot: warnOfStalls(context) }), json);
+  }
+  const submission = submissionJson(advance);
+  if (json) printJson(submission);
+  requireAttended(advance);
+  const commands = submission.jobs.reduce((all, job) => all + job.commands, 0);
+  const queued = `Queued ${plural(commands, 'command')} in ${plural(submission.jobs.length, 'job')}.`;
+  narrator.say(
+    `${jobs.length > 0 ? queued : 'Nothing to submit: every command has succeeded or is queued.'}\nTo follow: ${suggestion('status', run.paths.dir)}`,
+  );
+  return EXIT.done;
+}

@@ -1,0 +1,73 @@
+/** Ids count from 1, so the item with id `n` is at index `n - 1`. */
+export function byId<T>(items: readonly T[], id: number): T {
+  const item = items[id - 1];
+  if (item === undefined) throw new RangeError(`there is no item ${id} among ${items.length}`);
+  return item;
+}
+
+export function entryOf<K, V>(map: Map<K, V>, key: K, create: () => V): V {
+  let value = map.get(key);
+  if (value === undefined) map.set(key, (value = create()));
+  return value;
+}
+
+export function groupBy<T, K>(items: Iterable<T>, keyOf: (item: T) => K): Map<K, T[]> {
+  const groups = new Map<K, T[]>();
+  for (const item of items) entryOf(groups, keyOf(item), () => []).push(item);
+  return groups;
+}
+
+export function chunks<T>(items: readonly T[], size: number): T[][] {
+  const parts: T[][] = [];
+  for (let start = 0; start < items.length; start += size) parts.push(items.slice(start, start + size));
+  return parts;
+}
+
+export function unique<T>(items: Iterable<T>): T[] {
+  return [...new Set(items)];
+}
+
+export function sum<T>(items: Iterable<T>, valueOf: (item: T) => number): number {
+  let total = 0;
+  for (const item of items) total += valueOf(item);
+  return total;
+}
+
+/** Unlike `Math.max(...values)`, safe for a million values. */
+export function largest<T>(items: Iterable<T>, valueOf: (item: T) => number): number {
+  let most = 0;
+  for (const item of items) most = Math.max(most, valueOf(item));
+  return most;
+}
+
+/** Consecutive ids. */
+export interface Span {
+  first: number;
+  count: number;
+}
+
+export function idsOf({ first, count }: Span): number[] {
+  const ids = new Array<number>(count);
+  for (let offset = 0; offset < count; offset++) ids[offset] = first + offset;
+  return ids;
+}
+
+/** Writes `[1, 2, 3, 7]` as `1-3,7`. */
+export function toRanges(ids: readonly number[]): string {
+  const ranges: string[] = [];
+  let first = 0;
+  ids.forEach((id, index) => {
+    if (ids[index - 1] !== id - 1) first = id;
+    if (ids[index + 1] !== id + 1) ranges.push(first === id ? `${id}` : `${first}-${id}`);
+  });
+  return ranges.join(',');
+}
+
+export function fromRanges(ranges: string): number[] {
+  const ids: number[] = [];
+  for (const range of ranges.split(',').filter(Boolean)) {
+    const [first = 0, last = first] = range.split('-').map(Number);
+    for (let id = first; id <= last; id++) ids.push(id);
+  }
+  return ids;
+}

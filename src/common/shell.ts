@@ -1,0 +1,18 @@
+import { BadValue } from './errors.js';
+
+/** Makes any text one word for bash. */
+export function shellQuote(text: string): string {
+  return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`;
+}
+
+export function shellCommand(words: readonly string[]): string {
+  return words.map(shellQuote).join(' ');
+}
+
+/** Splits on white space, honouring quotes and expanding nothing. */
+export function splitWords(text: string): string[] {
+  const quoted = /"([^"]*)"|'([^']*)'/g;
+  if (/["']/.test(text.replace(quoted, ''))) throw new BadValue('a quote is not closed');
+  const words = text.match(/(?:"[^"]*"|'[^']*'|[^\s"'])+/g) ?? [];
+  return words.map((word) => word.replace(quoted, '$1$2'));
+}

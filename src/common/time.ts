@@ -1,0 +1,25 @@
+import { setTimeout } from 'node:timers/promises';
+
+/** Sleeps, and wakes early and quietly when `signal` aborts. */
+export async function pause(milliseconds: number, signal?: AbortSignal): Promise<void> {
+  await setTimeout(milliseconds, undefined, { signal }).catch(() => undefined);
+}
+
+/** Polls, ever more slowly, until the condition holds or the time is up. Says whether it held. */
+export async function eventually(
+  condition: () => boolean | Promise<boolean>,
+  milliseconds: number,
+  signal?: AbortSignal,
+): Promise<boolean> {
+  const deadline = Date.now() + milliseconds;
+  for (let interval = 20; !(await condition()); interval = Math.min(interval * 1.5, 1000)) {
+    if (Date.now() >= deadline || signal?.aborted) return false;
+    await pause(Math.min(interval, deadline - Date.now()), signal);
+  }
+  return true;
+}
+
+/** `setTimeout` fires at once when given more than 24 days. */
+export function timerMilliseconds(seconds: number): number {
+  return Math.min(seconds * 1000, 2 ** 31 - 1);
+}

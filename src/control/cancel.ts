@@ -1,0 +1,41 @@
+import { eventually } from '../common/time.js';
+import { touch } from '../record/files.js';
+import type { Run } from '../record/run.js';
+import { hasEnded, isQueued, observe, type Snapshot } from './observe.js';
+import { Pass } from './pass.js';
+import type { Session } from './session.js';
+import { withdraw } from './withdraw.js';
+
+const PATIENCE_MS = 90_000;
+
+export interface Cancellation {
+  /** How many jobs were still queued or running. */
+  jobs: number;
+  snapshot: Snapshot;
+}
+
+/** Ends all of a run's jobs, and waits for them to go, so that `resume` can follow at once. */
+export async function cancel(run: Run, session: Session): Promise<Cancellation> {
+  const queuedIn = ({ tasks, followUps }: Snapshot) => [...tasks, ...followUps].filter(isQueued);
+  let snapshot = await observe(run, session);
+  if (hasEnded(snapshot) && !snapshot.silence && queuedIn(snapshot).length === 0)
+    return { jobs: 0, snapshot };
+  // First, because it also stops whoever is submitting, and any job that starts after all.
+  if (!hasEnded(snapshot)) touch(run.paths.cancelled);
+  const local = queuedIn(snapshot).filter(({ job }) => job.scheduler === 'local');
+
+  const pass = await Pass.begin(run, session);
+  try {
+    snapshot = await pass.look();
+    const queued = queuedIn(snapshot);
+    await withdraw(queued, snapshot, session);
+    await eventually(
+      async () => queuedIn((snapshot = await pass.look())).length === 0,
+      PATIENCE_MS,
+      session.signal,
+    );
+    return { jobs: new Set([...local, ...queued].map(({ job }) => job.number)).size, snapshot };
+  } finally {
+    pass.end();
+  }
+}

@@ -1,0 +1,56 @@
+// What the views need from the files of a run, gathered so that they read none themselves.
+import { InputError } from '../common/errors.js';
+import { lastOutput } from '../record/command-log.js';
+import { findRun, listRuns, noRuns } from '../record/outdir.js';
+import { openRun, type Run } from '../record/run.js';
+import type { CommandStatus } from '../record/states.js';
+import type { SiteLimits } from '../schedulers/types.js';
+import { withConfigFiles } from '../settings/config.js';
+import { type Layer, resolveSettings } from '../settings/layers.js';
+import type { Session } from './session.js';
+
+export function locateRun(path: string): Run {
+  return openRun(findRun(path));
+}
+
+export function runsIn(outdir: string): string[] {
+  const dirs = listRuns(outdir);
+  if (dirs.length === 0) throw noRuns(outdir);
+  return dirs;
+}
+
+/** The log that best explains a command's state, and where its own output starts there. */
+export function logOf(
+  { paths }: Run,
+  { log, attempts }: CommandStatus,
+): { path: string; offset: number } | undefined {
+  if (log) return { path: paths.absolute(log), offset: 0 };
+  const last = attempts.at(-1);
+  return last && !last.end?.logDropped
+    ? { path: paths.absolute(last.start.log), offset: last.start.offset }
+    : undefined;
+}
+
+export interface Failure {
+  status: CommandStatus;
+  log?: string;
+  output: string[];
+}
+
+export function failuresOf(run: Run, statuses: CommandStatus[], most: number, lines: number): Failure[] {
+  return statuses
+    .filter(({ state }) => state === 'failed')
+    .slice(0, most)
+    .map((status) => {
+      const log = logOf(run, status);
+      return { status, log: log?.path, output: log ? lastOutput(log.path, log.offset, lines) : [] };
+    });
+}
+
+export async function siteLimits(flags: Layer, session: Session): Promise<SiteLimits> {
+  const scheduler = await session.schedulerFor(resolveSettings((await withConfigFiles(flags)).given));
+  if (!scheduler.limits)
+    throw new InputError({ message: `only Slurm's limits can be shown, not those of ${scheduler.label}` });
+  await scheduler.requireTools();
+  return scheduler.limits();
+}

@@ -1,0 +1,111 @@
+// Moves a run to an edited infile, keeping the successes that still hold.
+import { byId, groupBy } from '../common/collections.js';
+import { InputError } from '../common/errors.js';
+import { commandsOf } from '../plan/build.js';
+import type { Plan } from '../plan/types.js';
+import { type Attempt, type BatchEntry, type BatchHeader, isSuccess } from '../record/batch-journal.js';
+import { RunPaths } from '../record/paths.js';
+import { commitRevision, draftRevision, type Run, type RunSource } from '../record/run.js';
+import type { CommandStatus } from '../record/states.js';
+import { TurnWriter } from '../record/turns.js';
+import { resolveSettings } from '../settings/layers.js';
+import { isDone, isUnfinished, statusesOf } from './due.js';
+import { isQueued } from './observe.js';
+import { Pass } from './pass.js';
+import type { Session } from './session.js';
+import { withdraw } from './withdraw.js';
+
+export async function revise(opened: Run, source: RunSource, session: Session): Promise<Run> {
+  const pass = await Pass.begin(opened, session);
+  try {
+    const snapshot = await pass.look(true);
+    const queued = snapshot.tasks.filter(isQueued);
+    const busy = queued.find(
+      (task) => task.phase === 'running' || statusesOf(snapshot, task).some(isUnfinished),
+    );
+    if (busy) {
+      throw new InputError({
+        message: `job ${busy.id} of this run is still queued or running, so its infile cannot change yet`,
+        mend: 'Use slurmrunner wait, or slurmrunner cancel, first. What has succeeded is kept either way.',
+      });
+    }
+    await withdraw([...queued, ...snapshot.followUps.filter(isQueued)], snapshot, session);
+
+    const { paths, manifest } = pass.run;
+    const revised = draftRevision(new RunPaths(paths.dir, paths.revision + 1), manifest.created, source);
+    const earlier = match(snapshot.statuses, source.plan);
+    const kept = successesThatHold(source.plan, earlier);
+    carryAttempts(
+      revised,
+      (id) => earlier.get(id)?.attempts.filter(({ end }) => kept.has(id) || !isSuccess(end)) ?? [],
+    );
+    commitRevision(revised);
+    session.notice(
+      `${kept.size} of the ${source.plan.commands.length} commands in ${source.infile} keep their success.`,
+    );
+    return revised;
+  } finally {
+    pass.end();
+  }
+}
+
+/** Pairs new commands with old ones of the same text, in order. */
+function match(old: CommandStatus[], plan: Plan): Map<number, CommandStatus> {
+  const oldByText = groupBy(old, ({ command }) => command.text);
+  const pairs = new Map<number, CommandStatus>();
+  for (const [text, commands] of groupBy(plan.commands, (command) => command.text)) {
+    const candidates = oldByText.get(text) ?? [];
+    // When copies were added or removed, nobody can say which of them was the one that failed.
+    if (candidates.length !== commands.length && !candidates.every(isDone)) continue;
+    commands.forEach(({ id }, index) => {
+      const status = candidates[index];
+      if (status) pairs.set(id, status);
+    });
+  }
+  return pairs;
+}
+
+function successesThatHold(plan: Plan, earlier: Map<number, CommandStatus>): Set<number> {
+  const kept = new Set<number>();
+  const wholeStages = new Set<number>();
+  const groups = new Map<number, boolean>();
+  const groupHolds = (group: number) => {
+    if (!groups.has(group))
+      groups.set(
+        group,
+        byId(plan.groups, group).every((id) => kept.has(id)),
+      );
+    return groups.get(group);
+  };
+  for (const stage of plan.order.map((id) => byId(plan.stages, id))) {
+    const { serial } = resolveSettings(stage.given);
+    const commands = commandsOf(plan, stage);
+    for (const { id, needs } of commands) {
+      const status = earlier.get(id);
+      const follows = !serial || id === stage.commands.first || kept.has(id - 1);
+      const standsOnKept =
+        (needs?.stages ?? stage.after).every((other) => wholeStages.has(other)) &&
+        (needs?.groups ?? []).every(groupHolds);
+      if (status && isDone(status) && follows && standsOnKept) kept.add(id);
+    }
+    if (commands.every(({ id }) => kept.has(id))) wholeStages.add(stage.id);
+  }
+  return kept;
+}
+
+function carryAttempts({ paths, plan }: Run, attemptsOf: (command: number) => Attempt[]): void {
+  const header: BatchHeader = { job: 0, node: '' };
+  for (const batch of plan.batches) {
+    const entries = commandsOf(plan, batch).flatMap(({ id: command }) =>
+      attemptsOf(command).flatMap(({ start, end, id, node }): BatchEntry[] => [
+        { ...start, command, origin: { id, node } },
+        // An ignored failure is run again, so it must not let dependants start meanwhile.
+        ...(end ? [{ ...end, command, ignored: undefined }] : []),
+      ]),
+    );
+    const journal =
+      entries.length > 0 ? TurnWriter.take<BatchEntry>(paths.journal(batch.id), 1, header) : undefined;
+    for (const entry of entries) journal?.write(entry);
+    journal?.close();
+  }
+}

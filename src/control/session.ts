@@ -1,0 +1,105 @@
+import { entryOf } from '../common/collections.js';
+import { oneLine, type Problem } from '../common/errors.js';
+import type { Emit, RunEvent } from '../common/events.js';
+import { type Plugins, startPlugins } from '../common/plugins.js';
+import type { RunPaths } from '../record/paths.js';
+import { createScheduler } from '../schedulers/index.js';
+import { SshTransport } from '../schedulers/ssh.js';
+import { DirectTransport, type Transport } from '../schedulers/transport.js';
+import type { Scheduler } from '../schedulers/types.js';
+import type { Settings } from '../settings/table.js';
+import { LocalWorker } from './local-worker.js';
+
+export interface SessionOptions {
+  /** Stops submitting or waiting. Queued jobs go on; a local run is cancelled. */
+  signal?: AbortSignal;
+  onEvent?: (event: RunEvent) => void;
+}
+
+/** What one invocation holds open while it deals with one run. */
+export class Session {
+  readonly signal: AbortSignal;
+  /** When each task was last seen in the queue, for schedulers that do not say when it ended. */
+  readonly lastSeen = new Map<string, number>();
+  /** Ignore `connect`: this is the cluster already, or nothing is to be asked of it. */
+  direct = false;
+  worker?: LocalWorker;
+  private paths?: RunPaths;
+  private plugins?: Plugins;
+  private readonly transports = new Map<string | undefined, Transport>();
+  private readonly schedulers = new Map<string, Promise<Scheduler>>();
+
+  static async run<T>(options: SessionOptions, body: (session: Session) => Promise<T>): Promise<T> {
+    const session = new Session(options);
+    try {
+      return await body(session);
+    } catch (error) {
+      // An abort cuts scheduler calls short, which is not the scheduler's fault.
+      session.signal.throwIfAborted();
+      throw error;
+    } finally {
+      await session.close();
+    }
+  }
+
+  private constructor(private readonly options: SessionOptions) {
+    this.signal = options.signal ?? new AbortController().signal;
+  }
+
+  enter(paths: RunPaths): void {
+    this.paths = paths;
+  }
+
+  usePlugins({ plugins }: Settings): void {
+    this.plugins ??= startPlugins(plugins, (message) => {
+      this.relay({ type: 'warning', message });
+    });
+  }
+
+  readonly emit: Emit = (event) => {
+    this.relay(event);
+    this.plugins?.send({ ...event, run: this.paths?.dir ?? '' });
+  };
+
+  /** For events that plugins have had already, in the worker. */
+  readonly relay: Emit = (event) => {
+    this.options.onEvent?.({ ...event, run: this.paths?.dir ?? '' });
+  };
+
+  notice(message: string): void {
+    this.emit({ type: 'notice', message });
+  }
+
+  warn(problem: Problem): void {
+    this.emit({ type: 'warning', message: oneLine(problem), problem });
+  }
+
+  transportFor({ connect, scheduler }: Settings): Transport {
+    const target = this.direct || scheduler === 'local' ? undefined : connect;
+    return entryOf(this.transports, target, () =>
+      target ? new SshTransport(target, this.signal) : new DirectTransport(this.signal),
+    );
+  }
+
+  schedulerFor(settings: Settings): Promise<Scheduler> {
+    const host = {
+      enlist: () => Promise.resolve((this.worker ??= new LocalWorker(this.ownPaths())).receipt),
+      heartbeat: () => this.ownPaths().heartbeat,
+    };
+    const key = [settings.scheduler, settings.connect, settings.clusters, settings.pbs_flavor].join(' ');
+    return entryOf(this.schedulers, key, () => createScheduler(settings, this.transportFor(settings), host));
+  }
+
+  private ownPaths(): RunPaths {
+    if (!this.paths) throw new Error('the session has entered no run');
+    return this.paths;
+  }
+
+  private async close(): Promise<void> {
+    await this.worker?.dismiss();
+    await Promise.all([
+      this.plugins?.close(),
+      ...[...this.transports.values()].map((transport) => transport.close()),
+    ]);
+  }
+}

@@ -1,0 +1,186 @@
+import { existsSync } from 'node:fs';
+import { byId, groupBy, sum, unique } from '../common/collections.js';
+import { plural } from '../common/words.js';
+import {
+  batchSizeThatFits,
+  type Circumstances,
+  MOST_PARENTS,
+  type PlannedJob,
+  planJobs,
+  type Quota,
+  type Share,
+} from '../plan/jobs.js';
+import type { Capacity, Scheduler } from '../schedulers/types.js';
+import { mayEscalate } from '../settings/escalation.js';
+import { dueShares, openJobs } from './due.js';
+import { JobFiles } from './job-files.js';
+import { comingFollowUp, type Snapshot } from './observe.js';
+import { openOutsideJobs } from './outside.js';
+import type { Pass } from './pass.js';
+
+/** Limits that the scheduler showed only by refusing. They last for a pass. */
+export interface Lessons {
+  largestArray: number;
+  /** How many more tasks may fit. */
+  room: number;
+}
+
+export type RoundResult =
+  | { next: 'look_again' }
+  /** The quota is full, with no place kept for the follow-up job. */
+  | { next: 'make_room'; words: string }
+  | { next: 'done'; deferred: number; attended: boolean };
+
+/** Plans jobs from one snapshot and submits them, for as long as that snapshot can be trusted. */
+export class SubmitRound {
+  private readonly shares: Share[];
+  private readonly open;
+  private readonly lookedAt = Date.now();
+
+  constructor(
+    private readonly pass: Pass,
+    private readonly snapshot: Snapshot,
+    private readonly scheduler: Scheduler,
+    private readonly lessons: Lessons,
+  ) {
+    this.shares = dueShares(snapshot);
+    this.open = openJobs(snapshot);
+  }
+
+  async run(): Promise<RoundResult> {
+    const { pass, snapshot, scheduler, lessons } = this;
+    const capacity =
+      pass.dry || this.shares.length === 0
+        ? scheduler.defaultCapacity
+        : await scheduler.capacity(this.shares.length);
+    const { jobs, watched, attended } = this.plan(capacity);
+    const deferred = this.shares.length - sum(jobs, ({ shares }) => shares.length);
+    const files = await this.filesFor(jobs, deferred > 0 || watched.size > 0);
+
+    for (const job of jobs) {
+      // Never name a parent that may be forgotten by now.
+      const stale =
+        job !== jobs[0] &&
+        job.afterok.length + job.afterany.length > 0 &&
+        Date.now() - this.lookedAt > capacity.memorySeconds * 500;
+      if (!pass.dry && (stale || existsSync(snapshot.run.paths.cancelled))) return { next: 'look_again' };
+      const prepared = await files.write(job);
+      if (pass.dry) {
+        files.queued(prepared.intent, prepared.intent.name);
+        pass.jobs.push(prepared.intent);
+        continue;
+      }
+      const answer = await pass.submit(scheduler, prepared);
+      const size = job.shares.length;
+      if (answer.outcome === 'quota') lessons.room = Math.floor(size / 2);
+      if (answer.outcome === 'array_too_large') {
+        if (!job.array)
+          throw pass.failure(`${scheduler.label} refused ${prepared.intent.name}`, answer.words);
+        lessons.largestArray = Math.floor(size / 2);
+      }
+      if (answer.outcome !== 'queued') return { next: 'look_again' };
+      files.queued(prepared.intent, answer.receipt.id, answer.receipt.cluster);
+      lessons.room -= size;
+    }
+    if (scheduler.losesOrphans && !pass.dry && jobs.length > 0) return { next: 'look_again' };
+
+    const awaited = [...this.open, ...jobs].filter(({ stage }) => deferred > 0 || watched.has(stage));
+    const wanted = !pass.dry && attended && (deferred > 0 || awaited.length > 0) && !comingFollowUp(snapshot);
+    const setback = wanted ? await this.queueFollowUp(files, jobs, awaited) : undefined;
+    if (!setback && deferred > 0) this.explainDeferral(deferred, capacity);
+    return setback ?? { next: 'done', deferred, attended };
+  }
+
+  /** Keeps a place in each quota for the follow-up job, if there is to be one. */
+  private plan(capacity: Capacity): { jobs: PlannedJob[]; watched: Set<number>; attended: boolean } {
+    const { snapshot, shares, open } = this;
+    const { plan } = snapshot.run;
+    const keeping = (places: number) => planJobs(plan, shares, this.circumstances(capacity, places));
+    const needsWatching = (stage: number) => {
+      const settings = snapshot.settingsOf(stage);
+      return (
+        mayEscalate(settings) || (settings.process_table !== undefined && settings.scheduler !== 'local')
+      );
+    };
+    const watched = new Set(plan.order.filter(needsWatching));
+    const all = keeping(0);
+    const fits = sum(all, (job) => job.shares.length) === shares.length;
+    if (this.pass.dry || (fits && watched.size === 0) || comingFollowUp(snapshot))
+      return { jobs: all, watched, attended: true };
+    const jobs = keeping(1);
+    // With a single place, work is a better use of it than a follow-up job that could add none.
+    return jobs.length === 0 && open.length === 0 && all.length > 0
+      ? { jobs: all, watched, attended: false }
+      : { jobs, watched, attended: true };
+  }
+
+  private circumstances(capacity: Capacity, placesKept: number): Circumstances {
+    const { snapshot, lessons } = this;
+    return {
+      firstNumber: snapshot.nextNumber,
+      open: this.open,
+      arrays: { least: capacity.arrays.least, most: Math.min(capacity.arrays.most, lessons.largestArray) },
+      settingsOf: snapshot.settingsOf,
+      quotasOf: (stage) => [
+        ...capacity
+          .quotasOf(snapshot.settingsOf(stage))
+          .map(({ name, room }) => ({ name, room: room - placesKept })),
+        { name: 'refused', room: lessons.room },
+      ],
+    };
+  }
+
+  private async filesFor(jobs: PlannedJob[], followed: boolean): Promise<JobFiles> {
+    const { pass, snapshot, scheduler } = this;
+    const { dry, session } = pass;
+    // Once any command has started, the outside jobs have succeeded.
+    const moot = jobs.length === 0 || snapshot.statuses.some(({ attempts }) => attempts.length > 0);
+    const outside = moot
+      ? []
+      : dry
+        ? snapshot.settings.afterok
+        : await openOutsideJobs(scheduler, snapshot.layerOf(1));
+    const user = await session.transportFor(snapshot.settings).user();
+    return new JobFiles({ snapshot, scheduler, user, outside, followed, dry });
+  }
+
+  private async queueFollowUp(
+    files: JobFiles,
+    jobs: PlannedJob[],
+    awaited: { number: number; stage: number }[],
+  ): Promise<RoundResult | undefined> {
+    const { pass, snapshot, scheduler } = this;
+    const stage = awaited.at(-1)?.stage ?? this.stageOf(byId(this.shares, 1));
+    const parents = awaited.slice(-MOST_PARENTS).map(({ number }) => ({ job: number }));
+    const answer = await pass.submit(
+      scheduler,
+      await files.writeFollowUp(snapshot.nextNumber + jobs.length, stage, parents),
+    );
+    if (answer.outcome === 'quota') return { next: 'make_room', words: answer.words };
+    return answer.outcome === 'queued' && !scheduler.losesOrphans ? undefined : { next: 'look_again' };
+  }
+
+  private stageOf({ batch }: Share): number {
+    return byId(this.snapshot.run.plan.batches, batch).stage;
+  }
+
+  private explainDeferral(deferred: number, capacity: Capacity): void {
+    const byStage = groupBy(this.shares, (share) => this.stageOf(share));
+    const quotas: Quota[] = unique(
+      [...byStage.keys()].flatMap((stage) => capacity.quotasOf(this.snapshot.settingsOf(stage))),
+    );
+    const [tightest] = quotas.sort((a, b) => a.room - b.room);
+    const sizes = [...byStage.values()].map((shares) => sum(shares, ({ commands }) => commands.length));
+    const known = tightest && tightest.room <= this.shares.length ? tightest : undefined;
+    const batchSize = known
+      ? batchSizeThatFits(sizes, known.room)
+      : batchSizeThatFits(
+          this.snapshot.run.plan.stages.map(({ commands }) => commands.count),
+          sum(this.open, ({ tasks }) => tasks.length),
+        );
+    this.pass.session.warn({
+      message: `${plural(deferred, 'batch')} did not fit under ${known?.name ?? "the scheduler's limits"}, and will be submitted later. The job ids printed do not cover the whole run`,
+      mend: `To wait for all of it, use slurmrunner wait.${batchSize ? ` With --commands_per_node ${batchSize} it would fit at once.` : ''}`,
+    });
+  }
+}

@@ -1,0 +1,111 @@
+import { SchedulerError } from '../common/errors.js';
+import type { Counts } from '../common/events.js';
+import { shellQuote } from '../common/shell.js';
+import { pause } from '../common/time.js';
+import { writeProcessTable } from '../record/process-table.js';
+import { refreshRun, type Run } from '../record/run.js';
+import { isHeld } from '../record/states.js';
+import { type Advance, advance } from './advance.js';
+import { hasEnded, isQueued, observe, type Snapshot } from './observe.js';
+import type { Session } from './session.js';
+import { withdraw } from './withdraw.js';
+
+const [QUICKEST_MS, SLOWEST_MS] = [400, 30_000];
+
+export interface WatchOptions {
+  timeoutSeconds?: number;
+  /** Only looks; otherwise it also submits what falls due. */
+  passive?: boolean;
+  onSnapshot?: (snapshot: Snapshot) => void;
+}
+
+/** Looks ever less often until the run has ended or the time is up, and gives the last snapshot. */
+export async function watch(
+  opened: Run,
+  session: Session,
+  { timeoutSeconds = 0, passive, onSnapshot }: WatchOptions = {},
+): Promise<Snapshot> {
+  const began = Date.now();
+  const deadline = timeoutSeconds > 0 ? began + timeoutSeconds * 1000 : Infinity;
+  for (let run = opened; ; run = refreshRun(run)) {
+    const lookedAt = Date.now();
+    const snapshot = await observe(run, session);
+    session.signal.throwIfAborted();
+    onSnapshot?.(snapshot);
+    if (snapshot.silence?.endsWith('command not found') && !hasEnded(snapshot))
+      throw new SchedulerError(`${snapshot.silence}\nThis run can only be waited for on its cluster.`);
+    if (!passive) {
+      session.usePlugins(snapshot.settings);
+      session.emit({ type: 'progress', counts: snapshot.counts });
+      if (hasEnded(snapshot)) await conclude(snapshot, session);
+      else if (needsUs(snapshot)) await advance(run, session, { by: 'wait' });
+    }
+    if (hasEnded(snapshot) || Date.now() >= deadline) return snapshot;
+    const interval = Math.max(
+      QUICKEST_MS,
+      Math.min((Date.now() - began) / 10, SLOWEST_MS),
+      (Date.now() - lookedAt) * 2,
+    );
+    await pause(Math.min(interval, deadline - Date.now()), session.signal);
+  }
+}
+
+/** Something is due, and no follow-up job is about to see to it. */
+function needsUs({ statuses, followUps, silence, ledger }: Snapshot): boolean {
+  const onItsWay = followUps.some(
+    (task) =>
+      isHeld(task) &&
+      (task.phase !== 'pending' || task.waitReason === 'Dependency' || task.waitReason === 'None'),
+  );
+  return !silence && !ledger.busy && !onItsWay && statuses.some(({ due }) => due);
+}
+
+export async function conclude(snapshot: Snapshot, session: Session): Promise<void> {
+  const { state, counts, settings, statuses, followUps } = snapshot;
+  if (state === 'planned') return;
+  if (settings.process_table) writeProcessTable(settings.process_table, statuses);
+  await withdraw(
+    followUps.filter((task) => isQueued(task) && task.phase === 'pending'),
+    snapshot,
+    session,
+  );
+  session.emit({ type: 'run_ended', state, counts });
+}
+
+/** Sees a submission to its end: runs a local one here, and waits for any other. */
+export async function finish(
+  { run, jobs }: Advance,
+  session: Session,
+  options?: WatchOptions,
+): Promise<Snapshot> {
+  if (!session.worker) return watch(run, session, options);
+  const counts: Counts = { ...(await observe(run, session)).counts };
+  const move = (from: keyof Counts, to: keyof Counts) =>
+    Object.assign(counts, { [from]: (counts[from] ?? 0) - 1, [to]: (counts[to] ?? 0) + 1 });
+  const running = new Set<number>();
+  const numbers = jobs.map(({ number }) => number);
+  await session.worker.run(
+    numbers,
+    (event) => {
+      session.relay(event);
+      if (event.type === 'command_started') move('pending', 'running');
+      if (event.type === 'command_started') running.add(event.id);
+      if (event.type === 'command_ended')
+        move(running.delete(event.id) ? 'running' : 'pending', event.retrying ? 'pending' : event.state);
+      session.relay({ type: 'progress', counts: { ...counts } });
+    },
+    session.signal,
+  );
+  const snapshot = await observe(run, session);
+  await conclude(snapshot, session);
+  return snapshot;
+}
+
+/** For a caller that will not stay: work that nobody will submit is an error. */
+export function requireAttended({ run, deferred, attended }: Advance): void {
+  if (attended) return;
+  const what = deferred > 0 ? 'the rest of this run' : 'its retries';
+  throw new SchedulerError(
+    `The submit quota leaves no room for a follow-up job, so nothing will submit ${what}.\nTo do that from here: slurmrunner wait ${shellQuote(run.paths.dir)}`,
+  );
+}

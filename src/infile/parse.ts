@@ -1,0 +1,167 @@
+import { InputError, type Place } from '../common/errors.js';
+import type { CommandDraft, Dependency, StageDraft } from '../plan/types.js';
+import type { Findings } from '../settings/conflicts.js';
+import type { Layer } from '../settings/layers.js';
+import { addTaskOption, isTaskKey, type Task } from '../settings/task.js';
+import { readAssignments } from './assignments.js';
+import { HpcBlock } from './hpc-block.js';
+import { commandError, commandWarning, commentWarning } from './pitfalls.js';
+import { readStatements, type Statement } from './statements.js';
+
+const MAX_COMMANDS = 2_000_000;
+
+/** Turns an infile's text into stages. `initial` is what flags and config files say. */
+export function parseInfile(
+  content: string,
+  source: string,
+  initial: Layer,
+  findings: Findings,
+): StageDraft[] {
+  const parser = new Parser(source, initial, findings);
+  for (const statement of readStatements(content, source, findings.errors)) parser.read(statement);
+  return parser.finish();
+}
+
+class Parser {
+  private readonly stages: StageDraft[] = [];
+  private commandCount = 0;
+  private layer: Layer;
+  private deps: Dependency[] = [];
+  private segment = 0;
+  private section = 0;
+  /** What each jobname starts from when settings are not sticky. */
+  private shared?: Layer;
+
+  // What has been read since the last command.
+  private block?: HpcBlock;
+  private task?: { options: Task; place: Place };
+  private stageEnded = true;
+  private batchEnded = false;
+
+  constructor(
+    private readonly source: string,
+    private readonly initial: Layer,
+    private readonly findings: Findings,
+  ) {
+    this.layer = initial;
+  }
+
+  read({ kind, line, text }: Statement): void {
+    const place = { source: this.source, line, text };
+    switch (kind) {
+      case 'command':
+        this.addCommand(place);
+        break;
+      case 'wait':
+        this.closeBlock();
+        if (this.stages.at(-1)?.segment === this.segment) this.segment++;
+        this.stageEnded = true;
+        break;
+      case 'newnode':
+        this.batchEnded = true;
+        break;
+      case 'hpc':
+        this.block ??= new HpcBlock(this.findings, this.commandCount === 0);
+        this.block.read(place);
+        break;
+      case 'task':
+        this.readTask(place);
+        break;
+      case 'comment': {
+        const warning = commentWarning(text);
+        if (warning) this.findings.warnings.push({ place, ...warning });
+        break;
+      }
+      case 'blank':
+    }
+  }
+
+  finish(): StageDraft[] {
+    const { errors, warnings } = this.findings;
+    if (this.task)
+      warnings.push({
+        place: this.task.place,
+        message: 'no command follows this #TASK line',
+        mend: 'Move it above its command.',
+      });
+    if (this.block && !this.block.isEmpty && this.commandCount > 0) {
+      const place = Object.values(this.block.layer.origins)[0] ?? this.block.deps?.[0]?.place;
+      if (place)
+        warnings.push({
+          place,
+          message: 'no command follows this #HPC line',
+          mend: 'Move it above the commands that it is for.',
+        });
+    }
+    if (this.commandCount === 0 && errors.length === 0) {
+      errors.push({
+        place: { source: this.source },
+        message: 'there are no commands in this infile',
+        mend: 'Write one shell command a line.',
+      });
+    }
+    return this.stages;
+  }
+
+  private addCommand(place: Required<Place>): void {
+    if (++this.commandCount > MAX_COMMANDS) {
+      throw new InputError({
+        place,
+        message: `an infile may hold at most ${MAX_COMMANDS} commands`,
+        mend: 'Split it into several.',
+      });
+    }
+    const [error, warning] = [commandError(place.text), commandWarning(place.text)];
+    if (error) this.findings.errors.push({ place, ...error });
+    if (warning) this.findings.warnings.push({ place, ...warning });
+
+    this.closeBlock();
+    const { layer, segment, section, deps } = this;
+    if (this.stageEnded) this.stages.push({ layer, place, segment, section, deps, commands: [] });
+    const command: CommandDraft = { line: place.line, text: place.text };
+    if (this.task) command.task = this.task.options;
+    if (this.batchEnded) command.startsBatch = true;
+    this.stages.at(-1)?.commands.push(command);
+    this.task = undefined;
+    this.stageEnded = this.batchEnded = false;
+  }
+
+  private closeBlock(): void {
+    const { block } = this;
+    this.block = undefined;
+    if (!block || block.isEmpty) return;
+    if (block.namesJob) {
+      this.section++;
+      this.deps = [];
+      if (this.initial.given.sticky === false) this.layer = this.shared ??= block.beforeJobname(this.layer);
+    }
+    this.layer = block.applyTo(this.layer, this.initial);
+    this.deps = block.deps ?? this.deps;
+    this.stageEnded = true;
+  }
+
+  private readTask(place: Required<Place>): void {
+    const { errors, warnings } = this.findings;
+    const assignments = readAssignments(place.text, isTaskKey) ?? [];
+    const firstWord = place.text.trim().split(/[\s:]+/)[1] ?? '';
+    if (assignments.length > 0 && assignments.every(({ value }) => value !== undefined)) {
+      this.task ??= { options: {}, place };
+      for (const { name, value } of assignments) {
+        const problem = addTaskOption(this.task.options, name, value, place);
+        if (problem) errors.push(problem);
+      }
+    } else if (isTaskKey(firstWord)) {
+      errors.push({
+        place,
+        message: `"${firstWord}" needs an = and a value`,
+        mend: `Write #TASK ${firstWord}=...`,
+      });
+    } else if (place.text.includes('#TASK')) {
+      warnings.push({
+        place,
+        message: 'this #TASK line has no key=value, so it is ignored',
+        mend: 'For a comment, start with ##TASK.',
+      });
+    }
+  }
+}

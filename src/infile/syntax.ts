@@ -1,0 +1,70 @@
+import { execa } from 'execa';
+import { entryOf } from '../common/collections.js';
+import type { Problem } from '../common/errors.js';
+import type { CommandDraft, StageDraft } from '../plan/types.js';
+
+/** After this many, more of the same would only bury the first. */
+const MOST_ERRORS = 50;
+
+/** Plain words that do not start with a keyword are always complete. */
+const PLAIN =
+  /^\s*(?!(?:if|then|elif|else|fi|for|select|while|until|do|done|case|esac|in|function|coproc|time)(?:\s|$))[\w./][\w \t./=,:+@%*-]*$/;
+
+/** A comment between commands, and a syntax error inside any quote that a command left open. */
+const FENCE = '# \' ;; ) " ;; ) ` ;; )';
+
+/** Finds the commands that are not complete shell by themselves, with few calls of `bash -n`. */
+export async function checkSyntax(stages: StageDraft[], source: string): Promise<Problem[]> {
+  // Generated commands mostly differ in numbers alone, which syntax does not care about.
+  const byShape = new Map<string, CommandDraft[]>();
+  for (const { commands } of stages) {
+    for (const command of commands) {
+      if (PLAIN.test(command.text)) continue;
+      const shape = command.text.includes('\n') ? command.text : command.text.replace(/\d+/g, '0');
+      entryOf(byShape, shape, () => []).push(command);
+    }
+  }
+
+  const problems: Problem[] = [];
+  const search = async (suspects: CommandDraft[][]): Promise<void> => {
+    if (suspects.length === 0 || problems.length >= MOST_ERRORS) return;
+    const texts = suspects.map(([command]) => command?.text ?? '');
+    const script =
+      texts.length === 1 ? `${texts[0]}\n` : texts.map((text) => `{ ${text}\n${FENCE}\n}\n`).join('');
+    const complaint = await complaintAbout(script);
+    if (!complaint) return;
+    if (suspects.length === 1) {
+      for (const command of suspects.flat().slice(0, MOST_ERRORS))
+        problems.push(describe(command, source, complaint));
+      return;
+    }
+    const half = Math.ceil(suspects.length / 2);
+    await search(suspects.slice(0, half));
+    await search(suspects.slice(half));
+  };
+  await search([...byShape.values()]);
+  return problems;
+}
+
+async function complaintAbout(script: string): Promise<string | undefined> {
+  const { stderr, exitCode } = await execa('bash', ['--norc', '-n'], {
+    input: script,
+    env: { LC_ALL: 'C', BASH_ENV: undefined },
+    reject: false,
+  });
+  // With no exit code there is no bash here, and the compute node will have the last word.
+  if (exitCode === undefined || (exitCode === 0 && !/here-document|syntax error|unexpected/.test(stderr)))
+    return undefined;
+  return stderr.split('\n')[0]?.replace(/^.*?line \d+: (warning: )?/, '');
+}
+
+function describe({ line, text }: CommandDraft, source: string, complaint: string): Problem {
+  const heredoc = complaint.includes('here-document');
+  return {
+    place: { source, line, text },
+    message: `this command is not complete shell by itself: ${heredoc ? 'it starts a here-document' : complaint}`,
+    mend: heredoc
+      ? 'Put the text in a file, or the whole command in a script.'
+      : 'Put it on one line, end its lines with \\, or move it to a script. --nosyntax_check skips this check.',
+  };
+}

@@ -1,0 +1,68 @@
+import type { Advance } from '../control/advance.js';
+import { cancel } from '../control/cancel.js';
+import { locateRun } from '../control/inspect.js';
+import { observe } from '../control/observe.js';
+import { infileSource } from '../control/prepare.js';
+import { resume } from '../control/resume.js';
+import { Session } from '../control/session.js';
+import { start } from '../control/start.js';
+import { finish, requireAttended, watch } from '../control/watch.js';
+import { type RunStatus, statusJson, type Submission, submissionJson } from '../output/json.js';
+import { withConfigFiles } from '../settings/config.js';
+import { type Controls, type Options, toLayer } from './options.js';
+
+export type InfileOptions = Options & Controls & { infile: string };
+
+/** Writes a run and submits nothing, as `--nosubmit` does. `resumeRun` submits it. */
+export function planRun(options: InfileOptions): Promise<Submission> {
+  return startRun(options, false);
+}
+
+/** Resolves once the jobs are queued. A local run has ended by then. */
+export function submitRun(options: InfileOptions): Promise<Submission> {
+  return startRun(options, true);
+}
+
+function startRun({ signal, onEvent, ...options }: InfileOptions, submit: boolean): Promise<Submission> {
+  return Session.run({ signal, onEvent }, async (session) => {
+    const layer = await withConfigFiles(toLayer({ ...options, submit }));
+    return handOver(await start(infileSource(options.infile), layer, session), session);
+  });
+}
+
+/** Submits what has not succeeded. `run` is a run directory, or an outdir for its latest run. */
+export function resumeRun(
+  run: string,
+  { signal, onEvent, ...options }: Options & Controls = {},
+): Promise<Submission> {
+  return Session.run({ signal, onEvent }, async (session) =>
+    handOver(await resume(locateRun(run), toLayer(options), session), session),
+  );
+}
+
+export function readRun(run: string, controls: Controls = {}): Promise<RunStatus> {
+  return Session.run(controls, async (session) => statusJson(await observe(locateRun(run), session)));
+}
+
+/** Resolves when the run has ended, however it did, or after `timeout` seconds: see its `state`. */
+export function waitForRun(
+  run: string,
+  { timeout, ...controls }: Controls & { timeout?: number } = {},
+): Promise<RunStatus> {
+  return Session.run(controls, async (session) =>
+    statusJson(await watch(locateRun(run), session, { timeoutSeconds: timeout })),
+  );
+}
+
+export function cancelRun(run: string, controls: Controls = {}): Promise<RunStatus> {
+  return Session.run(controls, async (session) =>
+    statusJson((await cancel(locateRun(run), session)).snapshot),
+  );
+}
+
+async function handOver(advance: Advance, session: Session): Promise<Submission> {
+  if (session.worker) await finish(advance, session);
+  else requireAttended(advance);
+  session.signal.throwIfAborted();
+  return submissionJson(advance);
+}

@@ -1,0 +1,142 @@
+import { byId, fromRanges, sum } from '../common/collections.js';
+import type { CommandState, Counts, FailureReason, RunState } from '../common/events.js';
+import type { Advance } from '../control/advance.js';
+import type { Snapshot } from '../control/observe.js';
+import type { Attempt } from '../record/batch-journal.js';
+import type { Job } from '../record/ledger.js';
+import type { Run } from '../record/run.js';
+import type { CommandStatus } from '../record/states.js';
+import type { Settings } from '../settings/table.js';
+
+export interface Submission {
+  run: string;
+  commands: number;
+  stages: { id: number; name: string; commands: number; after: number[]; settings: Settings }[];
+  jobs: {
+    name: string;
+    stage: number;
+    batches: number;
+    commands: number;
+    script: string;
+    id: string | null;
+  }[];
+  /** Batches that did not fit under a quota yet. Unless it is 0, `jobs` does not cover the whole run. */
+  deferred_batches: number;
+  follow_up: string | null;
+}
+
+export interface AttemptStatus {
+  exit_code: number | null;
+  signal: string | null;
+  node: string;
+  job: string | null;
+  /** Null when `keep_logs=failed` dropped it. */
+  log: string | null;
+  start: string;
+  end: string | null;
+  cpu_seconds: number | null;
+  max_rss_bytes: number | null;
+}
+
+export interface CommandReport {
+  id: number;
+  line: number;
+  stage: number;
+  name?: string;
+  tags?: string[];
+  command: string;
+  state: CommandState;
+  reason: FailureReason | null;
+  detail?: string;
+  /** It failed under `failure_action=ignore`. */
+  ignored?: boolean;
+  /** Where to look when it failed before any attempt. */
+  log?: string;
+  attempts: AttemptStatus[];
+}
+
+export interface RunStatus {
+  run: string;
+  state: RunState;
+  counts: Counts;
+  /** Present when the scheduler did not answer: what has not ended is then as last recorded. */
+  scheduler_error?: string;
+  commands: CommandReport[];
+}
+
+export function commandCount({ plan }: Run, { tasks }: Job): number {
+  return sum(tasks, ({ batch, commands }) =>
+    commands ? fromRanges(commands).length : byId(plan.batches, batch).commands.count,
+  );
+}
+
+export function submissionJson({ run, jobs, deferred, settingsOf }: Advance): Submission {
+  return {
+    run: run.paths.dir,
+    commands: run.plan.commands.length,
+    stages: run.plan.stages.map(({ id, name, commands, after }) => ({
+      id,
+      name,
+      commands: commands.count,
+      after,
+      settings: settingsOf(id),
+    })),
+    jobs: jobs
+      .filter(({ stage }) => stage > 0)
+      .map((job) => ({
+        name: job.name,
+        stage: job.stage,
+        batches: job.tasks.length,
+        commands: commandCount(run, job),
+        script: job.script,
+        id: job.receipt?.id ?? null,
+      })),
+    deferred_batches: deferred,
+    follow_up: jobs.findLast(({ stage }) => stage === 0)?.receipt?.id ?? null,
+  };
+}
+
+export function statusJson({ run, state, counts, silence, statuses }: Snapshot, shown = statuses): RunStatus {
+  return {
+    run: run.paths.dir,
+    state,
+    counts,
+    scheduler_error: silence,
+    commands: shown.map((status) => commandJson(run, status)),
+  };
+}
+
+export function commandJson(
+  run: Run,
+  { command, state, reason, detail, ignored, log, attempts }: CommandStatus,
+): CommandReport {
+  const { id, line, stage, text, task } = command;
+  return {
+    id,
+    line,
+    stage,
+    name: task?.name,
+    tags: task?.tags,
+    command: text,
+    state,
+    reason: reason ?? null,
+    detail,
+    ignored,
+    log: log && run.paths.absolute(log),
+    attempts: attempts.map((attempt) => attemptJson(run, attempt)),
+  };
+}
+
+function attemptJson({ paths }: Run, { start, end, node, id }: Attempt): AttemptStatus {
+  return {
+    exit_code: end?.exitCode ?? null,
+    signal: end?.signal ?? null,
+    node,
+    job: id ?? null,
+    log: end?.logDropped ? null : paths.absolute(start.log),
+    start: new Date(start.time).toISOString(),
+    end: end ? new Date(end.time).toISOString() : null,
+    cpu_seconds: end?.cpuSeconds ?? null,
+    max_rss_bytes: end?.maxRssBytes ?? null,
+  };
+}

@@ -1,0 +1,70 @@
+import { groupBy, sum, toRanges } from '../common/collections.js';
+import { plural } from '../common/words.js';
+import type { Advance } from '../control/advance.js';
+import type { Plan } from '../plan/types.js';
+import { commandCount } from './json.js';
+import { clip, shortPath, type Style, suggestion, table } from './style.js';
+
+export function formatPlan(style: Style, { run, jobs, settingsOf }: Advance): string {
+  if (jobs.length === 0) return 'There is nothing to submit.';
+  const byStage = groupBy(jobs, ({ stage }) => stage);
+  const rows = run.plan.stages.flatMap(({ id, after }) => {
+    const own = byStage.get(id) ?? [];
+    const [first, last] = [own[0], own.at(-1)];
+    if (!first || !last) return [];
+    const { cpus_per_task, procs, mem, mem_per_cpu, walltime } = first.request;
+    const name = first === last ? first.name : first.name.replace('_', `..${last.name.split('_')[0]}_`);
+    const { partition } = settingsOf(id);
+    const asks = [
+      plural(cpus_per_task, 'CPU'),
+      mem ?? (mem_per_cpu && `${mem_per_cpu}/CPU`),
+      walltime,
+      partition,
+    ].filter(Boolean);
+    return [
+      [
+        id,
+        clip(name, 40),
+        sum(own, (job) => commandCount(run, job)),
+        sum(own, ({ tasks }) => tasks.length),
+        procs,
+        toRanges(after) || '-',
+        asks.join(' '),
+      ],
+    ];
+  });
+  const total = plural(
+    sum(jobs, (job) => commandCount(run, job)),
+    'command',
+  );
+  return [
+    table(style, [['Stage', 'Jobs', 'Commands', 'Batches', 'Procs', 'After', 'Each batch'], ...rows]),
+    '',
+    `Dry run: ${total} in ${plural(jobs.length, 'job')}, written to ${shortPath(run.paths.dir)}`,
+    `To run it: ${suggestion('resume', run.paths.dir)}`,
+  ].join('\n');
+}
+
+export function formatGraph({ stages }: Plan, language: 'mermaid' | 'dot'): string {
+  const label = (name: string, count: number) => `${clip(name, 100)} (${count})`;
+  if (language === 'dot') {
+    const nodes = stages.map(
+      ({ id, name, commands }) =>
+        `  s${id} [label="${label(name, commands.count).replace(/["\\]/g, '\\$&').replaceAll('&', '&amp;')}"];`,
+    );
+    return [
+      'digraph run {',
+      '  node [shape=box];',
+      ...nodes,
+      ...stages.flatMap(({ id, after }) => after.map((parent) => `  s${parent} -> s${id};`)),
+      '}',
+    ].join('\n');
+  }
+  const escape = (text: string) => text.replace(/["#&<>`]/g, (char) => `#${char.charCodeAt(0)};`);
+  const nodes = stages.map(({ id, name, commands }) => `  s${id}["${escape(label(name, commands.count))}"]`);
+  return [
+    'flowchart TD',
+    ...nodes,
+    ...stages.flatMap(({ id, after }) => after.map((parent) => `  s${parent} --> s${id}`)),
+  ].join('\n');
+}

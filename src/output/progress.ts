@@ -1,0 +1,72 @@
+import ora, { type Ora } from 'ora';
+import type { Counts, RunEvent } from '../common/events.js';
+import { formatProblem } from './problems.js';
+import { formatBar, formatCounts } from './status.js';
+import { printable, styleOf } from './style.js';
+
+const PLAIN_INTERVAL_MS = 10_000;
+const LIVE_INTERVAL_MS = 80;
+const LABELS: Record<string, string> = { slurm: 'Slurm', pbs: 'PBS', sge: 'SGE' };
+
+/** Tells a run's events as they come: the scraped lines on standard output, all else on standard error. */
+export class Narrator {
+  readonly style = styleOf(process.stderr);
+  /** The run that the last event was about. */
+  run?: string;
+  /** Standard output is taken by one document. */
+  quiet = false;
+  private spinner?: Ora;
+  private counts: Counts = {};
+  private shown = '';
+  private timer?: NodeJS.Timeout;
+  private readonly said = new Set<string>();
+
+  readonly onEvent = (event: RunEvent): void => {
+    this.run = event.run || undefined;
+    if (event.type === 'job_submitted' && LABELS[event.scheduler] && !this.quiet) {
+      this.spinner?.clear();
+      process.stdout.write(
+        `Submitting job ${event.script}\n\tWith ${LABELS[event.scheduler]} jobid ${event.id}\n`,
+      );
+    }
+    if (event.type === 'notice') this.sayOnce(printable(event.message));
+    if (event.type === 'warning') this.sayOnce(formatProblem(this.style, 'warning', event.problem ?? event));
+    if (event.type === 'progress') {
+      this.counts = event.counts;
+      this.timer ??= setInterval(
+        this.showProgress.bind(this),
+        this.style.live ? LIVE_INTERVAL_MS : PLAIN_INTERVAL_MS,
+      ).unref();
+    }
+  };
+
+  say(text: string): void {
+    this.spinner?.clear();
+    process.stderr.write(`${text}\n`);
+  }
+
+  /** A site's banner comes with every submission. */
+  sayOnce(text: string): void {
+    if (text && !this.said.has(text)) this.say(text);
+    this.said.add(text);
+  }
+
+  stop(): void {
+    clearInterval(this.timer);
+    this.spinner?.stop();
+    this.spinner = this.timer = undefined;
+  }
+
+  private showProgress(): void {
+    const text = formatCounts(this.style, this.counts);
+    if (text === this.shown) return;
+    this.shown = text;
+    if (!this.style.live) {
+      this.say(text);
+      return;
+    }
+    // `discardStdin` would delay Ctrl-C, and a hidden cursor would stay hidden after kill -9.
+    this.spinner ??= ora({ discardStdin: false, hideCursor: false, isEnabled: true }).start();
+    this.spinner.text = `${formatBar(this.style, this.counts)} ${text}`;
+  }
+}

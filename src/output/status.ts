@@ -1,0 +1,202 @@
+import { byId, groupBy, idsOf, unique } from '../common/collections.js';
+import { type CommandState, type Counts, countStates, type FailureReason } from '../common/events.js';
+import { plural } from '../common/words.js';
+import type { Failure } from '../control/inspect.js';
+import type { Snapshot } from '../control/observe.js';
+import type { CommandStatus } from '../record/states.js';
+import { clip, paintState, printable, shortPath, type Style, suggestion, table } from './style.js';
+import { explainWait } from './wait-reasons.js';
+
+const STATES: CommandState[] = [
+  'succeeded',
+  'skipped',
+  'failed',
+  'blocked',
+  'cancelled',
+  'running',
+  'pending',
+];
+const BAR_WIDTH = 20;
+const MOST_STAGES = 60;
+
+export function formatCounts(style: Style, counts: Counts): string {
+  return STATES.flatMap((state) =>
+    counts[state] ? paintState(style, state, `${counts[state]} ${state}`) : [],
+  ).join(', ');
+}
+
+const MARKS: Record<CommandState, string> = {
+  succeeded: '#',
+  skipped: '#',
+  failed: 'x',
+  blocked: '-',
+  cancelled: '-',
+  running: '>',
+  pending: '.',
+};
+
+/** Every state that is there gets a cell, so that one failure in a thousand shows. */
+export function formatBar(style: Style, counts: Counts): string {
+  const present = STATES.filter((state) => counts[state]);
+  const total = present.reduce((all, state) => all + (counts[state] ?? 0), 0);
+  let [seen, drawn] = [0, 0];
+  const parts = present.map((state, index) => {
+    seen += counts[state] ?? 0;
+    const end = Math.min(
+      Math.max(Math.round((seen / total) * BAR_WIDTH), drawn + 1),
+      BAR_WIDTH - (present.length - index - 1),
+    );
+    const mark = style.live ? (MARKS[state] === '.' || MARKS[state] === '-' ? '░' : '█') : MARKS[state];
+    const part = paintState(style, state, mark.repeat(end - drawn));
+    drawn = end;
+    return part;
+  });
+  return parts.join('');
+}
+
+export function formatHeadline(style: Style, { run, state, counts }: Snapshot): string {
+  return `Run ${shortPath(run.paths.dir)} ${style.paint.bold(paintState(style, state))}: ${formatCounts(style, counts)}`;
+}
+
+export function formatStatus(style: Style, snapshot: Snapshot, failures: Failure[]): string {
+  const sections = [
+    formatHeadline(style, snapshot),
+    formatStages(style, snapshot),
+    formatWaits(style, snapshot),
+    formatFailures(style, snapshot, failures),
+    formatAdvice(snapshot),
+  ];
+  return sections.filter(Boolean).join('\n\n');
+}
+
+/** How a run that was waited for ends. */
+export function formatEnding(style: Style, snapshot: Snapshot, failures: Failure[]): string {
+  const closing = [formatHeadline(style, snapshot), formatAdvice(snapshot)].filter(Boolean).join('\n');
+  return [formatFailures(style, snapshot, failures), closing].filter(Boolean).join('\n\n');
+}
+
+function formatStages(style: Style, { run, statuses }: Snapshot): string {
+  const stages = run.plan.stages.map((stage) => ({
+    ...stage,
+    counts: countStates(idsOf(stage.commands).map((id) => byId(statuses, id))),
+  }));
+  const unfinished = stages.filter(({ counts, commands }) => counts.succeeded !== commands.count);
+  const shown = stages.length > MOST_STAGES ? unfinished.slice(0, MOST_STAGES) : stages;
+  const rows = shown.map(({ id, name, counts }) => [
+    id,
+    clip(name, 24),
+    formatBar(style, counts),
+    formatCounts(style, counts),
+  ]);
+  const rest =
+    shown.length < stages.length
+      ? `\n${plural(stages.length - shown.length, 'more stage')}; --json has them all`
+      : '';
+  return table(style, [['Stage', 'Name', 'Progress', 'Commands'], ...rows]) + rest;
+}
+
+export function formatWaits(style: Style, { statuses, run }: Snapshot, onlyStuck = false): string {
+  const pending = unique(
+    statuses.flatMap(({ state, task }) => (state === 'pending' && task?.phase === 'pending' ? task : [])),
+  );
+  const lines = [...groupBy(pending, ({ job, waitReason }) => `${job.stage} ${waitReason}`).values()].flatMap(
+    (alike) => {
+      const { job, waitReason = '' } = byId(alike, 1);
+      const { words, stuck } = explainWait(waitReason);
+      const line = `${plural(alike.length, 'batch')} of ${clip(byId(run.plan.stages, job.stage).name, 24)}: ${words}${waitReason ? ` (${clip(waitReason, 80)})` : ''}`;
+      if (stuck)
+        return `${line}\n  ${style.paint.red('This will never clear by itself.')} Mend it, or cancel and resume with other settings.`;
+      return onlyStuck ? [] : line;
+    },
+  );
+  return lines.slice(0, MOST_STAGES).join('\n');
+}
+
+const REASONS: Record<FailureReason, string> = {
+  exit: 'failed',
+  signal: 'killed',
+  timeout: 'timed out',
+  out_of_memory: 'out of memory',
+  walltime: "hit its job's time limit",
+  node_failure: 'its node failed',
+  setup: 'setup failed',
+  missing_input: 'missing input',
+  missing_output: 'missing output',
+  lost: 'lost: its worker ended without recording a result',
+};
+
+export function describeFailure({ reason = 'exit', detail, attempts, log, ignored }: CommandStatus): string {
+  const end = log ? undefined : attempts.at(-1)?.end;
+  const byScheduler =
+    reason === 'out_of_memory' || reason === 'walltime' || (reason === 'node_failure' && !log);
+  const words =
+    reason === 'exit' ? `exit ${end?.exitCode}` : byScheduler ? REASONS[reason] : (detail ?? REASONS[reason]);
+  const notes = [
+    reason === 'out_of_memory' && end?.exitCode === 0 && 'it exited 0, but a process of its job was killed',
+    attempts.length > 1 && `${attempts.length} attempts`,
+    ignored && 'ignored',
+  ];
+  return words + notes.flatMap((note) => (note ? ` (${note})` : [])).join('');
+}
+
+export function formatFailures(style: Style, { run, counts }: Snapshot, failures: Failure[]): string {
+  const { paint, columns } = style;
+  const blocks = failures.map(({ status, log, output }) => {
+    const { id, line, text, task } = status.command;
+    const title = `${paint.bold(`${printable(run.manifest.infile)}:${line}`)}: ${paint.red(printable(describeFailure(status)))}`;
+    return [
+      `${title} ${paint.dim(`[command ${id}${task?.name ? `, ${clip(task.name, 40)}` : ''}]`)}`,
+      `  $ ${clip(text, columns - 4)}`,
+      ...output.map(
+        (each) => `  ${paint.dim('|')} ${clip(each.split('\r').findLast(Boolean) ?? '', columns - 4)}`,
+      ),
+      ...(log ? [paint.dim(`  log: ${shortPath(log)}`)] : []),
+    ].join('\n');
+  });
+  const more = (counts.failed ?? 0) - failures.length;
+  if (more > 0) blocks.push(`${more} more failed: ${suggestion('status --failed', run.paths.dir)}`);
+  return blocks.join('\n\n');
+}
+
+function formatAdvice({
+  run,
+  state,
+  statuses,
+  silence,
+  ledger,
+  automatic,
+  followUps,
+  halted,
+}: Snapshot): string {
+  const { dir } = run.paths;
+  const lines: string[] = [];
+  const due = statuses.filter((status) => status.due).length;
+  if (silence)
+    lines.push(
+      `The scheduler did not answer, so the state of unfinished jobs is unknown:\n  ${clip(silence, 300)}`,
+    );
+  if (halted === 'aborted') lines.push('A failure under failure_action=abort_group stopped the run.');
+  if (ledger.trouble && (due > 0 || !automatic))
+    lines.push(
+      `The last automatic submission failed (compute nodes may not be allowed to submit):\n${printable(ledger.trouble).split('\n').slice(0, 4).join('\n').replace(/^/gm, '  ')}`,
+    );
+
+  const followUp = followUps.findLast(({ phase }) => phase !== 'ended');
+  if (state === 'planned') lines.push(`Nothing has been submitted. To run it: ${suggestion('resume', dir)}`);
+  else if (due > 0 && !automatic) lines.push(`${plural(due, 'command')} never got a job.`);
+  else if (due > 0 && followUp)
+    lines.push(`Follow-up job ${followUp.id} will submit ${plural(due, 'more command')}.`);
+  else if (due > 0 && !ledger.busy)
+    lines.push(
+      `No follow-up job is queued to submit ${plural(due, 'more command')}. To do that from here: ${suggestion('wait', dir)}`,
+    );
+
+  if (state === 'failed' || state === 'cancelled') {
+    const more = [
+      statuses.some(({ reason }) => reason === 'out_of_memory') && ' --mem SIZE',
+      statuses.some(({ reason }) => reason === 'walltime') && ' --walltime TIME',
+    ];
+    lines.push(`To rerun what did not succeed: ${suggestion('resume', dir)}${more.filter(Boolean).join('')}`);
+  }
+  return lines.join('\n');
+}

@@ -1,0 +1,81 @@
+import { relative } from 'node:path';
+import { stripVTControlCharacters } from 'node:util';
+import { Chalk, type ChalkInstance } from 'chalk';
+import stringWidth from 'string-width';
+import { largest } from '../common/collections.js';
+import type { CommandState, RunState } from '../common/events.js';
+import { shellQuote } from '../common/shell.js';
+
+/** How to write to one stream. */
+export interface Style {
+  paint: ChalkInstance;
+  /** A person is watching: colours, bars and a moving progress line are welcome. */
+  live: boolean;
+  columns: number;
+}
+
+export function styleOf(stream: NodeJS.WriteStream): Style {
+  const { CI, NO_COLOR, TERM } = process.env;
+  const live = stream.isTTY && !NO_COLOR && TERM !== 'dumb' && (!CI || CI === 'false');
+  return {
+    paint: new Chalk({ level: live ? 1 : 0 }),
+    live,
+    columns: (stream.isTTY && stream.columns) || Infinity,
+  };
+}
+
+const COLOURS = {
+  planned: 'cyan',
+  pending: 'dim',
+  running: 'cyan',
+  succeeded: 'green',
+  skipped: 'green',
+  failed: 'red',
+  blocked: 'yellow',
+  cancelled: 'yellow',
+} as const;
+
+export function paintState({ paint }: Style, state: CommandState | RunState, text: string = state): string {
+  return paint[COLOURS[state]](text);
+}
+
+/** Users' text, with nothing left in it that a terminal would obey. */
+export function printable(text: string): string {
+  return stripVTControlCharacters(text).replace(/[^\P{Cc}\t\n]/gu, '?');
+}
+
+/** One line of at most `width` characters. */
+export function clip(text: string, width: number): string {
+  const limit = Math.max(20, Math.min(width, 300));
+  const line = printable(text.slice(0, 4 * limit))
+    .replace(/\s*\\?\n\s*/g, ' ')
+    .replaceAll('\t', ' ');
+  return line.length > limit ? `${line.slice(0, limit - 3)}...` : line;
+}
+
+/** Relative to the current directory when it lies below it. */
+export function shortPath(path: string): string {
+  const short = relative(process.cwd(), path) || '.';
+  return short.startsWith('..') ? path : short;
+}
+
+export function suggestion(subcommand: string, dir: string): string {
+  return `slurmrunner ${subcommand} ${shellQuote(shortPath(dir))}`;
+}
+
+/** The first row is the heading. Columns of numbers are set flush right. */
+export function table({ paint }: Style, rows: (string | number)[][]): string {
+  const [heading = []] = rows;
+  const widths = heading.map((_, column) => largest(rows, (row) => stringWidth(String(row[column] ?? ''))));
+  const numeric = heading.map((_, column) => rows.slice(1).every((row) => typeof row[column] === 'number'));
+  const lines = rows.map((row) =>
+    row
+      .map((cell, column) => {
+        const padding = ' '.repeat((widths[column] ?? 0) - stringWidth(String(cell)));
+        return numeric[column] ? `${padding}${cell}` : `${cell}${padding}`;
+      })
+      .join('  ')
+      .trimEnd(),
+  );
+  return lines.map((line, index) => (index === 0 ? paint.bold(line) : line)).join('\n');
+}

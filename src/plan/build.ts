@@ -1,0 +1,78 @@
+import { byId, entryOf, idsOf, unique } from '../common/collections.js';
+import type { Findings } from '../settings/conflicts.js';
+import { resolveSettings } from '../settings/layers.js';
+import { type Edges, nameOf, resolveEdges, sortStages } from './graph.js';
+import type { Command, Needs, Plan, Stage, StageDraft } from './types.js';
+
+/** Numbers the commands, cuts stages into batches and works out what waits for what. */
+export function buildPlan(drafts: StageDraft[], findings: Findings): Plan {
+  const edges = resolveEdges(drafts, findings);
+  const plan: Plan = {
+    stages: [],
+    order: sortStages(drafts, edges, findings),
+    batches: [],
+    commands: [],
+    groups: [],
+  };
+  drafts.forEach((draft, index) => {
+    addStage(plan, draft, byId(edges, index + 1).all);
+  });
+  narrowByTags(plan, edges);
+  return plan;
+}
+
+function addStage({ stages, batches, commands }: Plan, draft: StageDraft, after: number[]): void {
+  const stage: Stage = {
+    id: stages.length + 1,
+    name: nameOf(draft),
+    after,
+    commands: { first: commands.length + 1, count: draft.commands.length },
+    batches: { first: batches.length + 1, count: 0 },
+    ...draft.layer,
+  };
+  stages.push(stage);
+  const batchSize = resolveSettings(stage.given).commands_per_node;
+  for (const { line, text, task, startsBatch } of draft.commands) {
+    const id = commands.length + 1;
+    let batch = batches.at(-1);
+    if (batch?.stage !== stage.id || batch.commands.count === batchSize || startsBatch) {
+      batch = { id: batches.length + 1, stage: stage.id, commands: { first: id, count: 0 } };
+      batches.push(batch);
+      stage.batches.count++;
+    }
+    batch.commands.count++;
+    commands.push({ id, line, text, stage: stage.id, batch: batch.id, task });
+  }
+}
+
+/** Commands point at shared groups, not at each other, so that many waiting for many stays linear. */
+function narrowByTags(plan: Plan, edges: Edges[]): void {
+  const groupsByStage = new Map<number, Map<string, number>>();
+  for (const { id, stage, task } of plan.commands) {
+    for (const tag of task?.tags ? unique(task.tags) : []) {
+      const groups = entryOf(groupsByStage, stage, () => new Map<string, number>());
+      const group = entryOf(groups, tag, () => plan.groups.push([]));
+      byId(plan.groups, group).push(id);
+    }
+  }
+
+  for (const stage of plan.stages) {
+    const { barrier, named } = byId(edges, stage.id);
+    if (named.length === 0) continue;
+    for (const command of commandsOf(plan, stage)) {
+      const tags = command.task?.tags;
+      if (!tags) continue;
+      const needs: Needs = { stages: barrier, groups: [] };
+      for (const { stages } of named) {
+        const shared = stages.flatMap((id) => tags.flatMap((tag) => groupsByStage.get(id)?.get(tag) ?? []));
+        if (shared.length > 0) needs.groups = needs.groups.concat(shared);
+        else needs.stages = unique([...needs.stages, ...stages]);
+      }
+      if (needs.groups.length > 0) command.needs = needs;
+    }
+  }
+}
+
+export function commandsOf(plan: Plan, { commands }: Pick<Stage, 'commands'>): Command[] {
+  return idsOf(commands).map((id) => byId(plan.commands, id));
+}

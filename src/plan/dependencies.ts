@@ -1,0 +1,115 @@
+import { byId, entryOf, groupBy, unique } from '../common/collections.js';
+import type { Plan } from './types.js';
+
+/** A job, or one task of an array. */
+export interface JobRef {
+  job: number;
+  index?: number;
+}
+
+export interface Parents {
+  afterok: JobRef[];
+  afterany: JobRef[];
+}
+
+/** A job that is queued or about to be, with the tasks that have yet to end. */
+export interface OpenJob {
+  number: number;
+  stage: number;
+  array: boolean;
+  /** Nothing in it has failed so far, so it may still exit 0. */
+  clean: boolean;
+  tasks: { batch: number; index: number }[];
+}
+
+/** Naming more of an array's tasks than this is no better than naming the array. */
+const MOST_TASKS_NAMED = 100;
+
+/** Knows which open jobs hold which batches, and so what a new job must wait for. */
+export class Holders {
+  private readonly byStage = new Map<number, OpenJob[]>();
+  private readonly byBatch = new Map<number, { job: OpenJob; index: number }[]>();
+
+  constructor(private readonly plan: Plan) {}
+
+  add(job: OpenJob): void {
+    entryOf(this.byStage, job.stage, () => []).push(job);
+    for (const { batch, index } of job.tasks) entryOf(this.byBatch, batch, () => []).push({ job, index });
+  }
+
+  /**
+   * `afterok` lets the scheduler drop the job when a parent fails, which is right only if every command
+   * needs all of that parent. Elsewhere it is `afterany`, and the worker's check decides.
+   */
+  parentsOf(stageId: number, shares: { batch: number; commands: number[] }[], serial: boolean): Parents {
+    const stage = byId(this.plan.stages, stageId);
+    const commands = shares.flatMap((share) => share.commands);
+    const narrowed = commands.flatMap((id) => byId(this.plan.commands, id).needs ?? []);
+    const neededBy = groupBy(
+      narrowed.flatMap(({ stages }) => stages),
+      (id) => id,
+    );
+    const parents: Parents = { afterok: [], afterany: [] };
+    const listFor = (job: OpenJob, vital: boolean) =>
+      vital && job.clean ? parents.afterok : parents.afterany;
+
+    const whole = new Set<OpenJob>();
+    for (const id of stage.after) {
+      const needing = commands.length - narrowed.length + (neededBy.get(id)?.length ?? 0);
+      for (const job of needing > 0 ? (this.byStage.get(id) ?? []) : []) {
+        whole.add(job);
+        listFor(job, needing === commands.length).push({ job: job.number });
+      }
+    }
+
+    const members = unique(narrowed.flatMap(({ groups }) => groups)).flatMap((group) =>
+      byId(this.plan.groups, group),
+    );
+    const vitalByBatch = new Map<number, boolean>();
+    for (const batch of members.map((id) => byId(this.plan.commands, id).batch)) {
+      vitalByBatch.set(batch, commands.length === 1 && byId(this.plan.batches, batch).commands.count === 1);
+    }
+    for (const { batch } of shares) {
+      if (serial && batch > stage.batches.first) vitalByBatch.set(batch - 1, true);
+      // An earlier job may still be at work on the batch's other commands.
+      vitalByBatch.set(batch, false);
+    }
+
+    const tasks = [...vitalByBatch].flatMap(([batch, vital]) =>
+      (this.byBatch.get(batch) ?? []).map((holder) => ({ ...holder, vital })),
+    );
+    for (const [job, named] of groupBy(tasks, (task) => task.job)) {
+      if (whole.has(job)) continue;
+      if (job.array && named.length <= MOST_TASKS_NAMED && named.length < job.tasks.length) {
+        for (const { index, vital } of named) listFor(job, vital).push({ job: job.number, index });
+      } else {
+        listFor(job, !job.array && named.every(({ vital }) => vital)).push({ job: job.number });
+      }
+    }
+    return parents;
+  }
+}
+
+/** Keeps a run to `max_concurrent` batches: each job waits for whoever was last in the lanes that it takes. */
+export class Lanes {
+  private readonly last = new Map<number, JobRef>();
+  private next = 0;
+
+  constructor(
+    private readonly width: number,
+    private readonly alreadyOpen: JobRef[],
+  ) {}
+
+  take(job: number, tasks: number): { throttle: number; after: JobRef[] } {
+    const throttle = Math.min(tasks, this.width);
+    const own = { job };
+    const after = new Set<JobRef>();
+    for (let taken = 0; taken < throttle; taken++) {
+      const lane = this.next++ % this.width;
+      const previous = this.last.get(lane);
+      for (const ref of previous ? [previous] : this.alreadyOpen) after.add(ref);
+      this.last.set(lane, own);
+    }
+    return { throttle, after: [...after] };
+  }
+}

@@ -1,0 +1,140 @@
+import { byId, groupBy, sum } from '../common/collections.js';
+import type { Escalation } from '../settings/escalation.js';
+import type { Settings } from '../settings/table.js';
+import { Holders, Lanes, type OpenJob, type Parents } from './dependencies.js';
+import type { Plan } from './types.js';
+
+const MOST_SEPARATE_JOBS = 10;
+/** An array's outputs share a folder. */
+const LARGEST_ARRAY = 4000;
+/** Slurm takes 128 KiB of dependencies. A job with more parents waits until some have ended. */
+export const MOST_PARENTS = 5000;
+
+/** The commands of one batch that need a job. */
+export interface Share {
+  batch: number;
+  commands: number[];
+  escalation: Escalation;
+}
+
+/** How many more tasks may be submitted. Quotas of the same name are one quota. */
+export interface Quota {
+  name: string;
+  room: number;
+}
+
+export interface PlannedJob extends Parents {
+  number: number;
+  stage: number;
+  escalation: Escalation;
+  shares: Share[];
+  array: boolean;
+  throttle?: number;
+}
+
+export interface Circumstances {
+  firstNumber: number;
+  open: OpenJob[];
+  /** The sizes of array that the scheduler takes. */
+  arrays: { least: number; most: number };
+  settingsOf: (stage: number) => Settings;
+  quotasOf: (stage: number) => Quota[];
+}
+
+/** Packs shares into jobs, parents first, and stops at the first that does not fit. */
+export function planJobs(plan: Plan, shares: Share[], circumstances: Circumstances): PlannedJob[] {
+  const { firstNumber, open, settingsOf, quotasOf } = circumstances;
+  const sharesByStage = groupBy(shares, ({ batch }) => byId(plan.batches, batch).stage);
+  const holders = new Holders(plan);
+  for (const job of open) holders.add(job);
+  const lanes = lanesFor(shares, circumstances);
+  const used = new Map<string, number>();
+  const jobs: PlannedJob[] = [];
+
+  for (const stage of plan.order) {
+    const settings = settingsOf(stage);
+    const quotas = sharesByStage.has(stage) ? quotasOf(stage) : [];
+    for (const alike of groupAlike(sharesByStage.get(stage) ?? [], settings)) {
+      const size = arraySize(settings, alike.length, circumstances);
+      for (let start = 0; start < alike.length;) {
+        const room = Math.min(size ?? 1, ...quotas.map(({ name, room }) => room - (used.get(name) ?? 0)));
+        const taken = alike.slice(start, start + Math.max(room, 0));
+        const parents = holders.parentsOf(stage, taken, settings.serial);
+        if (taken.length === 0 || parents.afterok.length + parents.afterany.length > MOST_PARENTS)
+          return jobs;
+
+        const number = firstNumber + jobs.length;
+        const array = size !== undefined && taken.length >= circumstances.arrays.least;
+        const job = {
+          number,
+          stage,
+          escalation: byId(taken, 1).escalation,
+          shares: taken,
+          array,
+          ...parents,
+        };
+        jobs.push(lanes ? inLanes(job, lanes) : job);
+        holders.add({
+          number,
+          stage,
+          array,
+          clean: true,
+          tasks: taken.map(({ batch }, index) => ({ batch, index })),
+        });
+        for (const { name } of quotas) used.set(name, (used.get(name) ?? 0) + taken.length);
+        start += taken.length;
+      }
+    }
+  }
+  return jobs;
+}
+
+/** Shares that can be one array. Serial ones stay as they are, since their order matters. */
+function groupAlike(shares: Share[], { serial }: Settings): Share[][] {
+  return [...groupBy(shares, ({ escalation }) => serial || JSON.stringify(escalation)).values()];
+}
+
+/** Undefined for a job of its own for each batch. */
+function arraySize(settings: Settings, batches: number, { arrays }: Circumstances): number | undefined {
+  if (settings.scheduler === 'local') return Infinity;
+  const possible = arrays.most >= arrays.least && !settings.serial && settings.nodelist.length <= 1;
+  return possible && (settings.array ?? batches > MOST_SEPARATE_JOBS)
+    ? Math.min(arrays.most, LARGEST_ARRAY)
+    : undefined;
+}
+
+function lanesFor(shares: Share[], { open, settingsOf }: Circumstances): Lanes | undefined {
+  const { max_concurrent, scheduler } = settingsOf(1);
+  const tasks = shares.length + sum(open, (job) => job.tasks.length);
+  if (scheduler === 'local' || max_concurrent === 0 || tasks <= max_concurrent) return undefined;
+  return new Lanes(
+    max_concurrent,
+    open.map(({ number }) => ({ job: number })),
+  );
+}
+
+/** Only `afterany` here: a job dropped for a failed parent would free its lanes while they are still in use. */
+function inLanes(job: PlannedJob, lanes: Lanes): PlannedJob {
+  const { throttle, after } = lanes.take(job.number, job.shares.length);
+  const refs = new Map(
+    [...job.afterok, ...job.afterany, ...after].map((ref) => [`${ref.job} ${ref.index}`, ref]),
+  );
+  return {
+    ...job,
+    throttle: throttle < job.shares.length ? throttle : undefined,
+    afterok: [],
+    afterany: [...refs.values()],
+  };
+}
+
+/** The smallest `commands_per_node` at which stages of these sizes take no more than `room` tasks. */
+export function batchSizeThatFits(stageSizes: number[], room: number): number | undefined {
+  if (stageSizes.length > room) return undefined;
+  let [low, high] = [1, sum(stageSizes, (size) => size)];
+  while (low < high) {
+    const middle = Math.floor((low + high) / 2);
+    if (sum(stageSizes, (size) => Math.ceil(size / middle)) <= room) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}

@@ -1,0 +1,96 @@
+import type { Span } from '../common/collections.js';
+import type { Place } from '../common/errors.js';
+import type { ProcessId } from '../common/processes.js';
+import type { Layer } from '../settings/layers.js';
+import type { Task } from '../settings/task.js';
+
+/** A command as written, before it has an id. */
+export interface CommandDraft {
+  line: number;
+  text: string;
+  task?: Task;
+  /** It follows `newnode`. */
+  startsBatch?: boolean;
+}
+
+export interface Dependency {
+  /** A jobname, a glob or a `/regular expression/`. */
+  pattern: string;
+  place?: Place;
+}
+
+/** A stage as written, before its dependencies are resolved. */
+export interface StageDraft {
+  layer: Layer;
+  place: Place;
+  /** How many `wait` lines came before it. */
+  segment: number;
+  /** How many `jobname` lines came before it. A stage never depends on its own section. */
+  section: number;
+  deps: Dependency[];
+  commands: CommandDraft[];
+}
+
+/** Whole stages and groups of tagged commands, all of which must pass. */
+export interface Needs {
+  stages: number[];
+  groups: number[];
+}
+
+export interface Command {
+  id: number;
+  line: number;
+  text: string;
+  stage: number;
+  batch: number;
+  task?: Task;
+  /** Present when tags narrow the stage's `after`. */
+  needs?: Needs;
+}
+
+export interface Batch {
+  id: number;
+  stage: number;
+  commands: Span;
+}
+
+export interface Stage extends Layer {
+  id: number;
+  name: string;
+  /** The stages that it directly waits for. */
+  after: number[];
+  commands: Span;
+  batches: Span;
+}
+
+export interface Plan {
+  stages: Stage[];
+  /** Stage ids, each after all that it waits for. */
+  order: number[];
+  batches: Batch[];
+  commands: Command[];
+  /** The ids of the commands that share a jobname and a tag. */
+  groups: number[][];
+}
+
+/** One batch's share of a job. */
+export interface JobTask {
+  batch: number;
+  /** As ranges, when it is not the whole batch. */
+  commands?: string;
+  /** Earlier successes do not count: the scheduler said that their job ran out of memory. */
+  redo?: true;
+  /** The scheduler's ids of jobs that held the batch, and will have ended when this one starts. */
+  outlives?: string[];
+}
+
+/** A scheduler's acceptance of a job. */
+export interface Receipt {
+  id: string;
+  cluster?: string;
+  /** The worker of a local run. */
+  process?: ProcessId;
+}
+
+/** How a scheduler says that a job ended, when it was not the job's own doing. */
+export type Ending = 'cancelled' | 'dependency' | 'out_of_memory' | 'walltime' | 'node_failure';

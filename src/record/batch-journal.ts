@@ -1,0 +1,107 @@
+import { entryOf } from '../common/collections.js';
+import type { FailureReason } from '../common/events.js';
+import type { RunPaths } from './paths.js';
+import { readTurns, type Turn } from './turns.js';
+
+export interface BatchHeader {
+  /** Our number for the job; 0 for attempts carried over from before the infile was edited. */
+  job: number;
+  /** The scheduler's id for it. */
+  id?: string;
+  node: string;
+}
+
+export interface StartEntry {
+  type: 'start';
+  command: number;
+  time: number;
+  log: string;
+  /** Where the command's own output starts in the log. */
+  offset: number;
+  /** For a carried attempt: where it ran. */
+  origin?: Omit<BatchHeader, 'job'>;
+}
+
+export interface EndEntry {
+  type: 'end';
+  command: number;
+  time: number;
+  /** `interrupted`: the worker was told to stop, so the exit status says nothing about the command. */
+  outcome: 'succeeded' | 'skipped' | 'failed' | 'interrupted';
+  reason?: FailureReason;
+  detail?: string;
+  exitCode?: number;
+  signal?: string;
+  cpuSeconds?: number;
+  maxRssBytes?: number;
+  /** Another attempt follows in place. */
+  retrying?: true;
+  /** It failed under `failure_action=ignore`. */
+  ignored?: true;
+  logDropped?: true;
+}
+
+export interface NotStartedEntry {
+  type: 'not_started';
+  command: number;
+  why: 'blocked' | 'setup' | 'unhealthy';
+  detail?: string;
+  log?: string;
+}
+
+export type BatchEntry = StartEntry | EndEntry | NotStartedEntry;
+export type BatchTurn = Turn<BatchHeader, BatchEntry>;
+
+export interface Attempt extends BatchHeader {
+  turn: BatchTurn;
+  start: StartEntry;
+  end?: EndEntry;
+}
+
+export interface BatchHistory {
+  turns: BatchTurn[];
+  attempts: Map<number, Attempt[]>;
+  /** Why the latest job to consider a command did not start it. */
+  notStarted: Map<number, NotStartedEntry & BatchHeader>;
+}
+
+const NO_HISTORY: BatchHistory = { turns: [], attempts: new Map(), notStarted: new Map() };
+
+export function readBatchHistory(paths: RunPaths, batch: number): BatchHistory {
+  const turns = readTurns<BatchHeader, BatchEntry>(paths.journal(batch));
+  if (turns.length === 0) return NO_HISTORY;
+  const history: BatchHistory = { turns, attempts: new Map(), notStarted: new Map() };
+  for (const turn of turns) {
+    if (!turn.header) continue;
+    const { job, id, node } = turn.header;
+    for (const entry of turn.entries) {
+      if (entry.type === 'not_started') {
+        history.notStarted.set(entry.command, { ...entry, job, id, node });
+        continue;
+      }
+      const attempts = entryOf(history.attempts, entry.command, () => []);
+      const open = attempts.at(-1);
+      if (entry.type === 'start') {
+        attempts.push({ job, id, node, ...entry.origin, turn, start: entry });
+        history.notStarted.delete(entry.command);
+      } else if (open?.turn === turn) {
+        open.end = entry;
+      }
+    }
+  }
+  return history;
+}
+
+export function isSuccess(end: EndEntry | undefined): boolean {
+  return end?.outcome === 'succeeded' || end?.outcome === 'skipped';
+}
+
+/** Whether it lets dependants start. */
+export function passes(end: EndEntry | undefined): boolean {
+  return isSuccess(end) || end?.ignored === true;
+}
+
+/** Whether the command itself decided the result, with no retry to come. */
+export function isVerdict(end: EndEntry | undefined): boolean {
+  return end !== undefined && end.outcome !== 'interrupted' && !end.retrying;
+}

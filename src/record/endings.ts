@@ -1,0 +1,52 @@
+// The scheduler says how a job ended. These rules say which of its commands that applies to.
+import type { FailureReason } from '../common/events.js';
+import type { Ending } from '../plan/types.js';
+import type { Attempt, BatchEntry, BatchTurn } from './batch-journal.js';
+
+function wasKilled(entry: BatchEntry | undefined): boolean {
+  return (
+    entry?.type === 'end' &&
+    (entry.signal === 'SIGKILL' || entry.exitCode === 137 || entry.reason === 'out_of_memory')
+  );
+}
+
+const victimsByTurn = new WeakMap<BatchTurn, 'killed' | 'failed' | 'all'>();
+
+/**
+ * Which commands an out-of-memory kill hit, from the best evidence there is. With none, the victim was
+ * part of a command that went on to exit 0, as in `tool | gzip`, and no success of the batch can be trusted.
+ */
+function victims(turn: BatchTurn): 'killed' | 'failed' | 'all' {
+  let known = victimsByTurn.get(turn);
+  if (!known) {
+    const some = (outcome: string) =>
+      turn.entries.some((entry) => entry.type === 'end' && entry.outcome === outcome);
+    known =
+      !turn.closed || some('interrupted') || turn.entries.some(wasKilled)
+        ? 'killed'
+        : some('failed')
+          ? 'failed'
+          : 'all';
+    victimsByTurn.set(turn, known);
+  }
+  return known;
+}
+
+/** It exited 0, but in a job that ran out of memory with no other command to blame. */
+export function isTainted(attempt: Attempt, ending: Ending | undefined): boolean {
+  return (
+    ending === 'out_of_memory' && attempt.end?.outcome === 'succeeded' && victims(attempt.turn) === 'all'
+  );
+}
+
+export function failureReason({ end, turn }: Attempt, ending: Ending | undefined): FailureReason {
+  if (!end || end.outcome === 'interrupted') {
+    if (ending && ending !== 'cancelled' && ending !== 'dependency') return ending;
+    return end ? 'signal' : 'lost';
+  }
+  if (end.reason === 'timeout') return 'timeout';
+  if (ending === 'out_of_memory' && (wasKilled(end) || victims(turn) !== 'killed')) return ending;
+  // Some schedulers kill at the time limit without warning, and the command may go before the worker.
+  if (ending === 'walltime' && wasKilled(end) && !turn.closed) return ending;
+  return end.reason ?? 'exit';
+}

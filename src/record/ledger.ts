@@ -1,0 +1,139 @@
+// The ledger is the submitting side's journal: what was wanted, and which job took it.
+import type { ProcessId } from '../common/processes.js';
+import { pause } from '../common/time.js';
+import type { JobTask, Receipt } from '../plan/types.js';
+import type { Escalation } from '../settings/escalation.js';
+import { emptyLayer, type Layer, stack } from '../settings/layers.js';
+import type { Settings } from '../settings/table.js';
+import type { NamedJob, RunPaths } from './paths.js';
+import { readTurns, seemsLive, type Turn, TurnWriter } from './turns.js';
+
+export interface JobIntent extends NamedJob {
+  /** 0 for a follow-up job, which has no tasks either. */
+  stage: number;
+  scheduler: Settings['scheduler'];
+  user: string;
+  script: string;
+  array: boolean;
+  tasks: JobTask[];
+  escalation: Escalation;
+  request: Pick<Settings, 'cpus_per_task' | 'procs' | 'mem' | 'mem_per_cpu' | 'walltime'>;
+  time: number;
+}
+
+export type LedgerEntry =
+  /** Written before the scheduler is called, so that a job can never be queued unrecorded. */
+  | { type: 'intent'; job: JobIntent }
+  | { type: 'queued'; number: number; receipt: Receipt }
+  | { type: 'not_queued'; number: number }
+  /** These commands need a new job, numbered `fromJob` or later. */
+  | { type: 'want'; commands: string; escalation: Escalation; fromJob: number }
+  | { type: 'resume'; layer: Layer }
+  /** The user's submission ended well: a follow-up job or `wait` may submit what falls due. */
+  | { type: 'handover' }
+  | { type: 'trouble'; message: string; final: boolean };
+
+/** With no receipt, nobody knows yet whether it was queued. */
+export type Job = JobIntent & { receipt?: Receipt };
+export type Assignment = { type: 'job'; job: Job } | Extract<LedgerEntry, { type: 'want' }>;
+
+interface LedgerHeader {
+  revision: number;
+}
+
+export class Ledger {
+  /** In order. A command belongs to the last one that names it. */
+  assignments: Assignment[] = [];
+  /** The settings given to `resume`, which beat all others. */
+  overrides = emptyLayer();
+  handedOver = false;
+  /** Why the last automatic submission failed. */
+  trouble?: string;
+  /** Someone is submitting at this moment. */
+  busy = false;
+  private lastQueued = 0;
+
+  static read(paths: RunPaths): Ledger {
+    const ledger = new Ledger();
+    const turns = readTurns<LedgerHeader, LedgerEntry>(paths.ledger);
+    for (const { header, entries } of turns) {
+      for (const entry of entries) ledger.apply(entry);
+      if (header && header.revision !== paths.revision)
+        Object.assign(ledger, { assignments: [], overrides: emptyLayer(), handedOver: false });
+    }
+    ledger.busy = isHeld(turns.at(-1));
+    return ledger;
+  }
+
+  get jobs(): Job[] {
+    return this.assignments.flatMap((assignment) => (assignment.type === 'job' ? [assignment.job] : []));
+  }
+
+  job(number: number): Job | undefined {
+    const found = this.assignments.findLast((other) => other.type === 'job' && other.job.number === number);
+    return found?.type === 'job' ? found.job : undefined;
+  }
+
+  get nextNumber(): number {
+    return Math.max(this.lastQueued, this.jobs.at(-1)?.number ?? 0) + 1;
+  }
+
+  apply(entry: LedgerEntry): void {
+    switch (entry.type) {
+      case 'intent':
+        this.assignments.push({ type: 'job', job: { ...entry.job } });
+        break;
+      case 'queued': {
+        const job = this.job(entry.number);
+        if (job) job.receipt = entry.receipt;
+        this.lastQueued = Math.max(this.lastQueued, entry.number);
+        this.trouble = undefined;
+        break;
+      }
+      case 'not_queued':
+        this.assignments = this.assignments.filter(
+          (other) => other.type !== 'job' || other.job.number !== entry.number,
+        );
+        break;
+      case 'want':
+        this.assignments.push(entry);
+        break;
+      case 'resume':
+        this.overrides = stack(this.overrides, entry.layer);
+        this.handedOver = false;
+        this.trouble = undefined;
+        break;
+      case 'handover':
+        this.handedOver = true;
+        break;
+      case 'trouble':
+        this.trouble = entry.message;
+        if (entry.final) this.handedOver = false;
+    }
+  }
+}
+
+export type LedgerWriter = TurnWriter<LedgerEntry>;
+
+function isHeld(turn: Turn<unknown, unknown> | undefined): boolean {
+  return turn !== undefined && seemsLive(turn, 60_000);
+}
+
+/** Waits until nobody else is submitting or cancelling, and keeps them out until the writer is closed. */
+export async function takeLedger(
+  paths: RunPaths,
+  signal?: AbortSignal,
+  onWait?: (holder?: ProcessId) => void,
+): Promise<LedgerWriter> {
+  for (let tries = 0; ; tries++) {
+    signal?.throwIfAborted();
+    const turns = readTurns(paths.ledger);
+    const header: LedgerHeader = { revision: paths.revision };
+    const writer = isHeld(turns.at(-1))
+      ? undefined
+      : TurnWriter.take<LedgerEntry>(paths.ledger, turns.length + 1, header);
+    if (writer) return writer;
+    if (tries === 20) onWait?.(turns.at(-1)?.header?.process);
+    await pause(tries < 20 ? 100 : 500, signal);
+  }
+}

@@ -1,0 +1,147 @@
+import { basename, join } from 'node:path';
+import { digest, safeName } from '../common/words.js';
+
+/** Shared file systems slow down on large directories, so numbered files go into folders of this many. */
+const PER_FOLDER = 500;
+const TOP_LEVEL_JOBS = 999;
+
+function folder(id: number): string {
+  return String(Math.floor(id / PER_FOLDER)).padStart(4, '0');
+}
+
+export function jobName(number: number, jobname: string): string {
+  return `${String(number).padStart(3, '0')}_${safeName(jobname)}`;
+}
+
+export interface NamedJob {
+  number: number;
+  name: string;
+}
+
+export interface LogSettings {
+  logdir?: string;
+  logname?: string;
+}
+
+/** Every file name in a run directory. An edited infile starts a new revision of the plan. */
+export class RunPaths {
+  readonly planDir: string;
+
+  constructor(
+    readonly dir: string,
+    readonly revision: number,
+  ) {
+    this.planDir = join(dir, 'plan', String(revision));
+  }
+
+  static manifestIn(dir: string): string {
+    return join(dir, 'run.json');
+  }
+
+  get manifest(): string {
+    return RunPaths.manifestIn(this.dir);
+  }
+
+  get ledger(): string {
+    return join(this.dir, 'ledger', 'pass');
+  }
+
+  /** Present from `cancel` until `resume`. */
+  get cancelled(): string {
+    return join(this.dir, 'cancelled');
+  }
+
+  /** Present from a failure under `abort_group` until `resume`. */
+  get aborted(): string {
+    return join(this.dir, 'aborted');
+  }
+
+  /** Touched by the worker of a local run, for watchers on other hosts. */
+  get heartbeat(): string {
+    return join(this.dir, 'heartbeat');
+  }
+
+  get batches(): string {
+    return join(this.planDir, 'batches');
+  }
+
+  get groups(): string {
+    return join(this.planDir, 'groups');
+  }
+
+  engine(build: string): string {
+    return join(this.dir, 'engine', build);
+  }
+
+  /** The run's copy of a `template_file`. */
+  template(original: string): string {
+    return join(this.dir, 'templates', `${digest(original).slice(0, 12)}.hbs`);
+  }
+
+  journal(batch: number): string {
+    return `${this.planDir}/journals/${folder(batch)}/${batch}`;
+  }
+
+  batchPassed(batch: number): string {
+    return `${this.planDir}/passed/${folder(batch)}/batch-${batch}`;
+  }
+
+  stagePassed(stage: number): string {
+    return `${this.planDir}/passed/${folder(stage)}/stage-${stage}`;
+  }
+
+  script(job: NamedJob): string {
+    return join(job.number <= TOP_LEVEL_JOBS ? this.dir : this.jobFolder(job.number), `${job.name}.sh`);
+  }
+
+  jobInfile(job: NamedJob): string {
+    return this.script(job).replace(/sh$/, 'in');
+  }
+
+  order(job: number): string {
+    return join(this.jobFolder(job), `${job}.json`);
+  }
+
+  /** What the scheduler and the script print: a file, or for an array a folder. */
+  jobOutput(job: NamedJob & { array: boolean }): string {
+    return join(this.jobFolder(job.number), job.array ? job.name : `${job.name}.log`);
+  }
+
+  commandLog(settings: LogSettings, command: number, attempt: number): string {
+    return `${this.logPrefix(settings, command)}CMD_${command}.${attempt}.log`;
+  }
+
+  /** The start of the names of a batch's own files, such as its MAIN log. */
+  batchFile(
+    settings: LogSettings,
+    job: NamedJob,
+    batch: { id: number; first: number },
+    kind: string,
+  ): string {
+    return `${this.logPrefix(settings, batch.first)}${kind}_${job.name}.${batch.id}`;
+  }
+
+  /** Shared by the runs of an outdir: marks a declared output that an attempt began and did not finish. */
+  unfinishedOutput(output: string): string {
+    const name = digest(output);
+    return join(this.dir, '..', '.unfinished', name.slice(0, 2), name);
+  }
+
+  /** Paths are recorded relative to the run, so that it can be moved. */
+  relative(path: string): string {
+    return path.startsWith(`${this.dir}/`) ? path.slice(this.dir.length + 1) : path;
+  }
+
+  absolute(path: string): string {
+    return path.startsWith('/') ? path : `${this.dir}/${path}`;
+  }
+
+  private jobFolder(job: number): string {
+    return join(this.dir, 'jobs', folder(job));
+  }
+
+  private logPrefix({ logdir, logname }: LogSettings, command: number): string {
+    const root = logdir ? join(logdir, basename(this.dir)) : `${this.dir}/logs`;
+    return `${root}/${folder(command)}/${logname ? `${safeName(logname)}_` : ''}`;
+  }
+}

@@ -1,0 +1,117 @@
+// A journal is a series of files, `NAME.1.jsonl`, `NAME.2.jsonl`, each with one writer. Creating the
+// next file is how a writer takes its turn, so the journal is also a lock that works on NFS.
+import { closeSync, existsSync, fdatasync, futimes, readFileSync } from 'node:fs';
+import { fileTrouble, RecordError } from '../common/errors.js';
+import { identify, isAlive, type ProcessId } from '../common/processes.js';
+import { append, createExclusively, modifiedAt, writing } from './files.js';
+
+export const HEARTBEAT_MS = 10_000;
+const FLUSH_MS = 1000;
+
+export interface Turn<Header, Entry> {
+  path: string;
+  /** Missing if the writer died, or has not yet written it. */
+  header?: Header & { process: ProcessId; time: number };
+  entries: Entry[];
+  closed: boolean;
+}
+
+function turnPath(journal: string, number: number): string {
+  return `${journal}.${number}.jsonl`;
+}
+
+export function readTurns<Header, Entry>(journal: string): Turn<Header, Entry>[] {
+  const turns: Turn<Header, Entry>[] = [];
+  for (let path; existsSync((path = turnPath(journal, turns.length + 1)));) turns.push(readTurn(path));
+  return turns;
+}
+
+function readTurn<Header, Entry>(path: string): Turn<Header, Entry> {
+  const turn: Turn<Header, Entry> = { path, entries: [], closed: false };
+  let text;
+  try {
+    text = readFileSync(path, 'utf8');
+  } catch (error) {
+    throw new RecordError(`cannot read ${path}: ${fileTrouble(error)}`);
+  }
+  // What follows the last newline is torn, or still being written.
+  for (const line of text.split('\n').slice(0, -1)) {
+    const entry = parseLine(line);
+    if (entry?.type === 'open') turn.header = entry as Turn<Header, Entry>['header'];
+    else if (entry?.type === 'close') turn.closed = true;
+    else if (entry) turn.entries.push(entry as Entry);
+  }
+  return turn;
+}
+
+function parseLine(line: string): { type?: string } | undefined {
+  try {
+    return JSON.parse(line) as { type?: string };
+  } catch {
+    return undefined;
+  }
+}
+
+/** Asks the kernel if the writer is on this host; elsewhere, trusts a heartbeat no older than `patienceMs`. */
+export function seemsLive(turn: Turn<unknown, unknown>, patienceMs: number): boolean {
+  if (turn.closed) return false;
+  const silence = () => Date.now() - modifiedAt(turn.path);
+  if (!turn.header) return silence() < 3 * FLUSH_MS;
+  return isAlive(turn.header.process) ?? silence() < 2 * HEARTBEAT_MS + patienceMs;
+}
+
+export class TurnWriter<Entry> {
+  private unflushed = true;
+  private flushing = false;
+  private lastBeat = Date.now();
+  private readonly timer = setInterval(this.tick.bind(this), FLUSH_MS).unref();
+
+  /** Undefined if another writer took that turn first. */
+  static take<Entry>(journal: string, number: number, header: object): TurnWriter<Entry> | undefined {
+    const path = turnPath(journal, number);
+    const fd = createExclusively(path);
+    if (fd === undefined) return undefined;
+    append(
+      fd,
+      path,
+      `${JSON.stringify({ type: 'open', ...header, process: identify(), time: Date.now() })}\n`,
+    );
+    return new TurnWriter(fd, path);
+  }
+
+  private constructor(
+    private readonly fd: number,
+    private readonly path: string,
+  ) {}
+
+  write(entry: Entry): void {
+    append(this.fd, this.path, `${JSON.stringify(entry)}\n`);
+    this.unflushed = true;
+  }
+
+  /** Resolves once all that was written would survive this host. */
+  async flush(): Promise<void> {
+    this.unflushed = false;
+    this.flushing = true;
+    await new Promise((resolve) => {
+      fdatasync(this.fd, resolve);
+    });
+    this.flushing = false;
+  }
+
+  close(): void {
+    clearInterval(this.timer);
+    append(this.fd, this.path, '{"type":"close"}\n');
+    writing(this.path, () => {
+      closeSync(this.fd);
+    });
+  }
+
+  /** Flushing in the background, not after each entry, keeps short commands fast. */
+  private tick(): void {
+    if (this.unflushed && !this.flushing) void this.flush();
+    if (Date.now() - this.lastBeat < HEARTBEAT_MS) return;
+    this.lastBeat = Date.now();
+    futimes(this.fd, new Date(), new Date(), () => undefined);
+  }
+}

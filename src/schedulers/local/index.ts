@@ -1,0 +1,99 @@
+import { statSync } from 'node:fs';
+import template from '../../../templates/local.hbs';
+import { isAlive } from '../../common/processes.js';
+import type { Receipt } from '../../plan/types.js';
+import type { Findings } from '../../settings/conflicts.js';
+import type { Layer } from '../../settings/layers.js';
+import { GROUPS, type Key } from '../../settings/table.js';
+import type {
+  Answer,
+  Capacity,
+  JobQuery,
+  JobReport,
+  JobRequest,
+  OutsideState,
+  Scheduler,
+  TaskReport,
+} from '../types.js';
+
+const SILENCE_MS = 120_000;
+
+const FOR_CLUSTERS = [
+  ...Object.keys(GROUPS.Resources).filter((key) => key !== 'cpus_per_task'),
+  ...[
+    'retry_mem',
+    'retry_walltime',
+    'launcher',
+    'array',
+    'clusters',
+    'connect',
+    'scheduler_args',
+    'mail_type',
+    'template_file',
+    'node_path',
+  ],
+] as Key[];
+
+export interface LocalHost {
+  /** Starts the worker if need be, and adds a job to what it will run. */
+  enlist(): Promise<Receipt>;
+  /** The file that a worker touches while it lives. */
+  heartbeat(): string;
+}
+
+/** This machine as a scheduler: every job goes to one worker, and is live as long as that is. */
+export class Local implements Scheduler {
+  readonly label = 'local';
+  readonly template = template;
+  readonly firstIndex = 0;
+  readonly defaultCapacity: Capacity = {
+    arrays: { least: 1, most: Infinity },
+    memorySeconds: Infinity,
+    quotasOf: () => [],
+  };
+
+  constructor(private readonly host: LocalHost) {}
+
+  workerOptions = () => '';
+  directives = () => [];
+  outputPattern = ({ output }: JobRequest) => output;
+  taskOutput = (folder: string) => folder;
+  taskId = (jobId: string) => jobId;
+  endingInOutput = () => undefined;
+  requireTools = () => Promise.resolve();
+  capacity = () => Promise.resolve(this.defaultCapacity);
+  /** The worker watches for the run's `cancelled` mark, which also works from another host. */
+  cancel = () => Promise.resolve();
+  outsideStates = () => Promise.resolve(new Map<string, OutsideState>());
+
+  vet({ given, origins }: Layer, findings: Findings): void {
+    if (given.afterok?.length) {
+      findings.errors.push({
+        place: origins.afterok,
+        message: "a local run cannot wait for a scheduler's jobs",
+        mend: 'Drop afterok.',
+      });
+    }
+    const unused = FOR_CLUSTERS.filter((key) => key in given);
+    if (unused.length > 0)
+      findings.warnings.push({ message: `a local run does not use ${unused.join(', ')}` });
+  }
+
+  async submit(): Promise<Answer> {
+    return { outcome: 'queued', receipt: await this.host.enlist() };
+  }
+
+  query(jobs: JobQuery[]): Promise<Map<number, JobReport>> {
+    const lastBeat = statSync(this.host.heartbeat(), { throwIfNoEntry: false })?.mtimeMs ?? 0;
+    const latest = jobs.at(-1)?.receipt?.id;
+    const reports = jobs.flatMap(({ number, receipt, tasks, time }) => {
+      if (!receipt?.process) return [];
+      const live =
+        isAlive(receipt.process) ??
+        (receipt.id === latest && Date.now() - Math.max(lastBeat, time) < SILENCE_MS);
+      const report: TaskReport = live ? { phase: 'running' } : { phase: 'ended', completed: true };
+      return [[number, { receipt, tasks: new Map(tasks.map((_, index) => [index, report])) }] as const];
+    });
+    return Promise.resolve(new Map(reports));
+  }
+}

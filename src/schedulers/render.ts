@@ -1,0 +1,73 @@
+import Handlebars from 'handlebars';
+import prologue from '../../templates/prologue.hbs';
+import run from '../../templates/run.hbs';
+import { entryOf } from '../common/collections.js';
+import { shellQuote } from '../common/shell.js';
+import type { Settings } from '../settings/table.js';
+import { parentId, quoteDirective } from './slurm/options.js';
+import type { Dialect, JobRequest } from './types.js';
+
+export const VARIABLES = [
+  'JOBNAME',
+  'OUT',
+  'USER',
+  'CPU',
+  'PARTITION',
+  'NODE',
+  'AFTEROK',
+  'MODULE',
+  'COMMAND',
+  'CWD',
+  'DIRECTIVES',
+  'PROLOGUE',
+] as const;
+
+/** A helper's last argument is Handlebars' own. */
+const joined =
+  (quote: (text: string) => string) =>
+  (...parts: unknown[]) =>
+    quote(parts.slice(0, -1).join(''));
+
+export const HELPERS = { shell: joined(shellQuote), directive: joined(quoteDirective) };
+
+const handlebars = Handlebars.create();
+handlebars.registerHelper(HELPERS);
+const compiled = new Map<string, Handlebars.TemplateDelegate>();
+
+function compile(template: string): Handlebars.TemplateDelegate {
+  // `compat` lets a block see the variables outside it. Indenting a partial would change multi-line quotes.
+  return entryOf(compiled, template, () =>
+    handlebars.compile(template, { noEscape: true, compat: true, preventIndent: true }),
+  );
+}
+
+handlebars.registerPartial('run', compile(run));
+
+/** Shell that prepares a batch's environment. It calls `setup_failed STEP`, which its caller defines. */
+export function renderPrologue(settings: Settings): string {
+  return compile(prologue)({ ...settings, MODULE: settings.module }).trim();
+}
+
+export function renderScript(
+  dialect: Dialect,
+  request: JobRequest,
+  command: string,
+  template = dialect.template,
+): string {
+  const { settings } = request;
+  const variables: Record<(typeof VARIABLES)[number], unknown> = {
+    JOBNAME: request.name,
+    OUT: dialect.outputPattern(request),
+    USER: settings.user,
+    CPU: settings.cpus_per_task,
+    PARTITION: settings.partition === 'auto' ? undefined : settings.partition,
+    NODE: request.node,
+    AFTEROK: request.afterok.map(parentId).join(':'),
+    MODULE: settings.module,
+    COMMAND: command,
+    CWD: request.cwd,
+    DIRECTIVES: dialect.directives(request),
+    PROLOGUE: renderPrologue(settings),
+  };
+  return compile(template)({ ...settings, ...variables });
+}

@@ -1,0 +1,188 @@
+import template from '../../../templates/slurm.hbs';
+import { chunks } from '../../common/collections.js';
+import { type Problem, SchedulerError } from '../../common/errors.js';
+import type { Findings } from '../../settings/conflicts.js';
+import { type Layer, resolveSettings } from '../../settings/layers.js';
+import type { Settings } from '../../settings/table.js';
+import { requireProgram, type Transport, wordsOf } from '../transport.js';
+import type { Capacity, JobQuery, JobRequest, Scheduler } from '../types.js';
+import { refuseOwnOptions, warnUnsupported } from '../vetting.js';
+import { endingInOutput, readSubmission } from './answers.js';
+import { clusterOf, queryCall, submitEnvironment } from './environment.js';
+import { bestPartition, findMisfit } from './fit.js';
+import {
+  identityOptions,
+  outputPattern,
+  quoteDirective,
+  resourceOptions,
+  sbatchArguments,
+  toDirective,
+} from './options.js';
+import { capacityOf, describeLimits, partitionNames } from './policies.js';
+import { queryJobs, queryOutside } from './queue.js';
+import { learnSite, type Site } from './site.js';
+
+/** When the job table is full, sbatch itself retries for two minutes. */
+const SBATCH_SECONDS = 150;
+const MOST_TEST_SUBMISSIONS = 20;
+/** Nodes that are down or reserved fail `--test-only` too, yet the job would be accepted, and wait. */
+const ONLY_FOR_NOW = /Required node not available|not available now|Requested node.* busy/;
+
+export class Slurm implements Scheduler {
+  readonly label = 'Slurm';
+  readonly template = template;
+  readonly firstIndex = 0;
+  readonly defaultCapacity: Capacity = {
+    arrays: { least: 1, most: 1000 },
+    memorySeconds: 300,
+    quotasOf: () => [],
+  };
+  readonly endingInOutput = endingInOutput;
+  private readonly cluster?: string;
+  private learnt?: Promise<Site>;
+
+  constructor(
+    private readonly transport: Transport,
+    settings: Settings,
+  ) {
+    this.cluster = clusterOf(settings);
+  }
+
+  workerOptions(array: boolean): string {
+    return array
+      ? '--id "${SLURM_ARRAY_JOB_ID:-}_${SLURM_ARRAY_TASK_ID:-}" --index "${SLURM_ARRAY_TASK_ID:-}"'
+      : '--id "${SLURM_JOB_ID:-}"';
+  }
+
+  directives(request: JobRequest): string[] {
+    return [...identityOptions(request), ...resourceOptions(request.settings, request.node)].map(toDirective);
+  }
+
+  outputPattern(request: JobRequest): string {
+    return quoteDirective(outputPattern(request));
+  }
+
+  taskOutput(folder: string, index: number): string {
+    return `${folder}/${index}.log`;
+  }
+
+  taskId(jobId: string, index: number): string {
+    return `${jobId}_${index}`;
+  }
+
+  vet(layer: Layer, findings: Findings): void {
+    refuseOwnOptions(
+      layer,
+      /^(-[JoeadWQD]|--(job-name|output|error|array|dependency|wait|wrap|quiet|chdir|test-only)(=|$))/,
+      findings,
+    );
+    warnUnsupported(layer, ['pbs_flavor', 'sge_pe', 'sge_mem_resource'], 'on Slurm', findings);
+  }
+
+  vetDirectory(dir: string): Problem | undefined {
+    if (!dir.includes('\\')) return undefined;
+    return {
+      message: `Slurm cannot write output under ${dir}, because of the backslash`,
+      mend: 'Choose another --outdir.',
+    };
+  }
+
+  requireTools() {
+    return requireProgram(this.transport, 'sbatch', this.label);
+  }
+
+  async capacity(tasks: number) {
+    return capacityOf(this.transport, await this.site(), tasks, this.defaultCapacity, this.cluster);
+  }
+
+  async submit(request: JobRequest) {
+    const argv = ['sbatch', ...sbatchArguments(request)];
+    return readSubmission(
+      await this.transport.call({
+        argv,
+        ...submitEnvironment(request.settings, request.given),
+        timeoutSeconds: SBATCH_SECONDS,
+      }),
+    );
+  }
+
+  query(jobs: JobQuery[]) {
+    return queryJobs(this.transport, jobs, this.cluster);
+  }
+
+  async cancel(ids: string[], cluster?: string): Promise<void> {
+    for (const some of chunks(ids, 2000)) {
+      const reply = await this.transport.call(queryCall(['scancel', ...some], cluster));
+      const tooLate = /Invalid job id|already completing or completed/.test(reply.stderr);
+      if (reply.exitCode !== 0 && !tooLate) throw new SchedulerError(`scancel failed: ${wordsOf(reply)}`);
+    }
+  }
+
+  outsideStates(ids: string[]) {
+    return queryOutside(this.transport, ids, this.cluster);
+  }
+
+  async tailor(settings: Settings): Promise<Settings> {
+    const site = await this.site();
+    const undecided =
+      partitionNames(site, settings).length === 0 &&
+      !settings.slurm_decides &&
+      settings.scheduler_args.length === 0;
+    if (settings.partition !== 'auto' && !undecided) return settings;
+    return { ...settings, partition: bestPartition(site, settings) ?? settings.partition };
+  }
+
+  async check(layers: Layer[]): Promise<Problem[]> {
+    const site = await this.site();
+    const problems: Problem[] = [];
+    const tested = new Set<string>();
+    for (const { given, origins } of layers) {
+      const settings = await this.tailor(resolveSettings(given));
+      // The user's template may hold directives that we know nothing of.
+      const misfit = settings.template_file && !settings.partition ? undefined : findMisfit(site, settings);
+      if (misfit)
+        problems.push({
+          place: origins[misfit.key] ?? (misfit.key === 'cpus_per_task' ? origins.procs : undefined),
+          message: misfit.message,
+          mend: misfit.mend,
+        });
+      const options = resourceOptions(settings, settings.nodelist[0]).flat();
+      if (
+        misfit ||
+        settings.template_file ||
+        site.config.size === 0 ||
+        tested.has(options.join(' ')) ||
+        tested.size >= MOST_TEST_SUBMISSIONS
+      )
+        continue;
+      tested.add(options.join(' '));
+      const argv = ['sbatch', '--test-only', ...options, '--wrap=true'];
+      const reply = await this.transport.call({
+        argv,
+        ...submitEnvironment(settings, given),
+        timeoutSeconds: 20,
+      });
+      if (readSubmission(reply).outcome === 'refused' && !ONLY_FOR_NOW.test(reply.stderr)) {
+        const place = Object.values(origins).findLast((origin) => origin.line !== undefined);
+        const message = `Slurm would refuse ${settings.jobname} (${options.join(' ')}):\n${reply.stderr.replace(/^/gm, '  ')}`;
+        problems.push({
+          place,
+          message,
+          mend: 'See slurmrunner limits for what you may ask; --nocheck submits anyway.',
+        });
+      }
+    }
+    return problems;
+  }
+
+  async limits() {
+    const site = await this.site();
+    if (site.config.size === 0)
+      throw new SchedulerError('scontrol show config got no answer from the Slurm controller');
+    return describeLimits(this.transport, site, this.cluster);
+  }
+
+  private site(): Promise<Site> {
+    return (this.learnt ??= learnSite(this.transport, this.cluster));
+  }
+}

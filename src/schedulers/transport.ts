@@ -1,0 +1,121 @@
+import { execa } from 'execa';
+import { SchedulerError } from '../common/errors.js';
+
+export interface Call {
+  argv: string[];
+  /** Whole names, or prefixes ending in `*`, of the variables that it must not see. */
+  unset?: string[];
+  /** Variables that it sees although `unset` matches them. */
+  keep?: string[];
+  env?: Record<string, string>;
+  cwd?: string;
+  timeoutSeconds?: number;
+  signal?: AbortSignal;
+}
+
+export interface Reply {
+  /** Undefined if it was killed or cut off, so that nobody knows what it did. */
+  exitCode?: number;
+  stdout: string;
+  stderr: string;
+}
+
+export const NOT_FOUND = 127;
+export const DEFAULT_TIMEOUT_SECONDS = 60;
+
+/** Where the scheduler's commands run: here, or at the far end of ssh. */
+export interface Transport {
+  call(call: Call): Promise<Reply>;
+  /** The user's name there. */
+  user(): Promise<string>;
+  /** Throws unless the far end sees `dir` at the same path. */
+  requireShared(dir: string): Promise<void>;
+  close(): Promise<void>;
+}
+
+export function environmentFor(
+  { unset = [], keep = [], env }: Call,
+  base: NodeJS.ProcessEnv,
+): NodeJS.ProcessEnv {
+  const matches = (name: string) =>
+    unset.some((pattern) =>
+      pattern.endsWith('*') ? name.startsWith(pattern.slice(0, -1)) : name === pattern,
+    );
+  return {
+    ...Object.fromEntries(Object.entries(base).filter(([name]) => keep.includes(name) || !matches(name))),
+    ...env,
+  };
+}
+
+export async function runProgram(call: Call, env: NodeJS.ProcessEnv, input?: string): Promise<Reply> {
+  const [program = '', ...args] = call.argv;
+  const seconds = call.timeoutSeconds ?? DEFAULT_TIMEOUT_SECONDS;
+  const result = await execa(program, args, {
+    env,
+    extendEnv: false,
+    cwd: call.cwd,
+    input: input ?? '',
+    timeout: seconds * 1000,
+    maxBuffer: 500_000_000,
+    cancelSignal: call.signal,
+    reject: false,
+  });
+  if (result.code === 'ENOENT')
+    return { exitCode: NOT_FOUND, stdout: '', stderr: `${program}: command not found` };
+  const why = result.timedOut
+    ? `\n${program} gave no answer in ${seconds} s`
+    : result.exitCode === undefined
+      ? `\n${result.shortMessage?.slice(0, 200)}`
+      : '';
+  return {
+    exitCode: result.timedOut || result.isCanceled ? undefined : result.exitCode,
+    stdout: result.stdout,
+    stderr: (result.stderr + why).trim(),
+  };
+}
+
+export class DirectTransport implements Transport {
+  private name?: Promise<string>;
+
+  constructor(private readonly signal?: AbortSignal) {}
+
+  call(call: Call): Promise<Reply> {
+    return runProgram({ ...call, signal: this.signal }, environmentFor(call, process.env));
+  }
+
+  /** `id` also knows the users of LDAP and the like, which a static Node may not. */
+  user(): Promise<string> {
+    return (this.name ??= this.call({ argv: ['id', '-un'] }).then(({ exitCode, stdout }) =>
+      exitCode === 0 ? stdout : String(process.getuid?.()),
+    ));
+  }
+
+  requireShared(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  close(): Promise<void> {
+    return Promise.resolve();
+  }
+}
+
+export function wordsOf({ stdout, stderr }: Reply): string {
+  return [stderr, stdout].filter(Boolean).join('\n').slice(0, 4000);
+}
+
+/** The output of a call that must succeed. */
+export async function ask(transport: Transport, call: Call): Promise<string> {
+  const reply = await transport.call(call);
+  if (reply.exitCode === 0) return reply.stdout;
+  throw new SchedulerError(`${call.argv[0]} failed: ${wordsOf(reply) || `exit ${reply.exitCode}`}`);
+}
+
+export async function requireProgram(transport: Transport, program: string, label: string): Promise<void> {
+  const reply = await transport.call({ argv: ['sh', '-c', `command -v ${program}`] });
+  if (reply.exitCode === 0) return;
+  if (reply.exitCode === undefined) throw new SchedulerError(wordsOf(reply));
+  throw new SchedulerError(
+    `${program} is not on PATH, so nothing can be submitted to ${label}.\n` +
+      'Use --local to run the commands on this machine, or --nosubmit to only write the scripts.',
+  );
+}

@@ -1,0 +1,81 @@
+import { existsSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import { XMLParser, XMLValidator } from 'fast-xml-parser';
+import { FAILSAFE_SCHEMA, loadAll, mergeTag, nullCoreTag, YAMLException } from 'js-yaml';
+import { InputError, type Place } from '../common/errors.js';
+import { readTextFile } from '../common/text-file.js';
+import { isMapping } from './kinds.js';
+import { type Layer, readLayer, stack } from './layers.js';
+
+/** Puts the user's own config and `--configfile` beneath the flags. */
+export async function withConfigFiles(flags: Layer): Promise<Layer> {
+  const own = join(process.env.XDG_CONFIG_HOME || join(homedir(), '.config'), 'slurmrunner', 'config.yml');
+  const paths = [existsSync(own) ? own : undefined, flags.given.configfile].filter(
+    (path) => path !== undefined,
+  );
+  return stack(...(await Promise.all(paths.map(readConfig))), flags);
+}
+
+export async function readConfig(path: string): Promise<Layer> {
+  const text = await readTextFile(path, 'config file');
+  const lines = text.split('\n');
+  const at = (line: number): Place => ({ source: path, line, text: lines[line - 1] });
+  const content = text.trimStart().startsWith('<') ? parseXml(text, at) : parseYaml(text, at);
+  if (!isMapping(content)) {
+    throw new InputError({
+      place: at(lines.findIndex((line) => /^\s*[^\s#]/.test(line)) + 1),
+      message: 'a config file must map settings to values',
+      mend: 'Write one setting a line, with a space after the colon: mem: 16G',
+    });
+  }
+  return readLayer(Object.entries(content), (name) => {
+    const line = lineOfKey(lines, name);
+    return line ? at(line) : { source: path };
+  });
+}
+
+/** Scalars stay text, so that `account: 0123` and `module: 1.10` are not turned into other numbers. */
+const SCHEMA = FAILSAFE_SCHEMA.withTags(nullCoreTag, mergeTag);
+
+function parseYaml(text: string, at: (line: number) => Place): unknown {
+  try {
+    const documents = loadAll(text, { schema: SCHEMA }).filter((document) => document !== null);
+    return documents.every(isMapping) ? Object.assign({}, ...documents) : documents;
+  } catch (error) {
+    if (!(error instanceof YAMLException)) throw error;
+    throw new InputError({
+      place: at((error.mark?.line ?? 0) + 1),
+      message: `not valid YAML: ${error.reason}`,
+    });
+  }
+}
+
+/** Settings are the root element's children or attributes; a repeated child is a list. */
+function parseXml(text: string, at: (line: number) => Place): unknown {
+  // eslint-disable-next-line @typescript-eslint/no-deprecated -- its successor is one more package, for one call
+  const verdict = XMLValidator.validate(text);
+  if (verdict !== true) {
+    throw new InputError({ place: at(verdict.err.line), message: `not valid XML: ${verdict.err.msg}` });
+  }
+  const parser = new XMLParser({
+    ignoreAttributes: false,
+    attributeNamePrefix: '',
+    ignoreDeclaration: true,
+    ignorePiTags: true,
+    parseTagValue: false,
+  });
+  const [root] = Object.values(parser.parse(text) as Record<string, unknown>);
+  return root === '' ? {} : root;
+}
+
+/** Parsers give no positions, so find the key in the text: the least indented match is the top-level one. */
+function lineOfKey(lines: string[], name: string): number | undefined {
+  const key = name.replace(/[^\w]/g, '\\$&');
+  const pattern = new RegExp(`^(?!\\s*#)(?:.*[\\s{,])?(?:["']?${key}["']?\\s*[:=]|.*<${key}[\\s/>])`);
+  const matches = lines.flatMap((text, index) =>
+    pattern.test(text) ? [{ index, depth: text.search(/\S/) }] : [],
+  );
+  const [best] = matches.sort((a, b) => a.depth - b.depth);
+  return best && best.index + 1;
+}

@@ -1,0 +1,42 @@
+import type { Problem } from '../common/errors.js';
+import { type Layer, resolveSettings } from './layers.js';
+import type { Key } from './table.js';
+
+export interface Findings {
+  errors: Problem[];
+  warnings: Problem[];
+}
+
+/** What is wrong only in combination. */
+export function findConflicts({ given, origins }: Layer, findings: Findings): void {
+  const settings = resolveSettings(given);
+  const report = (list: Problem[], key: Key, message: string, mend: string) =>
+    list.push({ place: origins[key], message, mend });
+  const { errors, warnings } = findings;
+  const { procs, cpus_per_task, retry_mem, retry_walltime } = settings;
+
+  if (procs > cpus_per_task) {
+    const message = `procs=${procs} is more than cpus_per_task=${cpus_per_task}, so commands will share CPUs`;
+    report(warnings, 'procs', message, 'Lower procs or raise cpus_per_task.');
+  }
+  if (retry_mem && !Array.isArray(retry_mem) && !settings.mem && !settings.mem_per_cpu) {
+    report(errors, 'retry_mem', 'retry_mem has no memory to multiply', 'Set mem, or list sizes: 8G,16G');
+  }
+  if (retry_walltime && !Array.isArray(retry_walltime) && !settings.walltime) {
+    report(
+      errors,
+      'retry_walltime',
+      'retry_walltime has no time to multiply',
+      'Set walltime, or list times: 4h,12h',
+    );
+  }
+  if (settings.array && (settings.serial || settings.nodelist.length > 1)) {
+    const cause = settings.serial ? 'serial' : 'nodelist';
+    report(
+      warnings,
+      'array',
+      `an array cannot honour ${cause}, so each batch gets its own job`,
+      'Drop one of the two.',
+    );
+  }
+}

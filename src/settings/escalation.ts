@@ -1,0 +1,77 @@
+import type { Ladder } from './kinds.js';
+import type { Settings } from './table.js';
+import { formatSize, formatTime, toMegabytes, toSeconds } from './units.js';
+
+/** How far automatic resubmissions have moved a command from its stage's settings. */
+export interface Escalation {
+  mem?: number;
+  walltime?: number;
+  unhealthyNodes?: string[];
+}
+
+export type Setback = { cause: 'out_of_memory' | 'walltime' } | { cause: 'unhealthy'; node: string };
+
+export function escalated(
+  settings: Settings,
+  { mem = 0, walltime = 0, unhealthyNodes = [] }: Escalation,
+): Settings {
+  const result = { ...settings, exclude: [...settings.exclude, ...unhealthyNodes] };
+  const memory = memoryRungs(settings)[mem - 1];
+  const time = timeRungs(settings)[walltime - 1];
+  if (memory)
+    Object.assign(result, { mem: undefined, mem_per_cpu: undefined, [memoryKey(settings)]: memory });
+  if (time) result.walltime = time;
+  result.nodelist = settings.nodelist.filter((node) => !unhealthyNodes.includes(node));
+  return result;
+}
+
+/** The next step after a setback, unless the ladder is used up. */
+export function escalate(settings: Settings, from: Escalation, setback: Setback): Escalation | undefined {
+  const { mem = 0, walltime = 0, unhealthyNodes = [] } = from;
+  switch (setback.cause) {
+    case 'out_of_memory':
+      return mem < memoryRungs(settings).length ? { ...from, mem: mem + 1 } : undefined;
+    case 'walltime':
+      return walltime < timeRungs(settings).length ? { ...from, walltime: walltime + 1 } : undefined;
+    case 'unhealthy': {
+      const next = { ...from, unhealthyNodes: [...unhealthyNodes, setback.node] };
+      const nodesLeft = settings.nodelist.length === 0 || escalated(settings, next).nodelist.length > 0;
+      return unhealthyNodes.length < settings.retry_steps && nodesLeft ? next : undefined;
+    }
+  }
+}
+
+export function mayEscalate(settings: Settings): boolean {
+  if (settings.scheduler === 'local') return false;
+  return Boolean(settings.retry_mem ?? settings.retry_walltime ?? settings.healthcheck);
+}
+
+/** A factor multiplies whichever of the two is set; a list always gives `mem`. */
+function memoryKey({ retry_mem, mem_per_cpu }: Settings): 'mem' | 'mem_per_cpu' {
+  return mem_per_cpu && !Array.isArray(retry_mem) ? 'mem_per_cpu' : 'mem';
+}
+
+function memoryRungs(settings: Settings): string[] {
+  const perCpu = toMegabytes(settings.mem_per_cpu ?? '0');
+  const scale = memoryKey(settings) === 'mem' ? settings.cpus_per_task : 1;
+  const start = settings.mem ? toMegabytes(settings.mem) : perCpu * scale;
+  return rungs(settings.retry_mem, start, settings.retry_steps, toMegabytes).map(formatSize);
+}
+
+function timeRungs(settings: Settings): string[] {
+  const start = toSeconds(settings.walltime ?? '0');
+  return rungs(settings.retry_walltime, start, settings.retry_steps, toSeconds).map(formatTime);
+}
+
+function rungs(
+  ladder: Ladder | undefined,
+  start: number,
+  steps: number,
+  read: (rung: string) => number,
+): number[] {
+  if (!ladder) return [];
+  const amounts = Array.isArray(ladder)
+    ? ladder.map((rung) => read(rung))
+    : Array.from({ length: steps }, (_, step) => Math.ceil(start * ladder.factor ** (step + 1)));
+  return amounts.filter((amount) => amount > start).sort((a, b) => a - b);
+}

@@ -1,0 +1,157 @@
+import * as kinds from './kinds.js';
+import { storageClasses } from './storage.js';
+
+/**
+ * Where a setting may be given. Each scope allows the places of those before it:
+ * - `invocation`: a flag or a config file
+ * - `run`: also `#HPC` before the first command
+ * - `stage`: `#HPC` anywhere
+ * - `command`: also `#TASK`
+ */
+export type Scope = 'invocation' | 'run' | 'stage' | 'command';
+
+export interface Row<T = unknown> {
+  kind: kinds.Kind<T>;
+  scope: Scope;
+  help: string;
+  default?: T;
+  aliases?: string[];
+  /** Left out of the flags (`flag`) or only out of the help (`help`). */
+  hide?: 'flag' | 'help';
+}
+
+type Extras = Pick<Row, 'aliases' | 'hide'>;
+
+function row<T>(
+  scope: Scope,
+  kind: kinds.Kind<T>,
+  help: string,
+  extras: Extras & { default: NoInfer<T> },
+): Row<T> & { default: T };
+function row<T>(scope: Scope, kind: kinds.Kind<T>, help: string, extras?: Extras): Row<T>;
+function row<T>(scope: Scope, kind: kinds.Kind<T>, help: string, extras?: Extras): Row<T> {
+  return { scope, kind, help, ...extras };
+}
+
+const { choice, count, text, toggle } = kinds;
+const off = { default: false };
+const on = { default: true };
+const none = { default: [] };
+const noEffect = row('stage', text('value'), 'Has no effect', { hide: 'help' });
+
+// prettier-ignore
+export const GROUPS = {
+  'Input and output': {
+    infile: row('invocation', kinds.path('file'), 'The file of commands; - reads standard input'),
+    configfile: row('invocation', kinds.path('file'), 'Settings in YAML, JSON or XML'),
+    outdir: row('invocation', kinds.path('dir'), 'Where run directories go', { default: 'logs' }),
+    jobname: row('stage', text('name'), 'Names the jobs, and the stage for deps', { default: 'job' }),
+    submit: row('invocation', toggle, 'Write the scripts and print the plan, but run nothing', { ...on, aliases: ['submit_to_slurm'] }),
+    graph: row('invocation', choice('mermaid', 'dot'), 'With --nosubmit, print the stage graph'),
+    wait: row('invocation', toggle, 'Stay until the run ends, and exit 1 unless it succeeded', off),
+    json: row('invocation', toggle, 'Print one JSON document on standard output', off),
+    syntax_check: row('invocation', toggle, 'Accept commands that bash -n refuses', on),
+    check: row('invocation', toggle, "Check the plan against the cluster's limits first (on, except with --nosubmit); --nocheck skips it"),
+    sticky: row('invocation', toggle, 'Start each jobname from the settings given before the first one', on),
+  },
+  Batches: {
+    commands_per_node: row('stage', count(1), 'Commands in one batch', { default: 8 }),
+    procs: row('stage', count(1), 'Commands that a batch runs at once', { default: 4 }),
+    serial: row('stage', toggle, 'One command at a time, each only after the previous one succeeded', off),
+    array: row('stage', toggle, 'Submit a stage as job arrays (on above 10 batches); --noarray never does'),
+    max_concurrent: row('run', count(0), 'Most batches at once, or commands in a local run; 0 is no limit', { default: 0 }),
+    launcher: row('stage', choice('fork', 'srun'), 'srun starts each command as a job step, on any node of the job', { default: 'fork' }),
+    afterok: row('run', kinds.jobIds, 'Outside jobs that the whole run waits for', none),
+  },
+  Resources: {
+    cpus_per_task: row('stage', count(1), 'CPUs for a batch', { default: 4, aliases: ['cpu_per_task'] }),
+    mem: row('stage', kinds.size, 'Memory for a batch: 500M, 16G, 1.5G'),
+    mem_per_cpu: row('stage', kinds.size, 'Memory for each CPU, in place of mem'),
+    walltime: row('stage', kinds.time, 'Time limit of a batch: 90 (minutes), 2h30m, 1-12:00:00'),
+    partition: row('stage', text('name'), 'Partition or queue; auto picks the largest that fits', { aliases: ['queue'] }),
+    account: row('stage', text('name'), 'Account to charge'),
+    qos: row('stage', text('name'), 'Quality of service'),
+    gres: row('stage', text('list'), 'Generic resources: gpu:a100:2'),
+    gpus: row('stage', text('n'), 'GPUs for a batch: 2, a100:2'),
+    constraint: row('stage', text('features'), 'Features that the node must have'),
+    nodes_count: row('stage', count(1), 'Nodes for a batch'),
+    ntasks: row('stage', count(1), 'Tasks for a batch, for MPI'),
+    ntasks_per_node: row('stage', count(1), 'Tasks on each node, for MPI'),
+    exclusive: row('stage', toggle, 'Share the node with no other job', off),
+    nodelist: row('stage', kinds.hosts, 'Batches rotate over these nodes: n[01-04],gpu7', none),
+    exclude: row('stage', kinds.hosts, 'Nodes to avoid', none),
+    slurm_decides: row('stage', toggle, 'Ask for no node and no partition', off),
+    reservation: row('stage', text('name'), 'Reservation to run in'),
+  },
+  'The environment of commands': {
+    module: row('stage', kinds.words('names'), 'Environment modules to load', { ...none, aliases: ['modules'] }),
+    conda_env: row('stage', text('name'), 'Conda environment to activate'),
+    env: row('stage', kinds.environment, 'Variables to export; the value is taken literally', { default: {} }),
+    setup: row('stage', kinds.shellLines, "Shell lines to run once before a batch's commands", none),
+    healthcheck: row('stage', kinds.shellLine, 'Runs before a batch; if it fails, the batch moves to another node'),
+    pipefail: row('command', toggle, 'A pipeline fails when any part of it fails', off),
+  },
+  Failures: {
+    timeout: row('command', kinds.seconds, 'Time limit of each command: 90 (seconds), 10m, 2h; 0 is none', { default: 0 }),
+    retries: row('command', count(0), 'How often to try a failed command again, in place', { default: 0 }),
+    retry_mem: row('stage', kinds.ladder(kinds.size), 'Memory to resubmit with after running out: 8G,16G,32G or 2x'),
+    retry_walltime: row('stage', kinds.ladder(kinds.time), 'Time to resubmit with after running out: 4h,12h or 2x'),
+    retry_steps: row('stage', count(1), 'Most resubmissions by a factor, or after a failed healthcheck', { default: 3 }),
+    failure_action: row('command', choice('abort_deps', 'abort_group', 'ignore'), 'What a failure stops: its dependants, the whole run, or nothing', { default: 'abort_deps' }),
+    skip_existing: row('command', toggle, 'Skip a command whose declared outputs are up to date', off),
+    kill_on_invalid_dep: row('stage', toggle, 'Leave jobs in the queue when what they wait for has failed', on),
+    file_system_delay: row('run', kinds.seconds, 'How long a file written on another node may take to appear', { default: 30 }),
+  },
+  Logs: {
+    keep_logs: row('stage', choice('all', 'failed'), 'Which logs of commands to keep', { default: 'all' }),
+    logdir: row('run', kinds.absolutePath('dir'), 'Put the logs under this directory, not in the run directory'),
+    logname: row('stage', text('name'), 'Start the names of logs with this'),
+    log_timestamps: row('stage', toggle, 'Start each line of output with the time and INFO or ERROR', off),
+    show_processid: row('stage', toggle, "Start each line of output with the command's process id", off),
+    process_table: row('run', kinds.absolutePath('file'), 'Write a Markdown table of command, exit code and duration'),
+    plugins: row('run', kinds.absolutePaths, "ES modules that receive the run's events", none),
+  },
+  Scheduler: {
+    scheduler: row('invocation', choice('slurm', 'pbs', 'sge', 'local'), 'Where to run; --local is short for --scheduler local', { default: 'slurm' }),
+    connect: row('invocation', kinds.sshTarget, "Run the scheduler's commands through ssh: [user@]host or ssh://host:port"),
+    clusters: row('run', text('names'), 'Slurm cluster to submit to'),
+    scheduler_args: row('stage', kinds.schedulerWords, 'Raw options for sbatch or qsub', none),
+    mail_type: row('stage', text('events'), 'When to send mail: BEGIN, END, FAIL, ALL'),
+    user: row('stage', text('name'), 'Who gets the mail (default: the login name)'),
+    node_path: row('stage', kinds.program, 'Node.js on the compute nodes (default: the one running now)'),
+    template_file: row('stage', kinds.absolutePath('file'), 'A Handlebars template for job scripts'),
+    vars: row('stage', kinds.templateVariables, 'Free values for the template', { default: {} }),
+    storage: row('invocation', storageClasses, 'Storage classes for declared files; config files only', { default: {}, hide: 'flag' }),
+    pbs_flavor: row('run', choice('openpbs', 'torque'), 'Which PBS this is (default: ask qsub --version)'),
+    sge_pe: row('stage', text('name'), "Grid Engine's parallel environment for several CPUs", { default: 'smp' }),
+    sge_mem_resource: row('stage', text('name'), "Grid Engine's resource for memory, counted per slot", { default: 'h_vmem' }),
+  },
+  'What runs a batch': {
+    use_gnuparallel: row('stage', toggle, 'GNU parallel drives the batch', off),
+    custom_command: row('stage', kinds.shellLine, 'A program of yours runs the batch', { aliases: ['use_custom'] }),
+    use_processes: row('stage', toggle, "slurmrunner's own worker, which is the default", { hide: 'help' }),
+    use_threads: row('stage', toggle, 'The same as use_processes', { hide: 'help' }),
+    using_mce: row('stage', toggle, 'Has no effect', { hide: 'help' }),
+    metastr: noEffect,
+    twait: noEffect,
+    job_scheduler_id: noEffect,
+  },
+};
+
+type Merged<Union> = (Union extends unknown ? (part: Union) => void : never) extends (all: infer All) => void
+  ? All
+  : never;
+type Table = Merged<(typeof GROUPS)[keyof typeof GROUPS]>;
+
+export type Key = keyof Table;
+type ValueOf<K extends Key> = ReturnType<Table[K]['kind']['read']>;
+type KeyWithDefault = { [K in Key]: Table[K] extends { default: unknown } ? K : never }[Key];
+
+/** What the user gave. */
+export type Given = { [K in Key]?: ValueOf<K> };
+
+/** What the user gave, with the defaults filled in. */
+export type Settings = Given & { [K in KeyWithDefault]: ValueOf<K> };
+
+export const TABLE = Object.assign({}, ...Object.values(GROUPS)) as Record<Key, Row>;
+export const KEYS = Object.keys(TABLE) as Key[];

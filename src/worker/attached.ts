@@ -1,0 +1,46 @@
+import { once } from 'node:events';
+import { existsSync } from 'node:fs';
+import { createInterface } from 'node:readline';
+import type { Emit } from '../common/events.js';
+import { touch } from '../record/files.js';
+import type { RunPaths } from '../record/paths.js';
+import { HEARTBEAT_MS } from '../record/turns.js';
+
+const TICK_MS = 100;
+
+export interface Parent {
+  /** The numbers of the jobs to run, as ranges. */
+  jobs: string;
+  emit: Emit;
+  flush(): Promise<void>;
+}
+
+/**
+ * In a local run the worker is the child of the command that the user typed. It starts when told its
+ * jobs, sends its events up as JSON lines, and stops when its parent goes or the run is cancelled.
+ */
+export async function attachToParent(paths: RunPaths, stopper: AbortController): Promise<Parent> {
+  const stop = () => {
+    stopper.abort();
+  };
+  process.stdout.on('error', stop);
+  process.stdin.on('end', stop).on('error', stop);
+  const [jobs] = (await once(createInterface(process.stdin), 'line', { signal: stopper.signal })) as [string];
+
+  let pending = '';
+  const flush = () => {
+    const lines = pending;
+    pending = '';
+    return new Promise<void>((resolve) =>
+      process.stdout.write(lines, () => {
+        resolve();
+      }),
+    );
+  };
+  setInterval(() => {
+    if (pending) void flush();
+    if (existsSync(paths.cancelled)) stop();
+  }, TICK_MS);
+  setInterval(touch, HEARTBEAT_MS, paths.heartbeat);
+  return { jobs, emit: (event) => (pending += `${JSON.stringify(event)}\n`), flush };
+}

@@ -1,0 +1,131 @@
+import { rmSync } from 'node:fs';
+import { describeDuration } from '../common/words.js';
+import type { Command } from '../plan/types.js';
+import { type EndEntry, isSuccess, type StartEntry } from '../record/batch-journal.js';
+import { CommandLog } from '../record/command-log.js';
+import { readTail } from '../record/files.js';
+import type { Order } from '../record/order.js';
+import type { RunPaths } from '../record/paths.js';
+import type { Settings } from '../settings/table.js';
+import { DeclaredFiles } from './declared-files.js';
+import { usesSrun } from './share.js';
+import type { Result } from './slots.js';
+import { wrapCommand } from './wrappers.js';
+
+export interface CommandContext {
+  paths: RunPaths;
+  order: Order;
+  node: string;
+  stop: AbortSignal;
+  /** Runs shell text in the command's slot. */
+  run(text: string, log: string, timeoutSeconds?: number): Promise<Result>;
+  record(entry: StartEntry | EndEntry): void;
+}
+
+export type Verdict = Omit<EndEntry, 'type' | 'command' | 'time'>;
+
+/** Runs a command, and again in place as often as its `retries` allow. */
+export async function runCommand(
+  command: Command,
+  earlierAttempts: number,
+  context: CommandContext,
+): Promise<void> {
+  const { paths, order, node, stop } = context;
+  const settings = command.task ? { ...order.settings, ...command.task } : order.settings;
+  const { id, text } = command;
+
+  for (let retries = 0; !stop.aborted; retries++) {
+    const log = CommandLog.create(
+      (attempt) => paths.commandLog(settings, id, attempt),
+      earlierAttempts + retries + 1,
+      { id, text, node },
+    );
+    context.record({
+      type: 'start',
+      command: id,
+      time: Date.now(),
+      log: paths.relative(log.path),
+      offset: log.offset,
+    });
+    const { status, verdict } = await attempt(command, settings, log, context);
+    // The footer goes first: if the disk is full, output was lost, and no success must be recorded.
+    log.finish(status, verdict.detail);
+
+    const end: EndEntry = { type: 'end', command: id, time: Date.now(), ...verdict };
+    if (end.outcome === 'failed' && retries < settings.retries && end.reason !== 'missing_input')
+      end.retrying = true;
+    else if (end.outcome === 'failed' && settings.failure_action === 'ignore') end.ignored = true;
+    else if (isSuccess(end) && settings.keep_logs === 'failed') end.logDropped = true;
+    context.record(end);
+    if (end.logDropped) rmSync(log.path, { force: true });
+    if (!end.retrying) return;
+  }
+}
+
+async function attempt(
+  command: Command,
+  settings: Settings,
+  log: CommandLog,
+  context: CommandContext,
+): Promise<{ status: number; verdict: Verdict }> {
+  const { paths, order, stop } = context;
+  const runScript = async (script: string) =>
+    verdictOn(await context.run(script, log.path), settings).outcome === 'succeeded';
+  const files =
+    command.task && new DeclaredFiles(command.task, { paths, cwd: order.cwd, settings, stop, runScript });
+  const failed = (reason: Verdict['reason'], detail: string): Verdict =>
+    stop.aborted ? INTERRUPTED : { outcome: 'failed', reason, detail };
+
+  const inputTrouble = await files?.gatherInputs();
+  if (inputTrouble) return { status: 1, verdict: failed('missing_input', inputTrouble) };
+  if (settings.skip_existing && files?.areUpToDate()) {
+    return {
+      status: 0,
+      verdict: { outcome: 'skipped', detail: 'skipped, because its outputs are up to date' },
+    };
+  }
+
+  files?.beginWriting();
+  const result = await context.run(wrapCommand(command.text, settings), log.path, settings.timeout);
+  let verdict = verdictOn(result, settings);
+  // What srun's own process used says nothing about its step.
+  if (usesSrun(settings))
+    verdict = { ...verdict, ...stepKill(verdict, log), cpuSeconds: undefined, maxRssBytes: undefined };
+  const outputTrouble = verdict.outcome === 'succeeded' ? await files?.finishWriting() : undefined;
+  return {
+    status: result.status,
+    verdict: outputTrouble ? { ...verdict, ...failed('missing_output', outputTrouble) } : verdict,
+  };
+}
+
+const INTERRUPTED: Verdict = {
+  outcome: 'interrupted',
+  detail: 'interrupted, because its job was told to stop',
+};
+
+export function verdictOn(
+  { status, signal, cutShort, lost, cpuSeconds, maxRssBytes }: Result,
+  { timeout }: Settings,
+): Verdict {
+  const facts = { exitCode: signal || lost ? undefined : status, signal, cpuSeconds, maxRssBytes };
+  if (cutShort === 'stop') return { ...facts, ...INTERRUPTED };
+  if (cutShort)
+    return {
+      ...facts,
+      outcome: 'failed',
+      reason: 'timeout',
+      detail: `timed out after ${describeDuration(timeout)}`,
+    };
+  if (lost)
+    return { ...facts, outcome: 'failed', reason: 'lost', detail: 'the shell that started it was killed' };
+  if (signal) return { ...facts, outcome: 'failed', reason: 'signal', detail: `killed by ${signal}` };
+  return status === 0 ? { ...facts, outcome: 'succeeded' } : { ...facts, outcome: 'failed', reason: 'exit' };
+}
+
+/** Slurm reports a step's out-of-memory kill only in the step's output. */
+function stepKill({ outcome }: Verdict, log: CommandLog): Partial<Verdict> {
+  const killed =
+    /^(?:srun|slurmstepd\S*): error: .*(?:Out Of Memory|oom[-_]kill|exceeded (?:job |step )?memory limit)/im;
+  if (outcome === 'interrupted' || !killed.test(readTail(log.path, 8192, log.offset) ?? '')) return {};
+  return { outcome: 'failed', reason: 'out_of_memory', detail: 'its job step ran out of memory' };
+}

@@ -1,0 +1,102 @@
+import { spawn } from 'node:child_process';
+import type { Readable } from 'node:stream';
+import { fileTrouble } from '../common/errors.js';
+import type { Order } from '../record/order.js';
+import type { Guard } from './guard.js';
+import { endTrees, type Tree, TREE_VARIABLE } from './process-tree.js';
+import { shareOf } from './share.js';
+
+/** What the commands of a batch start with. */
+export interface Environment {
+  cwd: string;
+  variables: NodeJS.ProcessEnv;
+  /** Shell that restores the umask and ulimits that setup left. */
+  limits: string;
+  /** What setup started in the background. */
+  tree?: Tree;
+}
+
+export class SetupFailure extends Error {}
+
+/** Set by our job script once it has run the prologue itself. */
+const PREPARED = 'SLURMRUNNER_PREPARED';
+const END = '\0\0end\0';
+
+const REPORT = String.raw`
+{
+  printf 'umask %s; ' "$(umask)"
+  for limit in c d f l m n s t u v; do printf 'ulimit -S -%s %s 2>/dev/null; ' $limit "$(ulimit -S -$limit)"; done
+  printf '\0'; command -p env -0; printf '\0end\0'
+} >&3`;
+
+export function needsPrologue(order: Order): boolean {
+  return order.prologue !== '' && !process.env[PREPARED];
+}
+
+/** Runs the prologue, if the job's script has not: in a local run, or under a template that leaves it out. */
+export async function prepareEnvironment(
+  order: Order,
+  outputFd: number,
+  guard: Guard,
+  stop: AbortSignal,
+): Promise<Environment> {
+  const base = needsPrologue(order)
+    ? await runPrologue(order, outputFd, guard, stop)
+    : { variables: process.env, limits: '' };
+  const variables = {
+    OMP_NUM_THREADS: String(shareOf(order.settings).cpus),
+    ...base.variables,
+    [PREPARED]: undefined,
+  };
+  return { ...base, cwd: order.cwd, variables };
+}
+
+function runPrologue(
+  order: Order,
+  outputFd: number,
+  guard: Guard,
+  stop: AbortSignal,
+): Promise<Omit<Environment, 'cwd'>> {
+  const script = `setup_failed() { printf '%s' "$1" >&4; exit 1; }\n${order.prologue}\n${REPORT}`;
+  const token = guard.newToken();
+  const child = spawn('bash', ['--norc', '-c', script], {
+    cwd: order.cwd,
+    env: { ...process.env, [TREE_VARIABLE]: token },
+    stdio: ['ignore', outputFd, outputFd, 'pipe', 'pipe'],
+    detached: true,
+  });
+  const tree = { leader: child.pid ?? -1, token };
+  const interrupt = () => {
+    child.kill('SIGKILL');
+    void endTrees([tree]);
+  };
+  guard.add(tree);
+  stop.addEventListener('abort', interrupt);
+
+  return new Promise<Omit<Environment, 'cwd'>>((resolve, reject) => {
+    let [report, failedStep] = ['', ''];
+    (child.stdio[4] as Readable).setEncoding('utf8').on('data', (text: string) => (failedStep += text));
+    // A process that setup left in the background may keep the pipe open, so its end is marked.
+    (child.stdio[3] as Readable).setEncoding('utf8').on('data', (text: string) => {
+      report += text;
+      if (!report.endsWith(END)) return;
+      const [limits = '', ...entries] = report.slice(0, -END.length).split('\0');
+      const pairs = entries.map(
+        (entry) => [entry.slice(0, entry.indexOf('=')), entry.slice(entry.indexOf('=') + 1)] as const,
+      );
+      resolve({ variables: Object.fromEntries(pairs), limits, tree });
+    });
+    child.on('error', (error) => {
+      reject(new SetupFailure(`cannot start bash in ${order.cwd}: ${fileTrouble(error)}`));
+    });
+    child.on('exit', (code) => {
+      const failure = () => {
+        reject(new SetupFailure(failedStep ? `${failedStep} failed` : 'setup ended its shell'));
+      };
+      // Its last words may still be in the pipes.
+      setTimeout(failure, code === 0 ? 2000 : 100).unref();
+    });
+  }).finally(() => {
+    stop.removeEventListener('abort', interrupt);
+  });
+}

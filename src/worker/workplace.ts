@@ -1,0 +1,99 @@
+import { existsSync } from 'node:fs';
+import { hostname } from 'node:os';
+import { entryOf } from '../common/collections.js';
+import type { Emit } from '../common/events.js';
+import type { Command } from '../plan/types.js';
+import type { BatchEntry } from '../record/batch-journal.js';
+import type { Order } from '../record/order.js';
+import type { RunPaths } from '../record/paths.js';
+import { type Environment, needsPrologue, prepareEnvironment } from './environment.js';
+import { Guard } from './guard.js';
+import type { MainLog } from './main-log.js';
+import { shareOf } from './share.js';
+import { Slots } from './slots.js';
+
+export interface WorkplaceOptions {
+  paths: RunPaths;
+  slots: number;
+  splitGpus: boolean;
+  stop: AbortSignal;
+  emit: Emit;
+  /** The scheduler's id for this job. */
+  jobId?: string;
+  /** The step of the job's script that failed before the worker started. */
+  failedStep?: string;
+}
+
+/** What all the batches in one worker share. */
+export class Workplace {
+  readonly paths: RunPaths;
+  readonly stop: AbortSignal;
+  readonly jobId?: string;
+  readonly failedStep?: string;
+  readonly node = process.env.SLURMD_NODENAME ?? hostname();
+  readonly guard = new Guard();
+  readonly slots: Slots;
+  private readonly emit: Emit;
+  private readonly environments = new Map<string, Promise<Environment>>();
+
+  constructor(options: WorkplaceOptions) {
+    ({
+      paths: this.paths,
+      stop: this.stop,
+      jobId: this.jobId,
+      failedStep: this.failedStep,
+      emit: this.emit,
+    } = options);
+    this.slots = new Slots(options.slots, this.guard, this.stop, options.splitGpus);
+  }
+
+  mayStart({ mayAbort }: Order): boolean {
+    return !this.stop.aborted && !(mayAbort && existsSync(this.paths.aborted));
+  }
+
+  /** `setup` lines run for every batch. Otherwise batches share an environment, and so the slots' shells. */
+  environmentFor(order: Order, log: MainLog): Promise<Environment> {
+    const prepare = () => {
+      if (needsPrologue(order)) log.flush();
+      return prepareEnvironment(order, log.fd, this.guard, this.stop);
+    };
+    if (order.settings.setup.length > 0) return prepare();
+    return entryOf(this.environments, `${shareOf(order.settings).cpus} ${order.prologue}`, prepare);
+  }
+
+  async release(environment: Environment): Promise<void> {
+    const { tree } = environment;
+    environment.tree = undefined;
+    if (tree) await this.guard.release([tree]);
+  }
+
+  announce(entry: BatchEntry, { id, text: command }: Command): void {
+    if (entry.type === 'start') {
+      this.emit({
+        type: 'command_started',
+        id,
+        command,
+        node: this.node,
+        log: this.paths.absolute(entry.log),
+      });
+      return;
+    }
+    const ended = { type: 'command_ended', id, command, exit_code: null, retrying: false } as const;
+    if (entry.type === 'not_started') {
+      this.emit(
+        entry.why === 'blocked'
+          ? { ...ended, state: 'blocked' }
+          : { ...ended, state: 'failed', reason: 'setup' },
+      );
+    } else {
+      const state = entry.outcome === 'interrupted' ? 'cancelled' : entry.outcome;
+      this.emit({
+        ...ended,
+        state,
+        reason: entry.reason,
+        exit_code: entry.exitCode ?? null,
+        retrying: entry.retrying ?? false,
+      });
+    }
+  }
+}

@@ -1,0 +1,89 @@
+// Runs once before the tests: packs and installs the product, and starts the real schedulers if it can.
+import { chmodSync, copyFileSync, existsSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { execa } from 'execa';
+
+const PACKAGES = [
+  ...['slurmctld', 'slurmd', 'slurm-client', 'slurmdbd', 'munge', 'mariadb-server', 'environment-modules'],
+  ...[
+    'gridengine-master',
+    'gridengine-exec',
+    'gridengine-client',
+    'iproute2',
+    'openssh-server',
+    'openssh-client',
+  ],
+  ...['shellcheck', 'parallel', 'rsync', 'zsh', 'fish', 'man-db', 'chromium', 'procps', 'git'],
+];
+const support = (name) => join(import.meta.dirname, name);
+
+export default async function setup(project) {
+  const root = mkdtempSync(join(tmpdir(), 'sr-'));
+  chmodSync(root, 0o755);
+  const stops = [];
+  const teardown = async () => {
+    await Promise.all(stops.map((stop) => stop()));
+    rmSync(root, { recursive: true, force: true });
+  };
+  try {
+    const canHost = process.getuid() === 0 && existsSync('/etc/debian_version');
+    if (!canHost && process.env.CI === 'true')
+      throw new Error('CI needs root on Debian, for the real schedulers');
+    const [installed, hosted] = await Promise.all([install(root), canHost ? host(root, stops) : {}]);
+    project.provide('machine', { root, ...installed, ...hosted });
+  } catch (error) {
+    await teardown();
+    throw error;
+  }
+  return teardown;
+}
+
+/** Tests run the packed product, from a place that an ordinary user can read. */
+async function install(root) {
+  const { stdout } = await execa('npm', ['pack', '--silent', '--pack-destination', root]);
+  const tarball = join(root, stdout.split('\n').at(-1));
+  await execa('npm', ['install', '--global', '--prefer-offline', '--prefix', join(root, 'prefix'), tarball]);
+  const bin = join(root, 'prefix', 'bin');
+  copyFileSync(process.execPath, join(bin, 'node'));
+  return { tarball, bin };
+}
+
+async function host(root, stops) {
+  await execa(support('install-tools'), PACKAGES, { stderr: 'inherit' });
+  if ((await execa('id', ['hpcuser'], { reject: false })).failed)
+    await execa('useradd', ['--create-home', '--shell', '/bin/bash', 'hpcuser']);
+  const id = async (flag) => Number((await execa('id', [flag, 'hpcuser'])).stdout);
+
+  const start = async (script, name, env) => {
+    const dir = join(root, name);
+    mkdirSync(dir);
+    stops.push(() => execa(support(script), ['down', dir], { reject: false }));
+    await execa(support(script), ['up', dir], { env });
+    return dir;
+  };
+  const [first, second, third] = await freePortBlocks(3);
+  const [main, small, stalling, sge] = await Promise.all([
+    start('slurm-cluster', 'main', { PORT: first }),
+    start('slurm-cluster', 'small', { PORT: second, ACCOUNTING: '0', MAX_ARRAY: '10', MIN_JOB_AGE: '5' }),
+    // Its controller gets frozen, so it serves one test at a time.
+    start('slurm-cluster', 'stalling', { PORT: third, ACCOUNTING: '0' }),
+    start('sge-cluster', 'sge'),
+  ]);
+  return { user: { uid: await id('-u'), gid: await id('-g') }, clusters: { main, small, stalling, sge } };
+}
+
+async function freePortBlocks(count) {
+  const isFree = (port) =>
+    new Promise((resolve) => {
+      const server = createServer().on('error', () => resolve(false));
+      server.listen(port, '127.0.0.1', () => server.close(() => resolve(true)));
+    });
+  const blocks = [];
+  for (let first = 27000; blocks.length < count; first += 10) {
+    const free = await Promise.all(Array.from({ length: 8 }, (_, offset) => isFree(first + offset)));
+    if (free.every(Boolean)) blocks.push(String(first));
+  }
+  return blocks;
+}
