@@ -2,6 +2,7 @@ import { entryOf } from '../common/collections.js';
 import { oneLine, type Problem } from '../common/errors.js';
 import type { Emit, RunEvent } from '../common/events.js';
 import { type Plugins, startPlugins } from '../common/plugins.js';
+import { modifiedAt, readTail } from '../record/files.js';
 import type { RunPaths } from '../record/paths.js';
 import { createScheduler } from '../schedulers/index.js';
 import { SshTransport } from '../schedulers/ssh.js';
@@ -84,7 +85,10 @@ export class Session {
   schedulerFor(settings: Settings): Promise<Scheduler> {
     const host = {
       enlist: () => Promise.resolve((this.worker ??= new LocalWorker(this.ownPaths())).receipt),
-      heartbeat: () => this.ownPaths().heartbeat,
+      heartbeat: () => ({
+        time: modifiedAt(this.ownPaths().heartbeat),
+        endedId: readTail(this.ownPaths().heartbeat),
+      }),
     };
     const key = [settings.scheduler, settings.connect, settings.clusters, settings.pbs_flavor].join(' ');
     return entryOf(this.schedulers, key, () => createScheduler(settings, this.transportFor(settings), host));

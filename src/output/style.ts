@@ -1,5 +1,4 @@
 import { relative } from 'node:path';
-import { stripVTControlCharacters } from 'node:util';
 import { Chalk, type ChalkInstance } from 'chalk';
 import stringWidth from 'string-width';
 import { largest } from '../common/collections.js';
@@ -41,7 +40,7 @@ export function paintState({ paint }: Style, state: CommandState | RunState, tex
 
 /** Users' text, with nothing left in it that a terminal would obey. */
 export function printable(text: string): string {
-  return stripVTControlCharacters(text).replace(/[^\P{Cc}\t\n]/gu, '?');
+  return text.replace(/\p{Cc}(?<!\s)\[[\d;?]*[A-Za-z]/gu, '').replace(/[^\P{Cc}\t\n]/gu, '?');
 }
 
 /** One line of at most `width` characters. */

@@ -56,7 +56,7 @@ export class RunPaths {
     return join(this.dir, 'aborted');
   }
 
-  /** Touched by the worker of a local run, for watchers on other hosts. */
+  /** For watchers of a local run on other hosts: its worker touches this, and at its end writes its id there. */
   get heartbeat(): string {
     return join(this.dir, 'heartbeat');
   }

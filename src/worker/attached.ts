@@ -2,13 +2,15 @@ import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import type { Emit } from '../common/events.js';
-import { touch } from '../record/files.js';
+import { replaceFile, touch } from '../record/files.js';
 import type { RunPaths } from '../record/paths.js';
 import { HEARTBEAT_MS } from '../record/turns.js';
 
 const TICK_MS = 100;
 
 export interface Parent {
+  /** Stands in for a scheduler's job id. */
+  id: string;
   /** The numbers of the jobs to run, as ranges. */
   jobs: string;
   emit: Emit;
@@ -20,6 +22,7 @@ export interface Parent {
  * jobs, sends its events up as JSON lines, and stops when its parent goes or the run is cancelled.
  */
 export async function attachToParent(paths: RunPaths, stopper: AbortController): Promise<Parent> {
+  const id = `local-${process.pid}`;
   const stop = () => {
     stopper.abort();
   };
@@ -42,5 +45,15 @@ export async function attachToParent(paths: RunPaths, stopper: AbortController):
     if (existsSync(paths.cancelled)) stop();
   }, TICK_MS);
   setInterval(touch, HEARTBEAT_MS, paths.heartbeat);
-  return { jobs, emit: (event) => (pending += `${JSON.stringify(event)}\n`), flush };
+  process.on('exit', () => signOff(paths, id));
+  return { id, jobs, emit: (event) => (pending += `${JSON.stringify(event)}\n`), flush };
+}
+
+/** Spares watchers on other hosts from waiting for the heartbeat to stop. */
+function signOff(paths: RunPaths, id: string): void {
+  try {
+    replaceFile(paths.heartbeat, id);
+  } catch {
+    // The disk is full, and they will have to wait.
+  }
 }

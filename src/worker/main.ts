@@ -17,7 +17,7 @@ import { work, workOne } from './work.js';
 
 const text = { type: 'string' } as const;
 
-async function main(): Promise<boolean> {
+async function main(): Promise<number> {
   const { values, positionals } = parseArgs({
     allowPositionals: true,
     options: {
@@ -29,7 +29,7 @@ async function main(): Promise<boolean> {
       reap: text,
     },
   });
-  if (values.reap) return reap(values.reap).then(() => true);
+  if (values.reap) return reap(values.reap).then(() => 0);
 
   const [dir = '', job = ''] = positionals;
   const stopper = stopOnSignals();
@@ -42,7 +42,7 @@ async function main(): Promise<boolean> {
   const options = {
     paths,
     stop: stopper.signal,
-    jobId: parent ? `local-${process.pid}` : values.id || undefined,
+    jobId: parent?.id ?? (values.id || undefined),
     failedStep: values['failed-step'],
   };
   if (values.one)
@@ -65,7 +65,8 @@ async function main(): Promise<boolean> {
   await plugins.close();
   await parent?.flush();
   if (!passed && !parent) warn(`not every command succeeded. See: slurmrunner status ${dir}`);
-  return passed;
+  // Only 0 and 1: Grid Engine gives 99 and 100 meanings of its own.
+  return passed ? 0 : 1;
 }
 
 function narrowToIndex(order: Order, index: string | undefined): Order {
@@ -91,5 +92,4 @@ function fail(error: unknown): never {
 }
 
 process.on('uncaughtException', fail);
-// Only 0 and 1: Grid Engine gives 99 and 100 meanings of its own.
-main().then((passed) => process.exit(passed ? 0 : 1), fail);
+main().then((status) => process.exit(status), fail);

@@ -49,22 +49,22 @@ async function runJob(job: JobContext): Promise<boolean> {
   return (await Promise.all(results)).every(Boolean);
 }
 
-/** Runs a single command for GNU parallel, and prints its records for the worker that keeps the journal. */
+/** Runs a single command for GNU parallel, and prints its records for the worker that keeps the journal. Gives its exit status. */
 export async function workOne(
   order: Order,
   [batch = 0, id, earlierAttempts = 0]: number[],
   options: WorkOptions,
-): Promise<boolean> {
+): Promise<number> {
   const place = new Workplace({
     ...options,
     slots: shareOf(order.settings).slots,
     splitGpus: !usesSrun(order.settings),
   });
   const command = readBatchCommands(place.paths, batch).find((candidate) => candidate.id === id);
-  if (!command || !place.mayStart(order)) return false;
+  if (!command || !place.mayStart(order)) return 1;
   const environment = { cwd: order.cwd, variables: process.env, limits: '' };
   const slot = Number(process.env.PARALLEL_JOBSLOT ?? 1);
-  let passed = false;
+  let status = 1;
   await runCommand(command, earlierAttempts, {
     paths: place.paths,
     order,
@@ -73,7 +73,7 @@ export async function workOne(
     run: (text, log, timeout) =>
       place.slots.run(slot, environment, { text, variables: `SLURMRUNNER_ID=${id}`, log }, timeout),
     record(entry) {
-      passed = entry.type === 'end' && passes(entry);
+      if (entry.type === 'end') status = passes(entry) ? 0 : entry.exitCode || 1;
       // Short lines reach a shared pipe whole.
       writeSync(
         1,
@@ -82,5 +82,5 @@ export async function workOne(
     },
   });
   await place.slots.close();
-  return passed;
+  return status;
 }

@@ -1,4 +1,3 @@
-import { statSync } from 'node:fs';
 import template from '../../../templates/local.hbs';
 import { isAlive } from '../../common/processes.js';
 import type { Receipt } from '../../plan/types.js';
@@ -37,8 +36,8 @@ const FOR_CLUSTERS = [
 export interface LocalHost {
   /** Starts the worker if need be, and adds a job to what it will run. */
   enlist(): Promise<Receipt>;
-  /** The file that a worker touches while it lives. */
-  heartbeat(): string;
+  /** When a worker last gave a sign of life, and its id if that was its last. */
+  heartbeat(): { time: number; endedId?: string };
 }
 
 /** This machine as a scheduler: every job goes to one worker, and is live as long as that is. */
@@ -84,13 +83,15 @@ export class Local implements Scheduler {
   }
 
   query(jobs: JobQuery[]): Promise<Map<number, JobReport>> {
-    const lastBeat = statSync(this.host.heartbeat(), { throwIfNoEntry: false })?.mtimeMs ?? 0;
+    const beat = this.host.heartbeat();
     const latest = jobs.at(-1)?.receipt?.id;
     const reports = jobs.flatMap(({ number, receipt, tasks, time }) => {
       if (!receipt?.process) return [];
       const live =
         isAlive(receipt.process) ??
-        (receipt.id === latest && Date.now() - Math.max(lastBeat, time) < SILENCE_MS);
+        (receipt.id === latest &&
+          receipt.id !== beat.endedId &&
+          Date.now() - Math.max(beat.time, time) < SILENCE_MS);
       const report: TaskReport = live ? { phase: 'running' } : { phase: 'ended', completed: true };
       return [[number, { receipt, tasks: new Map(tasks.map((_, index) => [index, report])) }] as const];
     });

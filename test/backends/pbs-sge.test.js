@@ -1,0 +1,134 @@
+import { readFileSync } from 'node:fs';
+import { describe, expect } from 'vitest';
+import { readQstat, readSubmission } from '../../src/schedulers/pbs/answers.ts';
+import { BACKENDS, usePbs } from '../support/backends.js';
+import { gated, jobIds, mark, marks, names, PROJECT, test } from '../support/workspace.js';
+
+const transcript = readFileSync(`${PROJECT}/fixtures/openpbs-transcript.txt`, 'utf8');
+
+/** What the real server answered, the last time that it was given a command that starts like this. */
+function recorded(command) {
+  const [, body, exitCode] = /\n(.*?)\[exit (\d+)\]/s.exec(
+    transcript.slice(transcript.lastIndexOf(`$ ${command}`)),
+  );
+  return {
+    exitCode: Number(exitCode),
+    stdout: body.replace(/^\[stderr\].*\n/gm, ''),
+    stderr: [...body.matchAll(/^\[stderr\] (.*)/gm)].map(([, line]) => line).join('\n'),
+  };
+}
+
+describe('the answers of a real OpenPBS', () => {
+  test.for([
+    ['qsub -N 002_job', { outcome: 'queued', receipt: { id: '1[].pbshost' } }],
+    ['qsub -J 0-0', { outcome: 'refused', words: 'qsub: illegal -J value' }],
+    ['qsub -J 0-20000', { outcome: 'array_too_large' }],
+    ['qsub -h -J 0-4', { outcome: 'quota' }],
+    ['qsub -l walltime=02', { outcome: 'refused' }],
+    ['qsub env.sh', { outcome: 'passing' }],
+  ])('to $0 are understood', ([command, answer]) => {
+    expect(readSubmission(recorded(command))).toMatchObject(answer);
+  });
+
+  test('about ended jobs are understood', () => {
+    const rows = readQstat(recorded("qstat -x -t -f '12[].pbshost'").stdout, 'openpbs');
+    expect(rows.map(({ id, index, report }) => [id, index, report.ending])).toEqual(
+      expect.arrayContaining([
+        ['12[].pbshost', 0, 'cancelled'],
+        ['13.pbshost', undefined, 'walltime'],
+      ]),
+    );
+  });
+});
+
+describe.concurrent('PBS', () => {
+  test.for(['openpbs', 'torque'])(
+    'as %s drops the child of a forgotten parent, which is submitted again',
+    async (flavor, { ws }) => {
+      usePbs(ws, { FAKE_PBS_FLAVOR: flavor });
+      ws.tool(
+        'qsub',
+        'if [[ $* == *002_job* ]]; then while qstat 0 >/dev/null 2>&1; do sleep 0.2; done; fi; exec node ~/pbs.cjs qsub "$@"',
+      );
+      const submitted = await ws.submit([mark('a'), 'wait', mark('b'), 'wait', mark('c')]);
+      expect([jobIds(submitted).length > 3, (await ws.unattendedEnd()).state, ws.trace()]).toEqual([
+        true,
+        'succeeded',
+        ['a', 'b', 'c'],
+      ]);
+    },
+  );
+
+  test('feeds a run in under a quota, with nobody watching', async ({ ws }) => {
+    usePbs(ws, { FAKE_PBS_QUOTA: '4', FAKE_PBS_HISTORY: '1' });
+    const { stderr } = await ws.submit([gated('first'), 'wait', ...marks(6)], '--commands_per_node', 1);
+    ws.write('go');
+    expect(stderr).toContain('do not cover the whole run');
+    expect([(await ws.unattendedEnd()).state, ws.trace().sort()]).toEqual([
+      'succeeded',
+      [...names(6), 'first'],
+    ]);
+  });
+
+  test('finds a job whose qsub was cut off', async ({ ws }) => {
+    usePbs(ws, {});
+    ws.tool(
+      'qsub',
+      '[ "$1" = --version ] && exec node ~/pbs.cjs qsub "$@"; node ~/pbs.cjs qsub "$@" >/dev/null; echo "qsub: End of File" >&2; exit 1',
+    );
+    expect(jobIds(await ws.submit([gated('a')]))).toEqual(['0.pbshost']);
+    ws.write('go');
+    expect([(await ws.run('wait')).exitCode, ws.trace()]).toEqual([0, ['a']]);
+  });
+
+  test('shows a refusal, and takes a server that is down for unknown', async ({ ws }) => {
+    usePbs(ws, {});
+    expect(await ws.submit(['true'], '--queue', 'nope')).toMatchObject({
+      exitCode: 3,
+      stderr: expect.stringContaining('qsub: Unknown queue'),
+    });
+    await ws.submit([gated('a')]);
+    ws.tool('qstat', 'echo "qstat: cannot connect to server pbshost (errno=15010)" >&2; exit 255');
+    await ws.until(() => ws.exists('a.started'));
+    expect(await ws.status()).toMatchObject({
+      state: 'running',
+      scheduler_error: expect.stringContaining('cannot connect'),
+    });
+    usePbs(ws, {});
+  });
+});
+
+describe.concurrent.for(['OpenPBS', 'Grid Engine'])('%s', (backend) => {
+  test('climbs retry_walltime with nobody watching', async ({ ws, skip }) => {
+    BACKENDS[backend](ws, skip);
+    await ws.submit(
+      [`test -e again || { touch again; sleep 600; }; ${mark('a')}`, 'wait', mark('b')],
+      '--walltime',
+      '4s',
+      '--retry_walltime',
+      '10m',
+    );
+    expect([(await ws.unattendedEnd()).state, ws.trace()]).toEqual(['succeeded', ['a', 'b']]);
+    await expect.poll(() => ws.processes()).toEqual([]);
+  });
+
+  test('warns of a setting that it cannot express, and takes those that it can', async ({ ws, skip }) => {
+    BACKENDS[backend](ws, skip);
+    const flags = [
+      '--qos',
+      'high',
+      '--mem',
+      '8.5G',
+      '--walltime',
+      '1-00:00:00',
+      '--exclude',
+      'a,b',
+      '--account',
+      'lab',
+      '--wait',
+    ];
+    const { exitCode, stderr } = await ws.submit(['echo $OMP_NUM_THREADS >> trace'], ...flags);
+    expect(stderr).toMatch(/--qos: warning: qos has no effect on (PBS|Grid Engine)/);
+    expect([exitCode, ws.trace()], stderr).toEqual([0, ['1']]);
+  });
+});

@@ -1,0 +1,140 @@
+import { describe, expect } from 'vitest';
+import { gated, mark, test, times } from '../support/workspace.js';
+
+describe('resume', () => {
+  test('runs a dry run, then only what did not succeed, then nothing', async ({ local }) => {
+    await local.submit([mark('a'), `test -e ok && ${mark('b')}`, 'wait', mark('c')], '--nosubmit');
+    expect([(await local.status()).state, (await local.run('wait')).exitCode, local.trace()]).toEqual([
+      'planned',
+      1,
+      [],
+    ]);
+    expect((await local.run('resume')).exitCode).toBe(1);
+    local.write('ok');
+    expect((await local.json('resume', '--nosubmit')).jobs.map(({ commands }) => commands)).toEqual([1, 1]);
+    expect(await local.states()).toEqual(['succeeded', 'failed:exit', 'blocked']);
+    expect([
+      (await local.run('resume')).exitCode,
+      (await local.run('resume')).exitCode,
+      local.trace(),
+    ]).toEqual([0, 0, ['a', 'b', 'c']]);
+  });
+
+  test('with an edited infile keeps the successes that still hold', async ({ local }) => {
+    const lines = (second, own) => [
+      '#HPC jobname=x',
+      mark('a'),
+      second,
+      '#HPC jobname=y',
+      own,
+      '#HPC jobname=z',
+      '#HPC deps=y',
+      mark('z'),
+      'wait',
+      mark('last'),
+    ];
+    await local.submit(lines('ehco b', mark('y')));
+    local.remove('trace');
+    local.write('new.in', ['# mended', ...lines(mark('b'), mark('y2'))]);
+    const status = await local.json('resume', '--infile', 'new.in', '--procs', 1);
+    expect([status.state, local.trace().sort()]).toEqual(['succeeded', ['b', 'last', 'y2', 'z']]);
+    expect(status.commands[0]).toMatchObject({ line: 3, attempts: [{ exit_code: 0 }] });
+    expect(local.read('logs/latest/logs/0000/CMD_2.1.log')).toContain('ehco: command not found');
+  });
+
+  test("gives a command no success of its twin's", async ({ local }) => {
+    await local.submit(['mkdir once', 'wait', 'mkdir once']);
+    local.write('cmds.in', ['mkdir once']);
+    expect((await local.run('resume', '--infile', 'cmds.in')).exitCode).toBe(1);
+  });
+
+  test('starts nothing while the run is going, and refuses to change its plan', async ({ local }) => {
+    const running = local.submit([gated('a')]);
+    await local.until(() => local.exists('a.started'));
+    expect((await local.run('resume', '--infile', 'cmds.in')).stderr).toContain('still queued or running');
+    expect((await local.run('resume', '--commands_per_node', 2)).stderr).toContain('Add --infile');
+    expect((await local.run('wait', '--timeout', 0.2)).exitCode).toBe(124);
+    const second = local.run('resume');
+    local.write('go');
+    expect([(await running).exitCode, (await second).exitCode, local.trace()]).toEqual([0, 0, ['a']]);
+  });
+
+  test('opens and finishes a run of format 1', async ({ ws }) => {
+    ws.copy('fixtures/format-1', 'old');
+    const before = await ws.json('status', 'old');
+    expect(before.commands.map(({ state }) => state)).toEqual(['succeeded', 'failed', 'blocked']);
+    expect(ws.read(before.commands[0].attempts[0].log)).toContain('\nfirst\n');
+    ws.env.MENDED = '1';
+    const after = await ws.json('resume', 'old');
+    expect([after.state, after.commands.map(({ attempts }) => attempts.length)]).toEqual([
+      'succeeded',
+      [1, 2, 1],
+    ]);
+  });
+
+  test('refuses a run of a newer format', async ({ ws }) => {
+    ws.write('new/run.json', '{"format": 2}');
+    expect(await ws.run('resume', 'new')).toMatchObject({
+      exitCode: 2,
+      stderr: expect.stringContaining('Upgrade slurmrunner'),
+    });
+  });
+});
+
+describe('after a run', () => {
+  test('status shows stages and failures, as text that a terminal will not obey', async ({ local }) => {
+    await local.submit([
+      '#HPC jobname=first',
+      'true',
+      'printf "\\033[2Jboom\\a"; false',
+      'wait',
+      '#HPC jobname=second',
+      'true',
+    ]);
+    const { stdout, exitCode } = await local.run('status');
+    expect(stdout).toMatch(/1 +first +#+x+ +1 succeeded, 1 failed\n +2 +second +-+ +1 blocked/);
+    expect(stdout).toContain('| boom?\n');
+    expect(exitCode).toBe(0);
+    expect((await local.run('status', '--failed')).stdout).toMatch(/^cmds\.in:3: exit 1/);
+    expect((await local.json('status', '--failed')).commands.map(({ id }) => id)).toEqual([2]);
+  });
+
+  test('logs picks commands and lines', async ({ local }) => {
+    await local.submit(['echo one', 'seq 5 9; false'], '--retries', 1);
+    const logs = async (...flags) => (await local.run('logs', ...flags)).stdout;
+    expect((await logs()).match(/^==> command \d/gm)).toEqual(['==> command 1', '==> command 2']);
+    expect((await logs('--id', 2)).match(/ExitCode 1/g)).toHaveLength(2);
+    expect(await logs('--failed', '--tail', 2)).toMatch(/^==> command 2 .* <==\n8\n9\n\n-+\nFinishing/);
+    expect((await local.run('logs', '--id', 3)).stderr).toContain('numbered 1 to 2');
+  });
+
+  test('logs --follow prints output as it comes, until the end', async ({ local }) => {
+    const running = local.submit([`echo early; ${gated('a')}; echo late`]);
+    await local.until(() => local.exists('a.started'));
+    const following = local.run('logs', '--follow');
+    for await (const line of following) if (line === 'early') local.write('go');
+    expect((await following).stdout).toMatch(/\nearly\nlate\n/);
+    await running;
+  });
+
+  test('cancel ends a local run from another terminal', async ({ local }) => {
+    const running = local.submit([gated('a'), 'wait', mark('b')]);
+    await local.until(() => local.exists('a.started'));
+    expect((await local.run('cancel')).stderr).toContain('Cancelled');
+    expect([(await running).exitCode, await local.states(), local.processes()]).toEqual([
+      1,
+      times(2, 'cancelled'),
+      [],
+    ]);
+  });
+
+  test('runs lists them, and the links follow the latest', async ({ local }) => {
+    await local.submit(['false', 'wait', 'true']);
+    await local.submit(['echo newer']);
+    expect((await local.run('runs')).stdout).toMatch(/cmds\.in +failed.*\n.*cmds\.in +succeeded/);
+    expect([local.read('logs/001_job.in'), local.list('logs').includes('002_job.in')]).toEqual([
+      'echo newer\n',
+      false,
+    ]);
+  });
+});

@@ -1,0 +1,329 @@
+import { statSync } from 'node:fs';
+import { describe, expect } from 'vitest';
+import {
+  allocate,
+  gated,
+  mark,
+  marks,
+  names,
+  needsHost,
+  statesOf,
+  test,
+  times,
+} from '../support/workspace.js';
+
+describe('a local run', () => {
+  test('logs each command, blocks what follows a failure, and ends by showing it', async ({ local }) => {
+    const { exitCode, stdout, stderr } = await local.submit([
+      mark('a'),
+      'echo out; echo err >&2; exit 3',
+      mark('b'),
+      'wait',
+      mark('c'),
+    ]);
+    const status = await local.status();
+    expect([exitCode, stdout, local.trace().sort()]).toEqual([1, '', ['a', 'b']]);
+    expect(status).toMatchObject({ state: 'failed', counts: { succeeded: 2, failed: 1, blocked: 1 } });
+    expect(stderr).toMatch(
+      /cmds\.in:2: exit 3.*\n {2}\$ echo out.*\n {2}\| out\n {2}\| err\n {2}log: logs\/\S+CMD_2/,
+    );
+    expect(stderr).not.toContain('\x1b');
+    expect(local.read(status.commands[1].attempts[0].log)).toMatch(
+      /^Starting job 2 at \d{4}\S+ on \S+\necho out.*\n-+\nout\nerr\n\n-+\nFinishing job 2 with ExitCode 3\nDuration/,
+    );
+    expect(local.read('logs/latest/logs/0000/MAIN_001_job.1.log')).toContain(
+      'Finishing job 2 with ExitCode 3',
+    );
+  });
+
+  test('tells exit codes from signals, and survives whatever a command does', async ({ local }) => {
+    const cases = {
+      'exit 137': 137,
+      'exit 143': 143,
+      'kill -9 $$': 'SIGKILL',
+      'kill $$': 'SIGTERM',
+      'kill -INT $$': 'SIGINT',
+      'kill -PIPE $$': 'SIGPIPE',
+      'kill 0': 'SIGTERM',
+      absent: 127,
+      'kill -9 $PPID': null,
+      'exec >&-; return': 2,
+      'set -e; cd /; false': 1,
+      '(sleep 0.2; kill -CONT $$) & kill -STOP $$': 0,
+      true: 0,
+    };
+    const { stdout } = await local.submit(Object.keys(cases), '--procs', 1, '--json');
+    expect(
+      JSON.parse(stdout).commands.map(({ attempts: [first] }) => first.signal ?? first.exit_code),
+    ).toEqual(Object.values(cases));
+  });
+
+  test('gives each command the same results as bash -c', async ({ local }) => {
+    const commands = [
+      'echo a  b',
+      'echo "a  b" \\$ \'*\' # c',
+      'A=1 printenv A',
+      'cat',
+      'echo {1..3} | rev',
+      'pwd',
+      'umask',
+      'echo $0 $# $- $?',
+      'trap -p; jobs',
+      'grep SigIgn /proc/self/status',
+      'ls /proc/self/fd',
+      '! false',
+      'echo é \\\n  z',
+    ];
+    const { commands: results } = JSON.parse((await local.submit(commands, '--json')).stdout);
+    for (const { command, attempts } of results) {
+      const { stdout } = await local.exec('bash', ['-c', command], {
+        stdin: 'ignore',
+        stripFinalNewline: false,
+      });
+      expect(local.read(attempts[0].log).split(/\n-{40}\n/)[1], command).toBe(stdout);
+    }
+  });
+
+  test('keeps commands from affecting each other', async ({ local }) => {
+    await local.submit(
+      [
+        'cd /; export LEAK=1; f() { :; }; echo $$ > $OLDPWD/pid; umask 777',
+        'test -z "$LEAK" && ! type f && test $$ != $(cat pid) && touch made && test -r made',
+      ],
+      '--procs',
+      1,
+    );
+    expect(await local.states()).toEqual(['succeeded', 'succeeded']);
+  });
+
+  test('never lets a command overwrite its log through /dev/stderr', async ({ local }) => {
+    const { stdout } = await local.submit(['echo one; echo two > /dev/stderr; exit 4'], '--json');
+    expect(local.read(JSON.parse(stdout).commands[0].attempts[0].log)).toMatch(
+      /^Starting job 1.*\none\ntwo\n.*ExitCode 4/s,
+    );
+  });
+
+  test('keeps all slots busy across batch borders', async ({ local }) => {
+    const { exitCode } = await local.submit(
+      [gated('slow'), ...marks(5), 'touch go'],
+      '--procs',
+      2,
+      '--commands_per_node',
+      2,
+    );
+    expect([exitCode, local.trace()]).toEqual([0, [...names(5), 'slow']]);
+  });
+
+  test.for([
+    [['--procs', 3], 3],
+    [['--max_concurrent', 2, '--procs', 3], 2],
+    [['--max_concurrent', 6], 6],
+  ])('with $0 runs $1 at once, in numbered slots', async ([flags, most], { local }) => {
+    const command = `mkdir busy$SLURMRUNNER_SLOT && echo $SLURMRUNNER_SLOT >> trace && until [ $(wc -l < trace) -ge ${most} ]; do sleep 0.05; done; rmdir busy$SLURMRUNNER_SLOT`;
+    const { exitCode } = await local.submit(
+      [...times(6, command), '#HPC jobname=other', ...times(6, command)],
+      ...flags,
+    );
+    expect([exitCode, [...new Set(local.trace())].sort()]).toEqual([0, names(most, '')]);
+  });
+
+  test('under serial stops at the first failure, across batches', async ({ local }) => {
+    await local.submit(
+      [...marks(3), 'false', mark('x'), '#HPC mem=1G', mark('y')],
+      '--serial',
+      '--commands_per_node',
+      2,
+    );
+    expect([local.trace(), (await local.states()).slice(3)]).toEqual([
+      names(3),
+      ['failed:exit', 'blocked', 'blocked'],
+    ]);
+  });
+
+  test('gives commands their id, their share of CPUs and their own GPUs', async ({ local }) => {
+    local.env.CUDA_VISIBLE_DEVICES = '0,1,2,3';
+    const line =
+      'echo $SLURMRUNNER_ID $OMP_NUM_THREADS $CUDA_VISIBLE_DEVICES >> trace; until [ $(wc -l < trace) -ge 2 ]; do sleep 0.05; done';
+    await local.submit(
+      [line, line, 'wait', '#HPC env=OMP_NUM_THREADS=7', 'echo $OMP_NUM_THREADS >> trace'],
+      '--cpus_per_task',
+      6,
+      '--procs',
+      2,
+    );
+    expect(local.trace().sort()).toEqual(['1 3 0,1', '2 3 2,3', '7']);
+  });
+
+  test('runs setup once for each batch, and no command if it fails', async ({ local }) => {
+    const check = 'test "$A $B $(ulimit -n)" = \'$x 2 321\'';
+    const { stderr } = await local.submit(
+      [
+        '#HPC env=A=$x',
+        '#HPC setup=echo setup >> trace; export B=2; ulimit -n 321',
+        ...times(3, check),
+        '#HPC setup=echo no luck; false',
+        mark('never'),
+      ],
+      '--commands_per_node',
+      2,
+    );
+    expect([local.trace(), await local.states()]).toEqual([
+      ['setup', 'setup'],
+      [...times(3, 'succeeded'), 'failed:setup'],
+    ]);
+    expect(stderr).toContain('| no luck');
+  });
+
+  test('ends the whole process tree at a timeout, even a command that ignores SIGTERM or exits 0 on it', async ({
+    local,
+  }) => {
+    await local.submit(
+      [
+        '(setsid sleep 600 &); sleep 600 | cat',
+        'trap "" TERM; sleep 600',
+        'trap "exit 0" TERM; sleep 600 & wait',
+        '#TASK timeout=1h',
+        'sleep 1.5',
+      ],
+      '--timeout',
+      1,
+    );
+    expect([await local.states(), local.processes()]).toEqual([
+      [...times(3, 'failed:timeout'), 'succeeded'],
+      [],
+    ]);
+  });
+
+  test.for([
+    ['SIGINT', 130],
+    ['SIGTERM', 143],
+  ])('on $0 ends its commands, records that, and can be resumed', async ([signal, status], { local }) => {
+    const running = local.submit([mark('a'), `trap 'exit 0' TERM; ${gated('b')}`, mark('c')], '--procs', 1);
+    await local.until(() => local.exists('b.started'));
+    running.kill(signal);
+    expect((await running).exitCode).toBe(status);
+    expect([await local.states(), local.processes()]).toEqual([['succeeded', 'cancelled', 'cancelled'], []]);
+    local.write('go');
+    expect([(await local.run('resume')).exitCode, local.trace()]).toEqual([0, ['a', 'b', 'c']]);
+  });
+
+  test.for([
+    ['slurmrunner', 'failed:signal'],
+    ['the worker', 'failed:lost'],
+  ])('leaves no process when $0 is killed with -9', async ([victim, state], { local }) => {
+    const running = local.submit([gated('a'), 'wait', mark('b')]);
+    await local.until(() => local.exists('a.started'));
+    process.kill(victim === 'slurmrunner' ? running.pid : local.workerOf(1), 'SIGKILL');
+    await running;
+    await local.until(() => local.processes().length === 0);
+    expect(await local.states()).toEqual([state, 'blocked']);
+  });
+
+  test('retries in place, with a log for each attempt', async ({ local }) => {
+    const { stdout } = await local.submit(
+      ['echo x >> trace; test $(wc -l < trace) = 3', '#TASK retries=1', 'false'],
+      '--retries',
+      5,
+      '--json',
+    );
+    const { commands } = JSON.parse(stdout);
+    expect(commands.map(({ attempts }) => attempts.map((attempt) => attempt.exit_code))).toEqual([
+      [1, 1, 0],
+      [1, 1],
+    ]);
+    expect(
+      new Set(
+        commands.flatMap(({ attempts }) => attempts.map(({ log }) => log)).filter((log) => local.exists(log)),
+      ).size,
+    ).toBe(5);
+  });
+
+  test('records CPU time and the memory of the whole tree', async ({ local }) => {
+    const { stdout } = await local.submit(
+      [
+        `${allocate(100, 2)} & ${allocate(100, 2)}; wait`,
+        "perl -e '1 while (times)[0] < 0.5'",
+        'wait',
+        'true',
+      ],
+      '--json',
+    );
+    const [memory, cpu, quick] = JSON.parse(stdout).commands.map(({ attempts }) => attempts[0]);
+    expect(memory.max_rss_bytes / 2 ** 20).toSatisfy((megabytes) => megabytes > 200 && megabytes < 260);
+    expect(cpu.cpu_seconds).toBeGreaterThanOrEqual(0.49);
+    expect(quick.max_rss_bytes).not.toBe(0);
+  });
+
+  test('runs commands of 1 MB, and sends output to the log without a pipe', async ({ local }) => {
+    const big = 'x'.repeat(1_000_000);
+    await local.submit([`echo ${big} > a`, `echo "$SLURMRUNNER_ID ${big}" > b`, 'test -f /proc/$$/fd/"1"']);
+    expect([local.read('a').length, local.read('b').length, await local.states()]).toEqual([
+      1_000_001,
+      1_000_003,
+      times(3, 'succeeded'),
+    ]);
+  });
+
+  test('drops the logs of successes under keep_logs=failed', async ({ local }) => {
+    const { stdout } = await local.submit(['true', 'false'], '--keep_logs', 'failed', '--json');
+    expect(JSON.parse(stdout).commands.map(({ attempts }) => attempts[0].log)).toEqual([
+      null,
+      expect.stringContaining('CMD_2'),
+    ]);
+    expect(local.list('logs/latest/logs').filter((name) => name.includes('CMD'))).toEqual([
+      '0000/CMD_2.1.log',
+    ]);
+  });
+
+  test('honours the umask, writes no environment, and shares no directory', async ({ local }) => {
+    local.write('cmds.in', ['#HPC setup=true', 'true']);
+    const start = () =>
+      local.exec('bash', ['-c', 'umask 027; mcerunner --infile cmds.in'], { env: { SECRET: 'hunter2' } });
+    await Promise.all([start(), start(), start()]);
+    const files = local.list('logs').map((name) => `logs/${name}`);
+    expect((await local.json('runs')).runs.map(({ state }) => state)).toEqual(times(3, 'succeeded'));
+    expect(files.filter((name) => statSync(local.path(name)).mode & 0o027)).toEqual([]);
+    expect(
+      files.filter((name) => statSync(local.path(name)).isFile() && local.read(name).includes('hunter2')),
+    ).toEqual([]);
+  });
+
+  test('shows colour and a live line on a terminal only', async ({ local }) => {
+    local.write('cmds.in', ['sleep 0.5']);
+    const onTerminal = async (env) =>
+      (
+        await local.exec('script', ['-qec', 'stty cols 80; parallelrunner --infile cmds.in', '/dev/null'], {
+          env: { TERM: 'xterm', ...env },
+        })
+      ).stdout;
+    expect(await onTerminal()).toContain('\x1b[36m1 running');
+    for (const env of [{ NO_COLOR: '1' }, { CI: 'true' }])
+      expect(await onTerminal(env)).toMatch(/^Run \S+ succeeded: 1 succeeded\s*$/);
+  });
+
+  test('refuses an outdir that it cannot write', async ({ local }) => {
+    const { exitCode, stderr } = await local.submit([mark('a')], '--outdir', '/etc/logs');
+    expect(stderr).toContain('cannot write in the outdir /etc/logs: permission denied');
+    expect([exitCode, local.trace()]).toEqual([2, []]);
+  });
+
+  test('reports no success when the disk fills, and finishes once there is room', async ({ local, skip }) => {
+    needsHost(skip);
+    local.write('cmds.in', ['cat /dev/zero > logs/filler; seq 100000; true', mark('b')]);
+    local.mkdir('logs');
+    const script =
+      'mount -t tmpfs -o size=1m none logs; mcerunner --infile cmds.in --procs 1; echo $?; slurmrunner status --json; mount -o remount,size=9m logs; ln -sf /dev/full logs/filler; slurmrunner resume; echo $?';
+    const { stdout, stderr } = await local.exec('unshare', ['--mount', 'bash', '-c', script], {
+      uid: 0,
+      gid: 0,
+    });
+    const [first, status, second] = stdout.split('\n');
+    expect(stderr).toContain('no space is left on the disk');
+    expect([first, statesOf(JSON.parse(status)), second, local.trace()]).toEqual([
+      '1',
+      ['failed:lost', 'cancelled'],
+      '0',
+      ['b'],
+    ]);
+  });
+});

@@ -1,0 +1,15 @@
+#!/bin/bash
+#PBS -N 001_job
+#PBS -o /RUN/jobs/0000/001_job/task
+#PBS -j oe
+#PBS -S /bin/bash
+#PBS -V
+#PBS -t 0-10
+#PBS -l nodes=1:ppn=4
+# shellcheck disable=SC2016
+
+# PBS sets this to all of the job's CPUs; unset, each command gets its share.
+if [ "${OMP_NUM_THREADS:-}" = "${NCPUS:-}" ]; then unset OMP_NUM_THREADS; fi
+cd /CWD || exit 1
+
+exec bash /RUN/engine/BUILD/start.sh /opt/node worker.cjs /RUN 1 --id "${PBS_JOBID:-}" --index "${PBS_ARRAYID:-}"

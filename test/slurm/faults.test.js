@@ -1,0 +1,228 @@
+import { readFileSync } from 'node:fs';
+import { describe, expect } from 'vitest';
+import {
+  allocate,
+  gated,
+  jobIds,
+  machine,
+  mark,
+  needsHost,
+  test,
+  times,
+  Workspace,
+} from '../support/workspace.js';
+
+/** After at most one resume: one success each, in order, every log there, and nothing left behind. */
+async function expectWhole(ws, trace, ...resumeFlags) {
+  ws.write('go');
+  const { state, commands } = await ws.json('resume', '--wait', ...resumeFlags);
+  expect([state, ws.trace()]).toEqual(['succeeded', trace]);
+  expect(
+    commands.map(({ attempts }) => attempts.filter((attempt) => attempt.exit_code === 0).length),
+  ).toEqual(times(commands.length, 1));
+  expect(commands.flatMap(({ attempts }) => attempts).filter(({ log }) => !ws.exists(log))).toEqual([]);
+  await expect.poll(() => ws.queue()).toEqual([]);
+  await expect.poll(() => ws.processes()).toEqual([]);
+}
+
+const CHAIN = [mark('a'), gated('b'), mark('c'), 'wait', mark('d')];
+const ABCD = ['a', 'b', 'c', 'd'];
+
+async function startChain(ws, ...flags) {
+  const ids = jobIds(await ws.submit(CHAIN, ...flags));
+  await ws.until(() => ws.exists('b.started'));
+  return ids;
+}
+
+/** Makes sbatch do `action` on its nth real call, with the real one at hand as `real`. */
+function onCall(ws, nth, action) {
+  ws.tool(
+    'sbatch',
+    `real() { /usr/bin/sbatch "\${args[@]}"; }; args=("$@")\n[ "$1" = --test-only ] || { echo >> calls; [ $(wc -l < calls) = ${nth} ] && { ${action}; }; }\nreal`,
+  );
+}
+
+describe.concurrent('a run comes whole through', () => {
+  test('the time limit, by resume and by retry_walltime', { timeout: 240_000 }, async ({ slurm, small }) => {
+    await Promise.all([
+      startChain(small, '--walltime', 1),
+      startChain(slurm, '--walltime', 1, '--retry_walltime', '2x'),
+    ]);
+    await Promise.all([
+      small.unattendedEnd().then(async () => {
+        await expect.poll(() => small.queue('-t', 'all')).toEqual([]);
+        expect(await small.states()).toEqual(['succeeded', 'failed:walltime', 'cancelled', 'blocked']);
+        await expectWhole(small, ABCD, '--walltime', 5);
+      }),
+      slurm
+        .until(() => slurm.exists('logs/latest/logs/0000/CMD_2.2.log'))
+        .then(async () => {
+          expect(slurm.read('logs/004_job.sh')).toContain('--time=00:02:00');
+          await expectWhole(slurm, ABCD);
+        }),
+    ]);
+  });
+
+  test('an sbatch that times out though the job was queued, and a controller that does not answer', async ({
+    skip,
+  }) => {
+    needsHost(skip);
+    const ws = new Workspace().useSlurm('stalling');
+    const controller = Number(readFileSync(`${machine.clusters.stalling}/pid/slurmctld`, 'utf8'));
+    onCall(
+      ws,
+      1,
+      'touch freeze; until [ -e frozen ]; do sleep 0.1; done; real; status=$?; touch thaw; exit $status',
+    );
+    const submitting = ws.submit(CHAIN);
+    const frozen = async (body) => {
+      process.kill(controller, 'SIGSTOP');
+      await body().finally(() => process.kill(controller, 'SIGCONT'));
+    };
+    await ws.until(() => ws.exists('freeze'));
+    await frozen(async () => (ws.write('frozen'), ws.until(() => ws.exists('thaw'))));
+    const submitted = await submitting;
+    expect(submitted.stderr).toContain('Socket timed out');
+    expect([submitted.exitCode, jobIds(submitted).length, (await ws.queue()).length]).toEqual([0, 2, 2]);
+
+    await ws.until(() => ws.exists('b.started'));
+    await frozen(async () =>
+      expect(await ws.status()).toMatchObject({
+        state: 'running',
+        scheduler_error: expect.any(String),
+        counts: { running: 1, pending: 2 },
+      }),
+    );
+    await expectWhole(ws, ABCD);
+  });
+
+  test.for([
+    ['-9 before sbatch', 'kill -9 $PPID; exit 1', undefined],
+    ['-9 just after sbatch', 'real; kill -9 $PPID; exit', undefined],
+    ['Ctrl-C', 'real; kill -INT $PPID; exec sleep 60', 130],
+  ])('slurmrunner killed between submissions: $0', async ([, action, status], { slurm }) => {
+    onCall(slurm, 2, action);
+    expect((await slurm.submit([gated('a'), 'wait', mark('b'), 'wait', mark('c')])).exitCode).toBe(status);
+    await expectWhole(slurm, ['a', 'b', 'c']);
+    expect(await slurm.queue('-t', 'all')).toHaveLength(3);
+  });
+
+  test('a passing error of sbatch', async ({ slurm }) => {
+    onCall(
+      slurm,
+      2,
+      'echo "sbatch: error: Unable to contact slurm controller (connect failure)" >&2; exit 1',
+    );
+    expect(await startChain(slurm)).toHaveLength(2);
+    await expectWhole(slurm, ABCD);
+  });
+
+  test('a requeue in mid-batch, redoing neither successes nor failures', async ({ slurm }) => {
+    const [id] = jobIds(await slurm.submit([`${mark('bad')}; false`, mark('a'), gated('b')]));
+    await slurm.until(() => slurm.exists('b.started'));
+    await slurm.admin('scontrol', 'requeue', id);
+    await expect.poll(() => slurm.queue()).toEqual([`${id} PENDING`]);
+    expect(await slurm.states()).toEqual(['failed:exit', 'succeeded', 'pending']);
+    slurm.write('go');
+    await slurm.admin('scontrol', 'update', `JobId=${id}`, 'StartTime=now+3');
+    const { commands } = await slurm.json('wait');
+    expect([slurm.trace(), commands.map(({ attempts }) => attempts.length)]).toEqual([
+      ['bad', 'a', 'b'],
+      [1, 1, 2],
+    ]);
+  });
+
+  test('a worker killed with -9, with hostile query variables set', async ({ slurm }) => {
+    Object.assign(slurm.env, { SQUEUE_STATES: 'CD', SQUEUE_FORMAT: '%u', SACCT_FORMAT: 'User' });
+    await startChain(slurm);
+    expect(await slurm.states()).toEqual(['succeeded', 'running', 'pending', 'pending']);
+    process.kill(slurm.workerOf(1), 'SIGKILL');
+    await slurm.run('wait');
+    expect(await slurm.states()).toEqual(['succeeded', 'failed:lost', 'cancelled', 'blocked']);
+    await expect.poll(() => slurm.processes()).toEqual([]);
+    await expectWhole(slurm, ABCD);
+  });
+
+  test('the same script submitted twice', async ({ slurm }) => {
+    await startChain(slurm);
+    const { stdout: copy } = await slurm.exec('sbatch', ['--parsable', 'logs/001_job.sh']);
+    await expect.poll(() => slurm.queue()).toContain(`${copy} RUNNING`);
+    await expectWhole(slurm, ABCD);
+  });
+
+  test('someone cancelling a pending job, and two resumes at once', async ({ slurm }) => {
+    const [, child] = await startChain(slurm);
+    await slurm.admin('scancel', child);
+    expect(await slurm.states()).toEqual(['succeeded', 'running', 'pending', 'cancelled']);
+    expect((await Promise.all([slurm.run('resume'), slurm.run('resume')])).flatMap(jobIds)).toHaveLength(1);
+    await expectWhole(slurm, ABCD);
+  });
+
+  test('a resume while the failed batch still runs and its doomed child is still queued', async ({
+    slurm,
+  }) => {
+    await slurm.submit(
+      [`test -e ok && ${mark('b')}`, gated('a'), 'wait', mark('c')],
+      '--nokill_on_invalid_dep',
+    );
+    await slurm.until(() => slurm.exists('a.started'));
+    slurm.write('ok');
+    expect(jobIds(await slurm.run('resume'))).toHaveLength(2);
+    await expectWhole(slurm, ['a', 'b', 'c']);
+  });
+
+  test('running out of memory, with retry_mem and nobody watching', async ({ slurm }) => {
+    await slurm.submit(
+      [mark('a'), `${allocate(400, 4)} && ${mark('b')}`, mark('c'), 'wait', mark('d')],
+      '--mem',
+      '200M',
+      '--retry_mem',
+      '300M,1G',
+    );
+    const { state, commands } = await slurm.unattendedEnd();
+    expect([state, commands.map(({ attempts }) => attempts.length)]).toEqual(['succeeded', [1, 3, 1, 1]]);
+    await expectWhole(slurm, ABCD);
+  });
+
+  test('running out of memory where compute nodes may not submit', async ({ slurm }) => {
+    slurm.tool(
+      'sbatch',
+      '[ -z "$SLURMD_NODENAME$(grep -l follow-up /proc/$PPID/cmdline)" ] || { echo "Access/permission denied" >&2; exit 1; }; exec /usr/bin/sbatch "$@"',
+    );
+    await slurm.submit([`${allocate(400, 4)} && ${mark('a')}`], '--mem', '200M', '--retry_mem', '4x');
+    await expect
+      .poll(async () => (await slurm.run('status')).stdout)
+      .toMatch(/compute nodes may not.*permission denied.*slurmrunner wait/s);
+    expect([(await slurm.run('wait')).exitCode, slurm.trace()]).toEqual([0, ['a']]);
+  });
+
+  test('running out of memory on a cluster without accounting, seen after the job is forgotten', async ({
+    small,
+  }) => {
+    await small.submit([`${allocate(400, 4)} && ${mark('a')}`], '--mem', '200M');
+    await expect.poll(() => small.queue('-t', 'all')).toEqual([]);
+    expect(await small.states()).toEqual(['failed:out_of_memory']);
+    await expectWhole(small, ['a'], '--mem', '1G');
+  });
+
+  test('a job that Slurm says ran out of memory, though its command exited 0', async ({ slurm }) => {
+    const [id] = jobIds(await slurm.submit(['true'], '--wait'));
+    // Only a cluster with cgroups reports this, so its word is put into the real answer.
+    slurm.tool('squeue', `/usr/bin/squeue "$@" | sed 's/^${id}|COMPLETED/${id}|OUT_OF_MEMORY/'`);
+    expect(await slurm.states()).toEqual(['failed:out_of_memory']);
+    const { state, commands } = await slurm.json('resume', '--wait');
+    expect([state, commands[0].attempts.length]).toEqual(['succeeded', 2]);
+  });
+
+  test('a failed parent that is purged before its child is submitted', async ({ small }) => {
+    const purged = `while /usr/bin/squeue -h -t all -o %Z | grep -qxF "$PWD"; do sleep 0.5; done`;
+    onCall(small, 2, purged);
+    await small.submit([`test -e go && ${mark('a')}`, 'wait', mark('b'), 'wait', mark('c')], '--wait');
+    expect([await small.states(), small.trace(), small.read('calls')]).toEqual([
+      ['failed:exit', 'blocked', 'blocked'],
+      [],
+      '\n\n',
+    ]);
+    await expectWhole(small, ['a', 'b', 'c']);
+  });
+});

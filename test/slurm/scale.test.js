@@ -1,0 +1,143 @@
+import { describe, expect } from 'vitest';
+import { allocate, gated, jobIds, mark, marks, names, test, times } from '../support/workspace.js';
+
+const TWENTY_SIX = ['#HPC commands_per_node=1', ...marks(25), 'wait', mark('last')];
+
+async function expectFinishedUnattended(ws) {
+  expect((await ws.unattendedEnd()).state).toBe('succeeded');
+  expect([ws.trace().slice(0, 25).sort(), ws.trace().slice(25)]).toEqual([names(25).sort(), ['last']]);
+  await expect.poll(() => ws.queue()).toEqual([]);
+}
+
+/** Counts a tool's calls in a file of its name. */
+function count(ws, ...tools) {
+  for (const tool of tools) ws.tool(tool, `echo "$1" >> ${tool}.calls; exec /usr/bin/${tool} "$@"`);
+  return (tool) =>
+    ws.exists(`${tool}.calls`)
+      ? ws
+          .read(`${tool}.calls`)
+          .split('\n')
+          .filter((first) => first && first !== '--test-only').length
+      : 0;
+}
+
+describe.concurrent('a large run', () => {
+  // The quota is one user's, so these cannot overlap.
+  describe.sequential('under a submit quota', () => {
+    test('finishes with nobody watching', async ({ slurm }) => {
+      const { exitCode, stderr } = await slurm.submit(TWENTY_SIX, '--qos', 'tight');
+      expect(stderr).toMatch(
+        /22 batches did not fit under the limit of 5.*do not cover the whole run.*--commands_per_node 7 /s,
+      );
+      expect(exitCode).toBe(0);
+      await expectFinishedUnattended(slurm);
+    });
+
+    test('finishes when the quota shows only by refusals', async ({ slurm }) => {
+      slurm.tool('sacctmgr', 'exit 1');
+      expect(
+        (
+          await slurm.submit(
+            ['#HPC commands_per_node=1', gated('first'), 'wait', ...marks(7)],
+            '--qos',
+            'tight',
+          )
+        ).exitCode,
+      ).toBe(0);
+      slurm.write('go');
+      expect([(await slurm.unattendedEnd()).state, slurm.trace().sort()]).toEqual([
+        'succeeded',
+        [...names(7), 'first'],
+      ]);
+    });
+  });
+
+  test("is split at the site's largest array", async ({ small }) => {
+    const { stdout } = await small.submit(TWENTY_SIX, '--json');
+    expect(JSON.parse(stdout).jobs.map(({ batches }) => batches)).toEqual([10, 10, 5, 1]);
+    await expectFinishedUnattended(small);
+  });
+
+  test('finds that size by refusals when it cannot ask', async ({ small }) => {
+    small.tool('scontrol', 'exit 1');
+    expect(jobIds(await small.submit(TWENTY_SIX)).length).toBeLessThan(8);
+    await expectFinishedUnattended(small);
+  });
+
+  test('of 100,000 commands takes one sbatch call, and its status one squeue call', async ({ slurm }) => {
+    const calls = count(slurm, 'sbatch');
+    await slurm.submit(times(100_000, 'true'), '--commands_per_node', 100, '--scheduler_args', '--hold');
+    count(slurm, 'squeue', 'sacct');
+    expect((await slurm.run('status')).stdout).toContain('1000 batches of job: held');
+    expect([calls('sbatch'), calls('squeue'), calls('sacct')]).toEqual([1, 1, 0]);
+  });
+
+  test('keeps to max_concurrent across stages', async ({ slurm }) => {
+    const busy = 'echo 1 >> trace; sleep 1; echo -1 >> trace';
+    await slurm.submit(
+      ['#HPC array=1', ...times(3, busy), '#HPC array=0', ...times(3, busy)],
+      '--commands_per_node',
+      1,
+      '--max_concurrent',
+      2,
+      '--wait',
+    );
+    let now = 0;
+    expect([
+      slurm.trace().length,
+      Math.max(...slurm.trace().map((step) => (now += Number(step)))) <= 2,
+    ]).toEqual([12, true]);
+  });
+
+  test('retries only the killed task of an array', async ({ slurm }) => {
+    await slurm.submit(
+      [mark('a'), `${allocate(400, 4)} && ${mark('b')}`, 'exit 1'],
+      '--commands_per_node',
+      1,
+      '--array',
+      '--mem',
+      '200M',
+      '--retry_mem',
+      '1G',
+    );
+    const { commands } = await slurm.unattendedEnd();
+    expect(commands.map(({ state, attempts }) => `${state} ${attempts.length}`)).toEqual([
+      'succeeded 1',
+      'succeeded 2',
+      'failed 1',
+    ]);
+  });
+
+  test('spreads commands over nodes as job steps, where one out of memory spares the others', async ({
+    slurm,
+  }) => {
+    const meet = 'echo $SLURMD_NODENAME >> trace; until [ $(wc -l < trace) -ge 4 ]; do sleep 0.1; done';
+    slurm.flags = ['--launcher', 'srun', '--nodes_count', 2, '--cpus_per_task', 2, '--mem', '1G', '--wait'];
+    await slurm.submit([...times(4, meet), 'exit 7', allocate(600, 5), 'sleep 3']);
+    expect(new Set(slurm.trace()).size).toBe(2);
+    expect(await slurm.states()).toEqual([
+      ...times(4, 'succeeded'),
+      'failed:exit',
+      'failed:out_of_memory',
+      'succeeded',
+    ]);
+  });
+
+  test('lets a sample move on while another is still in its first stage', async ({ slurm }) => {
+    const lines = [
+      '#HPC jobname=one array=1',
+      '#TASK tags=a',
+      gated('a1'),
+      '#TASK tags=b',
+      mark('b1'),
+      '#HPC jobname=two deps=one array=0',
+    ];
+    await slurm.submit(
+      [...lines, '#TASK tags=a', mark('a2'), '#TASK tags=b', `${mark('b2')}; touch go`],
+      '--commands_per_node',
+      1,
+      '--wait',
+    );
+    expect(slurm.trace()).toEqual(['b1', 'b2', 'a1', 'a2']);
+  });
+});
