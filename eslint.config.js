@@ -59,5 +59,6 @@ export default defineConfig(
       '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
     },
   },
+  { files: ['**/*.browser.js'], languageOptions: { globals: globals.browser } },
   layering,
 );

@@ -6,10 +6,9 @@ export default defineConfig({
     globalSetup: 'test/support/machine.js',
     reporters: ['default', './test/support/closing-line.js'],
     // Most tests wait for a scheduler, not for a CPU.
-    maxWorkers: 3,
+    maxWorkers: 4,
     maxConcurrency: 4,
     testTimeout: 180_000,
     hookTimeout: 180_000,
-    expect: { poll: { timeout: 120_000, interval: 200 } },
   },
 });

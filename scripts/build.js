@@ -1,6 +1,6 @@
 // Bundles the command, the worker, the follow-up job and the library into dist/, each with its dependencies.
 import { execFileSync } from 'node:child_process';
-import { readFileSync, rmSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 
 const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
@@ -8,7 +8,7 @@ const shared = {
   bundle: true,
   platform: 'node',
   target: 'node20',
-  loader: { '.hbs': 'text', '.sh': 'text' },
+  loader: { '.hbs': 'text', '.sh': 'text', '.browser.js': 'text' },
   mainFields: ['module', 'main'],
   logLevel: 'warning',
 };
@@ -17,7 +17,7 @@ rmSync('dist', { recursive: true, force: true });
 await build({
   ...shared,
   entryPoints: {
-    cli: 'src/cli/main.ts',
+    cli: 'src/cli/index.ts',
     worker: 'src/worker/main.ts',
     'follow-up': 'src/control/follow-up.ts',
   },
@@ -39,6 +39,9 @@ await build({
     ].join('\n'),
   },
 });
+
+const { default: cli } = await import('../dist/cli.cjs');
+writeFileSync('dist/slurmrunner.1', cli.manPage());
 
 if (!process.argv.includes('--quick')) {
   const types = ['--noEmit', 'false', '--declaration', '--emitDeclarationOnly', '--outDir', 'dist/types'];

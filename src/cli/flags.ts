@@ -11,9 +11,9 @@ export function describeSettings(command: Command, keys?: Key[]): Command {
   for (const [group, rows] of Object.entries(GROUPS)) {
     for (const [key, row] of Object.entries<Row>(rows) as [Key, Row][]) {
       if (row.hide || (keys && !keys.includes(key))) continue;
-      command.addOption(
-        new Option(`${flagName(key)} ${placeholderOf(row)}`.trim(), helpOf(row)).helpGroup(`${group}:`),
-      );
+      const option = new Option(`${flagName(key)} ${placeholderOf(row)}`.trim(), helpOf(row));
+      option.argChoices = row.kind.choices?.slice();
+      command.addOption(option.helpGroup(`${group}:`));
     }
   }
   return command;

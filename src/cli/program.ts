@@ -1,9 +1,11 @@
 import { type Command, Option } from 'commander';
 import { cancelCommand } from './cancel.js';
+import { completionCommand } from './completion.js';
 import type { Subcommand } from './context.js';
 import { describeSettings } from './flags.js';
 import { limitsCommand } from './limits.js';
 import { logsCommand } from './logs.js';
+import { reportCommand } from './report.js';
 import { resumeCommand } from './resume.js';
 import { runsCommand } from './runs.js';
 import { statusCommand } from './status.js';
@@ -19,8 +21,10 @@ const SUBCOMMANDS = [
   logsCommand,
   resumeCommand,
   cancelCommand,
+  reportCommand,
   runsCommand,
   limitsCommand,
+  completionCommand,
 ];
 
 export interface Program {

@@ -16,9 +16,23 @@ export function buildPlan(drafts: StageDraft[], findings: Findings): Plan {
   };
   drafts.forEach((draft, index) => {
     addStage(plan, draft, byId(edges, index + 1).all);
+    if (draft.layer.given.custom_command) refuseTasks(draft, findings);
   });
   narrowByTags(plan, edges);
   return plan;
+}
+
+/** A custom command runs a whole batch at once, so nothing can be done around a single command of it. */
+function refuseTasks({ commands, place }: StageDraft, { errors }: Findings): void {
+  for (const { line, task = {} } of commands) {
+    const key = Object.keys(task).find((each) => !['name', 'tags', 'failure_action'].includes(each));
+    if (key)
+      errors.push({
+        place: { source: place.source, line },
+        message: `#TASK ${key} cannot work with custom_command`,
+        mend: 'Drop one of the two.',
+      });
+  }
 }
 
 function addStage({ stages, batches, commands }: Plan, draft: StageDraft, after: number[]): void {

@@ -7,6 +7,15 @@ export interface Findings {
   warnings: Problem[];
 }
 
+const PER_COMMAND: Key[] = [
+  'retries',
+  'timeout',
+  'pipefail',
+  'skip_existing',
+  'log_timestamps',
+  'show_processid',
+];
+
 /** What is wrong only in combination. */
 export function findConflicts({ given, origins }: Layer, findings: Findings): void {
   const settings = resolveSettings(given);
@@ -28,6 +37,14 @@ export function findConflicts({ given, origins }: Layer, findings: Findings): vo
       'retry_walltime',
       'retry_walltime has no time to multiply',
       'Set walltime, or list times: 4h,12h',
+    );
+  }
+  for (const key of settings.custom_command ? PER_COMMAND.filter((each) => given[each]) : []) {
+    report(
+      errors,
+      key,
+      `${key} cannot work with custom_command, which runs a whole batch at once`,
+      'Drop one of the two.',
     );
   }
   if (settings.array && (settings.serial || settings.nodelist.length > 1)) {

@@ -13,7 +13,6 @@ export function placeholderOf({ kind }: Row): string {
 
 export function helpOf({ help, kind, default: value }: Row): string {
   const notes = [
-    kind.choices?.join(', '),
     kind.repeats && 'repeatable',
     (typeof value === 'string' || (typeof value === 'number' && value > 0)) && `default: ${value}`,
   ].filter(Boolean);

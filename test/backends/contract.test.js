@@ -1,6 +1,6 @@
 import { describe, expect } from 'vitest';
 import { BACKENDS } from '../support/backends.js';
-import { gated, mark, marks, names, statesOf, test, times, Workspace } from '../support/workspace.js';
+import { gated, mark, marks, names, statesOf, soon, test, times, Workspace } from '../support/workspace.js';
 
 describe.concurrent.for(Object.keys(BACKENDS))('on %s', (backend) => {
   const on = (skip, name) => {
@@ -73,7 +73,7 @@ describe.concurrent.for(Object.keys(BACKENDS))('on %s', (backend) => {
       'cancelled',
       ['succeeded', ...times(2, 'cancelled')],
     ]);
-    await expect.poll(() => ws.processes()).toEqual([]);
+    await soon(() => ws.processes()).toEqual([]);
     ws.write('go');
     expect([(await ws.run('resume', '--wait')).exitCode, ws.trace()]).toEqual([0, ['a', 'b', 'c']]);
   });

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { describe, expect } from 'vitest';
 import { readQstat, readSubmission } from '../../src/schedulers/pbs/answers.ts';
 import { BACKENDS, usePbs } from '../support/backends.js';
-import { gated, jobIds, mark, marks, names, PROJECT, test } from '../support/workspace.js';
+import { gated, jobIds, mark, marks, names, PROJECT, soon, test } from '../support/workspace.js';
 
 const transcript = readFileSync(`${PROJECT}/fixtures/openpbs-transcript.txt`, 'utf8');
 
@@ -109,7 +109,7 @@ describe.concurrent.for(['OpenPBS', 'Grid Engine'])('%s', (backend) => {
       '10m',
     );
     expect([(await ws.unattendedEnd()).state, ws.trace()]).toEqual(['succeeded', ['a', 'b']]);
-    await expect.poll(() => ws.processes()).toEqual([]);
+    await soon(() => ws.processes()).toEqual([]);
   });
 
   test('warns of a setting that it cannot express, and takes those that it can', async ({ ws, skip }) => {

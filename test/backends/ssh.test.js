@@ -2,7 +2,7 @@ import { mkdirSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { execa } from 'execa';
 import { describe, expect } from 'vitest';
-import { gated, jobIds, mark, test } from '../support/workspace.js';
+import { gated, jobIds, mark, soon, test } from '../support/workspace.js';
 
 async function freePort() {
   const server = createServer();
@@ -44,7 +44,7 @@ async function connect(ws, onTestFinished, mounts = 'true') {
   );
   onTestFinished(() => sshd.kill());
   const log = async () => (await execa('cat', [`${home}/sshd.log`], { reject: false })).stdout;
-  await expect.poll(log).toContain('Server listening');
+  await soon(log).toContain('Server listening');
 
   ws.tool(
     'ssh',
@@ -67,7 +67,7 @@ describe.concurrent('through ssh', () => {
       '--wait',
     );
     expect([exitCode, slurm.trace(), await logins()], stderr).toEqual([1, ['a'], 1]);
-    await expect.poll(() => slurm.processes()).toEqual([]);
+    await soon(() => slurm.processes()).toEqual([]);
     slurm.write('ok');
     await slurm.run('resume');
     await slurm.until(() => slurm.exists('b.started'));

@@ -46,6 +46,20 @@ describe('as the Perl tools did', () => {
     expect(await local.states()).toEqual(['succeeded', 'succeeded', 'failed:exit']);
   });
 
+  test('a custom command is refused together with what it would drop', async ({ local }) => {
+    const { stderr, exitCode } = await local.submit(
+      ['#TASK out=x', 'a'],
+      '--custom_command',
+      'x',
+      '--retries',
+      1,
+    );
+    expect([exitCode, stderr]).toEqual([
+      2,
+      expect.stringMatching(/retries cannot work.*#TASK out cannot work/s),
+    ]);
+  });
+
   test('logs go where --logdir and --logname say, with timestamps and process ids', async ({ local }) => {
     const flags = ['--logdir', 'elsewhere', '--logname', 'my run', '--log_timestamps', '--json'];
     const { commands } = JSON.parse(

@@ -7,6 +7,7 @@ import {
   machine,
   mark,
   needsHost,
+  soon,
   test,
   times,
   Workspace,
@@ -21,8 +22,8 @@ async function expectWhole(ws, trace, ...resumeFlags) {
     commands.map(({ attempts }) => attempts.filter((attempt) => attempt.exit_code === 0).length),
   ).toEqual(times(commands.length, 1));
   expect(commands.flatMap(({ attempts }) => attempts).filter(({ log }) => !ws.exists(log))).toEqual([]);
-  await expect.poll(() => ws.queue()).toEqual([]);
-  await expect.poll(() => ws.processes()).toEqual([]);
+  await soon(() => ws.queue()).toEqual([]);
+  await soon(() => ws.processes()).toEqual([]);
 }
 
 const CHAIN = [mark('a'), gated('b'), mark('c'), 'wait', mark('d')];
@@ -50,7 +51,7 @@ describe.concurrent('a run comes whole through', () => {
     ]);
     await Promise.all([
       small.unattendedEnd().then(async () => {
-        await expect.poll(() => small.queue('-t', 'all')).toEqual([]);
+        await soon(() => small.queue('-t', 'all')).toEqual([]);
         expect(await small.states()).toEqual(['succeeded', 'failed:walltime', 'cancelled', 'blocked']);
         await expectWhole(small, ABCD, '--walltime', 5);
       }),
@@ -121,7 +122,7 @@ describe.concurrent('a run comes whole through', () => {
     const [id] = jobIds(await slurm.submit([`${mark('bad')}; false`, mark('a'), gated('b')]));
     await slurm.until(() => slurm.exists('b.started'));
     await slurm.admin('scontrol', 'requeue', id);
-    await expect.poll(() => slurm.queue()).toEqual([`${id} PENDING`]);
+    await soon(() => slurm.queue()).toEqual([`${id} PENDING`]);
     expect(await slurm.states()).toEqual(['failed:exit', 'succeeded', 'pending']);
     slurm.write('go');
     await slurm.admin('scontrol', 'update', `JobId=${id}`, 'StartTime=now+3');
@@ -139,14 +140,14 @@ describe.concurrent('a run comes whole through', () => {
     process.kill(slurm.workerOf(1), 'SIGKILL');
     await slurm.run('wait');
     expect(await slurm.states()).toEqual(['succeeded', 'failed:lost', 'cancelled', 'blocked']);
-    await expect.poll(() => slurm.processes()).toEqual([]);
+    await soon(() => slurm.processes()).toEqual([]);
     await expectWhole(slurm, ABCD);
   });
 
   test('the same script submitted twice', async ({ slurm }) => {
     await startChain(slurm);
     const { stdout: copy } = await slurm.exec('sbatch', ['--parsable', 'logs/001_job.sh']);
-    await expect.poll(() => slurm.queue()).toContain(`${copy} RUNNING`);
+    await soon(() => slurm.queue()).toContain(`${copy} RUNNING`);
     await expectWhole(slurm, ABCD);
   });
 
@@ -190,9 +191,9 @@ describe.concurrent('a run comes whole through', () => {
       '[ -z "$SLURMD_NODENAME$(grep -l follow-up /proc/$PPID/cmdline)" ] || { echo "Access/permission denied" >&2; exit 1; }; exec /usr/bin/sbatch "$@"',
     );
     await slurm.submit([`${allocate(400, 4)} && ${mark('a')}`], '--mem', '200M', '--retry_mem', '4x');
-    await expect
-      .poll(async () => (await slurm.run('status')).stdout)
-      .toMatch(/compute nodes may not.*permission denied.*slurmrunner wait/s);
+    await soon(async () => (await slurm.run('status')).stdout).toMatch(
+      /compute nodes may not.*permission denied.*slurmrunner wait/s,
+    );
     expect([(await slurm.run('wait')).exitCode, slurm.trace()]).toEqual([0, ['a']]);
   });
 
@@ -200,7 +201,7 @@ describe.concurrent('a run comes whole through', () => {
     small,
   }) => {
     await small.submit([`${allocate(400, 4)} && ${mark('a')}`], '--mem', '200M');
-    await expect.poll(() => small.queue('-t', 'all')).toEqual([]);
+    await soon(() => small.queue('-t', 'all')).toEqual([]);
     expect(await small.states()).toEqual(['failed:out_of_memory']);
     await expectWhole(small, ['a'], '--mem', '1G');
   });

@@ -1,12 +1,12 @@
 import { describe, expect } from 'vitest';
-import { allocate, gated, jobIds, mark, marks, names, test, times } from '../support/workspace.js';
+import { allocate, gated, jobIds, mark, marks, names, soon, test, times } from '../support/workspace.js';
 
 const TWENTY_SIX = ['#HPC commands_per_node=1', ...marks(25), 'wait', mark('last')];
 
 async function expectFinishedUnattended(ws) {
   expect((await ws.unattendedEnd()).state).toBe('succeeded');
   expect([ws.trace().slice(0, 25).sort(), ws.trace().slice(25)]).toEqual([names(25).sort(), ['last']]);
-  await expect.poll(() => ws.queue()).toEqual([]);
+  await soon(() => ws.queue()).toEqual([]);
 }
 
 /** Counts a tool's calls in a file of its name. */

@@ -7,6 +7,7 @@ import {
   names,
   needsHost,
   statesOf,
+  soon,
   test,
   times,
   Workspace,
@@ -52,7 +53,7 @@ describe.concurrent('on Slurm', () => {
       1,
       ['failed:exit', ...times(9, 'succeeded'), 'blocked', 'blocked'],
     ]);
-    await expect.poll(() => slurm.queue()).toEqual([]);
+    await soon(() => slurm.queue()).toEqual([]);
     expect(slurm.trace().sort()).toEqual(names(9).sort());
   });
 
@@ -179,7 +180,7 @@ describe.concurrent('on Slurm', () => {
     const [good, bad] = [await outside(gated('outside')), await outside('false')];
     await slurm.submit([mark('inside')], '--afterok', good);
     expect(slurm.read('logs/001_job.sh')).toContain(`afterok:${good}\n`);
-    await expect.poll(async () => (await slurm.run('status')).stdout).toContain('waiting for earlier jobs');
+    await soon(async () => (await slurm.run('status')).stdout).toContain('waiting for earlier jobs');
     slurm.write('go');
     expect([(await slurm.run('wait')).exitCode, slurm.trace()]).toEqual([0, ['outside', 'inside']]);
     await slurm.submit(['true'], '--afterok', good);
@@ -193,9 +194,9 @@ describe.concurrent('on Slurm', () => {
 
   test('status marks a wait that will never end', async ({ slurm }) => {
     await slurm.submit(['true'], '--partition', 'short', '--walltime', 20, '--nocheck');
-    await expect
-      .poll(async () => (await slurm.run('status')).stdout)
-      .toMatch(/over the partition's limit.*\n.*never clear/);
+    await soon(async () => (await slurm.run('status')).stdout).toMatch(
+      /over the partition's limit.*\n.*never clear/,
+    );
     expect((await slurm.status()).state).toBe('pending');
   });
 

@@ -2,7 +2,7 @@
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { execa } from 'execa';
-import { test as base, expect, inject } from 'vitest';
+import { test as base, expect, inject, vi } from 'vitest';
 
 export const machine = inject('machine');
 export const PROJECT = join(import.meta.dirname, '..', '..');
@@ -123,7 +123,7 @@ export class Workspace {
   }
 
   until(condition) {
-    return expect.poll(condition).toBeTruthy();
+    return soon(condition).toBeTruthy();
   }
 
   /** Waits for the run's end without `wait`, which would do a follow-up job's work. */
@@ -174,6 +174,15 @@ export class Workspace {
   admin(program, ...args) {
     return execa(program, args.map(String), { env: this.env });
   }
+}
+
+/** Like `expect.poll`, which loses track of its test when tests run concurrently. */
+export function soon(read) {
+  const matcher = (name) => (expected) =>
+    vi.waitFor(async () => expect(await read())[name](expected), { timeout: 150_000, interval: 200 });
+  return Object.fromEntries(
+    ['toBeTruthy', 'toContain', 'toEqual', 'toMatch'].map((name) => [name, matcher(name)]),
+  );
 }
 
 export function statesOf({ commands }) {

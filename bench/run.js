@@ -1,0 +1,169 @@
+// Measures slurmrunner beside its peers, and prints the tables of docs/performance.md.
+//   npm run bench [-- PART...]      parts: local slurm plan status start
+// Needs root on Debian, to install the peers and start a private Slurm.
+import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { cpus, tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { execa } from 'execa';
+
+const project = join(import.meta.dirname, '..');
+const dir = mkdtempSync(join(tmpdir(), 'bench-'));
+const env = {
+  SLURM_CONF: `${dir}/slurm/slurm.conf`,
+  SR: `${project}/bin/slurmrunner.cjs`,
+  XDG_CONFIG_HOME: dir,
+  NODE_EXTRA_CA_CERTS: undefined,
+};
+const sh = (script) => execa('bash', ['-c', script], { cwd: dir, env, maxBuffer: 1e9 });
+const write = (name, count, line) =>
+  writeFileSync(join(dir, name), Array.from({ length: count }, (_, index) => `${line(index)}\n`).join(''));
+const row = (...cells) => console.log(`| ${cells.join(' | ')} |`);
+const ratio = (a, b) => `${(a / b).toFixed(2)}×`;
+
+/** Median seconds of each script. They take turns, so that a busy moment hits all alike. */
+async function race(rounds, scripts) {
+  const times = Object.fromEntries(Object.keys(scripts).map((name) => [name, []]));
+  for (let round = 0; round < rounds; round++) {
+    for (const [name, script] of Object.entries(scripts)) {
+      const { stdout } = await sh(
+        `set -e; start=$EPOCHREALTIME; { ${script}; } >/dev/null; echo $start $EPOCHREALTIME`,
+      );
+      const [start, end] = stdout.split(' ').map(Number);
+      times[name].push(end - start);
+    }
+  }
+  return Object.fromEntries(
+    Object.entries(times).map(([name, all]) => [name, all.sort((a, b) => a - b)[rounds >> 1]]),
+  );
+}
+
+function compare(title, times) {
+  const [ours] = Object.values(times);
+  console.log(`\n${title}\n`);
+  row('Way', 'Seconds', "Time, over slurmrunner's");
+  row('---', '---', '---');
+  for (const [name, seconds] of Object.entries(times))
+    row(name, seconds.toFixed(seconds < 1 ? 3 : 2), ratio(seconds, ours));
+}
+
+const PARTS = {
+  async local() {
+    write('echo.in', 2000, (index) => `/bin/echo ${index}`);
+    write('numbers', 2000, String);
+    const times = await race(5, {
+      'slurmrunner, with logs and records': '$SR --local --procs 2 --infile echo.in',
+      '`xargs -P2 /bin/echo`': 'xargs -P2 -n1 /bin/echo < numbers',
+      '`xargs -P2 bash -c`': "xargs -P2 -n1 -d '\\n' bash -c < echo.in",
+      'Perl MCE, `system` for each':
+        "perl -MMCE::Loop -e 'MCE::Loop->init(max_workers => 2, chunk_size => 1); mce_loop_f { chomp; system $_ } q(echo.in)'",
+      '`parallel --joblog`': 'parallel --will-cite -j2 --joblog joblog < echo.in',
+    });
+    compare('2,000 × `/bin/echo`, two at a time', times);
+  },
+
+  async slurm() {
+    await sh(`PORT=27900 '${project}/test/support/slurm-cluster' up "$PWD/slurm"`);
+    write('short.in', 200, (index) => `echo ${index} > out/${index}`);
+    writeFileSync(
+      join(dir, 'task.sh'),
+      '#!/bin/bash\nsed -n "$((SLURM_ARRAY_TASK_ID + 1))p" short.in | bash\n',
+    );
+    writeFileSync(
+      join(dir, 'Snakefile'),
+      'rule all:\n  input: expand("out/{n}", n=range(200))\nrule one:\n  output: "out/{n}"\n  shell: "echo {wildcards.n} > {output}"\n',
+    );
+    const checked = (script) => `rm -rf out; mkdir out; ${script}; [ $(ls out | wc -l) = 200 ]`;
+    const times = await race(3, {
+      'slurmrunner `--wait`': checked('$SR --infile short.in --wait'),
+      'bare `sbatch --array`': checked(
+        'sbatch --array=0-199 task.sh; while squeue -h | grep -q .; do sleep 0.4; done',
+      ),
+    });
+    const slow = await race(1, {
+      'Snakemake 7, `--cluster sbatch`': checked('snakemake --quiet --jobs 32 --cluster sbatch'),
+    });
+    compare('200 short commands through Slurm, default settings', { ...times, ...slow });
+
+    write('many.in', 100_000, () => 'true');
+    await sh(
+      'mkdir spy; printf \'#!/bin/sh\\necho "$1" >> calls; exec /usr/bin/sbatch "$@"\' > spy/sbatch; chmod +x spy/sbatch',
+    );
+    await sh(
+      'PATH=$PWD/spy:$PATH $SR --infile many.in --commands_per_node 100 --scheduler_args --hold && $SR cancel',
+    );
+    const calls = readFileSync(join(dir, 'calls'), 'utf8').trim().split('\n');
+    console.log(
+      `\n100,000 commands, 100 a batch: ${calls.length} sbatch calls, ${calls.filter((call) => call === '--test-only').length} of them --test-only`,
+    );
+  },
+
+  async plan() {
+    console.log('\nDry run, 1,000 commands a batch, syntax check included\n');
+    row('Commands', 'Seconds', 'Peak MB', 'Files');
+    row('---', '---', '---', '---');
+    // In letters, since the syntax check takes commands that differ only in digits for one.
+    const letters = (index) => index.toString(26).replace(/\d/g, (digit) => 'qrstuvwxyz'[digit]);
+    for (const [count, kind, name] of [
+      [100_000, 'numbered', String],
+      [1_000_000, 'numbered', String],
+      [1_000_000, 'all unlike', letters],
+    ]) {
+      write('big.in', count, (index) => `align --in "s_${name(index)}.fq" | sort > s_${name(index)}.bam`);
+      const { ours } = await race(3, {
+        ours: 'rm -rf big; /usr/bin/time -f %M -o peak $SR --infile big.in --outdir big --commands_per_node 1000 --nosubmit',
+      });
+      const files = readdirSync(join(dir, 'big/latest/'), { recursive: true }).filter((file) =>
+        statSync(join(dir, 'big/latest', file)).isFile(),
+      );
+      row(
+        `${count.toLocaleString('en')}, ${kind}`,
+        ours.toFixed(2),
+        Math.round((readFileSync(join(dir, 'peak'), 'utf8') * 1024) / 1e6),
+        files.length,
+      );
+    }
+  },
+
+  async status() {
+    write('many.in', 100_000, () => 'true');
+    await sh('$SR --local --procs 2 --infile many.in --outdir finished');
+    const { text, json } = await race(5, { text: '$SR status finished', json: '$SR status finished --json' });
+    console.log(
+      `\nstatus of a finished run of 100,000 commands in 12,500 batches: ${text.toFixed(2)} s, or ${json.toFixed(2)} s with --json`,
+    );
+  },
+
+  async start() {
+    write('one.in', 1, () => 'true');
+    await sh('$SR --local --infile one.in --outdir one; cp -rL one/latest settled');
+    // Its one command has succeeded, so it loads, reads its order, takes the batch and ends.
+    const worker = 'node settled/engine/*/worker.cjs "$PWD/settled" 1';
+    const times = await race(41, { node: 'node -e 0', version: 'node $SR --version', worker });
+    console.log(
+      `\nOver \`node -e 0\` (${Math.round(times.node * 1000)} ms): --version ${ratio(times.version, times.node)}, the worker's start ${ratio(times.worker, times.node)}`,
+    );
+  },
+};
+
+try {
+  const peers = [
+    'parallel',
+    'libmce-perl',
+    'snakemake',
+    'time',
+    'slurmctld',
+    'slurmd',
+    'slurm-client',
+    'slurmdbd',
+    'munge',
+    'mariadb-server',
+  ];
+  await execa(`${project}/test/support/install-tools`, peers);
+  await sh('id hpcuser || useradd --create-home --shell /bin/bash hpcuser');
+  console.log(`${cpus().length} × ${cpus()[0].model}, Node ${process.version}`);
+  const chosen = process.argv.slice(2);
+  for (const name of chosen.length > 0 ? chosen : Object.keys(PARTS)) await PARTS[name]();
+} finally {
+  await sh(`'${project}/test/support/slurm-cluster' down "$PWD/slurm"`);
+  rmSync(dir, { recursive: true, force: true });
+}

@@ -1,0 +1,81 @@
+import { largest } from '../../common/collections.js';
+import type { FailureReason } from '../../common/events.js';
+import { formatSize, formatTime } from '../../settings/units.js';
+import type { Measurements, StageUsage } from './usage.js';
+
+const MEMORY = { headroom: 1.25, workerMegabytes: 100 };
+const TIME = { headroom: 1.5, startSeconds: 120 };
+const LEAST_SHARE_SUCCEEDED = 0.8;
+
+export const HEADROOM = `Advice adds ${(MEMORY.headroom - 1) * 100}% and ${MEMORY.workerMegabytes}M to the peak memory, and ${(TIME.headroom - 1) * 100}% and ${TIME.startSeconds / 60} minutes to the time of a batch of the slowest commands.`;
+
+/** `#HPC` lines for the next run of a stage. */
+export function advise(measured: Measurements): Pick<StageUsage, 'advice' | 'note'> {
+  const { used, requested, concurrent, procs, largestBatch, longestCommand, statuses } = measured;
+  const lack = lackOfData(measured);
+  const memoryFloor = floorAfterKill(measured, 'megabytes', 'out_of_memory');
+  const timeFloor = floorAfterKill(measured, 'seconds', 'walltime');
+  // Nobody knows what a command would have used had it not been killed.
+  const cutShort = statuses.some(({ attempts }) =>
+    attempts.some(
+      ({ end }) => !end || end.signal !== undefined || end.exitCode === 137 || end.reason === 'timeout',
+    ),
+  );
+  const killed = cutShort || memoryFloor > 0 || timeFloor > 0;
+
+  const needed = {
+    megabytes: lack || !used.megabytes ? 0 : used.megabytes * MEMORY.headroom + MEMORY.workerMegabytes,
+    seconds: lack
+      ? 0
+      : Math.ceil(largestBatch / concurrent) * longestCommand * TIME.headroom + TIME.startSeconds,
+  };
+  const atLeast = (key: 'megabytes' | 'seconds', floor: number) => {
+    if (!killed) return needed[key];
+    // With no request of ours, the site's default held, and a smaller figure could be less than that.
+    return requested[key] === null || (lack && floor === 0)
+      ? 0
+      : Math.max(needed[key], floor, requested[key]);
+  };
+  const [megabytes, seconds] = [atLeast('megabytes', memoryFloor), atLeast('seconds', timeFloor)];
+  const cpus = Math.max(concurrent, Math.ceil((used.cpus ?? Infinity) * MEMORY.headroom));
+
+  const advice = [
+    ...(!lack && !killed && cpus < (requested.cpus ?? 0)
+      ? [`cpus_per_task=${cpus}`, `procs=${Math.min(procs, cpus)}`]
+      : []),
+    ...(megabytes > 0 ? [`mem=${formatSize(roundUp(megabytes, megabytes > 4096 ? 1024 : 50))}`] : []),
+    ...(seconds > 0 ? [`walltime=${formatTime(roundUp(seconds, 60))}`] : []),
+  ];
+  return {
+    advice: advice.map((line) => `#HPC ${line}`),
+    note: killed ? 'a command was killed, so nothing is lowered' : (lack ?? null),
+  };
+}
+
+function lackOfData({ statuses, longestCommand }: Measurements): string | undefined {
+  const count = (...states: string[]) => statuses.filter(({ state }) => states.includes(state)).length;
+  if (count('pending', 'running') > 0) return 'no advice until the stage has ended';
+  if (count('succeeded') < statuses.length * LEAST_SHARE_SUCCEEDED)
+    return 'no advice: too few of its commands ran to success';
+  return longestCommand < 1 ? 'no advice: its commands were too short to measure' : undefined;
+}
+
+/** The most that was asked for, doubled if a command still fails for the lack of more. 0 if none was killed for it. */
+function floorAfterKill(
+  { tries, statuses, requested }: Measurements,
+  key: 'megabytes' | 'seconds',
+  cause: FailureReason,
+): number {
+  const stillFails = statuses.some(({ reason }) => reason === cause);
+  if (!stillFails && !tries.some(({ ending }) => ending === cause)) return 0;
+  return (
+    Math.max(
+      largest(tries, (each) => each[key] ?? 0),
+      requested[key] ?? 1,
+    ) * (stillFails ? 2 : 1)
+  );
+}
+
+function roundUp(value: number, step: number): number {
+  return Math.ceil(value / step) * step;
+}

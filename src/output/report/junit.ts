@@ -1,0 +1,50 @@
+import { sum } from '../../common/collections.js';
+import type { Failure } from '../../control/inspect.js';
+import type { Snapshot } from '../../control/observe.js';
+import type { CommandStatus } from '../../record/states.js';
+import { describeFailure } from '../status.js';
+import { clip } from '../style.js';
+import { element, escapeMarkup } from './markup.js';
+import { secondsOf } from './usage.js';
+
+type Verdict = 'failure' | 'error' | 'skipped' | undefined;
+
+/** A suite for each stage. A run that did not succeed never reads as green, and one that did never as red. */
+export function toJunit({ run, statuses, counts }: Snapshot, failures: Failure[]): string {
+  const outputs = new Map(failures.map(({ status, output }) => [status, output.join('\n')]));
+  const verdictOn = ({ state, ignored }: CommandStatus): Verdict => {
+    if (state === 'succeeded') return undefined;
+    if (state === 'skipped' || ignored || (state === 'blocked' && counts.failed)) return 'skipped';
+    return state === 'failed' ? 'failure' : 'error';
+  };
+  const timeOf = ({ attempts }: CommandStatus) => sum(attempts, secondsOf);
+  const totals = (own: CommandStatus[]) => {
+    const count = (verdict: Verdict) => own.filter((status) => verdictOn(status) === verdict).length;
+    return {
+      tests: own.length,
+      failures: count('failure'),
+      errors: count('error'),
+      skipped: count('skipped'),
+      time: sum(own, timeOf),
+    };
+  };
+
+  const suites = run.plan.stages.map(({ name, commands: { first, count } }) => {
+    const own = statuses.slice(first - 1, first - 1 + count);
+    const cases = own.map((status) => {
+      const { id, line, text, task } = status.command;
+      const verdict = verdictOn(status);
+      const message = status.state === 'failed' ? describeFailure(status) : status.state;
+      const attributes = {
+        name: `${id}: ${task?.name ?? clip(text, 200)}`,
+        classname: name,
+        file: run.manifest.infile,
+        line,
+        time: timeOf(status),
+      };
+      return `    ${element('testcase', attributes, verdict && element(verdict, { message }, escapeMarkup(outputs.get(status) ?? '')))}\n`;
+    });
+    return `  ${element('testsuite', { name, ...totals(own) }, `\n${cases.join('')}  `)}\n`;
+  });
+  return `<?xml version="1.0" encoding="UTF-8"?>\n${element('testsuites', { name: run.manifest.infile, ...totals(statuses) }, `\n${suites.join('')}`)}\n`;
+}

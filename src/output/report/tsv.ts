@@ -1,0 +1,42 @@
+import { byId } from '../../common/collections.js';
+import type { Snapshot } from '../../control/observe.js';
+import { commandJson } from '../json.js';
+
+const ESCAPES: Record<string, string> = { '\\': '\\\\', '\t': '\\t', '\n': '\\n', '\r': '\\r' };
+const OF_ATTEMPT = [
+  'exit_code',
+  'signal',
+  'node',
+  'job',
+  'start',
+  'end',
+  'cpu_seconds',
+  'max_rss_bytes',
+  'log',
+] as const;
+
+/** A spreadsheet takes a leading `=`, `+`, `-` or `@` for a formula, and a leading quote for quoting. */
+function cell(value: string | number | null | undefined): string {
+  if (typeof value !== 'string') return String(value ?? '');
+  return value.replace(/[\\\t\n\r]/g, (char) => ESCAPES[char] ?? char).replace(/^(?=\s*[=+\-@"'])/, "'");
+}
+
+/** A row for each command, with its last attempt. */
+export function toTsv({ run, statuses }: Snapshot): string {
+  const rows = statuses.map((status) => {
+    const { id, line, stage, command, state, reason, attempts } = commandJson(run, status);
+    const last = attempts.at(-1);
+    return [
+      id,
+      line,
+      byId(run.plan.stages, stage).name,
+      command,
+      state,
+      reason,
+      attempts.length,
+      ...OF_ATTEMPT.map((key) => last?.[key]),
+    ];
+  });
+  const heading = ['id', 'line', 'stage', 'command', 'state', 'reason', 'attempts', ...OF_ATTEMPT];
+  return [heading, ...rows].map((row) => `${row.map(cell).join('\t')}\n`).join('');
+}

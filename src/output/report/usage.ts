@@ -1,0 +1,107 @@
+import { byId, groupBy, idsOf, largest } from '../../common/collections.js';
+import type { Snapshot } from '../../control/observe.js';
+import type { Stage } from '../../plan/types.js';
+import type { Attempt } from '../../record/batch-journal.js';
+import type { JobIntent } from '../../record/ledger.js';
+import type { CommandStatus, TaskState } from '../../record/states.js';
+import { toMegabytes, toSeconds } from '../../settings/units.js';
+import { advise } from './advice.js';
+
+/** For one batch. Null is not asked for, or not measured. */
+export interface Amounts {
+  cpus: number | null;
+  megabytes: number | null;
+  seconds: number | null;
+}
+
+export interface StageUsage {
+  id: number;
+  name: string;
+  line: number;
+  commands: number;
+  /** How many of its commands run at once. */
+  concurrent: number;
+  requested: Amounts;
+  /** CPUs and memory are those of the hungriest command, times `concurrent`. The time is the longest batch's. */
+  used: Amounts;
+  advice: string[];
+  /** Why there is no advice, or what to know about it. */
+  note: string | null;
+}
+
+export interface Measurements extends Pick<StageUsage, 'concurrent' | 'requested' | 'used'> {
+  statuses: CommandStatus[];
+  /** What each of its tasks asked for, and how it ended. */
+  tries: (Amounts & Pick<TaskState, 'ending'>)[];
+  procs: number;
+  largestBatch: number;
+  longestCommand: number;
+}
+
+export function secondsOf({ start, end }: Attempt): number {
+  return end ? (end.time - start.time) / 1000 : 0;
+}
+
+function amountsOf({ cpus_per_task, mem, mem_per_cpu, walltime }: JobIntent['request']): Amounts {
+  const megabytes = mem ? toMegabytes(mem) : toMegabytes(mem_per_cpu ?? '0') * cpus_per_task;
+  return { cpus: cpus_per_task, megabytes: megabytes || null, seconds: toSeconds(walltime ?? '0') || null };
+}
+
+export function usageOf(snapshot: Snapshot): StageUsage[] {
+  const tasksByStage = groupBy(snapshot.tasks, ({ job }) => job.stage);
+  return snapshot.run.plan.stages.map((stage) => {
+    const measured = measure(snapshot, stage, tasksByStage.get(stage.id) ?? []);
+    const { statuses, concurrent, requested, used } = measured;
+    const { id, name } = stage;
+    return {
+      id,
+      name,
+      line: byId(statuses, 1).command.line,
+      commands: statuses.length,
+      concurrent,
+      requested,
+      used,
+      ...advise(measured),
+    };
+  });
+}
+
+function measure(
+  { run, statuses: all, settingsOf }: Snapshot,
+  stage: Stage,
+  tasks: TaskState[],
+): Measurements {
+  const statuses = idsOf(stage.commands).map((id) => byId(all, id));
+  const request = tasks.at(-1)?.job.request ?? settingsOf(stage.id);
+  const largestBatch = largest(idsOf(stage.batches), (id) => byId(run.plan.batches, id).commands.count);
+  const concurrent = Math.min(request.procs, largestBatch);
+
+  const attempts = statuses.flatMap((status) => status.attempts);
+  const spanOf = (alike: Attempt[]) =>
+    largest(alike, ({ end }) => end?.time ?? 0) - byId(alike, 1).start.time;
+  const turns = [
+    ...groupBy(
+      attempts.toSorted((a, b) => a.start.time - b.start.time),
+      ({ turn, id }) => `${turn.path} ${id}`,
+    ).values(),
+  ];
+  // Below a second, CPU time is mostly rounding.
+  const cores = largest(attempts, (attempt) =>
+    secondsOf(attempt) >= 1 ? (attempt.end?.cpuSeconds ?? 0) / secondsOf(attempt) : 0,
+  );
+  const megabytes = largest(attempts, ({ end }) => end?.maxRssBytes ?? 0) / 2 ** 20;
+  return {
+    statuses,
+    tries: tasks.map(({ job, ending }) => ({ ...amountsOf(job.request), ending })),
+    procs: request.procs,
+    largestBatch,
+    concurrent,
+    longestCommand: largest(attempts, secondsOf),
+    requested: amountsOf(request),
+    used: {
+      cpus: cores > 0 ? Math.ceil(cores * concurrent * 10) / 10 : null,
+      megabytes: Math.ceil(megabytes * concurrent) || null,
+      seconds: largest(turns, spanOf) / 1000 || null,
+    },
+  };
+}

@@ -1,0 +1,56 @@
+// The report's table of commands. Cells are only ever filled through textContent.
+const PAGE = 100;
+const HEADINGS = ['Id', 'Line', 'Stage', 'State', 'Exit', 'Node', 'Seconds', 'CPU s', 'MiB', 'Command'];
+const STATE = HEADINGS.indexOf('State');
+
+const byId = (id) => document.getElementById(id);
+const table = byId('commands');
+const rows = JSON.parse(byId('rows').textContent).map((cells) => ({ cells, text: cells.join(' ').toLowerCase() }));
+let matching = rows;
+let first = 0;
+
+function draw() {
+  const body = table.tBodies[0];
+  body.replaceChildren();
+  for (const { cells } of matching.slice(first, first + PAGE)) {
+    const row = body.insertRow();
+    for (const value of cells) row.insertCell().textContent = value ?? '';
+    row.cells[STATE].className = cells[STATE].split(':')[0];
+  }
+  const last = Math.min(first + PAGE, matching.length);
+  byId('shown').textContent = `${Math.min(first + 1, last)} to ${last} of ${matching.length}`;
+  byId('previous').disabled = first === 0;
+  byId('next').disabled = last === matching.length;
+}
+
+function filter() {
+  const words = byId('filter').value.toLowerCase().split(/\s+/);
+  matching = rows.filter(({ text }) => words.every((word) => text.includes(word)));
+  first = 0;
+  draw();
+}
+
+/** Empty cells come last, in either direction. */
+function sort(heading) {
+  const column = heading.cellIndex;
+  const sign = heading.ariaSort === 'ascending' ? -1 : 1;
+  for (const other of heading.parentElement.cells) other.ariaSort = null;
+  heading.ariaSort = sign > 0 ? 'ascending' : 'descending';
+  rows.sort(({ cells: { [column]: a } }, { cells: { [column]: b } }) => (a === null) - (b === null) || sign * ((a > b) - (a < b)));
+  filter();
+}
+
+function turn(pages) {
+  first += pages * PAGE;
+  draw();
+}
+
+for (const text of HEADINGS) {
+  const heading = table.tHead.rows[0].appendChild(document.createElement('th'));
+  heading.appendChild(document.createElement('button')).textContent = text;
+  heading.addEventListener('click', () => sort(heading));
+}
+byId('filter').addEventListener('input', filter);
+byId('previous').addEventListener('click', () => turn(-1));
+byId('next').addEventListener('click', () => turn(1));
+draw();

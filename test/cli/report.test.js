@@ -1,0 +1,171 @@
+import { execa } from 'execa';
+import { XMLParser } from 'fast-xml-parser';
+import { chromium } from 'playwright-core';
+import { describe, expect } from 'vitest';
+import { allocate, machine, needsHost, test, times } from '../support/workspace.js';
+
+const HOSTILE =
+  'echo "</script><img src=x onerror=\\"document.title=1\\">]]>&amp;"; printf "\\1\\033[1m"; false';
+const INFILE = ['#HPC jobname=<b>one</b>', 'true', HOSTILE, '=cmd\tx', 'wait', '#HPC jobname=two', 'true'];
+
+async function open(ws, onTestFinished) {
+  const { stdout: executablePath } = await execa('sh', ['-c', 'command -v chromium']);
+  const browser = await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] });
+  onTestFinished(() => browser.close());
+  const page = await browser.newPage();
+  const troubles = [];
+  page
+    .on('pageerror', (error) => troubles.push(error.message))
+    .on('request', (request) => request.url().startsWith('file:') || troubles.push(request.url()));
+  await page.goto(`file://${ws.path('r.html')}`);
+  return { page, troubles, ids: () => page.locator('#commands td:first-child').allTextContents() };
+}
+
+describe('a report', () => {
+  test('advises near the real need, and a rerun with that advice succeeds', async ({ slurm }) => {
+    slurm.flags = ['--mem', '8G', '--walltime', '12h', '--wait'];
+    await slurm.submit([allocate(200, 3)]);
+    const { stdout } = await slurm.run('report');
+    const advice = stdout.match(/^#HPC .*/gm);
+    expect(stdout).toMatch(/2\d\dM \/ 8G/);
+    expect(advice).toEqual([
+      '#HPC cpus_per_task=1',
+      '#HPC procs=1',
+      expect.stringMatching(/mem=(350|400)M/),
+      '#HPC walltime=00:03:00',
+    ]);
+    expect((await slurm.submit([...advice, allocate(200, 3)])).exitCode).toBe(0);
+  });
+
+  test('never advises less after a kill', async ({ slurm }) => {
+    await slurm.submit([allocate(400, 4)], '--mem', '200M', '--walltime', 60, '--wait');
+    expect((await slurm.json('report')).stages[0].advice).toEqual(['#HPC mem=400M']);
+  });
+
+  test('allows for procs and commands_per_node, and says nothing from too little data', async ({ local }) => {
+    await local.submit(
+      [...times(3, allocate(100, 1.5)), '#HPC jobname=quick', 'true', '#HPC jobname=bad', 'sleep 1; false'],
+      '--procs',
+      2,
+    );
+    const [measured, quick, bad] = (await local.json('report')).stages;
+    expect(measured.used.megabytes).toSatisfy((megabytes) => megabytes > 200 && megabytes < 230);
+    expect(measured.advice).toContain('#HPC mem=400M');
+    expect([quick, bad]).toMatchObject([
+      { advice: [], note: expect.stringContaining('too short') },
+      { advice: [], note: expect.stringContaining('too few') },
+    ]);
+  });
+
+  test('as TSV and JUnit keeps commands and output as text', async ({ local }) => {
+    await local.submit(INFILE);
+    expect((await local.run('report', '--output', 'r.tsv', '--output', 'r.xml')).exitCode).toBe(0);
+    const rows = local
+      .read('r.tsv')
+      .trimEnd()
+      .split('\n')
+      .map((line) => line.split('\t'));
+    expect(rows[3].slice(3, 8)).toEqual(["'=cmd\\tx", 'failed', 'exit', '1', '127']);
+    const { testsuites } = new XMLParser({
+      ignoreAttributes: false,
+      attributeNamePrefix: '',
+      htmlEntities: true,
+    }).parse(local.read('r.xml'), true);
+    expect(testsuites).toMatchObject({
+      tests: '4',
+      failures: '2',
+      skipped: '1',
+      testsuite: [{ name: '<b>one</b>' }, { name: 'two' }],
+    });
+    expect(testsuites.testsuite[0].testcase[1].failure['#text']).toContain('</script><img');
+    expect((await local.run('report', '--output', 'r.pdf')).exitCode).toBe(2);
+  });
+
+  test('as JUnit is not green for a run that has not run', async ({ ws }) => {
+    await ws.plan(['true']);
+    await ws.run('report', '--output', 'r.xml');
+    expect(ws.read('r.xml')).toContain('errors="1"');
+  });
+
+  test('as a page draws the run, sorts and filters, and runs nothing of the user', async ({
+    slurm,
+    onTestFinished,
+  }) => {
+    await slurm.submit(INFILE, '--wait');
+    await slurm.run('report', '--output', 'r.html');
+    const { page, troubles, ids } = await open(slurm, onTestFinished);
+    const count = (selector) => page.locator(selector).count();
+    expect(
+      await Promise.all(
+        ['#graph rect', '#graph .edge', '#timeline .queued', '#timeline .failed', 'img'].map(count),
+      ),
+    ).toEqual([2, 1, 1, 2, 0]);
+    expect(await page.locator('.failure').first().textContent()).toContain(HOSTILE);
+    await page.getByRole('button', { name: 'Exit' }).dblclick();
+    expect(await ids()).toEqual(['3', '2', '1', '4']);
+    await page.fill('#filter', 'FAILED script');
+    expect([await ids(), troubles]).toEqual([['2'], []]);
+  });
+
+  test('as a page holds 100,000 commands in few elements', async ({ ws, skip, onTestFinished }) => {
+    needsHost(skip);
+    await ws.plan(Array.from({ length: 100_000 }, (_, index) => `run sample-${index + 1}x`));
+    await ws.run('report', '--output', 'r.html');
+    const { page, ids } = await open(ws, onTestFinished);
+    await page.click('#next');
+    expect([(await ids())[0], (await page.locator('*').count()) < 2000]).toEqual(['101', true]);
+    await page.fill('#filter', 'sample-99999x');
+    expect(await ids()).toEqual(['99999']);
+  });
+});
+
+describe('completion and the man page', () => {
+  test('bash completes subcommands, flags and choices', async ({ ws }) => {
+    const complete = async (line) => {
+      const script = `eval "$(slurmrunner completion bash)"; COMP_WORDS=(${line}); COMP_CWORD=$((\${#COMP_WORDS[@]} - 1)); _slurmrunner; echo "\${COMPREPLY[*]}"`;
+      return (await ws.exec('bash', ['-c', script])).stdout;
+    };
+    expect(await Promise.all(['x re', 'x --wall', 'x status --f', 'x --scheduler s'].map(complete))).toEqual([
+      'resume report',
+      '--walltime',
+      '--failed',
+      'slurm sge',
+    ]);
+  });
+
+  test('fish completes them too', async ({ ws, skip }) => {
+    needsHost(skip);
+    const script =
+      'slurmrunner completion fish | source; for line in "sta" "--wall" "logs --fo"; complete -C "slurmrunner $line" | cut -f1; end';
+    expect(await ws.exec('fish', ['-c', script])).toMatchObject({
+      stdout: 'status\n--walltime\n--follow',
+      stderr: '',
+    });
+  });
+
+  test('zsh completes at a real prompt', async ({ ws, skip }) => {
+    needsHost(skip);
+    ws.write(
+      `${ws.home}/.zshrc`,
+      'autoload -U compinit; compinit -u; eval "$(slurmrunner completion zsh)"; slurmrunner() { echo "$*" >> trace; }; touch ready',
+    );
+    const shell = ws.exec('script', ['-qec', 'zsh -i', '/dev/null'], { env: { TERM: 'xterm' } });
+    await ws.until(() => ws.exists('ready'));
+    shell.stdin.write('slurmrunner --wall\t1\nslurmrunner sta\t--fa\t\nexit\n');
+    await shell;
+    expect(ws.trace()).toEqual(['--walltime 1', 'status --failed']);
+  });
+
+  test('man renders the page without a warning', async ({ ws, skip }) => {
+    needsHost(skip);
+    const { stdout, stderr } = await ws.exec('man', [
+      '--warnings',
+      '-l',
+      `${machine.bin}/../lib/node_modules/slurmrunner/dist/slurmrunner.1`,
+    ]);
+    expect([stdout, stderr]).toEqual([
+      expect.stringMatching(/resume.*--cpus_per_task <n>.*EXIT STATUS/s),
+      '',
+    ]);
+  });
+});
