@@ -78,7 +78,7 @@ export async function submitWith(
   }
   const submission = submissionJson(advance);
   if (json) printJson(submission);
-  requireAttended(advance);
+  requireAttended(advance, session);
   const commands = submission.jobs.reduce((all, job) => all + job.commands, 0);
   const queued = `Queued ${plural(commands, 'command')} in ${plural(submission.jobs.length, 'job')}.`;
   narrator.say(

@@ -10,7 +10,7 @@ import { isDone, isUnfinished, staleTasks, statusesOf, wantsFor } from './due.js
 import { isQueued, type Snapshot, stageSettings } from './observe.js';
 import { Pass } from './pass.js';
 import type { Session } from './session.js';
-import { type Lessons, SubmitRound } from './submit-round.js';
+import { type Lessons, NO_ROOM, type Remainder, SubmitRound } from './submit-round.js';
 import { withdraw } from './withdraw.js';
 
 export type Occasion =
@@ -19,13 +19,9 @@ export type Occasion =
   /** Only what has fallen due: the rest of a run that did not fit, and retries. */
   | { by: 'follow-up' | 'wait' };
 
-export interface Advance {
+export interface Advance extends Remainder {
   run: Run;
   jobs: Job[];
-  /** Batches that did not fit. */
-  deferred: number;
-  /** Whatever falls due will be submitted with nobody watching. */
-  attended: boolean;
   settingsOf: Snapshot['settingsOf'];
 }
 
@@ -33,12 +29,12 @@ export interface Advance {
 export async function advance(opened: Run, session: Session, occasion: Occasion): Promise<Advance> {
   const pass = await Pass.begin(opened, session, occasion.by === 'user' && occasion.dry);
   try {
-    const { deferred, attended } = await advanceWithin(pass, occasion);
+    const { deferred, unattended } = await advanceWithin(pass, occasion);
     return {
       run: pass.run,
       jobs: pass.jobs,
       deferred,
-      attended,
+      unattended,
       settingsOf: stageSettings(pass.run, pass.ledger).settingsOf,
     };
   } finally {
@@ -46,17 +42,15 @@ export async function advance(opened: Run, session: Session, occasion: Occasion)
   }
 }
 
-async function advanceWithin(
-  pass: Pass,
-  occasion: Occasion,
-): Promise<Pick<Advance, 'deferred' | 'attended'>> {
-  const nothing = { deferred: 0, attended: true };
+async function advanceWithin(pass: Pass, occasion: Occasion): Promise<Remainder> {
+  const nothing = { deferred: 0 };
   if (occasion.by !== 'user' && !pass.ledger.handedOver) return nothing;
   if (occasion.by === 'user' && occasion.overrides && !(await reopen(pass, occasion.overrides)))
     return nothing;
   try {
     const result = await submitDue(pass, occasion.by !== 'user');
     if (!pass.ledger.handedOver) pass.record({ type: 'handover' });
+    if (result.unattended) pass.record({ type: 'trouble', message: result.unattended, final: false });
     return result;
   } catch (error) {
     // A compute node may only lack the right to submit, so its failure leaves the work to `wait`.
@@ -99,10 +93,7 @@ async function reopen(pass: Pass, overrides: Layer): Promise<boolean> {
   return true;
 }
 
-async function submitDue(
-  pass: Pass,
-  waitForEndings: boolean,
-): Promise<Pick<Advance, 'deferred' | 'attended'>> {
+async function submitDue(pass: Pass, waitForEndings: boolean): Promise<Remainder> {
   const lessons: Lessons = { largestArray: Infinity, room: Infinity };
   const withdrawn = new Set<string | undefined>();
   for (let snapshot = await pass.look(waitForEndings); !snapshot.halted; snapshot = await pass.look()) {
@@ -121,16 +112,10 @@ async function submitDue(
 
     const result = await new SubmitRound(pass, snapshot, scheduler, lessons).run();
     if (result.next === 'done') return result;
-    if (result.next === 'make_room' && !(await makeRoom(pass, lessons))) {
-      pass.record({
-        type: 'trouble',
-        message: `There was no room for a follow-up job: ${result.words}`,
-        final: false,
-      });
-      return { deferred: snapshot.statuses.filter(({ due }) => due).length, attended: false };
-    }
+    if (result.next === 'make_room' && !(await makeRoom(pass, lessons)))
+      return { deferred: result.deferred, unattended: NO_ROOM };
   }
-  return { deferred: 0, attended: true };
+  return { deferred: 0 };
 }
 
 /** The commands are wanted again before their tasks go, so that a crash in between loses none. */
@@ -144,20 +129,24 @@ async function takeBack(pass: Pass, snapshot: Snapshot, tasks: TaskState[]): Pro
       snapshot.nextNumber,
     ),
   );
-  if (!pass.dry) await withdraw(tasks.filter(isQueued), snapshot, pass.session);
+  if (!pass.dry) await withdraw(tasks.filter(isQueued), snapshot, pass.session, 'pending');
 }
 
 /** Jobs of this pass that PBS accepted and then dropped or held, because a parent had just ended. */
 function orphans(pass: Pass, snapshot: Snapshot): TaskState[] {
-  const own = new Set(pass.jobs);
-  const heldOnPurpose = snapshot.settings.scheduler_args.includes('-h');
-  const isLost = (task: TaskState) =>
-    isQueued(task) ? task.waitReason === 'JobHeldUser' && !heldOnPurpose : !task.scriptRan;
+  const all = [...snapshot.tasks, ...snapshot.followUps];
+  const idsOf = (tasks: TaskState[]) => new Set(tasks.map(({ job }) => job.receipt?.id));
+  const [ours, queued] = [idsOf(all), idsOf(all.filter(isQueued))];
+  // With no such parent it was held or deleted on purpose, and would be again.
+  const isLost = (task: TaskState) => {
+    const parents = pass.parents.get(task.job.number) ?? [];
+    return isQueued(task)
+      ? task.waitReason === 'JobHeldUser' && parents.some((id) => ours.has(id) && !queued.has(id))
+      : !task.scriptRan && parents.some((id) => !queued.has(id));
+  };
   const neverRan = ({ batch, job }: TaskState) =>
     !snapshot.histories[batch - 1]?.turns.some(({ header }) => header?.job === job.number);
-  return [...snapshot.tasks, ...snapshot.followUps].filter(
-    (task) => own.has(task.job) && isLost(task) && neverRan(task),
-  );
+  return all.filter((task) => isLost(task) && neverRan(task));
 }
 
 /** Gives the follow-up job the place of the last task that this pass queued. */

@@ -12,6 +12,7 @@ import { writeOrder } from '../record/order.js';
 import { jobName } from '../record/paths.js';
 import { renderPrologue, renderScript } from '../schedulers/render.js';
 import type { JobRequest, Parent, Scheduler } from '../schedulers/types.js';
+import { groupOptions } from '../schedulers/vetting.js';
 import { escalated } from '../settings/escalation.js';
 import { resolveSettings } from '../settings/layers.js';
 import type { Given, Key, Settings } from '../settings/table.js';
@@ -49,6 +50,10 @@ const FOLLOW_UP_KEEPS: Key[] = [
   'exclude',
   'sge_mem_resource',
 ];
+
+/** Raw options that would make a follow-up job as large as the stage that it serves. */
+const SIZE_OPTION =
+  /^(?:--(?:mem|gres|gpus|time|exclusive|cpus|ntasks|nodes|tmp|licenses)|-[cnNGt] ?\d|-pe |-l .*\b(?:select|nodes|n[cg]pus|gpu|\w*mem\w*|walltime|h_rt)=)/;
 
 export class JobFiles {
   /** In a dry run, the names of this pass's jobs stand in for their ids. */
@@ -134,6 +139,9 @@ export class JobFiles {
       cpus_per_task: 1,
       walltime: '00:05:00',
     };
+    given.scheduler_args &&= groupOptions(given.scheduler_args)
+      .filter((option) => !SIZE_OPTION.test(option.join(' ')))
+      .flat();
     // Grid Engine's limit is on address space, of which Node reserves far more than it uses.
     if (original.scheduler !== 'sge') given.mem = formatSize(500 + Math.ceil(run.plan.commands.length / 500));
     const settings = await this.complete(resolveSettings(given));

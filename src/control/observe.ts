@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { byId, entryOf, largest } from '../common/collections.js';
 import { type Counts, countStates, type RunState } from '../common/events.js';
 import { isAlive } from '../common/processes.js';
-import { type BatchHistory, type BatchTurn, readBatchHistory } from '../record/batch-journal.js';
+import { type BatchHistory, type BatchTurn, readHistories } from '../record/batch-journal.js';
 import { Ledger, type LedgerEntry } from '../record/ledger.js';
 import type { Run } from '../record/run.js';
 import { type CommandStatus, type Evidence, foldStates, isHeld, type TaskState } from '../record/states.js';
@@ -63,7 +63,7 @@ export async function observe(run: Run, session: Session, viewpoint: Viewpoint =
 
   const queue = await askSchedulers(run, ledger, settings, session);
   if (!viewpoint.ledger) for (const entry of queue.resolutions) ledger.apply(entry);
-  const histories = plan.batches.map(({ id }) => readBatchHistory(paths, id));
+  const histories = readHistories(paths, plan.batches);
   const delayMs = settings.file_system_delay * 1000;
   const all = ledger.jobs.flatMap((job) => tasksOf(job, { run, queue, histories, delayMs, session }));
   const tasks = all.filter(({ batch }) => batch > 0);

@@ -25,6 +25,8 @@ export class Pass {
   readonly ledger: Ledger;
   /** Those queued in this pass, or in a dry run those written. */
   readonly jobs: Job[] = [];
+  /** The ids that each job of this pass was to wait for, by its number. */
+  readonly parents = new Map<number, string[]>();
   unhalted = false;
   private setbacks = 0;
 
@@ -52,6 +54,15 @@ export class Pass {
 
   end(): void {
     this.writer.close();
+  }
+
+  /** To be called before writing a job's files: one who was suspended for long has been passed over. */
+  requireTurn(): void {
+    if (this.writer.isSuperseded())
+      throw this.failure(
+        'Submission has stopped',
+        'Another slurmrunner took this run over while this one was suspended.',
+      );
   }
 
   record(...entries: LedgerEntry[]): void {
@@ -84,10 +95,14 @@ export class Pass {
     }
   }
 
-  /** Anything but `queued` calls for a new look. A refusal that will not pass is thrown. */
+  /** Anything but `queued` calls for a new look. A refusal that will not pass is thrown, but for a follow-up job. */
   async submit(scheduler: Scheduler, { intent, request }: PreparedJob): Promise<Answer> {
     this.session.signal.throwIfAborted();
     this.record({ type: 'intent', job: intent });
+    this.parents.set(
+      intent.number,
+      [...request.afterok, ...request.afterany].map(({ id }) => id),
+    );
     if (intent.scheduler !== 'local') await this.writer.flush();
     const answer = await scheduler.submit(request);
     if (answer.outcome === 'queued') {
@@ -97,7 +112,7 @@ export class Pass {
       return answer;
     }
     if (answer.outcome !== 'unknown') this.record({ type: 'not_queued', number: intent.number });
-    if (answer.outcome === 'refused')
+    if (answer.outcome === 'refused' && intent.stage > 0)
       throw this.failure(`${scheduler.label} refused ${this.describe(intent)}`, answer.words);
     if (answer.outcome === 'unknown')
       await this.backOff(answer.words, `It is not known whether ${intent.name} was queued`);
@@ -146,7 +161,6 @@ export class Pass {
   }
 
   private describe({ name, tasks, stage }: JobIntent): string {
-    if (stage === 0) return `the follow-up job ${name}`;
     const { plan, manifest } = this.run;
     const lines = [tasks[0], tasks.at(-1)]
       .flatMap((task) => (task ? idsOf(byId(plan.batches, task.batch).commands) : []))

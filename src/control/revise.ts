@@ -2,15 +2,15 @@
 import { byId, groupBy } from '../common/collections.js';
 import { InputError } from '../common/errors.js';
 import { commandsOf } from '../plan/build.js';
-import type { Plan } from '../plan/types.js';
+import type { Command, Plan } from '../plan/types.js';
 import { type Attempt, type BatchEntry, type BatchHeader, isSuccess } from '../record/batch-journal.js';
 import { RunPaths } from '../record/paths.js';
 import { commitRevision, draftRevision, type Run, type RunSource } from '../record/run.js';
 import type { CommandStatus } from '../record/states.js';
 import { TurnWriter } from '../record/turns.js';
-import { resolveSettings } from '../settings/layers.js';
+import { type Layer, resolveSettings } from '../settings/layers.js';
 import { isDone, isUnfinished, statusesOf } from './due.js';
-import { isQueued } from './observe.js';
+import { isQueued, type Snapshot } from './observe.js';
 import { Pass } from './pass.js';
 import type { Session } from './session.js';
 import { withdraw } from './withdraw.js';
@@ -33,7 +33,7 @@ export async function revise(opened: Run, source: RunSource, session: Session): 
 
     const { paths, manifest } = pass.run;
     const revised = draftRevision(new RunPaths(paths.dir, paths.revision + 1), manifest.created, source);
-    const earlier = match(snapshot.statuses, source.plan);
+    const earlier = match(snapshot, source.plan);
     const kept = successesThatHold(source.plan, earlier);
     carryAttempts(
       revised,
@@ -49,12 +49,32 @@ export async function revise(opened: Run, source: RunSource, session: Session): 
   }
 }
 
-/** Pairs new commands with old ones of the same text, in order. */
-function match(old: CommandStatus[], plan: Plan): Map<number, CommandStatus> {
-  const oldByText = groupBy(old, ({ command }) => command.text);
+/** Pairs new commands with old ones of the same text, in order. Copies of one text are told apart by their setting. */
+function match({ statuses, layerOf }: Snapshot, plan: Plan): Map<number, CommandStatus> {
+  const lists = [statuses.map(({ command }) => command), plan.commands];
+  const copies = lists.flatMap((list) =>
+    [...groupBy(list, ({ text }) => text)].filter(([, alike]) => alike.length > 1),
+  );
+  const repeated = new Set(copies.map(([text]) => text));
+  const keyOf = ({ text, task }: Command, { given }: Layer) =>
+    repeated.has(text)
+      ? JSON.stringify([
+          text,
+          task?.tags,
+          given.jobname,
+          given.env,
+          given.setup,
+          given.module,
+          given.conda_env,
+        ])
+      : text;
+
+  const oldByKey = groupBy(statuses, ({ command }) => keyOf(command, layerOf(command.stage)));
   const pairs = new Map<number, CommandStatus>();
-  for (const [text, commands] of groupBy(plan.commands, (command) => command.text)) {
-    const candidates = oldByText.get(text) ?? [];
+  for (const [key, commands] of groupBy(plan.commands, (command) =>
+    keyOf(command, byId(plan.stages, command.stage)),
+  )) {
+    const candidates = oldByKey.get(key) ?? [];
     // When copies were added or removed, nobody can say which of them was the one that failed.
     if (candidates.length !== commands.length && !candidates.every(isDone)) continue;
     commands.forEach(({ id }, index) => {

@@ -25,11 +25,21 @@ export interface Lessons {
   room: number;
 }
 
+/** What a pass leaves for later. */
+export interface Remainder {
+  /** Batches that did not fit. */
+  deferred: number;
+  /** Why no follow-up job will submit what falls due. */
+  unattended?: string;
+}
+
+export const NO_ROOM = 'the submit quota leaves no room for a follow-up job';
+
 export type RoundResult =
   | { next: 'look_again' }
   /** The quota is full, with no place kept for the follow-up job. */
-  | { next: 'make_room'; words: string }
-  | { next: 'done'; deferred: number; attended: boolean };
+  | { next: 'make_room'; deferred: number }
+  | ({ next: 'done' } & Remainder);
 
 /** Plans jobs from one snapshot and submits them, for as long as that snapshot can be trusted. */
 export class SubmitRound {
@@ -64,6 +74,7 @@ export class SubmitRound {
         job.afterok.length + job.afterany.length > 0 &&
         Date.now() - this.lookedAt > capacity.memorySeconds * 500;
       if (!pass.dry && (stale || existsSync(snapshot.run.paths.cancelled))) return { next: 'look_again' };
+      pass.requireTurn();
       const prepared = await files.write(job);
       if (pass.dry) {
         files.queued(prepared.intent, prepared.intent.name);
@@ -86,9 +97,9 @@ export class SubmitRound {
 
     const awaited = [...this.open, ...jobs].filter(({ stage }) => deferred > 0 || watched.has(stage));
     const wanted = !pass.dry && attended && (deferred > 0 || awaited.length > 0) && !comingFollowUp(snapshot);
-    const setback = wanted ? await this.queueFollowUp(files, jobs, awaited) : undefined;
+    const setback = wanted ? await this.queueFollowUp(files, jobs, awaited, deferred) : undefined;
     if (!setback && deferred > 0) this.explainDeferral(deferred, capacity);
-    return setback ?? { next: 'done', deferred, attended };
+    return setback ?? { next: 'done', deferred, unattended: attended ? undefined : NO_ROOM };
   }
 
   /** Keeps a place in each quota for the follow-up job, if there is to be one. */
@@ -133,8 +144,9 @@ export class SubmitRound {
   private async filesFor(jobs: PlannedJob[], followed: boolean): Promise<JobFiles> {
     const { pass, snapshot, scheduler } = this;
     const { dry, session } = pass;
-    // Once any command has started, the outside jobs have succeeded.
-    const moot = jobs.length === 0 || snapshot.statuses.some(({ attempts }) => attempts.length > 0);
+    // Once a command has started behind the outside jobs, they have succeeded.
+    const startedBehind = ({ job }: { job: number }) => job >= snapshot.ledger.afterokFromJob;
+    const moot = jobs.length === 0 || snapshot.statuses.some(({ attempts }) => attempts.some(startedBehind));
     const outside = moot
       ? []
       : dry
@@ -148,15 +160,23 @@ export class SubmitRound {
     files: JobFiles,
     jobs: PlannedJob[],
     awaited: { number: number; stage: number }[],
+    deferred: number,
   ): Promise<RoundResult | undefined> {
     const { pass, snapshot, scheduler } = this;
     const stage = awaited.at(-1)?.stage ?? this.stageOf(byId(this.shares, 1));
     const parents = awaited.slice(-MOST_PARENTS).map(({ number }) => ({ job: number }));
+    pass.requireTurn();
     const answer = await pass.submit(
       scheduler,
       await files.writeFollowUp(snapshot.nextNumber + jobs.length, stage, parents),
     );
-    if (answer.outcome === 'quota') return { next: 'make_room', words: answer.words };
+    if (answer.outcome === 'quota') return { next: 'make_room', deferred };
+    if (answer.outcome === 'refused')
+      return {
+        next: 'done',
+        deferred,
+        unattended: `${scheduler.label} refused the follow-up job:\n${answer.words.replace(/^/gm, '  ')}`,
+      };
     return answer.outcome === 'queued' && !scheduler.losesOrphans ? undefined : { next: 'look_again' };
   }
 

@@ -13,8 +13,8 @@ import type { Settings } from '../settings/table.js';
 import type { Session } from './session.js';
 
 export interface QueueView {
-  /** By job number. A job whose scheduler did not answer has no entry. */
-  answers: Map<number, { scheduler: Scheduler; report?: JobReport }>;
+  /** By job number. */
+  answers: Map<number, { scheduler: Scheduler; report?: JobReport; silent?: true }>;
   /** Why a scheduler did not answer. */
   silence?: string;
   /** What became of submissions whose outcome the ledger does not have. */
@@ -43,6 +43,7 @@ export async function askSchedulers(
     } catch (error) {
       if (!(error instanceof SchedulerError)) throw error;
       view.silence = error.message;
+      for (const { number } of jobs) view.answers.set(number, { scheduler, silent: true });
     }
   }
   return view;
@@ -57,7 +58,7 @@ export interface TaskSources {
 }
 
 export function tasksOf(job: Job, sources: TaskSources): TaskState[] {
-  const { scheduler, report } = sources.queue.answers.get(job.number) ?? {};
+  const { scheduler, report, silent } = sources.queue.answers.get(job.number) ?? {};
   const folder = sources.run.paths.jobOutput(job);
   const batches = job.tasks.length > 0 ? job.tasks.map(({ batch }) => batch) : [0];
   return batches.map((batch, index) => {
@@ -66,6 +67,11 @@ export function tasksOf(job: Job, sources: TaskSources): TaskState[] {
     if (job.array) {
       task.id &&= scheduler.taskId(task.id, index);
       task.output = scheduler.taskOutput(folder, index);
+    }
+    if (silent) {
+      // A kill for memory takes a success back, so it must not go unseen while the scheduler is away.
+      const killed = scheduler.endingInOutput(readTail(task.output) ?? '') === 'out_of_memory';
+      return killed ? { ...task, ending: 'out_of_memory' } : task;
     }
     const said = report?.tasks.get(index);
     if (said && said.phase !== 'ended') {

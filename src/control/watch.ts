@@ -6,11 +6,13 @@ import { writeProcessTable } from '../record/process-table.js';
 import { refreshRun, type Run } from '../record/run.js';
 import { isHeld } from '../record/states.js';
 import { type Advance, advance } from './advance.js';
-import { hasEnded, isQueued, observe, type Snapshot } from './observe.js';
+import { hasEnded, observe, type Snapshot } from './observe.js';
 import type { Session } from './session.js';
 import { withdraw } from './withdraw.js';
 
 const [QUICKEST_MS, SLOWEST_MS] = [400, 30_000];
+/** The scheduler may know of a kill that the record does not, so it is asked again before we conclude. */
+const SILENT_LOOKS = 3;
 
 export interface WatchOptions {
   timeoutSeconds?: number;
@@ -27,20 +29,23 @@ export async function watch(
 ): Promise<Snapshot> {
   const began = Date.now();
   const deadline = timeoutSeconds > 0 ? began + timeoutSeconds * 1000 : Infinity;
-  for (let run = opened; ; run = refreshRun(run)) {
+  for (let run = opened, silentLooks = 0; ; run = refreshRun(run)) {
     const lookedAt = Date.now();
     const snapshot = await observe(run, session);
     session.signal.throwIfAborted();
     onSnapshot?.(snapshot);
     if (snapshot.silence?.endsWith('command not found') && !hasEnded(snapshot))
       throw new SchedulerError(`${snapshot.silence}\nThis run can only be waited for on its cluster.`);
+    silentLooks = snapshot.silence ? silentLooks + 1 : 0;
+    const timeIsUp = Date.now() >= deadline;
+    const ended = hasEnded(snapshot) && (!snapshot.silence || silentLooks >= SILENT_LOOKS || timeIsUp);
     if (!passive) {
       session.usePlugins(snapshot.settings);
       session.emit({ type: 'progress', counts: snapshot.counts });
-      if (hasEnded(snapshot)) await conclude(snapshot, session);
+      if (ended) await conclude(snapshot, session);
       else if (needsUs(snapshot)) await advance(run, session, { by: 'wait' });
     }
-    if (hasEnded(snapshot) || Date.now() >= deadline) return snapshot;
+    if (ended || timeIsUp) return snapshot;
     const interval = Math.max(
       QUICKEST_MS,
       Math.min((Date.now() - began) / 10, SLOWEST_MS),
@@ -65,9 +70,10 @@ export async function conclude(snapshot: Snapshot, session: Session): Promise<vo
   if (state === 'planned') return;
   if (settings.process_table) writeProcessTable(settings.process_table, statuses);
   await withdraw(
-    followUps.filter((task) => isQueued(task) && task.phase === 'pending'),
+    followUps.filter(({ phase }) => phase === 'pending'),
     snapshot,
     session,
+    'pending',
   );
   session.emit({ type: 'run_ended', state, counts });
 }
@@ -102,10 +108,10 @@ export async function finish(
 }
 
 /** For a caller that will not stay: work that nobody will submit is an error. */
-export function requireAttended({ run, deferred, attended }: Advance): void {
-  if (attended) return;
-  const what = deferred > 0 ? 'the rest of this run' : 'its retries';
-  throw new SchedulerError(
-    `The submit quota leaves no room for a follow-up job, so nothing will submit ${what}.\nTo do that from here: slurmrunner wait ${shellQuote(run.paths.dir)}`,
-  );
+export function requireAttended({ run, deferred, unattended }: Advance, session: Session): void {
+  if (!unattended) return;
+  const message = `nothing will submit ${deferred > 0 ? 'the rest of this run' : 'retries for this run'}, because ${unattended}`;
+  const mend = `To do that from here: slurmrunner wait ${shellQuote(run.paths.dir)}`;
+  if (deferred > 0) throw new SchedulerError(`${message}\n${mend}`);
+  session.warn({ message, mend });
 }

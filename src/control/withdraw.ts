@@ -4,7 +4,12 @@ import { isQueued, type Snapshot } from './observe.js';
 import type { Session } from './session.js';
 
 /** Cancels tasks, the latest jobs first: one that waits for another's end would otherwise start. */
-export async function withdraw(tasks: TaskState[], snapshot: Snapshot, session: Session): Promise<void> {
+export async function withdraw(
+  tasks: TaskState[],
+  snapshot: Snapshot,
+  session: Session,
+  only?: 'pending',
+): Promise<void> {
   const queuedByJob = groupBy([...snapshot.tasks, ...snapshot.followUps].filter(isQueued), ({ job }) => job);
   const latestFirst = tasks.toSorted((a, b) => b.job.number - a.job.number);
   for (const alike of groupBy(
@@ -20,6 +25,6 @@ export async function withdraw(tasks: TaskState[], snapshot: Snapshot, session: 
     if (job)
       await (
         await session.schedulerFor({ ...snapshot.settings, scheduler: job.scheduler })
-      ).cancel(ids, job.receipt?.cluster);
+      ).cancel(ids, job.receipt?.cluster, only);
   }
 }

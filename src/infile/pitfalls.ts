@@ -23,8 +23,20 @@ const CHANGES_SHELL = /^\s*(?:(?:cd|export|source|\.|module|ml|conda|mamba|micro
 const WORD = String.raw`(?:"[^"]*"|'[^']*'|\$\([^)]*\)|[^\s"'])*`;
 const ASSIGNS = new RegExp(String.raw`^(?:export\s+)?(\w+=${WORD})(?:\s+\w+=${WORD})*$`);
 
-/** A line that only changes its own shell, which ends with it. */
 export function commandWarning(text: string): Advice | undefined {
+  return backgroundWarning(text) ?? lostEffectWarning(text);
+}
+
+function backgroundWarning(text: string): Advice | undefined {
+  if (!/[^&>|]&\s*done\b/.test(text) || /\bwait\b/.test(text)) return undefined;
+  return {
+    message: 'this loop ends before the work that it starts, which is then killed',
+    mend: 'End the line with ; wait, or write one line for each piece of work.',
+  };
+}
+
+/** A line that only changes its own shell, which ends with it. */
+function lostEffectWarning(text: string): Advice | undefined {
   if (!CHANGES_SHELL.test(text) || text.length > 1000) return undefined;
   const line = text
     .replace(/\s+#.*/, '')

@@ -62,7 +62,7 @@ export function cancelRun(run: string, controls: Controls = {}): Promise<RunStat
 
 async function handOver(advance: Advance, session: Session): Promise<Submission> {
   if (session.worker) await finish(advance, session);
-  else requireAttended(advance);
+  else requireAttended(advance, session);
   session.signal.throwIfAborted();
   return submissionJson(advance);
 }

@@ -1,6 +1,6 @@
 import { byId, groupBy, idsOf, unique } from '../common/collections.js';
 import { type CommandState, type Counts, countStates, type FailureReason } from '../common/events.js';
-import { plural } from '../common/words.js';
+import { plural, someOf } from '../common/words.js';
 import type { Failure } from '../control/inspect.js';
 import type { Snapshot } from '../control/observe.js';
 import type { CommandStatus } from '../record/states.js';
@@ -63,6 +63,7 @@ export function formatStatus(style: Style, snapshot: Snapshot, failures: Failure
     formatHeadline(style, snapshot),
     formatStages(style, snapshot),
     formatWaits(style, snapshot),
+    formatDoubts(style, snapshot),
     formatFailures(style, snapshot, failures),
     formatAdvice(snapshot),
   ];
@@ -72,7 +73,9 @@ export function formatStatus(style: Style, snapshot: Snapshot, failures: Failure
 /** How a run that was waited for ends. */
 export function formatEnding(style: Style, snapshot: Snapshot, failures: Failure[]): string {
   const closing = [formatHeadline(style, snapshot), formatAdvice(snapshot)].filter(Boolean).join('\n');
-  return [formatFailures(style, snapshot, failures), closing].filter(Boolean).join('\n\n');
+  return [formatDoubts(style, snapshot), formatFailures(style, snapshot, failures), closing]
+    .filter(Boolean)
+    .join('\n\n');
 }
 
 function formatStages(style: Style, { run, statuses }: Snapshot): string {
@@ -110,6 +113,16 @@ export function formatWaits(style: Style, { statuses, run }: Snapshot, onlyStuck
     },
   );
   return lines.slice(0, MOST_STAGES).join('\n');
+}
+
+/** Successes that came with a remark. */
+function formatDoubts({ paint }: Style, { run, statuses }: Snapshot): string {
+  const remarked = statuses.filter(({ state, detail }) => state === 'succeeded' && detail);
+  const lines = [...groupBy(remarked, ({ detail }) => detail)].map(([detail, alike]) => {
+    const place = `${printable(run.manifest.infile)}:${someOf(alike.map(({ command }) => String(command.line)))}`;
+    return `${place}: ${paint.yellow('warning')}: exit 0, but ${detail}`;
+  });
+  return lines.join('\n');
 }
 
 const REASONS: Record<FailureReason, string> = {
@@ -178,7 +191,7 @@ function formatAdvice({
   if (halted === 'aborted') lines.push('A failure under failure_action=abort_group stopped the run.');
   if (ledger.trouble && (due > 0 || !automatic))
     lines.push(
-      `The last automatic submission failed (compute nodes may not be allowed to submit):\n${printable(ledger.trouble).split('\n').slice(0, 4).join('\n').replace(/^/gm, '  ')}`,
+      `Automatic submission has stopped (some sites' compute nodes may not submit):\n${printable(ledger.trouble).split('\n').slice(0, 4).join('\n').replace(/^/gm, '  ')}`,
     );
 
   const followUp = followUps.findLast(({ phase }) => phase !== 'ended');

@@ -1,5 +1,7 @@
+import { dirname } from 'node:path';
 import { entryOf } from '../common/collections.js';
 import type { FailureReason } from '../common/events.js';
+import { refresh } from './files.js';
 import type { RunPaths } from './paths.js';
 import { readTurns, type Turn } from './turns.js';
 
@@ -66,6 +68,12 @@ export interface BatchHistory {
 }
 
 const NO_HISTORY: BatchHistory = { turns: [], attempts: new Map(), notStarted: new Map() };
+
+export function readHistories(paths: RunPaths, batches: { id: number }[]): BatchHistory[] {
+  const oneInEachFolder = new Map(batches.map(({ id }) => [dirname(paths.journal(id)), paths.journal(id)]));
+  for (const journal of oneInEachFolder.values()) refresh(journal);
+  return batches.map(({ id }) => readBatchHistory(paths, id));
+}
 
 export function readBatchHistory(paths: RunPaths, batch: number): BatchHistory {
   const turns = readTurns<BatchHeader, BatchEntry>(paths.journal(batch));

@@ -20,7 +20,7 @@ function victims(turn: BatchTurn): 'killed' | 'failed' | 'all' {
   let known = victimsByTurn.get(turn);
   if (!known) {
     const some = (outcome: string) =>
-      turn.entries.some((entry) => entry.type === 'end' && entry.outcome === outcome);
+      turn.entries.some((entry) => entry.type === 'end' && entry.outcome === outcome && !entry.retrying);
     known =
       !turn.closed || some('interrupted') || turn.entries.some(wasKilled)
         ? 'killed'

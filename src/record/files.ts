@@ -68,7 +68,11 @@ export function touch(path: string): void {
   });
 }
 
-/** Listing a folder also makes an NFS client forget which names it had found missing there. */
+/** Makes an NFS client forget which names it had found missing beside this one. */
+export function refresh(path: string): void {
+  listFolder(dirname(path));
+}
+
 export function listFolder(path: string): string[] {
   try {
     return readdirSync(path);

@@ -5,6 +5,7 @@ import type { JobTask, Receipt } from '../plan/types.js';
 import type { Escalation } from '../settings/escalation.js';
 import { emptyLayer, type Layer, stack } from '../settings/layers.js';
 import type { Settings } from '../settings/table.js';
+import { refresh } from './files.js';
 import type { NamedJob, RunPaths } from './paths.js';
 import { readTurns, seemsLive, type Turn, TurnWriter } from './turns.js';
 
@@ -51,15 +52,17 @@ export class Ledger {
   trouble?: string;
   /** Someone is submitting at this moment. */
   busy = false;
+  /** The first job that waited for the present `afterok`. */
+  afterokFromJob = 0;
   private lastQueued = 0;
 
   static read(paths: RunPaths): Ledger {
     const ledger = new Ledger();
-    const turns = readTurns<LedgerHeader, LedgerEntry>(paths.ledger);
+    const turns = readLedgerTurns(paths);
     for (const { header, entries } of turns) {
-      for (const entry of entries) ledger.apply(entry);
-      if (header && header.revision !== paths.revision)
-        Object.assign(ledger, { assignments: [], overrides: emptyLayer(), handedOver: false });
+      // Of another revision of the plan, only the job numbers matter: they are never used twice.
+      for (const entry of entries)
+        if (header?.revision === paths.revision || entry.type === 'queued') ledger.apply(entry);
     }
     ledger.busy = isHeld(turns.at(-1));
     return ledger;
@@ -99,6 +102,7 @@ export class Ledger {
         this.assignments.push(entry);
         break;
       case 'resume':
+        if (entry.layer.given.afterok) this.afterokFromJob = this.nextNumber;
         this.overrides = stack(this.overrides, entry.layer);
         this.handedOver = false;
         this.trouble = undefined;
@@ -115,6 +119,11 @@ export class Ledger {
 
 export type LedgerWriter = TurnWriter<LedgerEntry>;
 
+function readLedgerTurns(paths: RunPaths): Turn<LedgerHeader, LedgerEntry>[] {
+  refresh(paths.ledger);
+  return readTurns(paths.ledger);
+}
+
 function isHeld(turn: Turn<unknown, unknown> | undefined): boolean {
   return turn !== undefined && seemsLive(turn, 60_000);
 }
@@ -127,7 +136,7 @@ export async function takeLedger(
 ): Promise<LedgerWriter> {
   for (let tries = 0; ; tries++) {
     signal?.throwIfAborted();
-    const turns = readTurns(paths.ledger);
+    const turns = readLedgerTurns(paths);
     const header: LedgerHeader = { revision: paths.revision };
     const writer = isHeld(turns.at(-1))
       ? undefined

@@ -69,11 +69,12 @@ interface Gate {
   broken: boolean;
   /** The latest assignment among those still to run; infinite if one has no job yet. */
   sequence: number;
+  /** A success from a job before this one rests on a result that was taken back. */
+  trustedFromJob: number;
 }
 
 const UNASSIGNED: Holding = { sequence: 0, fromJob: 1, escalation: {} };
-const OPEN: Gate = { broken: false, sequence: 0 };
-const BROKEN: Gate = { broken: true, sequence: 0 };
+const OPEN: Gate = { broken: false, sequence: 0, trustedFromJob: 0 };
 const NO_ATTEMPTS: Attempt[] = [];
 
 export function commandsOfTask(plan: Plan, task: JobTask): number[] {
@@ -95,10 +96,16 @@ export function foldStates(evidence: Evidence): CommandStatus[] {
   const groupGates = new Array<Gate | undefined>(plan.groups.length);
 
   const commandGate = (id: number): Gate => {
-    const { state, ignored, due } = byId(statuses, id);
-    if (state === 'succeeded' || state === 'skipped' || ignored) return OPEN;
-    if (state !== 'pending' && state !== 'running') return BROKEN;
-    return { broken: false, sequence: due ? Infinity : byId(holdings, id).sequence };
+    const { state, ignored, due, attempts } = byId(statuses, id);
+    if (state === 'succeeded' || state === 'skipped' || ignored) {
+      const redone = attempts.length > 1 && hasSuccess(attempts.slice(0, -1));
+      return redone ? { ...OPEN, trustedFromJob: byId(attempts, attempts.length).job } : OPEN;
+    }
+    return {
+      broken: state !== 'pending' && state !== 'running',
+      sequence: due ? Infinity : byId(holdings, id).sequence,
+      trustedFromJob: hasSuccess(attempts) ? Infinity : 0,
+    };
   };
   const stageGate = (id: number) => byId(stageGates, id);
   const groupGate = (id: number) => (groupGates[id - 1] ??= allOf(byId(plan.groups, id), commandGate));
@@ -119,9 +126,18 @@ export function foldStates(evidence: Evidence): CommandStatus[] {
   return statuses;
 }
 
+function hasSuccess(attempts: Attempt[]): boolean {
+  return attempts.some(({ end }) => isSuccess(end));
+}
+
 function both(a: Gate, b: Gate): Gate {
-  if (a.broken || b.broken) return BROKEN;
-  return a.sequence >= b.sequence ? a : b;
+  if (a === OPEN) return b;
+  if (b === OPEN) return a;
+  return {
+    broken: a.broken || b.broken,
+    sequence: Math.max(a.sequence, b.sequence),
+    trustedFromJob: Math.max(a.trustedFromJob, b.trustedFromJob),
+  };
 }
 
 function allOf(ids: number[], gateOf: (id: number) => Gate): Gate {
@@ -160,10 +176,12 @@ function judge(evidence: Evidence, command: Command, holding: Holding, gate: Gat
   const { task, escalation, fromJob } = holding;
   const status: CommandStatus = { command, state: 'pending', attempts, task, escalation };
 
-  const last = attempts.at(-1);
+  const latest = attempts.at(-1);
+  const last = latest && isSuccess(latest.end) && latest.job < gate.trustedFromJob ? undefined : latest;
   const ranIn = last && evidence.taskOf(last.job, command.batch);
   if (last && isSuccess(last.end) && !isTainted(last, ranIn?.ending)) {
     status.state = last.end?.outcome === 'skipped' ? 'skipped' : 'succeeded';
+    status.detail = last.end?.detail;
     return status;
   }
 

@@ -1,12 +1,14 @@
 // A journal is a series of files, `NAME.1.jsonl`, `NAME.2.jsonl`, each with one writer. Creating the
 // next file is how a writer takes its turn, so the journal is also a lock that works on NFS.
-import { closeSync, existsSync, fdatasync, futimes, readFileSync } from 'node:fs';
+import { closeSync, existsSync, fdatasync, futimes, readFileSync, rmSync } from 'node:fs';
 import { fileTrouble, RecordError } from '../common/errors.js';
 import { identify, isAlive, type ProcessId } from '../common/processes.js';
-import { append, createExclusively, modifiedAt, writing } from './files.js';
+import { append, createExclusively, modifiedAt, refresh, writing } from './files.js';
 
 export const HEARTBEAT_MS = 10_000;
 const FLUSH_MS = 1000;
+/** How long a header that was written on another host may take to show. */
+const HEADER_DELAY_MS = 30_000;
 
 export interface Turn<Header, Entry> {
   path: string;
@@ -56,7 +58,7 @@ function parseLine(line: string): { type?: string } | undefined {
 export function seemsLive(turn: Turn<unknown, unknown>, patienceMs: number): boolean {
   if (turn.closed) return false;
   const silence = () => Date.now() - modifiedAt(turn.path);
-  if (!turn.header) return silence() < 3 * FLUSH_MS;
+  if (!turn.header) return silence() < HEADER_DELAY_MS;
   return isAlive(turn.header.process) ?? silence() < 2 * HEARTBEAT_MS + patienceMs;
 }
 
@@ -71,18 +73,30 @@ export class TurnWriter<Entry> {
     const path = turnPath(journal, number);
     const fd = createExclusively(path);
     if (fd === undefined) return undefined;
-    append(
-      fd,
-      path,
-      `${JSON.stringify({ type: 'open', ...header, process: identify(), time: Date.now() })}\n`,
-    );
-    return new TurnWriter(fd, path);
+    try {
+      append(
+        fd,
+        path,
+        `${JSON.stringify({ type: 'open', ...header, process: identify(), time: Date.now() })}\n`,
+      );
+    } catch (error) {
+      // Left empty, it would keep the next writer waiting.
+      rmSync(path, { force: true });
+      throw error;
+    }
+    return new TurnWriter(fd, path, turnPath(journal, number + 1));
   }
 
   private constructor(
     private readonly fd: number,
     private readonly path: string,
+    private readonly nextPath: string,
   ) {}
+
+  isSuperseded(): boolean {
+    refresh(this.nextPath);
+    return existsSync(this.nextPath);
+  }
 
   write(entry: Entry): void {
     append(this.fd, this.path, `${JSON.stringify(entry)}\n`);

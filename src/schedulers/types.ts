@@ -104,7 +104,8 @@ export interface Scheduler extends Dialect {
   submit(request: JobRequest): Promise<Answer>;
   /** Reports by our job number. Throws if the scheduler does not answer, which never means "finished". */
   query(jobs: JobQuery[]): Promise<Map<number, JobReport>>;
-  cancel(ids: string[], cluster?: string): Promise<void>;
+  /** With `only`, spares a job that has started since we looked, where the scheduler can. */
+  cancel(ids: string[], cluster?: string, only?: 'pending'): Promise<void>;
   outsideStates(ids: string[]): Promise<Map<string, OutsideState>>;
   /** Fills in what only the site can decide, such as `partition=auto`. */
   tailor?(settings: Settings): Promise<Settings>;

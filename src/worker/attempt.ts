@@ -78,7 +78,9 @@ async function attempt(
 
   const inputTrouble = await files?.gatherInputs();
   if (inputTrouble) return { status: 1, verdict: failed('missing_input', inputTrouble) };
-  if (settings.skip_existing && files?.areUpToDate()) {
+  // What a distrusted success wrote looks up to date, and may be cut short.
+  const isRedo = () => order.tasks.some(({ batch, redo }) => redo && batch === command.batch);
+  if (settings.skip_existing && files?.areUpToDate() && !isRedo()) {
     return {
       status: 0,
       verdict: { outcome: 'skipped', detail: 'skipped, because its outputs are up to date' },
@@ -104,7 +106,7 @@ const INTERRUPTED: Verdict = {
 };
 
 export function verdictOn(
-  { status, signal, cutShort, lost, cpuSeconds, maxRssBytes }: Result,
+  { status, signal, cutShort, lost, leftoversKilled, cpuSeconds, maxRssBytes }: Result,
   { timeout }: Settings,
 ): Verdict {
   const facts = { exitCode: signal || lost ? undefined : status, signal, cpuSeconds, maxRssBytes };
@@ -119,7 +121,11 @@ export function verdictOn(
   if (lost)
     return { ...facts, outcome: 'failed', reason: 'lost', detail: 'the shell that started it was killed' };
   if (signal) return { ...facts, outcome: 'failed', reason: 'signal', detail: `killed by ${signal}` };
-  return status === 0 ? { ...facts, outcome: 'succeeded' } : { ...facts, outcome: 'failed', reason: 'exit' };
+  if (status !== 0) return { ...facts, outcome: 'failed', reason: 'exit' };
+  const detail = leftoversKilled
+    ? 'it left processes running in the background, which were killed'
+    : undefined;
+  return { ...facts, outcome: 'succeeded', detail };
 }
 
 /** Slurm reports a step's out-of-memory kill only in the step's output. */

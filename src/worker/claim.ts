@@ -1,4 +1,3 @@
-import { dirname } from 'node:path';
 import { isAlive } from '../common/processes.js';
 import { pause } from '../common/time.js';
 import type { JobTask } from '../plan/types.js';
@@ -9,9 +8,9 @@ import {
   type BatchTurn,
   readBatchHistory,
 } from '../record/batch-journal.js';
-import { listFolder } from '../record/files.js';
+import { refresh } from '../record/files.js';
 import type { RunPaths } from '../record/paths.js';
-import { seemsLive, TurnWriter } from '../record/turns.js';
+import { HEARTBEAT_MS, seemsLive, TurnWriter } from '../record/turns.js';
 
 const SILENCE_MS = 5 * 60_000;
 
@@ -43,7 +42,7 @@ export async function claimBatch(
       throw new Error(`${holder} holds batch ${task.batch} and has gone silent. Run: slurmrunner resume`);
     }
     await pause(Math.min(50 * 2 ** tries, 2000), stop);
-    listFolder(dirname(paths.journal(task.batch)));
+    refresh(paths.journal(task.batch));
   }
   return undefined;
 }
@@ -53,6 +52,7 @@ function hasEnded(turn: BatchTurn, task: JobTask, own: BatchHeader): boolean {
   const { id, process } = turn.header;
   const alive = isAlive(process);
   if (alive !== undefined) return !alive;
-  // Our own id means that the job was requeued.
-  return id !== undefined && (id === own.id || (task.outlives ?? []).includes(id));
+  // Our own id means that the job was requeued. A node that the scheduler has given up on may still be at work.
+  const givenUp = id !== undefined && (id === own.id || (task.outlives ?? []).includes(id));
+  return givenUp && !seemsLive(turn, HEARTBEAT_MS);
 }

@@ -4,7 +4,7 @@ import { entryOf, fromRanges, idsOf, type Span } from '../common/collections.js'
 import { eventually } from '../common/time.js';
 import type { Command, JobTask } from '../plan/types.js';
 import { isVerdict, passes, readBatchHistory } from '../record/batch-journal.js';
-import { listFolder, touch } from '../record/files.js';
+import { listFolder, refresh, touch } from '../record/files.js';
 import type { Order } from '../record/order.js';
 import type { RunPaths } from '../record/paths.js';
 import { readBatchCommands, readGroup } from '../record/plan-files.js';
@@ -117,7 +117,7 @@ export class Prerequisites {
       };
       const turn = turns.at(-1);
       if (passed || open.some(hasFailed) || (turn?.closed && isCurrent(turn.header?.job))) return true;
-      listFolder(dirname(this.paths.journal(batch)));
+      refresh(this.paths.journal(batch));
       return false;
     };
     await eventually(

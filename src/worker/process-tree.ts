@@ -62,10 +62,11 @@ export async function endTrees(trees: Tree[], daemonsToo = true): Promise<void> 
   await eventually(() => !signalAll(members(), 'SIGKILL'), GRACE_MS);
 }
 
-/** After commands ended by themselves: gives `>(gzip)` and the like time to finish, then ends what is left. */
-export async function endLeftovers(trees: Tree[]): Promise<void> {
-  if (!(await eventually(() => findMembers(trees, false).length === 0, GRACE_MS)))
-    await endTrees(trees, false);
+/** Gives what commands left in the background time to finish, then ends it. Says whether it had to. */
+export async function endLeftovers(trees: Tree[]): Promise<boolean> {
+  if (await eventually(() => findMembers(trees, false).length === 0, GRACE_MS)) return false;
+  await endTrees(trees, false);
+  return true;
 }
 
 /** A single process's own peak catches what happened between two samples. */

@@ -22,7 +22,8 @@ const LOOP = [
   // Only what bash says about the job tells a signal from `exit 137`.
   '    jobs;',
   '  else jobs >/dev/null; fi;',
-  '  echo "=$_sr_status:$_sr_signalled";',
+  '  _sr_left=; kill -0 -- -$! 2>/dev/null && _sr_left=1;',
+  '  echo "=$_sr_status:$_sr_signalled:$_sr_left";',
   'done',
 ].join(' ');
 
@@ -32,6 +33,8 @@ export interface Exit {
   signal?: string;
   /** The shell itself was signalled, as when a scheduler ends the whole job. */
   disturbed: boolean;
+  /** Its process group outlives it. */
+  leftovers?: boolean;
   /** The shell died, so the command's status is unknown. */
   lost?: boolean;
   cpuSeconds?: number;
@@ -107,13 +110,14 @@ export class Shell {
 
   private hear(text: string): void {
     this.heard += text;
-    const [, notices = '', status, signalled] = /^(.*)=(\d+):(1?)\n$/s.exec(this.heard) ?? [];
+    const [, notices = '', status, signalled, left] = /^(.*)=(\d+):(1?):(1?)\n$/s.exec(this.heard) ?? [];
     if (status === undefined) return;
     this.heard = '';
     this.finish({
       status: Number(status),
       signal: signalIn(notices, Number(status)),
       disturbed: signalled === '1',
+      leftovers: left === '1',
     });
   }
 

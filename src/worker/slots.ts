@@ -2,7 +2,7 @@ import { pause, timerMilliseconds } from '../common/time.js';
 import type { Environment } from './environment.js';
 import type { Guard } from './guard.js';
 import type { Invocation } from './invocation.js';
-import { endTrees, listProcesses } from './process-tree.js';
+import { endLeftovers, endTrees, listProcesses } from './process-tree.js';
 import { Semaphore } from './semaphore.js';
 import { gpusOfSlot } from './share.js';
 import { type Exit, Shell } from './shell.js';
@@ -13,6 +13,7 @@ const SIGNAL_SPREAD_MS = 500;
 
 export interface Result extends Exit {
   cutShort?: 'timeout' | 'stop';
+  leftoversKilled?: boolean;
 }
 
 /** The numbered places in which commands run, each with its shell. */
@@ -50,13 +51,15 @@ export class Slots {
             timedOut = endTrees([shell.tree]);
           }, timerMilliseconds(timeoutSeconds))
         : undefined;
-    const exit = await shell.run(invocation);
+    const exit: Result = await shell.run(invocation);
     clearTimeout(timer);
     if (timedOut) {
       await timedOut;
       return { ...exit, cutShort: 'timeout' };
     }
     if (exit.lost) await endTrees([shell.tree]);
+    // Dependants must not start while `> >(gzip > out)` is still writing.
+    if (exit.leftovers) exit.leftoversKilled = await endLeftovers([shell.tree]);
     if (exit.disturbed || exit.status === 143) await pause(SIGNAL_SPREAD_MS, this.stop);
     // A command that catches SIGTERM may exit 0 with its work half done.
     return this.stopping() ? { ...exit, cutShort: 'stop' } : exit;

@@ -59,6 +59,13 @@ describe.concurrent('PBS', () => {
     },
   );
 
+  test('leaves jobs alone that the site holds', async ({ ws }) => {
+    usePbs(ws, { FAKE_PBS_FLAVOR: 'torque' });
+    ws.tool('qsub', '[ "$1" = --version ] || set -- -h "$@"; exec node ~/pbs.cjs qsub "$@"');
+    expect(jobIds(await ws.submit([mark('a'), 'wait', mark('b')]))).toHaveLength(2);
+    expect((await ws.run('status')).stdout).toContain('JobHeldUser');
+  });
+
   test('feeds a run in under a quota, with nobody watching', async ({ ws }) => {
     usePbs(ws, { FAKE_PBS_QUOTA: '4', FAKE_PBS_HISTORY: '1' });
     const { stderr } = await ws.submit([gated('first'), 'wait', ...marks(6)], '--commands_per_node', 1);

@@ -48,6 +48,18 @@ describe('resume', () => {
     expect((await local.run('resume', '--infile', 'cmds.in')).exitCode).toBe(1);
   });
 
+  test('tells twins apart by their settings, when they have changed places', async ({ local }) => {
+    const twin = (name) => [`#HPC jobname=${name}`, `#HPC env=S=${name}`, 'test -e $S && echo $S >> trace'];
+    local.write('a');
+    await local.submit([...twin('a'), ...twin('b')]);
+    local.write('b');
+    local.write('cmds.in', [...twin('b'), ...twin('a')]);
+    expect([(await local.run('resume', '--infile', 'cmds.in')).exitCode, local.trace()]).toEqual([
+      0,
+      ['a', 'b'],
+    ]);
+  });
+
   test('starts nothing while the run is going, and refuses to change its plan', async ({ local }) => {
     const running = local.submit([gated('a')]);
     await local.until(() => local.exists('a.started'));

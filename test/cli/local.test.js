@@ -174,6 +174,20 @@ describe('a local run', () => {
     expect(stderr).toContain('| no luck');
   });
 
+  test('lets background work finish before dependants start, and says when it had to kill some', async ({
+    local,
+  }) => {
+    const { stderr, exitCode } = await local.submit([
+      'echo a > >(sleep 0.5; cat >> trace)',
+      'wait',
+      mark('b'),
+      'for i in 1; do sleep 600 & done',
+    ]);
+    expect([exitCode, local.trace(), local.processes()]).toEqual([0, ['a', 'b'], []]);
+    expect(stderr).toMatch(/cmds.in:4.*this loop ends before/s);
+    expect(stderr).toContain('cmds.in:4: warning: exit 0, but it left processes running in the background');
+  });
+
   test('ends the whole process tree at a timeout, even a command that ignores SIGTERM or exits 0 on it', async ({
     local,
   }) => {

@@ -93,7 +93,12 @@ describe('declared files', () => {
 
   test('may appear late, or carry an old date', async ({ local }) => {
     await local.submit(
-      ['#TASK out=late', '(sleep 0.5; touch late) & true', '#TASK out=old', 'touch -d 2001-01-01 old'],
+      [
+        '#TASK out=late',
+        "setsid -f sh -c 'sleep 0.5; touch late'",
+        '#TASK out=old',
+        'touch -d 2001-01-01 old',
+      ],
       '--file_system_delay',
       60,
     );

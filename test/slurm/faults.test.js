@@ -207,12 +207,54 @@ describe.concurrent('a run comes whole through', () => {
   });
 
   test('a job that Slurm says ran out of memory, though its command exited 0', async ({ slurm }) => {
-    const [id] = jobIds(await slurm.submit(['true'], '--wait'));
+    const lines = ['#TASK out=a', `touch a; ${mark('a')}`, 'wait', mark('b')];
+    const [id] = jobIds(await slurm.submit(lines, '--skip_existing', '--wait'));
     // Only a cluster with cgroups reports this, so its word is put into the real answer.
     slurm.tool('squeue', `/usr/bin/squeue "$@" | sed 's/^${id}|COMPLETED/${id}|OUT_OF_MEMORY/'`);
-    expect(await slurm.states()).toEqual(['failed:out_of_memory']);
-    const { state, commands } = await slurm.json('resume', '--wait');
-    expect([state, commands[0].attempts.length]).toEqual(['succeeded', 2]);
+    expect(await slurm.states()).toEqual(['failed:out_of_memory', 'blocked']);
+    const { state } = await slurm.json('resume', '--wait');
+    expect([state, slurm.trace()]).toEqual(['succeeded', ['a', 'b', 'a', 'b']]);
+  });
+
+  test('a kill for memory that only the job output tells of, while the controller is away', async ({
+    slurm,
+  }) => {
+    await slurm.submit(['true'], '--wait');
+    slurm.write(
+      'logs/latest/jobs/0000/001_job.log',
+      'slurmstepd: error: Detected 1 oom_kill event in StepId=1.batch.\n',
+    );
+    slurm.tool('squeue', 'echo "Unable to contact slurm controller" >&2; exit 1');
+    expect([(await slurm.run('wait')).exitCode, await slurm.states()]).toEqual([1, ['failed:out_of_memory']]);
+    slurm.remove('../bin/squeue');
+  });
+
+  test('a follow-up job that is refused, which is small whatever its stage asks for', async ({ slurm }) => {
+    onCall(
+      slurm,
+      2,
+      'echo "sbatch: error: Batch job submission failed: Invalid qos specification" >&2; exit 1',
+    );
+    const { exitCode, stderr } = await slurm.submit(
+      [`${allocate(400, 4)} && ${mark('a')}`],
+      ...['--mem', '200M', '--retry_mem', '4x', '--scheduler_args', '--time-min=3 --comment=kept'],
+    );
+    expect([exitCode, stderr]).toEqual([
+      0,
+      expect.stringMatching(/nothing will submit retries.*Invalid qos.*slurmrunner wait/s),
+    ]);
+    expect(slurm.read('logs/latest/002_follow-up.sh').match(/--time-min|--comment/g)).toEqual(['--comment']);
+    expect([(await slurm.run('wait')).exitCode, slurm.trace()]).toEqual([0, ['a']]);
+  });
+
+  test('a submitter that was passed over while it was suspended', async ({ slurm }) => {
+    onCall(slurm, 1, `echo '{"type":"close"}' > logs/latest/ledger/pass.2.jsonl`);
+    const { exitCode, stderr } = await slurm.submit([gated('a'), 'wait', mark('b')]);
+    expect([exitCode, stderr]).toEqual([
+      3,
+      expect.stringContaining('Another slurmrunner took this run over'),
+    ]);
+    await expectWhole(slurm, ['a', 'b']);
   });
 
   test('a failed parent that is purged before its child is submitted', async ({ small }) => {

@@ -100,12 +100,12 @@ function qsub() {
     seconds,
     name: option('-N').at(-1),
     output: option('-o').at(-1),
-    held: orphan && torque,
+    held: (orphan && torque) || words.includes('-h'),
     exports: words.includes('-V'),
   };
   save(`${number}.job`, job);
   if (orphan && !torque) save(`${number}.deleted`, true);
-  if (!orphan)
+  if (!orphan && !job.held)
     spawn(process.execPath, [__filename, 'serve', number], {
       detached: true,
       stdio: 'ignore',

@@ -56,13 +56,25 @@ test.each([
   ['that job is known to have ended', { batch: 1, outlives: ['7'] }, '8'],
 ])('a worker takes over a batch from another node when %s', async (_, task, id) => {
   const claim = await claimBatch(
-    heldElsewhere(0),
+    heldElsewhere(1),
     task,
     { job: 1, id, node: 'here' },
     new AbortController().signal,
   );
   expect(claim.history.turns).toHaveLength(1);
   claim.journal.close();
+});
+
+test('a requeued worker leaves a batch alone while its old node still gives signs of life', async () => {
+  const header = { job: 1, id: '7', node: 'here' };
+  expect(await claimBatch(heldElsewhere(0), { batch: 1 }, header, AbortSignal.timeout(200))).toBeUndefined();
+});
+
+test('a turn at the ledger for another revision hides no job', () => {
+  const paths = scratch();
+  put(paths.ledger, readFileSync(`${recorded.ledger}.1.jsonl`));
+  writeFileSync(`${paths.ledger}.2.jsonl`, '{"type":"open","revision":0}\n{"type":"close"}\n');
+  expect(Ledger.read(paths).jobs).toHaveLength(2);
 });
 
 test('a worker never takes over a batch on silence alone', async () => {

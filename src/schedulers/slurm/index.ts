@@ -110,9 +110,10 @@ export class Slurm implements Scheduler {
     return queryJobs(this.transport, jobs, this.cluster);
   }
 
-  async cancel(ids: string[], cluster?: string): Promise<void> {
+  async cancel(ids: string[], cluster?: string, only?: 'pending'): Promise<void> {
+    const scancel = only ? ['scancel', '--state=PENDING'] : ['scancel'];
     for (const some of chunks(ids, 2000)) {
-      const reply = await this.transport.call(queryCall(['scancel', ...some], cluster));
+      const reply = await this.transport.call(queryCall([...scancel, ...some], cluster));
       const tooLate = /Invalid job id|already completing or completed/.test(reply.stderr);
       if (reply.exitCode !== 0 && !tooLate) throw new SchedulerError(`scancel failed: ${wordsOf(reply)}`);
     }
