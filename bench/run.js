@@ -50,7 +50,7 @@ const PARTS = {
   async local() {
     write('echo.in', 2000, (index) => `/bin/echo ${index}`);
     write('numbers', 2000, String);
-    const times = await race(5, {
+    const times = await race(3, {
       'slurmrunner, with logs and records': '$SR --local --procs 2 --infile echo.in',
       '`xargs -P2 /bin/echo`': 'xargs -P2 -n1 /bin/echo < numbers',
       '`xargs -P2 bash -c`': "xargs -P2 -n1 -d '\\n' bash -c < echo.in",
@@ -101,14 +101,16 @@ const PARTS = {
     console.log('\nDry run, 1,000 commands a batch, syntax check included\n');
     row('Commands', 'Seconds', 'Peak MB', 'Files');
     row('---', '---', '---', '---');
-    // In letters, since the syntax check takes commands that differ only in digits for one.
+    const plain = (index) => `align --in "s_${index}.fq" | sort > s_${index}.bam`;
+    // The worst case: bash must parse each, since it is not plain and differs from the others in more than digits.
     const letters = (index) => index.toString(26).replace(/\d/g, (digit) => 'qrstuvwxyz'[digit]);
-    for (const [count, kind, name] of [
-      [100_000, 'numbered', String],
-      [1_000_000, 'numbered', String],
-      [1_000_000, 'all unlike', letters],
+    const unlike = (index) => `align --in "$(ls s_${letters(index)}.*)" | sort > s_${letters(index)}.bam`;
+    for (const [count, kind, line] of [
+      [100_000, 'pipelines', plain],
+      [1_000_000, 'pipelines', plain],
+      [1_000_000, 'worst case', unlike],
     ]) {
-      write('big.in', count, (index) => `align --in "s_${name(index)}.fq" | sort > s_${name(index)}.bam`);
+      write('big.in', count, line);
       const { ours } = await race(3, {
         ours: 'rm -rf big; /usr/bin/time -f %M -o peak $SR --infile big.in --outdir big --commands_per_node 1000 --nosubmit',
       });

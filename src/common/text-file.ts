@@ -1,24 +1,38 @@
 import { isUtf8 } from 'node:buffer';
-import { createReadStream } from 'node:fs';
+import { createReadStream, readFileSync, statSync } from 'node:fs';
 import { fileTrouble, InputError } from './errors.js';
 
 export const MAX_FILE_BYTES = 500 * 1024 ** 2;
 
 /** Reads a user's file (`-` is standard input), however it was saved, as text with `\n` line ends. */
 export async function readTextFile(path: string, what: string): Promise<string> {
+  const bytes = await readAll(path).catch((error: unknown) => {
+    throw new InputError({ message: `cannot read the ${what} ${path}: ${fileTrouble(error)}` });
+  });
+  return decodeText(bytes, sourceName(path));
+}
+
+async function readAll(path: string): Promise<Buffer> {
+  if (path === '-') return readStream(process.stdin);
+  const facts = statSync(path);
+  if (!facts.isFile()) return readStream(createReadStream(path));
+  requireWithinLimit(facts.size);
+  return readFileSync(path);
+}
+
+async function readStream(stream: AsyncIterable<Buffer>): Promise<Buffer> {
   const parts: Buffer[] = [];
   let size = 0;
-  try {
-    const stream = path === '-' ? process.stdin : createReadStream(path, { highWaterMark: 1 << 20 });
-    for await (const part of stream as AsyncIterable<Buffer>) {
-      parts.push(part);
-      size += part.length;
-      if (size > MAX_FILE_BYTES) throw new Error('it is larger than the limit of 500 MiB');
-    }
-  } catch (error) {
-    throw new InputError({ message: `cannot read the ${what} ${path}: ${fileTrouble(error)}` });
+  for await (const part of stream) {
+    parts.push(part);
+    size += part.length;
+    requireWithinLimit(size);
   }
-  return decodeText(Buffer.concat(parts), sourceName(path));
+  return Buffer.concat(parts);
+}
+
+function requireWithinLimit(size: number): void {
+  if (size > MAX_FILE_BYTES) throw new Error('it is larger than the limit of 500 MiB');
 }
 
 export function sourceName(path: string): string {

@@ -6,7 +6,7 @@ import type { JobRef, Parents } from '../plan/dependencies.js';
 import type { PlannedJob, Share } from '../plan/jobs.js';
 import type { JobTask } from '../plan/types.js';
 import { isSuccess } from '../record/batch-journal.js';
-import { replaceFile, writing } from '../record/files.js';
+import { replaceFile, replaceWithLines, writing } from '../record/files.js';
 import type { JobIntent } from '../record/ledger.js';
 import { writeOrder } from '../record/order.js';
 import { jobName } from '../record/paths.js';
@@ -114,7 +114,7 @@ export class JobFiles {
       prologue: renderPrologue(settings),
     });
     const texts = job.shares.flatMap(({ commands }) => commands.map((id) => byId(plan.commands, id).text));
-    replaceFile(paths.jobInfile(intent), `${texts.join('\n')}\n`);
+    replaceWithLines(paths.jobInfile(intent), texts);
     const command = `${startCommand(paths, 'worker.cjs', job.number, settings.node_path)} ${scheduler.workerOptions(job.array)}`;
     const ownTemplate = settings.scheduler !== 'local' && settings.template_file;
     this.writeScript(

@@ -2,16 +2,17 @@ import { execa } from 'execa';
 import { entryOf } from '../common/collections.js';
 import type { Problem } from '../common/errors.js';
 import type { CommandDraft, StageDraft } from '../plan/types.js';
+import { isPlainCommand } from './plain-command.js';
 
 /** After this many, more of the same would only bury the first. */
 const MOST_ERRORS = 50;
-
-/** Plain words that do not start with a keyword are always complete. */
-const PLAIN =
-  /^\s*(?!(?:if|then|elif|else|fi|for|select|while|until|do|done|case|esac|in|function|coproc|time)(?:\s|$))[\w./][\w \t./=,:+@%*-]*$/;
+const SHAPES_AT_ONCE = 50_000;
 
 /** A comment between commands, and a syntax error inside any quote that a command left open. */
 const FENCE = '# \' ;; ) " ;; ) ` ;; )';
+
+/** Bash reads a pipe a byte at a time, and a here-string, which it keeps in a file, 15 times as fast. */
+const PARSE_INPUT = 'script=$(command -p cat); exec "$BASH" --norc -n <<<"$script"';
 
 /** Finds the commands that are not complete shell by themselves, with few calls of `bash -n`. */
 export async function checkSyntax(stages: StageDraft[], source: string): Promise<Problem[]> {
@@ -19,7 +20,7 @@ export async function checkSyntax(stages: StageDraft[], source: string): Promise
   const byShape = new Map<string, CommandDraft[]>();
   for (const { commands } of stages) {
     for (const command of commands) {
-      if (PLAIN.test(command.text)) continue;
+      if (isPlainCommand(command.text)) continue;
       const shape = command.text.includes('\n') ? command.text : command.text.replace(/\d+/g, '0');
       entryOf(byShape, shape, () => []).push(command);
     }
@@ -42,19 +43,21 @@ export async function checkSyntax(stages: StageDraft[], source: string): Promise
     await search(suspects.slice(0, half));
     await search(suspects.slice(half));
   };
-  await search([...byShape.values()]);
+  const shapes = [...byShape.values()];
+  for (let first = 0; first < shapes.length; first += SHAPES_AT_ONCE)
+    await search(shapes.slice(first, first + SHAPES_AT_ONCE));
   return problems;
 }
 
 async function complaintAbout(script: string): Promise<string | undefined> {
-  const { stderr, exitCode } = await execa('bash', ['--norc', '-n'], {
+  const { stderr, exitCode } = await execa('bash', ['--norc', '-c', PARSE_INPUT], {
     input: script,
     env: { LC_ALL: 'C', BASH_ENV: undefined },
     reject: false,
   });
-  // With no exit code there is no bash here, and the compute node will have the last word.
-  if (exitCode === undefined || (exitCode === 0 && !/here-document|syntax error|unexpected/.test(stderr)))
-    return undefined;
+  // With no bash here, or no room for its file, the compute node will have the last word.
+  if (exitCode === undefined || stderr.includes('cannot create temp file')) return undefined;
+  if (exitCode === 0 && !/here-document|syntax error|unexpected/.test(stderr)) return undefined;
   return stderr.split('\n')[0]?.replace(/^.*?line \d+: (warning: )?/, '');
 }
 

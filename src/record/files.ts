@@ -1,4 +1,5 @@
 import {
+  appendFileSync,
   closeSync,
   fstatSync,
   mkdirSync,
@@ -13,6 +14,8 @@ import {
 } from 'node:fs';
 import { dirname } from 'node:path';
 import { codeOf, fileTrouble, RecordError } from '../common/errors.js';
+
+const LINES_AT_ONCE = 2000;
 
 /** Runs `write`, making the folder if that is what it lacks, and names the file if it fails. */
 export function writing<T>(path: string, write: () => T): T {
@@ -50,10 +53,25 @@ export function append(fd: number, path: string, text: string): void {
 
 /** Readers see the old content or the new, never a part. */
 export function replaceFile(path: string, content: string | Buffer, mode = 0o666): void {
+  replaceBy(path, (draft) => {
+    writeFileSync(draft, content, { mode });
+  });
+}
+
+/** The same for lines, which are never all in memory as one text. */
+export function replaceWithLines(path: string, lines: string[]): void {
+  replaceBy(path, (draft) => {
+    writeFileSync(draft, '');
+    for (let first = 0; first < lines.length; first += LINES_AT_ONCE)
+      appendFileSync(draft, `${lines.slice(first, first + LINES_AT_ONCE).join('\n')}\n`);
+  });
+}
+
+function replaceBy(path: string, write: (draft: string) => void): void {
   const draft = `${path}.${process.pid}.tmp`;
   writing(path, () => {
     try {
-      writeFileSync(draft, content, { mode });
+      write(draft);
       renameSync(draft, path);
     } catch (error) {
       rmSync(draft, { force: true });
