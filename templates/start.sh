@@ -4,7 +4,7 @@ wanted=$1
 program=${0%/*}/$2
 shift 2
 for node in "$wanted" node; do
-  case $("$node" --version 2>/dev/null) in
+  case $(exec "$node" --version 2>/dev/null) in
     v[2-9][0-9].* | v[1-9][0-9][0-9].*) exec "$node" "$program" "$@" ;;
   esac
 done

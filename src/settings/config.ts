@@ -38,15 +38,26 @@ export async function readConfig(path: string): Promise<Layer> {
 /** Scalars stay text, so that `account: 0123` and `module: 1.10` are not turned into other numbers. */
 const SCHEMA = FAILSAFE_SCHEMA.withTags(nullCoreTag, mergeTag);
 
+/** Text copied from a web page has no-break spaces where YAML needs plain ones: before and after a key. */
+function withPlainSpaces(text: string): string {
+  return text.replace(/^[ \u00a0-]*(?:[\w-]+:[ \u00a0]+)?/gm, (start) => start.replaceAll('\u00a0', ' '));
+}
+
 function parseYaml(text: string, at: (line: number) => Place): unknown {
   try {
-    const documents = loadAll(text, { schema: SCHEMA }).filter((document) => document !== null);
+    const documents = loadAll(withPlainSpaces(text), { schema: SCHEMA }).filter(
+      (document) => document !== null,
+    );
     return documents.every(isMapping) ? Object.assign({}, ...documents) : documents;
   } catch (error) {
     if (!(error instanceof YAMLException)) throw error;
+    const place = at((error.mark?.line ?? 0) + 1);
     throw new InputError({
-      place: at((error.mark?.line ?? 0) + 1),
+      place,
       message: `not valid YAML: ${error.reason}`,
+      mend: place.text?.startsWith('```')
+        ? 'Remove the ``` lines.'
+        : 'Write key: value, indent with spaces, and quote a value that has : or # in it.',
     });
   }
 }

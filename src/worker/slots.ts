@@ -105,16 +105,17 @@ export class Slots {
     return shell;
   }
 
-  /** Spends at most about 1% of a CPU, however many processes the node has. */
+  /** Spends about 3% of a CPU at most. The cost is CPU time, so a busy node is not sampled any less. */
   private async keepSampling(): Promise<void> {
-    for (let cost = 0; !this.stopping();) {
-      await pause(Math.max(SAMPLE_MS, Math.min(cost * 100, 5000)));
+    for (let costMs = 0; !this.stopping();) {
+      await pause(Math.max(SAMPLE_MS, Math.min(costMs * 30, 5000)));
       const busy = [...this.shells.values()].filter((shell) => shell.busyMilliseconds >= SAMPLE_MS / 4);
       if (busy.length === 0) continue;
-      const started = performance.now();
+      const before = process.cpuUsage();
       const processes = listProcesses();
       for (const shell of busy) shell.sample(processes);
-      cost = performance.now() - started;
+      const { user, system } = process.cpuUsage(before);
+      costMs = (user + system) / 1000;
     }
   }
 }

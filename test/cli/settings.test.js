@@ -100,12 +100,22 @@ describe('settings', () => {
     expect((await settingsOf(ws, '--configfile', 'c.yml')).procs).toBe(4);
   });
 
+  test('may be copied from a web page, with no-break spaces', async ({ ws }) => {
+    ws.write('c.yml', 'procs:\u00a02\nmodule:\n\u00a0\u00a0-\u00a0R\nenv:\n\u00a0 A:\u00a0b\u00a0c');
+    expect(await settingsOf(ws, '--configfile', 'c.yml')).toMatchObject({
+      procs: 2,
+      module: ['R'],
+      env: { A: 'b\u00a0c' },
+    });
+  });
+
   test.for([
     [
       'mem: 1G\n\npartiton: x\nprocs: [1]',
       /c\.yml:3: error: unknown setting "partiton".*Did you mean "partition"\?.*c\.yml:4: error: bad value for procs/s,
     ],
     ['mem: 1G\n  procs: 2', /c\.yml:2: error: not valid YAML/],
+    ['```yml\nmem: 1G\n```', /c\.yml:1: error: not valid YAML.*Remove the ``` lines/s],
     ['mem=1G', /c\.yml:1: error: a config file must map/],
     ['<config>\n<mme>1</mme>\n</config>', /c\.yml:2: error: unknown setting "mme"/],
     ['<config>\n<mem>1</procs>\n</config>', /c\.yml:2: error: not valid XML/],
