@@ -45,7 +45,7 @@ const layering = Object.entries(MAY_USE).map(([folder, allowed]) => {
 export default defineConfig(
   { ignores: ['dist', 'logs', 'fixtures/format-1'] },
   js.configs.recommended,
-  { languageOptions: { globals: globals.node } },
+  { languageOptions: { globals: globals.node }, rules: { curly: ['error', 'multi-line'] } },
   {
     files: ['src/**/*.ts'],
     extends: [typescript.configs.strictTypeChecked],

@@ -42,8 +42,9 @@ function compare(title, times) {
   console.log(`\n${title}\n`);
   row('Way', 'Seconds', "Time, over slurmrunner's");
   row('---', '---', '---');
-  for (const [name, seconds] of Object.entries(times))
+  for (const [name, seconds] of Object.entries(times)) {
     row(name, seconds.toFixed(seconds < 1 ? 3 : 2), ratio(seconds, ours));
+  }
 }
 
 const PARTS = {

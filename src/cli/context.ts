@@ -72,8 +72,9 @@ export function readWith<T>(flag: string, kind: Kind<T>): (raw: string) => T {
 export function warnOfStalls({ narrator }: Context): WatchOptions['onSnapshot'] {
   return (snapshot) => {
     if (snapshot.state !== 'failed') narrator.sayOnce(formatWaits(narrator.style, snapshot, true));
-    if (snapshot.silence)
+    if (snapshot.silence) {
       narrator.sayOnce(`The scheduler does not answer; still waiting. ${snapshot.silence}`);
+    }
   };
 }
 

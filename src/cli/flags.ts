@@ -40,7 +40,7 @@ export function takeSettings(
     }
     const place = { source: `--${name}` };
     const spelling = SPELLINGS.get(normalName(name));
-    if (!spelling)
+    if (!spelling) {
       throw new InputError({
         message: `unknown option --${name}`,
         mend:
@@ -48,8 +48,10 @@ export function takeSettings(
             flagName(key),
           ) ?? 'See --help.',
       });
-    if (keys && !keys.includes(spelling.key))
+    }
+    if (keys && !keys.includes(spelling.key)) {
       throw new InputError({ place, message: 'this subcommand does not take that option' });
+    }
 
     const { kind } = TABLE[spelling.key];
     const isSwitch = kind === toggle || spelling.implies !== undefined;

@@ -36,11 +36,12 @@ export const logsCommand: Subcommand = {
     const options = context.command.opts<Options>();
     const run = await namedRun(context);
     const total = run.plan.commands.length;
-    if ((options.id ?? 0) > total)
+    if ((options.id ?? 0) > total) {
       throw new InputError({
         place: { source: '--id' },
         message: `this run's commands are numbered 1 to ${total}`,
       });
+    }
 
     const printer = new LogPrinter(options);
     for (const began = Date.now(); ;) {
@@ -48,10 +49,11 @@ export const logsCommand: Subcommand = {
       await printer.show(snapshot);
       const own = snapshot.statuses[(options.id ?? 0) - 1];
       if (!options.follow || hasEnded(snapshot) || (own && !isUnfinished(own))) {
-        if (printer.isEmpty)
+        if (printer.isEmpty) {
           narrator.say(
             own ? `Command ${options.id} is ${own.state}, and has no log.` : 'There is no such log.',
           );
+        }
         return EXIT.done;
       }
       // Files are read often, and the scheduler is asked ever more seldom.
@@ -82,8 +84,13 @@ class LogPrinter {
     const { id, failed, tail } = this.options;
     for (const status of statuses) {
       const { command, state, attempts } = status;
-      if ((id && id !== command.id) || (failed && state !== 'failed') || (onlyRunning && state !== 'running'))
+      if (
+        (id && id !== command.id) ||
+        (failed && state !== 'failed') ||
+        (onlyRunning && state !== 'running')
+      ) {
         continue;
+      }
       const latest = logOf(run, status)?.path;
       const earlier = id ? attempts.slice(0, -1).map(({ start }) => run.paths.absolute(start.log)) : [];
       const end = status.log ? undefined : attempts.at(-1)?.end;
@@ -103,12 +110,13 @@ class LogPrinter {
     const reader = this.readers.get(path) ?? new LogReader(path, lines);
     this.readers.set(path, reader);
     for (const piece of reader.fresh()) {
-      if (this.current !== reader)
+      if (this.current !== reader) {
         print(
           (this.endsLine ? '' : '\n') +
             (this.current ? '\n' : '') +
             styleOf(process.stdout).paint.bold(title),
         );
+      }
       this.current = reader;
       this.endsLine = piece.at(-1) === 10;
       if (!process.stdout.write(piece)) await once(process.stdout, 'drain');

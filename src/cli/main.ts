@@ -32,8 +32,9 @@ export async function main(name: string): Promise<void> {
   } catch (error) {
     narrator.stop();
     if (!interruption.aborted) process.exitCode = explain(error, narrator);
-    else if (narrator.run)
+    else if (narrator.run) {
       narrator.say(`Interrupted. Jobs that are queued go on: ${suggestion('status', narrator.run)}`);
+    }
   }
   if (interruption.aborted) process.exitCode = interruption.reason as number;
 }
@@ -66,11 +67,12 @@ function refuseStrayWord(words: string[], root: Command): void {
   const word = words.find((each) => !each.startsWith('-'));
   if (word === undefined) return;
   const names = root.commands.map((each) => each.name());
-  if (names.includes(word))
+  if (names.includes(word)) {
     throw new InputError({
       message: `"${word}" must come first`,
       mend: `Write: slurmrunner ${word} [options]`,
     });
+  }
   const mend = existsSync(word)
     ? `Did you mean --infile ${word}?`
     : (didYouMean(word, names) ?? 'See --help.');

@@ -39,14 +39,14 @@ export const statusCommand: Subcommand = {
     const snapshot = await (watching
       ? watch(run, context.session, { passive: true, onSnapshot: json ? undefined : show })
       : observe(run, context.session));
-    if (json)
+    if (json) {
       printJson(
         statusJson(
           snapshot,
           snapshot.statuses.filter(({ state }) => !failed || state === 'failed'),
         ),
       );
-    else show(snapshot);
+    } else show(snapshot);
     return EXIT.done;
   },
 };

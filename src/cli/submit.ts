@@ -38,11 +38,12 @@ export const submitCommand: Subcommand = {
   async run(context) {
     const layer = await withConfigFiles(stack(context.implied, context.flags));
     const { infile } = layer.given;
-    if (infile === undefined)
+    if (infile === undefined) {
       throw new InputError({
         message: 'no infile is given',
         mend: 'Name the file of commands: slurmrunner --infile cmds.in. See --help for more.',
       });
+    }
     return submitWith(context, layer, () => start(infileSource(infile), layer, context.session));
   },
 };
@@ -69,8 +70,9 @@ export async function submitWith(
   if (!forReal) {
     if (json) printJson(submissionJson(advance));
     else print(graph ? formatGraph(run.plan, graph) : formatPlan(styleOf(process.stdout), advance));
-    if (check && settingsOf(1).scheduler === 'slurm')
+    if (check && settingsOf(1).scheduler === 'slurm') {
       narrator.say('The check found nothing that could never start.');
+    }
     return EXIT.done;
   }
   if (wait || settingsOf(1).scheduler === 'local') {

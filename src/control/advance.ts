@@ -45,8 +45,9 @@ export async function advance(opened: Run, session: Session, occasion: Occasion)
 async function advanceWithin(pass: Pass, occasion: Occasion): Promise<Remainder> {
   const nothing = { deferred: 0 };
   if (occasion.by !== 'user' && !pass.ledger.handedOver) return nothing;
-  if (occasion.by === 'user' && occasion.overrides && !(await reopen(pass, occasion.overrides)))
+  if (occasion.by === 'user' && occasion.overrides && !(await reopen(pass, occasion.overrides))) {
     return nothing;
+  }
   try {
     const result = await submitDue(pass, occasion.by !== 'user');
     if (!pass.ledger.handedOver) pass.record({ type: 'handover' });
@@ -55,8 +56,9 @@ async function advanceWithin(pass: Pass, occasion: Occasion): Promise<Remainder>
   } catch (error) {
     // A compute node may only lack the right to submit, so its failure leaves the work to `wait`.
     const refused = error instanceof SchedulerError || error instanceof InputError;
-    if (occasion.by !== 'user' && refused)
+    if (occasion.by !== 'user' && refused) {
       pass.record({ type: 'trouble', message: messageOf(error), final: occasion.by === 'wait' });
+    }
     throw error;
   } finally {
     linkJobFiles(pass.run.paths.dir);
@@ -74,11 +76,12 @@ async function reopen(pass: Pass, overrides: Layer): Promise<boolean> {
     pass.session.notice(`This run is still going, as ${live.id}. Nothing more is started.`);
     return false;
   }
-  if (live)
+  if (live) {
     throw new InputError({
       message: `job ${live.id} of this run is still on ${live.job.scheduler}`,
       mend: 'Cancel the run, or wait for it, before moving it.',
     });
+  }
 
   const { mem, mem_per_cpu, walltime } = overrides.given;
   const restart = (old: Escalation): Escalation => ({
@@ -112,8 +115,9 @@ async function submitDue(pass: Pass, waitForEndings: boolean): Promise<Remainder
 
     const result = await new SubmitRound(pass, snapshot, scheduler, lessons).run();
     if (result.next === 'done') return result;
-    if (result.next === 'make_room' && !(await makeRoom(pass, lessons)))
+    if (result.next === 'make_room' && !(await makeRoom(pass, lessons))) {
       return { deferred: result.deferred, unattended: NO_ROOM };
+    }
   }
   return { deferred: 0 };
 }

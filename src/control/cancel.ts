@@ -18,8 +18,9 @@ export interface Cancellation {
 export async function cancel(run: Run, session: Session): Promise<Cancellation> {
   const queuedIn = ({ tasks, followUps }: Snapshot) => [...tasks, ...followUps].filter(isQueued);
   let snapshot = await observe(run, session);
-  if (hasEnded(snapshot) && !snapshot.silence && queuedIn(snapshot).length === 0)
+  if (hasEnded(snapshot) && !snapshot.silence && queuedIn(snapshot).length === 0) {
     return { jobs: 0, snapshot };
+  }
   // First, because it also stops whoever is submitting, and any job that starts after all.
   if (!hasEnded(snapshot)) touch(run.paths.cancelled);
   const local = queuedIn(snapshot).filter(({ job }) => job.scheduler === 'local');

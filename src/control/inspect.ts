@@ -49,8 +49,9 @@ export function failuresOf(run: Run, statuses: CommandStatus[], most: number, li
 
 export async function siteLimits(flags: Layer, session: Session): Promise<SiteLimits> {
   const scheduler = await session.schedulerFor(resolveSettings((await withConfigFiles(flags)).given));
-  if (!scheduler.limits)
+  if (!scheduler.limits) {
     throw new InputError({ message: `only Slurm's limits can be shown, not those of ${scheduler.label}` });
+  }
   await scheduler.requireTools();
   return scheduler.limits();
 }

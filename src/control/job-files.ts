@@ -92,8 +92,9 @@ export class JobFiles {
     request.node = settings.nodelist[(byId(tasks, 1).batch - 1) % settings.nodelist.length];
     if (job.array) request.array = { count: tasks.length, throttle: job.throttle };
     // The others wait for these, and so for the outside jobs too.
-    if (job.afterok.length === 0)
+    if (job.afterok.length === 0) {
       request.afterok = this.setting.outside.map((id) => ({ id, array: id.includes('[]') }));
+    }
 
     writeOrder(paths, {
       number: job.number,

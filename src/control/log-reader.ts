@@ -34,8 +34,9 @@ export class LogReader {
     for (let end = this.size() - 1; end > 0; end -= CHUNK) {
       const start = Math.max(0, end - CHUNK);
       const piece = readBytes(this.path, start, end - start);
-      for (let at = piece.length - 1; at >= 0; at--)
+      for (let at = piece.length - 1; at >= 0; at--) {
         if (piece[at] === 10 && --lines === 0) return start + at + 1;
+      }
     }
     return 0;
   }

@@ -120,8 +120,9 @@ function runState(facts: Omit<Snapshot, 'state'>): RunState {
   const started = lastJobIn(histories) > 0;
   const atWork = tasks.some(({ phase }) => phase === 'running' || phase === 'ending');
   if (atWork || counts.running) return 'running';
-  if (statuses.every(({ state, ignored }) => state === 'succeeded' || state === 'skipped' || ignored))
+  if (statuses.every(({ state, ignored }) => state === 'succeeded' || state === 'skipped' || ignored)) {
     return 'succeeded';
+  }
   if (halted === 'cancelled') return 'cancelled';
 
   const isMoving = ({ state, due, task, command }: CommandStatus) =>

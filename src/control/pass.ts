@@ -58,11 +58,12 @@ export class Pass {
 
   /** To be called before writing a job's files: one who was suspended for long has been passed over. */
   requireTurn(): void {
-    if (this.writer.isSuperseded())
+    if (this.writer.isSuperseded()) {
       throw this.failure(
         'Submission has stopped',
         'Another slurmrunner took this run over while this one was suspended.',
       );
+    }
   }
 
   record(...entries: LedgerEntry[]): void {
@@ -112,10 +113,12 @@ export class Pass {
       return answer;
     }
     if (answer.outcome !== 'unknown') this.record({ type: 'not_queued', number: intent.number });
-    if (answer.outcome === 'refused' && intent.stage > 0)
+    if (answer.outcome === 'refused' && intent.stage > 0) {
       throw this.failure(`${scheduler.label} refused ${this.describe(intent)}`, answer.words);
-    if (answer.outcome === 'unknown')
+    }
+    if (answer.outcome === 'unknown') {
       await this.backOff(answer.words, `It is not known whether ${intent.name} was queued`);
+    }
     if (answer.outcome === 'passing') await this.backOff(answer.words, `${intent.name} was not queued`);
     return answer;
   }

@@ -42,8 +42,9 @@ export function lasting(layer: Layer): Layer {
 
 export async function readPlan(source: Source, layer: Layer, findings: Findings): Promise<Plan> {
   const drafts = await source.stages(lasting(layer), findings);
-  if (resolveSettings(layer.given).syntax_check)
+  if (resolveSettings(layer.given).syntax_check) {
     findings.errors.push(...(await checkSyntax(drafts, source.name)));
+  }
   return buildPlan(drafts, findings);
 }
 
@@ -61,14 +62,16 @@ export async function vetSettings(
     scheduler?.vet(layer, findings);
   }
   const templates = new Map<string, string>();
-  for (const path of unique(wanted.flatMap(({ given }) => given.template_file ?? [])))
+  for (const path of unique(wanted.flatMap(({ given }) => given.template_file ?? []))) {
     templates.set(path, await readUserTemplate(path, findings));
+  }
 
   if (findings.errors.length > 0) throw new InputError(tidy(findings.errors));
   const warnings = tidy(findings.warnings);
   for (const warning of warnings.slice(0, MOST_WARNINGS)) session.warn(warning);
-  if (warnings.length > MOST_WARNINGS)
+  if (warnings.length > MOST_WARNINGS) {
     session.warn({ message: `and ${warnings.length - MOST_WARNINGS} more warnings` });
+  }
   return templates;
 }
 
@@ -91,8 +94,9 @@ export async function vetCluster(
   await scheduler.requireTools();
   await session.transportFor(settings).requireShared(cwd);
   if (!check) return;
-  if (!scheduler.check && invocation.given.check && settings.scheduler !== 'local')
+  if (!scheduler.check && invocation.given.check && settings.scheduler !== 'local') {
     session.warn({ message: `only Slurm's limits can be checked, not those of ${scheduler.label}` });
+  }
   const problems = (await scheduler.check?.(layers)) ?? [];
   if (problems.length > 0) throw new InputError(tidy(problems));
 }

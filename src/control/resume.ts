@@ -52,10 +52,11 @@ function refuseUnchangeable({ given, origins }: Layer): void {
     });
   }
   const key = given.infile === undefined ? SHAPING.find((each) => each in given) : undefined;
-  if (key)
+  if (key) {
     throw new InputError({
       place: origins[key],
       message: `${key} changes the plan`,
       mend: 'Add --infile, so that it is made again.',
     });
+  }
 }

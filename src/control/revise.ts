@@ -90,11 +90,12 @@ function successesThatHold(plan: Plan, earlier: Map<number, CommandStatus>): Set
   const wholeStages = new Set<number>();
   const groups = new Map<number, boolean>();
   const groupHolds = (group: number) => {
-    if (!groups.has(group))
+    if (!groups.has(group)) {
       groups.set(
         group,
         byId(plan.groups, group).every((id) => kept.has(id)),
       );
+    }
     return groups.get(group);
   };
   for (const stage of plan.order.map((id) => byId(plan.stages, id))) {

@@ -56,11 +56,12 @@ async function create(source: Source, layer: Layer, session: Session): Promise<R
 
 function vetDirectories(scheduler: Scheduler, cwd: string, outdir: string): void {
   const broken = [cwd, outdir].find((dir) => /[\r\n]/.test(dir));
-  if (broken)
+  if (broken) {
     throw new InputError({
       message: `the directory ${JSON.stringify(broken)} has a line break in its name`,
       mend: 'Rename it: job scripts cannot hold that.',
     });
+  }
   const problem = scheduler.vetDirectory?.(outdir);
   if (problem) throw new InputError(problem);
 }

@@ -85,8 +85,9 @@ export class SubmitRound {
       const size = job.shares.length;
       if (answer.outcome === 'quota') lessons.room = Math.floor(size / 2);
       if (answer.outcome === 'array_too_large') {
-        if (!job.array)
+        if (!job.array) {
           throw pass.failure(`${scheduler.label} refused ${prepared.intent.name}`, answer.words);
+        }
         lessons.largestArray = Math.floor(size / 2);
       }
       if (answer.outcome !== 'queued') return { next: 'look_again' };
@@ -116,8 +117,9 @@ export class SubmitRound {
     const watched = new Set(plan.order.filter(needsWatching));
     const all = keeping(0);
     const fits = sum(all, (job) => job.shares.length) === shares.length;
-    if (this.pass.dry || (fits && watched.size === 0) || comingFollowUp(snapshot))
+    if (this.pass.dry || (fits && watched.size === 0) || comingFollowUp(snapshot)) {
       return { jobs: all, watched, attended: true };
+    }
     const jobs = keeping(1);
     // With a single place, work is a better use of it than a follow-up job that could add none.
     return jobs.length === 0 && open.length === 0 && all.length > 0
@@ -171,12 +173,13 @@ export class SubmitRound {
       await files.writeFollowUp(snapshot.nextNumber + jobs.length, stage, parents),
     );
     if (answer.outcome === 'quota') return { next: 'make_room', deferred };
-    if (answer.outcome === 'refused')
+    if (answer.outcome === 'refused') {
       return {
         next: 'done',
         deferred,
         unattended: `${scheduler.label} refused the follow-up job:\n${answer.words.replace(/^/gm, '  ')}`,
       };
+    }
     return answer.outcome === 'queued' && !scheduler.losesOrphans ? undefined : { next: 'look_again' };
   }
 

@@ -35,10 +35,11 @@ export async function askSchedulers(
       for (const { number, receipt } of jobs) {
         const report = reports.get(number);
         view.answers.set(number, { scheduler, report });
-        if (!receipt)
+        if (!receipt) {
           view.resolutions.push(
             report ? { type: 'queued', number, receipt: report.receipt } : { type: 'not_queued', number },
           );
+        }
       }
     } catch (error) {
       if (!(error instanceof SchedulerError)) throw error;

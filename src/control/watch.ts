@@ -34,8 +34,9 @@ export async function watch(
     const snapshot = await observe(run, session);
     session.signal.throwIfAborted();
     onSnapshot?.(snapshot);
-    if (snapshot.silence?.endsWith('command not found') && !hasEnded(snapshot))
+    if (snapshot.silence?.endsWith('command not found') && !hasEnded(snapshot)) {
       throw new SchedulerError(`${snapshot.silence}\nThis run can only be waited for on its cluster.`);
+    }
     silentLooks = snapshot.silence ? silentLooks + 1 : 0;
     const timeIsUp = Date.now() >= deadline;
     const ended = hasEnded(snapshot) && (!snapshot.silence || silentLooks >= SILENT_LOOKS || timeIsUp);
@@ -96,8 +97,9 @@ export async function finish(
       session.relay(event);
       if (event.type === 'command_started') move('pending', 'running');
       if (event.type === 'command_started') running.add(event.id);
-      if (event.type === 'command_ended')
+      if (event.type === 'command_ended') {
         move(running.delete(event.id) ? 'running' : 'pending', event.retrying ? 'pending' : event.state);
+      }
       session.relay({ type: 'progress', counts: { ...counts } });
     },
     session.signal,

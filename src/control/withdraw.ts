@@ -22,9 +22,10 @@ export async function withdraw(
         : own.flatMap(({ id }) => id ?? []),
     );
     const job = alike[0]?.job;
-    if (job)
+    if (job) {
       await (
         await session.schedulerFor({ ...snapshot.settings, scheduler: job.scheduler })
       ).cancel(ids, job.receipt?.cluster, only);
+    }
   }
 }

@@ -78,20 +78,22 @@ class Parser {
 
   finish(): StageDraft[] {
     const { errors, warnings } = this.findings;
-    if (this.task)
+    if (this.task) {
       warnings.push({
         place: this.task.place,
         message: 'no command follows this #TASK line',
         mend: 'Move it above its command.',
       });
+    }
     if (this.block && !this.block.isEmpty && this.commandCount > 0) {
       const place = Object.values(this.block.layer.origins)[0] ?? this.block.deps?.[0]?.place;
-      if (place)
+      if (place) {
         warnings.push({
           place,
           message: 'no command follows this #HPC line',
           mend: 'Move it above the commands that it is for.',
         });
+      }
     }
     if (this.commandCount === 0 && errors.length === 0) {
       errors.push({

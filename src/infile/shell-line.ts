@@ -39,8 +39,9 @@ export function scanLine(line: string, openQuote = ''): LineEnd {
 
   const code = bare.trimEnd();
   const ending = code.slice(-2);
-  if (ending === '&&' || ending === '|&' || ending.endsWith('|'))
+  if (ending === '&&' || ending === '|&' || ending.endsWith('|')) {
     return { kind: 'operator', text: line, quote };
+  }
   if (!/(?<![<>;])&$/.test(ending)) return { kind: 'complete', text: line, quote };
   return {
     kind: 'ampersand',

@@ -35,8 +35,9 @@ export async function checkSyntax(stages: StageDraft[], source: string): Promise
     const complaint = await complaintAbout(script);
     if (!complaint) return;
     if (suspects.length === 1) {
-      for (const command of suspects.flat().slice(0, MOST_ERRORS))
+      for (const command of suspects.flat().slice(0, MOST_ERRORS)) {
         problems.push(describe(command, source, complaint));
+      }
       return;
     }
     const half = Math.ceil(suspects.length / 2);
@@ -44,8 +45,9 @@ export async function checkSyntax(stages: StageDraft[], source: string): Promise
     await search(suspects.slice(half));
   };
   const shapes = [...byShape.values()];
-  for (let first = 0; first < shapes.length; first += SHAPES_AT_ONCE)
+  for (let first = 0; first < shapes.length; first += SHAPES_AT_ONCE) {
     await search(shapes.slice(first, first + SHAPES_AT_ONCE));
+  }
   return problems;
 }
 

@@ -63,17 +63,20 @@ export class Group {
     const layer = toLayer({ ...options, jobname: name }, name);
     const problems: Problem[] = [];
     const place = { source: `stage ${name}` };
-    if (!name || this.stages.has(name))
+    if (!name || this.stages.has(name)) {
       problems.push({ place, message: 'each stage needs a name of its own' });
-    if (typeof command !== 'string' || command.trim() === '' || command.includes('\0'))
+    }
+    if (typeof command !== 'string' || command.trim() === '' || command.includes('\0')) {
       problems.push({ place, message: 'the command must be a text of shell' });
+    }
     for (const key of Object.keys(layer.given) as Key[]) {
-      if (['invocation', 'run'].includes(TABLE[key].scope))
+      if (['invocation', 'run'].includes(TABLE[key].scope)) {
         problems.push({
           place,
           message: `${key} applies to the whole group`,
           mend: 'Give it to new Group().',
         });
+      }
     }
     const task: Task = {};
     for (const [key, value] of Object.entries<FileList | Record<string, string> | undefined>(files)) {

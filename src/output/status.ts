@@ -107,8 +107,9 @@ export function formatWaits(style: Style, { statuses, run }: Snapshot, onlyStuck
       const { job, waitReason = '' } = byId(alike, 1);
       const { words, stuck } = explainWait(waitReason);
       const line = `${plural(alike.length, 'batch')} of ${clip(byId(run.plan.stages, job.stage).name, 24)}: ${words}${waitReason ? ` (${clip(waitReason, 80)})` : ''}`;
-      if (stuck)
+      if (stuck) {
         return `${line}\n  ${style.paint.red('This will never clear by itself.')} Mend it, or cancel and resume with other settings.`;
+      }
       return onlyStuck ? [] : line;
     },
   );
@@ -184,25 +185,28 @@ function formatAdvice({
   const { dir } = run.paths;
   const lines: string[] = [];
   const due = statuses.filter((status) => status.due).length;
-  if (silence)
+  if (silence) {
     lines.push(
       `The scheduler did not answer, so the state of unfinished jobs is unknown:\n  ${clip(silence, 300)}`,
     );
+  }
   if (halted === 'aborted') lines.push('A failure under failure_action=abort_group stopped the run.');
-  if (ledger.trouble && (due > 0 || !automatic))
+  if (ledger.trouble && (due > 0 || !automatic)) {
     lines.push(
       `Automatic submission has stopped (some sites' compute nodes may not submit):\n${printable(ledger.trouble).split('\n').slice(0, 4).join('\n').replace(/^/gm, '  ')}`,
     );
+  }
 
   const followUp = followUps.findLast(({ phase }) => phase !== 'ended');
   if (state === 'planned') lines.push(`Nothing has been submitted. To run it: ${suggestion('resume', dir)}`);
   else if (due > 0 && !automatic) lines.push(`${plural(due, 'command')} never got a job.`);
-  else if (due > 0 && followUp)
+  else if (due > 0 && followUp) {
     lines.push(`Follow-up job ${followUp.id} will submit ${plural(due, 'more command')}.`);
-  else if (due > 0 && !ledger.busy)
+  } else if (due > 0 && !ledger.busy) {
     lines.push(
       `No follow-up job is queued to submit ${plural(due, 'more command')}. To do that from here: ${suggestion('wait', dir)}`,
     );
+  }
 
   if (state === 'failed' || state === 'cancelled') {
     const more = [

@@ -26,12 +26,13 @@ export function buildPlan(drafts: StageDraft[], findings: Findings): Plan {
 function refuseTasks({ commands, place }: StageDraft, { errors }: Findings): void {
   for (const { line, task = {} } of commands) {
     const key = Object.keys(task).find((each) => !['name', 'tags', 'failure_action'].includes(each));
-    if (key)
+    if (key) {
       errors.push({
         place: { source: place.source, line },
         message: `#TASK ${key} cannot work with custom_command`,
         mend: 'Drop one of the two.',
       });
+    }
   }
 }
 

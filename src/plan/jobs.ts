@@ -60,8 +60,9 @@ export function planJobs(plan: Plan, shares: Share[], circumstances: Circumstanc
         const room = Math.min(size ?? 1, ...quotas.map(({ name, room }) => room - (used.get(name) ?? 0)));
         const taken = alike.slice(start, start + Math.max(room, 0));
         const parents = holders.parentsOf(stage, taken, settings.serial);
-        if (taken.length === 0 || parents.afterok.length + parents.afterany.length > MOST_PARENTS)
+        if (taken.length === 0 || parents.afterok.length + parents.afterany.length > MOST_PARENTS) {
           return jobs;
+        }
 
         const number = firstNumber + jobs.length;
         const array = size !== undefined && taken.length >= circumstances.arrays.least;

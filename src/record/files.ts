@@ -62,8 +62,9 @@ export function replaceFile(path: string, content: string | Buffer, mode = 0o666
 export function replaceWithLines(path: string, lines: string[]): void {
   replaceBy(path, (draft) => {
     writeFileSync(draft, '');
-    for (let first = 0; first < lines.length; first += LINES_AT_ONCE)
+    for (let first = 0; first < lines.length; first += LINES_AT_ONCE) {
       appendFileSync(draft, `${lines.slice(first, first + LINES_AT_ONCE).join('\n')}\n`);
+    }
   });
 }
 
@@ -108,8 +109,9 @@ export function readBytes(path: string, start: number, length: number): Buffer {
   try {
     const bytes = Buffer.alloc(Math.max(0, Math.min(length, fstatSync(fd).size - start)));
     let done = 0;
-    for (let got = 1; got > 0 && done < bytes.length; done += got)
+    for (let got = 1; got > 0 && done < bytes.length; done += got) {
       got = readSync(fd, bytes, done, bytes.length - done, start + done);
+    }
     return bytes.subarray(0, done);
   } finally {
     closeSync(fd);

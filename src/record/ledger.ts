@@ -61,8 +61,9 @@ export class Ledger {
     const turns = readLedgerTurns(paths);
     for (const { header, entries } of turns) {
       // Of another revision of the plan, only the job numbers matter: they are never used twice.
-      for (const entry of entries)
+      for (const entry of entries) {
         if (header?.revision === paths.revision || entry.type === 'queued') ledger.apply(entry);
+      }
     }
     ledger.busy = isHeld(turns.at(-1));
     return ledger;

@@ -191,10 +191,12 @@ function judge(evidence: Evidence, command: Command, holding: Holding, gate: Gat
   const atWork = turn !== undefined && evidence.isLive(turn);
   const held = isHeld(task) || (atWork && (turn.header?.job ?? 0) >= fromJob);
 
-  if (last && last.job >= fromJob && (isVerdict(last.end) || !held))
+  if (last && last.job >= fromJob && (isVerdict(last.end) || !held)) {
     return judgeAttempt(evidence, status, last, ranIn);
-  if (last && !last.end && last.turn === turn && (atWork || (isHeld(ranIn) && ranIn?.phase !== 'pending')))
+  }
+  if (last && !last.end && last.turn === turn && (atWork || (isHeld(ranIn) && ranIn?.phase !== 'pending'))) {
     return { ...status, state: 'running' };
+  }
 
   if (evidence.halted === 'cancelled') status.state = 'cancelled';
   else if (gate.broken) status.state = 'blocked';

@@ -96,12 +96,13 @@ export class SshTransport implements Transport {
       new RegExp(`${BEGIN}\\n(.*)\\n${END} (\\d+)`, 's').exec(reply.stdout) ?? [];
     const stderr = reply.stderr.split(BEGIN).at(-1)?.trim() ?? '';
     // A status above 128 from a signal is as unknown as a dropped line.
-    if (exitCode !== undefined)
+    if (exitCode !== undefined) {
       return {
         exitCode: ['137', '143'].includes(exitCode) ? undefined : Number(exitCode),
         stdout: stdout.replace(/\n$/, ''),
         stderr,
       };
+    }
     const why =
       stderr || (reply.exitCode === SSH_FAILED ? 'the connection was lost' : 'the shell there ended early');
     return { stdout: '', stderr: `ssh to ${this.target} failed: ${why}` };

@@ -23,13 +23,15 @@ export function fromTemplateToolkit(
     if (condition ?? list) open.push({ block: condition ? 'if' : 'each', line });
     if (condition) return `{{#if ${variable(condition)}}}`;
     if (list) return `{{#each ${variable(list)} as |${item}|}}`;
-    if (code === 'END')
+    if (code === 'END') {
       return open.length > 0 ? `{{/${open.pop()?.block}}}` : refuse(line, 'this END closes nothing');
+    }
     if (
       new RegExp(`^${NAME}$`).test(code) &&
       !/^(ELSE|STOP|LAST|NEXT|RETURN|CLEAR|TRY|CATCH|BLOCK|PERL)$/.test(code)
-    )
+    ) {
       return `{{${variable(code)}}}`;
+    }
     return refuse(
       line,
       `[% ${code} %] is not supported`,

@@ -60,8 +60,9 @@ export async function runProgram(call: Call, env: NodeJS.ProcessEnv, input?: str
     cancelSignal: call.signal,
     reject: false,
   });
-  if (result.code === 'ENOENT')
+  if (result.code === 'ENOENT') {
     return { exitCode: NOT_FOUND, stdout: '', stderr: `${program}: command not found` };
+  }
   const why = result.timedOut
     ? `\n${program} gave no answer in ${seconds} s`
     : result.exitCode === undefined

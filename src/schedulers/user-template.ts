@@ -55,12 +55,13 @@ export async function readUserTemplate(path: string, findings: Findings): Promis
       message: `not a valid Handlebars template: ${messageOf(error).split('\n').at(-1)}`,
     });
   }
-  if (!template.startsWith('#!'))
+  if (!template.startsWith('#!')) {
     findings.errors.push({
       place: at(1),
       message: 'a job script must start with #!',
       mend: 'Begin it with #!/bin/bash',
     });
+  }
   return template;
 }
 
@@ -90,7 +91,8 @@ class Uses extends Handlebars.Visitor {
   override PathExpression({ parts: [name], data, loc }: hbs.AST.PathExpression): void {
     if (name === 'COMMAND') this.runsCommands = true;
     const known = [...KNOWN, ...KNOWN_HELPERS];
-    if (name && !data && this.depth === 0 && !known.includes(name))
+    if (name && !data && this.depth === 0 && !known.includes(name)) {
       this.unknown.push({ name, line: loc.start.line, known });
+    }
   }
 }

@@ -18,8 +18,9 @@ export function escalated(
   const result = { ...settings, exclude: [...settings.exclude, ...unhealthyNodes] };
   const memory = memoryRungs(settings)[mem - 1];
   const time = timeRungs(settings)[walltime - 1];
-  if (memory)
+  if (memory) {
     Object.assign(result, { mem: undefined, mem_per_cpu: undefined, [memoryKey(settings)]: memory });
+  }
   if (time) result.walltime = time;
   result.nodelist = settings.nodelist.filter((node) => !unhealthyNodes.includes(node));
   return result;

@@ -128,8 +128,9 @@ const DEFAULTS = Object.fromEntries(
 export function resolveSettings(given: Given): Settings {
   const settings = { ...DEFAULTS, ...given };
   if (given.procs === undefined) settings.procs = Math.min(DEFAULTS.procs, settings.cpus_per_task);
-  if (given.cpus_per_task === undefined)
+  if (given.cpus_per_task === undefined) {
     settings.cpus_per_task = Math.max(DEFAULTS.cpus_per_task, settings.procs);
+  }
   if (settings.serial) settings.procs = 1;
   if (settings.slurm_decides) Object.assign(settings, { partition: undefined, nodelist: [] });
   if (settings.scheduler === 'local') {

@@ -36,8 +36,9 @@ function readClass(name: string, body: unknown): StorageClass {
   };
   const transfer = (key: string) => {
     const how = field(key, field('method', 'copy'));
-    if (how === 'copy' || how === 'rsync' || (/{{\s*from\s*}}/.test(how) && /{{\s*to\s*}}/.test(how)))
+    if (how === 'copy' || how === 'rsync' || (/{{\s*from\s*}}/.test(how) && /{{\s*to\s*}}/.test(how))) {
       return how;
+    }
     throw new BadValue(
       `${key} of class "${name}" must be copy, rsync, or a command with {{from}} and {{to}}`,
     );

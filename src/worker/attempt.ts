@@ -52,9 +52,9 @@ export async function runCommand(
     log.finish(status, verdict.detail);
 
     const end: EndEntry = { type: 'end', command: id, time: Date.now(), ...verdict };
-    if (end.outcome === 'failed' && retries < settings.retries && end.reason !== 'missing_input')
+    if (end.outcome === 'failed' && retries < settings.retries && end.reason !== 'missing_input') {
       end.retrying = true;
-    else if (end.outcome === 'failed' && settings.failure_action === 'ignore') end.ignored = true;
+    } else if (end.outcome === 'failed' && settings.failure_action === 'ignore') end.ignored = true;
     else if (isSuccess(end) && settings.keep_logs === 'failed') end.logDropped = true;
     context.record(end);
     if (end.logDropped) rmSync(log.path, { force: true });
@@ -91,8 +91,9 @@ async function attempt(
   const result = await context.run(wrapCommand(command.text, settings), log.path, settings.timeout);
   let verdict = verdictOn(result, settings);
   // What srun's own process used says nothing about its step.
-  if (usesSrun(settings))
+  if (usesSrun(settings)) {
     verdict = { ...verdict, ...stepKill(verdict, log), cpuSeconds: undefined, maxRssBytes: undefined };
+  }
   const outputTrouble = verdict.outcome === 'succeeded' ? await files?.finishWriting() : undefined;
   return {
     status: result.status,
@@ -111,15 +112,17 @@ export function verdictOn(
 ): Verdict {
   const facts = { exitCode: signal || lost ? undefined : status, signal, cpuSeconds, maxRssBytes };
   if (cutShort === 'stop') return { ...facts, ...INTERRUPTED };
-  if (cutShort)
+  if (cutShort) {
     return {
       ...facts,
       outcome: 'failed',
       reason: 'timeout',
       detail: `timed out after ${describeDuration(timeout)}`,
     };
-  if (lost)
+  }
+  if (lost) {
     return { ...facts, outcome: 'failed', reason: 'lost', detail: 'the shell that started it was killed' };
+  }
   if (signal) return { ...facts, outcome: 'failed', reason: 'signal', detail: `killed by ${signal}` };
   if (status !== 0) return { ...facts, outcome: 'failed', reason: 'exit' };
   const detail = leftoversKilled

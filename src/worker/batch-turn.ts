@@ -103,8 +103,9 @@ export class BatchTurn {
       entry.type === 'end'
         ? entry.outcome === 'failed' && !entry.retrying
         : entry.type === 'not_started' && entry.why === 'setup';
-    if (failed && (command.task?.failure_action ?? order.settings.failure_action) === 'abort_group')
+    if (failed && (command.task?.failure_action ?? order.settings.failure_action) === 'abort_group') {
       touch(place.paths.aborted);
+    }
   }
 
   /** Says whether the whole batch has now passed, this job's commands and any others. */

@@ -59,8 +59,9 @@ export class Batch {
     const { place, prerequisites, order, allowance } = this.job;
     const ready = new Set<Command>();
     for (const command of commands) {
-      if ((await prerequisites.met(command, order)) && (await this.mayFollow(command, commands, ready)))
+      if ((await prerequisites.met(command, order)) && (await this.mayFollow(command, commands, ready))) {
         ready.add(command);
+      }
     }
     const ticket = await allowance.acquire();
     const slot = await place.slots.tickets.acquire();
@@ -133,8 +134,9 @@ export class Batch {
         { text: healthcheck, variables: 'SLURMRUNNER_ID=0', log },
         HEALTHCHECK_SECONDS,
       );
-      if (status !== 0)
+      if (status !== 0) {
         return { why: 'unhealthy', detail: `the healthcheck failed on ${place.node} (exit ${status})`, log };
+      }
     }
     if (place.failedStep) return { why: 'setup', detail: `${place.failedStep} failed` };
     try {

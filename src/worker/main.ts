@@ -45,12 +45,15 @@ async function main(): Promise<number> {
     jobId: parent?.id ?? (values.id || undefined),
     failedStep: values['failed-step'],
   };
-  if (values.one)
+  if (values.one) {
     return workOne(first, values.one.split(':').map(Number), { ...options, emit: () => undefined });
-  if (existsSync(paths.cancelled))
+  }
+  if (existsSync(paths.cancelled)) {
     throw new Error('this run was cancelled. To go on with it: slurmrunner resume');
-  if (readRevision(dir) > first.revision)
+  }
+  if (readRevision(dir) > first.revision) {
     throw new Error('this job belongs to an older version of the infile');
+  }
 
   const warn = (message: string) => {
     if (parent) parent.emit({ type: 'warning', message });
@@ -76,10 +79,11 @@ function narrowToIndex(order: Order, index: string | undefined): Order {
 function stopOnSignals(): AbortController {
   const stopper = new AbortController();
   setMaxListeners(0, stopper.signal);
-  for (const signal of ['SIGTERM', 'SIGINT', 'SIGHUP', 'SIGXCPU'])
+  for (const signal of ['SIGTERM', 'SIGINT', 'SIGHUP', 'SIGXCPU']) {
     process.on(signal, () => {
       stopper.abort();
     });
+  }
   // Schedulers send these as warnings. Node would start its debugger, or die.
   for (const signal of ['SIGUSR1', 'SIGUSR2']) process.on(signal, () => undefined);
   return stopper;

@@ -51,8 +51,9 @@ export class Prerequisites {
     tasks: JobTask[],
     private readonly stop: AbortSignal,
   ) {
-    for (const { batch, commands } of tasks)
+    for (const { batch, commands } of tasks) {
       this.own.set(batch, commands === undefined ? 'all' : new Set(fromRanges(commands)));
+    }
   }
 
   async met({ needs }: Command, order: Order): Promise<boolean> {

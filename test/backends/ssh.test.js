@@ -16,8 +16,9 @@ async function freePort() {
 async function connect(ws, onTestFinished, mounts = 'true') {
   const { home } = ws;
   const port = await freePort();
-  for (const key of ['host', 'user'])
+  for (const key of ['host', 'user']) {
     await ws.exec('ssh-keygen', ['-q', '-t', 'ed25519', '-N', '', '-f', `${home}/${key}`]);
+  }
   await execa('install', ['-m', '600', `${home}/host`, `${home}/host.root`]);
   ws.write(
     `${home}/remote/.bash_profile`,
@@ -50,8 +51,9 @@ async function connect(ws, onTestFinished, mounts = 'true') {
     'ssh',
     `exec /usr/bin/ssh -F none -i ~/user -o StrictHostKeyChecking=no -o UserKnownHostsFile=~/known -o LogLevel=ERROR "$@"`,
   );
-  for (const tool of ['sbatch', 'squeue', 'scancel'])
+  for (const tool of ['sbatch', 'squeue', 'scancel']) {
     ws.tool(tool, 'echo "not on a workstation" >&2; exit 1');
+  }
   ws.flags.push('--connect', `ssh://hpcuser@127.0.0.1:${port}`);
   return { logins: async () => (await log()).match(/Accepted publickey/g).length };
 }

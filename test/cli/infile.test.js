@@ -116,8 +116,9 @@ describe('an infile', () => {
     expect([exitCode, stdout, ws.exists('logs')]).toEqual([2, '', false]);
     expect(reports).toHaveLength(cases.length);
     cases.forEach(([line, words], index) => {
-      for (const part of [`cmds.in:${index + 1}: error`, `| ${line}`, words])
+      for (const part of [`cmds.in:${index + 1}: error`, `| ${line}`, words]) {
         expect(reports[index]).toContain(part);
+      }
     });
   });
 

@@ -311,8 +311,9 @@ describe('a local run', () => {
         })
       ).stdout;
     expect(await onTerminal()).toContain('\x1b[36m1 running');
-    for (const env of [{ NO_COLOR: '1' }, { CI: 'true' }])
+    for (const env of [{ NO_COLOR: '1' }, { CI: 'true' }]) {
       expect(await onTerminal(env)).toMatch(/^Run \S+ succeeded: 1 succeeded\s*$/);
+    }
   });
 
   test('refuses an outdir that it cannot write', async ({ local }) => {

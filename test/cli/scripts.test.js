@@ -26,8 +26,9 @@ describe('job scripts', () => {
         .replaceAll(ws.dir, '/CWD')
         .replace(/engine\/\w+/g, 'engine/BUILD')
         .replace(/(-N j\S+\.)\w{6}/, '$1DIGEST');
-    for (const { script, stage } of jobs)
+    for (const { script, stage } of jobs) {
       await expect(general(ws.read(script))).toMatchFileSnapshot(`../golden/${name}-${stage}.sh`);
+    }
     needsHost(skip);
     const start = ws.list(run).find((file) => file.endsWith('start.sh'));
     expect(

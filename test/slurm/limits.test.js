@@ -28,8 +28,9 @@ describe.concurrent('the check before submitting', () => {
   test('runs alone with --nosubmit --check, in as many calls for any number of like stages', async ({
     slurm,
   }) => {
-    for (const tool of ['sbatch', 'scontrol', 'sinfo', 'sacctmgr', 'squeue'])
+    for (const tool of ['sbatch', 'scontrol', 'sinfo', 'sacctmgr', 'squeue']) {
       slurm.tool(tool, `echo ${tool} >> trace; exec /usr/bin/${tool} "$@"`);
+    }
     const stages = Array.from({ length: 30 }, (_, index) => `#HPC jobname=s${index}\ntrue`);
     expect([(await slurm.submit(stages, '--nosubmit', '--check')).exitCode, slurm.trace().length]).toEqual([
       0, 7,

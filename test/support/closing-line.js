@@ -11,10 +11,11 @@ export default class ClosingLine {
     const failed = count('failed') + broken + (strict ? skipped : 0);
     if (failed > 0) process.exitCode = 1;
     process.on('exit', () => {
-      if (skipped > 0)
+      if (skipped > 0) {
         console.log(
           `WARNING: ${skipped} TESTS WERE SKIPPED. Those that use real schedulers need root on Debian.`,
         );
+      }
       console.log(
         `${count('passed')} passed, ${failed} failed${skipped > 0 && !strict ? `, ${skipped} skipped` : ''}`,
       );

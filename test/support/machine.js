@@ -29,8 +29,9 @@ export default async function setup(project) {
   };
   try {
     const canHost = process.getuid() === 0 && existsSync('/etc/debian_version');
-    if (!canHost && process.env.CI === 'true')
+    if (!canHost && process.env.CI === 'true') {
       throw new Error('CI needs root on Debian, for the real schedulers');
+    }
     const [installed, hosted] = await Promise.all([install(root), canHost ? host(root, stops) : {}]);
     project.provide('machine', { root, ...installed, ...hosted });
   } catch (error) {
@@ -52,8 +53,9 @@ async function install(root) {
 
 async function host(root, stops) {
   await execa(support('install-tools'), PACKAGES, { stderr: 'inherit' });
-  if ((await execa('id', ['hpcuser'], { reject: false })).failed)
+  if ((await execa('id', ['hpcuser'], { reject: false })).failed) {
     await execa('useradd', ['--create-home', '--shell', '/bin/bash', 'hpcuser']);
+  }
   const id = async (flag) => Number((await execa('id', [flag, 'hpcuser'])).stdout);
 
   const start = async (script, name, env) => {

@@ -40,8 +40,9 @@ const exitOf = (job) =>
     .at(-1).exit;
 
 function qsub() {
-  if (args[0] === '--version')
+  if (args[0] === '--version') {
     return torque ? console.error('Version: 6.1.3\nCommit: abc') : console.log('pbs_version = 23.06.06');
+  }
   const script = fs.readFileSync(args.at(-1), 'utf8');
   const directives = [...script.matchAll(/^#PBS (.*)/gm)].flatMap(([, line]) =>
     line.match(/(?:"[^"]*"|\\.|\S)+/g),
@@ -52,16 +53,18 @@ function qsub() {
   if (option(torque ? '-J' : '-t').length > 0) refuse('qsub: invalid option', 2);
   const range = option(torque ? '-t' : '-J').at(-1);
   const [, first = 0, last = 0, throttle] = /^(\d+)-(\d+)(?:%(\d+))?$/.exec(range) ?? [];
-  if (range && !torque && Number(last) <= Number(first))
+  if (range && !torque && Number(last) <= Number(first)) {
     refuse('qsub: illegal -J value\nusage: qsub [-a date_time]', 2);
+  }
   if (/[^\w.+-]/.test(option('-N').at(-1))) refuse('qsub: illegal -N value', 2);
   if (option('-q').some((queue) => queue !== 'workq')) refuse('qsub: Unknown queue', 170);
   const resources = option('-l').join(',');
   if (
     /mem=(?!\d+[kmg]b)|walltime=(?![\d:]+(,|$))/.test(resources) ||
     resources.includes(torque ? 'select=' : 'ppn=')
-  )
+  ) {
     refuse('qsub: Illegal attribute or resource value', 166);
+  }
   const depend = (option('-W').at(-1)?.replace('depend=', '').split(',') ?? []).flatMap((part) =>
     part
       .split(':')
@@ -70,18 +73,20 @@ function qsub() {
   );
   if (
     depend.some(({ type, id }) => /\[\d/.test(id) || type.endsWith('array') !== (torque && id.includes('[]')))
-  )
+  ) {
     refuse('qsub: illegal -W value', 2);
+  }
 
   const indices = Array.from({ length: last - first + 1 }, (_, offset) => Number(first) + offset);
   const queued = allJobs().flatMap((job) => job.indices.filter((index) => taskOf(job, index).state !== 'F'));
-  if (queued.length + indices.length > quota)
+  if (queued.length + indices.length > quota) {
     refuse(
       torque
         ? 'qsub: Maximum number of jobs already in queue'
         : "qsub: would exceed complex's per-user limit",
       38,
     );
+  }
 
   let number = 0;
   while (fs.mkdirSync(`${home}/${number}.spool`, { recursive: true }) === undefined) number++;
@@ -105,12 +110,13 @@ function qsub() {
   };
   save(`${number}.job`, job);
   if (orphan && !torque) save(`${number}.deleted`, true);
-  if (!orphan && !job.held)
+  if (!orphan && !job.held) {
     spawn(process.execPath, [__filename, 'serve', number], {
       detached: true,
       stdio: 'ignore',
       cwd: '/',
     }).unref();
+  }
   console.log(idOf(job));
 }
 
@@ -150,11 +156,12 @@ async function runTask(job, index) {
     const late = Date.now() - began > job.seconds * 1000;
     if (imposed || !(late || isDeleted(job, index))) continue;
     imposed = late ? (torque ? -11 : -29) : 271;
-    if (late)
+    if (late) {
       fs.writeSync(
         output,
         `=>> PBS: job killed: walltime ${job.seconds + 1} exceeded limit ${job.seconds}\n`,
       );
+    }
     child.kill();
   }
   fs.copyFileSync(
@@ -167,8 +174,9 @@ async function runTask(job, index) {
 function qstat() {
   const ids = args.filter((arg) => !arg.startsWith('-'));
   if (args.includes('-x') && torque) return console.log('<Data></Data>');
-  if (args.includes('-x') && !history)
+  if (args.includes('-x') && !history) {
     return console.error(`qstat: PBS is not configured to maintain job history ${ids[0]}`);
+  }
   for (const id of ids) {
     const job = load(`${parseInt(id)}.job`);
     if (!isKnown(job)) {

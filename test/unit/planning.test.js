@@ -191,8 +191,9 @@ describe('for any infile', () => {
                   !ended.has(batch) &&
                   !running.includes(batch) &&
                   batchesBefore(batch).every((other) => ended.has(other))
-                )
+                ) {
                   running.push(batch);
+                }
               }
             }
             expect(running.length).toBeLessThanOrEqual(max_concurrent + 1);

@@ -100,7 +100,8 @@ test.each([
 ])('the ladder of %j climbs and ends', (given, cause, key, rungs) => {
   const settings = resolveSettings(given);
   const climbed = [];
-  for (let step = {}; (step = escalate(settings, step, { cause }));)
+  for (let step = {}; (step = escalate(settings, step, { cause }));) {
     climbed.push(escalated(settings, step)[key]);
+  }
   expect(climbed).toEqual(rungs);
 });

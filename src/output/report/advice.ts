@@ -55,8 +55,9 @@ export function advise(measured: Measurements): Pick<StageUsage, 'advice' | 'not
 function lackOfData({ statuses, longestCommand }: Measurements): string | undefined {
   const count = (...states: string[]) => statuses.filter(({ state }) => states.includes(state)).length;
   if (count('pending', 'running') > 0) return 'no advice until the stage has ended';
-  if (count('succeeded') < statuses.length * LEAST_SHARE_SUCCEEDED)
+  if (count('succeeded') < statuses.length * LEAST_SHARE_SUCCEEDED) {
     return 'no advice: too few of its commands ran to success';
+  }
   return longestCommand < 1 ? 'no advice: its commands were too short to measure' : undefined;
 }
 

@@ -18,8 +18,9 @@ const WORST_FIRST: CommandState[] = [
 
 /** Stages from left to right, each in the column after the last of those that it waits for. */
 export function drawGraph({ run: { plan }, statuses }: Snapshot): string {
-  if (plan.stages.length > MOST_STAGES)
+  if (plan.stages.length > MOST_STAGES) {
     return element('p', {}, `With more than ${MOST_STAGES} stages, the graph is left out.`);
+  }
   const cells = new Map<number, { column: number; x: number; y: number }>();
   const heights: number[] = [];
   const [edges, boxes]: [string[], string[]] = [[], []];

@@ -38,7 +38,8 @@ export function formatReport(style: Style, snapshot: Snapshot, stages: StageUsag
     `Used / requested, for one batch:\n${table(style, [['Stage', 'Name', 'At once', 'CPUs', 'Memory', 'Time'], ...rows])}`,
     `For the next run, above each stage's first command:\n\n${formatAdvice(snapshot.run.manifest.infile, stages)}`,
   ];
-  if (stages.some(({ advice }) => advice.length > 0))
+  if (stages.some(({ advice }) => advice.length > 0)) {
     sections.push(style.paint.dim(HEADROOM.replace(', and ', ',\nand ')));
+  }
   return sections.join('\n\n');
 }

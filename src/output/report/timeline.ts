@@ -30,8 +30,9 @@ export function drawTimeline(snapshot: Snapshot): string {
     a.localeCompare(b, 'en', { numeric: true }),
   );
   const rest = nodes.splice(MOST_NODES);
-  if (rest.length > 0)
+  if (rest.length > 0) {
     nodes.push([`${rest.length} more nodes`, rest.flatMap(([, own]) => own).sort((a, b) => a.from - b.from)]);
+  }
   const height = nodes.length > 20 ? 4 : 11;
 
   let y = TOP;
@@ -145,9 +146,9 @@ function merged(bars: Bar[], gap: number): Bar[] {
     const joined: Bar[] = [];
     for (const bar of alike) {
       const last = joined.at(-1);
-      if (last && bar.from <= last.to + gap)
+      if (last && bar.from <= last.to + gap) {
         Object.assign(last, { to: Math.max(last.to, bar.to), title: `several, ${kind}` });
-      else joined.push({ ...bar });
+      } else joined.push({ ...bar });
     }
     return joined;
   });

@@ -74,8 +74,9 @@ export class Local implements Scheduler {
       });
     }
     const unused = FOR_CLUSTERS.filter((key) => key in given);
-    if (unused.length > 0)
+    if (unused.length > 0) {
       findings.warnings.push({ message: `a local run does not use ${unused.join(', ')}` });
+    }
   }
 
   async submit(): Promise<Answer> {

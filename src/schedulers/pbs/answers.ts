@@ -70,8 +70,9 @@ function toReport(state: string, exit: string, holds: string, comment: string, f
     const ending = ENDINGS[flavor][exit] ?? (Number(exit) < 0 ? 'node_failure' : undefined);
     return { phase: 'ended', ending, completed: exit === '0' };
   }
-  if (state === 'H')
+  if (state === 'H') {
     return { phase: 'pending', waitReason: holds.includes('u') ? 'JobHeldUser' : 'Dependency' };
+  }
   if (/^[QWT]$/.test(state)) return { phase: 'pending', waitReason: state === 'W' ? 'BeginTime' : comment };
   return { phase: state === 'E' ? 'ending' : 'running' };
 }

@@ -79,18 +79,21 @@ export class Pbs implements Scheduler {
     const keys = this.flavor === 'openpbs' ? [...SLURM_ONLY, 'constraint' as const] : SLURM_ONLY;
     warnUnsupported(layer, keys, 'on PBS', findings, "Give your site's own option in scheduler_args.");
     const { given, origins } = layer;
-    if (given.partition === 'auto')
+    if (given.partition === 'auto') {
       findings.warnings.push({
         place: origins.partition,
         message: "on PBS, queue=auto means the site's default queue",
       });
-    if (given.gpus && !/^\d+$/.test(given.gpus))
+    }
+    if (given.gpus && !/^\d+$/.test(given.gpus)) {
       findings.errors.push({ place: origins.gpus, message: 'on PBS, gpus must be a plain number' });
-    if (given.healthcheck)
+    }
+    if (given.healthcheck) {
       findings.warnings.push({
         place: origins.healthcheck,
         message: 'PBS cannot exclude a node, so a batch may come back to one that failed the healthcheck',
       });
+    }
   }
 
   vetDirectory(dir: string): Problem | undefined {
@@ -160,8 +163,9 @@ export class Pbs implements Scheduler {
   async cancel(ids: string[]): Promise<void> {
     for (const some of chunks(ids, 1000)) {
       const reply = await this.transport.call({ argv: ['qdel', ...some] });
-      if (reply.exitCode !== 0 && !onlySays(reply.stderr, TOO_LATE))
+      if (reply.exitCode !== 0 && !onlySays(reply.stderr, TOO_LATE)) {
         throw new SchedulerError(`qdel failed: ${wordsOf(reply)}`);
+      }
     }
   }
 
@@ -186,8 +190,9 @@ export class Pbs implements Scheduler {
       this.keepsHistory = false;
       return this.qstat(ids);
     }
-    if (reply.exitCode !== 0 && !onlySays(reply.stderr, TOO_LATE))
+    if (reply.exitCode !== 0 && !onlySays(reply.stderr, TOO_LATE)) {
       throw new SchedulerError(`qstat failed: ${wordsOf(reply)}`);
+    }
     return readQstat(reply.stdout, this.flavor);
   }
 }

@@ -66,11 +66,12 @@ export function identityOptions(request: JobRequest, flavor: Flavor): string[][]
     ['-S', '/bin/bash'],
     ['-V'],
   ];
-  if (array)
+  if (array) {
     options.push([
       flavor === 'openpbs' ? '-J' : '-t',
       `0-${array.count - 1}${array.throttle ? `%${array.throttle}` : ''}`,
     ]);
+  }
   const depend = dependencies(request, flavor);
   if (depend) options.push(['-W', `depend=${depend}`]);
   if (delaySeconds) options.push(['-a', startTime(delaySeconds)]);

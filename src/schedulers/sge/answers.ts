@@ -9,10 +9,12 @@ export function readSubmission(reply: Reply): Answer {
   const id = [...reply.stdout.matchAll(/^(\d+)(?:\.\d+-\d+:\d+)?\s*$/gm)].at(-1)?.[1];
   const words = wordsOf(reply);
   if (reply.exitCode === 0 && id) return { outcome: 'queued', receipt: { id }, remarks: reply.stderr };
-  if (!reply.exitCode || /failed receiving gdi request|timeout/i.test(words))
+  if (!reply.exitCode || /failed receiving gdi request|timeout/i.test(words)) {
     return { outcome: 'unknown', words };
-  if (reply.exitCode === QUOTA_EXIT || /only \d+ jobs are allowed/.test(words))
+  }
+  if (reply.exitCode === QUOTA_EXIT || /only \d+ jobs are allowed/.test(words)) {
     return { outcome: 'quota', words };
+  }
   if (/more than \d+ tasks/.test(words)) return { outcome: 'array_too_large', words };
   return {
     outcome: /unable to (send message to|contact) qmaster|commlib error/.test(words) ? 'passing' : 'refused',

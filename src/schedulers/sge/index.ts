@@ -78,11 +78,12 @@ export class GridEngine implements Scheduler {
       "Give your site's own option in scheduler_args.",
     );
     const { given, origins } = layer;
-    if (given.partition === 'auto')
+    if (given.partition === 'auto') {
       findings.warnings.push({
         place: origins.partition,
         message: 'on Grid Engine, queue=auto means any queue',
       });
+    }
     if (given.afterok?.length) {
       findings.errors.push({
         place: origins.afterok,
@@ -155,8 +156,9 @@ export class GridEngine implements Scheduler {
   async cancel(ids: string[]): Promise<void> {
     for (const some of chunks(ids, 1000)) {
       const reply = await this.transport.call({ argv: ['qdel', ...some] });
-      if (reply.exitCode !== 0 && !/does not exist|already in deletion/.test(wordsOf(reply)))
+      if (reply.exitCode !== 0 && !/does not exist|already in deletion/.test(wordsOf(reply))) {
         throw new SchedulerError(`qdel failed: ${wordsOf(reply)}`);
+      }
     }
   }
 

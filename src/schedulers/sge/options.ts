@@ -21,8 +21,9 @@ export function identityOptions(request: JobRequest): string[][] {
     ['-o', '/dev/null'],
     ['-wd', '/'],
   ];
-  if (array)
+  if (array) {
     options.push(['-t', `1-${array.count}`], ...(array.throttle ? [['-tc', String(array.throttle)]] : []));
+  }
   const parents = new Set([...afterok, ...afterany].map(({ id }) => id));
   if (parents.size > 0) options.push(['-hold_jid', [...parents].join(',')]);
   if (delaySeconds) options.push(['-a', startTime(delaySeconds)]);

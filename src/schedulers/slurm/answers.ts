@@ -71,8 +71,9 @@ function toReport(stateText: string, end: string, reason = ''): TaskReport {
       completed: state === 'COMPLETED',
     };
   }
-  if (WAITING.includes(state))
+  if (WAITING.includes(state)) {
     return { phase: 'pending', ending: doomed, waitReason: /HOLD|EXIT/.test(state) ? state : reason };
+  }
   return { phase: state === 'COMPLETING' ? 'ending' : 'running' };
 }
 

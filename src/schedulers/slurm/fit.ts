@@ -18,8 +18,9 @@ export function findMisfit(site: Site, settings: Settings): Misfit | undefined {
   if (
     site.partitions.length === 0 ||
     settings.scheduler_args.some((word) => /^(-[pAqtcN]|--(part|acc|qos|time|cpus|mem|nodes))/.test(word))
-  )
+  ) {
     return undefined;
+  }
   const known = site.partitions.map(({ name }) => name);
   if (settings.partition === 'auto') {
     const [biggest] = site.partitions.toSorted((a, b) => b.nodes.length - a.nodes.length);
@@ -130,8 +131,9 @@ function nodeMisfit(settings: Settings, { name, nodes, maxNodes = Infinity }: Pa
   }
   const [needs, keys] = [needsPerNode(settings), keysOf(settings)];
   let fitting = nodes.filter((node) => !settings.exclude.includes(node.name));
-  if (fitting.length === 0)
+  if (fitting.length === 0) {
     return { key: 'exclude', message: `exclude leaves no node in ${name}`, mend: 'Exclude fewer.' };
+  }
   for (const resource of ['cpus', 'megabytes', 'gpus'] as const) {
     const most = largest(fitting, (node) => node[resource]);
     const show = (amount: number) => (resource === 'megabytes' ? formatSize(amount) : amount);
@@ -150,12 +152,13 @@ function nodeMisfit(settings: Settings, { name, nodes, maxNodes = Infinity }: Pa
     fitting = fitting.filter((node) => node[resource] >= needs[resource]);
   }
   const tooSmall = settings.nodelist.find((wanted) => !fitting.some((node) => node.name === wanted));
-  if (tooSmall)
+  if (tooSmall) {
     return {
       key: 'nodelist',
       message: `node ${tooSmall} is excluded, or too small for this stage`,
       mend: 'Take it off the list.',
     };
+  }
   const most = Math.min(fitting.length, maxNodes);
   if ((settings.nodes_count ?? 1) <= most) return undefined;
   return {
@@ -210,8 +213,14 @@ function policyMisfit(settings: Settings, standing: Standing): Misfit | undefine
     }
   }
   const least = firstLimit(standing, (policy) => policy.least['gres/gpu']);
-  if (!least || perNode.gpus * nodes >= least.limit || settings.scheduler_args.length > 0 || settings.ntasks)
+  if (
+    !least ||
+    perNode.gpus * nodes >= least.limit ||
+    settings.scheduler_args.length > 0 ||
+    settings.ntasks
+  ) {
     return undefined;
+  }
   return {
     key: 'gpus',
     message: `${least.policy.label} takes only jobs with at least ${least.limit} GPUs`,

@@ -141,12 +141,13 @@ export class Slurm implements Scheduler {
       const settings = await this.tailor(resolveSettings(given));
       // The user's template may hold directives that we know nothing of.
       const misfit = settings.template_file && !settings.partition ? undefined : findMisfit(site, settings);
-      if (misfit)
+      if (misfit) {
         problems.push({
           place: origins[misfit.key] ?? (misfit.key === 'cpus_per_task' ? origins.procs : undefined),
           message: misfit.message,
           mend: misfit.mend,
         });
+      }
       const options = resourceOptions(settings, settings.nodelist[0]).flat();
       if (
         misfit ||
@@ -154,8 +155,9 @@ export class Slurm implements Scheduler {
         site.config.size === 0 ||
         tested.has(options.join(' ')) ||
         tested.size >= MOST_TEST_SUBMISSIONS
-      )
+      ) {
         continue;
+      }
       tested.add(options.join(' '));
       const argv = ['sbatch', '--test-only', ...options, '--wrap=true'];
       const reply = await this.transport.call({
@@ -178,8 +180,9 @@ export class Slurm implements Scheduler {
 
   async limits() {
     const site = await this.site();
-    if (site.config.size === 0)
+    if (site.config.size === 0) {
       throw new SchedulerError('scontrol show config got no answer from the Slurm controller');
+    }
     return describeLimits(this.transport, site, this.cluster);
   }
 

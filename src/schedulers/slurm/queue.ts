@@ -47,8 +47,9 @@ export async function queryJobs(
       const { tasks } = reports.get(job.number) ?? {};
       for (const { index, report, name, paths } of history.get(job.receipt?.id ?? '') ?? []) {
         // Accounting lags: only the controller can say that a job is still live.
-        if (name === job.name && paths === job.cwd && report.phase === 'ended' && !tasks?.has(index))
+        if (name === job.name && paths === job.cwd && report.phase === 'ended' && !tasks?.has(index)) {
           tasks?.set(index, report);
+        }
       }
     }
   }
@@ -72,8 +73,9 @@ export async function queryOutside(
 ): Promise<Map<string, OutsideState>> {
   const jobs = `--jobs=${unique(ids.map((id) => id.split('_')[0])).join(',')}`;
   const reply = await transport.call(queryCall([...SQUEUE, jobs], cluster));
-  if (reply.exitCode !== 0 && !reply.stderr.includes('Invalid job id'))
+  if (reply.exitCode !== 0 && !reply.stderr.includes('Invalid job id')) {
     throw new SchedulerError(`squeue failed: ${wordsOf(reply)}`);
+  }
   const queued = readSqueue(reply.stdout);
   const past = (await askSacct(transport, [jobs], cluster)).filter(
     (row) =>
