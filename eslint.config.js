@@ -22,6 +22,7 @@ const MAY_USE_TYPES = {
   infile: ['plan'],
   worker: ['settings', 'plan'],
   output: ['plan', 'record', 'schedulers', 'control'],
+  library: ['record'],
   cli: ['record'],
 };
 

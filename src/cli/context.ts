@@ -1,12 +1,14 @@
+import { resolve } from 'node:path';
 import type { Command } from 'commander';
 import { InputError } from '../common/errors.js';
-import { failuresOf, locateRun } from '../control/inspect.js';
+import { failuresOf, locateRun, submittedBehind } from '../control/inspect.js';
 import type { Snapshot } from '../control/observe.js';
 import type { Session } from '../control/session.js';
 import type { WatchOptions } from '../control/watch.js';
 import { statusJson } from '../output/json.js';
 import type { Narrator } from '../output/progress.js';
 import { formatEnding, formatWaits } from '../output/status.js';
+import { suggestion } from '../output/style.js';
 import type { Run } from '../record/run.js';
 import { withConfigFiles } from '../settings/config.js';
 import type { Kind } from '../settings/kinds.js';
@@ -54,7 +56,15 @@ export async function namedDirectory({ command }: Context): Promise<string> {
 }
 
 export async function namedRun(context: Context): Promise<Run> {
-  return locateRun(await namedDirectory(context));
+  const dir = await namedDirectory(context);
+  const run = locateRun(dir);
+  const hidden = resolve(dir) === run.paths.dir ? undefined : submittedBehind(run);
+  if (hidden) {
+    context.narrator.say(
+      `The latest run is a dry run. For the last real one: ${suggestion(context.command.name(), hidden)}`,
+    );
+  }
+  return run;
 }
 
 /** Reads an option's value as a setting's would be read. */

@@ -53,6 +53,14 @@ export function takeSettings(
       throw new InputError({ place, message: 'this subcommand does not take that option' });
     }
 
+    if (spelling.key === 'infile' && layer.given.infile !== undefined) {
+      throw new InputError({
+        place,
+        message: 'a run has one infile',
+        mend: 'Join them: cat a.in b.in | slurmrunner --infile -',
+      });
+    }
+
     const { kind } = TABLE[spelling.key];
     const isSwitch = kind === toggle || spelling.implies !== undefined;
     const next = queue[0];

@@ -7,7 +7,10 @@ import { formatFailures, formatStatus } from '../output/status.js';
 import { styleOf } from '../output/style.js';
 import { EXIT, namedRun, print, printJson, RUN_ARGUMENT, type Subcommand } from './context.js';
 
-const CLEAR_SCREEN = '\x1b[H\x1b[2J';
+/** Writes over the last frame: clearing the screen each time would fill the scrollback with frames. */
+function frame(text: string, isFirst: boolean): string {
+  return `${isFirst ? '\x1b[2J' : ''}\x1b[H${text.replace(/$/gm, '\x1b[K')}\x1b[J`;
+}
 
 export const statusCommand: Subcommand = {
   define: () =>
@@ -32,7 +35,7 @@ export const statusCommand: Subcommand = {
       const text = failed
         ? formatFailures(style, snapshot, failures) || 'No command has failed.'
         : formatStatus(style, snapshot, failures);
-      if (text !== shown) print((watching && style.live ? CLEAR_SCREEN : shown && '\n') + text);
+      if (text !== shown) print(watching && style.live ? frame(text, !shown) : (shown && '\n') + text);
       shown = text;
     };
 

@@ -1,7 +1,11 @@
 // What the views need from the files of a run, gathered so that they read none themselves.
+import { dirname } from 'node:path';
 import { InputError } from '../common/errors.js';
 import { lastOutput } from '../record/command-log.js';
+import { Ledger } from '../record/ledger.js';
 import { findRun, listRuns, noRuns } from '../record/outdir.js';
+import { RunPaths } from '../record/paths.js';
+import { readRevision } from '../record/revision.js';
 import { openRun, type Run } from '../record/run.js';
 import type { CommandStatus } from '../record/states.js';
 import type { SiteLimits } from '../schedulers/types.js';
@@ -11,6 +15,12 @@ import type { Session } from './session.js';
 
 export function locateRun(path: string): Run {
   return openRun(findRun(path));
+}
+
+/** If this run is only a dry run, the latest one beside it that was submitted. */
+export function submittedBehind({ paths }: Run): string | undefined {
+  const wasSubmitted = (dir: string) => Ledger.read(new RunPaths(dir, readRevision(dir))).jobs.length > 0;
+  return wasSubmitted(paths.dir) ? undefined : listRuns(dirname(paths.dir)).findLast(wasSubmitted);
 }
 
 export function runsIn(outdir: string): string[] {

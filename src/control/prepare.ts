@@ -5,6 +5,7 @@ import { readTextFile, sourceName } from '../common/text-file.js';
 import { parseInfile } from '../infile/parse.js';
 import { checkSyntax } from '../infile/syntax.js';
 import { buildPlan } from '../plan/build.js';
+import { findFileRaces } from '../plan/file-races.js';
 import type { Plan, StageDraft } from '../plan/types.js';
 import { replaceFile } from '../record/files.js';
 import type { RunPaths } from '../record/paths.js';
@@ -45,7 +46,9 @@ export async function readPlan(source: Source, layer: Layer, findings: Findings)
   if (resolveSettings(layer.given).syntax_check) {
     findings.errors.push(...(await checkSyntax(drafts, source.name)));
   }
-  return buildPlan(drafts, findings);
+  const plan = buildPlan(drafts, findings);
+  for (const race of findFileRaces(plan, source.name)) findings.warnings.push(race);
+  return plan;
 }
 
 /** Throws all the errors found so far with those in the stages' settings. Returns the templates, by path. */

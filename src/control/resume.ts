@@ -1,4 +1,7 @@
+import { resolve } from 'node:path';
 import { InputError } from '../common/errors.js';
+import { shellQuote } from '../common/shell.js';
+import { modifiedAt } from '../record/files.js';
 import { Ledger } from '../record/ledger.js';
 import type { Run } from '../record/run.js';
 import { readConfig } from '../settings/config.js';
@@ -35,12 +38,21 @@ export async function resume(opened: Run, flags: Layer, session: Session): Promi
   const templates = await vetSettings(layers, findings, session, plan ? layers : [overrides]);
   await vetCluster(layers, invocation, cwd, session);
 
+  if (!source) warnOfEdits(opened, session);
   saveTemplates(opened.paths, templates);
   const run =
     source && plan ? await revise(opened, { cwd, infile: source.name, settings, plan }, session) : opened;
   const { submit } = resolveSettings(invocation.given);
   if (submit) session.usePlugins(resolveSettings(layers[0]?.given ?? {}));
   return advance(run, session, { by: 'user', overrides, dry: !submit });
+}
+
+function warnOfEdits({ paths, manifest }: Run, session: Session): void {
+  if (modifiedAt(resolve(manifest.cwd, manifest.infile)) <= modifiedAt(paths.manifest)) return;
+  session.warn({
+    message: `${manifest.infile} has changed since this run read it, and the run keeps its old commands`,
+    mend: `To take the new ones, add --infile ${shellQuote(manifest.infile)}`,
+  });
 }
 
 function refuseUnchangeable({ given, origins }: Layer): void {

@@ -1,6 +1,7 @@
 // Moves a run to an edited infile, keeping the successes that still hold.
 import { byId, groupBy } from '../common/collections.js';
 import { InputError } from '../common/errors.js';
+import { plural } from '../common/words.js';
 import { commandsOf } from '../plan/build.js';
 import type { Command, Plan } from '../plan/types.js';
 import { type Attempt, type BatchEntry, type BatchHeader, isSuccess } from '../record/batch-journal.js';
@@ -43,10 +44,28 @@ export async function revise(opened: Run, source: RunSource, session: Session): 
     session.notice(
       `${kept.size} of the ${source.plan.commands.length} commands in ${source.infile} keep their success.`,
     );
+    const moved = source.plan.commands.filter(({ id, stage }) => {
+      const old = kept.has(id) ? earlier.get(id) : undefined;
+      return (
+        old &&
+        environmentOf(snapshot.layerOf(old.command.stage)) !== environmentOf(byId(source.plan.stages, stage))
+      );
+    });
+    if (moved.length > 0) {
+      session.warn({
+        place: { source: source.infile, line: byId(moved, 1).line },
+        message: `${plural(moved.length, 'command')} succeeded under another env, module, conda_env or setup, and will not run again`,
+        mend: 'If the change bears on their results, start a new run.',
+      });
+    }
     return revised;
   } finally {
     pass.end();
   }
+}
+
+function environmentOf({ given }: Layer): string {
+  return JSON.stringify([given.env, given.setup, given.module, given.conda_env]);
 }
 
 /** Pairs new commands with old ones of the same text, in order. Copies of one text are told apart by their setting. */
@@ -56,18 +75,8 @@ function match({ statuses, layerOf }: Snapshot, plan: Plan): Map<number, Command
     [...groupBy(list, ({ text }) => text)].filter(([, alike]) => alike.length > 1),
   );
   const repeated = new Set(copies.map(([text]) => text));
-  const keyOf = ({ text, task }: Command, { given }: Layer) =>
-    repeated.has(text)
-      ? JSON.stringify([
-          text,
-          task?.tags,
-          given.jobname,
-          given.env,
-          given.setup,
-          given.module,
-          given.conda_env,
-        ])
-      : text;
+  const keyOf = ({ text, task }: Command, layer: Layer) =>
+    repeated.has(text) ? JSON.stringify([text, task?.tags, layer.given.jobname, environmentOf(layer)]) : text;
 
   const oldByKey = groupBy(statuses, ({ command }) => keyOf(command, layerOf(command.stage)));
   const pairs = new Map<number, CommandStatus>();

@@ -1,5 +1,7 @@
+import leven from 'leven';
 import type { Problem } from '../common/errors.js';
 import { normalName, SPELLINGS } from '../settings/layers.js';
+import { isTaskKey } from '../settings/task.js';
 
 /** Advice on a line; the caller adds the place. */
 type Advice = Omit<Problem, 'place'>;
@@ -19,7 +21,7 @@ export function commandError(text: string): Advice | undefined {
   return undefined;
 }
 
-const CHANGES_SHELL = /^\s*(?:(?:cd|export|source|\.|module|ml|conda|mamba|micromamba)(?:\s|$)|\w+=)/;
+const CHANGES_SHELL = /^\s*(?:(?:cd|set|export|source|\.|module|ml|conda|mamba|micromamba)(?:\s|$)|\w+=)/;
 const WORD = String.raw`(?:"[^"]*"|'[^']*'|\$\([^)]*\)|[^\s"'])*`;
 const ASSIGNS = new RegExp(String.raw`^(?:export\s+)?(\w+=${WORD})(?:\s+\w+=${WORD})*$`);
 
@@ -57,6 +59,11 @@ function directiveFor(line: string): string | undefined {
   if (environment) return `Write #HPC conda_env=${environment}`;
   if (variable && line.endsWith(variable) && !/[$`]/.test(variable)) return `Write #HPC env=${variable}`;
   if (variable) return `Write #HPC setup=export ${line.replace(/^export\s+/, '')}`;
+  if (/^set\s+[-+]/.test(line)) {
+    return line.includes('pipefail')
+      ? 'Write #HPC pipefail=1'
+      : `Start each command that needs it with: ${line};`;
+  }
   if (/^cd\b/.test(line)) return `Start each command that needs it with: ${line} &&`;
   return /^(export|source|\.|conda\s+activate)(\s|$)/.test(line) ? `Write #HPC setup=${line}` : undefined;
 }
@@ -88,11 +95,11 @@ export function commentWarning(text: string): Advice | undefined {
       mend: 'For a barrier, write wait without the #.',
     };
   }
-  const [, spaced = ''] = /^\s*#\s+HPC\s+([\w-]+)\s*=/.exec(text) ?? [];
-  if (SPELLINGS.has(normalName(spaced))) {
+  const meant = directiveMeantBy(text);
+  if (meant) {
     return {
       message: 'this is a comment, so it sets nothing',
-      mend: 'Remove the space after the #, or start with ##HPC.',
+      mend: `Start it with "#${meant} " to make it count, or with ## to keep it a comment.`,
     };
   }
   const [, system, options = ''] = /^\s*#(SBATCH|PBS)\s+(-.*?)(?:\s+#.*|\s*)$/.exec(text) ?? [];
@@ -101,6 +108,13 @@ export function commentWarning(text: string): Advice | undefined {
     message: `#${system} lines have no effect in an infile`,
     mend: `Write #HPC ${hpcSpelling(system, options)}`,
   };
+}
+
+/** `# HPC mem=1G`, `#HCP mem=1G`, `#TASKS out=x` and the like. */
+function directiveMeantBy(text: string): string | undefined {
+  const [, word = '', key = ''] = /^\s*#\s*([A-Z]{2,6})[\s:]*([a-z][\w-]*)\s*=/.exec(text) ?? [];
+  if (leven(word, 'TASK') <= 2 && isTaskKey(key)) return 'TASK';
+  return word !== 'PBS' && leven(word, 'HPC') <= 2 && SPELLINGS.has(normalName(key)) ? 'HPC' : undefined;
 }
 
 function hpcSpelling(system: string, options: string): string {

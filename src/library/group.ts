@@ -10,6 +10,7 @@ import { isPattern, toRegExp } from '../plan/graph.js';
 import type { StageDraft } from '../plan/types.js';
 import { withConfigFiles } from '../settings/config.js';
 import type { Findings } from '../settings/conflicts.js';
+import { isMapping } from '../settings/kinds.js';
 import { type Layer, stack } from '../settings/layers.js';
 import { type Key, TABLE } from '../settings/table.js';
 import { addTaskOption, type Task } from '../settings/task.js';
@@ -96,6 +97,11 @@ export class Group {
 
   /** Makes every stage of `deps` wait for every stage of `preReqs`. Patterns are matched by `execute`. */
   addDeps(link: { preReqs: Selector; deps: Selector }): void {
+    if (!isSelector(link.preReqs) || !isSelector(link.deps)) {
+      throw new InputError({
+        message: 'addDeps needs preReqs and deps, each a name, a pattern, a stage or a list of them',
+      });
+    }
     this.links.push(link);
   }
 
@@ -164,4 +170,10 @@ export class Group {
 
 function isList(selector: Selector): selector is readonly Selector[] {
   return Array.isArray(selector);
+}
+
+/** For callers without types. */
+function isSelector(value: unknown): boolean {
+  if (Array.isArray(value)) return value.every(isSelector);
+  return typeof value === 'string' || value instanceof RegExp || (isMapping(value) && 'name' in value);
 }

@@ -1,3 +1,4 @@
+import { InputError } from '../common/errors.js';
 import type { Advance } from '../control/advance.js';
 import { cancel } from '../control/cancel.js';
 import { locateRun } from '../control/inspect.js';
@@ -8,7 +9,9 @@ import { Session } from '../control/session.js';
 import { start } from '../control/start.js';
 import { finish, requireAttended, watch } from '../control/watch.js';
 import { type RunStatus, statusJson, type Submission, submissionJson } from '../output/json.js';
+import type { Run } from '../record/run.js';
 import { withConfigFiles } from '../settings/config.js';
+import { isMapping } from '../settings/kinds.js';
 import { type Controls, type Options, toLayer } from './options.js';
 
 export type InfileOptions = Options & Controls & { infile: string };
@@ -23,7 +26,11 @@ export function submitRun(options: InfileOptions): Promise<Submission> {
   return startRun(options, true);
 }
 
-function startRun({ signal, onEvent, ...options }: InfileOptions, submit: boolean): Promise<Submission> {
+async function startRun(given: InfileOptions, submit: boolean): Promise<Submission> {
+  if (!isMapping(given) || typeof given.infile !== 'string') {
+    throw new InputError({ message: 'no infile is given', mend: "Pass { infile: 'cmds.in' }." });
+  }
+  const { signal, onEvent, ...options } = given;
   return Session.run({ signal, onEvent }, async (session) => {
     const layer = await withConfigFiles(toLayer({ ...options, submit }));
     return handOver(await start(infileSource(options.infile), layer, session), session);
@@ -36,12 +43,12 @@ export function resumeRun(
   { signal, onEvent, ...options }: Options & Controls = {},
 ): Promise<Submission> {
   return Session.run({ signal, onEvent }, async (session) =>
-    handOver(await resume(locateRun(run), toLayer(options), session), session),
+    handOver(await resume(open(run), toLayer(options), session), session),
   );
 }
 
 export function readRun(run: string, controls: Controls = {}): Promise<RunStatus> {
-  return Session.run(controls, async (session) => statusJson(await observe(locateRun(run), session)));
+  return Session.run(controls, async (session) => statusJson(await observe(open(run), session)));
 }
 
 /** Resolves when the run has ended, however it did, or after `timeout` seconds: see its `state`. */
@@ -50,14 +57,20 @@ export function waitForRun(
   { timeout, ...controls }: Controls & { timeout?: number } = {},
 ): Promise<RunStatus> {
   return Session.run(controls, async (session) =>
-    statusJson(await watch(locateRun(run), session, { timeoutSeconds: timeout })),
+    statusJson(await watch(open(run), session, { timeoutSeconds: timeout })),
   );
 }
 
 export function cancelRun(run: string, controls: Controls = {}): Promise<RunStatus> {
-  return Session.run(controls, async (session) =>
-    statusJson((await cancel(locateRun(run), session)).snapshot),
-  );
+  return Session.run(controls, async (session) => statusJson((await cancel(open(run), session)).snapshot));
+}
+
+function open(run: unknown): Run {
+  if (typeof run === 'string') return locateRun(run);
+  throw new InputError({
+    message: 'a run is named by its directory',
+    mend: 'Pass the `run` field of a submission.',
+  });
 }
 
 async function handOver(advance: Advance, session: Session): Promise<Submission> {

@@ -4,7 +4,7 @@ import { plural, someOf } from '../common/words.js';
 import type { Failure } from '../control/inspect.js';
 import type { Snapshot } from '../control/observe.js';
 import type { CommandStatus } from '../record/states.js';
-import { clip, paintState, printable, shortPath, type Style, suggestion, table } from './style.js';
+import { clip, fits, paintState, printable, shortPath, type Style, suggestion, table } from './style.js';
 import { explainWait } from './wait-reasons.js';
 
 const STATES: CommandState[] = [
@@ -95,7 +95,14 @@ function formatStages(style: Style, { run, statuses }: Snapshot): string {
     shown.length < stages.length
       ? `\n${plural(stages.length - shown.length, 'more stage')}; --json has them all`
       : '';
-  return table(style, [['Stage', 'Name', 'Progress', 'Commands'], ...rows]) + rest;
+  const all = [['Stage', 'Name', 'Progress', 'Commands'], ...rows];
+  const wide = table(style, all);
+  const withoutBars = () =>
+    table(
+      style,
+      all.map((row) => row.toSpliced(2, 1)),
+    );
+  return (fits(style, wide) ? wide : withoutBars()) + rest;
 }
 
 export function formatWaits(style: Style, { statuses, run }: Snapshot, onlyStuck = false): string {
@@ -162,7 +169,7 @@ export function formatFailures(style: Style, { run, counts }: Snapshot, failures
       `${title} ${paint.dim(`[command ${id}${task?.name ? `, ${clip(task.name, 40)}` : ''}]`)}`,
       `  $ ${clip(text, columns - 4)}`,
       ...output.map(
-        (each) => `  ${paint.dim('|')} ${clip(each.split('\r').findLast(Boolean) ?? '', columns - 4)}`,
+        (each) => `  ${paint.dim('|')} ${clip(each.split('\r').findLast(Boolean) ?? '', Infinity)}`,
       ),
       ...(log ? [paint.dim(`  log: ${shortPath(log)}`)] : []),
     ].join('\n');

@@ -52,6 +52,10 @@ export function clip(text: string, width: number): string {
   return line.length > limit ? `${line.slice(0, limit - 3)}...` : line;
 }
 
+export function fits({ columns }: Style, text: string): boolean {
+  return text.split('\n').every((line) => stringWidth(line) <= columns);
+}
+
 /** Relative to the current directory when it lies below it. */
 export function shortPath(path: string): string {
   const short = relative(process.cwd(), path) || '.';

@@ -1,11 +1,14 @@
 import type { Problem } from '../common/errors.js';
 import { type Layer, resolveSettings } from './layers.js';
 import type { Key } from './table.js';
+import { toMegabytes } from './units.js';
 
 export interface Findings {
   errors: Problem[];
   warnings: Problem[];
 }
+
+const WORKER_MEGABYTES = 65;
 
 const PER_COMMAND: Key[] = [
   'retries',
@@ -27,6 +30,11 @@ export function findConflicts({ given, origins }: Layer, findings: Findings): vo
   if (procs > cpus_per_task) {
     const message = `procs=${procs} is more than cpus_per_task=${cpus_per_task}, so commands will share CPUs`;
     report(warnings, 'procs', message, 'Lower procs or raise cpus_per_task.');
+  }
+  const megabytes = toMegabytes(settings.mem ?? '0');
+  if (megabytes > 0 && megabytes < WORKER_MEGABYTES && settings.scheduler !== 'local') {
+    const message = `mem is ${megabytes} MiB, and the worker alone needs about ${WORKER_MEGABYTES}`;
+    report(warnings, 'mem', message, `For gigabytes, write ${megabytes}G.`);
   }
   if (retry_mem && !Array.isArray(retry_mem) && !settings.mem && !settings.mem_per_cpu) {
     report(errors, 'retry_mem', 'retry_mem has no memory to multiply', 'Set mem, or list sizes: 8G,16G');

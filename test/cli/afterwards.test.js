@@ -42,6 +42,21 @@ describe('resume', () => {
     expect(local.read('logs/latest/logs/0000/CMD_2.1.log')).toContain('ehco: command not found');
   });
 
+  test('warns of an edit that it was not given, and of a success under another environment', async ({
+    local,
+  }) => {
+    await local.submit(['#HPC env=K=21', mark('$K'), 'false']);
+    local.write('cmds.in', ['#HPC env=K=31', mark('$K'), 'true']);
+    expect((await local.run('resume')).stderr).toMatch(/cmds\.in has changed.*add --infile cmds\.in/s);
+    expect((await local.run('resume', '--infile', 'cmds.in')).stderr).toContain(
+      'cmds.in:2: warning: 1 command succeeded under another env',
+    );
+    expect([(await local.run('resume')).stderr.includes('has changed'), local.trace()]).toEqual([
+      false,
+      ['21'],
+    ]);
+  });
+
   test("gives a command no success of its twin's", async ({ local }) => {
     await local.submit(['mkdir once', 'wait', 'mkdir once']);
     local.write('cmds.in', ['mkdir once']);
@@ -138,6 +153,14 @@ describe('after a run', () => {
       times(2, 'cancelled'),
       [],
     ]);
+  });
+
+  test('a later dry run does not hide it', async ({ local }) => {
+    const { run } = JSON.parse((await local.submit(['true'], '--json')).stdout);
+    await local.plan(['true']);
+    expect((await local.run('cancel')).stderr).toContain(
+      `slurmrunner cancel logs/${run.split('/').at(-1)}\n`,
+    );
   });
 
   test('runs lists them, and the links follow the latest', async ({ local }) => {

@@ -164,12 +164,33 @@ describe('an infile', () => {
       ['source env.sh', '#HPC setup=source env.sh'],
       ['module load R', '#HPC module=R'],
       ['conda activate bio', '#HPC conda_env=bio'],
+      ['set -euo pipefail', '#HPC pipefail=1'],
+      ['set -x', 'set -x;'],
+      ['# HPC mem=4G', '"#HPC "'],
+      ['#HCP jobname=b', '"#HPC "'],
+      ['#HPCmem=4G', '"#HPC "'],
+      ['#TAKS out=x', '"#TASK "'],
+      ['# TASK out=x', '"#TASK "'],
+      ['#HPC mem=8', 'write 8G'],
     ];
-    const harmless = ['cd /data && run', 'X=1 run', '# HPC Directives', '##HPC mem=1', 'module list'];
+    const harmless = [
+      'cd /data && run',
+      'X=1 run',
+      '# HPC Directives',
+      '##HPC mem=1',
+      'module list',
+      '# NB size=3',
+      'set -e; run',
+    ];
     const { exitCode, stderr } = await ws.submit([...cases.map(([line]) => line), ...harmless], '--nosubmit');
     const reports = stderr.split(/^(?=cmds\.in:)/m);
     expect([exitCode, reports.length]).toEqual([0, cases.length]);
     cases.forEach(([, words], index) => expect(reports[index]).toContain(words));
+  });
+
+  test('is one file, so that a second cannot hide the first', async ({ ws }) => {
+    const { exitCode, stderr } = await ws.submit(['true'], '--infile', 'cmds.in', '--nosubmit');
+    expect([exitCode, stderr]).toEqual([2, expect.stringContaining('a run has one infile')]);
   });
 
   test('has its stages drawn as a graph, with names as text', async ({ ws }) => {

@@ -96,6 +96,18 @@ describe('the packed library', () => {
     await execa(join(PROJECT, 'node_modules/.bin/tsc'), [...options, 'program.mts'], { cwd: project.dir });
   });
 
+  test('tells a caller without types what it got wrong', async () => {
+    project.write('slips.mjs', [
+      "import { Group, submitRun, waitForRun } from 'slurmrunner';",
+      "const link = async () => new Group({ name: 'g' }).addDeps({ prereqs: 'a', deps: 'b' });",
+      "for (const slip of [link, submitRun, () => submitRun('cmds.in'), () => waitForRun({ run: 'logs' })])",
+      '  await slip().catch((error) => console.log(error.problems[0].message));',
+    ]);
+    expect((await project.exec('node', ['slips.mjs'])).stdout).toMatch(
+      /^addDeps needs preReqs.*\nno infile.*\nno infile.*\na run is named by its directory$/,
+    );
+  });
+
   test.for(['local', 'slurm'])(
     'type-checks, and runs a group (%s) that the command can resume',
     async (scheduler, { ws, skip }) => {

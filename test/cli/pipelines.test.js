@@ -91,6 +91,35 @@ describe('declared files', () => {
     expect(stderr).toMatch(/missing input: a b, c .*missing output: stale \(not updated\), d /s);
   });
 
+  test('draw a warning where the reader does not wait for the writer', async ({ ws }) => {
+    const { stderr } = await ws.submit(
+      [
+        '#HPC jobname=make',
+        '#TASK tags=a out=a',
+        'make a',
+        '#TASK tags=b out=b',
+        'make b',
+        '#TASK in=./a',
+        'same stage',
+        '#HPC jobname=use deps=make',
+        '#TASK tags=a in=a,b',
+        'other tag',
+        '#HPC jobname=aside',
+        '#TASK in=a',
+        'no deps',
+        '#HPC jobname=last deps=use',
+        '#TASK in=a',
+        'through use',
+      ],
+      '--nosubmit',
+    );
+    expect(
+      [...stderr.matchAll(/:(\d+): warning: this command reads (\S+), .* line (\d+)/g)].map((match) =>
+        match.slice(1).join(' '),
+      ),
+    ).toEqual(['7 ./a 3', '10 b 5', '13 a 3']);
+  });
+
   test('may appear late, or carry an old date', async ({ local }) => {
     await local.submit(
       [

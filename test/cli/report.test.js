@@ -2,7 +2,7 @@ import { execa } from 'execa';
 import { XMLParser } from 'fast-xml-parser';
 import { chromium } from 'playwright-core';
 import { describe, expect } from 'vitest';
-import { allocate, machine, needsHost, test, times } from '../support/workspace.js';
+import { allocate, gated, machine, needsHost, test, times } from '../support/workspace.js';
 
 const HOSTILE =
   'echo "</script><img src=x onerror=\\"document.title=1\\">]]>&amp;"; printf "\\1\\033[1m"; false';
@@ -40,6 +40,15 @@ describe('a report', () => {
   test('never advises less after a kill', async ({ slurm }) => {
     await slurm.submit([allocate(400, 4)], '--mem', '200M', '--walltime', 60, '--wait');
     expect((await slurm.json('report')).stages[0].advice).toEqual(['#HPC mem=400M']);
+  });
+
+  test('advises as usual for a run that was cancelled and then finished', async ({ local }) => {
+    const submission = local.submit([`${gated('a')}; sleep 1`], '--mem', '8G');
+    await local.until(() => local.exists('a.started'));
+    await Promise.all([local.run('cancel'), submission]);
+    local.write('go');
+    await local.run('resume');
+    expect((await local.run('report')).stdout).toMatch(/#HPC mem=\d{3}M/);
   });
 
   test('allows for procs and commands_per_node, and says nothing from too little data', async ({ local }) => {

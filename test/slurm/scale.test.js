@@ -52,6 +52,35 @@ describe.concurrent('a large run', () => {
     });
   });
 
+  test('has one task of an array replaced by resume, and keeps the others', async ({ slurm }) => {
+    await slurm.submit(
+      [
+        '#HPC jobname=first',
+        '#TASK tags=x',
+        'test -e mended',
+        '#TASK tags=y',
+        gated('y1'),
+        '#HPC jobname=second deps=first',
+        '#TASK tags=x',
+        mark('x2'),
+        '#TASK tags=y',
+        mark('y2'),
+      ],
+      '--array',
+      '--commands_per_node',
+      1,
+    );
+    await soon(() => slurm.states()).toEqual(['failed:exit', 'running', 'blocked', 'pending']);
+    slurm.write('mended');
+    expect((await slurm.run('resume')).exitCode).toBe(0);
+    slurm.write('go');
+    expect([(await slurm.unattendedEnd()).state, slurm.trace().sort()]).toEqual([
+      'succeeded',
+      ['x2', 'y1', 'y2'],
+    ]);
+    await soon(() => slurm.queue()).toEqual([]);
+  });
+
   test("is split at the site's largest array", async ({ small }) => {
     const { stdout } = await small.submit(TWENTY_SIX, '--json');
     expect(JSON.parse(stdout).jobs.map(({ batches }) => batches)).toEqual([10, 10, 5, 1]);

@@ -16,9 +16,12 @@ export function advise(measured: Measurements): Pick<StageUsage, 'advice' | 'not
   const memoryFloor = floorAfterKill(measured, 'megabytes', 'out_of_memory');
   const timeFloor = floorAfterKill(measured, 'seconds', 'walltime');
   // Nobody knows what a command would have used had it not been killed.
-  const cutShort = statuses.some(({ attempts }) =>
-    attempts.some(
-      ({ end }) => !end || end.signal !== undefined || end.exitCode === 137 || end.reason === 'timeout',
+  const cutShort = statuses.some(({ state, attempts }) =>
+    attempts.some(({ end }) =>
+      // One that was stopped from outside, and later ran to its end, has been measured after all.
+      end?.outcome === 'interrupted'
+        ? state !== 'succeeded'
+        : !end || end.signal !== undefined || end.exitCode === 137 || end.reason === 'timeout',
     ),
   );
   const killed = cutShort || memoryFloor > 0 || timeFloor > 0;
@@ -36,7 +39,8 @@ export function advise(measured: Measurements): Pick<StageUsage, 'advice' | 'not
       ? 0
       : Math.max(needed[key], floor, requested[key]);
   };
-  const [megabytes, seconds] = [atLeast('megabytes', memoryFloor), atLeast('seconds', timeFloor)];
+  const megabytes = atLeast('megabytes', memoryFloor && Math.max(memoryFloor, 2 * MEMORY.workerMegabytes));
+  const seconds = atLeast('seconds', timeFloor);
   const cpus = Math.max(concurrent, Math.ceil((used.cpus ?? Infinity) * MEMORY.headroom));
 
   const advice = [

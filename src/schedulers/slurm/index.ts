@@ -1,14 +1,14 @@
 import template from '../../../templates/slurm.hbs';
-import { chunks } from '../../common/collections.js';
 import { type Problem, SchedulerError } from '../../common/errors.js';
 import type { Findings } from '../../settings/conflicts.js';
 import { type Layer, resolveSettings } from '../../settings/layers.js';
 import type { Settings } from '../../settings/table.js';
-import { requireProgram, type Transport, wordsOf } from '../transport.js';
+import { requireProgram, type Transport } from '../transport.js';
 import type { Capacity, JobQuery, JobRequest, Scheduler } from '../types.js';
 import { refuseOwnOptions, warnUnsupported } from '../vetting.js';
 import { endingInOutput, readSubmission } from './answers.js';
-import { clusterOf, queryCall, submitEnvironment } from './environment.js';
+import { cancelJobs, cancelPending } from './cancel.js';
+import { clusterOf, submitEnvironment } from './environment.js';
 import { bestPartition, findMisfit } from './fit.js';
 import {
   identityOptions,
@@ -110,13 +110,8 @@ export class Slurm implements Scheduler {
     return queryJobs(this.transport, jobs, this.cluster);
   }
 
-  async cancel(ids: string[], cluster?: string, only?: 'pending'): Promise<void> {
-    const scancel = only ? ['scancel', '--state=PENDING'] : ['scancel'];
-    for (const some of chunks(ids, 2000)) {
-      const reply = await this.transport.call(queryCall([...scancel, ...some], cluster));
-      const tooLate = /Invalid job id|already completing or completed/.test(reply.stderr);
-      if (reply.exitCode !== 0 && !tooLate) throw new SchedulerError(`scancel failed: ${wordsOf(reply)}`);
-    }
+  cancel(ids: string[], cluster?: string, only?: 'pending'): Promise<void> {
+    return (only ? cancelPending : cancelJobs)(this.transport, ids, cluster);
   }
 
   outsideStates(ids: string[]) {
