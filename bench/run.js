@@ -51,7 +51,7 @@ const PARTS = {
   async local() {
     write('echo.in', 2000, (index) => `/bin/echo ${index}`);
     write('numbers', 2000, String);
-    const times = await race(3, {
+    const times = await race(5, {
       'slurmrunner, with logs and records': '$SR --local --procs 2 --infile echo.in',
       '`xargs -P2 /bin/echo`': 'xargs -P2 -n1 /bin/echo < numbers',
       '`xargs -P2 bash -c`': "xargs -P2 -n1 -d '\\n' bash -c < echo.in",
@@ -74,11 +74,13 @@ const PARTS = {
       'rule all:\n  input: expand("out/{n}", n=range(200))\nrule one:\n  output: "out/{n}"\n  shell: "echo {wildcards.n} > {output}"\n',
     );
     const checked = (script) => `rm -rf out; mkdir out; ${script}; [ $(ls out | wc -l) = 200 ]`;
-    const times = await race(3, {
+    const times = await race(5, {
       'slurmrunner `--wait`': checked('$SR --infile short.in --wait'),
       'bare `sbatch --array`': checked(
         'sbatch --array=0-199 task.sh; while squeue -h | grep -q .; do sleep 0.4; done',
       ),
+      'for scale: 25 tasks of 4 CPUs that only run `node -e 0`':
+        "sbatch --array=0-24 -c4 --wrap 'node -e 0'; while squeue -h | grep -q .; do sleep 0.4; done",
     });
     const slow = await race(1, {
       'Snakemake 7, `--cluster sbatch`': checked('snakemake --quiet --jobs 32 --cluster sbatch'),
@@ -141,7 +143,7 @@ const PARTS = {
     await sh('$SR --local --infile one.in --outdir one; cp -rL one/latest settled');
     // Its one command has succeeded, so it loads, reads its order, takes the batch and ends.
     const worker = 'node settled/engine/*/worker.cjs "$PWD/settled" 1';
-    const times = await race(41, { node: 'node -e 0', version: 'node $SR --version', worker });
+    const times = await race(101, { node: 'node -e 0', version: 'node $SR --version', worker });
     console.log(
       `\nOver \`node -e 0\` (${Math.round(times.node * 1000)} ms): --version ${ratio(times.version, times.node)}, the worker's start ${ratio(times.worker, times.node)}`,
     );

@@ -6,7 +6,7 @@ const RULE = '-'.repeat(40);
 
 /** An attempt's log. The command appends its output itself, between the header and the footer. */
 export class CommandLog {
-  private readonly started = performance.now();
+  private readonly started = process.uptime();
   /** Where the command's output starts. */
   readonly offset: number;
 
@@ -39,7 +39,7 @@ export class CommandLog {
   }
 
   finish(exitCode: number, detail?: string): void {
-    const duration = describeDuration((performance.now() - this.started) / 1000);
+    const duration = describeDuration(process.uptime() - this.started);
     const lines = [
       `Finishing job ${this.id} with ExitCode ${exitCode}`,
       `Duration: ${duration}`,

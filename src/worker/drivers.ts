@@ -3,8 +3,8 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync } from 'node:fs';
 import { basename } from 'node:path';
-import { createInterface } from 'node:readline';
 import type { Readable } from 'node:stream';
+import { onDemand } from '../common/on-demand.js';
 import { toRanges } from '../common/collections.js';
 import { shellCommand } from '../common/shell.js';
 import type { Command } from '../plan/types.js';
@@ -132,11 +132,13 @@ const runGnuParallel: Drive = async ({ place, order, turn, environment }, comman
   place.stop.addEventListener('abort', interrupt);
 
   let records = 0;
-  createInterface(parallel.stdout as Readable).on('line', (line) => {
-    if (!line.startsWith('{"type":')) return;
-    records++;
-    turn.record(JSON.parse(line) as BatchEntry);
-  });
+  onDemand('node:readline')
+    .createInterface(parallel.stdout as Readable)
+    .on('line', (line) => {
+      if (!line.startsWith('{"type":')) return;
+      records++;
+      turn.record(JSON.parse(line) as BatchEntry);
+    });
   const [status] = (await once(parallel, 'close')) as [number | null];
   place.stop.removeEventListener('abort', interrupt);
   await place.guard.release([tree]);

@@ -11,7 +11,7 @@ export class Guard {
   private tokens = 0;
 
   newToken(): string {
-    return `${process.pid}.${Math.round(performance.timeOrigin)}.${++this.tokens}`;
+    return `${process.pid}.${Date.now()}.${++this.tokens}`;
   }
 
   add(tree: Tree): void {

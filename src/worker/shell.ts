@@ -13,7 +13,7 @@ const LOOP = [
   // Job control gives each command a process group of its own.
   'exec 2>&1; set +euh -m;',
   "trap '_sr_signalled=1' TERM INT HUP; trap : USR1 USR2 QUIT ALRM;",
-  "while IFS= read -r -d '' _sr_request; do",
+  `while read -r _sr_size && IFS= read -r -d '' \${_sr_size:+"-N$_sr_size"} _sr_request; do`,
   '  _sr_signalled=; eval "$_sr_request"; wait $!; _sr_status=$?;',
   '  if ((_sr_status > 128)); then',
   // `wait` also returns when the command is merely suspended, or when this shell gets a signal.
@@ -86,7 +86,7 @@ export class Shell {
   run(invocation: Invocation): Promise<Exit> {
     return new Promise((resolve, reject) => {
       this.running = { since: Date.now(), cpu: 0, rss: 0, resolve, reject };
-      this.child.stdin.write(`${toShellCode(invocation, this.functions)}\0`);
+      this.child.stdin.write(framed(toShellCode(invocation, this.functions)));
     });
   }
 
@@ -135,6 +135,11 @@ export class Shell {
       maxRssBytes: running.rss || undefined,
     });
   }
+}
+
+/** Bash reads up to a NUL a byte at a time. A length is quicker, but only in ASCII is it the same in every locale. */
+function framed(code: string): string {
+  return /[^ -~]/.test(code) ? `\n${code}\0` : `${code.length}\n${code}`;
 }
 
 /** Bash says nothing about a job that exited, or lists it with its status, in any language. */
