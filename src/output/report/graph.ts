@@ -5,7 +5,7 @@ import { clip } from '../style.js';
 import { element, escapeMarkup } from './markup.js';
 
 const MOST_STAGES = 500;
-const BOX = { width: 170, height: 46, gapX: 50, gapY: 14 };
+const BOX = { width: 200, height: 46, gapX: 50, gapY: 14 };
 const WORST_FIRST: CommandState[] = [
   'failed',
   'running',
@@ -44,6 +44,7 @@ export function drawGraph({ run: { plan }, statuses }: Snapshot): string {
 
     const counts = countStates(idsOf(commands).map((each) => byId(statuses, each)));
     const state = WORST_FIRST.find((each) => counts[each]) ?? 'pending';
+    const share = counts[state] === commands.count ? commands.count : `${counts[state]} of ${commands.count}`;
     boxes.push(
       element(
         'rect',
@@ -51,7 +52,7 @@ export function drawGraph({ run: { plan }, statuses }: Snapshot): string {
         element('title', {}, escapeMarkup(name)),
       ),
       element('text', { class: 'name', x: x + 10, y: y + 19 }, escapeMarkup(clip(name, 20))),
-      element('text', { x: x + 10, y: y + 36 }, `${counts[state]} of ${commands.count} ${state}`),
+      element('text', { x: x + 10, y: y + 36 }, `${share} ${state}`),
     );
   }
   const size = {
