@@ -146,7 +146,8 @@ describe.concurrent('on Slurm', () => {
   );
 
   test('a job that finds no Node is a failure that says so', async ({ slurm }) => {
-    slurm.write('t.hbs', '#!/bin/bash\nnode() { false; }; export -f node\n{{COMMAND}}\n');
+    slurm.write('old/node', '#!/bin/sh\necho v12.22.9\n', 0o755);
+    slurm.write('t.hbs', '#!/bin/bash\nPATH=$PWD/old:$PATH\n{{COMMAND}}\n');
     const { stderr } = await slurm.submit(
       ['true'],
       '--template_file',
