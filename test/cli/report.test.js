@@ -2,7 +2,7 @@ import { execa } from 'execa';
 import { XMLParser } from 'fast-xml-parser';
 import { chromium } from 'playwright-core';
 import { describe, expect } from 'vitest';
-import { allocate, gated, machine, needsHost, test, times } from '../support/workspace.js';
+import { allocate, gated, needsHost, test, times } from '../support/workspace.js';
 
 const HOSTILE =
   'echo "</script><img src=x onerror=\\"document.title=1\\">]]>&amp;"; printf "\\1\\033[1m"; false';
@@ -165,13 +165,9 @@ describe('completion and the man page', () => {
     expect(ws.trace()).toEqual(['--walltime 1', 'status --failed']);
   });
 
-  test('man renders the page without a warning', async ({ ws, skip }) => {
+  test('man finds the installed page, and renders it without a warning', async ({ ws, skip }) => {
     needsHost(skip);
-    const { stdout, stderr } = await ws.exec('man', [
-      '--warnings',
-      '-l',
-      `${machine.bin}/../lib/node_modules/slurmrunner/dist/slurmrunner.1`,
-    ]);
+    const { stdout, stderr } = await ws.exec('man', ['--warnings', 'slurmrunner']);
     expect([stdout, stderr]).toEqual([
       expect.stringMatching(/resume.*--cpus_per_task <n>.*EXIT STATUS/s),
       '',
