@@ -44,13 +44,9 @@ export async function revise(opened: Run, source: RunSource, session: Session): 
     session.notice(
       `${kept.size} of the ${source.plan.commands.length} commands in ${source.infile} keep their success.`,
     );
-    const moved = source.plan.commands.filter(({ id, stage }) => {
-      const old = kept.has(id) ? earlier.get(id) : undefined;
-      return (
-        old &&
-        environmentOf(snapshot.layerOf(old.command.stage)) !== environmentOf(byId(source.plan.stages, stage))
-      );
-    });
+    const moved = inAnotherEnvironment(snapshot, source.plan, (id) =>
+      kept.has(id) ? earlier.get(id) : undefined,
+    );
     if (moved.length > 0) {
       session.warn({
         place: { source: source.infile, line: byId(moved, 1).line },
@@ -62,6 +58,19 @@ export async function revise(opened: Run, source: RunSource, session: Session): 
   } finally {
     pass.end();
   }
+}
+
+function inAnotherEnvironment(
+  { run, layerOf }: Snapshot,
+  plan: Plan,
+  successOf: (command: number) => CommandStatus | undefined,
+): Command[] {
+  const before = run.plan.stages.map(({ id }) => environmentOf(layerOf(id)));
+  const now = plan.stages.map(environmentOf);
+  return plan.commands.filter(({ id, stage }) => {
+    const old = successOf(id);
+    return old && byId(before, old.command.stage) !== byId(now, stage);
+  });
 }
 
 function environmentOf({ given }: Layer): string {

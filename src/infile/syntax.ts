@@ -1,5 +1,5 @@
 import { execa } from 'execa';
-import { entryOf } from '../common/collections.js';
+import { chunks, entryOf } from '../common/collections.js';
 import type { Problem } from '../common/errors.js';
 import type { CommandDraft, StageDraft } from '../plan/types.js';
 import { isPlainCommand } from './plain-command.js';
@@ -44,10 +44,7 @@ export async function checkSyntax(stages: StageDraft[], source: string): Promise
     await search(suspects.slice(0, half));
     await search(suspects.slice(half));
   };
-  const shapes = [...byShape.values()];
-  for (let first = 0; first < shapes.length; first += SHAPES_AT_ONCE) {
-    await search(shapes.slice(first, first + SHAPES_AT_ONCE));
-  }
+  for (const shapes of chunks([...byShape.values()], SHAPES_AT_ONCE)) await search(shapes);
   return problems;
 }
 

@@ -13,6 +13,7 @@ import {
   writeSync,
 } from 'node:fs';
 import { dirname } from 'node:path';
+import { chunks } from '../common/collections.js';
 import { codeOf, fileTrouble, RecordError } from '../common/errors.js';
 
 const LINES_AT_ONCE = 2000;
@@ -62,9 +63,7 @@ export function replaceFile(path: string, content: string | Buffer, mode = 0o666
 export function replaceWithLines(path: string, lines: string[]): void {
   replaceBy(path, (draft) => {
     writeFileSync(draft, '');
-    for (let first = 0; first < lines.length; first += LINES_AT_ONCE) {
-      appendFileSync(draft, `${lines.slice(first, first + LINES_AT_ONCE).join('\n')}\n`);
-    }
+    for (const some of chunks(lines, LINES_AT_ONCE)) appendFileSync(draft, `${some.join('\n')}\n`);
   });
 }
 
