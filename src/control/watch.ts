@@ -1,16 +1,16 @@
 import { SchedulerError } from '../common/errors.js';
 import type { Counts } from '../common/events.js';
 import { shellQuote } from '../common/shell.js';
-import { pause } from '../common/time.js';
+
 import { writeProcessTable } from '../record/process-table.js';
 import { refreshRun, type Run } from '../record/run.js';
 import { isHeld } from '../record/states.js';
 import { type Advance, advance } from './advance.js';
 import { hasEnded, observe, type Snapshot } from './observe.js';
+import { Pace } from './pace.js';
 import type { Session } from './session.js';
 import { withdraw } from './withdraw.js';
 
-const [QUICKEST_MS, SLOWEST_MS] = [400, 30_000];
 /** The scheduler may know of a kill that the record does not, so it is asked again before we conclude. */
 const SILENT_LOOKS = 3;
 
@@ -27,8 +27,8 @@ export async function watch(
   session: Session,
   { timeoutSeconds = 0, passive, onSnapshot }: WatchOptions = {},
 ): Promise<Snapshot> {
-  const began = Date.now();
-  const deadline = timeoutSeconds > 0 ? began + timeoutSeconds * 1000 : Infinity;
+  const deadline = timeoutSeconds > 0 ? Date.now() + timeoutSeconds * 1000 : Infinity;
+  const pace = new Pace(deadline, session.signal);
   for (let run = opened, silentLooks = 0; ; run = refreshRun(run)) {
     const lookedAt = Date.now();
     const snapshot = await observe(run, session);
@@ -47,12 +47,7 @@ export async function watch(
       else if (needsUs(snapshot)) await advance(run, session, { by: 'wait' });
     }
     if (ended || timeIsUp) return snapshot;
-    const interval = Math.max(
-      QUICKEST_MS,
-      Math.min((Date.now() - began) / 10, SLOWEST_MS),
-      (Date.now() - lookedAt) * 2,
-    );
-    await pause(Math.min(interval, deadline - Date.now()), session.signal);
+    await pace.untilNextLook(snapshot, Date.now() - lookedAt);
   }
 }
 

@@ -3,12 +3,14 @@
 import { closeSync, existsSync, fdatasync, futimes, readFileSync, rmSync } from 'node:fs';
 import { fileTrouble, RecordError } from '../common/errors.js';
 import { identify, isAlive, type ProcessId } from '../common/processes.js';
-import { append, createExclusively, modifiedAt, refresh, writing } from './files.js';
+import { append, createExclusively, modifiedAt, readTail, refresh, writing } from './files.js';
 
 export const HEARTBEAT_MS = 10_000;
 const FLUSH_MS = 1000;
 /** How long a header that was written on another host may take to show. */
 const HEADER_DELAY_MS = 30_000;
+
+const CLOSE = '{"type":"close"}\n';
 
 export interface Turn<Header, Entry> {
   path: string;
@@ -44,6 +46,11 @@ function readTurn<Header, Entry>(path: string): Turn<Header, Entry> {
     else if (entry) turn.entries.push(entry as Entry);
   }
   return turn;
+}
+
+/** Reads only the end of the turn. */
+export function isClosed(journal: string, number: number): boolean {
+  return readTail(turnPath(journal, number), CLOSE.length) === CLOSE;
 }
 
 function parseLine(line: string): { type?: string } | undefined {
@@ -115,7 +122,7 @@ export class TurnWriter<Entry> {
 
   close(): void {
     clearInterval(this.timer);
-    append(this.fd, this.path, '{"type":"close"}\n');
+    append(this.fd, this.path, CLOSE);
     writing(this.path, () => {
       closeSync(this.fd);
     });
