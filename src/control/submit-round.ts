@@ -62,7 +62,7 @@ export class SubmitRound {
     const capacity =
       pass.dry || this.shares.length === 0
         ? scheduler.defaultCapacity
-        : await scheduler.capacity(this.shares.length);
+        : await scheduler.capacity(this.shares.length, snapshot.run.plan.order.map(snapshot.settingsOf));
     const { jobs, watched, attended } = this.plan(capacity);
     const deferred = this.shares.length - sum(jobs, ({ shares }) => shares.length);
     const files = await this.filesFor(jobs, deferred > 0 || watched.size > 0);

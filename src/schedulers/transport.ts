@@ -1,3 +1,4 @@
+import { userInfo } from 'node:os';
 import { execa } from 'execa';
 import { SchedulerError } from '../common/errors.js';
 
@@ -84,11 +85,8 @@ export class DirectTransport implements Transport {
     return runProgram({ ...call, signal: this.signal }, environmentFor(call, process.env));
   }
 
-  /** `id` also knows the users of LDAP and the like, which a static Node may not. */
   user(): Promise<string> {
-    return (this.name ??= this.call({ argv: ['id', '-un'] }).then(({ exitCode, stdout }) =>
-      exitCode === 0 ? stdout : String(process.getuid?.()),
-    ));
+    return (this.name ??= this.findUser());
   }
 
   requireShared(): Promise<void> {
@@ -98,17 +96,31 @@ export class DirectTransport implements Transport {
   close(): Promise<void> {
     return Promise.resolve();
   }
+
+  private async findUser(): Promise<string> {
+    try {
+      return userInfo().username;
+    } catch {
+      // `id` also knows the users of LDAP and the like, which a static Node may not.
+      const { exitCode, stdout } = await this.call({ argv: ['id', '-un'] });
+      return exitCode === 0 ? stdout : String(process.getuid?.());
+    }
+  }
 }
 
 export function wordsOf({ stdout, stderr }: Reply): string {
   return [stderr, stdout].filter(Boolean).join('\n').slice(0, 4000);
 }
 
+export function failureOf(program: string | undefined, reply: Reply): SchedulerError {
+  return new SchedulerError(`${program} failed: ${wordsOf(reply) || `exit ${reply.exitCode}`}`);
+}
+
 /** The output of a call that must succeed. */
 export async function ask(transport: Transport, call: Call): Promise<string> {
   const reply = await transport.call(call);
   if (reply.exitCode === 0) return reply.stdout;
-  throw new SchedulerError(`${call.argv[0]} failed: ${wordsOf(reply) || `exit ${reply.exitCode}`}`);
+  throw failureOf(call.argv[0], reply);
 }
 
 export async function requireProgram(transport: Transport, program: string, label: string): Promise<void> {

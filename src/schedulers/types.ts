@@ -100,7 +100,8 @@ export interface Scheduler extends Dialect {
   endingLagMs?: number;
   /** Throws unless jobs can be submitted from here. */
   requireTools(): Promise<void>;
-  capacity(tasks: number): Promise<Capacity>;
+  /** For this many tasks, of stages with these settings. */
+  capacity(tasks: number, stages: Settings[]): Promise<Capacity>;
   submit(request: JobRequest): Promise<Answer>;
   /** Reports by our job number. Throws if the scheduler does not answer, which never means "finished". */
   query(jobs: JobQuery[]): Promise<Map<number, JobReport>>;

@@ -257,6 +257,15 @@ describe.concurrent('a run comes whole through', () => {
     await expectWhole(slurm, ['a', 'b']);
   });
 
+  test('an array whose first task is purged while the last runs', async ({ small }) => {
+    const [id] = jobIds(await small.submit([mark('b'), 'newnode', gated('a')], '--array'));
+    await soon(() => small.queue('-t', 'all')).toEqual([`${id}_1 RUNNING`]);
+    const { state } = await small.status();
+    expect([state, jobIds(await small.run('resume'))]).toEqual(['running', []]);
+    small.write('go');
+    expect([(await small.run('wait')).exitCode, small.trace()]).toEqual([0, ['b', 'a']]);
+  });
+
   test('a failed parent that is purged before its child is submitted', async ({ small }) => {
     const purged = `while /usr/bin/squeue -h -t all -o %Z | grep -qxF "$PWD"; do sleep 0.5; done`;
     onCall(small, 2, purged);

@@ -92,7 +92,7 @@ function siteWith(jobQosFlags) {
       'AccountingStorageType = accounting_storage/slurmdbd\nAccountingStorageEnforce = associations,limits,qos\nClusterName = c',
     partition: 'PartitionName=gpu AllowGroups=ALL Default=YES QoS=part MaxTime=UNLIMITED State=UP',
     sinfo: 'gpu|64|256000|idle|g[1-2]|gpu:a100:4(S:0-1)',
-    assoc: '00:10:00|cpu=2||||||lab||normal,long|normal',
+    assoc: '|cpu=1||||||lab||normal|normal|other\n00:10:00|cpu=2||||||lab||normal,long|normal|c',
     qos: `02:00:00|||||||part|||\n1-00:00:00|gres/gpu=2,cpu=16||||||long|${jobQosFlags}||\n|||||||normal|||`,
     user: 'lab',
   };

@@ -91,8 +91,14 @@ export class Slurm implements Scheduler {
     return requireProgram(this.transport, 'sbatch', this.label);
   }
 
-  async capacity(tasks: number) {
-    return capacityOf(this.transport, await this.site(), tasks, this.defaultCapacity, this.cluster);
+  async capacity(tasks: number, stages: Settings[]) {
+    return capacityOf(
+      this.transport,
+      await this.site(),
+      { tasks, stages },
+      this.defaultCapacity,
+      this.cluster,
+    );
   }
 
   async submit(request: JobRequest) {

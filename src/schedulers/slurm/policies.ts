@@ -93,10 +93,20 @@ function countUnder(jobs: OwnJob[], { label }: Policy): number {
   return jobs.filter(({ labels }) => labels.includes(label)).length;
 }
 
+function submitLimits(site: Site, settings: Settings): { policy: Policy; limit: number }[] {
+  const [name] = partitionNames(site, settings);
+  const partition = site.partitions.find((each) => each.name === name);
+  const standing = standingOf(site, settings, partition);
+  return [
+    firstLimit(standing, (policy) => policy.maxSubmit),
+    firstLimit(standing, (policy) => policy.groupSubmit),
+  ].filter((found) => found !== undefined);
+}
+
 export async function capacityOf(
   transport: Transport,
   site: Site,
-  tasks: number,
+  { tasks, stages }: { tasks: number; stages: Settings[] },
   fallback: Capacity,
   cluster?: string,
 ): Promise<Capacity> {
@@ -104,9 +114,7 @@ export async function capacityOf(
   const { config } = site;
   const taskLimit = number(/max_array_tasks=(\d+)/.exec(config.get('SchedulerParameters') ?? '')?.[1]);
   const most = Math.min(number(config.get('MaxArraySize')) ?? fallback.arrays.most, taskLimit ?? Infinity);
-  const limited = [...site.qos.values(), ...site.associations].some(
-    ({ maxSubmit, groupSubmit }) => (maxSubmit ?? groupSubmit) !== undefined,
-  );
+  const limited = stages.some((settings) => submitLimits(site, settings).length > 0);
   const own = limited ? await ownJobs(transport, site, cluster) : [];
 
   // Listing everybody's jobs is costly, so it is done only when ours are a real share of the table.
@@ -125,24 +133,10 @@ export async function capacityOf(
     arrays: { least: 1, most },
     memorySeconds: number(config.get('MinJobAge')) || fallback.memorySeconds,
     quotasOf(settings) {
-      const [name] = partitionNames(site, settings);
-      const standing = standingOf(
-        site,
-        settings,
-        site.partitions.find((each) => each.name === name),
-      );
-      const limits = [
-        firstLimit(standing, (policy) => policy.maxSubmit),
-        firstLimit(standing, (policy) => policy.groupSubmit),
-      ];
-      const quotas = limits.flatMap((found) =>
-        found
-          ? {
-              name: `the limit of ${found.limit} submitted jobs of ${found.policy.label}`,
-              room: found.limit - countUnder(own, found.policy),
-            }
-          : [],
-      );
+      const quotas = submitLimits(site, settings).map(({ policy, limit }) => ({
+        name: `the limit of ${limit} submitted jobs of ${policy.label}`,
+        room: limit - countUnder(own, policy),
+      }));
       return [...new Map([...quotas, ...table].map((quota) => [quota.name, quota])).values()];
     },
   };

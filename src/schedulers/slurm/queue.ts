@@ -1,6 +1,5 @@
 import { groupBy, unique } from '../../common/collections.js';
-import { SchedulerError } from '../../common/errors.js';
-import { ask, type Transport, wordsOf } from '../transport.js';
+import { failureOf, type Transport } from '../transport.js';
 import type { JobQuery, JobReport, OutsideState } from '../types.js';
 import { readSacct, readSqueue, type Row, SACCT_FORMAT, SQUEUE_FORMAT } from './answers.js';
 import { queryCall } from './environment.js';
@@ -18,7 +17,10 @@ export async function queryJobs(
   const reports = new Map<number, JobReport>();
   for (const [cluster, own] of groupBy(jobs, ({ receipt }) => (receipt ? receipt.cluster : defaultCluster))) {
     const users = `--user=${unique(own.map(({ user }) => user)).join(',')}`;
-    const rows = readSqueue(await ask(transport, queryCall([...SQUEUE, users], cluster)));
+    const ids = own.flatMap(({ receipt }) => receipt?.id ?? []);
+    // A job whose id we never learnt must be looked for among all of the user's.
+    const byId = ids.length === own.length && ids.length <= MOST_IDS;
+    const rows = await askSqueue(transport, byId ? [users, `--jobs=${ids.join(',')}`] : [users], cluster);
     const queued = groupBy(rows, ({ id }) => id);
     for (const job of own) {
       const hasScript = ({ paths }: Row) => paths.endsWith(`|${job.script}`);
@@ -60,6 +62,15 @@ function dayBefore([first]: JobQuery[]): string {
   return new Date((first?.time ?? Date.now()) - 86_400_000).toISOString().slice(0, 10);
 }
 
+/** Asked for a single job that it has forgotten, squeue fails. */
+async function askSqueue(transport: Transport, which: string[], cluster?: string): Promise<Row[]> {
+  const reply = await transport.call(queryCall([...SQUEUE, ...which], cluster));
+  if (reply.exitCode === 0 || reply.stderr.includes('Invalid job id specified')) {
+    return readSqueue(reply.stdout);
+  }
+  throw failureOf('squeue', reply);
+}
+
 /** Many sites have no accounting, so a failure here only means that less is known. */
 async function askSacct(transport: Transport, which: string[], cluster?: string): Promise<Row[]> {
   const reply = await transport.call({ ...queryCall([...SACCT, ...which], cluster), timeoutSeconds: 20 });
@@ -72,11 +83,7 @@ export async function queryOutside(
   cluster?: string,
 ): Promise<Map<string, OutsideState>> {
   const jobs = `--jobs=${unique(ids.map((id) => id.split('_')[0])).join(',')}`;
-  const reply = await transport.call(queryCall([...SQUEUE, jobs], cluster));
-  if (reply.exitCode !== 0 && !reply.stderr.includes('Invalid job id')) {
-    throw new SchedulerError(`squeue failed: ${wordsOf(reply)}`);
-  }
-  const queued = readSqueue(reply.stdout);
+  const queued = await askSqueue(transport, [jobs], cluster);
   const past = (await askSacct(transport, [jobs], cluster)).filter(
     (row) =>
       row.report.phase === 'ended' && !queued.some(({ id, index }) => id === row.id && index === row.index),

@@ -65,32 +65,30 @@ export async function tryAsking(transport: Transport, argv: string[], cluster?: 
 }
 
 export async function learnSite(transport: Transport, cluster?: string): Promise<Site> {
-  const [settings, partitions, nodes, groups, user] = await Promise.all([
+  const user = await transport.user();
+  const accounting = (what: string[], format: string) =>
+    tryAsking(transport, ['sacctmgr', '--noheader', '--parsable2', 'show', ...what, `format=${format}`]);
+  // The accounting database is the slowest to answer, so it is asked first. Without one, sacctmgr fails at once.
+  const [associations, qos, defaults, settings, partitions, nodes, groups] = await Promise.all([
+    accounting(
+      ['assoc', `user=${user}`],
+      `${SHARED},MaxSubmit,MaxJobs,Account,Partition,QOS,DefaultQOS,Cluster`,
+    ),
+    accounting(['qos'], `${SHARED},MaxSubmitJobsPU,MaxJobsPU,Name,Flags,MaxTRESPU,MinTRES`),
+    accounting(['user', user], 'DefaultAccount'),
     tryAsking(transport, ['scontrol', 'show', 'config'], cluster),
     tryAsking(transport, ['scontrol', '--all', '--oneliner', 'show', 'partition'], cluster),
     tryAsking(transport, ['sinfo', '--noheader', '--all', '--exact', '--format=%R|%c|%m|%t|%N|%G'], cluster),
     tryAsking(transport, ['id', '-Gn']),
-    transport.user(),
   ]);
   const config = new Map(settings.map((line) => line.split(/\s+=\s*/, 2) as [string, string]));
-  const accounting = (what: string[], format: string) =>
-    config.get('AccountingStorageType')?.includes('slurmdbd')
-      ? tryAsking(transport, ['sacctmgr', '--noheader', '--parsable2', 'show', ...what, `format=${format}`])
-      : [];
-  const [associations, qos, defaults] = await Promise.all([
-    accounting(
-      ['assoc', `user=${user}`, `cluster=${config.get('ClusterName')}`],
-      `${SHARED},MaxSubmit,MaxJobs,Account,Partition,QOS,DefaultQOS`,
-    ),
-    accounting(['qos'], `${SHARED},MaxSubmitJobsPU,MaxJobsPU,Name,Flags,MaxTRESPU,MinTRES`),
-    accounting(['user', user], 'DefaultAccount'),
-  ]);
+  const isOfThisCluster = (line: string) => line.endsWith(`|${config.get('ClusterName')?.toLowerCase()}`);
   return {
     config,
     partitions: partitions
       .filter((line) => line.startsWith('PartitionName='))
       .map((line) => readPartition(line, nodes)),
-    associations: associations.map(readAssociation),
+    associations: associations.filter(isOfThisCluster).map(readAssociation),
     qos: new Map(qos.map(readQos)),
     defaultAccount: defaults[0],
     groups: groups.join(' ').split(' '),
