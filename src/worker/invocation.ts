@@ -4,8 +4,14 @@ import { shellQuote } from '../common/shell.js';
 /** Words whose effect depends on which shell runs them. */
 const SHELL_AWARE =
   /(?:^|[^\w./-])(?:\.|source|eval|exec|trap|kill|jobs|wait|fg|bg|disown|suspend|return|break|continue|set|shopt|declare|typeset|local|export|readonly|caller|times|hash|command|builtin|logout|coproc)(?![\w./-])/;
-const PLAIN_CALL =
-  /^[ \t]*(?!(?:time|if|for|while|until|case|select|function|then|else|elif|fi|do|done|esac|in)(?:\s|$))[\w./][\w./+-]*(?:[ \t][\w \t./=,:+@%-]*)?$/;
+const KEYWORD =
+  /(?:time|if|for|while|until|case|select|function|then|else|elif|fi|do|done|esac|in)(?![\w./+-])/;
+const PROGRAM_AND_WORDS = /[\w./][\w./+-]*(?:[ \t][\w \t./=,:+@%-]*)?/;
+const REDIRECTION = /\d?(?:(?:<|>>?)[ \t]*[\w./][\w./=,:+@%-]*|>&\d)(?:[ \t]+|$)/;
+/** Such a call takes one fork, where a subshell around it would take two. */
+const PLAIN_CALL = new RegExp(
+  `^[ \\t]*(?!${KEYWORD.source})${PROGRAM_AND_WORDS.source}(?:(?<=[ \\t])${REDIRECTION.source})*$`,
+);
 
 /** Linux caps one argument at 128 KiB, and a character can take three bytes. */
 const MAX_ARGUMENT_CHARS = 40_000;
@@ -24,10 +30,11 @@ export function inFreshBash(text: string): string {
 
 /** `functions` are the exported ones: they might use `$$`, which a subshell shares with its slot. */
 export function toShellCode({ text, variables, log }: Invocation, functions: string[]): string {
-  const redirections = `</dev/null >>${shellQuote(log)} 2>&1 &`;
+  const redirections = `</dev/null >>${shellQuote(log)} 2>&1`;
   const needsOwnShell =
     /[$`]|\(\(|\\\w/.test(text) || SHELL_AWARE.test(text) || functions.some((name) => text.includes(name));
-  if (needsOwnShell) return `${variables} ${inFreshBash(text)} ${redirections}`;
-  if (PLAIN_CALL.test(text)) return `${variables} ${text} ${redirections}`;
-  return `(export ${variables}; eval -- ${shellQuote(text)}) ${redirections}`;
+  if (needsOwnShell) return `${variables} ${inFreshBash(text)} ${redirections} &`;
+  // Our redirections go first, so that the command's own win.
+  if (PLAIN_CALL.test(text)) return `${variables} ${redirections} ${text} &`;
+  return `(export ${variables}; eval -- ${shellQuote(text)}) ${redirections} &`;
 }

@@ -5,7 +5,7 @@ export class Semaphore {
   private readonly waiting = new Map<number, (ticket: number) => void>();
   private served = 0;
 
-  constructor(readonly size: number) {}
+  constructor(private size: number) {}
 
   acquire(): Promise<number> {
     const ticket = this.free.pop() ?? (this.issued < this.size ? ++this.issued : undefined);
@@ -21,5 +21,10 @@ export class Semaphore {
     }
     this.waiting.delete(this.served++);
     next(ticket);
+  }
+
+  widen(size: number): void {
+    this.size = size;
+    while (this.waiting.size > 0 && this.issued < size) this.release(++this.issued);
   }
 }

@@ -11,6 +11,12 @@ const SAMPLE_MS = 200;
 /** How long after a command got SIGTERM the worker's own may arrive, when a scheduler signals them all. */
 const SIGNAL_SPREAD_MS = 500;
 
+/**
+ * A shell costs as much as several short commands, so the first slot works alone for a moment, and a batch
+ * of such commands needs no other. The moment follows what the first shell cost on this node.
+ */
+const HEAD_START = { shellStarts: 8, mostMs: 1000 };
+
 export interface Result extends Exit {
   cutShort?: 'timeout' | 'stop';
   leftoversKilled?: boolean;
@@ -18,18 +24,20 @@ export interface Result extends Exit {
 
 /** The numbered places in which commands run, each with its shell. */
 export class Slots {
-  readonly tickets: Semaphore;
+  readonly tickets = new Semaphore(1);
   private readonly shells = new Map<number, Shell>();
   private readonly retiring = new Set<Promise<void>>();
   private ending?: Promise<void>;
+  private headStart?: NodeJS.Timeout;
 
   constructor(
-    size: number,
+    private readonly size: number,
     private readonly guard: Guard,
     private readonly stop: AbortSignal,
     private readonly splitGpus: boolean,
   ) {
-    this.tickets = new Semaphore(size);
+    // A first command that waits for something, such as setup, gets no head start.
+    this.openAllIn(0);
     stop.addEventListener('abort', () => {
       this.ending = this.endAll();
     });
@@ -76,6 +84,13 @@ export class Slots {
     return this.stop.aborted;
   }
 
+  private openAllIn(milliseconds: number): void {
+    clearTimeout(this.headStart);
+    this.headStart = setTimeout(() => {
+      this.tickets.widen(this.size);
+    }, milliseconds);
+  }
+
   /** Repeats, because a shell may be just about to start the command that it was given. */
   private async endAll(): Promise<void> {
     const shells = [...this.shells.values()];
@@ -97,10 +112,14 @@ export class Slots {
     const gpus = environment.variables.CUDA_VISIBLE_DEVICES;
     const variables = {
       SLURMRUNNER_SLOT: String(slot),
-      CUDA_VISIBLE_DEVICES: this.splitGpus ? gpusOfSlot(gpus, slot, this.tickets.size) : gpus,
+      CUDA_VISIBLE_DEVICES: this.splitGpus ? gpusOfSlot(gpus, slot, this.size) : gpus,
     };
+    const before = Date.now();
     const shell = new Shell(environment, variables, this.guard.newToken());
     this.guard.add(shell.tree);
+    if (this.shells.size === 0) {
+      this.openAllIn(Math.min((Date.now() - before) * HEAD_START.shellStarts, HEAD_START.mostMs));
+    }
     this.shells.set(slot, shell);
     return shell;
   }

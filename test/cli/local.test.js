@@ -72,6 +72,11 @@ describe('a local run', () => {
       'grep SigIgn /proc/self/status',
       'ls /proc/self/fd',
       '! false',
+      'echo to the log 2>/dev/null',
+      'echo hidden >/dev/null 2>&1',
+      'ls absent 2>&1 >/dev/null | cat',
+      'wc -l < cmds.in',
+      'echo 2 > two 3>> three',
       'echo é \\\n  z',
     ];
     const { commands: results } = JSON.parse((await local.submit(commands, '--json')).stdout);
@@ -82,6 +87,28 @@ describe('a local run', () => {
       });
       expect(local.read(attempts[0].log).split(/\n-{40}\n/)[1], command).toBe(stdout);
     }
+  });
+
+  test("applies a command's own redirections, and fails it when they are bad", async ({ local }) => {
+    await local.submit(
+      [
+        'seq 2 > out',
+        'seq 3 3 >> out',
+        'ls absent > both 2>&1',
+        'seq 1 > no/folder',
+        'true',
+        'seq 1 >',
+        'true',
+        'seq 1 > 2>x',
+      ],
+      '--procs',
+      1,
+      '--nosyntax_check',
+    );
+    const { commands } = await local.status();
+    expect(commands.map(({ attempts }) => attempts[0].exit_code)).toEqual([0, 0, 2, 1, 0, 2, 0, 2]);
+    expect([local.read('out'), local.read('both')]).toEqual(['1\n2\n3\n', expect.stringContaining('absent')]);
+    expect(local.read(commands[3].attempts[0].log)).toContain('no/folder: No such file or directory');
   });
 
   test('keeps commands from affecting each other', async ({ local }) => {
