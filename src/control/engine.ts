@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import startScript from '../../templates/start.sh';
 import { shellCommand } from '../common/shell.js';
 import { digest } from '../common/words.js';
-import { replaceFile } from '../record/files.js';
+import { makeFolder, replaceFile } from '../record/files.js';
 import type { RunPaths } from '../record/paths.js';
 
 /** Set by the bundler: the folder of the running bundle, which has the others beside it. */
@@ -15,10 +15,11 @@ let build: string | undefined;
 
 /** Copies a program into the run, so that slurmrunner can be upgraded or removed while jobs queue. */
 export function installProgram(paths: RunPaths, program: Program): string {
-  build ??= digest(readFileSync(join(BUNDLE_DIR, 'worker.cjs'))).slice(0, 8);
+  build ??= digest(startScript + readFileSync(join(BUNDLE_DIR, 'worker.cjs'), 'utf8')).slice(0, 8);
   const copy = join(paths.engine(build), program);
   if (!existsSync(copy)) {
     replaceFile(join(paths.engine(build), 'start.sh'), startScript);
+    makeFolder(paths.nodeTrials(build));
     replaceFile(copy, readFileSync(join(BUNDLE_DIR, program)));
   }
   return copy;

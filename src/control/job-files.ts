@@ -1,12 +1,12 @@
 // Turns a planned job into its files, its ledger entry and its request to the scheduler.
-import { mkdirSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { byId, toRanges } from '../common/collections.js';
 import type { JobRef, Parents } from '../plan/dependencies.js';
 import type { PlannedJob, Share } from '../plan/jobs.js';
 import type { JobTask } from '../plan/types.js';
 import { isSuccess } from '../record/batch-journal.js';
-import { replaceFile, replaceWithLines, writing } from '../record/files.js';
+import { makeFolder, replaceFile, replaceWithLines } from '../record/files.js';
 import type { JobIntent } from '../record/ledger.js';
 import { writeOrder } from '../record/order.js';
 import { jobName } from '../record/paths.js';
@@ -227,7 +227,7 @@ export class JobFiles {
   private writeScript(request: JobRequest, command: string, template?: string): void {
     // Before 23.02, Slurm fails a job without a word if its output's folder is missing.
     const folder = request.array ? request.output : dirname(request.output);
-    writing(folder, () => mkdirSync(folder, { recursive: true }));
+    makeFolder(folder);
     replaceFile(request.script, renderScript(this.setting.scheduler, request, command, template), 0o777);
   }
 }

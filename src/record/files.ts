@@ -80,6 +80,10 @@ function replaceBy(path: string, write: (draft: string) => void): void {
   });
 }
 
+export function makeFolder(path: string): void {
+  writing(path, () => mkdirSync(path, { recursive: true }));
+}
+
 export function touch(path: string): void {
   writing(path, () => {
     writeFileSync(path, '');

@@ -73,6 +73,11 @@ export class RunPaths {
     return join(this.dir, 'engine', build);
   }
 
+  /** Where `start.sh` notes, for each host, the Node that ran there. */
+  nodeTrials(build: string): string {
+    return join(this.engine(build), 'tried');
+  }
+
   /** The run's copy of a `template_file`. */
   template(original: string): string {
     return join(this.dir, 'templates', `${digest(original).slice(0, 12)}.hbs`);

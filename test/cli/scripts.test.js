@@ -1,5 +1,5 @@
 import { describe, expect } from 'vitest';
-import { machine, needsHost, test } from '../support/workspace.js';
+import { machine, mark, needsHost, test } from '../support/workspace.js';
 
 const EVERYTHING = [
   '#HPC jobname=align reads',
@@ -118,6 +118,24 @@ describe('job scripts', () => {
     const { stderr, exitCode } = await ws.submit(['true'], '--nosubmit', '--template_file', 't');
     expect(stderr).toMatch(message);
     expect(exitCode).toBe(2);
+  });
+
+  test('try Node once on a host for all the tasks of an array', async ({ ws }) => {
+    ws.write('spy', `#!/bin/sh\n[ "$1" != --version ] || echo tried >> trace\nexec node "$@"\n`, 0o755);
+    const { jobs } = await ws.plan(
+      [mark('a'), 'newnode', mark('b'), 'wait', mark('c')],
+      '--array',
+      '--node_path',
+      ws.path('spy'),
+    );
+    for (const [job, task] of [
+      [0, 0],
+      [0, 1],
+      [1, 0],
+    ]) {
+      await ws.exec('bash', [jobs[job].script], { env: { SLURM_ARRAY_TASK_ID: String(task) } });
+    }
+    expect(ws.trace()).toEqual(['tried', 'a', 'b', 'tried', 'c']);
   });
 
   test('say so when they find no Node', async ({ ws }) => {
