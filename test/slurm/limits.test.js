@@ -33,7 +33,7 @@ describe.concurrent('the check before submitting', () => {
     }
     const stages = Array.from({ length: 30 }, (_, index) => `#HPC jobname=s${index}\ntrue`);
     expect([(await slurm.submit(stages, '--nosubmit', '--check')).exitCode, slurm.trace().length]).toEqual([
-      0, 7,
+      0, 8,
     ]);
     expect((await slurm.submit(['true'], '--nosubmit', '--check', '--mem', '1T')).stderr).toMatch(
       /^--mem: error/,

@@ -86,21 +86,22 @@ test.each([
 });
 
 /** A site with a partition QOS and GPUs, which the test cluster cannot have. */
-function siteWith(jobQosFlags) {
+async function siteWith(jobQosFlags) {
   const answers = {
     config:
       'AccountingStorageType = accounting_storage/slurmdbd\nAccountingStorageEnforce = associations,limits,qos\nClusterName = c',
     partition: 'PartitionName=gpu AllowGroups=ALL Default=YES QoS=part MaxTime=UNLIMITED State=UP',
     sinfo: 'gpu|64|256000|idle|g[1-2]|gpu:a100:4(S:0-1)',
-    assoc: '|cpu=1||||||lab||normal|normal|other\n00:10:00|cpu=2||||||lab||normal,long|normal|c',
+    DefaultQOS: 'other|lab||normal|normal\nc|lab||normal,long|normal',
+    assoc: 'other|lab|||cpu=1|||||\nc|lab||00:10:00|cpu=2|||||',
     qos: `02:00:00|||||||part|||\n1-00:00:00|gres/gpu=2,cpu=16||||||long|${jobQosFlags}||\n|||||||normal|||`,
     user: 'lab',
   };
   const call = ({ argv }) => ({
     exitCode: 0,
-    stdout: answers[Object.keys(answers).find((key) => argv.includes(key))] ?? '',
+    stdout: answers[Object.keys(answers).find((key) => argv.join(',').split(',').includes(key))] ?? '',
   });
-  return learnSite({ call, user: () => 'me' });
+  return (await learnSite({ call, user: () => 'me' })).site;
 }
 
 test.each([

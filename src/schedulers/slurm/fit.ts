@@ -4,8 +4,9 @@ import { didYouMean } from '../../common/nearest.js';
 import { someOf } from '../../common/words.js';
 import type { Key, Settings } from '../../settings/table.js';
 import { formatSize, formatTime, toMegabytes, toSeconds } from '../../settings/units.js';
+import type { Resources } from './accounting.js';
 import { admits, enforces, firstLimit, partitionNames, type Standing, standingOf } from './policies.js';
-import { countGpus, type Partition, type Resources, type Site } from './site.js';
+import { countGpus, type Partition, type Site } from './site.js';
 
 export interface Misfit {
   key: Key;

@@ -8,8 +8,9 @@ import type { Capacity, JobQuery, JobRequest, Scheduler } from '../types.js';
 import { refuseOwnOptions, warnUnsupported } from '../vetting.js';
 import { endingInOutput, readSubmission } from './answers.js';
 import { cancelJobs, cancelPending } from './cancel.js';
+import { misfitOf, Trials } from './check.js';
 import { clusterOf, submitEnvironment } from './environment.js';
-import { bestPartition, findMisfit } from './fit.js';
+import { bestPartition } from './fit.js';
 import {
   identityOptions,
   outputPattern,
@@ -24,9 +25,6 @@ import { learnSite, type Site } from './site.js';
 
 /** When the job table is full, sbatch itself retries for two minutes. */
 const SBATCH_SECONDS = 150;
-const MOST_TEST_SUBMISSIONS = 20;
-/** Nodes that are down or reserved fail `--test-only` too, yet the job would be accepted, and wait. */
-const ONLY_FOR_NOW = /Required node not available|not available now|Requested node.* busy/;
 
 export class Slurm implements Scheduler {
   readonly label = 'Slurm';
@@ -39,7 +37,7 @@ export class Slurm implements Scheduler {
   };
   readonly endingInOutput = endingInOutput;
   private readonly cluster?: string;
-  private learnt?: Promise<Site>;
+  private learnt?: ReturnType<typeof learnSite>;
 
   constructor(
     private readonly transport: Transport,
@@ -125,56 +123,25 @@ export class Slurm implements Scheduler {
   }
 
   async tailor(settings: Settings): Promise<Settings> {
-    const site = await this.site();
+    const { layout, site } = await this.learn();
     const undecided =
-      partitionNames(site, settings).length === 0 &&
+      partitionNames(layout, settings).length === 0 &&
       !settings.slurm_decides &&
       settings.scheduler_args.length === 0;
     if (settings.partition !== 'auto' && !undecided) return settings;
-    return { ...settings, partition: bestPartition(site, settings) ?? settings.partition };
+    return { ...settings, partition: bestPartition(await site, settings) ?? settings.partition };
   }
 
   async check(layers: Layer[]): Promise<Problem[]> {
-    const site = await this.site();
+    const { layout, site } = await this.learn();
+    const trials = new Trials(this.transport);
     const problems: Problem[] = [];
-    const tested = new Set<string>();
-    for (const { given, origins } of layers) {
-      const settings = await this.tailor(resolveSettings(given));
-      // The user's template may hold directives that we know nothing of.
-      const misfit = settings.template_file && !settings.partition ? undefined : findMisfit(site, settings);
-      if (misfit) {
-        problems.push({
-          place: origins[misfit.key] ?? (misfit.key === 'cpus_per_task' ? origins.procs : undefined),
-          message: misfit.message,
-          mend: misfit.mend,
-        });
-      }
-      const options = resourceOptions(settings, settings.nodelist[0]).flat();
-      if (
-        misfit ||
-        settings.template_file ||
-        site.config.size === 0 ||
-        tested.has(options.join(' ')) ||
-        tested.size >= MOST_TEST_SUBMISSIONS
-      ) {
-        continue;
-      }
-      tested.add(options.join(' '));
-      const argv = ['sbatch', '--test-only', ...options, '--wrap=true'];
-      const reply = await this.transport.call({
-        argv,
-        ...submitEnvironment(settings, given),
-        timeoutSeconds: 20,
-      });
-      if (readSubmission(reply).outcome === 'refused' && !ONLY_FOR_NOW.test(reply.stderr)) {
-        const place = Object.values(origins).findLast((origin) => origin.line !== undefined);
-        const message = `Slurm would refuse ${settings.jobname} (${options.join(' ')}):\n${reply.stderr.replace(/^/gm, '  ')}`;
-        problems.push({
-          place,
-          message,
-          mend: 'See slurmrunner limits for what you may ask; --nocheck submits anyway.',
-        });
-      }
+    for (const layer of layers) {
+      const settings = await this.tailor(resolveSettings(layer.given));
+      const refusal = layout.config.size > 0 ? await trials.refusalOf(layer, settings) : undefined;
+      // Our own finding goes first, because it knows the line and the mend.
+      const problem = misfitOf(await site, layer, settings) ?? refusal;
+      if (problem) problems.push(problem);
     }
     return problems;
   }
@@ -187,7 +154,11 @@ export class Slurm implements Scheduler {
     return describeLimits(this.transport, site, this.cluster);
   }
 
-  private site(): Promise<Site> {
+  private async site(): Promise<Site> {
+    return (await this.learn()).site;
+  }
+
+  private learn() {
     return (this.learnt ??= learnSite(this.transport, this.cluster));
   }
 }

@@ -1,10 +1,12 @@
+import { largest, unique } from '../../common/collections.js';
 import type { Quota } from '../../plan/jobs.js';
 import type { Settings } from '../../settings/table.js';
+import { formatSize, formatTime } from '../../settings/units.js';
 import type { Transport } from '../transport.js';
 import type { Capacity, SiteLimits } from '../types.js';
-import { type Association, type Partition, type Policy, type Site, tryAsking } from './site.js';
-import { largest, unique } from '../../common/collections.js';
-import { formatSize, formatTime } from '../../settings/units.js';
+import type { Association, Policy } from './accounting.js';
+import { tryAsking } from './advisory.js';
+import type { Layout, Partition, Site } from './site.js';
 
 /** Where a job would be charged, after the user's `SBATCH_*` variables and the site's defaults. */
 export interface Standing {
@@ -15,7 +17,7 @@ export interface Standing {
   policies: Policy[];
 }
 
-export function partitionNames(site: Site, settings: Settings): string[] {
+export function partitionNames(site: Layout, settings: Settings): string[] {
   const named = settings.partition ?? (settings.slurm_decides ? undefined : process.env.SBATCH_PARTITION);
   return named?.split(',') ?? site.partitions.filter(({ isDefault }) => isDefault).map(({ name }) => name);
 }

@@ -1,0 +1,47 @@
+// The two ways to learn that a stage could never start: from the site's limits, and by a trial submission.
+import type { Problem } from '../../common/errors.js';
+import type { Layer } from '../../settings/layers.js';
+import type { Settings } from '../../settings/table.js';
+import type { Transport } from '../transport.js';
+import { readSubmission } from './answers.js';
+import { submitEnvironment } from './environment.js';
+import { findMisfit } from './fit.js';
+import { resourceOptions } from './options.js';
+import type { Site } from './site.js';
+
+const MOST_TRIALS = 20;
+/** Nodes that are down or reserved fail `--test-only` too, yet the job would be accepted, and wait. */
+const ONLY_FOR_NOW = /Required node not available|not available now|Requested node.* busy/;
+
+export function misfitOf(site: Site, { origins }: Layer, settings: Settings): Problem | undefined {
+  // The user's template may hold directives that we know nothing of.
+  const misfit = settings.template_file && !settings.partition ? undefined : findMisfit(site, settings);
+  if (!misfit) return undefined;
+  const { key, message, mend } = misfit;
+  return { place: origins[key] ?? (key === 'cpus_per_task' ? origins.procs : undefined), message, mend };
+}
+
+/** Puts each distinct request to `sbatch --test-only`, once. */
+export class Trials {
+  private readonly tried = new Set<string>();
+
+  constructor(private readonly transport: Transport) {}
+
+  async refusalOf({ given, origins }: Layer, settings: Settings): Promise<Problem | undefined> {
+    const options = resourceOptions(settings, settings.nodelist[0]).flat();
+    const request = options.join(' ');
+    if (settings.template_file || this.tried.has(request) || this.tried.size >= MOST_TRIALS) return undefined;
+    this.tried.add(request);
+    const reply = await this.transport.call({
+      argv: ['sbatch', '--test-only', ...options, '--wrap=true'],
+      ...submitEnvironment(settings, given),
+      timeoutSeconds: 20,
+    });
+    if (readSubmission(reply).outcome !== 'refused' || ONLY_FOR_NOW.test(reply.stderr)) return undefined;
+    return {
+      place: Object.values(origins).findLast((origin) => origin.line !== undefined),
+      message: `Slurm would refuse ${settings.jobname} (${request}):\n${reply.stderr.replace(/^/gm, '  ')}`,
+      mend: 'See slurmrunner limits for what you may ask; --nocheck submits anyway.',
+    };
+  }
+}
