@@ -1,21 +1,25 @@
 #!/bin/bash
 # start.sh NODE PROGRAM RUN JOB [OPTION...]: runs one of slurmrunner's programs with a Node that works here.
-wanted=$1
-program=${0%/*}/$2
+# Names start with _sr_, because assigning to one that the user has exported would change it for the commands.
+_sr_wanted=$1
+_sr_program=${0%/*}/$2
 shift 2
 
 # The tasks of an array share a script and an environment, so one try on a host serves them all.
-tried=${0%/*}/tried/$HOSTNAME
-if read -r last 2>/dev/null <"$tried" && [[ $last == "$2 $wanted" ]]; then exec "$wanted" "$program" "$@"; fi
+_sr_job=$2
+_sr_note=${0%/*}/tried/$HOSTNAME
+if read -r _sr_noted 2>/dev/null <"$_sr_note" && [[ $_sr_noted == "$_sr_job $_sr_wanted" ]]; then
+  exec "$_sr_wanted" "$_sr_program" "$@"
+fi
 
-for node in "$wanted" node; do
-  case $(exec "$node" --version 2>/dev/null) in
+for _sr_node in "$_sr_wanted" node; do
+  case $(exec "$_sr_node" --version 2>/dev/null) in
     v[2-9][0-9].* | v[1-9][0-9][0-9].*)
-      echo "$2 $node" 2>/dev/null >"$tried"
-      exec "$node" "$program" "$@"
+      echo "$_sr_job $_sr_node" 2>/dev/null >"$_sr_note" || true
+      exec "$_sr_node" "$_sr_program" "$@"
       ;;
   esac
 done
-echo "slurmrunner: no Node.js 20 or later runs on $HOSTNAME: tried $wanted, and node on PATH." >&2
+echo "slurmrunner: no Node.js 20 or later runs on $HOSTNAME: tried $_sr_wanted, and node on PATH." >&2
 echo "Name one that compute nodes can run: slurmrunner resume --node_path /path/to/node" >&2
 exit 1

@@ -25,7 +25,7 @@ const END = '\0\0end\0';
 const REPORT = String.raw`
 {
   printf 'umask %s; ' "$(umask)"
-  for limit in c d f l m n s t u v; do printf 'ulimit -S -%s %s 2>/dev/null; ' $limit "$(ulimit -S -$limit)"; done
+  for _sr_limit in c d f l m n s t u v; do printf 'ulimit -S -%s %s 2>/dev/null; ' $_sr_limit "$(ulimit -S -$_sr_limit)"; done
   printf '\0'; command -p env -0; printf '\0end\0'
 } >&3`;
 

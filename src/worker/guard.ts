@@ -36,11 +36,11 @@ export class Guard {
 
 function startWatcher(): ChildProcess {
   const watcher = spawn(
-    'bash',
-    ['--norc', '-c', WATCH, 'slurmrunner-guard', process.execPath, process.argv[1] ?? ''],
+    '/bin/sh',
+    ['-c', WATCH, 'slurmrunner-guard', process.execPath, process.argv[1] ?? ''],
     {
       stdio: ['pipe', 'ignore', 'ignore'],
-      env: { ...process.env, BASH_ENV: undefined, SHELLOPTS: undefined },
+      env: { ...process.env, SHELLOPTS: undefined },
       detached: true,
       cwd: '/',
     },

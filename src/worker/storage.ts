@@ -57,10 +57,10 @@ export function transferScript(how: string, from: string, to: string, fetching: 
   const unchanged = `[ -f ${quote(to)} ] && [ "$(stat -Lc '%s %y' ${quote(from)})" = "$(stat -Lc '%s %y' ${quote(to)})" ] && exit 0\n`;
   return [
     absent + (how === 'copy' && fetching ? unchanged : '') + folder,
-    `draft=${quote(draft)}; trap 'rm -rf "$draft" "$draft.old"' EXIT\n`,
+    `_sr_draft=${quote(draft)}; trap 'rm -rf "$_sr_draft" "$_sr_draft.old"' EXIT\n`,
     `(${fill(how === 'copy' ? 'cp -RL --preserve=mode,timestamps {{from}} {{to}}' : how, from, draft)}\n) || exit\n`,
-    `if [ -d "$draft" ] && [ -d ${quote(to)} ]; then mv -T ${quote(to)} "$draft.old"; fi\n`,
-    `mv -fT "$draft" ${quote(to)}`,
+    `if [ -d "$_sr_draft" ] && [ -d ${quote(to)} ]; then mv -T ${quote(to)} "$_sr_draft.old"; fi\n`,
+    `mv -fT "$_sr_draft" ${quote(to)}`,
   ].join('');
 }
 

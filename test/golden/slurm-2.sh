@@ -22,22 +22,22 @@ setup_failed() {
 cd /CWD || setup_failed cd
 export NOTE='it'\''s $HOME'
 # A job's shell reads no profile, so `module` may not be defined yet.
-for init in "${LMOD_PKG:-}/init/bash" "${MODULESHOME:-}/init/bash" /etc/profile.d/{modules,lmod,z00_lmod}.sh /etc/profile; do
+for _sr_init in "${LMOD_PKG:-}/init/bash" "${MODULESHOME:-}/init/bash" /etc/profile.d/{modules,lmod,z00_lmod}.sh /etc/profile; do
   # shellcheck source=/dev/null
-  if [ "$(type -t module)" != function ] && [ -r "$init" ]; then . "$init"; fi
+  if [ "$(type -t module)" != function ] && [ -r "$_sr_init" ]; then . "$_sr_init"; fi
 done
 # Old versions of `module` exit 0 whatever happens, so a complaint counts as a failure too.
-complaints=$(mktemp)
-module load bwa 2>"$complaints" && ! grep -q ERROR "$complaints"; loaded=$?
-cat "$complaints" >&2
-[ "$loaded" = 0 ] || { rm "$complaints"; setup_failed 'module load bwa'; }
-module load samtools/1.19 2>"$complaints" && ! grep -q ERROR "$complaints"; loaded=$?
-cat "$complaints" >&2
-[ "$loaded" = 0 ] || { rm "$complaints"; setup_failed 'module load samtools/1.19'; }
-rm "$complaints"
+_sr_complaints=$(mktemp)
+module load bwa 2>"$_sr_complaints" && ! grep -q ERROR "$_sr_complaints"; _sr_loaded=$?
+cat "$_sr_complaints" >&2
+[ "$_sr_loaded" = 0 ] || { rm "$_sr_complaints"; setup_failed 'module load bwa'; }
+module load samtools/1.19 2>"$_sr_complaints" && ! grep -q ERROR "$_sr_complaints"; _sr_loaded=$?
+cat "$_sr_complaints" >&2
+[ "$_sr_loaded" = 0 ] || { rm "$_sr_complaints"; setup_failed 'module load samtools/1.19'; }
+rm "$_sr_complaints"
 # `conda activate` needs a shell function, which a job does not inherit.
-for conda in "${CONDA_EXE:-}" conda ~/{miniforge3,miniconda3,anaconda3}/bin/conda; do
-  if type -P "$conda" >/dev/null; then eval "$(command "$conda" shell.bash hook)"; break; fi
+for _sr_conda in "${CONDA_EXE:-}" conda ~/{miniforge3,miniconda3,anaconda3}/bin/conda; do
+  if type -P "$_sr_conda" >/dev/null; then eval "$(command "$_sr_conda" shell.bash hook)"; break; fi
 done
 conda activate bio || setup_failed 'conda activate bio'
 eval 'ulimit -n 512' || setup_failed 'setup: ulimit -n 512'

@@ -7,6 +7,7 @@ import {
   names,
   needsHost,
   statesOf,
+  PROJECT,
   soon,
   test,
   times,
@@ -119,6 +120,27 @@ describe.concurrent('on Slurm', () => {
     ]);
     expect(stderr).toMatch(/module load absent failed.*Unable to locate a modulefile/s);
   });
+
+  test.for(['slurm', 'local'])(
+    "on %s, no variable of our scripts changes one of the user's",
+    async (scheduler, { slurm }) => {
+      const scripts = [
+        'templates/start.sh',
+        'templates/prologue.hbs',
+        'src/worker/environment.ts',
+        'src/worker/shell.ts',
+      ];
+      const words = scripts.flatMap((file) => slurm.read(`${PROJECT}/${file}`).match(/\b[a-z]+\b/g));
+      const own = Object.fromEntries(words.map((word) => [word, 'mine']));
+      Object.assign(slurm.env, own, { 'BASH_FUNC_module%%': '() { :; }' });
+      slurm.tool('conda', 'echo "conda() { :; }"');
+      await slurm.submit(
+        [`node -p 'JSON.stringify(process.env)' > seen`],
+        ...['--scheduler', scheduler, '--module', 'tool', '--conda_env', 'bio', '--wait'],
+      );
+      expect(JSON.parse(slurm.read('seen'))).toMatchObject(own);
+    },
+  );
 
   test.for(['--array', '--noarray'])(
     'a bare template under %s breaks neither order nor environment',
