@@ -15,7 +15,15 @@ export interface Tree {
 }
 
 export function listProcesses(): ProcessStat[] {
-  return listFolder('/proc').flatMap((name) => (/^\d/.test(name) ? (readProcess(Number(name)) ?? []) : []));
+  const skipped = kernelThreads();
+  return listFolder('/proc')
+    .filter((name) => /^\d/.test(name) && !skipped.has(name))
+    .flatMap((name) => readProcess(Number(name)) ?? []);
+}
+
+/** They are most of a node's processes, and never ours. In a container, pid 2 is an ordinary process. */
+function kernelThreads(): Set<string> {
+  return new Set(readProc('2/comm') === 'kthreadd\n' ? readProc('2/task/2/children').split(' ') : []);
 }
 
 /** The leader's session and their descendants, without the leader. */
