@@ -10,6 +10,7 @@ import {
   type Reply,
   runProgram,
   type Transport,
+  wordsOf,
 } from './transport.js';
 
 const SSH_FAILED = 255;
@@ -34,6 +35,12 @@ export class SshTransport implements Transport {
     const reply = this.queue.then(() => this.send(call));
     this.queue = reply;
     return reply;
+  }
+
+  async has(program: string): Promise<boolean> {
+    const reply = await this.call({ argv: ['sh', '-c', `command -v ${program}`] });
+    if (reply.exitCode === undefined) throw new SchedulerError(wordsOf(reply));
+    return reply.exitCode === 0;
   }
 
   user(): Promise<string> {

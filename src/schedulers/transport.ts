@@ -1,4 +1,6 @@
+import { accessSync, constants, statSync } from 'node:fs';
 import { userInfo } from 'node:os';
+import { join } from 'node:path';
 import { execa } from 'execa';
 import { SchedulerError } from '../common/errors.js';
 
@@ -27,6 +29,8 @@ export const DEFAULT_TIMEOUT_SECONDS = 60;
 /** Where the scheduler's commands run: here, or at the far end of ssh. */
 export interface Transport {
   call(call: Call): Promise<Reply>;
+  /** Whether the program is on PATH there. */
+  has(program: string): Promise<boolean>;
   /** The user's name there. */
   user(): Promise<string>;
   /** Throws unless the far end sees `dir` at the same path. */
@@ -85,6 +89,11 @@ export class DirectTransport implements Transport {
     return runProgram({ ...call, signal: this.signal }, environmentFor(call, process.env));
   }
 
+  has(program: string): Promise<boolean> {
+    const folders = (process.env.PATH ?? '/usr/bin:/bin').split(':');
+    return Promise.resolve(folders.some((folder) => isExecutable(join(folder, program))));
+  }
+
   user(): Promise<string> {
     return (this.name ??= this.findUser());
   }
@@ -108,6 +117,15 @@ export class DirectTransport implements Transport {
   }
 }
 
+function isExecutable(path: string): boolean {
+  try {
+    accessSync(path, constants.X_OK);
+    return statSync(path).isFile();
+  } catch {
+    return false;
+  }
+}
+
 export function wordsOf({ stdout, stderr }: Reply): string {
   return [stderr, stdout].filter(Boolean).join('\n').slice(0, 4000);
 }
@@ -124,9 +142,7 @@ export async function ask(transport: Transport, call: Call): Promise<string> {
 }
 
 export async function requireProgram(transport: Transport, program: string, label: string): Promise<void> {
-  const reply = await transport.call({ argv: ['sh', '-c', `command -v ${program}`] });
-  if (reply.exitCode === 0) return;
-  if (reply.exitCode === undefined) throw new SchedulerError(wordsOf(reply));
+  if (await transport.has(program)) return;
   throw new SchedulerError(
     `${program} is not on PATH, so nothing can be submitted to ${label}.\n` +
       'Use --local to run the commands on this machine, or --nosubmit to only write the scripts.',
