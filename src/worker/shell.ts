@@ -23,7 +23,8 @@ const LOOP = [
   '    jobs;',
   '  else jobs >/dev/null; fi;',
   '  _sr_left=; kill -0 -- -$! 2>/dev/null && _sr_left=1;',
-  '  echo "=$_sr_status:$_sr_signalled:$_sr_left";',
+  // Bash's notices quote the command, which can hold any byte but NUL.
+  `  printf '\\0%s\\n' "$_sr_status:$_sr_signalled:$_sr_left";`,
   'done',
 ].join(' ');
 
@@ -110,7 +111,7 @@ export class Shell {
 
   private hear(text: string): void {
     this.heard += text;
-    const [, notices = '', status, signalled, left] = /^(.*)=(\d+):(1?):(1?)\n$/s.exec(this.heard) ?? [];
+    const [, notices = '', status, signalled, left] = /^(.*)\0(\d+):(1?):(1?)\n$/s.exec(this.heard) ?? [];
     if (status === undefined) return;
     this.heard = '';
     this.finish({
@@ -144,7 +145,7 @@ function framed(code: string): string {
 
 /** Bash says nothing about a job that exited, or lists it with its status, in any language. */
 function signalIn(notices: string, status: number): string | undefined {
-  const exited = new RegExp(`^\\[\\d+\\]\\D*${status}\\b`, 'm');
+  const exited = new RegExp(`^\\[\\d+\\][^\\d=]*${status}\\b`, 'm');
   if (status <= 128 || notices.trim() === '' || exited.test(notices)) return undefined;
   return Object.entries(constants.signals).find(([, number]) => number === status - 128)?.[0];
 }

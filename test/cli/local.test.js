@@ -58,6 +58,17 @@ describe('a local run', () => {
     ).toEqual(Object.values(cases));
   });
 
+  test("never takes a command's text or id for its result", async ({ local }) => {
+    local.write('die', '#!/bin/sh\nkill -$1 $$\n', 0o755);
+    const lines = [...times(10, './die KILL > x=0::'), ...times(132, 'true'), './die TERM'];
+    const { commands } = JSON.parse((await local.submit(lines, '--procs', 1, '--json')).stdout);
+    expect(commands.map(({ attempts: [first] }) => first.signal ?? first.exit_code)).toEqual([
+      ...times(10, 'SIGKILL'),
+      ...times(132, 0),
+      'SIGTERM',
+    ]);
+  });
+
   test('gives each command the same results as bash -c', async ({ local }) => {
     const commands = [
       'echo a  b',
