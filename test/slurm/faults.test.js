@@ -257,6 +257,17 @@ describe.concurrent('a run comes whole through', () => {
     await expectWhole(slurm, ['a', 'b']);
   });
 
+  test('a squeue that reports an unknown id while a controller does not answer', async ({ slurm }) => {
+    await slurm.submit([gated('a')]);
+    slurm.tool(
+      'squeue',
+      '[[ $* != *--jobs* ]] || echo Invalid job id specified >&2; echo Socket timed out >&2; exit 1',
+    );
+    expect((await slurm.status()).scheduler_error).toContain('Socket timed out');
+    slurm.remove('../bin/squeue');
+    await expectWhole(slurm, ['a']);
+  });
+
   test('an array whose first task is purged while the last runs', async ({ small }) => {
     const [id] = jobIds(await small.submit([mark('b'), 'newnode', gated('a')], '--array'));
     await soon(() => small.queue('-t', 'all')).toEqual([`${id}_1 RUNNING`]);

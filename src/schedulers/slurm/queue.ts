@@ -1,5 +1,5 @@
 import { groupBy, unique } from '../../common/collections.js';
-import { failureOf, type Transport } from '../transport.js';
+import { ask, failureOf, type Transport } from '../transport.js';
 import type { JobQuery, JobReport, OutsideState } from '../types.js';
 import { readSacct, readSqueue, type Row, SACCT_FORMAT, SQUEUE_FORMAT } from './answers.js';
 import { queryCall } from './environment.js';
@@ -7,6 +7,8 @@ import { queryCall } from './environment.js';
 const SQUEUE = ['squeue', '--noheader', '--all', '--array', '--states=all', `--format=${SQUEUE_FORMAT}`];
 const SACCT = ['sacct', '--noheader', '--parsable2', '--allocations', `--format=${SACCT_FORMAT}`];
 const MOST_IDS = 5000;
+/** Asked for a single job that it has forgotten, squeue fails with this. */
+const UNKNOWN_ID = 'Invalid job id';
 
 /** One squeue call for all of a cluster's jobs, and one sacct call if some have left the queue. */
 export async function queryJobs(
@@ -17,10 +19,7 @@ export async function queryJobs(
   const reports = new Map<number, JobReport>();
   for (const [cluster, own] of groupBy(jobs, ({ receipt }) => (receipt ? receipt.cluster : defaultCluster))) {
     const users = `--user=${unique(own.map(({ user }) => user)).join(',')}`;
-    const ids = own.flatMap(({ receipt }) => receipt?.id ?? []);
-    // A job whose id we never learnt must be looked for among all of the user's.
-    const byId = ids.length === own.length && ids.length <= MOST_IDS;
-    const rows = await askSqueue(transport, byId ? [users, `--jobs=${ids.join(',')}`] : [users], cluster);
+    const rows = await askSqueue(transport, own, users, cluster);
     const queued = groupBy(rows, ({ id }) => id);
     for (const job of own) {
       const hasScript = ({ paths }: Row) => paths.endsWith(`|${job.script}`);
@@ -62,13 +61,21 @@ function dayBefore([first]: JobQuery[]): string {
   return new Date((first?.time ?? Date.now()) - 86_400_000).toISOString().slice(0, 10);
 }
 
-/** Asked for a single job that it has forgotten, squeue fails. */
-async function askSqueue(transport: Transport, which: string[], cluster?: string): Promise<Row[]> {
-  const reply = await transport.call(queryCall([...SQUEUE, ...which], cluster));
-  if (reply.exitCode === 0 || reply.stderr.includes('Invalid job id specified')) {
-    return readSqueue(reply.stdout);
+/** Naming the jobs spares the controller a list of all the user's. */
+async function askSqueue(
+  transport: Transport,
+  jobs: JobQuery[],
+  users: string,
+  cluster?: string,
+): Promise<Row[]> {
+  const ids = jobs.flatMap(({ receipt }) => receipt?.id ?? []);
+  if (ids.length === jobs.length && ids.length <= MOST_IDS) {
+    const reply = await transport.call(queryCall([...SQUEUE, users, `--jobs=${ids.join(',')}`], cluster));
+    if (reply.exitCode === 0) return readSqueue(reply.stdout);
+    // Only an answer without an error may show that a job is gone.
+    if (!reply.stderr.includes(UNKNOWN_ID)) throw failureOf('squeue', reply);
   }
-  throw failureOf('squeue', reply);
+  return readSqueue(await ask(transport, queryCall([...SQUEUE, users], cluster)));
 }
 
 /** Many sites have no accounting, so a failure here only means that less is known. */
@@ -83,7 +90,9 @@ export async function queryOutside(
   cluster?: string,
 ): Promise<Map<string, OutsideState>> {
   const jobs = `--jobs=${unique(ids.map((id) => id.split('_')[0])).join(',')}`;
-  const queued = await askSqueue(transport, [jobs], cluster);
+  const reply = await transport.call(queryCall([...SQUEUE, jobs], cluster));
+  if (reply.exitCode !== 0 && !reply.stderr.includes(UNKNOWN_ID)) throw failureOf('squeue', reply);
+  const queued = readSqueue(reply.stdout);
   const past = (await askSacct(transport, [jobs], cluster)).filter(
     (row) =>
       row.report.phase === 'ended' && !queued.some(({ id, index }) => id === row.id && index === row.index),
