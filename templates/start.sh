@@ -7,9 +7,11 @@ shift 2
 
 # The tasks of an array share a script and an environment, so one try on a host serves them all.
 _sr_job=$2
-_sr_note=${0%/*}/tried/$HOSTNAME
+# HOSTNAME may have come along from the login node.
+read -r _sr_host </proc/sys/kernel/hostname
+_sr_note=${0%/*}/tried/$_sr_host
 if read -r _sr_noted 2>/dev/null <"$_sr_note" && [[ $_sr_noted == "$_sr_job $_sr_wanted" ]]; then
-  exec "$_sr_wanted" "$_sr_program" "$@"
+  type -P "$_sr_wanted" >/dev/null && exec "$_sr_wanted" "$_sr_program" "$@"
 fi
 
 for _sr_node in "$_sr_wanted" node; do
@@ -20,6 +22,6 @@ for _sr_node in "$_sr_wanted" node; do
       ;;
   esac
 done
-echo "slurmrunner: no Node.js 20 or later runs on $HOSTNAME: tried $_sr_wanted, and node on PATH." >&2
+echo "slurmrunner: no Node.js 20 or later runs on $_sr_host: tried $_sr_wanted, and node on PATH." >&2
 echo "Name one that compute nodes can run: slurmrunner resume --node_path /path/to/node" >&2
 exit 1

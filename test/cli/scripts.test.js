@@ -120,22 +120,20 @@ describe('job scripts', () => {
     expect(exitCode).toBe(2);
   });
 
-  test('try Node once on a host for all the tasks of an array', async ({ ws }) => {
-    ws.write('spy', `#!/bin/sh\n[ "$1" != --version ] || echo tried >> trace\nexec node "$@"\n`, 0o755);
-    const { jobs } = await ws.plan(
-      [mark('a'), 'newnode', mark('b'), 'wait', mark('c')],
-      '--array',
-      '--node_path',
-      ws.path('spy'),
-    );
-    for (const [job, task] of [
-      [0, 0],
-      [0, 1],
-      [1, 0],
-    ]) {
-      await ws.exec('bash', [jobs[job].script], { env: { SLURM_ARRAY_TASK_ID: String(task) } });
-    }
-    expect(ws.trace()).toEqual(['tried', 'a', 'b', 'tried', 'c']);
+  test('try Node once on a host for all the tasks of an array, and again if it has gone', async ({ ws }) => {
+    ws.write('spy', '#!/bin/sh\n[ "$1" != --version ] || echo tried >> trace\nexec node "$@"\n', 0o755);
+    const lines = [mark('a'), mark('b'), 'wait', mark('c'), mark('d')];
+    const { jobs } = await ws.plan(lines, '--array', '--commands_per_node', 1, '--node_path', ws.path('spy'));
+    const runTask = (job, task) =>
+      ws.exec('bash', [jobs[job].script], {
+        env: { SLURM_ARRAY_TASK_ID: `${task}`, HOSTNAME: `login${task}` },
+      });
+    await runTask(0, 0);
+    await runTask(0, 1);
+    await runTask(1, 0);
+    ws.remove('spy');
+    await runTask(1, 1);
+    expect(ws.trace()).toEqual(['tried', 'a', 'b', 'tried', 'c', 'd']);
   });
 
   test('say so when they find no Node', async ({ ws }) => {
