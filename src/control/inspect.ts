@@ -19,8 +19,16 @@ export function locateRun(path: string): Run {
 
 /** If this run is only a dry run, the latest one beside it that was submitted. */
 export function submittedBehind({ paths }: Run): string | undefined {
-  const wasSubmitted = (dir: string) => Ledger.read(new RunPaths(dir, readRevision(dir))).jobs.length > 0;
   return wasSubmitted(paths.dir) ? undefined : listRuns(dirname(paths.dir)).findLast(wasSubmitted);
+}
+
+/** An unreadable run must not stand in the way of its neighbours. */
+function wasSubmitted(dir: string): boolean {
+  try {
+    return Ledger.read(new RunPaths(dir, readRevision(dir))).jobs.length > 0;
+  } catch {
+    return false;
+  }
 }
 
 export function runsIn(outdir: string): string[] {

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { InputError } from '../common/errors.js';
 import { shellQuote } from '../common/shell.js';
@@ -48,7 +49,8 @@ export async function resume(opened: Run, flags: Layer, session: Session): Promi
 }
 
 function warnOfEdits({ paths, manifest }: Run, session: Session): void {
-  if (modifiedAt(resolve(manifest.cwd, manifest.infile)) <= modifiedAt(paths.manifest)) return;
+  const infile = resolve(manifest.cwd, manifest.infile);
+  if (!existsSync(infile) || modifiedAt(infile) <= modifiedAt(paths.manifest)) return;
   session.warn({
     message: `${manifest.infile} has changed since this run read it, and the run keeps its old commands`,
     mend: `To take the new ones, add --infile ${shellQuote(manifest.infile)}`,

@@ -163,6 +163,22 @@ describe('after a run', () => {
     );
   });
 
+  test('an unreadable run does not hide the dry run beside it', async ({ local }) => {
+    const { run } = JSON.parse((await local.submit(['true'], '--json')).stdout);
+    await local.exec('chmod', [0, `${run}/run.json`]);
+    await local.plan(['true']);
+    expect((await local.status()).state).toBe('planned');
+  });
+
+  test("resume goes on when the infile's folder cannot be read", async ({ local }) => {
+    local.write('in/cmds', [mark('a')]);
+    await local.run('--infile', 'in/cmds', '--local', '--nosubmit');
+    await local.exec('chmod', [0, 'in']);
+    const { exitCode } = await local.run('resume');
+    await local.exec('chmod', [755, 'in']);
+    expect([exitCode, local.trace()]).toEqual([0, ['a']]);
+  });
+
   test('runs lists them, and the links follow the latest', async ({ local }) => {
     await local.submit(['false', 'wait', 'true']);
     await local.submit(['echo newer']);
