@@ -74,7 +74,8 @@ const PARTS = {
       'rule all:\n  input: expand("out/{n}", n=range(200))\nrule one:\n  output: "out/{n}"\n  shell: "echo {wildcards.n} > {output}"\n',
     );
     const checked = (script) => `rm -rf out; mkdir out; ${script}; [ $(ls out | wc -l) = 200 ]`;
-    const times = await race(5, {
+    // Slurm often starts jobs only on its one-second tick, so single rounds differ by seconds.
+    const times = await race(21, {
       'slurmrunner `--wait`': checked('$SR --infile short.in --wait'),
       'bare `sbatch --array`': checked(
         'sbatch --array=0-199 task.sh; while squeue -h | grep -q .; do sleep 0.4; done',
