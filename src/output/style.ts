@@ -1,9 +1,9 @@
 import { relative } from 'node:path';
 import { Chalk, type ChalkInstance } from 'chalk';
-import stringWidth from 'string-width';
 import { largest } from '../common/collections.js';
 import type { CommandState, RunState } from '../common/events.js';
 import { shellQuote } from '../common/shell.js';
+import { stringWidth } from './terminal-libraries.js';
 
 /** How to write to one stream. */
 export interface Style {
