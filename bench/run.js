@@ -20,13 +20,13 @@ const write = (name, count, line) =>
 const row = (...cells) => console.log(`| ${cells.join(' | ')} |`);
 const ratio = (a, b) => `${(a / b).toFixed(2)}×`;
 
-/** Median seconds of each script. They take turns, so that a busy moment hits all alike. */
-async function race(rounds, scripts) {
+/** Median seconds of each script. They take turns, so that a busy moment hits all alike. `reset` is not timed. */
+async function race(rounds, scripts, reset = ':') {
   const times = Object.fromEntries(Object.keys(scripts).map((name) => [name, []]));
   for (let round = 0; round < rounds; round++) {
     for (const [name, script] of Object.entries(scripts)) {
       const { stdout } = await sh(
-        `set -e; start=$EPOCHREALTIME; { ${script}; } >/dev/null; echo $start $EPOCHREALTIME`,
+        `set -e; ${reset}; start=$EPOCHREALTIME; { ${script}; } >/dev/null; echo $start $EPOCHREALTIME`,
       );
       const [start, end] = stdout.split(' ').map(Number);
       times[name].push(end - start);
@@ -73,19 +73,26 @@ const PARTS = {
       join(dir, 'Snakefile'),
       'rule all:\n  input: expand("out/{n}", n=range(200))\nrule one:\n  output: "out/{n}"\n  shell: "echo {wildcards.n} > {output}"\n',
     );
-    const checked = (script) => `rm -rf out; mkdir out; ${script}; [ $(ls out | wc -l) = 200 ]`;
-    // Slurm often starts jobs only on its one-second tick, so single rounds differ by seconds.
-    const times = await race(21, {
-      'slurmrunner `--wait`': checked('$SR --infile short.in --wait'),
-      'bare `sbatch --array`': checked(
-        'sbatch --array=0-199 task.sh; while squeue -h | grep -q .; do sleep 0.4; done',
-      ),
-      'for scale: 25 tasks of 4 CPUs that only run `node -e 0`':
-        "sbatch --array=0-24 -c4 --wrap 'node -e 0'; while squeue -h | grep -q .; do sleep 0.4; done",
-    });
-    const slow = await race(1, {
-      'Snakemake 7, `--cluster sbatch`': checked('snakemake --quiet --jobs 32 --cluster sbatch'),
-    });
+    const checked = (script) => `${script}; [ $(ls out | wc -l) = 200 ]`;
+    // Asking squeue all along would slow the array down, and asking seldom would add to its time.
+    const untilDone = (last) =>
+      `until [ -e ${last} ]; do sleep 0.1; done; while squeue -h | grep -q .; do sleep 0.05; done`;
+    // Slurm often starts jobs only on its one-second tick, so each round begins at a random point of it.
+    const reset = 'rm -rf out slurm-*.out; mkdir out; sleep 0.$((RANDOM % 10))';
+    const times = await race(
+      21,
+      {
+        'slurmrunner `--wait`': checked('$SR --infile short.in --wait'),
+        'bare `sbatch --array`': checked(`sbatch --array=0-199 task.sh; ${untilDone('out/199')}`),
+        'for scale: 25 tasks of 4 CPUs that only run `node -e 0`': `sbatch --array=0-24 -c4 -o out/%a --wrap 'node -e 0'; ${untilDone('out/24')}`,
+      },
+      reset,
+    );
+    const slow = await race(
+      1,
+      { 'Snakemake 7, `--cluster sbatch`': checked('snakemake --quiet --jobs 32 --cluster sbatch') },
+      reset,
+    );
     compare('200 short commands through Slurm, default settings', { ...times, ...slow });
 
     write('many.in', 100_000, () => 'true');
@@ -115,9 +122,9 @@ const PARTS = {
       [1_000_000, 'worst case', unlike],
     ]) {
       write('big.in', count, line);
-      const { ours } = await race(3, {
-        ours: 'rm -rf big; /usr/bin/time -f %M -o peak $SR --infile big.in --outdir big --commands_per_node 1000 --nosubmit',
-      });
+      const dryRun =
+        '/usr/bin/time -f %M -o peak $SR --infile big.in --outdir big --commands_per_node 1000 --nosubmit';
+      const { ours } = await race(3, { ours: dryRun }, 'rm -rf big');
       const files = readdirSync(join(dir, 'big/latest/'), { recursive: true }).filter((file) =>
         statSync(join(dir, 'big/latest', file)).isFile(),
       );
@@ -144,7 +151,9 @@ const PARTS = {
     await sh('$SR --local --infile one.in --outdir one; cp -rL one/latest settled');
     // Its one command has succeeded, so it loads, reads its order, takes the batch and ends.
     const worker = 'node settled/engine/*/worker.cjs "$PWD/settled" 1';
-    const times = await race(101, { node: 'node -e 0', version: 'node $SR --version', worker });
+    // Each start adds a turn to the journal, which the next would have to read.
+    const reset = 'rm -f settled/plan/1/journals/*/1.2.jsonl';
+    const times = await race(101, { node: 'node -e 0', version: 'node $SR --version', worker }, reset);
     console.log(
       `\nOver \`node -e 0\` (${Math.round(times.node * 1000)} ms): --version ${ratio(times.version, times.node)}, the worker's start ${ratio(times.worker, times.node)}`,
     );
