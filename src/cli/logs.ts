@@ -7,6 +7,7 @@ import { logOf } from '../control/inspect.js';
 import { LogReader } from '../control/log-reader.js';
 import { hasEnded, observe, type Snapshot } from '../control/observe.js';
 import { clip, shortPath, styleOf } from '../output/style.js';
+import type { CommandStatus } from '../record/states.js';
 import { count } from '../settings/kinds.js';
 import { EXIT, namedRun, print, readWith, RUN_ARGUMENT, type Subcommand } from './context.js';
 
@@ -49,11 +50,7 @@ export const logsCommand: Subcommand = {
       await printer.show(snapshot);
       const own = snapshot.statuses[(options.id ?? 0) - 1];
       if (!options.follow || hasEnded(snapshot) || (own && !isUnfinished(own))) {
-        if (printer.isEmpty) {
-          narrator.say(
-            own ? `Command ${options.id} is ${own.state}, and has no log.` : 'There is no such log.',
-          );
-        }
+        if (printer.isEmpty) narrator.say(own ? explainNoLog(own) : 'There is no such log.');
         return EXIT.done;
       }
       // Files are read often, and the scheduler is asked ever more seldom.
@@ -68,6 +65,11 @@ export const logsCommand: Subcommand = {
     }
   },
 };
+
+function explainNoLog({ command, state, attempts }: CommandStatus): string {
+  const why = attempts.at(-1)?.end?.logDropped ? 'keep_logs=failed dropped it' : `its state is ${state}`;
+  return `Command ${command.id} has no log: ${why}.`;
+}
 
 class LogPrinter {
   private readonly readers = new Map<string, LogReader>();
@@ -92,11 +94,13 @@ class LogPrinter {
         continue;
       }
       const latest = logOf(run, status)?.path;
-      const earlier = id ? attempts.slice(0, -1).map(({ start }) => run.paths.absolute(start.log)) : [];
+      const earlier = (id ? attempts.slice(0, -1) : [])
+        .filter(({ end }) => !end?.logDropped)
+        .map(({ start }) => run.paths.absolute(start.log));
       const end = status.log ? undefined : attempts.at(-1)?.end;
       const lines =
         tail === undefined ? undefined : tail + (end ? FOOTER_LINES + Number(end.detail !== undefined) : 0);
-      for (const path of latest ? [...earlier, latest] : []) {
+      for (const path of latest ? [...earlier, latest] : earlier) {
         await this.print(
           path,
           lines,

@@ -19,6 +19,10 @@ import { observe, type Snapshot } from './observe.js';
 import type { Session } from './session.js';
 
 const MOST_SETBACKS = 5;
+/** A wait this short needs no explanation. */
+const QUIET_SECONDS = 2;
+/** How long a scheduler may take to wind a job up. */
+const WIND_UP_SECONDS = 45;
 
 /** One turn at the ledger: records each step before taking it, and keeps count of setbacks. */
 export class Pass {
@@ -88,8 +92,7 @@ export class Pass {
         for (const entry of snapshot.resolutions) this.resolve(entry);
       } else if (waitForEndings && isUnsettled(snapshot)) {
         waitForEndings = false;
-        const patience = (snapshot.settings.file_system_delay + 45) * 1000;
-        await eventually(async () => !isUnsettled(await this.observe()), patience, this.session.signal);
+        await this.untilSettled(snapshot.settings.file_system_delay);
       } else {
         return snapshot;
       }
@@ -146,6 +149,15 @@ export class Pass {
       ...(queued.length > 0 ? [`To give up: slurmrunner cancel ${dir}`] : []),
     ];
     return new SchedulerError(lines.join('\n'));
+  }
+
+  private async untilSettled(delaySeconds: number): Promise<void> {
+    const settlesIn = (seconds: number) =>
+      eventually(async () => !isUnsettled(await this.observe()), seconds * 1000, this.session.signal);
+    if (await settlesIn(QUIET_SECONDS)) return;
+    this.session.signal.throwIfAborted();
+    this.session.notice('A job has just ended. Waiting for its records, so that nothing runs twice.');
+    await settlesIn(delaySeconds + WIND_UP_SECONDS);
   }
 
   private observe(): Promise<Snapshot> {

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { byId, groupBy, sum, unique } from '../common/collections.js';
+import { byId, sum, unique } from '../common/collections.js';
 import { plural } from '../common/words.js';
 import {
   batchSizeThatFits,
@@ -7,7 +7,6 @@ import {
   MOST_PARENTS,
   type PlannedJob,
   planJobs,
-  type Quota,
   type Share,
 } from '../plan/jobs.js';
 import type { Capacity, Scheduler } from '../schedulers/types.js';
@@ -99,7 +98,8 @@ export class SubmitRound {
     const awaited = [...this.open, ...jobs].filter(({ stage }) => deferred > 0 || watched.has(stage));
     const wanted = !pass.dry && attended && (deferred > 0 || awaited.length > 0) && !comingFollowUp(snapshot);
     const setback = wanted ? await this.queueFollowUp(files, jobs, awaited, deferred) : undefined;
-    if (!setback && deferred > 0) this.explainDeferral(deferred, capacity);
+    // Once is enough: later passes only feed in what the user was told of.
+    if (!setback && deferred > 0 && !pass.ledger.handedOver) this.explainDeferral(deferred, capacity);
     return setback ?? { next: 'done', deferred, unattended: attended ? undefined : NO_ROOM };
   }
 
@@ -188,19 +188,16 @@ export class SubmitRound {
   }
 
   private explainDeferral(deferred: number, capacity: Capacity): void {
-    const byStage = groupBy(this.shares, (share) => this.stageOf(share));
-    const quotas: Quota[] = unique(
-      [...byStage.keys()].flatMap((stage) => capacity.quotasOf(this.snapshot.settingsOf(stage))),
-    );
+    const { run, settingsOf } = this.snapshot;
+    const stages = unique(this.shares.map((share) => this.stageOf(share)));
+    const quotas = stages.flatMap((stage) => capacity.quotasOf(settingsOf(stage)));
     const [tightest] = quotas.sort((a, b) => a.room - b.room);
-    const sizes = [...byStage.values()].map((shares) => sum(shares, ({ commands }) => commands.length));
     const known = tightest && tightest.room <= this.shares.length ? tightest : undefined;
-    const batchSize = known
-      ? batchSizeThatFits(sizes, known.room)
-      : batchSizeThatFits(
-          this.snapshot.run.plan.stages.map(({ commands }) => commands.count),
-          sum(this.open, ({ tasks }) => tasks.length),
-        );
+    // The advice is for the whole infile, which would also have the places that this run now holds.
+    const batchSize = batchSizeThatFits(
+      run.plan.stages.map(({ commands }) => commands.count),
+      (known?.room ?? 0) + sum(this.open, ({ tasks }) => tasks.length),
+    );
     this.pass.session.warn({
       message: `${plural(deferred, 'batch')} did not fit under ${known?.name ?? "the scheduler's limits"}, and will be submitted later. The job ids printed do not cover the whole run`,
       mend: `To wait for all of it, use slurmrunner wait.${batchSize ? ` With --commands_per_node ${batchSize} it would fit at once.` : ''}`,

@@ -63,6 +63,7 @@ export function formatStatus(style: Style, snapshot: Snapshot, failures: Failure
     formatHeadline(style, snapshot),
     formatStages(style, snapshot),
     formatWaits(style, snapshot),
+    formatSettling(snapshot),
     formatDoubts(style, snapshot),
     formatFailures(style, snapshot, failures),
     formatAdvice(snapshot),
@@ -121,6 +122,16 @@ export function formatWaits(style: Style, { statuses, run }: Snapshot, onlyStuck
     },
   );
   return lines.slice(0, MOST_STAGES).join('\n');
+}
+
+function formatSettling({ statuses, settings }: Snapshot): string {
+  const settling = unique(
+    statuses.flatMap(({ state, task }) =>
+      (state === 'pending' || state === 'running') && task?.phase === 'settling' ? task : [],
+    ),
+  );
+  if (settling.length === 0) return '';
+  return `${plural(settling.length, 'batch')} left the queue: waiting for late records (file_system_delay, ${settings.file_system_delay} s)`;
 }
 
 /** Successes that came with a remark. */

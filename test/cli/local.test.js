@@ -327,6 +327,15 @@ describe('a local run', () => {
     ]);
   });
 
+  test('says that a log was dropped, and still shows a failed attempt before it', async ({ local }) => {
+    const flaky = 'test -e tried || { touch tried; echo not yet >&2; false; }';
+    await local.submit(['true', flaky], '--keep_logs', 'failed', '--retries', 1);
+    expect((await local.run('logs', '--id', 1)).stderr).toBe(
+      'Command 1 has no log: keep_logs=failed dropped it.',
+    );
+    expect((await local.run('logs', '--id', 2)).stdout).toMatch(/^not yet$/m);
+  });
+
   test('honours the umask, writes no environment, and shares no directory', async ({ local }) => {
     local.write('cmds.in', ['#HPC setup=true', 'true']);
     const start = () =>

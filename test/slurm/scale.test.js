@@ -33,6 +33,21 @@ describe.concurrent('a large run', () => {
       await expectFinishedUnattended(slurm);
     });
 
+    test('is fed by wait, without more advice, when the follow-up job is gone', async ({ slurm }) => {
+      const { stderr } = await slurm.submit(
+        [gated('first'), ...marks(10)],
+        '--commands_per_node',
+        1,
+        '--qos',
+        'tight',
+      );
+      await slurm.admin('scancel', /Follow-up job (\d+)/.exec(stderr)[1]);
+      slurm.write('go');
+      const waited = await slurm.run('wait');
+      expect([waited.exitCode, slurm.trace().sort()]).toEqual([0, [...names(10), 'first'].sort()]);
+      expect(waited.stderr).not.toContain('did not fit');
+    });
+
     test('finishes when the quota shows only by refusals', async ({ slurm }) => {
       slurm.tool('sacctmgr', 'exit 1');
       expect(
@@ -79,6 +94,21 @@ describe.concurrent('a large run', () => {
       ['x2', 'y1', 'y2'],
     ]);
     await soon(() => slurm.queue()).toEqual([]);
+  });
+
+  test('says why it waits when a task of an array vanishes', async ({ slurm }) => {
+    const flags = ['--array', '--commands_per_node', 1, '--scheduler_args', '--hold'];
+    const [id] = jobIds(await slurm.submit(marks(3), ...flags, '--file_system_delay', 600));
+    // Slurm keeps no record of one pending task that is cancelled.
+    await slurm.admin('scancel', `${id}_1`);
+    expect((await slurm.run('status')).stdout).toContain('1 batch left the queue: waiting for late records');
+    const resume = slurm.run('resume');
+    let said = '';
+    resume.stderr.on('data', (text) => (said += text));
+    await soon(() => said).toContain('Waiting for its records');
+    resume.kill();
+    await resume;
+    await slurm.run('cancel');
   });
 
   test("is split at the site's largest array", async ({ small }) => {
