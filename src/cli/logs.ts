@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { Command } from 'commander';
 import { InputError } from '../common/errors.js';
+import { isUnfinished } from '../common/events.js';
 import { pause } from '../common/time.js';
-import { isUnfinished } from '../control/due.js';
 import { logOf } from '../control/inspect.js';
 import { LogReader } from '../control/log-reader.js';
 import { hasEnded, observe, type Snapshot } from '../control/observe.js';

@@ -17,6 +17,14 @@ export type FailureReason =
   | 'missing_output'
   | 'lost';
 
+export function isDone({ state }: { state: CommandState }): boolean {
+  return state === 'succeeded' || state === 'skipped';
+}
+
+export function isUnfinished({ state }: { state: CommandState }): boolean {
+  return state === 'pending' || state === 'running';
+}
+
 export type Counts = Partial<Record<CommandState, number>>;
 
 export function countStates(commands: { state: CommandState }[]): Counts {

@@ -1,12 +1,13 @@
 import { rmSync } from 'node:fs';
 import { InputError, messageOf, SchedulerError } from '../common/errors.js';
+import { isDone, isUnfinished } from '../common/events.js';
 import type { Job } from '../record/ledger.js';
 import { linkJobFiles } from '../record/outdir.js';
 import type { Run } from '../record/run.js';
 import { isHeld, type TaskState } from '../record/states.js';
 import type { Escalation } from '../settings/escalation.js';
 import type { Layer } from '../settings/layers.js';
-import { isDone, isUnfinished, staleTasks, statusesOf, wantsFor } from './due.js';
+import { staleTasks, statusesOf, wantsFor } from './due.js';
 import { isQueued, type Snapshot, stageSettings } from './observe.js';
 import { Pass } from './pass.js';
 import type { Session } from './session.js';

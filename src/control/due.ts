@@ -1,19 +1,12 @@
 // Reads a snapshot for what must be submitted, withdrawn and waited for.
 import { byId, groupBy, toRanges } from '../common/collections.js';
+import { isDone, isUnfinished } from '../common/events.js';
 import type { OpenJob } from '../plan/dependencies.js';
 import type { Share } from '../plan/jobs.js';
 import type { LedgerEntry } from '../record/ledger.js';
 import { commandsOfTask, type CommandStatus, isHeld, type TaskState } from '../record/states.js';
 import type { Escalation } from '../settings/escalation.js';
 import { isQueued, type Snapshot } from './observe.js';
-
-export function isDone({ state }: CommandStatus): boolean {
-  return state === 'succeeded' || state === 'skipped';
-}
-
-export function isUnfinished({ state }: CommandStatus): boolean {
-  return state === 'pending' || state === 'running';
-}
 
 export function statusesOf({ run, statuses }: Snapshot, task: TaskState): CommandStatus[] {
   const own = task.job.tasks[task.index];

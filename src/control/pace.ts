@@ -1,7 +1,7 @@
 import { byId, unique } from '../common/collections.js';
+import { isUnfinished } from '../common/events.js';
 import { pause } from '../common/time.js';
 import { isClosed } from '../record/turns.js';
-import { isUnfinished } from './due.js';
 import type { Snapshot } from './observe.js';
 
 const [QUICKEST_MS, SLOWEST_MS] = [2000, 30_000];

@@ -1,6 +1,7 @@
 // Moves a run to an edited infile, keeping the successes that still hold.
 import { byId, groupBy } from '../common/collections.js';
 import { InputError } from '../common/errors.js';
+import { isDone, isUnfinished } from '../common/events.js';
 import { plural } from '../common/words.js';
 import { commandsOf } from '../plan/build.js';
 import type { Command, Plan } from '../plan/types.js';
@@ -10,7 +11,7 @@ import { commitRevision, draftRevision, type Run, type RunSource } from '../reco
 import type { CommandStatus } from '../record/states.js';
 import { TurnWriter } from '../record/turns.js';
 import { type Layer, resolveSettings } from '../settings/layers.js';
-import { isDone, isUnfinished, statusesOf } from './due.js';
+import { statusesOf } from './due.js';
 import { isQueued, type Snapshot } from './observe.js';
 import { Pass } from './pass.js';
 import type { Session } from './session.js';

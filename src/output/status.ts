@@ -1,5 +1,11 @@
 import { byId, groupBy, idsOf, unique } from '../common/collections.js';
-import { type CommandState, type Counts, countStates, type FailureReason } from '../common/events.js';
+import {
+  type CommandState,
+  type Counts,
+  countStates,
+  type FailureReason,
+  isUnfinished,
+} from '../common/events.js';
 import { plural, someOf } from '../common/words.js';
 import type { Failure } from '../control/inspect.js';
 import type { Snapshot } from '../control/observe.js';
@@ -126,9 +132,7 @@ export function formatWaits(style: Style, { statuses, run }: Snapshot, onlyStuck
 
 function formatSettling({ statuses, settings }: Snapshot): string {
   const settling = unique(
-    statuses.flatMap(({ state, task }) =>
-      (state === 'pending' || state === 'running') && task?.phase === 'settling' ? task : [],
-    ),
+    statuses.filter(isUnfinished).flatMap(({ task }) => (task?.phase === 'settling' ? task : [])),
   );
   if (settling.length === 0) return '';
   return `${plural(settling.length, 'batch')} left the queue: waiting for late records (file_system_delay, ${settings.file_system_delay} s)`;

@@ -1,6 +1,6 @@
 // Folds the plan, the ledger, the journals and the scheduler's word into one state for each command.
 import { byId, fromRanges, idsOf } from '../common/collections.js';
-import type { CommandState, FailureReason } from '../common/events.js';
+import { type CommandState, type FailureReason, isDone, isUnfinished } from '../common/events.js';
 import type { Command, Ending, JobTask, Plan } from '../plan/types.js';
 import { escalate, type Escalation, type Setback } from '../settings/escalation.js';
 import type { Settings } from '../settings/table.js';
@@ -96,13 +96,14 @@ export function foldStates(evidence: Evidence): CommandStatus[] {
   const groupGates = new Array<Gate | undefined>(plan.groups.length);
 
   const commandGate = (id: number): Gate => {
-    const { state, ignored, due, attempts } = byId(statuses, id);
-    if (state === 'succeeded' || state === 'skipped' || ignored) {
+    const status = byId(statuses, id);
+    const { ignored, due, attempts } = status;
+    if (isDone(status) || ignored) {
       const redone = attempts.length > 1 && hasSuccess(attempts.slice(0, -1));
       return redone ? { ...OPEN, trustedFromJob: byId(attempts, attempts.length).job } : OPEN;
     }
     return {
-      broken: state !== 'pending' && state !== 'running',
+      broken: !isUnfinished(status),
       sequence: due ? Infinity : byId(holdings, id).sequence,
       trustedFromJob: hasSuccess(attempts) ? Infinity : 0,
     };
