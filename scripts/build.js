@@ -22,6 +22,9 @@ await build({
     'follow-up': 'src/control/follow-up.ts',
   },
   outdir: 'dist',
+  // Less text for Node to read at every start. Names stay, so that a stack trace still means something.
+  minifyWhitespace: true,
+  lineLimit: 500,
   outExtension: { '.js': '.cjs' },
   define: { VERSION: JSON.stringify(version), BUNDLE_DIR: '__dirname' },
 });

@@ -39,7 +39,7 @@ function splitValue(name: string, text: string, isKey: (name: string) => boolean
   return { value: unquote(text), remainder: '' };
 }
 
-/** Word processors curl the quotes. */
+/** Word processors curl the quotes. Escaped, because Node loads an all-ASCII bundle sooner. */
 function unquote(text: string): string {
-  return text.replace(/^(?:"([^"]*)"|'([^']*)'|[“‘]([^”’]*)[”’])$/, '$1$2$3');
+  return text.replace(/^(?:"([^"]*)"|'([^']*)'|[\u201c\u2018]([^\u201d\u2019]*)[\u201d\u2019])$/, '$1$2$3');
 }

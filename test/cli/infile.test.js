@@ -60,6 +60,11 @@ describe('an infile', () => {
     ]);
   });
 
+  test('takes a value out of the curled quotes of a word processor', async ({ ws }) => {
+    const { stages } = await ws.plan(['#HPC partition=“main”', '#HPC account=‘lab’', 'true']);
+    expect(stages[0].settings).toMatchObject({ partition: 'main', account: 'lab' });
+  });
+
   test('takes deps forwards, backwards and as patterns, until the next jobname', async ({ ws }) => {
     const stage = (name, deps) => [...(deps ? [`#HPC deps=${deps}`] : []), `#HPC jobname=${name}`, 'true'];
     const plan = await ws.plan([
