@@ -14,7 +14,8 @@ export function formatPlan(style: Style, { run, jobs, settingsOf }: Advance): st
     if (!first || !last) return [];
     const { cpus_per_task, procs, mem, mem_per_cpu, walltime } = first.request;
     const name = first === last ? first.name : first.name.replace('_', `..${last.name.split('_')[0]}_`);
-    const { partition } = settingsOf(id);
+    const { partition, scheduler } = settingsOf(id);
+    const kind = first.array && scheduler !== 'local' ? ' (array)' : '';
     const asks = [
       plural(cpus_per_task, 'CPU'),
       mem ?? (mem_per_cpu && `${mem_per_cpu}/CPU`),
@@ -24,7 +25,7 @@ export function formatPlan(style: Style, { run, jobs, settingsOf }: Advance): st
     return [
       [
         id,
-        clip(name, 40),
+        clip(name, 40) + kind,
         sum(own, (job) => commandCount(run, job)),
         sum(own, ({ tasks }) => tasks.length),
         procs,

@@ -36,6 +36,16 @@ describe('job scripts', () => {
     ).toMatchObject({ exitCode: 0, stdout: '' });
   });
 
+  test('are marked as arrays in the plan, except for a local run', async ({ ws }) => {
+    const lines = [...Array(11).fill('true'), 'wait', 'true'];
+    const jobsIn = async (...flags) =>
+      (await ws.submit(lines, '--nosubmit', '--commands_per_node', 1, ...flags)).stdout.match(
+        /00\d_job( \(array\))?/g,
+      );
+    expect(await jobsIn()).toEqual(['001_job (array)', '002_job']);
+    expect(await jobsIn('--local')).toEqual(['001_job', '002_job']);
+  });
+
   test('rotate over nodelist, unless slurm_decides', async ({ ws }) => {
     const flags = ['--commands_per_node', 1, '--nodelist', 'n[01-02]', '--partition', 'p'];
     const nodes = ({ jobs }) =>
