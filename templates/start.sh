@@ -1,15 +1,16 @@
 #!/bin/bash
 # start.sh NODE PROGRAM RUN JOB [OPTION...]: runs one of slurmrunner's programs with a Node that works here.
+# It may be run or sourced, and never returns.
 # Names start with _sr_, because assigning to one that the user has exported would change it for the commands.
 _sr_wanted=$1
-_sr_program=${0%/*}/$2
+_sr_program=${BASH_SOURCE[0]%/*}/$2
 shift 2
 
 # The tasks of an array share a script and an environment, so one try on a host serves them all.
 _sr_job=$2
 # HOSTNAME may have come along from the login node.
 read -r _sr_host </proc/sys/kernel/hostname
-_sr_note=${0%/*}/tried/$_sr_host
+_sr_note=${BASH_SOURCE[0]%/*}/tried/$_sr_host
 if read -r _sr_noted 2>/dev/null <"$_sr_note" && [[ $_sr_noted == "$_sr_job $_sr_wanted" ]]; then
   type -P "$_sr_wanted" >/dev/null && exec "$_sr_wanted" "$_sr_program" "$@"
 fi

@@ -25,13 +25,8 @@ export function installProgram(paths: RunPaths, program: Program): string {
   return copy;
 }
 
-/** The shell that starts a program in a job. */
-export function startCommand(
-  paths: RunPaths,
-  program: Program,
-  job: number,
-  node = process.execPath,
-): string {
+/** `start.sh` and its arguments, as shell, to start a program in a job. */
+export function startWords(paths: RunPaths, program: Program, job: number, node = process.execPath): string {
   const script = join(installProgram(paths, program), '..', 'start.sh');
-  return shellCommand(['bash', script, node, program, paths.dir, String(job)]);
+  return shellCommand([script, node, program, paths.dir, String(job)]);
 }

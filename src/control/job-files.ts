@@ -17,7 +17,7 @@ import { escalated } from '../settings/escalation.js';
 import { resolveSettings } from '../settings/layers.js';
 import type { Given, Key, Settings } from '../settings/table.js';
 import { formatSize } from '../settings/units.js';
-import { startCommand } from './engine.js';
+import { startWords } from './engine.js';
 import { isQueued, type Snapshot } from './observe.js';
 
 export interface PreparedJob {
@@ -116,11 +116,11 @@ export class JobFiles {
     });
     const texts = job.shares.flatMap(({ commands }) => commands.map((id) => byId(plan.commands, id).text));
     replaceWithLines(paths.jobInfile(intent), texts);
-    const command = `${startCommand(paths, 'worker.cjs', job.number, settings.node_path)} ${scheduler.workerOptions(job.array)}`;
+    const start = `${startWords(paths, 'worker.cjs', job.number, settings.node_path)} ${scheduler.workerOptions(job.array)}`;
     const ownTemplate = settings.scheduler !== 'local' && settings.template_file;
     this.writeScript(
       request,
-      command.trim(),
+      start.trim(),
       ownTemplate ? readFileSync(paths.template(ownTemplate), 'utf8') : undefined,
     );
     return { intent, request };
@@ -152,7 +152,7 @@ export class JobFiles {
     );
     const request = this.requestOf(intent, { afterok: [], afterany }, settings, given);
     if (afterany.length === 0) request.delaySeconds = 30;
-    this.writeScript(request, startCommand(run.paths, 'follow-up.cjs', number, settings.node_path));
+    this.writeScript(request, startWords(run.paths, 'follow-up.cjs', number, settings.node_path));
     return { intent, request };
   }
 
@@ -224,10 +224,10 @@ export class JobFiles {
     };
   }
 
-  private writeScript(request: JobRequest, command: string, template?: string): void {
+  private writeScript(request: JobRequest, start: string, template?: string): void {
     // Before 23.02, Slurm fails a job without a word if its output's folder is missing.
     const folder = request.array ? request.output : dirname(request.output);
     makeFolder(folder);
-    replaceFile(request.script, renderScript(this.setting.scheduler, request, command, template), 0o777);
+    replaceFile(request.script, renderScript(this.setting.scheduler, request, start, template), 0o777);
   }
 }

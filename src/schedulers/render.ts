@@ -43,15 +43,21 @@ function compile(template: string): Handlebars.TemplateDelegate {
 
 handlebars.registerPartial('run', compile(run));
 
+/** Handlebars compiles at first use. A caller that has to wait anyway can get that over with. */
+export function compileAhead({ template }: Dialect): void {
+  for (const each of [prologue, template]) compile(each)({});
+}
+
 /** Shell that prepares a batch's environment. It calls `setup_failed STEP`, which its caller defines. */
 export function renderPrologue(settings: Settings): string {
   return compile(prologue)({ ...settings, MODULE: settings.module }).trim();
 }
 
+/** `start` is `start.sh` with its arguments. */
 export function renderScript(
   dialect: Dialect,
   request: JobRequest,
-  command: string,
+  start: string,
   template = dialect.template,
 ): string {
   const { settings } = request;
@@ -64,10 +70,12 @@ export function renderScript(
     NODE: request.node,
     AFTEROK: request.afterok.map(parentId).join(':'),
     MODULE: settings.module,
-    COMMAND: command,
+    COMMAND: `bash ${start}`,
     CWD: request.cwd,
     DIRECTIVES: dialect.directives(request),
     PROLOGUE: renderPrologue(settings),
   };
-  return compile(template)({ ...settings, ...variables });
+  // A shell in which none of the user's lines have run can read `start.sh` itself, which saves starting another.
+  const isUntouched = template === dialect.template && !variables.PROLOGUE;
+  return compile(template)({ ...settings, ...variables, SOURCE: isUntouched && start });
 }

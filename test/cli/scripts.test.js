@@ -146,6 +146,12 @@ describe('job scripts', () => {
     expect(ws.trace()).toEqual(['tried', 'a', 'b', 'tried', 'c', 'd']);
   });
 
+  test('start the worker from a template that is not for bash', async ({ ws }) => {
+    ws.write('t.hbs', '#!/bin/sh\n{{> run}}\n');
+    const { jobs } = await ws.plan([mark('a')], '--template_file', 't.hbs');
+    expect([(await ws.exec(jobs[0].script)).exitCode, ws.trace()]).toEqual([0, ['a']]);
+  });
+
   test('say so when they find no Node', async ({ ws }) => {
     const { jobs } = await ws.plan(['true'], '--node_path', '/nowhere/node');
     ws.tool('node', 'exit 127');

@@ -12,4 +12,5 @@
 exec >>/RUN/jobs/0000/001_job/"${SGE_TASK_ID:-0}".log 2>&1
 cd /CWD || exit 1
 
-exec bash /RUN/engine/BUILD/start.sh /opt/node worker.cjs /RUN 1 --id "${JOB_ID:-}.${SGE_TASK_ID:-}" --index "${SGE_TASK_ID:-}"
+# shellcheck source=/dev/null
+source /RUN/engine/BUILD/start.sh /opt/node worker.cjs /RUN 1 --id "${JOB_ID:-}.${SGE_TASK_ID:-}" --index "${SGE_TASK_ID:-}"

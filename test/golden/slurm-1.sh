@@ -9,4 +9,5 @@
 export SRUN_CPUS_PER_TASK=4
 cd /CWD || exit 1
 
-exec bash /RUN/engine/BUILD/start.sh /opt/node worker.cjs /RUN 1 --id "${SLURM_ARRAY_JOB_ID:-}_${SLURM_ARRAY_TASK_ID:-}" --index "${SLURM_ARRAY_TASK_ID:-}"
+# shellcheck source=/dev/null
+source /RUN/engine/BUILD/start.sh /opt/node worker.cjs /RUN 1 --id "${SLURM_ARRAY_JOB_ID:-}_${SLURM_ARRAY_TASK_ID:-}" --index "${SLURM_ARRAY_TASK_ID:-}"

@@ -12,4 +12,5 @@
 if [ "${OMP_NUM_THREADS:-}" = "${NCPUS:-}" ]; then unset OMP_NUM_THREADS; fi
 cd /CWD || exit 1
 
-exec bash /RUN/engine/BUILD/start.sh /opt/node worker.cjs /RUN 1 --id "${PBS_JOBID:-}" --index "${PBS_ARRAYID:-}"
+# shellcheck source=/dev/null
+source /RUN/engine/BUILD/start.sh /opt/node worker.cjs /RUN 1 --id "${PBS_JOBID:-}" --index "${PBS_ARRAYID:-}"
