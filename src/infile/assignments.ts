@@ -5,6 +5,8 @@ import { TABLE } from '../settings/table.js';
 export interface Assignment {
   name: string;
   value?: string;
+  /** A setting's name that was taken as part of a value of free text. */
+  swallowed?: string;
 }
 
 /** The assignments after `#HPC` or `#TASK`, or undefined if the line is only words. */
@@ -15,8 +17,8 @@ export function readAssignments(line: string, isKey: (name: string) => boolean):
     const [head, name = '', equals] = /^(?:--)?([\w-]+)\s*(=+(?=\S)|=+\s|=+$|#.*$|$)/.exec(rest) ?? [];
     if (head === undefined) return undefined;
     if (!equals?.startsWith('=')) return [...assignments, { name }];
-    const { value, remainder } = splitValue(name, rest.slice(head.length).trimStart(), isKey);
-    assignments.push({ name, value });
+    const { remainder, ...read } = splitValue(name, rest.slice(head.length).trimStart(), isKey);
+    assignments.push({ name, ...read });
     rest = remainder;
   } while (rest !== '');
   return assignments;
@@ -24,19 +26,19 @@ export function readAssignments(line: string, isKey: (name: string) => boolean):
 
 function splitValue(name: string, text: string, isKey: (name: string) => boolean) {
   const key = SPELLINGS.get(normalName(name))?.key;
-  if (key === 'setup') return { value: unquote(text), remainder: '' };
+  let swallowed: string | undefined;
 
   // Quoted parts are matched first so that nothing inside them counts.
   for (const match of text.matchAll(/"[^"]*"|'[^']*'|(?:^|\s+)(#)|\s+([\w-]+)\s*=/g)) {
     const [, comment, nextName] = match;
-    const startsNext = nextName !== undefined && isKey(nextName) && !(key && TABLE[key].kind.freeText);
-    if (!comment && !startsNext) continue;
-    return {
-      value: unquote(text.slice(0, match.index)),
-      remainder: comment ? '' : text.slice(match.index).trimStart(),
-    };
+    const before = () => unquote(text.slice(0, match.index));
+    if (comment && key === 'setup') break;
+    if (comment) return { value: before(), swallowed, remainder: '' };
+    if (nextName === undefined || !isKey(nextName)) continue;
+    if (key && TABLE[key].kind.freeText) swallowed ??= nextName;
+    else return { value: before(), remainder: text.slice(match.index).trimStart() };
   }
-  return { value: unquote(text), remainder: '' };
+  return { value: unquote(text), swallowed, remainder: '' };
 }
 
 /** Word processors curl the quotes. Escaped, because Node loads an all-ASCII bundle sooner. */

@@ -84,7 +84,7 @@ export class HpcBlock {
     return stack(current, above);
   }
 
-  private assign({ name, value }: Assignment, place: Place): void {
+  private assign({ name, value, swallowed }: Assignment, place: Place): void {
     const { errors, warnings } = this.findings;
     const key = SPELLINGS.get(normalName(name))?.key;
     if (normalName(name) === 'deps') {
@@ -113,6 +113,13 @@ export class HpcBlock {
     } else if (value === undefined) {
       this.restored.set(key, place);
     } else {
+      if (swallowed) {
+        warnings.push({
+          place,
+          message: `${key} takes the rest of its line, so "${swallowed}=" is part of its value`,
+          mend: `Give ${swallowed} an #HPC line of its own. If this is meant, put the whole value in quotes.`,
+        });
+      }
       const earlier = this.layer.origins[key];
       const problem = addSetting(this.layer, name, value, place);
       if (problem) errors.push(problem);

@@ -193,6 +193,22 @@ describe('an infile', () => {
     cases.forEach(([, words], index) => expect(reports[index]).toContain(words));
   });
 
+  test('draws a warning when free text swallows a setting on its line', async ({ ws }) => {
+    const lines = [
+      '#HPC env=V=1 procs=2 # two',
+      '#HPC setup=ulimit -s 9 walltime=1h',
+      '#HPC scheduler_args=--nice account=lab',
+      '#HPC env="W=1 procs=2"',
+      '#HPC mem=1G env=OPTIONS=-Da=1 -Db=2 --mem=3',
+      'true',
+    ];
+    const { exitCode, stderr } = await ws.submit(lines, '--nosubmit');
+    expect([exitCode, stderr.match(/(?<=Give )\w+(?= an #HPC line of its own)/g)]).toEqual([
+      0,
+      ['procs', 'walltime', 'account'],
+    ]);
+  });
+
   test('is one file, so that a second cannot hide the first', async ({ ws }) => {
     const { exitCode, stderr } = await ws.submit(['true'], '--infile', 'cmds.in', '--nosubmit');
     expect([exitCode, stderr]).toEqual([2, expect.stringContaining('a run has one infile')]);
