@@ -34,6 +34,8 @@ export interface EndEntry {
   detail?: string;
   exitCode?: number;
   signal?: string;
+  /** Where its job step ran, which need not be the worker's node. */
+  node?: string;
   cpuSeconds?: number;
   maxRssBytes?: number;
   /** Another attempt follows in place. */
@@ -94,6 +96,7 @@ export function readBatchHistory(paths: RunPaths, batch: number): BatchHistory {
         history.notStarted.delete(entry.command);
       } else if (open?.turn === turn) {
         open.end = entry;
+        open.node = entry.node ?? open.node;
       }
     }
   }

@@ -129,3 +129,11 @@ export function readTail(path: string, length = 8192, from = 0): string | undefi
     return undefined;
   }
 }
+
+export function readHead(path: string, length: number, from: number): string | undefined {
+  try {
+    return readBytes(path, from, length).toString();
+  } catch {
+    return undefined;
+  }
+}

@@ -3,11 +3,11 @@ import { describeDuration } from '../common/words.js';
 import type { Command } from '../plan/types.js';
 import { type EndEntry, isSuccess, type StartEntry } from '../record/batch-journal.js';
 import { CommandLog } from '../record/command-log.js';
-import { readTail } from '../record/files.js';
 import type { Order } from '../record/order.js';
 import type { RunPaths } from '../record/paths.js';
 import type { Settings } from '../settings/table.js';
 import { DeclaredFiles } from './declared-files.js';
+import { factsOfStep } from './job-step.js';
 import { usesSrun } from './share.js';
 import type { Result } from './slots.js';
 import { wrapCommand } from './wrappers.js';
@@ -90,10 +90,7 @@ async function attempt(
   files?.beginWriting();
   const result = await context.run(wrapCommand(command.text, settings), log.path, settings.timeout);
   let verdict = verdictOn(result, settings);
-  // What srun's own process used says nothing about its step.
-  if (usesSrun(settings)) {
-    verdict = { ...verdict, ...stepKill(verdict, log), cpuSeconds: undefined, maxRssBytes: undefined };
-  }
+  if (usesSrun(settings)) verdict = { ...verdict, ...factsOfStep(verdict.outcome, log) };
   const outputTrouble = verdict.outcome === 'succeeded' ? await files?.finishWriting() : undefined;
   return {
     status: result.status,
@@ -129,12 +126,4 @@ export function verdictOn(
     ? 'it left processes running in the background, which were killed'
     : undefined;
   return { ...facts, outcome: 'succeeded', detail };
-}
-
-/** Slurm reports a step's out-of-memory kill only in the step's output. */
-function stepKill({ outcome }: Verdict, log: CommandLog): Partial<Verdict> {
-  const killed =
-    /^(?:srun|slurmstepd\S*): error: .*(?:Out Of Memory|oom[-_]kill|exceeded (?:job |step )?memory limit)/im;
-  if (outcome === 'interrupted' || !killed.test(readTail(log.path, 8192, log.offset) ?? '')) return {};
-  return { outcome: 'failed', reason: 'out_of_memory', detail: 'its job step ran out of memory' };
 }

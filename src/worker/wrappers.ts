@@ -1,7 +1,7 @@
-import { shellQuote } from '../common/shell.js';
 import type { Settings } from '../settings/table.js';
 import { inFreshBash } from './invocation.js';
-import { shareOf, usesSrun } from './share.js';
+import { asJobStep } from './job-step.js';
+import { usesSrun } from './share.js';
 
 /** Opening the log again by one of these names would truncate it. A pipe cannot be truncated. */
 const REOPENS_OUTPUT = /\/dev\/(?:std(?:out|err)|fd\/[12])\b|\/proc\/self\/fd\/[12]\b/;
@@ -12,14 +12,6 @@ export function wrapCommand(text: string, settings: Settings): string {
   if (usesSrun(settings)) wrapped = asJobStep(wrapped, settings);
   if (settings.log_timestamps || settings.show_processid) return withPrefixes(wrapped, settings);
   return REOPENS_OUTPUT.test(text) ? `${inFreshBash(wrapped)} 2>&1 | cat; exit "\${PIPESTATUS[0]}"` : wrapped;
-}
-
-/** The text travels on standard input, the only descriptor that srun passes on, so it can have any length. */
-function asJobStep(text: string, settings: Settings): string {
-  const { cpus, megabytes } = shareOf(settings);
-  const memory = megabytes ? ` --mem=${megabytes}M` : '';
-  const srun = `srun --nodes=1 --ntasks=1 --cpus-per-task=${cpus} --exact${memory} --export=ALL --job-name="command-$SLURMRUNNER_ID"`;
-  return `unset SLURM_NTASKS_PER_NODE SLURM_TRES_PER_TASK; exec ${srun} bash -c 'eval "$(cat)" </dev/null' <<<${shellQuote(text)}`;
 }
 
 function withPrefixes(text: string, { log_timestamps, show_processid }: Settings): string {
