@@ -83,8 +83,10 @@ export async function submitWith(
   requireAttended(advance, session);
   const commands = submission.jobs.reduce((all, job) => all + job.commands, 0);
   const queued = `Queued ${plural(commands, 'command')} in ${plural(submission.jobs.length, 'job')}.`;
-  narrator.say(
-    `${jobs.length > 0 ? queued : 'Nothing to submit: every command has succeeded or is queued.'}\nTo follow: ${suggestion('status', run.paths.dir)}`,
-  );
+  const nothing =
+    advance.deferred > 0
+      ? 'Nothing more fits now.'
+      : 'Nothing to submit: every command has succeeded or is queued.';
+  narrator.say(`${jobs.length > 0 ? queued : nothing}\nTo follow: ${suggestion('status', run.paths.dir)}`);
   return EXIT.done;
 }

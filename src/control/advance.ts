@@ -58,7 +58,11 @@ async function advanceWithin(pass: Pass, occasion: Occasion): Promise<Remainder>
     // A compute node may only lack the right to submit, so its failure leaves the work to `wait`.
     const refused = error instanceof SchedulerError || error instanceof InputError;
     if (occasion.by !== 'user' && refused) {
-      pass.record({ type: 'trouble', message: messageOf(error), final: occasion.by === 'wait' });
+      const hint =
+        occasion.by === 'follow-up'
+          ? "The follow-up job failed (some sites' compute nodes may not submit).\n"
+          : '';
+      pass.record({ type: 'trouble', message: hint + messageOf(error), final: occasion.by === 'wait' });
     }
     throw error;
   } finally {

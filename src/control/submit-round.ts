@@ -200,7 +200,7 @@ export class SubmitRound {
     );
     this.pass.session.warn({
       message: `${plural(deferred, 'batch')} did not fit under ${known?.name ?? "the scheduler's limits"}, and will be submitted later. The job ids printed do not cover the whole run`,
-      mend: `To wait for all of it, use slurmrunner wait.${batchSize ? ` With --commands_per_node ${batchSize} it would fit at once.` : ''}`,
+      mend: `To wait for all of it, use slurmrunner wait.${batchSize ? ` A new run with commands_per_node=${batchSize} in every stage would fit at once.` : ''}`,
     });
   }
 }

@@ -1,6 +1,7 @@
 import { SchedulerError } from '../common/errors.js';
 import type { Counts } from '../common/events.js';
 import { shellQuote } from '../common/shell.js';
+import { plural } from '../common/words.js';
 
 import { writeProcessTable } from '../record/process-table.js';
 import { refreshRun, type Run } from '../record/run.js';
@@ -105,9 +106,10 @@ export async function finish(
 }
 
 /** For a caller that will not stay: work that nobody will submit is an error. */
-export function requireAttended({ run, deferred, unattended }: Advance, session: Session): void {
+export function requireAttended({ run, jobs, deferred, unattended }: Advance, session: Session): void {
   if (!unattended) return;
-  const message = `nothing will submit ${deferred > 0 ? 'the rest of this run' : 'retries for this run'}, because ${unattended}`;
+  const rest = `the ${plural(deferred, 'batch')} that did not fit${jobs.length === 0 ? ' (no job was queued)' : ''}`;
+  const message = `nothing will submit ${deferred > 0 ? rest : 'retries for this run'}, because ${unattended}`;
   const mend = `To do that from here: slurmrunner wait ${shellQuote(run.paths.dir)}`;
   if (deferred > 0) throw new SchedulerError(`${message}\n${mend}`);
   session.warn({ message, mend });

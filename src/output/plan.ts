@@ -14,9 +14,10 @@ export function formatPlan(style: Style, { run, jobs, settingsOf }: Advance): st
     if (!first || !last) return [];
     const { cpus_per_task, procs, mem, mem_per_cpu, walltime } = first.request;
     const name = first === last ? first.name : first.name.replace('_', `..${last.name.split('_')[0]}_`);
-    const { partition, scheduler } = settingsOf(id);
+    const { partition, scheduler, nodes_count: nodes = 1 } = settingsOf(id);
     const kind = first.array && scheduler !== 'local' ? ' (array)' : '';
     const asks = [
+      nodes > 1 && scheduler !== 'local' && plural(nodes, 'node'),
       plural(cpus_per_task, 'CPU'),
       mem ?? (mem_per_cpu && `${mem_per_cpu}/CPU`),
       walltime,

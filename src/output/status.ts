@@ -215,7 +215,7 @@ function formatAdvice({
   if (halted === 'aborted') lines.push('A failure under failure_action=abort_group stopped the run.');
   if (ledger.trouble && (due > 0 || !automatic)) {
     lines.push(
-      `Automatic submission has stopped (some sites' compute nodes may not submit):\n${printable(ledger.trouble).split('\n').slice(0, 4).join('\n').replace(/^/gm, '  ')}`,
+      `Automatic submission has stopped:\n${printable(ledger.trouble).split('\n').slice(0, 5).join('\n').replace(/^/gm, '  ')}`,
     );
   }
 

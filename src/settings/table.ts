@@ -59,7 +59,7 @@ export const GROUPS = {
     procs: row('stage', count(1), 'Commands that a batch runs at once', { default: 4 }),
     serial: row('stage', toggle, 'One command at a time, each only after the previous one succeeded', off),
     array: row('stage', toggle, 'Submit a stage as job arrays (on above 10 batches); --noarray never does'),
-    max_concurrent: row('run', count(0), 'Most batches at once, or commands in a local run; 0 is no limit', { default: 0 }),
+    max_concurrent: row('run', count(0), 'Most batches at once, or commands in a local run; 0 leaves only the limit of procs', { default: 0 }),
     launcher: row('stage', choice('fork', 'srun'), 'srun starts each command as a job step, on any node of the job', { default: 'fork' }),
     afterok: row('run', kinds.jobIds, 'Outside jobs that the whole run waits for', none),
   },

@@ -46,6 +46,11 @@ describe('job scripts', () => {
     expect(await jobsIn('--local')).toEqual(['001_job', '002_job']);
   });
 
+  test('show their nodes in the plan, when there are several', async ({ ws }) => {
+    const { stdout } = await ws.submit(['true', '#HPC nodes_count=3', 'true'], '--nosubmit');
+    expect(stdout).toMatch(/- +4 CPUs\n.*- +3 nodes 4 CPUs\n/);
+  });
+
   test('rotate over nodelist, unless slurm_decides', async ({ ws }) => {
     const flags = ['--commands_per_node', 1, '--nodelist', 'n[01-02]', '--partition', 'p'];
     const nodes = ({ jobs }) =>

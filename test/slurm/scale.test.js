@@ -27,7 +27,7 @@ describe.concurrent('a large run', () => {
     test('finishes with nobody watching', async ({ slurm }) => {
       const { exitCode, stderr } = await slurm.submit(TWENTY_SIX, '--qos', 'tight');
       expect(stderr).toMatch(
-        /22 batches did not fit under the limit of 5.*do not cover the whole run.*--commands_per_node 7 /s,
+        /22 batches did not fit under the limit of 5.*do not cover the whole run.*commands_per_node=7 /s,
       );
       expect(exitCode).toBe(0);
       await expectFinishedUnattended(slurm);
@@ -41,11 +41,26 @@ describe.concurrent('a large run', () => {
         '--qos',
         'tight',
       );
+      expect((await slurm.run('resume')).stderr).toContain('Nothing more fits now.');
       await slurm.admin('scancel', /Follow-up job (\d+)/.exec(stderr)[1]);
       slurm.write('go');
       const waited = await slurm.run('wait');
       expect([waited.exitCode, slurm.trace().sort()]).toEqual([0, [...names(10), 'first'].sort()]);
       expect(waited.stderr).not.toContain('did not fit');
+    });
+
+    test('that other jobs fill says so, and is fed by wait once there is room', async ({ slurm }) => {
+      const hold = ['--parsable', '--hold', '--qos=tight', '--array=1-5', '--wrap=true'];
+      const { stdout: others } = await slurm.exec('sbatch', hold);
+      const { exitCode, stderr } = await slurm.submit(marks(2), '--qos', 'tight');
+      const { stdout } = await slurm.run('status');
+      await slurm.admin('scancel', others);
+      expect([exitCode, stderr]).toEqual([
+        3,
+        expect.stringContaining('the 1 batch that did not fit (no job was queued)'),
+      ]);
+      expect(stdout).toContain('Automatic submission has stopped:\n  the submit quota');
+      expect([(await slurm.run('wait')).exitCode, slurm.trace().sort()]).toEqual([0, names(2)]);
     });
 
     test('finishes when the quota shows only by refusals', async ({ slurm }) => {
@@ -170,10 +185,15 @@ describe.concurrent('a large run', () => {
   test('spreads commands over nodes as job steps, where one out of memory spares the others', async ({
     slurm,
   }) => {
-    const meet = 'echo $SLURMD_NODENAME >> trace; until [ $(wc -l < trace) -ge 4 ]; do sleep 0.1; done';
+    const meet =
+      'echo $SLURMD_NODENAME | tee node$SLURMRUNNER_ID >> trace; until [ $(wc -l < trace) -ge 4 ]; do sleep 0.1; done';
     slurm.flags = ['--launcher', 'srun', '--nodes_count', 2, '--cpus_per_task', 2, '--mem', '1G', '--wait'];
     await slurm.submit([...times(4, meet), 'exit 7', allocate(600, 5), 'sleep 3']);
     expect(new Set(slurm.trace()).size).toBe(2);
+    const { commands } = JSON.parse((await slurm.run('status', '--json')).stdout);
+    expect(commands.slice(0, 4).map(({ attempts }) => `${attempts[0].node}\n`)).toEqual(
+      [1, 2, 3, 4].map((id) => slurm.read(`node${id}`)),
+    );
     expect(await slurm.states()).toEqual([
       ...times(4, 'succeeded'),
       'failed:exit',
