@@ -41,7 +41,6 @@ describe.concurrent('a large run', () => {
         '--qos',
         'tight',
       );
-      expect((await slurm.run('resume')).stderr).toContain('Nothing more fits now.');
       await slurm.admin('scancel', /Follow-up job (\d+)/.exec(stderr)[1]);
       slurm.write('go');
       const waited = await slurm.run('wait');
@@ -49,7 +48,15 @@ describe.concurrent('a large run', () => {
       expect(waited.stderr).not.toContain('did not fit');
     });
 
-    test('that other jobs fill says so, and is fed by wait once there is room', async ({ slurm }) => {
+    test('is not called fully queued by a resume that finds no room', async ({ slurm }) => {
+      await slurm.submit(TWENTY_SIX, '--qos', 'tight', '--scheduler_args', '--hold');
+      const { stderr } = await slurm.run('resume');
+      await slurm.run('cancel');
+      expect(stderr).toContain('Nothing more fits now.');
+      await soon(() => slurm.queue()).toEqual([]);
+    });
+
+    test('says when other jobs fill it, and is fed by wait once there is room', async ({ slurm }) => {
       const hold = ['--parsable', '--hold', '--qos=tight', '--array=1-5', '--wrap=true'];
       const { stdout: others } = await slurm.exec('sbatch', hold);
       const { exitCode, stderr } = await slurm.submit(marks(2), '--qos', 'tight');
