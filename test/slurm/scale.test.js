@@ -197,7 +197,7 @@ describe.concurrent('a large run', () => {
     slurm.flags = ['--launcher', 'srun', '--nodes_count', 2, '--cpus_per_task', 2, '--mem', '1G', '--wait'];
     await slurm.submit([...times(4, meet), 'exit 7', allocate(600, 5), 'sleep 3']);
     expect(new Set(slurm.trace()).size).toBe(2);
-    const { commands } = JSON.parse((await slurm.run('status', '--json')).stdout);
+    const { commands } = await slurm.status();
     expect(commands.slice(0, 4).map(({ attempts }) => `${attempts[0].node}\n`)).toEqual(
       [1, 2, 3, 4].map((id) => slurm.read(`node${id}`)),
     );
