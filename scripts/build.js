@@ -12,21 +12,37 @@ const shared = {
   mainFields: ['module', 'main'],
   logLevel: 'warning',
 };
-
-rmSync('dist', { recursive: true, force: true });
-await build({
+const programs = {
   ...shared,
-  entryPoints: {
-    cli: 'src/cli/index.ts',
-    worker: 'src/worker/main.ts',
-    'follow-up': 'src/control/follow-up.ts',
-  },
   outdir: 'dist',
   // Less text for Node to read at every start. Names stay, so that a stack trace still means something.
   minifyWhitespace: true,
   lineLimit: 500,
   outExtension: { '.js': '.cjs' },
   define: { VERSION: JSON.stringify(version), BUNDLE_DIR: '__dirname' },
+};
+
+// Node parses a whole file, used or not, so the command keeps its large optional packages in files of their own.
+const KEPT_APART = ['fast-xml-parser', 'handlebars', 'js-yaml', 'ora'];
+const keepApart = {
+  name: 'keep-apart',
+  setup: (bundler) =>
+    bundler.onResolve({ filter: new RegExp(`^(${KEPT_APART.join('|')})$`) }, ({ path }) => ({
+      path: `./packages/${path}.cjs`,
+      external: true,
+    })),
+};
+
+rmSync('dist', { recursive: true, force: true });
+await build({ ...programs, entryPoints: { cli: 'src/cli/index.ts' }, plugins: [keepApart] });
+await build({
+  ...programs,
+  entryPoints: {
+    ...Object.fromEntries(KEPT_APART.map((name) => [`packages/${name}`, name])),
+    // These are copied into runs, so each is a single file.
+    worker: 'src/worker/main.ts',
+    'follow-up': 'src/control/follow-up.ts',
+  },
 });
 await build({
   ...shared,

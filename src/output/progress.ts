@@ -1,9 +1,9 @@
 import type { Ora } from 'ora';
 import type { Counts, RunEvent } from '../common/events.js';
+import { loadOra } from '../common/libraries.js';
 import { formatProblem } from './problems.js';
 import { formatBar, formatCounts } from './status.js';
 import { printable, styleOf } from './style.js';
-import { createSpinner } from './terminal-libraries.js';
 
 const PLAIN_INTERVAL_MS = 10_000;
 const LIVE_INTERVAL_MS = 80;
@@ -67,7 +67,7 @@ export class Narrator {
       return;
     }
     // `discardStdin` would delay Ctrl-C, and a hidden cursor would stay hidden after kill -9.
-    this.spinner ??= createSpinner({ discardStdin: false, hideCursor: false, isEnabled: true }).start();
+    this.spinner ??= loadOra()({ discardStdin: false, hideCursor: false, isEnabled: true }).start();
     this.spinner.text = `${formatBar(this.style, this.counts)} ${text}`;
   }
 }

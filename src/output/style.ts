@@ -2,8 +2,8 @@ import { relative } from 'node:path';
 import { Chalk, type ChalkInstance } from 'chalk';
 import { largest } from '../common/collections.js';
 import type { CommandState, RunState } from '../common/events.js';
+import { loadStringWidth } from '../common/libraries.js';
 import { shellQuote } from '../common/shell.js';
-import { stringWidth } from './terminal-libraries.js';
 
 /** How to write to one stream. */
 export interface Style {
@@ -50,6 +50,11 @@ export function clip(text: string, width: number): string {
     .replace(/\s*\\?\n\s*/g, ' ')
     .replaceAll('\t', ' ');
   return line.length > limit ? `${line.slice(0, limit - 3)}...` : line;
+}
+
+/** The columns that the text takes on a terminal. */
+function stringWidth(text: string): number {
+  return /[^ -~]/.test(text) ? loadStringWidth()(text) : text.length;
 }
 
 export function fits({ columns }: Style, text: string): boolean {

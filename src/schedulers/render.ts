@@ -1,7 +1,8 @@
-import Handlebars from 'handlebars';
+import type Handlebars from 'handlebars';
 import prologue from '../../templates/prologue.hbs';
 import run from '../../templates/run.hbs';
 import { entryOf } from '../common/collections.js';
+import { loadHandlebars } from '../common/libraries.js';
 import { shellQuote } from '../common/shell.js';
 import type { Settings } from '../settings/table.js';
 import { parentId, quoteDirective } from './slurm/options.js';
@@ -30,18 +31,22 @@ const joined =
 
 export const HELPERS = { shell: joined(shellQuote), directive: joined(quoteDirective) };
 
-const handlebars = Handlebars.create();
-handlebars.registerHelper(HELPERS);
+/** `compat` lets a block see the variables outside it. Indenting a partial would change multi-line quotes. */
+const OPTIONS = { noEscape: true, compat: true, preventIndent: true };
+
+let handlebars: typeof Handlebars | undefined;
 const compiled = new Map<string, Handlebars.TemplateDelegate>();
 
-function compile(template: string): Handlebars.TemplateDelegate {
-  // `compat` lets a block see the variables outside it. Indenting a partial would change multi-line quotes.
-  return entryOf(compiled, template, () =>
-    handlebars.compile(template, { noEscape: true, compat: true, preventIndent: true }),
-  );
+function createHandlebars(): typeof Handlebars {
+  const created = loadHandlebars().create();
+  created.registerHelper(HELPERS);
+  created.registerPartial('run', created.compile(run, OPTIONS));
+  return created;
 }
 
-handlebars.registerPartial('run', compile(run));
+function compile(template: string): Handlebars.TemplateDelegate {
+  return entryOf(compiled, template, () => (handlebars ??= createHandlebars()).compile(template, OPTIONS));
+}
 
 /** Handlebars compiles at first use. A caller that has to wait anyway can get that over with. */
 export function compileAhead({ template }: Dialect): void {

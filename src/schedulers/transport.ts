@@ -59,7 +59,7 @@ export async function runProgram(call: Call, env: NodeJS.ProcessEnv, input?: str
     env,
     extendEnv: false,
     cwd: call.cwd,
-    input: input ?? '',
+    ...(input === undefined ? { stdin: 'ignore' } : { input }),
     timeout: seconds * 1000,
     maxBuffer: 500_000_000,
     cancelSignal: call.signal,

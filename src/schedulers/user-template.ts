@@ -1,5 +1,5 @@
-import Handlebars from 'handlebars';
 import { messageOf, type Place } from '../common/errors.js';
+import { loadHandlebars } from '../common/libraries.js';
 import { didYouMean } from '../common/nearest.js';
 import { readTextFile } from '../common/text-file.js';
 import type { Findings } from '../settings/conflicts.js';
@@ -32,8 +32,7 @@ export async function readUserTemplate(path: string, findings: Findings): Promis
   if (findings.errors.length > errorCount) return template;
 
   try {
-    const uses = new Uses();
-    uses.accept(Handlebars.parse(template));
+    const uses = findUses(template);
     for (const { name, line, known } of uses.unknown) {
       findings.errors.push({
         place: at(line),
@@ -66,33 +65,40 @@ export async function readUserTemplate(path: string, findings: Findings): Promis
 }
 
 /** Handlebars renders a misspelt name as nothing, so find those first. */
-class Uses extends Handlebars.Visitor {
-  readonly unknown: { name: string; line: number; known: string[] }[] = [];
-  runsCommands = false;
-  /** Inside `each` and `with`, a name may be a field of the item. */
-  private depth = 0;
+function findUses(template: string) {
+  const handlebars = loadHandlebars();
+  class Uses extends handlebars.Visitor {
+    readonly unknown: { name: string; line: number; known: string[] }[] = [];
+    runsCommands = false;
+    /** Inside `each` and `with`, a name may be a field of the item. */
+    private depth = 0;
 
-  override BlockStatement(block: hbs.AST.BlockStatement): void {
-    const changesContext = !['if', 'unless'].includes(block.path.original);
-    this.accept(block.path);
-    this.acceptArray(block.params);
-    this.depth += Number(changesContext);
-    this.acceptKey(block, 'program');
-    this.acceptKey(block, 'inverse');
-    this.depth -= Number(changesContext);
-  }
+    override BlockStatement(block: hbs.AST.BlockStatement): void {
+      const changesContext = !['if', 'unless'].includes(block.path.original);
+      this.accept(block.path);
+      this.acceptArray(block.params);
+      this.depth += Number(changesContext);
+      this.acceptKey(block, 'program');
+      this.acceptKey(block, 'inverse');
+      this.depth -= Number(changesContext);
+    }
 
-  override PartialStatement({ name, loc }: hbs.AST.PartialStatement): void {
-    const partial = 'original' in name ? name.original : '';
-    if (partial === 'run') this.runsCommands = true;
-    else this.unknown.push({ name: partial, line: loc.start.line, known: ['run'] });
-  }
+    override PartialStatement({ name, loc }: hbs.AST.PartialStatement): void {
+      const partial = 'original' in name ? name.original : '';
+      if (partial === 'run') this.runsCommands = true;
+      else this.unknown.push({ name: partial, line: loc.start.line, known: ['run'] });
+    }
 
-  override PathExpression({ parts: [name], data, loc }: hbs.AST.PathExpression): void {
-    if (name === 'COMMAND') this.runsCommands = true;
-    const known = [...KNOWN, ...KNOWN_HELPERS];
-    if (name && !data && this.depth === 0 && !known.includes(name)) {
-      this.unknown.push({ name, line: loc.start.line, known });
+    override PathExpression({ parts: [name], data, loc }: hbs.AST.PathExpression): void {
+      if (name === 'COMMAND') this.runsCommands = true;
+      const known = [...KNOWN, ...KNOWN_HELPERS];
+      if (name && !data && this.depth === 0 && !known.includes(name)) {
+        this.unknown.push({ name, line: loc.start.line, known });
+      }
     }
   }
+
+  const uses = new Uses();
+  uses.accept(handlebars.parse(template));
+  return uses;
 }

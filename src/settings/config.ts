@@ -1,9 +1,8 @@
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import { XMLParser, XMLValidator } from 'fast-xml-parser';
-import { FAILSAFE_SCHEMA, loadAll, mergeTag, nullCoreTag, YAMLException } from 'js-yaml';
 import { InputError, type Place } from '../common/errors.js';
+import { loadXml, loadYaml } from '../common/libraries.js';
 import { readTextFile } from '../common/text-file.js';
 import { isMapping } from './kinds.js';
 import { type Layer, readLayer, stack } from './layers.js';
@@ -35,19 +34,17 @@ export async function readConfig(path: string): Promise<Layer> {
   });
 }
 
-/** Scalars stay text, so that `account: 0123` and `module: 1.10` are not turned into other numbers. */
-const SCHEMA = FAILSAFE_SCHEMA.withTags(nullCoreTag, mergeTag);
-
 /** Text copied from a web page has no-break spaces where YAML needs plain ones: before and after a key. */
 function withPlainSpaces(text: string): string {
   return text.replace(/^[ \u00a0-]*(?:[\w-]+:[ \u00a0]+)?/gm, (start) => start.replaceAll('\u00a0', ' '));
 }
 
 function parseYaml(text: string, at: (line: number) => Place): unknown {
+  const { FAILSAFE_SCHEMA, loadAll, mergeTag, nullCoreTag, YAMLException } = loadYaml();
+  // Scalars stay text, so that `account: 0123` and `module: 1.10` are not turned into other numbers.
+  const schema = FAILSAFE_SCHEMA.withTags(nullCoreTag, mergeTag);
   try {
-    const documents = loadAll(withPlainSpaces(text), { schema: SCHEMA }).filter(
-      (document) => document !== null,
-    );
+    const documents = loadAll(withPlainSpaces(text), { schema }).filter((document) => document !== null);
     return documents.every(isMapping) ? Object.assign({}, ...documents) : documents;
   } catch (error) {
     if (!(error instanceof YAMLException)) throw error;
@@ -65,6 +62,7 @@ function parseYaml(text: string, at: (line: number) => Place): unknown {
 /** Settings are the root element's children or attributes; a repeated child is a list. */
 function parseXml(text: string, at: (line: number) => Place): unknown {
   // eslint-disable-next-line @typescript-eslint/no-deprecated -- its successor is one more package, for one call
+  const { XMLParser, XMLValidator } = loadXml();
   const verdict = XMLValidator.validate(text);
   if (verdict !== true) {
     throw new InputError({ place: at(verdict.err.line), message: `not valid XML: ${verdict.err.msg}` });

@@ -1,8 +1,8 @@
 import { basename } from 'node:path';
-import Handlebars from 'handlebars';
 import script from '../../../templates/report.browser.js';
 import page from '../../../templates/report.hbs';
 import { sum } from '../../common/collections.js';
+import { loadHandlebars } from '../../common/libraries.js';
 import type { Failure } from '../../control/inspect.js';
 import type { Snapshot } from '../../control/observe.js';
 import { describeFailure } from '../status.js';
@@ -41,7 +41,7 @@ export function toHtml(snapshot: Snapshot, stages: StageUsage[], failures: Failu
       shorten(command.text),
     ];
   });
-  return Handlebars.compile(page, { preventIndent: true })({
+  return loadHandlebars().compile(page, { preventIndent: true })({
     name: basename(run.paths.dir),
     manifest: run.manifest,
     state,

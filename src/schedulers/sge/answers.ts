@@ -1,5 +1,5 @@
-import { XMLParser } from 'fast-xml-parser';
 import { SchedulerError } from '../../common/errors.js';
+import { loadXml } from '../../common/libraries.js';
 import { type Reply, wordsOf } from '../transport.js';
 import type { Answer, TaskReport } from '../types.js';
 
@@ -35,6 +35,7 @@ type Listing =
 
 /** Reads `qstat -xml -g d`, which lists live jobs only. */
 export function readQstat(xml: string): Row[] {
+  const { XMLParser } = loadXml();
   const parser = new XMLParser({ parseTagValue: false, isArray: (name) => name === 'job_list' });
   const { job_info: root } = parser.parse(xml) as { job_info?: { queue_info: Listing; job_info: Listing } };
   if (!root) throw new SchedulerError(`qstat gave no list of jobs: ${xml.slice(0, 500)}`);
