@@ -73,7 +73,7 @@ export class RunPaths {
     return join(this.dir, 'engine', build);
   }
 
-  /** Where `start.sh` notes, for each host, the Node that ran there. */
+  /** Where `start.sh` notes which Node ran on a host. */
   nodeTrials(build: string): string {
     return join(this.engine(build), 'tried');
   }
