@@ -16,7 +16,7 @@ import { withdraw } from './withdraw.js';
 
 export type Occasion =
   /** The user asks for everything that has not succeeded, with these settings. */
-  | { by: 'user'; overrides?: Layer; dry: boolean }
+  | { by: 'user'; overrides?: Layer; dry: boolean; check?: boolean }
   /** Only what has fallen due: the rest of a run that did not fit, and retries. */
   | { by: 'follow-up' | 'wait' };
 
@@ -50,7 +50,7 @@ async function advanceWithin(pass: Pass, occasion: Occasion): Promise<Remainder>
     return nothing;
   }
   try {
-    const result = await submitDue(pass, occasion.by !== 'user');
+    const result = await submitDue(pass, occasion);
     if (!pass.ledger.handedOver) pass.record({ type: 'handover' });
     if (result.unattended) pass.record({ type: 'trouble', message: result.unattended, final: false });
     return result;
@@ -101,7 +101,8 @@ async function reopen(pass: Pass, overrides: Layer): Promise<boolean> {
   return true;
 }
 
-async function submitDue(pass: Pass, waitForEndings: boolean): Promise<Remainder> {
+async function submitDue(pass: Pass, occasion: Occasion): Promise<Remainder> {
+  const waitForEndings = occasion.by !== 'user';
   const lessons: Lessons = { largestArray: Infinity, room: Infinity };
   const withdrawn = new Set<string | undefined>();
   for (let snapshot = await pass.look(waitForEndings); !snapshot.halted; snapshot = await pass.look()) {
@@ -118,7 +119,9 @@ async function submitDue(pass: Pass, waitForEndings: boolean): Promise<Remainder
       continue;
     }
 
-    const result = await new SubmitRound(pass, snapshot, scheduler, lessons).run();
+    const round = new SubmitRound(pass, snapshot, scheduler, lessons);
+    if (occasion.by === 'user' && occasion.dry && occasion.check) await round.foretellDeferral();
+    const result = await round.run();
     if (result.next === 'done') return result;
     if (result.next === 'make_room' && !(await makeRoom(pass, lessons))) {
       return { deferred: result.deferred, unattended: NO_ROOM };

@@ -43,9 +43,9 @@ export async function resume(opened: Run, flags: Layer, session: Session): Promi
   saveTemplates(opened.paths, templates);
   const run =
     source && plan ? await revise(opened, { cwd, infile: source.name, settings, plan }, session) : opened;
-  const { submit } = resolveSettings(invocation.given);
+  const { submit, check } = resolveSettings(invocation.given);
   if (submit) session.usePlugins(resolveSettings(layers[0]?.given ?? {}));
-  return advance(run, session, { by: 'user', overrides, dry: !submit });
+  return advance(run, session, { by: 'user', overrides, dry: !submit, check });
 }
 
 function warnOfEdits({ paths, manifest }: Run, session: Session): void {

@@ -21,7 +21,7 @@ export async function start(source: Source, layer: Layer, session: Session): Pro
   if (submit) session.usePlugins(resolveSettings(byId(run.plan.stages, 1).given));
   markLatest(run.paths.dir);
   session.emit({ type: 'run_created', commands: run.plan.commands.length });
-  return advance(run, session, { by: 'user', dry: !submit });
+  return advance(run, session, { by: 'user', dry: !submit, check });
 }
 
 async function create(source: Source, layer: Layer, session: Session): Promise<Run> {

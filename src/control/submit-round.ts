@@ -58,12 +58,9 @@ export class SubmitRound {
 
   async run(): Promise<RoundResult> {
     const { pass, snapshot, scheduler, lessons } = this;
-    const capacity =
-      pass.dry || this.shares.length === 0
-        ? scheduler.defaultCapacity
-        : await scheduler.capacity(this.shares.length, snapshot.run.plan.order.map(snapshot.settingsOf));
+    const capacity = pass.dry ? scheduler.defaultCapacity : await this.capacity();
     const { jobs, watched, attended } = this.plan(capacity);
-    const deferred = this.shares.length - sum(jobs, ({ shares }) => shares.length);
+    const deferred = this.leftOutOf(jobs);
     const files = await this.filesFor(jobs, deferred > 0 || watched.size > 0);
 
     for (const job of jobs) {
@@ -103,6 +100,24 @@ export class SubmitRound {
     return setback ?? { next: 'done', deferred, unattended: attended ? undefined : NO_ROOM };
   }
 
+  /** A dry run writes every job, so it has to ask what a submission would leave for later. */
+  async foretellDeferral(): Promise<void> {
+    const capacity = await this.capacity();
+    const deferred = this.leftOutOf(this.plan(capacity).jobs);
+    if (deferred > 0) this.explainDeferral(deferred, capacity);
+  }
+
+  private async capacity(): Promise<Capacity> {
+    const { shares, snapshot, scheduler } = this;
+    return shares.length === 0
+      ? scheduler.defaultCapacity
+      : scheduler.capacity(shares.length, snapshot.run.plan.order.map(snapshot.settingsOf));
+  }
+
+  private leftOutOf(jobs: PlannedJob[]): number {
+    return this.shares.length - sum(jobs, ({ shares }) => shares.length);
+  }
+
   /** Keeps a place in each quota for the follow-up job, if there is to be one. */
   private plan(capacity: Capacity): { jobs: PlannedJob[]; watched: Set<number>; attended: boolean } {
     const { snapshot, shares, open } = this;
@@ -116,8 +131,7 @@ export class SubmitRound {
     };
     const watched = new Set(plan.order.filter(needsWatching));
     const all = keeping(0);
-    const fits = sum(all, (job) => job.shares.length) === shares.length;
-    if (this.pass.dry || (fits && watched.size === 0) || comingFollowUp(snapshot)) {
+    if ((this.leftOutOf(all) === 0 && watched.size === 0) || comingFollowUp(snapshot)) {
       return { jobs: all, watched, attended: true };
     }
     const jobs = keeping(1);
@@ -198,8 +212,11 @@ export class SubmitRound {
       run.plan.stages.map(({ commands }) => commands.count),
       (known?.room ?? 0) + sum(this.open, ({ tasks }) => tasks.length),
     );
+    const limit = known?.name ?? "the scheduler's limits";
     this.pass.session.warn({
-      message: `${plural(deferred, 'batch')} did not fit under ${known?.name ?? "the scheduler's limits"}, and will be submitted later. The job ids printed do not cover the whole run`,
+      message: this.pass.dry
+        ? `${plural(deferred, 'batch')} would not fit under ${limit} now, and would be submitted later`
+        : `${plural(deferred, 'batch')} did not fit under ${limit}, and will be submitted later. The job ids printed do not cover the whole run`,
       mend: `To wait for all of it, use slurmrunner wait.${batchSize ? ` A new run with commands_per_node=${batchSize} in every stage would fit at once.` : ''}`,
     });
   }

@@ -33,6 +33,16 @@ describe.concurrent('a large run', () => {
       await expectFinishedUnattended(slurm);
     });
 
+    test('is foretold by a dry run with --check, which still writes every job', async ({ slurm }) => {
+      const dryRun = (...flags) =>
+        slurm.submit(TWENTY_SIX, '--qos', 'tight', '--nosubmit', '--json', ...flags);
+      const [checked, unchecked] = [await dryRun('--check'), await dryRun()];
+      expect(checked.stderr).toMatch(/22 batches would not fit under the limit of 5.*commands_per_node=7 /s);
+      expect(unchecked.stderr).not.toContain('fit');
+      expect(JSON.parse(checked.stdout).jobs.map(({ commands }) => commands)).toEqual([25, 1]);
+      expect(await slurm.queue()).toEqual([]);
+    });
+
     test('is fed by wait, without more advice, when the follow-up job is gone', async ({ slurm }) => {
       const { stderr } = await slurm.submit(
         [gated('first'), ...marks(10)],
