@@ -2,7 +2,7 @@ import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { toRanges } from '../common/collections.js';
-import type { Emit, EventBody } from '../common/events.js';
+import type { EventBody } from '../common/events.js';
 import { identify } from '../common/processes.js';
 import type { Receipt } from '../plan/types.js';
 import { touch } from '../record/files.js';
@@ -28,7 +28,7 @@ export class LocalWorker {
   }
 
   /** Runs the jobs to their end. An abort cancels the run. */
-  async run(jobs: number[], emit: Emit, signal: AbortSignal): Promise<void> {
+  async run(jobs: number[], hear: (events: EventBody[]) => void, signal: AbortSignal): Promise<void> {
     const cancel = () => {
       this.child.stdin.end();
       try {
@@ -38,13 +38,11 @@ export class LocalWorker {
       }
     };
     createInterface(this.child.stdout).on('line', (line) => {
-      if (line.endsWith('}')) emit(JSON.parse(line) as EventBody);
+      if (line.endsWith('}]')) hear(JSON.parse(line) as EventBody[]);
     });
     createInterface(this.child.stderr).on('line', (line) => {
-      emit({
-        type: line.startsWith('slurmrunner: ') ? 'warning' : 'notice',
-        message: line.replace(/^slurmrunner: /, ''),
-      });
+      const type = line.startsWith('slurmrunner: ') ? 'warning' : 'notice';
+      hear([{ type, message: line.replace(/^slurmrunner: /, '') }]);
     });
     if (signal.aborted) cancel();
     else this.child.stdin.write(`${toRanges(jobs)}\n`);

@@ -59,12 +59,12 @@ export class Session {
 
   readonly emit: Emit = (event) => {
     this.relay(event);
-    this.plugins?.send({ ...event, run: this.paths?.dir ?? '' });
+    this.plugins?.send({ run: this.paths?.dir ?? '', ...event });
   };
 
   /** For events that plugins have had already, in the worker. */
   readonly relay: Emit = (event) => {
-    this.options.onEvent?.({ ...event, run: this.paths?.dir ?? '' });
+    this.options.onEvent?.({ run: this.paths?.dir ?? '', ...event });
   };
 
   notice(message: string): void {

@@ -83,18 +83,23 @@ export async function finish(
 ): Promise<Snapshot> {
   if (!session.worker) return watch(run, session, options);
   const counts: Counts = { ...(await observe(run, session)).counts };
-  const move = (from: keyof Counts, to: keyof Counts) =>
-    Object.assign(counts, { [from]: (counts[from] ?? 0) - 1, [to]: (counts[to] ?? 0) + 1 });
+  const move = (from: keyof Counts, to: keyof Counts) => {
+    counts[from] = (counts[from] ?? 0) - 1;
+    counts[to] = (counts[to] ?? 0) + 1;
+  };
   const running = new Set<number>();
   const numbers = jobs.map(({ number }) => number);
   await session.worker.run(
     numbers,
-    (event) => {
-      session.relay(event);
-      if (event.type === 'command_started') move('pending', 'running');
-      if (event.type === 'command_started') running.add(event.id);
-      if (event.type === 'command_ended') {
-        move(running.delete(event.id) ? 'running' : 'pending', event.retrying ? 'pending' : event.state);
+    (events) => {
+      for (const event of events) {
+        session.relay(event);
+        if (event.type === 'command_started') {
+          move('pending', 'running');
+          running.add(event.id);
+        } else if (event.type === 'command_ended') {
+          move(running.delete(event.id) ? 'running' : 'pending', event.retrying ? 'pending' : event.state);
+        }
       }
       session.relay({ type: 'progress', counts: { ...counts } });
     },

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
-import type { Emit } from '../common/events.js';
+import type { Emit, EventBody } from '../common/events.js';
 import { onDemand } from '../common/on-demand.js';
 import { replaceFile, touch } from '../record/files.js';
 import type { RunPaths } from '../record/paths.js';
@@ -19,7 +19,7 @@ export interface Parent {
 
 /**
  * In a local run the worker is the child of the command that the user typed. It starts when told its
- * jobs, sends its events up as JSON lines, and stops when its parent goes or the run is cancelled.
+ * jobs, sends its events up as lines of JSON lists, and stops when its parent goes or the run is cancelled.
  */
 export async function attachToParent(paths: RunPaths, stopper: AbortController): Promise<Parent> {
   const id = `local-${process.pid}`;
@@ -31,23 +31,20 @@ export async function attachToParent(paths: RunPaths, stopper: AbortController):
   const lines = onDemand('node:readline').createInterface(process.stdin);
   const [jobs] = (await once(lines, 'line', { signal: stopper.signal })) as [string];
 
-  let pending = '';
-  const flush = () => {
-    const text = pending;
-    pending = '';
-    return new Promise<void>((resolve) =>
-      process.stdout.write(text, () => {
+  const pending: EventBody[] = [];
+  const flush = () =>
+    new Promise<void>((resolve) =>
+      process.stdout.write(`${JSON.stringify(pending.splice(0))}\n`, () => {
         resolve();
       }),
     );
-  };
   setInterval(() => {
-    if (pending) void flush();
+    if (pending.length > 0) void flush();
     if (existsSync(paths.cancelled)) stop();
   }, TICK_MS);
   setInterval(touch, HEARTBEAT_MS, paths.heartbeat);
   process.on('exit', () => signOff(paths, id));
-  return { id, jobs, emit: (event) => (pending += `${JSON.stringify(event)}\n`), flush };
+  return { id, jobs, emit: (event) => pending.push(event), flush };
 }
 
 /** Spares watchers on other hosts from waiting for the heartbeat to stop. */

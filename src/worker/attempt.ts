@@ -125,5 +125,5 @@ export function verdictOn(
   const detail = leftoversKilled
     ? 'it left processes running in the background, which were killed'
     : undefined;
-  return { ...facts, outcome: 'succeeded', detail };
+  return { outcome: 'succeeded', detail, ...facts };
 }

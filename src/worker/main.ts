@@ -62,7 +62,7 @@ async function main(): Promise<number> {
   const plugins = startPlugins(first.settings.plugins, warn);
   const emit: Emit = (event) => {
     parent?.emit(event);
-    plugins.send({ ...event, run: dir });
+    plugins.send({ run: dir, ...event });
   };
   const passed = await work(orders, { ...options, emit });
   await plugins.close();

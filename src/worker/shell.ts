@@ -65,14 +65,15 @@ export class Shell {
   ) {
     const env = { ...environment.variables, ...variables, [TREE_VARIABLE]: token };
     this.functions = Object.keys(env).flatMap((name) => /^BASH_FUNC_(.*?)(?:%%|\(\))$/.exec(name)?.[1] ?? []);
-    this.child = spawn('bash', ['--norc', '-c', environment.limits + LOOP], {
+    // Under -c, bash would also announce each job that ends well, and wake us twice for it.
+    this.child = spawn('bash', ['--norc', '-s'], {
       cwd: environment.cwd,
       env,
       stdio: ['pipe', 'pipe', 'ignore'],
       detached: true,
     });
     this.tree = { leader: this.child.pid ?? -1, token };
-    this.child.stdin.on('error', () => undefined);
+    this.child.stdin.on('error', () => undefined).write(`${environment.limits}${LOOP}\n`);
     this.child.stdout.setEncoding('utf8').on('data', this.hear.bind(this));
     this.child.on('error', (error) => {
       this.alive = false;
@@ -130,11 +131,9 @@ export class Shell {
     const total = readProcess(this.tree.leader)?.childSeconds;
     const cpu = Math.max(running.cpu, (total ?? this.cpuSoFar) - this.cpuSoFar);
     this.cpuSoFar = total ?? this.cpuSoFar;
-    running.resolve({
-      ...exit,
-      cpuSeconds: Math.round(cpu * 100) / 100,
-      maxRssBytes: running.rss || undefined,
-    });
+    exit.cpuSeconds = Math.round(cpu * 100) / 100;
+    exit.maxRssBytes = running.rss || undefined;
+    running.resolve(exit);
   }
 }
 

@@ -78,18 +78,19 @@ export class Workplace {
       });
       return;
     }
-    const ended = { type: 'command_ended', id, command, exit_code: null, retrying: false } as const;
     if (entry.type === 'not_started') {
+      const ended = { type: 'command_ended', id, command, exit_code: null, retrying: false } as const;
       this.emit(
         entry.why === 'blocked'
           ? { ...ended, state: 'blocked' }
           : { ...ended, state: 'failed', reason: 'setup' },
       );
     } else {
-      const state = entry.outcome === 'interrupted' ? 'cancelled' : entry.outcome;
       this.emit({
-        ...ended,
-        state,
+        type: 'command_ended',
+        id,
+        command,
+        state: entry.outcome === 'interrupted' ? 'cancelled' : entry.outcome,
         reason: entry.reason,
         exit_code: entry.exitCode ?? null,
         retrying: entry.retrying ?? false,
