@@ -2,13 +2,26 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
+import Handlebars from 'handlebars';
 
 const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
+const scriptOptions = JSON.parse(readFileSync('src/schedulers/template-options.json', 'utf8'));
+
+// Compiled here, our templates need only Handlebars' small runtime.
+const precompile = {
+  name: 'precompile',
+  setup: (bundler) =>
+    bundler.onLoad({ filter: /\.hbs$/ }, ({ path }) => {
+      const options = path.endsWith('/report.hbs') ? { preventIndent: true } : { ...scriptOptions };
+      return { contents: `export default ${Handlebars.precompile(readFileSync(path, 'utf8'), options)}` };
+    }),
+};
 const shared = {
   bundle: true,
   platform: 'node',
   target: 'node20',
-  loader: { '.hbs': 'text', '.sh': 'text', '.browser.js': 'text' },
+  plugins: [precompile],
+  loader: { '.sh': 'text', '.browser.js': 'text' },
   mainFields: ['module', 'main'],
   logLevel: 'warning',
 };
@@ -23,7 +36,7 @@ const programs = {
 };
 
 // Node parses a whole file, used or not, so the command keeps its large optional packages in files of their own.
-const KEPT_APART = ['fast-xml-parser', 'handlebars', 'js-yaml', 'ora'];
+const KEPT_APART = ['execa', 'fast-xml-parser', 'handlebars', 'handlebars/runtime', 'js-yaml', 'ora'];
 const keepApart = {
   name: 'keep-apart',
   setup: (bundler) =>
@@ -34,7 +47,7 @@ const keepApart = {
 };
 
 rmSync('dist', { recursive: true, force: true });
-await build({ ...programs, entryPoints: { cli: 'src/cli/index.ts' }, plugins: [keepApart] });
+await build({ ...programs, entryPoints: { cli: 'src/cli/index.ts' }, plugins: [precompile, keepApart] });
 await build({
   ...programs,
   entryPoints: {

@@ -1,7 +1,7 @@
-// The bundler turns these files into strings.
+// What the bundler makes of these files.
 declare module '*.hbs' {
-  const text: string;
-  export default text;
+  const compiled: TemplateSpecification;
+  export default compiled;
 }
 
 declare module '*.sh' {

@@ -1,12 +1,16 @@
 // Packages that are loaded at first use. They are half of the command's code, and most calls need none of them.
 /* eslint-disable @typescript-eslint/no-require-imports -- import() would make every caller asynchronous */
+import type * as Execa from 'execa';
 import type * as Xml from 'fast-xml-parser';
 import type Handlebars from 'handlebars';
 import type * as Yaml from 'js-yaml';
 import type * as Ora from 'ora';
 import type * as StringWidth from 'string-width';
 
+export const loadExeca = () => (require('execa') as typeof Execa).execa;
 export const loadHandlebars = () => require('handlebars') as typeof Handlebars;
+export const loadHandlebarsRuntime = () =>
+  require('handlebars/runtime') as Pick<typeof Handlebars, 'template'>;
 export const loadOra = () => (require('ora') as typeof Ora).default;
 export const loadStringWidth = () => (require('string-width') as typeof StringWidth).default;
 export const loadXml = () => require('fast-xml-parser') as typeof Xml;

@@ -84,7 +84,7 @@ export class Session {
 
   schedulerFor(settings: Settings): Promise<Scheduler> {
     const host = {
-      enlist: () => Promise.resolve((this.worker ??= new LocalWorker(this.ownPaths())).receipt),
+      enlist: () => Promise.resolve(this.startWorker().receipt),
       heartbeat: () => ({
         time: modifiedAt(this.ownPaths().heartbeat),
         endedId: readTail(this.ownPaths().heartbeat),
@@ -92,6 +92,11 @@ export class Session {
     };
     const key = [settings.scheduler, settings.connect, settings.clusters, settings.pbs_flavor].join(' ');
     return entryOf(this.schedulers, key, () => createScheduler(settings, this.transportFor(settings), host));
+  }
+
+  /** A local run's worker. It waits until it is told its jobs. */
+  startWorker(): LocalWorker {
+    return (this.worker ??= new LocalWorker(this.ownPaths()));
   }
 
   private ownPaths(): RunPaths {

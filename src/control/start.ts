@@ -18,7 +18,10 @@ export async function start(source: Source, layer: Layer, session: Session): Pro
   session.direct = !submit && !check;
   const run = await create(source, layer, session);
   session.enter(run.paths);
-  if (submit) session.usePlugins(resolveSettings(byId(run.plan.stages, 1).given));
+  const settings = resolveSettings(byId(run.plan.stages, 1).given);
+  if (submit) session.usePlugins(settings);
+  // It loads while the jobs are written.
+  if (submit && settings.scheduler === 'local') session.startWorker();
   markLatest(run.paths.dir);
   session.emit({ type: 'run_created', commands: run.plan.commands.length });
   return advance(run, session, { by: 'user', dry: !submit, check });

@@ -81,7 +81,7 @@ export async function finish(
   session: Session,
   options?: WatchOptions,
 ): Promise<Snapshot> {
-  if (!session.worker) return watch(run, session, options);
+  if (!session.worker || jobs.length === 0) return watch(run, session, options);
   const counts: Counts = { ...(await observe(run, session)).counts };
   const move = (from: keyof Counts, to: keyof Counts) => {
     counts[from] = (counts[from] ?? 0) - 1;

@@ -1,6 +1,6 @@
-import { execa } from 'execa';
 import { chunks, entryOf } from '../common/collections.js';
 import type { Problem } from '../common/errors.js';
+import { loadExeca } from '../common/libraries.js';
 import type { CommandDraft, StageDraft } from '../plan/types.js';
 import { isPlainCommand } from './plain-command.js';
 
@@ -49,7 +49,7 @@ export async function checkSyntax(stages: StageDraft[], source: string): Promise
 }
 
 async function complaintAbout(script: string): Promise<string | undefined> {
-  const { stderr, exitCode } = await execa('bash', ['--norc', '-c', PARSE_INPUT], {
+  const { stderr, exitCode } = await loadExeca()('bash', ['--norc', '-c', PARSE_INPUT], {
     input: script,
     env: { LC_ALL: 'C', BASH_ENV: undefined },
     reject: false,

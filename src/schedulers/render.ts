@@ -1,11 +1,12 @@
-import type Handlebars from 'handlebars';
 import prologue from '../../templates/prologue.hbs';
 import run from '../../templates/run.hbs';
 import { entryOf } from '../common/collections.js';
-import { loadHandlebars } from '../common/libraries.js';
+import { loadHandlebars, loadHandlebarsRuntime } from '../common/libraries.js';
 import { shellQuote } from '../common/shell.js';
 import type { Settings } from '../settings/table.js';
 import { parentId, quoteDirective } from './slurm/options.js';
+// `compat` lets a block see the variables outside it. Indenting a partial would change multi-line quotes.
+import options from './template-options.json' with { type: 'json' };
 import type { Dialect, JobRequest } from './types.js';
 
 export const VARIABLES = [
@@ -31,31 +32,24 @@ const joined =
 
 export const HELPERS = { shell: joined(shellQuote), directive: joined(quoteDirective) };
 
-/** `compat` lets a block see the variables outside it. Indenting a partial would change multi-line quotes. */
-const OPTIONS = { noEscape: true, compat: true, preventIndent: true };
+const compiled = new Map<string | TemplateSpecification, HandlebarsTemplateDelegate>();
 
-let handlebars: typeof Handlebars | undefined;
-const compiled = new Map<string, Handlebars.TemplateDelegate>();
-
-function createHandlebars(): typeof Handlebars {
-  const created = loadHandlebars().create();
-  created.registerHelper(HELPERS);
-  created.registerPartial('run', created.compile(run, OPTIONS));
-  return created;
+/** Ours were compiled by the build. A user's is text, and needs the whole of Handlebars. */
+function ready(template: string | TemplateSpecification): HandlebarsTemplateDelegate {
+  return entryOf(compiled, template, () =>
+    typeof template === 'string'
+      ? loadHandlebars().compile(template, { ...options })
+      : loadHandlebarsRuntime().template(template),
+  );
 }
 
-function compile(template: string): Handlebars.TemplateDelegate {
-  return entryOf(compiled, template, () => (handlebars ??= createHandlebars()).compile(template, OPTIONS));
-}
-
-/** Handlebars compiles at first use. A caller that has to wait anyway can get that over with. */
-export function compileAhead({ template }: Dialect): void {
-  for (const each of [prologue, template]) compile(each)({});
+function fill(template: string | TemplateSpecification, variables: object): string {
+  return ready(template)(variables, { helpers: HELPERS, partials: { run: ready(run) } });
 }
 
 /** Shell that prepares a batch's environment. It calls `setup_failed STEP`, which its caller defines. */
 export function renderPrologue(settings: Settings): string {
-  return compile(prologue)({ ...settings, MODULE: settings.module }).trim();
+  return fill(prologue, { ...settings, MODULE: settings.module }).trim();
 }
 
 /** `start` is `start.sh` with its arguments. */
@@ -63,7 +57,7 @@ export function renderScript(
   dialect: Dialect,
   request: JobRequest,
   start: string,
-  template = dialect.template,
+  template: string | TemplateSpecification = dialect.template,
 ): string {
   const { settings } = request;
   const variables: Record<(typeof VARIABLES)[number], unknown> = {
@@ -82,5 +76,5 @@ export function renderScript(
   };
   // A shell in which none of the user's lines have run can read `start.sh` itself, which saves starting another.
   const isUntouched = template === dialect.template && !variables.PROLOGUE;
-  return compile(template)({ ...settings, ...variables, SOURCE: isUntouched && start });
+  return fill(template, { ...settings, ...variables, SOURCE: isUntouched && start });
 }

@@ -1,8 +1,8 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
-import { execa } from 'execa';
 import { SchedulerError } from '../common/errors.js';
+import { loadExeca } from '../common/libraries.js';
 
 export interface Call {
   argv: string[];
@@ -55,7 +55,7 @@ export function environmentFor(
 export async function runProgram(call: Call, env: NodeJS.ProcessEnv, input?: string): Promise<Reply> {
   const [program = '', ...args] = call.argv;
   const seconds = call.timeoutSeconds ?? DEFAULT_TIMEOUT_SECONDS;
-  const result = await execa(program, args, {
+  const result = await loadExeca()(program, args, {
     env,
     extendEnv: false,
     cwd: call.cwd,

@@ -2,7 +2,7 @@ import { basename } from 'node:path';
 import script from '../../../templates/report.browser.js';
 import page from '../../../templates/report.hbs';
 import { sum } from '../../common/collections.js';
-import { loadHandlebars } from '../../common/libraries.js';
+import { loadHandlebarsRuntime } from '../../common/libraries.js';
 import type { Failure } from '../../control/inspect.js';
 import type { Snapshot } from '../../control/observe.js';
 import { describeFailure } from '../status.js';
@@ -41,7 +41,7 @@ export function toHtml(snapshot: Snapshot, stages: StageUsage[], failures: Failu
       shorten(command.text),
     ];
   });
-  return loadHandlebars().compile(page, { preventIndent: true })({
+  return loadHandlebarsRuntime().template(page)({
     name: basename(run.paths.dir),
     manifest: run.manifest,
     state,

@@ -3,7 +3,6 @@ import { type Problem, SchedulerError } from '../../common/errors.js';
 import type { Findings } from '../../settings/conflicts.js';
 import { type Layer, resolveSettings } from '../../settings/layers.js';
 import type { Settings } from '../../settings/table.js';
-import { compileAhead } from '../render.js';
 import { requireProgram, type Transport } from '../transport.js';
 import type { Capacity, JobQuery, JobRequest, Scheduler } from '../types.js';
 import { refuseOwnOptions, warnUnsupported } from '../vetting.js';
@@ -135,7 +134,6 @@ export class Slurm implements Scheduler {
 
   async check(layers: Layer[]): Promise<Problem[]> {
     const { layout, site } = await this.learn();
-    compileAhead(this);
     const trials = new Trials(this.transport);
     const problems: Problem[] = [];
     for (const layer of layers) {
