@@ -13,7 +13,8 @@ const LOOP = [
   // Job control gives each command a process group of its own.
   'exec 2>&1; set +euh -m;',
   "trap '_sr_signalled=1' TERM INT HUP; trap : USR1 USR2 QUIT ALRM;",
-  `while read -r _sr_size && IFS= read -r -d '' \${_sr_size:+"-N$_sr_size"} _sr_request; do`,
+  // Sites export TMOUT to end idle logins, and `read` obeys it.
+  `while TMOUT= read -r _sr_size && TMOUT= IFS= read -r -d '' \${_sr_size:+"-N$_sr_size"} _sr_request; do`,
   '  _sr_signalled=; eval "$_sr_request"; wait $!; _sr_status=$?;',
   '  if ((_sr_status > 128)); then',
   // `wait` also returns when the command is merely suspended, or when this shell gets a signal.
@@ -25,7 +26,8 @@ const LOOP = [
   '  _sr_left=; kill -0 -- -$! 2>/dev/null && _sr_left=1;',
   // Bash's notices quote the command, which can hold any byte but NUL.
   `  printf '\\0%s\\n' "$_sr_status:$_sr_signalled:$_sr_left";`,
-  'done',
+  // Whatever ends the loop, bash must not go on to read requests as its script.
+  'done; exit',
 ].join(' ');
 
 export interface Exit {

@@ -134,6 +134,25 @@ describe('a local run', () => {
     expect(await local.states()).toEqual(['succeeded', 'succeeded']);
   });
 
+  test.for([
+    ['TMOUT has passed', { TMOUT: '0.001' }, 'true'],
+    ['a warning has reached it in POSIX mode', { POSIXLY_CORRECT: '1' }, 'kill -USR1 $(cat idle)'],
+  ])('goes on in an idle slot after %s', async ([, variables, disturbance], { local }) => {
+    Object.assign(local.env, variables);
+    const [name] = Object.keys(variables);
+    const { exitCode } = await local.submit(
+      [
+        'until [ -e busy ]; do sleep 0.05; done; echo $PPID > idle',
+        `touch busy; until [ -s idle ] && [ $(cat logs/latest/logs/*/CMD_1.* | grep -c ^Finishing) = 1 ]; do sleep 0.05; done; ${disturbance}; sleep 0.1`,
+        'wait',
+        ...times(4, `printenv ${name} >> trace`),
+      ],
+      '--procs',
+      2,
+    );
+    expect([exitCode, local.trace()]).toEqual([0, times(4, variables[name])]);
+  });
+
   test('never lets a command overwrite its log through /dev/stderr', async ({ local }) => {
     const { stdout } = await local.submit(['echo one; echo two > /dev/stderr; exit 4'], '--json');
     expect(local.read(JSON.parse(stdout).commands[0].attempts[0].log)).toMatch(
