@@ -10,8 +10,8 @@ import { membersOf, residentBytes, type Tree, TREE_VARIABLE } from './process-tr
 
 /** One line, so that bash's messages about a command say "line 1", as under `bash -c`. */
 const LOOP = [
-  // Job control gives each command a process group of its own.
-  'exec 2>&1; set +euh -m;',
+  // Job control gives each command a process group of its own. The other options may have come in SHELLOPTS.
+  'set +euhvx -m; exec 2>&1;',
   "trap '_sr_signalled=1' TERM INT HUP; trap : USR1 USR2 QUIT ALRM;",
   // Sites export TMOUT to end idle logins, and `read` obeys it.
   `while TMOUT= read -r _sr_size && TMOUT= IFS= read -r -d '' \${_sr_size:+"-N$_sr_size"} _sr_request; do`,
@@ -114,7 +114,7 @@ export class Shell {
 
   private hear(text: string): void {
     this.heard += text;
-    const [, notices = '', status, signalled, left] = /^(.*)\0(\d+):(1?):(1?)\n$/s.exec(this.heard) ?? [];
+    const [, notices = '', status, signalled, left] = /^(.*)\0(\d+):(1?):(1?)\n/s.exec(this.heard) ?? [];
     if (status === undefined) return;
     this.heard = '';
     this.finish({
@@ -145,7 +145,9 @@ function framed(code: string): string {
 }
 
 /** Bash says nothing about a job that exited, or lists it with its status, in any language. */
-function signalIn(notices: string, status: number): string | undefined {
+function signalIn(heard: string, status: number): string | undefined {
+  // In POSIX mode, a second `wait` for a job is an error.
+  const notices = heard.replace(/^[^[:\n]*: [^:\n]*: wait: .*$/gm, '');
   const exited = new RegExp(`^\\[\\d+\\][^\\d=]*${status}\\b`, 'm');
   if (status <= 128 || notices.trim() === '' || exited.test(notices)) return undefined;
   return Object.entries(constants.signals).find(([, number]) => number === status - 128)?.[0];

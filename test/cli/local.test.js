@@ -58,6 +58,22 @@ describe('a local run', () => {
     ).toEqual(Object.values(cases));
   });
 
+  test.for(['errexit:nounset:verbose:xtrace', 'posix', 'histexpand:history:monitor:noclobber'])(
+    'tells them apart with SHELLOPTS=%s exported too',
+    async (options, { local }) => {
+      local.env.SHELLOPTS = options;
+      const lines = ['true', 'exit 137', 'kill -9 $$', 'kill $$', 'false'];
+      const { commands } = JSON.parse((await local.submit(lines, '--procs', 1, '--json')).stdout);
+      expect(commands.map(({ attempts: [first] }) => first.signal ?? first.exit_code)).toEqual([
+        0,
+        137,
+        'SIGKILL',
+        'SIGTERM',
+        1,
+      ]);
+    },
+  );
+
   test("never takes a command's text or id for its result", async ({ local }) => {
     local.write('die', '#!/bin/sh\nkill -$1 $$\n', 0o755);
     const lines = [...times(10, './die KILL > x=0::'), ...times(132, 'true'), './die TERM'];
