@@ -51,7 +51,7 @@ export async function checkSyntax(stages: StageDraft[], source: string): Promise
 async function complaintAbout(script: string): Promise<string | undefined> {
   const { stderr, exitCode } = await loadExeca()('bash', ['--norc', '-c', PARSE_INPUT], {
     input: script,
-    env: { LC_ALL: 'C', BASH_ENV: undefined },
+    env: { LC_ALL: 'C', BASH_ENV: undefined, SHELLOPTS: undefined },
     reject: false,
   });
   // With no bash here, or no room for its file, the compute node will have the last word.

@@ -62,7 +62,7 @@ describe('a local run', () => {
     'tells them apart with SHELLOPTS=%s exported too',
     async (options, { local }) => {
       local.env.SHELLOPTS = options;
-      const lines = ['true', 'exit 137', 'kill -9 $$', 'kill $$', 'false'];
+      const lines = ['echo "$(echo unexpected)"', 'exit 137', 'kill -9 $$', 'kill $$', 'false'];
       const { commands } = JSON.parse((await local.submit(lines, '--procs', 1, '--json')).stdout);
       expect(commands.map(({ attempts: [first] }) => first.signal ?? first.exit_code)).toEqual([
         0,
