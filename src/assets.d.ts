@@ -1,6 +1,6 @@
 // What the bundler makes of these files.
 declare module '*.hbs' {
-  const compiled: TemplateSpecification;
+  const compiled: object;
   export default compiled;
 }
 

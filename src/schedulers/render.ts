@@ -32,10 +32,10 @@ const joined =
 
 export const HELPERS = { shell: joined(shellQuote), directive: joined(quoteDirective) };
 
-const compiled = new Map<string | TemplateSpecification, HandlebarsTemplateDelegate>();
+const compiled = new Map<string | object, HandlebarsTemplateDelegate>();
 
 /** Ours were compiled by the build. A user's is text, and needs the whole of Handlebars. */
-function ready(template: string | TemplateSpecification): HandlebarsTemplateDelegate {
+function ready(template: string | object): HandlebarsTemplateDelegate {
   return entryOf(compiled, template, () =>
     typeof template === 'string'
       ? loadHandlebars().compile(template, { ...options })
@@ -43,7 +43,7 @@ function ready(template: string | TemplateSpecification): HandlebarsTemplateDele
   );
 }
 
-function fill(template: string | TemplateSpecification, variables: object): string {
+function fill(template: string | object, variables: object): string {
   return ready(template)(variables, { helpers: HELPERS, partials: { run: ready(run) } });
 }
 
@@ -57,7 +57,7 @@ export function renderScript(
   dialect: Dialect,
   request: JobRequest,
   start: string,
-  template: string | TemplateSpecification = dialect.template,
+  template: string | object = dialect.template,
 ): string {
   const { settings } = request;
   const variables: Record<(typeof VARIABLES)[number], unknown> = {

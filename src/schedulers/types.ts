@@ -74,7 +74,8 @@ export type OutsideState = 'open' | 'succeeded' | 'failed' | 'forgotten';
 /** How job scripts are written for a scheduler. Pure, so that a dry run needs none. */
 export interface Dialect {
   label: string;
-  template: TemplateSpecification;
+  /** Compiled by the build. */
+  template: object;
   /** The array index of the first task. */
   firstIndex: number;
   /** The worker's options that give it the job's id and index, as shell. */
