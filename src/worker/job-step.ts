@@ -24,7 +24,7 @@ export function asJobStep(text: string, settings: Settings): string {
 
 /** Corrects a result that was taken from srun's own process. */
 export function factsOfStep(outcome: EndEntry['outcome'], { path, offset }: CommandLog): Partial<EndEntry> {
-  const node = new RegExp(`${NODE_NOTE} (\\S+)`).exec(readHead(path, 8192, offset) ?? '')?.[1];
+  const node = new RegExp(`${NODE_NOTE} ([\\w.-]+)`).exec(readHead(path, 8192, offset) ?? '')?.[1];
   const facts = { node, cpuSeconds: undefined, maxRssBytes: undefined };
   if (outcome === 'interrupted' || !MEMORY_KILL.test(readTail(path, 8192, offset) ?? '')) return facts;
   return { ...facts, outcome: 'failed', reason: 'out_of_memory', detail: 'its job step ran out of memory' };

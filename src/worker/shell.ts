@@ -5,13 +5,13 @@ import { sum } from '../common/collections.js';
 import { fileTrouble } from '../common/errors.js';
 import { type ProcessStat, readProcess } from '../common/processes.js';
 import type { Environment } from './environment.js';
-import { type Invocation, toShellCode } from './invocation.js';
+import { type Inheritance, type Invocation, toShellCode } from './invocation.js';
 import { membersOf, residentBytes, type Tree, TREE_VARIABLE } from './process-tree.js';
 
 /** One line, so that bash's messages about a command say "line 1", as under `bash -c`. */
 const LOOP = [
-  // Job control gives each command a process group of its own. The other options may have come in SHELLOPTS.
-  'set +euhvx -m; exec 2>&1;',
+  // Job control gives each command a process group of its own.
+  'set +h -m; exec 2>&1;',
   "trap '_sr_signalled=1' TERM INT HUP; trap : USR1 USR2 QUIT ALRM;",
   // Sites export TMOUT to end idle logins, and `read` obeys it.
   `while TMOUT= read -r _sr_size && TMOUT= IFS= read -r -d '' \${_sr_size:+"-N$_sr_size"} _sr_request; do`,
@@ -49,7 +49,7 @@ export class Shell {
   readonly tree: Tree;
   alive = true;
   private readonly child: ChildProcessByStdio<Writable, Readable, null>;
-  private readonly functions: string[];
+  private readonly inheritance: Inheritance;
   private heard = '';
   private cpuSoFar = 0;
   private running?: {
@@ -65,8 +65,15 @@ export class Shell {
     variables: NodeJS.ProcessEnv,
     token: string,
   ) {
-    const env = { ...environment.variables, ...variables, [TREE_VARIABLE]: token };
-    this.functions = Object.keys(env).flatMap((name) => /^BASH_FUNC_(.*?)(?:%%|\(\))$/.exec(name)?.[1] ?? []);
+    // These two would change how the loop runs, and the loop's own options would leak out through SHELLOPTS.
+    const { SHELLOPTS, BASH_ENV, ...inherited } = environment.variables;
+    const env = { ...inherited, ...variables, [TREE_VARIABLE]: token };
+    this.inheritance = {
+      functions: Object.keys(env).flatMap((name) => /^BASH_FUNC_(.*?)(?:%%|\(\))$/.exec(name)?.[1] ?? []),
+      startup: Object.entries({ SHELLOPTS, BASH_ENV }).flatMap(([name, value]) =>
+        value ? `${name}=${value}` : [],
+      ),
+    };
     // Under -c, bash would also announce each job that ends well, and wake us twice for it.
     this.child = spawn('bash', ['--norc', '-s'], {
       cwd: environment.cwd,
@@ -90,7 +97,7 @@ export class Shell {
   run(invocation: Invocation): Promise<Exit> {
     return new Promise((resolve, reject) => {
       this.running = { since: Date.now(), cpu: 0, rss: 0, resolve, reject };
-      this.child.stdin.write(framed(toShellCode(invocation, this.functions)));
+      this.child.stdin.write(framed(toShellCode(invocation, this.inheritance)));
     });
   }
 

@@ -14,12 +14,13 @@ export function wrapCommand(text: string, settings: Settings): string {
   return REOPENS_OUTPUT.test(text) ? `${inFreshBash(wrapped)} 2>&1 | cat; exit "\${PIPESTATUS[0]}"` : wrapped;
 }
 
+/** Each stream begins with the command's pid, which a trace asked for in SHELLOPTS must not precede. */
 function withPrefixes(text: string, { log_timestamps, show_processid }: Settings): string {
   const format = `${log_timestamps ? '%(%Y/%m/%d %H:%M:%S)T: %s ' : ''}${show_processid ? 'PID: %s ' : ''}%s\\n`;
   const values = `${log_timestamps ? '-1 "$1" ' : ''}${show_processid ? '"$pid" ' : ''}"$line"`;
   return [
-    `prefix() { local LC_ALL=C; read -r pid; while IFS= read -r line || [ -n "$line" ]; do printf '${format}' ${values}; done; }`,
-    `{ (echo $BASHPID; echo $BASHPID >&2; exec ${inFreshBash(text)}) 2>&1 >&8 8>&- | prefix ERROR >&2; exit "\${PIPESTATUS[0]}"; } 8>&1 | prefix INFO`,
+    `prefix() { set +x; local LC_ALL=C; read -r pid; while IFS= read -r line || [ -n "$line" ]; do printf '${format}' ${values}; done; }`,
+    `{ ({ echo $BASHPID; echo $BASHPID >&7; } 7>&2 2>/dev/null; exec ${inFreshBash(text)}) 2>&1 >&8 8>&- | prefix ERROR >&2; exit "\${PIPESTATUS[0]}"; } 8>&1 | prefix INFO`,
     'exit "${PIPESTATUS[0]}"',
   ].join('\n');
 }

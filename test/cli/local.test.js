@@ -58,21 +58,44 @@ describe('a local run', () => {
     ).toEqual(Object.values(cases));
   });
 
-  test.for(['errexit:nounset:verbose:xtrace', 'posix', 'histexpand:history:monitor:noclobber'])(
-    'tells them apart with SHELLOPTS=%s exported too',
-    async (options, { local }) => {
-      local.env.SHELLOPTS = options;
-      const lines = ['echo "$(echo unexpected)"', 'exit 137', 'kill -9 $$', 'kill $$', 'false'];
-      const { commands } = JSON.parse((await local.submit(lines, '--procs', 1, '--json')).stdout);
-      expect(commands.map(({ attempts: [first] }) => first.signal ?? first.exit_code)).toEqual([
-        0,
-        137,
-        'SIGKILL',
-        'SIGTERM',
-        1,
-      ]);
-    },
-  );
+  test.for([
+    ['SHELLOPTS', 'errexit:nounset:verbose:xtrace'],
+    ['SHELLOPTS', 'histexpand:history:monitor:noclobber'],
+    ['SHELLOPTS', 'posix'],
+    ['POSIXLY_CORRECT', '1'],
+  ])('tells them apart with %s=%s exported too', async ([name, value], { local }) => {
+    local.env[name] = value;
+    const lines = ['echo "$(echo unexpected)"', 'exit 137', 'kill -9 $$', 'kill $$', 'false'];
+    const { commands } = JSON.parse((await local.submit(lines, '--procs', 1, '--json')).stdout);
+    expect(commands.map(({ attempts: [first] }) => first.signal ?? first.exit_code)).toEqual([
+      0,
+      137,
+      'SIGKILL',
+      'SIGTERM',
+      1,
+    ]);
+  });
+
+  test.for([
+    ['SHELLOPTS', 'errexit:nounset:pipefail'],
+    ['BASH_ENV', "./it's strict"],
+  ])('fails what a strict %s would fail under bash -c', async ([name, value], { local }) => {
+    local.write("it's strict", 'set -euo pipefail\n');
+    local.env[name] = value;
+    const lines = ['false; true', 'false | true', 'test -z "$unset"', '[[ ! -o monitor ]]', 'true'];
+    for (const options of [[], ['--log_timestamps']]) {
+      const { commands } = JSON.parse((await local.submit(lines, '--json', ...options)).stdout);
+      expect(commands.map(({ state }) => state)).toEqual([...times(3, 'failed'), ...times(2, 'succeeded')]);
+    }
+  });
+
+  test('traces a command under an exported xtrace, with its pid in front', async ({ local }) => {
+    local.env.SHELLOPTS = 'xtrace';
+    const { commands } = JSON.parse((await local.submit(['seq 3'], '--json', '--show_processid')).stdout);
+    const log = local.read(commands[0].attempts[0].log);
+    expect(log).toMatch(/^PID: \d+ \+ seq 3$/m);
+    expect(log).not.toMatch(/^\+ printf/m);
+  });
 
   test("never takes a command's text or id for its result", async ({ local }) => {
     local.write('die', '#!/bin/sh\nkill -$1 $$\n', 0o755);
