@@ -20,7 +20,7 @@ fi
 for _sr_node in "$_sr_wanted" node; do
   case $(exec "$_sr_node" --version 2>/dev/null) in
     v[2-9][0-9].* | v[1-9][0-9][0-9].*)
-      echo "$_sr_host $_sr_job $_sr_node" 2>/dev/null >"$_sr_note" || true
+      echo "$_sr_host $_sr_job $_sr_node" 2>/dev/null >|"$_sr_note" || true
       exec "$_sr_node" "$_sr_program" "$@"
       ;;
   esac

@@ -10,6 +10,7 @@ import { DeclaredFiles } from './declared-files.js';
 import { factsOfStep } from './job-step.js';
 import { usesSrun } from './share.js';
 import type { Result } from './slots.js';
+import { withStartup } from './startup.js';
 import { wrapCommand } from './wrappers.js';
 
 export interface CommandContext {
@@ -17,6 +18,8 @@ export interface CommandContext {
   order: Order;
   node: string;
   stop: AbortSignal;
+  /** The environment that the command is to have. */
+  variables: NodeJS.ProcessEnv;
   /** Runs shell text in the command's slot. */
   run(text: string, log: string, timeoutSeconds?: number): Promise<Result>;
   record(entry: StartEntry | EndEntry): void;
@@ -68,9 +71,9 @@ async function attempt(
   log: CommandLog,
   context: CommandContext,
 ): Promise<{ status: number; verdict: Verdict }> {
-  const { paths, order, stop } = context;
+  const { paths, order, stop, variables } = context;
   const runScript = async (script: string) =>
-    verdictOn(await context.run(script, log.path), settings).outcome === 'succeeded';
+    verdictOn(await context.run(withStartup(script, variables), log.path), settings).outcome === 'succeeded';
   const files =
     command.task && new DeclaredFiles(command.task, { paths, cwd: order.cwd, settings, stop, runScript });
   const failed = (reason: Verdict['reason'], detail: string): Verdict =>
@@ -88,7 +91,11 @@ async function attempt(
   }
 
   files?.beginWriting();
-  const result = await context.run(wrapCommand(command.text, settings), log.path, settings.timeout);
+  const result = await context.run(
+    wrapCommand(command.text, settings, variables),
+    log.path,
+    settings.timeout,
+  );
   let verdict = verdictOn(result, settings);
   if (usesSrun(settings)) verdict = { ...verdict, ...factsOfStep(verdict.outcome, log) };
   const outputTrouble = verdict.outcome === 'succeeded' ? await files?.finishWriting() : undefined;

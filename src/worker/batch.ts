@@ -164,6 +164,7 @@ const runInSlot: Drive = async ({ place, order, turn, slot, environment }, comma
       order,
       node: place.node,
       stop: place.stop,
+      variables: environment.variables,
       run: (text, log, timeout) => place.slots.run(slot, environment, { text, variables, log }, timeout),
       record: turn.record.bind(turn),
     });

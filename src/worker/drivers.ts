@@ -18,6 +18,7 @@ import type { BatchTurn } from './batch-turn.js';
 import type { Environment } from './environment.js';
 import { endTrees, TREE_VARIABLE } from './process-tree.js';
 import { shareOf } from './share.js';
+import { withStartup } from './startup.js';
 import type { Workplace } from './workplace.js';
 
 export interface Seat {
@@ -63,7 +64,7 @@ const runCustomCommand: Drive = async ({ place, order, turn, slot, environment }
   } as const;
   for (const command of commands) turn.record({ ...start, command: command.id });
   const result = await place.slots.run(slot, environment, {
-    text,
+    text: withStartup(text, environment.variables),
     variables: `SLURMRUNNER_ID=${id}`,
     log: log.path,
   });

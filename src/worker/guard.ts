@@ -1,5 +1,6 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { endLeftovers, endTrees, type Tree } from './process-tree.js';
+import { withoutStartup } from './startup.js';
 
 /** Keeps the last line that it read. When the worker's end closes its input, it reaps what that line names. */
 const WATCH = 'while read -r line; do trees=$line; done; [ -z "$trees" ] || exec "$@" --reap "$trees"';
@@ -40,7 +41,8 @@ function startWatcher(): ChildProcess {
     ['-c', WATCH, 'slurmrunner-guard', process.execPath, process.argv[1] ?? ''],
     {
       stdio: ['pipe', 'ignore', 'ignore'],
-      env: { ...process.env, SHELLOPTS: undefined },
+      // Where sh is bash, TMOUT would end the watch while the commands still run.
+      env: { ...withoutStartup(process.env), TMOUT: undefined },
       detached: true,
       cwd: '/',
     },

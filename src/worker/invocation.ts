@@ -1,5 +1,5 @@
 // How to start a command from a slot's shell: the cheapest way that it could not tell from `bash -c`.
-import { shellCommand, shellQuote } from '../common/shell.js';
+import { shellQuote } from '../common/shell.js';
 
 /** Words whose effect depends on which shell runs them. */
 const SHELL_AWARE =
@@ -23,28 +23,19 @@ export interface Invocation {
   log: string;
 }
 
-/** What the user's environment means for every bash. */
-export interface Inheritance {
-  /** Names of exported functions. They might use `$$`, which a subshell shares with its slot. */
-  functions: string[];
-  /** `NAME=value` for each variable that bash obeys only as it starts. The slot's shell goes without them. */
-  startup: string[];
+/** A word for `eval`. The user's PATH and functions have no say in it, and a failed read is no empty command. */
+export function textFrom(descriptor: number): string {
+  return `"$(command -p cat <&${descriptor} || echo exit 126)"`;
 }
 
 export function inFreshBash(text: string): string {
   if (text.length <= MAX_ARGUMENT_CHARS) return `bash -c ${shellQuote(text)}`;
-  return `bash -c 'eval "$(cat <&9)" 9<&-' 9<<<${shellQuote(text)}`;
+  return `bash -c 'eval ${textFrom(9)} 9<&-' 9<<<${shellQuote(text)}`;
 }
 
-export function toShellCode(
-  { text, variables, log }: Invocation,
-  { functions, startup }: Inheritance,
-): string {
+/** `functions` are the exported ones: they might use `$$`, which a subshell shares with its slot. */
+export function toShellCode({ text, variables, log }: Invocation, functions: string[]): string {
   const redirections = `</dev/null >>${shellQuote(log)} 2>&1`;
-  if (startup.length > 0) {
-    // SHELLOPTS is read-only in bash, so it takes `env` to set it.
-    return `${variables} /usr/bin/env ${shellCommand(startup)} ${inFreshBash(text)} ${redirections} &`;
-  }
   const needsOwnShell =
     /[$`]|\(\(|\\\w/.test(text) || SHELL_AWARE.test(text) || functions.some((name) => text.includes(name));
   if (needsOwnShell) return `${variables} ${inFreshBash(text)} ${redirections} &`;

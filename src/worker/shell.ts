@@ -5,8 +5,9 @@ import { sum } from '../common/collections.js';
 import { fileTrouble } from '../common/errors.js';
 import { type ProcessStat, readProcess } from '../common/processes.js';
 import type { Environment } from './environment.js';
-import { type Inheritance, type Invocation, toShellCode } from './invocation.js';
+import { type Invocation, toShellCode } from './invocation.js';
 import { membersOf, residentBytes, type Tree, TREE_VARIABLE } from './process-tree.js';
+import { withoutStartup } from './startup.js';
 
 /** One line, so that bash's messages about a command say "line 1", as under `bash -c`. */
 const LOOP = [
@@ -49,7 +50,7 @@ export class Shell {
   readonly tree: Tree;
   alive = true;
   private readonly child: ChildProcessByStdio<Writable, Readable, null>;
-  private readonly inheritance: Inheritance;
+  private readonly functions: string[];
   private heard = '';
   private cpuSoFar = 0;
   private running?: {
@@ -65,15 +66,8 @@ export class Shell {
     variables: NodeJS.ProcessEnv,
     token: string,
   ) {
-    // These two would change how the loop runs, and the loop's own options would leak out through SHELLOPTS.
-    const { SHELLOPTS, BASH_ENV, ...inherited } = environment.variables;
-    const env = { ...inherited, ...variables, [TREE_VARIABLE]: token };
-    this.inheritance = {
-      functions: Object.keys(env).flatMap((name) => /^BASH_FUNC_(.*?)(?:%%|\(\))$/.exec(name)?.[1] ?? []),
-      startup: Object.entries({ SHELLOPTS, BASH_ENV }).flatMap(([name, value]) =>
-        value ? `${name}=${value}` : [],
-      ),
-    };
+    const env = { ...withoutStartup(environment.variables), ...variables, [TREE_VARIABLE]: token };
+    this.functions = Object.keys(env).flatMap((name) => /^BASH_FUNC_(.*?)(?:%%|\(\))$/.exec(name)?.[1] ?? []);
     // Under -c, bash would also announce each job that ends well, and wake us twice for it.
     this.child = spawn('bash', ['--norc', '-s'], {
       cwd: environment.cwd,
@@ -97,7 +91,7 @@ export class Shell {
   run(invocation: Invocation): Promise<Exit> {
     return new Promise((resolve, reject) => {
       this.running = { since: Date.now(), cpu: 0, rss: 0, resolve, reject };
-      this.child.stdin.write(framed(toShellCode(invocation, this.inheritance)));
+      this.child.stdin.write(framed(toShellCode(invocation, this.functions)));
     });
   }
 

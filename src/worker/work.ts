@@ -70,6 +70,7 @@ export async function workOne(
     order,
     node: place.node,
     stop: place.stop,
+    variables: environment.variables,
     run: (text, log, timeout) =>
       place.slots.run(slot, environment, { text, variables: `SLURMRUNNER_ID=${id}`, log }, timeout),
     record(entry) {

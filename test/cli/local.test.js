@@ -89,12 +89,43 @@ describe('a local run', () => {
     }
   });
 
-  test('traces a command under an exported xtrace, with its pid in front', async ({ local }) => {
-    local.env.SHELLOPTS = 'xtrace';
-    const { commands } = JSON.parse((await local.submit(['seq 3'], '--json', '--show_processid')).stdout);
-    const log = local.read(commands[0].attempts[0].log);
-    expect(log).toMatch(/^PID: \d+ \+ seq 3$/m);
-    expect(log).not.toMatch(/^\+ printf/m);
+  test('applies SHELLOPTS and BASH_ENV to the command alone, not to what wraps it', async ({ local }) => {
+    local.write('profile', 'echo banner >&2\n');
+    Object.assign(local.env, { SHELLOPTS: 'xtrace', BASH_ENV: './profile' });
+    const { commands } = JSON.parse((await local.submit([': hi'], '--json', '--show_processid')).stdout);
+    expect(local.read(commands[0].attempts[0].log).split(/\n-{40}\n/)[1]).toMatch(
+      /^PID: \d+ \+ echo banner\nPID: \d+ banner\nPID: \d+ \+ : hi\n$/,
+    );
+  });
+
+  test('keeps the prefixed output of a command that is silent for longer than TMOUT', async ({ local }) => {
+    local.env.TMOUT = '0.01';
+    const { stdout } = await local.submit(['sleep 0.2; (seq 7 7); true'], '--json', '--show_processid');
+    expect(local.read(JSON.parse(stdout).commands[0].attempts[0].log)).toMatch(/^PID: \d+ 7$/m);
+  });
+
+  test('lets a command outlast TMOUT where sh is bash', async ({ local, skip }) => {
+    needsHost(skip);
+    local.write('cmds.in', [`sleep 1.5; ${mark('a')}`]);
+    const script = 'mount --bind /bin/bash /bin/sh && TMOUT=0.1 mcerunner --infile cmds.in';
+    const { exitCode } = await local.exec('unshare', ['--mount', 'bash', '-c', script], { uid: 0, gid: 0 });
+    expect([exitCode, local.trace()]).toEqual([0, ['a']]);
+  });
+
+  test('runs a long command, and one that names /dev/stderr, whatever cat means to the user', async ({
+    local,
+  }) => {
+    local.env['BASH_FUNC_cat%%'] = '() { :; }';
+    const lines = [`: $0 ${'x'.repeat(200_000)}; exit 3`, 'seq 7 7 > /dev/stderr'];
+    const [long, short] = JSON.parse((await local.submit(lines, '--json')).stdout).commands;
+    expect(long.attempts[0].exit_code).toBe(3);
+    expect(local.read(short.attempts[0].log)).toMatch(/^7$/m);
+  });
+
+  test('loads a module under an exported noclobber', async ({ local }) => {
+    Object.assign(local.env, { SHELLOPTS: 'noclobber', 'BASH_FUNC_module%%': '() { export TOOL=$2; }' });
+    await local.submit(['echo $TOOL >> trace'], '--module', 'tool');
+    expect(local.trace()).toEqual(['tool']);
   });
 
   test("never takes a command's text or id for its result", async ({ local }) => {

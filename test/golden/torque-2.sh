@@ -30,10 +30,10 @@ for _sr_init in "${LMOD_PKG:-}/init/bash" "${MODULESHOME:-}/init/bash" /etc/prof
 done
 # Old versions of `module` exit 0 whatever happens, so a complaint counts as a failure too.
 _sr_complaints=$(mktemp)
-module load bwa 2>"$_sr_complaints" && ! grep -q ERROR "$_sr_complaints"; _sr_loaded=$?
+module load bwa 2>|"$_sr_complaints" && ! grep -q ERROR "$_sr_complaints"; _sr_loaded=$?
 cat "$_sr_complaints" >&2
 [ "$_sr_loaded" = 0 ] || { rm "$_sr_complaints"; setup_failed 'module load bwa'; }
-module load samtools/1.19 2>"$_sr_complaints" && ! grep -q ERROR "$_sr_complaints"; _sr_loaded=$?
+module load samtools/1.19 2>|"$_sr_complaints" && ! grep -q ERROR "$_sr_complaints"; _sr_loaded=$?
 cat "$_sr_complaints" >&2
 [ "$_sr_loaded" = 0 ] || { rm "$_sr_complaints"; setup_failed 'module load samtools/1.19'; }
 rm "$_sr_complaints"

@@ -219,6 +219,24 @@ describe.concurrent('a large run', () => {
     ]);
   });
 
+  test('gets a command to its job step in any environment', async ({ slurm }) => {
+    slurm.write('profile', 'read -r answer || true\n');
+    Object.assign(slurm.env, {
+      SLURM_STDINMODE: 'none',
+      BASH_ENV: './profile',
+      'BASH_FUNC_cat%%': '() { :; }',
+    });
+    await slurm.submit(['echo $0 >> trace; exit 3'], '--launcher', 'srun', '--wait');
+    expect([await slurm.states(), slurm.trace()]).toEqual([['failed:exit'], ['bash']]);
+  });
+
+  test('fails a job step that its command does not reach', async ({ slurm }) => {
+    slurm.tool('srun', 'exec /usr/bin/srun "$@" </dev/null');
+    const { stderr } = await slurm.submit(['true'], '--launcher', 'srun', '--wait');
+    expect(await slurm.states()).toEqual(['failed:exit']);
+    expect(stderr).toContain('srun did not pass its standard input');
+  });
+
   test('lets a sample move on while another is still in its first stage', async ({ slurm }) => {
     const lines = [
       '#HPC jobname=one array=1',
