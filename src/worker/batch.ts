@@ -9,6 +9,7 @@ import { type Drive, driverFor } from './drivers.js';
 import { type Environment, SetupFailure } from './environment.js';
 import type { Prerequisites } from './prerequisites.js';
 import type { Semaphore } from './semaphore.js';
+import { withStartup } from './startup.js';
 import type { Workplace } from './workplace.js';
 
 const HEALTHCHECK_SECONDS = 300;
@@ -131,7 +132,7 @@ export class Batch {
       const { status } = await place.slots.run(
         slot,
         bare,
-        { text: healthcheck, variables: 'SLURMRUNNER_ID=0', log },
+        { text: withStartup(healthcheck, bare.variables), variables: 'SLURMRUNNER_ID=0', log },
         HEALTHCHECK_SECONDS,
       );
       if (status !== 0) {

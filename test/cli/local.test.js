@@ -89,6 +89,14 @@ describe('a local run', () => {
     }
   });
 
+  test('gives the healthcheck the exported SHELLOPTS and BASH_ENV too', async ({ local }) => {
+    local.write('profile', 'healthy() { true; }\n');
+    Object.assign(local.env, { SHELLOPTS: 'errexit', BASH_ENV: './profile' });
+    await local.submit([mark('sick')], '--healthcheck', 'false; true');
+    await local.submit([mark('well')], '--healthcheck', 'healthy');
+    expect(local.trace()).toEqual(['well']);
+  });
+
   test('applies SHELLOPTS and BASH_ENV to the command alone, not to what wraps it', async ({ local }) => {
     local.write('profile', 'echo banner >&2\n');
     Object.assign(local.env, { SHELLOPTS: 'xtrace', BASH_ENV: './profile' });
