@@ -16,3 +16,10 @@ export function splitWords(text: string): string[] {
   const words = text.match(/(?:"[^"]*"|'[^']*'|[^\s"'])+/g) ?? [];
   return words.map((word) => word.replace(quoted, '$1$2'));
 }
+
+/** Bash obeys these as it starts. They are meant for the user's text, and would upset our own shells. */
+export const STARTUP_VARIABLES = ['SHELLOPTS', 'BASH_ENV'];
+
+export function withoutStartup(variables: NodeJS.ProcessEnv): NodeJS.ProcessEnv {
+  return { ...variables, ...Object.fromEntries(STARTUP_VARIABLES.map((name) => [name, undefined])) };
+}

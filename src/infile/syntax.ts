@@ -1,6 +1,7 @@
 import { chunks, entryOf } from '../common/collections.js';
 import type { Problem } from '../common/errors.js';
 import { loadExeca } from '../common/libraries.js';
+import { withoutStartup } from '../common/shell.js';
 import type { CommandDraft, StageDraft } from '../plan/types.js';
 import { isPlainCommand } from './plain-command.js';
 
@@ -51,7 +52,7 @@ export async function checkSyntax(stages: StageDraft[], source: string): Promise
 async function complaintAbout(script: string): Promise<string | undefined> {
   const { stderr, exitCode } = await loadExeca()('bash', ['--norc', '-c', PARSE_INPUT], {
     input: script,
-    env: { LC_ALL: 'C', BASH_ENV: undefined, SHELLOPTS: undefined },
+    env: { ...withoutStartup(process.env), LC_ALL: 'C' },
     reject: false,
   });
   // With no bash here, or no room for its file, the compute node will have the last word.

@@ -1,6 +1,6 @@
 import { type ChildProcess, spawn } from 'node:child_process';
+import { withoutStartup } from '../common/shell.js';
 import { endLeftovers, endTrees, type Tree } from './process-tree.js';
-import { withoutStartup } from './startup.js';
 
 /** Keeps the last line that it read. When the worker's end closes its input, it reaps what that line names. */
 const WATCH = 'while read -r line; do trees=$line; done; [ -z "$trees" ] || exec "$@" --reap "$trees"';

@@ -4,10 +4,10 @@ import type { Readable, Writable } from 'node:stream';
 import { sum } from '../common/collections.js';
 import { fileTrouble } from '../common/errors.js';
 import { type ProcessStat, readProcess } from '../common/processes.js';
+import { withoutStartup } from '../common/shell.js';
 import type { Environment } from './environment.js';
 import { type Invocation, toShellCode } from './invocation.js';
 import { membersOf, residentBytes, type Tree, TREE_VARIABLE } from './process-tree.js';
-import { withoutStartup } from './startup.js';
 
 /** One line, so that bash's messages about a command say "line 1", as under `bash -c`. */
 const LOOP = [
