@@ -1,4 +1,5 @@
 // Runs once before the tests: packs and installs the product, and starts the real schedulers if it can.
+// Under KEEP_CLUSTERS=1 it leaves them up, for the next run to use, until `npm run test:stop`.
 import { chmodSync, copyFileSync, existsSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
@@ -18,6 +19,8 @@ const PACKAGES = [
   ...['shellcheck', 'parallel', 'rsync', 'zsh', 'fish', 'man-db', 'chromium', 'procps', 'git'],
 ];
 const support = (name) => join(import.meta.dirname, name);
+const KEPT = join(tmpdir(), 'sr-kept-clusters');
+const keeps = process.env.KEEP_CLUSTERS === '1';
 
 export default async function setup(project) {
   const root = mkdtempSync(join(tmpdir(), 'sr-'));
@@ -59,9 +62,9 @@ async function host(root, stops) {
   const id = async (flag) => Number((await execa('id', [flag, 'hpcuser'])).stdout);
 
   const start = async (script, name, env) => {
-    const dir = join(root, name);
-    mkdirSync(dir);
-    stops.push(() => execa(support(script), ['down', dir], { reject: false }));
+    const dir = join(keeps ? KEPT : root, name);
+    mkdirSync(dir, { recursive: true });
+    if (!keeps) stops.push(() => execa(support(script), ['down', dir], { reject: false }));
     await execa(support(script), ['up', dir], { env });
     return dir;
   };
