@@ -15,7 +15,7 @@ import { revise } from './revise.js';
 import type { Session } from './session.js';
 
 /** These shape the plan, so they can only change when the infile is read again. */
-const SHAPING: Key[] = ['commands_per_node', 'jobname', 'serial', 'sticky', 'syntax_check'];
+const SHAPING: Key[] = ['commands_per_node', 'cwd', 'jobname', 'serial', 'sticky', 'syntax_check'];
 
 /** Submits what has not succeeded and is not queued. The settings given now beat all earlier ones. */
 export async function resume(opened: Run, flags: Layer, session: Session): Promise<Advance> {

@@ -1,4 +1,5 @@
 // Moves a run to an edited infile, keeping the successes that still hold.
+import { normalize } from 'node:path';
 import { byId, groupBy } from '../common/collections.js';
 import { InputError } from '../common/errors.js';
 import { isDone, isUnfinished } from '../common/events.js';
@@ -85,8 +86,13 @@ function match({ statuses, layerOf }: Snapshot, plan: Plan): Map<number, Command
     [...groupBy(list, ({ text }) => text)].filter(([, alike]) => alike.length > 1),
   );
   const repeated = new Set(copies.map(([text]) => text));
-  const keyOf = ({ text, task }: Command, layer: Layer) =>
-    repeated.has(text) ? JSON.stringify([text, task?.tags, layer.given.jobname, environmentOf(layer)]) : text;
+  const keyOf = ({ text, task }: Command, layer: Layer) => {
+    // The same text in another directory is other work.
+    const work = `${normalize(`${task?.cwd ?? layer.given.cwd ?? '.'}/`)}\0${text}`;
+    return repeated.has(text)
+      ? JSON.stringify([work, task?.tags, layer.given.jobname, environmentOf(layer)])
+      : work;
+  };
 
   const oldByKey = groupBy(statuses, ({ command }) => keyOf(command, layerOf(command.stage)));
   const pairs = new Map<number, CommandStatus>();

@@ -98,6 +98,7 @@ function ended(
     const written = scheduler.endingInOutput(tail ?? '');
     task.ending = written === 'out_of_memory' ? written : (task.ending ?? written);
     task.scriptRan = tail !== undefined;
+    task.leftNoOutput = tail === '';
   } else {
     task.scriptRan = said?.completed;
   }

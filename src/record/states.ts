@@ -25,6 +25,8 @@ export interface TaskState {
   output: string;
   /** The script ran, whether or not the worker did. */
   scriptRan?: boolean;
+  /** Its output file was made, and is empty. */
+  leftNoOutput?: boolean;
 }
 
 export interface CommandStatus {
@@ -264,7 +266,11 @@ function judgeUnreached(
     ...status,
     state: 'failed',
     reason: ending ?? 'setup',
-    detail: 'its job ended before the worker started',
+    // Whatever else stops a job this early says so in its output.
+    detail:
+      task.leftNoOutput && !ending
+        ? 'its job could write neither a record nor a log: the disk, or your quota on it, is probably full'
+        : 'its job ended before the worker started',
     log: task.output,
   };
 }

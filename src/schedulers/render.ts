@@ -1,5 +1,7 @@
+import defineModule from '../../templates/define-module.sh';
 import prologue from '../../templates/prologue.hbs';
 import run from '../../templates/run.hbs';
+import setupState from '../../templates/setup-state.sh';
 import { entryOf } from '../common/collections.js';
 import { loadHandlebars, loadHandlebarsRuntime } from '../common/libraries.js';
 import { shellQuote } from '../common/shell.js';
@@ -49,7 +51,13 @@ function fill(template: string | object, variables: object): string {
 
 /** Shell that prepares a batch's environment. It calls `setup_failed STEP`, which its caller defines. */
 export function renderPrologue(settings: Settings): string {
-  return fill(prologue, { ...settings, MODULE: settings.module }).trim();
+  const mayUseModules = settings.module.length > 0 || settings.setup.length > 0;
+  return fill(prologue, {
+    ...settings,
+    MODULE: settings.module,
+    DEFINE_MODULE: mayUseModules && defineModule.trim(),
+    SETUP_STATE: setupState.trim(),
+  }).trim();
 }
 
 /** `start` is `start.sh` with its arguments. */

@@ -84,6 +84,7 @@ export const GROUPS = {
     reservation: row('stage', text('name'), 'Reservation to run in'),
   },
   'The environment of commands': {
+    cwd: row('command', kinds.path('dir'), 'The directory that commands run in (default: where you submit from)'),
     module: row('stage', kinds.words('names'), 'Environment modules to load', { ...none, aliases: ['modules'] }),
     conda_env: row('stage', text('name'), 'Conda environment to activate'),
     env: row('stage', kinds.environment, 'Variables to export; the value is taken literally', { default: {} }),

@@ -7,7 +7,7 @@ import { type Given, KEYS, TABLE } from './table.js';
 /** What `#TASK` lines say about one command. */
 export interface Task extends Pick<
   Given,
-  'retries' | 'timeout' | 'failure_action' | 'pipefail' | 'skip_existing'
+  'cwd' | 'retries' | 'timeout' | 'failure_action' | 'pipefail' | 'skip_existing'
 > {
   name?: string;
   tags?: string[];

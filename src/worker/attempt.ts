@@ -1,4 +1,5 @@
 import { rmSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { describeDuration } from '../common/words.js';
 import type { Command } from '../plan/types.js';
 import { type EndEntry, isSuccess, type StartEntry } from '../record/batch-journal.js';
@@ -6,7 +7,7 @@ import { CommandLog } from '../record/command-log.js';
 import type { Order } from '../record/order.js';
 import type { RunPaths } from '../record/paths.js';
 import type { Settings } from '../settings/table.js';
-import { DeclaredFiles } from './declared-files.js';
+import { awaitDirectory, DeclaredFiles } from './declared-files.js';
 import { factsOfStep } from './job-step.js';
 import { usesSrun } from './share.js';
 import type { Result } from './slots.js';
@@ -74,11 +75,15 @@ async function attempt(
   const { paths, order, stop, variables } = context;
   const runScript = async (script: string) =>
     verdictOn(await context.run(withStartup(script, variables), log.path), settings).outcome === 'succeeded';
-  const files =
-    command.task && new DeclaredFiles(command.task, { paths, cwd: order.cwd, settings, stop, runScript });
+  const directory = settings.cwd && resolve(order.cwd, settings.cwd);
+  const cwd = directory ?? order.cwd;
+  const files = command.task && new DeclaredFiles(command.task, { paths, cwd, settings, stop, runScript });
   const failed = (reason: Verdict['reason'], detail: string): Verdict =>
     stop.aborted ? INTERRUPTED : { outcome: 'failed', reason, detail };
 
+  if (directory && !(await awaitDirectory(directory, settings, stop))) {
+    return { status: 1, verdict: failed('missing_input', `missing directory: ${settings.cwd}`) };
+  }
   const inputTrouble = await files?.gatherInputs();
   if (inputTrouble) return { status: 1, verdict: failed('missing_input', inputTrouble) };
   // What a distrusted success wrote looks up to date, and may be cut short.
@@ -92,7 +97,7 @@ async function attempt(
 
   files?.beginWriting();
   const result = await context.run(
-    wrapCommand(command.text, settings, variables),
+    wrapCommand(command.text, settings, directory, variables),
     log.path,
     settings.timeout,
   );

@@ -152,6 +152,16 @@ export class DeclaredFiles {
   }
 }
 
+/** An earlier command may have made it on another node. */
+export function awaitDirectory(path: string, settings: Settings, stop: AbortSignal): Promise<boolean> {
+  const isThere = () => {
+    if (existsSync(`${path}/.`)) return true;
+    listFolder(dirname(path));
+    return false;
+  };
+  return eventually(isThere, settings.file_system_delay * 1000, stop);
+}
+
 /** A directory is as new as the newest thing in it, and a link as itself or its target. 0 if it is missing. */
 function newest(path: string, stamp: 'mtimeMs' | 'ctimeMs', top = true): number {
   if (!existsSync(path)) return 0;

@@ -2,7 +2,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync } from 'node:fs';
-import { basename } from 'node:path';
+import { basename, resolve } from 'node:path';
 import type { Readable } from 'node:stream';
 import { onDemand } from '../common/on-demand.js';
 import { toRanges } from '../common/collections.js';
@@ -18,7 +18,7 @@ import type { BatchTurn } from './batch-turn.js';
 import type { Environment } from './environment.js';
 import { endTrees, TREE_VARIABLE } from './process-tree.js';
 import { shareOf } from './share.js';
-import { withStartup } from './startup.js';
+import { inUsersShell } from './startup.js';
 import type { Workplace } from './workplace.js';
 
 export interface Seat {
@@ -64,7 +64,7 @@ const runCustomCommand: Drive = async ({ place, order, turn, slot, environment }
   } as const;
   for (const command of commands) turn.record({ ...start, command: command.id });
   const result = await place.slots.run(slot, environment, {
-    text: withStartup(text, environment.variables),
+    text: inUsersShell(text, settings.cwd && resolve(order.cwd, settings.cwd), environment.variables),
     variables: `SLURMRUNNER_ID=${id}`,
     log: log.path,
   });

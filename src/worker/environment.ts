@@ -2,6 +2,7 @@ import { spawn } from 'node:child_process';
 import type { Readable } from 'node:stream';
 import { fileTrouble } from '../common/errors.js';
 import type { Order } from '../record/order.js';
+import type { Settings } from '../settings/table.js';
 import type { Guard } from './guard.js';
 import { endTrees, type Tree, TREE_VARIABLE } from './process-tree.js';
 import { shareOf } from './share.js';
@@ -46,9 +47,18 @@ export async function prepareEnvironment(
   const variables = {
     OMP_NUM_THREADS: String(shareOf(order.settings).cpus),
     ...base.variables,
+    ...srunExport(order.settings, base.variables),
     [PREPARED]: undefined,
   };
   return { ...base, cwd: order.cwd, variables };
+}
+
+/** `--export=NONE` is said of the job. Inherited by a command's `srun`, it would drop the command's own PATH too. */
+function srunExport({ env }: Settings, variables: NodeJS.ProcessEnv): NodeJS.ProcessEnv {
+  const inherited = ['SLURM_EXPORT_ENV', 'SRUN_EXPORT_ENV'].filter(
+    (name) => variables[name] && !(name in env),
+  );
+  return Object.fromEntries(inherited.map((name) => [name, 'ALL']));
 }
 
 function runPrologue(

@@ -2,14 +2,19 @@ import type { Settings } from '../settings/table.js';
 import { inFreshBash } from './invocation.js';
 import { asJobStep } from './job-step.js';
 import { usesSrun } from './share.js';
-import { withStartup } from './startup.js';
+import { inUsersShell } from './startup.js';
 
 /** Opening the log again by one of these names would truncate it. A pipe cannot be truncated. */
 const REOPENS_OUTPUT = /\/dev\/(?:std(?:out|err)|fd\/[12])\b|\/proc\/self\/fd\/[12]\b/;
 
 /** The shell text that runs a command as its settings ask. */
-export function wrapCommand(text: string, settings: Settings, variables: NodeJS.ProcessEnv): string {
-  let wrapped = withStartup(settings.pipefail ? `set -o pipefail; ${text}` : text, variables);
+export function wrapCommand(
+  text: string,
+  settings: Settings,
+  directory: string | undefined,
+  variables: NodeJS.ProcessEnv,
+): string {
+  let wrapped = inUsersShell(settings.pipefail ? `set -o pipefail; ${text}` : text, directory, variables);
   if (usesSrun(settings)) wrapped = asJobStep(wrapped, settings);
   if (settings.log_timestamps || settings.show_processid) return withPrefixes(wrapped, settings);
   return REOPENS_OUTPUT.test(text)

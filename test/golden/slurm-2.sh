@@ -21,11 +21,20 @@ setup_failed() {
 
 cd /CWD || setup_failed cd
 export NOTE='it'\''s $HOME'
-# A job's shell reads no profile, so `module` may not be defined yet.
-for _sr_init in "${LMOD_PKG:-}/init/bash" "${MODULESHOME:-}/init/bash" /etc/profile.d/{modules,lmod,z00_lmod}.sh /etc/profile; do
-  # shellcheck source=/dev/null
-  if [ "$(type -t module)" != function ] && [ -r "$_sr_init" ]; then . "$_sr_init"; fi
-done
+# A job's shell reads no profile, so `module` may not be defined yet. This defines it at its first use.
+_sr_with_module() {
+  local _sr_init _sr_flags=$-
+  unset -f module ml; set +eu
+  for _sr_init in "${LMOD_PKG:-}/init/bash" "${MODULESHOME:-}/init/bash" /etc/profile.d/{modules,lmod,z00_lmod}.sh /etc/profile; do
+    # shellcheck source=/dev/null
+    if [ "$(type -t module)" != function ] && [ -r "$_sr_init" ]; then . "$_sr_init"; fi
+  done
+  set "-${_sr_flags//[!euB]/}"; "$@"
+}
+if ! declare -F module >/dev/null; then
+  module() { _sr_with_module module "$@"; }
+  type ml >/dev/null 2>&1 || ml() { _sr_with_module ml "$@"; }
+fi
 # Old versions of `module` exit 0 whatever happens, so a complaint counts as a failure too.
 _sr_complaints=$(mktemp)
 module load bwa 2>|"$_sr_complaints" && ! grep -q ERROR "$_sr_complaints"; _sr_loaded=$?
@@ -40,7 +49,37 @@ for _sr_conda in "${CONDA_EXE:-}" conda ~/{miniforge3,miniconda3,anaconda3}/bin/
   if type -P "$_sr_conda" >/dev/null; then eval "$(command "$_sr_conda" shell.bash hook)"; break; fi
 done
 conda activate bio || setup_failed 'conda activate bio'
+# A command's shell inherits only what is exported. The rest of what `setup` defines is exported as text.
+_sr_variables=$(compgen -v) _sr_functions=$(compgen -A function) _sr_options=$(shopt -p; shopt -po) _sr_ifs=$IFS
+_sr_added() { printf '%s\n' "$2" | command -p grep -vxF -e "$1" -e '' || :; }
+_sr_print_state() {
+  _sr_options=$(_sr_added "$_sr_options" "$_sr_options_now")
+  [ "${IFS-}" = "$_sr_ifs" ] || declare -p IFS
+  set +aeu; IFS=$'\n'
+  # These go first, because they change how a function is read.
+  printf '%s\n' "$_sr_options" | command -p grep ^shopt
+  alias -p
+  for _sr_name in $(_sr_added "$_sr_variables"$'\n'"$(compgen -e)" "$(compgen -v)"); do
+    case $_sr_name in _sr_* | BASH* | FUNCNAME | OLDPWD | PIPESTATUS | _) ;; *) declare -p "$_sr_name" ;; esac
+  done
+  for _sr_name in $(_sr_added "$_sr_functions" "$(compgen -A function)"); do
+    case $_sr_name in _sr_*) ;; *) declare -f "$_sr_name" ;; esac
+  done
+  printf '%s\n' "$_sr_options" | command -p grep ^set
+}
+_sr_export_state() {
+  local _sr_state _sr_part _sr_options_now
+  # A command substitution turns errexit off, so that one is asked for here.
+  _sr_options_now=$(shopt -p; shopt -po)
+  if [[ $- == *e* ]]; then _sr_options_now+=$'\nset -o errexit'; fi
+  _sr_state=$(_sr_print_state) || :
+  # Linux caps one variable at 128 KiB.
+  for ((_sr_part = 0; _sr_part * 30000 < ${#_sr_state}; _sr_part++)); do
+    export "SLURMRUNNER_SETUP_$_sr_part=${_sr_state:_sr_part*30000:30000}"
+  done
+}
 eval 'ulimit -n 512' || setup_failed 'setup: ulimit -n 512'
+{ _sr_export_state; } 2>/dev/null
 export SLURMRUNNER_PREPARED=1
 
 exec bash /RUN/engine/BUILD/start.sh /opt/node worker.cjs /RUN 2 --id "${SLURM_JOB_ID:-}"

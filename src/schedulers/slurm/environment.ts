@@ -26,8 +26,18 @@ const MEDDLING = [
   'GET_USER_ENV',
 ];
 
+/** Slurm sets these in a job that asks for them, and `srun` reads them. Inherited, they contradict what the job has. */
+const OF_AN_ALLOCATION = [
+  'SLURM_MEM_PER_*',
+  'SLURM_CPUS_PER_*',
+  'SLURM_GPUS*',
+  'SLURM_NTASKS*',
+  'SLURM_NPROCS',
+  'SLURM_TRES_PER_TASK',
+];
+
 export function submitEnvironment(settings: Settings, given: Given): Pick<Call, 'unset' | 'keep'> {
-  const unset = [...MEDDLING.map((name) => `SBATCH_${name}`), 'SLURMRUNNER_*'];
+  const unset = [...MEDDLING.map((name) => `SBATCH_${name}`), ...OF_AN_ALLOCATION, 'SLURMRUNNER_*'];
   if (settings.mem ?? settings.mem_per_cpu) unset.push('SBATCH_MEM_PER_*');
   if (settings.slurm_decides) unset.push('SBATCH_PARTITION');
   if (given.exclusive === false) unset.push('SBATCH_EXCLUSIVE');
