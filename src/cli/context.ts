@@ -1,4 +1,5 @@
-import { resolve } from 'node:path';
+import { existsSync } from 'node:fs';
+import { join, resolve } from 'node:path';
 import type { Command } from 'commander';
 import { InputError } from '../common/errors.js';
 import { failuresOf, locateRun, submittedBehind } from '../control/inspect.js';
@@ -39,7 +40,7 @@ export interface Subcommand {
 
 export const RUN_ARGUMENT = [
   '[run]',
-  'a run directory, or an outdir for its latest run (default: logs)',
+  "a run's name or directory, or an outdir for its latest run (default: logs)",
 ] as const;
 
 export function print(text: string): void {
@@ -50,9 +51,16 @@ export function printJson(document: unknown): void {
   print(JSON.stringify(document, null, process.stdout.isTTY ? 2 : 0));
 }
 
-/** The directory on the command line, or else the outdir of the user's config. */
+export async function usualOutdir(): Promise<string> {
+  return resolveSettings((await withConfigFiles(emptyLayer())).given).outdir;
+}
+
+/** The directory on the command line, or the run of that name in the usual outdir, or else that outdir. */
 export async function namedDirectory({ command }: Context): Promise<string> {
-  return command.args[0] ?? resolveSettings((await withConfigFiles(emptyLayer())).given).outdir;
+  const [name] = command.args;
+  if (name !== undefined && existsSync(name)) return name;
+  const inOutdir = join(await usualOutdir(), name ?? '');
+  return name === undefined || existsSync(inOutdir) ? inOutdir : name;
 }
 
 export async function namedRun(context: Context): Promise<Run> {

@@ -3,15 +3,20 @@ import { type Command, Option } from 'commander';
 import { InputError } from '../common/errors.js';
 import { toggle } from '../settings/kinds.js';
 import { addSetting, emptyLayer, type Layer, normalName, SPELLINGS, suggestKey } from '../settings/layers.js';
-import { GROUPS, type Key, type Row, TABLE } from '../settings/table.js';
-import { flagName, helpOf, placeholderOf } from '../settings/describe.js';
+import { GROUPS, type Key, KEYS, type Row, TABLE } from '../settings/table.js';
+import { flagName, helpOf, placeholderOf, synopsisOf } from '../settings/describe.js';
+
+export const SECOND_INFILE = {
+  message: 'a run has one infile',
+  mend: 'Join them: cat a.in b.in | slurmrunner --infile -',
+};
 
 /** Shows settings in a command's help. They are read by `takeSettings`, which knows all their spellings. */
 export function describeSettings(command: Command, keys?: Key[]): Command {
   for (const [group, rows] of Object.entries(GROUPS)) {
     for (const [key, row] of Object.entries<Row>(rows) as [Key, Row][]) {
       if (row.hide || (keys && !keys.includes(key))) continue;
-      const option = new Option(`${flagName(key)} ${placeholderOf(row)}`.trim(), helpOf(row));
+      const option = new Option(synopsisOf(key), helpOf(row));
       option.argChoices = row.kind.choices?.slice();
       command.addOption(option.helpGroup(`${group}:`));
     }
@@ -33,12 +38,12 @@ export function takeSettings(
   const problems = [];
   const queue = [...args];
   for (let arg = queue.shift(); arg !== undefined; arg = queue.shift()) {
-    const [, name, attached] = /^--([\w-]+)(?:=(.*))?$/s.exec(arg) ?? [];
+    const { flag, name, attached } = readFlag(arg, keys);
     if (name === undefined || isOwn(`--${name}`)) {
       rest.push(arg, ...(arg === '--' ? queue.splice(0) : []));
       continue;
     }
-    const place = { source: `--${name}` };
+    const place = { source: flag };
     const spelling = SPELLINGS.get(normalName(name));
     if (!spelling) {
       throw new InputError({
@@ -54,11 +59,7 @@ export function takeSettings(
     }
 
     if (spelling.key === 'infile' && layer.given.infile !== undefined) {
-      throw new InputError({
-        place,
-        message: 'a run has one infile',
-        mend: 'Join them: cat a.in b.in | slurmrunner --infile -',
-      });
+      throw new InputError({ place, ...SECOND_INFILE });
     }
 
     const { kind } = TABLE[spelling.key];
@@ -76,4 +77,16 @@ export function takeSettings(
   }
   if (problems.length > 0) throw new InputError(problems);
   return { layer, rest };
+}
+
+/** `--name=value`, or a setting's short flag: `-p`, `-pshort`. */
+function readFlag(arg: string, keys = KEYS): { flag: string; name?: string; attached?: string } {
+  const [, name, attached] = /^--([\w-]+)(?:=(.*))?$/s.exec(arg) ?? [];
+  if (name) return { flag: `--${name}`, name, attached };
+  const [, letter, rest] = /^-(\w)=?(.+)?$/s.exec(arg) ?? [];
+  return {
+    flag: `-${letter}`,
+    name: letter && keys.find((key) => TABLE[key].short === letter),
+    attached: rest,
+  };
 }

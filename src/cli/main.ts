@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { constants } from 'node:os';
 import { basename } from 'node:path';
 import { type Command, CommanderError } from 'commander';
@@ -8,9 +8,11 @@ import { Session } from '../control/session.js';
 import { formatErrors } from '../output/problems.js';
 import { Narrator } from '../output/progress.js';
 import { suggestion } from '../output/style.js';
-import { normalName, readLayer, SPELLINGS } from '../settings/layers.js';
+import { addSetting, type Layer, normalName, readLayer, SPELLINGS } from '../settings/layers.js';
+import { askAtTerminal } from './ask.js';
 import { type Context, EXIT } from './context.js';
-import { takeSettings } from './flags.js';
+import { SECOND_INFILE, takeSettings } from './flags.js';
+import { formatOverview } from './overview.js';
 import { buildProgram } from './program.js';
 
 const SCHEDULER_BY_NAME: Record<string, string> = {
@@ -26,7 +28,8 @@ export async function main(name: string): Promise<void> {
   try {
     const scheduler = SCHEDULER_BY_NAME[basename(process.argv[1] ?? '', '.pl')] ?? SCHEDULER_BY_NAME[name];
     const implied = readLayer([['scheduler', scheduler]], () => ({ source: name }));
-    process.exitCode = await Session.run({ signal: interruption, onEvent: narrator.onEvent }, (session) =>
+    const options = { signal: interruption, onEvent: narrator.onEvent, ask: askAtTerminal };
+    process.exitCode = await Session.run(options, (session) =>
       dispatch(process.argv.slice(2), { session, narrator, implied }),
     );
   } catch (error) {
@@ -45,11 +48,11 @@ async function dispatch(args: string[], context: Omit<Context, 'flags' | 'comman
   const command = root.commands.find((each) => each.name() === first) ?? root;
   const handler = handlers.get(command);
   if (args.length === 0 || !handler) {
-    root.outputHelp({ error: true });
+    context.narrator.say(formatOverview(root));
     return EXIT.usage;
   }
 
-  const own = command === root ? [first, ...others] : others;
+  const own = command === root && first !== 'run' ? [first, ...others] : others;
   const isOwn = (flag: string) =>
     !handler.settings ||
     (!SPELLINGS.has(normalName(flag.slice(2))) && ['--help', '--version'].includes(flag));
@@ -58,25 +61,33 @@ async function dispatch(args: string[], context: Omit<Context, 'flags' | 'comman
     isOwn,
     Array.isArray(handler.settings) ? handler.settings : undefined,
   );
-  if (command === root) refuseStrayWord(rest, root);
+  command.allowExcessArguments(command === root);
   command.action(() => undefined).parse(rest, { from: 'user' });
+  if (command === root) for (const word of root.args) takeInfile(word, layer, root, first === 'run');
   return handler.run({ ...context, flags: layer, command });
 }
 
-function refuseStrayWord(words: string[], root: Command): void {
-  const word = words.find((each) => !each.startsWith('-'));
-  if (word === undefined) return;
+/** A word that is no option names the infile, unless it looks like a mistyped subcommand. */
+function takeInfile(word: string, layer: Layer, root: Command, isExpected: boolean): void {
   const names = root.commands.map((each) => each.name());
-  if (names.includes(word)) {
+  const isFile = word === '-' || (existsSync(word) && !statSync(word).isDirectory());
+  if (!isFile && [...names, 'run'].includes(word)) {
     throw new InputError({
       message: `"${word}" must come first`,
       mend: `Write: slurmrunner ${word} [options]`,
     });
   }
-  const mend = existsSync(word)
-    ? `Did you mean --infile ${word}?`
-    : (didYouMean(word, names) ?? 'See --help.');
-  throw new InputError({ message: `unknown command "${word}"`, mend });
+  if (layer.given.infile !== undefined) {
+    throw new InputError(
+      isFile ? SECOND_INFILE : { message: `unexpected word "${word}"`, mend: 'See --help.' },
+    );
+  }
+  if (!isFile && !isExpected && !/[./]/.test(word)) {
+    const mend = didYouMean(word, names) ?? 'There is no such file either. See --help.';
+    throw new InputError({ message: `unknown command "${word}"`, mend });
+  }
+  const problem = addSetting(layer, 'infile', word, { source: word });
+  if (problem) throw new InputError(problem);
 }
 
 function explain(error: unknown, narrator: Narrator): number {

@@ -5,11 +5,12 @@ import type { Subcommand } from './context.js';
 import { describeSettings } from './flags.js';
 import { limitsCommand } from './limits.js';
 import { logsCommand } from './logs.js';
+import { formatExamples } from './overview.js';
 import { reportCommand } from './report.js';
 import { resumeCommand } from './resume.js';
 import { runsCommand } from './runs.js';
 import { statusCommand } from './status.js';
-import { EXAMPLES, submitCommand } from './submit.js';
+import { submitCommand } from './submit.js';
 import { waitCommand } from './wait.js';
 
 /** Set by the bundler. */
@@ -47,10 +48,9 @@ export function buildProgram(): Program {
   const root = build(submitCommand).enablePositionalOptions().version(VERSION);
   root.addOption(new Option('--local', 'Run the commands on this machine').helpGroup('Scheduler:'));
   for (const subcommand of SUBCOMMANDS) root.addCommand(build(subcommand));
-  const examples = EXAMPLES.map(([command, purpose]) => `  ${command.padEnd(46)}# ${purpose}`);
   root.addHelpText(
     'after',
-    `\nEvery setting is also a config key and, where that makes sense, an #HPC key.\n--a_b and --a-b are the same, and --noX turns a switch off.\n\nExamples:\n${examples.join('\n')}`,
+    `\nEvery setting is also a config key and, where that makes sense, an #HPC key.\n--a_b and --a-b are the same, and --noX turns a switch off.\n\nExamples:\n${formatExamples()}`,
   );
   return { root, handlers };
 }

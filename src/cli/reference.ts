@@ -1,8 +1,8 @@
 // The man page and docs/settings.md, both made from the table of settings when the package is built.
 import type { Option } from 'commander';
 import { groupBy } from '../common/collections.js';
-import { flagName, helpOf, placeholderOf } from '../settings/describe.js';
-import { GROUPS, type Row, type Scope } from '../settings/table.js';
+import { helpOf, synopsisOf } from '../settings/describe.js';
+import { GROUPS, type Key, type Row, type Scope } from '../settings/table.js';
 import { buildProgram } from './program.js';
 import { EXAMPLES } from './submit.js';
 
@@ -67,7 +67,7 @@ const IN_INFILE: Record<Scope, string> = {
 export function settingsTables(): string {
   const cell = (text: string) => text.replace(/[|<[*]/g, '\\$&');
   const line = ([key, row]: [string, Row]) => {
-    const flag = `\`${`${row.hide === 'flag' ? key : flagName(key)} ${placeholderOf(row)}`.trim()}\``;
+    const flag = `\`${synopsisOf(key as Key)}\``;
     const choices = row.kind.choices ? `. One of \`${row.kind.choices.join('`, `')}\`` : '';
     const aliases = row.aliases ? `. Also \`${row.aliases.join('`, `')}\`` : '';
     return `| ${flag} | ${IN_INFILE[row.scope]} | ${cell(helpOf(row))}${choices}${aliases} |`;

@@ -1,11 +1,11 @@
-import { basename } from 'node:path';
+import { basename, dirname, resolve } from 'node:path';
 import { Command } from 'commander';
 import { messageOf } from '../common/errors.js';
 import { locateRun, runsIn } from '../control/inspect.js';
 import { observe } from '../control/observe.js';
 import { formatCounts } from '../output/status.js';
-import { clip, paintState, styleOf, table } from '../output/style.js';
-import { EXIT, namedDirectory, print, printJson, type Subcommand } from './context.js';
+import { clip, paintState, shortPath, styleOf, table } from '../output/style.js';
+import { EXIT, namedDirectory, print, printJson, type Subcommand, usualOutdir } from './context.js';
 
 export const runsCommand: Subcommand = {
   define: () =>
@@ -33,8 +33,10 @@ export const runsCommand: Subcommand = {
       }
     }
     const style = styleOf(process.stdout);
+    // Each run is shown as the other commands take it.
+    const outdir = resolve(await usualOutdir());
     const rows = runs.map(({ run, infile, state, counts }) => [
-      basename(run),
+      dirname(run) === outdir ? basename(run) : shortPath(run),
       clip(basename(infile), 24),
       paintState(style, state),
       formatCounts(style, counts),

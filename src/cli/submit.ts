@@ -21,9 +21,9 @@ import {
 } from './context.js';
 
 export const EXAMPLES: [command: string, purpose: string][] = [
-  ['slurmrunner --infile cmds.in --nosubmit', 'see the plan'],
-  ['slurmrunner --infile cmds.in --mem 8G --wait', 'submit, and wait for the end'],
-  ['slurmrunner --infile cmds.in --local', 'run on this machine'],
+  ['slurmrunner cmds.in --nosubmit', 'see the plan'],
+  ['slurmrunner cmds.in --mem 8G --wait', 'submit, and wait for the end'],
+  ['slurmrunner cmds.in --local', 'run on this machine'],
   ['slurmrunner status', 'see what failed'],
   ['slurmrunner resume --mem 32G', 'rerun only that'],
 ];
@@ -32,7 +32,9 @@ export const submitCommand: Subcommand = {
   settings: 'all',
   define: () =>
     new Command('slurmrunner')
-      .usage('--infile FILE [options]\n       slurmrunner COMMAND [RUN] [options]')
+      .usage(
+        '[run] FILE [options]\n       slurmrunner --infile FILE [options]\n       slurmrunner COMMAND [RUN] [options]',
+      )
       .description('Runs a file of shell commands on a cluster, with a log and a result for each.'),
 
   async run(context) {
@@ -41,7 +43,7 @@ export const submitCommand: Subcommand = {
     if (infile === undefined) {
       throw new InputError({
         message: 'no infile is given',
-        mend: 'Name the file of commands: slurmrunner --infile cmds.in. See --help for more.',
+        mend: 'Name the file of commands: slurmrunner cmds.in. See --help for more.',
       });
     }
     return submitWith(context, layer, () => start(infileSource(infile), layer, context.session));

@@ -4,7 +4,10 @@ import { hostname } from 'node:os';
 export interface ProcessStat {
   pid: number;
   parent: number;
+  group: number;
   session: number;
+  /** The process group that its terminal listens to. */
+  foregroundGroup: number;
   /** In clock ticks since boot. */
   started: number;
   /** CPU time of the children that it has waited for. */
@@ -24,11 +27,18 @@ export function readProcess(pid: number): ProcessStat | undefined {
   return {
     pid,
     parent: field(4),
+    group: field(5),
     session: field(6),
+    foregroundGroup: field(8),
     started: field(22),
     ownSeconds: (field(14) + field(15)) / TICKS_PER_SECOND,
     childSeconds: (field(16) + field(17)) / TICKS_PER_SECOND,
   };
+}
+
+export function isInForeground(): boolean {
+  const own = readProcess(process.pid);
+  return own?.group === own?.foregroundGroup;
 }
 
 /** Empty if the process is gone, or is not ours to read. */

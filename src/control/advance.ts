@@ -8,6 +8,7 @@ import { isHeld, type TaskState } from '../record/states.js';
 import type { Escalation } from '../settings/escalation.js';
 import type { Layer } from '../settings/layers.js';
 import { staleTasks, statusesOf, wantsFor } from './due.js';
+import { requireUnmoved } from './moved-run.js';
 import { isQueued, type Snapshot, stageSettings } from './observe.js';
 import { Pass } from './pass.js';
 import type { Session } from './session.js';
@@ -24,10 +25,13 @@ export interface Advance extends Remainder {
   run: Run;
   jobs: Job[];
   settingsOf: Snapshot['settingsOf'];
+  /** It was only tried, on a copy of the run. */
+  rehearsed?: boolean;
 }
 
 /** Compares plan, record and queue, and submits what is missing. Every submission goes through here. */
 export async function advance(opened: Run, session: Session, occasion: Occasion): Promise<Advance> {
+  if (occasion.by === 'wait') requireUnmoved(opened);
   const pass = await Pass.begin(opened, session, occasion.by === 'user' && occasion.dry);
   try {
     const { deferred, unattended } = await advanceWithin(pass, occasion);

@@ -1,3 +1,4 @@
+import { resolve } from 'node:path';
 import { byId, idsOf } from '../common/collections.js';
 import { SchedulerError } from '../common/errors.js';
 import { shellQuote } from '../common/shell.js';
@@ -136,6 +137,8 @@ export class Pass {
 
   failure(headline: string, words: string): SchedulerError {
     const dir = shellQuote(this.run.paths.dir);
+    const { cwd, infile, infileDigest } = this.run.manifest;
+    const withEdits = infileDigest ? ` --infile ${shellQuote(resolve(cwd, infile))}` : '';
     const queued = this.ledger.jobs.flatMap(({ name, receipt }) =>
       receipt ? `${name} (${receipt.id})` : [],
     );
@@ -145,7 +148,7 @@ export class Pass {
       queued.length > 0
         ? `Submitted so far: ${someOf(queued)}.`
         : 'No job of this run is known to be queued.',
-      `To go on, with other settings as flags if need be: slurmrunner resume ${dir}`,
+      `To go on, with other settings as flags if need be: slurmrunner resume ${dir}${withEdits}`,
       ...(queued.length > 0 ? [`To give up: slurmrunner cancel ${dir}`] : []),
     ];
     return new SchedulerError(lines.join('\n'));

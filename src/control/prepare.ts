@@ -1,7 +1,9 @@
 // From the user's input to a plan that is fit to run. Writes nothing, and reports every problem at once.
+import { statSync } from 'node:fs';
 import { unique } from '../common/collections.js';
-import { InputError, oneLine, type Problem } from '../common/errors.js';
+import { InputError } from '../common/errors.js';
 import { readTextFile, sourceName } from '../common/text-file.js';
+import { digest } from '../common/words.js';
 import { parseInfile } from '../infile/parse.js';
 import { checkSyntax } from '../infile/syntax.js';
 import { buildPlan } from '../plan/build.js';
@@ -13,25 +15,39 @@ import { readUserTemplate } from '../schedulers/user-template.js';
 import { findConflicts, type Findings } from '../settings/conflicts.js';
 import { type Layer, resolveSettings, stack, unset } from '../settings/layers.js';
 import type { Key } from '../settings/table.js';
+import { tidy } from './findings.js';
 import type { Session } from './session.js';
 
-const MOST_WARNINGS = 20;
-
 /** These say what to do now, and are no part of the run. */
-const MOMENTARY: Key[] = ['infile', 'configfile', 'submit', 'wait', 'json', 'graph', 'check'];
+const MOMENTARY: Key[] = [
+  'infile',
+  'configfile',
+  'submit',
+  'wait',
+  'json',
+  'graph',
+  'check',
+  'yes',
+  'strict',
+];
 
 /** Where the stages come from: an infile, or a program. */
 export interface Source {
   name: string;
+  /** Of what `stages` has read, if it can be read again. */
+  digest?: string;
   stages(initial: Layer, findings: Findings): Promise<StageDraft[]> | StageDraft[];
 }
 
-export function infileSource(path: string): Source {
-  const name = sourceName(path);
+export function infileSource(path: string, name = sourceName(path)): Source {
   return {
     name,
-    stages: async (initial, findings) =>
-      parseInfile(await readTextFile(path, 'infile'), name, initial, findings),
+    async stages(initial, findings) {
+      const text = await readTextFile(path, 'infile');
+      if (!/^(-$|\/dev\/(stdin|fd\/)|\/proc\/)/.test(path) && statSync(path).isFile())
+        this.digest = digest(text);
+      return parseInfile(text, name, initial, findings);
+    },
   };
 }
 
@@ -51,7 +67,7 @@ export async function readPlan(source: Source, layer: Layer, findings: Findings)
   return plan;
 }
 
-/** Throws all the errors found so far with those in the stages' settings. Returns the templates, by path. */
+/** Adds what is wrong with the stages' settings to the findings. Returns the templates, by path. */
 export async function vetSettings(
   layers: Layer[],
   findings: Findings,
@@ -67,13 +83,6 @@ export async function vetSettings(
   const templates = new Map<string, string>();
   for (const path of unique(wanted.flatMap(({ given }) => given.template_file ?? []))) {
     templates.set(path, await readUserTemplate(path, findings));
-  }
-
-  if (findings.errors.length > 0) throw new InputError(tidy(findings.errors));
-  const warnings = tidy(findings.warnings);
-  for (const warning of warnings.slice(0, MOST_WARNINGS)) session.warn(warning);
-  if (warnings.length > MOST_WARNINGS) {
-    session.warn({ message: `and ${warnings.length - MOST_WARNINGS} more warnings` });
   }
   return templates;
 }
@@ -102,14 +111,4 @@ export async function vetCluster(
   }
   const problems = (await scheduler.check?.(layers)) ?? [];
   if (problems.length > 0) throw new InputError(tidy(problems));
-}
-
-/** Sticky settings repeat a problem in every later stage. */
-function tidy(problems: Problem[]): Problem[] {
-  const distinct = [...new Map(problems.map((problem) => [oneLine(problem), problem])).values()];
-  return distinct.sort(
-    (a, b) =>
-      (a.place?.source ?? '').localeCompare(b.place?.source ?? '') ||
-      (a.place?.line ?? 0) - (b.place?.line ?? 0),
-  );
 }

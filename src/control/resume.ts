@@ -1,7 +1,9 @@
-import { existsSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { existsSync, statSync } from 'node:fs';
+import { isAbsolute, normalize, relative, resolve } from 'node:path';
 import { InputError } from '../common/errors.js';
 import { shellQuote } from '../common/shell.js';
+import { readTextFile, sourceName } from '../common/text-file.js';
+import { digest } from '../common/words.js';
 import { modifiedAt } from '../record/files.js';
 import { Ledger } from '../record/ledger.js';
 import type { Run } from '../record/run.js';
@@ -10,51 +12,107 @@ import type { Findings } from '../settings/conflicts.js';
 import { type Layer, resolveSettings, stack, unset } from '../settings/layers.js';
 import type { Key } from '../settings/table.js';
 import { type Advance, advance } from './advance.js';
-import { infileSource, lasting, readPlan, saveTemplates, vetCluster, vetSettings } from './prepare.js';
-import { revise } from './revise.js';
+import { confirm, reportFindings } from './findings.js';
+import { moveTo, workingDirectoryOf } from './moved-run.js';
+import {
+  infileSource,
+  lasting,
+  readPlan,
+  saveTemplates,
+  type Source,
+  vetCluster,
+  vetSettings,
+} from './prepare.js';
+import { rehearse } from './rehearse.js';
+import { ENVIRONMENT_KEYS, revise } from './revise.js';
 import type { Session } from './session.js';
 
 /** These shape the plan, so they can only change when the infile is read again. */
 const SHAPING: Key[] = ['commands_per_node', 'cwd', 'jobname', 'serial', 'sticky', 'syntax_check'];
 
 /** Submits what has not succeeded and is not queued. The settings given now beat all earlier ones. */
-export async function resume(opened: Run, flags: Layer, session: Session): Promise<Advance> {
+export async function resume(run: Run, flags: Layer, session: Session): Promise<Advance> {
   const { infile, configfile } = flags.given;
   const invocation = configfile ? stack(await readConfig(configfile), flags) : flags;
   refuseUnchangeable(flags);
+  const { submit } = resolveSettings(invocation.given);
+
+  session.enter(run.paths);
+  const cwd = workingDirectoryOf(run, infile && process.cwd());
+  if (cwd !== run.manifest.cwd) {
+    session.notice(`This run has moved from ${run.manifest.cwd}. Its commands now run in ${cwd}.`);
+  }
+  if (infile === undefined && (await wasEdited(run, cwd))) {
+    session.warn({
+      message: `${run.manifest.infile} has changed since this run read it, and the run keeps its old commands`,
+      mend: `To take the new ones, add --infile ${shellQuote(relative('.', resolve(cwd, run.manifest.infile)))}`,
+    });
+    await confirm('Run the old commands?', invocation, session);
+  }
+  const source = infile === undefined ? undefined : infileSource(infile, nameFrom(cwd, infile));
+  const goOn = (opened: Run) =>
+    resumeWith(cwd === opened.manifest.cwd ? opened : moveTo(cwd, opened), source, invocation, session);
+  return source && !submit ? rehearse(run, goOn) : goOn(run);
+}
+
+async function resumeWith(
+  opened: Run,
+  source: Source | undefined,
+  invocation: Layer,
+  session: Session,
+): Promise<Advance> {
   const overrides = lasting(invocation);
   for (const key of [...SHAPING, 'outdir' as const]) unset(overrides, key);
-
-  session.enter(opened.paths);
-  const { cwd } = opened.manifest;
+  const { cwd, infile } = opened.manifest;
   const earlier = Ledger.read(opened.paths).overrides;
   const findings: Findings = { errors: [], warnings: [] };
   // In an edited infile the `#HPC` lines are the latest word, and beat what an earlier `resume` gave.
   const settings = stack(opened.manifest.settings, earlier, lasting(invocation));
-  const source = infile === undefined ? undefined : infileSource(infile);
   const plan = source && (await readPlan(source, settings, findings));
-  const layers =
-    plan?.stages.map((stage) => stack(stage, overrides)) ??
-    opened.plan.stages.map((stage) => stack(stage, earlier, overrides));
-  const templates = await vetSettings(layers, findings, session, plan ? layers : [overrides]);
-  await vetCluster(layers, invocation, cwd, session);
+  const edit = plan &&
+    changesThePlan(opened, source, invocation) && {
+      cwd,
+      infile: source.name,
+      infileDigest: source.digest,
+      settings,
+      plan,
+    };
 
-  if (!source) warnOfEdits(opened, session);
-  saveTemplates(opened.paths, templates);
-  const run =
-    source && plan ? await revise(opened, { cwd, infile: source.name, settings, plan }, session) : opened;
+  const layers = edit
+    ? edit.plan.stages.map((stage) => stack(stage, overrides))
+    : opened.plan.stages.map((stage) => stack(stage, earlier, overrides));
+  const templates = await vetSettings(layers, findings, session, plan ? layers : [overrides]);
+  const hasDoubts = reportFindings(findings, source?.name ?? infile, invocation, session);
+  await vetCluster(layers, invocation, cwd, session);
+  if (source && hasDoubts) await confirm('Run it as it is?', invocation, session);
+
+  const run = edit ? await revise(opened, edit, invocation, session) : opened;
+  saveTemplates(run.paths, templates);
   const { submit, check } = resolveSettings(invocation.given);
   if (submit) session.usePlugins(resolveSettings(layers[0]?.given ?? {}));
   return advance(run, session, { by: 'user', overrides, dry: !submit, check });
 }
 
-function warnOfEdits({ paths, manifest }: Run, session: Session): void {
-  const infile = resolve(manifest.cwd, manifest.infile);
-  if (!existsSync(infile) || modifiedAt(infile) <= modifiedAt(paths.manifest)) return;
-  session.warn({
-    message: `${manifest.infile} has changed since this run read it, and the run keeps its old commands`,
-    mend: `To take the new ones, add --infile ${shellQuote(manifest.infile)}`,
-  });
+/** Every hint has `--infile`, so with nothing edited it must do just what a bare `resume` does. */
+function changesThePlan({ manifest }: Run, { name, digest }: Source, { given }: Layer): boolean {
+  const isSameFile =
+    digest && digest === manifest.infileDigest && normalize(name) === normalize(manifest.infile);
+  return !isSameFile || [...SHAPING, ...ENVIRONMENT_KEYS].some((key) => key in given);
+}
+
+/** The run remembers its infile relative to where its commands run. */
+function nameFrom(cwd: string, infile: string): string {
+  return infile === '-' || isAbsolute(infile) || cwd === process.cwd()
+    ? sourceName(infile)
+    : relative(cwd, infile);
+}
+
+async function wasEdited({ paths, manifest }: Run, cwd: string): Promise<boolean> {
+  const path = resolve(cwd, manifest.infile);
+  if (!existsSync(path) || !statSync(path).isFile()) return false;
+  if (!manifest.infileDigest) return modifiedAt(path) > modifiedAt(paths.manifest);
+  const text = await readTextFile(path, 'infile').catch(() => '');
+  return digest(text) !== manifest.infileDigest;
 }
 
 function refuseUnchangeable({ given, origins }: Layer): void {

@@ -1,9 +1,9 @@
 // Moves a run to an edited infile, keeping the successes that still hold.
 import { normalize } from 'node:path';
 import { byId, groupBy } from '../common/collections.js';
-import { InputError } from '../common/errors.js';
+import { InputError, type Problem } from '../common/errors.js';
 import { isDone, isUnfinished } from '../common/events.js';
-import { plural } from '../common/words.js';
+import { plural, someOf } from '../common/words.js';
 import { commandsOf } from '../plan/build.js';
 import type { Command, Plan } from '../plan/types.js';
 import { type Attempt, type BatchEntry, type BatchHeader, isSuccess } from '../record/batch-journal.js';
@@ -13,12 +13,20 @@ import type { CommandStatus } from '../record/states.js';
 import { TurnWriter } from '../record/turns.js';
 import { type Layer, resolveSettings } from '../settings/layers.js';
 import { statusesOf } from './due.js';
+import { confirm, reportFindings } from './findings.js';
 import { isQueued, type Snapshot } from './observe.js';
 import { Pass } from './pass.js';
 import type { Session } from './session.js';
 import { withdraw } from './withdraw.js';
 
-export async function revise(opened: Run, source: RunSource, session: Session): Promise<Run> {
+export const ENVIRONMENT_KEYS = ['env', 'setup', 'module', 'conda_env'] as const;
+
+export async function revise(
+  opened: Run,
+  source: RunSource,
+  invocation: Layer,
+  session: Session,
+): Promise<Run> {
   const pass = await Pass.begin(opened, session);
   try {
     const snapshot = await pass.look(true);
@@ -32,12 +40,22 @@ export async function revise(opened: Run, source: RunSource, session: Session): 
         mend: 'Use slurmrunner wait, or slurmrunner cancel, first. What has succeeded is kept either way.',
       });
     }
-    await withdraw([...queued, ...snapshot.followUps.filter(isQueued)], snapshot, session);
+    const earlier = match(snapshot, source.plan);
+    const kept = successesThatHold(source.plan, earlier);
+    const doubtful = inAnotherEnvironment(snapshot, source.plan, (id) =>
+      kept.has(id) ? earlier.get(id) : undefined,
+    );
+    if (doubtful.length > 0) {
+      const warnings = [keptSuccessWarning(doubtful, source.infile)];
+      reportFindings({ errors: [], warnings }, source.infile, invocation, session);
+      await confirm('Keep what succeeded?', invocation, session);
+    }
+    if (resolveSettings(invocation.given).submit) {
+      await withdraw([...queued, ...snapshot.followUps.filter(isQueued)], snapshot, session);
+    }
 
     const { paths, manifest } = pass.run;
     const revised = draftRevision(new RunPaths(paths.dir, paths.revision + 1), manifest.created, source);
-    const earlier = match(snapshot, source.plan);
-    const kept = successesThatHold(source.plan, earlier);
     carryAttempts(
       revised,
       (id) => earlier.get(id)?.attempts.filter(({ end }) => kept.has(id) || !isSuccess(end)) ?? [],
@@ -46,20 +64,19 @@ export async function revise(opened: Run, source: RunSource, session: Session): 
     session.notice(
       `${kept.size} of the ${source.plan.commands.length} commands in ${source.infile} keep their success.`,
     );
-    const moved = inAnotherEnvironment(snapshot, source.plan, (id) =>
-      kept.has(id) ? earlier.get(id) : undefined,
-    );
-    if (moved.length > 0) {
-      session.warn({
-        place: { source: source.infile, line: byId(moved, 1).line },
-        message: `${plural(moved.length, 'command')} succeeded under another env, module, conda_env or setup, and will not run again`,
-        mend: 'If the change bears on their results, start a new run.',
-      });
-    }
     return revised;
   } finally {
     pass.end();
   }
+}
+
+function keptSuccessWarning(commands: Command[], infile: string): Problem {
+  const lines = someOf(commands.map(({ line }) => String(line)));
+  return {
+    place: { source: infile, line: byId(commands, 1).line },
+    message: `${plural(commands.length, 'command')} succeeded under another env, module, conda_env or setup, and will not run again`,
+    mend: `To run one again (line ${lines}), change its text: add "# again" at its end. To run all again, start a new run.`,
+  };
 }
 
 function inAnotherEnvironment(
@@ -76,7 +93,7 @@ function inAnotherEnvironment(
 }
 
 function environmentOf({ given }: Layer): string {
-  return JSON.stringify([given.env, given.setup, given.module, given.conda_env]);
+  return JSON.stringify(ENVIRONMENT_KEYS.map((key) => given[key]));
 }
 
 /** Pairs new commands with old ones of the same text, in order. Copies of one text are told apart by their setting. */

@@ -11,10 +11,15 @@ import type { Scheduler } from '../schedulers/types.js';
 import type { Settings } from '../settings/table.js';
 import { LocalWorker } from './local-worker.js';
 
-export interface SessionOptions {
+export interface Controls {
   /** Stops submitting or waiting. Queued jobs go on; a local run is cancelled. */
   signal?: AbortSignal;
   onEvent?: (event: RunEvent) => void;
+}
+
+export interface SessionOptions extends Controls {
+  /** Puts a question of yes or no to the user. Undefined means that nobody is there. */
+  ask?: (question: string, signal: AbortSignal) => Promise<boolean | undefined>;
 }
 
 /** What one invocation holds open while it deals with one run. */
@@ -73,6 +78,10 @@ export class Session {
 
   warn(problem: Problem): void {
     this.emit({ type: 'warning', message: oneLine(problem), problem });
+  }
+
+  async ask(question: string): Promise<boolean | undefined> {
+    return this.options.ask?.(question, this.signal);
   }
 
   transportFor({ connect, scheduler }: Settings): Transport {

@@ -8,6 +8,7 @@ import type { Scheduler } from '../schedulers/types.js';
 import type { Findings } from '../settings/conflicts.js';
 import { type Layer, resolveSettings } from '../settings/layers.js';
 import { type Advance, advance } from './advance.js';
+import { confirm, reportFindings } from './findings.js';
 import { openOutsideJobs } from './outside.js';
 import { lasting, readPlan, saveTemplates, type Source, vetCluster, vetSettings } from './prepare.js';
 import type { Session } from './session.js';
@@ -33,17 +34,20 @@ async function create(source: Source, layer: Layer, session: Session): Promise<R
   const findings: Findings = { errors: [], warnings: [] };
   const plan = await readPlan(source, layer, findings);
   const templates = await vetSettings(plan.stages, findings, session);
+  const hasDoubts = reportFindings(findings, source.name, layer, session);
 
   const first = byId(plan.stages, 1);
   const scheduler = await session.schedulerFor(resolveSettings(first.given));
   vetDirectories(scheduler, cwd, resolve(settings.outdir));
   await vetCluster(plan.stages, layer, cwd, session);
+  if (hasDoubts) await confirm('Run it as it is?', layer, session);
   if (settings.submit) await openOutsideJobs(scheduler, first);
 
   session.signal.throwIfAborted();
   const run = createRun(settings.outdir, settings.jobname, {
     cwd,
     infile: source.name,
+    infileDigest: source.digest,
     settings: lasting(layer),
     plan,
   });

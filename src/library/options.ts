@@ -1,4 +1,3 @@
-import type { SessionOptions } from '../control/session.js';
 import { type Layer, readLayer } from '../settings/layers.js';
 import type { StorageClass } from '../settings/storage.js';
 import type { Given } from '../settings/table.js';
@@ -17,7 +16,7 @@ export type Options = {
   [
     K in Exclude<
       keyof Given,
-      'storage' | 'retry_mem' | 'retry_walltime' | 'submit' | 'wait' | 'json' | 'graph'
+      'storage' | 'retry_mem' | 'retry_walltime' | 'submit' | 'wait' | 'json' | 'graph' | 'yes'
     >
   ]?: Loose<NonNullable<Given[K]>>;
 } & {
@@ -29,7 +28,7 @@ export type Options = {
   >;
 };
 
-export type Controls = SessionOptions;
+export type { Controls } from '../control/session.js';
 
 export function toLayer(options: object, owner = 'options'): Layer {
   return readLayer(Object.entries(options), (name) => ({ source: `${owner}.${name}` }));

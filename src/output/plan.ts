@@ -3,9 +3,11 @@ import { plural } from '../common/words.js';
 import type { Advance } from '../control/advance.js';
 import type { Plan } from '../plan/types.js';
 import { commandCount } from './json.js';
-import { clip, shortPath, type Style, suggestion, table } from './style.js';
+import { clip, fits, resumeSuggestion, shortPath, type Style, table } from './style.js';
 
-export function formatPlan(style: Style, { run, jobs, settingsOf }: Advance): string {
+const PAGE_WIDTH = 80;
+
+export function formatPlan(style: Style, { run, jobs, settingsOf, rehearsed }: Advance): string {
   if (jobs.length === 0) return 'There is nothing to submit.';
   const byStage = groupBy(jobs, ({ stage }) => stage);
   const rows = run.plan.stages.flatMap(({ id, after }) => {
@@ -26,11 +28,11 @@ export function formatPlan(style: Style, { run, jobs, settingsOf }: Advance): st
     return [
       [
         id,
-        clip(name, 40) + kind,
+        clip(name, 30 - kind.length) + kind,
         sum(own, (job) => commandCount(run, job)),
         sum(own, ({ tasks }) => tasks.length),
         procs,
-        toRanges(after) || '-',
+        clip(toRanges(after), 20) || '-',
         asks.join(' '),
       ],
     ];
@@ -40,11 +42,23 @@ export function formatPlan(style: Style, { run, jobs, settingsOf }: Advance): st
     'command',
   );
   return [
-    table(style, [['Stage', 'Jobs', 'Commands', 'Batches', 'Procs', 'After', 'Each batch'], ...rows]),
+    planTable(style, rows),
     '',
-    `Dry run: ${total} in ${plural(jobs.length, 'job')}, written to ${shortPath(run.paths.dir)}`,
-    `To run it: ${suggestion('resume', run.paths.dir)}`,
+    `Dry run: ${total} in ${plural(jobs.length, 'job')}${rehearsed ? '. The run is unchanged.' : `, written to ${shortPath(run.paths.dir)}`}`,
+    `To run it: ${resumeSuggestion(run)}`,
   ].join('\n');
+}
+
+/** Where the whole would not fit, what each batch asks for goes on a line below its stage. */
+function planTable(style: Style, rows: (string | number)[][]): string {
+  const all = [['Stage', 'Jobs', 'Commands', 'Batches', 'Procs', 'After', 'Each batch'], ...rows];
+  const whole = table(style, all);
+  if (fits({ ...style, columns: Math.min(style.columns, PAGE_WIDTH) }, whole)) return whole;
+  const narrow = all.map((row) => row.slice(0, -1));
+  return table(style, narrow)
+    .split('\n')
+    .map((line, index) => (index === 0 ? line : `${line}\n       each batch: ${all[index]?.at(-1)}`))
+    .join('\n');
 }
 
 export function formatGraph({ stages }: Plan, language: 'mermaid' | 'dot'): string {

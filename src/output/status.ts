@@ -10,7 +10,17 @@ import { plural, someOf } from '../common/words.js';
 import type { Failure } from '../control/inspect.js';
 import type { Snapshot } from '../control/observe.js';
 import type { CommandStatus } from '../record/states.js';
-import { clip, fits, paintState, printable, shortPath, type Style, suggestion, table } from './style.js';
+import {
+  clip,
+  fits,
+  paintState,
+  printable,
+  resumeSuggestion,
+  shortPath,
+  type Style,
+  suggestion,
+  table,
+} from './style.js';
 import { explainWait } from './wait-reasons.js';
 
 const STATES: CommandState[] = [
@@ -220,7 +230,7 @@ function formatAdvice({
   }
 
   const followUp = followUps.findLast(({ phase }) => phase !== 'ended');
-  if (state === 'planned') lines.push(`Nothing has been submitted. To run it: ${suggestion('resume', dir)}`);
+  if (state === 'planned') lines.push(`Nothing has been submitted. To run it: ${resumeSuggestion(run)}`);
   else if (due > 0 && !automatic) lines.push(`${plural(due, 'command')} never got a job.`);
   else if (due > 0 && followUp) {
     lines.push(`Follow-up job ${followUp.id} will submit ${plural(due, 'more command')}.`);
@@ -235,7 +245,7 @@ function formatAdvice({
       statuses.some(({ reason }) => reason === 'out_of_memory') && ' --mem SIZE',
       statuses.some(({ reason }) => reason === 'walltime') && ' --walltime TIME',
     ];
-    lines.push(`To rerun what did not succeed: ${suggestion('resume', dir)}${more.filter(Boolean).join('')}`);
+    lines.push(`To rerun what did not succeed: ${resumeSuggestion(run)}${more.filter(Boolean).join('')}`);
   }
   return lines.join('\n');
 }

@@ -1,9 +1,10 @@
-import { relative } from 'node:path';
+import { relative, resolve } from 'node:path';
 import { Chalk, type ChalkInstance } from 'chalk';
 import { largest } from '../common/collections.js';
 import type { CommandState, RunState } from '../common/events.js';
 import { loadStringWidth } from '../common/libraries.js';
 import { shellQuote } from '../common/shell.js';
+import type { Run } from '../record/run.js';
 
 /** How to write to one stream. */
 export interface Style {
@@ -69,6 +70,12 @@ export function shortPath(path: string): string {
 
 export function suggestion(subcommand: string, dir: string): string {
   return `slurmrunner ${subcommand} ${shellQuote(shortPath(dir))}`;
+}
+
+/** With `--infile`, so that it takes whatever the user has mended meanwhile. */
+export function resumeSuggestion({ paths, manifest }: Run): string {
+  const infile = shellQuote(shortPath(resolve(manifest.cwd, manifest.infile)).replace(/^-/, './-'));
+  return `${suggestion('resume', paths.dir)}${manifest.infileDigest ? ` --infile ${infile}` : ''}`;
 }
 
 /** The first row is the heading. Columns of numbers are set flush right. */

@@ -61,6 +61,11 @@ export class RunPaths {
     return join(this.dir, 'heartbeat');
   }
 
+  /** Unless `logdir` names another place. */
+  get logs(): string {
+    return `${this.dir}/logs`;
+  }
+
   get batches(): string {
     return join(this.planDir, 'batches');
   }
@@ -146,7 +151,7 @@ export class RunPaths {
   }
 
   private logPrefix({ logdir, logname }: LogSettings, command: number): string {
-    const root = logdir ? join(logdir, basename(this.dir)) : `${this.dir}/logs`;
+    const root = logdir ? join(logdir, basename(this.dir)) : this.logs;
     return `${root}/${folder(command)}/${logname ? `${safeName(logname)}_` : ''}`;
   }
 }

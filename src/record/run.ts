@@ -20,6 +20,8 @@ export interface Manifest {
   cwd: string;
   /** The infile's name, for messages. */
   infile: string;
+  /** Of the infile's text, when it is a file that can be read again. */
+  infileDigest?: string;
   /** What flags and config files gave. Each stage has these too, beneath its `#HPC` lines. */
   settings: Layer;
   stages: Stage[];
@@ -32,10 +34,7 @@ export interface Run {
   plan: Plan;
 }
 
-export interface RunSource {
-  cwd: string;
-  infile: string;
-  settings: Layer;
+export interface RunSource extends Pick<Manifest, 'cwd' | 'infile' | 'infileDigest' | 'settings'> {
   plan: Plan;
 }
 

@@ -11,6 +11,13 @@ export function placeholderOf({ kind }: Row): string {
   return `<${kind.choices ? 'choice' : kind.placeholder}>`;
 }
 
+/** `-p, --partition <name>` */
+export function synopsisOf(key: Key): string {
+  const { short, hide } = TABLE[key];
+  const long = hide === 'flag' ? key : flagName(key);
+  return `${short ? `-${short}, ` : ''}${long} ${placeholderOf(TABLE[key])}`.trim();
+}
+
 export function helpOf({ help, kind, default: value }: Row): string {
   const notes = [
     kind.repeats && 'repeatable',

@@ -16,11 +16,13 @@ export interface Row<T = unknown> {
   help: string;
   default?: T;
   aliases?: string[];
+  /** The letter of its short flag, which is sbatch's where sbatch has one. */
+  short?: string;
   /** Left out of the flags (`flag`) or only out of the help (`help`). */
   hide?: 'flag' | 'help';
 }
 
-type Extras = Pick<Row, 'aliases' | 'hide'>;
+type Extras = Pick<Row, 'aliases' | 'hide' | 'short'>;
 
 function row<T>(
   scope: Scope,
@@ -45,13 +47,15 @@ export const GROUPS = {
     infile: row('invocation', kinds.path('file'), 'The file of commands; - reads standard input'),
     configfile: row('invocation', kinds.path('file'), 'Settings in YAML, JSON or XML'),
     outdir: row('invocation', kinds.path('dir'), 'Where run directories go', { default: 'logs' }),
-    jobname: row('stage', text('name'), 'Names the jobs, and the stage for deps', { default: 'job' }),
+    jobname: row('stage', text('name'), 'Names the jobs, and the stage for deps', { default: 'job', short: 'J' }),
     submit: row('invocation', toggle, 'Write the scripts and print the plan, but run nothing', { ...on, aliases: ['submit_to_slurm'] }),
     graph: row('invocation', choice('mermaid', 'dot'), 'With --nosubmit, print the stage graph'),
     wait: row('invocation', toggle, 'Stay until the run ends, and exit 1 unless it succeeded', off),
     json: row('invocation', toggle, 'Print one JSON document on standard output', off),
     syntax_check: row('invocation', toggle, 'Accept commands that bash -n refuses', on),
     check: row('invocation', toggle, "Check the plan against the cluster's limits first (on, except with --nosubmit); --nocheck skips it"),
+    strict: row('invocation', toggle, 'Make every warning about the infile an error', off),
+    yes: row('invocation', toggle, 'Go on after warnings without asking', { ...off, short: 'y' }),
     sticky: row('invocation', toggle, 'Start each jobname from the settings given before the first one', on),
   },
   Batches: {
@@ -64,12 +68,12 @@ export const GROUPS = {
     afterok: row('run', kinds.jobIds, 'Outside jobs that the whole run waits for', none),
   },
   Resources: {
-    cpus_per_task: row('stage', count(1), 'CPUs for a batch', { default: 4, aliases: ['cpu_per_task'] }),
+    cpus_per_task: row('stage', count(1), 'CPUs for a batch', { default: 4, aliases: ['cpu_per_task'], short: 'c' }),
     mem: row('stage', kinds.size, 'Memory for a batch: 500M, 16G, 1.5G'),
     mem_per_cpu: row('stage', kinds.size, 'Memory for each CPU, in place of mem'),
-    walltime: row('stage', kinds.time, 'Time limit of a batch: 90 (minutes), 2h30m, 1-12:00:00'),
-    partition: row('stage', text('name'), 'Partition or queue; auto picks the largest that fits', { aliases: ['queue'] }),
-    account: row('stage', text('name'), 'Account to charge'),
+    walltime: row('stage', kinds.time, 'Time limit of a batch: 90 (minutes), 2h30m, 1-12:00:00', { short: 't' }),
+    partition: row('stage', text('name'), 'Partition or queue; auto picks the largest that fits', { aliases: ['queue'], short: 'p' }),
+    account: row('stage', text('name'), 'Account to charge', { short: 'A' }),
     qos: row('stage', text('name'), 'Quality of service'),
     gres: row('stage', text('list'), 'Generic resources: gpu:a100:2'),
     gpus: row('stage', text('n'), 'GPUs for a batch: 2, a100:2'),

@@ -78,6 +78,7 @@ describe('resume', () => {
   test('starts nothing while the run is going, and refuses to change its plan', async ({ local }) => {
     const running = local.submit([gated('a')]);
     await local.until(() => local.exists('a.started'));
+    local.write('cmds.in', [gated('a'), 'true']);
     expect((await local.run('resume', '--infile', 'cmds.in')).stderr).toContain('still queued or running');
     expect((await local.run('resume', '--commands_per_node', 2)).stderr).toContain('Add --infile');
     expect((await local.run('wait', '--timeout', 0.2)).exitCode).toBe(124);

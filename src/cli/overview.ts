@@ -1,0 +1,24 @@
+import type { Command } from 'commander';
+import { EXAMPLES } from './submit.js';
+
+const SAMPLE = ['#HPC mem=4G walltime=1:00:00', 'gzip a.fq', 'gzip b.fq', 'wait', 'tar cf all.tar *.fq.gz'];
+
+export function formatExamples(): string {
+  return EXAMPLES.map(([command, purpose]) => `  ${command.padEnd(46)}# ${purpose}`).join('\n');
+}
+
+/** One screen, for one who has typed only the name. */
+export function formatOverview(root: Command): string {
+  return [
+    'Usage: slurmrunner FILE [options]',
+    root.description(),
+    '',
+    'Its lines run side by side, and "wait" holds back what follows. In cmds.in:',
+    ...SAMPLE.map((line) => `  ${line}`),
+    '',
+    formatExamples(),
+    '',
+    `Commands: ${root.commands.map((command) => command.name()).join(' ')}`,
+    'For every option: slurmrunner --help',
+  ].join('\n');
+}

@@ -1,0 +1,25 @@
+import { cpSync, mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { basename, join } from 'node:path';
+import { RunPaths } from '../record/paths.js';
+import { openRun, type Run } from '../record/run.js';
+import type { Advance } from './advance.js';
+
+/** Tries a change on a scratch copy of the run, and tells the result as if it had been made to the run itself. */
+export async function rehearse({ paths }: Run, change: (copy: Run) => Promise<Advance>): Promise<Advance> {
+  const scratch = mkdtempSync(join(tmpdir(), 'slurmrunner-'));
+  try {
+    const dir = join(scratch, basename(paths.dir));
+    const filter = (path: string) => path !== paths.logs;
+    cpSync(paths.dir, dir, { recursive: true, preserveTimestamps: true, filter });
+    const { run, jobs, ...rest } = await change(openRun(dir));
+    return {
+      ...rest,
+      run: { ...run, paths: new RunPaths(paths.dir, run.paths.revision) },
+      jobs: jobs.map((job) => ({ ...job, script: paths.script(job) })),
+      rehearsed: true,
+    };
+  } finally {
+    rmSync(scratch, { recursive: true, force: true });
+  }
+}
