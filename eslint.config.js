@@ -8,7 +8,7 @@ const MAY_USE = {
   common: [],
   settings: [],
   plan: ['settings'],
-  infile: ['settings'],
+  infile: ['settings', 'plan'],
   record: ['settings', 'plan'],
   schedulers: ['settings', 'plan'],
   worker: ['record'],
@@ -19,7 +19,6 @@ const MAY_USE = {
 };
 /** Folders whose types alone may be imported too. */
 const MAY_USE_TYPES = {
-  infile: ['plan'],
   worker: ['settings', 'plan'],
   output: ['plan', 'record', 'schedulers', 'control'],
   library: ['record'],

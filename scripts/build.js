@@ -36,7 +36,15 @@ const programs = {
 };
 
 // Node parses a whole file, used or not, so the command keeps its large optional packages in files of their own.
-const KEPT_APART = ['execa', 'fast-xml-parser', 'handlebars', 'handlebars/runtime', 'js-yaml', 'ora'];
+const KEPT_APART = [
+  'execa',
+  'fast-xml-parser',
+  'handlebars',
+  'handlebars/runtime',
+  'js-yaml',
+  'ora',
+  'unbash',
+];
 const keepApart = {
   name: 'keep-apart',
   setup: (bundler) =>

@@ -6,12 +6,16 @@ import type Handlebars from 'handlebars';
 import type * as Yaml from 'js-yaml';
 import type * as Ora from 'ora';
 import type * as StringWidth from 'string-width';
+import type * as Unbash from 'unbash';
 
 export const loadExeca = () => (require('execa') as typeof Execa).execa;
 export const loadHandlebars = () => require('handlebars') as typeof Handlebars;
 export const loadHandlebarsRuntime = () =>
   require('handlebars/runtime') as Pick<typeof Handlebars, 'template'>;
 export const loadOra = () => (require('ora') as typeof Ora).default;
+let unbash: typeof Unbash | undefined;
+/** Remembered, since it is asked for at every node of a syntax tree. */
+export const loadShellParser = () => (unbash ??= require('unbash') as typeof Unbash);
 export const loadStringWidth = () => (require('string-width') as typeof StringWidth).default;
 export const loadXml = () => require('fast-xml-parser') as typeof Xml;
 export const loadYaml = () => require('js-yaml') as typeof Yaml;

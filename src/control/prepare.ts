@@ -5,9 +5,9 @@ import { InputError } from '../common/errors.js';
 import { readTextFile, sourceName } from '../common/text-file.js';
 import { digest } from '../common/words.js';
 import { parseInfile } from '../infile/parse.js';
+import { reviewPlan } from '../infile/review/index.js';
 import { checkSyntax } from '../infile/syntax.js';
 import { buildPlan } from '../plan/build.js';
-import { findFileRaces } from '../plan/file-races.js';
 import type { Plan, StageDraft } from '../plan/types.js';
 import { replaceFile } from '../record/files.js';
 import type { RunPaths } from '../record/paths.js';
@@ -34,6 +34,7 @@ const MOMENTARY: Key[] = [
 /** Where the stages come from: an infile, or a program. */
 export interface Source {
   name: string;
+  isInfile?: boolean;
   /** Of what `stages` has read, if it can be read again. */
   digest?: string;
   stages(initial: Layer, findings: Findings): Promise<StageDraft[]> | StageDraft[];
@@ -42,6 +43,7 @@ export interface Source {
 export function infileSource(path: string, name = sourceName(path)): Source {
   return {
     name,
+    isInfile: true,
     async stages(initial, findings) {
       const text = await readTextFile(path, 'infile');
       if (!/^(-$|\/dev\/(stdin|fd\/)|\/proc\/)/.test(path) && statSync(path).isFile())
@@ -63,7 +65,7 @@ export async function readPlan(source: Source, layer: Layer, findings: Findings)
     findings.errors.push(...(await checkSyntax(drafts, source.name)));
   }
   const plan = buildPlan(drafts, findings);
-  for (const race of findFileRaces(plan, source.name)) findings.warnings.push(race);
+  reviewPlan(plan, source.name, source.isInfile === true, findings);
   return plan;
 }
 

@@ -45,3 +45,14 @@ function splitValue(name: string, text: string, isKey: (name: string) => boolean
 function unquote(text: string): string {
   return text.replace(/^(?:"([^"]*)"|'([^']*)'|[\u201c\u2018]([^\u201d\u2019]*)[\u201d\u2019])$/, '$1$2$3');
 }
+
+/** An `#HPC` line that is read back as this very value. */
+export function directiveLine(key: string, value: string): string {
+  const isSetting = (name: string) => SPELLINGS.has(normalName(name));
+  const lines = [value, `"${value}"`, `'${value}'`].map((written) => `#HPC ${key}=${written}`);
+  const readsBack = (line: string) => {
+    const [first, ...others] = readAssignments(line, isSetting) ?? [];
+    return first?.value === value && !first.swallowed && others.length === 0;
+  };
+  return lines.find(readsBack) ?? `#HPC ${key}=${value}`;
+}

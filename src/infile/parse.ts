@@ -4,8 +4,9 @@ import type { Findings } from '../settings/conflicts.js';
 import type { Layer } from '../settings/layers.js';
 import { addTaskOption, isTaskKey, type Task } from '../settings/task.js';
 import { readAssignments } from './assignments.js';
+import { judgeForeignDirective } from './foreign-directives.js';
 import { HpcBlock } from './hpc-block.js';
-import { commandError, commandWarning, commentWarning } from './pitfalls.js';
+import { commandError, commandWarning, commentWarning, scriptWarning } from './pitfalls.js';
 import { readStatements, type Statement } from './statements.js';
 
 const MAX_COMMANDS = 2_000_000;
@@ -19,7 +20,11 @@ export function parseInfile(
 ): StageDraft[] {
   const parser = new Parser(source, initial, findings);
   for (const statement of readStatements(content, source, findings.errors)) parser.read(statement);
-  return parser.finish();
+  const stages = parser.finish();
+  const warning = scriptWarning(content, stages);
+  if (warning)
+    findings.warnings.push({ place: { source, line: 1, text: content.split('\n', 1)[0] }, ...warning });
+  return stages;
 }
 
 class Parser {
@@ -67,11 +72,9 @@ class Parser {
       case 'task':
         this.readTask(place);
         break;
-      case 'comment': {
-        const warning = commentWarning(text);
-        if (warning) this.findings.warnings.push({ place, ...warning });
+      case 'comment':
+        this.readComment(place);
         break;
-      }
       case 'blank':
     }
   }
@@ -140,6 +143,12 @@ class Parser {
     this.layer = block.applyTo(this.layer, this.initial);
     this.deps = block.deps ?? this.deps;
     this.stageEnded = true;
+  }
+
+  private readComment(place: Required<Place>): void {
+    const foreign = judgeForeignDirective(place.text);
+    const { message, mend } = foreign ?? commentWarning(place.text) ?? {};
+    if (message) this.findings[foreign?.isError ? 'errors' : 'warnings'].push({ place, message, mend });
   }
 
   private readTask(place: Required<Place>): void {

@@ -14,7 +14,7 @@ export function formatProblem(
     `${place ? `${paint.bold(printable(describePlace(place)))}: ` : ''}${label}: ${printable(message)}`,
   ];
   if (place?.text) lines.push(`  ${paint.dim('|')} ${clip(place.text.trim(), columns - 4)}`);
-  if (mend) lines.push(`  ${paint.cyan(printable(mend))}`);
+  if (mend) lines.push(paint.cyan(printable(mend).replace(/^/gm, '  ')));
   return lines.join('\n');
 }
 

@@ -1,0 +1,52 @@
+// Lost effects for which no `#HPC` line is right.
+import type { ParsedScript, SyntaxNode } from 'unbash';
+import type { Change } from '../shell/changes.js';
+import { definitionsIn } from '../shell/names.js';
+import { callOf, someNode, variableOf } from '../shell/tree.js';
+
+export function adviceInWords(script: ParsedScript, changes: Change[], text: string): string | undefined {
+  const has = (kind: Change['kind']) => changes.some((change) => change.kind === kind);
+  const holds = (test: (node: SyntaxNode) => boolean) =>
+    changes.some(({ kind, node }) => kind !== 'function' && someNode(node, test));
+  const reads = (pattern: RegExp) => holds((node) => pattern.test(variableOf(node) ?? ''));
+  const calls = (pattern: RegExp) =>
+    holds((node) => node.type === 'Command' && pattern.test(callOf(node).name));
+  const variable =
+    definitionsIn(script)
+      .find((name) => name.startsWith('$'))
+      ?.slice(1) ?? 'NAME';
+
+  if (changes.every(({ kind }) => kind === 'exit')) {
+    return script.commands.length === 1 && script.commands[0]?.command.type === 'Command'
+      ? 'Remove the commands after it, or put a # before each.'
+      : 'To stop the later commands, write exit 1 here and put a line with wait after it. To skip one command, put this line before it on its own line, with ; between.';
+  }
+  if (has('trap'))
+    return 'To clean up, put wait and the command at the end of the file. Or start each command that needs the trap with it, and a ;.';
+  if (has('redirection'))
+    return "Remove it. Each command's output goes to a log of its own, which slurmrunner logs shows.";
+  if (reads(/^!$/))
+    return 'Remove it, and the line that waits for it. Commands run side by side anyway, and a line with only wait waits for all above it.';
+  if (reads(/^\?$/))
+    return "Remove it. Each command's exit code is recorded, and a failure stops the commands after the next wait.";
+  if (
+    reads(/^(0|BASH_SOURCE)$/) ||
+    (has('directory') && reads(/^(SLURM_SUBMIT_DIR|PBS_O_WORKDIR|SGE_O_WORKDIR|LS_SUBCWD)$/))
+  ) {
+    return has('directory')
+      ? 'Remove it. Commands start in the directory that you submit from.'
+      : `Commands start in the directory that you submit from. Write #HPC setup=export ${variable}=$PWD`;
+  }
+  if (reads(/^([1-9]\d*|[@*#])$/) || calls(/^shift$/)) {
+    return `An infile has no arguments. Remove this line, and give the value with --env ${variable}=VALUE`;
+  }
+  if (
+    has('variables') &&
+    (reads(/^(\$|S?RANDOM|BASHPID|SECONDS|EPOCH\w+)$/) || calls(/^(date|mktemp|uuidgen|shuf)$/))
+  ) {
+    return `Each job would get another value. Choose one, and write #HPC env=${variable}=VALUE`;
+  }
+  return calls(/^read$/) && !/</.test(text)
+    ? `Nobody is there to answer. Remove this line, and give the value with --env ${variable}=VALUE`
+    : undefined;
+}

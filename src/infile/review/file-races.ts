@@ -1,0 +1,98 @@
+// Files do not order commands, so one may read what another is still writing.
+import { resolve } from 'node:path';
+import { byId, entryOf } from '../../common/collections.js';
+import type { Problem } from '../../common/errors.js';
+import type { WaitsFor } from '../../plan/ordering.js';
+import type { Command, Plan, Stage } from '../../plan/types.js';
+import { filesIn, type FileUse } from '../shell/files.js';
+import { parseShell } from '../shell/tree.js';
+import { commandsSharingNames } from './shared-names.js';
+import { isJobVariable, MOST_FINDINGS } from './surroundings.js';
+
+interface Use extends FileUse {
+  command: Command;
+}
+
+export function findFileRaces(plan: Plan, source: string, waitsFor: WaitsFor): Problem[] {
+  const problems = new Map<Command, Problem>();
+  const report = (uses: Use[], describe: (use: Use, writer: Command) => Omit<Problem, 'place'>) => {
+    for (const [use, writer] of racesAmong(uses, waitsFor)) {
+      if (problems.size >= MOST_FINDINGS) return;
+      const { line, text } = use.command;
+      entryOf(problems, use.command, () => ({ place: { source, line, text }, ...describe(use, writer) }));
+    }
+  };
+  for (const uses of byPath(plan, plan.commands, declaredFiles)) {
+    report(uses, ({ name, overwrites }, { line }) => ({
+      message: `this command ${overwrites ? 'writes' : 'reads'} ${name}, but does not wait for line ${line}, which writes it`,
+      mend: 'Order them with wait, or with deps and a shared tag.',
+    }));
+  }
+  for (const uses of byPath(plan, commandsSharingNames(plan.commands), namedFiles)) {
+    report(uses, ({ name, overwrites }, { line }) => ({
+      message: `this command ${overwrites ? 'writes' : 'names'} ${name}, ${overwrites ? `as line ${line} does` : `which line ${line} writes`}, and the two may run at the same time`,
+      mend: overwrites
+        ? 'Give each a file of its own, or put a line with wait between them.'
+        : 'Put a line with wait between them. Or add --serial, to run the commands of a stage one at a time.',
+    }));
+  }
+  return [...problems.values()];
+}
+
+/** Each file's uses, in the order of the commands. */
+function byPath(
+  { stages }: Plan,
+  commands: Command[],
+  filesOf: (command: Command, stage: Stage) => FileUse[],
+): Iterable<Use[]> {
+  const uses = new Map<string, Use[]>();
+  for (const command of commands) {
+    for (const file of filesOf(command, byId(stages, command.stage))) {
+      entryOf(uses, file.path, () => []).push({ ...file, command });
+    }
+  }
+  return uses.values();
+}
+
+/** Compares each use with the nearest writer before it and after it. */
+function* racesAmong(uses: Use[], waitsFor: WaitsFor): Generator<[Use, Command]> {
+  const writers = [...new Set(uses.flatMap(({ command, overwrites }) => (overwrites ? command : [])))];
+  let before = -1;
+  for (const use of uses) {
+    const { command } = use;
+    while ((writers[before + 1]?.id ?? Infinity) < command.id) before++;
+    const rivals =
+      writers[before + 1] === command ? [writers[before]] : [writers[before], writers[before + 1]];
+    const rival = rivals.find((writer) => writer && !waitsFor(command, writer) && !waitsFor(writer, command));
+    if (rival) yield [use, rival];
+  }
+}
+
+function directoryOf({ task }: Command, { given }: Stage): string {
+  return resolve(task?.cwd ?? given.cwd ?? '.');
+}
+
+function declaredFiles(command: Command, stage: Stage): FileUse[] {
+  if (!command.task) return [];
+  const use = (overwrites: boolean) => (name: string) => ({
+    path: resolve(directoryOf(command, stage), name),
+    name,
+    overwrites,
+  });
+  return [...(command.task.in ?? []).map(use(false)), ...(command.task.out ?? []).map(use(true))];
+}
+
+function namedFiles(command: Command, stage: Stage): FileUse[] {
+  const script = parseShell(command.text);
+  const { env, setup = [] } = stage.given;
+  const cwd = directoryOf(command, stage);
+  const lookUp = (variable: string) => {
+    if (variable === 'PWD') return cwd;
+    if (isJobVariable(variable)) return undefined;
+    const standIn = `\0${variable} ${setup.join().replaceAll('/', '\0')}\0`;
+    return setup.some((line) => line.includes(variable))
+      ? standIn
+      : (env?.[variable] ?? process.env[variable] ?? standIn);
+  };
+  return script ? filesIn(script, cwd, lookUp) : [];
+}

@@ -1,0 +1,136 @@
+// Each command has a shell of its own, so a line that ends by changing its shell does nothing for the next.
+import { byId } from '../../common/collections.js';
+import type { Problem } from '../../common/errors.js';
+import type { WaitsFor } from '../../plan/ordering.js';
+import type { Command, Plan, Stage } from '../../plan/types.js';
+import type { Findings } from '../../settings/conflicts.js';
+import {
+  type Change,
+  isFailingExit,
+  isUndoing,
+  mayEndInChange,
+  startsWithTest,
+  trailingChanges,
+} from '../shell/changes.js';
+import { definitionsIn, type Name, needsOf, sourcedDefinitions } from '../shell/names.js';
+import { parseShell } from '../shell/tree.js';
+import { Mender } from './mends.js';
+import { mayBeGiven, MOST_FINDINGS } from './surroundings.js';
+
+const WHY = 'each command has a shell of its own';
+const ASSIGNMENT = /(?:^|[;&|{]|\b(?:export|then|do|else)\s)\s*(\w+)=/g;
+
+export function findLostEffects(plan: Plan, source: string, waitsFor: WaitsFor): Findings {
+  const review = new LostEffects(source, waitsFor);
+  for (const command of plan.commands) {
+    review.read(command, byId(plan.stages, command.stage), command.id === plan.commands.length);
+  }
+  return { errors: [...review.errors.values()], warnings: [...review.warnings.values()] };
+}
+
+class LostEffects {
+  readonly errors = new Map<Command, Problem>();
+  readonly warnings = new Map<Command, Problem>();
+  private readonly mender: Mender;
+  /** Lines that end by defining a name, which can only be meant for later ones. */
+  private readonly lostDefiners = new Map<Name, Command>();
+  /** Lines that set a variable and go on to use it. */
+  private readonly ownDefiners = new Map<Name, Command>();
+  /** The tests that end with `exit 1`, since the last other command. */
+  private guards: Command[] = [];
+
+  constructor(
+    private readonly source: string,
+    private readonly waitsFor: WaitsFor,
+  ) {
+    this.mender = new Mender(source);
+  }
+
+  read(command: Command, stage: Stage, isLast: boolean): void {
+    this.checkNeeds(command, stage);
+    const script = mayEndInChange(command.text) ? parseShell(command.text) : undefined;
+    const changes = script ? trailingChanges(script).filter((change) => !isUndoing(script, change)) : [];
+    const lost = changes.filter((change) => script && !isFailingExit(script, change));
+    if (script && changes.length > 0 && lost.length === 0 && startsWithTest(script)) {
+      this.guards.push(command);
+      return;
+    }
+    this.checkGuards(command);
+
+    if (script && lost.length > 0 && !isLast) {
+      if (this.warnings.size < MOST_FINDINGS) {
+        this.warn(command, describe(lost), this.mender.mend(command, stage, script, lost));
+      }
+      for (const name of [...definitionsIn(script), ...lost.flatMap(sourcedDefinitions)]) {
+        this.lostDefiners.set(name, command);
+      }
+    } else {
+      this.mender.passOver(command);
+      if (!command.text.includes('=')) return;
+      for (const [, variable] of command.text.matchAll(ASSIGNMENT))
+        this.ownDefiners.set(`$${variable}`, command);
+    }
+  }
+
+  private checkNeeds(reader: Command, { given }: Stage): void {
+    const { text, line } = reader;
+    const isSuspect = (name: Name) =>
+      (this.lostDefiners.has(name) || (this.ownDefiners.has(name) && !text.includes(`${name.slice(1)}=`))) &&
+      !mayBeGiven(name, given);
+    if (this.lostDefiners.size === 0 && (this.ownDefiners.size === 0 || !text.includes('$'))) return;
+    const words = [
+      ...(text.match(/\w+/g) ?? []).map((word) => `$${word}`),
+      ...(text.match(/[\w:.-]+/g) ?? []),
+    ];
+    const script = words.some(isSuspect) ? parseShell(text) : undefined;
+
+    for (const name of script ? [...needsOf(script)].filter(isSuspect) : []) {
+      const use = `line ${line} ${name.startsWith('$') ? 'reads' : 'calls'} ${name}`;
+      const [lost, own] = [this.lostDefiners.get(name), this.ownDefiners.get(name)];
+      this.lostDefiners.delete(name);
+      this.ownDefiners.delete(name);
+      if (lost) this.refuse(lost, `${use}, but this line cannot give it that: ${WHY}`);
+      else if (own && defines(own, name)) {
+        const mend = `Set it again on line ${line}, or for all commands with #HPC env=${name.slice(1)}=VALUE`;
+        this.warn(own, `${use}, but what this line sets is gone by then: ${WHY}`, mend);
+      }
+    }
+  }
+
+  private checkGuards(next: Command): void {
+    if (this.guards.length === 0) return;
+    for (const guard of this.guards.filter((each) => !this.waitsFor(next, each))) {
+      this.warn(
+        guard,
+        `this exit cannot stop line ${next.line}, which does not wait for it`,
+        'Put a line with wait after it.',
+      );
+    }
+    this.guards = [];
+  }
+
+  private warn(command: Command, message: string, mend: string): void {
+    if (this.warnings.size < MOST_FINDINGS) this.warnings.set(command, this.problem(command, message, mend));
+  }
+
+  private refuse(command: Command, message: string): void {
+    if (this.errors.has(command) || this.errors.size >= MOST_FINDINGS) return;
+    this.errors.set(command, this.problem(command, message, this.warnings.get(command)?.mend));
+    this.warnings.delete(command);
+  }
+
+  private problem({ line, text }: Command, message: string, mend?: string): Problem {
+    return { place: { source: this.source, line, text }, message, mend };
+  }
+}
+
+function describe(changes: Change[]): string {
+  return changes.every(({ kind }) => kind === 'exit')
+    ? `this exit ends only its own line, and later commands still run: ${WHY}`
+    : 'this line cannot reach later commands: each has a shell of its own';
+}
+
+function defines({ text }: Command, name: Name): boolean {
+  const script = parseShell(text);
+  return script !== undefined && definitionsIn(script).includes(name);
+}

@@ -1,0 +1,173 @@
+// What to write in place of a line whose effect is lost. Each answer must work when it is pasted.
+import { isAbsolute, join, resolve } from 'node:path';
+import type { Assignment, Command as Call, ParsedScript, SyntaxNode, Word } from 'unbash';
+import { shellQuote } from '../../common/shell.js';
+import type { Command, Stage } from '../../plan/types.js';
+import { directiveLine } from '../assignments.js';
+import { type Change, doesWork, kindOfChange, startsWithTest, trailingChanges } from '../shell/changes.js';
+import { definitionsIn } from '../shell/names.js';
+import { callOf, someNode, valueOf } from '../shell/tree.js';
+import { adviceInWords } from './advice-in-words.js';
+import { PastedSettings } from './pasted-settings.js';
+
+const ON_ONE_LINE = 'Put it at the start of each command that needs it, joined with &&.';
+
+export class Mender {
+  private readonly pasted: PastedSettings;
+  /** What `popd` and `cd -` go back to. */
+  private readonly pushed: string[] = [];
+  private previous = '.';
+  private text = '';
+
+  constructor(source: string) {
+    this.pasted = new PastedSettings(source);
+  }
+
+  /** For a line that stays a command. */
+  passOver({ line }: Command): void {
+    this.pasted.passCommand(line);
+  }
+
+  mend(command: Command, stage: Stage, script: ParsedScript, changes: Change[]): string {
+    this.pasted.moveTo(command.line, stage);
+    this.text = command.text;
+    const inWords = adviceInWords(script, changes, command.text);
+    const lines = inWords ? undefined : this.replacementFor(command, script);
+    if (!lines) {
+      for (const name of definitionsIn(script)) this.pasted.variables.set(name.slice(1), undefined);
+      return inWords ?? ON_ONE_LINE;
+    }
+    return lines.length === 1
+      ? `Write ${lines.join('')}`
+      : ['Write these lines in its place:', ...lines].join('\n  ');
+  }
+
+  /** The work that the line starts with, if any, and then a directive for each change. */
+  private replacementFor({ line }: Command, script: ParsedScript): string[] | undefined {
+    const steps = stepsOf(script);
+    const firstChange = steps.findIndex((step) => someNode(step, isChange));
+    const [work, rest] = [steps.slice(0, firstChange), steps.slice(firstChange)];
+    const isConditional = startsWithTest(script) || !rest.every(isChange);
+    if (isConditional) return this.asSetup(script);
+
+    if (work.length > 0) this.pasted.passCommand(line - 0.5);
+    const lines = rest.map((step) => this.directivesFor(step));
+    if (!lines.every((each) => each !== undefined)) return undefined;
+    const before = this.text
+      .slice(0, rest[0]?.pos)
+      .replace(/(&&|;)\s*$/, '')
+      .trim();
+    return [...(work.length > 0 ? [before, 'wait'] : []), ...lines.flat()];
+  }
+
+  private directivesFor(step: SyntaxNode): string[] | undefined {
+    if (step.type !== 'Command') return this.asSetup(step);
+    const { name, args, words } = callOf(step);
+    const kind = kindOfChange(step);
+    const plain = args.map((arg) => (arg.type === 'Word' ? this.valueOf(arg) : undefined));
+    const isPlain = plain.every((word) => word !== undefined && !/^-|\s/.test(word));
+    const [verb, ...operands] = plain as string[];
+
+    if (kind === 'directory') return this.changeDirectory(name, args.at(-1));
+    if (kind === 'variables' && (name === '' || name === 'export')) return this.assign(step);
+    if (name === 'set' && words.join(' ') === '-o pipefail') return ['#HPC pipefail=1'];
+    const loads = kind === 'module' && (name === 'ml' || verb === 'load' || verb === 'add');
+    const modules = verb === 'load' || verb === 'add' ? operands : (plain as string[]);
+    const comesFirst =
+      !this.pasted.setupMentions(/\b(module|ml|source|MODULEPATH)\b|^\. /) && !this.pasted.condaEnv;
+    if (loads && isPlain && comesFirst && !/^(unload|purge|swap|use|reset|restore)$/.test(verb ?? '')) {
+      return this.pasted.addModules(modules);
+    }
+    const activates = verb === 'activate' && operands.length === 1 && (kind === 'conda' || name === 'source');
+    if (name === 'micromamba')
+      return this.pasted.addSetup(`eval "$(micromamba shell hook -s bash)" && ${this.textOf(step)}`);
+    if (activates && isPlain && !this.pasted.setupMentions(/conda|mamba|\b(module|ml)\b/)) {
+      return this.pasted.set('conda_env', operands.join(''));
+    }
+    return this.asSetup(step);
+  }
+
+  private changeDirectory(name: string, target: Word | Assignment | undefined): string[] | undefined {
+    const { cwd } = this.pasted;
+    const typed = target ? target.type === 'Word' && this.valueOf(target) : '~';
+    if (!typed) return undefined;
+    const onward = isAbsolute(typed) || typed === '~' ? typed : join(cwd, typed);
+    const next = name === 'popd' ? (this.pushed.pop() ?? '.') : typed === '-' ? this.previous : onward;
+    if (name === 'pushd') this.pushed.push(cwd);
+    this.previous = cwd;
+    return this.pasted.set('cwd', next);
+  }
+
+  private assign(step: Call): string[] | undefined {
+    const parts = [...step.prefix, ...step.args];
+    const assignments = parts.filter((part) => part.type === 'Assignment');
+    if (assignments.length < parts.length) return this.asSetup(step);
+    return assignments.flatMap((assignment) => {
+      const { name, value, append, index } = assignment;
+      const isScalar = value.type === 'Word' && !append && !index;
+      const literal = isScalar && !/:~/.test(value.text) ? valueOf(value) : undefined;
+      this.pasted.variables.set(name, isScalar ? this.valueOf(value) : undefined);
+      const fitsEnv =
+        literal !== undefined &&
+        name !== 'IFS' &&
+        /^[^'"\p{Cc}]*$/u.test(literal) &&
+        literal === literal.trim();
+      if (fitsEnv && !this.pasted.setupMentions(new RegExp(`\\b${name}\\b`))) {
+        return directiveLine('env', `${name}=${literal}`);
+      }
+      return this.addSetup(
+        `${isScalar && name !== 'IFS' ? 'export ' : ''}${this.textOf(assignment)}`,
+        assignment,
+      );
+    });
+  }
+
+  /** Setup can hold any line that does no work, but not a change of directory. */
+  private asSetup(node: SyntaxNode): string[] | undefined {
+    const isBeyondSetup = ({ kind }: Change) => kind === 'directory' || kind === 'exit';
+    if (doesWork(node) || trailingChanges(node).some(isBeyondSetup)) return undefined;
+    for (const name of definitionsIn(node)) this.pasted.variables.set(name.slice(1), undefined);
+    // A setup line that fails stops its batch, and a test or a sum of 0 is no failure.
+    const mayBeFalse =
+      node.type === 'Script'
+        ? node.commands.at(-1)?.command.type === 'AndOr'
+        : /^(\(\(|let )/.test(this.textOf(node));
+    const text =
+      node.type === 'Script'
+        ? this.text.slice(0, node.commands.at(-1)?.command.end).trim()
+        : this.textOf(node);
+    return this.addSetup(`${text}${mayBeFalse ? ' || true' : ''}`, node);
+  }
+
+  private addSetup(line: string, node: SyntaxNode): string[] {
+    const looksAtFiles =
+      /\$\(|`|[*?<]|PWD|\[ /.test(line) || someNode(node, (each) => kindOfChange(each) === 'source');
+    const cd = `cd ${shellQuote(resolve(this.pasted.cwd.replace(/^~/, process.env.HOME ?? '')))}`;
+    return this.pasted.addSetup(line.replace(/\\?\n\s*/g, ' '), looksAtFiles ? cd : undefined);
+  }
+
+  private valueOf(word: Word): string | undefined {
+    return valueOf(word, (variable) => this.pasted.valueOf(variable));
+  }
+
+  private textOf({ pos, end }: SyntaxNode): string {
+    return this.text.slice(pos, end);
+  }
+}
+
+function isChange(node: SyntaxNode): boolean {
+  const kind = kindOfChange(node);
+  return kind !== undefined && kind !== 'exit';
+}
+
+/** The parts of a line that run one after another. What follows `||` is dropped if it only gives up. */
+function stepsOf({ commands }: ParsedScript): SyntaxNode[] {
+  return commands.flatMap(({ command }): readonly SyntaxNode[] => {
+    if (command.type !== 'AndOr') return [command];
+    const steps = command.commands.filter(
+      (each, index) => command.operators[index - 1] !== '||' || someNode(each, isChange),
+    );
+    const isChain = steps.every((each) => command.operators[command.commands.indexOf(each) - 1] !== '||');
+    return isChain ? steps : [command];
+  });
+}

@@ -1,0 +1,20 @@
+// What a command's shell has without the infile's other commands.
+import type { Given } from '../../settings/table.js';
+import type { Name } from '../shell/names.js';
+
+/** More of one kind than this tell nobody anything new. */
+export const MOST_FINDINGS = 1000;
+
+/** Set anew for each job or command, by the scheduler, by us or by bash. */
+export function isJobVariable(variable: string): boolean {
+  return /^(SLURM|PBS_|SGE_|BASH|EPOCH|(JOB_(ID|NAME)|NSLOTS|TMPDIR|HOSTNAME|OMP_NUM_THREADS|\w+_VISIBLE_DEVICES|S?RANDOM|SECONDS|PPID|\d+)$)/.test(
+    variable,
+  );
+}
+
+export function mayBeGiven(name: Name, { env = {}, setup, module, conda_env }: Given): boolean {
+  if (setup?.length || module?.length || conda_env) return true;
+  if (!name.startsWith('$')) return `BASH_FUNC_${name}%%` in process.env;
+  const variable = name.slice(1);
+  return variable in env || variable in process.env || variable === 'IFS' || isJobVariable(variable);
+}

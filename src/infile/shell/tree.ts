@@ -1,0 +1,68 @@
+// A command's syntax tree, and the few ways in which we look at one.
+import type { Command, ParsedScript, SyntaxNode, Word, WordPart } from 'unbash';
+import { loadShellParser } from '../../common/libraries.js';
+
+/** Longer than this, a command is data that a program wrote. */
+export const MOST_CHARACTERS = 100_000;
+
+/** Undefined for text that is not valid shell, which the syntax check reports. */
+export function parseShell(text: string): ParsedScript | undefined {
+  if (text.length > MOST_CHARACTERS) return undefined;
+  const script = loadShellParser().parse(text);
+  return script.errors?.length ? undefined : script;
+}
+
+export function forEachChild(node: SyntaxNode, visit: (child: SyntaxNode) => void): void {
+  loadShellParser().forEachChild(node, visit);
+}
+
+export function someNode(node: SyntaxNode, test: (node: SyntaxNode) => boolean): boolean {
+  let found = test(node);
+  if (!found) forEachChild(node, (child) => (found ||= someNode(child, test)));
+  return found;
+}
+
+export interface Call {
+  /** Empty if the command only assigns or redirects. */
+  name: string;
+  args: Command['args'];
+  /** The arguments, without their quotes. */
+  words: string[];
+}
+
+/** What a simple command calls. `builtin cd` and `command cd` are `cd`. */
+export function callOf({ name, args }: Command): Call {
+  const words = args.map((arg) => (arg.type === 'Word' ? arg.value : arg.text));
+  const [first = '-'] = words;
+  return (name?.value === 'builtin' || name?.value === 'command') && !first.startsWith('-')
+    ? { name: first, args: args.slice(1), words: words.slice(1) }
+    : { name: name?.value ?? '', args, words };
+}
+
+/** The variable that `$name` or `${name...}` reads. */
+export function variableOf(node: SyntaxNode): string | undefined {
+  if (node.type === 'SimpleExpansion') return node.text.slice(1);
+  return node.type === 'ParameterExpansion' ? node.parameter : undefined;
+}
+
+/** The one string that a word stands for, if that can be known without running anything. */
+export function valueOf(
+  word: Word,
+  lookUp: (variable: string) => string | undefined = () => undefined,
+): string | undefined {
+  const join = (parts: readonly WordPart[]): string | undefined => {
+    const values = parts.map(valueOfPart);
+    return values.includes(undefined) ? undefined : values.join('');
+  };
+  const valueOfPart = (part: WordPart) => {
+    if (part.type === 'Literal' || part.type === 'SingleQuoted' || part.type === 'AnsiCQuoted')
+      return part.value;
+    if (part.type === 'DoubleQuoted') return join(part.parts);
+    const name = /^\$(\w+|\{\w+\})$/.test(part.text) ? variableOf(part) : undefined;
+    return name && lookUp(name);
+  };
+  const value = word.parts ? join(word.parts) : word.value;
+  if (value === undefined || !word.text.startsWith('~')) return value;
+  const home = /^~(\/|$)/.test(word.text) ? lookUp('HOME') : undefined;
+  return home && home + value.slice(1);
+}
