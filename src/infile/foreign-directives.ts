@@ -102,7 +102,7 @@ const OPTIONS: Record<string, Record<string, Translator>> = {
   },
   $: {
     '-A -P': setting('account'), '-M': setting('user'), '-N': setting('jobname'), '-q': setting('queue'), '-l': resources,
-    '-pe': (value) => merge([setting('sge_pe')(value.split(' ')[0] ?? ''), setting('cpus_per_task')(value.split(' ')[1] ?? '')]),
+    '-pe': setting('cpus_per_task', (value) => value.split(' ')[1] ?? ''),
     '-o -e -j': hasOwnLog, '-V -S -cwd': isDefault, '-t': array, '-hold_jid -hold_jid_ad': dependency, '-wd': directory, '-v': variables,
   },
   BSUB: {

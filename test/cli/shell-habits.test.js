@@ -94,6 +94,10 @@ describe.concurrent('a line that only changes its own shell', () => {
     }
   });
 
+  test('is reported in setup too, if it is a cd', async ({ ws }) => {
+    expect((await review(ws, ['#HPC setup=cd a || exit 1', 'rm *.tmp'])).stderr).toContain('#HPC cwd=');
+  });
+
   test('is told from a command that does work', async ({ ws }) => {
     expect((await review(ws, FINE)).stderr).toBe('');
   });
@@ -320,7 +324,7 @@ describe.concurrent("other runners' directives", () => {
   test.for([
     ['#SWARM -g 4 -t 2', { mem: '4G', cpus_per_task: 2, commands_per_node: 1 }],
     ['#$ -l h_rt=1:0:0,h_vmem=2G -cwd', { walltime: '01:00:00', mem_per_cpu: '2G' }],
-    ['#$ -pe threads 8', { cpus_per_task: 8, sge_pe: 'threads' }],
+    ['#$ -pe threads 8', { cpus_per_task: 8 }],
     ['#BSUB -n 3 -W 1:30', { cpus_per_task: 3, walltime: '01:30:00' }],
     ['#PBS -l select=1:ncpus=2:mem=4gb,walltime=90', { cpus_per_task: 2, mem: '4G', walltime: '00:01:30' }],
     [

@@ -28,7 +28,10 @@ export function findFileRaces(plan: Plan, source: string, waitsFor: WaitsFor): P
       mend: 'Order them with wait, or with deps and a shared tag.',
     }));
   }
-  for (const uses of byPath(plan, commandsSharingNames(plan.commands), namedFiles)) {
+  const suspects = commandsSharingNames(plan.commands, (command) =>
+    cwdOf(command, byId(plan.stages, command.stage)),
+  );
+  for (const uses of byPath(plan, suspects, namedFiles)) {
     report(uses, ({ name, overwrites }, { line }) => ({
       message: `this command ${overwrites ? 'writes' : 'names'} ${name}, ${overwrites ? `as line ${line} does` : `which line ${line} writes`}, and the two may run at the same time`,
       mend: overwrites
@@ -68,14 +71,14 @@ function* racesAmong(uses: Use[], waitsFor: WaitsFor): Generator<[Use, Command]>
   }
 }
 
-function directoryOf({ task }: Command, { given }: Stage): string {
-  return resolve(task?.cwd ?? given.cwd ?? '.');
+function cwdOf({ task }: Command, { given }: Stage): string {
+  return task?.cwd ?? given.cwd ?? '.';
 }
 
 function declaredFiles(command: Command, stage: Stage): FileUse[] {
   if (!command.task) return [];
   const use = (overwrites: boolean) => (name: string) => ({
-    path: resolve(directoryOf(command, stage), name),
+    path: resolve(cwdOf(command, stage), name),
     name,
     overwrites,
   });
@@ -85,7 +88,7 @@ function declaredFiles(command: Command, stage: Stage): FileUse[] {
 function namedFiles(command: Command, stage: Stage): FileUse[] {
   const script = parseShell(command.text);
   const { env, setup = [] } = stage.given;
-  const cwd = directoryOf(command, stage);
+  const cwd = resolve(cwdOf(command, stage));
   const lookUp = (variable: string) => {
     if (variable === 'PWD') return cwd;
     if (isJobVariable(variable)) return undefined;

@@ -18,14 +18,25 @@ import { Mender } from './mends.js';
 import { mayBeGiven, MOST_FINDINGS } from './surroundings.js';
 
 const WHY = 'each command has a shell of its own';
-const ASSIGNMENT = /(?:^|[;&|{]|\b(?:export|then|do|else)\s)\s*(\w+)=/g;
+const ASSIGNMENT = /(?:^|[;&|{])\s*(?:(?:export|then|do|else)\s+)*(\w+)=/g;
 
 export function findLostEffects(plan: Plan, source: string, waitsFor: WaitsFor): Findings {
   const review = new LostEffects(source, waitsFor);
   for (const command of plan.commands) {
     review.read(command, byId(plan.stages, command.stage), command.id === plan.commands.length);
   }
-  return { errors: [...review.errors.values()], warnings: [...review.warnings.values()] };
+  const warnings = [...review.warnings.values(), ...plan.stages.flatMap(lostSetupDirectory)];
+  return { errors: [...review.errors.values()], warnings: warnings.slice(0, MOST_FINDINGS) };
+}
+
+/** Of all that setup changes, only its directory is not passed on. */
+function lostSetupDirectory({ given, origins }: Stage): Problem[] {
+  const line = given.cwd === undefined ? given.setup?.at(-1) : undefined;
+  const script = line && mayEndInChange(line) ? parseShell(line) : undefined;
+  const last = script && trailingChanges(script).findLast(({ kind }) => kind !== 'exit');
+  if (!script || last?.kind !== 'directory' || isUndoing(script, last)) return [];
+  const message = 'a cd in setup does not change where the commands run';
+  return [{ place: origins.setup, message, mend: 'Write #HPC cwd=DIRECTORY' }];
 }
 
 class LostEffects {
@@ -78,10 +89,11 @@ class LostEffects {
       (this.lostDefiners.has(name) || (this.ownDefiners.has(name) && !text.includes(`${name.slice(1)}=`))) &&
       !mayBeGiven(name, given);
     if (this.lostDefiners.size === 0 && (this.ownDefiners.size === 0 || !text.includes('$'))) return;
-    const words = [
-      ...(text.match(/\w+/g) ?? []).map((word) => `$${word}`),
-      ...(text.match(/[\w:.-]+/g) ?? []),
-    ];
+    // Only a line that has a suspect's name in it is worth parsing.
+    const words =
+      this.lostDefiners.size === 0
+        ? (text.replaceAll('${', '$').match(/\$\w+/g) ?? [])
+        : [...(text.match(/\w+/g) ?? []).map((word) => `$${word}`), ...(text.match(/[\w:.-]+/g) ?? [])];
     const script = words.some(isSuspect) ? parseShell(text) : undefined;
 
     for (const name of script ? [...needsOf(script)].filter(isSuspect) : []) {
