@@ -46,8 +46,9 @@ export function infileSource(path: string, name = sourceName(path)): Source {
     isInfile: true,
     async stages(initial, findings) {
       const text = await readTextFile(path, 'infile');
-      if (!/^(-$|\/dev\/(stdin|fd\/)|\/proc\/)/.test(path) && statSync(path).isFile())
+      if (!/^(-$|\/dev\/(stdin|fd\/)|\/proc\/)/.test(path) && statSync(path).isFile()) {
         this.digest = digest(text);
+      }
       return parseInfile(text, name, initial, findings);
     },
   };

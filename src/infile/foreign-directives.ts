@@ -124,12 +124,13 @@ const OPTIONS: Record<string, Record<string, Translator>> = {
 
 export function judgeForeignDirective(text: string): Verdict | undefined {
   const [, keyword, argument = ''] = /^\s*#DISBATCH\s+([A-Z]+)\b ?(.*)$/.exec(text) ?? [];
-  if (keyword)
+  if (keyword) {
     return {
       isError: true,
       message: '#DISBATCH lines are not obeyed here',
       mend: forDisBatch(keyword, argument),
     };
+  }
 
   const [, system, options = ''] = /^\s*#(SBATCH|PBS|\$|BSUB|SWARM)\s+(-.*?)(?:\s+#.*|\s*)$/.exec(text) ?? [];
   if (!system) return undefined;
@@ -203,8 +204,9 @@ function wordsOf(text: string): string[] {
 
 function forDisBatch(keyword: string, argument: string): string {
   const text = argument.trim();
-  if (keyword === 'BARRIER')
+  if (keyword === 'BARRIER') {
     return 'Write wait in its place. Unlike there, a failure above it stops what is below.';
+  }
   if (keyword === 'REPEAT') {
     const [, count = '1', start = '0', step = '1', command] =
       /^(\d+)(?:\s+start\s+(\d+))?(?:\s+step\s+(\d+))?(?:\s+(.*))?$/.exec(text) ?? [];
@@ -218,8 +220,9 @@ function forDisBatch(keyword: string, argument: string): string {
       : `Write ${directiveLine('setup', text.replace(/^START\s+/, ''))}`;
   }
   if (keyword !== 'PREFIX' && keyword !== 'SUFFIX') return 'Remove it.';
-  if (text === '')
+  if (text === '') {
     return keyword === 'PREFIX' ? 'Remove it, or write #HPC cwd=. to leave a directory.' : 'Remove it.';
+  }
   const dir = keyword === 'PREFIX' ? /^cd\s+([^\s$`'";&]+)\s*(?:;|&&)$/.exec(text)?.[1] : undefined;
   return dir
     ? `Write ${directiveLine('cwd', dir)}`

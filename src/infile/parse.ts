@@ -22,8 +22,9 @@ export function parseInfile(
   for (const statement of readStatements(content, source, findings.errors)) parser.read(statement);
   const stages = parser.finish();
   const warning = scriptWarning(content, stages);
-  if (warning)
+  if (warning) {
     findings.warnings.push({ place: { source, line: 1, text: content.split('\n', 1)[0] }, ...warning });
+  }
   return stages;
 }
 

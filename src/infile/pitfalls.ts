@@ -57,8 +57,9 @@ function directiveMeantBy(text: string): string | undefined {
 /** A file that starts with `#!` was written to run from top to bottom, unless it shows signs of knowing better. */
 export function scriptWarning(content: string, stages: StageDraft[]): Advice | undefined {
   const [first] = stages;
-  if (!content.startsWith('#!') || !first || first.commands.length < 2 || first.layer.given.serial)
+  if (!content.startsWith('#!') || !first || first.commands.length < 2 || first.layer.given.serial) {
     return undefined;
+  }
   if (/^\s*(?:wait\b|#HPC)|^[^#\n]*(?<![&>|])&\s*$/im.test(content)) return undefined;
   return {
     message: 'this looks like a shell script, but its lines will run side by side, not in order',

@@ -21,14 +21,18 @@ export function adviceInWords(script: ParsedScript, changes: Change[], text: str
       ? 'Remove the commands after it, or put a # before each.'
       : 'To stop the later commands, write exit 1 here and put a line with wait after it. To skip one command, put this line before it on its own line, with ; between.';
   }
-  if (has('trap'))
+  if (has('trap')) {
     return 'To clean up, put wait and the command at the end of the file. Or start each command that needs the trap with it, and a ;.';
-  if (has('redirection'))
+  }
+  if (has('redirection')) {
     return "Remove it. Each command's output goes to a log of its own, which slurmrunner logs shows.";
-  if (reads(/^!$/))
+  }
+  if (reads(/^!$/)) {
     return 'Remove it, and the line that waits for it. Commands run side by side anyway, and a line with only wait waits for all above it.';
-  if (reads(/^\?$/))
+  }
+  if (reads(/^\?$/)) {
     return "Remove it. Each command's exit code is recorded, and a failure stops the commands after the next wait.";
+  }
   if (
     reads(/^(0|BASH_SOURCE)$/) ||
     (has('directory') && reads(/^(SLURM_SUBMIT_DIR|PBS_O_WORKDIR|SGE_O_WORKDIR|LS_SUBCWD)$/))

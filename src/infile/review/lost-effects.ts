@@ -78,8 +78,9 @@ class LostEffects {
     } else {
       this.mender.passOver(command);
       if (!command.text.includes('=')) return;
-      for (const [, variable] of command.text.matchAll(ASSIGNMENT))
+      for (const [, variable] of command.text.matchAll(ASSIGNMENT)) {
         this.ownDefiners.set(`$${variable}`, command);
+      }
     }
   }
 

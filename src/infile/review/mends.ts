@@ -79,8 +79,9 @@ export class Mender {
       return this.pasted.addModules(modules);
     }
     const activates = verb === 'activate' && operands.length === 1 && (kind === 'conda' || name === 'source');
-    if (name === 'micromamba')
+    if (name === 'micromamba') {
       return this.pasted.addSetup(`eval "$(micromamba shell hook -s bash)" && ${this.textOf(step)}`);
+    }
     if (activates && isPlain && !this.pasted.setupMentions(/conda|mamba|\b(module|ml)\b/)) {
       return this.pasted.set('conda_env', operands.join(''));
     }

@@ -35,8 +35,9 @@ export function filesIn(
     // As in `--input=raw.txt`.
     const name = overwrites ? value : value?.replace(/^[\w-]+=/, '');
     const path = pathOf(name);
-    if (name && path && !/^\/(dev|proc)\//.test(path))
+    if (name && path && !/^\/(dev|proc)\//.test(path)) {
       uses.push({ path, name: name.includes('\0') ? word.value : name, overwrites });
+    }
   };
 
   const visit = (node: SyntaxNode) => {

@@ -29,8 +29,9 @@ function ownDefinitions(node: SyntaxNode): Name[] {
   );
   if (TAKE_NAMES.includes(name)) assigned.push(...words.filter((word) => /^[A-Za-z_]\w*$/.test(word)));
   if (name === 'printf' && words[0] === '-v') assigned.push(...words.slice(1, 2));
-  if (name === 'let' || name === 'export')
+  if (name === 'let' || name === 'export') {
     assigned.push(...words.flatMap((word) => /^\w+(?==)/.exec(word) ?? []));
+  }
   return assigned.map((variable) => `$${variable}`);
 }
 

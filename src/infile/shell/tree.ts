@@ -55,8 +55,9 @@ export function valueOf(
     return values.includes(undefined) ? undefined : values.join('');
   };
   const valueOfPart = (part: WordPart) => {
-    if (part.type === 'Literal' || part.type === 'SingleQuoted' || part.type === 'AnsiCQuoted')
+    if (part.type === 'Literal' || part.type === 'SingleQuoted' || part.type === 'AnsiCQuoted') {
       return part.value;
+    }
     if (part.type === 'DoubleQuoted') return join(part.parts);
     const name = /^\$(\w+|\{\w+\})$/.test(part.text) ? variableOf(part) : undefined;
     return name && lookUp(name);
