@@ -23,6 +23,27 @@ export function commandError(text: string): Advice | undefined {
 }
 
 export function commandWarning(text: string): Advice | undefined {
+  return backgroundWarning(text) ?? (text.includes('$') ? scriptVariableWarning(text) : undefined);
+}
+
+/** These mean something only in a script, where there are arguments and a line before. */
+function scriptVariableWarning(text: string): Advice | undefined {
+  const [, status, argument] =
+    /^[^;&|'\\(\n#]*?(?:(\$\?|\$!|\$\{?PIPESTATUS)|(\$\{?[1-9@]))/.exec(text) ?? [];
+  // An assignment gets advice of its own, as a lost effect.
+  if (!(status ?? argument) || /^\s*(?:(?:export|readonly|declare|cd)\s|\w+=)/.test(text)) return undefined;
+  return status
+    ? {
+        message: `${status.replace('{', '')} cannot see the line before: each command has a shell of its own`,
+        mend: 'Join the two lines with ;. To stop after a failure, a line with wait is enough.',
+      }
+    : {
+        message: `an infile has no arguments, so ${argument?.replace('{', '')} is empty`,
+        mend: 'Use a variable, and give its value with --env NAME=VALUE',
+      };
+}
+
+function backgroundWarning(text: string): Advice | undefined {
   if (!/[^&>|]&\s*done\b/.test(text) || /\bwait\b/.test(text)) return undefined;
   return {
     message: 'this loop ends before the work that it starts, which is then killed',

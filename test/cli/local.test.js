@@ -204,7 +204,7 @@ describe('a local run', () => {
     await local.submit(
       [
         'cd /; export LEAK=1; f() { :; }; echo $$ > $OLDPWD/pid; umask 777',
-        'test -z "$LEAK" && ! type f && test $$ != $(cat pid) && touch made && test -r made',
+        '! printenv LEAK && ! type f && test $$ != $(cat pid) && touch made && test -r made',
       ],
       '--procs',
       1,

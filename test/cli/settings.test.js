@@ -145,7 +145,7 @@ describe('settings', () => {
 
   test('have grouped help with examples, which leaves out those that do nothing', async ({ ws }) => {
     const { stdout, exitCode } = await ws.run('--help');
-    expect(stdout).toMatch(/Resources:\n +--cpus_per_task.*Examples:/s);
+    expect(stdout).toMatch(/Resources:\n +-c, --cpus_per_task.*Examples:/s);
     expect(stdout).not.toMatch(/metastr|twait|using_mce|job_scheduler_id/);
     expect(exitCode).toBe(0);
     expect(

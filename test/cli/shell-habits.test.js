@@ -75,6 +75,10 @@ describe.concurrent('a line that only changes its own shell', () => {
     'tool || exit 1',
     'tool; exit 0',
     'exit 3',
+    'tool; echo $?',
+    "awk '{ print $1 }' x",
+    'a > t.$$ && mv t.$$ a.out',
+    'b > t.$$ && mv t.$$ b.out',
     'module list',
     'umask',
     'declare -p PATH',
@@ -96,6 +100,16 @@ describe.concurrent('a line that only changes its own shell', () => {
 
   test('is reported in setup too, if it is a cd', async ({ ws }) => {
     expect((await review(ws, ['#HPC setup=cd a || exit 1', 'rm *.tmp'])).stderr).toContain('#HPC cwd=');
+  });
+
+  test.for([
+    [['tool', 'if [ $? -ne 0 ]; then echo no; fi'], '$? cannot see the line before'],
+    [['tool "$1"'], 'an infile has no arguments'],
+    [['a > tmp.$$', 'wait', 'b "tmp.$$"'], 'not the file that line 1 writes'],
+    [['set -- a b', 'true'], 'An infile has no arguments'],
+    [['go() { cd sub; }', 'true'], '#HPC cwd=DIRECTORY'],
+  ])('has its like in %j', async ([lines, words], { ws }) => {
+    expect((await review(ws, lines)).stderr).toContain(words);
   });
 
   test('is told from a command that does work', async ({ ws }) => {

@@ -1,6 +1,6 @@
 // Lost effects for which no `#HPC` line is right.
 import type { ParsedScript, SyntaxNode } from 'unbash';
-import type { Change } from '../shell/changes.js';
+import { type Change, trailingChanges } from '../shell/changes.js';
 import { definitionsIn } from '../shell/names.js';
 import { callOf, someNode, variableOf } from '../shell/tree.js';
 
@@ -20,6 +20,11 @@ export function adviceInWords(script: ParsedScript, changes: Change[], text: str
     return script.commands.length === 1 && script.commands[0]?.command.type === 'Command'
       ? 'Remove the commands after it, or put a # before each.'
       : 'To stop the later commands, write exit 1 here and put a line with wait after it. To skip one command, put this line before it on its own line, with ; between.';
+  }
+  const movesOn = ({ node }: Change) =>
+    node.type === 'Function' && trailingChanges(node.body).some(({ kind }) => kind === 'directory');
+  if (changes.some(movesOn)) {
+    return "A function's cd lasts only for the command that calls it. Write #HPC cwd=DIRECTORY in place of each call.";
   }
   if (has('trap')) {
     return 'To clean up, put wait and the command at the end of the file. Or start each command that needs the trap with it, and a ;.';
@@ -41,7 +46,7 @@ export function adviceInWords(script: ParsedScript, changes: Change[], text: str
       ? 'Remove it. Commands start in the directory that you submit from.'
       : `Commands start in the directory that you submit from. Write #HPC setup=export ${variable}=$PWD`;
   }
-  if (reads(/^([1-9]\d*|[@*#])$/) || calls(/^shift$/)) {
+  if (reads(/^([1-9]\d*|[@*#])$/) || calls(/^shift$/) || /\bset\s+--\s/.test(text)) {
     return `An infile has no arguments. Remove this line, and give the value with --env ${variable}=VALUE`;
   }
   if (

@@ -47,6 +47,8 @@ class LostEffects {
   private readonly lostDefiners = new Map<Name, Command>();
   /** Lines that set a variable and go on to use it. */
   private readonly ownDefiners = new Map<Name, Command>();
+  /** Lines that write a file with `$$` in its name, by that name. */
+  private readonly processIdWriters = new Map<string, Command>();
   /** The tests that end with `exit 1`, since the last other command. */
   private guards: Command[] = [];
 
@@ -59,6 +61,7 @@ class LostEffects {
 
   read(command: Command, stage: Stage, isLast: boolean): void {
     this.checkNeeds(command, stage);
+    if (command.text.includes('$$')) this.checkProcessIds(command);
     const script = mayEndInChange(command.text) ? parseShell(command.text) : undefined;
     const changes = script ? trailingChanges(script).filter((change) => !isUndoing(script, change)) : [];
     const lost = changes.filter((change) => script && !isFailingExit(script, change));
@@ -106,6 +109,17 @@ class LostEffects {
       else if (own && defines(own, name)) {
         const mend = `Set it again on line ${line}, or for all commands with #HPC env=${name.slice(1)}=VALUE`;
         this.warn(own, `${use}, but what this line sets is gone by then: ${WHY}`, mend);
+      }
+    }
+  }
+
+  private checkProcessIds(command: Command): void {
+    for (const [, arrow, name = ''] of command.text.matchAll(/(?<!>)(>\s*)?"?([\w./-]*\$\$[\w./-]*)/g)) {
+      const writer = this.processIdWriters.get(name);
+      if (arrow) this.processIdWriters.set(name, command);
+      else if (writer && writer !== command) {
+        const message = `${name} is not the file that line ${writer.line} writes, because $$ differs: ${WHY}`;
+        this.warn(command, message, 'Give the file a fixed name.');
       }
     }
   }
