@@ -128,7 +128,10 @@ async function submitDue(pass: Pass, occasion: Occasion): Promise<Remainder> {
     const result = await round.run();
     if (result.next === 'done') return result;
     if (result.next === 'make_room' && !(await makeRoom(pass, lessons))) {
-      return { deferred: result.deferred, unattended: NO_ROOM };
+      return {
+        deferred: result.deferred,
+        unattended: `${NO_ROOM}. ${scheduler.label} said: ${lessons.words}`,
+      };
     }
   }
   return { deferred: 0 };

@@ -53,7 +53,9 @@ function mostOf(a: Escalation, b: Escalation): Escalation {
 export function staleTasks(snapshot: Snapshot): TaskState[] {
   const isStale = (task: TaskState) =>
     statusesOf(snapshot, task).some((status) => status.due ?? status.task !== task);
-  return snapshot.tasks.filter((task) => task.phase === 'pending' && isStale(task));
+  return [...snapshot.tasks, ...snapshot.followUps].filter(
+    (task) => task.phase === 'pending' && (task.stranded ?? isStale(task)),
+  );
 }
 
 export function openJobs(snapshot: Snapshot): OpenJob[] {

@@ -1,7 +1,7 @@
 // Turns a planned job into its files, its ledger entry and its request to the scheduler.
 import { readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { byId, toRanges } from '../common/collections.js';
+import { byId, toRanges, unique } from '../common/collections.js';
 import type { JobRef, Parents } from '../plan/dependencies.js';
 import type { PlannedJob, Share } from '../plan/jobs.js';
 import type { JobTask } from '../plan/types.js';
@@ -211,6 +211,9 @@ export class JobFiles {
       if (!found) throw new Error(`job ${intent.number} waits for job ${job}, which is not queued`);
       return { ...found, index };
     };
+    if (this.setting.scheduler.losesOrphans) {
+      intent.parents = unique([...afterok, ...afterany].map(({ job }) => job));
+    }
     const { name, script } = intent;
     return {
       name,

@@ -11,7 +11,7 @@ import { mayEscalate } from '../settings/escalation.js';
 import { type Layer, resolveSettings, stack } from '../settings/layers.js';
 import type { Settings } from '../settings/table.js';
 import type { Session } from './session.js';
-import { askSchedulers, indexTasks, tasksOf } from './tasks.js';
+import { askSchedulers, indexTasks, markStranded, tasksOf } from './tasks.js';
 
 /** Everything that is known of a run at one moment. */
 export interface Snapshot extends Pick<Evidence, 'halted' | 'histories' | 'automatic'> {
@@ -66,6 +66,7 @@ export async function observe(run: Run, session: Session, viewpoint: Viewpoint =
   const histories = readHistories(paths, plan.batches);
   const delayMs = settings.file_system_delay * 1000;
   const all = ledger.jobs.flatMap((job) => tasksOf(job, { run, queue, histories, delayMs, session }));
+  markStranded(all, histories);
   const tasks = all.filter(({ batch }) => batch > 0);
   const marks = viewpoint.unhalted ? [] : (['cancelled', 'aborted'] as const);
 

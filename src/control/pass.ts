@@ -19,6 +19,7 @@ import type { PreparedJob } from './job-files.js';
 import { observe, type Snapshot } from './observe.js';
 import type { Session } from './session.js';
 
+const LATE_JOB_MS = 1000;
 const MOST_SETBACKS = 5;
 /** A wait this short needs no explanation. */
 const QUIET_SECONDS = 2;
@@ -109,7 +110,8 @@ export class Pass {
       [...request.afterok, ...request.afterany].map(({ id }) => id),
     );
     if (intent.scheduler !== 'local') await this.writer.flush();
-    const answer = await scheduler.submit(request);
+    let answer = await scheduler.submit(request);
+    if (answer.outcome === 'refused') answer = await this.lookFor(intent, scheduler, answer.words);
     if (answer.outcome === 'queued') {
       this.setbacks = 0;
       this.resolve({ type: 'queued', number: intent.number, receipt: answer.receipt });
@@ -125,6 +127,20 @@ export class Pass {
     }
     if (answer.outcome === 'passing') await this.backOff(answer.words, `${intent.name} was not queued`);
     return answer;
+  }
+
+  /** An error that we take for a refusal may have come after the job was accepted. */
+  private async lookFor(intent: JobIntent, scheduler: Scheduler, words: string): Promise<Answer> {
+    await pause(LATE_JOB_MS, this.session.signal);
+    try {
+      const reports = await scheduler.query([{ ...intent, cwd: this.run.manifest.cwd }]);
+      const receipt = reports.get(intent.number)?.receipt;
+      const remarks = `${intent.name} is queued, although ${scheduler.label} said: ${words}`;
+      return receipt ? { outcome: 'queued', receipt, remarks } : { outcome: 'refused', words };
+    } catch (error) {
+      if (error instanceof SchedulerError) return { outcome: 'unknown', words };
+      throw error;
+    }
   }
 
   async backOff(words: string, headline: string): Promise<void> {

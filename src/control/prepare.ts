@@ -112,6 +112,7 @@ export async function vetCluster(
   if (!scheduler.check && invocation.given.check && settings.scheduler !== 'local') {
     session.warn({ message: `only Slurm's limits can be checked, not those of ${scheduler.label}` });
   }
-  const problems = (await scheduler.check?.(layers)) ?? [];
-  if (problems.length > 0) throw new InputError(tidy(problems));
+  const { errors = [], warnings = [] } = (await scheduler.check?.(layers)) ?? {};
+  if (errors.length > 0) throw new InputError(tidy(errors));
+  for (const warning of tidy(warnings)) session.warn(warning);
 }

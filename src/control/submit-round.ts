@@ -8,6 +8,7 @@ import {
   type PlannedJob,
   planJobs,
   type Share,
+  withoutAfterok,
 } from '../plan/jobs.js';
 import type { Capacity, Scheduler } from '../schedulers/types.js';
 import { mayEscalate } from '../settings/escalation.js';
@@ -22,6 +23,8 @@ export interface Lessons {
   largestArray: number;
   /** How many more tasks may fit. */
   room: number;
+  /** What the scheduler said when no more did. */
+  words?: string;
 }
 
 /** What a pass leaves for later. */
@@ -59,9 +62,14 @@ export class SubmitRound {
   async run(): Promise<RoundResult> {
     const { pass, snapshot, scheduler, lessons } = this;
     const capacity = pass.dry ? scheduler.defaultCapacity : await this.capacity();
-    const { jobs, watched, attended } = this.plan(capacity);
-    const deferred = this.leftOutOf(jobs);
-    const files = await this.filesFor(jobs, deferred > 0 || watched.size > 0);
+    const { jobs: planned, watched, attended } = this.plan(capacity);
+    const deferred = this.leftOutOf(planned);
+    const followed = deferred > 0 || watched.size > 0;
+    const outlivesParents = ({ afterok, afterany }: PlannedJob) =>
+      afterany.length > 0 || afterok.some(({ index }) => index !== undefined);
+    const mustAllRun = scheduler.losesOrphans && (followed || planned.some(outlivesParents));
+    const jobs = mustAllRun ? planned.map(withoutAfterok) : planned;
+    const files = await this.filesFor(jobs, followed);
 
     for (const job of jobs) {
       // Never name a parent that may be forgotten by now.
@@ -79,11 +87,14 @@ export class SubmitRound {
       }
       const answer = await pass.submit(scheduler, prepared);
       const size = job.shares.length;
-      if (answer.outcome === 'quota') lessons.room = Math.floor(size / 2);
+      if (answer.outcome === 'quota') {
+        Object.assign(lessons, { room: Math.floor(size / 2), words: answer.words });
+      }
       if (answer.outcome === 'array_too_large') {
         if (!job.array) {
           throw pass.failure(`${scheduler.label} refused ${prepared.intent.name}`, answer.words);
         }
+        pass.session.notice(`Trying smaller arrays, because ${scheduler.label} said: ${answer.words}`);
         lessons.largestArray = Math.floor(size / 2);
       }
       if (answer.outcome !== 'queued') return { next: 'look_again' };
@@ -186,6 +197,7 @@ export class SubmitRound {
       scheduler,
       await files.writeFollowUp(snapshot.nextNumber + jobs.length, stage, parents),
     );
+    if (answer.outcome === 'quota') this.lessons.words = answer.words;
     if (answer.outcome === 'quota') return { next: 'make_room', deferred };
     if (answer.outcome === 'refused') {
       return {
@@ -212,7 +224,8 @@ export class SubmitRound {
       run.plan.stages.map(({ commands }) => commands.count),
       (known?.room ?? 0) + sum(this.open, ({ tasks }) => tasks.length),
     );
-    const limit = known?.name ?? "the scheduler's limits";
+    const limit =
+      known?.name ?? `the scheduler's limits${this.lessons.words ? ` (${this.lessons.words})` : ''}`;
     this.pass.session.warn({
       message: this.pass.dry
         ? `${plural(deferred, 'batch')} would not fit under ${limit} now, and would be submitted later`

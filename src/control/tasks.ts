@@ -3,11 +3,11 @@ import { entryOf, groupBy } from '../common/collections.js';
 import { SchedulerError } from '../common/errors.js';
 import { isAlive } from '../common/processes.js';
 import type { BatchHistory } from '../record/batch-journal.js';
-import { modifiedAt, readTail } from '../record/files.js';
+import { readTail } from '../record/files.js';
 import type { Job, Ledger, LedgerEntry } from '../record/ledger.js';
 import type { Run } from '../record/run.js';
 import type { TaskState } from '../record/states.js';
-import { HEARTBEAT_MS } from '../record/turns.js';
+import { HEARTBEAT_MS, lastSignOfLife } from '../record/turns.js';
 import type { JobReport, Scheduler, TaskReport } from '../schedulers/types.js';
 import type { Settings } from '../settings/table.js';
 import type { Session } from './session.js';
@@ -93,11 +93,11 @@ function ended(
   task.ending = said?.ending;
   if (task.batch === 0 || task.job.scheduler === 'local') return task;
   // Without cgroups a kill for memory reads as FAILED or CANCELLED, and only the job's output tells more.
-  if (!said?.completed && task.ending !== 'dependency') {
+  if ((!said?.completed || scheduler.exitHidesKills) && task.ending !== 'dependency') {
     const tail = readTail(task.output);
     const written = scheduler.endingInOutput(tail ?? '');
     task.ending = written === 'out_of_memory' ? written : (task.ending ?? written);
-    task.scriptRan = tail !== undefined;
+    task.scriptRan = said?.completed === true || tail !== undefined;
     task.leftNoOutput = tail === '';
   } else {
     task.scriptRan = said?.completed;
@@ -118,7 +118,7 @@ function settledAt(
   if (turn?.closed || neverStarted) return 0;
   const lastSign = Math.max(
     session.lastSeen.get(task.id ?? '') ?? 0,
-    turn ? modifiedAt(turn.path) + HEARTBEAT_MS : task.job.time,
+    turn ? lastSignOfLife(turn) + HEARTBEAT_MS : task.job.time,
   );
   // What was written on this host is never late.
   const writtenHere = turn?.header !== undefined && isAlive(turn.header.process) !== undefined;
@@ -126,6 +126,22 @@ function settledAt(
   const reasonLag = turn && !said && (walltime ?? mem ?? mem_per_cpu) ? (scheduler.endingLagMs ?? 0) : 0;
   const wait = Math.max(writtenHere ? 0 : delayMs, reasonLag);
   return wait === 0 ? 0 : (said?.endedAt ?? lastSign) + wait;
+}
+
+/** PBS never releases a job whose parent was deleted before it ran, nor the jobs behind that one. */
+export function markStranded(tasks: TaskState[], histories: BatchHistory[]): void {
+  const neverRan = ({ phase, scriptRan, batch, job }: TaskState) =>
+    phase === 'ended' &&
+    !scriptRan &&
+    !histories[batch - 1]?.turns.some(({ header }) => header?.job === job.number);
+  const deadEnds = new Set<number>();
+  for (const [job, own] of groupBy(tasks, (task) => task.job)) {
+    const isStranded =
+      (job.parents ?? []).some((parent) => deadEnds.has(parent)) &&
+      own.every(({ waitReason }) => waitReason === 'Dependency');
+    if (isStranded) for (const task of own) task.stranded = true;
+    if (isStranded || own.every(neverRan)) deadEnds.add(job.number);
+  }
 }
 
 export function indexTasks(tasks: TaskState[]): (job: number, batch: number) => TaskState | undefined {

@@ -63,11 +63,11 @@ function needsUs({ statuses, followUps, silence, ledger }: Snapshot): boolean {
 }
 
 export async function conclude(snapshot: Snapshot, session: Session): Promise<void> {
-  const { state, counts, settings, statuses, followUps } = snapshot;
+  const { state, counts, settings, statuses, tasks, followUps } = snapshot;
   if (state === 'planned') return;
   if (settings.process_table) writeProcessTable(settings.process_table, statuses);
   await withdraw(
-    followUps.filter(({ phase }) => phase === 'pending'),
+    [...tasks.filter(({ stranded }) => stranded), ...followUps.filter(({ phase }) => phase === 'pending')],
     snapshot,
     session,
     'pending',

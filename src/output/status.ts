@@ -89,7 +89,7 @@ export function formatStatus(style: Style, snapshot: Snapshot, failures: Failure
 
 /** How a run that was waited for ends. */
 export function formatEnding(style: Style, snapshot: Snapshot, failures: Failure[]): string {
-  const closing = [formatHeadline(style, snapshot), formatAdvice(snapshot)].filter(Boolean).join('\n');
+  const closing = [formatHeadline(style, snapshot), formatAdvice(snapshot, true)].filter(Boolean).join('\n');
   return [formatDoubts(style, snapshot), formatFailures(style, snapshot, failures), closing]
     .filter(Boolean)
     .join('\n\n');
@@ -128,8 +128,10 @@ export function formatWaits(style: Style, { statuses, run }: Snapshot, onlyStuck
   );
   const lines = [...groupBy(pending, ({ job, waitReason }) => `${job.stage} ${waitReason}`).values()].flatMap(
     (alike) => {
-      const { job, waitReason = '' } = byId(alike, 1);
-      const { words, stuck } = explainWait(waitReason);
+      const { job, waitReason = '', stranded } = byId(alike, 1);
+      const { words, stuck } = stranded
+        ? { words: 'held behind a job that was deleted', stuck: false }
+        : explainWait(waitReason);
       const line = `${plural(alike.length, 'batch')} of ${clip(byId(run.plan.stages, job.stage).name, 24)}: ${words}${waitReason ? ` (${clip(waitReason, 80)})` : ''}`;
       if (stuck) {
         return `${line}\n  ${style.paint.red('This will never clear by itself.')} Mend it, or cancel and resume with other settings.`;
@@ -204,16 +206,10 @@ export function formatFailures(style: Style, { run, counts }: Snapshot, failures
   return blocks.join('\n\n');
 }
 
-function formatAdvice({
-  run,
-  state,
-  statuses,
-  silence,
-  ledger,
-  automatic,
-  followUps,
-  halted,
-}: Snapshot): string {
+function formatAdvice(
+  { run, state, statuses, silence, ledger, automatic, followUps, halted }: Snapshot,
+  afterWaiting = false,
+): string {
   const { dir } = run.paths;
   const lines: string[] = [];
   const due = statuses.filter((status) => status.due).length;
@@ -229,11 +225,15 @@ function formatAdvice({
     );
   }
 
-  const followUp = followUps.findLast(({ phase }) => phase !== 'ended');
+  const followUp = followUps.findLast(({ phase, stranded }) => phase !== 'ended' && !stranded);
   if (state === 'planned') lines.push(`Nothing has been submitted. To run it: ${resumeSuggestion(run)}`);
   else if (due > 0 && !automatic) lines.push(`${plural(due, 'command')} never got a job.`);
   else if (due > 0 && followUp) {
     lines.push(`Follow-up job ${followUp.id} will submit ${plural(due, 'more command')}.`);
+  } else if (due > 0 && afterWaiting) {
+    lines.push(
+      `The queue had no room for ${plural(due, 'more command')}, and nothing will submit them now. Give a longer --timeout, or try again when more of your quota is free.`,
+    );
   } else if (due > 0 && !ledger.busy) {
     lines.push(
       `No follow-up job is queued to submit ${plural(due, 'more command')}. To do that from here: ${suggestion('wait', dir)}`,

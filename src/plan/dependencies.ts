@@ -90,9 +90,12 @@ export class Holders {
   }
 }
 
-/** Keeps a run to `max_concurrent` batches: each job waits for whoever was last in the lanes that it takes. */
+/** A job names about this many before it, so that cancelling some of those by hand does not release it early. */
+const LANE_MEMORY = 100;
+
+/** Keeps a run to `max_concurrent` batches: each job waits for those before it in the lanes that it takes. */
 export class Lanes {
-  private readonly last = new Map<number, JobRef>();
+  private readonly earlier = new Map<number, JobRef[]>();
   private next = 0;
 
   constructor(
@@ -102,13 +105,15 @@ export class Lanes {
 
   take(job: number, tasks: number): { throttle: number; after: JobRef[] } {
     const throttle = Math.min(tasks, this.width);
+    const depth = Math.ceil(LANE_MEMORY / throttle);
     const own = { job };
     const after = new Set<JobRef>();
     for (let taken = 0; taken < throttle; taken++) {
-      const lane = this.next++ % this.width;
-      const previous = this.last.get(lane);
-      for (const ref of previous ? [previous] : this.alreadyOpen) after.add(ref);
-      this.last.set(lane, own);
+      const lane = entryOf(this.earlier, this.next++ % this.width, () => []);
+      for (const ref of lane.length < depth ? [...this.alreadyOpen, ...lane] : lane.slice(-depth)) {
+        after.add(ref);
+      }
+      lane.push(own);
     }
     return { throttle, after: [...after] };
   }

@@ -128,6 +128,11 @@ function inLanes(job: PlannedJob, lanes: Lanes): PlannedJob {
   };
 }
 
+/** Where a job that is dropped takes even its `afterany` dependants along, none may be dropped. */
+export function withoutAfterok(job: PlannedJob): PlannedJob {
+  return { ...job, afterok: [], afterany: [...job.afterok, ...job.afterany] };
+}
+
 /** The smallest `commands_per_node` at which stages of these sizes take no more than `room` tasks. */
 export function batchSizeThatFits(stageSizes: number[], room: number): number | undefined {
   if (stageSizes.length > room) return undefined;

@@ -17,6 +17,8 @@ export interface JobIntent extends NamedJob {
   script: string;
   array: boolean;
   tasks: JobTask[];
+  /** The numbers of the jobs that it waits for, where the scheduler may strand it behind them. */
+  parents?: number[];
   escalation: Escalation;
   request: Pick<Settings, 'cpus_per_task' | 'procs' | 'mem' | 'mem_per_cpu' | 'walltime'>;
   time: number;

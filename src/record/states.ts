@@ -21,6 +21,8 @@ export interface TaskState {
   ending?: Ending;
   /** Why it is pending, in the scheduler's words. */
   waitReason?: string;
+  /** It is held for ever, behind a job that was deleted before it ran. */
+  stranded?: boolean;
   /** What its script printed. */
   output: string;
   /** The script ran, whether or not the worker did. */
@@ -87,7 +89,7 @@ export function commandsOfTask(plan: Plan, task: JobTask): number[] {
 
 /** It is in the queue with a chance to run, or running, or nobody knows. */
 export function isHeld(task: TaskState | undefined): boolean {
-  return task !== undefined && task.phase !== 'ended' && task.ending !== 'dependency';
+  return task !== undefined && task.phase !== 'ended' && task.ending !== 'dependency' && !task.stranded;
 }
 
 export function foldStates(evidence: Evidence): CommandStatus[] {
@@ -197,9 +199,7 @@ function judge(evidence: Evidence, command: Command, holding: Holding, gate: Gat
   if (last && last.job >= fromJob && (isVerdict(last.end) || !held)) {
     return judgeAttempt(evidence, status, last, ranIn);
   }
-  if (last && !last.end && last.turn === turn && (atWork || (isHeld(ranIn) && ranIn?.phase !== 'pending'))) {
-    return { ...status, state: 'running' };
-  }
+  if (last && !last.end && last.turn === turn && atWork) return { ...status, state: 'running' };
 
   if (evidence.halted === 'cancelled') status.state = 'cancelled';
   else if (gate.broken) status.state = 'blocked';
@@ -253,6 +253,7 @@ function judgeUnreached(
     const reason = note.why === 'setup' ? 'setup' : 'node_failure';
     return retry ?? { ...status, state: 'failed', reason, detail: note.detail, log: note.log ?? task.output };
   }
+  if (task.stranded) return { ...status, due: 'new' };
   if (ending === 'dependency') return { ...status, state: 'blocked' };
 
   const retry =

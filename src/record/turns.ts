@@ -1,6 +1,6 @@
 // A journal is a series of files, `NAME.1.jsonl`, `NAME.2.jsonl`, each with one writer. Creating the
 // next file is how a writer takes its turn, so the journal is also a lock that works on NFS.
-import { closeSync, existsSync, fdatasync, futimes, readFileSync, rmSync } from 'node:fs';
+import { closeSync, existsSync, fdatasync, futimes, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { fileTrouble, RecordError } from '../common/errors.js';
 import { identify, isAlive, type ProcessId } from '../common/processes.js';
 import { append, createExclusively, modifiedAt, readTail, refresh, writing } from './files.js';
@@ -61,10 +61,19 @@ function parseLine(line: string): { type?: string } | undefined {
   }
 }
 
+/** A shared file system may report an open file's mtime minutes late, but gives the content of a closed one at once. */
+function heartbeatPath(turn: string): string {
+  return turn.replace(/jsonl$/, 'beat');
+}
+
+export function lastSignOfLife({ path, header }: Turn<unknown, unknown>): number {
+  return Math.max(modifiedAt(path), header?.time ?? 0, Number(readTail(heartbeatPath(path))) || 0);
+}
+
 /** Asks the kernel if the writer is on this host; elsewhere, trusts a heartbeat no older than `patienceMs`. */
 export function seemsLive(turn: Turn<unknown, unknown>, patienceMs: number): boolean {
   if (turn.closed) return false;
-  const silence = () => Date.now() - modifiedAt(turn.path);
+  const silence = () => Date.now() - lastSignOfLife(turn);
   if (!turn.header) return silence() < HEADER_DELAY_MS;
   return isAlive(turn.header.process) ?? silence() < 2 * HEARTBEAT_MS + patienceMs;
 }
@@ -72,6 +81,8 @@ export function seemsLive(turn: Turn<unknown, unknown>, patienceMs: number): boo
 export class TurnWriter<Entry> {
   private unflushed = true;
   private flushing = false;
+  private hasHeartbeat = false;
+  private wasPassedOver = false;
   private lastBeat = Date.now();
   private readonly timer = setInterval(this.tick.bind(this), FLUSH_MS).unref();
 
@@ -105,6 +116,12 @@ export class TurnWriter<Entry> {
     return existsSync(this.nextPath);
   }
 
+  /** False if another writer took over while this one was suspended. Cheap enough to ask before every command. */
+  stillHoldsTurn(): boolean {
+    this.checkAfterLapse();
+    return !this.wasPassedOver;
+  }
+
   write(entry: Entry): void {
     append(this.fd, this.path, `${JSON.stringify(entry)}\n`);
     this.unflushed = true;
@@ -125,6 +142,7 @@ export class TurnWriter<Entry> {
     append(this.fd, this.path, CLOSE);
     writing(this.path, () => {
       closeSync(this.fd);
+      if (this.hasHeartbeat) rmSync(heartbeatPath(this.path), { force: true });
     });
   }
 
@@ -132,7 +150,22 @@ export class TurnWriter<Entry> {
   private tick(): void {
     if (this.unflushed && !this.flushing) void this.flush();
     if (Date.now() - this.lastBeat < HEARTBEAT_MS) return;
+    this.checkAfterLapse();
     this.lastBeat = Date.now();
+    // Workers of earlier releases look only at the mtime.
     futimes(this.fd, new Date(), new Date(), () => undefined);
+    try {
+      // Written over the last one, so that a reader never finds it empty.
+      writeFileSync(heartbeatPath(this.path), String(this.lastBeat), {
+        flag: this.hasHeartbeat ? 'r+' : 'w',
+      });
+      this.hasHeartbeat = true;
+    } catch {
+      // A full disk will stop the writer at its next entry.
+    }
+  }
+
+  private checkAfterLapse(): void {
+    this.wasPassedOver ||= Date.now() - this.lastBeat > 2 * HEARTBEAT_MS && this.isSuperseded();
   }
 }

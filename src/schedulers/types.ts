@@ -95,8 +95,13 @@ export interface Dialect {
 }
 
 export interface Scheduler extends Dialect {
-  /** A job whose parent has ended may be accepted and then never run, so each must be looked for afterwards. */
+  /**
+   * A job may never run, even under `afterany`, when its parent had ended before it was submitted or
+   * left the queue without running.
+   */
   losesOrphans?: boolean;
+  /** A job that exited 0 may still have had a process killed, which only its output tells. */
+  exitHidesKills?: boolean;
   /** How long after a job has left the queue the reason for its end may take to be known. */
   endingLagMs?: number;
   /** Throws unless jobs can be submitted from here. */
@@ -111,8 +116,8 @@ export interface Scheduler extends Dialect {
   outsideStates(ids: string[]): Promise<Map<string, OutsideState>>;
   /** Fills in what only the site can decide, such as `partition=auto`. */
   tailor?(settings: Settings): Promise<Settings>;
-  /** Why a stage could never start here. What cannot be learnt is no problem. */
-  check?(layers: Layer[]): Promise<Problem[]>;
+  /** Why a stage could never start here, or not for now. What cannot be learnt is no problem. */
+  check?(layers: Layer[]): Promise<Findings>;
   limits?(): Promise<SiteLimits>;
 }
 

@@ -95,6 +95,9 @@ export class BatchTurn {
   record(entry: BatchEntry): void {
     const { place, order } = this;
     const command = byId(this.commands, entry.command - this.first + 1);
+    if (entry.type === 'start' && !this.claim.journal.stillHoldsTurn()) {
+      throw new Error(`another worker took batch ${this.task.batch} over while this one was suspended`);
+    }
     this.claim.journal.write(entry);
     this.log.tell(entry, command);
     place.announce(entry, command);

@@ -77,6 +77,105 @@ describe.concurrent('PBS', () => {
     ]);
   });
 
+  const deleteByHand = (ws, id) => ws.exec('qdel', [id]);
+
+  test('keeps the jobs behind a failed sample, which PBS would delete with their parent', async ({ ws }) => {
+    usePbs(ws, {});
+    const sample = (tag, text) => [`#TASK tags=${tag}`, text];
+    const lines = [
+      ...['#HPC jobname=one', ...sample('a', `${gated('a1')}; false`), ...sample('b', gated('b1'))],
+      ...['#HPC jobname=two deps=one', ...sample('a', mark('a2')), ...sample('b', mark('b2'))],
+      ...[
+        '#HPC jobname=three deps=two commands_per_node=2',
+        ...sample('a', mark('a3')),
+        ...sample('b', mark('b3')),
+      ],
+    ];
+    await ws.submit(lines, '--commands_per_node', 1);
+    ws.write('go');
+    await ws.unattendedEnd();
+    expect(ws.trace().sort()).toEqual(['a1', 'b1', 'b2', 'b3']);
+  });
+
+  test('goes on with a max_concurrent chain in which a job was deleted by hand', async ({ ws }) => {
+    usePbs(ws, { FAKE_PBS_HISTORY: '1' });
+    const flags = ['--commands_per_node', 1, '--max_concurrent', 1];
+    const ids = jobIds(await ws.submit([gated('a'), mark('b'), mark('c'), mark('d')], ...flags));
+    await deleteByHand(ws, ids[1]);
+    expect((await ws.run('status')).stdout).toContain('slurmrunner wait');
+    ws.write('go');
+    await ws.run('wait', '--timeout', 60);
+    expect([await ws.states(), ws.trace()]).toEqual([
+      ['succeeded', 'cancelled', 'succeeded', 'succeeded'],
+      ['a', 'c', 'd'],
+    ]);
+  });
+
+  test('does not wait for a follow-up job whose parent was deleted by hand', async ({ ws }) => {
+    usePbs(ws, { FAKE_PBS_HISTORY: '1' });
+    const lines = [`test -e again || { touch again; sleep 600; }; ${mark('a')}`, 'wait', mark('b')];
+    const ids = jobIds(await ws.submit(lines, '--walltime', '4s', '--retry_walltime', '10m'));
+    await deleteByHand(ws, ids[1]);
+    await ws.run('wait', '--timeout', 60);
+    expect(ws.trace()[0]).toBe('a');
+  });
+
+  test('says that a job can never run', async ({ ws }) => {
+    usePbs(ws, {});
+    await ws.submit(['true'], '--cpus_per_task', 999);
+    expect((await ws.run('status')).stdout).toMatch(/no node can give.*Can Never Run.*never clear/s);
+  });
+
+  test('believes the cgroup hook about a kill for memory, though the job exited 0', async ({ ws }) => {
+    usePbs(ws, { FAKE_PBS_HISTORY: '1' });
+    const killedOnce =
+      'test -e again || { touch again; echo "Cgroup memsw limit exceeded: oom" >> ~/pbs/0.spool/0; }';
+    await ws.submit([`${killedOnce}; ${mark('a')}`], '--mem', '1G', '--retry_mem', '2G', '--wait');
+    expect([await ws.states(), ws.trace()]).toEqual([['succeeded'], ['a', 'a']]);
+  });
+
+  test("tells a job that is too large for a quota from a quota that is full, in PBS's words", async ({
+    ws,
+  }) => {
+    usePbs(ws, { FAKE_PBS_CPU_QUOTA: '5' });
+    const words = expect.stringContaining('limit on resource ncpus');
+    expect(await ws.submit(['true'], '--cpus_per_task', 8)).toMatchObject({ exitCode: 3, stderr: words });
+    const lines = [gated('a'), mark('b')];
+    expect(await ws.submit(lines, '--commands_per_node', 1)).toMatchObject({ exitCode: 0, stderr: words });
+    ws.write('go');
+    expect((await ws.run('wait')).exitCode).toBe(0);
+  });
+
+  test('sees the hold on an array', async ({ ws }) => {
+    usePbs(ws, {});
+    await ws.submit(marks(2), '--commands_per_node', 1, '--array', '--scheduler_args=-h');
+    expect((await ws.run('status')).stdout).toContain('held until someone releases it');
+  });
+
+  test.for([
+    [
+      { Hold_Types: 's', comment: 'job held, too many failed attempts to run' },
+      /too many failed attempts.*never clear/s,
+    ],
+    [{ job_state: 'M', substate: 92 }, /^Run \S+ cancelled/],
+  ])('understands a job with %j', async ([fields, words], { ws }) => {
+    usePbs(ws, {});
+    await ws.submit(['true'], '--scheduler_args=-h', '--file_system_delay', 0);
+    ws.write(`${ws.home}/pbs/0.fields`, JSON.stringify(fields));
+    expect((await ws.run('status')).stdout).toMatch(words);
+  });
+
+  test('is not told to wait by a wait that timed out under a full quota', async ({ ws }) => {
+    usePbs(ws, { FAKE_PBS_QUOTA: '0' });
+    await ws.submit(['true']);
+    const { stderr, exitCode } = await ws.run('wait', '--timeout', 1);
+    expect([exitCode, /slurmrunner wait/.test(stderr), /no room/.test(stderr)], stderr).toEqual([
+      124,
+      false,
+      true,
+    ]);
+  });
+
   test('finds a job whose qsub was cut off', async ({ ws }) => {
     usePbs(ws, {});
     ws.tool(
@@ -117,6 +216,13 @@ describe.concurrent.for(['OpenPBS', 'Grid Engine'])('%s', (backend) => {
     );
     expect([(await ws.unattendedEnd()).state, ws.trace()]).toEqual(['succeeded', ['a', 'b']]);
     await soon(() => ws.processes()).toEqual([]);
+  });
+
+  test("gives commands the submitting shell's PATH", async ({ ws, skip }) => {
+    BACKENDS[backend](ws, skip);
+    ws.tool('sort', mark('mine'));
+    await ws.submit(['sort /dev/null'], '--wait');
+    expect(ws.trace()).toEqual(['mine']);
   });
 
   test('warns of a setting that it cannot express, and takes those that it can', async ({ ws, skip }) => {

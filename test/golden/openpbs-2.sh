@@ -13,6 +13,8 @@
 #PBS -M ada
 # shellcheck disable=SC2016
 
+# Even under -V, the job's PATH is that of the login profile.
+export PATH=${PBS_O_PATH:-$PATH}
 # PBS sets this to all of the job's CPUs; unset, each command gets its share.
 if [ "${OMP_NUM_THREADS:-}" = "${NCPUS:-}" ]; then unset OMP_NUM_THREADS; fi
 # The worker records the failure, and starts no command.

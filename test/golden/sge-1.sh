@@ -10,6 +10,8 @@
 # shellcheck disable=SC2016
 
 exec >>/RUN/jobs/0000/001_job/"${SGE_TASK_ID:-0}".log 2>&1
+# Even under -V, the login profile may have replaced the job's PATH.
+export PATH=${SGE_O_PATH:-$PATH}
 cd /CWD || exit 1
 
 # shellcheck source=/dev/null

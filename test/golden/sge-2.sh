@@ -16,6 +16,8 @@
 # shellcheck disable=SC2016
 
 exec >>/RUN/jobs/0000/002_align_reads.log 2>&1
+# Even under -V, the login profile may have replaced the job's PATH.
+export PATH=${SGE_O_PATH:-$PATH}
 # The worker records the failure, and starts no command.
 setup_failed() {
   exec bash /RUN/engine/BUILD/start.sh /opt/node worker.cjs /RUN 2 --id "${JOB_ID:-}" --failed-step "$1"

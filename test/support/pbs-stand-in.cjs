@@ -1,6 +1,8 @@
 // A stand-in for qsub, qstat, qselect and qdel that really runs the scripts. As OpenPBS it answers as the
 // server in fixtures/openpbs-transcript.txt did; as Torque, as that product's manual says.
 //   FAKE_PBS: its folder. FAKE_PBS_FLAVOR, FAKE_PBS_HISTORY, FAKE_PBS_QUOTA: the site.
+//   FAKE_PBS_CPU_QUOTA: how many CPUs a user may have queued. A node has 64.
+//   A file N.fields in its folder holds attributes that job N shows in place of its own.
 const { spawn } = require('node:child_process');
 const fs = require('node:fs');
 const { setTimeout: sleep } = require('node:timers/promises');
@@ -88,6 +90,12 @@ function qsub() {
     );
   }
 
+  const cpus = Number(/ncpus=(\d+)/.exec(resources)?.[1] ?? 1);
+  const cpusQueued = allJobs().reduce((all, job) => all + (hasEnded(job) ? 0 : job.cpus), 0);
+  if (cpusQueued + cpus > process.env.FAKE_PBS_CPU_QUOTA) {
+    refuse("qsub: would exceed queue generic's per-user limit on resource ncpus in queue workq", 38);
+  }
+
   let number = 0;
   while (fs.mkdirSync(`${home}/${number}.spool`, { recursive: true }) === undefined) number++;
   fs.writeFileSync(`${home}/${number}.spool/script`, script);
@@ -103,14 +111,15 @@ function qsub() {
     throttle,
     depend,
     seconds,
+    cpus,
     name: option('-N').at(-1),
     output: option('-o').at(-1),
     held: (orphan && torque) || words.includes('-h'),
     exports: words.includes('-V'),
   };
   save(`${number}.job`, job);
-  if (orphan && !torque) save(`${number}.deleted`, true);
-  if (!orphan && !job.held) {
+  if (orphan && !torque) save(`${number}.deleted`, 'dependency');
+  if (!orphan && !job.held && cpus <= 64) {
     spawn(process.execPath, [__filename, 'serve', number], {
       detached: true,
       stdio: 'ignore',
@@ -125,7 +134,13 @@ async function serve() {
   for (const { type, id } of job.depend) {
     const parent = load(`${parseInt(id)}.job`);
     while (!hasEnded(parent) && !hasEnded(job)) await sleep(100);
-    if (type.startsWith('afterok') && exitOf(parent) !== 0) save(`${job.number}.deleted`, true);
+    if (hasEnded(job)) return;
+    const neverRan = !torque && !parent.indices.some((index) => load(`${parent.number}.${index}`));
+    // A job deleted for a failed dependency takes all its dependants along. One deleted by hand strands them.
+    if (neverRan && load(`${parent.number}.deleted`) !== 'dependency') return;
+    if (neverRan || (type.startsWith('afterok') && exitOf(parent) !== 0)) {
+      return save(`${job.number}.deleted`, 'dependency');
+    }
   }
   const waiting = [...job.indices];
   const lane = async () => {
@@ -141,6 +156,8 @@ async function runTask(job, index) {
   const output = fs.openSync(spool, 'a');
   const env = {
     ...(job.exports ? process.env : {}),
+    PBS_O_PATH: process.env.PATH,
+    PATH: '/usr/bin:/bin:/opt/pbs/bin',
     PBS_JOBID: idOf(job, index),
     NCPUS: '2',
     OMP_NUM_THREADS: '2',
@@ -189,22 +206,35 @@ function qstat() {
       const fields = {
         Job_Name: job.name + (torque && job.array ? `-${index}` : ''),
         job_state: letter,
-        Hold_Types: job.held ? 'u' : 's',
+        Hold_Types: state !== 'H' ? 'n' : job.held ? 'u' : 's',
+        comment:
+          job.cpus > 64
+            ? 'Can Never Run: Insufficient amount of resource: ncpus (R: 999 A: 64 T: 64)'
+            : undefined,
         Output_Path: `pbshost:${job.output}`,
         [torque ? 'exit_status' : 'Exit_status']: exit,
+        ...load(`${job.number}.fields`),
       };
       const lines = Object.entries(fields).flatMap(([name, value]) =>
         value === undefined ? [] : `    ${name} = ${value}`.replace(/.{78}(?=.)/g, '$&\n\t'),
       );
       console.log(`Job Id: ${idOf(job, index)}\n${lines.join('\n')}\n`);
     };
-    if (job.array && !torque) show('', hasEnded(job) ? { state: 'F', exit: exitOf(job) } : { state: 'B' });
-    for (const index of job.indices) show(index, taskOf(job, index));
+    const tasks = job.indices.map((index) => taskOf(job, index));
+    const hasParentRow = job.array && !torque;
+    const state = hasEnded(job) ? 'F' : tasks.every((task) => task.state === 'H') ? 'H' : 'B';
+    if (hasParentRow) show('', { state, exit: state === 'F' ? exitOf(job) : undefined });
+    // A hold shows only in the parent's row.
+    tasks.forEach((task, at) =>
+      show(job.indices[at], hasParentRow && task.state === 'H' ? { state: 'Q' } : task),
+    );
   }
 }
 
 function qselect() {
-  for (const job of allJobs()) if (job.name === args[1] && !hasEnded(job)) console.log(idOf(job));
+  for (const job of allJobs()) {
+    if ((args[0] !== '-N' || job.name === args[1]) && !hasEnded(job)) console.log(idOf(job));
+  }
 }
 
 function qdel() {

@@ -1,9 +1,18 @@
-import { mkdirSync, mkdtempSync, readFileSync, utimesSync, writeFileSync } from 'node:fs';
+import {
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { readBatchHistory } from '../../src/record/batch-journal.ts';
 import { Ledger } from '../../src/record/ledger.ts';
 import { RunPaths } from '../../src/record/paths.ts';
+import { TurnWriter } from '../../src/record/turns.ts';
 import { claimBatch } from '../../src/worker/claim.ts';
 import { machine, PROJECT } from '../support/workspace.js';
 
@@ -83,4 +92,25 @@ test('a worker never takes over a batch on silence alone', async () => {
   await expect(
     claimBatch(heldElsewhere(60), { batch: 1 }, header, new AbortController().signal),
   ).rejects.toThrow('gone silent');
+});
+
+test('a requeued worker leaves a batch to a live one, however late its mtime is reported', async () => {
+  vi.useFakeTimers({ toFake: ['Date', 'setInterval', 'clearInterval'] });
+  const [paths, header] = [heldElsewhere(0), { job: 1, id: '7', node: 'far' }];
+  const path = `${paths.journal(1)}.1.jsonl`;
+  const foreignHeader = readFileSync(path);
+  rmSync(path);
+  const live = TurnWriter.take(paths.journal(1), 1, header);
+  try {
+    writeFileSync(path, foreignHeader);
+    vi.advanceTimersByTime(180_000);
+    // Lets what the writer has begun reach the disk.
+    await live.flush();
+    await live.flush();
+    for (const name of readdirSync(dirname(path))) utimesSync(join(dirname(path), name), 0, 0);
+    expect(await claimBatch(paths, { batch: 1 }, header, AbortSignal.timeout(200))).toBeUndefined();
+  } finally {
+    live.close();
+    vi.useRealTimers();
+  }
 });

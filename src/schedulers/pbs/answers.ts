@@ -50,13 +50,7 @@ export function readQstat(text: string, flavor: Flavor): Row[] {
         index: index === undefined ? undefined : Number(index),
         name: field('Job_Name'),
         output: field('Output_Path').replace(/\\(.)/g, '$1'),
-        report: toReport(
-          field('job_state'),
-          field('exit_status'),
-          field('Hold_Types'),
-          field('comment'),
-          flavor,
-        ),
+        report: toReport(field, flavor),
       };
     });
 }
@@ -65,19 +59,29 @@ export function numberOf(id: string): string {
   return /^\d+/.exec(id)?.[0] ?? id;
 }
 
-function toReport(state: string, exit: string, holds: string, comment: string, flavor: Flavor): TaskReport {
-  if (/^[FXC]$/.test(state)) {
+/** A job that was moved to another server stays in state M here, and only its substate shows its end. */
+const MOVED_AND_FINISHED = 'M 92';
+
+function toReport(field: (name: string) => string, flavor: Flavor): TaskReport {
+  const [state, exit, comment] = [field('job_state'), field('exit_status'), field('comment')];
+  if (/^[FXC]$/.test(state) || `${state} ${field('substate')}` === MOVED_AND_FINISHED) {
     const ending = ENDINGS[flavor][exit] ?? (Number(exit) < 0 ? 'node_failure' : undefined);
     return { phase: 'ended', ending, completed: exit === '0' };
   }
-  if (state === 'H') {
-    return { phase: 'pending', waitReason: holds.includes('u') ? 'JobHeldUser' : 'Dependency' };
-  }
+  if (state === 'H') return { phase: 'pending', waitReason: reasonForHold(field('Hold_Types'), comment) };
   if (/^[QWT]$/.test(state)) return { phase: 'pending', waitReason: state === 'W' ? 'BeginTime' : comment };
   return { phase: state === 'E' ? 'ending' : 'running' };
 }
 
+/** A system hold usually stands for a dependency. When it does not, the comment says so. */
+function reasonForHold(holds: string, comment: string): string {
+  if (/held/i.test(comment) && !/depend|held by/i.test(comment)) return comment;
+  if (holds.includes('u')) return 'JobHeldUser';
+  return /[op]/.test(holds) ? 'JobHeldAdmin' : 'Dependency';
+}
+
 export function endingInOutput(tail: string): Ending | undefined {
+  if (/Cgroup mem(sw)? limit exceeded/.test(tail)) return 'out_of_memory';
   const resource = /PBS: job killed: (\w+)/.exec(tail)?.[1];
   return resource === 'walltime' ? 'walltime' : resource?.endsWith('mem') ? 'out_of_memory' : undefined;
 }

@@ -5,7 +5,16 @@ import type { Findings } from '../../settings/conflicts.js';
 import type { Layer } from '../../settings/layers.js';
 import type { Key } from '../../settings/table.js';
 import { ask, requireProgram, type Transport, wordsOf } from '../transport.js';
-import type { Capacity, JobQuery, JobReport, JobRequest, OutsideState, Scheduler } from '../types.js';
+import type {
+  Answer,
+  Capacity,
+  JobQuery,
+  JobReport,
+  JobRequest,
+  OutsideState,
+  Scheduler,
+  TaskReport,
+} from '../types.js';
 import { refuseOwnOptions, warnUnsupported } from '../vetting.js';
 import { endingInOutput, numberOf, readQstat, readSubmission, type Row } from './answers.js';
 import { type Flavor, identityOptions, outputPattern, quoteDirective, resourceOptions } from './options.js';
@@ -37,6 +46,8 @@ export class Pbs implements Scheduler {
   readonly endingInOutput = endingInOutput;
   /** The child of a parent that has ended is accepted, then deleted or held without a word. */
   readonly losesOrphans = true;
+  /** The cgroup hook kills one process, and the job may go on to exit 0. */
+  readonly exitHidesKills = true;
   private keepsHistory: boolean;
 
   constructor(
@@ -114,7 +125,7 @@ export class Pbs implements Scheduler {
   }
 
   /** Our template holds every option. The user's gets them on the command line, which wins. */
-  async submit(request: JobRequest) {
+  async submit(request: JobRequest): Promise<Answer> {
     const { settings, given, script, cwd } = request;
     const asksForNodes = (
       ['cpus_per_task', 'procs', 'mem', 'mem_per_cpu', 'nodes_count', 'gpus', 'nodelist'] as const
@@ -126,7 +137,21 @@ export class Pbs implements Scheduler {
       ? [...identityOptions(request, this.flavor), ...resources].flat()
       : [];
     const unset = ['PBS_DPREFIX', 'PBS_ARRAY*', 'PBS_JOB*', 'SLURMRUNNER_*'];
-    return readSubmission(await this.transport.call({ argv: ['qsub', ...options, script], cwd, unset }));
+    const answer = readSubmission(
+      await this.transport.call({ argv: ['qsub', ...options, script], cwd, unset }),
+    );
+    const isTooLarge =
+      answer.outcome === 'quota' && !request.array && (await this.exceedsAlone(answer.words));
+    return isTooLarge ? { outcome: 'refused', words: answer.words } : answer;
+  }
+
+  /** PBS has the same words for a limit that is used up and for one that the job could never meet. */
+  private async exceedsAlone(words: string): Promise<boolean> {
+    if (!words.includes('limit on resource')) return false;
+    const whose = words.includes('user') ? ['-u', await this.transport.user()] : [];
+    const { exitCode, stdout } = await this.transport.call({ argv: ['qselect', ...whose] });
+    const own = numberOf(process.env.PBS_JOBID ?? '');
+    return exitCode === 0 && stdout.split('\n').every((id) => id === '' || numberOf(id) === own);
   }
 
   async query(jobs: JobQuery[]): Promise<Map<number, JobReport>> {
@@ -152,9 +177,14 @@ export class Pbs implements Scheduler {
       const whole = (byNumber.get(numberOf(id)) ?? []).find((row) => isNamed(row) && row.index === undefined);
       // Torque makes an array's subjobs a moment after it accepts it.
       const tasks = own.length === 0 && whole ? job.tasks.map((_, index) => ({ ...whole, index })) : own;
+      // Why an array waits, such as a hold, shows only in its parent's row.
+      const reportOf = (report: TaskReport) =>
+        report.phase === 'pending' && whole?.report.phase === 'pending' && whole.report.waitReason
+          ? whole.report
+          : report;
       reports.set(job.number, {
         receipt: { id },
-        tasks: new Map(tasks.map(({ index = 0, report }) => [index, report])),
+        tasks: new Map(tasks.map(({ index = 0, report }) => [index, reportOf(report)])),
       });
     }
     return reports;

@@ -54,6 +54,20 @@ export async function askAccounting(transport: Transport, name: string): Promise
   return { limits, grants, qos, user };
 }
 
+export async function askParents(transport: Transport, clusterName = ''): Promise<Map<string, string>> {
+  const argv = [
+    'sacctmgr',
+    '--noheader',
+    '--parsable2',
+    'show',
+    'assoc',
+    `cluster=${clusterName}`,
+    'format=Account,ParentName',
+  ];
+  const rows = (await tryAsking(transport, argv)).map((line) => line.split('|'));
+  return new Map(rows.flatMap(([account, parent]) => (account && parent ? [[account, parent]] : [])));
+}
+
 export function readAccounting({ limits, grants, qos, user }: Answers, clusterName = ''): Accounting {
   const keyOf = (row: string[]) => row.slice(0, 3).join('|');
   const granted = new Map(grants.map((row) => [keyOf(row), row.slice(3)]));

@@ -7,7 +7,7 @@ import type { Answer, TaskReport } from '../types.js';
 const SUBMIT_ERRORS: [Exclude<Answer['outcome'], 'queued'>, RegExp][] = [
   [
     'unknown',
-    /Socket timed out|Zero Bytes were transmitted|\((receive|send) failure\)|Unexpected message received|Connection reset/,
+    /Socket timed out|Zero Bytes were transmitted|\((receive|send) failure\)|Unexpected (message received|missing socket error)|Connection reset/,
   ],
   ['quota', /(Max|Grp)SubmitJob|MaxJobCount|Resource temporarily unavailable/],
   [

@@ -1,17 +1,25 @@
 // The two ways to learn that a stage could never start: from the site's limits, and by a trial submission.
 import type { Problem } from '../../common/errors.js';
+import type { Findings } from '../../settings/conflicts.js';
 import type { Layer } from '../../settings/layers.js';
 import type { Settings } from '../../settings/table.js';
 import type { Transport } from '../transport.js';
 import { readSubmission } from './answers.js';
 import { submitEnvironment } from './environment.js';
-import { findMisfit } from './fit.js';
+import { findMisfit, fitsNodeOutOfService } from './fit.js';
 import { resourceOptions } from './options.js';
-import type { Site } from './site.js';
+import type { Layout, Site } from './site.js';
 
 const MOST_TRIALS = 20;
 /** Nodes that are down or reserved fail `--test-only` too, yet the job would be accepted, and wait. */
 const ONLY_FOR_NOW = /Required node not available|not available now|Requested node.* busy/;
+/** Said both of a request that no node could meet, and while the nodes that could are drained. */
+const NO_SUCH_NODE = /Requested node configuration is not available/;
+
+interface Refusal {
+  request: string;
+  words: string;
+}
 
 export function misfitOf(site: Site, { origins }: Layer, settings: Settings): Problem | undefined {
   // The user's template may hold directives that we know nothing of.
@@ -27,7 +35,7 @@ export class Trials {
 
   constructor(private readonly transport: Transport) {}
 
-  async refusalOf({ given, origins }: Layer, settings: Settings): Promise<Problem | undefined> {
+  async refusalOf({ given }: Layer, settings: Settings): Promise<Refusal | undefined> {
     const options = resourceOptions(settings, settings.nodelist[0]).flat();
     const request = options.join(' ');
     if (settings.template_file || this.tried.has(request) || this.tried.size >= MOST_TRIALS) return undefined;
@@ -37,11 +45,27 @@ export class Trials {
       ...submitEnvironment(settings, given),
       timeoutSeconds: 20,
     });
-    if (readSubmission(reply).outcome !== 'refused' || ONLY_FOR_NOW.test(reply.stderr)) return undefined;
-    return {
-      place: Object.values(origins).findLast((origin) => origin.line !== undefined),
-      message: `Slurm would refuse ${settings.jobname} (${request}):\n${reply.stderr.replace(/^/gm, '  ')}`,
+    return readSubmission(reply).outcome === 'refused' ? { request, words: reply.stderr } : undefined;
+  }
+}
+
+export function judgeRefusal(
+  { request, words }: Refusal,
+  layout: Layout,
+  { origins }: Layer,
+  settings: Settings,
+  { errors, warnings }: Findings,
+): void {
+  const place = Object.values(origins).findLast((origin) => origin.line !== undefined);
+  const quoted = words.replace(/^/gm, '  ');
+  if (ONLY_FOR_NOW.test(words) || (NO_SUCH_NODE.test(words) && fitsNodeOutOfService(layout, settings))) {
+    const message = `${settings.jobname} will have to wait, because the nodes that it needs seem to be out of service. Slurm said:\n${quoted}`;
+    warnings.push({ place, message });
+  } else {
+    errors.push({
+      place,
+      message: `Slurm would refuse ${settings.jobname} (${request}):\n${quoted}`,
       mend: 'See slurmrunner limits for what you may ask; --nocheck submits anyway.',
-    };
+    });
   }
 }

@@ -6,7 +6,7 @@ import type { Key, Settings } from '../../settings/table.js';
 import { formatSize, formatTime, toMegabytes, toSeconds } from '../../settings/units.js';
 import type { Resources } from './accounting.js';
 import { admits, enforces, firstLimit, partitionNames, type Standing, standingOf } from './policies.js';
-import { countGpus, type Partition, type Site } from './site.js';
+import { countGpus, type Layout, type Partition, type Site } from './site.js';
 
 export interface Misfit {
   key: Key;
@@ -51,6 +51,16 @@ export function bestPartition(site: Site, settings: Settings): string | undefine
   return usable
     .filter((each) => !misfitIn(site, settings, each))
     .sort((a, b) => b.nodes.length - a.nodes.length)[0]?.name;
+}
+
+export function fitsNodeOutOfService(layout: Layout, settings: Settings): boolean {
+  const [names, needs] = [partitionNames(layout, settings), needsPerNode(settings)];
+  return layout.partitions
+    .flatMap(({ name, nodes }) => (names.includes(name) ? nodes : []))
+    .some(
+      ({ inService, cpus, megabytes, gpus }) =>
+        !inService && cpus >= needs.cpus && megabytes >= needs.megabytes && gpus >= needs.gpus,
+    );
 }
 
 function misfitIn(site: Site, settings: Settings, partition: Partition): Misfit | undefined {

@@ -8,7 +8,7 @@ import type { Capacity, JobQuery, JobRequest, Scheduler } from '../types.js';
 import { refuseOwnOptions, warnUnsupported } from '../vetting.js';
 import { endingInOutput, readSubmission } from './answers.js';
 import { cancelJobs, cancelPending } from './cancel.js';
-import { misfitOf, Trials } from './check.js';
+import { judgeRefusal, misfitOf, Trials } from './check.js';
 import { clusterOf, submitEnvironment } from './environment.js';
 import { bestPartition } from './fit.js';
 import {
@@ -132,18 +132,19 @@ export class Slurm implements Scheduler {
     return { ...settings, partition: bestPartition(await site, settings) ?? settings.partition };
   }
 
-  async check(layers: Layer[]): Promise<Problem[]> {
+  async check(layers: Layer[]): Promise<Findings> {
     const { layout, site } = await this.learn();
     const trials = new Trials(this.transport);
-    const problems: Problem[] = [];
+    const findings: Findings = { errors: [], warnings: [] };
     for (const layer of layers) {
       const settings = await this.tailor(resolveSettings(layer.given));
       const refusal = layout.config.size > 0 ? await trials.refusalOf(layer, settings) : undefined;
       // Our own finding goes first, because it knows the line and the mend.
-      const problem = misfitOf(await site, layer, settings) ?? refusal;
-      if (problem) problems.push(problem);
+      const misfit = misfitOf(await site, layer, settings);
+      if (misfit) findings.errors.push(misfit);
+      else if (refusal) judgeRefusal(refusal, layout, layer, settings, findings);
     }
-    return problems;
+    return findings;
   }
 
   async limits() {

@@ -67,7 +67,9 @@ export function admits(site: Site, { access }: Partition, { account, qos }: Stan
       names.length === 0 || ((!access[`Allow${kind}`] || listed(`Allow${kind}`)) && !listed(`Deny${kind}`))
     );
   };
-  return passes('Accounts', [account]) && passes('Qos', [qos]) && passes('Groups', site.groups);
+  const lineage = new Set([account]);
+  for (const each of lineage) lineage.add(site.parents.get(each ?? ''));
+  return passes('Accounts', [...lineage]) && passes('Qos', [qos]) && passes('Groups', site.groups);
 }
 
 interface OwnJob {

@@ -1,7 +1,7 @@
 // What can be learnt about a Slurm cluster.
 import { expandHosts } from '../../settings/hostlist.js';
 import type { Transport } from '../transport.js';
-import { type Accounting, askAccounting, readAccounting } from './accounting.js';
+import { type Accounting, askAccounting, askParents, readAccounting } from './accounting.js';
 import { amount, duration, tolerantly, tryAsking } from './advisory.js';
 
 export interface SiteNode {
@@ -10,6 +10,7 @@ export interface SiteNode {
   megabytes: number;
   gpus: number;
   idle: boolean;
+  inService: boolean;
 }
 
 export interface Partition {
@@ -32,7 +33,10 @@ export interface Layout {
   groups: string[];
 }
 
-export type Site = Layout & Accounting;
+export interface Site extends Layout, Accounting {
+  /** Each account's parent, where a partition's rules about that cover it. */
+  parents: Map<string, string>;
+}
 
 /** The accounting database is the slowest to answer, so it is asked first, and other work need not wait for it. */
 export async function learnSite(
@@ -41,11 +45,20 @@ export async function learnSite(
 ): Promise<{ layout: Layout; site: Promise<Site> }> {
   const accounting = askAccounting(transport, await transport.user());
   const layout = await learnLayout(transport, cluster);
-  const site = accounting.then((answers) => ({
+  const site = accounting.then(async (answers) => ({
     ...layout,
+    parents: coversSubaccounts(layout)
+      ? await askParents(transport, layout.config.get('ClusterName'))
+      : new Map<string, string>(),
     ...readAccounting(answers, layout.config.get('ClusterName')),
   }));
   return { layout, site };
+}
+
+/** From 23.02, `AllowAccounts` and `DenyAccounts` also apply to the accounts below those that they name. */
+function coversSubaccounts({ config, partitions }: Layout): boolean {
+  const isNamed = partitions.some(({ access }) => access.AllowAccounts ?? access.DenyAccounts);
+  return isNamed && parseFloat(config.get('SLURM_VERSION') ?? '') >= 23.02;
 }
 
 async function learnLayout(transport: Transport, cluster?: string): Promise<Layout> {
@@ -90,6 +103,7 @@ function readNodes(row: string): SiteNode[] {
     megabytes: parseInt(memory),
     gpus: countGpus(gres),
     idle: state === 'idle',
+    inService: /^(idle|mix|alloc|comp|plnd)[~#+-]?$/.test(state ?? ''),
   };
   return (tolerantly(() => expandHosts(names)) ?? []).map((name) => ({ name, ...size }));
 }
