@@ -49,11 +49,9 @@ describe.concurrent('Slurm', () => {
     process.kill(slurm.workerOf(1), 'SIGKILL');
     await slurm.until(async () => (await slurm.queue()).length === 0);
     await slurm.admin('scontrol', 'requeue', id);
-    await slurm.until(async () => {
-      // Slurm puts a requeued job off for two minutes, and sets that a moment after it answers.
-      await slurm.admin('scontrol', 'update', `job=${id}`, 'StartTime=now').catch(() => undefined);
-      return slurm.exists('again');
-    });
+    await slurm.until(async () => (await slurm.queue())[0] === `${id} PENDING`);
+    await slurm.admin('scontrol', 'update', `job=${id}`, 'StartTime=now+3');
+    await slurm.until(() => slurm.exists('again'));
     expect(await slurm.states()).toEqual(['pending']);
   });
 
