@@ -25,8 +25,16 @@ const MAY_USE_TYPES = {
   cli: ['record'],
 };
 
-const layering = Object.entries(MAY_USE).map(([folder, allowed]) => {
-  const others = Object.keys(MAY_USE).filter((other) => ![folder, 'common', ...allowed].includes(other));
+/** The parts of a folder. Each may import only those before it, and of the folder's own files only those named. */
+const PARTS = {
+  control: { parts: ['prepare', 'observe', 'decide', 'submit'], files: ['session', 'scheduler-errors'] },
+  worker: { parts: ['process', 'attempt', 'sources'], files: [] },
+};
+
+function forbidding(folder, part) {
+  const others = Object.keys(MAY_USE).filter(
+    (other) => ![folder, 'common', ...MAY_USE[folder]].includes(other),
+  );
   const patterns = others.map((other) => ({
     // Reading sizes and times is the one part of settings/ that the worker needs.
     regex: `^(\\.\\./)+${other}/(?!units\\.js)`,
@@ -36,11 +44,30 @@ const layering = Object.entries(MAY_USE).map(([folder, allowed]) => {
   if (folder === 'worker' || folder === 'record') {
     patterns.push({ regex: '^(?!\\.|node:)', message: 'The worker must load fast, so it uses no package.' });
   }
+  if (part) {
+    const { parts, files } = PARTS[folder];
+    const allowed = [
+      '\\.\\./',
+      ...parts.slice(0, parts.indexOf(part)).map((each) => `${each}/`),
+      ...files.map((file) => `${file}\\.js`),
+    ];
+    patterns.push({
+      regex: `^\\.\\./(?!${allowed.join('|')})`,
+      message: `${part}/ may use only the parts before it.`,
+    });
+  }
+  if (part === 'decide') {
+    patterns.push({ regex: '^node:|/(session|files|time)\\.js$', message: 'A decision is pure.' });
+  }
   return {
-    files: [`src/${folder}/**`],
+    files: [`src/${folder}/${part ? `${part}/` : ''}**`],
     rules: { '@typescript-eslint/no-restricted-imports': ['error', { patterns }] },
   };
-});
+}
+
+const layering = Object.keys(MAY_USE).flatMap((folder) =>
+  [undefined, ...(PARTS[folder]?.parts ?? [])].map((part) => forbidding(folder, part)),
+);
 
 export default defineConfig(
   { ignores: ['dist', 'logs', 'fixtures/format-1'] },

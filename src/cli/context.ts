@@ -3,7 +3,7 @@ import { join, resolve } from 'node:path';
 import type { Command } from 'commander';
 import { InputError } from '../common/errors.js';
 import { failuresOf, locateRun, submittedBehind } from '../control/inspect.js';
-import type { Snapshot } from '../control/observe.js';
+import type { Snapshot } from '../control/observe/snapshot.js';
 import type { Session } from '../control/session.js';
 import type { WatchOptions } from '../control/watch.js';
 import { statusJson } from '../output/json.js';

@@ -3,7 +3,7 @@ import { extname } from 'node:path';
 import { Command } from 'commander';
 import { fileTrouble, InputError } from '../common/errors.js';
 import { failuresOf } from '../control/inspect.js';
-import { observe, type Snapshot } from '../control/observe.js';
+import { observe, type Snapshot } from '../control/observe/snapshot.js';
 import { statusJson } from '../output/json.js';
 import { toHtml } from '../output/report/html.js';
 import { toJunit } from '../output/report/junit.js';

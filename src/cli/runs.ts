@@ -2,7 +2,7 @@ import { basename, dirname, resolve } from 'node:path';
 import { Command } from 'commander';
 import { messageOf } from '../common/errors.js';
 import { locateRun, runsIn } from '../control/inspect.js';
-import { observe } from '../control/observe.js';
+import { observe } from '../control/observe/snapshot.js';
 import { formatCounts } from '../output/status.js';
 import { clip, paintState, shortPath, styleOf, table } from '../output/style.js';
 import { EXIT, namedDirectory, print, printJson, type Subcommand, usualOutdir } from './context.js';

@@ -1,6 +1,6 @@
 import { Command } from 'commander';
 import { failuresOf } from '../control/inspect.js';
-import { observe, type Snapshot } from '../control/observe.js';
+import { observe, type Snapshot } from '../control/observe/snapshot.js';
 import { watch } from '../control/watch.js';
 import { statusJson } from '../output/json.js';
 import { formatFailures, formatStatus } from '../output/status.js';

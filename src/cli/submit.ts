@@ -2,7 +2,7 @@ import { Command } from 'commander';
 import { InputError } from '../common/errors.js';
 import { plural } from '../common/words.js';
 import type { Advance } from '../control/advance.js';
-import { infileSource } from '../control/prepare.js';
+import { infileSource } from '../control/prepare/read-plan.js';
 import { start } from '../control/start.js';
 import { finish, requireAttended } from '../control/watch.js';
 import { submissionJson } from '../output/json.js';

@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import { hasEnded } from '../control/observe.js';
+import { hasEnded } from '../control/observe/snapshot.js';
 import { watch } from '../control/watch.js';
 import { seconds } from '../settings/kinds.js';
 import {

@@ -1,10 +1,11 @@
 import { eventually } from '../common/time.js';
 import { touch } from '../record/files.js';
 import type { Run } from '../record/run.js';
-import { hasEnded, isQueued, observe, type Snapshot } from './observe.js';
-import { Pass } from './pass.js';
+import { hasEnded, isQueued, observe, type Snapshot } from './observe/snapshot.js';
+import { observeSettled } from './observe/settled.js';
+import { LedgerLock } from './submit/ledger-lock.js';
 import type { Session } from './session.js';
-import { withdraw } from './withdraw.js';
+import { cancelTasks } from './submit/cancel-jobs.js';
 
 const PATIENCE_MS = 90_000;
 
@@ -25,18 +26,12 @@ export async function cancel(run: Run, session: Session): Promise<Cancellation> 
   if (!hasEnded(snapshot)) touch(run.paths.cancelled);
   const local = queuedIn(snapshot).filter(({ job }) => job.scheduler === 'local');
 
-  const pass = await Pass.begin(run, session);
-  try {
-    snapshot = await pass.look();
-    const queued = queuedIn(snapshot);
-    await withdraw(queued, snapshot, session);
-    await eventually(
-      async () => queuedIn((snapshot = await pass.look())).length === 0,
-      PATIENCE_MS,
-      session.signal,
-    );
+  return LedgerLock.hold(run, session, false, async (lock) => {
+    const look = async () => queuedIn((snapshot = await observeSettled(lock.run, session)));
+    const queued = await look();
+    lock.write(...snapshot.resolutions);
+    await cancelTasks(queued, snapshot, session);
+    await eventually(async () => (await look()).length === 0, PATIENCE_MS, session.signal);
     return { jobs: new Set([...local, ...queued].map(({ job }) => job.number)).size, snapshot };
-  } finally {
-    pass.end();
-  }
+  });
 }

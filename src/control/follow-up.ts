@@ -3,7 +3,7 @@ import { messageOf } from '../common/errors.js';
 import { Ledger } from '../record/ledger.js';
 import { openRun } from '../record/run.js';
 import { advance } from './advance.js';
-import { hasEnded, observe, stageSettings } from './observe.js';
+import { hasEnded, observe, stageSettings } from './observe/snapshot.js';
 import { Session } from './session.js';
 import { conclude } from './watch.js';
 

@@ -12,8 +12,8 @@ import type { Findings } from '../settings/conflicts.js';
 import { type Layer, resolveSettings, stack, unset } from '../settings/layers.js';
 import type { Key } from '../settings/table.js';
 import { type Advance, advance } from './advance.js';
-import { confirm, reportFindings } from './findings.js';
-import { moveTo, workingDirectoryOf } from './moved-run.js';
+import { confirm, reportFindings } from './prepare/findings.js';
+import { moveTo, workingDirectoryOf } from './prepare/moved-run.js';
 import {
   infileSource,
   lasting,
@@ -22,9 +22,9 @@ import {
   type Source,
   vetCluster,
   vetSettings,
-} from './prepare.js';
+} from './prepare/read-plan.js';
 import { rehearse } from './rehearse.js';
-import { ENVIRONMENT_KEYS, revise } from './revise.js';
+import { ENVIRONMENT_KEYS, revise } from './resume-edited.js';
 import type { Session } from './session.js';
 
 /** These shape the plan, so they can only change when the infile is read again. */

@@ -9,7 +9,7 @@ import { SshTransport } from '../schedulers/ssh.js';
 import { DirectTransport, type Transport } from '../schedulers/transport.js';
 import type { Scheduler } from '../schedulers/types.js';
 import type { Settings } from '../settings/table.js';
-import { LocalWorker } from './local-worker.js';
+import { LocalWorker } from './submit/local-worker.js';
 
 export interface Controls {
   /** Stops submitting or waiting. Queued jobs go on; a local run is cancelled. */

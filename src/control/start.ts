@@ -8,9 +8,16 @@ import type { Scheduler } from '../schedulers/types.js';
 import type { Findings } from '../settings/conflicts.js';
 import { type Layer, resolveSettings } from '../settings/layers.js';
 import { type Advance, advance } from './advance.js';
-import { confirm, reportFindings } from './findings.js';
-import { openOutsideJobs } from './outside.js';
-import { lasting, readPlan, saveTemplates, type Source, vetCluster, vetSettings } from './prepare.js';
+import { confirm, reportFindings } from './prepare/findings.js';
+import { openOutsideJobs } from './observe/outside-jobs.js';
+import {
+  lasting,
+  readPlan,
+  saveTemplates,
+  type Source,
+  vetCluster,
+  vetSettings,
+} from './prepare/read-plan.js';
 import type { Session } from './session.js';
 
 /** Makes a new run and submits it, or with `--nosubmit` only writes it. */

@@ -7,10 +7,10 @@ import { writeProcessTable } from '../record/process-table.js';
 import { refreshRun, type Run } from '../record/run.js';
 import { isHeld } from '../record/states.js';
 import { type Advance, advance } from './advance.js';
-import { hasEnded, observe, type Snapshot } from './observe.js';
-import { Pace } from './pace.js';
+import { hasEnded, observe, type Snapshot } from './observe/snapshot.js';
+import { PollInterval } from './observe/poll-interval.js';
 import type { Session } from './session.js';
-import { withdraw } from './withdraw.js';
+import { cancelTasks } from './submit/cancel-jobs.js';
 
 /** The scheduler may know of a kill that the record does not, so it is asked again before we conclude. */
 const SILENT_LOOKS = 3;
@@ -29,7 +29,7 @@ export async function watch(
   { timeoutSeconds = 0, passive, onSnapshot }: WatchOptions = {},
 ): Promise<Snapshot> {
   const deadline = timeoutSeconds > 0 ? Date.now() + timeoutSeconds * 1000 : Infinity;
-  const pace = new Pace(deadline, session.signal);
+  const pace = new PollInterval(deadline, session.signal);
   for (let run = opened, silentLooks = 0; ; run = refreshRun(run)) {
     const lookedAt = Date.now();
     const snapshot = await observe(run, session);
@@ -66,7 +66,7 @@ export async function conclude(snapshot: Snapshot, session: Session): Promise<vo
   const { state, counts, settings, statuses, tasks, followUps } = snapshot;
   if (state === 'planned') return;
   if (settings.process_table) writeProcessTable(settings.process_table, statuses);
-  await withdraw(
+  await cancelTasks(
     [...tasks.filter(({ stranded }) => stranded), ...followUps.filter(({ phase }) => phase === 'pending')],
     snapshot,
     session,

@@ -14,7 +14,7 @@ import {
   unset,
 } from '../settings/layers.js';
 import { type Key, TABLE } from '../settings/table.js';
-import { isTaskKey } from '../settings/task.js';
+import { isCommandOption } from '../settings/command-options.js';
 import { type Assignment, readAssignments } from './assignments.js';
 
 function isHpcKey(name: string): boolean {
@@ -93,7 +93,7 @@ export class HpcBlock {
       const added = patterns.map((pattern) => ({ pattern: pattern.replace(/^"(.*)"$/, '$1'), place }));
       this.deps = [...(this.deps ?? []), ...added];
     } else if (!key) {
-      const mend = isTaskKey(name)
+      const mend = isCommandOption(name)
         ? `It applies to one command: write #TASK ${name}=...`
         : suggestKey(name, ['deps']);
       if (value === undefined) this.ignore(place, name);

@@ -2,7 +2,7 @@ import { InputError, type Place } from '../common/errors.js';
 import type { CommandDraft, Dependency, StageDraft } from '../plan/types.js';
 import type { Findings } from '../settings/conflicts.js';
 import type { Layer } from '../settings/layers.js';
-import { addTaskOption, isTaskKey, type Task } from '../settings/task.js';
+import { addCommandOption, isCommandOption, type CommandOptions } from '../settings/command-options.js';
 import { readAssignments } from './assignments.js';
 import { judgeForeignDirective } from './foreign-directives.js';
 import { HpcBlock } from './hpc-block.js';
@@ -40,7 +40,7 @@ class Parser {
 
   // What has been read since the last command.
   private block?: HpcBlock;
-  private task?: { options: Task; place: Place };
+  private task?: { options: CommandOptions; place: Place };
   private stageEnded = true;
   private batchEnded = false;
 
@@ -125,7 +125,7 @@ class Parser {
     const { layer, segment, section, deps } = this;
     if (this.stageEnded) this.stages.push({ layer, place, segment, section, deps, commands: [] });
     const command: CommandDraft = { line: place.line, text: place.text };
-    if (this.task) command.task = this.task.options;
+    if (this.task) command.options = this.task.options;
     if (this.batchEnded) command.startsBatch = true;
     this.stages.at(-1)?.commands.push(command);
     this.task = undefined;
@@ -154,15 +154,15 @@ class Parser {
 
   private readTask(place: Required<Place>): void {
     const { errors, warnings } = this.findings;
-    const assignments = readAssignments(place.text, isTaskKey) ?? [];
+    const assignments = readAssignments(place.text, isCommandOption) ?? [];
     const firstWord = place.text.trim().split(/[\s:]+/)[1] ?? '';
     if (assignments.length > 0 && assignments.every(({ value }) => value !== undefined)) {
       this.task ??= { options: {}, place };
       for (const { name, value } of assignments) {
-        const problem = addTaskOption(this.task.options, name, value, place);
+        const problem = addCommandOption(this.task.options, name, value, place);
         if (problem) errors.push(problem);
       }
-    } else if (isTaskKey(firstWord)) {
+    } else if (isCommandOption(firstWord)) {
       errors.push({
         place,
         message: `"${firstWord}" needs an = and a value`,

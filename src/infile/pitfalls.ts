@@ -2,7 +2,7 @@ import leven from 'leven';
 import type { Problem } from '../common/errors.js';
 import type { StageDraft } from '../plan/types.js';
 import { normalName, SPELLINGS } from '../settings/layers.js';
-import { isTaskKey } from '../settings/task.js';
+import { isCommandOption } from '../settings/command-options.js';
 
 /** Advice on a line; the caller adds the place. */
 type Advice = Omit<Problem, 'place'>;
@@ -71,7 +71,7 @@ export function commentWarning(text: string): Advice | undefined {
 /** `# HPC mem=1G`, `#HCP mem=1G`, `#TASKS out=x` and the like. */
 function directiveMeantBy(text: string): string | undefined {
   const [, word = '', key = ''] = /^\s*#\s*([A-Z]{2,6})[\s:]*([a-z][\w-]*)\s*=/.exec(text) ?? [];
-  if (leven(word, 'TASK') <= 2 && isTaskKey(key)) return 'TASK';
+  if (leven(word, 'TASK') <= 2 && isCommandOption(key)) return 'TASK';
   return word !== 'PBS' && leven(word, 'HPC') <= 2 && SPELLINGS.has(normalName(key)) ? 'HPC' : undefined;
 }
 

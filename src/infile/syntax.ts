@@ -68,6 +68,6 @@ function describe({ line, text }: CommandDraft, source: string, complaint: strin
     message: `this command is not complete shell by itself: ${heredoc ? 'it starts a here-document' : complaint}`,
     mend: heredoc
       ? 'Put the text in a file, or the whole command in a script.'
-      : 'Move it to a script, or put it on one line with ; between its parts: for f in *.fq; do gzip $f; done --nosyntax_check skips this check.',
+      : 'Move it to a script, or put it on one line with ; between its parts: for f in *.fq; do gzip $f; done',
   };
 }

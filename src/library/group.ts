@@ -1,7 +1,7 @@
 import { byId } from '../common/collections.js';
 import { InputError, type Problem } from '../common/errors.js';
 import { didYouMean } from '../common/nearest.js';
-import type { Source } from '../control/prepare.js';
+import type { Source } from '../control/prepare/read-plan.js';
 import { Session } from '../control/session.js';
 import { start } from '../control/start.js';
 import { finish } from '../control/watch.js';
@@ -13,7 +13,7 @@ import type { Findings } from '../settings/conflicts.js';
 import { isMapping } from '../settings/kinds.js';
 import { type Layer, stack } from '../settings/layers.js';
 import { type Key, TABLE } from '../settings/table.js';
-import { addTaskOption, type Task } from '../settings/task.js';
+import { addCommandOption, type CommandOptions } from '../settings/command-options.js';
 import { type Controls, type Options, toLayer } from './options.js';
 
 export interface GroupOptions extends Options {
@@ -52,7 +52,10 @@ export class Group {
   /** The whole status, once `execute` has resolved. A blocked stage has no attempts, but a state here. */
   status?: RunStatus;
   private readonly layer: Layer;
-  private readonly stages = new Map<string, { command: string; layer: Layer; task: Task }>();
+  private readonly stages = new Map<
+    string,
+    { command: string; layer: Layer; commandOptions: CommandOptions }
+  >();
   private readonly links: { preReqs: Selector; deps: Selector }[] = [];
 
   constructor({ name, stage_defaults = {}, ...options }: GroupOptions) {
@@ -79,19 +82,19 @@ export class Group {
         });
       }
     }
-    const task: Task = {};
+    const commandOptions: CommandOptions = {};
     for (const [key, value] of Object.entries<FileList | Record<string, string> | undefined>(files)) {
       const list =
         typeof value === 'object' && !Array.isArray(value)
           ? Object.entries(value).map((pair) => pair.join(':'))
           : [value ?? []].flat();
-      const problem = addTaskOption({}, key, list, place);
+      const problem = addCommandOption({}, key, list, place);
       if (problem) problems.push(problem);
       // As given: in a list of names, a comma is part of a name.
-      else Object.assign(task, { [key]: list });
+      else Object.assign(commandOptions, { [key]: list });
     }
     if (problems.length > 0) throw new InputError(problems);
-    this.stages.set(name, { command, layer, task });
+    this.stages.set(name, { command, layer, commandOptions });
     return { name };
   }
 
@@ -127,7 +130,7 @@ export class Group {
   private draft(initial: Layer, findings: Findings): StageDraft[] {
     if (this.stages.size === 0) findings.errors.push({ message: `group ${this.name} has no stages` });
     const drafts = new Map(
-      [...this.stages].map(([name, { command, layer, task }], index): [string, StageDraft] => [
+      [...this.stages].map(([name, { command, layer, commandOptions }], index): [string, StageDraft] => [
         name,
         {
           layer: stack(initial, layer),
@@ -135,7 +138,7 @@ export class Group {
           segment: 0,
           section: index,
           deps: [],
-          commands: [{ line: index + 1, text: command, task }],
+          commands: [{ line: index + 1, text: command, options: commandOptions }],
         },
       ]),
     );

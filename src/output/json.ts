@@ -1,7 +1,7 @@
 import { byId, fromRanges, sum } from '../common/collections.js';
 import type { CommandState, Counts, FailureReason, RunState } from '../common/events.js';
 import type { Advance } from '../control/advance.js';
-import type { Snapshot } from '../control/observe.js';
+import type { Snapshot } from '../control/observe/snapshot.js';
 import type { Attempt } from '../record/batch-journal.js';
 import type { Job } from '../record/ledger.js';
 import type { Run } from '../record/run.js';
@@ -110,13 +110,13 @@ export function commandJson(
   run: Run,
   { command, state, reason, detail, ignored, log, attempts }: CommandStatus,
 ): CommandReport {
-  const { id, line, stage, text, task } = command;
+  const { id, line, stage, text, options } = command;
   return {
     id,
     line,
     stage,
-    name: task?.name,
-    tags: task?.tags,
+    name: options?.name,
+    tags: options?.tags,
     command: text,
     state,
     reason: reason ?? null,

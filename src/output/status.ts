@@ -8,7 +8,7 @@ import {
 } from '../common/events.js';
 import { plural, someOf } from '../common/words.js';
 import type { Failure } from '../control/inspect.js';
-import type { Snapshot } from '../control/observe.js';
+import type { Snapshot } from '../control/observe/snapshot.js';
 import type { CommandStatus } from '../record/states.js';
 import {
   clip,
@@ -190,10 +190,10 @@ export function describeFailure({ reason = 'exit', detail, attempts, log, ignore
 export function formatFailures(style: Style, { run, counts }: Snapshot, failures: Failure[]): string {
   const { paint, columns } = style;
   const blocks = failures.map(({ status, log, output }) => {
-    const { id, line, text, task } = status.command;
+    const { id, line, text, options } = status.command;
     const title = `${paint.bold(`${printable(run.manifest.infile)}:${line}`)}: ${paint.red(printable(describeFailure(status)))}`;
     return [
-      `${title} ${paint.dim(`[command ${id}${task?.name ? `, ${clip(task.name, 40)}` : ''}]`)}`,
+      `${title} ${paint.dim(`[command ${id}${options?.name ? `, ${clip(options.name, 40)}` : ''}]`)}`,
       `  $ ${clip(text, columns - 4)}`,
       ...output.map(
         (each) => `  ${paint.dim('|')} ${clip(each.split('\r').findLast(Boolean) ?? '', Infinity)}`,

@@ -24,8 +24,8 @@ export function buildPlan(drafts: StageDraft[], findings: Findings): Plan {
 
 /** A custom command runs a whole batch at once, so nothing can be done around a single command of it. */
 function refuseTasks({ commands, place }: StageDraft, { errors }: Findings): void {
-  for (const { line, task = {} } of commands) {
-    const key = Object.keys(task).find((each) => !['name', 'tags', 'failure_action'].includes(each));
+  for (const { line, options = {} } of commands) {
+    const key = Object.keys(options).find((each) => !['name', 'tags', 'failure_action'].includes(each));
     if (key) {
       errors.push({
         place: { source: place.source, line },
@@ -47,7 +47,7 @@ function addStage({ stages, batches, commands }: Plan, draft: StageDraft, after:
   };
   stages.push(stage);
   const batchSize = resolveSettings(stage.given).commands_per_node;
-  for (const { line, text, task, startsBatch } of draft.commands) {
+  for (const { line, text, options, startsBatch } of draft.commands) {
     const id = commands.length + 1;
     let batch = batches.at(-1);
     if (batch?.stage !== stage.id || batch.commands.count === batchSize || startsBatch) {
@@ -56,15 +56,15 @@ function addStage({ stages, batches, commands }: Plan, draft: StageDraft, after:
       stage.batches.count++;
     }
     batch.commands.count++;
-    commands.push({ id, line, text, stage: stage.id, batch: batch.id, task });
+    commands.push({ id, line, text, stage: stage.id, batch: batch.id, options });
   }
 }
 
 /** Commands point at shared groups, not at each other, so that many waiting for many stays linear. */
 function narrowByTags(plan: Plan, edges: Edges[]): void {
   const groupsByStage = new Map<number, Map<string, number>>();
-  for (const { id, stage, task } of plan.commands) {
-    for (const tag of task?.tags ? unique(task.tags) : []) {
+  for (const { id, stage, options } of plan.commands) {
+    for (const tag of options?.tags ? unique(options.tags) : []) {
       const groups = entryOf(groupsByStage, stage, () => new Map<string, number>());
       const group = entryOf(groups, tag, () => plan.groups.push([]));
       byId(plan.groups, group).push(id);
@@ -75,7 +75,7 @@ function narrowByTags(plan: Plan, edges: Edges[]): void {
     const { barrier, named } = byId(edges, stage.id);
     if (named.length === 0) continue;
     for (const command of commandsOf(plan, stage)) {
-      const tags = command.task?.tags;
+      const tags = command.options?.tags;
       if (!tags) continue;
       const needs: Needs = { stages: barrier, groups: [] };
       for (const { stages } of named) {

@@ -26,7 +26,7 @@ export interface OpenJob {
 const MOST_TASKS_NAMED = 100;
 
 /** Knows which open jobs hold which batches, and so what a new job must wait for. */
-export class Holders {
+export class OpenJobs {
   private readonly byStage = new Map<number, OpenJob[]>();
   private readonly byBatch = new Map<number, { job: OpenJob; index: number }[]>();
 
@@ -41,9 +41,9 @@ export class Holders {
    * `afterok` lets the scheduler drop the job when a parent fails, which is right only if every command
    * needs all of that parent. Elsewhere it is `afterany`, and the worker's check decides.
    */
-  parentsOf(stageId: number, shares: { batch: number; commands: number[] }[], serial: boolean): Parents {
+  parentsOf(stageId: number, batches: { batch: number; commands: number[] }[], serial: boolean): Parents {
     const stage = byId(this.plan.stages, stageId);
-    const commands = shares.flatMap((share) => share.commands);
+    const commands = batches.flatMap((due) => due.commands);
     const narrowed = commands.flatMap((id) => byId(this.plan.commands, id).needs ?? []);
     const neededBy = groupBy(
       narrowed.flatMap(({ stages }) => stages),
@@ -69,7 +69,7 @@ export class Holders {
     for (const batch of members.map((id) => byId(this.plan.commands, id).batch)) {
       vitalByBatch.set(batch, commands.length === 1 && byId(this.plan.batches, batch).commands.count === 1);
     }
-    for (const { batch } of shares) {
+    for (const { batch } of batches) {
       if (serial && batch > stage.batches.first) vitalByBatch.set(batch - 1, true);
       // An earlier job may still be at work on the batch's other commands.
       vitalByBatch.set(batch, false);
@@ -91,10 +91,10 @@ export class Holders {
 }
 
 /** A job names about this many before it, so that cancelling some of those by hand does not release it early. */
-const LANE_MEMORY = 100;
+const CHAIN_MEMORY = 100;
 
-/** Keeps a run to `max_concurrent` batches: each job waits for those before it in the lanes that it takes. */
-export class Lanes {
+/** Keeps a run to `max_concurrent` batches: each job waits for those before it in the chains that it takes. */
+export class Chains {
   private readonly earlier = new Map<number, JobRef[]>();
   private next = 0;
 
@@ -105,15 +105,15 @@ export class Lanes {
 
   take(job: number, tasks: number): { throttle: number; after: JobRef[] } {
     const throttle = Math.min(tasks, this.width);
-    const depth = Math.ceil(LANE_MEMORY / throttle);
+    const depth = Math.ceil(CHAIN_MEMORY / throttle);
     const own = { job };
     const after = new Set<JobRef>();
     for (let taken = 0; taken < throttle; taken++) {
-      const lane = entryOf(this.earlier, this.next++ % this.width, () => []);
-      for (const ref of lane.length < depth ? [...this.alreadyOpen, ...lane] : lane.slice(-depth)) {
+      const chain = entryOf(this.earlier, this.next++ % this.width, () => []);
+      for (const ref of chain.length < depth ? [...this.alreadyOpen, ...chain] : chain.slice(-depth)) {
         after.add(ref);
       }
-      lane.push(own);
+      chain.push(own);
     }
     return { throttle, after: [...after] };
   }

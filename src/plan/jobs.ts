@@ -1,17 +1,17 @@
 import { byId, groupBy, sum } from '../common/collections.js';
 import type { Escalation } from '../settings/escalation.js';
 import type { Settings } from '../settings/table.js';
-import { Holders, Lanes, type OpenJob, type Parents } from './dependencies.js';
+import { OpenJobs, Chains, type OpenJob, type Parents } from './dependencies.js';
 import type { Plan } from './types.js';
 
 const MOST_SEPARATE_JOBS = 10;
-/** An array's outputs share a folder. */
+/** An array's outputs due a folder. */
 const LARGEST_ARRAY = 4000;
 /** Slurm takes 128 KiB of dependencies. A job with more parents waits until some have ended. */
 export const MOST_PARENTS = 5000;
 
 /** The commands of one batch that need a job. */
-export interface Share {
+export interface DueBatch {
   batch: number;
   commands: number[];
   escalation: Escalation;
@@ -27,7 +27,7 @@ export interface PlannedJob extends Parents {
   number: number;
   stage: number;
   escalation: Escalation;
-  shares: Share[];
+  batches: DueBatch[];
   array: boolean;
   throttle?: number;
 }
@@ -41,25 +41,25 @@ export interface Circumstances {
   quotasOf: (stage: number) => Quota[];
 }
 
-/** Packs shares into jobs, parents first, and stops at the first that does not fit. */
-export function planJobs(plan: Plan, shares: Share[], circumstances: Circumstances): PlannedJob[] {
+/** Packs batches into jobs, parents first, and stops at the first that does not fit. */
+export function planJobs(plan: Plan, batches: DueBatch[], circumstances: Circumstances): PlannedJob[] {
   const { firstNumber, open, settingsOf, quotasOf } = circumstances;
-  const sharesByStage = groupBy(shares, ({ batch }) => byId(plan.batches, batch).stage);
-  const holders = new Holders(plan);
-  for (const job of open) holders.add(job);
-  const lanes = lanesFor(shares, circumstances);
+  const batchesByStage = groupBy(batches, ({ batch }) => byId(plan.batches, batch).stage);
+  const openJobs = new OpenJobs(plan);
+  for (const job of open) openJobs.add(job);
+  const chains = chainsFor(batches, circumstances);
   const used = new Map<string, number>();
   const jobs: PlannedJob[] = [];
 
   for (const stage of plan.order) {
     const settings = settingsOf(stage);
-    const quotas = sharesByStage.has(stage) ? quotasOf(stage) : [];
-    for (const alike of groupAlike(sharesByStage.get(stage) ?? [], settings)) {
+    const quotas = batchesByStage.has(stage) ? quotasOf(stage) : [];
+    for (const alike of groupAlike(batchesByStage.get(stage) ?? [], settings)) {
       const size = arraySize(settings, alike.length, circumstances);
       for (let start = 0; start < alike.length;) {
         const room = Math.min(size ?? 1, ...quotas.map(({ name, room }) => room - (used.get(name) ?? 0)));
         const taken = alike.slice(start, start + Math.max(room, 0));
-        const parents = holders.parentsOf(stage, taken, settings.serial);
+        const parents = openJobs.parentsOf(stage, taken, settings.serial);
         if (taken.length === 0 || parents.afterok.length + parents.afterany.length > MOST_PARENTS) {
           return jobs;
         }
@@ -70,12 +70,12 @@ export function planJobs(plan: Plan, shares: Share[], circumstances: Circumstanc
           number,
           stage,
           escalation: byId(taken, 1).escalation,
-          shares: taken,
+          batches: taken,
           array,
           ...parents,
         };
-        jobs.push(lanes ? inLanes(job, lanes) : job);
-        holders.add({
+        jobs.push(chains ? inChains(job, chains) : job);
+        openJobs.add({
           number,
           stage,
           array,
@@ -91,8 +91,8 @@ export function planJobs(plan: Plan, shares: Share[], circumstances: Circumstanc
 }
 
 /** Shares that can be one array. Serial ones stay as they are, since their order matters. */
-function groupAlike(shares: Share[], { serial }: Settings): Share[][] {
-  return [...groupBy(shares, ({ escalation }) => serial || JSON.stringify(escalation)).values()];
+function groupAlike(batches: DueBatch[], { serial }: Settings): DueBatch[][] {
+  return [...groupBy(batches, ({ escalation }) => serial || JSON.stringify(escalation)).values()];
 }
 
 /** Undefined for a job of its own for each batch. */
@@ -104,25 +104,25 @@ function arraySize(settings: Settings, batches: number, { arrays }: Circumstance
     : undefined;
 }
 
-function lanesFor(shares: Share[], { open, settingsOf }: Circumstances): Lanes | undefined {
+function chainsFor(batches: DueBatch[], { open, settingsOf }: Circumstances): Chains | undefined {
   const { max_concurrent, scheduler } = settingsOf(1);
-  const tasks = shares.length + sum(open, (job) => job.tasks.length);
+  const tasks = batches.length + sum(open, (job) => job.tasks.length);
   if (scheduler === 'local' || max_concurrent === 0 || tasks <= max_concurrent) return undefined;
-  return new Lanes(
+  return new Chains(
     max_concurrent,
     open.map(({ number }) => ({ job: number })),
   );
 }
 
-/** Only `afterany` here: a job dropped for a failed parent would free its lanes while they are still in use. */
-function inLanes(job: PlannedJob, lanes: Lanes): PlannedJob {
-  const { throttle, after } = lanes.take(job.number, job.shares.length);
+/** Only `afterany` here: a job dropped for a failed parent would free its chains while they are still in use. */
+function inChains(job: PlannedJob, chains: Chains): PlannedJob {
+  const { throttle, after } = chains.take(job.number, job.batches.length);
   const refs = new Map(
     [...job.afterok, ...job.afterany, ...after].map((ref) => [`${ref.job} ${ref.index}`, ref]),
   );
   return {
     ...job,
-    throttle: throttle < job.shares.length ? throttle : undefined,
+    throttle: throttle < job.batches.length ? throttle : undefined,
     afterok: [],
     afterany: [...refs.values()],
   };

@@ -20,7 +20,7 @@ export function orderingOf({ stages, order }: Plan): WaitsFor {
     const { after, given } = byId(stages, later.stage);
     if (later.stage === earlier.stage) return given.serial === true && later.id > earlier.id;
     if (later.needs && after.includes(earlier.stage) && !later.needs.stages.includes(earlier.stage)) {
-      return earlier.task?.tags?.some((tag) => later.task?.tags?.includes(tag)) ?? false;
+      return earlier.options?.tags?.some((tag) => later.options?.tags?.includes(tag)) ?? false;
     }
     return entryOf(known, `${later.stage} ${earlier.stage}`, () => descends(later.stage, earlier.stage));
   };

@@ -2,13 +2,13 @@ import type { Span } from '../common/collections.js';
 import type { Place } from '../common/errors.js';
 import type { ProcessId } from '../common/processes.js';
 import type { Layer } from '../settings/layers.js';
-import type { Task } from '../settings/task.js';
+import type { CommandOptions } from '../settings/command-options.js';
 
 /** A command as written, before it has an id. */
 export interface CommandDraft {
   line: number;
   text: string;
-  task?: Task;
+  options?: CommandOptions;
   /** It follows `newnode`. */
   startsBatch?: boolean;
 }
@@ -43,7 +43,7 @@ export interface Command {
   text: string;
   stage: number;
   batch: number;
-  task?: Task;
+  options?: CommandOptions;
   /** Present when tags narrow the stage's `after`. */
   needs?: Needs;
 }
@@ -69,11 +69,11 @@ export interface Plan {
   order: number[];
   batches: Batch[];
   commands: Command[];
-  /** The ids of the commands that share a jobname and a tag. */
+  /** The ids of the commands that due a jobname and a tag. */
   groups: number[][];
 }
 
-/** One batch's share of a job. */
+/** One batch's due of a job. */
 export interface JobTask {
   batch: number;
   /** As ranges, when it is not the whole batch. */

@@ -49,7 +49,7 @@ export class Ledger {
   assignments: Assignment[] = [];
   /** The settings given to `resume`, which beat all others. */
   overrides = emptyLayer();
-  handedOver = false;
+  isAutomatic = false;
   /** Why the last automatic submission failed. */
   trouble?: string;
   /** Someone is submitting at this moment. */
@@ -58,7 +58,7 @@ export class Ledger {
   afterokFromJob = 0;
   private lastQueued = 0;
 
-  static read(paths: RunPaths): Ledger {
+  static read(paths: RunPaths, unwritten: LedgerEntry[] = []): Ledger {
     const ledger = new Ledger();
     const turns = readLedgerTurns(paths);
     for (const { header, entries } of turns) {
@@ -67,6 +67,7 @@ export class Ledger {
         if (header?.revision === paths.revision || entry.type === 'queued') ledger.apply(entry);
       }
     }
+    for (const entry of unwritten) ledger.apply(entry);
     ledger.busy = isHeld(turns.at(-1));
     return ledger;
   }
@@ -107,15 +108,15 @@ export class Ledger {
       case 'resume':
         if (entry.layer.given.afterok) this.afterokFromJob = this.nextNumber;
         this.overrides = stack(this.overrides, entry.layer);
-        this.handedOver = false;
+        this.isAutomatic = false;
         this.trouble = undefined;
         break;
       case 'handover':
-        this.handedOver = true;
+        this.isAutomatic = true;
         break;
       case 'trouble':
         this.trouble = entry.message;
-        if (entry.final) this.handedOver = false;
+        if (entry.final) this.isAutomatic = false;
     }
   }
 }

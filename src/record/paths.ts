@@ -78,11 +78,6 @@ export class RunPaths {
     return join(this.dir, 'engine', build);
   }
 
-  /** Where `start.sh` notes which Node ran on a host. */
-  nodeTrials(build: string): string {
-    return join(this.engine(build), 'tried');
-  }
-
   /** The run's copy of a `template_file`. */
   template(original: string): string {
     return join(this.dir, 'templates', `${digest(original).slice(0, 12)}.hbs`);
@@ -108,7 +103,7 @@ export class RunPaths {
     return this.script(job).replace(/sh$/, 'in');
   }
 
-  order(job: number): string {
+  jobSpec(job: number): string {
     return join(this.jobFolder(job), `${job}.json`);
   }
 

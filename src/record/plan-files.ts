@@ -4,11 +4,11 @@ import { closeSync, openSync, readFileSync } from 'node:fs';
 import { byId } from '../common/collections.js';
 import { fileTrouble, RecordError } from '../common/errors.js';
 import type { Batch, Command, Needs, Plan } from '../plan/types.js';
-import type { Task } from '../settings/task.js';
+import type { CommandOptions } from '../settings/command-options.js';
 import { append, readBytes, replaceFile, writing } from './files.js';
 import type { RunPaths } from './paths.js';
 
-type StoredCommand = [line: number, text: string, task?: Task, needs?: Needs];
+type StoredCommand = [line: number, text: string, options?: CommandOptions, needs?: Needs];
 type StoredBatch = [stage: number, firstCommand: number, commands: StoredCommand[]];
 export type GroupMember = [batch: number, command: number];
 
@@ -20,8 +20,8 @@ export function writePlanFiles(paths: RunPaths, plan: Plan): void {
     return [
       stage,
       first,
-      commands.map(({ line, text, task, needs }) =>
-        needs ? [line, text, task, needs] : task ? [line, text, task] : [line, text],
+      commands.map(({ line, text, options, needs }) =>
+        needs ? [line, text, options, needs] : options ? [line, text, options] : [line, text],
       ),
     ];
   });
@@ -49,13 +49,13 @@ export function readGroup(paths: RunPaths, group: number): GroupMember[] {
 }
 
 function unpack([stage, first, commands]: StoredBatch, batch: number): Command[] {
-  return commands.map(([line, text, task, needs], index) => ({
+  return commands.map(([line, text, options, needs], index) => ({
     id: first + index,
     line,
     text,
     stage,
     batch,
-    task,
+    options,
     needs,
   }));
 }

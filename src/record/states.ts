@@ -25,6 +25,7 @@ export interface TaskState {
   stranded?: boolean;
   /** What its script printed. */
   output: string;
+  workerRan?: boolean;
   /** The script ran, whether or not the worker did. */
   scriptRan?: boolean;
   /** Its output file was made, and is empty. */
@@ -60,7 +61,7 @@ export interface Evidence {
 }
 
 /** The assignment that a command belongs to. */
-interface Holding {
+interface Assigned {
   sequence: number;
   /** Attempts of older jobs are history. */
   fromJob: number;
@@ -69,7 +70,7 @@ interface Holding {
 }
 
 /** What a set of prerequisites amounts to. */
-interface Gate {
+interface Readiness {
   broken: boolean;
   /** The latest assignment among those still to run; infinite if one has no job yet. */
   sequence: number;
@@ -77,8 +78,8 @@ interface Gate {
   trustedFromJob: number;
 }
 
-const UNASSIGNED: Holding = { sequence: 0, fromJob: 1, escalation: {} };
-const OPEN: Gate = { broken: false, sequence: 0, trustedFromJob: 0 };
+const UNASSIGNED: Assigned = { sequence: 0, fromJob: 1, escalation: {} };
+const READY: Readiness = { broken: false, sequence: 0, trustedFromJob: 0 };
 const NO_ATTEMPTS: Attempt[] = [];
 
 export function commandsOfTask(plan: Plan, task: JobTask): number[] {
@@ -94,39 +95,42 @@ export function isHeld(task: TaskState | undefined): boolean {
 
 export function foldStates(evidence: Evidence): CommandStatus[] {
   const { plan } = evidence;
-  const holdings = assign(evidence);
+  const assignments = assign(evidence);
   const statuses = new Array<CommandStatus>(plan.commands.length);
-  const stageGates = new Array<Gate>(plan.stages.length);
-  const groupGates = new Array<Gate | undefined>(plan.groups.length);
+  const stageReadinesses = new Array<Readiness>(plan.stages.length);
+  const groupReadinesses = new Array<Readiness | undefined>(plan.groups.length);
 
-  const commandGate = (id: number): Gate => {
+  const commandReadiness = (id: number): Readiness => {
     const status = byId(statuses, id);
     const { ignored, due, attempts } = status;
     if (isDone(status) || ignored) {
       const redone = attempts.length > 1 && hasSuccess(attempts.slice(0, -1));
-      return redone ? { ...OPEN, trustedFromJob: byId(attempts, attempts.length).job } : OPEN;
+      return redone ? { ...READY, trustedFromJob: byId(attempts, attempts.length).job } : READY;
     }
     return {
       broken: !isUnfinished(status),
-      sequence: due ? Infinity : byId(holdings, id).sequence,
+      sequence: due ? Infinity : byId(assignments, id).sequence,
       trustedFromJob: hasSuccess(attempts) ? Infinity : 0,
     };
   };
-  const stageGate = (id: number) => byId(stageGates, id);
-  const groupGate = (id: number) => (groupGates[id - 1] ??= allOf(byId(plan.groups, id), commandGate));
+  const stageReadiness = (id: number) => byId(stageReadinesses, id);
+  const groupReadiness = (id: number) =>
+    (groupReadinesses[id - 1] ??= allOf(byId(plan.groups, id), commandReadiness));
 
   for (const stage of plan.order.map((id) => byId(plan.stages, id))) {
-    const whole = allOf(stage.after, stageGate);
+    const whole = allOf(stage.after, stageReadiness);
     const { serial } = evidence.settingsOf(stage.id);
     const ids = idsOf(stage.commands);
     for (const id of ids) {
       const command = byId(plan.commands, id);
       const { needs } = command;
-      let gate = needs ? both(allOf(needs.stages, stageGate), allOf(needs.groups, groupGate)) : whole;
-      if (serial && id > stage.commands.first) gate = both(gate, commandGate(id - 1));
-      statuses[id - 1] = judge(evidence, command, byId(holdings, id), gate);
+      let readiness = needs
+        ? both(allOf(needs.stages, stageReadiness), allOf(needs.groups, groupReadiness))
+        : whole;
+      if (serial && id > stage.commands.first) readiness = both(readiness, commandReadiness(id - 1));
+      statuses[id - 1] = judge(evidence, command, byId(assignments, id), readiness);
     }
-    stageGates[stage.id - 1] = allOf(ids, commandGate);
+    stageReadinesses[stage.id - 1] = allOf(ids, commandReadiness);
   }
   return statuses;
 }
@@ -135,9 +139,9 @@ function hasSuccess(attempts: Attempt[]): boolean {
   return attempts.some(({ end }) => isSuccess(end));
 }
 
-function both(a: Gate, b: Gate): Gate {
-  if (a === OPEN) return b;
-  if (b === OPEN) return a;
+function both(a: Readiness, b: Readiness): Readiness {
+  if (a === READY) return b;
+  if (b === READY) return a;
   return {
     broken: a.broken || b.broken,
     sequence: Math.max(a.sequence, b.sequence),
@@ -145,16 +149,16 @@ function both(a: Gate, b: Gate): Gate {
   };
 }
 
-function allOf(ids: number[], gateOf: (id: number) => Gate): Gate {
-  return ids.reduce((gate, id) => both(gate, gateOf(id)), OPEN);
+function allOf(ids: number[], readinessOf: (id: number) => Readiness): Readiness {
+  return ids.reduce((readiness, id) => both(readiness, readinessOf(id)), READY);
 }
 
-function assign(evidence: Evidence): Holding[] {
-  const holdings = new Array<Holding>(evidence.plan.commands.length).fill(UNASSIGNED);
+function assign(evidence: Evidence): Assigned[] {
+  const assignments = new Array<Assigned>(evidence.plan.commands.length).fill(UNASSIGNED);
   evidence.assignments.forEach((assignment, index) => {
-    const give = (ids: number[], holding: Omit<Holding, 'sequence'>) => {
-      const shared = { sequence: index + 1, ...holding };
-      for (const id of ids) holdings[id - 1] = shared;
+    const give = (ids: number[], assigned: Omit<Assigned, 'sequence'>) => {
+      const shared = { sequence: index + 1, ...assigned };
+      for (const id of ids) assignments[id - 1] = shared;
     };
     if (assignment.type === 'want') {
       give(fromRanges(assignment.commands), {
@@ -172,18 +176,23 @@ function assign(evidence: Evidence): Holding[] {
       });
     }
   });
-  return holdings;
+  return assignments;
 }
 
-function judge(evidence: Evidence, command: Command, holding: Holding, gate: Gate): CommandStatus {
+function judge(
+  evidence: Evidence,
+  command: Command,
+  assigned: Assigned,
+  readiness: Readiness,
+): CommandStatus {
   const history = byId(evidence.histories, command.batch);
   const attempts = history.attempts.get(command.id) ?? NO_ATTEMPTS;
-  const { task, escalation, fromJob } = holding;
+  const { task, escalation, fromJob } = assigned;
   // With `due` there from the start, a million of these take a third less memory.
   const status: CommandStatus = { command, state: 'pending', attempts, task, escalation, due: undefined };
 
   const latest = attempts.at(-1);
-  const last = latest && isSuccess(latest.end) && latest.job < gate.trustedFromJob ? undefined : latest;
+  const last = latest && isSuccess(latest.end) && latest.job < readiness.trustedFromJob ? undefined : latest;
   const ranIn = last && evidence.taskOf(last.job, command.batch);
   if (last && isSuccess(last.end) && !isTainted(last, ranIn?.ending)) {
     status.state = last.end?.outcome === 'skipped' ? 'skipped' : 'succeeded';
@@ -202,11 +211,11 @@ function judge(evidence: Evidence, command: Command, holding: Holding, gate: Gat
   if (last && !last.end && last.turn === turn && atWork) return { ...status, state: 'running' };
 
   if (evidence.halted === 'cancelled') status.state = 'cancelled';
-  else if (gate.broken) status.state = 'blocked';
+  else if (readiness.broken) status.state = 'blocked';
   else if (evidence.halted) status.state = 'cancelled';
   else if (!task && !held) status.due = 'owed';
   // A prerequisite has a newer job, which this command's job knows nothing of.
-  else if (task && gate.sequence > holding.sequence) status.due = 'new';
+  else if (task && readiness.sequence > assigned.sequence) status.due = 'new';
   else if (task && !held) return judgeUnreached(evidence, status, task, history);
   return status;
 }
@@ -261,8 +270,7 @@ function judgeUnreached(
       ? retried(evidence, status, { cause: ending })
       : undefined;
   if (retry) return retry;
-  const workerRan = history.turns.some(({ header }) => header?.job === job.number);
-  if (workerRan || !task.scriptRan || ending === 'cancelled') return { ...status, state: 'cancelled' };
+  if (task.workerRan || !task.scriptRan || ending === 'cancelled') return { ...status, state: 'cancelled' };
   return {
     ...status,
     state: 'failed',

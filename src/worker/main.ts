@@ -4,16 +4,22 @@
 import { setMaxListeners } from 'node:events';
 import { existsSync } from 'node:fs';
 import { parseArgs } from 'node:util';
-import { byId, fromRanges } from '../common/collections.js';
+import { byId, fromRanges, largest } from '../common/collections.js';
 import { messageOf } from '../common/errors.js';
 import type { Emit } from '../common/events.js';
 import { startPlugins } from '../common/plugins.js';
-import { type Order, readOrder } from '../record/order.js';
+import { type JobSpec, readJobSpec } from '../record/job-spec.js';
 import { RunPaths } from '../record/paths.js';
 import { readRevision } from '../record/revision.js';
-import { attachToParent } from './attached.js';
-import { reap } from './guard.js';
-import { work, workOne } from './work.js';
+import { attachToParent } from './local-parent.js';
+import { reap } from './process/guard.js';
+import { widthOf } from './attempt/drivers.js';
+import { Worker } from './attempt/worker.js';
+import { serve } from './loop.js';
+import { runForParallel } from './parallel-slot.js';
+import { slotResources, usesSrun } from './process/slot-resources.js';
+import { BatchSource } from './sources/batch-source.js';
+import { Prerequisites } from './sources/prerequisites.js';
 
 const text = { type: 'string' } as const;
 
@@ -34,19 +40,25 @@ async function main(): Promise<number> {
   const [dir = '', job = ''] = positionals;
   const stopper = stopOnSignals();
   const parent = values.attached ? await attachToParent(new RunPaths(dir, 0), stopper) : undefined;
-  const orders = fromRanges(parent?.jobs ?? job).map((number) =>
-    narrowToIndex(readOrder(dir, number), values.index),
+  const specs = fromRanges(parent?.jobs ?? job).map((number) =>
+    narrowToIndex(readJobSpec(dir, number), values.index),
   );
-  const first = byId(orders, 1);
+  const first = byId(specs, 1);
   const paths = new RunPaths(dir, first.revision);
   const options = {
     paths,
     stop: stopper.signal,
     jobId: parent?.id ?? (values.id || undefined),
     failedStep: values['failed-step'],
+    splitGpus: !specs.some(({ settings }) => usesSrun(settings)),
   };
   if (values.one) {
-    return workOne(first, values.one.split(':').map(Number), { ...options, emit: () => undefined });
+    const worker = new Worker({
+      ...options,
+      slots: slotResources(first.settings).slots,
+      emit: () => undefined,
+    });
+    return runForParallel(worker, first, values.one.split(':').map(Number));
   }
   if (existsSync(paths.cancelled)) {
     throw new Error('this run was cancelled. To go on with it: slurmrunner resume');
@@ -64,7 +76,19 @@ async function main(): Promise<number> {
     parent?.emit(event);
     plugins.send({ run: dir, ...event });
   };
-  const passed = await work(orders, { ...options, emit });
+  const limit = largest(specs, ({ settings }) =>
+    settings.scheduler === 'local' ? settings.max_concurrent : 0,
+  );
+  const worker = new Worker({ ...options, slots: limit || largest(specs, widthOf), emit });
+  const prerequisites = new Prerequisites(
+    paths,
+    specs.flatMap(({ tasks }) => tasks),
+    worker.stop,
+  );
+  const passed = await serve(
+    specs.map((spec) => new BatchSource(worker, spec, prerequisites)),
+    worker,
+  );
   await plugins.close();
   await parent?.flush();
   if (!passed && !parent) warn(`not every command succeeded. See: slurmrunner status ${dir}`);
@@ -72,8 +96,8 @@ async function main(): Promise<number> {
   return passed ? 0 : 1;
 }
 
-function narrowToIndex(order: Order, index: string | undefined): Order {
-  return index ? { ...order, tasks: [byId(order.tasks, Number(index) - order.firstIndex + 1)] } : order;
+function narrowToIndex(spec: JobSpec, index: string | undefined): JobSpec {
+  return index ? { ...spec, tasks: [byId(spec.tasks, Number(index) - spec.firstIndex + 1)] } : spec;
 }
 
 function stopOnSignals(): AbortController {

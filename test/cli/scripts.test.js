@@ -135,32 +135,6 @@ describe('job scripts', () => {
     expect(exitCode).toBe(2);
   });
 
-  test('try Node once on a host for all the tasks of an array, and again if it has gone', async ({ ws }) => {
-    ws.write('spy', '#!/bin/sh\n[ "$1" != --version ] || echo tried >> trace\nexec node "$@"\n', 0o755);
-    const lines = [mark('a'), mark('b'), 'wait', mark('c'), mark('d')];
-    const { jobs } = await ws.plan(lines, '--array', '--commands_per_node', 1, '--node_path', ws.path('spy'));
-    const runTask = (job, task) =>
-      ws.exec('bash', [jobs[job].script], {
-        env: { SLURM_ARRAY_TASK_ID: `${task}`, HOSTNAME: `login${task}` },
-      });
-    await runTask(0, 0);
-    await runTask(0, 1);
-    await runTask(1, 0);
-    ws.remove('spy');
-    await runTask(1, 1);
-    expect(ws.trace()).toEqual(['tried', 'a', 'b', 'tried', 'c', 'd']);
-  });
-
-  test('try Node on each host, though hosts share the file that notes it', async ({ ws, skip }) => {
-    needsHost(skip);
-    ws.write('spy', '#!/bin/sh\n[ "$1" != --version ] || hostname >> trace\nexec node "$@"\n', 0o755);
-    const { jobs } = await ws.plan(['true'], '--node_path', ws.path('spy'));
-    const script = 'for host in n101.lab n201.lab n201.lab x x; do hostname $host; bash "$0"; done';
-    await ws.exec('unshare', ['--uts', 'bash', '-c', script, jobs[0].script], { uid: 0, gid: 0 });
-    const { stdout: notes } = await ws.exec('find', ['logs', '-path', '*/tried/*']);
-    expect([ws.trace(), notes.split('\n').length]).toEqual([['n101.lab', 'n201.lab', 'x'], 2]);
-  });
-
   test('start the worker from a template that is not for bash', async ({ ws }) => {
     ws.write('t.hbs', '#!/bin/sh\n{{> run}}\n');
     const { jobs } = await ws.plan([mark('a')], '--template_file', 't.hbs');

@@ -13,7 +13,7 @@ import { readBatchHistory } from '../../src/record/batch-journal.ts';
 import { Ledger } from '../../src/record/ledger.ts';
 import { RunPaths } from '../../src/record/paths.ts';
 import { TurnWriter } from '../../src/record/turns.ts';
-import { claimBatch } from '../../src/worker/claim.ts';
+import { lockBatch } from '../../src/worker/sources/lock-batch.ts';
 import { machine, PROJECT } from '../support/workspace.js';
 
 const recorded = new RunPaths(join(PROJECT, 'fixtures', 'format-1'), 1);
@@ -64,7 +64,7 @@ test.each([
   ['it is the same job, requeued', { batch: 1 }, '7'],
   ['that job is known to have ended', { batch: 1, outlives: ['7'] }, '8'],
 ])('a worker takes over a batch from another node when %s', async (_, task, id) => {
-  const claim = await claimBatch(
+  const claim = await lockBatch(
     heldElsewhere(1),
     task,
     { job: 1, id, node: 'here' },
@@ -76,7 +76,7 @@ test.each([
 
 test('a requeued worker leaves a batch alone while its old node still gives signs of life', async () => {
   const header = { job: 1, id: '7', node: 'here' };
-  expect(await claimBatch(heldElsewhere(0), { batch: 1 }, header, AbortSignal.timeout(200))).toBeUndefined();
+  expect(await lockBatch(heldElsewhere(0), { batch: 1 }, header, AbortSignal.timeout(200))).toBeUndefined();
 });
 
 test('a turn at the ledger for another revision hides no job', () => {
@@ -88,9 +88,9 @@ test('a turn at the ledger for another revision hides no job', () => {
 
 test('a worker never takes over a batch on silence alone', async () => {
   const header = { job: 1, id: '8', node: 'here' };
-  expect(await claimBatch(heldElsewhere(0), { batch: 1 }, header, AbortSignal.timeout(200))).toBeUndefined();
+  expect(await lockBatch(heldElsewhere(0), { batch: 1 }, header, AbortSignal.timeout(200))).toBeUndefined();
   await expect(
-    claimBatch(heldElsewhere(60), { batch: 1 }, header, new AbortController().signal),
+    lockBatch(heldElsewhere(60), { batch: 1 }, header, new AbortController().signal),
   ).rejects.toThrow('gone silent');
 });
 
@@ -108,7 +108,7 @@ test('a requeued worker leaves a batch to a live one, however late its mtime is 
     await live.flush();
     await live.flush();
     for (const name of readdirSync(dirname(path))) utimesSync(join(dirname(path), name), 0, 0);
-    expect(await claimBatch(paths, { batch: 1 }, header, AbortSignal.timeout(200))).toBeUndefined();
+    expect(await lockBatch(paths, { batch: 1 }, header, AbortSignal.timeout(200))).toBeUndefined();
   } finally {
     live.close();
     vi.useRealTimers();

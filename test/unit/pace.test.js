@@ -1,7 +1,7 @@
 import { mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
-import { Pace } from '../../src/control/pace.ts';
+import { PollInterval } from '../../src/control/observe/poll-interval.ts';
 import { RunPaths } from '../../src/record/paths.ts';
 import { TurnWriter } from '../../src/record/turns.ts';
 import { machine } from '../support/workspace.js';
@@ -32,7 +32,7 @@ function watching(states, { deadline = Infinity, ...rest } = {}) {
     isLive: () => false,
     ...rest,
   };
-  const pace = new Pace(deadline, new AbortController().signal);
+  const pace = new PollInterval(deadline, new AbortController().signal);
   return {
     endBatchesAt(times) {
       clock.onPause = () => {

@@ -101,9 +101,9 @@ function jobsOf(plan, most) {
     settingsOf,
     quotasOf: () => [],
   });
-  const jobOf = new Map(jobs.flatMap((job) => job.shares.map(({ batch }) => [batch, job])));
+  const jobOf = new Map(jobs.flatMap((job) => job.batches.map(({ batch }) => [batch, job])));
   const batchesIn = ({ job, index }) =>
-    jobs[job - 1].shares.filter((_, at) => index === undefined || at === index).map(({ batch }) => batch);
+    jobs[job - 1].batches.filter((_, at) => index === undefined || at === index).map(({ batch }) => batch);
   const batchesBefore = (batch) =>
     [...jobOf.get(batch).afterok, ...jobOf.get(batch).afterany].flatMap(batchesIn);
   return { jobs, batchesBefore };
@@ -117,7 +117,7 @@ describe('for any infile', () => {
         const all = commands.map(({ id }) => id);
         expect(plan.commands.map((command) => command.text)).toEqual(commands.map(({ body }) => body));
         expect(plan.batches.flatMap((batch) => idsOf(batch.commands))).toEqual(all);
-        const submitted = jobsOf(plan, most).jobs.flatMap(({ shares }) =>
+        const submitted = jobsOf(plan, most).jobs.flatMap(({ batches: shares }) =>
           shares.flatMap((share) => share.commands),
         );
         expect(submitted.sort((a, b) => a - b)).toEqual(all);
@@ -183,7 +183,7 @@ describe('for any infile', () => {
           );
           const [running, ended] = [[], new Set()];
           do {
-            for (const { shares, throttle = Infinity } of jobs) {
+            for (const { batches: shares, throttle = Infinity } of jobs) {
               for (const { batch } of shares) {
                 const free = shares.filter((share) => running.includes(share.batch)).length < throttle;
                 if (
@@ -199,7 +199,7 @@ describe('for any infile', () => {
             expect(running.length).toBeLessThanOrEqual(max_concurrent + 1);
             ended.add(running.splice(choices.next().value % Math.max(running.length, 1), 1)[0]);
           } while (!ended.has(undefined));
-          expect(ended.size - 1).toBe(jobs.flatMap(({ shares }) => shares).length);
+          expect(ended.size - 1).toBe(jobs.flatMap(({ batches: shares }) => shares).length);
         },
       ),
       SEEDED,

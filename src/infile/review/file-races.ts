@@ -71,18 +71,18 @@ function* racesAmong(uses: Use[], waitsFor: WaitsFor): Generator<[Use, Command]>
   }
 }
 
-function cwdOf({ task }: Command, { given }: Stage): string {
-  return task?.cwd ?? given.cwd ?? '.';
+function cwdOf({ options }: Command, { given }: Stage): string {
+  return options?.cwd ?? given.cwd ?? '.';
 }
 
 function declaredFiles(command: Command, stage: Stage): FileUse[] {
-  if (!command.task) return [];
+  if (!command.options) return [];
   const use = (overwrites: boolean) => (name: string) => ({
     path: resolve(cwdOf(command, stage), name),
     name,
     overwrites,
   });
-  return [...(command.task.in ?? []).map(use(false)), ...(command.task.out ?? []).map(use(true))];
+  return [...(command.options.in ?? []).map(use(false)), ...(command.options.out ?? []).map(use(true))];
 }
 
 function namedFiles(command: Command, stage: Stage): FileUse[] {

@@ -1,7 +1,7 @@
 import { largest } from '../../common/collections.js';
 import type { FailureReason } from '../../common/events.js';
 import { formatSize, formatTime } from '../../settings/units.js';
-import type { Measurements, StageUsage } from './usage.js';
+import type { Measurements, StageUsage } from './measurements.js';
 
 const MEMORY = { headroom: 1.25, workerMegabytes: 100 };
 const TIME = { headroom: 1.5, startSeconds: 120 };

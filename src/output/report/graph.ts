@@ -1,6 +1,6 @@
 import { byId, idsOf, largest } from '../../common/collections.js';
 import { type CommandState, countStates } from '../../common/events.js';
-import type { Snapshot } from '../../control/observe.js';
+import type { Snapshot } from '../../control/observe/snapshot.js';
 import { clip } from '../style.js';
 import { element, escapeMarkup } from './markup.js';
 

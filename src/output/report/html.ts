@@ -4,14 +4,15 @@ import page from '../../../templates/report.hbs';
 import { sum } from '../../common/collections.js';
 import { loadHandlebarsRuntime } from '../../common/libraries.js';
 import type { Failure } from '../../control/inspect.js';
-import type { Snapshot } from '../../control/observe.js';
+import type { Snapshot } from '../../control/observe/snapshot.js';
 import { describeFailure } from '../status.js';
 import { printable } from '../style.js';
 import { HEADROOM } from './advice.js';
 import { drawGraph } from './graph.js';
 import { formatAdvice, MEASURES, usedOfRequested } from './text.js';
 import { drawTimeline } from './timeline.js';
-import { secondsOf, type StageUsage } from './usage.js';
+import type { StageUsage } from './measurements.js';
+import { secondsOf } from './usage.js';
 
 const MOST_FAILURES = 50;
 const MOST_CHARACTERS = 2000;

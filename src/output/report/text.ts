@@ -1,10 +1,10 @@
 import { describeDuration } from '../../common/words.js';
-import type { Snapshot } from '../../control/observe.js';
+import type { Snapshot } from '../../control/observe/snapshot.js';
 import { formatSize } from '../../settings/units.js';
 import { formatHeadline } from '../status.js';
 import { clip, type Style, table } from '../style.js';
 import { HEADROOM } from './advice.js';
-import type { Amounts, StageUsage } from './usage.js';
+import type { Amounts, StageUsage } from './measurements.js';
 
 const SHOW: Record<keyof Amounts, (amount: number) => string> = {
   cpus: String,

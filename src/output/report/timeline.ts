@@ -1,6 +1,6 @@
 import { byId, groupBy, largest } from '../../common/collections.js';
 import { describeDuration } from '../../common/words.js';
-import type { Snapshot } from '../../control/observe.js';
+import type { Snapshot } from '../../control/observe/snapshot.js';
 import { clip } from '../style.js';
 import { element, escapeMarkup } from './markup.js';
 
@@ -47,11 +47,11 @@ export function drawTimeline(snapshot: Snapshot): string {
       own.filter(({ kind }) => kind === 'queued'),
       0,
     );
-    for (const lane of [
+    for (const chain of [
       ...(queue.length > 0 ? [queue] : []),
       ...lanesOf(own.filter(({ kind }) => kind !== 'queued')),
     ]) {
-      for (const { from, to, kind, title } of bars.length > MOST_BARS ? merged(lane, span / PLOT) : lane) {
+      for (const { from, to, kind, title } of bars.length > MOST_BARS ? merged(chain, span / PLOT) : chain) {
         const box = {
           class: kind,
           x: x(from),
@@ -123,18 +123,18 @@ function barsOf({ statuses, tasks, histories }: Snapshot): Bar[] {
   return [...waits, ...attempts];
 }
 
-/** Each bar goes into the first lane that is free, or the one that is free soonest. */
+/** Each bar goes into the first chain that is free, or the one that is free soonest. */
 function lanesOf(bars: Bar[]): Bar[][] {
-  const lanes: Bar[][] = [];
-  const endOf = (lane: Bar[]) => lane.at(-1)?.to ?? 0;
+  const chains: Bar[][] = [];
+  const endOf = (chain: Bar[]) => chain.at(-1)?.to ?? 0;
   for (const bar of bars) {
-    const lane =
-      lanes.find((each) => endOf(each) <= bar.from) ??
-      (lanes.length < MOST_LANES ? undefined : lanes.reduce((a, b) => (endOf(b) < endOf(a) ? b : a)));
-    if (lane) lane.push(bar);
-    else lanes.push([bar]);
+    const chain =
+      chains.find((each) => endOf(each) <= bar.from) ??
+      (chains.length < MOST_LANES ? undefined : chains.reduce((a, b) => (endOf(b) < endOf(a) ? b : a)));
+    if (chain) chain.push(bar);
+    else chains.push([bar]);
   }
-  return lanes;
+  return chains;
 }
 
 /** Joins bars of a kind that are less than `gap` apart. Failures come last, so that they are drawn on top. */

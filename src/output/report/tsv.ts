@@ -1,5 +1,5 @@
 import { byId } from '../../common/collections.js';
-import type { Snapshot } from '../../control/observe.js';
+import type { Snapshot } from '../../control/observe/snapshot.js';
 import { commandJson } from '../json.js';
 
 const ESCAPES: Record<string, string> = { '\\': '\\\\', '\t': '\\t', '\n': '\\n', '\r': '\\r' };

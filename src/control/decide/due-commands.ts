@@ -1,0 +1,65 @@
+// Reads a snapshot for what must be submitted, and what may be waited for.
+import { byId, groupBy, toRanges } from '../../common/collections.js';
+import { isDone, isUnfinished } from '../../common/events.js';
+import type { OpenJob } from '../../plan/dependencies.js';
+import type { DueBatch } from '../../plan/jobs.js';
+import type { LedgerEntry } from '../../record/ledger.js';
+import { type CommandStatus, isHeld, type TaskState } from '../../record/states.js';
+import type { Escalation } from '../../settings/escalation.js';
+import { isQueued, type Snapshot, statusesOf } from '../observe/snapshot.js';
+
+export function wantsFor(
+  statuses: CommandStatus[],
+  fromJob: number,
+  change = (escalation: Escalation) => escalation,
+): LedgerEntry[] {
+  return [...groupBy(statuses, ({ escalation }) => JSON.stringify(escalation)).values()].map((alike) => ({
+    type: 'want',
+    commands: toRanges(alike.map(({ command }) => command.id).sort((a, b) => a - b)),
+    escalation: change(byId(alike, 1).escalation),
+    fromJob,
+  }));
+}
+
+/** Commands of one batch go together, with the most that any of them needs. */
+export function dueBatches({ statuses }: Snapshot): DueBatch[] {
+  const batches: DueBatch[] = [];
+  for (const { command, due, escalation } of statuses) {
+    if (!due) continue;
+    const last = batches.at(-1);
+    if (last?.batch !== command.batch) {
+      batches.push({ batch: command.batch, commands: [command.id], escalation });
+      continue;
+    }
+    last.commands.push(command.id);
+    if (escalation !== last.escalation) last.escalation = mostOf(last.escalation, escalation);
+  }
+  return batches;
+}
+
+function mostOf(a: Escalation, b: Escalation): Escalation {
+  const more = (x = 0, y = 0) => Math.max(x, y) || undefined;
+  const unhealthyNodes =
+    (a.unhealthyNodes?.length ?? 0) > (b.unhealthyNodes?.length ?? 0) ? a.unhealthyNodes : b.unhealthyNodes;
+  return { mem: more(a.mem, b.mem), walltime: more(a.walltime, b.walltime), unhealthyNodes };
+}
+
+export function openJobs(snapshot: Snapshot): OpenJob[] {
+  return [...groupBy(snapshot.tasks, ({ job }) => job)].flatMap(([job, tasks]) => {
+    const open = tasks.filter((task) => isQueued(task) && isHeld(task));
+    if (open.length === 0) return [];
+    const mayPass = (task: TaskState) =>
+      task.ending === undefined &&
+      statusesOf(snapshot, task).every(
+        (status) =>
+          status.task === task && !status.due && (isDone(status) || isUnfinished(status) || status.ignored),
+      );
+    return {
+      number: job.number,
+      stage: job.stage,
+      array: job.array,
+      clean: tasks.every(mayPass),
+      tasks: open.map(({ batch, index }) => ({ batch, index })),
+    };
+  });
+}

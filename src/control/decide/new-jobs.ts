@@ -1,0 +1,78 @@
+// Which jobs to submit for the commands that are due, and whether a follow-up job must see to the rest.
+import { byId, sum } from '../../common/collections.js';
+import { type DueBatch, MOST_PARENTS, type PlannedJob, planJobs, withoutAfterok } from '../../plan/jobs.js';
+import { mayEscalate } from '../../settings/escalation.js';
+import type { Settings } from '../../settings/table.js';
+import { comingFollowUp } from '../observe/snapshot.js';
+import type { Action, Decision, Situation } from './actions.js';
+import { dueBatches, openJobs } from './due-commands.js';
+
+export const NO_ROOM = 'the submit quota leaves no room for a follow-up job';
+
+export function decideNewJobs(situation: Situation): Decision {
+  const { snapshot, progress, losesOrphans, dry } = situation;
+  const { plan } = snapshot.run;
+  const [due, open] = [dueBatches(snapshot), openJobs(snapshot)];
+  const leftOutOf = (jobs: PlannedJob[]) => due.length - sum(jobs, ({ batches }) => batches.length);
+  const watched = new Set(plan.order.filter((stage) => needsWatching(snapshot.settingsOf(stage))));
+
+  const all = jobsThatFit(situation, due, 0);
+  const needsPlace = (leftOutOf(all) > 0 || watched.size > 0) && !comingFollowUp(snapshot);
+  const fewer = needsPlace ? jobsThatFit(situation, due, 1) : all;
+  // With a single place, work is a better use of it than a follow-up job that could add none.
+  const hasNoRoom = fewer.length === 0 && open.length === 0 && all.length > 0;
+  const jobs = hasNoRoom ? all : fewer;
+  const deferred = leftOutOf(jobs);
+
+  const isFollowed = deferred > 0 || watched.size > 0;
+  const mustAllRun = losesOrphans && (isFollowed || jobs.some(outlivesFailure));
+  const actions = jobs.map((job): Action => ({
+    type: 'submit',
+    job: mustAllRun ? withoutAfterok(job) : job,
+    isFollowed,
+  }));
+  // Where a job can be lost at once, each must be seen in the queue before another waits for it.
+  if (losesOrphans && !dry && jobs.length > 0) return { actions, isFinal: false, deferred };
+
+  const refusal = progress.followUpRefusal?.words.replace(/^/gm, '  ');
+  const unattended = hasNoRoom ? NO_ROOM : refusal && `the scheduler refused the follow-up job:\n${refusal}`;
+  const awaited = [...open, ...jobs].filter(({ stage }) => deferred > 0 || watched.has(stage));
+  if (dry || unattended || !needsPlace || (deferred === 0 && awaited.length === 0)) {
+    return { actions, isFinal: true, deferred, unattended };
+  }
+  actions.push({
+    type: 'follow-up',
+    number: snapshot.nextNumber + jobs.length,
+    stage: awaited.at(-1)?.stage ?? byId(plan.batches, byId(due, 1).batch).stage,
+    after: awaited.slice(-MOST_PARENTS).map(({ number }) => number),
+  });
+  return { actions, isFinal: !losesOrphans, deferred };
+}
+
+/** `placesKept` stay free in each quota, for the follow-up job. */
+function jobsThatFit(
+  { snapshot, capacity, progress }: Situation,
+  due: DueBatch[],
+  placesKept: number,
+): PlannedJob[] {
+  return planJobs(snapshot.run.plan, due, {
+    firstNumber: snapshot.nextNumber,
+    open: openJobs(snapshot),
+    arrays: { least: capacity.arrays.least, most: Math.min(capacity.arrays.most, progress.largestArray) },
+    settingsOf: snapshot.settingsOf,
+    quotasOf: (stage) => [
+      ...capacity
+        .quotasOf(snapshot.settingsOf(stage))
+        .map(({ name, room }) => ({ name, room: room - placesKept })),
+      { name: 'refused', room: progress.room },
+    ],
+  });
+}
+
+function needsWatching(settings: Settings): boolean {
+  return mayEscalate(settings) || (settings.process_table !== undefined && settings.scheduler !== 'local');
+}
+
+function outlivesFailure({ afterok, afterany }: PlannedJob): boolean {
+  return afterany.length > 0 || afterok.some(({ index }) => index !== undefined);
+}

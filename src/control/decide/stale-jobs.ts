@@ -1,0 +1,45 @@
+// Jobs that must leave the queue, because they would start too early or never.
+import { isDone } from '../../common/events.js';
+import type { TaskState } from '../../record/states.js';
+import { isQueued, type Snapshot, statusesOf } from '../observe/snapshot.js';
+import type { Action, Situation } from './actions.js';
+import { wantsFor } from './due-commands.js';
+
+export function staleTasks(situation: Situation): TaskState[] {
+  const { snapshot, progress, losesOrphans } = situation;
+  const needsAnotherJob = (task: TaskState) =>
+    statusesOf(snapshot, task).some((status) => status.due ?? status.task !== task);
+  const stale = [...snapshot.tasks, ...snapshot.followUps].filter(
+    (task) => task.phase === 'pending' && (task.stranded ?? needsAnotherJob(task)),
+  );
+  const cancelled = new Set(progress.cancelled);
+  return [...stale, ...(losesOrphans ? orphans(situation) : [])].filter(({ id }) => !cancelled.has(id));
+}
+
+/** The commands are wanted again before their tasks go, so that a crash in between loses none. */
+export function takeBack(snapshot: Snapshot, tasks: TaskState[], makesRoom?: boolean): Action[] {
+  const unfinished = tasks.flatMap((task) =>
+    statusesOf(snapshot, task).filter(
+      (status) => status.task === task && !status.due && !isDone(status) && status.state !== 'failed',
+    ),
+  );
+  return [
+    { type: 'record', entries: wantsFor(unfinished, snapshot.nextNumber) },
+    { type: 'cancel', tasks, makesRoom },
+  ];
+}
+
+/** Jobs just submitted that PBS accepted and then dropped or held, because a parent had just ended. */
+function orphans({ snapshot, progress }: Situation): TaskState[] {
+  const all = [...snapshot.tasks, ...snapshot.followUps];
+  const own = new Set(progress.jobs.map(({ number }) => number));
+  const queued = new Set(all.filter(isQueued).map(({ job }) => job.number));
+  // With no such parent it was held or deleted on purpose, and would be again.
+  const isLost = (task: TaskState) => {
+    const parentHasEnded = task.job.parents?.some((parent) => !queued.has(parent)) ?? false;
+    return isQueued(task)
+      ? task.waitReason === 'JobHeldUser' && parentHasEnded
+      : !task.scriptRan && (parentHasEnded || snapshot.settings.afterok.length > 0);
+  };
+  return all.filter((task) => own.has(task.job.number) && isLost(task) && !task.workerRan);
+}

@@ -1,0 +1,150 @@
+// Joins the ledger's jobs with what the scheduler says of them.
+import { entryOf, groupBy } from '../../common/collections.js';
+import { SchedulerError } from '../../common/errors.js';
+import { isAlive } from '../../common/processes.js';
+import type { BatchHistory } from '../../record/batch-journal.js';
+import { readTail } from '../../record/files.js';
+import type { Job, Ledger, LedgerEntry } from '../../record/ledger.js';
+import type { Run } from '../../record/run.js';
+import type { TaskState } from '../../record/states.js';
+import { HEARTBEAT_MS, lastSignOfLife } from '../../record/turns.js';
+import type { JobReport, Scheduler, TaskReport } from '../../schedulers/types.js';
+import type { Settings } from '../../settings/table.js';
+import type { Session } from '../session.js';
+
+export interface QueueView {
+  /** By job number. */
+  answers: Map<number, { scheduler: Scheduler; report?: JobReport; silent?: true }>;
+  /** Why a scheduler did not answer. */
+  silence?: string;
+  /** What became of submissions whose outcome the ledger does not have. */
+  resolutions: LedgerEntry[];
+}
+
+export async function askSchedulers(
+  run: Run,
+  ledger: Ledger,
+  settings: Settings,
+  session: Session,
+): Promise<QueueView> {
+  const view: QueueView = { answers: new Map(), resolutions: [] };
+  for (const [name, jobs] of groupBy(ledger.jobs, (job) => job.scheduler)) {
+    const scheduler = await session.schedulerFor({ ...settings, scheduler: name });
+    try {
+      const reports = await scheduler.query(jobs.map((job) => ({ ...job, cwd: run.manifest.cwd })));
+      for (const { number, receipt } of jobs) {
+        const report = reports.get(number);
+        view.answers.set(number, { scheduler, report });
+        if (!receipt) {
+          view.resolutions.push(
+            report ? { type: 'queued', number, receipt: report.receipt } : { type: 'not_queued', number },
+          );
+        }
+      }
+    } catch (error) {
+      if (!(error instanceof SchedulerError)) throw error;
+      view.silence = error.message;
+      for (const { number } of jobs) view.answers.set(number, { scheduler, silent: true });
+    }
+  }
+  return view;
+}
+
+export interface TaskSources {
+  run: Run;
+  queue: QueueView;
+  histories: BatchHistory[];
+  delayMs: number;
+  session: Session;
+}
+
+export function tasksOf(job: Job, sources: TaskSources): TaskState[] {
+  const { scheduler, report, silent } = sources.queue.answers.get(job.number) ?? {};
+  const folder = sources.run.paths.jobOutput(job);
+  const batches = job.tasks.length > 0 ? job.tasks.map(({ batch }) => batch) : [0];
+  return batches.map((batch, index) => {
+    const task: TaskState = { job, index, batch, id: job.receipt?.id, phase: 'unknown', output: folder };
+    task.workerRan = sources.histories[batch - 1]?.turns.some(({ header }) => header?.job === job.number);
+    if (!scheduler) return task;
+    if (job.array) {
+      task.id &&= scheduler.taskId(task.id, index);
+      task.output = scheduler.taskOutput(folder, index);
+    }
+    if (silent) {
+      // A kill for memory takes a success back, so it must not go unseen while the scheduler is away.
+      const killed = scheduler.endingInOutput(readTail(task.output) ?? '') === 'out_of_memory';
+      return killed ? { ...task, ending: 'out_of_memory' } : task;
+    }
+    const said = report?.tasks.get(index);
+    if (said && said.phase !== 'ended') {
+      sources.session.lastSeen.set(task.id ?? '', Date.now());
+      return { ...task, phase: said.phase, ending: said.ending, waitReason: said.waitReason };
+    }
+    return ended(task, said, scheduler, sources);
+  });
+}
+
+function ended(
+  task: TaskState,
+  said: TaskReport | undefined,
+  scheduler: Scheduler,
+  sources: TaskSources,
+): TaskState {
+  task.phase = 'ended';
+  task.ending = said?.ending;
+  if (task.batch === 0 || task.job.scheduler === 'local') return task;
+  // Without cgroups a kill for memory reads as FAILED or CANCELLED, and only the job's output tells more.
+  if ((!said?.completed || scheduler.exitHidesKills) && task.ending !== 'dependency') {
+    const tail = readTail(task.output);
+    const written = scheduler.endingInOutput(tail ?? '');
+    task.ending = written === 'out_of_memory' ? written : (task.ending ?? written);
+    task.scriptRan = said?.completed === true || tail !== undefined;
+    task.leftNoOutput = tail === '';
+  } else {
+    task.scriptRan = said?.completed;
+  }
+  if (Date.now() < settledAt(task, said, scheduler, sources)) task.phase = 'settling';
+  return task;
+}
+
+/** Until when a record that is not there may still turn up. */
+function settledAt(
+  task: TaskState,
+  said: TaskReport | undefined,
+  scheduler: Scheduler,
+  { histories, delayMs, session }: TaskSources,
+): number {
+  const turn = histories[task.batch - 1]?.turns.findLast(({ header }) => header?.job === task.job.number);
+  const neverStarted = !turn && (task.ending === 'cancelled' || task.ending === 'dependency');
+  if (turn?.closed || neverStarted) return 0;
+  const lastSign = Math.max(
+    session.lastSeen.get(task.id ?? '') ?? 0,
+    turn ? lastSignOfLife(turn) + HEARTBEAT_MS : task.job.time,
+  );
+  // What was written on this host is never late.
+  const writtenHere = turn?.header !== undefined && isAlive(turn.header.process) !== undefined;
+  const { walltime, mem, mem_per_cpu } = task.job.request;
+  const reasonLag = turn && !said && (walltime ?? mem ?? mem_per_cpu) ? (scheduler.endingLagMs ?? 0) : 0;
+  const wait = Math.max(writtenHere ? 0 : delayMs, reasonLag);
+  return wait === 0 ? 0 : (said?.endedAt ?? lastSign) + wait;
+}
+
+/** PBS never releases a job whose parent was deleted before it ran, nor the jobs behind that one. */
+export function markStranded(tasks: TaskState[]): void {
+  const neverRan = ({ phase, scriptRan, workerRan }: TaskState) =>
+    phase === 'ended' && !scriptRan && !workerRan;
+  const deadEnds = new Set<number>();
+  for (const [job, own] of groupBy(tasks, (task) => task.job)) {
+    const isStranded =
+      (job.parents ?? []).some((parent) => deadEnds.has(parent)) &&
+      own.every(({ waitReason }) => waitReason === 'Dependency');
+    if (isStranded) for (const task of own) task.stranded = true;
+    if (isStranded || own.every(neverRan)) deadEnds.add(job.number);
+  }
+}
+
+export function indexTasks(tasks: TaskState[]): (job: number, batch: number) => TaskState | undefined {
+  const byJob = new Map<number, Map<number, TaskState>>();
+  for (const task of tasks) entryOf(byJob, task.job.number, () => new Map()).set(task.batch, task);
+  return (job, batch) => byJob.get(job)?.get(batch);
+}

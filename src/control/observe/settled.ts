@@ -1,0 +1,88 @@
+// What one who is about to act must know, beyond what a watcher needs.
+import { byId } from '../../common/collections.js';
+import { isDone } from '../../common/events.js';
+import { eventually, pause } from '../../common/time.js';
+import type { LedgerEntry } from '../../record/ledger.js';
+import type { Run } from '../../record/run.js';
+import type { TaskState } from '../../record/states.js';
+import type { Capacity } from '../../schedulers/types.js';
+import { backOff } from '../scheduler-errors.js';
+import type { Session } from '../session.js';
+import { observe, type Snapshot, statusesOf } from './snapshot.js';
+
+/** A wait this short needs no explanation. */
+const QUIET_SECONDS = 2;
+/** How long a scheduler may take to wind a job up. */
+const WIND_UP_SECONDS = 45;
+/** A controller that has just woken may answer us before it reads the submission that timed out. */
+const LATE_JOB_SECONDS = 1.5;
+
+/** A snapshot that can be acted on: the scheduler has answered, and every submission's outcome is known. */
+export async function observeSettled(
+  run: Run,
+  session: Session,
+  unwritten: LedgerEntry[] = [],
+  waitForEndings = false,
+): Promise<Snapshot> {
+  const look = () => observe(run, session, unwritten);
+  for (let retries = 0, lookedTwice = false; ;) {
+    session.signal.throwIfAborted();
+    const snapshot = await look();
+    if (snapshot.silence) {
+      await backOff(
+        { headline: 'The scheduler does not answer', words: snapshot.silence },
+        retries++,
+        run,
+        session,
+      );
+    } else if (!lookedTwice && snapshot.resolutions.some(({ type }) => type === 'not_queued')) {
+      lookedTwice = true;
+      await pause(LATE_JOB_SECONDS * 1000, session.signal);
+    } else if (waitForEndings && isUnsettled(snapshot)) {
+      waitForEndings = false;
+      const settlesIn = (seconds: number) =>
+        eventually(async () => !isUnsettled(await look()), seconds * 1000, session.signal);
+      if (await settlesIn(QUIET_SECONDS)) continue;
+      session.signal.throwIfAborted();
+      session.notice('A job has just ended. Waiting for its records, so that nothing runs twice.');
+      await settlesIn(snapshot.settings.file_system_delay + WIND_UP_SECONDS);
+    } else {
+      return snapshot;
+    }
+  }
+}
+
+/** What the scheduler would take now. It is not asked in a dry run, or when nothing is due. */
+export async function observeCapacity(
+  { run, statuses, settings, settingsOf }: Snapshot,
+  session: Session,
+  dry = false,
+): Promise<{ capacity: Capacity; losesOrphans: boolean }> {
+  const scheduler = await session.schedulerFor(settings);
+  const batches = new Set<number>();
+  for (const { due, command } of dry ? [] : statuses) if (due) batches.add(command.batch);
+  const capacity =
+    batches.size > 0
+      ? await scheduler.capacity(batches.size, run.plan.order.map(settingsOf))
+      : scheduler.defaultCapacity;
+  return { capacity, losesOrphans: scheduler.losesOrphans ?? false };
+}
+
+/** A job is on its way out, and what it did is not yet certain. */
+function isUnsettled(snapshot: Snapshot): boolean {
+  const workerIsGone = ({ batch, job }: TaskState) => {
+    const turn = byId(snapshot.histories, batch).turns.at(-1);
+    return turn?.header?.job === job.number && !snapshot.isLive(turn);
+  };
+  const isLeaving = (task: TaskState) =>
+    task.phase === 'ending' ||
+    task.phase === 'settling' ||
+    (task.phase === 'running' && task.job.scheduler !== 'local' && workerIsGone(task));
+  return snapshot.tasks.some(
+    (task) =>
+      isLeaving(task) &&
+      statusesOf(snapshot, task).some(
+        (status) => status.task === task && !isDone(status) && status.state !== 'blocked',
+      ),
+  );
+}

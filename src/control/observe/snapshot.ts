@@ -1,0 +1,155 @@
+import { existsSync } from 'node:fs';
+import { byId, entryOf, largest } from '../../common/collections.js';
+import { type Counts, countStates, type RunState } from '../../common/events.js';
+import { isAlive } from '../../common/processes.js';
+import { type BatchHistory, type BatchTurn, readHistories } from '../../record/batch-journal.js';
+import { Ledger, type LedgerEntry } from '../../record/ledger.js';
+import type { Run } from '../../record/run.js';
+import {
+  commandsOfTask,
+  type CommandStatus,
+  type Evidence,
+  foldStates,
+  isHeld,
+  type TaskState,
+} from '../../record/states.js';
+import { seemsLive } from '../../record/turns.js';
+import { mayEscalate } from '../../settings/escalation.js';
+import { type Layer, resolveSettings, stack } from '../../settings/layers.js';
+import type { Settings } from '../../settings/table.js';
+import type { Session } from '../session.js';
+import { askSchedulers, indexTasks, markStranded, tasksOf } from './ask-scheduler.js';
+
+/** Everything that is known of a run at one moment. */
+export interface Snapshot extends Pick<Evidence, 'halted' | 'histories' | 'automatic'> {
+  run: Run;
+  ledger: Ledger;
+  state: RunState;
+  counts: Counts;
+  statuses: CommandStatus[];
+  tasks: TaskState[];
+  followUps: TaskState[];
+  /** Why the scheduler did not answer. */
+  silence?: string;
+  resolutions: LedgerEntry[];
+  nextNumber: number;
+  /** The first stage's, which has those of the whole run. */
+  settings: Settings;
+  settingsOf: (stage: number) => Settings;
+  layerOf: (stage: number) => Layer;
+  isLive: (turn: BatchTurn) => boolean;
+}
+
+/** Each stage's own settings, beneath those given to `resume`. */
+export function stageSettings(
+  { plan }: Run,
+  { overrides }: Ledger,
+): Pick<Snapshot, 'layerOf' | 'settingsOf'> {
+  const [layers, resolved] = [new Map<number, Layer>(), new Map<number, Settings>()];
+  const layerOf = (stage: number) => entryOf(layers, stage, () => stack(byId(plan.stages, stage), overrides));
+  return {
+    layerOf,
+    settingsOf: (stage) => entryOf(resolved, stage, () => resolveSettings(layerOf(stage).given)),
+  };
+}
+
+/** Reads the ledger, then the queue, then the journals: a job that has left the queue has written all that it will. */
+export async function observe(run: Run, session: Session, unwritten: LedgerEntry[] = []): Promise<Snapshot> {
+  const { paths, plan } = run;
+  session.enter(paths);
+  const ledger = Ledger.read(paths, unwritten);
+  const { layerOf, settingsOf } = stageSettings(run, ledger);
+  const settings = settingsOf(1);
+
+  const queue = await askSchedulers(run, ledger, settings, session);
+  for (const entry of queue.resolutions) ledger.apply(entry);
+  const histories = readHistories(paths, plan.batches);
+  const delayMs = settings.file_system_delay * 1000;
+  const all = ledger.jobs.flatMap((job) => tasksOf(job, { run, queue, histories, delayMs, session }));
+  markStranded(all);
+  const tasks = all.filter(({ batch }) => batch > 0);
+  // A dry `resume` sees the run as if it had removed the marks.
+  const marks = unwritten.some(({ type }) => type === 'resume') ? [] : (['cancelled', 'aborted'] as const);
+
+  const evidence = {
+    plan,
+    assignments: ledger.assignments,
+    histories,
+    taskOf: indexTasks(tasks),
+    isLive: liveness(tasks, delayMs),
+    settingsOf,
+    halted: marks.find((mark) => existsSync(paths[mark])),
+    automatic: ledger.isAutomatic || ledger.busy,
+  };
+  const statuses = foldStates(evidence);
+  const counts = countStates(statuses);
+  const nextNumber = Math.max(ledger.nextNumber, lastJobIn(histories) + 1);
+  const followUps = all.filter(({ batch }) => batch === 0);
+  const facts = {
+    ...evidence,
+    ...queue,
+    run,
+    ledger,
+    counts,
+    statuses,
+    tasks,
+    followUps,
+    nextNumber,
+    settings,
+    layerOf,
+  };
+  return { ...facts, state: runState(facts) };
+}
+
+function lastJobIn(histories: BatchHistory[]): number {
+  return largest(histories, ({ turns }) => largest(turns, ({ header }) => header?.job ?? 0));
+}
+
+/** The kernel knows best, then the scheduler, then the heartbeat. */
+function liveness(tasks: TaskState[], delayMs: number): (turn: BatchTurn) => boolean {
+  const phases = new Map(tasks.map(({ id, phase }) => [id, phase]));
+  const known = new Map<BatchTurn, boolean>();
+  const judge = (turn: BatchTurn) => {
+    const phase = turn.header?.id === undefined ? undefined : phases.get(turn.header.id);
+    if (!turn.header || !phase) return seemsLive(turn, delayMs);
+    return isAlive(turn.header.process) ?? (phase !== 'ended' && phase !== 'pending');
+  };
+  return (turn) => !turn.closed && entryOf(known, turn, () => judge(turn));
+}
+
+function runState(facts: Omit<Snapshot, 'state'>): RunState {
+  const { statuses, counts, tasks, ledger, halted, automatic, histories, settingsOf } = facts;
+  const started = lastJobIn(histories) > 0;
+  const atWork = tasks.some(({ phase }) => phase === 'running' || phase === 'ending');
+  if (atWork || counts.running) return 'running';
+  if (statuses.every(({ state, ignored }) => state === 'succeeded' || state === 'skipped' || ignored)) {
+    return 'succeeded';
+  }
+  if (halted === 'cancelled') return 'cancelled';
+
+  const isMoving = ({ state, due, task, command }: CommandStatus) =>
+    state === 'pending'
+      ? !due || automatic
+      : state === 'failed' && task?.phase === 'unknown' && mayEscalate(settingsOf(command.stage));
+  if (statuses.some(isMoving)) return started ? 'running' : 'pending';
+  if (!started && ledger.jobs.length === 0) return 'planned';
+  return counts.cancelled && !counts.failed && !counts.pending ? 'cancelled' : 'failed';
+}
+
+export function hasEnded({ state }: Snapshot): boolean {
+  return state !== 'pending' && state !== 'running';
+}
+
+export function isQueued({ phase }: TaskState): boolean {
+  return phase !== 'ended' && phase !== 'settling';
+}
+
+/** A follow-up job that has yet to take its turn. */
+export function comingFollowUp({ followUps }: Snapshot): TaskState | undefined {
+  return followUps.findLast((task) => isHeld(task) && task.phase === 'pending');
+}
+
+export function statusesOf({ run, statuses }: Snapshot, task: TaskState): CommandStatus[] {
+  const own = task.job.tasks[task.index];
+  return own ? commandsOfTask(run.plan, own).map((id) => byId(statuses, id)) : [];
+}

@@ -1,0 +1,69 @@
+// Where a run's commands belong once the run, or the project around it, has been copied or moved.
+import { existsSync, realpathSync } from 'node:fs';
+import { basename, dirname, isAbsolute, join, relative, resolve } from 'node:path';
+import { InputError } from '../../common/errors.js';
+import { shellQuote } from '../../common/shell.js';
+import { commitRevision, openRun, type Run } from '../../record/run.js';
+import { type Layer, resolveSettings } from '../../settings/layers.js';
+
+/** The directory in which the commands should run now. `fallback` stands in for one that is gone. */
+export function workingDirectoryOf({ paths, manifest }: Run, fallback?: string): string {
+  const { cwd, infile, settings } = manifest;
+  const origin = resolve(cwd, resolveSettings(settings.given).outdir, basename(paths.dir));
+  const twin = twinOf(cwd, origin, paths.dir);
+  const wasCopied = twin !== undefined && existsSync(twin) && !isSame(twin, cwd);
+  if (wasCopied && !isAbsolute(infile) && existsSync(join(twin, infile))) return twin;
+  if (wasCopied && !isSame(origin, paths.dir) && !isSame(cwd, process.cwd())) {
+    if (isSame(twin, process.cwd())) return twin;
+    throw new InputError({
+      message: `this run was made in ${cwd}, and has been copied or moved since`,
+      mend: `Go to where its commands should run, such as ${twin}, and run: slurmrunner resume ${shellQuote(paths.dir)}`,
+    });
+  }
+  if (existsSync(cwd)) return cwd;
+  if (fallback) return fallback;
+  throw new InputError({
+    message: `${cwd}, where the commands of this run belong, is gone`,
+    mend: `Put it back, or go to where it is now and run: slurmrunner resume ${shellQuote(paths.dir)} --infile FILE`,
+  });
+}
+
+/** Only `resume` follows a move, since only it is a request to run things here. */
+export function requireUnmoved(run: Run): void {
+  if (workingDirectoryOf(run) === run.manifest.cwd) return;
+  throw new InputError({
+    message: `this run was made in ${run.manifest.cwd}, and has been copied or moved since`,
+    mend: `To go on with it here: slurmrunner resume ${shellQuote(run.paths.dir)}`,
+  });
+}
+
+/** Rewrites the run's manifest for another working directory. */
+export function moveTo(cwd: string, { paths, manifest, plan }: Run): Run {
+  const moved = (path: string) =>
+    isWithin(manifest.cwd, path) ? join(cwd, relative(manifest.cwd, path)) : path;
+  const withMovedPaths = <T extends Layer>(layer: T): T => {
+    const given = { ...layer.given };
+    for (const key of ['outdir', 'logdir', 'process_table'] as const) given[key] &&= moved(given[key]);
+    given.plugins &&= given.plugins.map(moved);
+    return { ...layer, given };
+  };
+  const [settings, stages] = [withMovedPaths(manifest.settings), manifest.stages.map(withMovedPaths)];
+  commitRevision({ paths, plan, manifest: { ...manifest, cwd, settings, stages } });
+  return openRun(paths.dir);
+}
+
+/** What is to `dir` as `cwd` was to `origin`, if the two can have moved together. */
+function twinOf(cwd: string, origin: string, dir: string): string | undefined {
+  let project = cwd;
+  while (!isWithin(project, origin)) project = dirname(project);
+  const below = `/${relative(project, origin)}`;
+  return dir.endsWith(below) ? join(dir.slice(0, -below.length), '/', relative(project, cwd)) : undefined;
+}
+
+function isWithin(parent: string, path: string): boolean {
+  return isAbsolute(path) && !/^\.\.(\/|$)/.test(relative(parent, path));
+}
+
+function isSame(a: string, b: string): boolean {
+  return existsSync(a) && existsSync(b) && realpathSync(a) === realpathSync(b);
+}

@@ -1,0 +1,118 @@
+// From the user's input to a plan that is fit to run. Writes nothing, and reports every problem at once.
+import { statSync } from 'node:fs';
+import { unique } from '../../common/collections.js';
+import { InputError } from '../../common/errors.js';
+import { readTextFile, sourceName } from '../../common/text-file.js';
+import { digest } from '../../common/words.js';
+import { parseInfile } from '../../infile/parse.js';
+import { reviewPlan } from '../../infile/review/index.js';
+import { checkSyntax } from '../../infile/syntax.js';
+import { buildPlan } from '../../plan/build.js';
+import type { Plan, StageDraft } from '../../plan/types.js';
+import { replaceFile } from '../../record/files.js';
+import type { RunPaths } from '../../record/paths.js';
+import { readUserTemplate } from '../../schedulers/user-template.js';
+import { findConflicts, type Findings } from '../../settings/conflicts.js';
+import { type Layer, resolveSettings, stack, unset } from '../../settings/layers.js';
+import type { Key } from '../../settings/table.js';
+import { tidy } from './findings.js';
+import type { Session } from '../session.js';
+
+/** These say what to do now, and are no part of the run. */
+const MOMENTARY: Key[] = [
+  'infile',
+  'configfile',
+  'submit',
+  'wait',
+  'json',
+  'graph',
+  'check',
+  'yes',
+  'strict',
+];
+
+/** Where the stages come from: an infile, or a program. */
+export interface Source {
+  name: string;
+  isInfile?: boolean;
+  /** Of what `stages` has read, if it can be read again. */
+  digest?: string;
+  stages(initial: Layer, findings: Findings): Promise<StageDraft[]> | StageDraft[];
+}
+
+export function infileSource(path: string, name = sourceName(path)): Source {
+  return {
+    name,
+    isInfile: true,
+    async stages(initial, findings) {
+      const text = await readTextFile(path, 'infile');
+      if (!/^(-$|\/dev\/(stdin|fd\/)|\/proc\/)/.test(path) && statSync(path).isFile()) {
+        this.digest = digest(text);
+      }
+      return parseInfile(text, name, initial, findings);
+    },
+  };
+}
+
+export function lasting(layer: Layer): Layer {
+  const kept = stack(layer);
+  for (const key of MOMENTARY) unset(kept, key);
+  return kept;
+}
+
+export async function readPlan(source: Source, layer: Layer, findings: Findings): Promise<Plan> {
+  const drafts = await source.stages(lasting(layer), findings);
+  if (resolveSettings(layer.given).syntax_check) {
+    findings.errors.push(...(await checkSyntax(drafts, source.name)));
+  }
+  const plan = buildPlan(drafts, findings);
+  reviewPlan(plan, source.name, source.isInfile === true, findings);
+  return plan;
+}
+
+/** Adds what is wrong with the stages' settings to the findings. Returns the templates, by path. */
+export async function vetSettings(
+  layers: Layer[],
+  findings: Findings,
+  session: Session,
+  wanted = layers,
+): Promise<Map<string, string>> {
+  const [first] = layers;
+  const scheduler = first && (await session.schedulerFor(resolveSettings(first.given)));
+  for (const layer of layers) {
+    findConflicts(layer, findings);
+    scheduler?.vet(layer, findings);
+  }
+  const templates = new Map<string, string>();
+  for (const path of unique(wanted.flatMap(({ given }) => given.template_file ?? []))) {
+    templates.set(path, await readUserTemplate(path, findings));
+  }
+  return templates;
+}
+
+export function saveTemplates(paths: RunPaths, templates: Map<string, string>): void {
+  for (const [original, text] of templates) replaceFile(paths.template(original), text);
+}
+
+/** Makes sure that the scheduler is there and could run every stage, before anything is queued. */
+export async function vetCluster(
+  layers: Layer[],
+  invocation: Layer,
+  cwd: string,
+  session: Session,
+): Promise<void> {
+  const { submit, check = submit } = resolveSettings(invocation.given);
+  const [first] = layers;
+  if (!first || !(submit || check)) return;
+  const settings = resolveSettings(first.given);
+  const scheduler = await session.schedulerFor(settings);
+  await scheduler.requireTools();
+  await session.transportFor(settings).requireShared(cwd);
+  if (!check) return;
+  if (!scheduler.check && invocation.given.check && settings.scheduler !== 'local') {
+    session.warn({ message: `only Slurm's limits can be checked, not those of ${scheduler.label}` });
+  }
+  const { errors = [], warnings = [] } = (await scheduler.check?.(layers)) ?? {};
+  if (errors.length > 0) throw new InputError(tidy(errors));
+  for (const warning of tidy(warnings)) session.warn(warning);
+}

@@ -1,0 +1,172 @@
+// Moves a run to an edited infile, keeping the successes that still hold.
+import { normalize } from 'node:path';
+import { byId, groupBy } from '../common/collections.js';
+import { InputError, type Problem } from '../common/errors.js';
+import { isDone, isUnfinished } from '../common/events.js';
+import { plural, someOf } from '../common/words.js';
+import { commandsOf } from '../plan/build.js';
+import type { Command, Plan } from '../plan/types.js';
+import { type Attempt, type BatchEntry, type BatchHeader, isSuccess } from '../record/batch-journal.js';
+import { RunPaths } from '../record/paths.js';
+import { commitRevision, draftRevision, type Run, type RunSource } from '../record/run.js';
+import type { CommandStatus } from '../record/states.js';
+import { TurnWriter } from '../record/turns.js';
+import { type Layer, resolveSettings } from '../settings/layers.js';
+import { confirm, reportFindings } from './prepare/findings.js';
+import { isQueued, type Snapshot, statusesOf } from './observe/snapshot.js';
+import { observeSettled } from './observe/settled.js';
+import { LedgerLock } from './submit/ledger-lock.js';
+import type { Session } from './session.js';
+import { cancelTasks } from './submit/cancel-jobs.js';
+
+export const ENVIRONMENT_KEYS = ['env', 'setup', 'module', 'conda_env'] as const;
+
+export async function revise(
+  opened: Run,
+  source: RunSource,
+  invocation: Layer,
+  session: Session,
+): Promise<Run> {
+  return LedgerLock.hold(opened, session, false, async (lock) => {
+    const snapshot = await observeSettled(lock.run, session, [], true);
+    lock.write(...snapshot.resolutions);
+    const queued = snapshot.tasks.filter(isQueued);
+    const busy = queued.find(
+      (task) => task.phase === 'running' || statusesOf(snapshot, task).some(isUnfinished),
+    );
+    if (busy) {
+      throw new InputError({
+        message: `job ${busy.id} of this run is still queued or running, so its infile cannot change yet`,
+        mend: 'Use slurmrunner wait, or slurmrunner cancel, first. What has succeeded is kept either way.',
+      });
+    }
+    const earlier = match(snapshot, source.plan);
+    const kept = successesThatHold(source.plan, earlier);
+    const doubtful = inAnotherEnvironment(snapshot, source.plan, (id) =>
+      kept.has(id) ? earlier.get(id) : undefined,
+    );
+    if (doubtful.length > 0) {
+      const warnings = [keptSuccessWarning(doubtful, source.infile)];
+      reportFindings({ errors: [], warnings }, source.infile, invocation, session);
+      await confirm('Keep what succeeded?', invocation, session);
+    }
+    if (resolveSettings(invocation.given).submit) {
+      await cancelTasks([...queued, ...snapshot.followUps.filter(isQueued)], snapshot, session);
+    }
+
+    const { paths, manifest } = lock.run;
+    const revised = draftRevision(new RunPaths(paths.dir, paths.revision + 1), manifest.created, source);
+    carryAttempts(
+      revised,
+      (id) => earlier.get(id)?.attempts.filter(({ end }) => kept.has(id) || !isSuccess(end)) ?? [],
+    );
+    commitRevision(revised);
+    session.notice(
+      `${kept.size} of the ${source.plan.commands.length} commands in ${source.infile} keep their success.`,
+    );
+    return revised;
+  });
+}
+
+function keptSuccessWarning(commands: Command[], infile: string): Problem {
+  const lines = someOf(commands.map(({ line }) => String(line)));
+  return {
+    place: { source: infile, line: byId(commands, 1).line },
+    message: `${plural(commands.length, 'command')} succeeded under another env, module, conda_env or setup, and will not run again`,
+    mend: `To run one again (line ${lines}), change its text: add "# again" at its end. To run all again, start a new run.`,
+  };
+}
+
+function inAnotherEnvironment(
+  { run, layerOf }: Snapshot,
+  plan: Plan,
+  successOf: (command: number) => CommandStatus | undefined,
+): Command[] {
+  const before = run.plan.stages.map(({ id }) => environmentOf(layerOf(id)));
+  const now = plan.stages.map(environmentOf);
+  return plan.commands.filter(({ id, stage }) => {
+    const old = successOf(id);
+    return old && byId(before, old.command.stage) !== byId(now, stage);
+  });
+}
+
+function environmentOf({ given }: Layer): string {
+  return JSON.stringify(ENVIRONMENT_KEYS.map((key) => given[key]));
+}
+
+/** Pairs new commands with old ones of the same text, in order. Copies of one text are told apart by their setting. */
+function match({ statuses, layerOf }: Snapshot, plan: Plan): Map<number, CommandStatus> {
+  const lists = [statuses.map(({ command }) => command), plan.commands];
+  const copies = lists.flatMap((list) =>
+    [...groupBy(list, ({ text }) => text)].filter(([, alike]) => alike.length > 1),
+  );
+  const repeated = new Set(copies.map(([text]) => text));
+  const keyOf = ({ text, options }: Command, layer: Layer) => {
+    // The same text in another directory is other work.
+    const work = `${normalize(`${options?.cwd ?? layer.given.cwd ?? '.'}/`)}\0${text}`;
+    return repeated.has(text)
+      ? JSON.stringify([work, options?.tags, layer.given.jobname, environmentOf(layer)])
+      : work;
+  };
+
+  const oldByKey = groupBy(statuses, ({ command }) => keyOf(command, layerOf(command.stage)));
+  const pairs = new Map<number, CommandStatus>();
+  for (const [key, commands] of groupBy(plan.commands, (command) =>
+    keyOf(command, byId(plan.stages, command.stage)),
+  )) {
+    const candidates = oldByKey.get(key) ?? [];
+    // When copies were added or removed, nobody can say which of them was the one that failed.
+    if (candidates.length !== commands.length && !candidates.every(isDone)) continue;
+    commands.forEach(({ id }, index) => {
+      const status = candidates[index];
+      if (status) pairs.set(id, status);
+    });
+  }
+  return pairs;
+}
+
+function successesThatHold(plan: Plan, earlier: Map<number, CommandStatus>): Set<number> {
+  const kept = new Set<number>();
+  const wholeStages = new Set<number>();
+  const groups = new Map<number, boolean>();
+  const groupHolds = (group: number) => {
+    if (!groups.has(group)) {
+      groups.set(
+        group,
+        byId(plan.groups, group).every((id) => kept.has(id)),
+      );
+    }
+    return groups.get(group);
+  };
+  for (const stage of plan.order.map((id) => byId(plan.stages, id))) {
+    const { serial } = resolveSettings(stage.given);
+    const commands = commandsOf(plan, stage);
+    for (const { id, needs } of commands) {
+      const status = earlier.get(id);
+      const follows = !serial || id === stage.commands.first || kept.has(id - 1);
+      const standsOnKept =
+        (needs?.stages ?? stage.after).every((other) => wholeStages.has(other)) &&
+        (needs?.groups ?? []).every(groupHolds);
+      if (status && isDone(status) && follows && standsOnKept) kept.add(id);
+    }
+    if (commands.every(({ id }) => kept.has(id))) wholeStages.add(stage.id);
+  }
+  return kept;
+}
+
+function carryAttempts({ paths, plan }: Run, attemptsOf: (command: number) => Attempt[]): void {
+  const header: BatchHeader = { job: 0, node: '' };
+  for (const batch of plan.batches) {
+    const entries = commandsOf(plan, batch).flatMap(({ id: command }) =>
+      attemptsOf(command).flatMap(({ start, end, id, node }): BatchEntry[] => [
+        { ...start, command, origin: { id, node } },
+        // An ignored failure is run again, so it must not let dependants start meanwhile.
+        ...(end ? [{ ...end, command, ignored: undefined }] : []),
+      ]),
+    );
+    const journal =
+      entries.length > 0 ? TurnWriter.take<BatchEntry>(paths.journal(batch.id), 1, header) : undefined;
+    for (const entry of entries) journal?.write(entry);
+    journal?.close();
+  }
+}

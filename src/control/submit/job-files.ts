@@ -1,0 +1,263 @@
+// Turns a planned job into its files, its ledger entry and its request to the scheduler.
+import { readFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { byId, toRanges, unique } from '../../common/collections.js';
+import type { JobRef, Parents } from '../../plan/dependencies.js';
+import type { DueBatch } from '../../plan/jobs.js';
+import type { JobTask } from '../../plan/types.js';
+import { isSuccess } from '../../record/batch-journal.js';
+import { makeFolder, replaceFile, replaceWithLines } from '../../record/files.js';
+import type { Job, JobIntent } from '../../record/ledger.js';
+import { writeJobSpec } from '../../record/job-spec.js';
+import { jobName } from '../../record/paths.js';
+import { renderPrologue, renderScript } from '../../schedulers/render.js';
+import type { JobRequest, Parent, Scheduler } from '../../schedulers/types.js';
+import { groupOptions } from '../../schedulers/vetting.js';
+import { escalated } from '../../settings/escalation.js';
+import { resolveSettings } from '../../settings/layers.js';
+import type { Given, Key, Settings } from '../../settings/table.js';
+import { formatSize } from '../../settings/units.js';
+import { startWords } from './install-programs.js';
+import type { Action } from '../decide/actions.js';
+import { openOutsideJobs } from '../observe/outside-jobs.js';
+import { isQueued, type Snapshot } from '../observe/snapshot.js';
+import type { Session } from '../session.js';
+
+export interface PreparedJob {
+  intent: JobIntent;
+  request: JobRequest;
+  scheduler: Scheduler;
+}
+
+interface Setting {
+  snapshot: Snapshot;
+  scheduler: Scheduler;
+  user: string;
+  /** Jobs outside the run that have yet to end. */
+  outside: string[];
+  dry: boolean;
+}
+
+/** What a follow-up job takes over from the stage that it serves. */
+const FOLLOW_UP_KEEPS: Key[] = [
+  'scheduler',
+  'partition',
+  'account',
+  'qos',
+  'reservation',
+  'clusters',
+  'slurm_decides',
+  'scheduler_args',
+  'node_path',
+  'exclude',
+  'sge_mem_resource',
+];
+
+/** Raw options that would make a follow-up job as large as the stage that it serves. */
+const SIZE_OPTION =
+  /^(?:--(?:mem|gres|gpus|time|exclusive|cpus|ntasks|nodes|tmp|licenses)|-[cnNGt] ?\d|-pe |-l .*\b(?:select|nodes|n[cg]pus|gpu|\w*mem\w*|walltime|h_rt)=)/;
+
+export class JobFiles {
+  /** In a dry run, the names of the jobs just written stand in for their ids. */
+  private readonly known = new Map<number, Parent>();
+  private readonly mayAbort: boolean;
+  private readonly queuedByBatch = new Map<number, string[]>();
+  /** Dependencies cannot cross clusters, so all jobs follow the first. */
+  private cluster?: string;
+
+  static async open(snapshot: Snapshot, session: Session, dry: boolean, hasWork: boolean): Promise<JobFiles> {
+    const { settings, statuses, ledger } = snapshot;
+    const scheduler = await session.schedulerFor(settings);
+    // Once a command has started behind the outside jobs, they have succeeded.
+    const startedBehind = ({ job }: { job: number }) => job >= ledger.afterokFromJob;
+    const isMoot = !hasWork || statuses.some(({ attempts }) => attempts.some(startedBehind));
+    const outside = isMoot
+      ? []
+      : dry
+        ? settings.afterok
+        : await openOutsideJobs(scheduler, snapshot.layerOf(1));
+    return new JobFiles({
+      snapshot,
+      scheduler,
+      outside,
+      dry,
+      user: await session.transportFor(settings).user(),
+    });
+  }
+
+  private constructor(private readonly setting: Setting) {
+    const { run, tasks, settingsOf } = setting.snapshot;
+    for (const { job, batch, id } of tasks.filter(isQueued)) {
+      this.addParent(job);
+      if (id) this.queuedByBatch.set(batch, [...(this.queuedByBatch.get(batch) ?? []), id]);
+    }
+    const aborts = (options?: Given) => options?.failure_action === 'abort_group';
+    this.mayAbort =
+      run.plan.stages.some(({ id }) => aborts(settingsOf(id))) ||
+      run.plan.commands.some(({ options }) => aborts(options));
+  }
+
+  addParent({ number, name, array, receipt }: Job): void {
+    this.known.set(number, { id: receipt?.id ?? name, array });
+    this.cluster ??= receipt?.cluster;
+  }
+
+  async write({ job, isFollowed }: Extract<Action, { type: 'submit' }>): Promise<PreparedJob> {
+    const { snapshot, scheduler } = this.setting;
+    const { paths, plan, manifest } = snapshot.run;
+    const stage = byId(plan.stages, job.stage);
+    const settings = await this.complete(escalated(snapshot.settingsOf(stage.id), job.escalation));
+    if (isFollowed) settings.kill_on_invalid_dep = true;
+    const tasks = job.batches.map((due) => this.taskOf(due));
+    const intent = this.intentOf({ ...job, name: jobName(job.number, stage.name), tasks }, settings);
+    const request = this.requestOf(intent, job, settings, snapshot.layerOf(stage.id).given);
+    request.node = settings.nodelist[(byId(tasks, 1).batch - 1) % settings.nodelist.length];
+    if (job.array) request.array = { count: tasks.length, throttle: job.throttle };
+    // The others wait for these, and so for the outside jobs too.
+    if (job.afterok.length === 0) {
+      request.afterok = this.setting.outside.map((id) => ({ id, array: id.includes('[]') }));
+    }
+
+    writeJobSpec(paths, {
+      number: job.number,
+      name: intent.name,
+      revision: paths.revision,
+      cwd: manifest.cwd,
+      stage: stage.id,
+      firstCommand: stage.commands.first,
+      after: stage.after.map((id) => ({ stage: id, batches: byId(plan.stages, id).batches })),
+      tasks,
+      firstIndex: scheduler.firstIndex,
+      oldestCurrentJob: [...job.afterok, ...job.afterany].reduce(
+        (oldest, ref) => Math.min(oldest, ref.job),
+        snapshot.nextNumber,
+      ),
+      mayAbort: this.mayAbort,
+      settings,
+      prologue: renderPrologue(settings),
+    });
+    const texts = job.batches.flatMap(({ commands }) => commands.map((id) => byId(plan.commands, id).text));
+    replaceWithLines(paths.jobInfile(intent), texts);
+    const start = `${startWords(paths, 'worker.cjs', job.number, settings.node_path)} ${scheduler.workerOptions(job.array)}`;
+    const ownTemplate = settings.scheduler !== 'local' && settings.template_file;
+    this.writeScript(
+      request,
+      start.trim(),
+      ownTemplate ? readFileSync(paths.template(ownTemplate), 'utf8') : undefined,
+    );
+    return { intent, request, scheduler };
+  }
+
+  /** A small job that calls `advance` when its parents have ended, however they did. */
+  async writeFollowUp({
+    number,
+    stage,
+    after,
+  }: Extract<Action, { type: 'follow-up' }>): Promise<PreparedJob> {
+    const afterany = after.map((job) => ({ job }));
+    const { run, layerOf } = this.setting.snapshot;
+    const original = layerOf(stage).given;
+    // A bare name is a Node that the stage's modules provide.
+    const keys: Key[] =
+      original.node_path?.includes('/') === false
+        ? [...FOLLOW_UP_KEEPS, 'module', 'conda_env', 'setup']
+        : FOLLOW_UP_KEEPS;
+    const given: Given = {
+      ...Object.fromEntries(Object.entries(original).filter(([key]) => keys.includes(key as Key))),
+      cpus_per_task: 1,
+      walltime: '00:05:00',
+    };
+    given.scheduler_args &&= groupOptions(given.scheduler_args)
+      .filter((option) => !SIZE_OPTION.test(option.join(' ')))
+      .flat();
+    // Grid Engine's limit is on address space, of which Node reserves far more than it uses.
+    if (original.scheduler !== 'sge') given.mem = formatSize(500 + Math.ceil(run.plan.commands.length / 500));
+    const settings = await this.complete(resolveSettings(given));
+    const intent = this.intentOf(
+      { number, name: jobName(number, 'follow-up'), stage: 0, array: false, tasks: [], escalation: {} },
+      settings,
+    );
+    const request = this.requestOf(intent, { afterok: [], afterany }, settings, given);
+    if (afterany.length === 0) request.delaySeconds = 30;
+    this.writeScript(request, startWords(run.paths, 'follow-up.cjs', number, settings.node_path));
+    return { intent, request, scheduler: this.setting.scheduler };
+  }
+
+  private async complete(settings: Settings): Promise<Settings> {
+    const { scheduler, user, dry } = this.setting;
+    const tailored = (dry ? undefined : await scheduler.tailor?.(settings)) ?? settings;
+    return { user, ...tailored, clusters: this.cluster ?? settings.clusters };
+  }
+
+  private taskOf({ batch, commands }: DueBatch): JobTask {
+    const { run, histories, isLive } = this.setting.snapshot;
+    const { turns, attempts } = byId(histories, batch);
+    const dead = turns.flatMap((turn) => (turn.closed || isLive(turn) ? [] : (turn.header?.id ?? [])));
+    const outlives = [...dead, ...(this.queuedByBatch.get(batch) ?? [])];
+    return {
+      batch,
+      commands:
+        commands.length === byId(run.plan.batches, batch).commands.count ? undefined : toRanges(commands),
+      redo: commands.some((id) => isSuccess(attempts.get(id)?.at(-1)?.end)) || undefined,
+      outlives: outlives.length > 0 ? outlives : undefined,
+    };
+  }
+
+  private intentOf(
+    job: Pick<JobIntent, 'number' | 'name' | 'stage' | 'array' | 'tasks' | 'escalation'>,
+    settings: Settings,
+  ): JobIntent {
+    const { number, name, stage, array, tasks, escalation } = job;
+    const { scheduler, cpus_per_task, procs, mem, mem_per_cpu, walltime } = settings;
+    const { user, snapshot } = this.setting;
+    const request = { cpus_per_task, procs, mem, mem_per_cpu, walltime };
+    return {
+      number,
+      name,
+      stage,
+      array,
+      tasks,
+      escalation,
+      scheduler,
+      user,
+      script: snapshot.run.paths.script(job),
+      request,
+      time: Date.now(),
+    };
+  }
+
+  private requestOf(
+    intent: JobIntent,
+    { afterok, afterany }: Parents,
+    settings: Settings,
+    given: Given,
+  ): JobRequest {
+    const { paths, manifest } = this.setting.snapshot.run;
+    const parent = ({ job, index }: JobRef): Parent => {
+      const found = this.known.get(job);
+      if (!found) throw new Error(`job ${intent.number} waits for job ${job}, which is not queued`);
+      return { ...found, index };
+    };
+    if (this.setting.scheduler.losesOrphans) {
+      intent.parents = unique([...afterok, ...afterany].map(({ job }) => job));
+    }
+    const { name, script } = intent;
+    return {
+      name,
+      script,
+      output: paths.jobOutput(intent),
+      cwd: manifest.cwd,
+      settings,
+      given,
+      afterok: afterok.map(parent),
+      afterany: afterany.map(parent),
+    };
+  }
+
+  private writeScript(request: JobRequest, start: string, template?: string): void {
+    // Before 23.02, Slurm fails a job without a word if its output's folder is missing.
+    const folder = request.array ? request.output : dirname(request.output);
+    makeFolder(folder);
+    replaceFile(request.script, renderScript(this.setting.scheduler, request, start, template), 0o777);
+  }
+}

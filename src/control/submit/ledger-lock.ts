@@ -1,0 +1,63 @@
+import { rmSync } from 'node:fs';
+import { Ledger, type LedgerEntry, type LedgerWriter, takeLedger } from '../../record/ledger.js';
+import { refreshRun, type Run } from '../../record/run.js';
+import { submissionError } from '../scheduler-errors.js';
+import type { Session } from '../session.js';
+
+/** The right to write a run's ledger, which one slurmrunner has at a time. */
+export class LedgerLock {
+  /** What a dry run would have written. */
+  readonly unwritten: LedgerEntry[] = [];
+
+  /** `lock.run` has the plan as it is by then: the infile may have been edited while we waited. */
+  static async hold<T>(
+    run: Run,
+    session: Session,
+    dry: boolean,
+    body: (lock: LedgerLock) => Promise<T>,
+  ): Promise<T> {
+    const writer = await takeLedger(run.paths, session.signal, (holder) => {
+      session.notice(
+        `Waiting for another slurmrunner${holder ? ` (process ${holder.pid} on ${holder.host})` : ''} to finish with this run.`,
+      );
+    });
+    const current = refreshRun(run);
+    try {
+      if (current === run) return await body(new LedgerLock(run, dry, writer));
+    } finally {
+      writer.close();
+    }
+    return LedgerLock.hold(current, session, dry, body);
+  }
+
+  private constructor(
+    readonly run: Run,
+    readonly dry: boolean,
+    private readonly writer: LedgerWriter,
+  ) {}
+
+  read(): Ledger {
+    return Ledger.read(this.run.paths, this.unwritten);
+  }
+
+  write(...entries: LedgerEntry[]): void {
+    if (this.dry) this.unwritten.push(...entries);
+    else for (const entry of entries) this.writer.write(entry);
+  }
+
+  flush(): Promise<void> {
+    return this.writer.flush();
+  }
+
+  removeHaltMarks(): void {
+    const { cancelled, aborted } = this.run.paths;
+    if (!this.dry) for (const mark of [cancelled, aborted]) rmSync(mark, { force: true });
+  }
+
+  /** To be called before writing a job's files: one who was suspended for long has been passed over. */
+  requireStillHeld(): void {
+    if (!this.writer.isSuperseded()) return;
+    const words = 'Another slurmrunner took this run over while this one was suspended.';
+    throw submissionError({ headline: 'Submission has stopped', words }, this.run);
+  }
+}

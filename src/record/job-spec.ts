@@ -1,0 +1,39 @@
+import { readFileSync } from 'node:fs';
+import type { Span } from '../common/collections.js';
+import { fileTrouble, RecordError } from '../common/errors.js';
+import type { JobTask } from '../plan/types.js';
+import type { Settings } from '../settings/table.js';
+import { replaceFile } from './files.js';
+import { type NamedJob, RunPaths } from './paths.js';
+
+/** All that a worker needs to know about its job, so that it never reads the whole plan. */
+export interface JobSpec extends NamedJob {
+  revision: number;
+  cwd: string;
+  stage: number;
+  firstCommand: number;
+  /** The stages that its stage waits for. */
+  after: { stage: number; batches: Span }[];
+  tasks: JobTask[];
+  /** The scheduler's array index of the first task. */
+  firstIndex: number;
+  /** A prerequisite's failure under an older job may have been redone since, on a node whose files lag. */
+  oldestCurrentJob: number;
+  mayAbort: boolean;
+  settings: Settings;
+  /** Shell that loads modules and the like, for when the job's script has not run it. */
+  prologue: string;
+}
+
+export function writeJobSpec(paths: RunPaths, order: JobSpec): void {
+  replaceFile(paths.jobSpec(order.number), JSON.stringify(order));
+}
+
+export function readJobSpec(dir: string, job: number): JobSpec {
+  const path = new RunPaths(dir, 0).jobSpec(job);
+  try {
+    return JSON.parse(readFileSync(path, 'utf8')) as JobSpec;
+  } catch (error) {
+    throw new RecordError(`cannot read ${path}: ${fileTrouble(error)}`);
+  }
+}

@@ -1,0 +1,74 @@
+import { BadValue, type Place, type Problem } from '../common/errors.js';
+import { didYouMean } from '../common/nearest.js';
+import { commaList, type Kind, text, words } from './kinds.js';
+import { badValue, normalName, SPELLINGS } from './layers.js';
+import { type Given, KEYS, TABLE } from './table.js';
+
+/** What `#TASK` lines say about one command. */
+export interface CommandOptions extends Pick<
+  Given,
+  'cwd' | 'retries' | 'timeout' | 'failure_action' | 'pipefail' | 'skip_existing'
+> {
+  name?: string;
+  tags?: string[];
+  in?: string[];
+  in_opt?: string[];
+  out?: string[];
+  out_opt?: string[];
+  delete?: string[];
+  /** Each is `from:to`. */
+  rename?: string[];
+}
+
+const files = commaList('files');
+
+const renames: Kind<string[]> = {
+  ...files,
+  read: (raw) =>
+    files.read(raw).map((pair) => {
+      if (/^[^:]+:[^:]+$/.test(pair)) return pair;
+      throw new BadValue('expected from:to');
+    }),
+};
+
+const OPTION_KINDS = new Map<string, Kind<unknown>>([
+  ['name', text('name')],
+  ['tags', words('tags')],
+  ...['in', 'in_opt', 'out', 'out_opt', 'delete'].map((key) => [key, files] as const),
+  ['rename', renames],
+  ...KEYS.filter((key) => TABLE[key].scope === 'command').map((key) => [key, TABLE[key].kind] as const),
+]);
+
+function optionKey(name: string): string {
+  return normalName(name).replace(/^job_tags$/, 'tags');
+}
+
+export function isCommandOption(name: string): boolean {
+  return OPTION_KINDS.has(optionKey(name));
+}
+
+/** Reads one `name=raw` into `options`. Lists add up. */
+export function addCommandOption(
+  options: CommandOptions,
+  name: string,
+  raw: unknown,
+  place: Place,
+): Problem | undefined {
+  const key = optionKey(name);
+  const kind = OPTION_KINDS.get(key);
+  if (!kind) {
+    const mend = SPELLINGS.has(key)
+      ? `It applies to a whole stage: write #HPC ${key}=...`
+      : (didYouMean(key, OPTION_KINDS.keys()) ?? `The keys are ${[...OPTION_KINDS.keys()].join(', ')}.`);
+    return { place, message: `unknown #TASK key "${name}"`, mend };
+  }
+  try {
+    const value = kind.read(raw);
+    Object.assign(options, {
+      [key]: kind.repeats ? [options[key as keyof CommandOptions] ?? [], value].flat() : value,
+    });
+    return undefined;
+  } catch (error) {
+    return badValue(error, name, raw, place);
+  }
+}

@@ -1,0 +1,153 @@
+// Other programs that can run a whole batch in place of our slots.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdirSync } from 'node:fs';
+import { basename, resolve } from 'node:path';
+import type { Readable } from 'node:stream';
+import { onDemand } from '../../common/on-demand.js';
+import { toRanges } from '../../common/collections.js';
+import { shellCommand } from '../../common/shell.js';
+import type { BatchEntry } from '../../record/batch-journal.js';
+import { CommandLog } from '../../record/command-log.js';
+import { replaceFile } from '../../record/files.js';
+import type { JobSpec } from '../../record/job-spec.js';
+import type { Settings } from '../../settings/table.js';
+import { type Run, verdictOn } from './run-command.js';
+
+import { endTrees, TREE_VARIABLE } from '../process/process-tree.js';
+import { slotResources } from '../process/slot-resources.js';
+import { inUsersShell } from './users-shell.js';
+
+/** A driver takes one slot, and runs `procs` commands from it. */
+export function widthOf({ settings }: JobSpec): number {
+  return driverFor(settings) ? 1 : slotResources(settings).slots;
+}
+
+export function driverFor({ custom_command, use_gnuparallel }: Settings): Run | undefined {
+  if (custom_command) return runCustomCommand;
+  return use_gnuparallel ? runGnuParallel : undefined;
+}
+
+/** One call, one log and one exit status stand for all the commands. */
+const runCustomCommand: Run = async ({ worker, spec, recorder, slot, environment }, commands) => {
+  const { settings } = spec;
+  const base = recorder.file('BATCH');
+  replaceFile(`${base}.in`, commands.map(({ text }) => `${text}\n`).join(''));
+  mkdirSync(base, { recursive: true });
+  const options = [
+    '--procs',
+    String(settings.procs),
+    '--infile',
+    `${base}.in`,
+    '--outdir',
+    base,
+    '--logname',
+    settings.logname ?? spec.name,
+  ];
+  const text = `${settings.custom_command} ${shellCommand(options)}`;
+
+  const id = toRanges(commands.map((command) => command.id));
+  const log = CommandLog.create((attempt) => `${base}.${attempt}.log`, 1, { id, text, node: worker.node });
+  const start = {
+    type: 'start',
+    time: Date.now(),
+    log: worker.paths.relative(log.path),
+    offset: log.offset,
+  } as const;
+  for (const command of commands) recorder.record({ ...start, command: command.id }, command, spec);
+  const result = await worker.slots.run(slot, environment, {
+    text: inUsersShell(text, settings.cwd && resolve(spec.cwd, settings.cwd), environment.variables),
+    variables: `SLURMRUNNER_ID=${id}`,
+    log: log.path,
+  });
+  const verdict = { ...verdictOn(result, settings), cpuSeconds: undefined, maxRssBytes: undefined };
+  log.finish(result.status, verdict.detail);
+  for (const command of commands) {
+    const ignored =
+      verdict.outcome === 'failed' &&
+      (command.options?.failure_action ?? settings.failure_action) === 'ignore';
+    recorder.record(
+      {
+        type: 'end',
+        command: command.id,
+        time: Date.now(),
+        ...verdict,
+        ignored: ignored || undefined,
+      },
+      command,
+      spec,
+    );
+  }
+};
+
+/** GNU parallel starts a one-command worker for each command. They report here: a journal has one writer. */
+const runGnuParallel: Run = async ({ worker, spec, recorder, environment }, commands) => {
+  const base = recorder.file('PARALLEL');
+  const lines = commands.map((command) => {
+    const one = [command.batch, command.id, recorder.attemptCount(command)].join(':');
+    const call = shellCommand([
+      process.execPath,
+      process.argv[1] ?? '',
+      worker.paths.dir,
+      String(spec.number),
+      '--one',
+      one,
+    ]);
+    return `exec ${call} # ${command.text.replace(/\s+/g, ' ').slice(0, 1000)}\n`;
+  });
+  replaceFile(`${base}.in`, lines.join(''));
+  const options = [
+    '--will-cite',
+    '--plain',
+    '--ungroup',
+    '--jobs',
+    String(slotResources(spec.settings).slots),
+    '--joblog',
+    `+${base}.joblog`,
+  ];
+  if (spec.settings.serial) options.push('--halt', 'soon,fail=1');
+
+  recorder.log.flush();
+  const token = worker.guard.newToken();
+  const parallel = spawn(
+    'bash',
+    [
+      '--norc',
+      '-c',
+      `${environment.limits}${shellCommand(['parallel', ...options])} <"$0"; exit`,
+      `${base}.in`,
+    ],
+    {
+      cwd: environment.cwd,
+      env: { ...environment.variables, PARALLEL_SHELL: 'bash', [TREE_VARIABLE]: token },
+      stdio: ['ignore', 'pipe', recorder.log.fd],
+      detached: true,
+    },
+  );
+  const tree = { leader: parallel.pid ?? -1, token };
+  const interrupt = () => void endTrees([tree]);
+  worker.guard.add(tree);
+  worker.stop.addEventListener('abort', interrupt);
+
+  let records = 0;
+  onDemand('node:readline')
+    .createInterface(parallel.stdout as Readable)
+    .on('line', (line) => {
+      if (!line.startsWith('{"type":')) return;
+      records++;
+      const entry = JSON.parse(line) as BatchEntry;
+      const command = commands.find(({ id }) => id === entry.command);
+      if (command) recorder.record(entry, command, spec);
+    });
+  const [status] = (await once(parallel, 'close')) as [number | null];
+  worker.stop.removeEventListener('abort', interrupt);
+  await worker.guard.release([tree]);
+  if (records > 0 || !worker.mayStart(spec)) return;
+  const detail =
+    status === 127
+      ? `GNU parallel is not installed on ${worker.node}`
+      : `GNU parallel ran nothing of ${basename(base)}.in`;
+  for (const command of commands) {
+    recorder.decline(command, spec, { why: 'setup', detail, log: recorder.log.path });
+  }
+};

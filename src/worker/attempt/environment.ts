@@ -1,0 +1,103 @@
+import { spawn } from 'node:child_process';
+import type { Readable } from 'node:stream';
+import { fileTrouble } from '../../common/errors.js';
+import type { JobSpec } from '../../record/job-spec.js';
+import type { Settings } from '../../settings/table.js';
+import type { Guard } from '../process/guard.js';
+import { endTrees, TREE_VARIABLE } from '../process/process-tree.js';
+import type { Environment } from '../process/shell.js';
+import { slotResources } from '../process/slot-resources.js';
+
+export class SetupFailure extends Error {}
+
+/** Set by our job script once it has run the prologue itself. */
+const PREPARED = 'SLURMRUNNER_PREPARED';
+const END = '\0\0end\0';
+
+const REPORT = String.raw`
+{
+  printf 'umask %s; ' "$(umask)"
+  for _sr_limit in c d f l m n s t u v; do printf 'ulimit -S -%s %s 2>/dev/null; ' $_sr_limit "$(ulimit -S -$_sr_limit)"; done
+  printf '\0'; command -p env -0; printf '\0end\0'
+} >&3`;
+
+export function needsPrologue(spec: JobSpec): boolean {
+  return spec.prologue !== '' && !process.env[PREPARED];
+}
+
+/** Runs the prologue, if the job's script has not: in a local run, or under a template that leaves it out. */
+export async function prepareEnvironment(
+  spec: JobSpec,
+  outputFd: number,
+  guard: Guard,
+  stop: AbortSignal,
+): Promise<Environment> {
+  const base = needsPrologue(spec)
+    ? await runPrologue(spec, outputFd, guard, stop)
+    : { variables: process.env, limits: '' };
+  const variables = {
+    OMP_NUM_THREADS: String(slotResources(spec.settings).cpus),
+    ...base.variables,
+    ...srunExport(spec.settings, base.variables),
+    [PREPARED]: undefined,
+  };
+  return { ...base, cwd: spec.cwd, variables };
+}
+
+/** `--export=NONE` is said of the job. Inherited by a command's `srun`, it would drop the command's own PATH too. */
+function srunExport({ env }: Settings, variables: NodeJS.ProcessEnv): NodeJS.ProcessEnv {
+  const inherited = ['SLURM_EXPORT_ENV', 'SRUN_EXPORT_ENV'].filter(
+    (name) => variables[name] && !(name in env),
+  );
+  return Object.fromEntries(inherited.map((name) => [name, 'ALL']));
+}
+
+function runPrologue(
+  spec: JobSpec,
+  outputFd: number,
+  guard: Guard,
+  stop: AbortSignal,
+): Promise<Omit<Environment, 'cwd'>> {
+  const script = `setup_failed() { printf '%s' "$1" >&4; exit 1; }\n${spec.prologue}\n${REPORT}`;
+  const token = guard.newToken();
+  const child = spawn('bash', ['--norc', '-c', script], {
+    cwd: spec.cwd,
+    env: { ...process.env, [TREE_VARIABLE]: token },
+    stdio: ['ignore', outputFd, outputFd, 'pipe', 'pipe'],
+    detached: true,
+  });
+  const tree = { leader: child.pid ?? -1, token };
+  const interrupt = () => {
+    child.kill('SIGKILL');
+    void endTrees([tree]);
+  };
+  guard.add(tree);
+  stop.addEventListener('abort', interrupt);
+
+  return new Promise<Omit<Environment, 'cwd'>>((resolve, reject) => {
+    let [report, failedStep] = ['', ''];
+    (child.stdio[4] as Readable).setEncoding('utf8').on('data', (text: string) => (failedStep += text));
+    // A process that setup left in the background may keep the pipe open, so its end is marked.
+    (child.stdio[3] as Readable).setEncoding('utf8').on('data', (text: string) => {
+      report += text;
+      if (!report.endsWith(END)) return;
+      const [limits = '', ...entries] = report.slice(0, -END.length).split('\0');
+      const pairs = entries.map(
+        (entry) => [entry.slice(0, entry.indexOf('=')), entry.slice(entry.indexOf('=') + 1)] as const,
+      );
+      resolve({ variables: Object.fromEntries(pairs), limits, tree });
+    });
+    child.on('error', (error) => {
+      reject(new SetupFailure(`cannot start bash in ${spec.cwd}: ${fileTrouble(error)}`));
+    });
+    child.on('exit', (code) => {
+      const failure = () => {
+        reject(new SetupFailure(failedStep ? `${failedStep} failed` : 'setup ended its shell'));
+      };
+      // Its last words may still be in the pipes.
+      setTimeout(failure, code === 0 ? 2000 : 100).unref();
+    });
+  }).finally(() => {
+    stop.removeEventListener('abort', interrupt);
+  });
+}

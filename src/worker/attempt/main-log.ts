@@ -1,0 +1,51 @@
+import { closeSync, openSync } from 'node:fs';
+import { describeDuration } from '../../common/words.js';
+import type { Command } from '../../plan/types.js';
+import type { BatchEntry } from '../../record/batch-journal.js';
+import { append, writing } from '../../record/files.js';
+
+const FLUSH_MS = 500;
+
+/** A batch's story, for people. The journal is the record, so this one may lag a moment. */
+export class MainLog {
+  readonly fd: number;
+  private pending = '';
+  private timer?: NodeJS.Timeout;
+  private readonly startTimes = new Map<number, number>();
+
+  constructor(readonly path: string) {
+    this.fd = writing(path, () => openSync(path, 'a'));
+  }
+
+  say(text: string): void {
+    this.pending += `${new Date().toISOString()} ${text}\n`;
+    this.timer ??= setTimeout(this.flush.bind(this), FLUSH_MS);
+  }
+
+  tell(entry: BatchEntry, { id, line, text }: Command): void {
+    if (entry.type === 'start') {
+      this.startTimes.set(id, entry.time);
+      this.say(
+        `Starting job ${id} (line ${line}): ${text.length > 1000 ? `${text.slice(0, 1000)}...` : text}`,
+      );
+    } else if (entry.type === 'end') {
+      const took = describeDuration((entry.time - (this.startTimes.get(id) ?? entry.time)) / 1000);
+      const code = entry.exitCode === undefined ? '' : ` with ExitCode ${entry.exitCode}`;
+      this.say(`Finishing job ${id}${code} after ${took}${entry.detail ? `: ${entry.detail}` : ''}`);
+    } else {
+      this.say(`Not starting job ${id} (line ${line}): ${entry.detail ?? 'a prerequisite did not succeed'}`);
+    }
+  }
+
+  flush(): void {
+    const text = this.pending;
+    clearTimeout(this.timer);
+    [this.pending, this.timer] = ['', undefined];
+    append(this.fd, this.path, text);
+  }
+
+  close(): void {
+    this.flush();
+    closeSync(this.fd);
+  }
+}

@@ -1,0 +1,151 @@
+import { rmSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { describeDuration } from '../../common/words.js';
+import type { Command } from '../../plan/types.js';
+import { type EndEntry, isSuccess, type StartEntry } from '../../record/batch-journal.js';
+import { CommandLog } from '../../record/command-log.js';
+import type { JobSpec } from '../../record/job-spec.js';
+import type { Settings } from '../../settings/table.js';
+import { awaitDirectory, DeclaredFiles } from './declared-files.js';
+import { factsOfStep } from './job-step.js';
+import { usesSrun } from '../process/slot-resources.js';
+import type { Result } from '../process/slots.js';
+import { withStartup } from './users-shell.js';
+import type { Environment } from '../process/shell.js';
+import type { Recorder } from './recorder.js';
+import type { Worker } from './worker.js';
+import { wrapCommand } from './wrap-command.js';
+
+/** Where a command runs. */
+export interface Seat {
+  worker: Worker;
+  spec: JobSpec;
+  slot: number;
+  environment: Environment;
+}
+
+export type Run = (seat: Seat & { recorder: Recorder }, commands: Command[]) => Promise<void>;
+
+export const runInSlot: Run = async ({ recorder, ...seat }, commands) => {
+  for (const command of commands) {
+    await runCommand(command, recorder.attemptCount(command), seat, (entry) =>
+      recorder.record(entry, command, seat.spec),
+    );
+  }
+};
+
+export type Verdict = Omit<EndEntry, 'type' | 'command' | 'time'>;
+
+/** Runs a command, and again in place as often as its `retries` allow. */
+export async function runCommand(
+  command: Command,
+  earlierAttempts: number,
+  seat: Seat,
+  record: (entry: StartEntry | EndEntry) => void,
+): Promise<void> {
+  const { spec, worker } = seat;
+  const { paths, node, stop } = worker;
+  const settings = command.options ? { ...spec.settings, ...command.options } : spec.settings;
+  const { id, text } = command;
+
+  for (let retries = 0; !stop.aborted; retries++) {
+    const log = CommandLog.create(
+      (attempt) => paths.commandLog(settings, id, attempt),
+      earlierAttempts + retries + 1,
+      { id, text, node },
+    );
+    record({
+      type: 'start',
+      command: id,
+      time: Date.now(),
+      log: paths.relative(log.path),
+      offset: log.offset,
+    });
+    const { status, verdict } = await attempt(command, settings, log, seat);
+    // The footer goes first: if the disk is full, output was lost, and no success must be recorded.
+    log.finish(status, verdict.detail);
+
+    const end: EndEntry = { type: 'end', command: id, time: Date.now(), ...verdict };
+    if (end.outcome === 'failed' && retries < settings.retries && end.reason !== 'missing_input') {
+      end.retrying = true;
+    } else if (end.outcome === 'failed' && settings.failure_action === 'ignore') end.ignored = true;
+    else if (isSuccess(end) && settings.keep_logs === 'failed') end.logDropped = true;
+    record(end);
+    if (end.logDropped) rmSync(log.path, { force: true });
+    if (!end.retrying) return;
+  }
+}
+
+async function attempt(
+  command: Command,
+  settings: Settings,
+  log: CommandLog,
+  { worker, spec, slot, environment }: Seat,
+): Promise<{ status: number; verdict: Verdict }> {
+  const { paths, stop, slots } = worker;
+  const { variables } = environment;
+  const run = (text: string, timeout?: number) =>
+    slots.run(slot, environment, { text, variables: `SLURMRUNNER_ID=${command.id}`, log: log.path }, timeout);
+  const runScript = async (script: string) =>
+    verdictOn(await run(withStartup(script, variables)), settings).outcome === 'succeeded';
+  const directory = settings.cwd && resolve(spec.cwd, settings.cwd);
+  const cwd = directory ?? spec.cwd;
+  const files =
+    command.options && new DeclaredFiles(command.options, { paths, cwd, settings, stop, runScript });
+  const failed = (reason: Verdict['reason'], detail: string): Verdict =>
+    stop.aborted ? INTERRUPTED : { outcome: 'failed', reason, detail };
+
+  if (directory && !(await awaitDirectory(directory, settings, stop))) {
+    return { status: 1, verdict: failed('missing_input', `missing directory: ${settings.cwd}`) };
+  }
+  const inputTrouble = await files?.gatherInputs();
+  if (inputTrouble) return { status: 1, verdict: failed('missing_input', inputTrouble) };
+  // What a distrusted success wrote looks up to date, and may be cut short.
+  const isRedo = () => spec.tasks.some(({ batch, redo }) => redo && batch === command.batch);
+  if (settings.skip_existing && files?.areUpToDate() && !isRedo()) {
+    return {
+      status: 0,
+      verdict: { outcome: 'skipped', detail: 'skipped, because its outputs are up to date' },
+    };
+  }
+
+  files?.beginWriting();
+  const result = await run(wrapCommand(command.text, settings, directory, variables), settings.timeout);
+  let verdict = verdictOn(result, settings);
+  if (usesSrun(settings)) verdict = { ...verdict, ...factsOfStep(verdict.outcome, log) };
+  const outputTrouble = verdict.outcome === 'succeeded' ? await files?.finishWriting() : undefined;
+  return {
+    status: result.status,
+    verdict: outputTrouble ? { ...verdict, ...failed('missing_output', outputTrouble) } : verdict,
+  };
+}
+
+const INTERRUPTED: Verdict = {
+  outcome: 'interrupted',
+  detail: 'interrupted, because its job was told to stop',
+};
+
+export function verdictOn(
+  { status, signal, cutShort, lost, leftoversKilled, cpuSeconds, maxRssBytes }: Result,
+  { timeout }: Settings,
+): Verdict {
+  const facts = { exitCode: signal || lost ? undefined : status, signal, cpuSeconds, maxRssBytes };
+  if (cutShort === 'stop') return { ...facts, ...INTERRUPTED };
+  if (cutShort) {
+    return {
+      ...facts,
+      outcome: 'failed',
+      reason: 'timeout',
+      detail: `timed out after ${describeDuration(timeout)}`,
+    };
+  }
+  if (lost) {
+    return { ...facts, outcome: 'failed', reason: 'lost', detail: 'the shell that started it was killed' };
+  }
+  if (signal) return { ...facts, outcome: 'failed', reason: 'signal', detail: `killed by ${signal}` };
+  if (status !== 0) return { ...facts, outcome: 'failed', reason: 'exit' };
+  const detail = leftoversKilled
+    ? 'it left processes running in the background, which were killed'
+    : undefined;
+  return { outcome: 'succeeded', detail, ...facts };
+}

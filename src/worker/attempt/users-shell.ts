@@ -1,0 +1,40 @@
+import defineModule from '../../../templates/define-module.sh';
+import { shellCommand, shellQuote, STARTUP_VARIABLES } from '../../common/shell.js';
+import { inFreshBash } from '../process/invocation.js';
+
+/** Shell text that gives bash's start-up variables back to the user's text. SHELLOPTS is read-only in bash, so it takes `env`. */
+export function withStartup(text: string, variables: NodeJS.ProcessEnv): string {
+  const assignments = STARTUP_VARIABLES.flatMap((name) =>
+    variables[name] ? `${name}=${variables[name]}` : [],
+  );
+  return assignments.length > 0
+    ? `exec /usr/bin/env ${shellCommand(assignments)} ${inFreshBash(text)}`
+    : text;
+}
+
+const CALLS_MODULE = /(?:^|[\s;&|({`])(?:module|ml)(?![\w.=/-])/;
+
+/** Shell text that runs the user's text in its directory, with all that `setup` defined. */
+export function inUsersShell(
+  text: string,
+  directory: string | undefined,
+  variables: NodeJS.ProcessEnv,
+): string {
+  const stateParts = setupStateParts(variables);
+  const state = stateParts.map((name) => `$${name}`).join('');
+  // Each has a line of its own, since an alias or `extglob` changes how bash reads the next.
+  const lines = [
+    !variables['BASH_FUNC_module%%'] && (state || CALLS_MODULE.test(text)) && defineModule,
+    directory && `cd -- ${shellQuote(directory)} || exit`,
+    state && `eval "unset ${stateParts.join(' ')}; ${state}"`,
+    text,
+  ];
+  return withStartup(lines.filter(Boolean).join('\n'), variables);
+}
+
+/** The variables in which `templates/setup-state.sh` left what `setup` did not export. */
+function setupStateParts(variables: NodeJS.ProcessEnv): string[] {
+  const names: string[] = [];
+  while (variables[`SLURMRUNNER_SETUP_${names.length}`]) names.push(`SLURMRUNNER_SETUP_${names.length}`);
+  return names;
+}

@@ -1,0 +1,101 @@
+import { existsSync } from 'node:fs';
+import { hostname } from 'node:os';
+import { entryOf } from '../../common/collections.js';
+import type { Emit } from '../../common/events.js';
+import type { Command } from '../../plan/types.js';
+import type { BatchEntry } from '../../record/batch-journal.js';
+import type { JobSpec } from '../../record/job-spec.js';
+import type { RunPaths } from '../../record/paths.js';
+import { needsPrologue, prepareEnvironment } from './environment.js';
+import { Guard } from '../process/guard.js';
+import type { MainLog } from './main-log.js';
+import { slotResources } from '../process/slot-resources.js';
+import type { Environment } from '../process/shell.js';
+import { Slots } from '../process/slots.js';
+
+export interface WorkerOptions {
+  paths: RunPaths;
+  slots: number;
+  splitGpus: boolean;
+  stop: AbortSignal;
+  emit: Emit;
+  /** The scheduler's id for this job. */
+  jobId?: string;
+  /** The step of the job's script that failed before the worker started. */
+  failedStep?: string;
+}
+
+/** What all the batches in one worker share. */
+export class Worker {
+  readonly paths: RunPaths;
+  readonly stop: AbortSignal;
+  readonly jobId?: string;
+  readonly failedStep?: string;
+  readonly node = process.env.SLURMD_NODENAME ?? hostname();
+  readonly guard = new Guard();
+  readonly slots: Slots;
+  private readonly emit: Emit;
+  private readonly environments = new Map<string, Promise<Environment>>();
+
+  constructor(options: WorkerOptions) {
+    ({
+      paths: this.paths,
+      stop: this.stop,
+      jobId: this.jobId,
+      failedStep: this.failedStep,
+      emit: this.emit,
+    } = options);
+    this.slots = new Slots(options.slots, this.guard, this.stop, options.splitGpus);
+  }
+
+  mayStart({ mayAbort }: JobSpec): boolean {
+    return !this.stop.aborted && !(mayAbort && existsSync(this.paths.aborted));
+  }
+
+  /** `setup` lines run for every batch. Otherwise batches share an environment, and so the slots' shells. */
+  environmentFor(spec: JobSpec, log: MainLog): Promise<Environment> {
+    const prepare = () => {
+      if (needsPrologue(spec)) log.flush();
+      return prepareEnvironment(spec, log.fd, this.guard, this.stop);
+    };
+    if (spec.settings.setup.length > 0) return prepare();
+    return entryOf(this.environments, `${slotResources(spec.settings).cpus} ${spec.prologue}`, prepare);
+  }
+
+  async release(environment: Environment): Promise<void> {
+    const { tree } = environment;
+    environment.tree = undefined;
+    if (tree) await this.guard.release([tree]);
+  }
+
+  announce(entry: BatchEntry, { id, text: command }: Command): void {
+    if (entry.type === 'start') {
+      this.emit({
+        type: 'command_started',
+        id,
+        command,
+        node: this.node,
+        log: this.paths.absolute(entry.log),
+      });
+      return;
+    }
+    if (entry.type === 'not_started') {
+      const ended = { type: 'command_ended', id, command, exit_code: null, retrying: false } as const;
+      this.emit(
+        entry.why === 'blocked'
+          ? { ...ended, state: 'blocked' }
+          : { ...ended, state: 'failed', reason: 'setup' },
+      );
+    } else {
+      this.emit({
+        type: 'command_ended',
+        id,
+        command,
+        state: entry.outcome === 'interrupted' ? 'cancelled' : entry.outcome,
+        reason: entry.reason,
+        exit_code: entry.exitCode ?? null,
+        retrying: entry.retrying ?? false,
+      });
+    }
+  }
+}

@@ -1,0 +1,33 @@
+import type { Settings } from '../../settings/table.js';
+import { inFreshBash } from '../process/invocation.js';
+import { asJobStep } from './job-step.js';
+import { usesSrun } from '../process/slot-resources.js';
+import { inUsersShell } from './users-shell.js';
+
+/** Opening the log again by one of these names would truncate it. A pipe cannot be truncated. */
+const REOPENS_OUTPUT = /\/dev\/(?:std(?:out|err)|fd\/[12])\b|\/proc\/self\/fd\/[12]\b/;
+
+/** The shell text that runs a command as its settings ask. */
+export function wrapCommand(
+  text: string,
+  settings: Settings,
+  directory: string | undefined,
+  variables: NodeJS.ProcessEnv,
+): string {
+  let wrapped = inUsersShell(settings.pipefail ? `set -o pipefail; ${text}` : text, directory, variables);
+  if (usesSrun(settings)) wrapped = asJobStep(wrapped, settings);
+  if (settings.log_timestamps || settings.show_processid) return withPrefixes(wrapped, settings);
+  return REOPENS_OUTPUT.test(text)
+    ? `${inFreshBash(wrapped)} 2>&1 | command -p cat; exit "\${PIPESTATUS[0]}"`
+    : wrapped;
+}
+
+function withPrefixes(text: string, { log_timestamps, show_processid }: Settings): string {
+  const format = `${log_timestamps ? '%(%Y/%m/%d %H:%M:%S)T: %s ' : ''}${show_processid ? 'PID: %s ' : ''}%s\\n`;
+  const values = `${log_timestamps ? '-1 "$1" ' : ''}${show_processid ? '"$pid" ' : ''}"$line"`;
+  return [
+    `prefix() { local LC_ALL=C TMOUT=; read -r pid; while IFS= read -r line || [ -n "$line" ]; do printf '${format}' ${values}; done; }`,
+    `{ (echo $BASHPID; echo $BASHPID >&2; exec ${inFreshBash(text)}) 2>&1 >&8 8>&- | prefix ERROR >&2; exit "\${PIPESTATUS[0]}"; } 8>&1 | prefix INFO`,
+    'exit "${PIPESTATUS[0]}"',
+  ].join('\n');
+}

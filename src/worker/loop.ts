@@ -1,0 +1,31 @@
+import { driverFor } from './attempt/drivers.js';
+import { runInSlot } from './attempt/run-command.js';
+import type { Worker } from './attempt/worker.js';
+import type { Source } from './sources/source.js';
+
+/** Runs all that the sources give: one source on a cluster, one for each job in a local run. Says whether all passed. */
+export async function serve(sources: Source[], worker: Worker): Promise<boolean> {
+  const passed = await Promise.all(
+    sources.map(async (source) => {
+      await Promise.all(Array.from({ length: source.width }, () => loop(source, worker)));
+      return source.close();
+    }),
+  );
+  await worker.slots.close();
+  return passed.every(Boolean);
+}
+
+/** Takes the next command, runs it, and records it. */
+async function loop(source: Source, worker: Worker): Promise<void> {
+  for (let work; (work = await source.next());) {
+    const { commands, spec, recorder } = work;
+    const slot = await worker.slots.numbers.acquire();
+    const environment = worker.mayStart(spec) ? await work.prepare(slot) : undefined;
+    if (environment && worker.mayStart(spec)) {
+      const run = driverFor(spec.settings) ?? runInSlot;
+      await run({ worker, spec, recorder, slot, environment }, commands);
+    }
+    worker.slots.numbers.release(slot);
+    work.done();
+  }
+}

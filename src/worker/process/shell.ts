@@ -1,0 +1,164 @@
+import { type ChildProcessByStdio, spawn } from 'node:child_process';
+import { constants } from 'node:os';
+import type { Readable, Writable } from 'node:stream';
+import { sum } from '../../common/collections.js';
+import { fileTrouble } from '../../common/errors.js';
+import { type ProcessStat, readProcess } from '../../common/processes.js';
+import { withoutStartup } from '../../common/shell.js';
+import { type Invocation, toShellCode } from './invocation.js';
+import { membersOf, residentBytes, type Tree, TREE_VARIABLE } from './process-tree.js';
+
+/** One line, so that bash's messages about a command say "line 1", as under `bash -c`. */
+const LOOP = [
+  // Job control gives each command a process group of its own.
+  'set +h -m; exec 2>&1;',
+  "trap '_sr_signalled=1' TERM INT HUP; trap : USR1 USR2 QUIT ALRM;",
+  // Sites export TMOUT to end idle logins, and `read` obeys it.
+  `while TMOUT= read -r _sr_size && TMOUT= IFS= read -r -d '' \${_sr_size:+"-N$_sr_size"} _sr_request; do`,
+  '  _sr_signalled=; eval "$_sr_request"; wait $!; _sr_status=$?;',
+  '  if ((_sr_status > 128)); then',
+  // `wait` also returns when the command is merely suspended, or when this shell gets a signal.
+  '    while kill -0 $! 2>/dev/null; do command -p sleep 0.05; done;',
+  '    wait $!; _sr_again=$?; ((_sr_again == 127)) || _sr_status=$_sr_again;',
+  // Only what bash says about the job tells a signal from `exit 137`.
+  '    jobs;',
+  '  else jobs >/dev/null; fi;',
+  '  _sr_left=; kill -0 -- -$! 2>/dev/null && _sr_left=1;',
+  // Bash's notices quote the command, which can hold any byte but NUL.
+  `  printf '\\0%s\\n' "$_sr_status:$_sr_signalled:$_sr_left";`,
+  // Whatever ends the loop, bash must not go on to read requests as its script.
+  'done; exit',
+].join(' ');
+
+/** What the commands of a batch start with. */
+export interface Environment {
+  cwd: string;
+  variables: NodeJS.ProcessEnv;
+  /** Shell that restores the umask and ulimits that setup left. */
+  limits: string;
+  /** What setup started in the background. */
+  tree?: Tree;
+}
+
+export interface Exit {
+  /** As bash reports it: 128 plus the number for a signal. */
+  status: number;
+  signal?: string;
+  /** The shell itself was signalled, as when a scheduler ends the whole job. */
+  disturbed: boolean;
+  /** Its process group outlives it. */
+  leftovers?: boolean;
+  /** The shell died, so the command's status is unknown. */
+  lost?: boolean;
+  cpuSeconds?: number;
+  maxRssBytes?: number;
+}
+
+/** A long-lived bash that starts one command at a time. Forking it is far cheaper than forking Node. */
+export class Shell {
+  readonly tree: Tree;
+  alive = true;
+  private readonly child: ChildProcessByStdio<Writable, Readable, null>;
+  private readonly functions: string[];
+  private heard = '';
+  private cpuSoFar = 0;
+  private running?: {
+    since: number;
+    cpu: number;
+    rss: number;
+    resolve(exit: Exit): void;
+    reject(error: Error): void;
+  };
+
+  constructor(
+    readonly environment: Environment,
+    variables: NodeJS.ProcessEnv,
+    token: string,
+  ) {
+    const env = { ...withoutStartup(environment.variables), ...variables, [TREE_VARIABLE]: token };
+    this.functions = Object.keys(env).flatMap((name) => /^BASH_FUNC_(.*?)(?:%%|\(\))$/.exec(name)?.[1] ?? []);
+    // Under -c, bash would also announce each job that ends well, and wake us twice for it.
+    this.child = spawn('bash', ['--norc', '-s'], {
+      cwd: environment.cwd,
+      env,
+      stdio: ['pipe', 'pipe', 'ignore'],
+      detached: true,
+    });
+    this.tree = { leader: this.child.pid ?? -1, token };
+    this.child.stdin.on('error', () => undefined).write(`${environment.limits}${LOOP}\n`);
+    this.child.stdout.setEncoding('utf8').on('data', this.hear.bind(this));
+    this.child.on('error', (error) => {
+      this.alive = false;
+      this.running?.reject(new Error(`cannot start bash in ${environment.cwd}: ${fileTrouble(error)}`));
+    });
+    this.child.on('exit', () => {
+      this.alive = false;
+      this.finish({ status: 255, disturbed: true, lost: true });
+    });
+  }
+
+  run(invocation: Invocation): Promise<Exit> {
+    return new Promise((resolve, reject) => {
+      this.running = { since: Date.now(), cpu: 0, rss: 0, resolve, reject };
+      this.child.stdin.write(framed(toShellCode(invocation, this.functions)));
+    });
+  }
+
+  get busyMilliseconds(): number {
+    return this.running ? Date.now() - this.running.since : 0;
+  }
+
+  sample(processes: ProcessStat[]): void {
+    if (!this.running) return;
+    const members = membersOf(this.tree.leader, processes);
+    this.running.rss = Math.max(this.running.rss, residentBytes(members));
+    this.running.cpu = Math.max(
+      this.running.cpu,
+      sum(members, (member) => member.ownSeconds + member.childSeconds),
+    );
+  }
+
+  close(): void {
+    this.child.stdin.end();
+  }
+
+  private hear(text: string): void {
+    this.heard += text;
+    const [, notices = '', status, signalled, left] = /^(.*)\0(\d+):(1?):(1?)\n/s.exec(this.heard) ?? [];
+    if (status === undefined) return;
+    this.heard = '';
+    this.finish({
+      status: Number(status),
+      signal: signalIn(notices, Number(status)),
+      disturbed: signalled === '1',
+      leftovers: left === '1',
+    });
+  }
+
+  private finish(exit: Exit): void {
+    const { running } = this;
+    if (!running) return;
+    this.running = undefined;
+    // The kernel's total is exact, but misses processes that were orphaned when a tree was killed.
+    const total = readProcess(this.tree.leader)?.childSeconds;
+    const cpu = Math.max(running.cpu, (total ?? this.cpuSoFar) - this.cpuSoFar);
+    this.cpuSoFar = total ?? this.cpuSoFar;
+    exit.cpuSeconds = Math.round(cpu * 100) / 100;
+    exit.maxRssBytes = running.rss || undefined;
+    running.resolve(exit);
+  }
+}
+
+/** Bash reads up to a NUL a byte at a time. A length is quicker, but only in ASCII is it the same in every locale. */
+function framed(code: string): string {
+  return /[^ -~]/.test(code) ? `\n${code}\0` : `${code.length}\n${code}`;
+}
+
+/** Bash says nothing about a job that exited, or lists it with its status, in any language. */
+function signalIn(heard: string, status: number): string | undefined {
+  // In POSIX mode, a second `wait` for a job is an error.
+  const notices = heard.replace(/^[^[:\n]*: [^:\n]*: wait: .*$/gm, '');
+  const exited = new RegExp(`^\\[\\d+\\][^\\d=]*${status}\\b`, 'm');
+  if (status <= 128 || notices.trim() === '' || exited.test(notices)) return undefined;
+  return Object.entries(constants.signals).find(([, number]) => number === status - 128)?.[0];
+}

@@ -1,0 +1,39 @@
+import type { Settings } from '../../settings/table.js';
+import { toMegabytes } from '../../settings/units.js';
+
+/** How a job's resources divide among the commands that it runs at once. */
+export interface SlotResources {
+  slots: number;
+  cpus: number;
+  /** For each command, when the job's memory was asked for by node. */
+  megabytes?: number;
+}
+
+export function usesSrun({ launcher, scheduler }: Settings): boolean {
+  return launcher === 'srun' && scheduler === 'slurm';
+}
+
+export function slotResources(settings: Settings): SlotResources {
+  const { procs, cpus_per_task, serial, nodes_count: nodes = 1 } = settings;
+  if (!usesSrun(settings)) return { slots: procs, cpus: Math.max(1, Math.floor(cpus_per_task / procs)) };
+
+  // Steps cannot share a CPU, so more slots than CPUs would only wait.
+  const tasksPerNode =
+    settings.ntasks_per_node ?? Math.max(1, Math.floor((settings.ntasks ?? nodes) / nodes));
+  const cpusPerNode = cpus_per_task * tasksPerNode;
+  const slotsPerNode = Math.min(procs, cpusPerNode);
+  const memory = toMegabytes(process.env.SLURM_MEM_PER_NODE ?? settings.mem ?? '0');
+  return {
+    slots: serial ? 1 : slotsPerNode * nodes,
+    cpus: Math.floor(cpusPerNode / slotsPerNode),
+    megabytes: Math.floor(memory / slotsPerNode) || undefined,
+  };
+}
+
+/** A slot's own part of the job's GPUs, when there are enough to go round. */
+export function gpusOfSlot(devices: string | undefined, slot: number, slots: number): string | undefined {
+  const all = devices?.split(',').filter(Boolean) ?? [];
+  if (all.length < slots) return devices;
+  const border = (index: number) => Math.floor((index * all.length) / slots);
+  return all.slice(border(slot - 1), border(slot)).join(',');
+}

@@ -1,0 +1,121 @@
+import { pause, timerMilliseconds } from '../../common/time.js';
+import type { Guard } from './guard.js';
+import type { Invocation } from './invocation.js';
+import { endLeftovers, endTrees, listProcesses } from './process-tree.js';
+import { Semaphore } from './semaphore.js';
+import { gpusOfSlot } from './slot-resources.js';
+import { type Environment, type Exit, Shell } from './shell.js';
+
+const SAMPLE_MS = 200;
+/** How long after a command got SIGTERM the worker's own may arrive, when a scheduler signals them all. */
+const SIGNAL_SPREAD_MS = 500;
+
+export interface Result extends Exit {
+  cutShort?: 'timeout' | 'stop';
+  leftoversKilled?: boolean;
+}
+
+/** The numbered places in which commands run, each with its shell. */
+export class Slots {
+  /** Those of the free slots. */
+  readonly numbers: Semaphore;
+  private readonly shells = new Map<number, Shell>();
+  private readonly retiring = new Set<Promise<void>>();
+  private ending?: Promise<void>;
+
+  constructor(
+    private readonly size: number,
+    private readonly guard: Guard,
+    private readonly stop: AbortSignal,
+    private readonly splitGpus: boolean,
+  ) {
+    this.numbers = new Semaphore(size);
+    stop.addEventListener('abort', () => {
+      this.ending = this.endAll();
+    });
+    void this.keepSampling();
+  }
+
+  async run(
+    slot: number,
+    environment: Environment,
+    invocation: Invocation,
+    timeoutSeconds = 0,
+  ): Promise<Result> {
+    if (this.stopping()) return { status: 143, disturbed: true, cutShort: 'stop' };
+    const shell = this.shellFor(slot, environment);
+    let timedOut: Promise<void> | undefined;
+    const timer =
+      timeoutSeconds > 0
+        ? setTimeout(() => {
+            timedOut = endTrees([shell.tree]);
+          }, timerMilliseconds(timeoutSeconds))
+        : undefined;
+    const exit: Result = await shell.run(invocation);
+    clearTimeout(timer);
+    if (timedOut) {
+      await timedOut;
+      return { ...exit, cutShort: 'timeout' };
+    }
+    if (exit.lost) await endTrees([shell.tree]);
+    // Dependants must not start while `> >(gzip > out)` is still writing.
+    if (exit.leftovers) exit.leftoversKilled = await endLeftovers([shell.tree]);
+    if (exit.disturbed || exit.status === 143) await pause(SIGNAL_SPREAD_MS, this.stop);
+    // A command that catches SIGTERM may exit 0 with its work half done.
+    return this.stopping() ? { ...exit, cutShort: 'stop' } : exit;
+  }
+
+  async close(): Promise<void> {
+    await this.ending;
+    const shells = [...this.shells.values()];
+    for (const shell of shells) shell.close();
+    await Promise.all([this.guard.release(shells.map(({ tree }) => tree)), ...this.retiring]);
+  }
+
+  private stopping(): boolean {
+    return this.stop.aborted;
+  }
+
+  /** Repeats, because a shell may be just about to start the command that it was given. */
+  private async endAll(): Promise<void> {
+    const shells = [...this.shells.values()];
+    await endTrees(shells.map(({ tree }) => tree));
+    await pause(20);
+    if (shells.some((shell) => shell.busyMilliseconds > 0)) await this.endAll();
+  }
+
+  private shellFor(slot: number, environment: Environment): Shell {
+    const old = this.shells.get(slot);
+    if (old?.alive && old.environment === environment) return old;
+    if (old) {
+      old.close();
+      const retired: Promise<void> = this.guard
+        .release([old.tree])
+        .finally(() => this.retiring.delete(retired));
+      this.retiring.add(retired);
+    }
+    const gpus = environment.variables.CUDA_VISIBLE_DEVICES;
+    const variables = {
+      SLURMRUNNER_SLOT: String(slot),
+      CUDA_VISIBLE_DEVICES: this.splitGpus ? gpusOfSlot(gpus, slot, this.size) : gpus,
+    };
+    const shell = new Shell(environment, variables, this.guard.newToken());
+    this.guard.add(shell.tree);
+    this.shells.set(slot, shell);
+    return shell;
+  }
+
+  /** Spends about 3% of a CPU at most. The cost is CPU time, so a busy node is not sampled any less. */
+  private async keepSampling(): Promise<void> {
+    for (let costMs = 0; !this.stopping();) {
+      await pause(Math.max(SAMPLE_MS, Math.min(costMs * 30, 5000)));
+      const busy = [...this.shells.values()].filter((shell) => shell.busyMilliseconds >= SAMPLE_MS / 4);
+      if (busy.length === 0) continue;
+      const before = process.cpuUsage();
+      const processes = listProcesses();
+      for (const shell of busy) shell.sample(processes);
+      const { user, system } = process.cpuUsage(before);
+      costMs = (user + system) / 1000;
+    }
+  }
+}
