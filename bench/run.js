@@ -53,6 +53,7 @@ const PARTS = {
     write('numbers', 2000, String);
     const times = await race(5, {
       'slurmrunner, with logs and records': '$SR --local --procs 2 --infile echo.in',
+      'slurmrunner, with `BASH_ENV` exported': 'BASH_ENV=/dev/null $SR --local --procs 2 --infile echo.in',
       '`xargs -P2 /bin/echo`': 'xargs -P2 -n1 /bin/echo < numbers',
       '`xargs -P2 bash -c`': "xargs -P2 -n1 -d '\\n' bash -c < echo.in",
       'Perl MCE, `system` for each':
@@ -149,7 +150,7 @@ const PARTS = {
   async start() {
     write('one.in', 1, () => 'true');
     await sh('$SR --local --infile one.in --outdir one; cp -rL one/latest settled');
-    // Its one command has succeeded, so it loads, reads its order, takes the batch and ends.
+    // Its one command has succeeded, so it loads, reads its job spec, takes the batch and ends.
     const worker = 'node settled/engine/*/worker.cjs "$PWD/settled" 1';
     // Each start adds a turn to the journal, which the next would have to read.
     const reset = 'rm -f settled/plan/1/journals/*/1.2.jsonl';

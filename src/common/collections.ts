@@ -71,19 +71,3 @@ export function fromRanges(ranges: string): number[] {
   }
   return ids;
 }
-
-/** First in, first out. `Array.shift` is slow on a long array. */
-export class Queue<T> {
-  private readonly items = new Map<number, T>();
-  private head = 0;
-
-  push(item: T): void {
-    this.items.set(this.head + this.items.size, item);
-  }
-
-  shift(): T | undefined {
-    const item = this.items.get(this.head);
-    if (this.items.delete(this.head)) this.head++;
-    return item;
-  }
-}

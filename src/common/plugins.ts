@@ -1,6 +1,6 @@
+import { Worker } from 'node:worker_threads';
 import { messageOf } from './errors.js';
 import type { RunEvent } from './events.js';
-import { onDemand } from './on-demand.js';
 
 const PATIENCE_MS = 5000;
 
@@ -27,7 +27,6 @@ export interface Plugins {
 /** Each plugin gets a thread, so that one that throws, hangs or exits cannot touch the run. */
 export function startPlugins(paths: string[], report: (message: string) => void): Plugins {
   const threads = paths.map((path) => {
-    const { Worker } = onDemand('node:worker_threads');
     const thread = new Worker(THREAD, { eval: true, workerData: path, stdout: true, execArgv: [] });
     // Standard output belongs to the scraped lines and to JSON.
     thread.stdout.pipe(process.stderr, { end: false });

@@ -1,4 +1,4 @@
-import { onDemand } from './on-demand.js';
+import { createHash } from 'node:crypto';
 
 export function plural(count: number, noun: string): string {
   const ending = count === 1 ? '' : /(ch|s)$/.test(noun) ? 'es' : 's';
@@ -26,5 +26,5 @@ export function safeName(text: string): string {
 
 /** A short name that stands for a long or awkward text. */
 export function digest(text: string | Buffer): string {
-  return onDemand('node:crypto').createHash('sha256').update(text).digest('hex').slice(0, 32);
+  return createHash('sha256').update(text).digest('hex').slice(0, 32);
 }

@@ -23,15 +23,6 @@ import {
 } from './style.js';
 import { explainWait } from './wait-reasons.js';
 
-const STATES: CommandState[] = [
-  'succeeded',
-  'skipped',
-  'failed',
-  'blocked',
-  'cancelled',
-  'running',
-  'pending',
-];
 const BAR_WIDTH = 20;
 const MOST_STAGES = 60;
 
@@ -50,6 +41,8 @@ const MARKS: Record<CommandState, string> = {
   running: '>',
   pending: '.',
 };
+
+const STATES = Object.keys(MARKS) as CommandState[];
 
 /** Every state that is there gets a cell, so that one failure in a thousand shows. */
 export function formatBar(style: Style, counts: Counts): string {
@@ -206,10 +199,8 @@ export function formatFailures(style: Style, { run, counts }: Snapshot, failures
   return blocks.join('\n\n');
 }
 
-function formatAdvice(
-  { run, state, statuses, silence, ledger, automatic, followUps, halted }: Snapshot,
-  afterWaiting = false,
-): string {
+function formatAdvice(snapshot: Snapshot, afterWaiting = false): string {
+  const { run, state, statuses, silence, ledger, automatic, followUps, halted } = snapshot;
   const { dir } = run.paths;
   const lines: string[] = [];
   const due = statuses.filter((status) => status.due).length;

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
+import { createInterface } from 'node:readline';
 import type { Emit, EventBody } from '../common/events.js';
-import { onDemand } from '../common/on-demand.js';
 import { replaceFile, touch } from '../record/files.js';
 import type { RunPaths } from '../record/paths.js';
 import { HEARTBEAT_MS } from '../record/turns.js';
@@ -28,7 +28,7 @@ export async function attachToParent(paths: RunPaths, stopper: AbortController):
   };
   process.stdout.on('error', stop);
   process.stdin.on('end', stop).on('error', stop);
-  const lines = onDemand('node:readline').createInterface(process.stdin);
+  const lines = createInterface(process.stdin);
   const [jobs] = (await once(lines, 'line', { signal: stopper.signal })) as [string];
 
   const pending: EventBody[] = [];

@@ -19,13 +19,13 @@ export async function serve(sources: Source[], worker: Worker): Promise<boolean>
 async function loop(source: Source, worker: Worker): Promise<void> {
   for (let work; (work = await source.next());) {
     const { commands, spec, recorder } = work;
-    const slot = await worker.slots.numbers.acquire();
+    const slot = (await worker.slots.free.take()) ?? 1;
     const environment = worker.mayStart(spec) ? await work.prepare(slot) : undefined;
     if (environment && worker.mayStart(spec)) {
       const run = driverFor(spec.settings) ?? runInSlot;
       await run({ worker, spec, recorder, slot, environment }, commands);
     }
-    worker.slots.numbers.release(slot);
+    void worker.slots.free.put(slot);
     work.done();
   }
 }

@@ -127,8 +127,8 @@ describe.concurrent('on Slurm', () => {
       const scripts = [
         'templates/start.sh',
         'templates/prologue.hbs',
-        'src/worker/environment.ts',
-        'src/worker/shell.ts',
+        'src/worker/attempt/environment.ts',
+        'src/worker/process/shell.ts',
       ];
       const words = scripts.flatMap((file) => slurm.read(`${PROJECT}/${file}`).match(/\b[a-z]+\b/g));
       const own = Object.fromEntries(words.map((word) => [word, 'mine']));

@@ -101,7 +101,7 @@ async function siteWith(jobQosFlags) {
     exitCode: 0,
     stdout: answers[Object.keys(answers).find((key) => argv.join(',').split(',').includes(key))] ?? '',
   });
-  return (await learnSite({ call, user: () => 'me' })).site;
+  return learnSite({ call, user: () => 'me' });
 }
 
 test.each([

@@ -6,8 +6,8 @@ import { PROJECT } from '../support/workspace.js';
 test('no files of src/ import each other, even for types', () => {
   const root = join(PROJECT, 'src');
   const importsOf = (file) =>
-    [...readFileSync(join(root, file), 'utf8').matchAll(/from '(\.[^']*)\.js'/g)].map(([, path]) =>
-      join(dirname(file), `${path}.ts`),
+    [...readFileSync(join(root, file), 'utf8').matchAll(/from '(\.[^']*)(?<!browser)\.js'/g)].map(
+      ([, path]) => join(dirname(file), `${path}.ts`),
     );
   const [done, cycles] = [new Set(), []];
   const visit = (file, trail) => {

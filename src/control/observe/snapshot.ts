@@ -85,19 +85,8 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
   const counts = countStates(statuses);
   const nextNumber = Math.max(ledger.nextNumber, lastJobIn(histories) + 1);
   const followUps = all.filter(({ batch }) => batch === 0);
-  const facts = {
-    ...evidence,
-    ...queue,
-    run,
-    ledger,
-    counts,
-    statuses,
-    tasks,
-    followUps,
-    nextNumber,
-    settings,
-    layerOf,
-  };
+  const record = { run, ledger, counts, statuses, nextNumber, settings, layerOf };
+  const facts = { ...evidence, ...queue, ...record, tasks, followUps };
   return { ...facts, state: runState(facts) };
 }
 

@@ -5,7 +5,8 @@ import { InputError } from '../../common/errors.js';
 import { readTextFile, sourceName } from '../../common/text-file.js';
 import { digest } from '../../common/words.js';
 import { parseInfile } from '../../infile/parse.js';
-import { reviewPlan } from '../../infile/review/index.js';
+import { findFileRaces } from '../../infile/review/file-races.js';
+import { findLostEffects } from '../../infile/review/lost-effects.js';
 import { checkSyntax } from '../../infile/syntax.js';
 import { buildPlan } from '../../plan/build.js';
 import type { Plan, StageDraft } from '../../plan/types.js';
@@ -66,7 +67,8 @@ export async function readPlan(source: Source, layer: Layer, findings: Findings)
     findings.errors.push(...(await checkSyntax(drafts, source.name)));
   }
   const plan = buildPlan(drafts, findings);
-  reviewPlan(plan, source.name, source.isInfile === true, findings);
+  findings.warnings.push(...findFileRaces(plan, source.name));
+  if (source.isInfile) findLostEffects(plan, source.name, findings);
   return plan;
 }
 

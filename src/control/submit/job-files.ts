@@ -204,12 +204,18 @@ export class JobFiles {
   }
 
   private intentOf(
-    job: Pick<JobIntent, 'number' | 'name' | 'stage' | 'array' | 'tasks' | 'escalation'>,
-    settings: Settings,
+    {
+      number,
+      name,
+      stage,
+      array,
+      tasks,
+      escalation,
+    }: Omit<JobIntent, 'scheduler' | 'user' | 'script' | 'request' | 'time'>,
+    { scheduler, cpus_per_task, procs, mem, mem_per_cpu, walltime }: Settings,
   ): JobIntent {
-    const { number, name, stage, array, tasks, escalation } = job;
-    const { scheduler, cpus_per_task, procs, mem, mem_per_cpu, walltime } = settings;
     const { user, snapshot } = this.setting;
+    const script = snapshot.run.paths.script({ number, name });
     const request = { cpus_per_task, procs, mem, mem_per_cpu, walltime };
     return {
       number,
@@ -220,7 +226,7 @@ export class JobFiles {
       escalation,
       scheduler,
       user,
-      script: snapshot.run.paths.script(job),
+      script,
       request,
       time: Date.now(),
     };
@@ -241,17 +247,9 @@ export class JobFiles {
     if (this.setting.scheduler.losesOrphans) {
       intent.parents = unique([...afterok, ...afterany].map(({ job }) => job));
     }
+    const parents = { afterok: afterok.map(parent), afterany: afterany.map(parent) };
     const { name, script } = intent;
-    return {
-      name,
-      script,
-      output: paths.jobOutput(intent),
-      cwd: manifest.cwd,
-      settings,
-      given,
-      afterok: afterok.map(parent),
-      afterany: afterany.map(parent),
-    };
+    return { name, script, output: paths.jobOutput(intent), cwd: manifest.cwd, settings, given, ...parents };
   }
 
   private writeScript(request: JobRequest, start: string, template?: string): void {

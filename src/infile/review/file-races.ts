@@ -2,7 +2,7 @@
 import { resolve } from 'node:path';
 import { byId, entryOf } from '../../common/collections.js';
 import type { Problem } from '../../common/errors.js';
-import type { WaitsFor } from '../../plan/ordering.js';
+import { orderingOf, type WaitsFor } from '../../plan/ordering.js';
 import type { Command, Plan, Stage } from '../../plan/types.js';
 import { filesIn, type FileUse } from '../shell/files.js';
 import { parseShell } from '../shell/tree.js';
@@ -13,7 +13,8 @@ interface Use extends FileUse {
   command: Command;
 }
 
-export function findFileRaces(plan: Plan, source: string, waitsFor: WaitsFor): Problem[] {
+export function findFileRaces(plan: Plan, source: string): Problem[] {
+  const waitsFor = orderingOf(plan);
   const problems = new Map<Command, Problem>();
   const report = (uses: Use[], describe: (use: Use, writer: Command) => Omit<Problem, 'place'>) => {
     for (const [use, writer] of racesAmong(uses, waitsFor)) {

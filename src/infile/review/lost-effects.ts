@@ -1,7 +1,7 @@
 // Each command has a shell of its own, so a line that ends by changing its shell does nothing for the next.
 import { byId } from '../../common/collections.js';
 import type { Problem } from '../../common/errors.js';
-import type { WaitsFor } from '../../plan/ordering.js';
+import { orderingOf, type WaitsFor } from '../../plan/ordering.js';
 import type { Command, Plan, Stage } from '../../plan/types.js';
 import type { Findings } from '../../settings/conflicts.js';
 import {
@@ -20,13 +20,16 @@ import { mayBeGiven, MOST_FINDINGS } from './surroundings.js';
 const WHY = 'each command has a shell of its own';
 const ASSIGNMENT = /(?:^|[;&|{])\s*(?:(?:export|then|do|else)\s+)*(\w+)=/g;
 
-export function findLostEffects(plan: Plan, source: string, waitsFor: WaitsFor): Findings {
-  const review = new LostEffects(source, waitsFor);
+export function findLostEffects(plan: Plan, source: string, { errors, warnings }: Findings): void {
+  const review = new LostEffects(source, orderingOf(plan));
   for (const command of plan.commands) {
     review.read(command, byId(plan.stages, command.stage), command.id === plan.commands.length);
   }
-  const warnings = [...review.warnings.values(), ...plan.stages.flatMap(lostSetupDirectory)];
-  return { errors: [...review.errors.values()], warnings: warnings.slice(0, MOST_FINDINGS) };
+  errors.push(...review.errors.values());
+  warnings.push(
+    ...review.warnings.values(),
+    ...plan.stages.flatMap(lostSetupDirectory).slice(0, MOST_FINDINGS),
+  );
 }
 
 /** Of all that setup changes, only its directory is not passed on. */

@@ -3,7 +3,7 @@ import type { Snapshot } from '../../control/observe/snapshot.js';
 import type { Stage } from '../../plan/types.js';
 import type { Attempt } from '../../record/batch-journal.js';
 import type { JobIntent } from '../../record/ledger.js';
-import type { CommandStatus, TaskState } from '../../record/states.js';
+import type { TaskState } from '../../record/states.js';
 import { toMegabytes, toSeconds } from '../../settings/units.js';
 import { advise } from './advice.js';
 import type { Amounts, Measurements, StageUsage } from './measurements.js';

@@ -37,7 +37,7 @@ export class Slurm implements Scheduler {
   };
   readonly endingInOutput = endingInOutput;
   private readonly cluster?: string;
-  private learnt?: ReturnType<typeof learnSite>;
+  private learnt?: Promise<Site>;
 
   constructor(
     private readonly transport: Transport,
@@ -123,26 +123,26 @@ export class Slurm implements Scheduler {
   }
 
   async tailor(settings: Settings): Promise<Settings> {
-    const { layout, site } = await this.learn();
+    const site = await this.site();
     const undecided =
-      partitionNames(layout, settings).length === 0 &&
+      partitionNames(site, settings).length === 0 &&
       !settings.slurm_decides &&
       settings.scheduler_args.length === 0;
     if (settings.partition !== 'auto' && !undecided) return settings;
-    return { ...settings, partition: bestPartition(await site, settings) ?? settings.partition };
+    return { ...settings, partition: bestPartition(site, settings) ?? settings.partition };
   }
 
   async check(layers: Layer[]): Promise<Findings> {
-    const { layout, site } = await this.learn();
+    const site = await this.site();
     const trials = new Trials(this.transport);
     const findings: Findings = { errors: [], warnings: [] };
     for (const layer of layers) {
       const settings = await this.tailor(resolveSettings(layer.given));
-      const refusal = layout.config.size > 0 ? await trials.refusalOf(layer, settings) : undefined;
+      const refusal = site.config.size > 0 ? await trials.refusalOf(layer, settings) : undefined;
       // Our own finding goes first, because it knows the line and the mend.
-      const misfit = misfitOf(await site, layer, settings);
+      const misfit = misfitOf(site, layer, settings);
       if (misfit) findings.errors.push(misfit);
-      else if (refusal) judgeRefusal(refusal, layout, layer, settings, findings);
+      else if (refusal) judgeRefusal(refusal, site, layer, settings, findings);
     }
     return findings;
   }
@@ -155,11 +155,7 @@ export class Slurm implements Scheduler {
     return describeLimits(this.transport, site, this.cluster);
   }
 
-  private async site(): Promise<Site> {
-    return (await this.learn()).site;
-  }
-
-  private learn() {
+  private site(): Promise<Site> {
     return (this.learnt ??= learnSite(this.transport, this.cluster));
   }
 }

@@ -38,21 +38,15 @@ export interface Site extends Layout, Accounting {
   parents: Map<string, string>;
 }
 
-/** The accounting database is the slowest to answer, so it is asked first, and other work need not wait for it. */
-export async function learnSite(
-  transport: Transport,
-  cluster?: string,
-): Promise<{ layout: Layout; site: Promise<Site> }> {
-  const accounting = askAccounting(transport, await transport.user());
-  const layout = await learnLayout(transport, cluster);
-  const site = accounting.then(async (answers) => ({
-    ...layout,
-    parents: coversSubaccounts(layout)
-      ? await askParents(transport, layout.config.get('ClusterName'))
-      : new Map<string, string>(),
-    ...readAccounting(answers, layout.config.get('ClusterName')),
-  }));
-  return { layout, site };
+export async function learnSite(transport: Transport, cluster?: string): Promise<Site> {
+  const user = await transport.user();
+  const [answers, layout] = await Promise.all([
+    askAccounting(transport, user),
+    learnLayout(transport, cluster),
+  ]);
+  const name = layout.config.get('ClusterName');
+  const parents = coversSubaccounts(layout) ? await askParents(transport, name) : new Map<string, string>();
+  return { ...layout, ...readAccounting(answers, name), parents };
 }
 
 /** From 23.02, `AllowAccounts` and `DenyAccounts` also apply to the accounts below those that they name. */

@@ -3,8 +3,8 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
+import { createInterface } from 'node:readline';
 import type { Readable } from 'node:stream';
-import { onDemand } from '../../common/on-demand.js';
 import { toRanges } from '../../common/collections.js';
 import { shellCommand } from '../../common/shell.js';
 import type { BatchEntry } from '../../record/batch-journal.js';
@@ -34,16 +34,13 @@ const runCustomCommand: Run = async ({ worker, spec, recorder, slot, environment
   const base = recorder.file('BATCH');
   replaceFile(`${base}.in`, commands.map(({ text }) => `${text}\n`).join(''));
   mkdirSync(base, { recursive: true });
-  const options = [
-    '--procs',
-    String(settings.procs),
-    '--infile',
-    `${base}.in`,
-    '--outdir',
-    base,
-    '--logname',
-    settings.logname ?? spec.name,
-  ];
+  const values = {
+    procs: settings.procs,
+    infile: `${base}.in`,
+    outdir: base,
+    logname: settings.logname ?? spec.name,
+  };
+  const options = Object.entries(values).flatMap(([name, value]) => [`--${name}`, String(value)]);
   const text = `${settings.custom_command} ${shellCommand(options)}`;
 
   const id = toRanges(commands.map((command) => command.id));
@@ -66,17 +63,8 @@ const runCustomCommand: Run = async ({ worker, spec, recorder, slot, environment
     const ignored =
       verdict.outcome === 'failed' &&
       (command.options?.failure_action ?? settings.failure_action) === 'ignore';
-    recorder.record(
-      {
-        type: 'end',
-        command: command.id,
-        time: Date.now(),
-        ...verdict,
-        ignored: ignored || undefined,
-      },
-      command,
-      spec,
-    );
+    const end = { type: 'end', command: command.id, time: Date.now(), ...verdict } as const;
+    recorder.record({ ...end, ignored: ignored || undefined }, command, spec);
   }
 };
 
@@ -86,8 +74,7 @@ const runGnuParallel: Run = async ({ worker, spec, recorder, environment }, comm
   const lines = commands.map((command) => {
     const one = [command.batch, command.id, recorder.attemptCount(command)].join(':');
     const call = shellCommand([
-      process.execPath,
-      process.argv[1] ?? '',
+      ...process.argv.slice(0, 2),
       worker.paths.dir,
       String(spec.number),
       '--one',
@@ -96,49 +83,31 @@ const runGnuParallel: Run = async ({ worker, spec, recorder, environment }, comm
     return `exec ${call} # ${command.text.replace(/\s+/g, ' ').slice(0, 1000)}\n`;
   });
   replaceFile(`${base}.in`, lines.join(''));
-  const options = [
-    '--will-cite',
-    '--plain',
-    '--ungroup',
-    '--jobs',
-    String(slotResources(spec.settings).slots),
-    '--joblog',
-    `+${base}.joblog`,
-  ];
+  const jobs = String(slotResources(spec.settings).slots);
+  const options = ['--will-cite', '--plain', '--ungroup', '--jobs', jobs, '--joblog', `+${base}.joblog`];
   if (spec.settings.serial) options.push('--halt', 'soon,fail=1');
 
-  recorder.log.flush();
   const token = worker.guard.newToken();
-  const parallel = spawn(
-    'bash',
-    [
-      '--norc',
-      '-c',
-      `${environment.limits}${shellCommand(['parallel', ...options])} <"$0"; exit`,
-      `${base}.in`,
-    ],
-    {
-      cwd: environment.cwd,
-      env: { ...environment.variables, PARALLEL_SHELL: 'bash', [TREE_VARIABLE]: token },
-      stdio: ['ignore', 'pipe', recorder.log.fd],
-      detached: true,
-    },
-  );
+  const script = `${environment.limits}${shellCommand(['parallel', ...options])} <"$0"; exit`;
+  const parallel = spawn('bash', ['--norc', '-c', script, `${base}.in`], {
+    cwd: environment.cwd,
+    env: { ...environment.variables, PARALLEL_SHELL: 'bash', [TREE_VARIABLE]: token },
+    stdio: ['ignore', 'pipe', recorder.log.fd],
+    detached: true,
+  });
   const tree = { leader: parallel.pid ?? -1, token };
   const interrupt = () => void endTrees([tree]);
   worker.guard.add(tree);
   worker.stop.addEventListener('abort', interrupt);
 
   let records = 0;
-  onDemand('node:readline')
-    .createInterface(parallel.stdout as Readable)
-    .on('line', (line) => {
-      if (!line.startsWith('{"type":')) return;
-      records++;
-      const entry = JSON.parse(line) as BatchEntry;
-      const command = commands.find(({ id }) => id === entry.command);
-      if (command) recorder.record(entry, command, spec);
-    });
+  createInterface(parallel.stdout as Readable).on('line', (line) => {
+    if (!line.startsWith('{"type":')) return;
+    records++;
+    const entry = JSON.parse(line) as BatchEntry;
+    const command = commands.find(({ id }) => id === entry.command);
+    if (command) recorder.record(entry, command, spec);
+  });
   const [status] = (await once(parallel, 'close')) as [number | null];
   worker.stop.removeEventListener('abort', interrupt);
   await worker.guard.release([tree]);

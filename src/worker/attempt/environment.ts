@@ -21,10 +21,6 @@ const REPORT = String.raw`
   printf '\0'; command -p env -0; printf '\0end\0'
 } >&3`;
 
-export function needsPrologue(spec: JobSpec): boolean {
-  return spec.prologue !== '' && !process.env[PREPARED];
-}
-
 /** Runs the prologue, if the job's script has not: in a local run, or under a template that leaves it out. */
 export async function prepareEnvironment(
   spec: JobSpec,
@@ -32,9 +28,10 @@ export async function prepareEnvironment(
   guard: Guard,
   stop: AbortSignal,
 ): Promise<Environment> {
-  const base = needsPrologue(spec)
-    ? await runPrologue(spec, outputFd, guard, stop)
-    : { variables: process.env, limits: '' };
+  const base =
+    spec.prologue !== '' && !process.env[PREPARED]
+      ? await runPrologue(spec, outputFd, guard, stop)
+      : { variables: process.env, limits: '' };
   const variables = {
     OMP_NUM_THREADS: String(slotResources(spec.settings).cpus),
     ...base.variables,

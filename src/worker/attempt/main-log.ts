@@ -4,13 +4,9 @@ import type { Command } from '../../plan/types.js';
 import type { BatchEntry } from '../../record/batch-journal.js';
 import { append, writing } from '../../record/files.js';
 
-const FLUSH_MS = 500;
-
-/** A batch's story, for people. The journal is the record, so this one may lag a moment. */
+/** A batch's story, for people. The journal is the record. */
 export class MainLog {
   readonly fd: number;
-  private pending = '';
-  private timer?: NodeJS.Timeout;
   private readonly startTimes = new Map<number, number>();
 
   constructor(readonly path: string) {
@@ -18,8 +14,7 @@ export class MainLog {
   }
 
   say(text: string): void {
-    this.pending += `${new Date().toISOString()} ${text}\n`;
-    this.timer ??= setTimeout(this.flush.bind(this), FLUSH_MS);
+    append(this.fd, this.path, `${new Date().toISOString()} ${text}\n`);
   }
 
   tell(entry: BatchEntry, { id, line, text }: Command): void {
@@ -37,15 +32,7 @@ export class MainLog {
     }
   }
 
-  flush(): void {
-    const text = this.pending;
-    clearTimeout(this.timer);
-    [this.pending, this.timer] = ['', undefined];
-    append(this.fd, this.path, text);
-  }
-
   close(): void {
-    this.flush();
     closeSync(this.fd);
   }
 }

@@ -19,7 +19,6 @@ export async function prepareNode(
   const log = mainLog.path;
   // The check comes first, and without the prologue: a sick node is a likely reason for that to fail.
   if (healthcheck) {
-    mainLog.flush();
     const bare = { cwd: spec.cwd, variables: process.env, limits: '' };
     const check = { text: withStartup(healthcheck, bare.variables), variables: 'SLURMRUNNER_ID=0', log };
     const { status } = await worker.slots.run(slot, bare, check, HEALTHCHECK_SECONDS);

@@ -1,5 +1,5 @@
+import { randomBytes } from 'node:crypto';
 import { basename, dirname, relative, resolve } from 'node:path';
-import { onDemand } from '../../common/on-demand.js';
 import { shellQuote as quote } from '../../common/shell.js';
 import type { StorageClass } from '../../settings/storage.js';
 
@@ -53,7 +53,7 @@ export function transferScript(how: string, from: string, to: string, fetching: 
   }
   if (!isLocal(to)) return fill(how, from, to);
 
-  const draft = `${dirname(to)}/.${onDemand('node:crypto').randomBytes(6).toString('hex')}.${basename(to).slice(-100)}`;
+  const draft = `${dirname(to)}/.${randomBytes(6).toString('hex')}.${basename(to).slice(-100)}`;
   const unchanged = `[ -f ${quote(to)} ] && [ "$(stat -Lc '%s %y' ${quote(from)})" = "$(stat -Lc '%s %y' ${quote(to)})" ] && exit 0\n`;
   return [
     absent + (how === 'copy' && fetching ? unchanged : '') + folder,

@@ -6,7 +6,7 @@ import type { Command } from '../../plan/types.js';
 import type { BatchEntry } from '../../record/batch-journal.js';
 import type { JobSpec } from '../../record/job-spec.js';
 import type { RunPaths } from '../../record/paths.js';
-import { needsPrologue, prepareEnvironment } from './environment.js';
+import { prepareEnvironment } from './environment.js';
 import { Guard } from '../process/guard.js';
 import type { MainLog } from './main-log.js';
 import { slotResources } from '../process/slot-resources.js';
@@ -38,13 +38,8 @@ export class Worker {
   private readonly environments = new Map<string, Promise<Environment>>();
 
   constructor(options: WorkerOptions) {
-    ({
-      paths: this.paths,
-      stop: this.stop,
-      jobId: this.jobId,
-      failedStep: this.failedStep,
-      emit: this.emit,
-    } = options);
+    ({ paths: this.paths, stop: this.stop, emit: this.emit } = options);
+    ({ jobId: this.jobId, failedStep: this.failedStep } = options);
     this.slots = new Slots(options.slots, this.guard, this.stop, options.splitGpus);
   }
 
@@ -54,10 +49,7 @@ export class Worker {
 
   /** `setup` lines run for every batch. Otherwise batches share an environment, and so the slots' shells. */
   environmentFor(spec: JobSpec, log: MainLog): Promise<Environment> {
-    const prepare = () => {
-      if (needsPrologue(spec)) log.flush();
-      return prepareEnvironment(spec, log.fd, this.guard, this.stop);
-    };
+    const prepare = () => prepareEnvironment(spec, log.fd, this.guard, this.stop);
     if (spec.settings.setup.length > 0) return prepare();
     return entryOf(this.environments, `${slotResources(spec.settings).cpus} ${spec.prologue}`, prepare);
   }
@@ -79,23 +71,12 @@ export class Worker {
       });
       return;
     }
-    if (entry.type === 'not_started') {
-      const ended = { type: 'command_ended', id, command, exit_code: null, retrying: false } as const;
-      this.emit(
-        entry.why === 'blocked'
-          ? { ...ended, state: 'blocked' }
-          : { ...ended, state: 'failed', reason: 'setup' },
-      );
-    } else {
-      this.emit({
-        type: 'command_ended',
-        id,
-        command,
-        state: entry.outcome === 'interrupted' ? 'cancelled' : entry.outcome,
-        reason: entry.reason,
-        exit_code: entry.exitCode ?? null,
-        retrying: entry.retrying ?? false,
-      });
-    }
+    const ended = { type: 'command_ended', id, command, exit_code: null, retrying: false } as const;
+    if (entry.type === 'end') {
+      const { outcome, reason, exitCode = null, retrying = false } = entry;
+      const state = outcome === 'interrupted' ? 'cancelled' : outcome;
+      this.emit({ ...ended, state, reason, exit_code: exitCode, retrying });
+    } else if (entry.why === 'blocked') this.emit({ ...ended, state: 'blocked' });
+    else this.emit({ ...ended, state: 'failed', reason: 'setup' });
   }
 }

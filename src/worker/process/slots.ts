@@ -1,8 +1,8 @@
 import { pause, timerMilliseconds } from '../../common/time.js';
+import { Channel } from './channel.js';
 import type { Guard } from './guard.js';
 import type { Invocation } from './invocation.js';
 import { endLeftovers, endTrees, listProcesses } from './process-tree.js';
-import { Semaphore } from './semaphore.js';
 import { gpusOfSlot } from './slot-resources.js';
 import { type Environment, type Exit, Shell } from './shell.js';
 
@@ -17,8 +17,7 @@ export interface Result extends Exit {
 
 /** The numbered places in which commands run, each with its shell. */
 export class Slots {
-  /** Those of the free slots. */
-  readonly numbers: Semaphore;
+  readonly free = new Channel<number>();
   private readonly shells = new Map<number, Shell>();
   private readonly retiring = new Set<Promise<void>>();
   private ending?: Promise<void>;
@@ -29,7 +28,7 @@ export class Slots {
     private readonly stop: AbortSignal,
     private readonly splitGpus: boolean,
   ) {
-    this.numbers = new Semaphore(size);
+    for (let slot = 1; slot <= size; slot++) void this.free.put(slot);
     stop.addEventListener('abort', () => {
       this.ending = this.endAll();
     });

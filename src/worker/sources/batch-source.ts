@@ -8,7 +8,7 @@ import { prepareNode } from '../attempt/prepare-node.js';
 import type { Obstacle } from '../attempt/recorder.js';
 import type { Worker } from '../attempt/worker.js';
 import { BatchRecorder } from './batch-recorder.js';
-import { Channel } from './channel.js';
+import { Channel } from '../process/channel.js';
 import type { Prerequisites } from './prerequisites.js';
 import type { Source, Work } from './source.js';
 

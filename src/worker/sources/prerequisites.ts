@@ -25,10 +25,7 @@ class Results {
   }
 }
 
-async function every<T>(
-  items: Iterable<T>,
-  holds: (item: T) => boolean | Promise<boolean>,
-): Promise<boolean> {
+async function every<T>(items: T[], holds: (item: T) => boolean | Promise<boolean>): Promise<boolean> {
   for (const item of items) if (!(await holds(item))) return false;
   return true;
 }
@@ -78,14 +75,8 @@ export class Prerequisites {
     if (!ids.some((batch) => this.own.has(batch)) && existsSync(this.paths.stagePassed(stage))) return true;
     const passed = await every(ids, (batch) => {
       if (this.own.has(batch)) return this.batches.get(batch);
-      return (
-        this.isMarked(batch) ||
-        this.recorded(
-          batch,
-          readBatchCommands(this.paths, batch).map(({ id }) => id),
-          spec,
-        )
-      );
+      const commands = () => readBatchCommands(this.paths, batch).map(({ id }) => id);
+      return this.isMarked(batch) || this.recorded(batch, commands(), spec);
     });
     if (passed) touch(this.paths.stagePassed(stage));
     return passed;

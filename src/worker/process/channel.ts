@@ -1,9 +1,7 @@
-import { Queue } from '../../common/collections.js';
-
-/** Hands items over one by one. Each side waits for the other. */
+/** Hands items over one by one, first come first served. Each side waits for the other. */
 export class Channel<T> {
-  private readonly offers = new Queue<() => T>();
-  private readonly takers = new Queue<(item?: T) => void>();
+  private readonly offers: (() => T)[] = [];
+  private readonly takers: ((item?: T) => void)[] = [];
   private isClosed = false;
 
   put(item: T): Promise<void> {
@@ -15,14 +13,14 @@ export class Channel<T> {
     });
   }
 
+  /** Undefined once it is closed. */
   async take(): Promise<T | undefined> {
     const handOver = this.offers.shift();
-    if (handOver ?? this.isClosed) return handOver?.();
-    return new Promise((resolve) => this.takers.push(resolve));
+    return (handOver ?? this.isClosed) ? handOver?.() : new Promise((resolve) => this.takers.push(resolve));
   }
 
   close(): void {
     this.isClosed = true;
-    for (let taker; (taker = this.takers.shift());) taker();
+    for (const taker of this.takers.splice(0)) taker();
   }
 }
