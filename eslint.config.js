@@ -60,7 +60,7 @@ function forbidding(folder, part) {
     patterns.push({ regex: '^node:|/(session|files|time)\\.js$', message: 'A decision is pure.' });
   }
   return {
-    files: [`src/${folder}/${part ? `${part}/` : ''}**`],
+    files: [`src/${folder}/${part ? `${part}/*` : '**'}`],
     rules: { '@typescript-eslint/no-restricted-imports': ['error', { patterns }] },
   };
 }

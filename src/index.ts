@@ -11,4 +11,4 @@ export {
   submitRun,
   waitForRun,
 } from './library/runs.js';
-export type { AttemptStatus, CommandReport, RunStatus, Submission } from './output/json.js';
+export type { AttemptStatus, CommandReport, PoolReport, RunStatus, Submission } from './output/json.js';

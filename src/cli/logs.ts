@@ -1,9 +1,10 @@
 import { once } from 'node:events';
 import { Command } from 'commander';
+import { entryOf } from '../common/collections.js';
 import { InputError } from '../common/errors.js';
 import { isUnfinished } from '../common/events.js';
 import { pause } from '../common/time.js';
-import { logOf } from '../control/inspect.js';
+import { logOf, logOfAttempt, type LogPlace } from '../control/inspect.js';
 import { LogReader } from '../control/observe/log-reader.js';
 import { hasEnded, observe, type Snapshot } from '../control/observe/snapshot.js';
 import { clip, shortPath, styleOf } from '../output/style.js';
@@ -93,26 +94,31 @@ class LogPrinter {
       ) {
         continue;
       }
-      const latest = logOf(run, status)?.path;
-      const earlier = (id ? attempts.slice(0, -1) : [])
-        .filter(({ end }) => !end?.logDropped)
-        .map(({ start }) => run.paths.absolute(start.log));
+      const logs = [
+        ...(id ? attempts.slice(0, -1) : []).map((attempt) => logOfAttempt(run, attempt)),
+        logOf(run, status),
+      ];
       const end = status.log ? undefined : attempts.at(-1)?.end;
       const lines =
         tail === undefined ? undefined : tail + (end ? FOOTER_LINES + Number(end.detail !== undefined) : 0);
-      for (const path of latest ? [...earlier, latest] : earlier) {
+      for (const log of logs.filter((each) => each !== undefined)) {
         await this.print(
-          path,
-          lines,
-          `==> command ${command.id} (${clip(run.manifest.infile, 100)}:${command.line}): ${shortPath(path)} <==`,
+          this.readerOf(log, lines, run.paths.absolute(attempts.at(-1)?.start.log ?? '')),
+          `==> command ${command.id} (${clip(run.manifest.infile, 100)}:${command.line}): ${shortPath(log.path)} <==`,
         );
       }
     }
   }
 
-  private async print(path: string, lines: number | undefined, title: string): Promise<void> {
-    const reader = this.readers.get(path) ?? new LogReader(path, lines);
-    this.readers.set(path, reader);
+  /** `original` is where the log was while its command ran, and may have been followed. */
+  private readerOf({ path, range }: LogPlace, lines: number | undefined, original: string): LogReader {
+    return entryOf(this.readers, range ? `${path} ${range.start}` : path, () => {
+      const followed = range && this.readers.get(original)?.continueIn(path, range);
+      return followed ?? new LogReader(path, lines, range);
+    });
+  }
+
+  private async print(reader: LogReader, title: string): Promise<void> {
     for (const piece of reader.fresh()) {
       if (this.current !== reader) {
         print(

@@ -6,7 +6,7 @@ import type { Layer } from '../settings/layers.js';
 import { NO_PROGRESS } from './decide/actions.js';
 import { decide } from './decide/decide.js';
 import { deferralWarning } from './decide/deferral.js';
-import { entriesToResume, liveLocalTask } from './decide/resumption.js';
+import { actionsToResume, liveLocalTask } from './decide/resumption.js';
 import { observeCapacity, observeSettled } from './observe/settled.js';
 import { type Snapshot, stageSettings } from './observe/snapshot.js';
 import { requireUnmoved } from './prepare/moved-run.js';
@@ -15,7 +15,7 @@ import { LedgerLock } from './submit/ledger-lock.js';
 import { submit } from './submit/submit.js';
 
 export type Caller =
-  /** The user asks for everything that has not succeeded, with these settings. */
+  /** The user asks for everything that has not succeeded, and for `resume` gives `overrides`. */
   | { by: 'user'; overrides?: Layer; dry: boolean; check?: boolean }
   /** Only what has fallen due: the rest of a run that did not fit, and retries. */
   | { by: 'follow-up' | 'wait' };
@@ -39,8 +39,8 @@ type Outcome = Pick<Advance, 'jobs' | 'deferred' | 'unattended'>;
 export async function advance(run: Run, session: Session, caller: Caller): Promise<Advance> {
   if (caller.by === 'wait') requireUnmoved(run);
   return LedgerLock.hold(run, session, caller.by === 'user' && caller.dry, async (lock) => {
-    const outcome = (await mayBegin(lock, session, caller))
-      ? await recordingTrouble(lock, caller, submitWhatIsDue(lock, session, caller))
+    const outcome = (await beginOrResume(lock, session, caller))
+      ? await recordOutcome(lock, caller, submitWhatIsDue(lock, session, caller))
       : { jobs: [], deferred: 0 };
     return { ...outcome, run: lock.run, settingsOf: stageSettings(lock.run, lock.read()).settingsOf };
   });
@@ -50,7 +50,8 @@ export async function advance(run: Run, session: Session, caller: Caller): Promi
 async function submitWhatIsDue(lock: LedgerLock, session: Session, caller: Caller): Promise<Outcome> {
   const { run, dry } = lock;
   for (let progress = NO_PROGRESS; ;) {
-    const waitForEndings = caller.by !== 'user' && progress === NO_PROGRESS;
+    const isFirstLook = progress === NO_PROGRESS;
+    const waitForEndings = isFirstLook && caller.by !== 'user';
     const snapshot = await observeSettled(run, session, lock.unwritten, waitForEndings);
     const situation = { snapshot, progress, dry, ...(await observeCapacity(snapshot, session, dry)) };
 
@@ -61,18 +62,17 @@ async function submitWhatIsDue(lock: LedgerLock, session: Session, caller: Calle
     if (!decision.isFinal || !submitted.all) continue;
 
     // A dry run writes every job, so it has to ask what a submission would leave for later.
-    const asks = caller.by === 'user' && dry && caller.check;
-    const warning = deferralWarning(
-      { ...situation, ...(asks && (await observeCapacity(snapshot, session))) },
-      asks ? undefined : decision,
-    );
+    const warning =
+      caller.by === 'user' && dry && caller.check
+        ? deferralWarning({ ...situation, ...(await observeCapacity(snapshot, session)) })
+        : deferralWarning(situation, decision);
     if (warning) session.warn(warning);
     return { jobs: progress.jobs, deferred: decision.deferred, unattended: decision.unattended };
   }
 }
 
-/** For `resume`, first makes all that has ended without success due again. */
-async function mayBegin(lock: LedgerLock, session: Session, caller: Caller): Promise<boolean> {
+/** For `resume`, makes all that has ended without success due again. False if nothing may be submitted. */
+async function beginOrResume(lock: LedgerLock, session: Session, caller: Caller): Promise<boolean> {
   if (caller.by !== 'user') return lock.read().isAutomatic;
   if (!caller.overrides) return true;
   const snapshot = await observeSettled(lock.run, session, lock.unwritten, true);
@@ -81,13 +81,19 @@ async function mayBegin(lock: LedgerLock, session: Session, caller: Caller): Pro
     session.notice(`This run is still going, as ${live.id}. Nothing more is started.`);
     return false;
   }
-  lock.write(...entriesToResume(snapshot, caller.overrides));
+  const situation = {
+    snapshot,
+    progress: NO_PROGRESS,
+    dry: lock.dry,
+    ...(await observeCapacity(snapshot, session, true)),
+  };
+  await submit(actionsToResume(snapshot, caller.overrides), situation, lock, session);
   lock.removeHaltMarks();
   return true;
 }
 
 /** Notes in the ledger whether what falls due later may be submitted with nobody watching. */
-async function recordingTrouble(lock: LedgerLock, { by }: Caller, work: Promise<Outcome>): Promise<Outcome> {
+async function recordOutcome(lock: LedgerLock, { by }: Caller, work: Promise<Outcome>): Promise<Outcome> {
   try {
     const outcome = await work;
     if (by === 'user') lock.write({ type: 'handover' });

@@ -1,6 +1,7 @@
 // What the views need from the files of a run, gathered so that they read none themselves.
 import { dirname } from 'node:path';
 import { InputError } from '../common/errors.js';
+import type { Attempt } from '../record/batch-journal.js';
 import { lastOutput } from '../record/command-log.js';
 import { Ledger } from '../record/ledger.js';
 import { findRun, listRuns, noRuns } from '../record/outdir.js';
@@ -37,16 +38,24 @@ export function runsIn(outdir: string): string[] {
   return dirs;
 }
 
-/** The log that best explains a command's state, and where its own output starts there. */
-export function logOf(
-  { paths }: Run,
-  { log, attempts }: CommandStatus,
-): { path: string; offset: number } | undefined {
-  if (log) return { path: paths.absolute(log), offset: 0 };
+export interface LogPlace {
+  path: string;
+  /** Where the command's own output starts. */
+  offset: number;
+  /** The bytes that are its own, in a file of packed logs. */
+  range?: { start: number; end: number };
+}
+
+/** The log that best explains a command's state. */
+export function logOf(run: Run, { log, attempts }: CommandStatus): LogPlace | undefined {
   const last = attempts.at(-1);
-  return last && !last.end?.logDropped
-    ? { path: paths.absolute(last.start.log), offset: last.start.offset }
-    : undefined;
+  return log ? { path: run.paths.absolute(log), offset: 0 } : last && logOfAttempt(run, last);
+}
+
+export function logOfAttempt({ paths }: Run, { start, end }: Attempt): LogPlace | undefined {
+  if (end?.logDropped) return undefined;
+  const range = end?.packed;
+  return { path: paths.absolute(range?.log ?? start.log), offset: (range?.start ?? 0) + start.offset, range };
 }
 
 export interface Failure {
@@ -61,7 +70,11 @@ export function failuresOf(run: Run, statuses: CommandStatus[], most: number, li
     .slice(0, most)
     .map((status) => {
       const log = logOf(run, status);
-      return { status, log: log?.path, output: log ? lastOutput(log.path, log.offset, lines) : [] };
+      return {
+        status,
+        log: log?.path,
+        output: log ? lastOutput(log.path, log.offset, lines, log.range?.end) : [],
+      };
     });
 }
 

@@ -32,7 +32,9 @@ export async function revise(
     lock.write(...snapshot.resolutions);
     const queued = snapshot.tasks.filter(isQueued);
     const busy = queued.find(
-      (task) => task.phase === 'running' || statusesOf(snapshot, task).some(isUnfinished),
+      (task) =>
+        task.phase === 'running' ||
+        (task.job.pool ? snapshot.statuses : statusesOf(snapshot, task)).some(isUnfinished),
     );
     if (busy) {
       throw new InputError({
@@ -60,6 +62,7 @@ export async function revise(
       revised,
       (id) => earlier.get(id)?.attempts.filter(({ end }) => kept.has(id) || !isSuccess(end)) ?? [],
     );
+    revised.manifest.format = Math.max(revised.manifest.format, manifest.format);
     commitRevision(revised);
     session.notice(
       `${kept.size} of the ${source.plan.commands.length} commands in ${source.infile} keep their success.`,
@@ -159,7 +162,7 @@ function carryAttempts({ paths, plan }: Run, attemptsOf: (command: number) => At
   for (const batch of plan.batches) {
     const entries = commandsOf(plan, batch).flatMap(({ id: command }) =>
       attemptsOf(command).flatMap(({ start, end, id, node }): BatchEntry[] => [
-        { ...start, command, origin: { id, node } },
+        { ...start, command, origin: { id, node }, lot: undefined, fromJob: undefined },
         // An ignored failure is run again, so it must not let dependants start meanwhile.
         ...(end ? [{ ...end, command, ignored: undefined }] : []),
       ]),

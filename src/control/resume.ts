@@ -6,7 +6,7 @@ import { readTextFile, sourceName } from '../common/text-file.js';
 import { digest } from '../common/words.js';
 import { modifiedAt } from '../record/files.js';
 import { Ledger } from '../record/ledger.js';
-import type { Run } from '../record/run.js';
+import { commitRevision, formatFor, type Run } from '../record/run.js';
 import { readConfig } from '../settings/config.js';
 import type { Findings } from '../settings/conflicts.js';
 import { type Layer, resolveSettings, stack, unset } from '../settings/layers.js';
@@ -89,6 +89,9 @@ async function resumeWith(
   const run = edit ? await revise(opened, edit, invocation, session) : opened;
   saveTemplates(run.paths, templates);
   const { submit, check } = resolveSettings(invocation.given);
+  if (submit && formatFor(layers) > run.manifest.format) {
+    commitRevision({ ...run, manifest: { ...run.manifest, format: formatFor(layers) } });
+  }
   if (submit) session.usePlugins(resolveSettings(layers[0]?.given ?? {}));
   return advance(run, session, { by: 'user', overrides, dry: !submit, check });
 }

@@ -7,6 +7,7 @@ import { writeProcessTable } from '../record/process-table.js';
 import { refreshRun, type Run } from '../record/run.js';
 import { isHeld } from '../record/states.js';
 import { type Advance, advance } from './advance.js';
+import { poolsNeedAdvance } from './decide/decide.js';
 import { hasEnded, observe, type Snapshot } from './observe/snapshot.js';
 import { PollInterval } from './observe/poll-interval.js';
 import type { Session } from './session.js';
@@ -44,8 +45,10 @@ export async function watch(
     if (!passive) {
       session.usePlugins(snapshot.settings);
       session.emit({ type: 'progress', counts: snapshot.counts });
+      if (needsUs(snapshot) && (!ended || snapshot.pools.length > 0)) {
+        await advance(run, session, { by: 'wait' });
+      }
       if (ended) await conclude(snapshot, session);
-      else if (needsUs(snapshot)) await advance(run, session, { by: 'wait' });
     }
     if (ended || timeIsUp) return snapshot;
     await pace.untilNextLook(snapshot, Date.now() - lookedAt);
@@ -53,7 +56,9 @@ export async function watch(
 }
 
 /** Something is due, and no follow-up job is about to see to it. */
-function needsUs({ statuses, followUps, silence, ledger }: Snapshot): boolean {
+function needsUs(snapshot: Snapshot): boolean {
+  const { statuses, followUps, silence, ledger, pools } = snapshot;
+  if (pools.length > 0) return !silence && !ledger.busy && poolsNeedAdvance(snapshot);
   const onItsWay = followUps.some(
     (task) =>
       isHeld(task) &&

@@ -65,6 +65,13 @@ class Parser {
         break;
       case 'newnode':
         this.batchEnded = true;
+        if (this.layer.given.workers ?? this.block?.layer.given.workers) {
+          this.findings.warnings.push({
+            place,
+            message: 'newnode does nothing with workers',
+            mend: 'Remove it.',
+          });
+        }
         break;
       case 'hpc':
         this.block ??= new HpcBlock(this.findings, this.commandCount === 0);

@@ -1,4 +1,4 @@
-import { byId, fromRanges, sum } from '../common/collections.js';
+import { byId, fromRanges, groupBy, sum } from '../common/collections.js';
 import type { CommandState, Counts, FailureReason, RunState } from '../common/events.js';
 import type { Advance } from '../control/advance.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
@@ -7,6 +7,7 @@ import type { Job } from '../record/ledger.js';
 import type { Run } from '../record/run.js';
 import type { CommandStatus } from '../record/states.js';
 import type { Settings } from '../settings/table.js';
+import { slotTimeUsed } from './slot-time.js';
 
 export interface Submission {
   run: string;
@@ -16,6 +17,8 @@ export interface Submission {
     name: string;
     stage: number;
     batches: number;
+    /** For a job of a pool, which has no batches. */
+    workers?: number;
     commands: number;
     script: string;
     id: string | null;
@@ -32,6 +35,8 @@ export interface AttemptStatus {
   job: string | null;
   /** Null when `keep_logs=failed` dropped it. */
   log: string | null;
+  /** Under `keep_logs=packed`, the bytes of `log` that are this attempt's: from the first, up to the second. */
+  log_range?: [number, number];
   start: string;
   end: string | null;
   cpu_seconds: number | null;
@@ -55,16 +60,28 @@ export interface CommandReport {
   attempts: AttemptStatus[];
 }
 
+export interface PoolReport {
+  stages: number[];
+  running: number;
+  pending: number;
+  gone: number;
+  /** From 0 to 1, once a worker has started. */
+  slot_time_used: number | null;
+}
+
 export interface RunStatus {
   run: string;
   state: RunState;
   counts: Counts;
   /** Present when the scheduler did not answer: what has not ended is then as last recorded. */
   scheduler_error?: string;
+  /** Present in a run that has any. */
+  pools?: PoolReport[];
   commands: CommandReport[];
 }
 
-export function commandCount({ plan }: Run, { tasks }: Job): number {
+export function commandCount({ plan }: Run, { tasks, pool }: Job): number {
+  if (pool) return pool.commands;
   return sum(tasks, ({ batch, commands }) =>
     commands ? fromRanges(commands).length : byId(plan.batches, batch).commands.count,
   );
@@ -86,7 +103,8 @@ export function submissionJson({ run, jobs, deferred, settingsOf }: Advance): Su
       .map((job) => ({
         name: job.name,
         stage: job.stage,
-        batches: job.tasks.length,
+        batches: job.pool ? 0 : job.tasks.length,
+        workers: job.pool && job.tasks.length,
         commands: commandCount(run, job),
         script: job.script,
         id: job.receipt?.id ?? null,
@@ -96,14 +114,31 @@ export function submissionJson({ run, jobs, deferred, settingsOf }: Advance): Su
   };
 }
 
-export function statusJson({ run, state, counts, silence, statuses }: Snapshot, shown = statuses): RunStatus {
+export function statusJson(snapshot: Snapshot, shown = snapshot.statuses): RunStatus {
+  const { run, state, counts, silence, pools } = snapshot;
   return {
     run: run.paths.dir,
     state,
     counts,
     scheduler_error: silence,
+    pools: pools.length > 0 ? poolReports(snapshot) : undefined,
     commands: shown.map((status) => commandJson(run, status)),
   };
+}
+
+/** Pools that served the same stages, before and after a `resume`, count as one. */
+export function poolReports({ pools, turns }: Snapshot): PoolReport[] {
+  return [...groupBy(pools, ({ stages }) => stages.join()).values()].map((alike) => {
+    const workers = alike.flatMap((pool) => pool.workers);
+    const count = (...phases: string[]) => workers.filter(({ phase }) => phases.includes(phase)).length;
+    return {
+      stages: byId(alike, 1).stages,
+      running: count('running', 'ending'),
+      pending: count('pending', 'unknown'),
+      gone: count('settling', 'ended'),
+      slot_time_used: slotTimeUsed(workers, turns) ?? null,
+    };
+  });
 }
 
 export function commandJson(
@@ -133,7 +168,8 @@ function attemptJson({ paths }: Run, { start, end, node, id }: Attempt): Attempt
     signal: end?.signal ?? null,
     node,
     job: id ?? null,
-    log: end?.logDropped ? null : paths.absolute(start.log),
+    log: end?.logDropped ? null : paths.absolute(end?.packed?.log ?? start.log),
+    log_range: end?.packed && [end.packed.start, end.packed.end],
     start: new Date(start.time).toISOString(),
     end: end ? new Date(end.time).toISOString() : null,
     cpu_seconds: end?.cpuSeconds ?? null,

@@ -6,18 +6,25 @@ import { commandCount } from './json.js';
 import { clip, fits, resumeSuggestion, shortPath, type Style, table } from './style.js';
 
 const PAGE_WIDTH = 80;
+const MANY_BATCHES = 100;
 
 export function formatPlan(style: Style, { run, jobs, settingsOf, rehearsed }: Advance): string {
   if (jobs.length === 0) return 'There is nothing to submit.';
-  const byStage = groupBy(jobs, ({ stage }) => stage);
-  const rows = run.plan.stages.flatMap(({ id, after }) => {
-    const own = byStage.get(id) ?? [];
+  const served = jobs.flatMap((job) => (job.pool?.stages ?? [job.stage]).map((stage) => ({ stage, job })));
+  const byStage = groupBy(served, ({ stage }) => stage);
+  const rows = run.plan.stages.flatMap(({ id, after, commands }) => {
+    const own = byStage.get(id)?.map(({ job }) => job) ?? [];
     const [first, last] = [own[0], own.at(-1)];
     if (!first || !last) return [];
     const { cpus_per_task, procs, mem, mem_per_cpu, walltime } = first.request;
     const name = first === last ? first.name : first.name.replace('_', `..${last.name.split('_')[0]}_`);
     const { partition, scheduler, nodes_count: nodes = 1 } = settingsOf(id);
-    const kind = first.array && scheduler !== 'local' ? ' (array)' : '';
+    const tasks = sum(own, (job) => job.tasks.length);
+    const kind = first.pool
+      ? ` (${plural(tasks, 'worker')})`
+      : first.array && scheduler !== 'local'
+        ? ' (array)'
+        : '';
     const asks = [
       nodes > 1 && scheduler !== 'local' && plural(nodes, 'node'),
       plural(cpus_per_task, 'CPU'),
@@ -29,14 +36,15 @@ export function formatPlan(style: Style, { run, jobs, settingsOf, rehearsed }: A
       [
         id,
         clip(name, 30 - kind.length) + kind,
-        sum(own, (job) => commandCount(run, job)),
-        sum(own, ({ tasks }) => tasks.length),
+        first.pool ? commands.count : sum(own, (job) => commandCount(run, job)),
+        first.pool ? 0 : tasks,
         procs,
         clip(toRanges(after), 20) || '-',
         asks.join(' '),
       ],
     ];
   });
+  const batches = sum(jobs, ({ tasks, pool }) => (pool ? 0 : tasks.length));
   const total = plural(
     sum(jobs, (job) => commandCount(run, job)),
     'command',
@@ -45,6 +53,11 @@ export function formatPlan(style: Style, { run, jobs, settingsOf, rehearsed }: A
     planTable(style, rows),
     '',
     `Dry run: ${total} in ${plural(jobs.length, 'job')}${rehearsed ? '. The run is unchanged.' : `, written to ${shortPath(run.paths.dir)}`}`,
+    ...(batches > MANY_BATCHES && settingsOf(1).scheduler !== 'local'
+      ? [
+          `That is ${batches} batches, each of which waits in the queue. With --workers 10, ten jobs would share the work.`,
+        ]
+      : []),
     `To run it: ${resumeSuggestion(run)}`,
   ].join('\n');
 }

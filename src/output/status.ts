@@ -10,6 +10,7 @@ import { plural, someOf } from '../common/words.js';
 import type { Failure } from '../control/inspect.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
 import type { CommandStatus } from '../record/states.js';
+import { poolReports } from './json.js';
 import {
   clip,
   fits,
@@ -71,6 +72,7 @@ export function formatStatus(style: Style, snapshot: Snapshot, failures: Failure
   const sections = [
     formatHeadline(style, snapshot),
     formatStages(style, snapshot),
+    formatPools(snapshot),
     formatWaits(style, snapshot),
     formatSettling(snapshot),
     formatDoubts(style, snapshot),
@@ -115,17 +117,30 @@ function formatStages(style: Style, { run, statuses }: Snapshot): string {
   return (fits(style, wide) ? wide : withoutBars()) + rest;
 }
 
-export function formatWaits(style: Style, { statuses, run }: Snapshot, onlyStuck = false): string {
-  const pending = unique(
-    statuses.flatMap(({ state, task }) => (state === 'pending' && task?.phase === 'pending' ? task : [])),
+function formatPools(snapshot: Snapshot): string {
+  const lines = poolReports(snapshot).map(({ stages, running, pending, gone, slot_time_used: used }) => {
+    const names = someOf(unique(stages.map((id) => clip(byId(snapshot.run.plan.stages, id).name, 24))));
+    const share = used === null ? '' : `; ${Math.round(used * 100)}% of slot time used`;
+    return `Workers of ${names}: ${running} running, ${pending} pending, ${gone} gone${share}`;
+  });
+  const retired = snapshot.turns.flatMap(({ departure }) =>
+    departure?.detail ? `A worker retired: ${printable(departure.detail)}` : [],
   );
+  return [...lines, ...unique(retired).slice(0, 5)].join('\n');
+}
+
+export function formatWaits(style: Style, { statuses, run, tasks }: Snapshot, onlyStuck = false): string {
+  const pending = unique([
+    ...statuses.flatMap(({ state, task }) => (state === 'pending' && task?.phase === 'pending' ? task : [])),
+    ...tasks.filter(({ job, phase }) => job.pool && phase === 'pending'),
+  ]);
   const lines = [...groupBy(pending, ({ job, waitReason }) => `${job.stage} ${waitReason}`).values()].flatMap(
     (alike) => {
       const { job, waitReason = '', stranded } = byId(alike, 1);
       const { words, stuck } = stranded
         ? { words: 'held behind a job that was deleted', stuck: false }
         : explainWait(waitReason);
-      const line = `${plural(alike.length, 'batch')} of ${clip(byId(run.plan.stages, job.stage).name, 24)}: ${words}${waitReason ? ` (${clip(waitReason, 80)})` : ''}`;
+      const line = `${plural(alike.length, job.pool ? 'worker' : 'batch')} of ${clip(byId(run.plan.stages, job.stage).name, 24)}: ${words}${waitReason ? ` (${clip(waitReason, 80)})` : ''}`;
       if (stuck) {
         return `${line}\n  ${style.paint.red('This will never clear by itself.')} Mend it, or cancel and resume with other settings.`;
       }
@@ -221,7 +236,7 @@ function formatAdvice(snapshot: Snapshot, afterWaiting = false): string {
   else if (due > 0 && !automatic) lines.push(`${plural(due, 'command')} never got a job.`);
   else if (due > 0 && followUp) {
     lines.push(`Follow-up job ${followUp.id} will submit ${plural(due, 'more command')}.`);
-  } else if (due > 0 && afterWaiting) {
+  } else if (due > 0 && afterWaiting && snapshot.pools.length === 0) {
     lines.push(
       `The queue had no room for ${plural(due, 'more command')}, and nothing will submit them now. Give a longer --timeout, or try again when more of your quota is free.`,
     );

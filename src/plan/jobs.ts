@@ -2,7 +2,7 @@ import { byId, groupBy, sum } from '../common/collections.js';
 import type { Escalation } from '../settings/escalation.js';
 import type { Settings } from '../settings/table.js';
 import { OpenJobs, Chains, type OpenJob, type Parents } from './dependencies.js';
-import type { Plan } from './types.js';
+import type { Plan, PoolJob } from './types.js';
 
 const MOST_SEPARATE_JOBS = 10;
 /** An array's outputs due a folder. */
@@ -30,6 +30,8 @@ export interface PlannedJob extends Parents {
   batches: DueBatch[];
   array: boolean;
   throttle?: number;
+  /** Then `batches` has an empty entry for each worker. */
+  pool?: PoolJob;
 }
 
 export interface Circumstances {
@@ -96,7 +98,11 @@ function groupAlike(batches: DueBatch[], { serial }: Settings): DueBatch[][] {
 }
 
 /** Undefined for a job of its own for each batch. */
-function arraySize(settings: Settings, batches: number, { arrays }: Circumstances): number | undefined {
+export function arraySize(
+  settings: Settings,
+  batches: number,
+  { arrays }: Circumstances,
+): number | undefined {
   if (settings.scheduler === 'local') return Infinity;
   const possible = arrays.most >= arrays.least && !settings.serial && settings.nodelist.length <= 1;
   return possible && (settings.array ?? batches > MOST_SEPARATE_JOBS)

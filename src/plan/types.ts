@@ -84,6 +84,16 @@ export interface JobTask {
   outlives?: string[];
 }
 
+/** What a job of workers is for. */
+export interface PoolJob {
+  number: number;
+  stages: number[];
+  /** The number of the first of the jobs that were submitted with it. */
+  generation: number;
+  /** How many commands were waiting for that generation. Only its first job says. */
+  commands: number;
+}
+
 /** A scheduler's acceptance of a job. */
 export interface Receipt {
   id: string;

@@ -22,6 +22,11 @@ export interface StartEntry {
   offset: number;
   /** For a carried attempt: where it ran. */
   origin?: Omit<BatchHeader, 'job'>;
+  /** In a pool: the lot that it came from, and that lot's `fromJob`. */
+  lot?: number;
+  fromJob?: number;
+  /** In a pool: it has its worker's whole walltime. */
+  isFirst?: boolean;
 }
 
 export interface EndEntry {
@@ -43,6 +48,8 @@ export interface EndEntry {
   /** It failed under `failure_action=ignore`. */
   ignored?: true;
   logDropped?: true;
+  /** Where its log went under `keep_logs=packed`. */
+  packed?: { log: string; start: number; end: number };
 }
 
 export interface NotStartedEntry {
@@ -78,7 +85,10 @@ export function readHistories(paths: RunPaths, batches: { id: number }[]): Batch
 }
 
 export function readBatchHistory(paths: RunPaths, batch: number): BatchHistory {
-  const turns = readTurns<BatchHeader, BatchEntry>(paths.journal(batch));
+  return historyOf(readTurns<BatchHeader, BatchEntry>(paths.journal(batch)));
+}
+
+export function historyOf(turns: BatchTurn[]): BatchHistory {
   if (turns.length === 0) return NO_HISTORY;
   const history: BatchHistory = { turns, attempts: new Map(), notStarted: new Map() };
   for (const turn of turns) {
@@ -92,7 +102,7 @@ export function readBatchHistory(paths: RunPaths, batch: number): BatchHistory {
       const attempts = entryOf(history.attempts, entry.command, () => []);
       const open = attempts.at(-1);
       if (entry.type === 'start') {
-        attempts.push({ job, id, node, ...entry.origin, turn, start: entry });
+        attempts.push({ job: entry.fromJob ?? job, id, node, ...entry.origin, turn, start: entry });
         history.notStarted.delete(entry.command);
       } else if (open?.turn === turn) {
         open.end = entry;

@@ -1,6 +1,6 @@
 import { closeSync } from 'node:fs';
 import { describeDuration } from '../common/words.js';
-import { append, createExclusively, readTail, writing } from './files.js';
+import { append, createExclusively, readHead, readTail, writing } from './files.js';
 
 const RULE = '-'.repeat(40);
 
@@ -53,8 +53,10 @@ export class CommandLog {
 }
 
 /** The last lines that a command printed, without the log's header and footer. */
-export function lastOutput(path: string, offset: number, lineCount: number): string[] {
-  const tail = readTail(path, Math.max(8192, lineCount * 400), offset) ?? '';
+export function lastOutput(path: string, offset: number, lineCount: number, end?: number): string[] {
+  const tail =
+    (end ? readHead(path, end - offset, offset) : readTail(path, Math.max(8192, lineCount * 400), offset)) ??
+    '';
   const output = tail
     .replace(new RegExp(`\n${RULE}\nFinishing job .*\nDuration: .*\n(Result: .*\n)?$`), '')
     .trimEnd();

@@ -45,7 +45,7 @@ export function createExclusively(path: string): number | undefined {
   });
 }
 
-export function append(fd: number, path: string, text: string): void {
+export function append(fd: number, path: string, text: string | Buffer): void {
   const bytes = Buffer.from(text);
   writing(path, () => {
     for (let done = 0; done < bytes.length;) done += writeSync(fd, bytes, done);

@@ -13,7 +13,10 @@ export interface JobSpec extends NamedJob {
   stage: number;
   firstCommand: number;
   /** The stages that its stage waits for. */
-  after: { stage: number; batches: Span }[];
+  after: { stage: number; batches: Span; commands: Span }[];
+  /** In a run with pools, the commands that had passed when the job was written, as ranges. */
+  passed?: string;
+  pool?: PoolSpec;
   tasks: JobTask[];
   /** The scheduler's array index of the first task. */
   firstIndex: number;
@@ -23,6 +26,20 @@ export interface JobSpec extends NamedJob {
   settings: Settings;
   /** Shell that loads modules and the like, for when the job's script has not run it. */
   prologue: string;
+}
+
+export interface PoolSpec {
+  number: number;
+  size: number;
+  /** What a job of each of its stages would be told. */
+  stages: JobSpec[];
+  /** Of the whole plan. */
+  commands: number;
+  batches: number;
+  /** How many entries of each worker's turn `passed` takes account of. Null is all that it will ever have. */
+  seen: Record<string, number | null>;
+  /** How often one of the workers calls `advance`. Never, if their memory has no room for that. */
+  errandSeconds?: number;
 }
 
 export function writeJobSpec(paths: RunPaths, order: JobSpec): void {

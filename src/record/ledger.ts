@@ -1,7 +1,8 @@
 // The ledger is the submitting side's journal: what was wanted, and which job took it.
+import { byId } from '../common/collections.js';
 import type { ProcessId } from '../common/processes.js';
 import { pause } from '../common/time.js';
-import type { JobTask, Receipt } from '../plan/types.js';
+import type { JobTask, PoolJob, Receipt } from '../plan/types.js';
 import type { Escalation } from '../settings/escalation.js';
 import { emptyLayer, type Layer, stack } from '../settings/layers.js';
 import type { Settings } from '../settings/table.js';
@@ -16,12 +17,23 @@ export interface JobIntent extends NamedJob {
   user: string;
   script: string;
   array: boolean;
+  /** A pool's workers have batch 0. */
   tasks: JobTask[];
+  pool?: PoolJob;
   /** The numbers of the jobs that it waits for, where the scheduler may strand it behind them. */
   parents?: number[];
   escalation: Escalation;
   request: Pick<Settings, 'cpus_per_task' | 'procs' | 'mem' | 'mem_per_cpu' | 'walltime'>;
   time: number;
+}
+
+export interface PoolRecord {
+  number: number;
+  stages: number[];
+  escalation: Escalation;
+  /** What `resume` had been given when it opened. Its running workers know of nothing later. */
+  overrides: string;
+  isClosed?: boolean;
 }
 
 export type LedgerEntry =
@@ -31,6 +43,12 @@ export type LedgerEntry =
   | { type: 'not_queued'; number: number }
   /** These commands need a new job, numbered `fromJob` or later. */
   | { type: 'want'; commands: string; escalation: Escalation; fromJob: number }
+  | { type: 'pool'; pool: PoolRecord }
+  | { type: 'pool_closed'; number: number }
+  /** These commands are a pool's to run, in lots of this `fromJob` or later. */
+  | { type: 'pooled'; pool: number; commands: string; escalation: Escalation; fromJob: number }
+  /** Nobody cancelled these tasks by hand, or `resume` has been called since. */
+  | { type: 'dismissed'; ids: string[] }
   | { type: 'resume'; layer: Layer }
   /** The user's submission ended well: a follow-up job or `wait` may submit what falls due. */
   | { type: 'handover' }
@@ -38,7 +56,7 @@ export type LedgerEntry =
 
 /** With no receipt, nobody knows yet whether it was queued. */
 export type Job = JobIntent & { receipt?: Receipt };
-export type Assignment = { type: 'job'; job: Job } | Extract<LedgerEntry, { type: 'want' }>;
+export type Assignment = { type: 'job'; job: Job } | Extract<LedgerEntry, { type: 'want' | 'pooled' }>;
 
 interface LedgerHeader {
   revision: number;
@@ -49,6 +67,8 @@ export class Ledger {
   assignments: Assignment[] = [];
   /** The settings given to `resume`, which beat all others. */
   overrides = emptyLayer();
+  readonly pools: PoolRecord[] = [];
+  readonly dismissed = new Set<string | undefined>();
   isAutomatic = false;
   /** Why the last automatic submission failed. */
   trouble?: string;
@@ -102,7 +122,17 @@ export class Ledger {
           (other) => other.type !== 'job' || other.job.number !== entry.number,
         );
         break;
+      case 'pool':
+        this.pools.push({ ...entry.pool });
+        break;
+      case 'pool_closed':
+        byId(this.pools, entry.number).isClosed = true;
+        break;
+      case 'dismissed':
+        for (const id of entry.ids) this.dismissed.add(id);
+        break;
       case 'want':
+      case 'pooled':
         this.assignments.push(entry);
         break;
       case 'resume':

@@ -23,6 +23,39 @@ export interface LogSettings {
   logname?: string;
 }
 
+export class PoolPaths {
+  readonly claims: string;
+  /** Present once no worker may take from it any more. */
+  readonly closed: string;
+
+  constructor(readonly dir: string) {
+    this.claims = `${dir}/claims`;
+    this.closed = `${dir}/closed`;
+  }
+
+  lot(number: number): string {
+    return `${this.dir}/lots/${number}`;
+  }
+
+  claim(lot: number, number: number): string {
+    return `${this.claims}/${folder(lot + number)}/${lot}.${number}`;
+  }
+
+  latestClaim(lot: number): string {
+    return `${this.claims}/${folder(lot)}/${lot}.latest`;
+  }
+
+  /** Tells a running worker to start no more commands. */
+  dismissal(worker: string): string {
+    return `${this.claims}/marks/dismissed.${worker}`;
+  }
+
+  /** Whoever creates this calls `advance` for that occasion. */
+  errand(occasion: string): string {
+    return `${this.claims}/marks/errand.${occasion}`;
+  }
+}
+
 /** Every file name in a run directory. An edited infile starts a new revision of the plan. */
 export class RunPaths {
   readonly planDir: string;
@@ -87,6 +120,22 @@ export class RunPaths {
     return `${this.planDir}/journals/${folder(batch)}/${batch}`;
   }
 
+  get pools(): string {
+    return `${this.planDir}/pools`;
+  }
+
+  pool(number: number): PoolPaths {
+    return new PoolPaths(`${this.pools}/${number}`);
+  }
+
+  get workers(): string {
+    return `${this.planDir}/workers`;
+  }
+
+  workerJournal(worker: string): string {
+    return `${this.workers}/${worker}`;
+  }
+
   batchPassed(batch: number): string {
     return `${this.planDir}/passed/${folder(batch)}/batch-${batch}`;
   }
@@ -124,6 +173,11 @@ export class RunPaths {
     kind: string,
   ): string {
     return `${this.logPrefix(settings, batch.first)}${kind}_${job.name}.${batch.id}`;
+  }
+
+  /** The start of the names of a worker's own files, such as its packed logs. */
+  workerFile(settings: LogSettings, job: NamedJob, index: number, kind: string): string {
+    return `${this.logPrefix(settings, 0)}${kind}_${job.name}.${index}`;
   }
 
   /** Shared by the runs of an outdir: marks a declared output that an attempt began and did not finish. */

@@ -9,7 +9,14 @@ import { RunPaths } from './paths.js';
 import { readPlanFiles, writePlanFiles } from './plan-files.js';
 import { readRevision } from './revision.js';
 
-export const FORMAT = 1;
+/** Format 2 adds pools and packed logs. A run with neither stays format 1, which earlier releases can read. */
+export const FORMAT = 2;
+
+export function formatFor(layers: Layer[]): number {
+  const isNew = ({ given }: Layer) =>
+    (given.workers && given.scheduler !== 'local') || given.keep_logs === 'packed';
+  return layers.some(isNew) ? 2 : 1;
+}
 
 /** The content of `run.json`. */
 export interface Manifest {
@@ -62,7 +69,7 @@ export function draftRevision(paths: RunPaths, created: string, { plan, ...sourc
   return {
     paths,
     plan,
-    manifest: { format: FORMAT, revision: paths.revision, created, ...source, stages, order },
+    manifest: { format: formatFor(stages), revision: paths.revision, created, ...source, stages, order },
   };
 }
 

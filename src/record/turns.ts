@@ -107,7 +107,7 @@ export class TurnWriter<Entry> {
 
   private constructor(
     private readonly fd: number,
-    private readonly path: string,
+    readonly path: string,
     private readonly nextPath: string,
   ) {}
 

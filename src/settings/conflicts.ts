@@ -1,5 +1,6 @@
 import type { Problem } from '../common/errors.js';
 import { type Layer, resolveSettings } from './layers.js';
+import { usesPool } from './pools.js';
 import type { Key } from './table.js';
 import { toMegabytes } from './units.js';
 
@@ -53,6 +54,29 @@ export function findConflicts({ given, origins }: Layer, findings: Findings): vo
       key,
       `${key} cannot work with custom_command, which runs a whole batch at once`,
       'Drop one of the two.',
+    );
+  }
+  if (usesPool(settings) && (settings.custom_command ?? settings.use_gnuparallel)) {
+    const driver = settings.custom_command ? 'custom_command' : 'use_gnuparallel';
+    report(
+      errors,
+      'workers',
+      `workers cannot work with ${driver}, which runs a whole batch at once`,
+      'Drop one of the two.',
+    );
+  }
+  const place = origins.commands_per_node;
+  // One from a config file was not meant for this pool.
+  if (
+    usesPool(settings) &&
+    place &&
+    (place.source === origins.workers?.source || place.source.startsWith('--'))
+  ) {
+    report(
+      warnings,
+      'commands_per_node',
+      'commands_per_node does nothing with workers',
+      'Drop it: workers take commands as they go.',
     );
   }
   if (settings.array && (settings.serial || settings.nodelist.length > 1)) {

@@ -67,6 +67,10 @@ export const GROUPS = {
     launcher: row('stage', choice('fork', 'srun'), 'srun starts each command as a job step, on any node of the job', { default: 'fork' }),
     afterok: row('run', kinds.jobIds, 'Outside jobs that the whole run waits for', none),
   },
+  Pools: {
+    workers: row('stage', count(0), 'Jobs that share one queue of commands, in place of batches; 0 is batches', { default: 0 }),
+    worker_idle: row('stage', kinds.seconds, 'How long a worker waits for work before it leaves', { default: 60 }),
+  },
   Resources: {
     cpus_per_task: row('stage', count(1), 'CPUs for a batch', { default: 4, aliases: ['cpu_per_task'], short: 'c' }),
     mem: row('stage', kinds.size, 'Memory for a batch: 500M, 16G, 1.5G'),
@@ -108,7 +112,7 @@ export const GROUPS = {
     file_system_delay: row('run', kinds.seconds, 'How long a file written on another node may take to appear', { default: 30 }),
   },
   Logs: {
-    keep_logs: row('stage', choice('all', 'failed'), 'Which logs of commands to keep', { default: 'all' }),
+    keep_logs: row('stage', choice('all', 'failed', 'packed'), 'Which logs of commands to keep; packed puts those of successes in one file for each worker', { default: 'all' }),
     logdir: row('run', kinds.absolutePath('dir'), 'Put the logs under this directory, not in the run directory'),
     logname: row('stage', text('name'), 'Start the names of logs with this'),
     log_timestamps: row('stage', toggle, 'Start each line of output with the time and INFO or ERROR', off),

@@ -15,17 +15,18 @@ export async function serve(sources: Source[], worker: Worker): Promise<boolean>
   return passed.every(Boolean);
 }
 
-/** Takes the next command, runs it, and records it. */
+/** Takes the next command and runs it in a free slot. The source's recorder is given each start and end. */
 async function loop(source: Source, worker: Worker): Promise<void> {
   for (let work; (work = await source.next());) {
     const { commands, spec, recorder } = work;
-    const slot = (await worker.slots.free.take()) ?? 1;
+    const slot = await worker.slots.acquire();
     const environment = worker.mayStart(spec) ? await work.prepare(slot) : undefined;
+    // The worker may have been told to stop while it prepared.
     if (environment && worker.mayStart(spec)) {
       const run = driverFor(spec.settings) ?? runInSlot;
       await run({ worker, spec, recorder, slot, environment }, commands);
     }
-    void worker.slots.free.put(slot);
+    worker.slots.release(slot);
     work.done();
   }
 }

@@ -19,6 +19,7 @@ import { serve } from './loop.js';
 import { runForParallel } from './parallel-slot.js';
 import { slotResources, usesSrun } from './process/slot-resources.js';
 import { BatchSource } from './sources/batch-source.js';
+import { PoolSource } from './sources/pool/pool-source.js';
 import { Prerequisites } from './sources/prerequisites.js';
 
 const text = { type: 'string' } as const;
@@ -48,6 +49,7 @@ async function main(): Promise<number> {
   const options = {
     paths,
     stop: stopper.signal,
+    index: values.index ? Number(values.index) - first.firstIndex : 0,
     jobId: parent?.id ?? (values.id || undefined),
     failedStep: values['failed-step'],
     splitGpus: !specs.some(({ settings }) => usesSrun(settings)),
@@ -80,15 +82,11 @@ async function main(): Promise<number> {
     settings.scheduler === 'local' ? settings.max_concurrent : 0,
   );
   const worker = new Worker({ ...options, slots: limit || largest(specs, widthOf), emit });
-  const prerequisites = new Prerequisites(
-    paths,
-    specs.flatMap(({ tasks }) => tasks),
-    worker.stop,
-  );
-  const passed = await serve(
-    specs.map((spec) => new BatchSource(worker, spec, prerequisites)),
-    worker,
-  );
+  const prerequisites = new Prerequisites(paths, specs, worker.stop);
+  const sources = first.pool
+    ? await PoolSource.join(worker, first, first.pool)
+    : specs.map((spec) => new BatchSource(worker, spec, prerequisites));
+  const passed = await serve(sources, worker);
   await plugins.close();
   await parent?.flush();
   if (!passed && !parent) warn(`not every command succeeded. See: slurmrunner status ${dir}`);

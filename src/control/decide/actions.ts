@@ -1,6 +1,7 @@
 // What goes into a decision and what comes out. All of it is plain data.
 import type { PlannedJob } from '../../plan/jobs.js';
 import type { Job, LedgerEntry } from '../../record/ledger.js';
+import type { Lot } from '../../record/pool/lots.js';
 import type { TaskState } from '../../record/states.js';
 import type { Capacity } from '../../schedulers/types.js';
 import type { Snapshot } from '../observe/snapshot.js';
@@ -42,6 +43,11 @@ export type Action =
   | { type: 'cancel'; tasks: TaskState[]; makesRoom?: boolean }
   /** `isFollowed`: a follow-up job will wait for it, so it must not be left in the queue for ever. */
   | { type: 'submit'; job: PlannedJob; isFollowed: boolean }
+  /** `known`: how many lots the pool had. */
+  | { type: 'add-lots'; pool: number; known: number; lots: Lot[] }
+  /** Tells workers that are running to start no more commands. */
+  | { type: 'dismiss'; tasks: TaskState[] }
+  | { type: 'close-pool'; pool: number }
   /** It takes its partition and account from `stage`, and starts when the jobs `after` have ended. */
   | { type: 'follow-up'; number: number; stage: number; after: number[] };
 

@@ -6,6 +6,7 @@ import type { DueBatch } from '../../plan/jobs.js';
 import type { LedgerEntry } from '../../record/ledger.js';
 import { type CommandStatus, isHeld, type TaskState } from '../../record/states.js';
 import type { Escalation } from '../../settings/escalation.js';
+import { usesPool } from '../../settings/pools.js';
 import { isQueued, type Snapshot, statusesOf } from '../observe/snapshot.js';
 
 export function wantsFor(
@@ -22,10 +23,13 @@ export function wantsFor(
 }
 
 /** Commands of one batch go together, with the most that any of them needs. */
-export function dueBatches({ statuses }: Snapshot): DueBatch[] {
+export function dueBatches(snapshot: Snapshot, dry = false): DueBatch[] {
+  const { statuses, run, settingsOf } = snapshot;
+  const leftOut = dry ? new Set<number>() : stagesBehindPools(snapshot);
+  for (const { id } of run.plan.stages) if (usesPool(settingsOf(id))) leftOut.add(id);
   const batches: DueBatch[] = [];
   for (const { command, due, escalation } of statuses) {
-    if (!due) continue;
+    if (!due || leftOut.has(command.stage)) continue;
     const last = batches.at(-1);
     if (last?.batch !== command.batch) {
       batches.push({ batch: command.batch, commands: [command.id], escalation });
@@ -35,6 +39,20 @@ export function dueBatches({ statuses }: Snapshot): DueBatch[] {
     if (escalation !== last.escalation) last.escalation = mostOf(last.escalation, escalation);
   }
   return batches;
+}
+
+/** No job stands for a pool's work, so batches behind one are submitted only when that work is over. */
+export function stagesBehindPools({ run: { plan }, statuses, settingsOf }: Snapshot): Set<number> {
+  const behind = new Set<number>();
+  const poolStages = new Set(plan.order.filter((id) => usesPool(settingsOf(id))));
+  for (const status of statuses) {
+    const { stage } = status.command;
+    if (isUnfinished(status) && (status.pooled ?? (status.due && poolStages.has(stage)))) behind.add(stage);
+  }
+  for (const id of plan.order) {
+    if (byId(plan.stages, id).after.some((other) => behind.has(other))) behind.add(id);
+  }
+  return behind;
 }
 
 function mostOf(a: Escalation, b: Escalation): Escalation {

@@ -1,20 +1,33 @@
 // Which jobs to submit for the commands that are due, and whether a follow-up job must see to the rest.
-import { byId, sum } from '../../common/collections.js';
-import { type DueBatch, MOST_PARENTS, type PlannedJob, planJobs, withoutAfterok } from '../../plan/jobs.js';
+import { sum } from '../../common/collections.js';
+import { isUnfinished } from '../../common/events.js';
+import {
+  type Circumstances,
+  type DueBatch,
+  MOST_PARENTS,
+  type PlannedJob,
+  planJobs,
+  withoutAfterok,
+} from '../../plan/jobs.js';
 import { mayEscalate } from '../../settings/escalation.js';
 import type { Settings } from '../../settings/table.js';
 import { comingFollowUp } from '../observe/snapshot.js';
 import type { Action, Decision, Situation } from './actions.js';
-import { dueBatches, openJobs } from './due-commands.js';
+import { dueBatches, openJobs, stagesBehindPools } from './due-commands.js';
+import { planWorkerJobs, poolsLeftOut } from './new-workers.js';
 
 export const NO_ROOM = 'the submit quota leaves no room for a follow-up job';
 
 export function decideNewJobs(situation: Situation): Decision {
   const { snapshot, progress, losesOrphans, dry } = situation;
   const { plan } = snapshot.run;
-  const [due, open] = [dueBatches(snapshot), openJobs(snapshot)];
-  const leftOutOf = (jobs: PlannedJob[]) => due.length - sum(jobs, ({ batches }) => batches.length);
-  const watched = new Set(plan.order.filter((stage) => needsWatching(snapshot.settingsOf(stage))));
+  const [due, open] = [dueBatches(snapshot, dry), openJobs(snapshot)];
+  const leftOutOf = (jobs: PlannedJob[]) =>
+    due.length - sum(jobs, ({ batches, pool }) => (pool ? 0 : batches.length)) + poolsLeftOut(snapshot, jobs);
+  const pooling = stagesBehindPools(snapshot);
+  const watched = new Set(
+    plan.order.filter((stage) => pooling.size > 0 || needsWatching(snapshot.settingsOf(stage))),
+  );
 
   const all = jobsThatFit(situation, due, 0);
   const needsPlace = (leftOutOf(all) > 0 || watched.size > 0) && !comingFollowUp(snapshot);
@@ -43,7 +56,7 @@ export function decideNewJobs(situation: Situation): Decision {
   actions.push({
     type: 'follow-up',
     number: snapshot.nextNumber + jobs.length,
-    stage: awaited.at(-1)?.stage ?? byId(plan.batches, byId(due, 1).batch).stage,
+    stage: awaited.at(-1)?.stage ?? snapshot.statuses.find(isUnfinished)?.command.stage ?? 1,
     after: awaited.slice(-MOST_PARENTS).map(({ number }) => number),
   });
   return { actions, isFinal: !losesOrphans, deferred };
@@ -51,13 +64,13 @@ export function decideNewJobs(situation: Situation): Decision {
 
 /** `placesKept` stay free in each quota, for the follow-up job. */
 function jobsThatFit(
-  { snapshot, capacity, progress }: Situation,
+  { snapshot, capacity, progress, dry }: Situation,
   due: DueBatch[],
   placesKept: number,
 ): PlannedJob[] {
-  return planJobs(snapshot.run.plan, due, {
+  const circumstances: Circumstances = {
     firstNumber: snapshot.nextNumber,
-    open: openJobs(snapshot),
+    open: openJobs(snapshot).filter(({ tasks }) => tasks.some(({ batch }) => batch > 0)),
     arrays: { least: capacity.arrays.least, most: Math.min(capacity.arrays.most, progress.largestArray) },
     settingsOf: snapshot.settingsOf,
     quotasOf: (stage) => [
@@ -66,7 +79,10 @@ function jobsThatFit(
         .map(({ name, room }) => ({ name, room: room - placesKept })),
       { name: 'refused', room: progress.room },
     ],
-  });
+  };
+  const ofBatches = planJobs(snapshot.run.plan, due, circumstances);
+  const allFit = sum(ofBatches, ({ batches }) => batches.length) === due.length;
+  return [...ofBatches, ...planWorkerJobs(snapshot, circumstances, ofBatches, { allFit, dry })];
 }
 
 function needsWatching(settings: Settings): boolean {

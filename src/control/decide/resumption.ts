@@ -1,21 +1,40 @@
 // What `resume` makes due again.
 import { InputError } from '../../common/errors.js';
 import { isDone, isUnfinished } from '../../common/events.js';
-import type { LedgerEntry } from '../../record/ledger.js';
 import { isHeld, type TaskState } from '../../record/states.js';
 import type { Escalation } from '../../settings/escalation.js';
 import type { Layer } from '../../settings/layers.js';
 import { isQueued, type Snapshot } from '../observe/snapshot.js';
+import type { Action } from './actions.js';
 import { wantsFor } from './due-commands.js';
+import { dismissal } from './stale-jobs.js';
 
-export function entriesToResume({ statuses, nextNumber }: Snapshot, overrides: Layer): LedgerEntry[] {
+export function actionsToResume(snapshot: Snapshot, overrides: Layer): Action[] {
+  const { statuses, nextNumber, pools, tasks, followUps } = snapshot;
   const { mem, mem_per_cpu, walltime } = overrides.given;
   const restart = (old: Escalation): Escalation => ({
     mem: (mem ?? mem_per_cpu) ? undefined : old.mem,
     walltime: walltime ? undefined : old.walltime,
   });
-  const ended = statuses.filter((status) => status.due ?? (!isDone(status) && !isUnfinished(status)));
-  return [{ type: 'resume', layer: overrides }, ...wantsFor(ended, nextNumber, restart)];
+  // A pool with no workers starts afresh. One with workers keeps all that still waits in its queue.
+  const closing = pools
+    .filter(({ isClosed, workers }) => !isClosed && !workers.some(isQueued))
+    .map(({ number }) => number);
+  const ended = statuses.filter((status) => {
+    const { pooled, due } = status;
+    if (pooled && closing.includes(pooled.pool)) return true;
+    return !pooled?.waitsIn && (due ?? (!isDone(status) && !isUnfinished(status)));
+  });
+  const gone =
+    pools.length > 0 ? [...tasks, ...followUps].filter((task) => task.batch === 0 && !isQueued(task)) : [];
+  return [
+    {
+      type: 'record',
+      entries: [{ type: 'resume', layer: overrides }, ...wantsFor(ended, nextNumber, restart)],
+    },
+    ...dismissal(gone),
+    ...closing.map((pool): Action => ({ type: 'close-pool', pool })),
+  ];
 }
 
 /** A local worker that is still at it. Throws if the run would move to another scheduler while it has jobs. */

@@ -25,8 +25,15 @@ export function takeBack(snapshot: Snapshot, tasks: TaskState[], makesRoom?: boo
   );
   return [
     { type: 'record', entries: wantsFor(unfinished, snapshot.nextNumber) },
+    ...dismissal(tasks.filter(({ batch }) => batch === 0 && snapshot.pools.length > 0)),
     { type: 'cancel', tasks, makesRoom },
   ];
+}
+
+/** Notes that we end these tasks ourselves: one that is cancelled by hand shrinks its pool. */
+export function dismissal(tasks: TaskState[]): Action[] {
+  const ids = tasks.flatMap(({ id }) => id ?? []);
+  return ids.length > 0 ? [{ type: 'record', entries: [{ type: 'dismissed', ids }] }] : [];
 }
 
 /** Jobs just submitted that PBS accepted and then dropped or held, because a parent had just ended. */
@@ -41,5 +48,5 @@ function orphans({ snapshot, progress }: Situation): TaskState[] {
       ? task.waitReason === 'JobHeldUser' && parentHasEnded
       : !task.scriptRan && (parentHasEnded || snapshot.settings.afterok.length > 0);
   };
-  return all.filter((task) => own.has(task.job.number) && isLost(task) && !task.workerRan);
+  return all.filter((task) => own.has(task.job.number) && isLost(task) && !task.turn);
 }

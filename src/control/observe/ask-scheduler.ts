@@ -5,6 +5,7 @@ import { isAlive } from '../../common/processes.js';
 import type { BatchHistory } from '../../record/batch-journal.js';
 import { readTail } from '../../record/files.js';
 import type { Job, Ledger, LedgerEntry } from '../../record/ledger.js';
+import { workerName, type WorkerTurn } from '../../record/pool/journals.js';
 import type { Run } from '../../record/run.js';
 import type { TaskState } from '../../record/states.js';
 import { HEARTBEAT_MS, lastSignOfLife } from '../../record/turns.js';
@@ -54,6 +55,7 @@ export interface TaskSources {
   run: Run;
   queue: QueueView;
   histories: BatchHistory[];
+  workerTurns: Map<string, WorkerTurn[]>;
   delayMs: number;
   session: Session;
 }
@@ -64,7 +66,9 @@ export function tasksOf(job: Job, sources: TaskSources): TaskState[] {
   const batches = job.tasks.length > 0 ? job.tasks.map(({ batch }) => batch) : [0];
   return batches.map((batch, index) => {
     const task: TaskState = { job, index, batch, id: job.receipt?.id, phase: 'unknown', output: folder };
-    task.workerRan = sources.histories[batch - 1]?.turns.some(({ header }) => header?.job === job.number);
+    task.turn = job.pool
+      ? sources.workerTurns.get(workerName(job.number, index))?.at(-1)
+      : sources.histories[batch - 1]?.turns.findLast(({ header }) => header?.job === job.number);
     if (!scheduler) return task;
     if (job.array) {
       task.id &&= scheduler.taskId(task.id, index);
@@ -92,7 +96,7 @@ function ended(
 ): TaskState {
   task.phase = 'ended';
   task.ending = said?.ending;
-  if (task.batch === 0 || task.job.scheduler === 'local') return task;
+  if (task.job.stage === 0 || task.job.scheduler === 'local') return task;
   // Without cgroups a kill for memory reads as FAILED or CANCELLED, and only the job's output tells more.
   if ((!said?.completed || scheduler.exitHidesKills) && task.ending !== 'dependency') {
     const tail = readTail(task.output);
@@ -112,9 +116,9 @@ function settledAt(
   task: TaskState,
   said: TaskReport | undefined,
   scheduler: Scheduler,
-  { histories, delayMs, session }: TaskSources,
+  { delayMs, session }: TaskSources,
 ): number {
-  const turn = histories[task.batch - 1]?.turns.findLast(({ header }) => header?.job === task.job.number);
+  const { turn } = task;
   const neverStarted = !turn && (task.ending === 'cancelled' || task.ending === 'dependency');
   if (turn?.closed || neverStarted) return 0;
   const lastSign = Math.max(
@@ -131,8 +135,7 @@ function settledAt(
 
 /** PBS never releases a job whose parent was deleted before it ran, nor the jobs behind that one. */
 export function markStranded(tasks: TaskState[]): void {
-  const neverRan = ({ phase, scriptRan, workerRan }: TaskState) =>
-    phase === 'ended' && !scriptRan && !workerRan;
+  const neverRan = ({ phase, scriptRan, turn }: TaskState) => phase === 'ended' && !scriptRan && !turn;
   const deadEnds = new Set<number>();
   for (const [job, own] of groupBy(tasks, (task) => task.job)) {
     const isStranded =

@@ -10,34 +10,43 @@ export class LogReader {
   constructor(
     readonly path: string,
     lastLines?: number,
+    /** The part of the file to read. */
+    private readonly range = { start: 0, end: Infinity },
   ) {
-    this.position = lastLines === undefined ? 0 : this.startOfLast(lastLines);
+    this.position = lastLines === undefined ? range.start : this.startOfLast(lastLines);
   }
 
   /** What has been written since the last call. */
   *fresh(): Generator<Buffer> {
     for (const size = this.size(); this.position < size;) {
-      const piece = readBytes(this.path, this.position, CHUNK);
+      const piece = readBytes(this.path, this.position, Math.min(CHUNK, size - this.position));
       if (piece.length === 0) return;
       this.position += piece.length;
       yield piece;
     }
   }
 
+  /** Goes on in the packed copy of a log, where this reader of the original left off. */
+  continueIn(path: string, range: { start: number; end: number }): LogReader {
+    const reader = new LogReader(path, undefined, range);
+    reader.position += this.position;
+    return reader;
+  }
+
   private size(): number {
-    return statSync(this.path, { throwIfNoEntry: false })?.size ?? 0;
+    return Math.min(this.range.end, statSync(this.path, { throwIfNoEntry: false })?.size ?? 0);
   }
 
   private startOfLast(lines: number): number {
     if (lines === 0) return this.size();
     // The last byte is left out: a final newline starts no line.
-    for (let end = this.size() - 1; end > 0; end -= CHUNK) {
-      const start = Math.max(0, end - CHUNK);
+    for (let end = this.size() - 1; end > this.range.start; end -= CHUNK) {
+      const start = Math.max(this.range.start, end - CHUNK);
       const piece = readBytes(this.path, start, end - start);
       for (let at = piece.length - 1; at >= 0; at--) {
         if (piece[at] === 10 && --lines === 0) return start + at + 1;
       }
     }
-    return 0;
+    return this.range.start;
   }
 }

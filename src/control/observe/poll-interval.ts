@@ -1,8 +1,9 @@
 import { byId, unique } from '../../common/collections.js';
 import { isUnfinished } from '../../common/events.js';
 import { pause } from '../../common/time.js';
+import { workerName } from '../../record/pool/journals.js';
 import { isClosed } from '../../record/turns.js';
-import type { Snapshot } from './snapshot.js';
+import { isQueued, type Snapshot } from './snapshot.js';
 
 const [QUICKEST_MS, SLOWEST_MS] = [2000, 30_000];
 const GLANCES_PER_INTERVAL = 40;
@@ -58,11 +59,22 @@ interface AwaitedTurn {
 }
 
 /** The live or next turn of each batch with commands to come. Last batch first: it is likely to end last. */
-function awaitedTurns({ run, statuses, histories, isLive }: Snapshot): AwaitedTurn[] {
-  const batches = unique(statuses.filter(isUnfinished).map(({ command }) => command.batch));
-  return batches.reverse().map((batch) => {
+function awaitedTurns({ run, statuses, histories, isLive, tasks }: Snapshot): AwaitedTurn[] {
+  const unfinished = statuses.filter(isUnfinished);
+  const batches = unique(unfinished.flatMap(({ command, pooled }) => (pooled ? [] : command.batch)));
+  const ofBatches = batches.reverse().map((batch) => {
     const { turns } = byId(histories, batch);
     const last = turns.at(-1);
     return { journal: run.paths.journal(batch), number: turns.length + (last && isLive(last) ? 0 : 1) };
   });
+  // Once every worker of a pool has ended, it is finished or needs more.
+  const workers = unfinished.some(({ pooled }) => pooled)
+    ? tasks.filter((task) => task.job.pool && isQueued(task))
+    : [];
+  const begun = workers.filter(({ turn }) => turn);
+  const ofWorkers = (begun.length > 0 ? begun : workers).map(({ job, index, turn }) => ({
+    journal: run.paths.workerJournal(workerName(job.number, index)),
+    number: Number(turn?.name?.split('.')[1] ?? 1),
+  }));
+  return [...ofBatches, ...ofWorkers];
 }

@@ -1,5 +1,5 @@
 // What one who is about to act must know, beyond what a watcher needs.
-import { byId } from '../../common/collections.js';
+import { sum } from '../../common/collections.js';
 import { isDone } from '../../common/events.js';
 import { eventually, pause } from '../../common/time.js';
 import type { LedgerEntry } from '../../record/ledger.js';
@@ -54,35 +54,32 @@ export async function observeSettled(
 
 /** What the scheduler would take now. It is not asked in a dry run, or when nothing is due. */
 export async function observeCapacity(
-  { run, statuses, settings, settingsOf }: Snapshot,
+  { run, statuses, settings, settingsOf, pools }: Snapshot,
   session: Session,
   dry = false,
 ): Promise<{ capacity: Capacity; losesOrphans: boolean }> {
   const scheduler = await session.schedulerFor(settings);
   const batches = new Set<number>();
   for (const { due, command } of dry ? [] : statuses) if (due) batches.add(command.batch);
+  const tasks = batches.size + sum(pools, ({ size, isClosed }) => (isClosed ? 0 : size));
   const capacity =
-    batches.size > 0
-      ? await scheduler.capacity(batches.size, run.plan.order.map(settingsOf))
-      : scheduler.defaultCapacity;
+    tasks > 0 ? await scheduler.capacity(tasks, run.plan.order.map(settingsOf)) : scheduler.defaultCapacity;
   return { capacity, losesOrphans: scheduler.losesOrphans ?? false };
 }
 
 /** A job is on its way out, and what it did is not yet certain. */
 function isUnsettled(snapshot: Snapshot): boolean {
-  const workerIsGone = ({ batch, job }: TaskState) => {
-    const turn = byId(snapshot.histories, batch).turns.at(-1);
-    return turn?.header?.job === job.number && !snapshot.isLive(turn);
-  };
+  const workerIsGone = ({ turn }: TaskState) => turn !== undefined && !snapshot.isLive(turn);
   const isLeaving = (task: TaskState) =>
     task.phase === 'ending' ||
     task.phase === 'settling' ||
     (task.phase === 'running' && task.job.scheduler !== 'local' && workerIsGone(task));
-  return snapshot.tasks.some(
-    (task) =>
-      isLeaving(task) &&
-      statusesOf(snapshot, task).some(
-        (status) => status.task === task && !isDone(status) && status.state !== 'blocked',
-      ),
-  );
+  // A pool's worker that has said why it leaves has nothing more to tell.
+  const mayTellMore = (task: TaskState) =>
+    task.job.pool
+      ? (task.turn?.departure?.why ?? 'signal') === 'signal'
+      : statusesOf(snapshot, task).some(
+          (status) => status.task === task && !isDone(status) && status.state !== 'blocked',
+        );
+  return snapshot.tasks.some((task) => isLeaving(task) && mayTellMore(task));
 }

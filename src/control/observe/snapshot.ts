@@ -3,14 +3,16 @@ import { byId, entryOf, largest } from '../../common/collections.js';
 import { type Counts, countStates, type RunState } from '../../common/events.js';
 import { isAlive } from '../../common/processes.js';
 import { type BatchHistory, type BatchTurn, readHistories } from '../../record/batch-journal.js';
+import { foldStates } from '../../record/fold.js';
 import { Ledger, type LedgerEntry } from '../../record/ledger.js';
+import { readWorkerTurns, withPooledAttempts, type WorkerTurn } from '../../record/pool/journals.js';
 import type { Run } from '../../record/run.js';
 import {
   commandsOfTask,
   type CommandStatus,
   type Evidence,
-  foldStates,
   isHeld,
+  type PoolState,
   type TaskState,
 } from '../../record/states.js';
 import { seemsLive } from '../../record/turns.js';
@@ -19,9 +21,10 @@ import { type Layer, resolveSettings, stack } from '../../settings/layers.js';
 import type { Settings } from '../../settings/table.js';
 import type { Session } from '../session.js';
 import { askSchedulers, indexTasks, markStranded, tasksOf } from './ask-scheduler.js';
+import { observePools, workerLookup } from './pools.js';
 
 /** Everything that is known of a run at one moment. */
-export interface Snapshot extends Pick<Evidence, 'halted' | 'histories' | 'automatic'> {
+export interface Snapshot extends Pick<Evidence, 'halted' | 'histories' | 'automatic' | 'pools'> {
   run: Run;
   ledger: Ledger;
   state: RunState;
@@ -29,6 +32,8 @@ export interface Snapshot extends Pick<Evidence, 'halted' | 'histories' | 'autom
   statuses: CommandStatus[];
   tasks: TaskState[];
   followUps: TaskState[];
+  /** Of the pools' workers. */
+  turns: WorkerTurn[];
   /** Why the scheduler did not answer. */
   silence?: string;
   resolutions: LedgerEntry[];
@@ -63,11 +68,16 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
 
   const queue = await askSchedulers(run, ledger, settings, session);
   for (const entry of queue.resolutions) ledger.apply(entry);
-  const histories = readHistories(paths, plan.batches);
+  const workerTurns = readWorkerTurns(paths);
+  const turns = [...workerTurns.values()].flat();
+  const histories = withPooledAttempts(readHistories(paths, plan.batches), turns, plan);
   const delayMs = settings.file_system_delay * 1000;
-  const all = ledger.jobs.flatMap((job) => tasksOf(job, { run, queue, histories, delayMs, session }));
+  const all = ledger.jobs.flatMap((job) =>
+    tasksOf(job, { run, queue, histories, workerTurns, delayMs, session }),
+  );
   markStranded(all);
-  const tasks = all.filter(({ batch }) => batch > 0);
+  const tasks = all.filter(({ job }) => job.stage > 0);
+  const followUps = all.filter(({ job }) => job.stage === 0);
   // A dry `resume` sees the run as if it had removed the marks.
   const marks = unwritten.some(({ type }) => type === 'resume') ? [] : (['cancelled', 'aborted'] as const);
 
@@ -75,6 +85,8 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
     plan,
     assignments: ledger.assignments,
     histories,
+    pools: observePools(paths, ledger, all, turns, settingsOf),
+    workerOf: workerLookup(tasks, workerTurns),
     taskOf: indexTasks(tasks),
     isLive: liveness(tasks, delayMs),
     settingsOf,
@@ -83,15 +95,19 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
   };
   const statuses = foldStates(evidence);
   const counts = countStates(statuses);
-  const nextNumber = Math.max(ledger.nextNumber, lastJobIn(histories) + 1);
-  const followUps = all.filter(({ batch }) => batch === 0);
-  const record = { run, ledger, counts, statuses, nextNumber, settings, layerOf };
+  const nextNumber = Math.max(ledger.nextNumber, lastJobIn(histories) + 1, lastLotIn(evidence.pools) + 1);
+  const record = { run, ledger, counts, statuses, nextNumber, settings, layerOf, turns };
   const facts = { ...evidence, ...queue, ...record, tasks, followUps };
   return { ...facts, state: runState(facts) };
 }
 
 function lastJobIn(histories: BatchHistory[]): number {
   return largest(histories, ({ turns }) => largest(turns, ({ header }) => header?.job ?? 0));
+}
+
+/** A lot's attempts count as its `fromJob`'s, so that number is used up once one of its commands is claimed. */
+function lastLotIn(pools: PoolState[]): number {
+  return largest(pools, ({ lastClaimedJob }) => lastClaimedJob);
 }
 
 /** The kernel knows best, then the scheduler, then the heartbeat. */
@@ -108,7 +124,7 @@ function liveness(tasks: TaskState[], delayMs: number): (turn: BatchTurn) => boo
 
 function runState(facts: Omit<Snapshot, 'state'>): RunState {
   const { statuses, counts, tasks, ledger, halted, automatic, histories, settingsOf } = facts;
-  const started = lastJobIn(histories) > 0;
+  const started = lastJobIn(histories) > 0 || facts.turns.length > 0;
   const atWork = tasks.some(({ phase }) => phase === 'running' || phase === 'ending');
   if (atWork || counts.running) return 'running';
   if (statuses.every(({ state, ignored }) => state === 'succeeded' || state === 'skipped' || ignored)) {
@@ -116,10 +132,12 @@ function runState(facts: Omit<Snapshot, 'state'>): RunState {
   }
   if (halted === 'cancelled') return 'cancelled';
 
+  const isInDoubt = (own?: TaskState) =>
+    (own ? [own] : tasks.filter(({ job }) => job.pool)).some(({ phase }) => phase === 'unknown');
   const isMoving = ({ state, due, task, command }: CommandStatus) =>
     state === 'pending'
       ? !due || automatic
-      : state === 'failed' && task?.phase === 'unknown' && mayEscalate(settingsOf(command.stage));
+      : state === 'failed' && isInDoubt(task) && mayEscalate(settingsOf(command.stage));
   if (statuses.some(isMoving)) return started ? 'running' : 'pending';
   if (!started && ledger.jobs.length === 0) return 'planned';
   return counts.cancelled && !counts.failed && !counts.pending ? 'cancelled' : 'failed';
@@ -140,5 +158,5 @@ export function comingFollowUp({ followUps }: Snapshot): TaskState | undefined {
 
 export function statusesOf({ run, statuses }: Snapshot, task: TaskState): CommandStatus[] {
   const own = task.job.tasks[task.index];
-  return own ? commandsOfTask(run.plan, own).map((id) => byId(statuses, id)) : [];
+  return own?.batch ? commandsOfTask(run.plan, own).map((id) => byId(statuses, id)) : [];
 }

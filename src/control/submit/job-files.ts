@@ -1,27 +1,25 @@
 // Turns a planned job into its files, its ledger entry and its request to the scheduler.
 import { readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { byId, toRanges, unique } from '../../common/collections.js';
+import { byId, unique } from '../../common/collections.js';
 import type { JobRef, Parents } from '../../plan/dependencies.js';
-import type { DueBatch } from '../../plan/jobs.js';
-import type { JobTask } from '../../plan/types.js';
-import { isSuccess } from '../../record/batch-journal.js';
 import { makeFolder, replaceFile, replaceWithLines } from '../../record/files.js';
 import type { Job, JobIntent } from '../../record/ledger.js';
 import { writeJobSpec } from '../../record/job-spec.js';
 import { jobName } from '../../record/paths.js';
-import { renderPrologue, renderScript } from '../../schedulers/render.js';
+import { renderScript } from '../../schedulers/render.js';
 import type { JobRequest, Parent, Scheduler } from '../../schedulers/types.js';
 import { groupOptions } from '../../schedulers/vetting.js';
 import { escalated } from '../../settings/escalation.js';
 import { resolveSettings } from '../../settings/layers.js';
 import type { Given, Key, Settings } from '../../settings/table.js';
 import { formatSize } from '../../settings/units.js';
-import { startWords } from './install-programs.js';
+import { installProgram, startWords } from './install-programs.js';
 import type { Action } from '../decide/actions.js';
 import { openOutsideJobs } from '../observe/outside-jobs.js';
 import { isQueued, type Snapshot } from '../observe/snapshot.js';
 import type { Session } from '../session.js';
+import { jobSpecOf, taskOf } from './job-spec.js';
 
 export interface PreparedJob {
   intent: JobIntent;
@@ -57,10 +55,15 @@ const FOLLOW_UP_KEEPS: Key[] = [
 const SIZE_OPTION =
   /^(?:--(?:mem|gres|gpus|time|exclusive|cpus|ntasks|nodes|tmp|licenses)|-[cnNGt] ?\d|-pe |-l .*\b(?:select|nodes|n[cg]pus|gpu|\w*mem\w*|walltime|h_rt)=)/;
 
+/** A pool's worker prepares each stage's environment itself, unless it needs one to find Node. */
+function forWorkers(settings: Settings): Settings {
+  if (settings.node_path?.includes('/') === false) return settings;
+  return { ...settings, env: {}, module: [], conda_env: undefined, setup: [] };
+}
+
 export class JobFiles {
   /** In a dry run, the names of the jobs just written stand in for their ids. */
   private readonly known = new Map<number, Parent>();
-  private readonly mayAbort: boolean;
   private readonly queuedByBatch = new Map<number, string[]>();
   /** Dependencies cannot cross clusters, so all jobs follow the first. */
   private cluster?: string;
@@ -86,15 +89,11 @@ export class JobFiles {
   }
 
   private constructor(private readonly setting: Setting) {
-    const { run, tasks, settingsOf } = setting.snapshot;
+    const { tasks } = setting.snapshot;
     for (const { job, batch, id } of tasks.filter(isQueued)) {
       this.addParent(job);
       if (id) this.queuedByBatch.set(batch, [...(this.queuedByBatch.get(batch) ?? []), id]);
     }
-    const aborts = (options?: Given) => options?.failure_action === 'abort_group';
-    this.mayAbort =
-      run.plan.stages.some(({ id }) => aborts(settingsOf(id))) ||
-      run.plan.commands.some(({ options }) => aborts(options));
   }
 
   addParent({ number, name, array, receipt }: Job): void {
@@ -104,40 +103,30 @@ export class JobFiles {
 
   async write({ job, isFollowed }: Extract<Action, { type: 'submit' }>): Promise<PreparedJob> {
     const { snapshot, scheduler } = this.setting;
-    const { paths, plan, manifest } = snapshot.run;
+    const { paths, plan } = snapshot.run;
     const stage = byId(plan.stages, job.stage);
     const settings = await this.complete(escalated(snapshot.settingsOf(stage.id), job.escalation));
     if (isFollowed) settings.kill_on_invalid_dep = true;
-    const tasks = job.batches.map((due) => this.taskOf(due));
+    const tasks = job.batches.map((due) => taskOf(snapshot, due, this.queuedByBatch.get(due.batch)));
     const intent = this.intentOf({ ...job, name: jobName(job.number, stage.name), tasks }, settings);
-    const request = this.requestOf(intent, job, settings, snapshot.layerOf(stage.id).given);
-    request.node = settings.nodelist[(byId(tasks, 1).batch - 1) % settings.nodelist.length];
+    intent.pool = job.pool;
+    const request = this.requestOf(
+      intent,
+      job,
+      job.pool ? forWorkers(settings) : settings,
+      snapshot.layerOf(stage.id).given,
+    );
+    request.node = settings.nodelist[((byId(tasks, 1).batch || job.number) - 1) % settings.nodelist.length];
     if (job.array) request.array = { count: tasks.length, throttle: job.throttle };
     // The others wait for these, and so for the outside jobs too.
     if (job.afterok.length === 0) {
       request.afterok = this.setting.outside.map((id) => ({ id, array: id.includes('[]') }));
     }
 
-    writeJobSpec(paths, {
-      number: job.number,
-      name: intent.name,
-      revision: paths.revision,
-      cwd: manifest.cwd,
-      stage: stage.id,
-      firstCommand: stage.commands.first,
-      after: stage.after.map((id) => ({ stage: id, batches: byId(plan.stages, id).batches })),
-      tasks,
-      firstIndex: scheduler.firstIndex,
-      oldestCurrentJob: [...job.afterok, ...job.afterany].reduce(
-        (oldest, ref) => Math.min(oldest, ref.job),
-        snapshot.nextNumber,
-      ),
-      mayAbort: this.mayAbort,
-      settings,
-      prologue: renderPrologue(settings),
-    });
+    writeJobSpec(paths, jobSpecOf(snapshot, job, intent, { settings, firstIndex: scheduler.firstIndex }));
+    if (job.pool) installProgram(paths, 'follow-up.cjs');
     const texts = job.batches.flatMap(({ commands }) => commands.map((id) => byId(plan.commands, id).text));
-    replaceWithLines(paths.jobInfile(intent), texts);
+    if (!job.pool) replaceWithLines(paths.jobInfile(intent), texts);
     const start = `${startWords(paths, 'worker.cjs', job.number, settings.node_path)} ${scheduler.workerOptions(job.array)}`;
     const ownTemplate = settings.scheduler !== 'local' && settings.template_file;
     this.writeScript(
@@ -187,20 +176,6 @@ export class JobFiles {
     const { scheduler, user, dry } = this.setting;
     const tailored = (dry ? undefined : await scheduler.tailor?.(settings)) ?? settings;
     return { user, ...tailored, clusters: this.cluster ?? settings.clusters };
-  }
-
-  private taskOf({ batch, commands }: DueBatch): JobTask {
-    const { run, histories, isLive } = this.setting.snapshot;
-    const { turns, attempts } = byId(histories, batch);
-    const dead = turns.flatMap((turn) => (turn.closed || isLive(turn) ? [] : (turn.header?.id ?? [])));
-    const outlives = [...dead, ...(this.queuedByBatch.get(batch) ?? [])];
-    return {
-      batch,
-      commands:
-        commands.length === byId(run.plan.batches, batch).commands.count ? undefined : toRanges(commands),
-      redo: commands.some((id) => isSuccess(attempts.get(id)?.at(-1)?.end)) || undefined,
-      outlives: outlives.length > 0 ? outlives : undefined,
-    };
   }
 
   private intentOf(

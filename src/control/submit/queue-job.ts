@@ -78,9 +78,11 @@ async function lookFor(intent: JobIntent, scheduler: Scheduler, words: string, r
   }
 }
 
-function describe({ name, tasks, stage }: JobIntent, { plan, manifest }: Run): string {
+function describe({ name, tasks, stage, pool }: JobIntent, { plan, manifest }: Run): string {
   const lines = [tasks[0], tasks.at(-1)]
-    .flatMap((task) => (task ? idsOf(byId(plan.batches, task.batch).commands) : []))
+    .flatMap((task) =>
+      task ? idsOf((plan.batches[task.batch - 1] ?? byId(plan.stages, stage)).commands) : [],
+    )
     .map((id) => byId(plan.commands, id).line);
   const directives = Object.values(byId(plan.stages, stage).origins).flatMap((place) =>
     place.source === manifest.infile && place.text
@@ -88,5 +90,5 @@ function describe({ name, tasks, stage }: JobIntent, { plan, manifest }: Run): s
       : [],
   );
   const range = lines[0] === lines.at(-1) ? lines[0] : `${lines[0]}-${lines.at(-1)}`;
-  return `${name} (${manifest.infile}:${range}, ${plural(tasks.length, 'batch')})${directives.length > 0 ? `, set by${[...new Set(directives)].join('')}\nIt said` : ''}`;
+  return `${name} (${manifest.infile}:${range}, ${plural(tasks.length, pool ? 'worker' : 'batch')})${directives.length > 0 ? `, set by${[...new Set(directives)].join('')}\nIt said` : ''}`;
 }

@@ -5,6 +5,7 @@ import type { Action, Progress, Situation } from '../decide/actions.js';
 import { isQueued } from '../observe/snapshot.js';
 import type { Session } from '../session.js';
 import { cancelTasks } from './cancel-jobs.js';
+import { changePool } from './change-pool.js';
 import { JobFiles } from './job-files.js';
 import type { LedgerLock } from './ledger-lock.js';
 import { announce, queueJob } from './queue-job.js';
@@ -23,6 +24,8 @@ export async function submit(
     if (action.type === 'record') {
       lock.write(...action.entries);
       progress = { ...progress, jobs: [...progress.jobs, ...foundJobs(action.entries, situation, session)] };
+    } else if (action.type === 'add-lots' || action.type === 'dismiss' || action.type === 'close-pool') {
+      changePool(action, lock);
     } else if (action.type === 'cancel') {
       if (!dry) await cancelTasks(action.tasks.filter(isQueued), snapshot, session, 'pending');
       progress = { ...progress, cancelled: [...progress.cancelled, ...action.tasks.map(({ id }) => id)] };

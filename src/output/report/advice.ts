@@ -1,10 +1,14 @@
-import { largest } from '../../common/collections.js';
+import { largest, sum } from '../../common/collections.js';
 import type { FailureReason } from '../../common/events.js';
 import { formatSize, formatTime } from '../../settings/units.js';
 import type { Measurements, StageUsage } from './measurements.js';
 
 const MEMORY = { headroom: 1.25, workerMegabytes: 100 };
 const TIME = { headroom: 1.5, startSeconds: 120 };
+/** Centres ask that a job last at least ten minutes. */
+const SHORT_SECONDS = 600;
+const UNEVEN_SECONDS = 60;
+const FEW_BATCHES = 10;
 const LEAST_SHARE_SUCCEEDED = 0.8;
 
 export const HEADROOM = `Advice adds ${(MEMORY.headroom - 1) * 100}% and ${MEMORY.workerMegabytes}M to the peak memory, and ${(TIME.headroom - 1) * 100}% and ${TIME.startSeconds / 60} minutes to the time of a batch of the slowest commands.`;
@@ -52,8 +56,21 @@ export function advise(measured: Measurements): Pick<StageUsage, 'advice' | 'not
   ];
   return {
     advice: advice.map((line) => `#HPC ${line}`),
-    note: killed ? 'a command was killed, so nothing is lowered' : (lack ?? null),
+    note:
+      [killed ? 'a command was killed, so nothing is lowered' : lack, poolHint(measured)]
+        .filter(Boolean)
+        .join('; ') || null,
   };
+}
+
+function poolHint({ batchSeconds }: Measurements): string | undefined {
+  const longest = largest(batchSeconds, (seconds) => seconds);
+  const mean = sum(batchSeconds, (seconds) => seconds) / batchSeconds.length;
+  const isShort = batchSeconds.length > FEW_BATCHES && longest < SHORT_SECONDS;
+  const isUneven = longest > 2 * mean && longest > UNEVEN_SECONDS;
+  if (!isShort && !isUneven) return undefined;
+  const workers = Math.min(batchSeconds.length, Math.ceil((mean * batchSeconds.length) / SHORT_SECONDS));
+  return `its batches were ${isShort ? 'short' : 'uneven'}, so try workers=${Math.max(2, workers)}`;
 }
 
 function lackOfData({ statuses, longestCommand }: Measurements): string | undefined {

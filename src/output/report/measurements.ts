@@ -28,5 +28,7 @@ export interface Measurements extends Pick<StageUsage, 'concurrent' | 'requested
   tries: (Amounts & Pick<TaskState, 'ending'>)[];
   procs: number;
   largestBatch: number;
+  /** How long each batch ran in its job. */
+  batchSeconds: number[];
   longestCommand: number;
 }

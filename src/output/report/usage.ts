@@ -18,9 +18,12 @@ function amountsOf({ cpus_per_task, mem, mem_per_cpu, walltime }: JobIntent['req
 }
 
 export function usageOf(snapshot: Snapshot): StageUsage[] {
-  const tasksByStage = groupBy(snapshot.tasks, ({ job }) => job.stage);
+  const served = snapshot.tasks.flatMap((task) =>
+    (task.job.pool?.stages ?? [task.job.stage]).map((stage) => ({ stage, task })),
+  );
+  const tasksByStage = groupBy(served, ({ stage }) => stage);
   return snapshot.run.plan.stages.map((stage) => {
-    const measured = measure(snapshot, stage, tasksByStage.get(stage.id) ?? []);
+    const measured = measure(snapshot, stage, tasksByStage.get(stage.id)?.map(({ task }) => task) ?? []);
     const { statuses, concurrent, requested, used } = measured;
     const { id, name } = stage;
     return {
@@ -43,7 +46,11 @@ function measure(
 ): Measurements {
   const statuses = idsOf(stage.commands).map((id) => byId(all, id));
   const request = tasks.at(-1)?.job.request ?? settingsOf(stage.id);
-  const largestBatch = largest(idsOf(stage.batches), (id) => byId(run.plan.batches, id).commands.count);
+  const isPooled = tasks.at(-1)?.job.pool !== undefined;
+  // A worker needs time only for the commands that it runs at once: others carry on after it.
+  const largestBatch = isPooled
+    ? Math.min(request.procs, statuses.length)
+    : largest(idsOf(stage.batches), (id) => byId(run.plan.batches, id).commands.count);
   const concurrent = Math.min(request.procs, largestBatch);
 
   const attempts = statuses.flatMap((status) => status.attempts);
@@ -65,6 +72,8 @@ function measure(
     tries: tasks.map(({ job, ending }) => ({ ...amountsOf(job.request), ending })),
     procs: request.procs,
     largestBatch,
+    batchSeconds:
+      isPooled || settingsOf(stage.id).scheduler === 'local' ? [] : turns.map((turn) => spanOf(turn) / 1000),
     concurrent,
     longestCommand: largest(attempts, secondsOf),
     requested: amountsOf(request),

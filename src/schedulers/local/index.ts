@@ -23,6 +23,8 @@ const FOR_CLUSTERS = [
     'retry_mem',
     'retry_walltime',
     'launcher',
+    'workers',
+    'worker_idle',
     'array',
     'clusters',
     'connect',

@@ -2,6 +2,7 @@ import type { Command } from '../../plan/types.js';
 import type { BatchEntry, NotStartedEntry } from '../../record/batch-journal.js';
 import { touch } from '../../record/files.js';
 import type { JobSpec } from '../../record/job-spec.js';
+import type { WorkerEntry } from '../../record/pool/journals.js';
 import type { TurnWriter } from '../../record/turns.js';
 import { MainLog } from './main-log.js';
 import type { Worker } from './worker.js';
@@ -15,7 +16,7 @@ export abstract class Recorder {
   /** `file` gives the start of the name of a file of its own. */
   constructor(
     protected readonly worker: Worker,
-    protected readonly journal: TurnWriter<BatchEntry>,
+    protected readonly journal: TurnWriter<WorkerEntry>,
     readonly file: (kind: string) => string,
   ) {
     this.log = new MainLog(`${file('MAIN')}.log`);

@@ -70,8 +70,12 @@ export async function runCommand(
       end.retrying = true;
     } else if (end.outcome === 'failed' && settings.failure_action === 'ignore') end.ignored = true;
     else if (isSuccess(end) && settings.keep_logs === 'failed') end.logDropped = true;
+    else if (isSuccess(end) && settings.keep_logs === 'packed') {
+      const packed = worker.packFor(spec).add(log.path);
+      end.packed = packed && { ...packed, log: paths.relative(packed.log) };
+    }
     record(end);
-    if (end.logDropped) rmSync(log.path, { force: true });
+    if (end.logDropped ?? end.packed) rmSync(log.path, { force: true });
     if (!end.retrying) return;
   }
 }

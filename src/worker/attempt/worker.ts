@@ -5,6 +5,7 @@ import type { Emit } from '../../common/events.js';
 import type { Command } from '../../plan/types.js';
 import type { BatchEntry } from '../../record/batch-journal.js';
 import type { JobSpec } from '../../record/job-spec.js';
+import { LogPack } from '../../record/log-pack.js';
 import type { RunPaths } from '../../record/paths.js';
 import { prepareEnvironment } from './environment.js';
 import { Guard } from '../process/guard.js';
@@ -19,6 +20,8 @@ export interface WorkerOptions {
   splitGpus: boolean;
   stop: AbortSignal;
   emit: Emit;
+  /** Its task's place in its job, from 0. */
+  index: number;
   /** The scheduler's id for this job. */
   jobId?: string;
   /** The step of the job's script that failed before the worker started. */
@@ -29,17 +32,19 @@ export interface WorkerOptions {
 export class Worker {
   readonly paths: RunPaths;
   readonly stop: AbortSignal;
+  readonly index: number;
   readonly jobId?: string;
   readonly failedStep?: string;
   readonly node = process.env.SLURMD_NODENAME ?? hostname();
   readonly guard = new Guard();
   readonly slots: Slots;
   private readonly emit: Emit;
+  private pack?: LogPack;
   private readonly environments = new Map<string, Promise<Environment>>();
 
   constructor(options: WorkerOptions) {
     ({ paths: this.paths, stop: this.stop, emit: this.emit } = options);
-    ({ jobId: this.jobId, failedStep: this.failedStep } = options);
+    ({ index: this.index, jobId: this.jobId, failedStep: this.failedStep } = options);
     this.slots = new Slots(options.slots, this.guard, this.stop, options.splitGpus);
   }
 
@@ -52,6 +57,11 @@ export class Worker {
     const prepare = () => prepareEnvironment(spec, log.fd, this.guard, this.stop);
     if (spec.settings.setup.length > 0) return prepare();
     return entryOf(this.environments, `${slotResources(spec.settings).cpus} ${spec.prologue}`, prepare);
+  }
+
+  packFor(spec: JobSpec): LogPack {
+    const base = this.paths.workerFile(spec.settings, spec, this.index, 'PACKED');
+    return (this.pack ??= new LogPack((copy) => `${base}.${copy}.log`));
   }
 
   async release(environment: Environment): Promise<void> {

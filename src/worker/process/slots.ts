@@ -1,5 +1,4 @@
 import { pause, timerMilliseconds } from '../../common/time.js';
-import { Channel } from './channel.js';
 import type { Guard } from './guard.js';
 import type { Invocation } from './invocation.js';
 import { endLeftovers, endTrees, listProcesses } from './process-tree.js';
@@ -17,7 +16,8 @@ export interface Result extends Exit {
 
 /** The numbered places in which commands run, each with its shell. */
 export class Slots {
-  readonly free = new Channel<number>();
+  private readonly free: number[];
+  private readonly waiting: ((slot: number) => void)[] = [];
   private readonly shells = new Map<number, Shell>();
   private readonly retiring = new Set<Promise<void>>();
   private ending?: Promise<void>;
@@ -28,13 +28,25 @@ export class Slots {
     private readonly stop: AbortSignal,
     private readonly splitGpus: boolean,
   ) {
-    for (let slot = 1; slot <= size; slot++) void this.free.put(slot);
+    this.free = Array.from({ length: size }, (_, index) => size - index);
     stop.addEventListener('abort', () => {
       this.ending = this.endAll();
     });
     void this.keepSampling();
   }
 
+  /** The slot that was used last goes first, because it has a shell already. */
+  async acquire(): Promise<number> {
+    return this.free.pop() ?? new Promise((resolve) => this.waiting.push(resolve));
+  }
+
+  release(slot: number): void {
+    const next = this.waiting.shift();
+    if (next) next(slot);
+    else this.free.push(slot);
+  }
+
+  /** Ends the command's whole process tree if it passes its timeout. */
   async run(
     slot: number,
     environment: Environment,

@@ -71,9 +71,11 @@ export class BatchRecorder extends Recorder {
   }
 
   /** Says whether the whole batch has now passed, this job's commands and any others. */
-  close(own: Command[]): boolean {
+  close(own: Command[], passedInPools: Set<number>): boolean {
     const owned = new Set(own);
-    const passed = this.commands.filter((command) => this.hasPassed(command, owned.has(command))).length;
+    const passed = this.commands.filter(
+      (command) => passedInPools.has(command.id) || this.hasPassed(command, owned.has(command)),
+    ).length;
     this.log.say(`Batch ${this.task.batch} ends: ${passed} of ${this.commands.length} commands passed`);
     this.log.close();
     this.journal.close();

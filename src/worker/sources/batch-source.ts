@@ -2,13 +2,14 @@ import { byId, fromRanges } from '../../common/collections.js';
 import type { Command, JobTask } from '../../plan/types.js';
 import type { JobSpec } from '../../record/job-spec.js';
 import { readBatchCommands } from '../../record/plan-files.js';
+import { pooledSince } from '../../record/pool/lots.js';
 import { driverFor, widthOf } from '../attempt/drivers.js';
 import type { Environment } from '../process/shell.js';
 import { prepareNode } from '../attempt/prepare-node.js';
 import type { Obstacle } from '../attempt/recorder.js';
 import type { Worker } from '../attempt/worker.js';
 import { BatchRecorder } from './batch-recorder.js';
-import { Channel } from '../process/channel.js';
+import { Channel } from './channel.js';
 import type { Prerequisites } from './prerequisites.js';
 import type { Source, Work } from './source.js';
 
@@ -16,6 +17,7 @@ import type { Source, Work } from './source.js';
 export class BatchSource implements Source {
   readonly width: number;
   private readonly ready = new Channel<Work>();
+  private readonly pooled: Set<number>;
   private readonly passed: Promise<boolean>;
 
   constructor(
@@ -24,6 +26,7 @@ export class BatchSource implements Source {
     private readonly prerequisites: Prerequisites,
   ) {
     this.width = widthOf(spec);
+    this.pooled = pooledSince(worker.paths, spec.number);
     this.passed = this.offerAll();
   }
 
@@ -48,7 +51,7 @@ export class BatchSource implements Source {
     const { worker, spec, prerequisites } = this;
     const all = readBatchCommands(worker.paths, task.batch);
     const chosen = task.commands === undefined ? undefined : new Set(fromRanges(task.commands));
-    const own = all.filter(({ id }) => chosen?.has(id) ?? true);
+    const own = all.filter(({ id }) => (chosen?.has(id) ?? true) && !this.pooled.has(id));
     let opening: Promise<BatchRecorder | undefined> | undefined;
     let preparation: Promise<Environment | Obstacle> | undefined;
 
@@ -83,6 +86,7 @@ export class BatchSource implements Source {
       return { ended };
     };
 
+    for (const { id } of all) if (this.pooled.has(id)) prerequisites.commands.set(id, false);
     const endings: Promise<void>[] = [];
     for (const group of driverFor(spec.settings) ? [own] : own.map((command) => [command])) {
       const offered = offer(group);
@@ -92,7 +96,7 @@ export class BatchSource implements Source {
     }
     const finish = async () => {
       const [recorder, prepared] = [await opening, await preparation];
-      prerequisites.batches.set(task.batch, recorder?.close(own) ?? false);
+      prerequisites.batches.set(task.batch, recorder?.close(own, prerequisites.passedInPools) ?? false);
       if (prepared && !('why' in prepared)) await worker.release(prepared);
       return own.every((command) => recorder?.hasPassed(command));
     };

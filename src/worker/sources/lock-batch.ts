@@ -5,12 +5,11 @@ import {
   type BatchEntry,
   type BatchHeader,
   type BatchHistory,
-  type BatchTurn,
   readBatchHistory,
 } from '../../record/batch-journal.js';
 import { refresh } from '../../record/files.js';
 import type { RunPaths } from '../../record/paths.js';
-import { HEARTBEAT_MS, seemsLive, TurnWriter } from '../../record/turns.js';
+import { HEARTBEAT_MS, seemsLive, type Turn, TurnWriter } from '../../record/turns.js';
 
 const SILENCE_MS = 5 * 60_000;
 
@@ -47,7 +46,7 @@ export async function lockBatch(
   return undefined;
 }
 
-function hasEnded(turn: BatchTurn, task: JobTask, own: BatchHeader): boolean {
+export function hasEnded(turn: Turn<BatchHeader, unknown>, task: JobTask, own: BatchHeader): boolean {
   if (turn.closed || !turn.header) return !seemsLive(turn, 0);
   const { id, process } = turn.header;
   const alive = isAlive(process);

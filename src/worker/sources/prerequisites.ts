@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { entryOf, fromRanges, idsOf, type Span } from '../../common/collections.js';
 import { eventually } from '../../common/time.js';
-import type { Command, JobTask } from '../../plan/types.js';
+import type { Command } from '../../plan/types.js';
 import { isVerdict, passes, readBatchHistory } from '../../record/batch-journal.js';
 import { listFolder, refresh, touch } from '../../record/files.js';
 import type { JobSpec } from '../../record/job-spec.js';
@@ -37,6 +37,8 @@ async function every<T>(items: T[], holds: (item: T) => boolean | Promise<boolea
 export class Prerequisites {
   readonly commands = new Results();
   readonly batches = new Results();
+  /** No batch's journal has these, so the job spec vouches for them. */
+  readonly passedInPools: Set<number>;
   private readonly own = new Map<number, Set<number> | 'all'>();
   private readonly stages = new Map<number, Promise<boolean>>();
   private readonly groups = new Map<number, Promise<boolean>>();
@@ -45,10 +47,11 @@ export class Prerequisites {
 
   constructor(
     private readonly paths: RunPaths,
-    tasks: JobTask[],
+    specs: JobSpec[],
     private readonly stop: AbortSignal,
   ) {
-    for (const { batch, commands } of tasks) {
+    this.passedInPools = new Set(specs[0]?.pool ? [] : fromRanges(specs[0]?.passed ?? ''));
+    for (const { batch, commands } of specs.flatMap(({ tasks }) => tasks)) {
       this.own.set(batch, commands === undefined ? 'all' : new Set(fromRanges(commands)));
     }
   }
@@ -100,7 +103,9 @@ export class Prerequisites {
     let passed = false;
     const answered = () => {
       const { turns, attempts, notStarted } = readBatchHistory(this.paths, batch);
-      const open = commands.filter((id) => !passes(attempts.get(id)?.at(-1)?.end));
+      const open = commands.filter(
+        (id) => !this.passedInPools.has(id) && !passes(attempts.get(id)?.at(-1)?.end),
+      );
       passed = open.length === 0;
       const isCurrent = (job = 0) => job >= spec.oldestCurrentJob;
       const hasFailed = (id: number) => {

@@ -1,0 +1,150 @@
+// How many more workers each pool needs, and the jobs that bring them.
+import { byId, groupBy, largest, sum } from '../../common/collections.js';
+import { isUnfinished } from '../../common/events.js';
+import { arraySize, type Circumstances, type PlannedJob } from '../../plan/jobs.js';
+import type { PoolRecord } from '../../record/ledger.js';
+import type { CommandStatus, PoolState } from '../../record/states.js';
+import { poolSize } from '../../settings/pools.js';
+import { isQueued, type Snapshot } from '../observe/snapshot.js';
+import { stagesBehindPools } from './due-commands.js';
+import { activeWorkers, dueByPool } from './pool-upkeep.js';
+
+interface Need {
+  pool: PoolRecord;
+  workers: number;
+  commands: number;
+  /** The jobs of batches that its first commands wait for. */
+  after: number[];
+}
+
+/** `batchJobs` hold all the batches that are still to run and wait for no pool, if that is known. */
+export function workersWanted(snapshot: Snapshot, batchJobs: { number: number; stage: number }[]): Need[] {
+  const byPool = groupBy(
+    snapshot.statuses.filter((status) => status.pooled && isUnfinished(status)),
+    ({ pooled }) => pooled?.pool,
+  );
+  return snapshot.pools.flatMap((pool) => {
+    const own = byPool.get(pool.number) ?? [];
+    if (pool.isClosed || pool.stop || pool.isStalled || own.length === 0) return [];
+    const { procs } = snapshot.settingsOf(byId(pool.stages, 1));
+    const ready = own.filter(({ pooled }) => pooled?.isReady && pooled.waitsIn);
+    const after =
+      ready.length === 0 && pool.workers.length === 0 ? jobsBefore(snapshot, byId(own, 1), batchJobs) : [];
+    if (ready.length + after.length === 0) return [];
+
+    const active = activeWorkers(snapshot, pool);
+    const running = own.filter(({ state }) => state === 'running').length;
+    const newcomers = active.filter(({ phase, turn }) => phase === 'pending' || !turn).length;
+    const forNewcomers = ready.filter(({ pooled }) => {
+      const { forFreshWorker, forNewJobs, fromJob = 0 } = pooled?.waitsIn ?? {};
+      return forFreshWorker ?? (forNewJobs && active.every(({ job }) => job.number < fromJob));
+    });
+    // The first workers stay for the stages to come, so that the wait in the queue is paid once.
+    const load =
+      pool.workers.length === 0 ? Math.max(ready.length, widestStage(snapshot, own)) : ready.length + running;
+    const wanted = Math.max(
+      Math.ceil(load / procs) - active.length,
+      Math.ceil(forNewcomers.length / procs) - newcomers,
+    );
+    const sharing = snapshot.pools.filter(({ stages }) =>
+      stages.some((stage) => pool.stages.includes(stage)),
+    );
+    const workers = Math.min(
+      wanted,
+      pool.size - sum(sharing, (each) => activeWorkers(snapshot, each).length),
+    );
+    return workers > 0
+      ? {
+          pool: { ...pool, escalation: avoidingBadNodes(snapshot, pool) },
+          workers,
+          commands: own.length,
+          after,
+        }
+      : [];
+  });
+}
+
+function widestStage({ settingsOf }: Snapshot, statuses: CommandStatus[]): number {
+  return largest(
+    groupBy(statuses, ({ command }) => command.stage),
+    ([stage, own]) => (settingsOf(stage).serial ? 1 : own.length),
+  );
+}
+
+function jobsBefore(
+  snapshot: Snapshot,
+  { command }: CommandStatus,
+  batchJobs: { number: number; stage: number }[],
+): number[] {
+  const { after } = byId(snapshot.run.plan.stages, command.stage);
+  const behind = stagesBehindPools(snapshot);
+  return after.some((stage) => behind.has(stage))
+    ? []
+    : batchJobs.flatMap(({ number, stage }) => (after.includes(stage) ? number : []));
+}
+
+/** A node is cleared of suspicion when a command that failed there has failed elsewhere too. */
+function avoidingBadNodes({ statuses }: Snapshot, { workers, escalation }: PoolState) {
+  const unhealthyNodes = workers.flatMap(({ turn }) => {
+    const { why, suspects = [] } = turn?.departure ?? {};
+    const isBad =
+      why === 'unhealthy' ||
+      (why === 'broken' && suspects.every((id) => byId(statuses, id).state !== 'failed'));
+    return isBad && turn?.header ? turn.header.node : [];
+  });
+  return unhealthyNodes.length > 0
+    ? { ...escalation, unhealthyNodes: [...new Set(unhealthyNodes)] }
+    : escalation;
+}
+
+/** A dry run opens no pool, and shows the first workers of each. */
+function firstWorkers(snapshot: Snapshot): Need[] {
+  return dueByPool(snapshot).map(([pool, due]) => {
+    const settings = snapshot.settingsOf(byId(pool.stages, 1));
+    const workers = Math.min(poolSize(settings), Math.ceil(widestStage(snapshot, due) / settings.procs));
+    return { pool, workers, commands: due.length, after: [] };
+  });
+}
+
+/** A quota only means fewer workers. */
+export function planWorkerJobs(
+  snapshot: Snapshot,
+  circumstances: Circumstances,
+  batchJobs: PlannedJob[],
+  { allFit, dry }: { allFit: boolean; dry: boolean },
+): PlannedJob[] {
+  const { firstNumber, open, arrays, settingsOf, quotasOf } = circumstances;
+  const jobs: PlannedJob[] = [];
+  const needs = dry ? firstWorkers(snapshot) : workersWanted(snapshot, allFit ? [...open, ...batchJobs] : []);
+  for (const { pool, workers, commands, after } of needs) {
+    const { stages, escalation } = pool;
+    const [stage, generation] = [byId(stages, 1), firstNumber + batchJobs.length + jobs.length];
+    const used = sum([...batchJobs, ...jobs], ({ batches }) => batches.length);
+    const most = arraySize({ array: true, ...settingsOf(stage), serial: false }, workers, circumstances) ?? 1;
+    for (
+      let left = Math.min(workers, ...quotasOf(stage).map(({ room }) => room - used));
+      left > 0;
+      left -= most
+    ) {
+      const [number, count] = [firstNumber + batchJobs.length + jobs.length, Math.min(left, most)];
+      jobs.push({
+        number,
+        stage,
+        escalation,
+        batches: Array.from({ length: count }, () => ({ batch: 0, commands: [], escalation })),
+        array: count >= Math.max(2, arrays.least),
+        afterok: [],
+        afterany: after.map((job) => ({ job })),
+        pool: { number: pool.number, stages, generation, commands: number === generation ? commands : 0 },
+      });
+    }
+  }
+  return jobs;
+}
+
+/** How many pools have work, no worker, and none among these jobs. */
+export function poolsLeftOut(snapshot: Snapshot, jobs: PlannedJob[]): number {
+  const isServed = ({ number }: PoolRecord) =>
+    jobs.some(({ pool }) => pool?.number === number) || byId(snapshot.pools, number).workers.some(isQueued);
+  return workersWanted(snapshot, []).filter(({ pool }) => !isServed(pool)).length;
+}

@@ -1,0 +1,132 @@
+// Keeps the pools' queues in step with the run: adds what is due, and ends workers and pools that are not needed.
+import { byId, groupBy, toRanges } from '../../common/collections.js';
+import { isDone, isUnfinished } from '../../common/events.js';
+import { hasSuccess } from '../../record/fold.js';
+import type { LedgerEntry, PoolRecord } from '../../record/ledger.js';
+import type { Lot } from '../../record/pool/lots.js';
+import type { CommandStatus, PoolState, TaskState } from '../../record/states.js';
+import { maySharePool, usesPool } from '../../settings/pools.js';
+import { isQueued, type Snapshot } from '../observe/snapshot.js';
+import type { Action } from './actions.js';
+import { dismissal } from './stale-jobs.js';
+
+export function poolUpkeep(snapshot: Snapshot): Action[] {
+  const additions = dueByPool(snapshot).flatMap(([pool, due]) => addToPool(snapshot, pool, due));
+  return additions.length > 0
+    ? additions
+    : snapshot.pools.flatMap((pool) => (pool.isClosed ? [] : shrink(snapshot, pool)));
+}
+
+/** The commands that are due in pooled stages, each with its pool, which may be one that is yet to open. */
+export function dueByPool(snapshot: Snapshot): [PoolRecord, CommandStatus[]][] {
+  const { statuses, ledger } = snapshot;
+  const stagesWith = sharingStages(snapshot);
+  const overrides = JSON.stringify({ ...ledger.overrides.given, workers: undefined });
+  const pools: PoolRecord[] = [...snapshot.pools];
+  const poolFor = ({ command, escalation, pooled }: CommandStatus) => {
+    const own = pooled && byId(pools, pooled.pool);
+    if (own && !own.isClosed) return own;
+    const stages = stagesWith.get(command.stage) ?? [];
+    const keyOf = (pool: Omit<PoolRecord, 'number'>) =>
+      JSON.stringify([pool.stages, pool.escalation, pool.overrides]);
+    const wanted = { stages, escalation, overrides };
+    const isOpen = ({ isClosed, number }: PoolRecord) => !isClosed && !snapshot.pools[number - 1]?.stop;
+    return (
+      pools.find((pool) => isOpen(pool) && keyOf(pool) === keyOf(wanted)) ??
+      byId(pools, pools.push({ number: pools.length + 1, ...wanted }))
+    );
+  };
+  const due = statuses.filter(({ due, command }) => due && stagesWith.has(command.stage));
+  const alike = groupBy(
+    due,
+    ({ command, escalation, pooled }) =>
+      `${command.stage} ${pooled?.pool} ${escalation.mem} ${escalation.walltime}`,
+  );
+  return [...groupBy(alike.values(), (some) => poolFor(byId(some, 1)))].map(([pool, lists]) => [
+    pool,
+    lists.flat(),
+  ]);
+}
+
+/** For each pooled stage, the consecutive stages that ask for the same resources. */
+function sharingStages({ run, settingsOf }: Snapshot): Map<number, number[]> {
+  const sharing = new Map<number, number[]>();
+  for (const { id } of run.plan.stages.filter((stage) => usesPool(settingsOf(stage.id)))) {
+    const before = sharing.get(id - 1);
+    const stages = before && maySharePool(settingsOf(id - 1), settingsOf(id)) ? before : [];
+    stages.push(id);
+    sharing.set(id, stages);
+  }
+  return sharing;
+}
+
+/** The ledger goes first: a command that it gives to a pool, and that no lot names, is due again. */
+function addToPool(snapshot: Snapshot, pool: PoolRecord, due: CommandStatus[]): Action[] {
+  const { nextNumber: fromJob, statuses, settingsOf } = snapshot;
+  const { number, escalation } = pool;
+  const rangesOf = (some: CommandStatus[]) =>
+    toRanges(some.map(({ command }) => command.id).sort((a, b) => a - b));
+  const isNew = ({ pooled }: CommandStatus) => pooled?.pool !== number;
+  const state = snapshot.pools[number - 1];
+  const entries: LedgerEntry[] = state ? [] : [{ type: 'pool', pool }];
+  if (due.some(isNew)) {
+    entries.push({
+      type: 'pooled',
+      pool: number,
+      commands: rangesOf(due.filter(isNew)),
+      escalation,
+      fromJob,
+    });
+  }
+
+  const forNewJobs = statuses.some((status) => !isDone(status) && hasSuccess(status.attempts)) || undefined;
+  const kinds = groupBy(due, (status) =>
+    JSON.stringify([status.command.stage, isNew(status), status.pooled?.comesBack]),
+  );
+  const lots = [...kinds.values()].map((alike): Lot => {
+    const first = byId(alike, 1);
+    const { stage } = first.command;
+    const singly = settingsOf(stage).serial || alike.some(({ command }) => command.needs) || undefined;
+    return {
+      stage,
+      commands: rangesOf(alike),
+      fromJob,
+      singly,
+      forNewJobs,
+      returned: !isNew(first) || undefined,
+      ...first.pooled?.comesBack,
+    };
+  });
+  return [
+    { type: 'record', entries },
+    { type: 'add-lots', pool: number, known: state?.lots.length ?? 0, lots },
+  ];
+}
+
+/** Those that will take commands, now or once their job starts. */
+export function activeWorkers({ ledger }: Snapshot, { workers }: PoolState): TaskState[] {
+  const hasLeft = ({ phase, turn }: TaskState) =>
+    phase !== 'pending' && (turn?.departure?.why ?? 'signal') !== 'signal';
+  return workers.filter((task) => isQueued(task) && !hasLeft(task) && !ledger.dismissed.has(task.id));
+}
+
+function shrink(snapshot: Snapshot, pool: PoolState): Action[] {
+  const own = snapshot.statuses.filter(
+    (status) => status.pooled?.pool === pool.number && isUnfinished(status),
+  );
+  const isOver = own.length === 0 || !usesPool(snapshot.settingsOf(byId(pool.stages, 1)));
+  if (pool.workers.every(({ phase }) => phase === 'ended')) {
+    return isOver && !pool.stop ? [{ type: 'close-pool', pool: pool.number }] : [];
+  }
+
+  const active = activeWorkers(snapshot, pool);
+  const pending = active.filter(({ phase }) => phase === 'pending');
+  const extra = [...active.filter(({ phase }) => phase !== 'pending'), ...pending].slice(pool.size);
+  const tasks = own.some(({ pooled }) => pooled?.waitsIn) ? extra : [...new Set([...extra, ...pending])];
+  if (tasks.length === 0) return [];
+  return [
+    ...dismissal(tasks),
+    { type: 'dismiss', tasks },
+    { type: 'cancel', tasks: tasks.filter(({ phase }) => phase === 'pending') },
+  ];
+}

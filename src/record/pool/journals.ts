@@ -1,0 +1,74 @@
+// Each worker of a pool keeps one journal, for all the commands that it runs.
+import { basename } from 'node:path';
+import { byId, unique } from '../../common/collections.js';
+import type { Plan } from '../../plan/types.js';
+import {
+  type Attempt,
+  type BatchEntry,
+  type BatchHeader,
+  type BatchHistory,
+  type BatchTurn,
+  historyOf,
+} from '../batch-journal.js';
+import { listFolder } from '../files.js';
+import type { RunPaths } from '../paths.js';
+import { readTurns } from '../turns.js';
+
+/** A worker's last entry. */
+export interface Departure {
+  type: 'left';
+  why: 'done' | 'idle' | 'walltime' | 'dismissed' | 'signal' | 'unhealthy' | 'setup' | 'broken';
+  detail?: string;
+  log?: string;
+  /** The commands that failed on a broken node. */
+  suspects?: number[];
+  time: number;
+}
+
+export type WorkerEntry = BatchEntry | Departure;
+
+export interface WorkerTurn extends BatchTurn {
+  /** What its claims call it. */
+  name: string;
+  departure?: Departure;
+}
+
+export function workerName(job: number, index: number): string {
+  return `${job}-${index}`;
+}
+
+export function turnName(path: string): string {
+  return basename(path, '.jsonl');
+}
+
+/** Each worker's turns, by its name. It has several if its job was requeued. */
+export function readWorkerTurns(paths: RunPaths): Map<string, WorkerTurn[]> {
+  const names = unique(listFolder(paths.workers).map((file) => file.split('.')[0] ?? ''));
+  const turnsOf = (name: string) =>
+    readTurns<BatchHeader, WorkerEntry>(paths.workerJournal(name)).map((turn) => ({
+      ...turn,
+      name: turnName(turn.path),
+      entries: turn.entries.filter((entry) => entry.type !== 'left'),
+      departure: turn.entries.findLast((entry) => entry.type === 'left'),
+    }));
+  return new Map(names.map((name) => [name, turnsOf(name)]));
+}
+
+/** The batches' histories, with the attempts that pools made at their commands. */
+export function withPooledAttempts(
+  histories: BatchHistory[],
+  turns: WorkerTurn[],
+  plan: Plan,
+): BatchHistory[] {
+  const merged = [...histories];
+  const inOrder = (a: Attempt, b: Attempt) => a.job - b.job || (a.start.lot ?? 0) - (b.start.lot ?? 0);
+  for (const [id, attempts] of historyOf(turns).attempts) {
+    const { batch } = byId(plan.commands, id);
+    let history = byId(merged, batch);
+    if (history === byId(histories, batch)) {
+      merged[batch - 1] = history = { ...history, attempts: new Map(history.attempts) };
+    }
+    history.attempts.set(id, [...(history.attempts.get(id) ?? []), ...attempts].sort(inOrder));
+  }
+  return merged;
+}

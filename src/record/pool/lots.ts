@@ -1,0 +1,68 @@
+// A pool's queue is a numbered series of lots. A command belongs to the last lot that names it.
+import { randomUUID } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { fromRanges, toRanges } from '../../common/collections.js';
+import { listFolder, replaceFile } from '../files.js';
+import type { PoolPaths, RunPaths } from '../paths.js';
+import { links } from './links.js';
+
+/** XFS allows a link 1,024 bytes. A longer lot is a file that the link names. */
+const LONGEST_LINK = 900;
+
+/** Some commands of one stage. */
+export interface Lot {
+  stage: number;
+  /** As ranges. */
+  commands: string;
+  /** Their attempts count as this job's, whichever worker makes them. */
+  fromJob: number;
+  /** Each has prerequisites of its own, and so is claimed by itself. */
+  singly?: boolean;
+  /** They were in the queue before, and go first. */
+  returned?: boolean;
+  /** A walltime cut them off, so they are for a worker that has just started. */
+  forFreshWorker?: boolean;
+  /** A result was taken back, which workers of earlier jobs may still believe. */
+  forNewJobs?: boolean;
+  /** A worker died under them, so each worker runs only one at a time. */
+  suspect?: boolean;
+  /** They failed on this node, which seems to be broken. */
+  notOn?: string;
+}
+
+/** The lots after the first `known`. */
+export function readLots(paths: PoolPaths, known = 0, afresh = true): Lot[] {
+  const lots: Lot[] = [];
+  for (;;) {
+    const path = paths.lot(known + lots.length + 1);
+    const text = links.read(path, afresh && lots.length === 0);
+    if (text === undefined) return lots;
+    lots.push(
+      JSON.parse(text.startsWith('{') ? text : readFileSync(join(dirname(path), text), 'utf8')) as Lot,
+    );
+  }
+}
+
+/** Adds a lot, less any commands that someone else has added after the first `known` lots. */
+export function addLot(paths: PoolPaths, known: number, lot: Lot): void {
+  for (let { commands } = lot; commands !== '';) {
+    let text = JSON.stringify({ ...lot, commands });
+    if (text.length > LONGEST_LINK) {
+      const name = `${randomUUID()}.json`;
+      replaceFile(join(dirname(paths.lot(1)), name), text);
+      text = name;
+    }
+    if (links.create(paths.lot(known + 1), text)) return;
+    const newer = readLots(paths, known);
+    const added = new Set(newer.flatMap((other) => fromRanges(other.commands)));
+    commands = toRanges(fromRanges(commands).filter((id) => !added.has(id)));
+    known += newer.length;
+  }
+}
+
+/** The commands that have gone to a pool since a job was submitted. Started again by hand, it must leave them alone. */
+export function pooledSince(paths: RunPaths, job: number): Set<number> {
+  const lots = listFolder(paths.pools).flatMap((name) => readLots(paths.pool(Number(name))));
+  return new Set(lots.flatMap(({ fromJob, commands }) => (fromJob > job ? fromRanges(commands) : [])));
+}

@@ -1,0 +1,21 @@
+import { GROUPS, type Key, type Settings } from './table.js';
+
+/** What a worker's job asks of the scheduler, or is given before it starts a command. */
+const OF_THE_JOB = [
+  ...Object.keys(GROUPS.Resources),
+  ...['workers', 'worker_idle', 'procs', 'launcher', 'array', 'scheduler_args', 'mail_type', 'user'],
+  ...['node_path', 'template_file', 'vars', 'sge_pe', 'sge_mem_resource', 'retry_mem', 'retry_walltime'],
+] as Key[];
+
+/** A local run has one queue anyway. */
+export function usesPool({ workers, scheduler }: Settings): boolean {
+  return workers > 0 && scheduler !== 'local';
+}
+
+export function maySharePool(a: Settings, b: Settings): boolean {
+  return OF_THE_JOB.every((key) => JSON.stringify(a[key]) === JSON.stringify(b[key]));
+}
+
+export function poolSize({ workers, max_concurrent }: Settings): number {
+  return Math.min(workers, max_concurrent || Infinity);
+}

@@ -1,0 +1,74 @@
+import { existsSync } from 'node:fs';
+import { pause } from '../../../common/time.js';
+import type { Command } from '../../../plan/types.js';
+import type { BatchEntry, BatchHeader, StartEntry } from '../../../record/batch-journal.js';
+import { refresh } from '../../../record/files.js';
+import type { JobSpec } from '../../../record/job-spec.js';
+import { type Departure, turnName, type WorkerEntry, workerName } from '../../../record/pool/journals.js';
+import { readTurns, TurnWriter } from '../../../record/turns.js';
+import { Recorder } from '../../attempt/recorder.js';
+import type { Worker } from '../../attempt/worker.js';
+import { hasEnded } from '../lock-batch.js';
+
+/** What a pool adds to the record of a command that is under way, and what it learns from it. */
+export interface Underway {
+  origin: Pick<StartEntry, 'lot' | 'fromJob' | 'isFirst'>;
+  last?: BatchEntry;
+}
+
+export class PoolRecorder extends Recorder {
+  readonly underway = new Map<number, Underway>();
+  readonly name: string;
+
+  /** A job that was requeued waits until its earlier self is surely gone. Undefined if the pool has closed. */
+  static async open(worker: Worker, spec: JobSpec, closedMark: string): Promise<PoolRecorder | undefined> {
+    const journal = worker.paths.workerJournal(workerName(spec.number, worker.index));
+    const header = { job: spec.number, id: worker.jobId, node: worker.node };
+    refresh(closedMark);
+    while (!worker.stop.aborted && !existsSync(closedMark)) {
+      refresh(journal);
+      const turns = readTurns<BatchHeader, WorkerEntry>(journal);
+      const last = turns.at(-1);
+      const writer =
+        !last || hasEnded(last, { batch: 0 }, header)
+          ? TurnWriter.take<WorkerEntry>(journal, turns.length + 1, header)
+          : undefined;
+      if (writer) return new PoolRecorder(worker, spec, writer);
+      await pause(1000, worker.stop);
+    }
+    return undefined;
+  }
+
+  private constructor(worker: Worker, spec: JobSpec, journal: TurnWriter<WorkerEntry>) {
+    super(worker, journal, (kind) => worker.paths.workerFile(spec.settings, spec, worker.index, kind));
+    this.name = turnName(journal.path);
+    this.log.say(
+      `Worker ${worker.index} of ${spec.name} starts on ${worker.node}${worker.jobId ? ` as job ${worker.jobId}` : ''}`,
+    );
+  }
+
+  /** A log takes the first free name from here on. */
+  attemptCount(): number {
+    return 0;
+  }
+
+  override record(entry: BatchEntry, command: Command, spec: JobSpec): void {
+    const underway = this.underway.get(command.id);
+    // A retry in place no longer has the whole walltime.
+    const origin = underway?.last ? { ...underway.origin, isFirst: undefined } : underway?.origin;
+    super.record(entry.type === 'start' ? { ...entry, ...origin } : entry, command, spec);
+    if (underway) underway.last = entry;
+  }
+
+  close({ log, ...departure }: Omit<Departure, 'type' | 'time'>): void {
+    this.journal.write({
+      type: 'left',
+      ...departure,
+      log: log && this.worker.paths.relative(log),
+      time: Date.now(),
+    });
+    this.log.say(`Worker ends: ${departure.detail ?? departure.why}`);
+    this.log.close();
+    this.journal.close();
+  }
+}

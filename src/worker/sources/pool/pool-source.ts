@@ -1,0 +1,247 @@
+import { existsSync } from 'node:fs';
+import { entryOf } from '../../../common/collections.js';
+import { type EndEntry, isVerdict, passes } from '../../../record/batch-journal.js';
+import type { JobSpec, PoolSpec } from '../../../record/job-spec.js';
+import { type Departure, workerName } from '../../../record/pool/journals.js';
+import { widthOf } from '../../attempt/drivers.js';
+import { prepareNode } from '../../attempt/prepare-node.js';
+import type { Obstacle } from '../../attempt/recorder.js';
+import type { Worker } from '../../attempt/worker.js';
+import { jobEnd } from '../../process/job-end.js';
+import type { Environment } from '../../process/shell.js';
+import type { Source, Work } from '../source.js';
+import { BrokenNodeWatch } from './broken-node.js';
+import { CommandReader } from './command-reader.js';
+import { Durations } from './durations.js';
+import { Errands } from './errands.js';
+import { Peers } from './peers.js';
+import { PoolRecorder, type Underway } from './pool-recorder.js';
+import { type Item, type OpenLot, Queue } from './queue.js';
+import { Results } from './results.js';
+
+const TICK_MS = 250;
+/** Claimed commands that have not started after this long are given back. */
+const HOLD_MS = 2000;
+/** A worker is fresh for this long, and until one of its commands ends. */
+const FRESH_MS = 5000;
+
+type Leaving = Omit<Departure, 'type' | 'time'>;
+
+/** Gives the commands that this worker claims from its pool's queue, until it has a reason to leave. */
+export class PoolSource implements Source {
+  readonly width: number;
+  private readonly commands: CommandReader;
+  private readonly results: Results;
+  private readonly queue: Queue;
+  private readonly peers: Peers;
+  private readonly errands: Errands;
+  private readonly nodeWatch: BrokenNodeWatch;
+  private readonly durations = new Durations();
+  private readonly running = new Set<Item>();
+  private readonly preparations = new Map<string, Promise<Environment | Obstacle>>();
+  /** By stage: why its commands cannot start here. */
+  private readonly obstacles = new Map<number, Obstacle>();
+  private readonly timer = setInterval(this.tick.bind(this), TICK_MS);
+  private readonly startedAt = Date.now();
+  private readonly sleepers: (() => void)[] = [];
+  private leaving?: Leaving;
+  private endsAt = Infinity;
+  private lastEnd?: number;
+  private nextNews = 0;
+  private allPassed = true;
+
+  /** None, if the pool has closed. */
+  static async join(worker: Worker, job: JobSpec, pool: PoolSpec): Promise<Source[]> {
+    const recorder = await PoolRecorder.open(worker, job, worker.paths.pool(pool.number).closed);
+    return recorder ? [new PoolSource(worker, job, pool, recorder)] : [];
+  }
+
+  private constructor(
+    private readonly worker: Worker,
+    private readonly job: JobSpec,
+    private readonly pool: PoolSpec,
+    private readonly recorder: PoolRecorder,
+  ) {
+    const { paths, node, stop, jobId } = worker;
+    const specs = new Map(pool.stages.map((spec) => [spec.stage, spec]));
+    this.width = widthOf(job);
+    this.commands = new CommandReader(paths, pool.batches);
+    this.results = new Results(paths, job, pool, this.commands);
+    this.queue = new Queue(paths.pool(pool.number), recorder.name, specs, this.results, this.commands);
+    this.peers = new Peers(paths, pool.seen, recorder.name);
+    this.errands = new Errands(paths.dir, paths.pool(pool.number), pool.errandSeconds, stop);
+    this.nodeWatch = new BrokenNodeWatch(node, job.settings.worker_idle * 1000);
+    void jobEnd(job.settings, jobId).then((end) => (this.endsAt = end));
+    this.queue.readNewLots(true);
+    this.tick();
+  }
+
+  async next(): Promise<Work | undefined> {
+    for (;;) {
+      if (!this.worker.mayStart(this.job)) {
+        this.leaving ??= { why: this.worker.stop.aborted ? 'signal' : 'done' };
+      }
+      if (this.leaving) return undefined;
+      const item = this.take() ?? (this.hearNews() ? this.take() : undefined);
+      if (item) return this.workOf(item);
+      if (this.running.size === 0) this.leaving = this.reasonToLeave();
+      if (this.leaving) this.wake();
+      else await new Promise<void>((resolve) => this.sleepers.push(resolve));
+    }
+  }
+
+  async close(): Promise<boolean> {
+    const { worker, queue, errands, nodeWatch, leaving = { why: 'done' } } = this;
+    clearInterval(this.timer);
+    queue.giveBack();
+    if (leaving.why === 'broken') queue.giveBack(nodeWatch.suspects, { notOn: worker.node });
+    for (const prepared of await Promise.all(this.preparations.values())) {
+      if (!('why' in prepared)) await worker.release(prepared);
+    }
+    this.recorder.close(worker.stop.aborted ? { why: 'signal' } : leaving);
+
+    // The first to find the queue empty has the workers cancelled that are still pending.
+    if (leaving.why === 'done') errands.once(`done.${queue.lots}`);
+    else if (leaving.why !== 'idle' && leaving.why !== 'dismissed') errands.soon();
+    await errands.finished();
+    return this.allPassed;
+  }
+
+  private take(): Item | undefined {
+    if (this.nodeWatch.isInDoubt && this.pool.size > 1) return undefined;
+    const sizeFor = (lot: OpenLot, left: number) =>
+      (lot.suspect ?? lot.forFreshWorker)
+        ? 1
+        : this.durations.claimSize(lot.stage, left, this.width, this.pool.size);
+    return this.queue.take(
+      (lot) => this.isMeantForUs(lot) && this.hasTimeFor(lot) && !this.wouldJoinSuspect(lot),
+      sizeFor,
+    );
+  }
+
+  private get isFresh(): boolean {
+    return this.lastEnd === undefined && Date.now() - this.startedAt < FRESH_MS;
+  }
+
+  private isMeantForUs({ stage, notOn, forNewJobs, fromJob }: OpenLot): boolean {
+    return (
+      !this.obstacles.has(stage) && notOn !== this.worker.node && !(forNewJobs && this.job.number < fromJob)
+    );
+  }
+
+  /** Until one of its commands has ended it always has, so every worker tries one. */
+  private hasTimeFor({ stage, forFreshWorker }: OpenLot): boolean {
+    if (forFreshWorker) return this.isFresh;
+    return this.lastEnd === undefined || this.durations.wouldFit(stage, this.endsAt - Date.now());
+  }
+
+  private wouldJoinSuspect({ suspect }: OpenLot): boolean {
+    return suspect === true && [...this.running].some(({ lot }) => lot.suspect);
+  }
+
+  /** Reads what others have done, but spends no more than a twentieth of its time on that. Says whether it did. */
+  private hearNews(): boolean {
+    const began = Date.now();
+    if (began < this.nextNews && this.running.size > 0) return false;
+    this.queue.readNewLots(true);
+    const isInDoubt = this.nodeWatch.isInDoubt && this.pool.size > 1;
+    if ((!this.results.isAwaiting && !isInDoubt) || began < this.nextNews) return true;
+
+    const readyBefore = this.queue.ready.length;
+    for (const [entry, node] of this.peers.news()) {
+      this.results.hear(entry);
+      this.nodeWatch.hear(entry, node);
+    }
+    this.results.readBatches();
+    this.nextNews = Date.now() + 20 * (Date.now() - began);
+    if (this.queue.ready.length > readyBefore && this.isPastIdleTime) this.errands.soon();
+    if (isInDoubt && this.nodeWatch.isBroken()) {
+      const suspects = this.nodeWatch.suspects.map(({ id }) => id);
+      const detail = `${suspects.length} commands in a row failed at once on ${this.worker.node}, while they succeed elsewhere`;
+      this.leaving ??= { why: 'broken', detail, suspects };
+      return false;
+    }
+    return true;
+  }
+
+  /** For a worker that runs nothing, and has found nothing to start. */
+  private reasonToLeave(): Leaving | undefined {
+    if (this.leaving ?? (this.nodeWatch.isInDoubt && this.pool.size > 1)) return this.leaving;
+    const ready = this.queue.ready.filter((lot) => this.isMeantForUs(lot));
+    if (ready.some((lot) => !this.hasTimeFor(lot))) return { why: 'walltime' };
+    const [obstacle] = this.obstacles.values();
+    if (obstacle && ready.length === 0) return { ...obstacle, why: 'setup' };
+    if (ready.length === 0 && !this.results.isAwaiting) return { why: 'done' };
+    return Date.now() - (this.lastEnd ?? this.startedAt) >= this.job.settings.worker_idle * 1000
+      ? { why: 'idle' }
+      : undefined;
+  }
+
+  private workOf(item: Item): Work {
+    const { worker, recorder } = this;
+    const { id, lot } = item;
+    const { spec } = lot;
+    const underway: Underway = {
+      origin: { lot: lot.number, fromJob: lot.fromJob, isFirst: this.isFresh || undefined },
+    };
+    let began = Date.now();
+    this.running.add(item);
+    recorder.underway.set(id, underway);
+
+    const prepare = async (slot: number) => {
+      const key = `${spec.settings.healthcheck} ${spec.prologue}`;
+      const prepared = await entryOf(this.preparations, key, () =>
+        prepareNode(worker, spec, recorder.log, slot),
+      );
+      began = Date.now();
+      if (!('why' in prepared)) return prepared;
+      this.obstacles.set(spec.stage, prepared);
+      if (prepared.why === 'unhealthy') this.leaving ??= { ...prepared, why: 'unhealthy' };
+      return undefined;
+    };
+    const done = () => {
+      this.running.delete(item);
+      recorder.underway.delete(id);
+      const { last } = underway;
+      if (!last) this.queue.giveBack([item]);
+      else if (last.type === 'end' && isVerdict(last)) this.learnFrom(item, last, Date.now() - began);
+      this.wake();
+    };
+    return { commands: [this.commands.get(id)], spec, recorder, prepare, done };
+  }
+
+  private learnFrom(item: Item, end: EndEntry, milliseconds: number): void {
+    const readyBefore = this.queue.ready.length;
+    this.lastEnd = Date.now();
+    this.allPassed &&= passes(end);
+    this.durations.add(item.lot.stage, milliseconds);
+    this.nodeWatch.noteOwn(item, end.outcome === 'failed', milliseconds);
+    this.results.hear(end);
+    // Workers may have left while the barrier was closed.
+    if (this.queue.ready.length > readyBefore && this.isPastIdleTime) this.errands.soon();
+  }
+
+  private get isPastIdleTime(): boolean {
+    return Date.now() - this.startedAt >= this.job.settings.worker_idle * 1000;
+  }
+
+  private tick(): void {
+    const { worker, queue, job, pool } = this;
+    queue.readNewLots(false);
+    if (existsSync(worker.paths.pool(pool.number).dismissal(workerName(job.number, worker.index)))) {
+      this.leaving ??= { why: 'dismissed' };
+    }
+    if (queue.isHolding && (this.leaving ?? Date.now() - queue.heldSince > HOLD_MS)) {
+      for (const { lot } of this.running) this.durations.forget(lot.stage);
+      queue.giveBack();
+      // The others may have found the queue empty, and left.
+      if (!this.leaving) this.errands.soon();
+    }
+    this.errands.regularly();
+    this.wake();
+  }
+
+  private wake(): void {
+    for (const resolve of this.sleepers.splice(0)) resolve();
+  }
+}
