@@ -1,10 +1,11 @@
 // Measures slurmrunner beside its peers, and prints the tables of docs/performance.md.
-//   npm run bench [-- PART...]      parts: local slurm plan status start
+//   npm run bench [-- PART...]      parts: local slurm pool plan status start
 // Needs root on Debian, to install the peers and start a private Slurm.
 import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { execa } from 'execa';
+import { pool } from './pool.js';
 
 const project = join(import.meta.dirname, '..');
 const dir = mkdtempSync(join(tmpdir(), 'bench-'));
@@ -18,6 +19,7 @@ const sh = (script) => execa('bash', ['-c', script], { cwd: dir, env, maxBuffer:
 const write = (name, count, line) =>
   writeFileSync(join(dir, name), Array.from({ length: count }, (_, index) => `${line(index)}\n`).join(''));
 const row = (...cells) => console.log(`| ${cells.join(' | ')} |`);
+const startSlurm = () => sh(`PORT=27900 '${project}/test/support/slurm-cluster' up "$PWD/slurm"`);
 const ratio = (a, b) => `${(a / b).toFixed(2)}×`;
 
 /** Median seconds of each script. They take turns, so that a busy moment hits all alike. `reset` is not timed. */
@@ -63,8 +65,13 @@ const PARTS = {
     compare('2,000 × `/bin/echo`, two at a time', times);
   },
 
+  async pool() {
+    await startSlurm();
+    await pool({ dir, sh, race, row });
+  },
+
   async slurm() {
-    await sh(`PORT=27900 '${project}/test/support/slurm-cluster' up "$PWD/slurm"`);
+    await startSlurm();
     write('short.in', 200, (index) => `echo ${index} > out/${index}`);
     writeFileSync(
       join(dir, 'task.sh'),
@@ -167,6 +174,7 @@ try {
     'libmce-perl',
     'snakemake',
     'time',
+    'python3-venv',
     'slurmctld',
     'slurmd',
     'slurm-client',

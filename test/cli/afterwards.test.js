@@ -101,7 +101,7 @@ describe('resume', () => {
   });
 
   test('refuses a run of a newer format', async ({ ws }) => {
-    ws.write('new/run.json', '{"format": 2}');
+    ws.write('new/run.json', '{"format": 3}');
     expect(await ws.run('resume', 'new')).toMatchObject({
       exitCode: 2,
       stderr: expect.stringContaining('Upgrade slurmrunner'),

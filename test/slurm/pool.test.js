@@ -301,17 +301,17 @@ describe.concurrent('a plan', () => {
   });
 });
 
-test('a run of format 2 from the fixtures opens, with its packed logs, and resumes', async ({ ws }) => {
-  await ws.exec('cp', ['-r', `${PROJECT}/fixtures/format-2`, 'old']);
-  expect(statesOf(await ws.json('status', 'old'))).toEqual([
+test('a run of format 2 from the fixtures opens, with its packed logs, and resumes', async ({ slurm }) => {
+  await slurm.admin('cp', '-r', `${PROJECT}/fixtures/format-2`, slurm.path('old'));
+  await slurm.admin('chown', '-R', `--reference=${slurm.dir}`, slurm.path('old'));
+  expect(statesOf(await slurm.json('status', 'old'))).toEqual([
     'succeeded',
     'failed:exit',
     'succeeded',
     'blocked',
   ]);
-  expect((await ws.run('logs', 'old', '--id', 3)).stdout).toContain('\nthree\n');
-  const { state, commands } = JSON.parse(
-    (await ws.exec('slurmrunner', ['resume', 'old', '--local', '--json'], { env: { FIXED: '1' } })).stdout,
-  );
+  expect((await slurm.run('logs', 'old', '--id', 3)).stdout).toContain('\nthree\n');
+  slurm.env.MENDED = '1';
+  const { state, commands } = await slurm.json('resume', 'old', '--wait');
   expect([state, commands.map(({ attempts }) => attempts.length)]).toEqual(['succeeded', [1, 2, 1, 1]]);
 });

@@ -217,6 +217,7 @@ export class PoolSource implements Source {
     this.durations.add(item.lot.stage, milliseconds);
     this.nodeWatch.noteOwn(item, end.outcome === 'failed', milliseconds);
     this.results.hear(end);
+    if (milliseconds > TICK_MS) this.heedDismissal();
     // Workers may have left while the barrier was closed.
     if (this.queue.ready.length > readyBefore && this.isPastIdleTime) this.errands.soon();
   }
@@ -225,12 +226,16 @@ export class PoolSource implements Source {
     return Date.now() - this.startedAt >= this.job.settings.worker_idle * 1000;
   }
 
+  private heedDismissal(): void {
+    const { paths, index } = this.worker;
+    const mark = paths.pool(this.pool.number).dismissal(workerName(this.job.number, index));
+    if (existsSync(mark)) this.leaving ??= { why: 'dismissed' };
+  }
+
   private tick(): void {
-    const { worker, queue, job, pool } = this;
+    const { queue } = this;
     queue.readNewLots(false);
-    if (existsSync(worker.paths.pool(pool.number).dismissal(workerName(job.number, worker.index)))) {
-      this.leaving ??= { why: 'dismissed' };
-    }
+    this.heedDismissal();
     if (queue.isHolding && (this.leaving ?? Date.now() - queue.heldSince > HOLD_MS)) {
       for (const { lot } of this.running) this.durations.forget(lot.stage);
       queue.giveBack();

@@ -1,0 +1,69 @@
+// A pool of 8 workers of 4 slots, beside a bare array, our batches and disBatch, on a cluster of 32 CPUs.
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+
+const SLOTS = 32;
+
+/** 400 times from 0.1 to 10 s, lognormal round 1 s, always the same. */
+function sleeps() {
+  let seed = 1;
+  const random = () => (seed = (seed * 48271) % 2147483647) / 2147483647;
+  const normal = () => Math.sqrt(-2 * Math.log(random())) * Math.cos(2 * Math.PI * random());
+  return Array.from({ length: 400 }, () =>
+    Number(Math.min(10, Math.max(0.1, Math.exp(normal()))).toFixed(2)),
+  );
+}
+
+/** How long a queue with no overhead would take, handing them out in order. */
+function ideal(times) {
+  const slots = Array(SLOTS).fill(0);
+  for (const time of times) slots[slots.indexOf(Math.min(...slots))] += time;
+  return Math.max(...slots);
+}
+
+export async function pool({ dir, sh, race, row }) {
+  await sh('python3 -m venv peers && peers/bin/pip install --quiet disbatch');
+  writeFileSync(join(dir, 'line.sh'), '#!/bin/bash\nsed -n "$((SLURM_ARRAY_TASK_ID + 1))p" work.in | bash\n');
+  const untilEmpty = 'while squeue -h | grep -q .; do sleep 0.2; done';
+  const ways = (count) => ({
+    pool: '$SR work.in --workers 8 --wait',
+    batches: '$SR work.in --wait',
+    array: `sbatch --array=0-${count - 1} -o array/%a line.sh; ${untilEmpty}`,
+    disBatch: `sbatch -n ${SLOTS} -o array/db --wrap 'PATH=$PWD/peers/bin:$PATH disBatch -p array/db work.in'; ${untilEmpty}; [ $(cat array/db*_status.txt | wc -l) = ${count} ]`,
+  });
+  const measure = (lines, rounds) => {
+    writeFileSync(join(dir, 'work.in'), `${lines.join('\n')}\n`);
+    return race(rounds, ways(lines.length), `${untilEmpty}; rm -rf array logs; mkdir array`);
+  };
+  const seconds = (times) => Object.values(times).map((time) => time.toFixed(1));
+
+  console.log('\nSeconds from submission to the end\n');
+  row('Work', 'Ideal queue', 'Pool', 'Batches', 'Bare array', 'disBatch');
+  row(...Array(6).fill('---'));
+  const orders = {
+    shuffled: sleeps(),
+    'longest first': sleeps().sort((a, b) => b - a),
+    'longest last': sleeps().sort((a, b) => a - b),
+  };
+  for (const [name, times] of Object.entries(orders)) {
+    row(
+      `400 sleeps, ${name}`,
+      ideal(times).toFixed(1),
+      ...seconds(
+        await measure(
+          times.map((time) => `sleep ${time}`),
+          1,
+        ),
+      ),
+    );
+  }
+  row('1,000 × `/bin/echo`', '', ...seconds(await measure(Array(1000).fill('/bin/echo x'), 3)));
+
+  writeFileSync(join(dir, 'work.in'), '/bin/echo x\n'.repeat(5000));
+  await sh(`rm -rf logs; $SR work.in --workers 8 --keep_logs packed --wait; ${untilEmpty}`);
+  const [{ running, pending, gone }] = JSON.parse((await sh('$SR status --json')).stdout).pools;
+  const { stdout: files } = await sh('find logs | wc -l');
+  console.log(
+    `\n5,000 × /bin/echo, packed: ${running + pending + gone} jobs, and ${files} files, links and directories`,
+  );
+}
