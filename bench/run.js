@@ -124,12 +124,21 @@ const PARTS = {
     // The worst case: bash must parse each, since it is not plain and differs from the others in more than digits.
     const letters = (index) => index.toString(26).replace(/\d/g, (digit) => 'qrstuvwxyz'[digit]);
     const unlike = (index) => `align --in "$(ls s_${letters(index)}.*)" | sort > s_${letters(index)}.bam`;
+    const product =
+      '#TASK each=a in {1..1000}\n#TASK each=b in {1..1000}\nalign --in "$a.fq" | sort > "$a.$b.bam"\n';
+    write('sheet.csv', 100_001, (index) => (index === 0 ? 'sample,reads' : `s${index},s${index}.fq`));
+    const step = (name, deps) =>
+      `#HPC jobname=${name} deps=${deps}\n#TASK each=sheet.csv\n${name} "$reads" > "$sample.${name}"\n`;
+    const joined = step('align', '') + step('call', 'align') + step('merge', 'call');
     for (const [count, kind, line] of [
       [100_000, 'pipelines', plain],
       [1_000_000, 'pipelines', plain],
       [1_000_000, 'worst case', unlike],
+      [1_000_000, '`each` of 1,000 × 1,000', product],
+      [300_000, 'three joined stages of 100,000 samples', joined],
     ]) {
-      write('big.in', count, line);
+      if (typeof line === 'string') writeFileSync(join(dir, 'big.in'), line);
+      else write('big.in', count, line);
       const dryRun =
         '/usr/bin/time -f %M -o peak $SR --infile big.in --outdir big --commands_per_node 1000 --nosubmit';
       const { ours } = await race(3, { ours: dryRun }, 'rm -rf big');

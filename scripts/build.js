@@ -37,6 +37,8 @@ const programs = {
 
 // Node parses a whole file, used or not, so the command keeps its large optional packages in files of their own.
 const KEPT_APART = [
+  'brace-expansion',
+  'csv-parse/sync',
   'execa',
   'fast-xml-parser',
   'handlebars',

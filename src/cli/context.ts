@@ -12,7 +12,7 @@ import { formatEnding, formatWaits } from '../output/status.js';
 import { suggestion } from '../output/style.js';
 import type { Run } from '../record/run.js';
 import { withConfigFiles } from '../settings/config.js';
-import type { Kind } from '../settings/kinds.js';
+import { environment, type Kind } from '../settings/kinds.js';
 import { badValue, emptyLayer, type Layer, resolveSettings } from '../settings/layers.js';
 import type { Key } from '../settings/table.js';
 
@@ -41,6 +41,15 @@ export interface Subcommand {
 export const RUN_ARGUMENT = [
   '[run]',
   "a run's name or directory, or an outdir for its latest run (default: logs)",
+] as const;
+
+export const WHERE_OPTION = [
+  '--where <NAME=value>',
+  'Only the commands that have this value from each (repeatable)',
+  (raw: string, earlier?: Record<string, string>) => ({
+    ...earlier,
+    ...readWith('--where', environment)(raw),
+  }),
 ] as const;
 
 export function print(text: string): void {

@@ -3,14 +3,16 @@ import { Command } from 'commander';
 import { entryOf } from '../common/collections.js';
 import { InputError } from '../common/errors.js';
 import { isUnfinished } from '../common/events.js';
+import { shellAssignments } from '../common/shell.js';
 import { pause } from '../common/time.js';
 import { logOf, logOfAttempt, type LogPlace } from '../control/inspect.js';
 import { LogReader } from '../control/observe/log-reader.js';
 import { hasEnded, observe, type Snapshot } from '../control/observe/snapshot.js';
+import { where } from '../control/where.js';
 import { clip, shortPath, styleOf } from '../output/style.js';
 import type { CommandStatus } from '../record/states.js';
 import { count } from '../settings/kinds.js';
-import { EXIT, namedRun, print, readWith, RUN_ARGUMENT, type Subcommand } from './context.js';
+import { EXIT, namedRun, print, readWith, RUN_ARGUMENT, type Subcommand, WHERE_OPTION } from './context.js';
 
 /** The footer of a finished attempt's log, which `--tail` shows besides the lines asked for. */
 const FOOTER_LINES = 4;
@@ -19,6 +21,7 @@ const READ_MS = 250;
 interface Options {
   id?: number;
   failed?: true;
+  where?: Record<string, string>;
   tail?: number;
   follow?: true;
 }
@@ -30,6 +33,7 @@ export const logsCommand: Subcommand = {
       .argument(...RUN_ARGUMENT)
       .option('--id <n>', 'Only this command, with all its attempts', readWith('--id', count(1)))
       .option('--failed', 'Only the commands that failed')
+      .option(...WHERE_OPTION)
       .option('--tail <n>', 'Only the last lines of output of each', readWith('--tail', count(0)))
       .option('--follow', 'Keep printing until they end'),
 
@@ -83,7 +87,8 @@ class LogPrinter {
     return this.readers.size === 0;
   }
 
-  async show({ run, statuses }: Snapshot, onlyRunning = false): Promise<void> {
+  async show(snapshot: Snapshot, onlyRunning = false): Promise<void> {
+    const { run, statuses } = where(snapshot, this.options.where);
     const { id, failed, tail } = this.options;
     for (const status of statuses) {
       const { command, state, attempts } = status;
@@ -104,7 +109,7 @@ class LogPrinter {
       for (const log of logs.filter((each) => each !== undefined)) {
         await this.print(
           this.readerOf(log, lines, run.paths.absolute(attempts.at(-1)?.start.log ?? '')),
-          `==> command ${command.id} (${clip(run.manifest.infile, 100)}:${command.line}): ${shortPath(log.path)} <==`,
+          `==> command ${command.id} (${clip(run.manifest.infile, 100)}:${command.line}${command.values ? `, ${clip(shellAssignments(command.values), 100)}` : ''}): ${shortPath(log.path)} <==`,
         );
       }
     }

@@ -2,10 +2,11 @@ import { Command } from 'commander';
 import { failuresOf } from '../control/inspect.js';
 import { observe, type Snapshot } from '../control/observe/snapshot.js';
 import { watch } from '../control/watch.js';
+import { where } from '../control/where.js';
 import { statusJson } from '../output/json.js';
 import { formatFailures, formatStatus } from '../output/status.js';
 import { styleOf } from '../output/style.js';
-import { EXIT, namedRun, print, printJson, RUN_ARGUMENT, type Subcommand } from './context.js';
+import { EXIT, namedRun, print, printJson, RUN_ARGUMENT, type Subcommand, WHERE_OPTION } from './context.js';
 
 /** Writes over the last frame: clearing the screen each time would fill the scrollback with frames. */
 function frame(text: string, isFirst: boolean): string {
@@ -18,6 +19,7 @@ export const statusCommand: Subcommand = {
       .description('Show how far a run is, and what failed')
       .argument(...RUN_ARGUMENT)
       .option('--failed', 'Show every failure, and nothing else')
+      .option(...WHERE_OPTION)
       .option('--watch', 'Keep showing it until the run ends')
       .option('--json', 'Print one JSON document'),
 
@@ -26,11 +28,13 @@ export const statusCommand: Subcommand = {
       failed,
       json,
       watch: watching,
-    } = context.command.opts<{ failed?: true; json?: true; watch?: true }>();
+      where: wanted,
+    } = context.command.opts<{ failed?: true; json?: true; watch?: true; where?: Record<string, string> }>();
     const run = await namedRun(context);
     const style = styleOf(process.stdout);
     let shown = '';
-    const show = (snapshot: Snapshot) => {
+    const show = (whole: Snapshot) => {
+      const snapshot = where(whole, wanted);
       const failures = failuresOf(snapshot.run, snapshot.statuses, failed ? Infinity : 10, 3);
       const text = failed
         ? formatFailures(style, snapshot, failures) || 'No command has failed.'
@@ -43,10 +47,11 @@ export const statusCommand: Subcommand = {
       ? watch(run, context.session, { passive: true, onSnapshot: json ? undefined : show })
       : observe(run, context.session));
     if (json) {
+      const chosen = where(snapshot, wanted);
       printJson(
         statusJson(
-          snapshot,
-          snapshot.statuses.filter(({ state }) => !failed || state === 'failed'),
+          chosen,
+          chosen.statuses.filter(({ state }) => !failed || state === 'failed'),
         ),
       );
     } else show(snapshot);

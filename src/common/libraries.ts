@@ -1,5 +1,7 @@
 // Packages that are loaded at first use. They are half of the command's code, and most calls need none of them.
 /* eslint-disable @typescript-eslint/no-require-imports -- import() would make every caller asynchronous */
+import type * as Braces from 'brace-expansion';
+import type * as Csv from 'csv-parse/sync';
 import type * as Execa from 'execa';
 import type * as Xml from 'fast-xml-parser';
 import type Handlebars from 'handlebars';
@@ -8,6 +10,8 @@ import type * as Ora from 'ora';
 import type * as StringWidth from 'string-width';
 import type * as Unbash from 'unbash';
 
+export const loadBraces = () => (require('brace-expansion') as typeof Braces).expand;
+export const loadCsv = () => (require('csv-parse/sync') as typeof Csv).parse;
 export const loadExeca = () => (require('execa') as typeof Execa).execa;
 export const loadHandlebars = () => require('handlebars') as typeof Handlebars;
 export const loadHandlebarsRuntime = () =>

@@ -5,11 +5,11 @@ import { fileTrouble, InputError } from './errors.js';
 export const MAX_FILE_BYTES = 500 * 1024 ** 2;
 
 /** Reads a user's file (`-` is standard input), however it was saved, as text with `\n` line ends. */
-export async function readTextFile(path: string, what: string): Promise<string> {
+export async function readTextFile(path: string, what: string, name = path): Promise<string> {
   const bytes = await readAll(path).catch((error: unknown) => {
-    throw new InputError({ message: `cannot read the ${what} ${path}: ${fileTrouble(error)}` });
+    throw new InputError({ message: `cannot read the ${what} ${name}: ${fileTrouble(error)}` });
   });
-  return decodeText(bytes, sourceName(path));
+  return decodeText(bytes, sourceName(name));
 }
 
 async function readAll(path: string): Promise<Buffer> {

@@ -97,14 +97,15 @@ function environmentOf({ given }: Layer): string {
   return JSON.stringify(ENVIRONMENT_KEYS.map((key) => given[key]));
 }
 
-/** Pairs new commands with old ones of the same text, in order. Copies of one text are told apart by their setting. */
+/** Pairs new commands with old ones of the same text and values, in order. Copies of one text are told apart by their setting. */
 function match({ statuses, layerOf }: Snapshot, plan: Plan): Map<number, CommandStatus> {
   const lists = [statuses.map(({ command }) => command), plan.commands];
-  const copies = lists.flatMap((list) =>
-    [...groupBy(list, ({ text }) => text)].filter(([, alike]) => alike.length > 1),
-  );
+  const textOf = ({ text, values }: Command) =>
+    values ? `${JSON.stringify(Object.entries(values).sort())}${text}` : text;
+  const copies = lists.flatMap((list) => [...groupBy(list, textOf)].filter(([, alike]) => alike.length > 1));
   const repeated = new Set(copies.map(([text]) => text));
-  const keyOf = ({ text, options }: Command, layer: Layer) => {
+  const keyOf = (command: Command, layer: Layer) => {
+    const [text, { options }] = [textOf(command), command];
     // The same text in another directory is other work.
     const work = `${normalize(`${options?.cwd ?? layer.given.cwd ?? '.'}/`)}\0${text}`;
     return repeated.has(text)

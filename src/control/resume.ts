@@ -6,7 +6,7 @@ import { readTextFile, sourceName } from '../common/text-file.js';
 import { digest } from '../common/words.js';
 import { modifiedAt } from '../record/files.js';
 import { Ledger } from '../record/ledger.js';
-import { commitRevision, formatFor, type Run } from '../record/run.js';
+import { commitRevision, formatFor, type Manifest, type Run, type RunSource } from '../record/run.js';
 import { readConfig } from '../settings/config.js';
 import type { Findings } from '../settings/conflicts.js';
 import { type Layer, resolveSettings, stack, unset } from '../settings/layers.js';
@@ -28,7 +28,7 @@ import { ENVIRONMENT_KEYS, revise } from './resume-edited.js';
 import type { Session } from './session.js';
 
 /** These shape the plan, so they can only change when the infile is read again. */
-const SHAPING: Key[] = ['commands_per_node', 'cwd', 'jobname', 'serial', 'sticky', 'syntax_check'];
+const SHAPING: Key[] = ['commands_per_node', 'cwd', 'each', 'jobname', 'serial', 'sticky', 'syntax_check'];
 
 /** Submits what has not succeeded and is not queued. The settings given now beat all earlier ones. */
 export async function resume(run: Run, flags: Layer, session: Session): Promise<Advance> {
@@ -42,9 +42,10 @@ export async function resume(run: Run, flags: Layer, session: Session): Promise<
   if (cwd !== run.manifest.cwd) {
     session.notice(`This run has moved from ${run.manifest.cwd}. Its commands now run in ${cwd}.`);
   }
-  if (infile === undefined && (await wasEdited(run, cwd))) {
+  const edited = infile === undefined ? await editedFile(run, cwd) : undefined;
+  if (edited) {
     session.warn({
-      message: `${run.manifest.infile} has changed since this run read it, and the run keeps its old commands`,
+      message: `${edited} has changed since this run read it, and the run keeps its old commands`,
       mend: `To take the new ones, add --infile ${shellQuote(relative('.', resolve(cwd, run.manifest.infile)))}`,
     });
     await confirm('Run the old commands?', invocation, session);
@@ -68,20 +69,13 @@ async function resumeWith(
   const findings: Findings = { errors: [], warnings: [] };
   // In an edited infile the `#HPC` lines are the latest word, and beat what an earlier `resume` gave.
   const settings = stack(opened.manifest.settings, earlier, lasting(invocation));
-  const plan = source && (await readPlan(source, settings, findings));
-  const edit = plan &&
-    changesThePlan(opened, source, invocation) && {
-      cwd,
-      infile: source.name,
-      infileDigest: source.digest,
-      settings,
-      plan,
-    };
+  const read = source && (await readPlan(source, settings, cwd, findings));
+  const edit = read && changesThePlan(opened, read, invocation) && { ...read, settings };
 
   const layers = edit
     ? edit.plan.stages.map((stage) => stack(stage, overrides))
     : opened.plan.stages.map((stage) => stack(stage, earlier, overrides));
-  const templates = await vetSettings(layers, findings, session, plan ? layers : [overrides]);
+  const templates = await vetSettings(layers, findings, session, read ? layers : [overrides]);
   const hasDoubts = reportFindings(findings, source?.name ?? infile, invocation, session);
   await vetCluster(layers, invocation, cwd, session);
   if (source && hasDoubts) await confirm('Run it as it is?', invocation, session);
@@ -97,9 +91,10 @@ async function resumeWith(
 }
 
 /** Every hint has `--infile`, so with nothing edited it must do just what a bare `resume` does. */
-function changesThePlan({ manifest }: Run, { name, digest }: Source, { given }: Layer): boolean {
-  const isSameFile =
-    digest && digest === manifest.infileDigest && normalize(name) === normalize(manifest.infile);
+function changesThePlan({ manifest }: Run, read: Omit<RunSource, 'settings'>, { given }: Layer): boolean {
+  const identityOf = ({ infile, infileDigest, sweeps }: typeof read | Manifest) =>
+    `${normalize(infile)} ${infileDigest} ${sweeps?.digest}`;
+  const isSameFile = read.infileDigest !== undefined && identityOf(read) === identityOf(manifest);
   return !isSameFile || [...SHAPING, ...ENVIRONMENT_KEYS].some((key) => key in given);
 }
 
@@ -110,12 +105,18 @@ function nameFrom(cwd: string, infile: string): string {
     : relative(cwd, infile);
 }
 
-async function wasEdited({ paths, manifest }: Run, cwd: string): Promise<boolean> {
-  const path = resolve(cwd, manifest.infile);
-  if (!existsSync(path) || !statSync(path).isFile()) return false;
-  if (!manifest.infileDigest) return modifiedAt(path) > modifiedAt(paths.manifest);
-  const text = await readTextFile(path, 'infile').catch(() => '');
-  return digest(text) !== manifest.infileDigest;
+/** The infile, or a table that it names, if it is not as the run read it. */
+async function editedFile({ paths, manifest }: Run, cwd: string): Promise<string | undefined> {
+  const { infile, infileDigest, sweeps } = manifest;
+  for (const [name, known] of [[infile, infileDigest] as const, ...Object.entries(sweeps?.files ?? {})]) {
+    const path = resolve(cwd, name);
+    if (!existsSync(path) || !statSync(path).isFile()) continue;
+    const hasChanged = known
+      ? digest(await readTextFile(path, 'file').catch(() => '')) !== known
+      : modifiedAt(path) > modifiedAt(paths.manifest);
+    if (hasChanged) return normalize(name);
+  }
+  return undefined;
 }
 
 function refuseUnchangeable({ given, origins }: Layer): void {

@@ -39,7 +39,8 @@ async function create(source: Source, layer: Layer, session: Session): Promise<R
   const settings = resolveSettings(layer.given);
   const cwd = process.cwd();
   const findings: Findings = { errors: [], warnings: [] };
-  const plan = await readPlan(source, layer, findings);
+  const read = await readPlan(source, layer, cwd, findings);
+  const { plan } = read;
   const templates = await vetSettings(plan.stages, findings, session);
   const hasDoubts = reportFindings(findings, source.name, layer, session);
 
@@ -51,13 +52,7 @@ async function create(source: Source, layer: Layer, session: Session): Promise<R
   if (settings.submit) await openOutsideJobs(scheduler, first);
 
   session.signal.throwIfAborted();
-  const run = createRun(settings.outdir, settings.jobname, {
-    cwd,
-    infile: source.name,
-    infileDigest: source.digest,
-    settings: lasting(layer),
-    plan,
-  });
+  const run = createRun(settings.outdir, settings.jobname, { ...read, settings: lasting(layer) });
   try {
     if (settings.submit) await session.transportFor(settings).requireShared(run.paths.dir);
     saveTemplates(run.paths, templates);

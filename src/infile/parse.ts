@@ -2,14 +2,13 @@ import { InputError, type Place } from '../common/errors.js';
 import type { CommandDraft, Dependency, StageDraft } from '../plan/types.js';
 import type { Findings } from '../settings/conflicts.js';
 import type { Layer } from '../settings/layers.js';
-import { addCommandOption, isCommandOption, type CommandOptions } from '../settings/command-options.js';
+import { addCommandOption, isCommandOption } from '../settings/command-options.js';
 import { readAssignments } from './assignments.js';
 import { judgeForeignDirective } from './foreign-directives.js';
 import { HpcBlock } from './hpc-block.js';
-import { commandError, commandWarning, commentWarning, scriptWarning } from './pitfalls.js';
+import { MAX_COMMANDS, tooMany } from './limits.js';
+import { commandError, commandWarning, commentWarning, FOR_HINT, scriptWarning } from './pitfalls.js';
 import { readStatements, type Statement } from './statements.js';
-
-const MAX_COMMANDS = 2_000_000;
 
 /** Turns an infile's text into stages. `initial` is what flags and config files say. */
 export function parseInfile(
@@ -40,7 +39,7 @@ class Parser {
 
   // What has been read since the last command.
   private block?: HpcBlock;
-  private task?: { options: CommandOptions; place: Place };
+  private task?: Required<Pick<CommandDraft, 'options' | 'eachPlaces' | 'unread'>> & { place: Place };
   private stageEnded = true;
   private batchEnded = false;
 
@@ -118,11 +117,7 @@ class Parser {
 
   private addCommand(place: Required<Place>): void {
     if (++this.commandCount > MAX_COMMANDS) {
-      throw new InputError({
-        place,
-        message: `an infile may hold at most ${MAX_COMMANDS} commands`,
-        mend: 'Split it into several.',
-      });
+      throw new InputError({ place, ...tooMany() });
     }
     const [error, warning] = [commandError(place.text), commandWarning(place.text)];
     if (error) this.findings.errors.push({ place, ...error });
@@ -132,7 +127,13 @@ class Parser {
     const { layer, segment, section, deps } = this;
     if (this.stageEnded) this.stages.push({ layer, place, segment, section, deps, commands: [] });
     const command: CommandDraft = { line: place.line, text: place.text };
-    if (this.task) command.options = this.task.options;
+    if (this.task) {
+      const { options, eachPlaces, unread } = this.task;
+      Object.assign(command, { options }, options.each && { eachPlaces }, unread.length > 0 && { unread });
+    }
+    if (/^\s*for\s+\w+\s+in\b.*\n/.test(place.text)) {
+      (this.findings.hints ??= []).push({ place, ...FOR_HINT });
+    }
     if (this.batchEnded) command.startsBatch = true;
     this.stages.at(-1)?.commands.push(command);
     this.task = undefined;
@@ -164,10 +165,13 @@ class Parser {
     const assignments = readAssignments(place.text, isCommandOption) ?? [];
     const firstWord = place.text.trim().split(/[\s:]+/)[1] ?? '';
     if (assignments.length > 0 && assignments.every(({ value }) => value !== undefined)) {
-      this.task ??= { options: {}, place };
+      this.task ??= { options: {}, eachPlaces: [], unread: [], place };
       for (const { name, value } of assignments) {
         const problem = addCommandOption(this.task.options, name, value, place);
-        if (problem) errors.push(problem);
+        if (name === 'each') this.task.eachPlaces.push(place);
+        if (problem && value?.includes('$') && isCommandOption(name)) {
+          this.task.unread.push({ name, value, place });
+        } else if (problem) errors.push(problem);
       }
     } else if (isCommandOption(firstWord)) {
       errors.push({

@@ -81,9 +81,14 @@ export function scriptWarning(content: string, stages: StageDraft[]): Advice | u
   if (!content.startsWith('#!') || !first || first.commands.length < 2 || first.layer.given.serial) {
     return undefined;
   }
-  if (/^\s*(?:wait\b|#HPC)|^[^#\n]*(?<![&>|])&\s*$/im.test(content)) return undefined;
+  if (/^\s*(?:wait\b|#HPC|#TASK)|^[^#\n]*(?<![&>|])&\s*$/im.test(content)) return undefined;
   return {
     message: 'this looks like a shell script, but its lines will run side by side, not in order',
     mend: 'To keep their order, add --serial, or write #HPC serial=1 below this line. Or put a line with wait between the steps that need it.',
   };
 }
+
+export const FOR_HINT: Advice = {
+  message: 'this loop is one command, so its rounds run one after another',
+  mend: 'To run them side by side, write #TASK each=NAME in WORDS above its body.',
+};

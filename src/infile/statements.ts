@@ -1,5 +1,7 @@
 import type { Problem } from '../common/errors.js';
-import { scanLine } from './shell-line.js';
+import { Nesting } from './nesting.js';
+import { isPlainCommand } from './plain-command.js';
+import { type LineEnd, scanLine } from './shell-line.js';
 
 export type StatementKind = 'command' | 'wait' | 'newnode' | 'hpc' | 'task' | 'comment' | 'blank';
 
@@ -21,6 +23,36 @@ function classify(text: string): StatementKind {
   return keyword.toLowerCase() === 'wait' ? 'wait' : 'newnode';
 }
 
+const MAY_OPEN = /['"`({]|<<|\b(?:for|while|until|if|case|select|function)\b/;
+/** Each costs a reading of the rest of the file. */
+const MOST_NEVER_CLOSED = 50;
+
+function lineAt(content: string, start: number): string {
+  const newline = content.indexOf('\n', start);
+  return content.slice(start, newline < 0 ? content.length : newline);
+}
+
+/** The lines up to the one that closes all that the first opens. Undefined if none does. */
+function readNested(
+  content: string,
+  start: number,
+): { before: string[]; last: string; quote?: string; end: number } | undefined {
+  const nesting = new Nesting();
+  const before: string[] = [];
+  for (let at = start; at < content.length;) {
+    const saved = lineAt(content, at);
+    const { inDocument, quote } = nesting;
+    const isCode = !inDocument && !quote;
+    const text = isCode && /\\\s+$/.test(saved) ? saved.trimEnd() : saved;
+    at += saved.length + 1;
+    if (isCode && /^\s*#/.test(text) && before.at(-1)?.endsWith('\\')) continue;
+    nesting.read(text);
+    if (!nesting.isOpen) return { before, last: text, quote: inDocument ? undefined : quote, end: at };
+    before.push(text);
+  }
+  return undefined;
+}
+
 /** Cuts an infile into statements, joining the lines of a command that continues. */
 export function* readStatements(content: string, source: string, errors: Problem[]): Generator<Statement> {
   let open: { first: number; last: number; lines: string[]; quote: string } | undefined;
@@ -34,11 +66,10 @@ export function* readStatements(content: string, source: string, errors: Problem
     open = undefined;
   };
 
-  for (let start = 0, line = 1; start < content.length; line++) {
-    const newline = content.indexOf('\n', start);
-    const end = newline < 0 ? content.length : newline;
-    const text = content.slice(start, end);
-    start = end + 1;
+  for (let start = 0, line = 1, neverClosed = 0; start < content.length; line++) {
+    const [lineStart, first] = [start, line];
+    let text = lineAt(content, start);
+    start += text.length + 1;
 
     const kind = classify(text);
     if (kind === 'comment' && open && !open.quote) continue;
@@ -47,7 +78,21 @@ export function* readStatements(content: string, source: string, errors: Problem
       yield { kind, line, text };
       continue;
     }
-    const ending = scanLine(text, open?.quote);
+    // One that never closes is left as it is, for the syntax check to report.
+    const mayOpen =
+      !open?.quote && neverClosed < MOST_NEVER_CLOSED && MAY_OPEN.test(text) && !isPlainCommand(text);
+    const nested = mayOpen ? readNested(content, lineStart) : undefined;
+    if (mayOpen && !nested) neverClosed++;
+    let quote: string | undefined = open?.quote ?? '';
+    if (nested && nested.before.length > 0) {
+      open ??= { first, last: line, lines: [], quote: '' };
+      open.lines = open.lines.concat(nested.before);
+      line += content.slice(lineStart, nested.end - 1).split('\n').length - 1;
+      [text, quote, start] = [nested.last, nested.quote, nested.end];
+    }
+    // The end of a here-document is no shell.
+    const ending: LineEnd =
+      quote === undefined ? { kind: 'complete', text, quote: '' } : scanLine(text, quote);
     if (ending.kind === 'backslash' || ending.kind === 'operator') {
       open ??= { first: line, last: line, lines: [], quote: '' };
       open.lines.push(ending.text);

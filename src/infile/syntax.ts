@@ -65,9 +65,9 @@ function describe({ line, text }: CommandDraft, source: string, complaint: strin
   const heredoc = complaint.includes('here-document');
   return {
     place: { source, line, text },
-    message: `this command is not complete shell by itself: ${heredoc ? 'it starts a here-document' : complaint}`,
+    message: `this command is not complete shell by itself: ${heredoc ? 'its here-document never ends' : complaint}`,
     mend: heredoc
-      ? 'Put the text in a file, or the whole command in a script.'
-      : 'Move it to a script, or put it on one line with ; between its parts: for f in *.fq; do gzip $f; done',
+      ? 'End it with a line that has only its closing word.'
+      : 'Close each quote, bracket, if and loop that it opens. --nosyntax_check skips this check.',
   };
 }

@@ -1,4 +1,4 @@
-import { byId } from '../common/collections.js';
+import { byId, groupBy } from '../common/collections.js';
 import { InputError, type Problem } from '../common/errors.js';
 import { didYouMean } from '../common/nearest.js';
 import type { Source } from '../control/prepare/read-plan.js';
@@ -119,9 +119,9 @@ export class Group {
       session.signal.throwIfAborted();
       const names = [...this.stages.keys()];
       return Object.fromEntries(
-        snapshot.statuses.map((status) => [
-          byId(names, status.command.stage),
-          commandJson(snapshot.run, status).attempts,
+        [...groupBy(snapshot.statuses, ({ command }) => command.stage)].map(([stage, statuses]) => [
+          byId(names, stage),
+          statuses.flatMap((status) => commandJson(snapshot.run, status).attempts),
         ]),
       );
     });

@@ -8,6 +8,7 @@ import { resume } from '../control/resume.js';
 import { Session } from '../control/session.js';
 import { start } from '../control/start.js';
 import { finish, requireAttended, watch } from '../control/watch.js';
+import { where } from '../control/where.js';
 import { type RunStatus, statusJson, type Submission, submissionJson } from '../output/json.js';
 import type { Run } from '../record/run.js';
 import { withConfigFiles } from '../settings/config.js';
@@ -47,8 +48,14 @@ export function resumeRun(
   );
 }
 
-export function readRun(run: string, controls: Controls = {}): Promise<RunStatus> {
-  return Session.run(controls, async (session) => statusJson(await observe(open(run), session)));
+/** With `where`, it has only the commands that have those values from `each`. */
+export function readRun(
+  run: string,
+  { where: wanted, ...controls }: Controls & { where?: Record<string, string> } = {},
+): Promise<RunStatus> {
+  return Session.run(controls, async (session) =>
+    statusJson(where(await observe(open(run), session), wanted)),
+  );
 }
 
 /** Resolves when the run has ended, however it did, or after `timeout` seconds: see its `state`. */

@@ -49,6 +49,8 @@ export interface CommandReport {
   stage: number;
   name?: string;
   tags?: string[];
+  /** The variables of `each`. */
+  values?: Record<string, string>;
   command: string;
   state: CommandState;
   reason: FailureReason | null;
@@ -152,6 +154,7 @@ export function commandJson(
     stage,
     name: options?.name,
     tags: options?.tags,
+    values: command.values,
     command: text,
     state,
     reason: reason ?? null,

@@ -1,11 +1,15 @@
 import { groupBy, sum, toRanges } from '../common/collections.js';
+import { shellAssignments } from '../common/shell.js';
 import { plural } from '../common/words.js';
 import type { Advance } from '../control/advance.js';
 import type { Plan } from '../plan/types.js';
+import type { Run } from '../record/run.js';
 import { commandCount } from './json.js';
 import { clip, fits, resumeSuggestion, shortPath, type Style, table } from './style.js';
 
 const PAGE_WIDTH = 80;
+const MOST_SWEEPS = 20;
+const VALUES_SHOWN = 3;
 const MANY_BATCHES = 100;
 
 export function formatPlan(style: Style, { run, jobs, settingsOf, rehearsed }: Advance): string {
@@ -51,6 +55,7 @@ export function formatPlan(style: Style, { run, jobs, settingsOf, rehearsed }: A
   );
   return [
     planTable(style, rows),
+    ...formatSweeps(style, run),
     '',
     `Dry run: ${total} in ${plural(jobs.length, 'job')}${rehearsed ? '. The run is unchanged.' : `, written to ${shortPath(run.paths.dir)}`}`,
     ...(batches > MANY_BATCHES && settingsOf(1).scheduler !== 'local'
@@ -60,6 +65,23 @@ export function formatPlan(style: Style, { run, jobs, settingsOf, rehearsed }: A
       : []),
     `To run it: ${resumeSuggestion(run)}`,
   ].join('\n');
+}
+
+function formatSweeps({ columns }: Style, { plan, manifest }: Run): string[] {
+  const sweeps = groupBy(
+    plan.commands.filter(({ values }) => values),
+    ({ line }) => line,
+  );
+  return [...sweeps]
+    .slice(0, MOST_SWEEPS)
+    .flatMap(([line, commands]) => [
+      '',
+      `${clip(manifest.infile, 100)}:${line}: ${plural(commands.length, 'command')}, with ${Object.keys(commands[0]?.values ?? {}).join(', ')}`,
+      ...commands
+        .slice(0, VALUES_SHOWN)
+        .map(({ values = {} }) => `  ${clip(shellAssignments(values), Math.min(columns, PAGE_WIDTH) - 2)}`),
+      ...(commands.length > VALUES_SHOWN ? ['  ...'] : []),
+    ]);
 }
 
 /** Where the whole would not fit, what each batch asks for goes on a line below its stage. */

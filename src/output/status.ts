@@ -1,4 +1,4 @@
-import { byId, groupBy, idsOf, unique } from '../common/collections.js';
+import { byId, groupBy, unique } from '../common/collections.js';
 import {
   type CommandState,
   type Counts,
@@ -6,6 +6,7 @@ import {
   type FailureReason,
   isUnfinished,
 } from '../common/events.js';
+import { shellAssignments } from '../common/shell.js';
 import { plural, someOf } from '../common/words.js';
 import type { Failure } from '../control/inspect.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
@@ -91,9 +92,9 @@ export function formatEnding(style: Style, snapshot: Snapshot, failures: Failure
 }
 
 function formatStages(style: Style, { run, statuses }: Snapshot): string {
-  const stages = run.plan.stages.map((stage) => ({
-    ...stage,
-    counts: countStates(idsOf(stage.commands).map((id) => byId(statuses, id))),
+  const stages = [...groupBy(statuses, ({ command }) => command.stage)].map(([id, own]) => ({
+    ...byId(run.plan.stages, id),
+    counts: countStates(own),
   }));
   const unfinished = stages.filter(({ counts, commands }) => counts.succeeded !== commands.count);
   const shown = stages.length > MOST_STAGES ? unfinished.slice(0, MOST_STAGES) : stages;
@@ -198,10 +199,11 @@ export function describeFailure({ reason = 'exit', detail, attempts, log, ignore
 export function formatFailures(style: Style, { run, counts }: Snapshot, failures: Failure[]): string {
   const { paint, columns } = style;
   const blocks = failures.map(({ status, log, output }) => {
-    const { id, line, text, options } = status.command;
+    const { id, line, text, options, values } = status.command;
     const title = `${paint.bold(`${printable(run.manifest.infile)}:${line}`)}: ${paint.red(printable(describeFailure(status)))}`;
     return [
       `${title} ${paint.dim(`[command ${id}${options?.name ? `, ${clip(options.name, 40)}` : ''}]`)}`,
+      ...(values ? [`  for ${clip(shellAssignments(values), columns - 6)}`] : []),
       `  $ ${clip(text, columns - 4)}`,
       ...output.map(
         (each) => `  ${paint.dim('|')} ${clip(each.split('\r').findLast(Boolean) ?? '', Infinity)}`,

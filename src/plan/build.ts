@@ -1,8 +1,9 @@
-import { byId, entryOf, idsOf, unique } from '../common/collections.js';
+import { byId, idsOf } from '../common/collections.js';
 import type { Findings } from '../settings/conflicts.js';
 import { resolveSettings } from '../settings/layers.js';
-import { type Edges, nameOf, resolveEdges, sortStages } from './graph.js';
-import type { Command, Needs, Plan, Stage, StageDraft } from './types.js';
+import { nameOf, resolveEdges, sortStages } from './graph.js';
+import { narrowDependencies } from './narrowing.js';
+import type { Command, Plan, Stage, StageDraft } from './types.js';
 
 /** Numbers the commands, cuts stages into batches and works out what waits for what. */
 export function buildPlan(drafts: StageDraft[], findings: Findings): Plan {
@@ -18,7 +19,7 @@ export function buildPlan(drafts: StageDraft[], findings: Findings): Plan {
     addStage(plan, draft, byId(edges, index + 1).all);
     if (draft.layer.given.custom_command) refuseTasks(draft, findings);
   });
-  narrowByTags(plan, edges);
+  narrowDependencies(plan, edges);
   return plan;
 }
 
@@ -47,7 +48,7 @@ function addStage({ stages, batches, commands }: Plan, draft: StageDraft, after:
   };
   stages.push(stage);
   const batchSize = resolveSettings(stage.given).commands_per_node;
-  for (const { line, text, options, startsBatch } of draft.commands) {
+  for (const { line, text, options, values, startsBatch } of draft.commands) {
     const id = commands.length + 1;
     let batch = batches.at(-1);
     if (batch?.stage !== stage.id || batch.commands.count === batchSize || startsBatch) {
@@ -56,35 +57,7 @@ function addStage({ stages, batches, commands }: Plan, draft: StageDraft, after:
       stage.batches.count++;
     }
     batch.commands.count++;
-    commands.push({ id, line, text, stage: stage.id, batch: batch.id, options });
-  }
-}
-
-/** Commands point at shared groups, not at each other, so that many waiting for many stays linear. */
-function narrowByTags(plan: Plan, edges: Edges[]): void {
-  const groupsByStage = new Map<number, Map<string, number>>();
-  for (const { id, stage, options } of plan.commands) {
-    for (const tag of options?.tags ? unique(options.tags) : []) {
-      const groups = entryOf(groupsByStage, stage, () => new Map<string, number>());
-      const group = entryOf(groups, tag, () => plan.groups.push([]));
-      byId(plan.groups, group).push(id);
-    }
-  }
-
-  for (const stage of plan.stages) {
-    const { barrier, named } = byId(edges, stage.id);
-    if (named.length === 0) continue;
-    for (const command of commandsOf(plan, stage)) {
-      const tags = command.options?.tags;
-      if (!tags) continue;
-      const needs: Needs = { stages: barrier, groups: [] };
-      for (const { stages } of named) {
-        const shared = stages.flatMap((id) => tags.flatMap((tag) => groupsByStage.get(id)?.get(tag) ?? []));
-        if (shared.length > 0) needs.groups = needs.groups.concat(shared);
-        else needs.stages = unique([...needs.stages, ...stages]);
-      }
-      if (needs.groups.length > 0) command.needs = needs;
-    }
+    commands.push({ id, line, text, stage: stage.id, batch: batch.id, options, values });
   }
 }
 

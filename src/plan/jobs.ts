@@ -5,7 +5,7 @@ import { OpenJobs, Chains, type OpenJob, type Parents } from './dependencies.js'
 import type { Plan, PoolJob } from './types.js';
 
 const MOST_SEPARATE_JOBS = 10;
-/** An array's outputs due a folder. */
+/** An array's outputs share a folder. */
 const LARGEST_ARRAY = 4000;
 /** Slurm takes 128 KiB of dependencies. A job with more parents waits until some have ended. */
 export const MOST_PARENTS = 5000;

@@ -4,11 +4,19 @@ import type { ProcessId } from '../common/processes.js';
 import type { Layer } from '../settings/layers.js';
 import type { CommandOptions } from '../settings/command-options.js';
 
+/** The variables of `each`. */
+export type Values = Record<string, string>;
+
 /** A command as written, before it has an id. */
 export interface CommandDraft {
   line: number;
   text: string;
   options?: CommandOptions;
+  values?: Values;
+  /** Where each of `options.each` was written. */
+  eachPlaces?: Place[];
+  /** Options such as `timeout=$t`, which cannot be read until their variables are filled in. */
+  unread?: { name: string; value: string; place: Place }[];
   /** It follows `newnode`. */
   startsBatch?: boolean;
 }
@@ -31,7 +39,7 @@ export interface StageDraft {
   commands: CommandDraft[];
 }
 
-/** Whole stages and groups of tagged commands, all of which must pass. */
+/** Whole stages and groups of commands, all of which must pass. */
 export interface Needs {
   stages: number[];
   groups: number[];
@@ -44,7 +52,8 @@ export interface Command {
   stage: number;
   batch: number;
   options?: CommandOptions;
-  /** Present when tags narrow the stage's `after`. */
+  values?: Values;
+  /** Present when tags or values narrow the stage's `after`. */
   needs?: Needs;
 }
 
@@ -69,11 +78,11 @@ export interface Plan {
   order: number[];
   batches: Batch[];
   commands: Command[];
-  /** The ids of the commands that due a jobname and a tag. */
+  /** The ids of the commands that share a jobname, and a tag or some values. */
   groups: number[][];
 }
 
-/** One batch's due of a job. */
+/** One task of a job: a batch, or the part of it that is due. */
 export interface JobTask {
   batch: number;
   /** As ranges, when it is not the whole batch. */

@@ -3,12 +3,19 @@
 import { closeSync, openSync, readFileSync } from 'node:fs';
 import { byId } from '../common/collections.js';
 import { fileTrouble, RecordError } from '../common/errors.js';
-import type { Batch, Command, Needs, Plan } from '../plan/types.js';
+import type { Batch, Command, Needs, Plan, Values } from '../plan/types.js';
 import type { CommandOptions } from '../settings/command-options.js';
 import { append, readBytes, replaceFile, writing } from './files.js';
 import type { RunPaths } from './paths.js';
 
-type StoredCommand = [line: number, text: string, options?: CommandOptions, needs?: Needs];
+/** Null for the text of the command before, which a sweep repeats. */
+type StoredCommand = [
+  line: number,
+  text: string | null,
+  options?: CommandOptions | null,
+  needs?: Needs | null,
+  values?: Values,
+];
 type StoredBatch = [stage: number, firstCommand: number, commands: StoredCommand[]];
 export type GroupMember = [batch: number, command: number];
 
@@ -20,9 +27,10 @@ export function writePlanFiles(paths: RunPaths, plan: Plan): void {
     return [
       stage,
       first,
-      commands.map(({ line, text, options, needs }) =>
-        needs ? [line, text, options, needs] : options ? [line, text, options] : [line, text],
-      ),
+      commands.map(({ line, text, options, needs, values }, index): StoredCommand => {
+        if (values) return [line, commands[index - 1]?.text === text ? null : text, options, needs, values];
+        return needs ? [line, text, options, needs] : options ? [line, text, options] : [line, text];
+      }),
     ];
   });
   writeIndexed(paths.groups, plan.groups, (ids) =>
@@ -49,14 +57,16 @@ export function readGroup(paths: RunPaths, group: number): GroupMember[] {
 }
 
 function unpack([stage, first, commands]: StoredBatch, batch: number): Command[] {
-  return commands.map(([line, text, options, needs], index) => ({
+  let previous = '';
+  return commands.map(([line, text, options, needs, values], index) => ({
     id: first + index,
     line,
-    text,
+    text: (previous = text ?? previous),
     stage,
     batch,
-    options,
-    needs,
+    options: options ?? undefined,
+    needs: needs ?? undefined,
+    values,
   }));
 }
 

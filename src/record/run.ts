@@ -9,7 +9,7 @@ import { RunPaths } from './paths.js';
 import { readPlanFiles, writePlanFiles } from './plan-files.js';
 import { readRevision } from './revision.js';
 
-/** Format 2 adds pools and packed logs. A run with neither stays format 1, which earlier releases can read. */
+/** Format 2 adds pools, packed logs and sweeps. A run with none of them stays format 1, which earlier releases can read. */
 export const FORMAT = 2;
 
 export function formatFor(layers: Layer[]): number {
@@ -29,6 +29,8 @@ export interface Manifest {
   infile: string;
   /** Of the infile's text, when it is a file that can be read again. */
   infileDigest?: string;
+  /** If it uses `each`: the digests of the files that were read for that, by path, and of all the values. */
+  sweeps?: { files: Record<string, string>; digest: string };
   /** What flags and config files gave. Each stage has these too, beneath its `#HPC` lines. */
   settings: Layer;
   stages: Stage[];
@@ -41,7 +43,7 @@ export interface Run {
   plan: Plan;
 }
 
-export interface RunSource extends Pick<Manifest, 'cwd' | 'infile' | 'infileDigest' | 'settings'> {
+export interface RunSource extends Pick<Manifest, 'cwd' | 'infile' | 'infileDigest' | 'sweeps' | 'settings'> {
   plan: Plan;
 }
 
@@ -69,7 +71,14 @@ export function draftRevision(paths: RunPaths, created: string, { plan, ...sourc
   return {
     paths,
     plan,
-    manifest: { format: formatFor(stages), revision: paths.revision, created, ...source, stages, order },
+    manifest: {
+      format: source.sweeps ? 2 : formatFor(stages),
+      revision: paths.revision,
+      created,
+      ...source,
+      stages,
+      order,
+    },
   };
 }
 

@@ -7,6 +7,8 @@ import { toMegabytes } from './units.js';
 export interface Findings {
   errors: Problem[];
   warnings: Problem[];
+  /** What could be written better, though nothing is wrong with it. */
+  hints?: Problem[];
 }
 
 const WORKER_MEGABYTES = 65;

@@ -106,10 +106,9 @@ describe('an infile', () => {
       ['#TASK outs=x', 'Did you mean "out"?'],
       ['nohup work', 'nohup is not needed'],
       ['echo "open', 'not complete shell'],
-      ['echo closed"', 'not complete shell'],
       ['cat <<EOF', 'here-document'],
       ['for x in a b; do', 'not complete shell'],
-      ['done', 'not complete shell'],
+      ['fi', 'not complete shell'],
       ['#HPC max_concurrent=2', 'above the first command'],
       ['echo a &&', 'the end of the file comes next'],
     ];

@@ -17,6 +17,7 @@ const PACKAGES = [
     'openssh-client',
   ],
   ...['shellcheck', 'parallel', 'rsync', 'zsh', 'fish', 'man-db', 'chromium', 'procps', 'git'],
+  ...['bwa', 'samtools', 'bcftools', 'bash-static', 'busybox-static'],
 ];
 const support = (name) => join(import.meta.dirname, name);
 const KEPT = join(tmpdir(), 'sr-kept-clusters');

@@ -23,6 +23,7 @@ export function reportFindings(
     session.warn({ message: `and ${warnings.length - MOST_WARNINGS} more warnings` });
   }
   if (errors.length > 0) throw new InputError(tidy(errors));
+  for (const hint of findings.hints?.slice(0, 3) ?? []) session.notice(oneLine(hint));
   return warnings.some(isAboutInfile);
 }
 

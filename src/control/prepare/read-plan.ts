@@ -7,11 +7,13 @@ import { digest } from '../../common/words.js';
 import { parseInfile } from '../../infile/parse.js';
 import { findFileRaces } from '../../infile/review/file-races.js';
 import { findLostEffects } from '../../infile/review/lost-effects.js';
+import { expandSweeps } from '../../infile/sweep/expand.js';
 import { checkSyntax } from '../../infile/syntax.js';
 import { buildPlan } from '../../plan/build.js';
-import type { Plan, StageDraft } from '../../plan/types.js';
+import type { StageDraft } from '../../plan/types.js';
 import { replaceFile } from '../../record/files.js';
 import type { RunPaths } from '../../record/paths.js';
+import type { RunSource } from '../../record/run.js';
 import { readUserTemplate } from '../../schedulers/user-template.js';
 import { findConflicts, type Findings } from '../../settings/conflicts.js';
 import { type Layer, resolveSettings, stack, unset } from '../../settings/layers.js';
@@ -61,15 +63,23 @@ export function lasting(layer: Layer): Layer {
   return kept;
 }
 
-export async function readPlan(source: Source, layer: Layer, findings: Findings): Promise<Plan> {
+/** `cwd` is the directory of submission. */
+export async function readPlan(
+  source: Source,
+  layer: Layer,
+  cwd: string,
+  findings: Findings,
+): Promise<Omit<RunSource, 'settings'>> {
   const drafts = await source.stages(lasting(layer), findings);
   if (resolveSettings(layer.given).syntax_check) {
     findings.errors.push(...(await checkSyntax(drafts, source.name)));
   }
+  const { files, values } = await expandSweeps(drafts, source.name, cwd, findings);
+  const sweeps = values.length > 0 ? { files, digest: digest(values.join()) } : undefined;
   const plan = buildPlan(drafts, findings);
   findings.warnings.push(...findFileRaces(plan, source.name));
   if (source.isInfile) findLostEffects(plan, source.name, findings);
-  return plan;
+  return { plan, cwd, infile: source.name, infileDigest: source.digest, sweeps };
 }
 
 /** Adds what is wrong with the stages' settings to the findings. Returns the templates, by path. */

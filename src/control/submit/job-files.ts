@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { byId, unique } from '../../common/collections.js';
+import { withValues } from '../../common/shell.js';
 import type { JobRef, Parents } from '../../plan/dependencies.js';
 import { makeFolder, replaceFile, replaceWithLines } from '../../record/files.js';
 import type { Job, JobIntent } from '../../record/ledger.js';
@@ -125,7 +126,9 @@ export class JobFiles {
 
     writeJobSpec(paths, jobSpecOf(snapshot, job, intent, { settings, firstIndex: scheduler.firstIndex }));
     if (job.pool) installProgram(paths, 'follow-up.cjs');
-    const texts = job.batches.flatMap(({ commands }) => commands.map((id) => byId(plan.commands, id).text));
+    const texts = job.batches.flatMap(({ commands }) =>
+      commands.map((id) => withValues(byId(plan.commands, id))),
+    );
     if (!job.pool) replaceWithLines(paths.jobInfile(intent), texts);
     const start = `${startWords(paths, 'worker.cjs', job.number, settings.node_path)} ${scheduler.workerOptions(job.array)}`;
     const ownTemplate = settings.scheduler !== 'local' && settings.template_file;

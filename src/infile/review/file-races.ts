@@ -9,32 +9,42 @@ import { parseShell } from '../shell/tree.js';
 import { commandsSharingNames } from './shared-names.js';
 import { isJobVariable, MOST_FINDINGS } from './surroundings.js';
 
+const MOST_OF_A_SWEEP = 2000;
+
 interface Use extends FileUse {
   command: Command;
 }
 
 export function findFileRaces(plan: Plan, source: string): Problem[] {
   const waitsFor = orderingOf(plan);
-  const problems = new Map<Command, Problem>();
+  // A sweep's first commands show what the rest would.
+  const sampled = plan.commands.filter(
+    ({ id, line }) => id <= MOST_OF_A_SWEEP || byId(plan.commands, id - MOST_OF_A_SWEEP).line !== line,
+  );
+  const problems = new Map<number, Problem>();
   const report = (uses: Use[], describe: (use: Use, writer: Command) => Omit<Problem, 'place'>) => {
     for (const [use, writer] of racesAmong(uses, waitsFor)) {
       if (problems.size >= MOST_FINDINGS) return;
       const { line, text } = use.command;
-      entryOf(problems, use.command, () => ({ place: { source, line, text }, ...describe(use, writer) }));
+      entryOf(problems, line, () => ({ place: { source, line, text }, ...describe(use, writer) }));
     }
   };
-  for (const uses of byPath(plan, plan.commands, declaredFiles)) {
+  for (const uses of byPath(plan, sampled, declaredFiles)) {
     report(uses, ({ name, overwrites }, { line }) => ({
       message: `this command ${overwrites ? 'writes' : 'reads'} ${name}, but does not wait for line ${line}, which writes it`,
       mend: 'Order them with wait, or with deps and a shared tag.',
     }));
   }
-  const suspects = commandsSharingNames(plan.commands, (command) =>
-    cwdOf(command, byId(plan.stages, command.stage)),
-  );
+  const [swept, plain] = [sampled.filter(({ values }) => values), sampled.filter(({ values }) => !values)];
+  // The names in a swept command are known only once it is parsed.
+  const others =
+    swept.length > 0 && plain.length <= MOST_OF_A_SWEEP
+      ? plain
+      : commandsSharingNames(plain, (command) => cwdOf(command, byId(plan.stages, command.stage)));
+  const suspects = [...swept, ...others].sort((a, b) => a.id - b.id);
   for (const uses of byPath(plan, suspects, namedFiles)) {
-    report(uses, ({ name, overwrites }, { line }) => ({
-      message: `this command ${overwrites ? 'writes' : 'names'} ${name}, ${overwrites ? `as line ${line} does` : `which line ${line} writes`}, and the two may run at the same time`,
+    report(uses, ({ name, overwrites, command }, { line }) => ({
+      message: `this command ${overwrites ? 'writes' : 'names'} ${name}, ${overwrites ? (line === command.line ? 'as it does for other values' : `as line ${line} does`) : `which line ${line} writes`}, and the two may run at the same time`,
       mend: overwrites
         ? 'Give each a file of its own, or put a line with wait between them.'
         : 'Put a line with wait between them. Or add --serial, to run the commands of a stage one at a time.',
@@ -91,6 +101,7 @@ function namedFiles(command: Command, stage: Stage): FileUse[] {
   const { env, setup = [] } = stage.given;
   const cwd = resolve(cwdOf(command, stage));
   const lookUp = (variable: string) => {
+    if (Object.hasOwn(command.values ?? {}, variable)) return command.values?.[variable];
     if (variable === 'PWD') return cwd;
     if (isJobVariable(variable)) return undefined;
     const standIn = `\0${variable} ${setup.join().replaceAll('/', '\0')}\0`;

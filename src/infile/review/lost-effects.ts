@@ -22,8 +22,11 @@ const ASSIGNMENT = /(?:^|[;&|{])\s*(?:(?:export|then|do|else)\s+)*(\w+)=/g;
 
 export function findLostEffects(plan: Plan, source: string, { errors, warnings }: Findings): void {
   const review = new LostEffects(source, orderingOf(plan));
+  const lastLine = plan.commands.at(-1)?.line;
   for (const command of plan.commands) {
-    review.read(command, byId(plan.stages, command.stage), command.id === plan.commands.length);
+    // A sweep's commands all have one text.
+    if (command.line === plan.commands[command.id - 2]?.line) continue;
+    review.read(command, byId(plan.stages, command.stage), command.line === lastLine);
   }
   errors.push(...review.errors.values());
   warnings.push(
@@ -94,6 +97,7 @@ class LostEffects {
     const { text, line } = reader;
     const isSuspect = (name: Name) =>
       (this.lostDefiners.has(name) || (this.ownDefiners.has(name) && !text.includes(`${name.slice(1)}=`))) &&
+      !Object.hasOwn(reader.values ?? {}, name.slice(1)) &&
       !mayBeGiven(name, given);
     if (this.lostDefiners.size === 0 && (this.ownDefiners.size === 0 || !text.includes('$'))) return;
     // Only a line that has a suspect's name in it is worth parsing.

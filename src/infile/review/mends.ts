@@ -37,6 +37,9 @@ export class Mender {
       for (const name of definitionsIn(script)) this.pasted.variables.set(name.slice(1), undefined);
       return inWords ?? ON_ONE_LINE;
     }
+    if (isOfSeveralLines(command.text)) {
+      return ['Move it to a file, such as setup.sh, and write in its place:', ...lines].join('\n  ');
+    }
     return lines.length === 1
       ? `Write ${lines.join('')}`
       : ['Write these lines in its place:', ...lines].join('\n  ');
@@ -44,6 +47,7 @@ export class Mender {
 
   /** The work that the line starts with, if any, and then a directive for each change. */
   private replacementFor({ line }: Command, script: ParsedScript): string[] | undefined {
+    if (isOfSeveralLines(this.text)) return this.asSetup(script, 'source setup.sh');
     const steps = stepsOf(script);
     const firstChange = steps.findIndex((step) => someNode(step, isChange));
     const [work, rest] = [steps.slice(0, firstChange), steps.slice(firstChange)];
@@ -124,10 +128,11 @@ export class Mender {
   }
 
   /** Setup can hold any line that does no work, but not a change of directory. */
-  private asSetup(node: SyntaxNode): string[] | undefined {
+  private asSetup(node: SyntaxNode, inItsPlace?: string): string[] | undefined {
     const isBeyondSetup = ({ kind }: Change) => kind === 'directory' || kind === 'exit';
     if (doesWork(node) || trailingChanges(node).some(isBeyondSetup)) return undefined;
     for (const name of definitionsIn(node)) this.pasted.variables.set(name.slice(1), undefined);
+    if (inItsPlace) return this.pasted.addSetup(inItsPlace);
     // A setup line that fails stops its batch, and a test or a sum of 0 is no failure.
     const mayBeFalse =
       node.type === 'Script'
@@ -154,6 +159,11 @@ export class Mender {
   private textOf({ pos, end }: SyntaxNode): string {
     return this.text.slice(pos, end);
   }
+}
+
+/** A directive has one line, and only a continued line can be joined with a space. */
+function isOfSeveralLines(text: string): boolean {
+  return /(?<![\\&|]\s*)\n/.test(text);
 }
 
 function isChange(node: SyntaxNode): boolean {

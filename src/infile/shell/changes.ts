@@ -88,7 +88,7 @@ export function kindOfChange(node: SyntaxNode): ChangeKind | undefined {
 
 const BUILTIN = `(?:(?:builtin|command|time)\\s+)?(?:${[...RULES.keys()].join('|').replace('.', '\\.')})(?![^\\s;&|<>)])`;
 const HOLDS_CHANGE = new RegExp(
-  String.raw`(?:^|[;&|{()])\s*(?:(?:then|else|do)\s+)?(?:${BUILTIN}|\w+(?:\[[^\]]*\])?\+?=|function\s|\(\(|[\w:.-]+\s*\(\s*\))`,
+  String.raw`(?:^|[;&|{()\n])\s*(?:(?:then|else|do)\s+)?(?:${BUILTIN}|\w+(?:\[[^\]]*\])?\+?=|function\s|\(\(|[\w:.-]+\s*\(\s*\))`,
 );
 const IS_CHANGE = new RegExp(
   String.raw`^\s*(?:${BUILTIN}|(?:fi|done|esac)\b|\w+\[|(?:\w+\+?=\S*\s*)+(?:$|[\d<>]|${BUILTIN}))`,

@@ -3,6 +3,7 @@ import script from '../../../templates/report.browser.js';
 import page from '../../../templates/report.hbs';
 import { sum } from '../../common/collections.js';
 import { loadHandlebarsRuntime } from '../../common/libraries.js';
+import { withValues } from '../../common/shell.js';
 import type { Failure } from '../../control/inspect.js';
 import type { Snapshot } from '../../control/observe/snapshot.js';
 import { describeFailure } from '../status.js';
@@ -39,7 +40,7 @@ export function toHtml(snapshot: Snapshot, stages: StageUsage[], failures: Failu
       seconds,
       end?.cpuSeconds ?? null,
       megabytes,
-      shorten(command.text),
+      shorten(withValues(command)),
     ];
   });
   return loadHandlebarsRuntime().template(page)({
@@ -61,7 +62,7 @@ export function toHtml(snapshot: Snapshot, stages: StageUsage[], failures: Failu
     headroom: HEADROOM,
     failures: failures.slice(0, MOST_FAILURES).map(({ status, log, output }) => ({
       ...status.command,
-      text: shorten(status.command.text),
+      text: shorten(withValues(status.command)),
       reason: describeFailure(status),
       log,
       output: printable(output.join('\n')),

@@ -1,4 +1,5 @@
 import { sum } from '../../common/collections.js';
+import { withValues } from '../../common/shell.js';
 import type { Failure } from '../../control/inspect.js';
 import type { Snapshot } from '../../control/observe/snapshot.js';
 import type { CommandStatus } from '../../record/states.js';
@@ -32,11 +33,11 @@ export function toJunit({ run, statuses, counts }: Snapshot, failures: Failure[]
   const suites = run.plan.stages.map(({ name, commands: { first, count } }) => {
     const own = statuses.slice(first - 1, first - 1 + count);
     const cases = own.map((status) => {
-      const { id, line, text, options } = status.command;
+      const { id, line, options } = status.command;
       const verdict = verdictOn(status);
       const message = status.state === 'failed' ? describeFailure(status) : status.state;
       const attributes = {
-        name: `${id}: ${options?.name ?? clip(text, 200)}`,
+        name: `${id}: ${options?.name ?? clip(withValues(status.command), 200)}`,
         classname: name,
         file: run.manifest.infile,
         line,

@@ -1,4 +1,4 @@
-import { byId } from '../../common/collections.js';
+import { byId, unique } from '../../common/collections.js';
 import type { Snapshot } from '../../control/observe/snapshot.js';
 import { commandJson } from '../json.js';
 
@@ -23,6 +23,8 @@ function cell(value: string | number | null | undefined): string {
 
 /** A row for each command, with its last attempt. */
 export function toTsv({ run, statuses }: Snapshot): string {
+  const firstOfLines = run.plan.commands.filter(({ id, line }) => run.plan.commands[id - 2]?.line !== line);
+  const variables = unique(firstOfLines.flatMap(({ values = {} }) => Object.keys(values)));
   const rows = statuses.map((status) => {
     const { id, line, stage, command, state, reason, attempts } = commandJson(run, status);
     const last = attempts.at(-1);
@@ -35,8 +37,11 @@ export function toTsv({ run, statuses }: Snapshot): string {
       reason,
       attempts.length,
       ...OF_ATTEMPT.map((key) => last?.[key]),
+      ...variables.map((name) => status.command.values?.[name]),
     ];
   });
   const heading = ['id', 'line', 'stage', 'command', 'state', 'reason', 'attempts', ...OF_ATTEMPT];
+  // A variable may be called `id` or `state` too.
+  heading.push(...variables.map((name) => (heading.includes(name) ? `$${name}` : name)));
   return [heading, ...rows].map((row) => `${row.map(cell).join('\t')}\n`).join('');
 }

@@ -1,4 +1,5 @@
 import { closeSync, openSync } from 'node:fs';
+import { withValues } from '../../common/shell.js';
 import { describeDuration } from '../../common/words.js';
 import type { Command } from '../../plan/types.js';
 import type { BatchEntry } from '../../record/batch-journal.js';
@@ -17,8 +18,10 @@ export class MainLog {
     append(this.fd, this.path, `${new Date().toISOString()} ${text}\n`);
   }
 
-  tell(entry: BatchEntry, { id, line, text }: Command): void {
+  tell(entry: BatchEntry, command: Command): void {
+    const { id, line } = command;
     if (entry.type === 'start') {
+      const text = withValues(command);
       this.startTimes.set(id, entry.time);
       this.say(
         `Starting job ${id} (line ${line}): ${text.length > 1000 ? `${text.slice(0, 1000)}...` : text}`,

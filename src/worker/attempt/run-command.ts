@@ -1,5 +1,6 @@
 import { rmSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { withValues } from '../../common/shell.js';
 import { describeDuration } from '../../common/words.js';
 import type { Command } from '../../plan/types.js';
 import { type EndEntry, isSuccess, type StartEntry } from '../../record/batch-journal.js';
@@ -46,7 +47,7 @@ export async function runCommand(
   const { spec, worker } = seat;
   const { paths, node, stop } = worker;
   const settings = command.options ? { ...spec.settings, ...command.options } : spec.settings;
-  const { id, text } = command;
+  const [id, text] = [command.id, withValues(command)];
 
   for (let retries = 0; !stop.aborted; retries++) {
     const log = CommandLog.create(
@@ -114,7 +115,7 @@ async function attempt(
   }
 
   files?.beginWriting();
-  const result = await run(wrapCommand(command.text, settings, directory, variables), settings.timeout);
+  const result = await run(wrapCommand(command, settings, directory, variables), settings.timeout);
   let verdict = verdictOn(result, settings);
   if (usesSrun(settings)) verdict = { ...verdict, ...factsOfStep(verdict.outcome, log) };
   const outputTrouble = verdict.outcome === 'succeeded' ? await files?.finishWriting() : undefined;

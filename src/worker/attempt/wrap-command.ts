@@ -1,3 +1,5 @@
+import { withValues } from '../../common/shell.js';
+import type { Command } from '../../plan/types.js';
 import type { Settings } from '../../settings/table.js';
 import { inFreshBash } from '../process/invocation.js';
 import { asJobStep } from './job-step.js';
@@ -9,11 +11,15 @@ const REOPENS_OUTPUT = /\/dev\/(?:std(?:out|err)|fd\/[12])\b|\/proc\/self\/fd\/[
 
 /** The shell text that runs a command as its settings ask. */
 export function wrapCommand(
-  text: string,
+  command: Command,
   settings: Settings,
   directory: string | undefined,
   variables: NodeJS.ProcessEnv,
 ): string {
+  // Unset first, so that a value is neither exported nor taken for a number or a list.
+  const text = command.values
+    ? `unset -v ${Object.keys(command.values).join(' ')}; ${withValues(command)}`
+    : command.text;
   let wrapped = inUsersShell(settings.pipefail ? `set -o pipefail; ${text}` : text, directory, variables);
   if (usesSrun(settings)) wrapped = asJobStep(wrapped, settings);
   if (settings.log_timestamps || settings.show_processid) return withPrefixes(wrapped, settings);

@@ -1,0 +1,26 @@
+// Makes a small genome, and reads for each sample. Sample N differs from it at base 500 × N of every chromosome.
+import { mkdirSync, writeFileSync } from 'node:fs';
+
+const [LENGTH, READ, FRAGMENT] = [3000, 100, 300];
+let seed = 7;
+const randomBase = () => 'ACGT'[(seed = (seed * 48271) % 2147483647) % 4];
+const complement = (bases) => [...bases].map((base) => 'TGCA'['ACGT'.indexOf(base)]).join('');
+const genome = [1, 2, 3].map(() => Array.from({ length: LENGTH }, randomBase).join(''));
+
+writeFileSync('ref.fa', genome.map((bases, index) => `>chr${index + 1}\n${bases}\n`).join(''));
+mkdirSync('reads', { recursive: true });
+['ant', 'bee', 'cat'].forEach((sample, index) => {
+  const at = 500 * (index + 1) - 1;
+  const files = ['', ''];
+  for (const [chromosome, reference] of genome.entries()) {
+    const bases = reference.slice(0, at) + complement(reference[at]) + reference.slice(at + 1);
+    for (let start = 0; start + FRAGMENT <= LENGTH; start += 7) {
+      const fragment = bases.slice(start, start + FRAGMENT);
+      const mates = [fragment.slice(0, READ), [...complement(fragment.slice(-READ))].reverse().join('')];
+      mates.forEach(
+        (read, mate) => (files[mate] += `@${chromosome}.${start}\n${read}\n+\n${'I'.repeat(READ)}\n`),
+      );
+    }
+  }
+  files.forEach((text, mate) => writeFileSync(`reads/${sample}_${mate + 1}.fq`, text));
+});

@@ -1,0 +1,14 @@
+import { InputError, type Place } from '../../common/errors.js';
+
+/** Bash, the loader or slurmrunner obeys these, or will not let them be set. */
+const OF_THE_SHELL =
+  /^(PATH|IFS|HOME|PWD|OLDPWD|CDPATH|ENV|SHELL|SHELLOPTS|GLOBIGNORE|LANG|TMPDIR|TMOUT|PS4|OPTIND|E?UID|PPID|GROUPS|S?RANDOM|SECONDS|LINENO|FUNCNAME|PIPESTATUS|DIRSTACK|HISTCMD|POSIXLY_CORRECT|_|__proto__|BASH(_.*|OPTS|PID)?|EPOCH\w+|LD_(PRELOAD|LIBRARY_PATH|AUDIT)|(LC|SLURMRUNNER)_.*)$/;
+
+export function vetName(name: string, place?: Place): void {
+  if (!OF_THE_SHELL.test(name)) return;
+  throw new InputError({
+    place,
+    message: `a variable called ${name} would change the shell that runs the command`,
+    mend: `Give it another name, such as my_${name.toLowerCase()}.`,
+  });
+}

@@ -1,0 +1,49 @@
+// Under `each`, the other `#TASK` values may use its variables.
+import { InputError } from '../../common/errors.js';
+import type { CommandDraft } from '../../plan/types.js';
+import { addCommandOption, type CommandOptions } from '../../settings/command-options.js';
+import { compile, type LookUp } from './template.js';
+
+type Fill = (options: CommandOptions, lookUp: LookUp) => void;
+
+/** Lists were split before they are filled in, so a value with a comma or a space stays one name. */
+export function optionsFiller({
+  options: written = {},
+  unread = [],
+}: CommandDraft): (lookUp: LookUp) => CommandOptions | undefined {
+  const fixed = Object.fromEntries(
+    Object.entries(written).filter(([key]) => key !== 'each'),
+  ) as CommandOptions;
+  const fills = Object.entries(fixed).flatMap(([key, value]: [string, unknown]): Fill[] => {
+    const texts = [value].flat().filter((each) => typeof each === 'string');
+    if (!texts.some((text) => text.includes('$'))) return [];
+    const templates = texts.map(compile);
+    return [
+      (options, lookUp) => {
+        const filled = templates.map((template) => template(lookUp)).filter(Boolean);
+        if (filled.length === 0 && key === 'cwd') throw new InputError({ message: 'cwd comes out empty' });
+        if (key === 'rename' && filled.some((pair) => !/^[^:]+:[^:]+$/.test(pair))) {
+          throw new InputError({
+            message: `rename cannot take ${filled.join()}`,
+            mend: 'Each name must be there, and hold no colon.',
+          });
+        }
+        Object.assign(options, { [key]: Array.isArray(value) ? filled : filled[0] });
+      },
+    ];
+  });
+  for (const { name, value, place } of unread) {
+    const template = compile(value);
+    fills.push((options, lookUp) => {
+      const problem = addCommandOption(options, name, template(lookUp), place);
+      if (problem) throw new InputError(problem);
+    });
+  }
+  const shared = Object.keys(fixed).length > 0 ? fixed : undefined;
+  if (fills.length === 0) return () => shared;
+  return (lookUp) => {
+    const options = { ...fixed };
+    for (const fill of fills) fill(options, lookUp);
+    return options;
+  };
+}

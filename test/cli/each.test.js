@@ -1,0 +1,257 @@
+// One command for every row, word or line, and commands of several lines.
+import fc from 'fast-check';
+import { describe, expect } from 'vitest';
+import { mark, test } from '../support/workspace.js';
+
+async function valuesOf(ws, lines, ...flags) {
+  await ws.plan(lines, '--strict', ...flags);
+  return (await ws.status()).commands.map(({ values }) => values);
+}
+
+describe.concurrent('each', () => {
+  test.for([
+    'a "b c" \'$d\' e\\ f ""',
+    '{1..3} {08..11} {5..1..2} x{a,b{1,2},"c d"}y {z}',
+    '*.fq d/*/ d/?/[a-c].txt "*.fq" .h*',
+    '$LIST "$LIST" ${FILE%.fq}_x ${FILE##*/} ~/x $\'a\\tb\'',
+  ])('takes words as bash does: %s', async (words, { ws }) => {
+    for (const file of ['b.fq', 'a 1.fq', '.hidden.fq', 'd/x/a.txt', 'd/y/z.txt']) ws.write(file);
+    Object.assign(ws.env, { LIST: 'p  q', FILE: 'dir/s.fq' });
+    const { stdout } = await ws.exec('bash', ['-c', `for x in ${words}; do printf '%s\\0' "$x"; done`]);
+    const values = await valuesOf(ws, [`#TASK each=x in ${words}`, 'echo "$x"']);
+    expect(values.map(({ x }) => x)).toEqual(stdout.split('\0').slice(0, -1));
+  });
+
+  test('multiplies, with the first varying slowest, and later lines may use earlier values', async ({
+    ws,
+  }) => {
+    ws.write('data/list', 'a *\r\n\r\nb\r\n');
+    for (const file of ['a *_1.fq', 'a *_2.fq', 'a x_1.fq', 'b_1.fq']) ws.write(`data/${file}`);
+    const lines = ['#HPC cwd=data', '#TASK each=s from list', '#TASK each=f in ${s}_*.fq', 'true'];
+    const values = await valuesOf(ws, lines, '--each', 'n in 1 2');
+    expect(values.map(({ n, f }) => `${n} ${f}`)).toEqual(
+      ['1', '2'].flatMap((n) => ['a *_1.fq', 'a *_2.fq', 'b_1.fq'].map((f) => `${n} ${f}`)),
+    );
+  });
+
+  test('gives any value back byte for byte, unexported, and runs none of it', async ({ local }) => {
+    const piece = fc.oneof(
+      fc.constantFrom('$(touch ran)', '`touch ran`', ...' \t\n"\'\\;,*$#!=-'),
+      fc.string({ unit: 'grapheme', maxLength: 2 }),
+    );
+    const texts = fc
+      .sample(fc.array(piece, { minLength: 1, maxLength: 8 }), { seed: 17, numRuns: 150 })
+      .map((pieces) => pieces.join(''));
+    local.write('t.csv', ['n,x', ...texts.map((text, n) => `${n},"${text.replaceAll('"', '""')}"`)]);
+    local.env.x = 'exported';
+    const { exitCode, stderr } = await local.submit([
+      '#TASK each=t.csv',
+      'printf %s "$x" > "$n.out"; ! printenv x',
+    ]);
+    expect([exitCode, local.exists('ran')], stderr).toEqual([0, false]);
+    expect(texts.map((_, n) => local.read(`${n}.out`))).toEqual(texts);
+  });
+
+  test('fills in the other #TASK values, but only under each', async ({ local }) => {
+    local.write('t.csv', ['f,t', '"in/a,b.fq.gz",100', 'in/slow.fq.gz,0.2']);
+    local.mkdir('in');
+    const lines = [
+      '#TASK each=t.csv',
+      '#TASK name=${f##*/} timeout=$t cwd=${f%/*} out=../${f%%.*}.out',
+      'sleep 1; touch "../${f%%.*}.out"',
+      '#TASK name=$f',
+      'true',
+    ];
+    await local.submit(lines);
+    const { commands } = await local.status();
+    expect(commands.map(({ name, state, reason }) => [name, reason ?? state])).toEqual([
+      ['a,b.fq.gz', 'succeeded'],
+      ['slow.fq.gz', 'timeout'],
+      ['$f', 'succeeded'],
+    ]);
+  });
+
+  test.for([
+    ['f in *.none', 'no file matches *.none'],
+    ['f in $NOTHING', '$NOTHING is not set'],
+    ['f in $(touch ran)', 'each=NAME from FILE'],
+    ['f in a; touch ran', 'not plain words'],
+    ['f in', 'has no values'],
+    ['$f in a', 'cannot be the name'],
+    ['PATH in a', 'would change the shell'],
+    ['f in {1..99999999999}', 'at most 2000000'],
+    ['f in {1..9999}\n#TASK each=g in {1..9999}', 'this makes 99980001'],
+    ['none.csv', 'cannot read the file none.csv'],
+    ['sheet.xlsx', 'CSV UTF-8'],
+  ])('refuses each=%s', async ([each, words], { ws }) => {
+    const { stderr, exitCode } = await ws.submit([`#TASK each=${each}`, 'true'], '--local');
+    expect(stderr).toMatch(/^cmds.in:[12]: error/);
+    expect([exitCode, stderr.includes(words), ws.exists('ran')], stderr).toEqual([2, true, false]);
+  });
+
+  test.for([
+    ['cat $r1', 'split or expand "a 1.fq"'],
+    ['echo "$sampel"', 'Did you mean $sample?'],
+    ['echo "$sample_R1"', 'Did you mean ${sample}_R1?'],
+    ['cat "$r2"', 'empty on line 3 of t.csv'],
+    ["echo '$sample'", 'reads no column'],
+    ['echo "$sample" > all.txt', 'as it does for other values'],
+  ])('warns of %s', async ([command, words], { ws }) => {
+    ws.write('t.csv', ['sample,r1,r2', 'a,a 1.fq,x', 'b,b.fq,']);
+    const { stderr, exitCode } = await ws.submit(['#TASK each=t.csv', command], '--nosubmit');
+    expect([exitCode, stderr.includes(words)], stderr).toEqual([0, true]);
+  });
+});
+
+describe.concurrent('a sample sheet', () => {
+  const ROWS = [
+    ['Sample ID', 'dose'],
+    ['007', '1e5'],
+    ['é b', '1,5'],
+  ];
+  const saved = (delimiter, end = '\n', cell = (text) => (text.includes(delimiter) ? `"${text}"` : text)) =>
+    ROWS.map((row) => row.map(cell).join(delimiter) + end).join('');
+  const read = (ws, content) => (
+    ws.write('t.csv', content),
+    valuesOf(ws, ['#TASK each=t.csv', 'echo "$dose"'])
+  );
+
+  test.for([
+    ['commas', saved(',')],
+    ['semicolons and CRLF, after a byte-order mark', `\uFEFF${saved(';', '\r\n')}`],
+    ['tabs in UTF-16', Buffer.from(`\uFEFF${saved('\t', '\r\n')}`, 'utf16le')],
+    ['quotes and spaces round every cell', saved(',', '\n', (text) => ` "${text}" `)],
+    ['blank rows and empty columns', saved(';', ';;\n;;;\n\n')],
+    ['a title and comments', `Doses of March,\n\n# it's "raw, so far\n#v2\n${saved(',')}`],
+    ["Excel's sep line", `sep=;\n${saved(';')}`],
+  ])('reads the same with %s', async ([, content], { ws }) => {
+    expect(await read(ws, content)).toEqual([
+      { Sample_ID: '007', dose: '1e5' },
+      { Sample_ID: 'é b', dose: '1,5' },
+    ]);
+  });
+
+  test.for([
+    ['a,b\n1,2\n3\n4,5\n', 't.csv:3: error: this row has 1 cell'],
+    ['a,b\n1,2,3\n4,5,6\n', 't.csv:2: error: this row has 3 cells'],
+    ['a b,a-b\n1,2\n', 't.csv:1: error: two columns are called a_b'],
+    ['a,IFS\n1,2\n', 't.csv:1: error: a variable called IFS'],
+    ['a,b\n1,"2\n3,4\n', 't.csv:2: error: a quote'],
+    ['a,b\n', 'no rows below its header'],
+    ['a,b\n1,2\n1,2\n', 't.csv:3: warning: this row repeats line 2'],
+  ])('is told what is wrong with %j', async ([content, words], { ws }) => {
+    ws.write('t.csv', content);
+    expect((await ws.submit(['#TASK each=t.csv', 'echo "$a"'], '--nosubmit')).stderr).toContain(words);
+  });
+});
+
+describe.concurrent('swept samples', () => {
+  const PIPELINE = [
+    ...['#HPC jobname=one', '#TASK each=s.csv', `test "$ok" = y && ${mark('"one $s"')}`],
+    ...['#HPC jobname=two deps=one', '#TASK each=s.csv', '#TASK each=c in 1 2', mark('"two $s $c"')],
+    ...[
+      '#HPC jobname=three deps=two',
+      '#TASK each=s.csv',
+      mark('"three $s"'),
+      '#TASK each=other in x',
+      mark('all'),
+    ],
+  ];
+
+  test('wait for their own, and resume runs only a row that was added or mended', async ({ local }) => {
+    local.write('s.csv', ['s,ok', 'a,y', 'b,n']);
+    const { stderr } = await local.submit(PIPELINE);
+    expect([stderr.includes('for s=b ok=n'), local.trace().sort()]).toEqual([
+      true,
+      ['one a', 'three a', 'two a 1', 'two a 2'],
+    ]);
+
+    local.remove('trace');
+    local.write('s.csv', ['s,ok', 'new,y', 'a,y', 'b,y']);
+    expect((await local.run('resume', '--nosubmit')).stderr).toContain('s.csv has changed');
+    expect((await local.run('resume', '--infile', 'cmds.in')).exitCode).toBe(0);
+    expect([local.trace().length, local.trace().filter((line) => / a/.test(line))]).toEqual([9, []]);
+  });
+
+  test('wait for an unswept command beside theirs, and for all when none agrees', async ({ local }) => {
+    const first = [
+      '#HPC jobname=one',
+      '#TASK each=s in a b',
+      'test $s = a',
+      '#HPC jobname=plain',
+      '#TASK each=s in a',
+      'true',
+      'false',
+    ];
+    await local.submit([
+      ...first,
+      '#HPC jobname=two deps=one',
+      '#TASK each=s in a z',
+      'true',
+      '#HPC jobname=three deps=plain',
+      '#TASK each=s in a',
+      'true',
+    ]);
+    expect((await local.states()).slice(4)).toEqual(['succeeded', 'blocked', 'blocked']);
+  });
+
+  test('are shown by their values', async ({ local }) => {
+    local.write('s.csv', ['s,ok', 'a,y', 'b,y']);
+    expect((await local.submit(PIPELINE, '--nosubmit')).stdout).toContain(
+      'cmds.in:7: 4 commands, with s, ok, c\n  s=a ok=y c=1\n',
+    );
+    await local.submit(PIPELINE);
+    expect((await local.run('logs', '--where', 's=b', '--where', 'c=2')).stdout.match(/^==>.*/gm)).toEqual([
+      expect.stringContaining('s=b ok=y c=2'),
+    ]);
+    expect((await local.run('status', '--where', 's=zz')).stderr).toContain('no command has s=zz');
+    await local.run('report', '--output', 'r.tsv');
+    expect(
+      local
+        .read('r.tsv')
+        .split('\n')
+        .slice(0, 2)
+        .map((row) => row.split('\t').slice(-4)),
+    ).toEqual([
+      ['s', 'ok', 'c', 'other'],
+      ['a', 'y', '', ''],
+    ]);
+  });
+});
+
+describe.concurrent('a command of several lines', () => {
+  const SCRIPTS = [
+    "for x in a done; do\n  # it's a comment\n  echo $x &\n  wait\n\n#HPC mem=1T\ndone",
+    'if true\nthen\n  case x in\n    (y) echo no ;;\n    if|x) echo yes ;;\n  esac\nfi',
+    '{ echo a\n  (echo b\n   echo ")}")\n} | cat',
+    "echo 'one\n\nwait\n# two' \"three \\\"\n$(echo four\necho ')')\"",
+    "cat <<EOF; cat <<-'X'\n$((1 << 2)) it's &\nwait\nEOF\n\t$HOME \\\n\tX",
+    'n=0; while ((n++ < 2))\ndo echo "${n}" \\\n  more; done',
+    'true &&\nf()\n{\n  a=(if\n  b); echo ${#a[@]} $#\n}; f',
+  ];
+
+  test('is one command, read as bash reads it', async ({ local }) => {
+    const { stdout, stderr } = await local.submit([...SCRIPTS, 'true'], '--json');
+    const { commands } = JSON.parse(stdout);
+    expect([commands.map(({ command }) => command), stderr.includes('warning')], stderr).toEqual([
+      [...SCRIPTS, 'true'],
+      false,
+    ]);
+    expect(commands.at(-1).line).toBe(SCRIPTS.join('\n').split('\n').length + 1);
+    for (const [index, script] of SCRIPTS.entries()) {
+      const { stdout: expected } = await local.exec('bash', ['-c', script]);
+      expect(local.read(commands[index].attempts[0].log).split(/\n-{40}\n/)[1]).toBe(`${expected}\n`);
+    }
+    expect(stderr).toMatch(/cmds.in:1: this loop is one command.*each=/);
+  });
+
+  test('that never closes is an error where it opened', async ({ ws }) => {
+    const { stderr, exitCode } = await ws.submit(['true', 'if a; then', '  b', 'c'], '--nosubmit');
+    expect([exitCode, stderr.match(/^cmds.in:\d+/gm)]).toEqual([2, ['cmds.in:2']]);
+  });
+
+  test('that only defines a function is told where to put it', async ({ ws }) => {
+    const { stderr } = await ws.submit(['f() {', '  echo a', '}', 'f'], '--nosubmit');
+    expect(stderr).toMatch(/error: line 4 calls f.*#HPC setup=source setup.sh/s);
+  });
+});

@@ -1,0 +1,34 @@
+import { describe, expect } from 'vitest';
+import { test } from '../support/workspace.js';
+
+const positionsIn = (vcf) => vcf.match(/^chr\d\t\d+/gm).map((line) => line.replace('\t', ':'));
+
+describe.concurrent.for([
+  ['batches', []],
+  ['a pool', ['--workers', 2]],
+])('the example pipeline in %s', ([, flags]) => {
+  test('finds the variants, and a failed sample blocks only itself', async ({ slurm }) => {
+    slurm.copy('examples/variants', '.');
+    await slurm.exec('node', ['make-data.mjs']);
+    await slurm.exec('mv', ['reads/bee_2.fq', 'aside.fq']);
+    await slurm.run(
+      'pipeline.in',
+      '--strict',
+      '--cpus_per_task',
+      2,
+      '--procs',
+      2,
+      '--file_system_delay',
+      1,
+      ...flags,
+    );
+    expect((await slurm.unattendedEnd()).counts).toEqual({ succeeded: 11, failed: 1, blocked: 4 });
+    expect((await slurm.json('status', '--where', 'sample=bee')).counts).toEqual({ failed: 1, blocked: 4 });
+    expect(positionsIn(slurm.read('cat.vcf'))).toEqual(['chr1:1500', 'chr2:1500', 'chr3:1500']);
+
+    await slurm.exec('mv', ['aside.fq', 'reads/bee_2.fq']);
+    const { state, commands } = await slurm.json('resume', '--wait');
+    expect([state, commands.flatMap(({ attempts }) => attempts).length]).toEqual(['succeeded', 17]);
+    expect(positionsIn(slurm.read('bee.vcf'))).toEqual(['chr1:1000', 'chr2:1000', 'chr3:1000']);
+  });
+});
