@@ -70,7 +70,7 @@ const layering = Object.keys(MAY_USE).flatMap((folder) =>
 );
 
 export default defineConfig(
-  { ignores: ['dist', 'logs', 'fixtures/format-*'] },
+  { ignores: ['build', 'dist', 'logs', 'fixtures/format-*'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node }, rules: { curly: ['error', 'multi-line'] } },
   {

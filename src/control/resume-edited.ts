@@ -19,7 +19,7 @@ import { LedgerLock } from './submit/ledger-lock.js';
 import type { Session } from './session.js';
 import { cancelTasks } from './submit/cancel-jobs.js';
 
-export const ENVIRONMENT_KEYS = ['env', 'setup', 'module', 'conda_env'] as const;
+export const ENVIRONMENT_KEYS = ['env', 'setup', 'module', 'conda_env', 'container'] as const;
 
 export async function revise(
   opened: Run,
@@ -75,7 +75,7 @@ function keptSuccessWarning(commands: Command[], infile: string): Problem {
   const lines = someOf(commands.map(({ line }) => String(line)));
   return {
     place: { source: infile, line: byId(commands, 1).line },
-    message: `${plural(commands.length, 'command')} succeeded under another env, module, conda_env or setup, and will not run again`,
+    message: `${plural(commands.length, 'command')} succeeded under another env, module, conda_env, setup or container, and will not run again`,
     mend: `To run one again (line ${lines}), change its text: add "# again" at its end. To run all again, start a new run.`,
   };
 }

@@ -13,6 +13,7 @@ import { type Layer, resolveSettings, stack, unset } from '../settings/layers.js
 import type { Key } from '../settings/table.js';
 import { type Advance, advance } from './advance.js';
 import { confirm, reportFindings } from './prepare/findings.js';
+import { missingImages } from './prepare/images.js';
 import { moveTo, workingDirectoryOf } from './prepare/moved-run.js';
 import {
   infileSource,
@@ -76,6 +77,7 @@ async function resumeWith(
     ? edit.plan.stages.map((stage) => stack(stage, overrides))
     : opened.plan.stages.map((stage) => stack(stage, earlier, overrides));
   const templates = await vetSettings(layers, findings, session, read ? layers : [overrides]);
+  findings.errors.push(...missingImages(layers, read?.plan.commands ?? [], source?.name ?? infile, cwd));
   const hasDoubts = reportFindings(findings, source?.name ?? infile, invocation, session);
   await vetCluster(layers, invocation, cwd, session);
   if (source && hasDoubts) await confirm('Run it as it is?', invocation, session);

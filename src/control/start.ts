@@ -10,6 +10,7 @@ import { type Layer, resolveSettings } from '../settings/layers.js';
 import { type Advance, advance } from './advance.js';
 import { confirm, reportFindings } from './prepare/findings.js';
 import { openOutsideJobs } from './observe/outside-jobs.js';
+import { missingImages } from './prepare/images.js';
 import {
   lasting,
   readPlan,
@@ -42,6 +43,7 @@ async function create(source: Source, layer: Layer, session: Session): Promise<R
   const read = await readPlan(source, layer, cwd, findings);
   const { plan } = read;
   const templates = await vetSettings(plan.stages, findings, session);
+  findings.errors.push(...missingImages(plan.stages, plan.commands, source.name, cwd));
   const hasDoubts = reportFindings(findings, source.name, layer, session);
 
   const first = byId(plan.stages, 1);

@@ -160,13 +160,15 @@ function formatSettling({ statuses, settings }: Snapshot): string {
 }
 
 /** Successes that came with a remark. */
-function formatDoubts({ paint }: Style, { run, statuses }: Snapshot): string {
+function formatDoubts({ paint }: Style, { run, statuses, warnings }: Snapshot): string {
   const remarked = statuses.filter(({ state, detail }) => state === 'succeeded' && detail);
   const lines = [...groupBy(remarked, ({ detail }) => detail)].map(([detail, alike]) => {
     const place = `${printable(run.manifest.infile)}:${someOf(alike.map(({ command }) => String(command.line)))}`;
     return `${place}: ${paint.yellow('warning')}: exit 0, but ${detail}`;
   });
-  return lines.join('\n');
+  return [...lines, ...warnings.map((warning) => `${paint.yellow('warning')}: ${clip(warning, 300)}`)].join(
+    '\n',
+  );
 }
 
 const REASONS: Record<FailureReason, string> = {

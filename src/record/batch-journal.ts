@@ -47,6 +47,8 @@ export interface EndEntry {
   retrying?: true;
   /** It failed under `failure_action=ignore`. */
   ignored?: true;
+  /** It was interrupted by the signal of `checkpoint`. */
+  checkpointed?: true;
   logDropped?: true;
   /** Where its log went under `keep_logs=packed`. */
   packed?: { log: string; start: number; end: number };

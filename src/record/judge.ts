@@ -2,6 +2,7 @@
 import { byId } from '../common/collections.js';
 import type { Command } from '../plan/types.js';
 import { type Attempt, type BatchHistory, isSuccess, isVerdict } from './batch-journal.js';
+import { goesOnLater, pastCheckpointLimit } from './checkpoints.js';
 import { failureReason, isTainted } from './endings.js';
 import { turnName } from './pool/journals.js';
 import { resubmitWithMore } from './resubmit-with-more.js';
@@ -84,17 +85,15 @@ function judgePooled(
     const { isGone, task } = workerOf(evidence, last) ?? {};
     if (isVerdict(last.end)) return judgeAttempt(evidence, status, last, task);
     if (!isGone) return !last.end && evidence.isLive(last.turn) ? { ...status, state: 'running' } : status;
-    const ranOut = task?.ending === 'out_of_memory' || (task?.ending === 'walltime' && last.start.isFirst);
-    if (ranOut) return judgeAttempt(evidence, status, last, task);
-    const detail = evidence.halted
-      ? undefined
-      : whyNotAgain(
-          evidence,
-          status.attempts.filter(({ job }) => job >= fromJob),
-        );
-    if (detail) return { ...status, state: 'failed', reason: failureReason(last, task?.ending), detail };
+    const continues = goesOnLater(evidence, status, last, task?.ending);
+    const failure = continues
+      ? pastCheckpointLimit(evidence, status)
+      : failureOfCutShort(evidence, status, last, fromJob);
+    if (failure) return failure;
     pooled.comesBack =
-      task?.ending === 'walltime' ? { forFreshWorker: true } : { suspect: diedUnder(evidence, last) };
+      continues || task?.ending === 'walltime'
+        ? { forFreshWorker: true }
+        : { suspect: diedUnder(evidence, last) };
   }
 
   if (evidence.halted === 'cancelled') status.state = 'cancelled';
@@ -118,12 +117,24 @@ function diedUnder(evidence: Evidence, attempt: Attempt): boolean {
   return !attempt.end && task?.phase === 'ended' && task.ending !== 'cancelled' && task.ending !== 'walltime';
 }
 
-function whyNotAgain(evidence: Evidence, attempts: Attempt[]): string | undefined {
-  if (attempts.filter((attempt) => diedUnder(evidence, attempt)).length >= MOST_DEATHS) {
-    return 'its worker died under it twice';
+/** Undefined if the command, whose worker is gone, may simply run again. */
+function failureOfCutShort(
+  evidence: Evidence,
+  status: CommandStatus,
+  last: Attempt,
+  fromJob: number,
+): CommandStatus | undefined {
+  const task = workerOf(evidence, last)?.task;
+  if (task?.ending === 'out_of_memory' || (task?.ending === 'walltime' && last.start.isFirst)) {
+    return judgeAttempt(evidence, status, last, task);
   }
+  const attempts = status.attempts.filter(({ job, end }) => job >= fromJob && !end?.checkpointed);
+  const deaths = attempts.filter((attempt) => diedUnder(evidence, attempt)).length;
   const cutShort = attempts.filter(({ end }) => !end || end.outcome === 'interrupted').length;
-  return cutShort >= MOST_INTERRUPTIONS ? `it was cut short ${cutShort} times` : undefined;
+  if (evidence.halted || (deaths < MOST_DEATHS && cutShort < MOST_INTERRUPTIONS)) return undefined;
+  const detail =
+    deaths >= MOST_DEATHS ? 'its worker died under it twice' : `it was cut short ${cutShort} times`;
+  return { ...status, state: 'failed', reason: failureReason(last, task?.ending), detail };
 }
 
 function judgeAttempt(
@@ -134,6 +145,9 @@ function judgeAttempt(
 ): CommandStatus {
   const stopped = evidence.halted === 'cancelled' || task?.ending === 'cancelled';
   if (stopped && !isVerdict(attempt.end)) return { ...status, state: 'cancelled' };
+  if (goesOnLater(evidence, status, attempt, task?.ending)) {
+    return pastCheckpointLimit(evidence, status) ?? { ...status, due: 'new' };
+  }
   const reason = failureReason(attempt, task?.ending);
   const retry =
     reason === 'out_of_memory' || reason === 'walltime'
@@ -168,7 +182,12 @@ function judgeUnreached(
     const reason = note.why === 'setup' ? 'setup' : 'node_failure';
     return retry ?? { ...status, state: 'failed', reason, detail: note.detail, log: note.log ?? task.output };
   }
-  if (task.stranded) return { ...status, due: 'new' };
+  // Some command did start, so sending job after job for the rest cannot go on for ever.
+  const hadNoTime =
+    evidence.settingsOf(status.command.stage).checkpoint &&
+    ending !== 'cancelled' &&
+    task.turn?.entries.some(({ type }) => type === 'start');
+  if (task.stranded ?? hadNoTime) return { ...status, due: 'new' };
   if (ending === 'dependency') return { ...status, state: 'blocked' };
 
   const retry =

@@ -76,6 +76,9 @@ export class Ledger {
   busy = false;
   /** The first job that waited for the present `afterok`. */
   afterokFromJob = 0;
+  /** The attempts of this job and later ones were made since the last `resume` that wanted any. */
+  resumedFromJob = 0;
+  private isResuming = false;
   private lastQueued = 0;
 
   static read(paths: RunPaths, unwritten: LedgerEntry[] = []): Ledger {
@@ -106,6 +109,8 @@ export class Ledger {
   }
 
   apply(entry: LedgerEntry): void {
+    if (this.isResuming && entry.type === 'want') this.resumedFromJob = entry.fromJob;
+    this.isResuming = entry.type === 'resume';
     switch (entry.type) {
       case 'intent':
         this.assignments.push({ type: 'job', job: { ...entry.job } });

@@ -116,6 +116,16 @@ export class RunPaths {
     return join(this.dir, 'templates', `${digest(original).slice(0, 12)}.hbs`);
   }
 
+  /** The run's copy of an image from a registry. */
+  image(uri: string): string {
+    return join(this.dir, 'images', `${digest(uri).slice(0, 12)}.sif`);
+  }
+
+  /** Each file there is something that a worker wants the user to know. */
+  get warnings(): string {
+    return `${this.planDir}/warnings`;
+  }
+
   journal(batch: number): string {
     return `${this.planDir}/journals/${folder(batch)}/${batch}`;
   }

@@ -77,6 +77,7 @@ export interface PoolState extends PoolRecord {
 }
 
 export interface Evidence {
+  resumedFromJob: number;
   pools: PoolState[];
   /** By the name of a worker's turn. `isGone`: the scheduler says so, and it gives no sign of life. */
   workerOf(turn: string): { isGone: boolean; task?: TaskState } | undefined;

@@ -7,7 +7,7 @@ import { type Given, KEYS, TABLE } from './table.js';
 /** What `#TASK` lines say about one command. */
 export interface CommandOptions extends Pick<
   Given,
-  'cwd' | 'each' | 'retries' | 'timeout' | 'failure_action' | 'pipefail' | 'skip_existing'
+  'container' | 'cwd' | 'each' | 'retries' | 'timeout' | 'failure_action' | 'pipefail' | 'skip_existing'
 > {
   name?: string;
   tags?: string[];

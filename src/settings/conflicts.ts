@@ -2,7 +2,7 @@ import type { Problem } from '../common/errors.js';
 import { type Layer, resolveSettings } from './layers.js';
 import { usesPool } from './pools.js';
 import type { Key } from './table.js';
-import { toMegabytes } from './units.js';
+import { toMegabytes, toSeconds } from './units.js';
 
 export interface Findings {
   errors: Problem[];
@@ -20,6 +20,9 @@ const PER_COMMAND: Key[] = [
   'skip_existing',
   'log_timestamps',
   'show_processid',
+  'container',
+  'scratch',
+  'checkpoint',
 ];
 
 /** What is wrong only in combination. */
@@ -79,6 +82,28 @@ export function findConflicts({ given, origins }: Layer, findings: Findings): vo
       'commands_per_node',
       'commands_per_node does nothing with workers',
       'Drop it: workers take commands as they go.',
+    );
+  }
+  const { checkpoint, walltime, scheduler } = settings;
+  for (const key of ['checkpoint', 'scratch'] as const) {
+    const rival =
+      settings.launcher === 'srun' && scheduler === 'slurm'
+        ? 'launcher=srun'
+        : key === 'checkpoint' && settings.use_gnuparallel && 'use_gnuparallel';
+    if (settings[key] && rival) {
+      report(errors, key, `${key} cannot work with ${rival}`, 'Drop one of the two.');
+    }
+  }
+  if (checkpoint && !walltime && (scheduler === 'pbs' || scheduler === 'sge')) {
+    report(errors, 'checkpoint', 'checkpoint must know when the job ends', 'Set walltime.');
+  }
+  const jobSeconds = toSeconds(walltime ?? '0');
+  if (checkpoint && jobSeconds > 0 && jobSeconds <= checkpoint.seconds && scheduler !== 'local') {
+    report(
+      errors,
+      'checkpoint',
+      `walltime=${walltime} leaves no time to work before the checkpoint`,
+      'Send the signal later, or raise walltime.',
     );
   }
   if (settings.array && (settings.serial || settings.nodelist.length > 1)) {

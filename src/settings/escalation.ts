@@ -44,7 +44,9 @@ export function escalate(settings: Settings, from: Escalation, setback: Setback)
 
 export function mayEscalate(settings: Settings): boolean {
   if (settings.scheduler === 'local') return false;
-  return Boolean(settings.retry_mem ?? settings.retry_walltime ?? settings.healthcheck);
+  return Boolean(
+    settings.retry_mem ?? settings.retry_walltime ?? settings.healthcheck ?? settings.checkpoint,
+  );
 }
 
 /** A factor multiplies whichever of the two is set; a list always gives `mem`. */

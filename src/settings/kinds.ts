@@ -171,3 +171,15 @@ export const sshTarget = single('host', (line) => {
   }
   throw new BadValue('expected [user@]host or ssh://[user@]host[:port]');
 });
+
+/** `1` for the node's own temporary directory, or another place. */
+export const scratch = single('dir', (line): boolean | string =>
+  /^(1|0|true|false|yes|no|on|off)$/i.test(line) ? toggle.read(line) : expandHome(line),
+);
+
+export const checkpoint = single('SIGNAL@seconds', (line) => {
+  const [, name = '', lead = ''] =
+    /^(?:SIG)?(USR1|USR2|TERM|INT|HUP|QUIT|ALRM|URG|XCPU)@(.+)$/i.exec(line) ?? [];
+  if (!name || !seconds.read(lead)) throw new BadValue('expected a signal and a time, such as USR1@120');
+  return { signal: `SIG${name.toUpperCase()}`, seconds: seconds.read(lead) };
+});

@@ -4,7 +4,16 @@ import { GROUPS, type Key, type Settings } from './table.js';
 const OF_THE_JOB = [
   ...Object.keys(GROUPS.Resources),
   ...['workers', 'worker_idle', 'procs', 'launcher', 'array', 'scheduler_args', 'mail_type', 'user'],
-  ...['node_path', 'template_file', 'vars', 'sge_pe', 'sge_mem_resource', 'retry_mem', 'retry_walltime'],
+  ...[
+    'node_path',
+    'template_file',
+    'vars',
+    'sge_pe',
+    'sge_mem_resource',
+    'retry_mem',
+    'retry_walltime',
+    'checkpoint',
+  ],
 ] as Key[];
 
 /** A local run has one queue anyway. */

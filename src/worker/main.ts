@@ -17,7 +17,7 @@ import { widthOf } from './attempt/drivers.js';
 import { Worker } from './attempt/worker.js';
 import { serve } from './loop.js';
 import { runForParallel } from './parallel-slot.js';
-import { slotResources, usesSrun } from './process/slot-resources.js';
+import { slotResources } from './process/slot-resources.js';
 import { BatchSource } from './sources/batch-source.js';
 import { PoolSource } from './sources/pool/pool-source.js';
 import { Prerequisites } from './sources/prerequisites.js';
@@ -52,7 +52,6 @@ async function main(): Promise<number> {
     index: values.index ? Number(values.index) - first.firstIndex : 0,
     jobId: parent?.id ?? (values.id || undefined),
     failedStep: values['failed-step'],
-    splitGpus: !specs.some(({ settings }) => usesSrun(settings)),
   };
   if (values.one) {
     const worker = new Worker({
@@ -82,6 +81,7 @@ async function main(): Promise<number> {
     settings.scheduler === 'local' ? settings.max_concurrent : 0,
   );
   const worker = new Worker({ ...options, slots: limit || largest(specs, widthOf), emit });
+  void worker.planCheckpoint(first.settings);
   const prerequisites = new Prerequisites(paths, specs, worker.stop);
   const sources = first.pool
     ? await PoolSource.join(worker, first, first.pool)

@@ -2,6 +2,7 @@ import { writeSync } from 'node:fs';
 import { passes } from '../record/batch-journal.js';
 import type { JobSpec } from '../record/job-spec.js';
 import { readBatchCommands } from '../record/plan-files.js';
+import { splitsGpus } from './attempt/environment.js';
 import { runCommand } from './attempt/run-command.js';
 import type { Worker } from './attempt/worker.js';
 
@@ -13,7 +14,12 @@ export async function runForParallel(
 ): Promise<number> {
   const command = readBatchCommands(worker.paths, batch).find((candidate) => candidate.id === id);
   if (!command || !worker.mayStart(spec)) return 1;
-  const environment = { cwd: spec.cwd, variables: process.env, limits: '' };
+  const environment = {
+    cwd: spec.cwd,
+    variables: process.env,
+    limits: '',
+    splitGpus: splitsGpus(spec.settings),
+  };
   const slot = Number(process.env.PARALLEL_JOBSLOT ?? 1);
   let status = 1;
   await runCommand(command, earlierAttempts, { worker, spec, slot, environment }, (entry) => {

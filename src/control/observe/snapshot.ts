@@ -3,6 +3,7 @@ import { byId, entryOf, largest } from '../../common/collections.js';
 import { type Counts, countStates, type RunState } from '../../common/events.js';
 import { isAlive } from '../../common/processes.js';
 import { type BatchHistory, type BatchTurn, readHistories } from '../../record/batch-journal.js';
+import { listFolder, readTail } from '../../record/files.js';
 import { foldStates } from '../../record/fold.js';
 import { Ledger, type LedgerEntry } from '../../record/ledger.js';
 import { readWorkerTurns, withPooledAttempts, type WorkerTurn } from '../../record/pool/journals.js';
@@ -23,6 +24,8 @@ import type { Session } from '../session.js';
 import { askSchedulers, indexTasks, markStranded, tasksOf } from './ask-scheduler.js';
 import { observePools, workerLookup } from './pools.js';
 
+const MOST_WARNINGS = 10;
+
 /** Everything that is known of a run at one moment. */
 export interface Snapshot extends Pick<Evidence, 'halted' | 'histories' | 'automatic' | 'pools'> {
   run: Run;
@@ -34,6 +37,8 @@ export interface Snapshot extends Pick<Evidence, 'halted' | 'histories' | 'autom
   followUps: TaskState[];
   /** Of the pools' workers. */
   turns: WorkerTurn[];
+  /** What workers have left for the user to know. */
+  warnings: string[];
   /** Why the scheduler did not answer. */
   silence?: string;
   resolutions: LedgerEntry[];
@@ -84,6 +89,7 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
   const evidence = {
     plan,
     assignments: ledger.assignments,
+    resumedFromJob: ledger.resumedFromJob,
     histories,
     pools: observePools(paths, ledger, all, turns, settingsOf),
     workerOf: workerLookup(tasks, workerTurns),
@@ -96,7 +102,10 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
   const statuses = foldStates(evidence);
   const counts = countStates(statuses);
   const nextNumber = Math.max(ledger.nextNumber, lastJobIn(histories) + 1, lastLotIn(evidence.pools) + 1);
-  const record = { run, ledger, counts, statuses, nextNumber, settings, layerOf, turns };
+  const warnings = listFolder(paths.warnings)
+    .slice(0, MOST_WARNINGS)
+    .map((name) => readTail(`${paths.warnings}/${name}`) ?? '');
+  const record = { warnings, run, ledger, counts, statuses, nextNumber, settings, layerOf, turns };
   const facts = { ...evidence, ...queue, ...record, tasks, followUps };
   return { ...facts, state: runState(facts) };
 }

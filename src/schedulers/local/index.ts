@@ -22,6 +22,7 @@ const FOR_CLUSTERS = [
   ...[
     'retry_mem',
     'retry_walltime',
+    'checkpoint',
     'launcher',
     'workers',
     'worker_idle',

@@ -51,6 +51,10 @@ export class DeclaredFiles {
     });
   }
 
+  get paths(): string[] {
+    return [...this.inputs, ...this.outputs.map(({ written }) => written)].map(({ path }) => path);
+  }
+
   async gatherInputs(): Promise<string | undefined> {
     for (const { name, path, optional, store } of this.inputs) {
       const fetched =

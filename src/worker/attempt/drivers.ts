@@ -12,7 +12,8 @@ import { CommandLog } from '../../record/command-log.js';
 import { replaceFile } from '../../record/files.js';
 import type { JobSpec } from '../../record/job-spec.js';
 import type { Settings } from '../../settings/table.js';
-import { type Run, verdictOn } from './run-command.js';
+import type { Run } from './run-command.js';
+import { verdictOn } from './verdict.js';
 
 import { endTrees, TREE_VARIABLE } from '../process/process-tree.js';
 import { slotResources } from '../process/slot-resources.js';

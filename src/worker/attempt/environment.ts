@@ -6,7 +6,7 @@ import type { Settings } from '../../settings/table.js';
 import type { Guard } from '../process/guard.js';
 import { endTrees, TREE_VARIABLE } from '../process/process-tree.js';
 import type { Environment } from '../process/shell.js';
-import { slotResources } from '../process/slot-resources.js';
+import { slotResources, usesSrun } from '../process/slot-resources.js';
 
 export class SetupFailure extends Error {}
 
@@ -21,6 +21,15 @@ const REPORT = String.raw`
   printf '\0'; command -p env -0; printf '\0end\0'
 } >&3`;
 
+export function isPreparedByScript(): boolean {
+  return Boolean(process.env[PREPARED]);
+}
+
+/** Under srun, Slurm gives each step its GPUs. */
+export function splitsGpus(settings: Settings): boolean {
+  return settings.split_gpus && !usesSrun(settings);
+}
+
 /** Runs the prologue, if the job's script has not: in a local run, or under a template that leaves it out. */
 export async function prepareEnvironment(
   spec: JobSpec,
@@ -29,7 +38,7 @@ export async function prepareEnvironment(
   stop: AbortSignal,
 ): Promise<Environment> {
   const base =
-    spec.prologue !== '' && !process.env[PREPARED]
+    spec.prologue !== '' && !isPreparedByScript()
       ? await runPrologue(spec, outputFd, guard, stop)
       : { variables: process.env, limits: '' };
   const variables = {
@@ -38,7 +47,7 @@ export async function prepareEnvironment(
     ...srunExport(spec.settings, base.variables),
     [PREPARED]: undefined,
   };
-  return { ...base, cwd: spec.cwd, variables };
+  return { ...base, cwd: spec.cwd, variables, splitGpus: splitsGpus(spec.settings) };
 }
 
 /** `--export=NONE` is said of the job. Inherited by a command's `srun`, it would drop the command's own PATH too. */

@@ -1,7 +1,7 @@
 import { rmSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { isImageUri } from '../../common/images.js';
 import { withValues } from '../../common/shell.js';
-import { describeDuration } from '../../common/words.js';
 import type { Command } from '../../plan/types.js';
 import { type EndEntry, isSuccess, type StartEntry } from '../../record/batch-journal.js';
 import { CommandLog } from '../../record/command-log.js';
@@ -10,10 +10,12 @@ import type { Settings } from '../../settings/table.js';
 import { awaitDirectory, DeclaredFiles } from './declared-files.js';
 import { factsOfStep } from './job-step.js';
 import { usesSrun } from '../process/slot-resources.js';
-import type { Result } from '../process/slots.js';
+import { pullImage } from './pull-image.js';
+import { makeScratch, ScratchFailure } from './scratch.js';
 import { withStartup } from './users-shell.js';
 import type { Environment } from '../process/shell.js';
 import type { Recorder } from './recorder.js';
+import { CHECKPOINTED, INTERRUPTED, type Verdict, verdictOn } from './verdict.js';
 import type { Worker } from './worker.js';
 import { wrapCommand } from './wrap-command.js';
 
@@ -35,8 +37,6 @@ export const runInSlot: Run = async ({ recorder, ...seat }, commands) => {
   }
 };
 
-export type Verdict = Omit<EndEntry, 'type' | 'command' | 'time'>;
-
 /** Runs a command, and again in place as often as its `retries` allow. */
 export async function runCommand(
   command: Command,
@@ -49,7 +49,7 @@ export async function runCommand(
   const settings = command.options ? { ...spec.settings, ...command.options } : spec.settings;
   const [id, text] = [command.id, withValues(command)];
 
-  for (let retries = 0; !stop.aborted; retries++) {
+  for (let retries = 0; !stop.aborted && !worker.isOutOfTime; retries++) {
     const log = CommandLog.create(
       (attempt) => paths.commandLog(settings, id, attempt),
       earlierAttempts + retries + 1,
@@ -98,7 +98,7 @@ async function attempt(
   const files =
     command.options && new DeclaredFiles(command.options, { paths, cwd, settings, stop, runScript });
   const failed = (reason: Verdict['reason'], detail: string): Verdict =>
-    stop.aborted ? INTERRUPTED : { outcome: 'failed', reason, detail };
+    stop.aborted ? INTERRUPTED : worker.isOutOfTime ? CHECKPOINTED : { outcome: 'failed', reason, detail };
 
   if (directory && !(await awaitDirectory(directory, settings, stop))) {
     return { status: 1, verdict: failed('missing_input', `missing directory: ${settings.cwd}`) };
@@ -114,8 +114,32 @@ async function attempt(
     };
   }
 
+  let image = settings.container;
+  if (image) {
+    image = isImageUri(image) ? await pullImage(image, paths, stop, runScript) : resolve(spec.cwd, image);
+  }
+  if (settings.container && !image) {
+    return { status: 1, verdict: failed('missing_input', `could not pull ${settings.container}`) };
+  }
+  if (worker.isOutOfTime) return { status: 1, verdict: CHECKPOINTED };
+  let scratch;
+  try {
+    scratch = settings.scratch ? makeScratch(settings.scratch, spec.cwd, variables) : undefined;
+  } catch (error) {
+    if (error instanceof ScratchFailure) return { status: 1, verdict: failed('setup', error.message) };
+    throw error;
+  }
+
+  if (scratch) worker.guard.addFolder(scratch);
   files?.beginWriting();
-  const result = await run(wrapCommand(command, settings, directory, variables), settings.timeout);
+  const container = image
+    ? { image, directory: cwd, paths: [...(files?.paths ?? []), scratch ?? cwd] }
+    : undefined;
+  const result = await run(
+    wrapCommand(command, settings, { directory, scratch, container, variables }),
+    settings.timeout,
+  );
+  if (scratch) await worker.guard.removeFolder(scratch);
   let verdict = verdictOn(result, settings);
   if (usesSrun(settings)) verdict = { ...verdict, ...factsOfStep(verdict.outcome, log) };
   const outputTrouble = verdict.outcome === 'succeeded' ? await files?.finishWriting() : undefined;
@@ -123,34 +147,4 @@ async function attempt(
     status: result.status,
     verdict: outputTrouble ? { ...verdict, ...failed('missing_output', outputTrouble) } : verdict,
   };
-}
-
-const INTERRUPTED: Verdict = {
-  outcome: 'interrupted',
-  detail: 'interrupted, because its job was told to stop',
-};
-
-export function verdictOn(
-  { status, signal, cutShort, lost, leftoversKilled, cpuSeconds, maxRssBytes }: Result,
-  { timeout }: Settings,
-): Verdict {
-  const facts = { exitCode: signal || lost ? undefined : status, signal, cpuSeconds, maxRssBytes };
-  if (cutShort === 'stop') return { ...facts, ...INTERRUPTED };
-  if (cutShort) {
-    return {
-      ...facts,
-      outcome: 'failed',
-      reason: 'timeout',
-      detail: `timed out after ${describeDuration(timeout)}`,
-    };
-  }
-  if (lost) {
-    return { ...facts, outcome: 'failed', reason: 'lost', detail: 'the shell that started it was killed' };
-  }
-  if (signal) return { ...facts, outcome: 'failed', reason: 'signal', detail: `killed by ${signal}` };
-  if (status !== 0) return { ...facts, outcome: 'failed', reason: 'exit' };
-  const detail = leftoversKilled
-    ? 'it left processes running in the background, which were killed'
-    : undefined;
-  return { outcome: 'succeeded', detail, ...facts };
 }

@@ -32,6 +32,12 @@ export function inUsersShell(
   return withStartup(lines.filter(Boolean).join('\n'), variables);
 }
 
+export function setupStateOf(variables: NodeJS.ProcessEnv): string {
+  return setupStateParts(variables)
+    .map((name) => variables[name])
+    .join('');
+}
+
 /** The variables in which `templates/setup-state.sh` left what `setup` did not export. */
 function setupStateParts(variables: NodeJS.ProcessEnv): string[] {
   const names: string[] = [];

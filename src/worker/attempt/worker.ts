@@ -2,11 +2,16 @@ import { existsSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { entryOf } from '../../common/collections.js';
 import type { Emit } from '../../common/events.js';
+import { eventually } from '../../common/time.js';
+import { digest } from '../../common/words.js';
 import type { Command } from '../../plan/types.js';
 import type { BatchEntry } from '../../record/batch-journal.js';
+import { replaceFile } from '../../record/files.js';
 import type { JobSpec } from '../../record/job-spec.js';
 import { LogPack } from '../../record/log-pack.js';
 import type { RunPaths } from '../../record/paths.js';
+import type { Settings } from '../../settings/table.js';
+import { jobEnd } from '../process/job-end.js';
 import { prepareEnvironment } from './environment.js';
 import { Guard } from '../process/guard.js';
 import type { MainLog } from './main-log.js';
@@ -17,7 +22,6 @@ import { Slots } from '../process/slots.js';
 export interface WorkerOptions {
   paths: RunPaths;
   slots: number;
-  splitGpus: boolean;
   stop: AbortSignal;
   emit: Emit;
   /** Its task's place in its job, from 0. */
@@ -40,23 +44,46 @@ export class Worker {
   readonly slots: Slots;
   private readonly emit: Emit;
   private pack?: LogPack;
+  private hasStartedAny = false;
+  /** The signal of `checkpoint` has been sent. */
+  isOutOfTime = false;
   private readonly environments = new Map<string, Promise<Environment>>();
 
   constructor(options: WorkerOptions) {
     ({ paths: this.paths, stop: this.stop, emit: this.emit } = options);
     ({ index: this.index, jobId: this.jobId, failedStep: this.failedStep } = options);
-    this.slots = new Slots(options.slots, this.guard, this.stop, options.splitGpus);
+    this.slots = new Slots(options.slots, this.guard, this.stop);
   }
 
   mayStart({ mayAbort }: JobSpec): boolean {
-    return !this.stop.aborted && !(mayAbort && existsSync(this.paths.aborted));
+    return !this.stop.aborted && !this.isOutOfTime && !(mayAbort && existsSync(this.paths.aborted));
+  }
+
+  /** Every job starts a command, however late it is, so that `checkpoint_limit` is sure to end the series. */
+  async planCheckpoint(settings: Settings): Promise<void> {
+    const { checkpoint } = settings;
+    const end = checkpoint ? await jobEnd(settings, this.jobId) : Infinity;
+    if (!checkpoint || end === Infinity) return;
+    const isDue = () => this.hasStartedAny && Date.now() >= end - checkpoint.seconds * 1000;
+    if (!(await eventually(isDue, Infinity, this.stop))) return;
+    this.isOutOfTime = true;
+    this.slots.checkpoint(checkpoint.signal as NodeJS.Signals);
+  }
+
+  /** `status` shows it. */
+  warn({ number }: JobSpec, message: string): void {
+    replaceFile(`${this.paths.warnings}/${number}.${this.index}.${digest(message).slice(0, 8)}`, message);
   }
 
   /** `setup` lines run for every batch. Otherwise batches share an environment, and so the slots' shells. */
   environmentFor(spec: JobSpec, log: MainLog): Promise<Environment> {
     const prepare = () => prepareEnvironment(spec, log.fd, this.guard, this.stop);
     if (spec.settings.setup.length > 0) return prepare();
-    return entryOf(this.environments, `${slotResources(spec.settings).cpus} ${spec.prologue}`, prepare);
+    return entryOf(
+      this.environments,
+      `${slotResources(spec.settings).cpus} ${spec.settings.split_gpus} ${spec.prologue}`,
+      prepare,
+    );
   }
 
   packFor(spec: JobSpec): LogPack {
@@ -72,6 +99,7 @@ export class Worker {
 
   announce(entry: BatchEntry, { id, text: command }: Command): void {
     if (entry.type === 'start') {
+      this.hasStartedAny = true;
       this.emit({
         type: 'command_started',
         id,

@@ -1,7 +1,8 @@
-import { withValues } from '../../common/shell.js';
+import { shellQuote, withValues } from '../../common/shell.js';
 import type { Command } from '../../plan/types.js';
 import type { Settings } from '../../settings/table.js';
 import { inFreshBash } from '../process/invocation.js';
+import { type Container, inContainer } from './container.js';
 import { asJobStep } from './job-step.js';
 import { usesSrun } from '../process/slot-resources.js';
 import { inUsersShell } from './users-shell.js';
@@ -9,18 +10,33 @@ import { inUsersShell } from './users-shell.js';
 /** Opening the log again by one of these names would truncate it. A pipe cannot be truncated. */
 const REOPENS_OUTPUT = /\/dev\/(?:std(?:out|err)|fd\/[12])\b|\/proc\/self\/fd\/[12]\b/;
 
+export interface Surroundings {
+  directory?: string;
+  scratch?: string;
+  container?: Container;
+  variables: NodeJS.ProcessEnv;
+}
+
 /** The shell text that runs a command as its settings ask. */
 export function wrapCommand(
   command: Command,
   settings: Settings,
-  directory: string | undefined,
-  variables: NodeJS.ProcessEnv,
+  { directory, scratch, container, variables }: Surroundings,
 ): string {
-  // Unset first, so that a value is neither exported nor taken for a number or a list.
-  const text = command.values
-    ? `unset -v ${Object.keys(command.values).join(' ')}; ${withValues(command)}`
-    : command.text;
-  let wrapped = inUsersShell(settings.pipefail ? `set -o pipefail; ${text}` : text, directory, variables);
+  const text = [
+    scratch && `export TMPDIR=${shellQuote(scratch)}`,
+    settings.pipefail && 'set -o pipefail',
+    // Unset first, so that a value is neither exported nor taken for a number or a list.
+    command.values && `unset -v ${Object.keys(command.values).join(' ')}`,
+    withValues(command),
+  ]
+    .filter(Boolean)
+    .join('; ');
+  let wrapped = inUsersShell(
+    container ? inContainer(text, container, settings, variables) : text,
+    directory,
+    variables,
+  );
   if (usesSrun(settings)) wrapped = asJobStep(wrapped, settings);
   if (settings.log_timestamps || settings.show_processid) return withPrefixes(wrapped, settings);
   return REOPENS_OUTPUT.test(text)

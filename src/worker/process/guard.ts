@@ -1,13 +1,15 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { withoutStartup } from '../../common/shell.js';
 import { endLeftovers, endTrees, type Tree } from './process-tree.js';
+import { removeTree } from './remove-tree.js';
 
 /** Keeps the last line that it read. When the worker's end closes its input, it reaps what that line names. */
 const WATCH = 'while read -r line; do trees=$line; done; [ -z "$trees" ] || exec "$@" --reap "$trees"';
 
-/** Makes sure that no command outlives the worker, even one killed with -9. */
+/** Makes sure that no command, and no scratch directory, outlives the worker, even one killed with -9. */
 export class Guard {
   private readonly trees = new Set<Tree>();
+  private readonly folders = new Set<string>();
   private watcher?: ChildProcess;
   private tokens = 0;
 
@@ -27,11 +29,21 @@ export class Guard {
     this.announce();
   }
 
+  addFolder(path: string): void {
+    this.folders.add(path);
+    this.announce();
+  }
+
+  async removeFolder(path: string): Promise<void> {
+    await removeTree(path);
+    this.folders.delete(path);
+    this.announce();
+  }
+
   private announce(): void {
     this.watcher ??= startWatcher();
-    this.watcher.stdin?.write(
-      `${[...this.trees].map(({ leader, token }) => `${leader}:${token}`).join(',')}\n`,
-    );
+    const isIdle = this.trees.size + this.folders.size === 0;
+    this.watcher.stdin?.write(`${isIdle ? '' : JSON.stringify([[...this.trees], [...this.folders]])}\n`);
   }
 }
 
@@ -52,9 +64,7 @@ function startWatcher(): ChildProcess {
 }
 
 export async function reap(announcement: string): Promise<void> {
-  const trees = announcement.split(',').map((item) => {
-    const [leader, token = ''] = item.split(':');
-    return { leader: Number(leader), token };
-  });
+  const [trees, folders] = JSON.parse(announcement) as [Tree[], string[]];
   await endTrees(trees);
+  await Promise.all(folders.map(removeTree));
 }

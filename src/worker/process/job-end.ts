@@ -1,5 +1,6 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
+import { readProc, readProcess } from '../../common/processes.js';
 import type { Settings } from '../../settings/table.js';
 import { toSeconds } from '../../settings/units.js';
 
@@ -9,7 +10,9 @@ export async function jobEnd({ scheduler, walltime }: Settings, jobId?: string):
     scheduler === 'slurm' && jobId ? Number(process.env.SLURM_JOB_END_TIME ?? (await askSlurm(jobId))) : 0;
   if (said > 0) return said * 1000;
   const seconds = scheduler === 'local' ? 0 : toSeconds(walltime ?? '0');
-  const started = performance.timeOrigin;
+  // This process began as the job's script, which may have spent a while on its prologue.
+  const age = parseFloat(readProc('uptime')) - (readProcess(process.pid)?.started ?? NaN) / 100;
+  const started = Date.now() - (age || 0) * 1000;
   return seconds > 0 ? started + seconds * 1000 : Infinity;
 }
 

@@ -49,7 +49,7 @@ function findMembers(trees: Tree[], daemonsToo: boolean): number[] {
   return [...new Set(members.map(({ pid }) => pid))];
 }
 
-function signalAll(pids: number[], signal: NodeJS.Signals): boolean {
+export function signalAll(pids: number[], signal: NodeJS.Signals): boolean {
   for (const pid of pids) {
     try {
       process.kill(pid, signal);

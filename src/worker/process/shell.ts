@@ -36,6 +36,8 @@ export interface Environment {
   variables: NodeJS.ProcessEnv;
   /** Shell that restores the umask and ulimits that setup left. */
   limits: string;
+  /** Each slot gets its own part of the GPUs. */
+  splitGpus?: boolean;
   /** What setup started in the background. */
   tree?: Tree;
 }
@@ -102,6 +104,10 @@ export class Shell {
       this.running = { since: Date.now(), cpu: 0, rss: 0, resolve, reject };
       this.child.stdin.write(framed(toShellCode(invocation, this.functions)));
     });
+  }
+
+  get isBusy(): boolean {
+    return this.running !== undefined;
   }
 
   get busyMilliseconds(): number {

@@ -29,11 +29,3 @@ export function slotResources(settings: Settings): SlotResources {
     megabytes: Math.floor(memory / slotsPerNode) || undefined,
   };
 }
-
-/** A slot's own part of the job's GPUs, when there are enough to go round. */
-export function gpusOfSlot(devices: string | undefined, slot: number, slots: number): string | undefined {
-  const all = devices?.split(',').filter(Boolean) ?? [];
-  if (all.length < slots) return devices;
-  const border = (index: number) => Math.floor((index * all.length) / slots);
-  return all.slice(border(slot - 1), border(slot)).join(',');
-}

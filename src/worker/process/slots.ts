@@ -1,8 +1,10 @@
 import { pause, timerMilliseconds } from '../../common/time.js';
+import { sendCheckpointSignal } from './checkpoint-signal.js';
+import { gpusOfSlot } from './gpus.js';
 import type { Guard } from './guard.js';
+import { HeadStart } from './head-start.js';
 import type { Invocation } from './invocation.js';
 import { endLeftovers, endTrees, listProcesses } from './process-tree.js';
-import { gpusOfSlot } from './slot-resources.js';
 import { type Environment, type Exit, Shell } from './shell.js';
 
 const SAMPLE_MS = 200;
@@ -10,13 +12,19 @@ const SAMPLE_MS = 200;
 const SIGNAL_SPREAD_MS = 500;
 
 export interface Result extends Exit {
-  cutShort?: 'timeout' | 'stop';
+  cutShort?: 'timeout' | 'stop' | 'checkpoint';
   leftoversKilled?: boolean;
 }
 
 /** The numbered places in which commands run, each with its shell. */
 export class Slots {
-  private readonly free: number[];
+  private readonly free = [1];
+  private opened = 1;
+  private readonly headStart = new HeadStart(() => {
+    while (this.opened < this.size) this.release(++this.opened);
+  });
+  /** The shells whose command has been sent the signal of `checkpoint`. */
+  private readonly signalled = new Set<Shell>();
   private readonly waiting: ((slot: number) => void)[] = [];
   private readonly shells = new Map<number, Shell>();
   private readonly retiring = new Set<Promise<void>>();
@@ -26,9 +34,7 @@ export class Slots {
     private readonly size: number,
     private readonly guard: Guard,
     private readonly stop: AbortSignal,
-    private readonly splitGpus: boolean,
   ) {
-    this.free = Array.from({ length: size }, (_, index) => size - index);
     stop.addEventListener('abort', () => {
       this.ending = this.endAll();
     });
@@ -43,7 +49,8 @@ export class Slots {
   release(slot: number): void {
     const next = this.waiting.shift();
     if (next) next(slot);
-    else this.free.push(slot);
+    else if (this.shells.has(slot)) this.free.push(slot);
+    else this.free.unshift(slot);
   }
 
   /** Ends the command's whole process tree if it passes its timeout. */
@@ -72,8 +79,17 @@ export class Slots {
     // Dependants must not start while `> >(gzip > out)` is still writing.
     if (exit.leftovers) exit.leftoversKilled = await endLeftovers([shell.tree]);
     if (exit.disturbed || exit.status === 143) await pause(SIGNAL_SPREAD_MS, this.stop);
+    if (this.signalled.delete(shell)) return { ...exit, cutShort: 'checkpoint' };
     // A command that catches SIGTERM may exit 0 with its work half done.
     return this.stopping() ? { ...exit, cutShort: 'stop' } : exit;
+  }
+
+  checkpoint(signal: NodeJS.Signals): void {
+    for (const shell of this.shells.values()) {
+      if (!shell.isBusy) continue;
+      this.signalled.add(shell);
+      sendCheckpointSignal(shell.tree, signal);
+    }
   }
 
   async close(): Promise<void> {
@@ -105,13 +121,12 @@ export class Slots {
         .finally(() => this.retiring.delete(retired));
       this.retiring.add(retired);
     }
-    const gpus = environment.variables.CUDA_VISIBLE_DEVICES;
-    const variables = {
-      SLURMRUNNER_SLOT: String(slot),
-      CUDA_VISIBLE_DEVICES: this.splitGpus ? gpusOfSlot(gpus, slot, this.size) : gpus,
-    };
+    const gpus = environment.splitGpus ? gpusOfSlot(environment.variables, slot, this.size) : {};
+    const variables = { SLURMRUNNER_SLOT: String(slot), ...gpus };
+    const before = Date.now();
     const shell = new Shell(environment, variables, this.guard.newToken());
     this.guard.add(shell.tree);
+    if (this.shells.size === 0) this.headStart.afterFirstShell(Date.now() - before);
     this.shells.set(slot, shell);
     return shell;
   }

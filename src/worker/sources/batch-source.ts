@@ -4,6 +4,7 @@ import type { JobSpec } from '../../record/job-spec.js';
 import { readBatchCommands } from '../../record/plan-files.js';
 import { pooledSince } from '../../record/pool/lots.js';
 import { driverFor, widthOf } from '../attempt/drivers.js';
+import { tearDown } from '../attempt/teardown.js';
 import type { Environment } from '../process/shell.js';
 import { prepareNode } from '../attempt/prepare-node.js';
 import type { Obstacle } from '../attempt/recorder.js';
@@ -96,8 +97,8 @@ export class BatchSource implements Source {
     }
     const finish = async () => {
       const [recorder, prepared] = [await opening, await preparation];
+      if (recorder) await tearDown(worker, spec, recorder.log, prepared);
       prerequisites.batches.set(task.batch, recorder?.close(own, prerequisites.passedInPools) ?? false);
-      if (prepared && !('why' in prepared)) await worker.release(prepared);
       return own.every((command) => recorder?.hasPassed(command));
     };
     return { passed: Promise.all(endings).then(finish) };

@@ -6,6 +6,7 @@ import { type Departure, workerName } from '../../../record/pool/journals.js';
 import { widthOf } from '../../attempt/drivers.js';
 import { prepareNode } from '../../attempt/prepare-node.js';
 import type { Obstacle } from '../../attempt/recorder.js';
+import { tearDown } from '../../attempt/teardown.js';
 import type { Worker } from '../../attempt/worker.js';
 import { jobEnd } from '../../process/job-end.js';
 import type { Environment } from '../../process/shell.js';
@@ -38,7 +39,10 @@ export class PoolSource implements Source {
   private readonly nodeWatch: BrokenNodeWatch;
   private readonly durations = new Durations();
   private readonly running = new Set<Item>();
-  private readonly preparations = new Map<string, Promise<Environment | Obstacle>>();
+  private readonly preparations = new Map<
+    string,
+    { spec: JobSpec; result: Promise<Environment | Obstacle> }
+  >();
   /** By stage: why its commands cannot start here. */
   private readonly obstacles = new Map<number, Obstacle>();
   private readonly timer = setInterval(this.tick.bind(this), TICK_MS);
@@ -79,7 +83,9 @@ export class PoolSource implements Source {
   async next(): Promise<Work | undefined> {
     for (;;) {
       if (!this.worker.mayStart(this.job)) {
-        this.leaving ??= { why: this.worker.stop.aborted ? 'signal' : 'done' };
+        this.leaving ??= {
+          why: this.worker.stop.aborted ? 'signal' : this.worker.isOutOfTime ? 'walltime' : 'done',
+        };
       }
       if (this.leaving) return undefined;
       const item = this.take() ?? (this.hearNews() ? this.take() : undefined);
@@ -95,8 +101,8 @@ export class PoolSource implements Source {
     clearInterval(this.timer);
     queue.giveBack();
     if (leaving.why === 'broken') queue.giveBack(nodeWatch.suspects, { notOn: worker.node });
-    for (const prepared of await Promise.all(this.preparations.values())) {
-      if (!('why' in prepared)) await worker.release(prepared);
+    for (const { spec, result } of this.preparations.values()) {
+      await tearDown(worker, spec, this.recorder.log, await result);
     }
     this.recorder.close(worker.stop.aborted ? { why: 'signal' } : leaving);
 
@@ -132,6 +138,7 @@ export class PoolSource implements Source {
   /** Until one of its commands has ended it always has, so every worker tries one. */
   private hasTimeFor({ stage, forFreshWorker }: OpenLot): boolean {
     if (forFreshWorker) return this.isFresh;
+    if (this.job.settings.checkpoint) return true;
     return this.lastEnd === undefined || this.durations.wouldFit(stage, this.endsAt - Date.now());
   }
 
@@ -189,10 +196,10 @@ export class PoolSource implements Source {
     recorder.underway.set(id, underway);
 
     const prepare = async (slot: number) => {
-      const key = `${spec.settings.healthcheck} ${spec.prologue}`;
-      const prepared = await entryOf(this.preparations, key, () =>
-        prepareNode(worker, spec, recorder.log, slot),
-      );
+      const { healthcheck, teardown, split_gpus } = spec.settings;
+      const key = JSON.stringify([spec.prologue, healthcheck, teardown, split_gpus]);
+      const begin = () => ({ spec, result: prepareNode(worker, spec, recorder.log, slot) });
+      const prepared = await entryOf(this.preparations, key, begin).result;
       began = Date.now();
       if (!('why' in prepared)) return prepared;
       this.obstacles.set(spec.stage, prepared);

@@ -1,0 +1,88 @@
+// Runs a whole command line inside an Apptainer or Singularity image.
+import { existsSync, realpathSync, statSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { unique } from '../../common/collections.js';
+import { shellCommand, shellQuote } from '../../common/shell.js';
+import type { Settings } from '../../settings/table.js';
+import { GPU_VARIABLES, hasAmdGpus } from '../process/gpus.js';
+import { setupStateOf } from './users-shell.js';
+
+/** Looked for when the command starts, so that `module` and `setup` can provide it. */
+export const FIND_RUNTIME =
+  '_sr_runtime=$(type -P apptainer || type -P singularity) || { echo "slurmrunner: container needs apptainer or singularity, and neither is on the PATH. Load one with module or setup."; exit 127; }';
+
+/** The script comes on standard input, which keeps values out of `ps` and needs no program in the image. */
+const READ_SCRIPT = `TMOUT=; read -r _sr_line || { echo "slurmrunner: the command did not reach the container"; exit 126; }; _sr_script=; while IFS= read -r _sr_line; do _sr_script="$_sr_script$_sr_line
+"; done; eval "$_sr_script" </dev/null`;
+const CHOOSE_SHELL = 'if command -v bash >/dev/null; then exec bash -c "$1" bash; fi; eval "$1"';
+
+/** These differ from slot to slot, so only the command's shell knows them. The image's own values must not win. */
+const OF_THE_SLOT = ['SLURMRUNNER_ID', 'SLURMRUNNER_SLOT', 'OMP_NUM_THREADS', ...GPU_VARIABLES];
+/** The host's would hide the image's own. */
+const OF_THE_SYSTEM =
+  /^\/(|bin|sbin|lib\w*|etc|opt|var|usr(\/(local(\/\w+)?|bin|sbin|lib\w*|share))?|(dev|proc|sys)(\/.*)?)$/;
+
+export interface Container {
+  image: string;
+  directory: string;
+  /** The declared files, and the scratch directory. */
+  paths: string[];
+}
+
+export function inContainer(
+  text: string,
+  { image, directory, paths }: Container,
+  settings: Settings,
+  variables: NodeJS.ProcessEnv,
+): string {
+  const folders = [directory, ...paths.flatMap(foldersOf)].filter((folder) => !OF_THE_SYSTEM.test(folder));
+  const binds = unique(folders.flatMap((folder) => [folder, realpathSync(folder)])).flatMap(bindOption);
+  const gpus = hasAmdGpus(variables)
+    ? '--rocm'
+    : '$(case ${CUDA_VISIBLE_DEVICES:-} in "" | NoDevFiles | -1) ;; *) echo --nv ;; esac)';
+  const exports = Object.keys(settings.env).map(
+    (name) => `export ${name}=${shellQuote(variables[name] ?? '')}`,
+  );
+  const slotExports = OF_THE_SLOT.map(
+    (name) => `\${${name}+$(printf 'export %s=%q; ' ${name} "$${name}")}`,
+  ).join('');
+
+  const state = setupStateOf(variables);
+  const portable = state.match(/^set -o (errexit|nounset|noglob|pipefail)$/gm) ?? [];
+  const script = [
+    ...exports,
+    ...(state
+      ? [
+          `if [ -n "$BASH_VERSION" ]; then eval ${shellQuote(state)}; else ${[':', ...portable].join('; ')}; fi`,
+        ]
+      : []),
+    text,
+  ].join('\n');
+  const call = shellCommand([
+    ...binds,
+    '--pwd',
+    directory,
+    ...settings.container_args,
+    image,
+    'sh',
+    '-c',
+    CHOOSE_SHELL,
+    'sh',
+    READ_SCRIPT,
+  ]);
+  return `${FIND_RUNTIME}\nexec "$_sr_runtime" exec ${gpus} ${call} <<<$'\\n'"${slotExports}"${shellQuote(script)}`;
+}
+
+/** Where the file is, or will be made; and where it really is, if it is a link. */
+function foldersOf(path: string): string[] {
+  if (!existsSync(path)) return foldersOf(dirname(path));
+  return statSync(path).isDirectory() ? [path] : [dirname(path), dirname(realpathSync(path))];
+}
+
+/** `--bind` cannot take a comma or a colon, and older releases have no `--mount`. */
+function bindOption(folder: string): string[] {
+  const quoted = (key: string) => `"${key}=${folder.replaceAll('"', '""')}"`;
+  return /[,:"]/.test(folder)
+    ? ['--mount', `type=bind,${quoted('source')},${quoted('destination')}`]
+    : ['--bind', folder];
+}

@@ -1,0 +1,39 @@
+import { existsSync } from 'node:fs';
+import { shellCommand } from '../../common/shell.js';
+import { pause } from '../../common/time.js';
+import { refresh } from '../../record/files.js';
+import type { RunPaths } from '../../record/paths.js';
+import { HEARTBEAT_MS, readTurns, seemsLive, TurnWriter } from '../../record/turns.js';
+import { FIND_RUNTIME } from './container.js';
+
+/**
+ * Gives the run's copy of an image from a registry, or undefined if it cannot be had. The first command to need
+ * it pulls it while the others wait, and those that waited for a pull that failed do not try again.
+ */
+export async function pullImage(
+  uri: string,
+  paths: RunPaths,
+  stop: AbortSignal,
+  runScript: (script: string) => Promise<boolean>,
+): Promise<string | undefined> {
+  const image = paths.image(uri);
+  for (let awaited = 0; !stop.aborted;) {
+    if (awaited > 0) await pause(500, stop);
+    refresh(image);
+    const turns = readTurns(image);
+    if (existsSync(image)) return image;
+    const last = turns.at(-1);
+    if (last?.closed && awaited === turns.length) return undefined;
+    const isBusy = last !== undefined && seemsLive(last, HEARTBEAT_MS);
+    const turn = isBusy ? undefined : TurnWriter.take(image, turns.length + 1, {});
+    awaited = turns.length + (isBusy ? 0 : 1);
+    if (!turn) continue;
+    const draft = `${image}.${awaited}.part`;
+    const pulled = await runScript(
+      `${FIND_RUNTIME}\n"$_sr_runtime" ${shellCommand(['pull', draft, uri])} && ${shellCommand(['mv', draft, image])}`,
+    );
+    turn.close();
+    return pulled ? image : undefined;
+  }
+  return undefined;
+}

@@ -1,0 +1,37 @@
+import { constants } from 'node:os';
+import { groupBy } from '../../common/collections.js';
+import { type ProcessStat, readProc } from '../../common/processes.js';
+import { listProcesses, membersOf, signalAll, type Tree } from './process-tree.js';
+
+/** They catch signals only to die of them or to pass them on. */
+const WRAPPER = /^((ba|da|z|k)?sh(-static)?|starter.*|apptainer|singularity|appinit|timeout)\n$/;
+/** It serves a container's files. */
+const HELPER = /^(squashfuse|fuse)/;
+
+/**
+ * Signals the programs that are ready for it, which spares the shell and the rest of their pipeline. If none
+ * is, it goes to the programs at work, and they end.
+ */
+export function sendCheckpointSignal({ leader }: Tree, signal: NodeJS.Signals): void {
+  const nameOf = ({ pid }: ProcessStat) => readProc(`${pid}/comm`);
+  const members = membersOf(leader, listProcesses()).filter((member) => !HELPER.test(nameOf(member)));
+  const children = groupBy(members, ({ parent }) => parent);
+  const ready = new Set(members.filter((member) => isReadyFor(signal, member)));
+  const hasReadyBelow = ({ pid }: ProcessStat): boolean =>
+    (children.get(pid) ?? []).some((child) => ready.has(child) || hasReadyBelow(child));
+  const chosen =
+    ready.size > 0
+      ? [...ready].filter((member) => !WRAPPER.test(nameOf(member)) || !hasReadyBelow(member))
+      : members.filter(({ pid }) => !children.has(pid));
+  signalAll(
+    chosen.map(({ pid }) => pid),
+    signal,
+  );
+}
+
+/** It has a handler, or blocks the signal in order to wait for it. */
+function isReadyFor(signal: NodeJS.Signals, { pid }: ProcessStat): boolean {
+  const bit = 1n << BigInt(constants.signals[signal] - 1);
+  const masks = readProc(`${pid}/status`).matchAll(/^Sig(?:Cgt|Blk):\s*(\w+)/gm);
+  return [...masks].some(([, mask]) => (BigInt(`0x${mask}`) & bit) !== 0n);
+}

@@ -1,0 +1,42 @@
+// Which of the job's GPUs each slot sees.
+import { existsSync } from 'node:fs';
+
+/** On AMD these count within what `ROCR_VISIBLE_DEVICES` has left. */
+const RENUMBERED = ['CUDA_VISIBLE_DEVICES', 'HIP_VISIBLE_DEVICES', 'GPU_DEVICE_ORDINAL'];
+export const GPU_VARIABLES = [...RENUMBERED, 'ROCR_VISIBLE_DEVICES'];
+
+/** Slurm sets the variables of every vendor unless the site tells it which it has. */
+export function hasAmdGpus({
+  ROCR_VISIBLE_DEVICES,
+  HIP_VISIBLE_DEVICES,
+  CUDA_VISIBLE_DEVICES,
+}: NodeJS.ProcessEnv): boolean {
+  if (!ROCR_VISIBLE_DEVICES) return Boolean(HIP_VISIBLE_DEVICES);
+  return (
+    Boolean(HIP_VISIBLE_DEVICES) ||
+    !CUDA_VISIBLE_DEVICES ||
+    (existsSync('/dev/kfd') && !existsSync('/dev/nvidiactl'))
+  );
+}
+
+export function gpusOfSlot(variables: NodeJS.ProcessEnv, slot: number, slots: number): NodeJS.ProcessEnv {
+  const listOf = (name: string) => variables[name]?.split(',').filter(Boolean) ?? [];
+  const present = RENUMBERED.filter((name) => variables[name]);
+  const all = listOf('ROCR_VISIBLE_DEVICES');
+  if (all.length === 0 || !hasAmdGpus(variables)) {
+    return Object.fromEntries(present.map((name) => [name, deal(listOf(name), slot, slots).join()]));
+  }
+  const chosen = listOf(present.find((name) => name.startsWith('HIP')) ?? present[0] ?? '').flatMap(
+    (index) => all[Number(index)] ?? [],
+  );
+  const own = deal(chosen.length > 0 ? chosen : all, slot, slots);
+  const fromZero = own.map((_, index) => index).join();
+  return { ROCR_VISIBLE_DEVICES: own.join(), ...Object.fromEntries(present.map((name) => [name, fromZero])) };
+}
+
+/** Each slot gets a part of its own, or with too few to go round, one in turn. */
+function deal(devices: string[], slot: number, slots: number): string[] {
+  if (devices.length < slots) return devices.filter((_, index) => index === (slot - 1) % devices.length);
+  const border = (index: number) => Math.floor((index * devices.length) / slots);
+  return devices.slice(border(slot - 1), border(slot));
+}
