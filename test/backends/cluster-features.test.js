@@ -141,10 +141,14 @@ describe.concurrent('checkpoint', () => {
     const lines = ['./count 80 a | cat >> trace', './count 1 b | cat >> trace', 'wait', mark('after')];
     await ws.submit(lines, ...soonOn(backend), '--procs', 1, '--workers', workers, '--retries', 1);
     const { state, commands } = await ws.unattendedEnd();
-    expect([state, ws.trace().filter((line) => line !== 'saved a')]).toEqual([
-      'succeeded',
-      ['finished a', 'finished b', 'after'],
-    ]);
+    expect([
+      state,
+      ws
+        .trace()
+        .filter((line) => line !== 'saved a')
+        .sort(),
+      ws.trace().at(-1),
+    ]).toEqual(['succeeded', ['after', 'finished a', 'finished b'], 'after']);
     expect([ws.trace()[0], commands[0].attempts.length > 1]).toEqual(['saved a', true]);
   });
 

@@ -10,8 +10,9 @@ const tools = () => condaTools('tools', 'apptainer=1.4.5', 'rattler-build', 'sys
 /** Leaves the system's programs on the PATH, less Node and slurmrunner. */
 function withoutNode(ws) {
   const bin = ws.mkdir(`${ws.home}/system`);
-  for (const name of readdirSync('/usr/bin'))
+  for (const name of readdirSync('/usr/bin')) {
     if (!/^(node|nodejs|npm|npx|slurmrunner)$/.test(name)) symlinkSync(`/usr/bin/${name}`, `${bin}/${name}`);
+  }
   ws.env.PATH = `${ws.home}/bin:${bin}`;
 }
 

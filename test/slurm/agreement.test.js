@@ -55,6 +55,20 @@ describe.concurrent('Slurm', () => {
     expect(await slurm.states()).toEqual(['pending']);
   });
 
+  test("signals a job's shells and commands at once, and the end of each is still recorded", async ({
+    slurm,
+  }) => {
+    const names = [...'abcdefghijklmnop'];
+    await slurm.submit(
+      names.map((name) => gated(name)),
+      '--commands_per_node',
+      2,
+    );
+    await slurm.until(() => names.every((name) => slurm.exists(`${name}.started`)));
+    const { commands } = await slurm.json('cancel');
+    expect(commands.filter(({ attempts }) => attempts[0].end === null)).toEqual([]);
+  });
+
   test('holds to max_concurrent when a waiting job is cancelled by hand', async ({ slurm }) => {
     const flags = ['--commands_per_node', 1, '--max_concurrent', 1];
     const [first, second, third] = jobIds(await slurm.submit([gated('a'), mark('b'), mark('c')], ...flags));

@@ -56,6 +56,8 @@ export interface Exit {
   maxRssBytes?: number;
 }
 
+const LOST: Exit = { status: 255, disturbed: true, lost: true };
+
 /** A long-lived bash that starts one command at a time. Forking it is far cheaper than forking Node. */
 export class Shell {
   readonly tree: Tree;
@@ -95,7 +97,7 @@ export class Shell {
     });
     this.child.on('exit', () => {
       this.alive = false;
-      this.finish({ status: 255, disturbed: true, lost: true });
+      this.finish({ ...LOST });
     });
   }
 
@@ -130,9 +132,14 @@ export class Shell {
 
   private hear(text: string): void {
     this.heard += text;
-    const [, notices = '', status, signalled, left] = /^(.*)\0(\d+):(1?):(1?)\n/s.exec(this.heard) ?? [];
+    const [, notices = '', status, signalled, left] = /^(.*)\0(-?\d+):(1?):(1?)\n/s.exec(this.heard) ?? [];
     if (status === undefined) return;
     this.heard = '';
+    // When a signal reaches bash just as its child ends, it can lose the child's status, and says -1.
+    if (Number(status) < 0) {
+      this.finish({ ...LOST });
+      return;
+    }
     this.finish({
       status: Number(status),
       signal: signalIn(notices, Number(status)),
