@@ -21,10 +21,12 @@ function victims(turn: BatchTurn): 'killed' | 'failed' | 'all' {
   if (!known) {
     const some = (outcome: string) =>
       turn.entries.some((entry) => entry.type === 'end' && entry.outcome === outcome && !entry.retrying);
+    // A pool's worker runs so many commands that a failure among them explains nothing.
+    const isOfPool = turn.entries.some((entry) => entry.type === 'start' && entry.lot !== undefined);
     known =
       !turn.closed || some('interrupted') || turn.entries.some(wasKilled)
         ? 'killed'
-        : some('failed')
+        : some('failed') && !isOfPool
           ? 'failed'
           : 'all';
     victimsByTurn.set(turn, known);

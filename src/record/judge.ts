@@ -33,7 +33,12 @@ export function judge(
   const status: CommandStatus = { command, state: 'pending', attempts, task, escalation, due: undefined };
 
   const latest = attempts.at(-1);
-  const last = latest && isSuccess(latest.end) && latest.job < readiness.trustedFromJob ? undefined : latest;
+  const last =
+    latest &&
+    isSuccess(latest.end) &&
+    Math.max(latest.job, latest.turn.header?.job ?? 0) < readiness.trustedFromJob
+      ? undefined
+      : latest;
   const ranIn =
     last && (last.start.lot ? workerOf(evidence, last)?.task : evidence.taskOf(last.job, command.batch));
   if (last && isSuccess(last.end) && !isTainted(last, ranIn?.ending)) {

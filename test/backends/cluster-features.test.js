@@ -207,3 +207,19 @@ test('a container with nothing to run it says what is missing', async ({ local }
   const { stderr } = await local.submit([mark('a')], '--container', local.mkdir('image'));
   expect([stderr.includes('needs apptainer or singularity'), local.trace()]).toEqual([true, []]);
 });
+
+test('an exit 0 is no success when the program had SIGTERM a moment before its worker', async ({ slurm }) => {
+  slurm.write('count', COUNTER, 0o755);
+  await slurm.submit(
+    ['echo $$ > pid; exec ./count 6000 a >> trace'],
+    '--walltime',
+    10,
+    '--checkpoint',
+    'USR1@60',
+  );
+  await slurm.until(() => slurm.exists('a.started'));
+  process.kill(Number(slurm.read('pid')), 'SIGTERM');
+  await slurm.until(() => slurm.trace().length > 0);
+  process.kill(slurm.workerOf(1), 'SIGTERM');
+  expect((await slurm.json('wait')).state).not.toBe('succeeded');
+});

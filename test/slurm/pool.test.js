@@ -218,6 +218,24 @@ describe.concurrent('a fault in a pool', () => {
     await soon(() => slurm.queue()).toEqual([]);
   });
 
+  test('takes back the successes of a worker that had a process killed for memory, and runs what follows once', async ({
+    ws,
+  }) => {
+    BACKENDS.OpenPBS(ws);
+    const killedOnce =
+      'test -e again || { touch again; echo "Cgroup mem limit exceeded" >> ~/pbs/0.spool/0; }';
+    const lines = [
+      '#HPC jobname=a',
+      `echo >> tries; ${killedOnce}`,
+      'test $(wc -l < tries) = 2',
+      '#HPC jobname=b deps=a',
+      mark('b'),
+    ];
+    await ws.submit(lines, ...pool(1, '--mem', '1G', '--retry_mem', '2G'));
+    await soon(() => ws.trace()).toEqual(['b']);
+    expect([(await ws.unattendedEnd()).state, ws.trace()]).toEqual(['succeeded', ['b']]);
+  });
+
   test('climbs retry_mem', async ({ slurm }) => {
     const lines = [mark('a'), `${allocate(500, 4)} && ${mark('b')}`, 'wait', mark('c')];
     await slurm.submit(lines, ...pool(1, '--mem', '300M', '--retry_mem', '1G'));

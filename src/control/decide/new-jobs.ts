@@ -50,7 +50,9 @@ export function decideNewJobs(situation: Situation): Decision {
   const refusal = progress.followUpRefusal?.words.replace(/^/gm, '  ');
   const unattended = hasNoRoom ? NO_ROOM : refusal && `the scheduler refused the follow-up job:\n${refusal}`;
   const awaited = [...open, ...jobs].filter(({ stage }) => deferred > 0 || watched.has(stage));
-  if (dry || unattended || !needsPlace || (deferred === 0 && awaited.length === 0)) {
+  // Such a worker's commands are not yet due, and no job is left to wait for.
+  const isSettling = snapshot.tasks.some(({ job, phase }) => job.pool && phase === 'settling');
+  if (dry || unattended || !needsPlace || (deferred === 0 && awaited.length === 0 && !isSettling)) {
     return { actions, isFinal: true, deferred, unattended };
   }
   actions.push({

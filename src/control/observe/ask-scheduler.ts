@@ -130,7 +130,9 @@ function settledAt(
   const { walltime, mem, mem_per_cpu } = task.job.request;
   const reasonLag = turn && !said && (walltime ?? mem ?? mem_per_cpu) ? (scheduler.endingLagMs ?? 0) : 0;
   const wait = Math.max(writtenHere ? 0 : delayMs, reasonLag);
-  return wait === 0 ? 0 : (said?.endedAt ?? lastSign) + wait;
+  // A pool takes a worker's commands back only once it has fallen silent.
+  const silentAt = task.job.pool && turn && !writtenHere ? lastSignOfLife(turn) + 2 * HEARTBEAT_MS + 1000 : 0;
+  return Math.max(silentAt, wait === 0 ? 0 : (said?.endedAt ?? lastSign) + wait);
 }
 
 /** PBS never releases a job whose parent was deleted before it ran, nor the jobs behind that one. */

@@ -107,11 +107,14 @@ function readQueue(
 export function workerLookup(
   tasks: TaskState[],
   turnsByWorker: Map<string, WorkerTurn[]>,
+  askedAt: number,
 ): Evidence['workerOf'] {
   const workers = new Map<string, ReturnType<Evidence['workerOf']>>();
   for (const task of tasks) {
     for (const turn of turnsByWorker.get(workerName(task.job.number, task.index)) ?? []) {
-      const wasRequeued = turn !== task.turn || task.phase === 'pending';
+      // A turn that began after the scheduler was asked belongs to a job that has just started.
+      const wasRequeued =
+        turn !== task.turn || (task.phase === 'pending' && (turn.header?.time ?? Infinity) < askedAt);
       const isGone = (wasRequeued || task.phase === 'ended') && !seemsLive(turn, 0);
       workers.set(turn.name, { isGone, task: wasRequeued ? undefined : task });
     }

@@ -71,6 +71,7 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
   const { layerOf, settingsOf } = stageSettings(run, ledger);
   const settings = settingsOf(1);
 
+  const askedAt = Date.now();
   const queue = await askSchedulers(run, ledger, settings, session);
   for (const entry of queue.resolutions) ledger.apply(entry);
   const workerTurns = readWorkerTurns(paths);
@@ -92,7 +93,7 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
     resumedFromJob: ledger.resumedFromJob,
     histories,
     pools: observePools(paths, ledger, all, turns, settingsOf),
-    workerOf: workerLookup(tasks, workerTurns),
+    workerOf: workerLookup(tasks, workerTurns, askedAt),
     taskOf: indexTasks(tasks),
     isLive: liveness(tasks, delayMs),
     settingsOf,

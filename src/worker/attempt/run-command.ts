@@ -15,7 +15,7 @@ import { makeScratch, ScratchFailure } from './scratch.js';
 import { withStartup } from './users-shell.js';
 import type { Environment } from '../process/shell.js';
 import type { Recorder } from './recorder.js';
-import { CHECKPOINTED, INTERRUPTED, type Verdict, verdictOn } from './verdict.js';
+import { CHECKPOINTED, INTERRUPTED, isStoppedSoon, type Verdict, verdictOn } from './verdict.js';
 import type { Worker } from './worker.js';
 import { wrapCommand } from './wrap-command.js';
 
@@ -135,11 +135,15 @@ async function attempt(
   const container = image
     ? { image, directory: cwd, paths: [...(files?.paths ?? []), scratch ?? cwd] }
     : undefined;
+  const began = Date.now();
   const result = await run(
     wrapCommand(command, settings, { directory, scratch, container, variables }),
     settings.timeout,
   );
   if (scratch) await worker.guard.removeFolder(scratch);
+  if (result.status === 0 && !result.cutShort && (await isStoppedSoon(settings, Date.now() - began, stop))) {
+    result.cutShort = 'stop';
+  }
   let verdict = verdictOn(result, settings);
   if (usesSrun(settings)) verdict = { ...verdict, ...factsOfStep(verdict.outcome, log) };
   const outputTrouble = verdict.outcome === 'succeeded' ? await files?.finishWriting() : undefined;

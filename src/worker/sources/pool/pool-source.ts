@@ -100,7 +100,12 @@ export class PoolSource implements Source {
     const { worker, queue, errands, nodeWatch, leaving = { why: 'done' } } = this;
     clearInterval(this.timer);
     queue.giveBack();
-    if (leaving.why === 'broken') queue.giveBack(nodeWatch.suspects, { notOn: worker.node });
+    if (leaving.why === 'broken') {
+      queue.giveBack(
+        nodeWatch.suspects.filter((item) => queue.isLatest(item)),
+        { notOn: worker.node },
+      );
+    }
     for (const { spec, result } of this.preparations.values()) {
       await tearDown(worker, spec, this.recorder.log, await result);
     }

@@ -24,6 +24,7 @@ export class Queue {
   private held: Item[] = [];
   heldSince = 0;
   private lotCount = 0;
+  private readonly known: OpenLot[] = [];
   private readyLots: OpenLot[] = [];
   /** Ready commands of the lots that are claimed singly. The last is tried first. */
   private readonly readySingles = new Map<OpenLot, number[]>();
@@ -64,6 +65,7 @@ export class Queue {
         spec,
         claimer: new Claimer(this.paths, { number, size: ids.length }, this.owner),
       };
+      this.known.push(lot);
       // This worker may have been given up for dead while it was suspended.
       const named = new Set(this.isHolding ? ids : []);
       this.held = this.held.filter(({ id }) => !named.has(id));
@@ -103,6 +105,11 @@ export class Queue {
       addLot(this.paths, this.lotCount, { stage, commands, fromJob, ...kind, ...more });
     }
     if (items.length > 0) this.readNewLots(true);
+  }
+
+  /** False if it has been put in the queue again since, as `resume` does with a failure. */
+  isLatest({ id, lot }: Item): boolean {
+    return !this.known.some(({ number, ids }) => number > lot.number && ids.includes(id));
   }
 
   private open(lot: OpenLot): void {
