@@ -88,7 +88,7 @@ const PARTS = {
     // Slurm often starts jobs only on its one-second tick, so each round begins at a random point of it.
     const reset = 'rm -rf out slurm-*.out; mkdir out; sleep 0.$((RANDOM % 10))';
     const times = await race(
-      21,
+      11,
       {
         'slurmrunner `--wait`': checked('$SR --infile short.in --wait'),
         'bare `sbatch --array`': checked(`sbatch --array=0-199 task.sh; ${untilDone('out/199')}`),

@@ -63,6 +63,8 @@ describe.concurrent('Slurm', () => {
       names.map((name) => gated(name)),
       '--commands_per_node',
       2,
+      '--procs',
+      2,
     );
     await slurm.until(() => names.every((name) => slurm.exists(`${name}.started`)));
     const { commands } = await slurm.json('cancel');
