@@ -1,6 +1,6 @@
 // Moves a run to an edited infile, keeping the successes that still hold.
 import { normalize } from 'node:path';
-import { byId, groupBy } from '../common/collections.js';
+import { byId, groupBy, unique } from '../common/collections.js';
 import { InputError, type Problem } from '../common/errors.js';
 import { isDone, isUnfinished } from '../common/events.js';
 import { plural, someOf } from '../common/words.js';
@@ -19,7 +19,7 @@ import { LedgerLock } from './submit/ledger-lock.js';
 import type { Session } from './session.js';
 import { cancelTasks } from './submit/cancel-jobs.js';
 
-export const ENVIRONMENT_KEYS = ['env', 'setup', 'module', 'conda_env', 'container'] as const;
+export const ENVIRONMENT_KEYS = ['env', 'setup', 'module', 'conda_env', 'container', 'pipefail'] as const;
 
 export async function revise(
   opened: Run,
@@ -44,11 +44,21 @@ export async function revise(
     }
     const earlier = match(snapshot, source.plan);
     const kept = successesThatHold(source.plan, earlier);
-    const doubtful = inAnotherEnvironment(snapshot, source.plan, (id) =>
-      kept.has(id) ? earlier.get(id) : undefined,
+    const successOf = (id: number) => (kept.has(id) ? earlier.get(id) : undefined);
+    const doubts: [Command[], string][] = [
+      [
+        inAnotherEnvironment(snapshot, source.plan, successOf),
+        'under another env, module, conda_env, setup, container or pipefail',
+      ],
+      [
+        builtOnRemoved(snapshot, source.plan, earlier, successOf),
+        'after a command that is no longer in the run',
+      ],
+    ];
+    const warnings = doubts.flatMap(([commands, how]) =>
+      commands.length > 0 ? keptSuccessWarning(commands, how, source.infile) : [],
     );
-    if (doubtful.length > 0) {
-      const warnings = [keptSuccessWarning(doubtful, source.infile)];
+    if (warnings.length > 0) {
       reportFindings({ errors: [], warnings }, source.infile, invocation, session);
       await confirm('Keep what succeeded?', invocation, session);
     }
@@ -71,11 +81,11 @@ export async function revise(
   });
 }
 
-function keptSuccessWarning(commands: Command[], infile: string): Problem {
-  const lines = someOf(commands.map(({ line }) => String(line)));
+function keptSuccessWarning(commands: Command[], how: string, infile: string): Problem {
+  const lines = someOf(unique(commands.map(({ line }) => String(line))));
   return {
     place: { source: infile, line: byId(commands, 1).line },
-    message: `${plural(commands.length, 'command')} succeeded under another env, module, conda_env, setup or container, and will not run again`,
+    message: `${plural(commands.length, 'command')} succeeded ${how}, and will not run again`,
     mend: `To run one again (line ${lines}), change its text: add "# again" at its end. To run all again, start a new run.`,
   };
 }
@@ -90,6 +100,29 @@ function inAnotherEnvironment(
   return plan.commands.filter(({ id, stage }) => {
     const old = successOf(id);
     return old && byId(before, old.command.stage) !== byId(now, stage);
+  });
+}
+
+/** Such as a merge of all samples, when one has been taken out of the sheet. */
+function builtOnRemoved(
+  { run, statuses }: Snapshot,
+  plan: Plan,
+  matched: Map<number, CommandStatus>,
+  successOf: (command: number) => CommandStatus | undefined,
+): Command[] {
+  const staying = new Set(matched.values());
+  const removed = statuses
+    .filter((status) => isDone(status) && !staying.has(status))
+    .map(({ command }) => command);
+  const [ids, stages] = [new Set(removed.map(({ id }) => id)), new Set(removed.map(({ stage }) => stage))];
+  const lostMember = run.plan.groups.map((members) => members.some((id) => ids.has(id)));
+  return plan.commands.filter(({ id }) => {
+    const old = successOf(id)?.command;
+    const after = old && (old.needs?.stages ?? byId(run.plan.stages, old.stage).after);
+    return (
+      after?.some((stage) => stages.has(stage)) === true ||
+      old?.needs?.groups.some((group) => byId(lostMember, group))
+    );
   });
 }
 

@@ -15,6 +15,8 @@ const OPENED_BY = new Map(
 const LEADS_IN = new Set(['if', 'then', 'elif', 'else', 'while', 'until', 'do', '{', '!', 'time']);
 const QUOTES = ["'", "$'", '"', '`'];
 
+const ORDINARY = /[^\\'"`$()}<#;&|]+/y;
+const OPENER = /\$\(\(|\$[({']|['"`]/y;
 const HERE_DOCUMENT = /<<(-?)[ \t]*((?:'[^']*'|"[^"]*"|\\.|[^\s;&|<>()])+)/y;
 const PLAIN_WORD = /[\w!{}]+(?=[\s;&|()<>]|$)/y;
 const FUNCTION_HEAD = /(?:function\s+[\w:.-]+(?:\s*\(\s*\))?|[\w:.-]+\s*\(\s*\))/y;
@@ -58,6 +60,8 @@ export class Nesting {
 
   /** Says how many characters it has read. */
   private step(line: string, at: number): number {
+    ORDINARY.lastIndex = at;
+    if (!this.startsCommand && ORDINARY.test(line)) return ORDINARY.lastIndex - at;
     const [char, inside] = [line.charAt(at), this.open.at(-1)];
     if (char === '\\' && inside !== "'") return 2;
     if (inside === "'" || inside === "$'" || inside === '`') {
@@ -66,10 +70,8 @@ export class Nesting {
     }
     if ((inside === '"' && char === '"') || (inside === '${' && char === '}')) return (this.open.pop(), 1);
 
-    const opener = ['$((', '$(', '${', '`', ...(inside === '"' ? [] : ["$'", "'", '"'])].find((each) =>
-      line.startsWith(each, at),
-    );
-    if (opener) {
+    const opener = matchAt(OPENER, line, at)?.[0];
+    if (opener && !(inside === '"' && opener.endsWith("'"))) {
       this.open.push(opener === '$((' ? '))' : opener === '$(' ? ')' : opener);
       this.startsCommand = opener === '$(';
       return opener.length;

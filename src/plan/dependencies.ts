@@ -43,7 +43,7 @@ export class OpenJobs {
    */
   parentsOf(stageId: number, batches: { batch: number; commands: number[] }[], serial: boolean): Parents {
     const stage = byId(this.plan.stages, stageId);
-    const commands = batches.flatMap((due) => due.commands);
+    const commands = stage.after.length > 0 ? batches.flatMap((due) => due.commands) : [];
     const narrowed = commands.flatMap((id) => byId(this.plan.commands, id).needs ?? []);
     const neededBy = groupBy(
       narrowed.flatMap(({ stages }) => stages),

@@ -195,6 +195,20 @@ describe.concurrent('swept samples', () => {
     expect((await local.states()).slice(4)).toEqual(['succeeded', 'blocked', 'blocked']);
   });
 
+  test('warn of a merge that was made with a sample that has since been taken out', async ({ local }) => {
+    local.write('s.csv', ['s,ok', 'a,y', 'b,y']);
+    await local.submit(PIPELINE);
+    local.write('s.csv', ['s,ok', 'a,y']);
+    expect((await local.run('resume', '--infile', 'cmds.in')).stderr).toContain(
+      'cmds.in:12: warning: 1 command succeeded after a command that is no longer in the run',
+    );
+  });
+
+  test('warn of a line that reads a variable of the command before', async ({ ws }) => {
+    const { stderr } = await ws.submit(['#TASK each=s in a b', 'one "$s"', 'two "$s"'], '--nosubmit');
+    expect(stderr).toContain('cmds.in:3: warning: each sets $s only for the command on line 2');
+  });
+
   test('are shown by their values', async ({ local }) => {
     local.write('s.csv', ['s,ok', 'a,y', 'b,y']);
     expect((await local.submit(PIPELINE, '--nosubmit')).stdout).toContain(

@@ -51,7 +51,7 @@ class LostEffects {
   private readonly mender: Mender;
   /** Lines that end by defining a name, which can only be meant for later ones. */
   private readonly lostDefiners = new Map<Name, Command>();
-  /** Lines that set a variable and go on to use it. */
+  /** Lines that set a variable and go on to use it, or get it from `each`. */
   private readonly ownDefiners = new Map<Name, Command>();
   /** Lines that write a file with `$$` in its name, by that name. */
   private readonly processIdWriters = new Map<string, Command>();
@@ -67,6 +67,7 @@ class LostEffects {
 
   read(command: Command, stage: Stage, isLast: boolean): void {
     this.checkNeeds(command, stage);
+    for (const variable of Object.keys(command.values ?? {})) this.ownDefiners.set(`$${variable}`, command);
     if (command.text.includes('$$')) this.checkProcessIds(command);
     const script = mayEndInChange(command.text) ? parseShell(command.text) : undefined;
     const changes = script ? trailingChanges(script).filter((change) => !isUndoing(script, change)) : [];
@@ -113,7 +114,13 @@ class LostEffects {
       this.lostDefiners.delete(name);
       this.ownDefiners.delete(name);
       if (lost) this.refuse(lost, `${use}, but this line cannot give it that: ${WHY}`);
-      else if (own && defines(own, name)) {
+      else if (own?.values && Object.hasOwn(own.values, name.slice(1))) {
+        this.warn(
+          reader,
+          `each sets ${name} only for the command on line ${own.line}`,
+          'Repeat its #TASK each line here, or put { and } round the lines that belong together.',
+        );
+      } else if (own && defines(own, name)) {
         const mend = `Set it again on line ${line}, or for all commands with #HPC env=${name.slice(1)}=VALUE`;
         this.warn(own, `${use}, but what this line sets is gone by then: ${WHY}`, mend);
       }
