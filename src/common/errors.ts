@@ -72,3 +72,12 @@ const FILE_TROUBLES: Record<string, string> = {
 export function fileTrouble(error: unknown): string {
   return FILE_TROUBLES[codeOf(error) ?? ''] ?? messageOf(error);
 }
+
+/** For a reading that we can do without: undefined if it throws. */
+export function tolerantly<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch {
+    return undefined;
+  }
+}

@@ -9,6 +9,10 @@ import type { Escalation } from '../../settings/escalation.js';
 import { usesPool } from '../../settings/pools.js';
 import { isQueued, type Snapshot, statusesOf } from '../observe/snapshot.js';
 
+export function rangesOf(statuses: CommandStatus[]): string {
+  return toRanges(statuses.map(({ command }) => command.id).sort((a, b) => a - b));
+}
+
 export function wantsFor(
   statuses: CommandStatus[],
   fromJob: number,
@@ -16,7 +20,7 @@ export function wantsFor(
 ): LedgerEntry[] {
   return [...groupBy(statuses, ({ escalation }) => JSON.stringify(escalation)).values()].map((alike) => ({
     type: 'want',
-    commands: toRanges(alike.map(({ command }) => command.id).sort((a, b) => a - b)),
+    commands: rangesOf(alike),
     escalation: change(byId(alike, 1).escalation),
     fromJob,
   }));

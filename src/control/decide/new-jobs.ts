@@ -1,6 +1,7 @@
 // Which jobs to submit for the commands that are due, and whether a follow-up job must see to the rest.
 import { sum } from '../../common/collections.js';
 import { isUnfinished } from '../../common/events.js';
+import type { OpenJob } from '../../plan/dependencies.js';
 import {
   type Circumstances,
   type DueBatch,
@@ -29,9 +30,9 @@ export function decideNewJobs(situation: Situation): Decision {
     plan.order.filter((stage) => pooling.size > 0 || needsWatching(snapshot.settingsOf(stage))),
   );
 
-  const all = jobsThatFit(situation, due, 0);
+  const all = jobsThatFit(situation, due, open, 0);
   const needsPlace = (leftOutOf(all) > 0 || watched.size > 0) && !comingFollowUp(snapshot);
-  const fewer = needsPlace ? jobsThatFit(situation, due, 1) : all;
+  const fewer = needsPlace ? jobsThatFit(situation, due, open, 1) : all;
   // With a single place, work is a better use of it than a follow-up job that could add none.
   const hasNoRoom = fewer.length === 0 && open.length === 0 && all.length > 0;
   const jobs = hasNoRoom ? all : fewer;
@@ -68,11 +69,12 @@ export function decideNewJobs(situation: Situation): Decision {
 function jobsThatFit(
   { snapshot, capacity, progress, dry }: Situation,
   due: DueBatch[],
+  open: OpenJob[],
   placesKept: number,
 ): PlannedJob[] {
   const circumstances: Circumstances = {
     firstNumber: snapshot.nextNumber,
-    open: openJobs(snapshot).filter(({ tasks }) => tasks.some(({ batch }) => batch > 0)),
+    open: open.filter(({ tasks }) => tasks.some(({ batch }) => batch > 0)),
     arrays: { least: capacity.arrays.least, most: Math.min(capacity.arrays.most, progress.largestArray) },
     settingsOf: snapshot.settingsOf,
     quotasOf: (stage) => [

@@ -1,5 +1,5 @@
 // How many more workers each pool needs, and the jobs that bring them.
-import { byId, groupBy, largest, sum } from '../../common/collections.js';
+import { byId, groupBy, largest, sum, unique } from '../../common/collections.js';
 import { isUnfinished } from '../../common/events.js';
 import { arraySize, type Circumstances, type PlannedJob } from '../../plan/jobs.js';
 import type { PoolRecord } from '../../record/ledger.js';
@@ -92,9 +92,7 @@ function avoidingBadNodes({ statuses }: Snapshot, { workers, escalation }: PoolS
       (why === 'broken' && suspects.every((id) => byId(statuses, id).state !== 'failed'));
     return isBad && turn?.header ? turn.header.node : [];
   });
-  return unhealthyNodes.length > 0
-    ? { ...escalation, unhealthyNodes: [...new Set(unhealthyNodes)] }
-    : escalation;
+  return unhealthyNodes.length > 0 ? { ...escalation, unhealthyNodes: unique(unhealthyNodes) } : escalation;
 }
 
 /** A dry run opens no pool, and shows the first workers of each. */

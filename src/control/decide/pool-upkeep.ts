@@ -1,5 +1,5 @@
 // Keeps the pools' queues in step with the run: adds what is due, and ends workers and pools that are not needed.
-import { byId, groupBy, toRanges } from '../../common/collections.js';
+import { byId, groupBy } from '../../common/collections.js';
 import { isDone, isUnfinished } from '../../common/events.js';
 import { hasSuccess } from '../../record/fold.js';
 import type { LedgerEntry, PoolRecord } from '../../record/ledger.js';
@@ -8,6 +8,7 @@ import type { CommandStatus, PoolState, TaskState } from '../../record/states.js
 import { maySharePool, usesPool } from '../../settings/pools.js';
 import { isQueued, type Snapshot } from '../observe/snapshot.js';
 import type { Action } from './actions.js';
+import { rangesOf } from './due-commands.js';
 import { dismissal } from './stale-jobs.js';
 
 export function poolUpkeep(snapshot: Snapshot): Action[] {
@@ -64,8 +65,6 @@ function sharingStages({ run, settingsOf }: Snapshot): Map<number, number[]> {
 function addToPool(snapshot: Snapshot, pool: PoolRecord, due: CommandStatus[]): Action[] {
   const { nextNumber: fromJob, statuses, settingsOf } = snapshot;
   const { number, escalation } = pool;
-  const rangesOf = (some: CommandStatus[]) =>
-    toRanges(some.map(({ command }) => command.id).sort((a, b) => a - b));
   const isNew = ({ pooled }: CommandStatus) => pooled?.pool !== number;
   const state = snapshot.pools[number - 1];
   const entries: LedgerEntry[] = state ? [] : [{ type: 'pool', pool }];

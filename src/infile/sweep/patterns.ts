@@ -1,6 +1,7 @@
 // Bash's patterns, for globs and for trims.
 import { lstatSync, readdirSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { tolerantly } from '../../common/errors.js';
 
 const GLOB_PART = /\\(.)|\[([!^]?)(\]?(?:\[:\w+:\]|[^\]])*)\]|(.)/gs;
 const CLASSES: Record<string, string> = {
@@ -69,12 +70,4 @@ export function trim(value: string, operator: string, matcher: RegExp): string {
     if (matcher.test(removed)) return kept;
   }
   return value;
-}
-
-function tolerantly<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
 }

@@ -1,7 +1,8 @@
 // The user's associations and the site's QOS, from sacctmgr. Without a database it fails at once.
+import { tolerantly } from '../../common/errors.js';
 import { toMegabytes } from '../../settings/units.js';
 import type { Transport } from '../transport.js';
-import { amount, duration, tolerantly, tryAsking } from './advisory.js';
+import { amount, duration, tryAsking } from './advisory.js';
 
 /** Amounts of `cpu`, `mem` (MiB), `node` and `gres/gpu`. */
 export type Resources = Record<string, number | undefined>;

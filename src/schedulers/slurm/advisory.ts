@@ -1,4 +1,5 @@
 // Questions that we can do without: a call that fails, or an answer that we cannot read, teaches nothing.
+import { tolerantly } from '../../common/errors.js';
 import { toSeconds } from '../../settings/units.js';
 import type { Transport } from '../transport.js';
 import { queryCall } from './environment.js';
@@ -8,14 +9,6 @@ export async function tryAsking(transport: Transport, argv: string[], cluster?: 
   return reply.exitCode === 0 ? reply.stdout.split('\n').filter(Boolean) : [];
 }
 
-/** Text that a later release prints in some new way is a limit that we do not know. */
-export function tolerantly<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
-}
-
+// Text that a later release prints in some new way is a limit that we do not know.
 export const amount = (text = '') => (/^\d+$/.test(text) ? Number(text) : undefined);
 export const duration = (text = '') => tolerantly(() => toSeconds(text)) || undefined;

@@ -1,8 +1,9 @@
 // What can be learnt about a Slurm cluster.
+import { tolerantly } from '../../common/errors.js';
 import { expandHosts } from '../../settings/hostlist.js';
 import type { Transport } from '../transport.js';
 import { type Accounting, askAccounting, askParents, readAccounting } from './accounting.js';
-import { amount, duration, tolerantly, tryAsking } from './advisory.js';
+import { amount, duration, tryAsking } from './advisory.js';
 
 export interface SiteNode {
   name: string;
