@@ -67,7 +67,7 @@ export class Narrator {
       return;
     }
     // `discardStdin` would delay Ctrl-C, and a hidden cursor would stay hidden after kill -9.
-    this.spinner ??= loadOra()({ discardStdin: false, hideCursor: false, isEnabled: true }).start();
-    this.spinner.text = `${formatBar(this.style, this.counts)} ${text}`;
+    this.spinner ??= loadOra()({ discardStdin: false, hideCursor: false, isEnabled: true });
+    this.spinner.start(`${formatBar(this.style, this.counts)} ${text}`);
   }
 }

@@ -16,12 +16,10 @@ export interface Style {
 
 export function styleOf(stream: NodeJS.WriteStream): Style {
   const { CI, NO_COLOR, TERM } = process.env;
-  const live = stream.isTTY && !NO_COLOR && TERM !== 'dumb' && (!CI || CI === 'false');
-  return {
-    paint: new Chalk({ level: live ? 1 : 0 }),
-    live,
-    columns: (stream.isTTY && stream.columns) || Infinity,
-  };
+  const columns = (stream.isTTY && stream.columns) || Infinity;
+  // `docker run -t` and `ssh -tt` can make a terminal of no width, on which ora would redraw for ever.
+  const live = columns < Infinity && !NO_COLOR && TERM !== 'dumb' && (!CI || CI === 'false');
+  return { paint: new Chalk({ level: live ? 1 : 0 }), live, columns };
 }
 
 const COLOURS = {

@@ -446,18 +446,28 @@ describe('a local run', () => {
     ).toEqual([]);
   });
 
-  test('shows colour and a live line on a terminal only', async ({ local }) => {
-    local.write('cmds.in', ['sleep 0.5']);
-    const onTerminal = async (env) =>
-      (
-        await local.exec('script', ['-qec', 'stty cols 80; parallelrunner --infile cmds.in', '/dev/null'], {
-          env: { TERM: 'xterm', ...env },
-        })
-      ).stdout;
-    expect(await onTerminal()).toContain('\x1b[36m1 running');
-    for (const env of [{ NO_COLOR: '1' }, { CI: 'true' }]) {
-      expect(await onTerminal(env)).toMatch(/^Run \S+ succeeded: 1 succeeded\s*$/);
-    }
+  const onTerminal = (ws, columns, env) =>
+    ws.exec('script', ['-qfec', `stty cols ${columns}; parallelrunner --infile cmds.in`, 'screen'], {
+      env: { TERM: 'xterm', ...env },
+    });
+
+  test('shows colour and a live line on a terminal', async ({ local }) => {
+    local.write('cmds.in', [gated('a')]);
+    const running = onTerminal(local, 80);
+    await local.until(() => local.exists('screen') && local.read('screen').includes('\x1b[36m1 running'));
+    local.write('go');
+    expect((await running).exitCode).toBe(0);
+  });
+
+  test.for([
+    [80, { NO_COLOR: '1' }],
+    [80, { CI: 'true' }],
+    [0, {}],
+  ])('writes plain lines on a terminal of %i columns with %j', async ([columns, env], { local }) => {
+    local.write('cmds.in', ['sleep 1']);
+    const { stdout } = await onTerminal(local, columns, env);
+    expect(stdout).toMatch(/^Run \S+ succeeded: 1 succeeded\s*$/m);
+    expect(stdout).not.toContain('\x1b');
   });
 
   test('refuses an outdir that it cannot write', async ({ local }) => {
