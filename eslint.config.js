@@ -31,7 +31,8 @@ const PARTS = {
   worker: { parts: ['process', 'attempt', 'sources'], files: [] },
 };
 
-function forbidding(folder, part) {
+/** `depth` is how many folders below the part its files lie. */
+function forbidding(folder, part, depth = 0) {
   const others = Object.keys(MAY_USE).filter(
     (other) => ![folder, 'common', ...MAY_USE[folder]].includes(other),
   );
@@ -52,7 +53,7 @@ function forbidding(folder, part) {
       ...files.map((file) => `${file}\\.js`),
     ];
     patterns.push({
-      regex: `^\\.\\./(?!${allowed.join('|')})`,
+      regex: `^(\\.\\./){${depth + 1}}(?!${allowed.join('|')})`,
       message: `${part}/ may use only the parts before it.`,
     });
   }
@@ -60,14 +61,15 @@ function forbidding(folder, part) {
     patterns.push({ regex: '^node:|/(session|files|time)\\.js$', message: 'A decision is pure.' });
   }
   return {
-    files: [`src/${folder}/${part ? `${part}/*` : '**'}`],
+    files: [`src/${folder}/${part ? `${part}/${'*/'.repeat(depth)}*` : '**'}`],
     rules: { '@typescript-eslint/no-restricted-imports': ['error', { patterns }] },
   };
 }
 
-const layering = Object.keys(MAY_USE).flatMap((folder) =>
-  [undefined, ...(PARTS[folder]?.parts ?? [])].map((part) => forbidding(folder, part)),
-);
+const layering = Object.keys(MAY_USE).flatMap((folder) => [
+  forbidding(folder),
+  ...(PARTS[folder]?.parts ?? []).flatMap((part) => [0, 1].map((depth) => forbidding(folder, part, depth))),
+]);
 
 export default defineConfig(
   { ignores: ['build', 'dist', 'logs', 'fixtures/format-*'] },

@@ -35,6 +35,9 @@ export interface Advance {
 
 type Outcome = Pick<Advance, 'jobs' | 'deferred' | 'unattended'>;
 
+/** For the records of jobs that have just ended. A follow-up job has five minutes, and leaves a longer wait to the next. */
+const PATIENCE_SECONDS = { user: 0, 'follow-up': 150, wait: Infinity };
+
 /** Compares plan, record and queue, and submits what is missing. Every submission goes through here. */
 export async function advance(run: Run, session: Session, caller: Caller): Promise<Advance> {
   if (caller.by === 'wait') requireUnmoved(run);
@@ -50,9 +53,8 @@ export async function advance(run: Run, session: Session, caller: Caller): Promi
 async function submitWhatIsDue(lock: LedgerLock, session: Session, caller: Caller): Promise<Outcome> {
   const { run, dry } = lock;
   for (let progress = NO_PROGRESS; ;) {
-    const isFirstLook = progress === NO_PROGRESS;
-    const waitForEndings = isFirstLook && caller.by !== 'user';
-    const snapshot = await observeSettled(run, session, lock.unwritten, waitForEndings);
+    const patience = progress === NO_PROGRESS ? PATIENCE_SECONDS[caller.by] : 0;
+    const snapshot = await observeSettled(run, session, lock.unwritten, patience);
     const situation = { snapshot, progress, dry, ...(await observeCapacity(snapshot, session, dry)) };
 
     const decision = decide(situation);
@@ -75,7 +77,7 @@ async function submitWhatIsDue(lock: LedgerLock, session: Session, caller: Calle
 async function beginOrResume(lock: LedgerLock, session: Session, caller: Caller): Promise<boolean> {
   if (caller.by !== 'user') return lock.read().isAutomatic;
   if (!caller.overrides) return true;
-  const snapshot = await observeSettled(lock.run, session, lock.unwritten, true);
+  const snapshot = await observeSettled(lock.run, session, lock.unwritten, Infinity);
   const live = liveLocalTask(snapshot, caller.overrides);
   if (live) {
     session.notice(`This run is still going, as ${live.id}. Nothing more is started.`);

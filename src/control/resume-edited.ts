@@ -28,7 +28,7 @@ export async function revise(
   session: Session,
 ): Promise<Run> {
   return LedgerLock.hold(opened, session, false, async (lock) => {
-    const snapshot = await observeSettled(lock.run, session, [], true);
+    const snapshot = await observeSettled(lock.run, session, [], Infinity);
     lock.write(...snapshot.resolutions);
     const queued = snapshot.tasks.filter(isQueued);
     const busy = queued.find(

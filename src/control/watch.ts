@@ -5,7 +5,7 @@ import { plural } from '../common/words.js';
 
 import { writeProcessTable } from '../record/process-table.js';
 import { refreshRun, type Run } from '../record/run.js';
-import { isHeld } from '../record/states.js';
+import { mayStillRun } from '../record/states.js';
 import { type Advance, advance } from './advance.js';
 import { poolsNeedAdvance } from './decide/decide.js';
 import { hasEnded, observe, type Snapshot } from './observe/snapshot.js';
@@ -61,7 +61,7 @@ function needsUs(snapshot: Snapshot): boolean {
   if (pools.length > 0) return !silence && !ledger.busy && poolsNeedAdvance(snapshot);
   const onItsWay = followUps.some(
     (task) =>
-      isHeld(task) &&
+      mayStillRun(task) &&
       (task.phase !== 'pending' || task.waitReason === 'Dependency' || task.waitReason === 'None'),
   );
   return !silence && !ledger.busy && !onItsWay && statuses.some(({ due }) => due);

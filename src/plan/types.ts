@@ -83,6 +83,9 @@ export interface Plan {
 }
 
 /** One task of a job: a batch, or the part of it that is due. */
+/** The batch of a task that has none: a pool's worker, or a follow-up job. */
+export const NO_BATCH = 0;
+
 export interface JobTask {
   batch: number;
   /** As ranges, when it is not the whole batch. */

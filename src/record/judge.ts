@@ -10,7 +10,7 @@ import {
   type Assigned,
   type CommandStatus,
   type Evidence,
-  isHeld,
+  mayStillRun,
   type Pooled,
   type Readiness,
   type TaskState,
@@ -52,9 +52,9 @@ export function judge(
   // A turn can also belong to a copy of the script that someone submitted by hand.
   const turn = history.turns.at(-1);
   const atWork = turn !== undefined && evidence.isLive(turn);
-  const held = isHeld(task) || (atWork && (turn.header?.job ?? 0) >= fromJob);
+  const isInHand = mayStillRun(task) || (atWork && (turn.header?.job ?? 0) >= fromJob);
 
-  if (last && last.job >= fromJob && (isVerdict(last.end) || !held)) {
+  if (last && last.job >= fromJob && (isVerdict(last.end) || !isInHand)) {
     return judgeAttempt(evidence, status, last, ranIn);
   }
   if (last && !last.end && last.turn === turn && atWork) return { ...status, state: 'running' };
@@ -62,10 +62,10 @@ export function judge(
   if (evidence.halted === 'cancelled') status.state = 'cancelled';
   else if (readiness.broken) status.state = 'blocked';
   else if (evidence.halted) status.state = 'cancelled';
-  else if (!task && !held) status.due = 'owed';
+  else if (!task && !isInHand) status.due = 'owed';
   // A prerequisite has a newer job, which this command's job knows nothing of.
   else if (task && readiness.sequence > assigned.sequence) status.due = 'new';
-  else if (task && !held) return judgeUnreached(evidence, status, task, history);
+  else if (task && !isInHand) return judgeUnreached(evidence, status, task, history);
   return status;
 }
 

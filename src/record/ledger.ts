@@ -17,7 +17,6 @@ export interface JobIntent extends NamedJob {
   user: string;
   script: string;
   array: boolean;
-  /** A pool's workers have batch 0. */
   tasks: JobTask[];
   pool?: PoolJob;
   /** The numbers of the jobs that it waits for, where the scheduler may strand it behind them. */
@@ -25,6 +24,10 @@ export interface JobIntent extends NamedJob {
   escalation: Escalation;
   request: Pick<Settings, 'cpus_per_task' | 'procs' | 'mem' | 'mem_per_cpu' | 'walltime'>;
   time: number;
+}
+
+export function isFollowUp({ stage }: JobIntent): boolean {
+  return stage === 0;
 }
 
 export interface PoolRecord {
@@ -91,7 +94,7 @@ export class Ledger {
       }
     }
     for (const entry of unwritten) ledger.apply(entry);
-    ledger.busy = isHeld(turns.at(-1));
+    ledger.busy = isTaken(turns.at(-1));
     return ledger;
   }
 
@@ -163,7 +166,7 @@ function readLedgerTurns(paths: RunPaths): Turn<LedgerHeader, LedgerEntry>[] {
   return readTurns(paths.ledger);
 }
 
-function isHeld(turn: Turn<unknown, unknown> | undefined): boolean {
+function isTaken(turn: Turn<unknown, unknown> | undefined): boolean {
   return turn !== undefined && seemsLive(turn, 60_000);
 }
 
@@ -177,7 +180,7 @@ export async function takeLedger(
     signal?.throwIfAborted();
     const turns = readLedgerTurns(paths);
     const header: LedgerHeader = { revision: paths.revision };
-    const writer = isHeld(turns.at(-1))
+    const writer = isTaken(turns.at(-1))
       ? undefined
       : TurnWriter.take<LedgerEntry>(paths.ledger, turns.length + 1, header);
     if (writer) return writer;

@@ -119,6 +119,6 @@ export function commandsOfTask(plan: Plan, task: JobTask): number[] {
 }
 
 /** It is in the queue with a chance to run, or running, or nobody knows. */
-export function isHeld(task: TaskState | undefined): boolean {
+export function mayStillRun(task: TaskState | undefined): boolean {
   return task !== undefined && task.phase !== 'ended' && task.ending !== 'dependency' && !task.stranded;
 }

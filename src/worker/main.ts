@@ -20,7 +20,6 @@ import { runForParallel } from './parallel-slot.js';
 import { slotResources } from './process/slot-resources.js';
 import { BatchSource } from './sources/batch-source.js';
 import { PoolSource } from './sources/pool/pool-source.js';
-import { Prerequisites } from './sources/prerequisites.js';
 
 const text = { type: 'string' } as const;
 
@@ -82,10 +81,9 @@ async function main(): Promise<number> {
   );
   const worker = new Worker({ ...options, slots: limit || largest(specs, widthOf), emit });
   void worker.planCheckpoint(first.settings);
-  const prerequisites = new Prerequisites(paths, specs, worker.stop);
   const sources = first.pool
     ? await PoolSource.join(worker, first, first.pool)
-    : specs.map((spec) => new BatchSource(worker, spec, prerequisites));
+    : BatchSource.forJobs(worker, specs);
   const passed = await serve(sources, worker);
   await plugins.close();
   await parent?.flush();

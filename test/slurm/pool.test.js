@@ -199,6 +199,40 @@ describe.concurrent('a fault in a pool', () => {
     expect((await slurm.run('status')).stdout).toContain('in a row failed at once on n1');
   });
 
+  test('leaves the ignored failures of a broken node alone, since what follows may have begun', async ({
+    slurm,
+  }) => {
+    const lines = names(60).map((name) => `${mark(name)}; [ $SLURMD_NODENAME != n1 ] && sleep 0.2`);
+    await slurm.submit(lines, ...pool(2, '--nodelist', 'n1,n2', '--failure_action', 'ignore'));
+    await slurm.unattendedEnd();
+    expect(slurm.trace().sort()).toEqual(names(60).sort());
+    expect((await slurm.run('status')).stdout).toContain('in a row failed at once on n1');
+  });
+
+  test('has a frozen worker start nothing when it wakes after its pool has closed', async ({ slurm }) => {
+    const lines = [gated('a'), 'wait', mark('b'), mark('c')];
+    const submission = await slurm.submit(lines, ...pool(2, '--array', '--scheduler_args', '--hold'));
+    const [[job], [, script]] = [jobIds(submission), /Submitting job (.*)/.exec(submission.stdout)];
+    await slurm.exec('scontrol', ['release', `${job}_0`]);
+    await slurm.until(() => slurm.exists('a.started'));
+    // Slurm does not know of this process, as when it has given up on a node.
+    const frozen = slurm.exec('bash', [script], { env: { SLURM_ARRAY_TASK_ID: '1' } });
+    const journal = 'logs/latest/plan/1/workers/1-1.1.jsonl';
+    await slurm.until(() => slurm.exists(journal) && slurm.read(journal).endsWith('\n'));
+    const { pid } = JSON.parse(slurm.read(journal)).process;
+    process.kill(pid, 'SIGSTOP');
+    await slurm.exec('scancel', [`${job}_1`]);
+    slurm.write('go');
+    await slurm.unattendedEnd();
+    await slurm.until(async () => {
+      await slurm.run('resume');
+      return !slurm.exists('logs/latest/plan/1/pools/1/claims');
+    });
+    process.kill(pid, 'SIGCONT');
+    await frozen;
+    expect(slurm.trace().sort()).toEqual(['a', 'b', 'c']);
+  });
+
   test('runs each command once when they fail on every node', async ({ slurm }) => {
     await slurm.submit(times(60, `${mark('a')}; false`), ...pool(2, '--nodelist', 'n1,n2'));
     expect([(await slurm.unattendedEnd()).counts, slurm.trace().length]).toEqual([{ failed: 60 }, 60]);

@@ -20,9 +20,10 @@ async function situationOf({
   entries = [],
   progress,
   losesOrphans = false,
+  delay = 0,
 }) {
   const findings = { errors: [], warnings: [] };
-  const settings = readLayer(Object.entries({ commands_per_node: 1, file_system_delay: 0 }), () => ({
+  const settings = readLayer(Object.entries({ commands_per_node: 1, file_system_delay: delay }), () => ({
     source: 'test',
   }));
   const plan = buildPlan(parseInfile(infile.join('\n'), 'test', settings, findings), findings);
@@ -41,7 +42,7 @@ async function situationOf({
       ? { phase: fate }
       : { phase: 'ended', ending: fate === 'out_of_memory' ? fate : undefined };
     reports.set(number, { tasks: new Map([[0, report]]) });
-    if (!isQueued) {
+    if (!isQueued && fate !== 'vanished') {
       const journal = TurnWriter.take(run.paths.journal(number), 1, {
         job: number,
         id: `${number}`,
@@ -65,6 +66,7 @@ async function situationOf({
       tasks: [{ batch: number }],
       escalation: {},
       request: {},
+      time: Date.now(),
     };
     return [
       { type: 'intent', job },
@@ -130,6 +132,11 @@ test.for([
     'a job that ran out of memory',
     { infile: RETRIED, jobs: ['out_of_memory', 'pending'] },
     ['want 1 with more memory', 'want 2', 'cancel 2'],
+  ],
+  [
+    'a job whose records may still be on their way',
+    { infile: RETRIED.slice(0, 2), jobs: ['vanished'], delay: 600 },
+    ['follow up after '],
   ],
   [
     'a command that is wanted with more memory',

@@ -13,7 +13,7 @@ import { readBatchHistory } from '../../src/record/batch-journal.ts';
 import { Ledger } from '../../src/record/ledger.ts';
 import { RunPaths } from '../../src/record/paths.ts';
 import { TurnWriter } from '../../src/record/turns.ts';
-import { lockBatch } from '../../src/worker/sources/lock-batch.ts';
+import { lockBatch } from '../../src/worker/sources/lock.ts';
 import { machine, PROJECT } from '../support/workspace.js';
 
 const recorded = new RunPaths(join(PROJECT, 'fixtures', 'format-1'), 1);
@@ -70,7 +70,7 @@ test.each([
     { job: 1, id, node: 'here' },
     new AbortController().signal,
   );
-  expect(claim.history.turns).toHaveLength(1);
+  expect(claim.journal.path).toMatch(/\.2\.jsonl$/);
   claim.journal.close();
 });
 

@@ -4,7 +4,7 @@ import { isDone, isUnfinished } from '../../common/events.js';
 import type { OpenJob } from '../../plan/dependencies.js';
 import type { DueBatch } from '../../plan/jobs.js';
 import type { LedgerEntry } from '../../record/ledger.js';
-import { type CommandStatus, isHeld, type TaskState } from '../../record/states.js';
+import { type CommandStatus, mayStillRun, type TaskState } from '../../record/states.js';
 import type { Escalation } from '../../settings/escalation.js';
 import { usesPool } from '../../settings/pools.js';
 import { isQueued, type Snapshot, statusesOf } from '../observe/snapshot.js';
@@ -68,7 +68,7 @@ function mostOf(a: Escalation, b: Escalation): Escalation {
 
 export function openJobs(snapshot: Snapshot): OpenJob[] {
   return [...groupBy(snapshot.tasks, ({ job }) => job)].flatMap(([job, tasks]) => {
-    const open = tasks.filter((task) => isQueued(task) && isHeld(task));
+    const open = tasks.filter((task) => isQueued(task) && mayStillRun(task));
     if (open.length === 0) return [];
     const mayPass = (task: TaskState) =>
       task.ending === undefined &&

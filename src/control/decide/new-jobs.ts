@@ -10,6 +10,7 @@ import {
   planJobs,
   withoutAfterok,
 } from '../../plan/jobs.js';
+import { NO_BATCH } from '../../plan/types.js';
 import { mayEscalate } from '../../settings/escalation.js';
 import type { Settings } from '../../settings/table.js';
 import { comingFollowUp } from '../observe/snapshot.js';
@@ -51,8 +52,8 @@ export function decideNewJobs(situation: Situation): Decision {
   const refusal = progress.followUpRefusal?.words.replace(/^/gm, '  ');
   const unattended = hasNoRoom ? NO_ROOM : refusal && `the scheduler refused the follow-up job:\n${refusal}`;
   const awaited = [...open, ...jobs].filter(({ stage }) => deferred > 0 || watched.has(stage));
-  // Such a worker's commands are not yet due, and no job is left to wait for.
-  const isSettling = snapshot.tasks.some(({ job, phase }) => job.pool && phase === 'settling');
+  // Such a task's commands are not yet due, and no job is left to wait for.
+  const isSettling = snapshot.tasks.some(({ job, phase }) => phase === 'settling' && watched.has(job.stage));
   if (dry || unattended || !needsPlace || (deferred === 0 && awaited.length === 0 && !isSettling)) {
     return { actions, isFinal: true, deferred, unattended };
   }
@@ -74,7 +75,7 @@ function jobsThatFit(
 ): PlannedJob[] {
   const circumstances: Circumstances = {
     firstNumber: snapshot.nextNumber,
-    open: open.filter(({ tasks }) => tasks.some(({ batch }) => batch > 0)),
+    open: open.filter(({ tasks }) => tasks.some(({ batch }) => batch !== NO_BATCH)),
     arrays: { least: capacity.arrays.least, most: Math.min(capacity.arrays.most, progress.largestArray) },
     settingsOf: snapshot.settingsOf,
     quotasOf: (stage) => [

@@ -2,6 +2,7 @@
 import { byId, groupBy, largest, sum, unique } from '../../common/collections.js';
 import { isUnfinished } from '../../common/events.js';
 import { arraySize, type Circumstances, type PlannedJob } from '../../plan/jobs.js';
+import { NO_BATCH } from '../../plan/types.js';
 import type { PoolRecord } from '../../record/ledger.js';
 import type { CommandStatus, PoolState } from '../../record/states.js';
 import { poolSize } from '../../settings/pools.js';
@@ -129,7 +130,7 @@ export function planWorkerJobs(
         number,
         stage,
         escalation,
-        batches: Array.from({ length: count }, () => ({ batch: 0, commands: [], escalation })),
+        batches: Array.from({ length: count }, () => ({ batch: NO_BATCH, commands: [], escalation })),
         array: count >= Math.max(2, arrays.least),
         afterok: [],
         afterany: after.map((job) => ({ job })),

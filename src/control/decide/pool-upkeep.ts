@@ -9,7 +9,7 @@ import { maySharePool, usesPool } from '../../settings/pools.js';
 import { isQueued, type Snapshot } from '../observe/snapshot.js';
 import type { Action } from './actions.js';
 import { rangesOf } from './due-commands.js';
-import { dismissal } from './stale-jobs.js';
+import { noteDismissed } from './stale-jobs.js';
 
 export function poolUpkeep(snapshot: Snapshot): Action[] {
   const additions = dueByPool(snapshot).flatMap(([pool, due]) => addToPool(snapshot, pool, due));
@@ -124,7 +124,7 @@ function shrink(snapshot: Snapshot, pool: PoolState): Action[] {
   const tasks = own.some(({ pooled }) => pooled?.waitsIn) ? extra : [...new Set([...extra, ...pending])];
   if (tasks.length === 0) return [];
   return [
-    ...dismissal(tasks),
+    ...noteDismissed(tasks),
     { type: 'dismiss', tasks },
     { type: 'cancel', tasks: tasks.filter(({ phase }) => phase === 'pending') },
   ];

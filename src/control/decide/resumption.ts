@@ -1,13 +1,14 @@
 // What `resume` makes due again.
 import { InputError } from '../../common/errors.js';
 import { isDone, isUnfinished } from '../../common/events.js';
-import { isHeld, type TaskState } from '../../record/states.js';
+import { NO_BATCH } from '../../plan/types.js';
+import { mayStillRun, type TaskState } from '../../record/states.js';
 import type { Escalation } from '../../settings/escalation.js';
 import type { Layer } from '../../settings/layers.js';
 import { isQueued, type Snapshot } from '../observe/snapshot.js';
 import type { Action } from './actions.js';
 import { wantsFor } from './due-commands.js';
-import { dismissal } from './stale-jobs.js';
+import { noteDismissed } from './stale-jobs.js';
 
 export function actionsToResume(snapshot: Snapshot, overrides: Layer): Action[] {
   const { statuses, nextNumber, pools, tasks, followUps } = snapshot;
@@ -26,13 +27,15 @@ export function actionsToResume(snapshot: Snapshot, overrides: Layer): Action[] 
     return !pooled?.waitsIn && (due ?? (!isDone(status) && !isUnfinished(status)));
   });
   const gone =
-    pools.length > 0 ? [...tasks, ...followUps].filter((task) => task.batch === 0 && !isQueued(task)) : [];
+    pools.length > 0
+      ? [...tasks, ...followUps].filter((task) => task.batch === NO_BATCH && !isQueued(task))
+      : [];
   return [
     {
       type: 'record',
       entries: [{ type: 'resume', layer: overrides }, ...wantsFor(ended, nextNumber, restart)],
     },
-    ...dismissal(gone),
+    ...noteDismissed(gone),
     ...closing.map((pool): Action => ({ type: 'close-pool', pool })),
   ];
 }
@@ -41,7 +44,7 @@ export function actionsToResume(snapshot: Snapshot, overrides: Layer): Action[] 
 export function liveLocalTask({ tasks, settings }: Snapshot, overrides: Layer): TaskState | undefined {
   const next = overrides.given.scheduler ?? settings.scheduler;
   const live = tasks.find(
-    (task) => isQueued(task) && isHeld(task) && (task.job.scheduler !== next || next === 'local'),
+    (task) => isQueued(task) && mayStillRun(task) && (task.job.scheduler !== next || next === 'local'),
   );
   if (!live || live.job.scheduler === next) return live;
   throw new InputError({

@@ -1,5 +1,6 @@
 // Jobs that must leave the queue, because they would start too early or never.
 import { isDone } from '../../common/events.js';
+import { NO_BATCH } from '../../plan/types.js';
 import type { TaskState } from '../../record/states.js';
 import { isQueued, type Snapshot, statusesOf } from '../observe/snapshot.js';
 import type { Action, Situation } from './actions.js';
@@ -25,13 +26,13 @@ export function takeBack(snapshot: Snapshot, tasks: TaskState[], makesRoom?: boo
   );
   return [
     { type: 'record', entries: wantsFor(unfinished, snapshot.nextNumber) },
-    ...dismissal(tasks.filter(({ batch }) => batch === 0 && snapshot.pools.length > 0)),
+    ...noteDismissed(tasks.filter(({ batch }) => batch === NO_BATCH && snapshot.pools.length > 0)),
     { type: 'cancel', tasks, makesRoom },
   ];
 }
 
 /** Notes that we end these tasks ourselves: one that is cancelled by hand shrinks its pool. */
-export function dismissal(tasks: TaskState[]): Action[] {
+export function noteDismissed(tasks: TaskState[]): Action[] {
   const ids = tasks.flatMap(({ id }) => id ?? []);
   return ids.length > 0 ? [{ type: 'record', entries: [{ type: 'dismissed', ids }] }] : [];
 }

@@ -2,9 +2,10 @@
 import { entryOf, groupBy } from '../../common/collections.js';
 import { SchedulerError } from '../../common/errors.js';
 import { isAlive } from '../../common/processes.js';
+import { NO_BATCH } from '../../plan/types.js';
 import type { BatchHistory } from '../../record/batch-journal.js';
 import { readTail } from '../../record/files.js';
-import type { Job, Ledger, LedgerEntry } from '../../record/ledger.js';
+import { isFollowUp, type Job, type Ledger, type LedgerEntry } from '../../record/ledger.js';
 import { workerName, type WorkerTurn } from '../../record/pool/journals.js';
 import type { Run } from '../../record/run.js';
 import type { TaskState } from '../../record/states.js';
@@ -63,7 +64,7 @@ export interface TaskSources {
 export function tasksOf(job: Job, sources: TaskSources): TaskState[] {
   const { scheduler, report, silent } = sources.queue.answers.get(job.number) ?? {};
   const folder = sources.run.paths.jobOutput(job);
-  const batches = job.tasks.length > 0 ? job.tasks.map(({ batch }) => batch) : [0];
+  const batches = job.tasks.length > 0 ? job.tasks.map(({ batch }) => batch) : [NO_BATCH];
   return batches.map((batch, index) => {
     const task: TaskState = { job, index, batch, id: job.receipt?.id, phase: 'unknown', output: folder };
     task.turn = job.pool
@@ -96,7 +97,7 @@ function ended(
 ): TaskState {
   task.phase = 'ended';
   task.ending = said?.ending;
-  if (task.job.stage === 0 || task.job.scheduler === 'local') return task;
+  if (isFollowUp(task.job) || task.job.scheduler === 'local') return task;
   // Without cgroups a kill for memory reads as FAILED or CANCELLED, and only the job's output tells more.
   if ((!said?.completed || scheduler.exitHidesKills) && task.ending !== 'dependency') {
     const tail = readTail(task.output);

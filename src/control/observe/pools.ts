@@ -1,6 +1,6 @@
 // Joins each pool's queue with what the scheduler says of its workers.
 import { fromRanges, groupBy, largest } from '../../common/collections.js';
-import type { Ledger, PoolRecord } from '../../record/ledger.js';
+import { isFollowUp, type Ledger, type PoolRecord } from '../../record/ledger.js';
 import type { PoolPaths, RunPaths } from '../../record/paths.js';
 import { readClaims } from '../../record/pool/claims.js';
 import { workerName, type WorkerTurn } from '../../record/pool/journals.js';
@@ -21,7 +21,7 @@ export function observePools(
   settingsOf: (stage: number) => Settings,
 ): PoolState[] {
   const wasCancelledByHand = (task: TaskState) => wasCancelled(task) && !ledger.dismissed.has(task.id);
-  const followUp = tasks.findLast(({ job }) => job.stage === 0);
+  const followUp = tasks.findLast(({ job }) => isFollowUp(job));
   return ledger.pools.map((pool) => {
     const settings = settingsOf(pool.stages[0] ?? 1);
     const workers = tasks.filter(({ job }) => job.pool?.number === pool.number);
@@ -49,7 +49,9 @@ export function observePools(
 function wasCancelled({ phase, ending, turn, scriptRan, job }: TaskState): boolean {
   if (phase !== 'ended') return false;
   if (ending) return ending === 'cancelled';
-  return turn ? turn.departure?.why === 'signal' : job.stage > 0 && !scriptRan && job.scheduler !== 'slurm';
+  return turn
+    ? turn.departure?.why === 'signal'
+    : !isFollowUp(job) && !scriptRan && job.scheduler !== 'slurm';
 }
 
 /** The generations that were submitted after the pool last started a command, and have ended. */

@@ -17,12 +17,15 @@ const WIND_UP_SECONDS = 45;
 /** A controller that has just woken may answer us before it reads the submission that timed out. */
 const LATE_JOB_SECONDS = 1.5;
 
-/** A snapshot that can be acted on: the scheduler has answered, and every submission's outcome is known. */
+/**
+ * A snapshot that can be acted on: the scheduler has answered, and every submission's outcome is known.
+ * It waits up to `patienceSeconds` for the records of jobs that have just ended.
+ */
 export async function observeSettled(
   run: Run,
   session: Session,
   unwritten: LedgerEntry[] = [],
-  waitForEndings = false,
+  patienceSeconds = 0,
 ): Promise<Snapshot> {
   const look = () => observe(run, session, unwritten);
   for (let retries = 0, lookedTwice = false; ;) {
@@ -38,14 +41,15 @@ export async function observeSettled(
     } else if (!lookedTwice && snapshot.resolutions.some(({ type }) => type === 'not_queued')) {
       lookedTwice = true;
       await pause(LATE_JOB_SECONDS * 1000, session.signal);
-    } else if (waitForEndings && isUnsettled(snapshot)) {
-      waitForEndings = false;
+    } else if (patienceSeconds > 0 && isUnsettled(snapshot)) {
+      const longest = Math.min(patienceSeconds, snapshot.settings.file_system_delay + WIND_UP_SECONDS);
+      patienceSeconds = 0;
       const settlesIn = (seconds: number) =>
         eventually(async () => !isUnsettled(await look()), seconds * 1000, session.signal);
       if (await settlesIn(QUIET_SECONDS)) continue;
       session.signal.throwIfAborted();
       session.notice('A job has just ended. Waiting for its records, so that nothing runs twice.');
-      await settlesIn(snapshot.settings.file_system_delay + WIND_UP_SECONDS);
+      await settlesIn(longest);
     } else {
       return snapshot;
     }

@@ -5,14 +5,14 @@ import { isAlive } from '../../common/processes.js';
 import { type BatchHistory, type BatchTurn, readHistories } from '../../record/batch-journal.js';
 import { listFolder, readTail } from '../../record/files.js';
 import { foldStates } from '../../record/fold.js';
-import { Ledger, type LedgerEntry } from '../../record/ledger.js';
+import { isFollowUp, Ledger, type LedgerEntry } from '../../record/ledger.js';
 import { readWorkerTurns, withPooledAttempts, type WorkerTurn } from '../../record/pool/journals.js';
 import type { Run } from '../../record/run.js';
 import {
   commandsOfTask,
   type CommandStatus,
   type Evidence,
-  isHeld,
+  mayStillRun,
   type PoolState,
   type TaskState,
 } from '../../record/states.js';
@@ -82,8 +82,8 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
     tasksOf(job, { run, queue, histories, workerTurns, delayMs, session }),
   );
   markStranded(all);
-  const tasks = all.filter(({ job }) => job.stage > 0);
-  const followUps = all.filter(({ job }) => job.stage === 0);
+  const tasks = all.filter(({ job }) => !isFollowUp(job));
+  const followUps = all.filter(({ job }) => isFollowUp(job));
   // A dry `resume` sees the run as if it had removed the marks.
   const marks = unwritten.some(({ type }) => type === 'resume') ? [] : (['cancelled', 'aborted'] as const);
 
@@ -163,7 +163,7 @@ export function isQueued({ phase }: TaskState): boolean {
 
 /** A follow-up job that has yet to take its turn. */
 export function comingFollowUp({ followUps }: Snapshot): TaskState | undefined {
-  return followUps.findLast((task) => isHeld(task) && task.phase === 'pending');
+  return followUps.findLast((task) => mayStillRun(task) && task.phase === 'pending');
 }
 
 export function statusesOf({ run, statuses }: Snapshot, task: TaskState): CommandStatus[] {

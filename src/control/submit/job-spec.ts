@@ -2,7 +2,7 @@
 import { byId, toRanges } from '../../common/collections.js';
 import { isDone } from '../../common/events.js';
 import type { DueBatch, PlannedJob } from '../../plan/jobs.js';
-import type { JobTask, PoolJob } from '../../plan/types.js';
+import { type JobTask, NO_BATCH, type PoolJob } from '../../plan/types.js';
 import { isSuccess } from '../../record/batch-journal.js';
 import { hasSuccess } from '../../record/fold.js';
 import type { JobSpec, PoolSpec } from '../../record/job-spec.js';
@@ -20,7 +20,7 @@ export function taskOf(
   { batch, commands }: DueBatch,
   stillQueued: string[] = [],
 ): JobTask {
-  if (batch === 0) return { batch };
+  if (batch === NO_BATCH) return { batch };
   const { turns, attempts } = byId(histories, batch);
   const dead = turns.flatMap((turn) => (turn.closed || isLive(turn) ? [] : (turn.header?.id ?? [])));
   const outlives = [...dead, ...stillQueued];

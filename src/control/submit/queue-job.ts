@@ -3,7 +3,7 @@ import { byId, idsOf } from '../../common/collections.js';
 import { SchedulerError } from '../../common/errors.js';
 import { pause } from '../../common/time.js';
 import { plural } from '../../common/words.js';
-import type { Job, JobIntent } from '../../record/ledger.js';
+import { isFollowUp, type Job, type JobIntent } from '../../record/ledger.js';
 import type { Run } from '../../record/run.js';
 import type { Answer, Scheduler } from '../../schedulers/types.js';
 import type { Progress } from '../decide/actions.js';
@@ -44,7 +44,7 @@ export async function queueJob(
     await backOff({ headline, words }, progress.retries, lock.run, session);
     return { ...progress, retries: progress.retries + 1 };
   }
-  if (intent.stage === 0) return { ...progress, followUpRefusal: { isQuota: outcome === 'quota', words } };
+  if (isFollowUp(intent)) return { ...progress, followUpRefusal: { isQuota: outcome === 'quota', words } };
   const half = Math.floor(tasks.length / 2);
   if (outcome === 'quota') return { ...progress, room: half, quotaWords: words };
   if (outcome === 'refused' || !intent.array) {
@@ -57,10 +57,11 @@ export async function queueJob(
   return { ...progress, largestArray: half };
 }
 
-export function announce({ name, script, scheduler, stage, receipt }: Job, session: Session): void {
+export function announce(job: Job, session: Session): void {
+  const { name, script, scheduler, receipt } = job;
   if (!receipt) return;
   // Not among the scraped lines: a script that chained on it would start whether or not the run succeeded.
-  if (stage === 0) session.notice(`Follow-up job ${receipt.id} will see to the rest.`);
+  if (isFollowUp(job)) session.notice(`Follow-up job ${receipt.id} will see to the rest.`);
   else session.emit({ type: 'job_submitted', name, id: receipt.id, script, scheduler });
 }
 

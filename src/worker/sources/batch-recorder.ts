@@ -13,7 +13,7 @@ import { touch } from '../../record/files.js';
 import type { JobSpec } from '../../record/job-spec.js';
 import { Recorder } from '../attempt/recorder.js';
 import type { Worker } from '../attempt/worker.js';
-import { type BatchLock, lockBatch } from './lock-batch.js';
+import { type BatchLock, lockBatch } from './lock.js';
 
 /** Records a batch's commands, and knows which of them must not run again. */
 export class BatchRecorder extends Recorder {

@@ -11,7 +11,7 @@ import type { Obstacle } from '../attempt/recorder.js';
 import type { Worker } from '../attempt/worker.js';
 import { BatchRecorder } from './batch-recorder.js';
 import { Channel } from './channel.js';
-import type { Prerequisites } from './prerequisites.js';
+import { Prerequisites } from './prerequisites.js';
 import type { Source, Work } from './source.js';
 
 /** Gives the commands of a job's fixed batches, in order, each once its prerequisites have passed. */
@@ -21,7 +21,12 @@ export class BatchSource implements Source {
   private readonly pooled: Set<number>;
   private readonly passed: Promise<boolean>;
 
-  constructor(
+  static forJobs(worker: Worker, specs: JobSpec[]): Source[] {
+    const prerequisites = new Prerequisites(worker.paths, specs, worker.stop);
+    return specs.map((spec) => new BatchSource(worker, spec, prerequisites));
+  }
+
+  private constructor(
     private readonly worker: Worker,
     private readonly spec: JobSpec,
     private readonly prerequisites: Prerequisites,

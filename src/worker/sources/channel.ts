@@ -16,7 +16,8 @@ export class Channel<T> {
   /** Undefined once it is closed. */
   async take(): Promise<T | undefined> {
     const handOver = this.offers.shift();
-    return (handOver ?? this.isClosed) ? handOver?.() : new Promise((resolve) => this.takers.push(resolve));
+    if (handOver) return handOver();
+    return this.isClosed ? undefined : new Promise((resolve) => this.takers.push(resolve));
   }
 
   close(): void {

@@ -10,7 +10,7 @@ import type { RunPaths } from '../../record/paths.js';
 import { readBatchCommands, readGroup } from '../../record/plan-files.js';
 
 /** Results that this worker is yet to produce. */
-class Results {
+class ComingResults {
   private readonly known = new Map<number, boolean>();
   private readonly awaited = new Map<number, ((passed: boolean) => void)[]>();
 
@@ -35,8 +35,8 @@ async function every<T>(items: T[], holds: (item: T) => boolean | Promise<boolea
  * record counts, and for this worker's own commands, their results.
  */
 export class Prerequisites {
-  readonly commands = new Results();
-  readonly batches = new Results();
+  readonly commands = new ComingResults();
+  readonly batches = new ComingResults();
   /** No batch's journal has these, so the job spec vouches for them. */
   readonly passedInPools: Set<number>;
   private readonly own = new Map<number, Set<number> | 'all'>();
@@ -50,7 +50,7 @@ export class Prerequisites {
     specs: JobSpec[],
     private readonly stop: AbortSignal,
   ) {
-    this.passedInPools = new Set(specs[0]?.pool ? [] : fromRanges(specs[0]?.passed ?? ''));
+    this.passedInPools = new Set(fromRanges(specs[0]?.passed ?? ''));
     for (const { batch, commands } of specs.flatMap(({ tasks }) => tasks)) {
       this.own.set(batch, commands === undefined ? 'all' : new Set(fromRanges(commands)));
     }

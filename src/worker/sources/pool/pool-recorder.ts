@@ -1,14 +1,11 @@
-import { existsSync } from 'node:fs';
-import { pause } from '../../../common/time.js';
 import type { Command } from '../../../plan/types.js';
-import type { BatchEntry, BatchHeader, StartEntry } from '../../../record/batch-journal.js';
-import { refresh } from '../../../record/files.js';
+import type { BatchEntry, StartEntry } from '../../../record/batch-journal.js';
 import type { JobSpec } from '../../../record/job-spec.js';
 import { type Departure, turnName, type WorkerEntry, workerName } from '../../../record/pool/journals.js';
-import { readTurns, TurnWriter } from '../../../record/turns.js';
+import type { TurnWriter } from '../../../record/turns.js';
 import { Recorder } from '../../attempt/recorder.js';
 import type { Worker } from '../../attempt/worker.js';
-import { hasEnded } from '../lock-batch.js';
+import { lockJournal } from '../lock.js';
 
 /** What a pool adds to the record of a command that is under way, and what it learns from it. */
 export interface Underway {
@@ -20,23 +17,12 @@ export class PoolRecorder extends Recorder {
   readonly underway = new Map<number, Underway>();
   readonly name: string;
 
-  /** A job that was requeued waits until its earlier self is surely gone. Undefined if the pool has closed. */
-  static async open(worker: Worker, spec: JobSpec, closedMark: string): Promise<PoolRecorder | undefined> {
+  /** A job that was requeued waits until its earlier self is surely gone. */
+  static async open(worker: Worker, spec: JobSpec): Promise<PoolRecorder | undefined> {
     const journal = worker.paths.workerJournal(workerName(spec.number, worker.index));
     const header = { job: spec.number, id: worker.jobId, node: worker.node };
-    refresh(closedMark);
-    while (!worker.stop.aborted && !existsSync(closedMark)) {
-      refresh(journal);
-      const turns = readTurns<BatchHeader, WorkerEntry>(journal);
-      const last = turns.at(-1);
-      const writer =
-        !last || hasEnded(last, { batch: 0 }, header)
-          ? TurnWriter.take<WorkerEntry>(journal, turns.length + 1, header)
-          : undefined;
-      if (writer) return new PoolRecorder(worker, spec, writer);
-      await pause(1000, worker.stop);
-    }
-    return undefined;
+    const writer = await lockJournal<WorkerEntry>(journal, header, worker.stop);
+    return writer && new PoolRecorder(worker, spec, writer);
   }
 
   private constructor(worker: Worker, spec: JobSpec, journal: TurnWriter<WorkerEntry>) {

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { entryOf } from '../../../common/collections.js';
 import { type EndEntry, isVerdict, passes } from '../../../record/batch-journal.js';
+import { refresh } from '../../../record/files.js';
 import type { JobSpec, PoolSpec } from '../../../record/job-spec.js';
 import { type Departure, workerName } from '../../../record/pool/journals.js';
 import { widthOf } from '../../attempt/drivers.js';
@@ -25,6 +26,8 @@ const TICK_MS = 250;
 const HOLD_MS = 2000;
 /** A worker is fresh for this long, and until one of its commands ends. */
 const FRESH_MS = 5000;
+/** After this long without a tick the worker was frozen, and others may have given it up for dead. */
+const FROZEN_MS = 2000;
 
 type Leaving = Omit<Departure, 'type' | 'time'>;
 
@@ -51,12 +54,15 @@ export class PoolSource implements Source {
   private leaving?: Leaving;
   private endsAt = Infinity;
   private lastEnd?: number;
+  private lastTick = 0;
   private nextNews = 0;
   private allPassed = true;
 
   /** None, if the pool has closed. */
   static async join(worker: Worker, job: JobSpec, pool: PoolSpec): Promise<Source[]> {
-    const recorder = await PoolRecorder.open(worker, job, worker.paths.pool(pool.number).closed);
+    const { closed } = worker.paths.pool(pool.number);
+    refresh(closed);
+    const recorder = existsSync(closed) ? undefined : await PoolRecorder.open(worker, job);
     return recorder ? [new PoolSource(worker, job, pool, recorder)] : [];
   }
 
@@ -76,12 +82,12 @@ export class PoolSource implements Source {
     this.errands = new Errands(paths.dir, paths.pool(pool.number), pool.errandSeconds, stop);
     this.nodeWatch = new BrokenNodeWatch(node, job.settings.worker_idle * 1000);
     void jobEnd(job.settings, jobId).then((end) => (this.endsAt = end));
-    this.queue.readNewLots(true);
     this.tick();
   }
 
   async next(): Promise<Work | undefined> {
     for (;;) {
+      if (this.wasFrozen) this.tick();
       if (!this.worker.mayStart(this.job)) {
         this.leaving ??= {
           why: this.worker.stop.aborted ? 'signal' : this.worker.isOutOfTime ? 'walltime' : 'done',
@@ -90,21 +96,20 @@ export class PoolSource implements Source {
       if (this.leaving) return undefined;
       const item = this.take() ?? (this.hearNews() ? this.take() : undefined);
       if (item) return this.workOf(item);
-      if (this.running.size === 0) this.leaving = this.reasonToLeave();
+      if (this.running.size === 0 && !this.doubtsNode) this.leaving ??= this.reasonToLeave();
       if (this.leaving) this.wake();
       else await new Promise<void>((resolve) => this.sleepers.push(resolve));
     }
   }
 
   async close(): Promise<boolean> {
-    const { worker, queue, errands, nodeWatch, leaving = { why: 'done' } } = this;
+    const { worker, queue, results, errands, nodeWatch, leaving = { why: 'done' } } = this;
     clearInterval(this.timer);
     queue.giveBack();
     if (leaving.why === 'broken') {
-      queue.giveBack(
-        nodeWatch.suspects.filter((item) => queue.isLatest(item)),
-        { notOn: worker.node },
-      );
+      // An ignored failure has passed, so what follows it may have begun.
+      const failed = nodeWatch.suspects.filter((item) => queue.isLatest(item) && !results.hasPassed(item.id));
+      queue.giveBack(failed, { notOn: worker.node });
     }
     for (const { spec, result } of this.preparations.values()) {
       await tearDown(worker, spec, this.recorder.log, await result);
@@ -115,11 +120,11 @@ export class PoolSource implements Source {
     if (leaving.why === 'done') errands.once(`done.${queue.lots}`);
     else if (leaving.why !== 'idle' && leaving.why !== 'dismissed') errands.soon();
     await errands.finished();
-    return this.allPassed;
+    return this.allPassed && this.obstacles.size === 0;
   }
 
   private take(): Item | undefined {
-    if (this.nodeWatch.isInDoubt && this.pool.size > 1) return undefined;
+    if (this.doubtsNode) return undefined;
     const sizeFor = (lot: OpenLot, left: number) =>
       (lot.suspect ?? lot.forFreshWorker)
         ? 1
@@ -128,6 +133,15 @@ export class PoolSource implements Source {
       (lot) => this.isMeantForUs(lot) && this.hasTimeFor(lot) && !this.wouldJoinSuspect(lot),
       sizeFor,
     );
+  }
+
+  /** A pool of one has no other node to compare with. */
+  private get doubtsNode(): boolean {
+    return this.nodeWatch.isInDoubt && this.pool.size > 1;
+  }
+
+  private get wasFrozen(): boolean {
+    return Date.now() - this.lastTick > FROZEN_MS;
   }
 
   private get isFresh(): boolean {
@@ -156,8 +170,7 @@ export class PoolSource implements Source {
     const began = Date.now();
     if (began < this.nextNews && this.running.size > 0) return false;
     this.queue.readNewLots(true);
-    const isInDoubt = this.nodeWatch.isInDoubt && this.pool.size > 1;
-    if ((!this.results.isAwaiting && !isInDoubt) || began < this.nextNews) return true;
+    if ((!this.results.isAwaiting && !this.doubtsNode) || began < this.nextNews) return true;
 
     const readyBefore = this.queue.ready.length;
     for (const [entry, node] of this.peers.news()) {
@@ -167,7 +180,7 @@ export class PoolSource implements Source {
     this.results.readBatches();
     this.nextNews = Date.now() + 20 * (Date.now() - began);
     if (this.queue.ready.length > readyBefore && this.isPastIdleTime) this.errands.soon();
-    if (isInDoubt && this.nodeWatch.isBroken()) {
+    if (this.doubtsNode && this.nodeWatch.isBroken()) {
       const suspects = this.nodeWatch.suspects.map(({ id }) => id);
       const detail = `${suspects.length} commands in a row failed at once on ${this.worker.node}, while they succeed elsewhere`;
       this.leaving ??= { why: 'broken', detail, suspects };
@@ -178,7 +191,6 @@ export class PoolSource implements Source {
 
   /** For a worker that runs nothing, and has found nothing to start. */
   private reasonToLeave(): Leaving | undefined {
-    if (this.leaving ?? (this.nodeWatch.isInDoubt && this.pool.size > 1)) return this.leaving;
     const ready = this.queue.ready.filter((lot) => this.isMeantForUs(lot));
     if (ready.some((lot) => !this.hasTimeFor(lot))) return { why: 'walltime' };
     const [obstacle] = this.obstacles.values();
@@ -238,16 +250,19 @@ export class PoolSource implements Source {
     return Date.now() - this.startedAt >= this.job.settings.worker_idle * 1000;
   }
 
+  /** A closed pool has no claims left, so all its commands would seem free. */
   private heedDismissal(): void {
-    const { paths, index } = this.worker;
-    const mark = paths.pool(this.pool.number).dismissal(workerName(this.job.number, index));
-    if (existsSync(mark)) this.leaving ??= { why: 'dismissed' };
+    const paths = this.worker.paths.pool(this.pool.number);
+    if (this.wasFrozen) refresh(paths.closed);
+    const marks = [paths.closed, paths.dismissal(workerName(this.job.number, this.worker.index))];
+    if (marks.some(existsSync)) this.leaving ??= { why: 'dismissed' };
   }
 
   private tick(): void {
     const { queue } = this;
-    queue.readNewLots(false);
+    queue.readNewLots(this.wasFrozen);
     this.heedDismissal();
+    this.lastTick = Date.now();
     if (queue.isHolding && (this.leaving ?? Date.now() - queue.heldSince > HOLD_MS)) {
       for (const { lot } of this.running) this.durations.forget(lot.stage);
       queue.giveBack();
