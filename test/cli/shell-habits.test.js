@@ -72,6 +72,7 @@ describe.concurrent('a line that only changes its own shell', () => {
     'X=1 tool',
     'X="a; cd b" tool',
     'Y=1; tool $Y',
+    '(PATH=a; tool)\necho $PATH',
     'tool || exit 1',
     'tool; exit 0',
     'exit 3',
@@ -106,6 +107,8 @@ describe.concurrent('a line that only changes its own shell', () => {
     [['tool', 'if [ $? -ne 0 ]; then echo no; fi'], '$? cannot see the line before'],
     [['tool "$1"'], 'an infile has no arguments'],
     [['a > tmp.$$', 'wait', 'b "tmp.$$"'], 'not the file that line 1 writes'],
+    [['#HPC env=n=0', 'for i in 1 2; do n=$((n + i)); tool; done', 'echo $n'], 'is gone by then'],
+    [['#HPC module=a', '#TASK each=s in a b', 'tool $s', 'merge $s'], 'each sets $s only for'],
     [['set -- a b', 'true'], 'An infile has no arguments'],
     [['go() { cd sub; }', 'true'], '#HPC cwd=DIRECTORY'],
   ])('has its like in %j', async ([lines, words], { ws }) => {
@@ -208,6 +211,20 @@ describe.concurrent('with its mends pasted in, a script does what bash makes of 
       'a directory from a variable',
       ['OUT=results', 'mkdir -p $OUT/x', 'cd "$OUT/x"', 'echo 7 > n', 'N=$(cat n)', note('$N $PWD')],
     ],
+    [
+      'values from files that change later',
+      [
+        'K=$HOME; FIRST=$(wc -c < lib.sh)',
+        'seq 10 > a.txt',
+        'export BEFORE=$(wc -l < a.txt)',
+        'ALL=(*.txt)',
+        'read -r TOP < a.txt',
+        'sed -i 1,4d a.txt; touch b.txt; echo >> lib.sh',
+        'AFTER=$(wc -l < a.txt)',
+        `${note('$K $FIRST $BEFORE $AFTER $TOP ${ALL[*]} $(printenv BEFORE)')}; rm b.txt; printf V=from-lib > lib.sh`,
+      ],
+    ],
+    ['a value that cannot be had', ['set -e', note('before'), 'N=$(cat missing)', note('not reached $N')]],
     [
       'functions and files',
       [

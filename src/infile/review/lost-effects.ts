@@ -83,6 +83,7 @@ class LostEffects {
         this.warn(command, describe(lost), this.mender.mend(command, stage, script, lost));
       }
       for (const name of [...definitionsIn(script), ...lost.flatMap(sourcedDefinitions)]) {
+        this.ownDefiners.delete(name);
         this.lostDefiners.set(name, command);
       }
     } else {
@@ -96,10 +97,11 @@ class LostEffects {
 
   private checkNeeds(reader: Command, { given }: Stage): void {
     const { text, line } = reader;
+    // What a line that goes on to work has set is not the value that `env` or `setup` gives.
     const isSuspect = (name: Name) =>
-      (this.lostDefiners.has(name) || (this.ownDefiners.has(name) && !text.includes(`${name.slice(1)}=`))) &&
-      !Object.hasOwn(reader.values ?? {}, name.slice(1)) &&
-      !mayBeGiven(name, given);
+      ((this.lostDefiners.has(name) && !mayBeGiven(name, given)) ||
+        (this.ownDefiners.has(name) && !text.includes(`${name.slice(1)}=`))) &&
+      !Object.hasOwn(reader.values ?? {}, name.slice(1));
     if (this.lostDefiners.size === 0 && (this.ownDefiners.size === 0 || !text.includes('$'))) return;
     // Only a line that has a suspect's name in it is worth parsing.
     const words =
@@ -110,7 +112,8 @@ class LostEffects {
 
     for (const name of script ? [...needsOf(script)].filter(isSuspect) : []) {
       const use = `line ${line} ${name.startsWith('$') ? 'reads' : 'calls'} ${name}`;
-      const [lost, own] = [this.lostDefiners.get(name), this.ownDefiners.get(name)];
+      const lost = mayBeGiven(name, given) ? undefined : this.lostDefiners.get(name);
+      const own = this.ownDefiners.get(name);
       this.lostDefiners.delete(name);
       this.ownDefiners.delete(name);
       if (lost) this.refuse(lost, `${use}, but this line cannot give it that: ${WHY}`);
@@ -121,7 +124,7 @@ class LostEffects {
           'Repeat its #TASK each line here, or put { and } round the lines that belong together.',
         );
       } else if (own && defines(own, name)) {
-        const mend = `Set it again on line ${line}, or for all commands with #HPC env=${name.slice(1)}=VALUE`;
+        const mend = `Set it again on line ${line}, or join the two with { and }. If it is meant for this line alone, put ( and ) round the line.`;
         this.warn(own, `${use}, but what this line sets is gone by then: ${WHY}`, mend);
       }
     }

@@ -1,11 +1,12 @@
 // What to write in place of a line whose effect is lost. Each answer must work when it is pasted.
 import { isAbsolute, join, resolve } from 'node:path';
 import type { Assignment, Command as Call, ParsedScript, SyntaxNode, Word } from 'unbash';
+import { unique } from '../../common/collections.js';
 import { shellQuote } from '../../common/shell.js';
 import type { Command, Stage } from '../../plan/types.js';
 import { directiveLine } from '../assignments.js';
 import { type Change, doesWork, kindOfChange, startsWithTest, trailingChanges } from '../shell/changes.js';
-import { definitionsIn } from '../shell/names.js';
+import { definitionsIn, takesValueFromFiles } from '../shell/names.js';
 import { callOf, someNode, valueOf } from '../shell/tree.js';
 import { adviceInWords } from './advice-in-words.js';
 import { PastedSettings } from './pasted-settings.js';
@@ -32,7 +33,7 @@ export class Mender {
     this.pasted.moveTo(command.line, stage);
     this.text = command.text;
     const inWords = adviceInWords(script, changes, command.text);
-    const lines = inWords ? undefined : this.replacementFor(command, script);
+    const lines = inWords ? undefined : this.replacementFor(script);
     if (!lines) {
       for (const name of definitionsIn(script)) this.pasted.variables.set(name.slice(1), undefined);
       return inWords ?? ON_ONE_LINE;
@@ -46,7 +47,7 @@ export class Mender {
   }
 
   /** The work that the line starts with, if any, and then a directive for each change. */
-  private replacementFor({ line }: Command, script: ParsedScript): string[] | undefined {
+  private replacementFor(script: ParsedScript): string[] | undefined {
     if (isOfSeveralLines(this.text)) return this.asSetup(script, 'source setup.sh');
     const steps = stepsOf(script);
     const firstChange = steps.findIndex((step) => someNode(step, isChange));
@@ -54,14 +55,29 @@ export class Mender {
     const isConditional = startsWithTest(script) || !rest.every(isChange);
     if (isConditional) return this.asSetup(script);
 
-    if (work.length > 0) this.pasted.passCommand(line - 0.5);
-    const lines = rest.map((step) => this.directivesFor(step));
-    if (!lines.every((each) => each !== undefined)) return undefined;
     const before = this.text
       .slice(0, rest[0]?.pos)
       .replace(/(&&|;)\s*$/, '')
       .trim();
-    return [...(work.length > 0 ? [before, 'wait'] : []), ...lines.flat()];
+    const lines = [
+      work.length > 0 ? this.pasted.addCommand(before) : [],
+      ...rest.map((step) =>
+        takesValueFromFiles(step) ? this.saveVariables(step) : this.directivesFor(step),
+      ),
+    ];
+    return lines.every((each) => each !== undefined) ? lines.flat() : undefined;
+  }
+
+  /** Setup runs again in every job, and by then the files may have changed. */
+  private saveVariables(step: SyntaxNode): string[] {
+    const names = unique(definitionsIn(step)).map((name) => name.slice(1));
+    for (const name of names) this.pasted.variables.set(name, undefined);
+    const file = `saved-${names.join('-')}.sh`;
+    return [
+      ...(this.pasted.followsCommand ? ['wait'] : []),
+      ...this.pasted.addCommand(`(${this.textOf(step)}; declare -p ${names.join(' ')} > ${file})`),
+      ...this.pasted.addSetup(`source ./${file}`, this.cdToCommands),
+    ];
   }
 
   private directivesFor(step: SyntaxNode): string[] | undefined {
@@ -148,8 +164,11 @@ export class Mender {
   private addSetup(line: string, node: SyntaxNode): string[] {
     const looksAtFiles =
       /\$\(|`|[*?<]|PWD|\[ /.test(line) || someNode(node, (each) => kindOfChange(each) === 'source');
-    const cd = `cd ${shellQuote(resolve(this.pasted.cwd.replace(/^~/, process.env.HOME ?? '')))}`;
-    return this.pasted.addSetup(line.replace(/\\?\n\s*/g, ' '), looksAtFiles ? cd : undefined);
+    return this.pasted.addSetup(line.replace(/\\?\n\s*/g, ' '), looksAtFiles ? this.cdToCommands : undefined);
+  }
+
+  private get cdToCommands(): string {
+    return `cd ${shellQuote(resolve(this.pasted.cwd.replace(/^~/, process.env.HOME ?? '')))}`;
   }
 
   private valueOf(word: Word): string | undefined {

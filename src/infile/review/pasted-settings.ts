@@ -30,6 +30,17 @@ export class PastedSettings {
     this.lastCommandLine = line;
   }
 
+  get followsCommand(): boolean {
+    return this.lastCommandLine > 0;
+  }
+
+  /** A command among the advised lines, which those after it wait for. */
+  addCommand(text: string): string[] {
+    this.lastCommandLine = this.line - 0.5;
+    for (const stated of this.stated.values()) stated.line = 0;
+    return [text, 'wait'];
+  }
+
   /** Takes in what the infile's own directives have said up to this line. */
   moveTo(line: number, { given, origins }: Stage): void {
     this.line = line;

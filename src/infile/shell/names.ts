@@ -2,7 +2,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import type { SyntaxNode } from 'unbash';
 import { type Change, kindOfChange } from './changes.js';
-import { callOf, forEachChild, MOST_CHARACTERS, parseShell, valueOf, variableOf } from './tree.js';
+import { callOf, forEachChild, MOST_CHARACTERS, parseShell, someNode, valueOf, variableOf } from './tree.js';
 
 /** A variable is written `$name`, and a function `name`. */
 export type Name = string;
@@ -41,6 +41,21 @@ export function definitionsIn(node: SyntaxNode): Name[] {
   if (node.type === 'Function' || node.type === 'Subshell' || node.type === 'CommandExpansion') return names;
   forEachChild(node, (child) => names.push(...definitionsIn(child)));
   return names;
+}
+
+/** Their answers do not change as a run goes on, or are meant to be those of the node. */
+const READ_NO_FILES =
+  /^(basename|dirname|pwd|realpath|readlink|echo|printf|expr|seq|which|nproc|hostname|uname|whoami|id)$/;
+
+/** As in `N=$(wc -l < list)`, `read N < count` and `ALL=(*.txt)`. */
+export function takesValueFromFiles(step: SyntaxNode): boolean {
+  const readsFiles = (node: SyntaxNode) => {
+    if (node.type === 'Assignment') return node.value.type !== 'Word' && /=\([^"']*[*?]/.test(node.text);
+    if (node.type !== 'Command') return false;
+    const isRedirected = node.redirects.some(({ operator }) => operator === '<');
+    return isRedirected || (node !== step && !READ_NO_FILES.test(callOf(node).name));
+  };
+  return kindOfChange(step) === 'variables' && definitionsIn(step).length > 0 && someNode(step, readsFiles);
 }
 
 /** What `source FILE` would define, if the file is there to be read. */
