@@ -3,6 +3,7 @@ import { join, resolve } from 'node:path';
 import type { Command } from 'commander';
 import { InputError } from '../common/errors.js';
 import { failuresOf, locateRun, submittedBehind } from '../control/inspect.js';
+import type { Wanted } from '../control/where.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
 import type { Session } from '../control/session.js';
 import type { WatchOptions } from '../control/watch.js';
@@ -46,10 +47,14 @@ export const RUN_ARGUMENT = [
 export const WHERE_OPTION = [
   '--where <NAME=value>',
   'Only the commands that have this value from each (repeatable)',
-  (raw: string, earlier?: Record<string, string>) => ({
-    ...earlier,
-    ...readWith('--where', environment)(raw),
-  }),
+  (raw: string, earlier: Wanted = {}): Wanted => {
+    const added = Object.entries(readWith('--where', environment)(raw));
+    const withEarlier = (name: string) => (Object.hasOwn(earlier, name) ? (earlier[name] ?? []) : []);
+    return {
+      ...earlier,
+      ...Object.fromEntries(added.map(([name, value]) => [name, [withEarlier(name), value].flat()])),
+    };
+  },
 ] as const;
 
 export function print(text: string): void {
@@ -72,7 +77,7 @@ export async function namedDirectory({ command }: Context): Promise<string> {
   return name === undefined || existsSync(inOutdir) ? inOutdir : name;
 }
 
-export async function namedRun(context: Context): Promise<Run> {
+export async function namedRun(context: Context, onDoubt?: () => Promise<void>): Promise<Run> {
   const dir = await namedDirectory(context);
   const run = locateRun(dir);
   const hidden = resolve(dir) === run.paths.dir ? undefined : submittedBehind(run);
@@ -80,6 +85,7 @@ export async function namedRun(context: Context): Promise<Run> {
     context.narrator.say(
       `The latest run is a dry run. For the last real one: ${suggestion(context.command.name(), hidden)}`,
     );
+    await onDoubt?.();
   }
   return run;
 }

@@ -8,7 +8,7 @@ import { pause } from '../common/time.js';
 import { logOf, logOfAttempt, type LogPlace } from '../control/inspect.js';
 import { LogReader } from '../control/observe/log-reader.js';
 import { hasEnded, observe, type Snapshot } from '../control/observe/snapshot.js';
-import { where } from '../control/where.js';
+import { type Wanted, where } from '../control/where.js';
 import { clip, shortPath, styleOf } from '../output/style.js';
 import type { CommandStatus } from '../record/states.js';
 import { count } from '../settings/kinds.js';
@@ -21,7 +21,7 @@ const READ_MS = 250;
 interface Options {
   id?: number;
   failed?: true;
-  where?: Record<string, string>;
+  where?: Wanted;
   tail?: number;
   follow?: true;
 }

@@ -1,7 +1,7 @@
 import { Command } from 'commander';
-import { locateRun } from '../control/inspect.js';
+import { confirm } from '../control/prepare/findings.js';
 import { resume } from '../control/resume.js';
-import { namedDirectory, RUN_ARGUMENT, type Subcommand } from './context.js';
+import { namedRun, RUN_ARGUMENT, type Subcommand } from './context.js';
 import { submitWith } from './submit.js';
 
 export const resumeCommand: Subcommand = {
@@ -15,7 +15,7 @@ export const resumeCommand: Subcommand = {
       .argument(...RUN_ARGUMENT),
 
   async run(context) {
-    const run = locateRun(await namedDirectory(context));
+    const run = await namedRun(context, () => confirm('Submit the dry run?', context.flags, context.session));
     return submitWith(context, context.flags, () => resume(run, context.flags, context.session));
   },
 };

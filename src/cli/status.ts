@@ -2,7 +2,7 @@ import { Command } from 'commander';
 import { failuresOf } from '../control/inspect.js';
 import { observe, type Snapshot } from '../control/observe/snapshot.js';
 import { watch } from '../control/watch.js';
-import { where } from '../control/where.js';
+import { type Wanted, where } from '../control/where.js';
 import { statusJson } from '../output/json.js';
 import { formatFailures, formatStatus } from '../output/status.js';
 import { styleOf } from '../output/style.js';
@@ -29,7 +29,7 @@ export const statusCommand: Subcommand = {
       json,
       watch: watching,
       where: wanted,
-    } = context.command.opts<{ failed?: true; json?: true; watch?: true; where?: Record<string, string> }>();
+    } = context.command.opts<{ failed?: true; json?: true; watch?: true; where?: Wanted }>();
     const run = await namedRun(context);
     const style = styleOf(process.stdout);
     let shown = '';

@@ -11,7 +11,8 @@ export async function rehearse({ paths }: Run, change: (copy: Run) => Promise<Ad
   try {
     const dir = join(scratch, basename(paths.dir));
     const filter = (path: string) => path !== paths.logs;
-    cpSync(paths.dir, dir, { recursive: true, preserveTimestamps: true, filter });
+    // The text of a pool's links is data, not a path.
+    cpSync(paths.dir, dir, { recursive: true, preserveTimestamps: true, verbatimSymlinks: true, filter });
     const { run, jobs, ...rest } = await change(openRun(dir));
     return {
       ...rest,

@@ -133,8 +133,14 @@ function environmentOf({ given }: Layer): string {
 /** Pairs new commands with old ones of the same text and values, in order. Copies of one text are told apart by their setting. */
 function match({ statuses, layerOf }: Snapshot, plan: Plan): Map<number, CommandStatus> {
   const lists = [statuses.map(({ command }) => command), plan.commands];
-  const textOf = ({ text, values }: Command) =>
-    values ? `${JSON.stringify(Object.entries(values).sort())}${text}` : text;
+  const [before, now] = lists.map(variablesOf);
+  // A column that was added to a table, or dropped, means nothing to a command that does not name it.
+  const textOf = ({ text, values = {} }: Command) => {
+    const own = Object.entries(values).filter(
+      ([name]) => (before?.has(name) && now?.has(name)) === true || text.includes(name),
+    );
+    return own.length > 0 ? `${JSON.stringify(own.sort())}${text}` : text;
+  };
   const copies = lists.flatMap((list) => [...groupBy(list, textOf)].filter(([, alike]) => alike.length > 1));
   const repeated = new Set(copies.map(([text]) => text));
   const keyOf = (command: Command, layer: Layer) => {
@@ -160,6 +166,12 @@ function match({ statuses, layerOf }: Snapshot, plan: Plan): Map<number, Command
     });
   }
   return pairs;
+}
+
+function variablesOf(commands: Command[]): Set<string> {
+  const names = new Set<string>();
+  for (const { values } of commands) for (const name in values) names.add(name);
+  return names;
 }
 
 function successesThatHold(plan: Plan, earlier: Map<number, CommandStatus>): Set<number> {

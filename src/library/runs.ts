@@ -8,7 +8,7 @@ import { resume } from '../control/resume.js';
 import { Session } from '../control/session.js';
 import { start } from '../control/start.js';
 import { finish, requireAttended, watch } from '../control/watch.js';
-import { where } from '../control/where.js';
+import { type Wanted, where } from '../control/where.js';
 import { type RunStatus, statusJson, type Submission, submissionJson } from '../output/json.js';
 import type { Run } from '../record/run.js';
 import { withConfigFiles } from '../settings/config.js';
@@ -51,7 +51,7 @@ export function resumeRun(
 /** With `where`, it has only the commands that have those values from `each`. */
 export function readRun(
   run: string,
-  { where: wanted, ...controls }: Controls & { where?: Record<string, string> } = {},
+  { where: wanted, ...controls }: Controls & { where?: Wanted } = {},
 ): Promise<RunStatus> {
   return Session.run(controls, async (session) =>
     statusJson(where(await observe(open(run), session), wanted)),

@@ -187,7 +187,9 @@ const REASONS: Record<FailureReason, string> = {
 export function describeFailure({ reason = 'exit', detail, attempts, log, ignored }: CommandStatus): string {
   const end = log ? undefined : attempts.at(-1)?.end;
   const byScheduler =
-    reason === 'out_of_memory' || reason === 'walltime' || (reason === 'node_failure' && !log);
+    reason === 'out_of_memory' ||
+    (reason === 'walltime' && !end?.checkpointed) ||
+    (reason === 'node_failure' && !log);
   const words =
     reason === 'exit' ? `exit ${end?.exitCode}` : byScheduler ? REASONS[reason] : (detail ?? REASONS[reason]);
   const notes = [

@@ -20,7 +20,7 @@ export function goesOnLater(
 
 /** Its failure, once it has had as many jobs as `checkpoint_limit` allows. */
 export function pastCheckpointLimit(evidence: Evidence, status: CommandStatus): CommandStatus | undefined {
-  const limit = evidence.settingsOf(status.command.stage).checkpoint_limit;
+  const { checkpoint, checkpoint_limit: limit } = evidence.settingsOf(status.command.stage);
   const unfinished = status.attempts.filter(
     ({ job, end }) => job >= evidence.resumedFromJob && (!end || end.outcome === 'interrupted'),
   );
@@ -29,6 +29,6 @@ export function pastCheckpointLimit(evidence: Evidence, status: CommandStatus): 
     ...status,
     state: 'failed',
     reason: 'walltime',
-    detail: `it had not finished after ${limit} jobs, which is checkpoint_limit`,
+    detail: `it had not finished after ${limit} jobs, which is checkpoint_limit; check that it saves its work on ${checkpoint?.signal}`,
   };
 }

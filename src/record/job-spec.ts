@@ -36,6 +36,8 @@ export interface PoolSpec {
   /** Of the whole plan. */
   commands: number;
   batches: number;
+  /** The commands that had failed or were blocked when the job was written, as ranges. */
+  hopeless: string;
   /** How many entries of each worker's turn `passed` takes account of. Null is all that it will ever have. */
   seen: Record<string, number | null>;
   /** How often one of the workers calls `advance`. Never, if their memory has no room for that. */

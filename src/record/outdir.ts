@@ -1,4 +1,13 @@
-import { existsSync, lstatSync, readlinkSync, realpathSync, renameSync, rmSync, symlinkSync } from 'node:fs';
+import {
+  existsSync,
+  lstatSync,
+  readlinkSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+} from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { InputError } from '../common/errors.js';
 import { listFolder, modifiedAt } from './files.js';
@@ -33,9 +42,15 @@ function followLink(link: string): string {
 }
 
 export function noRuns(path: string): InputError {
+  const isFile = existsSync(path) && statSync(path).isFile();
+  const slip = isFile
+    ? ' A file of commands is given to resume with --infile.'
+    : /^\d+$/.test(path)
+      ? " A command's number is given to logs with --id."
+      : '';
   return new InputError({
     message: existsSync(path) ? `there is no run in ${path}` : `there is no directory ${path}`,
-    mend: 'Name a run directory, or the --outdir that it was started with.',
+    mend: `Name a run directory, or the --outdir that it was started with.${slip}`,
   });
 }
 

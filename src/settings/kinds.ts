@@ -173,9 +173,11 @@ export const sshTarget = single('host', (line) => {
 });
 
 /** `1` for the node's own temporary directory, or another place. */
-export const scratch = single('dir', (line): boolean | string =>
-  /^(1|0|true|false|yes|no|on|off)$/i.test(line) ? toggle.read(line) : expandHome(line),
-);
+export const scratch = single('dir', (line): boolean | string => {
+  if (/^(1|0|true|false|yes|no|on|off)$/i.test(line)) return toggle.read(line);
+  if (/^[\d.]+ ?([KMGT]i?B?)?$/i.test(line)) throw new BadValue('expected 1 or a directory, not a size');
+  return expandHome(line);
+});
 
 export const checkpoint = single('SIGNAL@seconds', (line) => {
   const [, name = '', lead = ''] =

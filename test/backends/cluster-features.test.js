@@ -152,6 +152,15 @@ describe.concurrent('checkpoint', () => {
     expect([ws.trace()[0], commands[0].attempts.length > 1]).toEqual(['saved a', true]);
   });
 
+  test('spares a script that only traps EXIT, so that its program has time to save', async ({ slurm }) => {
+    slurm.write('count', COUNTER, 0o755);
+    slurm.write('wrap.sh', ['#!/bin/bash', 'trap true EXIT', './count 80 a', 'echo "went on"'], 0o755);
+    await slurm.submit(['./wrap.sh >> trace'], ...soonOn('Slurm'), '--checkpoint_limit', 1);
+    await slurm.unattendedEnd();
+    expect(slurm.trace()).toEqual(['saved a', 'went on']);
+    expect((await slurm.run('status')).stdout).toContain('checkpoint_limit; check that it saves its work');
+  });
+
   test.for([0, 1])('ends a command that never finishes, with workers=%i', async (workers, { slurm }) => {
     await slurm.submit(
       ['sleep 600', 'wait', mark('never')],
@@ -197,6 +206,7 @@ test.concurrent.for([
   [['--checkpoint', 'USR1@120', '--walltime', 1], 'leaves no time'],
   [['--checkpoint', 'USR1@120', '--scheduler', 'pbs'], 'Set walltime'],
   [['--checkpoint', 'USR1@120', '--local'], 'a local run does not use checkpoint'],
+  [['--scratch', '10G'], 'not a size'],
   [['--scratch', 1, '--launcher', 'srun'], 'scratch cannot work with launcher=srun'],
   [['--container', 'none.sif'], 'error: there is no image none.sif'],
 ])('%j is refused in clear words', async ([flags, words], { ws }) => {

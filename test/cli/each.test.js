@@ -138,6 +138,8 @@ describe.concurrent('a sample sheet', () => {
     ['a,IFS\n1,2\n', 't.csv:1: error: a variable called IFS'],
     ['a,b\n1,"2\n3,4\n', 't.csv:2: error: a quote'],
     ['a,b\n', 'no rows below its header'],
+    ['a,b\n1,2\n#3,4\n', 't.csv:3: warning: this row starts with #'],
+    ['1,2\n3,4\n', 'Check that the first row names the columns'],
     ['a,b\n1,2\n1,2\n', 't.csv:3: warning: this row repeats line 2'],
   ])('is told what is wrong with %j', async ([content, words], { ws }) => {
     ws.write('t.csv', content);
@@ -218,6 +220,8 @@ describe.concurrent('swept samples', () => {
     expect((await local.run('logs', '--where', 's=b', '--where', 'c=2')).stdout.match(/^==>.*/gm)).toEqual([
       expect.stringContaining('s=b ok=y c=2'),
     ]);
+    const { commands } = await local.json('status', '--where', 's=a', '--where', 's=b', '--where', 'c=2');
+    expect(commands.map(({ values }) => values.s)).toEqual(['a', 'b']);
     expect((await local.run('status', '--where', 's=zz')).stderr).toContain('no command has s=zz');
     await local.run('report', '--output', 'r.tsv');
     expect(
@@ -231,6 +235,14 @@ describe.concurrent('swept samples', () => {
       ['a', 'y', '', ''],
     ]);
   });
+});
+
+test('a new column runs again only the commands that name it', async ({ local }) => {
+  local.write('s.csv', ['s', 'a', 'b']);
+  await local.submit(['#HPC each=s.csv', mark('"$s"'), mark('"$s-$note"')]);
+  local.write('s.csv', ['s,note', 'a,x', 'b,y']);
+  await local.run('resume', '--infile', 'cmds.in');
+  expect(local.trace().sort()).toEqual(['a', 'a-', 'a-x', 'b', 'b-', 'b-y']);
 });
 
 describe.concurrent('a command of several lines', () => {

@@ -33,6 +33,14 @@ describe.concurrent('at a terminal', () => {
     expect([stdout.includes('[y/N]'), exitCode, ws.trace()]).toEqual([false, 0, ['ran']]);
   });
 
+  test('a bare resume asks when a dry run hides the real one', async ({ local }) => {
+    await local.submit([mark('a'), 'false']);
+    await local.run('cmds.in', '--local', '--nosubmit');
+    const { stdout, exitCode } = await atTerminal(local, 'slurmrunner resume', 'n\n');
+    expect(stdout).toMatch(/For the last real one: slurmrunner resume logs.*Submit the dry run\?/s);
+    expect([exitCode, local.trace()]).toEqual([2, ['a']]);
+  });
+
   test('a bare resume of a changed infile asks', async ({ local }) => {
     await local.submit([`${mark('old')}; false`]);
     local.write('cmds.in', [mark('new')]);

@@ -289,6 +289,36 @@ describe.concurrent('a fault in a pool', () => {
   );
 });
 
+describe.concurrent('the stages of a pool', () => {
+  test('have their teardown before the next setup', async ({ slurm }) => {
+    const stage = (name) => [`#HPC setup=echo ${name} > ref`, '#HPC teardown=cat ref >> trace', 'true'];
+    await slurm.submit([...stage('a'), 'wait', ...stage('b')], ...pool(1));
+    await soon(() => slurm.trace().length).toEqual(2);
+    expect(slurm.trace()).toEqual(['a', 'b']);
+  });
+
+  test.for(['test $s = 1', `[ $s = 1 ] || { until [ -e go ]; do sleep 0.1; done; false; }`])(
+    'keep no worker waiting for a sample that has failed in another pool: %s',
+    async (first, { slurm }) => {
+      const each = '#TASK each=s in 2 1';
+      const lines = ['#HPC jobname=a', each, first, '#HPC jobname=b deps=a mem=600M', each, 'touch go; : $s'];
+      await slurm.submit(lines, ...pool(2, '--worker_idle', 3600));
+      expect((await slurm.unattendedEnd()).counts).toEqual({ succeeded: 2, failed: 1, blocked: 1 });
+      await soon(() => slurm.queue()).toEqual([]);
+    },
+  );
+
+  test('can be shown as an edit would leave them', async ({ slurm }) => {
+    await slurm.submit([mark('a'), 'false'], ...pool(1, '--wait'));
+    slurm.write('cmds.in', [mark('a'), 'true']);
+    const { jobs } = await slurm.json('resume', '--infile', 'cmds.in', '--nosubmit');
+    expect([jobs.map(({ commands }) => commands), await slurm.states()]).toEqual([
+      [1],
+      ['succeeded', 'failed:exit'],
+    ]);
+  });
+});
+
 describe.concurrent('resume --workers', () => {
   test('makes a live pool larger and smaller', async ({ slurm }) => {
     await slurm.submit([...gates(3), ...names(4, 'd').map((name) => gated(name, 'go2'))], ...pool(1));

@@ -120,7 +120,9 @@ function shrink(snapshot: Snapshot, pool: PoolState): Action[] {
 
   const active = activeWorkers(snapshot, pool);
   const pending = active.filter(({ phase }) => phase === 'pending');
-  const extra = [...active.filter(({ phase }) => phase !== 'pending'), ...pending].slice(pool.size);
+  const extra = [...active.filter(({ phase }) => phase !== 'pending'), ...pending].slice(
+    own.length > 0 ? pool.size : 0,
+  );
   const tasks = own.some(({ pooled }) => pooled?.waitsIn) ? extra : [...new Set([...extra, ...pending])];
   if (tasks.length === 0) return [];
   return [

@@ -1,6 +1,6 @@
 // What a job's worker is told.
 import { byId, toRanges } from '../../common/collections.js';
-import { isDone } from '../../common/events.js';
+import { isDone, isUnfinished } from '../../common/events.js';
 import type { DueBatch, PlannedJob } from '../../plan/jobs.js';
 import { type JobTask, NO_BATCH, type PoolJob } from '../../plan/types.js';
 import { isSuccess } from '../../record/batch-journal.js';
@@ -106,7 +106,7 @@ function redoneBatches({ statuses }: Snapshot): JobTask[] {
 }
 
 function poolSpecOf(
-  { run, turns }: Snapshot,
+  { run, turns, statuses }: Snapshot,
   { number }: PoolJob,
   settings: Settings,
   stages: JobSpec[],
@@ -122,6 +122,11 @@ function poolSpecOf(
     stages,
     commands,
     batches,
+    hopeless: toRanges(
+      statuses.flatMap((status) =>
+        isDone(status) || isUnfinished(status) || status.due ? [] : status.command.id,
+      ),
+    ),
     seen: Object.fromEntries(
       turns.map(({ name, closed, entries }) => [name, closed ? null : entries.length]),
     ),

@@ -45,9 +45,11 @@ export function findFileRaces(plan: Plan, source: string): Problem[] {
   for (const uses of byPath(plan, suspects, namedFiles)) {
     report(uses, ({ name, overwrites, command }, { line }) => ({
       message: `this command ${overwrites ? 'writes' : 'names'} ${name}, ${overwrites ? (line === command.line ? 'as it does for other values' : `as line ${line} does`) : `which line ${line} writes`}, and the two may run at the same time`,
-      mend: overwrites
-        ? 'Give each a file of its own, or put a line with wait between them.'
-        : 'Put a line with wait between them. Or add --serial, to run the commands of a stage one at a time.',
+      mend: !overwrites
+        ? 'Put a line with wait between them. Or add --serial, to run the commands one at a time.'
+        : line === command.line
+          ? `Put a variable in the name, such as \${${Object.keys(command.values ?? {})[0]}}.`
+          : 'Give each a file of its own, or put a line with wait between them.',
     }));
   }
   return [...problems.values()];

@@ -66,7 +66,8 @@ class LostEffects {
   }
 
   read(command: Command, stage: Stage, isLast: boolean): void {
-    this.checkNeeds(command, stage);
+    const hasBadSweep = command.values && Object.keys(command.values).length === 0;
+    if (!hasBadSweep) this.checkNeeds(command, stage);
     for (const variable of Object.keys(command.values ?? {})) this.ownDefiners.set(`$${variable}`, command);
     if (command.text.includes('$$')) this.checkProcessIds(command);
     const script = mayEndInChange(command.text) ? parseShell(command.text) : undefined;

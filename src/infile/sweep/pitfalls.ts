@@ -51,14 +51,18 @@ export function sweepWarnings(
     }
     if (lines && warnings.size === 0 && ![...read, ...inOptions].some((name) => columns.includes(name))) {
       const message = `this command reads no column of ${file}, whose header gives ${columns.map((name) => `$${name}`).join(' ')}`;
-      warnings.set(`unread ${file}`, {
-        place,
-        message,
-        mend: 'The shell sees no variable between single quotes, and a script sees only its arguments.',
-      });
+      warnings.set(`unread ${file}`, { place, message, mend: howToRead(columns, place.text) });
     }
   }
   return [...warnings.values()];
+}
+
+function howToRead(columns: string[], text: string): string {
+  const braced = columns.find((name) => text.includes(`{${name}}`) && !text.includes(`\${${name}}`));
+  if (braced) return `Write \${${braced}} in place of {${braced}}.`;
+  return columns.some((name) => text.includes(`$${name}`) || text.includes(`\${${name}`))
+    ? 'The shell sees no variable between single quotes. Use double ones.'
+    : 'Check that the first row names the columns, and that this each is meant for this command. A script sees only its arguments.';
 }
 
 /** The variables that stand bare in words that the shell splits. */

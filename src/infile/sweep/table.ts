@@ -65,6 +65,14 @@ export function parseTable(content: string, source: string, warnings: Problem[])
     }
     vetName(name, { source, line: header.line });
   }
+  const marked = rows.filter(({ cells }) => cells[0]?.startsWith('#'));
+  if (marked[0] && marked.length < rows.length) {
+    warnings.push({
+      place: { source, line: marked[0].line },
+      message: 'this row starts with #, but it has its cells, so its commands run',
+      mend: 'To leave it out, start it with ##.',
+    });
+  }
   const [first, second] =
     [...groupBy(rows, ({ cells }) => cells.join('\0')).values()].find((alike) => alike.length > 1) ?? [];
   if (first && second) {

@@ -19,9 +19,11 @@ export function sendCheckpointSignal({ leader }: Tree, signal: NodeJS.Signals): 
   const ready = new Set(members.filter((member) => isReadyFor(signal, member)));
   const hasReadyBelow = ({ pid }: ProcessStat): boolean =>
     (children.get(pid) ?? []).some((child) => ready.has(child) || hasReadyBelow(child));
+  // A script that traps EXIT catches every signal, even this rare one, and dies of it.
+  const isWrapper = (member: ProcessStat) => WRAPPER.test(nameOf(member)) || isReadyFor('SIGSYS', member);
   const chosen =
     ready.size > 0
-      ? [...ready].filter((member) => !WRAPPER.test(nameOf(member)) || !hasReadyBelow(member))
+      ? [...ready].filter((member) => !isWrapper(member) || !hasReadyBelow(member))
       : members.filter(({ pid }) => !children.has(pid));
   signalAll(
     chosen.map(({ pid }) => pid),

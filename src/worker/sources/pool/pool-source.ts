@@ -1,16 +1,12 @@
 import { existsSync } from 'node:fs';
-import { entryOf } from '../../../common/collections.js';
 import { type EndEntry, isVerdict, passes } from '../../../record/batch-journal.js';
 import { refresh } from '../../../record/files.js';
 import type { JobSpec, PoolSpec } from '../../../record/job-spec.js';
 import { type Departure, workerName } from '../../../record/pool/journals.js';
 import { widthOf } from '../../attempt/drivers.js';
-import { prepareNode } from '../../attempt/prepare-node.js';
 import type { Obstacle } from '../../attempt/recorder.js';
-import { tearDown } from '../../attempt/teardown.js';
 import type { Worker } from '../../attempt/worker.js';
 import { jobEnd } from '../../process/job-end.js';
-import type { Environment } from '../../process/shell.js';
 import type { Source, Work } from '../source.js';
 import { BrokenNodeWatch } from './broken-node.js';
 import { CommandReader } from './command-reader.js';
@@ -18,6 +14,7 @@ import { Durations } from './durations.js';
 import { Errands } from './errands.js';
 import { Peers } from './peers.js';
 import { PoolRecorder, type Underway } from './pool-recorder.js';
+import { Preparations } from './preparations.js';
 import { type Item, type OpenLot, Queue } from './queue.js';
 import { Results } from './results.js';
 
@@ -42,10 +39,7 @@ export class PoolSource implements Source {
   private readonly nodeWatch: BrokenNodeWatch;
   private readonly durations = new Durations();
   private readonly running = new Set<Item>();
-  private readonly preparations = new Map<
-    string,
-    { spec: JobSpec; result: Promise<Environment | Obstacle> }
-  >();
+  private readonly preparations: Preparations;
   /** By stage: why its commands cannot start here. */
   private readonly obstacles = new Map<number, Obstacle>();
   private readonly timer = setInterval(this.tick.bind(this), TICK_MS);
@@ -80,6 +74,7 @@ export class PoolSource implements Source {
     this.queue = new Queue(paths.pool(pool.number), recorder.name, specs, this.results, this.commands);
     this.peers = new Peers(paths, pool.seen, recorder.name);
     this.errands = new Errands(paths.dir, paths.pool(pool.number), pool.errandSeconds, stop);
+    this.preparations = new Preparations(worker, recorder.log);
     this.nodeWatch = new BrokenNodeWatch(node, job.settings.worker_idle * 1000);
     void jobEnd(job.settings, jobId).then((end) => (this.endsAt = end));
     this.tick();
@@ -111,9 +106,7 @@ export class PoolSource implements Source {
       const failed = nodeWatch.suspects.filter((item) => queue.isLatest(item) && !results.hasPassed(item.id));
       queue.giveBack(failed, { notOn: worker.node });
     }
-    for (const { spec, result } of this.preparations.values()) {
-      await tearDown(worker, spec, this.recorder.log, await result);
-    }
+    await this.preparations.tearDown();
     this.recorder.close(worker.stop.aborted ? { why: 'signal' } : leaving);
 
     // The first to find the queue empty has the workers cancelled that are still pending.
@@ -202,7 +195,7 @@ export class PoolSource implements Source {
   }
 
   private workOf(item: Item): Work {
-    const { worker, recorder } = this;
+    const { recorder } = this;
     const { id, lot } = item;
     const { spec } = lot;
     const underway: Underway = {
@@ -213,10 +206,8 @@ export class PoolSource implements Source {
     recorder.underway.set(id, underway);
 
     const prepare = async (slot: number) => {
-      const { healthcheck, teardown, split_gpus } = spec.settings;
-      const key = JSON.stringify([spec.prologue, healthcheck, teardown, split_gpus]);
-      const begin = () => ({ spec, result: prepareNode(worker, spec, recorder.log, slot) });
-      const prepared = await entryOf(this.preparations, key, begin).result;
+      const stillNeeded = () => [...this.queue.ready, ...[...this.running].map((each) => each.lot)];
+      const prepared = await this.preparations.of(spec, slot, () => stillNeeded().map((each) => each.spec));
       began = Date.now();
       if (!('why' in prepared)) return prepared;
       this.obstacles.set(spec.stage, prepared);

@@ -33,6 +33,7 @@ export class Results {
     private readonly commands: CommandReader,
   ) {
     this.states = new Uint8Array(pool.commands + 1);
+    for (const id of fromRanges(pool.hopeless)) this.states[id] = HOPELESS;
     for (const id of fromRanges(job.passed ?? '')) this.states[id] = PASSED;
   }
 

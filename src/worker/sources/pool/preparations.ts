@@ -1,0 +1,40 @@
+// Stages of one pool may differ in `setup`. A worker runs each distinct one once, and its `teardown` once.
+import { entryOf } from '../../../common/collections.js';
+import type { JobSpec } from '../../../record/job-spec.js';
+import type { MainLog } from '../../attempt/main-log.js';
+import { prepareNode } from '../../attempt/prepare-node.js';
+import type { Obstacle } from '../../attempt/recorder.js';
+import { tearDown } from '../../attempt/teardown.js';
+import type { Worker } from '../../attempt/worker.js';
+import type { Environment } from '../../process/shell.js';
+
+type Prepared = Promise<Environment | Obstacle>;
+
+export class Preparations {
+  private readonly made = new Map<string, { spec: JobSpec; result: Prepared }>();
+
+  constructor(
+    private readonly worker: Worker,
+    private readonly log: MainLog,
+  ) {}
+
+  /** A new setup may overwrite what the teardown of an earlier stage is to save, so that one goes first. */
+  of(spec: JobSpec, slot: number, stillNeeded: () => JobSpec[]): Prepared {
+    const begin = async () => {
+      const needed = new Set(stillNeeded().map(keyOf));
+      await this.tearDown((other) => other.settings.teardown.length > 0 && !needed.has(keyOf(other)));
+      return prepareNode(this.worker, spec, this.log, slot);
+    };
+    return entryOf(this.made, keyOf(spec), () => ({ spec, result: begin() })).result;
+  }
+
+  async tearDown(isOver: (spec: JobSpec) => boolean = () => true): Promise<void> {
+    const over = [...this.made.values()].filter(({ spec }) => isOver(spec));
+    for (const { spec } of over) this.made.delete(keyOf(spec));
+    for (const { spec, result } of over) await tearDown(this.worker, spec, this.log, await result);
+  }
+}
+
+function keyOf({ prologue, settings: { healthcheck, teardown, split_gpus } }: JobSpec): string {
+  return JSON.stringify([prologue, healthcheck, teardown, split_gpus]);
+}
