@@ -51,11 +51,11 @@ class Parser {
     this.layer = initial;
   }
 
-  read({ kind, line, text }: Statement): void {
+  read({ kind, line, text, isPlain }: Statement): void {
     const place = { source: this.source, line, text };
     switch (kind) {
       case 'command':
-        this.addCommand(place);
+        this.addCommand(place, isPlain);
         break;
       case 'wait':
         this.closeBlock();
@@ -115,7 +115,7 @@ class Parser {
     return this.stages;
   }
 
-  private addCommand(place: Required<Place>): void {
+  private addCommand(place: Required<Place>, isPlain = false): void {
     if (++this.commandCount > MAX_COMMANDS) {
       throw new InputError({ place, ...tooMany() });
     }
@@ -125,17 +125,20 @@ class Parser {
 
     this.closeBlock();
     const { layer, segment, section, deps } = this;
-    if (this.stageEnded) this.stages.push({ layer, place, segment, section, deps, commands: [] });
+    if (this.stageEnded) {
+      this.stages.push({ layer, place, segment, section, deps, commands: [], unchecked: [] });
+    }
     const command: CommandDraft = { line: place.line, text: place.text };
     if (this.task) {
       const { options, eachPlaces, unread } = this.task;
       Object.assign(command, { options }, options.each && { eachPlaces }, unread.length > 0 && { unread });
     }
-    if (/^\s*for\s+\w+\s+in\b.*\n/.test(place.text)) {
+    if (!isPlain && /^\s*for\s+\w+\s+in\b.*\n/.test(place.text)) {
       (this.findings.hints ??= []).push({ place, ...FOR_HINT });
     }
     if (this.batchEnded) command.startsBatch = true;
     this.stages.at(-1)?.commands.push(command);
+    if (!isPlain) this.stages.at(-1)?.unchecked?.push(command);
     this.task = undefined;
     this.stageEnded = this.batchEnded = false;
   }

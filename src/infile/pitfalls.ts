@@ -44,7 +44,7 @@ function scriptVariableWarning(text: string): Advice | undefined {
 }
 
 function backgroundWarning(text: string): Advice | undefined {
-  if (!/[^&>|]&\s*done\b/.test(text) || /\bwait\b/.test(text)) return undefined;
+  if (!text.includes('&') || !/[^&>|]&\s*done\b/.test(text) || /\bwait\b/.test(text)) return undefined;
   return {
     message: 'this loop ends before the work that it starts, which is then killed',
     mend: 'End the line with ; wait, or write one line for each piece of work.',

@@ -9,6 +9,8 @@ export interface Statement {
   kind: StatementKind;
   line: number;
   text: string;
+  /** A command that is certainly complete shell. */
+  isPlain?: boolean;
 }
 
 function classify(text: string): StatementKind {
@@ -78,9 +80,12 @@ export function* readStatements(content: string, source: string, errors: Problem
       yield { kind, line, text };
       continue;
     }
+    if (!open && isPlainCommand(text)) {
+      yield { kind: 'command', line, text, isPlain: true };
+      continue;
+    }
     // One that never closes is left as it is, for the syntax check to report.
-    const mayOpen =
-      !open?.quote && neverClosed < MOST_NEVER_CLOSED && MAY_OPEN.test(text) && !isPlainCommand(text);
+    const mayOpen = !open?.quote && neverClosed < MOST_NEVER_CLOSED && MAY_OPEN.test(text);
     const nested = mayOpen ? readNested(content, lineStart) : undefined;
     if (mayOpen && !nested) neverClosed++;
     let quote: string | undefined = open?.quote ?? '';

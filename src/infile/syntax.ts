@@ -3,7 +3,6 @@ import type { Problem } from '../common/errors.js';
 import { loadExeca } from '../common/libraries.js';
 import { withoutStartup } from '../common/shell.js';
 import type { CommandDraft, StageDraft } from '../plan/types.js';
-import { isPlainCommand } from './plain-command.js';
 
 /** After this many, more of the same would only bury the first. */
 const MOST_ERRORS = 50;
@@ -19,9 +18,8 @@ const PARSE_INPUT = 'script=$(command -p cat); exec "$BASH" --norc -n <<<"$scrip
 export async function checkSyntax(stages: StageDraft[], source: string): Promise<Problem[]> {
   // Generated commands mostly differ in numbers alone, which syntax does not care about.
   const byShape = new Map<string, CommandDraft[]>();
-  for (const { commands } of stages) {
-    for (const command of commands) {
-      if (isPlainCommand(command.text)) continue;
+  for (const { commands, unchecked = commands } of stages) {
+    for (const command of unchecked) {
       const shape = command.text.includes('\n') ? command.text : command.text.replace(/\d+/g, '0');
       entryOf(byShape, shape, () => []).push(command);
     }

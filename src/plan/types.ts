@@ -37,6 +37,8 @@ export interface StageDraft {
   section: number;
   deps: Dependency[];
   commands: CommandDraft[];
+  /** Those that may not be complete shell, if its reader could tell. */
+  unchecked?: CommandDraft[];
 }
 
 /** Whole stages and groups of commands, all of which must pass. */

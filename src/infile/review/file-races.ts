@@ -17,10 +17,14 @@ interface Use extends FileUse {
 
 export function findFileRaces(plan: Plan, source: string): Problem[] {
   const waitsFor = orderingOf(plan);
-  // A sweep's first commands show what the rest would.
-  const sampled = plan.commands.filter(
-    ({ id, line }) => id <= MOST_OF_A_SWEEP || byId(plan.commands, id - MOST_OF_A_SWEEP).line !== line,
-  );
+  const [swept, plain, declaring]: [Command[], Command[], Command[]] = [[], [], []];
+  for (const command of plan.commands) {
+    const { id, line, values, options } = command;
+    // A sweep's first commands show what the rest would.
+    if (values && plan.commands[id - 1 - MOST_OF_A_SWEEP]?.line === line) continue;
+    (values ? swept : plain).push(command);
+    if (options) declaring.push(command);
+  }
   const problems = new Map<number, Problem>();
   const report = (uses: Use[], describe: (use: Use, writer: Command) => Omit<Problem, 'place'>) => {
     for (const [use, writer] of racesAmong(uses, waitsFor)) {
@@ -29,13 +33,12 @@ export function findFileRaces(plan: Plan, source: string): Problem[] {
       entryOf(problems, line, () => ({ place: { source, line, text }, ...describe(use, writer) }));
     }
   };
-  for (const uses of byPath(plan, sampled, declaredFiles)) {
+  for (const uses of byPath(plan, declaring, declaredFiles)) {
     report(uses, ({ name, overwrites }, { line }) => ({
       message: `this command ${overwrites ? 'writes' : 'reads'} ${name}, but does not wait for line ${line}, which writes it`,
       mend: 'Order them with wait, or with deps and a shared tag.',
     }));
   }
-  const [swept, plain] = [sampled.filter(({ values }) => values), sampled.filter(({ values }) => !values)];
   // The names in a swept command are known only once it is parsed.
   const others =
     swept.length > 0 && plain.length <= MOST_OF_A_SWEEP
@@ -89,13 +92,12 @@ function cwdOf({ options }: Command, { given }: Stage): string {
 }
 
 function declaredFiles(command: Command, stage: Stage): FileUse[] {
-  if (!command.options) return [];
   const use = (overwrites: boolean) => (name: string) => ({
     path: resolve(cwdOf(command, stage), name),
     name,
     overwrites,
   });
-  return [...(command.options.in ?? []).map(use(false)), ...(command.options.out ?? []).map(use(true))];
+  return [...(command.options?.in ?? []).map(use(false)), ...(command.options?.out ?? []).map(use(true))];
 }
 
 function namedFiles(command: Command, stage: Stage): FileUse[] {

@@ -1,5 +1,6 @@
 // A quick first look for commands that may share a file. Parsing a million commands would take many seconds.
 import type { Command } from '../../plan/types.js';
+import { MOST_CHARACTERS } from '../shell/tree.js';
 
 /** A program wrote an infile in which more than this many share a name, and it spells each path one way. */
 const MOST_BY_LAST_PART = 10_000;
@@ -16,10 +17,15 @@ for (const [role, characters] of [
   for (const character of characters) ROLES[character.charCodeAt(0)] = role;
 }
 
-const NO_FILES = new Set<number>();
-for (const isWhole of [false, true]) {
-  forEachWord('/dev/null /dev/stdout /dev/stderr 1 2 -', isWhole, (hash) => NO_FILES.add(hash));
-}
+/** What `hashWords` found in the last text. A longer one would not be parsed anyway. */
+const words = new Int32Array(MOST_CHARACTERS / 2);
+const isWritten = new Uint8Array(words.length);
+
+const NO_FILES = new Set(
+  [false, true].flatMap((isWhole) => [
+    ...words.slice(0, hashWords('/dev/null /dev/stdout /dev/stderr 1 2 -', 0, isWhole)),
+  ]),
+);
 
 /** The commands that have a word like one after another command's `>`, with those others. */
 export function commandsSharingNames(
@@ -36,33 +42,35 @@ export function commandsSharingNames(
 
 /** Compares the last parts of words, or with `placeOf` whole words in their places. */
 function sharing(commands: Command[], placeOf?: (command: Command) => string): Command[] {
-  const writing = commands.filter(({ text }) => text.includes('>'));
-  if (writing.length === 0) return [];
+  const isWhole = placeOf !== undefined;
+  const placeHash = (command: Command) =>
+    placeOf ? words.slice(0, hashWords(placeOf(command), 0, true)).reduce((a, b) => a ^ b, 0) : 0;
+
   const writers = new WriterTable();
-  const shares = new Uint8Array((commands.at(-1)?.id ?? 0) + 1);
-  let [id, place] = [0, 0];
-  const scan = (list: Command[], visit: (hash: number, isWritten: boolean) => void) => {
-    for (const command of list) {
-      id = command.id;
-      place = 0;
-      if (placeOf) forEachWord(placeOf(command), true, (hash) => (place ^= hash));
-      forEachWord(command.text, placeOf !== undefined, visit);
+  for (const command of commands) {
+    const arrow = command.text.indexOf('>');
+    if (arrow < 0) continue;
+    const place = placeHash(command);
+    for (let index = hashWords(command.text, arrow, isWhole); index-- > 0;) {
+      const hash = words[index] ?? 0;
+      if (isWritten[index] && !NO_FILES.has(hash)) writers.add(hash ^ place, command.id);
     }
-  };
-  scan(writing, (hash, isWritten) => {
-    if (isWritten && !NO_FILES.has(hash)) writers.add(hash ^ place, id);
-  });
-  scan(commands, (hash) => {
-    const writer = writers.firstOf(hash ^ place);
-    if (writer !== 0 && writer !== id) shares[id] = shares[writer] = 1;
-  });
+  }
+  const shares = new Uint8Array((commands.at(-1)?.id ?? 0) + 1);
+  for (const command of writers.size > 0 ? commands : []) {
+    const place = placeHash(command);
+    for (let index = hashWords(command.text, 0, isWhole); index-- > 0;) {
+      const writer = writers.firstOf((words[index] ?? 0) ^ place);
+      if (writer !== 0 && writer !== command.id) shares[command.id] = shares[writer] = 1;
+    }
+  }
   return commands.filter((command) => shares[command.id]);
 }
 
 /** From a word's number to the first command that writes it. A Map of a million takes five times as long. */
 class WriterTable {
   private cells = new Int32Array(1024);
-  private size = 0;
+  size = 0;
 
   add(hash: number, command: number): void {
     const cell = this.find(hash);
@@ -95,25 +103,24 @@ class WriterTable {
   }
 }
 
-/** Gives a number for each word, or for its last part, so that no string is made. */
-function forEachWord(
-  text: string,
-  isWhole: boolean,
-  visit: (hash: number, isWritten: boolean) => void,
-): void {
+/** Puts a number for each word, or for its last part, in `words`, so that no string is made. Says how many. */
+function hashWords(text: string, from: number, isWhole: boolean): number {
   let hash = 0;
   let arrows = 0;
-  for (let index = 0; index <= text.length; index++) {
+  let count = 0;
+  for (let index = from; index <= text.length; index++) {
     const code = index < text.length ? text.charCodeAt(index) : 32;
-    const role = ROLES[code] ?? PLAIN;
+    const role = code < 128 ? ROLES[code] : PLAIN;
     if (role === PLAIN || (role === SLASH && isWhole)) hash = (Math.imul(hash ^ code, 0x01000193) + 1) | 0;
     else if (role === SLASH || role === EQUALS) hash = 0;
     else if (role !== IGNORED) {
-      if (hash !== 0) {
-        visit(hash, arrows === 1);
+      if (hash !== 0 && count < words.length) {
+        words[count] = hash;
+        isWritten[count++] = arrows === 1 ? 1 : 0;
         hash = arrows = 0;
       }
       if (role === REDIRECTS) arrows++;
     }
   }
+  return count;
 }

@@ -87,9 +87,10 @@ export function kindOfChange(node: SyntaxNode): ChangeKind | undefined {
 }
 
 const BUILTIN = `(?:(?:builtin|command|time)\\s+)?(?:${[...RULES.keys()].join('|').replace('.', '\\.')})(?![^\\s;&|<>)])`;
-const HOLDS_CHANGE = new RegExp(
-  String.raw`(?:^|[;&|{()\n])\s*(?:(?:then|else|do)\s+)?(?:${BUILTIN}|\w+(?:\[[^\]]*\])?\+?=|function\s|\(\(|[\w:.-]+\s*\(\s*\))`,
-);
+const CHANGE = String.raw`\s*(?:(?:then|else|do)\s+)?(?:${BUILTIN}|\w+(?:\[[^\]]*\])?\+?=|function\s|\(\(|[\w:.-]+\s*\(\s*\))`;
+const STARTS_WITH_CHANGE = new RegExp(`^${CHANGE}`);
+/** The later parts of a pipeline have shells of their own. */
+const GOES_ON_TO_CHANGE = new RegExp(String.raw`(?:[;&{()\n]|\|\|)${CHANGE}`);
 const IS_CHANGE = new RegExp(
   String.raw`^\s*(?:${BUILTIN}|(?:fi|done|esac)\b|\w+\[|(?:\w+\+?=\S*\s*)+(?:$|[\d<>]|${BUILTIN}))`,
 );
@@ -97,7 +98,7 @@ const QUOTED = /\\.|'[^']*'|"(?:\\.|[^"\\$`]|\$(?!\())*"|\$\{\w+\}/g;
 
 /** Says no to most commands without parsing them, which would take seconds for a million. */
 export function mayEndInChange(text: string): boolean {
-  if (!HOLDS_CHANGE.test(text)) return false;
+  if (!STARTS_WITH_CHANGE.test(text) && !GOES_ON_TO_CHANGE.test(text)) return false;
   const bare = text.replace(QUOTED, '_');
   if (/[(){}`#\n]|\|\|/.test(bare)) return true;
   return IS_CHANGE.test(bare.split(/&&|;|&(?=\s)/).findLast((step) => step.trim()) ?? '');
