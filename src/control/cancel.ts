@@ -3,6 +3,7 @@ import { touch } from '../record/files.js';
 import type { Run } from '../record/run.js';
 import { hasEnded, isQueued, observe, type Snapshot } from './observe/snapshot.js';
 import { observeSettled } from './observe/settled.js';
+import { requireOwnJobs } from './prepare/moved-run.js';
 import { LedgerLock } from './submit/ledger-lock.js';
 import type { Session } from './session.js';
 import { cancelTasks } from './submit/cancel-jobs.js';
@@ -22,6 +23,7 @@ export async function cancel(run: Run, session: Session): Promise<Cancellation> 
   if (hasEnded(snapshot) && !snapshot.silence && queuedIn(snapshot).length === 0) {
     return { jobs: 0, snapshot };
   }
+  requireOwnJobs(run, queuedIn(snapshot));
   // First, because it also stops whoever is submitting, and any job that starts after all.
   if (!hasEnded(snapshot)) touch(run.paths.cancelled);
   const local = queuedIn(snapshot).filter(({ job }) => job.scheduler === 'local');

@@ -12,6 +12,7 @@ import { commitRevision, draftRevision, type Run, type RunSource } from '../reco
 import type { CommandStatus } from '../record/states.js';
 import { TurnWriter } from '../record/turns.js';
 import { type Layer, resolveSettings } from '../settings/layers.js';
+import { distrustOutputs } from './distrust-outputs.js';
 import { confirm, reportFindings } from './prepare/findings.js';
 import { isQueued, type Snapshot, statusesOf } from './observe/snapshot.js';
 import { observeSettled } from './observe/settled.js';
@@ -66,6 +67,7 @@ export async function revise(
       await cancelTasks([...queued, ...snapshot.followUps.filter(isQueued)], snapshot, session);
     }
 
+    distrustOutputs(snapshot);
     const { paths, manifest } = lock.run;
     const revised = draftRevision(new RunPaths(paths.dir, paths.revision + 1), manifest.created, source);
     carryAttempts(

@@ -8,6 +8,7 @@ import type { Scheduler } from '../schedulers/types.js';
 import type { Findings } from '../settings/conflicts.js';
 import { type Layer, resolveSettings } from '../settings/layers.js';
 import { type Advance, advance } from './advance.js';
+import { distrustOutputsBefore } from './distrust-outputs.js';
 import { confirm, reportFindings } from './prepare/findings.js';
 import { openOutsideJobs } from './observe/outside-jobs.js';
 import { missingImages } from './prepare/images.js';
@@ -26,6 +27,7 @@ export async function start(source: Source, layer: Layer, session: Session): Pro
   const { submit, check } = resolveSettings(layer.given);
   session.direct = !submit && !check;
   const run = await create(source, layer, session);
+  if (submit) await distrustOutputsBefore(run, session);
   session.enter(run.paths);
   const settings = resolveSettings(byId(run.plan.stages, 1).given);
   if (submit) session.usePlugins(settings);

@@ -122,7 +122,7 @@ function formatPools(snapshot: Snapshot): string {
   const lines = poolReports(snapshot).map(({ stages, running, pending, gone, slot_time_used: used }) => {
     const names = someOf(unique(stages.map((id) => clip(byId(snapshot.run.plan.stages, id).name, 24))));
     const share = used === null ? '' : `; ${Math.round(used * 100)}% of slot time used`;
-    return `Workers of ${names}: ${running} running, ${pending} pending, ${gone} gone${share}`;
+    return `Workers of ${names}${snapshot.pools.length > 1 ? ` (stage ${someOf(stages.map(String))})` : ''}: ${running} running, ${pending} pending, ${gone} gone${share}`;
   });
   const retired = snapshot.turns.flatMap(({ departure }) =>
     departure?.detail ? `A worker retired: ${printable(departure.detail)}` : [],
@@ -224,7 +224,10 @@ function formatAdvice(snapshot: Snapshot, afterWaiting = false): string {
   const { run, state, statuses, silence, ledger, automatic, followUps, halted } = snapshot;
   const { dir } = run.paths;
   const lines: string[] = [];
-  const due = statuses.filter((status) => status.due).length;
+  const hasNoJobs = snapshot.tasks.every(({ phase }) => phase === 'ended');
+  const due = statuses.filter(
+    ({ due, state, pooled }) => due ?? (hasNoJobs && state === 'pending' && pooled?.waitsIn),
+  ).length;
   if (silence) {
     lines.push(
       `The scheduler did not answer, so the state of unfinished jobs is unknown:\n  ${clip(silence, 300)}`,

@@ -1,7 +1,7 @@
 // The scheduler says how a job ended. These rules say which of its commands that applies to.
 import type { FailureReason } from '../common/events.js';
 import type { Ending } from '../plan/types.js';
-import type { Attempt, BatchEntry, BatchTurn } from './batch-journal.js';
+import type { Attempt, BatchEntry, BatchTurn, EndEntry } from './batch-journal.js';
 
 function wasKilled(entry: BatchEntry | undefined): boolean {
   return (
@@ -19,12 +19,15 @@ const victimsByTurn = new WeakMap<BatchTurn, 'killed' | 'failed' | 'all'>();
 function victims(turn: BatchTurn): 'killed' | 'failed' | 'all' {
   let known = victimsByTurn.get(turn);
   if (!known) {
-    const some = (outcome: string) =>
-      turn.entries.some((entry) => entry.type === 'end' && entry.outcome === outcome && !entry.retrying);
+    // A checkpoint and a timeout are our own doing.
+    const ends = turn.entries.filter(
+      (entry): entry is EndEntry => entry.type === 'end' && !entry.checkpointed && entry.reason !== 'timeout',
+    );
+    const some = (outcome: string) => ends.some((end) => end.outcome === outcome && !end.retrying);
     // A pool's worker runs so many commands that a failure among them explains nothing.
     const isOfPool = turn.entries.some((entry) => entry.type === 'start' && entry.lot !== undefined);
     known =
-      !turn.closed || some('interrupted') || turn.entries.some(wasKilled)
+      !turn.closed || some('interrupted') || ends.some(wasKilled)
         ? 'killed'
         : some('failed') && !isOfPool
           ? 'failed'

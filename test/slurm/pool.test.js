@@ -250,6 +250,7 @@ describe.concurrent('a fault in a pool', () => {
       expect.stringContaining(words),
     ]);
     await soon(() => slurm.queue()).toEqual([]);
+    expect((await slurm.run('logs', '--failed')).stdout).toContain('==> command 1');
   });
 
   test('takes back the successes of a worker that had a process killed for memory, and runs what follows once', async ({
@@ -308,6 +309,44 @@ describe.concurrent('the stages of a pool', () => {
     },
   );
 
+  test('keep to max_concurrent together with other pools and batches', async ({ slurm }) => {
+    const busy = 'echo + >> trace; sleep 2; echo - >> trace';
+    const lines = [busy, '#HPC mem=600M', busy, '#HPC workers=0', busy];
+    await slurm.submit(lines, ...pool(1, '--max_concurrent', 1));
+    expect([(await slurm.unattendedEnd()).state, slurm.trace().join('')]).toEqual(['succeeded', '+-+-+-']);
+  });
+
+  test('run a command once that was claimed when another pool aborted the run', async ({ slurm }) => {
+    const lines = [
+      '#TASK failure_action=abort_group',
+      'until [ -e setup.started ]; do sleep 0.1; done; test -e fixed',
+      '#HPC mem=600M',
+      `#HPC setup=${gated('setup')}`,
+      mark('a'),
+    ];
+    await slurm.submit(lines, ...pool(1));
+    await soon(() => slurm.states()).toEqual(['failed:exit', 'cancelled']);
+    slurm.write('fixed');
+    await slurm.run('resume');
+    slurm.write('go');
+    await slurm.unattendedEnd();
+    await soon(() => slurm.queue()).toEqual([]);
+    expect([await slurm.states(), slurm.trace()]).toEqual([times(2, 'succeeded'), ['setup', 'a']]);
+  });
+
+  test('are reported in every format', async ({ slurm }) => {
+    await slurm.submit([mark('a'), 'wait', '#HPC mem=600M', 'false'], ...pool(1, '--wait'));
+    const outputs = ['html', 'tsv', 'xml', 'json'].flatMap((kind) => ['--output', `r.${kind}`]);
+    expect((await slurm.run('report', ...outputs)).exitCode).toBe(0);
+    expect(slurm.read('r.html').match(/_job waited/g)).toHaveLength(2);
+  });
+
+  test('say how to run them, when the script of a dry run is started by hand', async ({ slurm }) => {
+    const { jobs } = await slurm.plan([mark('a')], ...pool(1));
+    expect((await slurm.exec('bash', [jobs[0].script])).stderr).toContain('To run it: slurmrunner resume');
+    expect((await slurm.status()).state).toBe('planned');
+  });
+
   test('can be shown as an edit would leave them', async ({ slurm }) => {
     await slurm.submit([mark('a'), 'false'], ...pool(1, '--wait'));
     slurm.write('cmds.in', [mark('a'), 'true']);
@@ -319,7 +358,86 @@ describe.concurrent('the stages of a pool', () => {
   });
 });
 
+describe.concurrent('a success that is taken back', () => {
+  const KILLED_ONCE =
+    'test -e again || { touch again; echo "Cgroup mem limit exceeded" >> ~/pbs/0.spool/0; }';
+  const halfOnce = (...first) => [
+    ...first,
+    '#TASK out=r.txt',
+    `test -e again && echo whole > r.txt || echo half > r.txt; ${KILLED_ONCE}`,
+  ];
+
+  test.for([
+    [1, ['resume', '--infile', 'cmds.in']],
+    [0, ['resume', '--infile', 'cmds.in']],
+    [0, ['cmds.in']],
+  ])('is not skipped as up to date, with workers=%i, by %j', async ([workers, args], { ws }) => {
+    BACKENDS.OpenPBS(ws);
+    await ws.submit(halfOnce('#HPC mem=1G skip_existing=1'), ...pool(workers, '--wait'));
+    ws.write('cmds.in', halfOnce('#HPC mem=2G skip_existing=1'));
+    await ws.run(...args, ...ws.flags, '--wait');
+    expect([await ws.states(), ws.read('r.txt')]).toEqual([['succeeded'], 'whole\n']);
+  });
+
+  test.for([0, 1])(
+    'is not saved by a command that we killed ourselves, with workers=%i',
+    async (workers, { ws }) => {
+      BACKENDS.OpenPBS(ws);
+      const lines = [KILLED_ONCE, '#TASK timeout=1', 'trap "" TERM; sleep 600'];
+      await ws.submit(lines, ...pool(workers, '--mem', '1G', '--wait'));
+      expect(await ws.states()).toEqual(['failed:out_of_memory', 'failed:timeout']);
+    },
+  );
+
+  test('sends away the workers that believe it, so that what follows runs once', async ({ ws }) => {
+    BACKENDS.OpenPBS(ws);
+    const killed = KILLED_ONCE.replace('spool/0', 'spool/$PBS_ARRAY_INDEX');
+    const lines = [
+      gated('s'),
+      `until [ -e s.started ]; do sleep 0.1; done; ${killed}; ${mark('a')}`,
+      'wait',
+      mark('d'),
+    ];
+    await ws.submit(lines, ...pool(2, '--mem', '1G', '--retry_mem', '2G', '--worker_idle', 3));
+    const waiting = ws.run('wait');
+    await soon(() => ws.trace()).toEqual(['a', 'a']);
+    ws.write('go');
+    expect([(await waiting).exitCode, ws.trace()]).toEqual([0, ['a', 'a', 's', 'd']]);
+  });
+});
+
+describe.concurrent('a pool whose project', () => {
+  test('is moved stops taking commands, and resume runs each of the rest once', async ({ slurm }) => {
+    await slurm.submit([...gates(2), ...marks(6, 'd')], ...pool(2));
+    await soon(() => started(slurm).length).toEqual(2);
+    await slurm.exec('mv', [slurm.dir, (slurm.dir = `${slurm.home}/moved`)], { cwd: slurm.home });
+    slurm.write('go');
+    await soon(() => poolOf(slurm)).toEqual(expect.objectContaining({ running: 0 }));
+    expect(slurm.trace().sort()).toEqual(names(2));
+    await slurm.run('resume', '--wait');
+    expect(slurm.trace().sort()).toEqual([...names(2), ...names(6, 'd')]);
+  });
+
+  test('was copied is not cancelled from the copy', async ({ slurm }) => {
+    await slurm.submit(gates(1), ...pool(1));
+    await slurm.until(() => slurm.exists('c1.started'));
+    await slurm.exec('cp', ['-a', slurm.dir, '../copy']);
+    const { exitCode, stderr } = await slurm.exec('slurmrunner', ['cancel'], { cwd: `${slurm.home}/copy` });
+    expect([exitCode, stderr]).toEqual([2, expect.stringContaining(`slurmrunner cancel ${slurm.dir}/logs/`)]);
+    slurm.write('go');
+    expect((await slurm.unattendedEnd()).state).toBe('succeeded');
+  });
+});
+
 describe.concurrent('resume --workers', () => {
+  test('0 runs the rest of a live pool as batches', async ({ slurm }) => {
+    await slurm.submit([gated('a'), 'wait', ...marks(3)], ...pool(1));
+    await slurm.until(() => slurm.exists('a.started'));
+    await slurm.run('resume', '--workers', 0);
+    slurm.write('go');
+    expect([(await slurm.unattendedEnd()).state, slurm.trace()]).toEqual(['succeeded', ['a', ...names(3)]]);
+  });
+
   test('makes a live pool larger and smaller', async ({ slurm }) => {
     await slurm.submit([...gates(3), ...names(4, 'd').map((name) => gated(name, 'go2'))], ...pool(1));
     await soon(() => started(slurm).length).toEqual(1);

@@ -4,7 +4,7 @@ import { isDone, isUnfinished } from '../../common/events.js';
 import type { OpenJob } from '../../plan/dependencies.js';
 import type { DueBatch } from '../../plan/jobs.js';
 import type { LedgerEntry } from '../../record/ledger.js';
-import { type CommandStatus, mayStillRun, type TaskState } from '../../record/states.js';
+import { type CommandStatus, mayStillRun, type PoolState, type TaskState } from '../../record/states.js';
 import type { Escalation } from '../../settings/escalation.js';
 import { usesPool } from '../../settings/pools.js';
 import { isQueued, type Snapshot, statusesOf } from '../observe/snapshot.js';
@@ -32,6 +32,7 @@ export function dueBatches(snapshot: Snapshot, dry = false): DueBatch[] {
   const leftOut = dry ? new Set<number>() : stagesBehindPools(snapshot);
   for (const { id } of run.plan.stages) if (usesPool(settingsOf(id))) leftOut.add(id);
   const batches: DueBatch[] = [];
+  if (!dry && poolsFillLimit(snapshot)) return batches;
   for (const { command, due, escalation } of statuses) {
     if (!due || leftOut.has(command.stage)) continue;
     const last = batches.at(-1);
@@ -45,13 +46,29 @@ export function dueBatches(snapshot: Snapshot, dry = false): DueBatch[] {
   return batches;
 }
 
+/** Batches keep to `max_concurrent` among themselves, so they wait until no worker counts against it. */
+function poolsFillLimit(snapshot: Snapshot): boolean {
+  return (
+    snapshot.settings.max_concurrent > 0 &&
+    snapshot.pools.some((pool) => activeWorkers(snapshot, pool).length > 0)
+  );
+}
+
+/** Those that will take commands, now or once their job starts. */
+export function activeWorkers({ ledger }: Snapshot, { workers }: PoolState): TaskState[] {
+  const hasLeft = ({ phase, turn }: TaskState) =>
+    phase !== 'pending' && (turn?.departure?.why ?? 'signal') !== 'signal';
+  return workers.filter((task) => isQueued(task) && !hasLeft(task) && !ledger.dismissed.has(task.id));
+}
+
 /** No job stands for a pool's work, so batches behind one are submitted only when that work is over. */
-export function stagesBehindPools({ run: { plan }, statuses, settingsOf }: Snapshot): Set<number> {
+export function stagesBehindPools({ run: { plan }, statuses, settingsOf, pools }: Snapshot): Set<number> {
   const behind = new Set<number>();
   const poolStages = new Set(plan.order.filter((id) => usesPool(settingsOf(id))));
   for (const status of statuses) {
     const { stage } = status.command;
-    if (isUnfinished(status) && (status.pooled ?? (status.due && poolStages.has(stage)))) behind.add(stage);
+    const isInPool = status.pooled !== undefined && !byId(pools, status.pooled.pool).isClosed;
+    if (isUnfinished(status) && (isInPool || (status.due && poolStages.has(stage)))) behind.add(stage);
   }
   for (const id of plan.order) {
     if (byId(plan.stages, id).after.some((other) => behind.has(other))) behind.add(id);

@@ -7,8 +7,8 @@ import type { PoolRecord } from '../../record/ledger.js';
 import type { CommandStatus, PoolState } from '../../record/states.js';
 import { poolSize } from '../../settings/pools.js';
 import { isQueued, type Snapshot } from '../observe/snapshot.js';
-import { stagesBehindPools } from './due-commands.js';
-import { activeWorkers, dueByPool } from './pool-upkeep.js';
+import { activeWorkers, dueBatches, stagesBehindPools } from './due-commands.js';
+import { dueByPool } from './pool-upkeep.js';
 
 interface Need {
   pool: PoolRecord;
@@ -24,6 +24,7 @@ export function workersWanted(snapshot: Snapshot, batchJobs: { number: number; s
     snapshot.statuses.filter((status) => status.pooled && isUnfinished(status)),
     ({ pooled }) => pooled?.pool,
   );
+  let room = roomUnderLimit(snapshot);
   return snapshot.pools.flatMap((pool) => {
     const own = byPool.get(pool.number) ?? [];
     if (pool.isClosed || pool.stop || pool.isStalled || own.length === 0) return [];
@@ -52,8 +53,10 @@ export function workersWanted(snapshot: Snapshot, batchJobs: { number: number; s
     );
     const workers = Math.min(
       wanted,
+      room,
       pool.size - sum(sharing, (each) => activeWorkers(snapshot, each).length),
     );
+    room -= Math.max(0, workers);
     return workers > 0
       ? {
           pool: { ...pool, escalation: avoidingBadNodes(snapshot, pool) },
@@ -63,6 +66,15 @@ export function workersWanted(snapshot: Snapshot, batchJobs: { number: number; s
         }
       : [];
   });
+}
+
+/** `max_concurrent` is for the whole run, so other pools and batches count against it. */
+function roomUnderLimit(snapshot: Snapshot): number {
+  const { settings, pools, tasks } = snapshot;
+  if (settings.max_concurrent === 0) return Infinity;
+  const batches =
+    tasks.filter((task) => !task.job.pool && isQueued(task)).length + dueBatches(snapshot).length;
+  return settings.max_concurrent - batches - sum(pools, (pool) => activeWorkers(snapshot, pool).length);
 }
 
 function widestStage({ settingsOf }: Snapshot, statuses: CommandStatus[]): number {

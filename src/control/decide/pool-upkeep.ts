@@ -1,14 +1,15 @@
 // Keeps the pools' queues in step with the run: adds what is due, and ends workers and pools that are not needed.
 import { byId, groupBy } from '../../common/collections.js';
 import { isDone, isUnfinished } from '../../common/events.js';
+import { isSuccess } from '../../record/batch-journal.js';
 import { hasSuccess } from '../../record/fold.js';
 import type { LedgerEntry, PoolRecord } from '../../record/ledger.js';
 import type { Lot } from '../../record/pool/lots.js';
 import type { CommandStatus, PoolState, TaskState } from '../../record/states.js';
 import { maySharePool, usesPool } from '../../settings/pools.js';
-import { isQueued, type Snapshot } from '../observe/snapshot.js';
+import type { Snapshot } from '../observe/snapshot.js';
 import type { Action } from './actions.js';
-import { rangesOf } from './due-commands.js';
+import { activeWorkers, rangesOf } from './due-commands.js';
 import { noteDismissed } from './stale-jobs.js';
 
 export function poolUpkeep(snapshot: Snapshot): Action[] {
@@ -97,16 +98,17 @@ function addToPool(snapshot: Snapshot, pool: PoolRecord, due: CommandStatus[]): 
     };
   });
   return [
+    ...(due.some(({ attempts }) => isSuccess(attempts.at(-1)?.end)) ? dismiss(misledWorkers(snapshot)) : []),
     { type: 'record', entries },
     { type: 'add-lots', pool: number, known: state?.lots.length ?? 0, lots },
   ];
 }
 
-/** Those that will take commands, now or once their job starts. */
-export function activeWorkers({ ledger }: Snapshot, { workers }: PoolState): TaskState[] {
-  const hasLeft = ({ phase, turn }: TaskState) =>
-    phase !== 'pending' && (turn?.departure?.why ?? 'signal') !== 'signal';
-  return workers.filter((task) => isQueued(task) && !hasLeft(task) && !ledger.dismissed.has(task.id));
+/** When a success is taken back, those who have heard of it would still start what follows it. */
+function misledWorkers(snapshot: Snapshot): TaskState[] {
+  const follows = (stage: number) =>
+    byId(snapshot.run.plan.stages, stage).after.length > 0 || snapshot.settingsOf(stage).serial;
+  return snapshot.pools.flatMap((pool) => (pool.stages.some(follows) ? activeWorkers(snapshot, pool) : []));
 }
 
 function shrink(snapshot: Snapshot, pool: PoolState): Action[] {
@@ -123,7 +125,11 @@ function shrink(snapshot: Snapshot, pool: PoolState): Action[] {
   const extra = [...active.filter(({ phase }) => phase !== 'pending'), ...pending].slice(
     own.length > 0 ? pool.size : 0,
   );
-  const tasks = own.some(({ pooled }) => pooled?.waitsIn) ? extra : [...new Set([...extra, ...pending])];
+  return dismiss(own.some(({ pooled }) => pooled?.waitsIn) ? extra : [...new Set([...extra, ...pending])]);
+}
+
+/** They finish what they are running, and start nothing more. */
+function dismiss(tasks: TaskState[]): Action[] {
   if (tasks.length === 0) return [];
   return [
     ...noteDismissed(tasks),

@@ -1,4 +1,5 @@
 // What `resume` makes due again.
+import { byId } from '../../common/collections.js';
 import { InputError } from '../../common/errors.js';
 import { isDone, isUnfinished } from '../../common/events.js';
 import { NO_BATCH } from '../../plan/types.js';
@@ -24,7 +25,11 @@ export function actionsToResume(snapshot: Snapshot, overrides: Layer): Action[] 
   const ended = statuses.filter((status) => {
     const { pooled, due } = status;
     if (pooled && closing.includes(pooled.pool)) return true;
-    return !pooled?.waitsIn && (due ?? (!isDone(status) && !isUnfinished(status)));
+    // What was only halted may be in a worker's hands, and goes on by itself.
+    if (pooled && (pooled.waitsIn ?? status.state === 'cancelled') && !byId(pools, pooled.pool).isClosed) {
+      return false;
+    }
+    return due ?? (!isDone(status) && !isUnfinished(status));
   });
   const gone =
     pools.length > 0

@@ -31,7 +31,8 @@ export function observePools(
       workers.filter((task) => !wasCancelled(task) && !ledger.dismissed.has(task.id)),
       turns,
     );
-    const last = inVain.at(-1)?.at(-1);
+    // One that says why it left tells more than one that never found a node.
+    const last = inVain.flat().findLast(({ turn }) => turn?.departure?.detail) ?? inVain.at(-1)?.at(-1);
     const isStalled =
       inVain.length >= (last?.turn?.departure?.why === 'unhealthy' ? settings.retry_steps + 1 : MOST_IN_VAIN);
 

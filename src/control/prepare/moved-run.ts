@@ -1,9 +1,12 @@
 // Where a run's commands belong once the run, or the project around it, has been copied or moved.
 import { existsSync, realpathSync } from 'node:fs';
 import { basename, dirname, isAbsolute, join, relative, resolve } from 'node:path';
+import { unique } from '../../common/collections.js';
 import { InputError } from '../../common/errors.js';
 import { shellQuote } from '../../common/shell.js';
+import { RunPaths } from '../../record/paths.js';
 import { commitRevision, openRun, type Run } from '../../record/run.js';
+import type { TaskState } from '../../record/states.js';
 import { type Layer, resolveSettings } from '../../settings/layers.js';
 
 /** The directory in which the commands should run now. `fallback` stands in for one that is gone. */
@@ -34,6 +37,17 @@ export function requireUnmoved(run: Run): void {
   throw new InputError({
     message: `this run was made in ${run.manifest.cwd}, and has been copied or moved since`,
     mend: `To go on with it here: slurmrunner resume ${shellQuote(run.paths.dir)}`,
+  });
+}
+
+/** A copy's ledger names the jobs of the run that it was copied from. */
+export function requireOwnJobs({ paths }: Run, queued: TaskState[]): void {
+  const homes = unique(queued.map(({ job }) => dirname(job.script)));
+  const original = homes.find((home) => existsSync(RunPaths.manifestIn(home)) && !isSame(home, paths.dir));
+  if (!original) return;
+  throw new InputError({
+    message: `this is a copy, and the jobs that are queued belong to ${original}`,
+    mend: `To end them: slurmrunner cancel ${shellQuote(original)}`,
   });
 }
 

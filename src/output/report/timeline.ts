@@ -18,7 +18,7 @@ interface Bar {
   title: string;
 }
 
-/** Every attempt on its node, below the time that its batch spent in the queue. */
+/** Every attempt on its node, below the time that its job spent in the queue. */
 export function drawTimeline(snapshot: Snapshot): string {
   const bars = barsOf(snapshot).sort((a, b) => a.from - b.from);
   if (bars.length === 0) return element('p', {}, 'No command has started.');
@@ -107,8 +107,9 @@ function barsOf({ statuses, tasks, histories }: Snapshot): Bar[] {
       };
     }),
   );
-  const waits = tasks.flatMap(({ job, batch }): Bar[] => {
-    const header = byId(histories, batch).turns.find((turn) => turn.header?.job === job.number)?.header;
+  const waits = tasks.flatMap(({ job, batch, turn }): Bar[] => {
+    const turns = job.pool ? [turn] : byId(histories, batch).turns;
+    const header = turns.find((each) => each?.header?.job === job.number)?.header;
     if (!header || job.scheduler === 'local') return [];
     return [
       {

@@ -3,11 +3,12 @@ import { dirname, join } from 'node:path';
 import { largest } from '../../common/collections.js';
 import { fileTrouble } from '../../common/errors.js';
 import { eventually } from '../../common/time.js';
+import { type DeclaredFile, declareFile } from '../../record/declared-file.js';
 import { listFolder, touch } from '../../record/files.js';
 import type { RunPaths } from '../../record/paths.js';
 import type { Settings } from '../../settings/table.js';
 import type { CommandOptions } from '../../settings/command-options.js';
-import { type DeclaredFile, declareFile, transferScript } from './storage.js';
+import { transferScript } from './storage.js';
 
 export interface FileContext {
   paths: RunPaths;

@@ -3,6 +3,7 @@ import { type EndEntry, isVerdict, passes } from '../../../record/batch-journal.
 import { refresh } from '../../../record/files.js';
 import type { JobSpec, PoolSpec } from '../../../record/job-spec.js';
 import { type Departure, workerName } from '../../../record/pool/journals.js';
+import { links } from '../../../record/pool/links.js';
 import { widthOf } from '../../attempt/drivers.js';
 import type { Obstacle } from '../../attempt/recorder.js';
 import type { Worker } from '../../attempt/worker.js';
@@ -54,9 +55,12 @@ export class PoolSource implements Source {
 
   /** None, if the pool has closed. */
   static async join(worker: Worker, job: JobSpec, pool: PoolSpec): Promise<Source[]> {
-    const { closed } = worker.paths.pool(pool.number);
-    refresh(closed);
-    const recorder = existsSync(closed) ? undefined : await PoolRecorder.open(worker, job);
+    const paths = worker.paths.pool(pool.number);
+    if (links.read(paths.lot(1), true) === undefined) {
+      throw new Error("a dry run's pool has no queue yet. To run it: slurmrunner resume");
+    }
+    refresh(paths.closed);
+    const recorder = existsSync(paths.closed) ? undefined : await PoolRecorder.open(worker, job);
     return recorder ? [new PoolSource(worker, job, pool, recorder)] : [];
   }
 
@@ -82,7 +86,7 @@ export class PoolSource implements Source {
 
   async next(): Promise<Work | undefined> {
     for (;;) {
-      if (this.wasFrozen) this.tick();
+      if (this.wasFrozen || this.hasLostRun) this.tick();
       if (!this.worker.mayStart(this.job)) {
         this.leaving ??= {
           why: this.worker.stop.aborted ? 'signal' : this.worker.isOutOfTime ? 'walltime' : 'done',
@@ -100,7 +104,7 @@ export class PoolSource implements Source {
   async close(): Promise<boolean> {
     const { worker, queue, results, errands, nodeWatch, leaving = { why: 'done' } } = this;
     clearInterval(this.timer);
-    queue.giveBack();
+    if (!this.hasLostRun) queue.giveBack();
     if (leaving.why === 'broken') {
       // An ignored failure has passed, so what follows it may have begun.
       const failed = nodeWatch.suspects.filter((item) => queue.isLatest(item) && !results.hasPassed(item.id));
@@ -131,6 +135,11 @@ export class PoolSource implements Source {
   /** A pool of one has no other node to compare with. */
   private get doubtsNode(): boolean {
     return this.nodeWatch.isInDoubt && this.pool.size > 1;
+  }
+
+  /** Its run was moved or removed. Claims at the old path would not be seen by the others. */
+  private get hasLostRun(): boolean {
+    return !existsSync(this.worker.paths.manifest);
   }
 
   private get wasFrozen(): boolean {
@@ -251,6 +260,11 @@ export class PoolSource implements Source {
 
   private tick(): void {
     const { queue } = this;
+    if (this.hasLostRun) {
+      this.leaving ??= { why: 'dismissed', detail: 'its run was moved while it worked' };
+      this.wake();
+      return;
+    }
     queue.readNewLots(this.wasFrozen);
     this.heedDismissal();
     this.lastTick = Date.now();
