@@ -71,7 +71,12 @@ export async function submitWith(
 
   if (!forReal) {
     if (json) printJson(submissionJson(advance));
-    else print(graph ? formatGraph(run.plan, graph) : formatPlan(styleOf(process.stdout), advance));
+    else
+      print(
+        graph
+          ? formatGraph(run.plan, graph)
+          : formatPlan(styleOf(process.stdout), advance, context.command.name() === 'resume'),
+      );
     if (check && settingsOf(1).scheduler === 'slurm') {
       narrator.say('The check found nothing that could never start.');
     }

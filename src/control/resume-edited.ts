@@ -4,23 +4,32 @@ import { byId, groupBy, unique } from '../common/collections.js';
 import { InputError, type Problem } from '../common/errors.js';
 import { isDone, isUnfinished } from '../common/events.js';
 import { plural, someOf } from '../common/words.js';
+import type { EarlierGlobs } from '../infile/sweep/globs.js';
 import { commandsOf } from '../plan/build.js';
 import type { Command, Plan } from '../plan/types.js';
 import { type Attempt, type BatchEntry, type BatchHeader, isSuccess } from '../record/batch-journal.js';
+import { hasSuccess } from '../record/fold.js';
 import { RunPaths } from '../record/paths.js';
-import { commitRevision, draftRevision, type Run, type RunSource } from '../record/run.js';
+import { commitRevision, draftRevision, readGlobs, type Run, type RunSource } from '../record/run.js';
 import type { CommandStatus } from '../record/states.js';
 import { TurnWriter } from '../record/turns.js';
 import { type Layer, resolveSettings } from '../settings/layers.js';
 import { distrustOutputs } from './distrust-outputs.js';
 import { confirm, reportFindings } from './prepare/findings.js';
-import { isQueued, type Snapshot, statusesOf } from './observe/snapshot.js';
+import { isQueued, observe, type Snapshot, statusesOf } from './observe/snapshot.js';
 import { observeSettled } from './observe/settled.js';
 import { LedgerLock } from './submit/ledger-lock.js';
 import type { Session } from './session.js';
 import { cancelTasks } from './submit/cancel-jobs.js';
 
 export const ENVIRONMENT_KEYS = ['env', 'setup', 'module', 'conda_env', 'container', 'pipefail'] as const;
+
+export async function globsOf(run: Run, session: Session): Promise<EarlierGlobs | undefined> {
+  const matches = readGlobs(run.paths);
+  if (!matches) return undefined;
+  const begun = (await observe(run, session)).statuses.filter(({ attempts }) => hasSuccess(attempts));
+  return { matches, begun: new Set(begun.flatMap(({ command }) => Object.values(command.values ?? {}))) };
+}
 
 export async function revise(
   opened: Run,
@@ -139,7 +148,7 @@ function match({ statuses, layerOf }: Snapshot, plan: Plan): Map<number, Command
   // A column that was added to a table, or dropped, means nothing to a command that does not name it.
   const textOf = ({ text, values = {} }: Command) => {
     const own = Object.entries(values).filter(
-      ([name]) => (before?.has(name) && now?.has(name)) === true || text.includes(name),
+      ([name]) => (before?.has(name) && now?.has(name)) === true || new RegExp(`\\b${name}\\b`).test(text),
     );
     return own.length > 0 ? `${JSON.stringify(own.sort())}${text}` : text;
   };

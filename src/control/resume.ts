@@ -14,7 +14,7 @@ import type { Key } from '../settings/table.js';
 import { type Advance, advance } from './advance.js';
 import { confirm, reportFindings } from './prepare/findings.js';
 import { missingImages } from './prepare/images.js';
-import { moveTo, workingDirectoryOf } from './prepare/moved-run.js';
+import { moveTo, warnOfFixedDirectories, workingDirectoryOf } from './prepare/moved-run.js';
 import {
   infileSource,
   lasting,
@@ -25,7 +25,7 @@ import {
   vetSettings,
 } from './prepare/read-plan.js';
 import { rehearse } from './rehearse.js';
-import { ENVIRONMENT_KEYS, revise } from './resume-edited.js';
+import { ENVIRONMENT_KEYS, globsOf, revise } from './resume-edited.js';
 import type { Session } from './session.js';
 
 /** These shape the plan, so they can only change when the infile is read again. */
@@ -42,6 +42,7 @@ export async function resume(run: Run, flags: Layer, session: Session): Promise<
   const cwd = workingDirectoryOf(run, infile && process.cwd());
   if (cwd !== run.manifest.cwd) {
     session.notice(`This run has moved from ${run.manifest.cwd}. Its commands now run in ${cwd}.`);
+    warnOfFixedDirectories(run, session);
   }
   const edited = infile === undefined ? await editedFile(run, cwd) : undefined;
   if (edited) {
@@ -70,7 +71,7 @@ async function resumeWith(
   const findings: Findings = { errors: [], warnings: [] };
   // In an edited infile the `#HPC` lines are the latest word, and beat what an earlier `resume` gave.
   const settings = stack(opened.manifest.settings, earlier, lasting(invocation));
-  const read = source && (await readPlan(source, settings, cwd, findings));
+  const read = source && (await readPlan(source, settings, cwd, findings, await globsOf(opened, session)));
   const edit = read && changesThePlan(opened, read, invocation) && { ...read, settings };
 
   const layers = edit

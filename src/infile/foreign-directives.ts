@@ -83,7 +83,8 @@ const resources: Translator = (value) =>
   );
 
 /** Swarm sizes each command, so each gets a batch to itself. */
-const perCommand = (translate: Translator) => withLine(translate, '#HPC commands_per_node=1');
+const ONE_A_BATCH = '#HPC commands_per_node=1';
+const perCommand = (translate: Translator) => withLine(translate, ONE_A_BATCH);
 
 // prettier-ignore
 const OPTIONS: Record<string, Record<string, Translator>> = {
@@ -172,8 +173,10 @@ function lookUp(table: Record<string, Translator>, name: string): Translator | u
 }
 
 function merge(translations: Translation[]): Translation {
+  const all = [...new Set(translations.flatMap(({ lines }) => lines ?? []))];
+  const hasBundles = all.some((line) => line.includes('commands_per_node') && line !== ONE_A_BATCH);
   return {
-    lines: [...new Set(translations.flatMap(({ lines }) => lines ?? []))],
+    lines: all.filter((line) => !hasBundles || line !== ONE_A_BATCH),
     words: [...new Set(translations.flatMap(({ words }) => words ?? []))].join(' '),
     changesWork: translations.some(({ changesWork }) => changesWork),
   };

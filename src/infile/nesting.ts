@@ -56,6 +56,8 @@ export class Nesting {
     while (at < line.length) at += this.step(line, at);
     // A backslash at the very end steps past it.
     if (at === line.length && !this.quote) this.startsCommand = true;
+    // The rest of `cat <<END |` comes after the document.
+    if (this.inDocument && /(\||&&)\s*$/.test(line)) this.awaitsBody = true;
   }
 
   /** Says how many characters it has read. */

@@ -12,7 +12,11 @@ const MOST_SWEEPS = 20;
 const VALUES_SHOWN = 3;
 const MANY_BATCHES = 100;
 
-export function formatPlan(style: Style, { run, jobs, settingsOf, rehearsed }: Advance): string {
+export function formatPlan(
+  style: Style,
+  { run, jobs, settingsOf, rehearsed }: Advance,
+  isResume: boolean,
+): string {
   if (jobs.length === 0) return 'There is nothing to submit.';
   const served = jobs.flatMap((job) => (job.pool?.stages ?? [job.stage]).map((stage) => ({ stage, job })));
   const byStage = groupBy(served, ({ stage }) => stage);
@@ -63,7 +67,8 @@ export function formatPlan(style: Style, { run, jobs, settingsOf, rehearsed }: A
           `That is ${batches} batches, each of which waits in the queue. With --workers 10, ten jobs would share the work.`,
         ]
       : []),
-    `To run it: ${resumeSuggestion(run)}`,
+    // A dry run of `resume` keeps none of its flags.
+    isResume ? 'To run it, give the same command without --nosubmit.' : `To run it: ${resumeSuggestion(run)}`,
   ].join('\n');
 }
 

@@ -121,6 +121,10 @@ export class RunPaths {
     return join(this.dir, 'images', `${digest(uri).slice(0, 12)}.sif`);
   }
 
+  get globs(): string {
+    return `${this.planDir}/globs.json`;
+  }
+
   /** Each file there is something that a worker wants the user to know. */
   get warnings(): string {
     return `${this.planDir}/warnings`;

@@ -1,4 +1,4 @@
-import { mkdirSync, readFileSync, rmSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, rmSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { codeOf, fileTrouble, InputError, RecordError } from '../common/errors.js';
 import { safeName } from '../common/words.js';
@@ -45,6 +45,8 @@ export interface Run {
 
 export interface RunSource extends Pick<Manifest, 'cwd' | 'infile' | 'infileDigest' | 'sweeps' | 'settings'> {
   plan: Plan;
+  /** What each glob of `each` gave. */
+  globs?: Record<string, string[]>;
 }
 
 export function createRun(outdir: string, jobname: string, source: RunSource): Run {
@@ -64,9 +66,14 @@ export function createRun(outdir: string, jobname: string, source: RunSource): R
 }
 
 /** Writes a plan that nobody reads until `commitRevision`. */
-export function draftRevision(paths: RunPaths, created: string, { plan, ...source }: RunSource): Run {
+export function draftRevision(
+  paths: RunPaths,
+  created: string,
+  { plan, globs = {}, ...source }: RunSource,
+): Run {
   rmSync(paths.planDir, { recursive: true, force: true });
   writePlanFiles(paths, plan);
+  if (Object.keys(globs).length > 0) replaceFile(paths.globs, JSON.stringify(globs));
   const { stages, order } = plan;
   return {
     paths,
@@ -80,6 +87,10 @@ export function draftRevision(paths: RunPaths, created: string, { plan, ...sourc
       order,
     },
   };
+}
+
+export function readGlobs({ globs }: RunPaths): RunSource['globs'] {
+  return existsSync(globs) ? (JSON.parse(readFileSync(globs, 'utf8')) as RunSource['globs']) : undefined;
 }
 
 export function commitRevision({ paths, manifest }: Run): void {

@@ -239,14 +239,42 @@ describe.concurrent('swept samples', () => {
 
 test('a new column runs again only the commands that name it', async ({ local }) => {
   local.write('s.csv', ['s', 'a', 'b']);
-  await local.submit(['#HPC each=s.csv', mark('"$s"'), mark('"$s-$note"')]);
-  local.write('s.csv', ['s,note', 'a,x', 'b,y']);
+  await local.submit(['#HPC each=s.csv', mark('"$s"'), mark('"$s-$race"')]);
+  local.write('s.csv', ['s,race', 'a,x', 'b,y']);
   await local.run('resume', '--infile', 'cmds.in');
   expect(local.trace().sort()).toEqual(['a', 'a-', 'a-x', 'b', 'b-', 'b-y']);
 });
 
+describe.concurrent('a glob that resume reads again', () => {
+  const EACH = '#TASK each=f in *.fq';
+
+  test.for(['', '# edited'])(
+    'keeps the files that its commands have consumed: %j',
+    async (edit, { local }) => {
+      for (const name of ['a.fq', 'b.fq']) local.write(name);
+      const lines = [EACH, 'gzip "$f"', 'wait', EACH, `test -e ok && ${mark('"$f"')}`];
+      await local.submit(lines);
+      local.write('ok');
+      local.write('cmds.in', [...lines, ...(edit ? [edit] : [])]);
+      const { exitCode, stderr } = await local.run('resume', '--infile', 'cmds.in', '--strict');
+      expect([exitCode, local.trace().sort()], stderr).toEqual([0, ['a.fq', 'b.fq']]);
+    },
+  );
+
+  test('warns of a file that has gone with its work undone, and of one that is new', async ({ local }) => {
+    for (const name of ['a.fq', 'bad.fq']) local.write(name);
+    await local.submit([EACH, `test "$f" != bad.fq && ${mark('"$f"')}`]);
+    local.remove('bad.fq');
+    local.write('c.fq');
+    const { stderr, exitCode } = await local.run('resume', '--infile', 'cmds.in');
+    expect(stderr).toMatch(/no longer matches bad.fq.*now matches c.fq too/s);
+    expect([exitCode, local.trace()]).toEqual([0, ['a.fq', 'c.fq']]);
+  });
+});
+
 describe.concurrent('a command of several lines', () => {
   const SCRIPTS = [
+    'cat <<END |\na\nEND\ntr a b',
     "for x in a done; do\n  # it's a comment\n  echo $x &\n  wait\n\n#HPC mem=1T\ndone",
     'if true\nthen\n  case x in\n    (y) echo no ;;\n    if|x) echo yes ;;\n  esac\nfi',
     '{ echo a\n  (echo b\n   echo ")}")\n} | cat',
@@ -268,7 +296,7 @@ describe.concurrent('a command of several lines', () => {
       const { stdout: expected } = await local.exec('bash', ['-c', script]);
       expect(local.read(commands[index].attempts[0].log).split(/\n-{40}\n/)[1]).toBe(`${expected}\n`);
     }
-    expect(stderr).toMatch(/cmds.in:1: this loop is one command.*each=/);
+    expect(stderr).toMatch(/cmds.in:5: this loop is one command.*each=/);
   });
 
   test('that never closes is an error where it opened', async ({ ws }) => {

@@ -75,6 +75,7 @@ describe.concurrent('a line that only changes its own shell', () => {
     '(PATH=a; tool)\necho $PATH',
     'tool || exit 1',
     'tool; exit 0',
+    'tool; rc=$?; exit $rc',
     'exit 3',
     'tool; echo $?',
     "awk '{ print $1 }' x",
@@ -109,6 +110,9 @@ describe.concurrent('a line that only changes its own shell', () => {
     [['a > tmp.$$', 'wait', 'b "tmp.$$"'], 'not the file that line 1 writes'],
     [['#HPC env=n=0', 'for i in 1 2; do n=$((n + i)); tool; done', 'echo $n'], 'is gone by then'],
     [['#HPC module=a', '#TASK each=s in a b', 'tool $s', 'merge $s'], 'each sets $s only for'],
+    [['tool; rc=$?', 'true'], 'Remove rc=$? from it'],
+    [['tar xf a.tar', 'cd out', 'true'], 'wait\n    #HPC cwd=out'],
+    [['#TASK each=x in a b', `bash -c 'echo $x'`], 'between single quotes'],
     [['set -- a b', 'true'], 'An infile has no arguments'],
     [['go() { cd sub; }', 'true'], '#HPC cwd=DIRECTORY'],
   ])('has its like in %j', async ([lines, words], { ws }) => {
@@ -134,6 +138,11 @@ describe.concurrent('a line that only changes its own shell', () => {
     const { stderr, exitCode } = await local.submit(lines, '--yes');
     expect(stderr).toContain(`cmds.in:1: error: ${words}`);
     expect([exitCode, local.exists('keep.tmp'), local.exists('logs')]).toEqual([2, true, false]);
+  });
+
+  test('is still an error when setup only sets options and other names', async ({ ws }) => {
+    const lines = ['#HPC setup=set -eu', '#HPC setup=export A=$HOME', 'DIR=a', 'rm -rf ./$DIR/*'];
+    expect((await review(ws, lines)).stderr).toContain('cmds.in:3: error');
   });
 
   test('is an error however many warnings come first', async ({ ws }) => {
@@ -197,6 +206,9 @@ describe.concurrent('with its mends pasted in, a script does what bash makes of 
         note('$A $B'),
         'C=$A/$HOME',
         'A=5',
+        'i=0',
+        '((i++))',
+        note('$i'),
         note('$A $C'),
         'S=(a "b c")',
         'S+=(d)',
@@ -355,6 +367,7 @@ describe.concurrent("other runners' directives", () => {
   test.for([
     ['#SWARM -g 4 -t 2', { mem: '4G', cpus_per_task: 2, commands_per_node: 1 }],
     ['#$ -l h_rt=1:0:0,h_vmem=2G -cwd', { walltime: '01:00:00', mem_per_cpu: '2G' }],
+    ['#SWARM -b 3 -g 1', { commands_per_node: 3, procs: 1 }],
     ['#$ -pe threads 8', { cpus_per_task: 8 }],
     ['#BSUB -n 3 -W 1:30', { cpus_per_task: 3, walltime: '01:30:00' }],
     ['#PBS -l select=1:ncpus=2:mem=4gb,walltime=90', { cpus_per_task: 2, mem: '4G', walltime: '00:01:30' }],

@@ -8,6 +8,7 @@ import { RunPaths } from '../../record/paths.js';
 import { commitRevision, openRun, type Run } from '../../record/run.js';
 import type { TaskState } from '../../record/states.js';
 import { type Layer, resolveSettings } from '../../settings/layers.js';
+import type { Session } from '../session.js';
 
 /** The directory in which the commands should run now. `fallback` stands in for one that is gone. */
 export function workingDirectoryOf({ paths, manifest }: Run, fallback?: string): string {
@@ -37,6 +38,20 @@ export function requireUnmoved(run: Run): void {
   throw new InputError({
     message: `this run was made in ${run.manifest.cwd}, and has been copied or moved since`,
     mend: `To go on with it here: slurmrunner resume ${shellQuote(run.paths.dir)}`,
+  });
+}
+
+/** A whole path is taken at its word, even one that leads into the project's old place. */
+export function warnOfFixedDirectories({ manifest, plan }: Run, session: Session): void {
+  const all = [
+    ...plan.stages.map(({ given }) => given.cwd),
+    ...plan.commands.map(({ options }) => options?.cwd),
+  ];
+  const fixed = all.find((cwd) => cwd !== undefined && isWithin(manifest.cwd, cwd));
+  if (!fixed) return;
+  session.warn({
+    message: `some commands still run in ${fixed}, because cwd gives that whole path`,
+    mend: 'Make it a relative path, and add --infile.',
   });
 }
 

@@ -8,6 +8,7 @@ import { parseInfile } from '../../infile/parse.js';
 import { findFileRaces } from '../../infile/review/file-races.js';
 import { findLostEffects } from '../../infile/review/lost-effects.js';
 import { expandSweeps } from '../../infile/sweep/expand.js';
+import { type EarlierGlobs, Globs } from '../../infile/sweep/globs.js';
 import { checkSyntax } from '../../infile/syntax.js';
 import { buildPlan } from '../../plan/build.js';
 import type { StageDraft } from '../../plan/types.js';
@@ -69,17 +70,19 @@ export async function readPlan(
   layer: Layer,
   cwd: string,
   findings: Findings,
+  earlierGlobs?: EarlierGlobs,
 ): Promise<Omit<RunSource, 'settings'>> {
   const drafts = await source.stages(lasting(layer), findings);
   if (resolveSettings(layer.given).syntax_check) {
     findings.errors.push(...(await checkSyntax(drafts, source.name)));
   }
-  const { files, values } = await expandSweeps(drafts, source.name, cwd, findings);
+  const globs = new Globs(earlierGlobs);
+  const { files, values } = await expandSweeps(drafts, source.name, cwd, findings, globs);
   const sweeps = values.length > 0 ? { files, digest: digest(values.join()) } : undefined;
   const plan = buildPlan(drafts, findings);
   findings.warnings.push(...findFileRaces(plan, source.name));
   if (source.isInfile) findLostEffects(plan, source.name, findings);
-  return { plan, cwd, infile: source.name, infileDigest: source.digest, sweeps };
+  return { plan, cwd, infile: source.name, infileDigest: source.digest, sweeps, globs: globs.matches };
 }
 
 /** Adds what is wrong with the stages' settings to the findings. Returns the templates, by path. */

@@ -1,6 +1,6 @@
 // Lost effects for which no `#HPC` line is right.
 import type { ParsedScript, SyntaxNode } from 'unbash';
-import { type Change, trailingChanges } from '../shell/changes.js';
+import { type Change, doesWork, trailingChanges } from '../shell/changes.js';
 import { definitionsIn } from '../shell/names.js';
 import { callOf, someNode, variableOf } from '../shell/tree.js';
 
@@ -15,6 +15,9 @@ export function adviceInWords(script: ParsedScript, changes: Change[], text: str
     definitionsIn(script)
       .find((name) => name.startsWith('$'))
       ?.slice(1) ?? 'NAME';
+  const [first] = changes;
+  const remove =
+    first && doesWork(script) ? `Remove ${text.slice(first.node.pos, first.node.end)} from it` : 'Remove it';
 
   if (changes.every(({ kind }) => kind === 'exit')) {
     return script.commands.length === 1 && script.commands[0]?.command.type === 'Command'
@@ -30,24 +33,24 @@ export function adviceInWords(script: ParsedScript, changes: Change[], text: str
     return 'To clean up, put wait and the command at the end of the file. Or start each command that needs the trap with it, and a ;.';
   }
   if (has('redirection')) {
-    return "Remove it. Each command's output goes to a log of its own, which slurmrunner logs shows.";
+    return `${remove}. Each command's output goes to a log of its own, which slurmrunner logs shows.`;
   }
   if (reads(/^!$/)) {
-    return 'Remove it, and the line that waits for it. Commands run side by side anyway, and a line with only wait waits for all above it.';
+    return `${remove}, and remove the line that waits for it. Commands run side by side anyway, and a line with only wait waits for all above it.`;
   }
   if (reads(/^\?$/)) {
-    return "Remove it. Each command's exit code is recorded, and a failure stops the commands after the next wait.";
+    return `${remove}. Each command's exit code is recorded, and a failure stops the commands after the next wait.`;
   }
   if (
     reads(/^(0|BASH_SOURCE)$/) ||
     (has('directory') && reads(/^(SLURM_SUBMIT_DIR|PBS_O_WORKDIR|SGE_O_WORKDIR|LS_SUBCWD)$/))
   ) {
     return has('directory')
-      ? 'Remove it. Commands start in the directory that you submit from.'
+      ? `${remove}. Commands start in the directory that you submit from.`
       : `Commands start in the directory that you submit from. Write #HPC setup=export ${variable}=$PWD`;
   }
   if (reads(/^([1-9]\d*|[@*#])$/) || calls(/^shift$/) || /\bset\s+--\s/.test(text)) {
-    return `An infile has no arguments. Remove this line, and give the value with --env ${variable}=VALUE`;
+    return `An infile has no arguments. ${remove}, and give the value with --env ${variable}=VALUE`;
   }
   if (
     has('variables') &&
@@ -56,6 +59,6 @@ export function adviceInWords(script: ParsedScript, changes: Change[], text: str
     return `Each job would get another value. Choose one, and write #HPC env=${variable}=VALUE`;
   }
   return calls(/^read$/) && !/</.test(text)
-    ? `Nobody is there to answer. Remove this line, and give the value with --env ${variable}=VALUE`
+    ? `Nobody is there to answer. ${remove}, and give the value with --env ${variable}=VALUE`
     : undefined;
 }

@@ -46,12 +46,12 @@ export function findFileRaces(plan: Plan, source: string): Problem[] {
       : commandsSharingNames(plain, (command) => cwdOf(command, byId(plan.stages, command.stage)));
   const suspects = [...swept, ...others].sort((a, b) => a.id - b.id);
   for (const uses of byPath(plan, suspects, namedFiles)) {
-    report(uses, ({ name, overwrites, command }, { line }) => ({
+    report(uses, ({ name, overwrites, command }, { line, values = {} }) => ({
       message: `this command ${overwrites ? 'writes' : 'names'} ${name}, ${overwrites ? (line === command.line ? 'as it does for other values' : `as line ${line} does`) : `which line ${line} writes`}, and the two may run at the same time`,
       mend: !overwrites
         ? 'Put a line with wait between them. Or add --serial, to run the commands one at a time.'
         : line === command.line
-          ? `Put a variable in the name, such as \${${Object.keys(command.values ?? {})[0]}}.`
+          ? `Put a variable in the name, such as \${${Object.keys(values).find((each) => values[each] !== command.values?.[each]) ?? 'NAME'}}.`
           : 'Give each a file of its own, or put a line with wait between them.',
     }));
   }

@@ -71,7 +71,10 @@ class LostEffects {
     for (const variable of Object.keys(command.values ?? {})) this.ownDefiners.set(`$${variable}`, command);
     if (command.text.includes('$$')) this.checkProcessIds(command);
     const script = mayEndInChange(command.text) ? parseShell(command.text) : undefined;
-    const changes = script ? trailingChanges(script).filter((change) => !isUndoing(script, change)) : [];
+    const trailing = script ? trailingChanges(script) : [];
+    // As in `tool; rc=$?; exit $rc`, where nothing is meant to outlast the line.
+    const isForItself = trailing.some((each) => each.kind === 'exit' && script && isUndoing(script, each));
+    const changes = script && !isForItself ? trailing.filter((change) => !isUndoing(script, change)) : [];
     const lost = changes.filter((change) => script && !isFailingExit(script, change));
     if (script && changes.length > 0 && lost.length === 0 && startsWithTest(script)) {
       this.guards.push(command);

@@ -1,15 +1,15 @@
 // What to write in place of a line whose effect is lost. Each answer must work when it is pasted.
-import { isAbsolute, join, resolve } from 'node:path';
+import { existsSync } from 'node:fs';
+import { isAbsolute, join } from 'node:path';
 import type { Assignment, Command as Call, ParsedScript, SyntaxNode, Word } from 'unbash';
 import { unique } from '../../common/collections.js';
-import { shellQuote } from '../../common/shell.js';
 import type { Command, Stage } from '../../plan/types.js';
 import { directiveLine } from '../assignments.js';
 import { type Change, doesWork, kindOfChange, startsWithTest, trailingChanges } from '../shell/changes.js';
 import { definitionsIn, takesValueFromFiles } from '../shell/names.js';
 import { callOf, someNode, valueOf } from '../shell/tree.js';
 import { adviceInWords } from './advice-in-words.js';
-import { PastedSettings } from './pasted-settings.js';
+import { PastedSettings, withHome } from './pasted-settings.js';
 
 const ON_ONE_LINE = 'Put it at the start of each command that needs it, joined with &&.';
 
@@ -74,9 +74,9 @@ export class Mender {
     for (const name of names) this.pasted.variables.set(name, undefined);
     const file = `saved-${names.join('-')}.sh`;
     return [
-      ...(this.pasted.followsCommand ? ['wait'] : []),
+      ...this.pasted.addWait(),
       ...this.pasted.addCommand(`(${this.textOf(step)}; declare -p ${names.join(' ')} > ${file})`),
-      ...this.pasted.addSetup(`source ./${file}`, this.cdToCommands),
+      ...this.pasted.addSetup(`source ./${file}`, true),
     ];
   }
 
@@ -116,7 +116,9 @@ export class Mender {
     const next = name === 'popd' ? (this.pushed.pop() ?? '.') : typed === '-' ? this.previous : onward;
     if (name === 'pushd') this.pushed.push(cwd);
     this.previous = cwd;
-    return this.pasted.set('cwd', next);
+    // An earlier command may be what makes it.
+    const mustWait = !existsSync(withHome(next));
+    return [...(mustWait ? this.pasted.addWait() : []), ...this.pasted.set('cwd', next)];
   }
 
   private assign(step: Call): string[] | undefined {
@@ -150,10 +152,8 @@ export class Mender {
     for (const name of definitionsIn(node)) this.pasted.variables.set(name.slice(1), undefined);
     if (inItsPlace) return this.pasted.addSetup(inItsPlace);
     // A setup line that fails stops its batch, and a test or a sum of 0 is no failure.
-    const mayBeFalse =
-      node.type === 'Script'
-        ? node.commands.at(-1)?.command.type === 'AndOr'
-        : /^(\(\(|let )/.test(this.textOf(node));
+    const last = node.type === 'Script' ? (node.commands.at(-1)?.command ?? node) : node;
+    const mayBeFalse = last.type === 'AndOr' || /^(\(\(|let )/.test(this.textOf(last));
     const text =
       node.type === 'Script'
         ? this.text.slice(0, node.commands.at(-1)?.command.end).trim()
@@ -164,11 +164,7 @@ export class Mender {
   private addSetup(line: string, node: SyntaxNode): string[] {
     const looksAtFiles =
       /\$\(|`|[*?<]|PWD|\[ /.test(line) || someNode(node, (each) => kindOfChange(each) === 'source');
-    return this.pasted.addSetup(line.replace(/\\?\n\s*/g, ' '), looksAtFiles ? this.cdToCommands : undefined);
-  }
-
-  private get cdToCommands(): string {
-    return `cd ${shellQuote(resolve(this.pasted.cwd.replace(/^~/, process.env.HOME ?? '')))}`;
+    return this.pasted.addSetup(line.replace(/\\?\n\s*/g, ' '), looksAtFiles);
   }
 
   private valueOf(word: Word): string | undefined {

@@ -1,5 +1,6 @@
 // The `#HPC` lines that we advise, and what they would add up to if the user pasted them all.
-import { join, normalize } from 'node:path';
+import { isAbsolute, join, relative, resolve } from 'node:path';
+import { shellQuote } from '../../common/shell.js';
 import type { Stage } from '../../plan/types.js';
 import { directiveLine } from '../assignments.js';
 
@@ -19,6 +20,7 @@ export class PastedSettings {
   private readonly origins = new Map<Key, number>();
   /** A command ends a block of directives, and a list in a later block replaces the earlier one. */
   private lastCommandLine = 0;
+  private waitedUpTo = 0;
   private line = 0;
   private env: Record<string, string> = {};
   /** Where the setup lines so far leave their shell. */
@@ -30,14 +32,18 @@ export class PastedSettings {
     this.lastCommandLine = line;
   }
 
-  get followsCommand(): boolean {
-    return this.lastCommandLine > 0;
+  /** None, if no command has come since the last that was advised. */
+  addWait(): string[] {
+    const isNeeded = this.lastCommandLine > this.waitedUpTo;
+    this.waitedUpTo = this.lastCommandLine;
+    return isNeeded ? ['wait'] : [];
   }
 
   /** A command among the advised lines, which those after it wait for. */
   addCommand(text: string): string[] {
     this.lastCommandLine = this.line - 0.5;
     for (const stated of this.stated.values()) stated.line = 0;
+    this.waitedUpTo = this.lastCommandLine;
     return [text, 'wait'];
   }
 
@@ -86,9 +92,13 @@ export class PastedSettings {
   }
 
   /** Setup starts where the run was submitted, so a line that needs `cwd` must go there first. */
-  addSetup(line: string, cd?: string): string[] {
-    const mustMove = cd !== undefined && normalize(this.cwd) !== normalize(this.setupDirectory);
+  addSetup(line: string, needsCwd = false): string[] {
+    const [from, to] = [withHome(this.setupDirectory), withHome(this.cwd)];
+    // A relative way still holds in a copy of the project.
+    const way = isAbsolute(to) ? to : relative(from, to);
+    const mustMove = needsCwd && resolve(from) !== resolve(to);
     if (mustMove) this.setupDirectory = this.cwd;
+    const cd = `cd ${shellQuote(/^[./]/.test(way) ? way : `./${way}`)}`;
     return this.add('setup', mustMove ? [cd, line] : [line]).map((each) => directiveLine('setup', each));
   }
 
@@ -107,4 +117,8 @@ export class PastedSettings {
   private valuesOf(key: Key): string[] {
     return this.stated.get(key)?.values ?? [];
   }
+}
+
+export function withHome(path: string): string {
+  return path.replace(/^~/, process.env.HOME ?? '');
 }

@@ -13,8 +13,14 @@ export function isJobVariable(variable: string): boolean {
 }
 
 export function mayBeGiven(name: Name, { env = {}, setup, module, conda_env }: Given): boolean {
-  if (setup?.length || module?.length || conda_env) return true;
+  if (module?.length || conda_env || setup?.some((line) => maySet(line, name))) return true;
   if (!name.startsWith('$')) return `BASH_FUNC_${name}%%` in process.env;
   const variable = name.slice(1);
   return variable in env || variable in process.env || variable === 'IFS' || isJobVariable(variable);
+}
+
+/** Lines such as `set -e` and `export A=1` set no other name. Any other may call something that does. */
+function maySet(line: string, name: Name): boolean {
+  const isTransparent = /^(set|shopt|umask|ulimit|cd|export|\w+=\S*)(\s[^;&|]*)?$/.test(line.trim());
+  return !isTransparent || /^\w+=\S*\s|^export\s+"?[$`]/.test(line) || line.includes(name.replace('$', ''));
 }

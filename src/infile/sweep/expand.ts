@@ -1,12 +1,13 @@
 // Turns each swept command into ordinary commands that carry values.
 import { resolve } from 'node:path';
-import { InputError, type Place } from '../../common/errors.js';
+import { InputError, type Place, type Problem } from '../../common/errors.js';
 import { didYouMean } from '../../common/nearest.js';
 import type { CommandDraft, StageDraft, Values } from '../../plan/types.js';
 import { addCommandOption } from '../../settings/command-options.js';
 import type { Findings } from '../../settings/conflicts.js';
 import type { Given } from '../../settings/table.js';
 import { MAX_COMMANDS, tooMany } from '../limits.js';
+import type { Globs } from './globs.js';
 import { optionsFiller } from './options.js';
 import { sweepWarnings } from './pitfalls.js';
 import { readSource, type SourceTable, type SweepInputs } from './sources.js';
@@ -23,8 +24,9 @@ export async function expandSweeps(
   source: string,
   cwd: string,
   findings: Findings,
+  globs: Globs,
 ): Promise<SweepInputs> {
-  const expander = new Expander(source, cwd, findings, stages);
+  const expander = new Expander(source, cwd, findings, globs, stages);
   for (const stage of stages) {
     const { given, origins } = stage.layer;
     const ofStage = (given.each ?? []).map((text) => ({ text, place: origins.each ?? stage.place }));
@@ -53,6 +55,7 @@ class Expander {
     private readonly source: string,
     private readonly cwd: string,
     private readonly findings: Findings,
+    private readonly globs: Globs,
     stages: StageDraft[],
   ) {
     for (const { commands } of stages) this.room -= commands.length;
@@ -109,10 +112,13 @@ class Expander {
         base,
         variablesIn(text).map((name) => values[name] ?? given.env?.[name]),
       ]);
+      const cwd = resolve(this.cwd, base);
+      const warn = (advice: Problem) => this.findings.warnings.push({ place, ...advice });
       const scope = {
         base,
-        cwd: resolve(this.cwd, base),
+        cwd,
         lookUp,
+        match: (pattern: string) => this.globs.match(pattern, base, cwd, warn),
         isData: (name: string) => Object.hasOwn(values, name),
       };
       const table =

@@ -49,8 +49,12 @@ export function sweepWarnings(
         warnings.set(`empty ${name}`, { place, message, mend: 'Fill that cell in, or remove its row.' });
       }
     }
-    if (lines && warnings.size === 0 && ![...read, ...inOptions].some((name) => columns.includes(name))) {
-      const message = `this command reads no column of ${file}, whose header gives ${columns.map((name) => `$${name}`).join(' ')}`;
+    const isUnread = warnings.size === 0 && ![...read, ...inOptions].some((name) => columns.includes(name));
+    const [first] = columns;
+    if (isUnread && (lines ?? new RegExp(`'[^']*\\$\\{?${first}\\b`).test(place.text))) {
+      const message = lines
+        ? `this command reads no column of ${file}, whose header gives ${columns.map((name) => `$${name}`).join(' ')}`
+        : `this command does not read $${first}`;
       warnings.set(`unread ${file}`, { place, message, mend: howToRead(columns, place.text) });
     }
   }

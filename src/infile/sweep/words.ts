@@ -4,7 +4,7 @@ import { InputError } from '../../common/errors.js';
 import { loadBraces } from '../../common/libraries.js';
 import { MAX_COMMANDS, tooMany } from '../limits.js';
 import { parseShell } from '../shell/tree.js';
-import { glob, isGlob, literal, unescaped } from './patterns.js';
+import { isGlob, literal, unescaped } from './patterns.js';
 import { compile, type LookUp, unsupported } from './template.js';
 
 /** Stands for a quoted or expanded part while the braces round it are expanded. */
@@ -15,6 +15,7 @@ const BREAK = '\0';
 export interface Scope {
   cwd: string;
   lookUp: LookUp;
+  match(glob: string): string[];
   /** A value of `each` is data: it is never split or taken for a glob. */
   isData(variable: string): boolean;
 }
@@ -48,7 +49,7 @@ export function expandWords(text: string, scope: Scope): string[] {
       const fields = pattern
         .split(BREAK)
         .filter((field, _, all) => field !== '' || (all.length === 1 && /["']/.test(word.text)));
-      return fields.flatMap((field) => (isGlob(field) ? matchesOf(field, scope.cwd) : unescaped(field)));
+      return fields.flatMap((field) => (isGlob(field) ? scope.match(field) : unescaped(field)));
     });
   });
 }
@@ -75,13 +76,4 @@ function expandBraces(word: string): string[] {
   );
   if (longest >= MAX_COMMANDS) throw new InputError(tooMany(Math.floor(longest) + 1));
   return loadBraces()(word, { max: MAX_COMMANDS + 1, maxLength: Infinity });
-}
-
-function matchesOf(pattern: string, cwd: string): string[] {
-  const paths = glob(pattern, cwd);
-  if (paths.length > 0) return paths;
-  throw new InputError({
-    message: `no file matches ${unescaped(pattern)}`,
-    mend: 'A glob is matched when the infile is read. For files that a command will make, repeat the each line of that command.',
-  });
 }
