@@ -26,7 +26,8 @@ const PER_COMMAND: Key[] = [
 ];
 
 /** What is wrong only in combination. */
-export function findConflicts({ given, origins }: Layer, findings: Findings): void {
+/** `hasBatches`: some stage of the run uses no pool. */
+export function findConflicts({ given, origins }: Layer, findings: Findings, hasBatches: boolean): void {
   const settings = resolveSettings(given);
   const report = (list: Problem[], key: Key, message: string, mend: string) =>
     list.push({ place: origins[key], message, mend });
@@ -72,11 +73,7 @@ export function findConflicts({ given, origins }: Layer, findings: Findings): vo
   }
   const place = origins.commands_per_node;
   // One from a config file was not meant for this pool.
-  if (
-    usesPool(settings) &&
-    place &&
-    (place.source === origins.workers?.source || place.source.startsWith('--'))
-  ) {
+  if (!hasBatches && place && (place.source === origins.workers?.source || place.source.startsWith('--'))) {
     report(
       warnings,
       'commands_per_node',

@@ -28,3 +28,8 @@ export function maySharePool(a: Settings, b: Settings): boolean {
 export function poolSize({ workers, max_concurrent }: Settings): number {
   return Math.min(workers, max_concurrent || Infinity);
 }
+
+/** The least memory with which a worker calls `advance`, which reads the whole run, beside its commands. */
+export function megabytesForErrands(commands: number): number {
+  return 4 * (80 + commands / 1000);
+}

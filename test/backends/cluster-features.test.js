@@ -161,6 +161,13 @@ describe.concurrent('checkpoint', () => {
     expect((await slurm.run('status')).stdout).toContain('checkpoint_limit; check that it saves its work');
   });
 
+  test('reaches a script that traps it, though its program has a handler too', async ({ slurm }) => {
+    slurm.write('s.sh', [`trap '${mark('saved')}; exit' USR1`, 'sleep 30 | dd &', 'wait']);
+    await slurm.submit(['bash s.sh'], ...soonOn('Slurm'), '--checkpoint_limit', 1);
+    await slurm.unattendedEnd();
+    expect(slurm.trace()).toEqual(['saved']);
+  });
+
   test.for([0, 1])('ends a command that never finishes, with workers=%i', async (workers, { slurm }) => {
     await slurm.submit(
       ['sleep 600', 'wait', mark('never')],

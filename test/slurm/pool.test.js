@@ -159,6 +159,25 @@ describe.concurrent('the stages of a pool', () => {
     },
   );
 
+  test('have setup run again after a wait, and once for samples that flow on', async ({ slurm }) => {
+    const each = (name, deps) => [`#HPC jobname=${name} deps=${deps}`, '#TASK each=s in 1 2 3', ': $s'];
+    const lines = [
+      `#HPC setup=${mark('"setup$(cat n)"')}`,
+      'echo 5 > n',
+      'wait',
+      ...[each('a', ''), each('b', 'a'), each('c', 'b')].flat(),
+    ];
+    slurm.write('n', '0');
+    await slurm.submit(lines, ...pool(1, '--wait'));
+    expect(slurm.trace()).toEqual(['setup0', ...times(3, 'setup5')]);
+  });
+
+  test('get advice that leaves room for errands and for a checkpoint', async ({ slurm }) => {
+    await slurm.submit(['sleep 1.2'], ...pool(1, '--checkpoint', 'USR1@600', '--walltime', 60, '--wait'));
+    const [{ advice }] = (await slurm.json('report')).stages;
+    expect(advice).toEqual(['#HPC mem=350M', '#HPC walltime=00:13:00']);
+  });
+
   test('keep to max_concurrent together with other pools and batches', async ({ slurm }) => {
     const busy = 'echo + >> trace; sleep 2; echo - >> trace';
     const lines = [busy, '#HPC mem=600M', busy, '#HPC workers=0', busy];

@@ -18,6 +18,7 @@ import type { RunSource } from '../../record/run.js';
 import { readUserTemplate } from '../../schedulers/user-template.js';
 import { findConflicts, type Findings } from '../../settings/conflicts.js';
 import { type Layer, resolveSettings, stack, unset } from '../../settings/layers.js';
+import { usesPool } from '../../settings/pools.js';
 import type { Key } from '../../settings/table.js';
 import { tidy } from './findings.js';
 import type { Session } from '../session.js';
@@ -94,8 +95,9 @@ export async function vetSettings(
 ): Promise<Map<string, string>> {
   const [first] = layers;
   const scheduler = first && (await session.schedulerFor(resolveSettings(first.given)));
+  const hasBatches = layers.some(({ given }) => !usesPool(resolveSettings(given)));
   for (const layer of layers) {
-    findConflicts(layer, findings);
+    findConflicts(layer, findings, hasBatches);
     scheduler?.vet(layer, findings);
   }
   const templates = new Map<string, string>();

@@ -9,7 +9,7 @@ import type { JobSpec, PoolSpec } from '../../record/job-spec.js';
 import type { JobIntent } from '../../record/ledger.js';
 import { renderPrologue } from '../../schedulers/render.js';
 import { escalated } from '../../settings/escalation.js';
-import { poolSize } from '../../settings/pools.js';
+import { megabytesForErrands, poolSize } from '../../settings/pools.js';
 import type { Given, Settings } from '../../settings/table.js';
 import { toMegabytes } from '../../settings/units.js';
 import { isQueued, type Snapshot } from '../observe/snapshot.js';
@@ -114,8 +114,7 @@ function poolSpecOf(
   const [commands, batches] = [run.plan.commands.length, run.plan.batches.length];
   const { mem, mem_per_cpu, cpus_per_task } = settings;
   const megabytes = toMegabytes(mem ?? '0') || toMegabytes(mem_per_cpu ?? '0') * cpus_per_task || 2000;
-  // `advance` reads the whole run, and must not push the commands over the job's limit.
-  const hasRoom = megabytes >= 4 * (80 + commands / 1000);
+  const hasRoom = megabytes >= megabytesForErrands(commands);
   return {
     number,
     size: poolSize(settings),

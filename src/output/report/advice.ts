@@ -15,7 +15,7 @@ export const HEADROOM = `Advice adds ${(MEMORY.headroom - 1) * 100}% and ${MEMOR
 
 /** `#HPC` lines for the next run of a stage. */
 export function advise(measured: Measurements): Pick<StageUsage, 'advice' | 'note'> {
-  const { used, requested, concurrent, procs, largestBatch, longestCommand, statuses } = measured;
+  const { used, requested, concurrent, procs, largestBatch, longestCommand, statuses, least } = measured;
   const lack = lackOfData(measured);
   const memoryFloor = floorAfterKill(measured, 'megabytes', 'out_of_memory');
   const timeFloor = floorAfterKill(measured, 'seconds', 'walltime');
@@ -31,10 +31,15 @@ export function advise(measured: Measurements): Pick<StageUsage, 'advice' | 'not
   const killed = cutShort || memoryFloor > 0 || timeFloor > 0;
 
   const needed = {
-    megabytes: lack || !used.megabytes ? 0 : used.megabytes * MEMORY.headroom + MEMORY.workerMegabytes,
+    megabytes:
+      lack || !used.megabytes
+        ? 0
+        : Math.max(least.megabytes, used.megabytes * MEMORY.headroom + MEMORY.workerMegabytes),
     seconds: lack
       ? 0
-      : Math.ceil(largestBatch / concurrent) * longestCommand * TIME.headroom + TIME.startSeconds,
+      : Math.ceil(largestBatch / concurrent) * longestCommand * TIME.headroom +
+        TIME.startSeconds +
+        least.seconds,
   };
   const atLeast = (key: 'megabytes' | 'seconds', floor: number) => {
     if (!killed) return needed[key];

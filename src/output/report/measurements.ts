@@ -31,4 +31,6 @@ export interface Measurements extends Pick<StageUsage, 'concurrent' | 'requested
   /** How long each batch ran in its job. */
   batchSeconds: number[];
   longestCommand: number;
+  /** What a job needs whatever its commands do. */
+  least: { megabytes: number; seconds: number };
 }

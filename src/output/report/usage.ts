@@ -4,6 +4,7 @@ import type { Stage } from '../../plan/types.js';
 import type { Attempt } from '../../record/batch-journal.js';
 import type { JobIntent } from '../../record/ledger.js';
 import type { TaskState } from '../../record/states.js';
+import { megabytesForErrands } from '../../settings/pools.js';
 import { toMegabytes, toSeconds } from '../../settings/units.js';
 import { advise } from './advice.js';
 import type { Amounts, Measurements, StageUsage } from './measurements.js';
@@ -76,6 +77,10 @@ function measure(
       isPooled || settingsOf(stage.id).scheduler === 'local' ? [] : turns.map((turn) => spanOf(turn) / 1000),
     concurrent,
     longestCommand: largest(attempts, secondsOf),
+    least: {
+      megabytes: isPooled ? megabytesForErrands(all.length) : 0,
+      seconds: settingsOf(stage.id).checkpoint?.seconds ?? 0,
+    },
     requested: amountsOf(request),
     used: {
       cpus: cores > 0 ? Math.ceil(cores * concurrent * 10) / 10 : null,

@@ -4,7 +4,9 @@ import { type ProcessStat, readProc } from '../../common/processes.js';
 import { listProcesses, membersOf, signalAll, type Tree } from './process-tree.js';
 
 /** They catch signals only to die of them or to pass them on. */
-const WRAPPER = /^((ba|da|z|k)?sh(-static)?|starter.*|apptainer|singularity|appinit|timeout)\n$/;
+const WRAPPER = /^(starter.*|apptainer|singularity|appinit|timeout)\n$/;
+/** One that waits catches SIGINT of its own accord. */
+const SHELL = /^(ba|da|z|k)?sh(-static)?\n$/;
 /** It serves a container's files. */
 const HELPER = /^(squashfuse|fuse)/;
 
@@ -20,7 +22,10 @@ export function sendCheckpointSignal({ leader }: Tree, signal: NodeJS.Signals): 
   const hasReadyBelow = ({ pid }: ProcessStat): boolean =>
     (children.get(pid) ?? []).some((child) => ready.has(child) || hasReadyBelow(child));
   // A script that traps EXIT catches every signal, even this rare one, and dies of it.
-  const isWrapper = (member: ProcessStat) => WRAPPER.test(nameOf(member)) || isReadyFor('SIGSYS', member);
+  const isWrapper = (member: ProcessStat) =>
+    WRAPPER.test(nameOf(member)) ||
+    (signal === 'SIGINT' && SHELL.test(nameOf(member))) ||
+    isReadyFor('SIGSYS', member);
   const chosen =
     ready.size > 0
       ? [...ready].filter((member) => !isWrapper(member) || !hasReadyBelow(member))

@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { unique } from '../../../common/collections.js';
 import { type EndEntry, isVerdict, passes } from '../../../record/batch-journal.js';
 import { refresh } from '../../../record/files.js';
 import type { JobSpec, PoolSpec } from '../../../record/job-spec.js';
@@ -215,8 +216,7 @@ export class PoolSource implements Source {
     recorder.underway.set(id, underway);
 
     const prepare = async (slot: number) => {
-      const stillNeeded = () => [...this.queue.ready, ...[...this.running].map((each) => each.lot)];
-      const prepared = await this.preparations.of(spec, slot, () => stillNeeded().map((each) => each.spec));
+      const prepared = await this.preparations.of(spec, slot, () => this.unfinishedStages());
       began = Date.now();
       if (!('why' in prepared)) return prepared;
       this.obstacles.set(spec.stage, prepared);
@@ -232,6 +232,12 @@ export class PoolSource implements Source {
       this.wake();
     };
     return { commands: [this.commands.get(id)], spec, recorder, prepare, done };
+  }
+
+  /** Those of which this worker may yet run a command. */
+  private unfinishedStages(): JobSpec[] {
+    const lots = [...this.queue.ready, ...[...this.running].map(({ lot }) => lot)];
+    return unique([...lots, ...this.results.waiting].map(({ spec }) => spec));
   }
 
   private learnFrom(item: Item, end: EndEntry, milliseconds: number): void {

@@ -1,4 +1,4 @@
-// Stages of one pool may differ in `setup`. A worker runs each distinct one once, and its `teardown` once.
+// A worker runs `setup` before its first command of each stage, as a batch would, and `teardown` after its last.
 import { entryOf } from '../../../common/collections.js';
 import type { JobSpec } from '../../../record/job-spec.js';
 import type { MainLog } from '../../attempt/main-log.js';
@@ -22,7 +22,7 @@ export class Preparations {
   of(spec: JobSpec, slot: number, stillNeeded: () => JobSpec[]): Prepared {
     const begin = async () => {
       const needed = new Set(stillNeeded().map(keyOf));
-      await this.tearDown((other) => other.settings.teardown.length > 0 && !needed.has(keyOf(other)));
+      await this.tearDown((other) => hasOwnLines(other) && !needed.has(keyOf(other)));
       return prepareNode(this.worker, spec, this.log, slot);
     };
     return entryOf(this.made, keyOf(spec), () => ({ spec, result: begin() })).result;
@@ -35,6 +35,11 @@ export class Preparations {
   }
 }
 
-function keyOf({ prologue, settings: { healthcheck, teardown, split_gpus } }: JobSpec): string {
-  return JSON.stringify([prologue, healthcheck, teardown, split_gpus]);
+function hasOwnLines({ settings: { setup, teardown } }: JobSpec): boolean {
+  return setup.length + teardown.length > 0;
+}
+
+function keyOf(spec: JobSpec): string {
+  const { healthcheck, split_gpus } = spec.settings;
+  return JSON.stringify(hasOwnLines(spec) ? spec.stage : [spec.prologue, healthcheck, split_gpus]);
 }

@@ -43,6 +43,10 @@ export class Results {
     return false;
   }
 
+  get waiting(): Waiter[] {
+    return [...this.waiters.values()].flat();
+  }
+
   hasPassed(id = 0): boolean {
     return this.states[id] === PASSED;
   }
