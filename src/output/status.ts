@@ -171,6 +171,8 @@ function formatDoubts({ paint }: Style, { run, statuses, warnings }: Snapshot): 
   );
 }
 
+const MOST_COMMAND_LINES = 5;
+
 const REASONS: Record<FailureReason, string> = {
   exit: 'failed',
   signal: 'killed',
@@ -208,7 +210,7 @@ export function formatFailures(style: Style, { run, counts }: Snapshot, failures
     return [
       `${title} ${paint.dim(`[command ${id}${options?.name ? `, ${clip(options.name, 40)}` : ''}]`)}`,
       ...(values ? [`  for ${clip(shellAssignments(values), columns - 6)}`] : []),
-      `  $ ${clip(text, columns - 4)}`,
+      ...asTyped(text, columns),
       ...output.map(
         (each) => `  ${paint.dim('|')} ${clip(each.split('\r').findLast(Boolean) ?? '', Infinity)}`,
       ),
@@ -218,6 +220,14 @@ export function formatFailures(style: Style, { run, counts }: Snapshot, failures
   const more = (counts.failed ?? 0) - failures.length;
   if (more > 0) blocks.push(`${more} more failed: ${suggestion('status --failed', run.paths.dir)}`);
   return blocks.join('\n\n');
+}
+
+/** The first lines of a command, with the shell's prompts. A line that is only continued stays one. */
+function asTyped(text: string, columns: number): string[] {
+  const lines = text.slice(0, 4000).split(/(?<![\\&|]\s*)\n/);
+  const shown =
+    lines.length > MOST_COMMAND_LINES ? [...lines.slice(0, MOST_COMMAND_LINES - 1), '...'] : lines;
+  return shown.map((line, index) => `  ${index === 0 ? '$' : '>'} ${clip(line, columns - 4)}`);
 }
 
 function formatAdvice(snapshot: Snapshot, afterWaiting = false): string {

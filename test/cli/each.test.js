@@ -299,6 +299,11 @@ describe.concurrent('a command of several lines', () => {
     expect(stderr).toMatch(/cmds.in:5: this loop is one command.*each=/);
   });
 
+  test('is shown line by line when it fails', async ({ local }) => {
+    const { stderr } = await local.submit(['{', '  true &&', '  true', '  false', '}']);
+    expect(stderr).toContain('  $ {\n  >   true && true\n  >   false\n  > }\n');
+  });
+
   test('that never closes is an error where it opened', async ({ ws }) => {
     const { stderr, exitCode } = await ws.submit(['true', 'if a; then', '  b', 'c'], '--nosubmit');
     expect([exitCode, stderr.match(/^cmds.in:\d+/gm)]).toEqual([2, ['cmds.in:2']]);
