@@ -71,12 +71,13 @@ export async function submitWith(
 
   if (!forReal) {
     if (json) printJson(submissionJson(advance));
-    else
+    else {
       print(
         graph
           ? formatGraph(run.plan, graph)
           : formatPlan(styleOf(process.stdout), advance, context.command.name() === 'resume'),
       );
+    }
     if (check && settingsOf(1).scheduler === 'slurm') {
       narrator.say('The check found nothing that could never start.');
     }
