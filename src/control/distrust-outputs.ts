@@ -1,10 +1,11 @@
 // What a command wrote before its success was taken back looks up to date, so `skip_existing` must be told.
 import { resolve } from 'node:path';
+import { InputError, messageOf, RecordError, tolerantly } from '../common/errors.js';
 import { isDone } from '../common/events.js';
 import { declareFile } from '../record/declared-file.js';
 import { touch } from '../record/files.js';
 import { hasSuccess } from '../record/fold.js';
-import { openRun, type Run } from '../record/run.js';
+import { openRun, readManifest, type Run } from '../record/run.js';
 import { submittedBehind } from './inspect.js';
 import { observe, type Snapshot } from './observe/snapshot.js';
 import type { Session } from './session.js';
@@ -21,11 +22,20 @@ export function distrustOutputs({ run, statuses, settingsOf }: Snapshot): void {
   }
 }
 
-/** A new run that skips what exists must know this of the run before it. */
+/** A run that skips what exists must know this of the run before it, and of the last one of its own infile. */
 export async function distrustOutputsBefore(run: Run, session: Session): Promise<void> {
   const { stages, commands } = run.plan;
   const skips =
     stages.some(({ given }) => given.skip_existing) || commands.some(({ options }) => options?.skip_existing);
-  const before = skips ? submittedBehind(run) : undefined;
-  if (before) distrustOutputs(await observe(openRun(before), session));
+  const earlier = skips ? submittedBehind(run) : [];
+  const isAlike = (dir: string) => tolerantly(() => readManifest(dir).infile) === run.manifest.infile;
+  for (const dir of new Set([earlier.at(-1), earlier.findLast(isAlike)])) {
+    try {
+      if (dir) distrustOutputs(await observe(openRun(dir), session));
+    } catch (error) {
+      // A purge of old files must not stand in the way of new runs.
+      if (!(error instanceof RecordError || error instanceof InputError)) throw error;
+      session.warn({ message: `skip_existing trusts what ${dir} left: ${messageOf(error)}` });
+    }
+  }
 }

@@ -18,9 +18,9 @@ export function locateRun(path: string): Run {
   return openRun(findRun(path));
 }
 
-/** If this run is only a dry run, the latest one beside it that was submitted. */
-export function submittedBehind({ paths }: Run): string | undefined {
-  return wasSubmitted(paths.dir) ? undefined : listRuns(dirname(paths.dir)).findLast(wasSubmitted);
+/** If this run is only a dry run, those beside it that were submitted, oldest first. */
+export function submittedBehind({ paths }: Run): string[] {
+  return wasSubmitted(paths.dir) ? [] : listRuns(dirname(paths.dir)).filter(wasSubmitted);
 }
 
 /** An unreadable run must not stand in the way of its neighbours. */

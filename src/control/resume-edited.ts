@@ -148,7 +148,7 @@ function match({ statuses, layerOf }: Snapshot, plan: Plan): Map<number, Command
   // A column that was added to a table, or dropped, means nothing to a command that does not name it.
   const textOf = ({ text, values = {} }: Command) => {
     const own = Object.entries(values).filter(
-      ([name]) => (before?.has(name) && now?.has(name)) === true || new RegExp(`\\b${name}\\b`).test(text),
+      ([name]) => (before?.has(name) && now?.has(name)) === true || reads(text, name),
     );
     return own.length > 0 ? `${JSON.stringify(own.sort())}${text}` : text;
   };
@@ -177,6 +177,11 @@ function match({ statuses, layerOf }: Snapshot, plan: Plan): Map<number, Command
     });
   }
   return pairs;
+}
+
+/** As `$name`, `${name}` or within `(( ))`. */
+function reads(text: string, variable: string): boolean {
+  return new RegExp(String.raw`(\$\{?[#!]?|\(\(.*\b)${variable}\b`).test(text);
 }
 
 function variablesOf(commands: Command[]): Set<string> {

@@ -12,6 +12,7 @@ import type { Findings } from '../settings/conflicts.js';
 import { type Layer, resolveSettings, stack, unset } from '../settings/layers.js';
 import type { Key } from '../settings/table.js';
 import { type Advance, advance } from './advance.js';
+import { distrustOutputsBefore } from './distrust-outputs.js';
 import { confirm, reportFindings } from './prepare/findings.js';
 import { missingImages } from './prepare/images.js';
 import { moveTo, warnOfFixedDirectories, workingDirectoryOf } from './prepare/moved-run.js';
@@ -89,6 +90,8 @@ async function resumeWith(
   if (submit && formatFor(layers) > run.manifest.format) {
     commitRevision({ ...run, manifest: { ...run.manifest, format: formatFor(layers) } });
   }
+  if (submit) await distrustOutputsBefore(run, session);
+  session.enter(run.paths);
   if (submit) session.usePlugins(resolveSettings(layers[0]?.given ?? {}));
   return advance(run, session, { by: 'user', overrides, dry: !submit, check });
 }

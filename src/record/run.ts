@@ -45,7 +45,7 @@ export interface Run {
 
 export interface RunSource extends Pick<Manifest, 'cwd' | 'infile' | 'infileDigest' | 'sweeps' | 'settings'> {
   plan: Plan;
-  /** What each glob of `each` gave. */
+  /** What the globs of `each` matched, by directory. */
   globs?: Record<string, string[]>;
 }
 

@@ -30,6 +30,8 @@ export interface TaskState {
   turn?: BatchTurn & Partial<WorkerTurn>;
   /** The script ran, whether or not the worker did. */
   scriptRan?: boolean;
+  /** Only its output would tell of a kill, and the scheduler has not yet copied that back. */
+  awaitsOutput?: boolean;
   /** Its output file was made, and is empty. */
   leftNoOutput?: boolean;
 }

@@ -116,6 +116,8 @@ export interface Scheduler extends Dialect {
   outsideStates(ids: string[]): Promise<Map<string, OutsideState>>;
   /** Fills in what only the site can decide, such as `partition=auto`. */
   tailor?(settings: Settings): Promise<Settings>;
+  /** The fewest GPUs with which the site would start such a job. */
+  leastGpus?(settings: Settings): Promise<number>;
   /** Why a stage could never start here, or not for now. What cannot be learnt is no problem. */
   check?(layers: Layer[]): Promise<Findings>;
   limits?(): Promise<SiteLimits>;

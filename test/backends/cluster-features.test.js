@@ -161,8 +161,25 @@ describe.concurrent('checkpoint', () => {
     expect((await slurm.run('status')).stdout).toContain('checkpoint_limit; check that it saves its work');
   });
 
+  test('lets a program finish saving after the script that passed the signal on has gone', async ({
+    slurm,
+  }) => {
+    slurm.write('slow.sh', [
+      `trap 'trap "" USR1; sleep 6; ${mark('saved')}; exit' USR1`,
+      'while :; do sleep 0.1; done',
+    ]);
+    slurm.write('s.sh', ["trap 'kill -USR1 $!' USR1", 'bash slow.sh &', 'wait']);
+    await slurm.submit(['bash s.sh'], ...soonOn('Slurm'), '--checkpoint_limit', 1);
+    await slurm.unattendedEnd();
+    expect(slurm.trace()).toContain('saved');
+  });
+
   test('reaches a script that traps it, though its program has a handler too', async ({ slurm }) => {
-    slurm.write('s.sh', [`trap '${mark('saved')}; exit' USR1`, 'sleep 30 | dd &', 'wait']);
+    slurm.write('s.sh', [
+      `trap '${mark('saved')}; exit' USR1`,
+      'until grep -qs saved trace; do sleep 0.1; done | dd &',
+      'wait',
+    ]);
     await slurm.submit(['bash s.sh'], ...soonOn('Slurm'), '--checkpoint_limit', 1);
     await slurm.unattendedEnd();
     expect(slurm.trace()).toEqual(['saved']);

@@ -126,6 +126,22 @@ describe.concurrent('PBS', () => {
     expect((await ws.run('status')).stdout).toMatch(/no node can give.*Can Never Run.*never clear/s);
   });
 
+  test('reports no success before the output has come, which alone tells of a kill', async ({ ws }) => {
+    usePbs(ws, { FAKE_PBS_LATE_OUTPUT: ws.path('copied') });
+    const killed = 'echo "Cgroup mem limit exceeded: oom" >> ~/pbs/0.spool/0';
+    await ws.submit([killed], '--mem', '1G', '--file_system_delay', 100);
+    await ws.until(() => ws.exists('../pbs/0.0') && JSON.parse(ws.read('../pbs/0.0')).state === 'F');
+    expect((await ws.status()).state).toBe('running');
+    ws.write('copied');
+    expect([(await ws.run('wait')).exitCode, await ws.states()]).toEqual([1, ['failed:out_of_memory']]);
+  });
+
+  test('tells a walltime from a delete where both have the status 271', async ({ ws }) => {
+    usePbs(ws, { FAKE_PBS_HISTORY: '1', FAKE_PBS_WALLTIME_EXIT: '271' });
+    await ws.submit(['sleep 600'], '--walltime', '4s', '--wait');
+    expect(await ws.states()).toEqual(['failed:walltime']);
+  });
+
   test('believes the cgroup hook about a kill for memory, though the job exited 0', async ({ ws }) => {
     usePbs(ws, { FAKE_PBS_HISTORY: '1' });
     const killedOnce =

@@ -239,8 +239,8 @@ describe.concurrent('swept samples', () => {
 
 test('a new column runs again only the commands that name it', async ({ local }) => {
   local.write('s.csv', ['s', 'a', 'b']);
-  await local.submit(['#HPC each=s.csv', mark('"$s"'), mark('"$s-$race"')]);
-  local.write('s.csv', ['s,race', 'a,x', 'b,y']);
+  await local.submit(['#HPC each=s.csv', mark('"$s"'), mark('"$s-$trace"')]);
+  local.write('s.csv', ['s,trace', 'a,x', 'b,y']);
   await local.run('resume', '--infile', 'cmds.in');
   expect(local.trace().sort()).toEqual(['a', 'a-', 'a-x', 'b', 'b-', 'b-y']);
 });
@@ -260,6 +260,16 @@ describe.concurrent('a glob that resume reads again', () => {
       expect([exitCode, local.trace().sort()], stderr).toEqual([0, ['a.fq', 'b.fq']]);
     },
   );
+
+  test('keeps them when the pattern is narrowed to leave out what the commands made', async ({ local }) => {
+    local.write('data/a.fq');
+    const lines = (each) => [each, 'gzip "$f"', 'wait', each, `test -e ok && ${mark('"$f"')}`];
+    await local.submit(lines('#TASK each=f in data/*'));
+    local.write('ok');
+    local.write('cmds.in', lines('#TASK each=f in data/*.fq'));
+    const { stderr } = await local.run('resume', '--infile', 'cmds.in');
+    expect([local.trace(), stderr]).toEqual([['data/a.fq'], expect.stringContaining('keeps data/a.fq')]);
+  });
 
   test('warns of a file that has gone with its work undone, and of one that is new', async ({ local }) => {
     for (const name of ['a.fq', 'bad.fq']) local.write(name);

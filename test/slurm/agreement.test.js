@@ -90,3 +90,12 @@ test.for([
 ])('the reason %s is explained', ([reason, words, stuck]) => {
   expect(explainWait(reason)).toEqual({ words: expect.stringMatching(words), stuck });
 });
+
+test('a follow-up job asks for a GPU where the QOS takes no job without one', async ({ slurm }) => {
+  slurm.tool(
+    'sacctmgr',
+    '/usr/bin/sacctmgr "$@" | sed "$([[ $* = *MinTRES* ]] && echo \'s,|$,|gres/gpu=1,\')"',
+  );
+  await slurm.submit(['true'], '--mem', '200M', '--retry_mem', '2x', '--nocheck');
+  expect(slurm.read('logs/latest/002_follow-up.sh')).toMatch(/^#SBATCH --(gpus|gres)\S*1$/m);
+});

@@ -171,13 +171,29 @@ describe.concurrent('a success that is taken back', () => {
   test.for([
     [1, ['resume', '--infile', 'cmds.in']],
     [0, ['resume', '--infile', 'cmds.in']],
-    [0, ['cmds.in']],
   ])('is not skipped as up to date, with workers=%i, by %j', async ([workers, args], { ws }) => {
     BACKENDS.OpenPBS(ws);
     await ws.submit(halfOnce('#HPC mem=1G skip_existing=1'), ...pool(workers, '--wait'));
     ws.write('cmds.in', halfOnce('#HPC mem=2G skip_existing=1'));
     await ws.run(...args, ...ws.flags, '--wait');
     expect([await ws.states(), ws.read('r.txt')]).toEqual([['succeeded'], 'whole\n']);
+  });
+
+  test.for([[[]], [['--nosubmit']]])('is not skipped by a new run either: %j', async ([flags], { ws }) => {
+    BACKENDS.OpenPBS(ws);
+    await ws.submit(halfOnce('#HPC mem=1G skip_existing=1'), '--wait');
+    ws.write('other.in', ['#HPC skip_existing=1', 'true']);
+    await ws.run('other.in', '--local');
+    await ws.run('cmds.in', ...ws.flags, ...flags);
+    await ws.run('resume', '--wait');
+    expect([await ws.states(), ws.read('r.txt')]).toEqual([['succeeded'], 'whole\n']);
+  });
+
+  test('is not looked for at the cost of a new run, when the old one has been purged', async ({ local }) => {
+    await local.submit(['true'], '--skip_existing');
+    local.remove('logs/latest/plan/1/batches.jsonl');
+    const { exitCode, stderr } = await local.submit(['true'], '--skip_existing');
+    expect([exitCode, stderr]).toEqual([0, expect.stringContaining('skip_existing trusts')]);
   });
 
   test.for([0, 1])(

@@ -172,6 +172,17 @@ describe.concurrent('the stages of a pool', () => {
     expect(slurm.trace()).toEqual(['setup0', ...times(3, 'setup5')]);
   });
 
+  test('have no teardown while a sample is still on its way', async ({ slurm }) => {
+    const each = (name, deps, text) => [`#HPC jobname=${name} deps=${deps}`, '#TASK each=s in 1 2', text];
+    const lines = [
+      ...['#HPC setup=mkdir -p w', '#HPC teardown=rm -rf w'],
+      ...each('a', '', 'touch w/$s'),
+      ...each('b', 'a', `until [ -e go ] || [ $s = 1 -a -e b2 ]; do touch b$s; sleep 0.1; done; cat w/$s`),
+      ...each('c', 'b', 'touch go; : $s'),
+    ];
+    expect((await slurm.submit(lines, ...pool(1, '--procs', 2, '--wait'))).exitCode).toBe(0);
+  });
+
   test('get advice that leaves room for errands and for a checkpoint', async ({ slurm }) => {
     await slurm.submit(['sleep 1.2'], ...pool(1, '--checkpoint', 'USR1@600', '--walltime', 60, '--wait'));
     const [{ advice }] = (await slurm.json('report')).stages;

@@ -2,6 +2,8 @@
 // server in fixtures/openpbs-transcript.txt did; as Torque, as that product's manual says.
 //   FAKE_PBS: its folder. FAKE_PBS_FLAVOR, FAKE_PBS_HISTORY, FAKE_PBS_QUOTA: the site.
 //   FAKE_PBS_CPU_QUOTA: how many CPUs a user may have queued. A node has 64.
+//   FAKE_PBS_LATE_OUTPUT: a job's output shows only once this file exists.
+//   FAKE_PBS_WALLTIME_EXIT: the status of a job that ran out of time, where a site's differs.
 //   A file N.fields in its folder holds attributes that job N shows in place of its own.
 const { spawn } = require('node:child_process');
 const fs = require('node:fs');
@@ -172,7 +174,7 @@ async function runTask(job, index) {
   for (const began = Date.now(); child.exitCode === null && !child.signalCode; await sleep(100)) {
     const late = Date.now() - began > job.seconds * 1000;
     if (imposed || !(late || isDeleted(job, index))) continue;
-    imposed = late ? (torque ? -11 : -29) : 271;
+    imposed = late ? Number(process.env.FAKE_PBS_WALLTIME_EXIT ?? (torque ? -11 : -29)) : 271;
     if (late) {
       fs.writeSync(
         output,
@@ -181,11 +183,17 @@ async function runTask(job, index) {
     }
     child.kill();
   }
+  const end = () =>
+    save(`${job.number}.${index}`, { state: 'F', exit: imposed ?? child.exitCode ?? 265, time: Date.now() });
+  const gate = process.env.FAKE_PBS_LATE_OUTPUT;
+  if (gate) end();
+  for (const began = Date.now(); gate && !fs.existsSync(gate) && Date.now() - began < 60_000;)
+    await sleep(100);
   fs.copyFileSync(
     spool,
     job.array && torque ? `${job.output}-${index}` : job.output.replace('^array_index^', index),
   );
-  save(`${job.number}.${index}`, { state: 'F', exit: imposed ?? child.exitCode ?? 265, time: Date.now() });
+  if (!gate) end();
 }
 
 function qstat() {

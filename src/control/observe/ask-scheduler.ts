@@ -4,7 +4,7 @@ import { SchedulerError } from '../../common/errors.js';
 import { isAlive } from '../../common/processes.js';
 import { NO_BATCH } from '../../plan/types.js';
 import type { BatchHistory } from '../../record/batch-journal.js';
-import { readTail } from '../../record/files.js';
+import { readTail, refresh } from '../../record/files.js';
 import { isFollowUp, type Job, type Ledger, type LedgerEntry } from '../../record/ledger.js';
 import { workerName, type WorkerTurn } from '../../record/pool/journals.js';
 import type { Run } from '../../record/run.js';
@@ -101,14 +101,18 @@ function ended(
   // Without cgroups a kill for memory reads as FAILED or CANCELLED, and only the job's output tells more.
   if ((!said?.completed || scheduler.exitHidesKills) && task.ending !== 'dependency') {
     const tail = readTail(task.output);
+    task.awaitsOutput = scheduler.exitHidesKills && task.turn !== undefined && tail === undefined;
     const written = scheduler.endingInOutput(tail ?? '');
-    task.ending = written === 'out_of_memory' ? written : (task.ending ?? written);
+    // Some PBS servers give a job that ran out of time the status of one that was deleted.
+    const tellsMore = written === 'out_of_memory' || (written === 'walltime' && task.ending === 'cancelled');
+    task.ending = tellsMore ? written : (task.ending ?? written);
     task.scriptRan = said?.completed === true || tail !== undefined;
     task.leftNoOutput = tail === '';
   } else {
     task.scriptRan = said?.completed;
   }
   if (Date.now() < settledAt(task, said, scheduler, sources)) task.phase = 'settling';
+  if (task.phase === 'settling' && task.awaitsOutput) refresh(task.output);
   return task;
 }
 
@@ -121,7 +125,7 @@ function settledAt(
 ): number {
   const { turn } = task;
   const neverStarted = !turn && (task.ending === 'cancelled' || task.ending === 'dependency');
-  if (turn?.closed || neverStarted) return 0;
+  if ((turn?.closed && !task.awaitsOutput) || neverStarted) return 0;
   const lastSign = Math.max(
     session.lastSeen.get(task.id ?? '') ?? 0,
     turn ? lastSignOfLife(turn) + HEARTBEAT_MS : task.job.time,
@@ -130,7 +134,7 @@ function settledAt(
   const writtenHere = turn?.header !== undefined && isAlive(turn.header.process) !== undefined;
   const { walltime, mem, mem_per_cpu } = task.job.request;
   const reasonLag = turn && !said && (walltime ?? mem ?? mem_per_cpu) ? (scheduler.endingLagMs ?? 0) : 0;
-  const wait = Math.max(writtenHere ? 0 : delayMs, reasonLag);
+  const wait = Math.max(writtenHere && !task.awaitsOutput ? 0 : delayMs, reasonLag);
   // A pool takes a worker's commands back only once it has fallen silent.
   const silentAt = task.job.pool && turn && !writtenHere ? lastSignOfLife(turn) + 2 * HEARTBEAT_MS + 1000 : 0;
   return Math.max(silentAt, wait === 0 ? 0 : (said?.endedAt ?? lastSign) + wait);

@@ -85,5 +85,5 @@ function isUnsettled(snapshot: Snapshot): boolean {
       : statusesOf(snapshot, task).some(
           (status) => status.task === task && !isDone(status) && status.state !== 'blocked',
         );
-  return snapshot.tasks.some((task) => isLeaving(task) && mayTellMore(task));
+  return snapshot.tasks.some((task) => isLeaving(task) && (task.awaitsOutput === true || mayTellMore(task)));
 }

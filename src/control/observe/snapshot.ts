@@ -135,7 +135,10 @@ function liveness(tasks: TaskState[], delayMs: number): (turn: BatchTurn) => boo
 function runState(facts: Omit<Snapshot, 'state'>): RunState {
   const { statuses, counts, tasks, ledger, halted, automatic, histories, settingsOf } = facts;
   const started = lastJobIn(histories) > 0 || facts.turns.length > 0;
-  const atWork = tasks.some(({ phase }) => phase === 'running' || phase === 'ending');
+  const atWork = tasks.some(
+    ({ phase, awaitsOutput }) =>
+      phase === 'running' || phase === 'ending' || (phase === 'settling' && awaitsOutput),
+  );
   if (atWork || counts.running) return 'running';
   if (statuses.every(({ state, ignored }) => state === 'succeeded' || state === 'skipped' || ignored)) {
     return 'succeeded';

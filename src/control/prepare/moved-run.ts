@@ -1,12 +1,11 @@
 // Where a run's commands belong once the run, or the project around it, has been copied or moved.
 import { existsSync, realpathSync } from 'node:fs';
 import { basename, dirname, isAbsolute, join, relative, resolve } from 'node:path';
-import { unique } from '../../common/collections.js';
 import { InputError } from '../../common/errors.js';
 import { shellQuote } from '../../common/shell.js';
+import type { Job } from '../../record/ledger.js';
 import { RunPaths } from '../../record/paths.js';
 import { commitRevision, openRun, type Run } from '../../record/run.js';
-import type { TaskState } from '../../record/states.js';
 import { type Layer, resolveSettings } from '../../settings/layers.js';
 import type { Session } from '../session.js';
 
@@ -55,15 +54,11 @@ export function warnOfFixedDirectories({ manifest, plan }: Run, session: Session
   });
 }
 
-/** A copy's ledger names the jobs of the run that it was copied from. */
-export function requireOwnJobs({ paths }: Run, queued: TaskState[]): void {
-  const homes = unique(queued.map(({ job }) => dirname(job.script)));
-  const original = homes.find((home) => existsSync(RunPaths.manifestIn(home)) && !isSame(home, paths.dir));
-  if (!original) return;
-  throw new InputError({
-    message: `this is a copy, and the jobs that are queued belong to ${original}`,
-    mend: `To end them: slurmrunner cancel ${shellQuote(original)}`,
-  });
+/** A copy's ledger names the jobs of the run that it was copied from. Gives that run, if the job is one of those. */
+export function originalOf({ paths }: Run, { script }: Job): string | undefined {
+  const home = dirname(script);
+  const isElsewhere = home !== paths.dir && existsSync(RunPaths.manifestIn(home)) && !isSame(home, paths.dir);
+  return isElsewhere ? home : undefined;
 }
 
 /** Rewrites the run's manifest for another working directory. */

@@ -164,6 +164,9 @@ export class JobFiles {
       .flat();
     // Grid Engine's limit is on address space, of which Node reserves far more than it uses.
     if (original.scheduler !== 'sge') given.mem = formatSize(500 + Math.ceil(run.plan.commands.length / 500));
+    // Where a QOS takes only jobs with GPUs, one without would wait for ever.
+    const gpus = await this.setting.scheduler.leastGpus?.(resolveSettings(given));
+    if (gpus) given.gpus = String(gpus);
     const settings = await this.complete(resolveSettings(given));
     const intent = this.intentOf(
       { number, name: jobName(number, 'follow-up'), stage: 0, array: false, tasks: [], escalation: {} },

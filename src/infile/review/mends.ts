@@ -75,7 +75,7 @@ export class Mender {
     const file = `saved-${names.join('-')}.sh`;
     return [
       ...this.pasted.addWait(),
-      ...this.pasted.addCommand(`(${this.textOf(step)}; declare -p ${names.join(' ')} > ${file})`),
+      ...this.pasted.addCommand(`(${this.textOf(step)} && declare -p ${names.join(' ')} > ${file})`),
       ...this.pasted.addSetup(`source ./${file}`, true),
     ];
   }

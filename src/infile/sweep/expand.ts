@@ -1,6 +1,6 @@
 // Turns each swept command into ordinary commands that carry values.
 import { resolve } from 'node:path';
-import { InputError, type Place, type Problem } from '../../common/errors.js';
+import { InputError, type Place } from '../../common/errors.js';
 import { didYouMean } from '../../common/nearest.js';
 import type { CommandDraft, StageDraft, Values } from '../../plan/types.js';
 import { addCommandOption } from '../../settings/command-options.js';
@@ -113,12 +113,11 @@ class Expander {
         variablesIn(text).map((name) => values[name] ?? given.env?.[name]),
       ]);
       const cwd = resolve(this.cwd, base);
-      const warn = (advice: Problem) => this.findings.warnings.push({ place, ...advice });
       const scope = {
         base,
         cwd,
         lookUp,
-        match: (pattern: string) => this.globs.match(pattern, base, cwd, warn),
+        match: (pattern: string) => this.globs.match(pattern, { base, cwd, place }, this.findings),
         isData: (name: string) => Object.hasOwn(values, name),
       };
       const table =

@@ -1,8 +1,9 @@
 // Commands move and make files, so a glob that `resume --infile` reads again need not match what it did.
-import { join } from 'node:path';
-import { InputError, type Problem } from '../../common/errors.js';
+import { normalize } from 'node:path';
+import { InputError, type Place } from '../../common/errors.js';
 import { someOf } from '../../common/words.js';
-import { glob, unescaped } from './patterns.js';
+import type { Findings } from '../../settings/conflicts.js';
+import { glob, matcherOf, unescaped } from './patterns.js';
 
 /** What a run's globs gave before, and the values for which a command has succeeded. */
 export interface EarlierGlobs {
@@ -10,35 +11,52 @@ export interface EarlierGlobs {
   begun: Set<string>;
 }
 
+interface Where {
+  base: string;
+  cwd: string;
+  place: Place;
+}
+
 export class Globs {
-  /** By the pattern, as seen from the directory of submission. */
+  /** All that was matched, by `cwd` as the infile gives it. Not by pattern, which an edit may change. */
   readonly matches: Record<string, string[]> = {};
 
   constructor(private readonly earlier?: EarlierGlobs) {}
 
-  /** `base` is `cwd` as the infile gives it. */
-  match(pattern: string, base: string, cwd: string, warn: (advice: Problem) => void): string[] {
-    const [key, shown] = [`./${join(base, pattern)}`, unescaped(pattern)];
+  match(pattern: string, { base, cwd, place }: Where, findings: Findings): string[] {
+    const [key, shown] = [`./${normalize(base)}`, unescaped(pattern)];
     const found = glob(pattern, cwd);
-    const before = this.earlier?.matches[key] ?? found;
+    const before = this.earlier?.matches[key]?.filter(matcherOf(pattern)) ?? [];
     const [was, is] = [new Set(before), new Set(found)];
-    const gone = before.filter((path) => !is.has(path));
+    const gone = [...was].filter((path) => !is.has(path));
     const dropped = gone.filter((path) => !this.earlier?.begun.has(path));
     const kept = gone.filter((path) => this.earlier?.begun.has(path));
-    const added = found.filter((path) => !was.has(path));
+    const added = was.size > 0 ? found.filter((path) => !was.has(path)) : [];
     if (dropped.length > 0) {
-      warn({
+      findings.warnings.push({
+        place,
         message: `${shown} no longer matches ${someOf(dropped)}, whose commands leave the run without having succeeded`,
         mend: 'To keep them, put the files back, or resume without --infile.',
       });
     }
     if (added.length > 0) {
-      warn({
+      findings.warnings.push({
+        place,
         message: `${shown} now matches ${someOf(added)} too`,
         mend: "If the run's own commands made these, narrow the pattern, or resume without --infile.",
       });
     }
-    if (found.length + kept.length > 0) return (this.matches[key] = [...found, ...kept].sort());
+    if (kept.length > 0) {
+      (findings.hints ??= []).push({
+        place,
+        message: `the run keeps ${someOf(kept)}, though gone, because work on that has begun`,
+        mend: 'To leave one out, narrow the pattern.',
+      });
+    }
+    const paths = [...found, ...kept].sort();
+    const all = (this.matches[key] ??= []);
+    for (const path of paths) all.push(path);
+    if (paths.length > 0) return paths;
     throw new InputError({
       message: `no file matches ${shown}`,
       mend: 'A glob is matched when the infile is read. For files that a command will make, repeat the each line of that command.',

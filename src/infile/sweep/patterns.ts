@@ -59,6 +59,15 @@ export function glob(pattern: string, cwd: string): string[] {
     .sort();
 }
 
+/** Whether `glob` would give a path, if it were there. */
+export function matcherOf(pattern: string): (path: string) => boolean {
+  const parts = pattern.split('/').map(toRegExp);
+  return (path) => {
+    const names = path.split('/');
+    return names.length === parts.length && names.every((name, index) => parts[index]?.test(name));
+  };
+}
+
 /** `${value%pattern}`, and its like with `%%`, `#` and `##`. */
 export function trim(value: string, operator: string, matcher: RegExp): string {
   const { length } = value;

@@ -53,6 +53,13 @@ export function bestPartition(site: Site, settings: Settings): string | undefine
     .sort((a, b) => b.nodes.length - a.nodes.length)[0]?.name;
 }
 
+export function leastGpus(site: Site, settings: Settings): number {
+  const [name] = partitionNames(site, settings);
+  const partition = site.partitions.find((each) => each.name === name);
+  const standing = partition && standingOf(site, settings, partition);
+  return (standing && firstLimit(standing, (policy) => policy.least['gres/gpu']))?.limit ?? 0;
+}
+
 export function fitsNodeOutOfService(layout: Layout, settings: Settings): boolean {
   const [names, needs] = [partitionNames(layout, settings), needsPerNode(settings)];
   return layout.partitions

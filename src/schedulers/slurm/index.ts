@@ -10,7 +10,7 @@ import { endingInOutput, readSubmission } from './answers.js';
 import { cancelJobs, cancelPending } from './cancel.js';
 import { judgeRefusal, misfitOf, Trials } from './check.js';
 import { clusterOf, submitEnvironment } from './environment.js';
-import { bestPartition } from './fit.js';
+import { bestPartition, leastGpus } from './fit.js';
 import {
   identityOptions,
   outputPattern,
@@ -130,6 +130,10 @@ export class Slurm implements Scheduler {
       settings.scheduler_args.length === 0;
     if (settings.partition !== 'auto' && !undecided) return settings;
     return { ...settings, partition: bestPartition(site, settings) ?? settings.partition };
+  }
+
+  async leastGpus(settings: Settings): Promise<number> {
+    return leastGpus(await this.site(), settings);
   }
 
   async check(layers: Layer[]): Promise<Findings> {

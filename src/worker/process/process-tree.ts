@@ -71,8 +71,9 @@ export async function endTrees(trees: Tree[], daemonsToo = true): Promise<void> 
 }
 
 /** Gives what commands left in the background time to finish, then ends it. Says whether it had to. */
-export async function endLeftovers(trees: Tree[]): Promise<boolean> {
-  if (await eventually(() => findMembers(trees, false).length === 0, GRACE_MS)) return false;
+export async function endLeftovers(trees: Tree[], until?: AbortSignal): Promise<boolean> {
+  const areGone = () => findMembers(trees, false).length === 0;
+  if (await eventually(areGone, until ? Infinity : GRACE_MS, until)) return false;
   await endTrees(trees, false);
   return true;
 }

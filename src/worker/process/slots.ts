@@ -77,7 +77,9 @@ export class Slots {
     }
     if (exit.lost) await endTrees([shell.tree]);
     // Dependants must not start while `> >(gzip > out)` is still writing.
-    if (exit.leftovers) exit.leftoversKilled = await endLeftovers([shell.tree]);
+    // A program may still be saving its work after its script has gone, and has until the job ends.
+    const until = this.signalled.has(shell) ? this.stop : undefined;
+    if (exit.leftovers) exit.leftoversKilled = await endLeftovers([shell.tree], until);
     if (exit.disturbed || exit.status === 143) await pause(SIGNAL_SPREAD_MS, this.stop);
     if (this.signalled.delete(shell)) return { ...exit, cutShort: 'checkpoint' };
     // A command that catches SIGTERM may exit 0 with its work half done.

@@ -18,11 +18,14 @@ export class Preparations {
     private readonly log: MainLog,
   ) {}
 
-  /** A new setup may overwrite what the teardown of an earlier stage is to save, so that one goes first. */
+  /**
+   * A new setup may overwrite what the teardown of an earlier stage is to save, so that goes first. Not while
+   * samples flow on, though: it might remove what another stage is using.
+   */
   of(spec: JobSpec, slot: number, stillNeeded: () => JobSpec[]): Prepared {
     const begin = async () => {
-      const needed = new Set(stillNeeded().map(keyOf));
-      await this.tearDown((other) => hasOwnLines(other) && !needed.has(keyOf(other)));
+      const isInUse = stillNeeded().some((other) => hasOwnLines(other) && this.made.has(keyOf(other)));
+      if (!isInUse) await this.tearDown(hasOwnLines);
       return prepareNode(this.worker, spec, this.log, slot);
     };
     return entryOf(this.made, keyOf(spec), () => ({ spec, result: begin() })).result;
