@@ -187,8 +187,9 @@ async function runTask(job, index) {
     save(`${job.number}.${index}`, { state: 'F', exit: imposed ?? child.exitCode ?? 265, time: Date.now() });
   const gate = process.env.FAKE_PBS_LATE_OUTPUT;
   if (gate) end();
-  for (const began = Date.now(); gate && !fs.existsSync(gate) && Date.now() - began < 60_000;)
+  for (const began = Date.now(); gate && !fs.existsSync(gate) && Date.now() - began < 60_000;) {
     await sleep(100);
+  }
   fs.copyFileSync(
     spool,
     job.array && torque ? `${job.output}-${index}` : job.output.replace('^array_index^', index),
