@@ -102,7 +102,7 @@ describe.concurrent('PBS', () => {
     const flags = ['--commands_per_node', 1, '--max_concurrent', 1];
     const ids = jobIds(await ws.submit([gated('a'), mark('b'), mark('c'), mark('d')], ...flags));
     await deleteByHand(ws, ids[1]);
-    expect((await ws.run('status')).stdout).toContain('slurmrunner wait');
+    await ws.until(async () => (await ws.run('status')).stdout.includes('slurmrunner wait'));
     ws.write('go');
     await ws.run('wait', '--timeout', 60);
     expect([await ws.states(), ws.trace()]).toEqual([
