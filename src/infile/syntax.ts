@@ -7,6 +7,8 @@ import type { CommandDraft, StageDraft } from '../plan/types.js';
 /** After this many, more of the same would only bury the first. */
 const MOST_ERRORS = 50;
 const SHAPES_AT_ONCE = 50_000;
+/** A login node is shared. */
+const BASHES_AT_ONCE = 2;
 
 /** A comment between commands, and a syntax error inside any quote that a command left open. */
 const FENCE = '# \' ;; ) " ;; ) ` ;; )';
@@ -26,25 +28,30 @@ export async function checkSyntax(stages: StageDraft[], source: string): Promise
   }
 
   const problems: Problem[] = [];
-  const search = async (suspects: CommandDraft[][]): Promise<void> => {
-    if (suspects.length === 0 || problems.length >= MOST_ERRORS) return;
-    const texts = suspects.map(([command]) => command?.text ?? '');
-    const script =
-      texts.length === 1 ? `${texts[0]}\n` : texts.map((text) => `{ ${text}\n${FENCE}\n}\n`).join('');
-    const complaint = await complaintAbout(script);
-    if (!complaint) return;
-    if (suspects.length === 1) {
-      for (const command of suspects.flat().slice(0, MOST_ERRORS)) {
-        problems.push(describe(command, source, complaint));
-      }
-      return;
-    }
-    const half = Math.ceil(suspects.length / 2);
-    await search(suspects.slice(0, half));
-    await search(suspects.slice(half));
-  };
-  for (const shapes of chunks([...byShape.values()], SHAPES_AT_ONCE)) await search(shapes);
+  for (const groups of chunks(chunks([...byShape.values()], SHAPES_AT_ONCE), BASHES_AT_ONCE)) {
+    const found = await Promise.all(
+      groups.map((group) => search(group, source, MOST_ERRORS - problems.length)),
+    );
+    problems.push(...found.flat());
+  }
   return problems;
+}
+
+/** Halves the suspects until each faulty shape stands alone, or `most` problems are found. */
+async function search(suspects: CommandDraft[][], source: string, most: number): Promise<Problem[]> {
+  if (most <= 0) return [];
+  const texts = suspects.map(([command]) => command?.text ?? '');
+  const script =
+    texts.length === 1 ? `${texts[0]}\n` : texts.map((text) => `{ ${text}\n${FENCE}\n}\n`).join('');
+  const complaint = await complaintAbout(script);
+  if (!complaint) return [];
+  if (suspects.length === 1) {
+    const commands = suspects.flat().slice(0, most);
+    return commands.map((command) => describe(command, source, complaint));
+  }
+  const half = Math.ceil(suspects.length / 2);
+  const first = await search(suspects.slice(0, half), source, most);
+  return [...first, ...(await search(suspects.slice(half), source, most - first.length))];
 }
 
 async function complaintAbout(script: string): Promise<string | undefined> {
