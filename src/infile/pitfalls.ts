@@ -3,6 +3,7 @@ import type { Problem } from '../common/errors.js';
 import type { StageDraft } from '../plan/types.js';
 import { normalName, SPELLINGS } from '../settings/layers.js';
 import { isCommandOption } from '../settings/command-options.js';
+import { MOST_CHARACTERS } from './shell/tree.js';
 
 /** Advice on a line; the caller adds the place. */
 type Advice = Omit<Problem, 'place'>;
@@ -23,7 +24,32 @@ export function commandError(text: string): Advice | undefined {
 }
 
 export function commandWarning(text: string): Advice | undefined {
-  return backgroundWarning(text) ?? (text.includes('$') ? scriptVariableWarning(text) : undefined);
+  return (
+    lookalikeWarning(text) ??
+    backgroundWarning(text) ??
+    (text.includes('$') ? scriptVariableWarning(text) : undefined)
+  );
+}
+
+/** What web pages and word processors put in place of the characters that the shell knows. */
+const LOOKALIKES = [
+  { pattern: /\u00a0/, name: 'a no-break space', meant: 'a plain space' },
+  { pattern: /[\s=][\u2018\u201c]/, name: 'a curled quote', meant: `a straight " or '` },
+  { pattern: /\s[\u2013\u2014][a-z-]/i, name: 'a long dash', meant: '- or --' },
+];
+/** Escapes, quotes, comments and here-documents, in which any character may be meant. */
+const LITERAL_TEXT = /\\.|'[^']*'|"(?:[^"\\]|\\.)*"|(?<=\s)#[^\n]*|<<.*/gs;
+
+function lookalikeWarning(text: string): Advice | undefined {
+  if (text.length > MOST_CHARACTERS || !/[\u00a0\u2013-\u201c]/.test(text)) return undefined;
+  const code = text.replace(LITERAL_TEXT, '_');
+  const found = LOOKALIKES.find(({ pattern }) => pattern.test(code));
+  return (
+    found && {
+      message: `this command has ${found.name}, which the shell takes for part of a word`,
+      mend: `Type ${found.meant} in its place. If it is meant, put the word in straight quotes.`,
+    }
+  );
 }
 
 /** These mean something only in a script, where there are arguments and a line before. */

@@ -192,6 +192,27 @@ describe('an infile', () => {
     cases.forEach(([, words], index) => expect(reports[index]).toContain(words));
   });
 
+  test.for([
+    ['echo x\u00a0>\u00a0out', 'a no-break space'],
+    ['for\u00a0i in 1 2; do echo $i; done', 'a no-break space'],
+    ['grep \u201cno hit\u201d log', 'a curled quote'],
+    ['tool --name=\u2018a b\u2019', 'a curled quote'],
+    ['sort \u2013r in', 'a long dash'],
+  ])('draws a warning for what a word processor made of %j', async ([line, name], { ws }) => {
+    const { stderr } = await ws.submit([line], '--nosubmit');
+    expect(stderr).toContain(`cmds.in:1: warning: this command has ${name}`);
+  });
+
+  test('draws no warning for such characters where they are text', async ({ ws }) => {
+    const lines = [
+      'echo "a\u00a0b \u201cc\u201d" \'x \u2013r\' # \u2018said\u2019',
+      'gzip Crohn\u2019s_2020\u20132024.csv a\\\u00a0b',
+      'cat <<END\n \u201cquoted\u201d\nEND',
+    ];
+    const { stderr, exitCode } = await ws.submit(lines, '--nosubmit', '--strict');
+    expect([exitCode, stderr]).toEqual([0, expect.not.stringContaining('warning')]);
+  });
+
   test('draws a warning when free text swallows a setting on its line', async ({ ws }) => {
     const lines = [
       '#HPC env=V=1 procs=2 # two',
