@@ -1,7 +1,7 @@
 // The scheduler says how a job ended. These rules say which of its commands that applies to.
 import type { FailureReason } from '../common/events.js';
-import type { Ending } from '../plan/types.js';
 import type { Attempt, BatchEntry, BatchTurn, EndEntry } from './batch-journal.js';
+import type { TaskState } from './states.js';
 
 function wasKilled(entry: BatchEntry | undefined): boolean {
   return (
@@ -16,12 +16,14 @@ const victimsByTurn = new WeakMap<BatchTurn, 'killed' | 'failed' | 'all'>();
  * Which commands an out-of-memory kill hit, from the best evidence there is. With none, the victim was
  * part of a command that went on to exit 0, as in `tool | gzip`, and no success of the batch can be trusted.
  */
-function victims(turn: BatchTurn): 'killed' | 'failed' | 'all' {
+function victims(turn: BatchTurn, { hadKernelKill }: TaskState): 'killed' | 'failed' | 'all' {
   let known = victimsByTurn.get(turn);
   if (!known) {
-    // A checkpoint and a timeout are our own doing.
+    // A checkpoint and a timeout are our own doing, and the kernel's kill interrupts no job.
+    const hasOtherCause = ({ checkpointed, reason, outcome }: EndEntry) =>
+      checkpointed || reason === 'timeout' || (hadKernelKill && outcome === 'interrupted');
     const ends = turn.entries.filter(
-      (entry): entry is EndEntry => entry.type === 'end' && !entry.checkpointed && entry.reason !== 'timeout',
+      (entry): entry is EndEntry => entry.type === 'end' && !hasOtherCause(entry),
     );
     const some = (outcome: string) => ends.some((end) => end.outcome === outcome && !end.retrying);
     // A pool's worker runs so many commands that a failure among them explains nothing.
@@ -38,19 +40,24 @@ function victims(turn: BatchTurn): 'killed' | 'failed' | 'all' {
 }
 
 /** It exited 0, but in a job that ran out of memory with no other command to blame. */
-export function isTainted(attempt: Attempt, ending: Ending | undefined): boolean {
+export function isTainted(attempt: Attempt, task: TaskState | undefined): boolean {
   return (
-    ending === 'out_of_memory' && attempt.end?.outcome === 'succeeded' && victims(attempt.turn) === 'all'
+    task?.ending === 'out_of_memory' &&
+    attempt.end?.outcome === 'succeeded' &&
+    victims(attempt.turn, task) === 'all'
   );
 }
 
-export function failureReason({ end, turn }: Attempt, ending: Ending | undefined): FailureReason {
+export function failureReason({ end, turn }: Attempt, task: TaskState | undefined): FailureReason {
+  const ending = task?.ending;
   if (!end || end.outcome === 'interrupted') {
     if (ending && ending !== 'cancelled' && ending !== 'dependency') return ending;
     return end ? 'signal' : 'lost';
   }
   if (end.reason === 'timeout') return 'timeout';
-  if (ending === 'out_of_memory' && (wasKilled(end) || victims(turn) !== 'killed')) return ending;
+  if (task?.ending === 'out_of_memory' && (wasKilled(end) || victims(turn, task) !== 'killed')) {
+    return task.ending;
+  }
   // Some schedulers kill at the time limit without warning, and the command may go before the worker.
   if (ending === 'walltime' && wasKilled(end) && !turn.closed) return ending;
   return end.reason ?? 'exit';

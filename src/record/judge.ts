@@ -41,7 +41,7 @@ export function judge(
       : latest;
   const ranIn =
     last && (last.start.lot ? workerOf(evidence, last)?.task : evidence.taskOf(last.job, command.batch));
-  if (last && isSuccess(last.end) && !isTainted(last, ranIn?.ending)) {
+  if (last && isSuccess(last.end) && !isTainted(last, ranIn)) {
     status.state = last.end?.outcome === 'skipped' ? 'skipped' : 'succeeded';
     status.detail = last.end?.detail;
     return status;
@@ -139,7 +139,7 @@ function failureOfCutShort(
   if (evidence.halted || (deaths < MOST_DEATHS && cutShort < MOST_INTERRUPTIONS)) return undefined;
   const detail =
     deaths >= MOST_DEATHS ? 'its worker died under it twice' : `it was cut short ${cutShort} times`;
-  return { ...status, state: 'failed', reason: failureReason(last, task?.ending), detail };
+  return { ...status, state: 'failed', reason: failureReason(last, task), detail };
 }
 
 function judgeAttempt(
@@ -153,7 +153,7 @@ function judgeAttempt(
   if (goesOnLater(evidence, status, attempt, task?.ending)) {
     return pastCheckpointLimit(evidence, status) ?? { ...status, due: 'new' };
   }
-  const reason = failureReason(attempt, task?.ending);
+  const reason = failureReason(attempt, task);
   const retry =
     reason === 'out_of_memory' || reason === 'walltime'
       ? resubmitWithMore(evidence, status, { cause: reason })

@@ -20,6 +20,8 @@ export interface TaskState {
   /** `ending`: the scheduler is winding it up. `settling`: it has ended, but its records may be on their way. */
   phase: 'pending' | 'running' | 'ending' | 'settling' | 'ended' | 'unknown';
   ending?: Ending;
+  /** The kernel killed one of its processes for memory, and the job went on. */
+  hadKernelKill?: boolean;
   /** Why it is pending, in the scheduler's words. */
   waitReason?: string;
   /** It is held for ever, behind a job that was deleted before it ran. */

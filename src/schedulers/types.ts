@@ -87,6 +87,8 @@ export interface Dialect {
   taskId(jobId: string, index: number): string;
   /** What the scheduler wrote in a job's output about its end, which outlasts its own memory. */
   endingInOutput(tail: string): Ending | undefined;
+  /** How a job's output tells that the kernel killed a process for memory, which does not end the job. */
+  readonly kernelKill?: RegExp;
   /** Settings, and run directories, that it cannot express. */
   vet(layer: Layer, findings: Findings): void;
   vetDirectory?(dir: string): Problem | undefined;

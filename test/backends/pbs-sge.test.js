@@ -142,6 +142,16 @@ describe.concurrent('PBS', () => {
     expect(await ws.states()).toEqual(['failed:walltime']);
   });
 
+  test.for([0, 1])(
+    'does not let the walltime explain an earlier kill for memory, with workers=%i',
+    async (workers, { ws }) => {
+      usePbs(ws, { FAKE_PBS_HISTORY: '1' });
+      const lines = ['echo "Cgroup mem limit exceeded: oom" >> ~/pbs/0.spool/0', 'sleep 600'];
+      await ws.submit(lines, '--workers', workers, '--procs', 2, '--walltime', '8s', '--wait');
+      expect((await ws.states())[0]).toBe('failed:out_of_memory');
+    },
+  );
+
   test('believes the cgroup hook about a kill for memory, though the job exited 0', async ({ ws }) => {
     usePbs(ws, { FAKE_PBS_HISTORY: '1' });
     const killedOnce =

@@ -216,6 +216,19 @@ describe.concurrent('a run comes whole through', () => {
     expect([state, slurm.trace()]).toEqual(['succeeded', ['a', 'b', 'a', 'b']]);
   });
 
+  test.for([
+    ['Detected 1 oom_kill event in StepId=1.batch.', 'failed:out_of_memory'],
+    ['Exceeded job memory limit', 'succeeded'],
+  ])('a job that is cut short, and whose output says "%s"', async ([words, first], { slurm }) => {
+    const [id] = jobIds(await slurm.submit(['true', `${mark('b')}; sleep 600`], '--procs', 1));
+    await soon(() => slurm.trace()).toEqual(['b']);
+    await slurm.exec('scancel', [id]);
+    await slurm.run('wait');
+    const output = 'logs/latest/jobs/0000/001_job.log';
+    slurm.write(output, `${slurm.read(output)}slurmstepd: error: ${words}\n`);
+    expect((await slurm.states())[0]).toBe(first);
+  });
+
   test('a kill for memory that only the job output tells of, while the controller is away', async ({
     slurm,
   }) => {

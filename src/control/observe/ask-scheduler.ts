@@ -77,8 +77,10 @@ export function tasksOf(job: Job, sources: TaskSources): TaskState[] {
     }
     if (silent) {
       // A kill for memory takes a success back, so it must not go unseen while the scheduler is away.
-      const killed = scheduler.endingInOutput(readTail(task.output) ?? '') === 'out_of_memory';
-      return killed ? { ...task, ending: 'out_of_memory' } : task;
+      const tail = readTail(task.output) ?? '';
+      return scheduler.endingInOutput(tail) === 'out_of_memory'
+        ? { ...task, ending: 'out_of_memory', hadKernelKill: scheduler.kernelKill?.test(tail) }
+        : task;
     }
     const said = report?.tasks.get(index);
     if (said && said.phase !== 'ended') {
@@ -106,6 +108,7 @@ function ended(
     // Some PBS servers give a job that ran out of time the status of one that was deleted.
     const tellsMore = written === 'out_of_memory' || (written === 'walltime' && task.ending === 'cancelled');
     task.ending = tellsMore ? written : (task.ending ?? written);
+    task.hadKernelKill = scheduler.kernelKill?.test(tail ?? '');
     task.scriptRan = said?.completed === true || tail !== undefined;
     task.leftNoOutput = tail === '';
   } else {

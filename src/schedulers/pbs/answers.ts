@@ -80,8 +80,10 @@ function reasonForHold(holds: string, comment: string): string {
   return /[op]/.test(holds) ? 'JobHeldAdmin' : 'Dependency';
 }
 
+export const KERNEL_KILL = /Cgroup mem(sw)? limit exceeded/;
+
 export function endingInOutput(tail: string): Ending | undefined {
-  if (/Cgroup mem(sw)? limit exceeded/.test(tail)) return 'out_of_memory';
+  if (KERNEL_KILL.test(tail)) return 'out_of_memory';
   const resource = /PBS: job killed: (\w+)/.exec(tail)?.[1];
   return resource === 'walltime' ? 'walltime' : resource?.endsWith('mem') ? 'out_of_memory' : undefined;
 }

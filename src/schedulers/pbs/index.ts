@@ -16,7 +16,7 @@ import type {
   TaskReport,
 } from '../types.js';
 import { refuseOwnOptions, warnUnsupported } from '../vetting.js';
-import { endingInOutput, numberOf, readQstat, readSubmission, type Row } from './answers.js';
+import { endingInOutput, KERNEL_KILL, numberOf, readQstat, readSubmission, type Row } from './answers.js';
 import { type Flavor, identityOptions, outputPattern, quoteDirective, resourceOptions } from './options.js';
 
 const SLURM_ONLY: Key[] = [
@@ -44,6 +44,7 @@ export class Pbs implements Scheduler {
   readonly firstIndex = 0;
   readonly defaultCapacity: Capacity;
   readonly endingInOutput = endingInOutput;
+  readonly kernelKill = KERNEL_KILL;
   /** The child of a parent that has ended is accepted, then deleted or held without a word. */
   readonly losesOrphans = true;
   /** The cgroup hook kills one process, and the job may go on to exit 0. */

@@ -119,11 +119,11 @@ function expand(text: string): { id: string; index: number }[] {
   return id === undefined ? [] : fromRanges(ranges).map((index) => ({ id, index }));
 }
 
+export const KERNEL_KILL = /Detected \d+ oom[-_]kill events? ?(\(s\) )?in (StepId=|step )\d+\.batch/;
+
 const LAST_WORDS: [Ending, RegExp][] = [
-  [
-    'out_of_memory',
-    /Exceeded (job|step) memory limit|exceeded memory limit|Detected \d+ oom[-_]kill events? ?(\(s\) )?in (StepId=|step )\d+\.batch/,
-  ],
+  ['out_of_memory', KERNEL_KILL],
+  ['out_of_memory', /Exceeded (job|step) memory limit|exceeded memory limit/],
   ['walltime', /CANCELLED AT .* DUE TO TIME LIMIT/i],
   ['node_failure', /CANCELLED AT .* DUE TO (NODE FAILURE|PREEMPTION)/i],
   ['cancelled', /CANCELLED AT \S+ (DUE TO SIGNAL \w+ )?\*\*\*/i],

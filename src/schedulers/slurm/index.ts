@@ -6,7 +6,7 @@ import type { Settings } from '../../settings/table.js';
 import { requireProgram, type Transport } from '../transport.js';
 import type { Capacity, JobQuery, JobRequest, Scheduler } from '../types.js';
 import { refuseOwnOptions, warnUnsupported } from '../vetting.js';
-import { endingInOutput, readSubmission } from './answers.js';
+import { endingInOutput, KERNEL_KILL, readSubmission } from './answers.js';
 import { cancelJobs, cancelPending } from './cancel.js';
 import { judgeRefusal, misfitOf, Trials } from './check.js';
 import { clusterOf, submitEnvironment } from './environment.js';
@@ -36,6 +36,7 @@ export class Slurm implements Scheduler {
     quotasOf: () => [],
   };
   readonly endingInOutput = endingInOutput;
+  readonly kernelKill = KERNEL_KILL;
   private readonly cluster?: string;
   private learnt?: Promise<Site>;
 
