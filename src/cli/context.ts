@@ -80,7 +80,7 @@ export async function namedDirectory({ command }: Context): Promise<string> {
 export async function namedRun(context: Context, onDoubt?: () => Promise<void>): Promise<Run> {
   const dir = await namedDirectory(context);
   const run = locateRun(dir);
-  const hidden = resolve(dir) === run.paths.dir ? undefined : submittedBehind(run).at(-1);
+  const hidden = resolve(dir) === run.paths.dir ? undefined : submittedBehind(run);
   if (hidden) {
     context.narrator.say(
       `The latest run is a dry run. For the last real one: ${suggestion(context.command.name(), hidden)}`,

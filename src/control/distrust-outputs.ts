@@ -27,9 +27,9 @@ export async function distrustOutputsBefore(run: Run, session: Session): Promise
   const { stages, commands } = run.plan;
   const skips =
     stages.some(({ given }) => given.skip_existing) || commands.some(({ options }) => options?.skip_existing);
-  const earlier = skips ? submittedBehind(run) : [];
+  if (!skips) return;
   const isAlike = (dir: string) => tolerantly(() => readManifest(dir).infile) === run.manifest.infile;
-  for (const dir of new Set([earlier.at(-1), earlier.findLast(isAlike)])) {
+  for (const dir of new Set([submittedBehind(run), submittedBehind(run, isAlike)])) {
     try {
       if (dir) distrustOutputs(await observe(openRun(dir), session));
     } catch (error) {

@@ -18,9 +18,13 @@ export function locateRun(path: string): Run {
   return openRun(findRun(path));
 }
 
-/** If this run is only a dry run, those beside it that were submitted, oldest first. */
-export function submittedBehind({ paths }: Run): string[] {
-  return wasSubmitted(paths.dir) ? [] : listRuns(dirname(paths.dir)).filter(wasSubmitted);
+/** If this run is only a dry run, the latest wanted one beside it that was submitted. */
+export function submittedBehind(
+  { paths }: Run,
+  isWanted: (dir: string) => boolean = () => true,
+): string | undefined {
+  if (wasSubmitted(paths.dir)) return undefined;
+  return listRuns(dirname(paths.dir)).findLast((dir) => isWanted(dir) && wasSubmitted(dir));
 }
 
 /** An unreadable run must not stand in the way of its neighbours. */

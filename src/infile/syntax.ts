@@ -28,13 +28,11 @@ export async function checkSyntax(stages: StageDraft[], source: string): Promise
   }
 
   const problems: Problem[] = [];
-  for (const groups of chunks(chunks([...byShape.values()], SHAPES_AT_ONCE), BASHES_AT_ONCE)) {
-    const found = await Promise.all(
-      groups.map((group) => search(group, source, MOST_ERRORS - problems.length)),
-    );
+  for (const parts of chunks(chunks([...byShape.values()], SHAPES_AT_ONCE), BASHES_AT_ONCE)) {
+    const found = await Promise.all(parts.map((part) => search(part, source, MOST_ERRORS - problems.length)));
     problems.push(...found.flat());
   }
-  return problems;
+  return problems.slice(0, MOST_ERRORS);
 }
 
 /** Halves the suspects until each faulty shape stands alone, or `most` problems are found. */

@@ -16,7 +16,7 @@ const victimsByTurn = new WeakMap<BatchTurn, 'killed' | 'failed' | 'all'>();
  * Which commands an out-of-memory kill hit, from the best evidence there is. With none, the victim was
  * part of a command that went on to exit 0, as in `tool | gzip`, and no success of the batch can be trusted.
  */
-function victims(turn: BatchTurn, { hadKernelKill }: TaskState): 'killed' | 'failed' | 'all' {
+function victims(turn: BatchTurn, hadKernelKill = false): 'killed' | 'failed' | 'all' {
   let known = victimsByTurn.get(turn);
   if (!known) {
     // A checkpoint and a timeout are our own doing, and the kernel's kill interrupts no job.
@@ -44,19 +44,19 @@ export function isTainted(attempt: Attempt, task: TaskState | undefined): boolea
   return (
     task?.ending === 'out_of_memory' &&
     attempt.end?.outcome === 'succeeded' &&
-    victims(attempt.turn, task) === 'all'
+    victims(attempt.turn, task.hadKernelKill) === 'all'
   );
 }
 
 export function failureReason({ end, turn }: Attempt, task: TaskState | undefined): FailureReason {
-  const ending = task?.ending;
+  const { ending, hadKernelKill } = task ?? {};
   if (!end || end.outcome === 'interrupted') {
     if (ending && ending !== 'cancelled' && ending !== 'dependency') return ending;
     return end ? 'signal' : 'lost';
   }
   if (end.reason === 'timeout') return 'timeout';
-  if (task?.ending === 'out_of_memory' && (wasKilled(end) || victims(turn, task) !== 'killed')) {
-    return task.ending;
+  if (ending === 'out_of_memory' && (wasKilled(end) || victims(turn, hadKernelKill) !== 'killed')) {
+    return ending;
   }
   // Some schedulers kill at the time limit without warning, and the command may go before the worker.
   if (ending === 'walltime' && wasKilled(end) && !turn.closed) return ending;

@@ -122,6 +122,11 @@ export function commandsOfTask(plan: Plan, task: JobTask): number[] {
     : fromRanges(task.commands);
 }
 
+/** A pool's worker has said why it leaves, and was not cut short. */
+export function leftByItself({ turn }: TaskState): boolean {
+  return (turn?.departure?.why ?? 'signal') !== 'signal';
+}
+
 /** It is in the queue with a chance to run, or running, or nobody knows. */
 export function mayStillRun(task: TaskState | undefined): boolean {
   return task !== undefined && task.phase !== 'ended' && task.ending !== 'dependency' && !task.stranded;

@@ -25,8 +25,7 @@ const PER_COMMAND: Key[] = [
   'checkpoint',
 ];
 
-/** What is wrong only in combination. */
-/** `hasBatches`: some stage of the run uses no pool. */
+/** What is wrong only in combination. `hasBatches`: some stage of the run uses no pool. */
 export function findConflicts({ given, origins }: Layer, findings: Findings, hasBatches: boolean): void {
   const settings = resolveSettings(given);
   const report = (list: Problem[], key: Key, message: string, mend: string) =>

@@ -49,7 +49,7 @@ export const text = (placeholder: string) => single(placeholder, (line) => line)
 export const shellLine: Kind<string> = { ...text('command'), freeText: true };
 
 /** The shell expands `~` in `--key ~/x`, so people expect it in files too. */
-function expandHome(path: string): string {
+export function expandHome(path: string): string {
   return path.replace(/^~(?=\/|$)/, () => process.env.HOME ?? '~');
 }
 

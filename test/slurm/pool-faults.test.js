@@ -15,6 +15,8 @@ import {
   times,
 } from '../support/workspace.js';
 
+const KILLED_ONCE = 'test -e again || { touch again; echo "Cgroup mem limit exceeded" >> ~/pbs/0.spool/0; }';
+
 describe.concurrent('a fault in a pool', () => {
   const killOnce = (name) => `test -e ${name} || { touch ${name}; ${KILL_WORKER}; }; ${mark(name)}`;
   const KILL_WORKER = 'kill -9 $SLURM_TASK_PID; sleep 600';
@@ -126,11 +128,9 @@ describe.concurrent('a fault in a pool', () => {
     ws,
   }) => {
     BACKENDS.OpenPBS(ws);
-    const killedOnce =
-      'test -e again || { touch again; echo "Cgroup mem limit exceeded" >> ~/pbs/0.spool/0; }';
     const lines = [
       '#HPC jobname=a',
-      `echo >> tries; ${killedOnce}`,
+      `echo >> tries; ${KILLED_ONCE}`,
       'test $(wc -l < tries) = 2',
       '#HPC jobname=b deps=a',
       mark('b'),
@@ -160,22 +160,17 @@ describe.concurrent('a fault in a pool', () => {
 });
 
 describe.concurrent('a success that is taken back', () => {
-  const KILLED_ONCE =
-    'test -e again || { touch again; echo "Cgroup mem limit exceeded" >> ~/pbs/0.spool/0; }';
   const halfOnce = (...first) => [
     ...first,
     '#TASK out=r.txt',
     `test -e again && echo whole > r.txt || echo half > r.txt; ${KILLED_ONCE}`,
   ];
 
-  test.for([
-    [1, ['resume', '--infile', 'cmds.in']],
-    [0, ['resume', '--infile', 'cmds.in']],
-  ])('is not skipped as up to date, with workers=%i, by %j', async ([workers, args], { ws }) => {
+  test.for([1, 0])('is not skipped as up to date after an edit, with workers=%i', async (workers, { ws }) => {
     BACKENDS.OpenPBS(ws);
     await ws.submit(halfOnce('#HPC mem=1G skip_existing=1'), ...pool(workers, '--wait'));
     ws.write('cmds.in', halfOnce('#HPC mem=2G skip_existing=1'));
-    await ws.run(...args, ...ws.flags, '--wait');
+    await ws.run('resume', '--infile', 'cmds.in', ...ws.flags, '--wait');
     expect([await ws.states(), ws.read('r.txt')]).toEqual([['succeeded'], 'whole\n']);
   });
 

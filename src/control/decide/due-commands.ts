@@ -4,7 +4,13 @@ import { isDone, isUnfinished } from '../../common/events.js';
 import type { OpenJob } from '../../plan/dependencies.js';
 import type { DueBatch } from '../../plan/jobs.js';
 import type { LedgerEntry } from '../../record/ledger.js';
-import { type CommandStatus, mayStillRun, type PoolState, type TaskState } from '../../record/states.js';
+import {
+  type CommandStatus,
+  leftByItself,
+  mayStillRun,
+  type PoolState,
+  type TaskState,
+} from '../../record/states.js';
 import type { Escalation } from '../../settings/escalation.js';
 import { usesPool } from '../../settings/pools.js';
 import { isQueued, type Snapshot, statusesOf } from '../observe/snapshot.js';
@@ -56,8 +62,7 @@ function poolsFillLimit(snapshot: Snapshot): boolean {
 
 /** Those that will take commands, now or once their job starts. */
 export function activeWorkers({ ledger }: Snapshot, { workers }: PoolState): TaskState[] {
-  const hasLeft = ({ phase, turn }: TaskState) =>
-    phase !== 'pending' && (turn?.departure?.why ?? 'signal') !== 'signal';
+  const hasLeft = (task: TaskState) => task.phase !== 'pending' && leftByItself(task);
   return workers.filter((task) => isQueued(task) && !hasLeft(task) && !ledger.dismissed.has(task.id));
 }
 

@@ -4,7 +4,7 @@ import { isDone } from '../../common/events.js';
 import { eventually, pause } from '../../common/time.js';
 import type { LedgerEntry } from '../../record/ledger.js';
 import type { Run } from '../../record/run.js';
-import type { TaskState } from '../../record/states.js';
+import { leftByItself, type TaskState } from '../../record/states.js';
 import type { Capacity } from '../../schedulers/types.js';
 import { backOff } from '../scheduler-errors.js';
 import type { Session } from '../session.js';
@@ -81,7 +81,7 @@ function isUnsettled(snapshot: Snapshot): boolean {
   // A pool's worker that has said why it leaves has nothing more to tell.
   const mayTellMore = (task: TaskState) =>
     task.job.pool
-      ? (task.turn?.departure?.why ?? 'signal') === 'signal'
+      ? !leftByItself(task)
       : statusesOf(snapshot, task).some(
           (status) => status.task === task && !isDone(status) && status.state !== 'blocked',
         );

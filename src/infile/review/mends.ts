@@ -4,12 +4,13 @@ import { isAbsolute, join } from 'node:path';
 import type { Assignment, Command as Call, ParsedScript, SyntaxNode, Word } from 'unbash';
 import { unique } from '../../common/collections.js';
 import type { Command, Stage } from '../../plan/types.js';
+import { expandHome } from '../../settings/kinds.js';
 import { directiveLine } from '../assignments.js';
 import { type Change, doesWork, kindOfChange, startsWithTest, trailingChanges } from '../shell/changes.js';
 import { definitionsIn, takesValueFromFiles } from '../shell/names.js';
 import { callOf, someNode, valueOf } from '../shell/tree.js';
 import { adviceInWords } from './advice-in-words.js';
-import { PastedSettings, withHome } from './pasted-settings.js';
+import { PastedSettings } from './pasted-settings.js';
 
 const ON_ONE_LINE = 'Put it at the start of each command that needs it, joined with &&.';
 
@@ -117,7 +118,7 @@ export class Mender {
     if (name === 'pushd') this.pushed.push(cwd);
     this.previous = cwd;
     // An earlier command may be what makes it.
-    const mustWait = !existsSync(withHome(next));
+    const mustWait = !existsSync(expandHome(next));
     return [...(mustWait ? this.pasted.addWait() : []), ...this.pasted.set('cwd', next)];
   }
 

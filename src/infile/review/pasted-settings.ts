@@ -2,6 +2,7 @@
 import { isAbsolute, join, relative, resolve } from 'node:path';
 import { shellQuote } from '../../common/shell.js';
 import type { Stage } from '../../plan/types.js';
+import { expandHome } from '../../settings/kinds.js';
 import { directiveLine } from '../assignments.js';
 
 type Key = 'cwd' | 'conda_env' | 'module' | 'setup';
@@ -93,7 +94,7 @@ export class PastedSettings {
 
   /** Setup starts where the run was submitted, so a line that needs `cwd` must go there first. */
   addSetup(line: string, needsCwd = false): string[] {
-    const [from, to] = [withHome(this.setupDirectory), withHome(this.cwd)];
+    const [from, to] = [expandHome(this.setupDirectory), expandHome(this.cwd)];
     // A relative way still holds in a copy of the project.
     const way = isAbsolute(to) ? to : relative(from, to);
     const mustMove = needsCwd && resolve(from) !== resolve(to);
@@ -117,8 +118,4 @@ export class PastedSettings {
   private valuesOf(key: Key): string[] {
     return this.stated.get(key)?.values ?? [];
   }
-}
-
-export function withHome(path: string): string {
-  return path.replace(/^~/, process.env.HOME ?? '');
 }
