@@ -71,6 +71,32 @@ const layering = Object.keys(MAY_USE).flatMap((folder) => [
   ...(PARTS[folder]?.parts ?? []).flatMap((part) => [0, 1].map((depth) => forbidding(folder, part, depth))),
 ]);
 
+/** What another host wrote is read through one file, which knows what NFS remembers. */
+const sharedReading = {
+  files: ['src/{record,worker,control}/**'],
+  ignores: [
+    'src/record/shared-files.ts',
+    // These read only /proc, this installation, or the user's own files as a run is planned.
+    'src/worker/process/**',
+    'src/control/submit/install-programs.ts',
+    'src/control/prepare/{images,moved-run,read-plan}.ts',
+  ],
+  rules: {
+    'no-restricted-imports': [
+      'error',
+      {
+        patterns: [
+          {
+            regex: '^node:fs',
+            importNamePattern: '^(access|exists|[lf]?stat|opendir|read|createRead)',
+            message: 'Read it with record/shared-files.ts.',
+          },
+        ],
+      },
+    ],
+  },
+};
+
 export default defineConfig(
   { ignores: ['build', 'dist', 'logs', 'fixtures/format-*'] },
   js.configs.recommended,
@@ -90,4 +116,5 @@ export default defineConfig(
   },
   { files: ['**/*.browser.js'], languageOptions: { globals: globals.browser } },
   layering,
+  sharedReading,
 );

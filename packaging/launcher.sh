@@ -1,10 +1,11 @@
-#!/bin/sh
+#!/bin/bash
 # Starts slurmrunner with the Node beside it, wherever this folder is. That Node is on nobody's PATH.
-root=$(readlink -f -- "$0") && root=${root%/bin/*} || exit 2
-name=${0##*/}
-name=${name%.pl}
-case $name in
+# The environment must arrive whole: dash would drop exported functions, and plain names could be the user's.
+_sr_root=$(readlink -f -- "$0") && _sr_root=${_sr_root%/bin/*} || exit 2
+_sr_name=${0##*/}
+_sr_name=${_sr_name%.pl}
+case $_sr_name in
   pbsrunner | mcerunner | parallelrunner) ;;
-  *) name=slurmrunner ;;
+  *) _sr_name=slurmrunner ;;
 esac
-exec "$root/@NODE@" "$root/lib/slurmrunner/bin/$name.cjs" "$@"
+exec "$_sr_root/@NODE@" "$_sr_root/lib/slurmrunner/bin/$_sr_name.cjs" "$@"

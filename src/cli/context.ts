@@ -103,8 +103,12 @@ export function readWith<T>(flag: string, kind: Kind<T>): (raw: string) => T {
 
 /** While waiting, says at once what would otherwise be waited for in vain. */
 export function warnOfStalls({ narrator }: Context): WatchOptions['onSnapshot'] {
+  let before = '';
   return (snapshot) => {
-    if (snapshot.state !== 'failed') narrator.sayOnce(formatWaits(narrator.style, snapshot, true));
+    // What lasts for a single look, such as a hold that comes before a cancel, is no stall.
+    const stalls = snapshot.state === 'failed' ? '' : formatWaits(narrator.style, snapshot, true);
+    if (stalls === before) narrator.sayOnce(stalls);
+    before = stalls;
     if (snapshot.silence) {
       narrator.sayOnce(`The scheduler does not answer; still waiting. ${snapshot.silence}`);
     }

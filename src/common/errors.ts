@@ -59,6 +59,7 @@ const FILE_TROUBLES: Record<string, string> = {
   EDQUOT: 'the disk quota is used up',
   EEXIST: 'a file of that name is in the way',
   EFBIG: 'the file size limit is reached',
+  EIO: 'the file system reports an input/output error',
   EISDIR: 'it is a directory',
   ENAMETOOLONG: 'the name is too long',
   ENOENT: 'no such file or directory',
@@ -66,6 +67,7 @@ const FILE_TROUBLES: Record<string, string> = {
   ENOTDIR: 'a part of the path is not a directory',
   EPERM: 'the operation is not permitted',
   EROFS: 'the file system is read-only',
+  ESTALE: 'the file server no longer knows the file',
 };
 
 /** Why a file operation failed, in words. */

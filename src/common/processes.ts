@@ -3,6 +3,8 @@ import { hostname } from 'node:os';
 
 export interface ProcessStat {
   pid: number;
+  name: string;
+  isStopped: boolean;
   parent: number;
   group: number;
   session: number;
@@ -26,6 +28,8 @@ export function readProcess(pid: number): ProcessStat | undefined {
   const field = (number: number) => Number(fields[number - 3]);
   return {
     pid,
+    name: stat.slice(stat.indexOf('(') + 1, stat.lastIndexOf(')')),
+    isStopped: fields[0] === 'T',
     parent: field(4),
     group: field(5),
     session: field(6),

@@ -35,3 +35,11 @@ export function shellAssignments(values: Record<string, string>): string {
 export function withValues({ text, values }: { text: string; values?: Record<string, string> }): string {
   return values ? `${shellAssignments(values)}; ${text}` : text;
 }
+
+/** Reads what `env -0` prints. */
+export function parseEnvironment(text: string): NodeJS.ProcessEnv {
+  const entries = text.split('\0').filter((entry) => entry.includes('='));
+  return Object.fromEntries(
+    entries.map((entry) => [entry.slice(0, entry.indexOf('=')), entry.slice(entry.indexOf('=') + 1)]),
+  );
+}

@@ -23,3 +23,8 @@ export async function eventually(
 export function timerMilliseconds(seconds: number): number {
   return Math.min(seconds * 1000, 2 ** 31 - 1);
 }
+
+/** Sleeps without letting anything else run, for code that cannot be asynchronous. */
+export function block(milliseconds: number): void {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
+}

@@ -1,4 +1,5 @@
-import { InputError } from '../common/errors.js';
+import { InputError, RecordError, tolerantly } from '../common/errors.js';
+import { isAlive, type ProcessId } from '../common/processes.js';
 import { shellQuote } from '../common/shell.js';
 import { eventually } from '../common/time.js';
 import { touch } from '../record/files.js';
@@ -35,16 +36,35 @@ export async function cancel(run: Run, session: Session): Promise<Cancellation> 
   if (hasEnded(snapshot) && !snapshot.silence && queuedIn(snapshot).length === 0) {
     return { jobs: 0, snapshot };
   }
-  // First, because it also stops whoever is submitting, and any job that starts after all.
-  if (!hasEnded(snapshot)) touch(run.paths.cancelled);
   const local = queuedIn(snapshot).filter(({ job }) => job.scheduler === 'local');
+  const jobs = new Set(local.map(({ job }) => job.number));
 
-  return LedgerLock.hold(run, session, false, async (lock) => {
-    const look = async () => queuedIn((snapshot = await observeSettled(lock.run, session)));
+  const endJobs = async (current: Run, lock?: LedgerLock) => {
+    const look = async () => queuedIn((snapshot = await observeSettled(current, session)));
     const queued = await look();
-    lock.write(...snapshot.resolutions);
+    for (const { job } of queued) jobs.add(job.number);
     await cancelTasks(queued, snapshot, session);
+    lock?.write(...snapshot.resolutions);
     await eventually(async () => (await look()).length === 0, PATIENCE_MS, session.signal);
-    return { jobs: new Set([...local, ...queued].map(({ job }) => job.number)).size, snapshot };
-  });
+  };
+  try {
+    // First, because it also stops whoever is submitting, and any job that starts after all.
+    if (!hasEnded(snapshot)) touch(run.paths.cancelled);
+    await LedgerLock.hold(run, session, false, (lock) => endJobs(lock.run, lock));
+  } catch (error) {
+    // A full disk is a good reason to cancel, so it must not stand in the way.
+    if (!(error instanceof RecordError)) throw error;
+    for (const { job } of local) terminate(job.receipt?.process);
+    await endJobs(run);
+    session.warn({
+      message: `the jobs have been cancelled, but that could not be recorded: ${error.message}`,
+      mend: 'Once the run can be written again, repeat the cancel, so that nothing submits the rest.',
+    });
+  }
+  return { jobs: jobs.size, snapshot };
+}
+
+/** A local worker otherwise learns of a cancel from the mark. */
+function terminate(worker?: ProcessId): void {
+  if (worker && isAlive(worker)) tolerantly(() => process.kill(worker.pid, 'SIGTERM'));
 }

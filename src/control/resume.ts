@@ -1,12 +1,11 @@
-import { existsSync, statSync } from 'node:fs';
 import { isAbsolute, normalize, relative, resolve } from 'node:path';
-import { InputError } from '../common/errors.js';
+import { InputError, tolerantly } from '../common/errors.js';
 import { shellQuote } from '../common/shell.js';
 import { readTextFile, sourceName } from '../common/text-file.js';
 import { digest } from '../common/words.js';
-import { modifiedAt } from '../record/files.js';
 import { Ledger } from '../record/ledger.js';
 import { commitRevision, formatFor, type Manifest, type Run, type RunSource } from '../record/run.js';
+import { modifiedAt, statOf } from '../record/shared-files.js';
 import { readConfig } from '../settings/config.js';
 import type { Findings } from '../settings/conflicts.js';
 import { type Layer, resolveSettings, stack, unset } from '../settings/layers.js';
@@ -116,7 +115,7 @@ async function editedFile({ paths, manifest }: Run, cwd: string): Promise<string
   const { infile, infileDigest, sweeps } = manifest;
   for (const [name, known] of [[infile, infileDigest] as const, ...Object.entries(sweeps?.files ?? {})]) {
     const path = resolve(cwd, name);
-    if (!existsSync(path) || !statSync(path).isFile()) continue;
+    if (!tolerantly(() => statOf(path))?.target.isFile()) continue;
     const hasChanged = known
       ? digest(await readTextFile(path, 'file').catch(() => '')) !== known
       : modifiedAt(path) > modifiedAt(paths.manifest);

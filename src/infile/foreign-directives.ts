@@ -1,6 +1,7 @@
 // The directives of schedulers and of other runners, which bash and we would take for comments.
 import type { Problem } from '../common/errors.js';
 import { splitWords } from '../common/shell.js';
+import { checkpointFor } from '../settings/kinds.js';
 import { addSetting, emptyLayer, normalName, SPELLINGS } from '../settings/layers.js';
 import { directiveLine } from './assignments.js';
 
@@ -94,6 +95,7 @@ const OPTIONS: Record<string, Record<string, Translator>> = {
     '-p': setting('partition'), '-q': setting('qos'), '-t --time': setting('walltime'), '--mail-user': setting('user'),
     '-w': setting('nodelist'), '-x': setting('exclude'), '-o --output -e --error': hasOwnLog, '-W --wait': inWords('Add --wait to the command line.'),
     '-a --array': array, '-d --dependency': dependency, '-D --chdir --workdir': directory,
+    '--signal': setting('checkpoint', checkpointFor),
     '--export': (value) => (value.includes('=') ? variables(value) : isDefault()),
   },
   PBS: {

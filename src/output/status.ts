@@ -10,7 +10,7 @@ import { shellAssignments } from '../common/shell.js';
 import { plural, someOf } from '../common/words.js';
 import type { Failure } from '../control/inspect.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
-import type { CommandStatus } from '../record/states.js';
+import type { CommandStatus, TaskState } from '../record/states.js';
 import { poolReports } from './json.js';
 import {
   clip,
@@ -130,11 +130,18 @@ function formatPools(snapshot: Snapshot): string {
   return [...lines, ...unique(retired).slice(0, 5)].join('\n');
 }
 
-export function formatWaits(style: Style, { statuses, run, tasks }: Snapshot, onlyStuck = false): string {
+export function formatWaits(
+  style: Style,
+  { statuses, run, tasks, ledger }: Snapshot,
+  onlyStuck = false,
+): string {
+  // slurmrunner holds a job for a moment before it cancels it.
+  const mayBeOurHold = ({ id, waitReason = '' }: TaskState) =>
+    waitReason.startsWith('JobHeld') && (ledger.busy || ledger.dismissed.has(id));
   const pending = unique([
     ...statuses.flatMap(({ state, task }) => (state === 'pending' && task?.phase === 'pending' ? task : [])),
     ...tasks.filter(({ job, phase }) => job.pool && phase === 'pending'),
-  ]);
+  ]).filter((task) => !mayBeOurHold(task));
   const lines = [...groupBy(pending, ({ job, waitReason }) => `${job.stage} ${waitReason}`).values()].flatMap(
     (alike) => {
       const { job, waitReason = '', stranded } = byId(alike, 1);

@@ -1,8 +1,8 @@
 import { dirname } from 'node:path';
-import { entryOf } from '../common/collections.js';
+import { entryOf, unique } from '../common/collections.js';
 import type { FailureReason } from '../common/events.js';
-import { refresh } from './files.js';
 import type { RunPaths } from './paths.js';
+import { listFolder } from './shared-files.js';
 import { readTurns, type Turn } from './turns.js';
 
 export interface BatchHeader {
@@ -47,6 +47,8 @@ export interface EndEntry {
   retrying?: true;
   /** It failed under `failure_action=ignore`. */
   ignored?: true;
+  /** The worker counted the kernel's kills for memory, so the outcome needs no word from the scheduler. */
+  killsCounted?: true;
   /** It was interrupted by the signal of `checkpoint`. */
   checkpointed?: true;
   logDropped?: true;
@@ -81,9 +83,9 @@ export interface BatchHistory {
 const NO_HISTORY: BatchHistory = { turns: [], attempts: new Map(), notStarted: new Map() };
 
 export function readHistories(paths: RunPaths, batches: { id: number }[]): BatchHistory[] {
-  const oneInEachFolder = new Map(batches.map(({ id }) => [dirname(paths.journal(id)), paths.journal(id)]));
-  for (const journal of oneInEachFolder.values()) refresh(journal);
-  return batches.map(({ id }) => readBatchHistory(paths, id));
+  const folders = unique(batches.map(({ id }) => dirname(paths.journal(id))));
+  const listed = new Set(folders.flatMap((folder) => listFolder(folder).map((name) => `${folder}/${name}`)));
+  return batches.map(({ id }) => historyOf(readTurns<BatchHeader, BatchEntry>(paths.journal(id), listed)));
 }
 
 export function readBatchHistory(paths: RunPaths, batch: number): BatchHistory {

@@ -39,11 +39,12 @@ function victims(turn: BatchTurn, hadKernelKill = false): 'killed' | 'failed' | 
   return known;
 }
 
-/** It exited 0, but in a job that ran out of memory with no other command to blame. */
+/** It exited 0 in a job that ran out of memory, with no count of the kills and no other command to blame. */
 export function isTainted(attempt: Attempt, task: TaskState | undefined): boolean {
   return (
     task?.ending === 'out_of_memory' &&
     attempt.end?.outcome === 'succeeded' &&
+    !attempt.end.killsCounted &&
     victims(attempt.turn, task.hadKernelKill) === 'all'
   );
 }
@@ -55,9 +56,11 @@ export function failureReason({ end, turn }: Attempt, task: TaskState | undefine
     return end ? 'signal' : 'lost';
   }
   if (end.reason === 'timeout') return 'timeout';
-  if (ending === 'out_of_memory' && (wasKilled(end) || victims(turn, hadKernelKill) !== 'killed')) {
-    return ending;
-  }
+  // Slurm's own kill, unlike the kernel's, is not counted, and leaves the journal open.
+  const mayBeVictim = end.killsCounted
+    ? wasKilled(end) && !turn.closed
+    : wasKilled(end) || victims(turn, hadKernelKill) !== 'killed';
+  if (ending === 'out_of_memory' && mayBeVictim) return ending;
   // Some schedulers kill at the time limit without warning, and the command may go before the worker.
   if (ending === 'walltime' && wasKilled(end) && !turn.closed) return ending;
   return end.reason ?? 'exit';

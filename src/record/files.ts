@@ -1,22 +1,22 @@
+// Writes the files of a run. `shared-files.ts` reads them.
 import {
   appendFileSync,
   closeSync,
-  fstatSync,
+  fdatasync,
   mkdirSync,
   openSync,
-  readdirSync,
-  readSync,
   renameSync,
   rmSync,
-  statSync,
   writeFileSync,
   writeSync,
 } from 'node:fs';
 import { dirname } from 'node:path';
 import { chunks } from '../common/collections.js';
 import { codeOf, fileTrouble, RecordError } from '../common/errors.js';
+import { exists, refreshFolder } from './shared-files.js';
 
 const LINES_AT_ONCE = 2000;
+const FLUSH_MS = 1000;
 
 /** Runs `write`, making the folder if that is what it lacks, and names the file if it fails. */
 export function writing<T>(path: string, write: () => T): T {
@@ -25,12 +25,16 @@ export function writing<T>(path: string, write: () => T): T {
       return write();
     } catch (error) {
       if (codeOf(error) !== 'ENOENT') throw error;
-      mkdirSync(dirname(path), { recursive: true });
+      if (!refreshFolder(dirname(path))) mkdirSync(dirname(path), { recursive: true });
       return write();
     }
   } catch (error) {
-    throw new RecordError(`cannot write ${path}: ${fileTrouble(error)}`, { cause: error });
+    throw cannotWrite(path, error);
   }
+}
+
+function cannotWrite(path: string, cause: unknown): RecordError {
+  return new RecordError(`cannot write ${path}: ${fileTrouble(cause)}`, { cause });
 }
 
 /** Opens a new file to append to. Undefined if it exists: of two who try, even over NFS, only one succeeds. */
@@ -46,7 +50,7 @@ export function createExclusively(path: string): number | undefined {
 }
 
 export function append(fd: number, path: string, text: string | Buffer): void {
-  const bytes = Buffer.from(text);
+  const bytes = typeof text === 'string' ? Buffer.from(text) : text;
   writing(path, () => {
     for (let done = 0; done < bytes.length;) done += writeSync(fd, bytes, done);
   });
@@ -90,50 +94,51 @@ export function touch(path: string): void {
   });
 }
 
-/** Makes an NFS client forget which names it had found missing beside this one. */
-export function refresh(path: string): void {
-  listFolder(dirname(path));
+/** Removes a file that another host may have made, if it is there. */
+export function removeFile(path: string): void {
+  if (exists(path)) writing(path, () => rmSync(path, { force: true }));
 }
 
-export function listFolder(path: string): string[] {
-  try {
-    return readdirSync(path);
-  } catch {
-    return [];
+/**
+ * A file that stays open and grows. What is written is flushed within a second, in the background, which keeps
+ * short commands fast. NFS may report a full quota only then, so a failed flush fails every later call.
+ */
+export class GrowingFile {
+  private timer?: NodeJS.Timeout;
+  private failure?: Error;
+
+  constructor(
+    readonly fd: number,
+    readonly path: string,
+  ) {}
+
+  write(text: string | Buffer): void {
+    this.throwIfFailed();
+    append(this.fd, this.path, text);
+    this.timer ??= setTimeout(() => void this.sync(), FLUSH_MS).unref();
   }
-}
 
-export function modifiedAt(path: string): number {
-  return statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
-}
-
-export function readBytes(path: string, start: number, length: number): Buffer {
-  const fd = openSync(path, 'r');
-  try {
-    const bytes = Buffer.alloc(Math.max(0, Math.min(length, fstatSync(fd).size - start)));
-    let done = 0;
-    for (let got = 1; got > 0 && done < bytes.length; done += got) {
-      got = readSync(fd, bytes, done, bytes.length - done, start + done);
-    }
-    return bytes.subarray(0, done);
-  } finally {
-    closeSync(fd);
+  /** Resolves once all that was written would survive this host. */
+  async flush(): Promise<void> {
+    await this.sync();
+    this.throwIfFailed();
   }
-}
 
-/** The end of a file, but nothing before `from`. Undefined if it cannot be read. */
-export function readTail(path: string, length = 8192, from = 0): string | undefined {
-  try {
-    return readBytes(path, Math.max(from, statSync(path).size - length), length).toString();
-  } catch {
-    return undefined;
+  close(): void {
+    clearTimeout(this.timer);
+    writing(this.path, () => closeSync(this.fd));
+    this.throwIfFailed();
   }
-}
 
-export function readHead(path: string, length: number, from: number): string | undefined {
-  try {
-    return readBytes(path, from, length).toString();
-  } catch {
-    return undefined;
+  private async sync(): Promise<void> {
+    clearTimeout(this.timer);
+    this.timer = undefined;
+    const error = await new Promise<Error | null>((resolve) => fdatasync(this.fd, resolve));
+    // Some file systems have no way to flush, and say so.
+    if (error && !['EINVAL', 'ENOSYS', 'ENOTSUP'].includes(codeOf(error) ?? '')) this.failure ??= error;
+  }
+
+  private throwIfFailed(): void {
+    if (this.failure) throw cannotWrite(this.path, this.failure);
   }
 }

@@ -1,10 +1,9 @@
-import { readFileSync } from 'node:fs';
 import type { Span } from '../common/collections.js';
-import { fileTrouble, RecordError } from '../common/errors.js';
 import type { JobTask } from '../plan/types.js';
 import type { Settings } from '../settings/table.js';
 import { replaceFile } from './files.js';
 import { type NamedJob, RunPaths } from './paths.js';
+import { readJson } from './shared-files.js';
 
 /** All that a worker needs to know about its job, so that it never reads the whole plan. */
 export interface JobSpec extends NamedJob {
@@ -49,10 +48,5 @@ export function writeJobSpec(paths: RunPaths, order: JobSpec): void {
 }
 
 export function readJobSpec(dir: string, job: number): JobSpec {
-  const path = new RunPaths(dir, 0).jobSpec(job);
-  try {
-    return JSON.parse(readFileSync(path, 'utf8')) as JobSpec;
-  } catch (error) {
-    throw new RecordError(`cannot read ${path}: ${fileTrouble(error)}`);
-  }
+  return readJson(new RunPaths(dir, 0).jobSpec(job)) as JobSpec;
 }

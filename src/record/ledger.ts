@@ -6,7 +6,6 @@ import type { JobTask, PoolJob, Receipt } from '../plan/types.js';
 import type { Escalation } from '../settings/escalation.js';
 import { emptyLayer, type Layer, stack } from '../settings/layers.js';
 import type { Settings } from '../settings/table.js';
-import { refresh } from './files.js';
 import type { NamedJob, RunPaths } from './paths.js';
 import { readTurns, seemsLive, type Turn, TurnWriter } from './turns.js';
 
@@ -162,7 +161,6 @@ export class Ledger {
 export type LedgerWriter = TurnWriter<LedgerEntry>;
 
 function readLedgerTurns(paths: RunPaths): Turn<LedgerHeader, LedgerEntry>[] {
-  refresh(paths.ledger);
   return readTurns(paths.ledger);
 }
 

@@ -1,55 +1,48 @@
-import {
-  existsSync,
-  lstatSync,
-  readlinkSync,
-  realpathSync,
-  renameSync,
-  rmSync,
-  statSync,
-  symlinkSync,
-} from 'node:fs';
+import { realpathSync, renameSync, rmSync, symlinkSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
-import { InputError } from '../common/errors.js';
-import { listFolder, modifiedAt } from './files.js';
+import { InputError, tolerantly } from '../common/errors.js';
 import { RunPaths } from './paths.js';
+import { exists, listFolder, modifiedAt, readLink, statOf } from './shared-files.js';
 
 const JOB_FILE = /^\d{3}_.*\.(sh|in)$/;
 
 function isRun(dir: string): boolean {
-  return existsSync(RunPaths.manifestIn(dir));
+  return exists(RunPaths.manifestIn(dir));
 }
 
-/** An outdir's runs, oldest first. */
+/** An outdir's runs, oldest first. One that cannot be read does not hide its neighbours. */
 export function listRuns(outdir: string): string[] {
   const dirs = listFolder(outdir)
     .filter((name) => name !== 'latest')
     .map((name) => resolve(outdir, name));
-  const born = (dir: string) => modifiedAt(new RunPaths(dir, 1).planDir + '/batches.index');
-  return dirs.filter(isRun).sort((a, b) => born(a) - born(b));
+  const born = (dir: string) => tolerantly(() => modifiedAt(`${new RunPaths(dir, 1).batches}.index`)) ?? 0;
+  return dirs.filter((dir) => tolerantly(() => isRun(dir))).sort((a, b) => born(a) - born(b));
 }
 
 /** A run directory, or an outdir for its latest run. */
 export function findRun(path: string): string {
+  // Asking for the outdir's own manifest first also shows where `latest` points by now.
   const dir = [path, join(path, 'latest')].find(isRun) ?? listRuns(path).at(-1);
   if (dir === undefined) throw noRuns(path);
-  return lstatSync(resolve(dir)).isSymbolicLink() ? followLink(resolve(dir)) : resolve(dir);
+  return followLink(resolve(dir));
 }
 
 /** Keeps the spelling of the folders above, which may be links that differ from node to node. */
 function followLink(link: string): string {
-  const target = readlinkSync(link);
+  const target = linkTarget(link);
+  if (target === undefined) return link;
   return target.includes('/') ? realpathSync(link) : join(dirname(link), target);
 }
 
 export function noRuns(path: string): InputError {
-  const isFile = existsSync(path) && statSync(path).isFile();
-  const slip = isFile
+  const found = statOf(path);
+  const slip = found?.target.isFile()
     ? ' A file of commands is given to resume with --infile.'
     : /^\d+$/.test(path)
       ? " A command's number is given to logs with --id."
       : '';
   return new InputError({
-    message: existsSync(path) ? `there is no run in ${path}` : `there is no directory ${path}`,
+    message: found ? `there is no run in ${path}` : `there is no directory ${path}`,
     mend: `Name a run directory, or the --outdir that it was started with.${slip}`,
   });
 }
@@ -74,17 +67,13 @@ export function linkJobFiles(dir: string): void {
 }
 
 function linkTarget(path: string): string | undefined {
-  try {
-    return readlinkSync(path);
-  } catch {
-    return undefined;
-  }
+  return tolerantly(() => readLink(path));
 }
 
 /** Never replaces a real file, which may be the user's. */
 function link(target: string, path: string): void {
   const present = linkTarget(path);
-  if (present === target || (present === undefined && existsSync(path))) return;
+  if (present === target || (present === undefined && exists(path))) return;
   const draft = `${path}.${process.pid}.tmp`;
   try {
     symlinkSync(target, draft);

@@ -170,6 +170,11 @@ export class RunPaths {
     return join(this.jobFolder(job), `${job}.json`);
   }
 
+  /** Has a file for each job of which the scheduler has said that it ended a task. */
+  get endings(): string {
+    return join(this.dir, 'jobs', 'endings');
+  }
+
   /** What the scheduler and the script print: a file, or for an array a folder. */
   jobOutput(job: NamedJob & { array: boolean }): string {
     return join(this.jobFolder(job.number), job.array ? job.name : `${job.name}.log`);

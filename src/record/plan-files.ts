@@ -1,12 +1,13 @@
 // Batches and groups are stored one JSON line each, beside an index of where each line starts,
 // so that a worker reads its own and no other.
-import { closeSync, openSync, readFileSync } from 'node:fs';
+import { closeSync, openSync } from 'node:fs';
 import { byId } from '../common/collections.js';
 import { fileTrouble, RecordError } from '../common/errors.js';
 import type { Batch, Command, Needs, Plan, Values } from '../plan/types.js';
 import type { CommandOptions } from '../settings/command-options.js';
-import { append, readBytes, replaceFile, writing } from './files.js';
+import { append, replaceFile, writing } from './files.js';
 import type { RunPaths } from './paths.js';
+import { readBytes, readRequired } from './shared-files.js';
 
 /** Null for the text of the command before, which a sweep repeats. */
 type StoredCommand = [
@@ -93,19 +94,23 @@ function writeIndexed<T>(base: string, items: T[], pack: (item: T) => unknown): 
 
 function readOne(base: string, id: number): unknown {
   return reading(base, (): unknown => {
-    const offsets = readBytes(`${base}.index`, (id - 1) * OFFSET_BYTES, 2 * OFFSET_BYTES);
+    const offsets = readPart(`${base}.index`, (id - 1) * OFFSET_BYTES, 2 * OFFSET_BYTES);
     const [start, end] = [
       offsets.readUIntBE(0, OFFSET_BYTES),
       offsets.readUIntBE(OFFSET_BYTES, OFFSET_BYTES),
     ];
-    return JSON.parse(readBytes(`${base}.jsonl`, start, end - start).toString());
+    return JSON.parse(readPart(`${base}.jsonl`, start, end - start).toString());
   });
+}
+
+function readPart(path: string, start: number, length: number): Buffer {
+  return readBytes(path, start, length) ?? readRequired(path).subarray(start, start + length);
 }
 
 function readAll<T>(base: string): T[] {
   return reading(base, () => {
-    const bytes = readFileSync(`${base}.jsonl`);
-    const index = readFileSync(`${base}.index`);
+    const bytes = readRequired(`${base}.jsonl`);
+    const index = readRequired(`${base}.index`);
     const offset = (position: number) => index.readUIntBE(position * OFFSET_BYTES, OFFSET_BYTES);
     const length = index.length / OFFSET_BYTES - 1;
     return Array.from(
@@ -119,6 +124,7 @@ function reading<T>(base: string, read: () => T): T {
   try {
     return read();
   } catch (error) {
+    if (error instanceof RecordError) throw error;
     throw new RecordError(`cannot read the plan in ${base}.jsonl: ${fileTrouble(error)}`);
   }
 }

@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, readFileSync, rmSync } from 'node:fs';
+import { mkdirSync, rmSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { codeOf, fileTrouble, InputError, RecordError } from '../common/errors.js';
 import { safeName } from '../common/words.js';
@@ -8,6 +8,7 @@ import { replaceFile } from './files.js';
 import { RunPaths } from './paths.js';
 import { readPlanFiles, writePlanFiles } from './plan-files.js';
 import { readRevision } from './revision.js';
+import { exists, readJson } from './shared-files.js';
 
 /** Format 2 adds pools, packed logs and sweeps. A run with none of them stays format 1, which earlier releases can read. */
 export const FORMAT = 2;
@@ -90,7 +91,7 @@ export function draftRevision(
 }
 
 export function readGlobs({ globs }: RunPaths): RunSource['globs'] {
-  return existsSync(globs) ? (JSON.parse(readFileSync(globs, 'utf8')) as RunSource['globs']) : undefined;
+  return exists(globs) ? (readJson(globs) as RunSource['globs']) : undefined;
 }
 
 export function commitRevision({ paths, manifest }: Run): void {
@@ -115,12 +116,7 @@ export function refreshRun(run: Run): Run {
 
 export function readManifest(dir: string): Manifest {
   const path = RunPaths.manifestIn(dir);
-  let manifest;
-  try {
-    manifest = JSON.parse(readFileSync(path, 'utf8')) as Partial<Manifest> | null;
-  } catch (error) {
-    throw new RecordError(`cannot read ${path}: ${fileTrouble(error)}`);
-  }
+  const manifest = readJson(path) as Partial<Manifest> | null;
   if (typeof manifest?.format !== 'number') throw new RecordError(`${path} was not written by slurmrunner`);
   if (manifest.format <= FORMAT) return manifest as Manifest;
   throw new InputError({

@@ -1,12 +1,11 @@
 // A journal is a series of files, `NAME.1.jsonl`, `NAME.2.jsonl`, each with one writer. Creating the
 // next file is how a writer takes its turn, so the journal is also a lock that works on NFS.
-import { closeSync, existsSync, fdatasync, futimes, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { fileTrouble, RecordError } from '../common/errors.js';
+import { futimes, rmSync, writeFileSync } from 'node:fs';
 import { identify, isAlive, type ProcessId } from '../common/processes.js';
-import { append, createExclusively, modifiedAt, readTail, refresh, writing } from './files.js';
+import { createExclusively, GrowingFile, writing } from './files.js';
+import { exists, modifiedAt, readTail, readWhole } from './shared-files.js';
 
 export const HEARTBEAT_MS = 10_000;
-const FLUSH_MS = 1000;
 /** How long a header that was written on another host may take to show. */
 const HEADER_DELAY_MS = 30_000;
 
@@ -24,20 +23,19 @@ function turnPath(journal: string, number: number): string {
   return `${journal}.${number}.jsonl`;
 }
 
-export function readTurns<Header, Entry>(journal: string): Turn<Header, Entry>[] {
+/** `listed` are the paths in its folder. With them, a reader of many journals need not ask for each missing turn. */
+export function readTurns<Header, Entry>(journal: string, listed?: Set<string>): Turn<Header, Entry>[] {
   const turns: Turn<Header, Entry>[] = [];
-  for (let path; existsSync((path = turnPath(journal, turns.length + 1)));) turns.push(readTurn(path));
-  return turns;
+  for (;;) {
+    const path = turnPath(journal, turns.length + 1);
+    const bytes = (listed?.has(path) ?? true) ? readWhole(path) : undefined;
+    if (!bytes) return turns;
+    turns.push(parseTurn(path, bytes.toString()));
+  }
 }
 
-function readTurn<Header, Entry>(path: string): Turn<Header, Entry> {
+function parseTurn<Header, Entry>(path: string, text: string): Turn<Header, Entry> {
   const turn: Turn<Header, Entry> = { path, entries: [], closed: false };
-  let text;
-  try {
-    text = readFileSync(path, 'utf8');
-  } catch (error) {
-    throw new RecordError(`cannot read ${path}: ${fileTrouble(error)}`);
-  }
   // What follows the last newline is torn, or still being written.
   for (const line of text.split('\n').slice(0, -1)) {
     const entry = parseLine(line);
@@ -79,41 +77,38 @@ export function seemsLive(turn: Turn<unknown, unknown>, patienceMs: number): boo
 }
 
 export class TurnWriter<Entry> {
-  private unflushed = true;
-  private flushing = false;
   private hasHeartbeat = false;
   private wasPassedOver = false;
   private lastBeat = Date.now();
-  private readonly timer = setInterval(this.tick.bind(this), FLUSH_MS).unref();
+  private readonly timer = setInterval(this.beat.bind(this), HEARTBEAT_MS).unref();
 
   /** Undefined if another writer took that turn first. */
   static take<Entry>(journal: string, number: number, header: object): TurnWriter<Entry> | undefined {
     const path = turnPath(journal, number);
     const fd = createExclusively(path);
     if (fd === undefined) return undefined;
+    const file = new GrowingFile(fd, path);
     try {
-      append(
-        fd,
-        path,
-        `${JSON.stringify({ type: 'open', ...header, process: identify(), time: Date.now() })}\n`,
-      );
+      file.write(`${JSON.stringify({ type: 'open', ...header, process: identify(), time: Date.now() })}\n`);
     } catch (error) {
       // Left empty, it would keep the next writer waiting.
       rmSync(path, { force: true });
       throw error;
     }
-    return new TurnWriter(fd, path, turnPath(journal, number + 1));
+    return new TurnWriter(file, turnPath(journal, number + 1));
   }
 
   private constructor(
-    private readonly fd: number,
-    readonly path: string,
+    private readonly file: GrowingFile,
     private readonly nextPath: string,
   ) {}
 
+  get path(): string {
+    return this.file.path;
+  }
+
   isSuperseded(): boolean {
-    refresh(this.nextPath);
-    return existsSync(this.nextPath);
+    return exists(this.nextPath);
   }
 
   /** False if another writer took over while this one was suspended. Cheap enough to ask before every command. */
@@ -123,37 +118,26 @@ export class TurnWriter<Entry> {
   }
 
   write(entry: Entry): void {
-    append(this.fd, this.path, `${JSON.stringify(entry)}\n`);
-    this.unflushed = true;
+    this.file.write(`${JSON.stringify(entry)}\n`);
   }
 
   /** Resolves once all that was written would survive this host. */
-  async flush(): Promise<void> {
-    this.unflushed = false;
-    this.flushing = true;
-    await new Promise((resolve) => {
-      fdatasync(this.fd, resolve);
-    });
-    this.flushing = false;
+  flush(): Promise<void> {
+    return this.file.flush();
   }
 
   close(): void {
     clearInterval(this.timer);
-    append(this.fd, this.path, CLOSE);
-    writing(this.path, () => {
-      closeSync(this.fd);
-      if (this.hasHeartbeat) rmSync(heartbeatPath(this.path), { force: true });
-    });
+    this.file.write(CLOSE);
+    this.file.close();
+    if (this.hasHeartbeat) writing(this.path, () => rmSync(heartbeatPath(this.path), { force: true }));
   }
 
-  /** Flushing in the background, not after each entry, keeps short commands fast. */
-  private tick(): void {
-    if (this.unflushed && !this.flushing) void this.flush();
-    if (Date.now() - this.lastBeat < HEARTBEAT_MS) return;
+  private beat(): void {
     this.checkAfterLapse();
     this.lastBeat = Date.now();
     // Workers of earlier releases look only at the mtime.
-    futimes(this.fd, new Date(), new Date(), () => undefined);
+    futimes(this.file.fd, new Date(), new Date(), () => undefined);
     try {
       // Written over the last one, so that a reader never finds it empty.
       writeFileSync(heartbeatPath(this.path), String(this.lastBeat), {

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileTrouble, InputError, SchedulerError } from '../common/errors.js';
-import { shellCommand, shellQuote } from '../common/shell.js';
+import { parseEnvironment, shellCommand, shellQuote } from '../common/shell.js';
 import {
   ask,
   type Call,
@@ -23,6 +23,7 @@ const END = 'slurmrunner-exit';
 export class SshTransport implements Transport {
   private socketDir?: string;
   private name?: Promise<string>;
+  private environment?: Promise<NodeJS.ProcessEnv>;
   /** Calls go one by one: several at once would each open a connection, and ask for a password. */
   private queue: Promise<unknown> = Promise.resolve();
 
@@ -45,6 +46,10 @@ export class SshTransport implements Transport {
 
   user(): Promise<string> {
     return (this.name ??= ask(this, { argv: ['id', '-un'] }));
+  }
+
+  variables(): Promise<NodeJS.ProcessEnv> {
+    return (this.environment ??= ask(this, { argv: ['env', '-0'] }).then(parseEnvironment));
   }
 
   async requireShared(dir: string): Promise<void> {

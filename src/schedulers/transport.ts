@@ -33,23 +33,26 @@ export interface Transport {
   has(program: string): Promise<boolean>;
   /** The user's name there. */
   user(): Promise<string>;
+  /** The environment there. */
+  variables(): Promise<NodeJS.ProcessEnv>;
   /** Throws unless the far end sees `dir` at the same path. */
   requireShared(dir: string): Promise<void>;
   close(): Promise<void>;
 }
 
+/** A pattern is a whole name, or a prefix that ends in `*`. */
+export function matchesAny(name: string, patterns: string[]): boolean {
+  return patterns.some((pattern) =>
+    pattern.endsWith('*') ? name.startsWith(pattern.slice(0, -1)) : name === pattern,
+  );
+}
+
 export function environmentFor(
-  { unset = [], keep = [], env }: Call,
+  { unset = [], keep = [], env }: Pick<Call, 'unset' | 'keep' | 'env'>,
   base: NodeJS.ProcessEnv,
 ): NodeJS.ProcessEnv {
-  const matches = (name: string) =>
-    unset.some((pattern) =>
-      pattern.endsWith('*') ? name.startsWith(pattern.slice(0, -1)) : name === pattern,
-    );
-  return {
-    ...Object.fromEntries(Object.entries(base).filter(([name]) => keep.includes(name) || !matches(name))),
-    ...env,
-  };
+  const seen = Object.entries(base).filter(([name]) => keep.includes(name) || !matchesAny(name, unset));
+  return { ...Object.fromEntries(seen), ...env };
 }
 
 export async function runProgram(call: Call, env: NodeJS.ProcessEnv, input?: string): Promise<Reply> {
@@ -96,6 +99,10 @@ export class DirectTransport implements Transport {
 
   user(): Promise<string> {
     return (this.name ??= this.findUser());
+  }
+
+  variables(): Promise<NodeJS.ProcessEnv> {
+    return Promise.resolve(process.env);
   }
 
   requireShared(): Promise<void> {

@@ -1,3 +1,4 @@
+import { constants } from 'node:os';
 import { resolve } from 'node:path';
 import { BadValue } from '../common/errors.js';
 import { didYouMean } from '../common/nearest.js';
@@ -178,6 +179,13 @@ export const scratch = single('dir', (line): boolean | string => {
   if (/^[\d.]+ ?([KMGT]i?B?)?$/i.test(line)) throw new BadValue('expected 1 or a directory, not a size');
   return expandHome(line);
 });
+
+/** The `checkpoint` that does what Slurm's `--signal=B:USR1@120` was meant to. */
+export function checkpointFor(slurmSignal: string): string {
+  const [signal = '', lead = '60'] = slurmSignal.replace(/^[RB]+:/i, '').split('@');
+  const named = Object.entries(constants.signals).find(([, number]) => String(number) === signal)?.[0];
+  return `${(named ?? signal).replace(/^SIG/i, '')}@${lead}`;
+}
 
 export const checkpoint = single('SIGNAL@seconds', (line) => {
   const [, name = '', lead = ''] =

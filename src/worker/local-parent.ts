@@ -1,12 +1,15 @@
 import { once } from 'node:events';
-import { existsSync } from 'node:fs';
 import { createInterface } from 'node:readline';
+import { tolerantly } from '../common/errors.js';
 import type { Emit, EventBody } from '../common/events.js';
 import { replaceFile, touch } from '../record/files.js';
 import type { RunPaths } from '../record/paths.js';
+import { exists } from '../record/shared-files.js';
 import { HEARTBEAT_MS } from '../record/turns.js';
 
 const TICK_MS = 100;
+/** Each look is a call of the file server. */
+const CANCEL_LOOK_MS = 500;
 
 export interface Parent {
   /** Stands in for a scheduler's job id. */
@@ -40,8 +43,10 @@ export async function attachToParent(paths: RunPaths, stopper: AbortController):
     );
   setInterval(() => {
     if (pending.length > 0) void flush();
-    if (existsSync(paths.cancelled)) stop();
   }, TICK_MS);
+  setInterval(() => {
+    if (tolerantly(() => exists(paths.cancelled))) stop();
+  }, CANCEL_LOOK_MS);
   setInterval(touch, HEARTBEAT_MS, paths.heartbeat);
   process.on('exit', () => signOff(paths, id));
   return { id, jobs, emit: (event) => pending.push(event), flush };

@@ -11,7 +11,7 @@ export async function serve(sources: Source[], worker: Worker): Promise<boolean>
       return source.close();
     }),
   );
-  await worker.slots.close();
+  await worker.close();
   return passed.every(Boolean);
 }
 

@@ -2,7 +2,6 @@
 //   worker.cjs RUN JOB [--id ID] [--index N] [--failed-step TEXT]   in a job
 //   worker.cjs RUN --attached                                       in a local run
 import { setMaxListeners } from 'node:events';
-import { existsSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { byId, fromRanges, largest } from '../common/collections.js';
 import { messageOf } from '../common/errors.js';
@@ -11,8 +10,11 @@ import { startPlugins } from '../common/plugins.js';
 import { type JobSpec, readJobSpec } from '../record/job-spec.js';
 import { RunPaths } from '../record/paths.js';
 import { readRevision } from '../record/revision.js';
+import { exists } from '../record/shared-files.js';
 import { attachToParent } from './local-parent.js';
-import { reap } from './process/guard.js';
+import { reap, suspend } from './process/guard.js';
+import { MemoryKills } from './process/memory-kills.js';
+import { OwnJob } from './process/own-job.js';
 import { widthOf } from './attempt/drivers.js';
 import { Worker } from './attempt/worker.js';
 import { serve } from './loop.js';
@@ -33,23 +35,28 @@ async function main(): Promise<number> {
       attached: { type: 'boolean' },
       one: text,
       reap: text,
+      suspend: text,
     },
   });
   if (values.reap) return reap(values.reap).then(() => 0);
+  if (values.suspend) return suspend(values.suspend, Number(values.id)).then(() => 0);
 
-  const [dir = '', job = ''] = positionals;
+  const [dir = '', jobs = ''] = positionals;
   const stopper = stopOnSignals();
   const parent = values.attached ? await attachToParent(new RunPaths(dir, 0), stopper) : undefined;
-  const specs = fromRanges(parent?.jobs ?? job).map((number) =>
+  const specs = fromRanges(parent?.jobs ?? jobs).map((number) =>
     narrowToIndex(readJobSpec(dir, number), values.index),
   );
   const first = byId(specs, 1);
   const paths = new RunPaths(dir, first.revision);
+  const jobId = parent?.id ?? (values.id || undefined);
   const options = {
     paths,
+    job: new OwnJob(first.settings, jobId, stopper),
+    memoryKills: MemoryKills.open(first.settings, jobId),
     stop: stopper.signal,
     index: values.index ? Number(values.index) - first.firstIndex : 0,
-    jobId: parent?.id ?? (values.id || undefined),
+    jobId,
     failedStep: values['failed-step'],
   };
   if (values.one) {
@@ -60,7 +67,7 @@ async function main(): Promise<number> {
     });
     return runForParallel(worker, first, values.one.split(':').map(Number));
   }
-  if (existsSync(paths.cancelled)) {
+  if (exists(paths.cancelled)) {
     throw new Error('this run was cancelled. To go on with it: slurmrunner resume');
   }
   if (readRevision(dir) > first.revision) {
@@ -80,7 +87,7 @@ async function main(): Promise<number> {
     settings.scheduler === 'local' ? settings.max_concurrent : 0,
   );
   const worker = new Worker({ ...options, slots: limit || largest(specs, widthOf), emit });
-  void worker.planCheckpoint(first.settings);
+  void worker.planCheckpoint(first);
   const sources = first.pool
     ? await PoolSource.join(worker, first, first.pool)
     : BatchSource.forJobs(worker, specs);

@@ -28,6 +28,6 @@ export async function runForParallel(
     const short = entry.type === 'end' ? { ...entry, detail: entry.detail?.slice(0, 1000) } : entry;
     writeSync(1, `${JSON.stringify(short)}\n`);
   });
-  await worker.slots.close();
+  await worker.close();
   return status;
 }

@@ -4,10 +4,11 @@ import { SchedulerError } from '../../common/errors.js';
 import { isAlive } from '../../common/processes.js';
 import { NO_BATCH } from '../../plan/types.js';
 import type { BatchHistory } from '../../record/batch-journal.js';
-import { readTail, refresh } from '../../record/files.js';
+import type { KnownEndings } from '../../record/known-endings.js';
 import { isFollowUp, type Job, type Ledger, type LedgerEntry } from '../../record/ledger.js';
 import { workerName, type WorkerTurn } from '../../record/pool/journals.js';
 import type { Run } from '../../record/run.js';
+import { readTail, unlessPrivate } from '../../record/shared-files.js';
 import type { TaskState } from '../../record/states.js';
 import { HEARTBEAT_MS, lastSignOfLife } from '../../record/turns.js';
 import type { JobReport, Scheduler, TaskReport } from '../../schedulers/types.js';
@@ -55,6 +56,7 @@ export async function askSchedulers(
 export interface TaskSources {
   run: Run;
   queue: QueueView;
+  endings: KnownEndings;
   histories: BatchHistory[];
   workerTurns: Map<string, WorkerTurn[]>;
   delayMs: number;
@@ -65,6 +67,7 @@ export function tasksOf(job: Job, sources: TaskSources): TaskState[] {
   const { scheduler, report, silent } = sources.queue.answers.get(job.number) ?? {};
   const folder = sources.run.paths.jobOutput(job);
   const batches = job.tasks.length > 0 ? job.tasks.map(({ batch }) => batch) : [NO_BATCH];
+  const known = sources.endings.update(job, report?.tasks);
   return batches.map((batch, index) => {
     const task: TaskState = { job, index, batch, id: job.receipt?.id, phase: 'unknown', output: folder };
     task.turn = job.pool
@@ -77,12 +80,12 @@ export function tasksOf(job: Job, sources: TaskSources): TaskState[] {
     }
     if (silent) {
       // A kill for memory takes a success back, so it must not go unseen while the scheduler is away.
-      const tail = readTail(task.output) ?? '';
-      return scheduler.endingInOutput(tail) === 'out_of_memory'
+      const tail = outputOf(task) ?? '';
+      return [known.get(index)?.ending, scheduler.endingInOutput(tail)].includes('out_of_memory')
         ? { ...task, ending: 'out_of_memory', hadKernelKill: scheduler.kernelKill?.test(tail) }
         : task;
     }
-    const said = report?.tasks.get(index);
+    const said = report?.tasks.get(index) ?? known.get(index);
     if (said && said.phase !== 'ended') {
       sources.session.lastSeen.set(task.id ?? '', Date.now());
       return { ...task, phase: said.phase, ending: said.ending, waitReason: said.waitReason };
@@ -102,7 +105,7 @@ function ended(
   if (isFollowUp(task.job) || task.job.scheduler === 'local') return task;
   // Without cgroups a kill for memory reads as FAILED or CANCELLED, and only the job's output tells more.
   if ((!said?.completed || scheduler.exitHidesKills) && task.ending !== 'dependency') {
-    const tail = readTail(task.output);
+    const tail = outputOf(task);
     task.awaitsOutput = scheduler.exitHidesKills && task.turn !== undefined && tail === undefined;
     const written = scheduler.endingInOutput(tail ?? '');
     // Some PBS servers give a job that ran out of time the status of one that was deleted.
@@ -115,8 +118,12 @@ function ended(
     task.scriptRan = said?.completed;
   }
   if (Date.now() < settledAt(task, said, scheduler, sources)) task.phase = 'settling';
-  if (task.phase === 'settling' && task.awaitsOutput) refresh(task.output);
   return task;
+}
+
+/** The end of what its script printed. PBS lets only the job's owner read that. */
+function outputOf({ output }: TaskState): string | undefined {
+  return unlessPrivate(() => readTail(output));
 }
 
 /** Until when a record that is not there may still turn up. */

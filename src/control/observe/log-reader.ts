@@ -1,5 +1,4 @@
-import { statSync } from 'node:fs';
-import { readBytes } from '../../record/files.js';
+import { readBytes, statOf } from '../../record/shared-files.js';
 
 const CHUNK = 1 << 20;
 
@@ -20,7 +19,7 @@ export class LogReader {
   *fresh(): Generator<Buffer> {
     for (const size = this.size(); this.position < size;) {
       const piece = readBytes(this.path, this.position, Math.min(CHUNK, size - this.position));
-      if (piece.length === 0) return;
+      if (!piece?.length) return;
       this.position += piece.length;
       yield piece;
     }
@@ -34,7 +33,7 @@ export class LogReader {
   }
 
   private size(): number {
-    return Math.min(this.range.end, statSync(this.path, { throwIfNoEntry: false })?.size ?? 0);
+    return Math.min(this.range.end, statOf(this.path)?.target.size ?? 0);
   }
 
   private startOfLast(lines: number): number {
@@ -42,7 +41,7 @@ export class LogReader {
     // The last byte is left out: a final newline starts no line.
     for (let end = this.size() - 1; end > this.range.start; end -= CHUNK) {
       const start = Math.max(this.range.start, end - CHUNK);
-      const piece = readBytes(this.path, start, end - start);
+      const piece = readBytes(this.path, start, end - start) ?? Buffer.alloc(0);
       for (let at = piece.length - 1; at >= 0; at--) {
         if (piece[at] === 10 && --lines === 0) return start + at + 1;
       }

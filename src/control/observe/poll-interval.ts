@@ -2,6 +2,7 @@ import { byId, unique } from '../../common/collections.js';
 import { isUnfinished } from '../../common/events.js';
 import { pause } from '../../common/time.js';
 import { workerName } from '../../record/pool/journals.js';
+import { exists } from '../../record/shared-files.js';
 import { isClosed } from '../../record/turns.js';
 import { isQueued, type Snapshot } from './snapshot.js';
 
@@ -16,6 +17,7 @@ const FIRST_CONFIRMATION_MS = 50;
 export class PollInterval {
   private readonly began = Date.now();
   private confirmations = 0;
+  private confirmingSince = 0;
 
   constructor(
     private readonly deadline: number,
@@ -23,27 +25,32 @@ export class PollInterval {
   ) {}
 
   async untilNextLook(snapshot: Snapshot, lookMs: number): Promise<void> {
-    const age = Date.now() - this.began;
-    // A slow look means a busy scheduler or a large run.
-    const interval = Math.max(QUICKEST_MS, Math.min(age / 10, SLOWEST_MS), lookMs * 2);
+    const interval = intervalAfter(Date.now() - this.began, lookMs);
     const awaited = awaitedTurns(snapshot);
     if (snapshot.silence) {
       await this.sleep(interval);
     } else if (awaited.length === 0) {
       // Only the scheduler's word is missing, which takes a moment, or as long as the site's epilog.
-      await this.sleep(Math.min(FIRST_CONFIRMATION_MS * 2 ** this.confirmations++, interval));
+      if (this.confirmations === 0) this.confirmingSince = Date.now();
+      const longest = intervalAfter(Date.now() - this.confirmingSince, lookMs);
+      await this.sleep(Math.min(FIRST_CONFIRMATION_MS * 2 ** this.confirmations++, longest));
     } else {
       this.confirmations = 0;
-      await this.untilClosed(awaited, interval);
+      await this.untilClosed(awaited, interval, intervalAfter(0, lookMs));
     }
   }
 
-  private async untilClosed(turns: AwaitedTurn[], mostMs: number): Promise<void> {
-    const latest = Math.min(Date.now() + mostMs, this.deadline);
-    for (const { journal, number } of turns) {
+  private async untilClosed(turns: AwaitedTurn[], mostMs: number, leastMs: number): Promise<void> {
+    const began = Date.now();
+    let latest = Math.min(began + mostMs, this.deadline);
+    for (const { journal, number, passed } of turns) {
       while (!isClosed(journal, number)) {
         if (Date.now() >= latest || this.signal.aborted) return;
         await this.sleep(Math.min(mostMs, SLOWEST_MS) / GLANCES_PER_INTERVAL);
+      }
+      // After a failure, the jobs that wait for it never start.
+      if (passed && !exists(passed)) {
+        latest = Math.min(latest, Math.max(began + leastMs, Date.now() + QUICKEST_MS / 2));
       }
     }
   }
@@ -53,26 +60,34 @@ export class PollInterval {
   }
 }
 
+/** A slow look means a busy scheduler or a large run. */
+function intervalAfter(waitedMs: number, lookMs: number): number {
+  return Math.max(QUICKEST_MS, Math.min(waitedMs / 10, SLOWEST_MS), lookMs * 2);
+}
+
 interface AwaitedTurn {
   journal: string;
   number: number;
+  /** The mark that its batch leaves if all goes well. */
+  passed?: string;
 }
 
-/** The live or next turn of each batch with commands to come. Last batch first: it is likely to end last. */
+/** The live or next turn of each batch with commands to come. */
 function awaitedTurns({ run, statuses, histories, isLive, tasks }: Snapshot): AwaitedTurn[] {
   const unfinished = statuses.filter(isUnfinished);
   const batches = unique(unfinished.flatMap(({ command, pooled }) => (pooled ? [] : command.batch)));
-  const ofBatches = batches.reverse().map((batch) => {
+  const ofBatches = batches.map((batch) => {
     const { turns } = byId(histories, batch);
     const last = turns.at(-1);
-    return { journal: run.paths.journal(batch), number: turns.length + (last && isLive(last) ? 0 : 1) };
+    const number = turns.length + (last && isLive(last) ? 0 : 1);
+    return { journal: run.paths.journal(batch), number, passed: run.paths.batchPassed(batch) };
   });
   // Once every worker of a pool has ended, it is finished or needs more.
   const workers = unfinished.some(({ pooled }) => pooled)
     ? tasks.filter((task) => task.job.pool && isQueued(task))
     : [];
   const begun = workers.filter(({ turn }) => turn);
-  const ofWorkers = (begun.length > 0 ? begun : workers).map(({ job, index, turn }) => ({
+  const ofWorkers = (begun.length > 0 ? begun : workers.slice(0, 1)).map(({ job, index, turn }) => ({
     journal: run.paths.workerJournal(workerName(job.number, index)),
     number: Number(turn?.name?.split('.')[1] ?? 1),
   }));

@@ -1,13 +1,13 @@
-import { existsSync } from 'node:fs';
 import { byId, entryOf, largest } from '../../common/collections.js';
 import { type Counts, countStates, type RunState } from '../../common/events.js';
 import { isAlive } from '../../common/processes.js';
 import { type BatchHistory, type BatchTurn, readHistories } from '../../record/batch-journal.js';
-import { listFolder, readTail } from '../../record/files.js';
 import { foldStates } from '../../record/fold.js';
+import { KnownEndings } from '../../record/known-endings.js';
 import { isFollowUp, Ledger, type LedgerEntry } from '../../record/ledger.js';
 import { readWorkerTurns, withPooledAttempts, type WorkerTurn } from '../../record/pool/journals.js';
 import type { Run } from '../../record/run.js';
+import { exists, listFolder, readTail } from '../../record/shared-files.js';
 import {
   commandsOfTask,
   type CommandStatus,
@@ -78,8 +78,9 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
   const turns = [...workerTurns.values()].flat();
   const histories = withPooledAttempts(readHistories(paths, plan.batches), turns, plan);
   const delayMs = settings.file_system_delay * 1000;
+  const endings = new KnownEndings(paths);
   const all = ledger.jobs.flatMap((job) =>
-    tasksOf(job, { run, queue, histories, workerTurns, delayMs, session }),
+    tasksOf(job, { run, queue, endings, histories, workerTurns, delayMs, session }),
   );
   markStranded(all);
   const tasks = all.filter(({ job }) => !isFollowUp(job));
@@ -97,7 +98,7 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
     taskOf: indexTasks(tasks),
     isLive: liveness(tasks, delayMs),
     settingsOf,
-    halted: marks.find((mark) => existsSync(paths[mark])),
+    halted: marks.find((mark) => exists(paths[mark])),
     automatic: ledger.isAutomatic || ledger.busy,
   };
   const statuses = foldStates(evidence);

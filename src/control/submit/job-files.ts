@@ -1,5 +1,4 @@
 // Turns a planned job into its files, its ledger entry and its request to the scheduler.
-import { readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { byId, unique } from '../../common/collections.js';
 import { withValues } from '../../common/shell.js';
@@ -8,6 +7,7 @@ import { makeFolder, replaceFile, replaceWithLines } from '../../record/files.js
 import type { Job, JobIntent } from '../../record/ledger.js';
 import { writeJobSpec } from '../../record/job-spec.js';
 import { jobName } from '../../record/paths.js';
+import { readRequired } from '../../record/shared-files.js';
 import { renderScript } from '../../schedulers/render.js';
 import type { JobRequest, Parent, Scheduler } from '../../schedulers/types.js';
 import { groupOptions } from '../../schedulers/vetting.js';
@@ -135,7 +135,7 @@ export class JobFiles {
     this.writeScript(
       request,
       start.trim(),
-      ownTemplate ? readFileSync(paths.template(ownTemplate), 'utf8') : undefined,
+      ownTemplate ? readRequired(paths.template(ownTemplate)).toString() : undefined,
     );
     return { intent, request, scheduler };
   }

@@ -1,4 +1,4 @@
-import { rmSync } from 'node:fs';
+import { removeFile } from '../../record/files.js';
 import { Ledger, type LedgerEntry, type LedgerWriter, takeLedger } from '../../record/ledger.js';
 import { refreshRun, type Run } from '../../record/run.js';
 import { submissionError } from '../scheduler-errors.js';
@@ -51,7 +51,7 @@ export class LedgerLock {
 
   removeHaltMarks(): void {
     const { cancelled, aborted } = this.run.paths;
-    if (!this.dry) for (const mark of [cancelled, aborted]) rmSync(mark, { force: true });
+    if (!this.dry) for (const mark of [cancelled, aborted]) removeFile(mark);
   }
 
   /** To be called before writing a job's files: one who was suspended for long has been passed over. */

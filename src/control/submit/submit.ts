@@ -1,6 +1,6 @@
 // Carries out a decision's actions, in order, until one does not go as planned.
-import { existsSync } from 'node:fs';
 import type { LedgerEntry } from '../../record/ledger.js';
+import { exists } from '../../record/shared-files.js';
 import type { Action, Progress, Situation } from '../decide/actions.js';
 import { isQueued } from '../observe/snapshot.js';
 import type { Session } from '../session.js';
@@ -35,7 +35,7 @@ export async function submit(
       const hasParents =
         action.type === 'submit' && action.job.afterok.length + action.job.afterany.length > 0;
       const isOutdated = files && hasParents && Date.now() - began > capacity.memorySeconds * 500;
-      if (!dry && (isOutdated || existsSync(lock.run.paths.cancelled))) return { progress, all: false };
+      if (!dry && (isOutdated || exists(lock.run.paths.cancelled))) return { progress, all: false };
 
       files ??= await JobFiles.open(snapshot, session, dry, action.type === 'submit');
       lock.requireStillHeld();

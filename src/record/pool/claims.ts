@@ -1,7 +1,7 @@
 // A lot's claims form a numbered chain: each starts where the one before ends. Whoever creates a claim owns it.
 import { basename } from 'node:path';
-import { listFolder } from '../files.js';
 import type { PoolPaths } from '../paths.js';
+import { listFolder } from '../shared-files.js';
 import { type Links, links as realLinks } from './links.js';
 
 /** Part of a lot, as positions in its list of commands. */

@@ -10,8 +10,8 @@ import {
   type BatchTurn,
   historyOf,
 } from '../batch-journal.js';
-import { listFolder } from '../files.js';
 import type { RunPaths } from '../paths.js';
+import { listFolder } from '../shared-files.js';
 import { readTurns } from '../turns.js';
 
 /** A worker's last entry. */
@@ -43,9 +43,11 @@ export function turnName(path: string): string {
 
 /** Each worker's turns, by its name. It has several if its job was requeued. */
 export function readWorkerTurns(paths: RunPaths): Map<string, WorkerTurn[]> {
-  const names = unique(listFolder(paths.workers).map((file) => file.split('.')[0] ?? ''));
+  const files = listFolder(paths.workers);
+  const listed = new Set(files.map((file) => `${paths.workers}/${file}`));
+  const names = unique(files.map((file) => file.split('.')[0] ?? ''));
   const turnsOf = (name: string) =>
-    readTurns<BatchHeader, WorkerEntry>(paths.workerJournal(name)).map((turn) => ({
+    readTurns<BatchHeader, WorkerEntry>(paths.workerJournal(name), listed).map((turn) => ({
       ...turn,
       name: turnName(turn.path),
       entries: turn.entries.filter((entry) => entry.type !== 'left'),

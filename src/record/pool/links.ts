@@ -1,8 +1,9 @@
-// A symbolic link gets its name and its content in one exclusive step, which the file server itself decides.
-// So nobody reads half of one, and of two who create it only one succeeds, on any shared file system.
-import { readlinkSync, renameSync, rmSync, symlinkSync } from 'node:fs';
+// The file server itself decides who creates a symbolic link, so of two who try only one succeeds, on any shared
+// file system. The link's text says who it was.
+import { renameSync, rmSync, symlinkSync } from 'node:fs';
 import { codeOf } from '../../common/errors.js';
-import { refresh, writing } from '../files.js';
+import { writing } from '../files.js';
+import { readLink, readLinkInCache } from '../shared-files.js';
 
 export interface Links {
   /** False if the name is taken. */
@@ -23,14 +24,7 @@ export const links: Links = {
         throw error;
       }
     }),
-  read(path, afresh) {
-    if (afresh) refresh(path);
-    try {
-      return readlinkSync(path);
-    } catch {
-      return undefined;
-    }
-  },
+  read: (path, afresh) => (afresh ? readLink(path) : readLinkInCache(path)),
   replace(path, text, writer) {
     const draft = `${path}.${writer}`;
     if (links.create(draft, text)) writing(path, () => renameSync(draft, path));

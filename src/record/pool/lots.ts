@@ -1,10 +1,10 @@
 // A pool's queue is a numbered series of lots. A command belongs to the last lot that names it.
 import { randomUUID } from 'node:crypto';
-import { readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fromRanges, toRanges } from '../../common/collections.js';
-import { listFolder, replaceFile } from '../files.js';
+import { replaceFile } from '../files.js';
 import type { PoolPaths, RunPaths } from '../paths.js';
+import { listFolder, readJson } from '../shared-files.js';
 import { links } from './links.js';
 
 /** XFS allows a link 1,024 bytes. A longer lot is a file that the link names. */
@@ -36,11 +36,9 @@ export function readLots(paths: PoolPaths, known = 0, afresh = true): Lot[] {
   const lots: Lot[] = [];
   for (;;) {
     const path = paths.lot(known + lots.length + 1);
-    const text = links.read(path, afresh && lots.length === 0);
+    const text = links.read(path, afresh);
     if (text === undefined) return lots;
-    lots.push(
-      JSON.parse(text.startsWith('{') ? text : readFileSync(join(dirname(path), text), 'utf8')) as Lot,
-    );
+    lots.push((text.startsWith('{') ? JSON.parse(text) : readJson(join(dirname(path), text))) as Lot);
   }
 }
 

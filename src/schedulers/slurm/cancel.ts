@@ -19,12 +19,20 @@ export async function cancelJobs(transport: Transport, ids: string[], cluster?: 
  */
 export async function cancelPending(transport: Transport, ids: string[], cluster?: string): Promise<void> {
   if (ids.length === 0) return;
-  for (const some of chunks(ids, IDS_AT_ONCE)) {
-    await transport.call(queryCall(['scontrol', 'hold', some.join(',')], cluster));
-  }
-  const squeue = ['squeue', '--noheader', '--all', '--array', '--states=PENDING', '--format=%i'];
-  const pending = await ask(transport, queryCall([...squeue, `--user=${await transport.user()}`], cluster));
+  const control = async (verb: string, all: string[]) => {
+    for (const some of chunks(all, IDS_AT_ONCE)) {
+      await transport.call(queryCall(['scontrol', verb, some.join(',')], cluster));
+    }
+  };
+  await control('uhold', ids);
+  const squeue = ['squeue', '--noheader', '--all', '--array', '--format=%i %T'];
+  const queued = await ask(transport, queryCall([...squeue, `--user=${await transport.user()}`], cluster));
   const named = new Set(ids);
-  const isNamed = (id: string) => named.has(id) || named.has(id.replace(/_.*/, ''));
-  await cancelJobs(transport, pending.split(/\s+/).filter(isNamed), cluster);
+  const idsIn = (state: string) =>
+    [...queued.matchAll(new RegExp(`^(\\S+) ${state}$`, 'gm'))]
+      .map(([, id = '']) => id)
+      .filter((id) => named.has(id) || named.has(id.replace(/_.*/, '')));
+  await cancelJobs(transport, idsIn('PENDING'), cluster);
+  // The hold would catch one of these if it were requeued.
+  await control('release', idsIn('RUNNING'));
 }

@@ -42,7 +42,7 @@ export class Trials {
     this.tried.add(request);
     const reply = await this.transport.call({
       argv: ['sbatch', '--test-only', ...options, '--wrap=true'],
-      ...submitEnvironment(settings, given),
+      ...submitEnvironment(settings, given, await this.transport.variables()),
       timeoutSeconds: 20,
     });
     return readSubmission(reply).outcome === 'refused' ? { request, words: reply.stderr } : undefined;

@@ -1,5 +1,7 @@
+import { tolerantly } from '../../common/errors.js';
+import { GPU_VARIABLES, SUBMITTED_WITH } from '../../common/job-variables.js';
 import type { Given, Settings } from '../../settings/table.js';
-import type { Call } from '../transport.js';
+import { type Call, environmentFor, matchesAny } from '../transport.js';
 
 /** Variables that hide jobs, change formats, or send a command to another cluster. */
 const QUERY_VARIABLES = ['SQUEUE_*', 'SACCT_*', 'SINFO_*', 'SCANCEL_*', 'SCONTROL_*', 'SLURM_CLUSTERS'];
@@ -36,21 +38,42 @@ const OF_AN_ALLOCATION = [
   'SLURM_TRES_PER_TASK',
 ];
 
-export function submitEnvironment(settings: Settings, given: Given): Pick<Call, 'unset' | 'keep'> {
+/** What describes an enclosing job would be inherited by the new one wherever it sets nothing itself. */
+const OF_SLURM = ['SLURM_*', 'SLURMD_*', 'SRUN_*'];
+const OVERWRITTEN_IN_A_JOB = [...OF_SLURM, ...GPU_VARIABLES, 'TMPDIR'];
+
+/**
+ * `variables` are those that sbatch would see. A job cannot tell the user's `SLURM_MPI_TYPE` from its own
+ * `SLURM_NTASKS`, so each is given the user's values, and passes those on to the jobs that it submits.
+ */
+export function submitEnvironment(
+  settings: Settings,
+  given: Given,
+  variables: NodeJS.ProcessEnv,
+): Pick<Call, 'unset' | 'keep' | 'env'> {
   const unset = [...MEDDLING.map((name) => `SBATCH_${name}`), ...OF_AN_ALLOCATION, 'SLURMRUNNER_*'];
   if (settings.mem ?? settings.mem_per_cpu) unset.push('SBATCH_MEM_PER_*');
   if (settings.slurm_decides) unset.push('SBATCH_PARTITION');
   if (given.exclusive === false) unset.push('SBATCH_EXCLUSIVE');
   if (settings.clusters) unset.push('SBATCH_CLUSTERS', 'SLURM_CLUSTERS');
-  // What describes an enclosing job would be inherited by the new one wherever it sets nothing itself.
-  if (process.env.SLURM_JOB_ID ?? process.env.SLURM_JOBID) unset.push('SLURM_*', 'SLURMD_*', 'SRUN_*');
   const keep = [
     'SLURM_CONF',
     'SLURM_CONF_SERVER',
     'SLURM_JWT',
     ...(settings.clusters ? [] : ['SLURM_CLUSTERS']),
   ];
-  return { unset, keep };
+
+  const handedDown = tolerantly(() => JSON.parse(variables[SUBMITTED_WITH] ?? '') as Record<string, string>);
+  if (handedDown) unset.push(...OVERWRITTEN_IN_A_JOB);
+  else if (variables.SLURM_JOB_ID ?? variables.SLURM_JOBID) {
+    unset.push(...OF_SLURM);
+    keep.push('SLURM_MPI_TYPE');
+  }
+  const passedOn = Object.entries(handedDown ?? environmentFor({ unset, keep }, variables));
+  const isUsers = (name: string) =>
+    matchesAny(name, OVERWRITTEN_IN_A_JOB) && !/^SLURM_(JWT|CLUSTERS)$/.test(name);
+  const usersOwn = Object.fromEntries(passedOn.filter(([name]) => isUsers(name))) as Record<string, string>;
+  return { unset, keep, env: { ...usersOwn, [SUBMITTED_WITH]: JSON.stringify(usersOwn) } };
 }
 
 /** The cluster that sbatch will choose, if it is not the local one. */

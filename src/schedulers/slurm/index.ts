@@ -17,6 +17,7 @@ import {
   quoteDirective,
   resourceOptions,
   sbatchArguments,
+  signalWarnings,
   toDirective,
 } from './options.js';
 import { capacityOf, describeLimits, partitionNames } from './policies.js';
@@ -75,6 +76,7 @@ export class Slurm implements Scheduler {
       /^(-[JoeadWQD]|--(job-name|output|error|array|dependency|wait|wrap|quiet|chdir|test-only)(=|$))/,
       findings,
     );
+    findings.warnings.push(...signalWarnings(layer));
     warnUnsupported(layer, ['pbs_flavor', 'sge_pe', 'sge_mem_resource'], 'on Slurm', findings);
   }
 
@@ -105,7 +107,7 @@ export class Slurm implements Scheduler {
     return readSubmission(
       await this.transport.call({
         argv,
-        ...submitEnvironment(request.settings, request.given),
+        ...submitEnvironment(request.settings, request.given, await this.transport.variables()),
         timeoutSeconds: SBATCH_SECONDS,
       }),
     );

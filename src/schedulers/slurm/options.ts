@@ -1,4 +1,7 @@
 import { groupOptions } from '../vetting.js';
+import type { Problem } from '../../common/errors.js';
+import { checkpointFor } from '../../settings/kinds.js';
+import type { Layer } from '../../settings/layers.js';
 import type { Key, Settings } from '../../settings/table.js';
 import type { JobRequest, Parent } from '../types.js';
 
@@ -97,4 +100,20 @@ export function sbatchArguments(request: JobRequest): string[] {
     `--chdir=${cwd}`,
     script,
   ];
+}
+
+/** Slurm's own warning before the time limit does not do what its user hopes. */
+export function signalWarnings({ given, origins }: Layer): Problem[] {
+  return groupOptions(given.scheduler_args ?? []).flatMap((option) => {
+    const [, value] = /^--signal[= ](.*)/.exec(option.join(' ')) ?? [];
+    if (value === undefined) return [];
+    const message = /^R?B/i.test(value)
+      ? `--signal=${value} reaches only slurmrunner's worker, and no command`
+      : `--signal=${value} reaches only programs under srun, and one that then exits 0 counts as finished`;
+    return {
+      place: origins.scheduler_args,
+      message,
+      mend: `Set checkpoint=${checkpointFor(value)} in its place.`,
+    };
+  });
 }

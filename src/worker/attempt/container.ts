@@ -1,15 +1,18 @@
 // Runs a whole command line inside an Apptainer or Singularity image.
-import { existsSync, realpathSync, statSync } from 'node:fs';
+import { realpathSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { unique } from '../../common/collections.js';
+import { tolerantly } from '../../common/errors.js';
+import { GPU_VARIABLES } from '../../common/job-variables.js';
 import { shellCommand, shellQuote } from '../../common/shell.js';
+import { statOf } from '../../record/shared-files.js';
 import type { Settings } from '../../settings/table.js';
-import { GPU_VARIABLES, hasAmdGpus } from '../process/gpus.js';
+import { hasAmdGpus, hasGpus } from '../process/gpus.js';
 import { setupStateOf } from './users-shell.js';
 
-/** Looked for when the command starts, so that `module` and `setup` can provide it. */
+/** Looked for when the command starts, so that `module` and `setup` can provide it. A PATH from `env` is meant for the image, so the one before it is searched too. */
 export const FIND_RUNTIME =
-  '_sr_runtime=$(type -P apptainer || type -P singularity) || { echo "slurmrunner: container needs apptainer or singularity, and neither is on the PATH. Load one with module or setup."; exit 127; }';
+  '_sr_path=$PATH${SLURMRUNNER_HOST_PATH:+:$SLURMRUNNER_HOST_PATH}; _sr_runtime=$(PATH=$_sr_path; type -P apptainer || type -P singularity) || { echo "slurmrunner: container needs apptainer or singularity, and neither is on the PATH. Load one with module or setup."; exit 127; }';
 
 /** The script comes on standard input, which keeps values out of `ps` and needs no program in the image. */
 const READ_SCRIPT = `TMOUT=; read -r _sr_line || { echo "slurmrunner: the command did not reach the container"; exit 126; }; _sr_script=; while IFS= read -r _sr_line; do _sr_script="$_sr_script$_sr_line
@@ -20,7 +23,9 @@ const CHOOSE_SHELL = 'if command -v bash >/dev/null; then exec bash -c "$1" bash
 const OF_THE_SLOT = ['SLURMRUNNER_ID', 'SLURMRUNNER_SLOT', 'OMP_NUM_THREADS', ...GPU_VARIABLES];
 /** The host's would hide the image's own. */
 const OF_THE_SYSTEM =
-  /^\/(|bin|sbin|lib\w*|etc|opt|var|usr(\/(local(\/\w+)?|bin|sbin|lib\w*|share))?|(dev|proc|sys)(\/.*)?)$/;
+  /^\/(|bin|sbin|lib\w*|etc|opt|var|usr(\/(local(\/\w+)?|bin|sbin|lib\w*|share))?|dev(\/(?!shm(\/|$)).*)?|(proc|sys)(\/.*)?)$/;
+/** Every image has these, and `--contain` asks for private ones. */
+const USUAL_TMPDIR = /^(\/var)?\/tmp\/?$/;
 
 export interface Container {
   image: string;
@@ -35,11 +40,13 @@ export function inContainer(
   settings: Settings,
   variables: NodeJS.ProcessEnv,
 ): string {
-  const folders = [directory, ...paths.flatMap(foldersOf)].filter((folder) => !OF_THE_SYSTEM.test(folder));
+  const { TMPDIR = '' } = variables;
+  const temporary = TMPDIR.startsWith('/') && !USUAL_TMPDIR.test(TMPDIR) && kindOf(TMPDIR) ? [TMPDIR] : [];
+  const folders = [directory, ...temporary, ...paths.flatMap(foldersOf)].filter(
+    (folder) => !OF_THE_SYSTEM.test(folder),
+  );
   const binds = unique(folders.flatMap((folder) => [folder, realpathSync(folder)])).flatMap(bindOption);
-  const gpus = hasAmdGpus(variables)
-    ? '--rocm'
-    : '$(case ${CUDA_VISIBLE_DEVICES:-} in "" | NoDevFiles | -1) ;; *) echo --nv ;; esac)';
+  const gpus = hasAmdGpus(variables) ? '--rocm' : hasGpus(settings, variables) ? '--nv' : '';
   const exports = Object.keys(settings.env).map(
     (name) => `export ${name}=${shellQuote(variables[name] ?? '')}`,
   );
@@ -70,13 +77,19 @@ export function inContainer(
     'sh',
     READ_SCRIPT,
   ]);
-  return `${FIND_RUNTIME}\nexec "$_sr_runtime" exec ${gpus} ${call} <<<$'\\n'"${slotExports}"${shellQuote(script)}`;
+  return `${FIND_RUNTIME}\nPATH=$_sr_path exec "$_sr_runtime" exec ${gpus} ${call} <<<$'\\n'"${slotExports}"${shellQuote(script)}`;
 }
 
 /** Where the file is, or will be made; and where it really is, if it is a link. */
 function foldersOf(path: string): string[] {
-  if (!existsSync(path)) return foldersOf(dirname(path));
-  return statSync(path).isDirectory() ? [path] : [dirname(path), dirname(realpathSync(path))];
+  const kind = kindOf(path);
+  if (!kind) return foldersOf(dirname(path));
+  return kind === 'folder' ? [path] : [dirname(path), dirname(realpathSync(path))];
+}
+
+function kindOf(path: string): 'folder' | 'file' | undefined {
+  const found = tolerantly(() => statOf(path));
+  return found && (found.target.isDirectory() ? 'folder' : 'file');
 }
 
 /** `--bind` cannot take a comma or a colon, and older releases have no `--mount`. */

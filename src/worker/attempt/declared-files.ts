@@ -1,11 +1,12 @@
-import { existsSync, lstatSync, mkdirSync, renameSync, rmSync, statSync } from 'node:fs';
+import { mkdirSync, renameSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { largest } from '../../common/collections.js';
-import { fileTrouble } from '../../common/errors.js';
+import { codeOf, fileTrouble, messageOf, RecordError, tolerantly } from '../../common/errors.js';
 import { eventually } from '../../common/time.js';
 import { type DeclaredFile, declareFile } from '../../record/declared-file.js';
-import { listFolder, touch } from '../../record/files.js';
+import { removeFile, touch } from '../../record/files.js';
 import type { RunPaths } from '../../record/paths.js';
+import { exists, listFolder, refreshFolder, statOf, unlessPrivate } from '../../record/shared-files.js';
 import type { Settings } from '../../settings/table.js';
 import type { CommandOptions } from '../../settings/command-options.js';
 import { transferScript } from './storage.js';
@@ -26,7 +27,7 @@ export class DeclaredFiles {
   private readonly renames: { from: DeclaredFile; to: DeclaredFile }[];
   /** Under the names that the command writes, and that they have in the end. */
   private readonly outputs: { written: DeclaredFile; final: DeclaredFile }[];
-  private readonly before = new Map<string, number>();
+  private readonly before = new Map<string, number | undefined>();
 
   constructor(
     options: CommandOptions,
@@ -62,49 +63,60 @@ export class DeclaredFiles {
         !store || (await this.context.runScript(transferScript(store.class.get, store.location, path, true)));
       if (!fetched && !optional) return `could not fetch ${name} from ${store.location}`;
     }
-    const missing = await this.awaitAll(this.inputs, ({ path }) => existsSync(path));
-    return missing.length > 0 ? `missing input: ${missing.map(({ name }) => name).join(', ')}` : undefined;
+    for (const path of this.paths) refreshFoldersAbove(path, this.context.cwd);
+    const missing = await this.awaitAll(this.inputs, ({ path }) => statOf(path) !== undefined);
+    return missing && `missing input: ${missing}`;
   }
 
+  /** A file that cannot be read is never taken to be current. */
   areUpToDate(): boolean {
-    const finals = this.outputs
-      .map(({ final }) => final)
-      .filter(({ optional, path }) => !optional || existsSync(path));
-    const newestInput = largest(this.inputs, ({ path }) => newest(path, 'mtimeMs'));
-    const isCurrent = ({ path }: DeclaredFile) =>
-      existsSync(path) && newest(path, 'mtimeMs') >= newestInput && !existsSync(this.markOf(path));
-    return finals.length > 0 && finals.every(isCurrent);
+    const compare = () => {
+      const finals = this.outputs
+        .map(({ final }) => final)
+        .filter(({ optional, path }) => !optional || statOf(path));
+      const newestInput = largest(this.inputs, ({ path }) => newest(path, 'mtimeMs') ?? 0);
+      const isCurrent = ({ path }: DeclaredFile) =>
+        (newest(path, 'mtimeMs') ?? -1) >= newestInput && !exists(this.markOf(path));
+      return finals.length > 0 && finals.every(isCurrent);
+    };
+    return tolerantly(compare) ?? false;
   }
 
   /** Freshness is a change since now, by the file system's own stamps, so no two clocks are compared. */
-  beginWriting(): void {
-    for (const { written, final } of this.outputs) {
-      this.before.set(written.path, newest(written.path, 'ctimeMs'));
-      touch(this.markOf(final.path));
+  beginWriting(): string | undefined {
+    for (const { final } of this.outputs) touch(this.markOf(final.path));
+    try {
+      for (const { written } of this.outputs) this.before.set(written.path, newest(written.path, 'ctimeMs'));
+      return undefined;
+    } catch (error) {
+      return `an output cannot be checked: ${messageOf(error)}`;
     }
   }
 
   async finishWriting(): Promise<string | undefined> {
-    const isFresh = ({ path }: DeclaredFile) =>
-      existsSync(path) && newest(path, 'ctimeMs') !== this.before.get(path);
+    const fresh = new Set<DeclaredFile>();
+    const isFresh = (file: DeclaredFile) => {
+      const stamp = newest(file.path, 'ctimeMs');
+      if (stamp !== undefined && stamp !== this.before.get(file.path)) fresh.add(file);
+      return fresh.has(file);
+    };
     const missing = await this.awaitAll(
       this.outputs.map(({ written }) => written),
       isFresh,
     );
-    const describe = ({ name, path }: DeclaredFile) => (existsSync(path) ? `${name} (not updated)` : name);
-    if (missing.length > 0) return `missing output: ${missing.map(describe).join(', ')}`;
+    if (missing) return `missing output: ${missing}`;
 
-    const made = this.outputs.filter(({ written }) => isFresh(written));
+    const made = this.outputs.filter(({ written }) => fresh.has(written));
     const trouble = this.rename() ?? (await this.save(made.map(({ final }) => final))) ?? this.delete();
     if (trouble) return trouble;
-    for (const { final } of this.outputs) rmSync(this.markOf(final.path), { force: true });
+    for (const { final } of this.outputs) removeFile(this.markOf(final.path));
     return undefined;
   }
 
   private rename(): string | undefined {
     for (const { from, to } of this.renames) {
       const optional = this.outputs.some(({ written }) => written.optional && written.path === from.path);
-      if (optional && !existsSync(from.path)) continue;
+      if (optional && !exists(from.path)) continue;
       try {
         mkdirSync(dirname(to.path), { recursive: true });
         renameSync(from.path, to.path);
@@ -129,27 +141,32 @@ export class DeclaredFiles {
     for (const { name, path } of this.deletions) {
       try {
         // Never a directory: a slip such as `delete=.` must not cost a project.
-        rmSync(path, { force: true });
+        if (exists(path)) rmSync(path);
       } catch (error) {
-        return `could not delete ${name}: ${statSync(path).isDirectory() ? 'it is a directory' : fileTrouble(error)}`;
+        return `could not delete ${name}: ${codeOf(error) === 'ERR_FS_EISDIR' ? 'it is a directory' : fileTrouble(error)}`;
       }
     }
     return undefined;
   }
 
-  /** The required files that are still not ready after `file_system_delay`. */
+  /** Names the required files that are still not ready after `file_system_delay`, and any that cannot be read. */
   private async awaitAll(
     files: DeclaredFile[],
     isReady: (file: DeclaredFile) => boolean,
-  ): Promise<DeclaredFile[]> {
-    let missing = files.filter(({ optional }) => !optional);
+  ): Promise<string | undefined> {
+    let missing = files;
     const allThere = () => {
-      missing = missing.filter((file) => !isReady(file));
-      for (const { path } of missing) listFolder(dirname(path));
+      missing = missing.filter((file) => !isReady(file) && !file.optional);
       return missing.length === 0;
     };
-    await eventually(allThere, this.context.settings.file_system_delay * 1000, this.context.stop);
-    return missing;
+    const describe = ({ name, path }: DeclaredFile) => (statOf(path) ? `${name} (not updated)` : name);
+    try {
+      await eventually(allThere, this.context.settings.file_system_delay * 1000, this.context.stop);
+      return missing.map(describe).join(', ') || undefined;
+    } catch (error) {
+      if (error instanceof RecordError) return error.message;
+      throw error;
+    }
   }
 
   private markOf(path: string): string {
@@ -159,22 +176,29 @@ export class DeclaredFiles {
 
 /** An earlier command may have made it on another node. */
 export function awaitDirectory(path: string, settings: Settings, stop: AbortSignal): Promise<boolean> {
-  const isThere = () => {
-    if (existsSync(`${path}/.`)) return true;
-    listFolder(dirname(path));
-    return false;
-  };
-  return eventually(isThere, settings.file_system_delay * 1000, stop);
+  return eventually(
+    () => tolerantly(() => refreshFolder(path)) ?? false,
+    settings.file_system_delay * 1000,
+    stop,
+  );
 }
 
-/** A directory is as new as the newest thing in it, and a link as itself or its target. 0 if it is missing. */
-function newest(path: string, stamp: 'mtimeMs' | 'ctimeMs', top = true): number {
-  if (!existsSync(path)) return 0;
-  const [own, target] = [lstatSync(path), statSync(path)];
-  const inside = (top ? target : own).isDirectory() ? listFolder(path) : [];
+/** A whole folder may have been replaced on another host, which only the folder above it can tell. */
+function refreshFoldersAbove(path: string, top: string): void {
+  const folder = dirname(path);
+  if (!folder.startsWith(`${top}/`)) return;
+  refreshFoldersAbove(folder, top);
+  tolerantly(() => refreshFolder(dirname(folder)));
+}
+
+/** A directory is as new as the newest thing in it, and a link as itself or its target. Undefined if it is missing. */
+function newest(path: string, stamp: 'mtimeMs' | 'ctimeMs', top = true): number | undefined {
+  const { target, link } = statOf(path) ?? {};
+  if (!target) return undefined;
+  const inside = target.isDirectory() && (top || !link) ? (unlessPrivate(() => listFolder(path)) ?? []) : [];
   return Math.max(
-    own[stamp],
     target[stamp],
-    largest(inside, (name) => newest(join(path, name), stamp, false)),
+    link?.[stamp] ?? 0,
+    largest(inside, (name) => unlessPrivate(() => newest(join(path, name), stamp, false)) ?? 0),
   );
 }

@@ -45,7 +45,7 @@ const runCustomCommand: Run = async ({ worker, spec, recorder, slot, environment
   const text = `${settings.custom_command} ${shellCommand(options)}`;
 
   const id = toRanges(commands.map((command) => command.id));
-  const log = CommandLog.create((attempt) => `${base}.${attempt}.log`, 1, { id, text, node: worker.node });
+  const log = new CommandLog((attempt) => `${base}.${attempt}.log`, 1, { id, text, node: worker.node });
   const start = {
     type: 'start',
     time: Date.now(),
@@ -56,10 +56,13 @@ const runCustomCommand: Run = async ({ worker, spec, recorder, slot, environment
   const result = await worker.slots.run(slot, environment, {
     text: inUsersShell(text, settings.cwd && resolve(spec.cwd, settings.cwd), environment.variables),
     variables: `SLURMRUNNER_ID=${id}`,
-    log: log.path,
+    write: (output) => log.write(output),
   });
+  await worker.job.holdResult({ ranMs: Date.now() - start.time, ranSteps: result.ranSteps });
+  if (worker.stop.aborted) result.cutShort ??= 'stop';
   const verdict = { ...verdictOn(result, settings), cpuSeconds: undefined, maxRssBytes: undefined };
   log.finish(result.status, verdict.detail);
+  log.keep();
   for (const command of commands) {
     const ignored =
       verdict.outcome === 'failed' &&

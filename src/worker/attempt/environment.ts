@@ -1,6 +1,8 @@
 import { spawn } from 'node:child_process';
 import type { Readable } from 'node:stream';
 import { fileTrouble } from '../../common/errors.js';
+import { SUBMITTED_WITH } from '../../common/job-variables.js';
+import { parseEnvironment } from '../../common/shell.js';
 import type { JobSpec } from '../../record/job-spec.js';
 import type { Settings } from '../../settings/table.js';
 import type { Guard } from '../process/guard.js';
@@ -14,11 +16,12 @@ export class SetupFailure extends Error {}
 const PREPARED = 'SLURMRUNNER_PREPARED';
 const END = '\0\0end\0';
 
+/** Not `command -p env`, which in bash 4.2 would report the system's PATH in place of the user's. */
 const REPORT = String.raw`
 {
   printf 'umask %s; ' "$(umask)"
   for _sr_limit in c d f l m n s t u v; do printf 'ulimit -S -%s %s 2>/dev/null; ' $_sr_limit "$(ulimit -S -$_sr_limit)"; done
-  printf '\0'; command -p env -0; printf '\0end\0'
+  printf '\0'; /usr/bin/env -0; printf '\0end\0'
 } >&3`;
 
 export function isPreparedByScript(): boolean {
@@ -46,6 +49,7 @@ export async function prepareEnvironment(
     ...base.variables,
     ...srunExport(spec.settings, base.variables),
     [PREPARED]: undefined,
+    [SUBMITTED_WITH]: undefined,
   };
   return { ...base, cwd: spec.cwd, variables, splitGpus: splitsGpus(spec.settings) };
 }
@@ -87,11 +91,8 @@ function runPrologue(
     (child.stdio[3] as Readable).setEncoding('utf8').on('data', (text: string) => {
       report += text;
       if (!report.endsWith(END)) return;
-      const [limits = '', ...entries] = report.slice(0, -END.length).split('\0');
-      const pairs = entries.map(
-        (entry) => [entry.slice(0, entry.indexOf('=')), entry.slice(entry.indexOf('=') + 1)] as const,
-      );
-      resolve({ variables: Object.fromEntries(pairs), limits, tree });
+      const limits = report.slice(0, report.indexOf('\0'));
+      resolve({ variables: parseEnvironment(report.slice(limits.length, -END.length)), limits, tree });
     });
     child.on('error', (error) => {
       reject(new SetupFailure(`cannot start bash in ${spec.cwd}: ${fileTrouble(error)}`));

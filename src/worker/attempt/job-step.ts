@@ -1,8 +1,5 @@
-// A command under `launcher=srun`: how it is started, and what only its log can tell.
+// Slurm's job steps: how `launcher=srun` starts one, and what only a command's output tells of them.
 import { shellQuote } from '../../common/shell.js';
-import type { EndEntry } from '../../record/batch-journal.js';
-import type { CommandLog } from '../../record/command-log.js';
-import { readHead, readTail } from '../../record/files.js';
 import type { Settings } from '../../settings/table.js';
 import { textFrom } from '../process/invocation.js';
 import { slotResources } from '../process/slot-resources.js';
@@ -12,7 +9,10 @@ const NODE_NOTE = 'slurmrunner: its job step runs on';
 
 /** Slurm reports a step's out-of-memory kill only in the step's output. */
 const MEMORY_KILL =
-  /^(?:srun|slurmstepd\S*): error: .*(?:Out Of Memory|oom[-_]kill|exceeded (?:job |step )?memory limit)/im;
+  /(?:srun|slurmstepd\S*): error: .*(?:Out Of Memory|oom[-_]kill|exceeded (?:job |step )?memory limit).*/im;
+const CANCEL = /slurmstepd\S*: error: \*\*\* STEP \S+ ON \S+ CANCELLED AT/m;
+/** A message may come in two pieces, and is never longer than this. */
+const LONGEST_MESSAGE = 300;
 
 /** The text travels on standard input, the only descriptor that srun passes on, so it can have any length. */
 export function asJobStep(text: string, settings: Settings): string {
@@ -28,10 +28,28 @@ export function asJobStep(text: string, settings: Settings): string {
   return `unset SLURM_NTASKS_PER_NODE SLURM_TRES_PER_TASK; exec ${srun} bash -c '${inStep}' bash <<<${shellQuote(`\n${text}`)}`;
 }
 
-/** Corrects a result that was taken from srun's own process. */
-export function factsOfStep(outcome: EndEntry['outcome'], { path, offset }: CommandLog): Partial<EndEntry> {
-  const node = new RegExp(`${NODE_NOTE} (\\S+)`).exec(readHead(path, 8192, offset) ?? '')?.[1];
-  const facts = { node, cpuSeconds: undefined, maxRssBytes: undefined };
-  if (outcome === 'interrupted' || !MEMORY_KILL.test(readTail(path, 8192, offset) ?? '')) return facts;
-  return { ...facts, outcome: 'failed', reason: 'out_of_memory', detail: 'its job step ran out of memory' };
+/** Reads a command's output, as it comes, for Slurm's messages about its steps. */
+export class StepMessages {
+  node?: string;
+  wasCancelled = false;
+  private memoryKill?: string;
+  private rest = '';
+
+  hear(output: Buffer): void {
+    const text = this.rest + output.toString('latin1');
+    this.rest = text.slice(-LONGEST_MESSAGE);
+    if (!text.includes('srun') && !text.includes('slurm')) return;
+    this.node ??= new RegExp(`${NODE_NOTE} (\\S+)\n`).exec(text)?.[1];
+    if (!this.namesOwnJob) this.memoryKill = MEMORY_KILL.exec(text)?.[0] ?? this.memoryKill;
+    this.wasCancelled ||= CANCEL.test(text);
+  }
+
+  /** A command that ran no step may only be printing the log of another job. */
+  tellOfMemoryKill(ranSteps: boolean): boolean {
+    return this.memoryKill !== undefined && (ranSteps || this.namesOwnJob);
+  }
+
+  private get namesOwnJob(): boolean {
+    return new RegExp(`[= ]${process.env.SLURM_JOB_ID}\\.\\d`).test(this.memoryKill ?? '');
+  }
 }

@@ -1,3 +1,4 @@
+import { append } from '../../record/files.js';
 import type { JobSpec } from '../../record/job-spec.js';
 import type { Environment } from '../process/shell.js';
 import { SetupFailure } from './environment.js';
@@ -20,15 +21,19 @@ export async function prepareNode(
   // The check comes first, and without the prologue: a sick node is a likely reason for that to fail.
   if (healthcheck) {
     const bare = { cwd: spec.cwd, variables: process.env, limits: '' };
-    const check = { text: withStartup(healthcheck, bare.variables), variables: 'SLURMRUNNER_ID=0', log };
+    const write = (output: Buffer) => append(mainLog.fd, log, output);
+    const check = { text: withStartup(healthcheck, bare.variables), variables: 'SLURMRUNNER_ID=0', write };
     const { status } = await worker.slots.run(slot, bare, check, HEALTHCHECK_SECONDS);
     if (status !== 0) {
       return { why: 'unhealthy', detail: `the healthcheck failed on ${worker.node} (exit ${status})`, log };
     }
   }
   if (worker.failedStep) return { why: 'setup', detail: `${worker.failedStep} failed` };
+  const killsBefore = worker.memoryKills?.count();
   try {
-    return await worker.environmentFor(spec, mainLog);
+    const environment = await worker.environmentFor(spec, mainLog);
+    if (spec.prologue !== '') worker.memoryKills?.noteSetup(killsBefore ?? 0);
+    return environment;
   } catch (error) {
     if (error instanceof SetupFailure) return { why: 'setup', detail: error.message, log };
     throw error;

@@ -1,10 +1,12 @@
-import { existsSync } from 'node:fs';
 import { shellCommand } from '../../common/shell.js';
 import { pause } from '../../common/time.js';
-import { refresh } from '../../record/files.js';
 import type { RunPaths } from '../../record/paths.js';
+import { exists } from '../../record/shared-files.js';
 import { HEARTBEAT_MS, readTurns, seemsLive, TurnWriter } from '../../record/turns.js';
 import { FIND_RUNTIME } from './container.js';
+
+/** Apptainer would put such a folder before the whole path that we give it. */
+const PULL_FOLDERS = '{APPTAINER,SINGULARITY}_PULL{DIR,FOLDER}';
 
 /**
  * Gives the run's copy of an image from a registry, or undefined if it cannot be had. The first command to need
@@ -19,9 +21,8 @@ export async function pullImage(
   const image = paths.image(uri);
   for (let awaited = 0; !stop.aborted;) {
     if (awaited > 0) await pause(500, stop);
-    refresh(image);
     const turns = readTurns(image);
-    if (existsSync(image)) return image;
+    if (exists(image)) return image;
     const last = turns.at(-1);
     if (last?.closed && awaited === turns.length) return undefined;
     const isBusy = last !== undefined && seemsLive(last, HEARTBEAT_MS);
@@ -30,7 +31,7 @@ export async function pullImage(
     if (!turn) continue;
     const draft = `${image}.${awaited}.part`;
     const pulled = await runScript(
-      `${FIND_RUNTIME}\n"$_sr_runtime" ${shellCommand(['pull', draft, uri])} && ${shellCommand(['mv', draft, image])}`,
+      `${FIND_RUNTIME}\nunset ${PULL_FOLDERS}\nPATH=$_sr_path "$_sr_runtime" ${shellCommand(['pull', draft, uri])} && ${shellCommand(['mv', draft, image])}`,
     );
     turn.close();
     return pulled ? image : undefined;

@@ -1,4 +1,3 @@
-import { rmSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { isImageUri } from '../../common/images.js';
 import { withValues } from '../../common/shell.js';
@@ -8,14 +7,13 @@ import { CommandLog } from '../../record/command-log.js';
 import type { JobSpec } from '../../record/job-spec.js';
 import type { Settings } from '../../settings/table.js';
 import { awaitDirectory, DeclaredFiles } from './declared-files.js';
-import { factsOfStep } from './job-step.js';
-import { usesSrun } from '../process/slot-resources.js';
+import { runAndJudge } from './run-and-judge.js';
 import { pullImage } from './pull-image.js';
 import { makeScratch, ScratchFailure } from './scratch.js';
 import { withStartup } from './users-shell.js';
 import type { Environment } from '../process/shell.js';
 import type { Recorder } from './recorder.js';
-import { CHECKPOINTED, INTERRUPTED, isStoppedSoon, type Verdict, verdictOn } from './verdict.js';
+import { CHECKPOINTED, INTERRUPTED, type Verdict, verdictOn } from './verdict.js';
 import type { Worker } from './worker.js';
 import { wrapCommand } from './wrap-command.js';
 
@@ -50,10 +48,11 @@ export async function runCommand(
   const [id, text] = [command.id, withValues(command)];
 
   for (let retries = 0; !stop.aborted && !worker.isOutOfTime; retries++) {
-    const log = CommandLog.create(
+    const log = new CommandLog(
       (attempt) => paths.commandLog(settings, id, attempt),
       earlierAttempts + retries + 1,
       { id, text, node },
+      settings.keep_logs !== 'all',
     );
     record({
       type: 'start',
@@ -63,20 +62,22 @@ export async function runCommand(
       offset: log.offset,
     });
     const { status, verdict } = await attempt(command, settings, log, seat);
-    // The footer goes first: if the disk is full, output was lost, and no success must be recorded.
-    log.finish(status, verdict.detail);
+    const wholeLog = log.finish(status, verdict.detail);
 
     const end: EndEntry = { type: 'end', command: id, time: Date.now(), ...verdict };
     if (end.outcome === 'failed' && retries < settings.retries && end.reason !== 'missing_input') {
       end.retrying = true;
     } else if (end.outcome === 'failed' && settings.failure_action === 'ignore') end.ignored = true;
     else if (isSuccess(end) && settings.keep_logs === 'failed') end.logDropped = true;
-    else if (isSuccess(end) && settings.keep_logs === 'packed') {
-      const packed = worker.packFor(spec).add(log.path);
-      end.packed = packed && { ...packed, log: paths.relative(packed.log) };
+    else if (isSuccess(end) && wholeLog) {
+      const packed = worker.packFor(spec).add(wholeLog);
+      end.packed = { ...packed, log: paths.relative(packed.log) };
     }
+    const isKept = !end.logDropped && !end.packed;
+    // The log goes first: if the disk is full, output was lost, and no success must be recorded.
+    if (isKept) log.keep();
     record(end);
-    if (end.logDropped ?? end.packed) rmSync(log.path, { force: true });
+    if (!isKept) log.discard();
     if (!end.retrying) return;
   }
 }
@@ -89,8 +90,9 @@ async function attempt(
 ): Promise<{ status: number; verdict: Verdict }> {
   const { paths, stop, slots } = worker;
   const { variables } = environment;
-  const run = (text: string, timeout?: number) =>
-    slots.run(slot, environment, { text, variables: `SLURMRUNNER_ID=${command.id}`, log: log.path }, timeout);
+  const ownVariables = `SLURMRUNNER_ID=${command.id}`;
+  const run = (text: string) =>
+    slots.run(slot, environment, { text, variables: ownVariables, write: (output) => log.write(output) });
   const runScript = async (script: string) =>
     verdictOn(await run(withStartup(script, variables)), settings).outcome === 'succeeded';
   const directory = settings.cwd && resolve(spec.cwd, settings.cwd);
@@ -122,6 +124,8 @@ async function attempt(
     return { status: 1, verdict: failed('missing_input', `could not pull ${settings.container}`) };
   }
   if (worker.isOutOfTime) return { status: 1, verdict: CHECKPOINTED };
+  const unreadable = files?.beginWriting();
+  if (unreadable) return { status: 1, verdict: failed('missing_output', unreadable) };
   let scratch;
   try {
     scratch = settings.scratch ? makeScratch(settings.scratch, spec.cwd, variables) : undefined;
@@ -131,24 +135,21 @@ async function attempt(
   }
 
   if (scratch) worker.guard.addFolder(scratch);
-  files?.beginWriting();
   const container = image
     ? { image, directory: cwd, paths: [...(files?.paths ?? []), scratch ?? cwd] }
     : undefined;
-  const began = Date.now();
-  const result = await run(
-    wrapCommand(command, settings, { directory, scratch, container, variables }),
-    settings.timeout,
-  );
+  const text = wrapCommand(command, settings, { directory, scratch, container, variables });
+  const { status, verdict } = await runAndJudge(worker, settings, command, (hear) => {
+    const write = (output: Buffer) => {
+      log.write(output);
+      hear(output);
+    };
+    return slots.run(slot, environment, { text, variables: ownVariables, write }, settings.timeout);
+  });
   if (scratch) await worker.guard.removeFolder(scratch);
-  if (result.status === 0 && !result.cutShort && (await isStoppedSoon(settings, Date.now() - began, stop))) {
-    result.cutShort = 'stop';
-  }
-  let verdict = verdictOn(result, settings);
-  if (usesSrun(settings)) verdict = { ...verdict, ...factsOfStep(verdict.outcome, log) };
   const outputTrouble = verdict.outcome === 'succeeded' ? await files?.finishWriting() : undefined;
   return {
-    status: result.status,
+    status,
     verdict: outputTrouble ? { ...verdict, ...failed('missing_output', outputTrouble) } : verdict,
   };
 }

@@ -1,10 +1,7 @@
-import { pause } from '../../common/time.js';
 import { describeDuration } from '../../common/words.js';
 import type { EndEntry } from '../../record/batch-journal.js';
 import type { Settings } from '../../settings/table.js';
 import type { Result } from '../process/slots.js';
-
-const LONGEST_SPREAD_MS = 2000;
 
 export type Verdict = Omit<EndEntry, 'type' | 'command' | 'time'>;
 
@@ -45,17 +42,8 @@ export function verdictOn(
   return { outcome: 'succeeded', detail, ...facts };
 }
 
-/**
- * A scheduler signals a job's processes one by one, and a program that catches SIGTERM may exit 0 before the
- * worker has had its own. So an exit 0 waits a hundredth of the command's time, and under `checkpoint`, whose
- * programs all catch signals, the longest that this may take.
- */
-export async function isStoppedSoon(
-  { scheduler, checkpoint }: Settings,
-  ranMs: number,
-  stop: AbortSignal,
-): Promise<boolean> {
-  const waitMs = scheduler === 'local' ? 0 : Math.min(checkpoint ? Infinity : ranMs / 100, LONGEST_SPREAD_MS);
-  if (waitMs >= 1) await pause(waitMs, stop);
-  return waitMs >= 1 && stop.aborted;
+/** The kernel or Slurm killed one of its processes for memory, whatever its exit status says. */
+export function outOfMemory(verdict: Verdict, detail: string): Verdict {
+  const isCutShort = verdict.outcome === 'interrupted' || verdict.reason === 'timeout';
+  return isCutShort ? verdict : { ...verdict, outcome: 'failed', reason: 'out_of_memory', detail };
 }

@@ -1,4 +1,3 @@
-import { existsSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { entryOf } from '../../common/collections.js';
 import type { Emit } from '../../common/events.js';
@@ -10,8 +9,9 @@ import { replaceFile } from '../../record/files.js';
 import type { JobSpec } from '../../record/job-spec.js';
 import { LogPack } from '../../record/log-pack.js';
 import type { RunPaths } from '../../record/paths.js';
-import type { Settings } from '../../settings/table.js';
-import { jobEnd } from '../process/job-end.js';
+import { exists } from '../../record/shared-files.js';
+import type { MemoryKills } from '../process/memory-kills.js';
+import type { OwnJob } from '../process/own-job.js';
 import { prepareEnvironment } from './environment.js';
 import { Guard } from '../process/guard.js';
 import type { MainLog } from './main-log.js';
@@ -21,6 +21,8 @@ import { Slots } from '../process/slots.js';
 
 export interface WorkerOptions {
   paths: RunPaths;
+  job: OwnJob;
+  memoryKills?: MemoryKills;
   slots: number;
   stop: AbortSignal;
   emit: Emit;
@@ -35,6 +37,9 @@ export interface WorkerOptions {
 /** What all the batches in one worker share. */
 export class Worker {
   readonly paths: RunPaths;
+  readonly job: OwnJob;
+  /** Where the kernel counts them. */
+  readonly memoryKills?: MemoryKills;
   readonly stop: AbortSignal;
   readonly index: number;
   readonly jobId?: string;
@@ -52,22 +57,25 @@ export class Worker {
   constructor(options: WorkerOptions) {
     ({ paths: this.paths, stop: this.stop, emit: this.emit } = options);
     ({ index: this.index, jobId: this.jobId, failedStep: this.failedStep } = options);
+    ({ job: this.job, memoryKills: this.memoryKills } = options);
     this.slots = new Slots(options.slots, this.guard, this.stop);
   }
 
   mayStart({ mayAbort }: JobSpec): boolean {
-    return !this.stop.aborted && !this.isOutOfTime && !(mayAbort && existsSync(this.paths.aborted));
+    return !this.stop.aborted && !this.isOutOfTime && !(mayAbort && exists(this.paths.aborted));
   }
 
   /** Every job starts a command, however late it is, so that `checkpoint_limit` is sure to end the series. */
-  async planCheckpoint(settings: Settings): Promise<void> {
-    const { checkpoint } = settings;
-    const end = checkpoint ? await jobEnd(settings, this.jobId) : Infinity;
-    if (!checkpoint || end === Infinity) return;
-    const isDue = () => this.hasStartedAny && Date.now() >= end - checkpoint.seconds * 1000;
-    if (!(await eventually(isDue, Infinity, this.stop))) return;
+  async planCheckpoint(spec: JobSpec): Promise<void> {
+    const { checkpoint, scheduler } = spec.settings;
+    if (!checkpoint || scheduler === 'local') return;
+    await this.job.untilNearEnd(checkpoint.seconds * 1000);
+    if (!(await eventually(() => this.hasStartedAny, Infinity, this.stop)) || this.stop.aborted) return;
     this.isOutOfTime = true;
-    this.slots.checkpoint(checkpoint.signal as NodeJS.Signals);
+    const signal = checkpoint.signal as NodeJS.Signals;
+    if (this.slots.checkpoint(signal) && !(await this.job.signalSteps(signal))) {
+      this.warn(spec, `scancel failed on ${this.node}, so the programs under srun did not get ${signal}`);
+    }
   }
 
   /** `status` shows it. */
@@ -89,6 +97,11 @@ export class Worker {
   packFor(spec: JobSpec): LogPack {
     const base = this.paths.workerFile(spec.settings, spec, this.index, 'PACKED');
     return (this.pack ??= new LogPack((copy) => `${base}.${copy}.log`));
+  }
+
+  async close(): Promise<void> {
+    await this.slots.close();
+    this.pack?.close();
   }
 
   async release(environment: Environment): Promise<void> {

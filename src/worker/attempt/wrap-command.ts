@@ -7,9 +7,6 @@ import { asJobStep } from './job-step.js';
 import { usesSrun } from '../process/slot-resources.js';
 import { inUsersShell } from './users-shell.js';
 
-/** Opening the log again by one of these names would truncate it. A pipe cannot be truncated. */
-const REOPENS_OUTPUT = /\/dev\/(?:std(?:out|err)|fd\/[12])\b|\/proc\/self\/fd\/[12]\b/;
-
 export interface Surroundings {
   directory?: string;
   scratch?: string;
@@ -38,10 +35,7 @@ export function wrapCommand(
     variables,
   );
   if (usesSrun(settings)) wrapped = asJobStep(wrapped, settings);
-  if (settings.log_timestamps || settings.show_processid) return withPrefixes(wrapped, settings);
-  return REOPENS_OUTPUT.test(text)
-    ? `${inFreshBash(wrapped)} 2>&1 | command -p cat; exit "\${PIPESTATUS[0]}"`
-    : wrapped;
+  return settings.log_timestamps || settings.show_processid ? withPrefixes(wrapped, settings) : wrapped;
 }
 
 function withPrefixes(text: string, { log_timestamps, show_processid }: Settings): string {

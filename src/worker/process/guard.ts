@@ -2,9 +2,19 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import { withoutStartup } from '../../common/shell.js';
 import { endLeftovers, endTrees, type Tree } from './process-tree.js';
 import { removeTree } from './remove-tree.js';
+import { suspendAlongWith } from './suspension.js';
 
-/** Keeps the last line that it read. When the worker's end closes its input, it reaps what that line names. */
-const WATCH = 'while read -r line; do trees=$line; done; [ -z "$trees" ] || exec "$@" --reap "$trees"';
+/**
+ * Keeps the last line that it read, which names the worker's trees and folders. It reaps those when the worker's
+ * end closes its input, and once a second it looks whether the worker has been suspended.
+ */
+const WATCH = `
+  while :; do
+    if read -r -t 1 part; then trees=$line$part; line=; continue; elif (($? <= 128)); then break; fi
+    line+=$part
+    read -r stat <"/proc/$PPID/stat" && [[ $trees && \${stat##*) } == T* ]] && "$@" --suspend "$trees" --id $PPID </dev/null
+  done
+  [[ -z $trees ]] || exec "$@" --reap "$trees"`;
 
 /** Makes sure that no command, and no scratch directory, outlives the worker, even one killed with -9. */
 export class Guard {
@@ -49,12 +59,11 @@ export class Guard {
 
 function startWatcher(): ChildProcess {
   const watcher = spawn(
-    '/bin/sh',
-    ['-c', WATCH, 'slurmrunner-guard', process.execPath, process.argv[1] ?? ''],
+    '/bin/bash',
+    ['--norc', '-p', '-c', WATCH, 'slurmrunner-guard', process.execPath, process.argv[1] ?? ''],
     {
       stdio: ['pipe', 'ignore', 'ignore'],
-      // Where sh is bash, TMOUT would end the watch while the commands still run.
-      env: { ...withoutStartup(process.env), TMOUT: undefined },
+      env: withoutStartup(process.env),
       detached: true,
       cwd: '/',
     },
@@ -67,4 +76,9 @@ export async function reap(announcement: string): Promise<void> {
   const [trees, folders] = JSON.parse(announcement) as [Tree[], string[]];
   await endTrees(trees);
   await Promise.all(folders.map(removeTree));
+}
+
+export function suspend(announcement: string, worker: number): Promise<void> {
+  const [trees] = JSON.parse(announcement) as [Tree[]];
+  return suspendAlongWith(worker, trees);
 }

@@ -1,5 +1,6 @@
 // How to start a command from a slot's shell: the cheapest way that it could not tell from `bash -c`.
 import { shellQuote } from '../../common/shell.js';
+import { TO_OUTPUT_PIPE } from './output-pipe.js';
 import { PLAIN_CALL } from './plain-call.js';
 
 /** Words whose effect depends on which shell runs them. */
@@ -13,7 +14,8 @@ export interface Invocation {
   text: string;
   /** Extra variables, with values that need no quoting. */
   variables: string;
-  log: string;
+  /** Is given what it prints. The bytes are valid only during the call. */
+  write: (output: Buffer) => void;
 }
 
 /** A word for `eval`. The user's PATH and functions have no say in it, and a failed read is no empty command. */
@@ -27,8 +29,8 @@ export function inFreshBash(text: string): string {
 }
 
 /** `functions` are the exported ones: they might use `$$`, which a subshell shares with its slot. */
-export function toShellCode({ text, variables, log }: Invocation, functions: string[]): string {
-  const redirections = `</dev/null >>${shellQuote(log)} 2>&1`;
+export function toShellCode({ text, variables }: Invocation, functions: string[]): string {
+  const redirections = `</dev/null ${TO_OUTPUT_PIPE}`;
   const needsOwnShell =
     /[$`]|\(\(|\\\w/.test(text) || SHELL_AWARE.test(text) || functions.some((name) => text.includes(name));
   if (needsOwnShell) return `${variables} ${inFreshBash(text)} ${redirections} &`;

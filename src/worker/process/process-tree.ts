@@ -1,7 +1,8 @@
+import { readdirSync } from 'node:fs';
 import { groupBy } from '../../common/collections.js';
 import { type ProcessStat, readProc, readProcess } from '../../common/processes.js';
 import { eventually } from '../../common/time.js';
-import { listFolder } from '../../record/files.js';
+import { writesTo } from './output-pipe.js';
 
 const GRACE_MS = 4000;
 
@@ -12,11 +13,13 @@ export const TREE_VARIABLE = 'SLURMRUNNER_SHELL';
 export interface Tree {
   leader: number;
   token: string;
+  /** The pipe that takes its commands' output, as `/proc` names it. */
+  pipe?: string;
 }
 
 export function listProcesses(): ProcessStat[] {
   const skipped = kernelThreads();
-  return listFolder('/proc')
+  return readdirSync('/proc')
     .filter((name) => /^\d/.test(name) && !skipped.has(name))
     .flatMap((name) => readProcess(Number(name)) ?? []);
 }
@@ -34,7 +37,8 @@ export function membersOf(leader: number, processes: ProcessStat[]): ProcessStat
   return [...members].filter(({ pid }) => pid !== leader);
 }
 
-function findMembers(trees: Tree[], daemonsToo: boolean): number[] {
+/** Those that have left the session count if they still hold the output pipe. A daemon has let go of that too. */
+export function findMembers(trees: Tree[], daemonsToo: boolean): number[] {
   const processes = listProcesses();
   const isDaemon = ({ pid }: ProcessStat) => {
     const environment = readProc(`${pid}/environ`);
@@ -44,6 +48,7 @@ function findMembers(trees: Tree[], daemonsToo: boolean): number[] {
   };
   const members = [
     ...trees.flatMap(({ leader }) => membersOf(leader, processes)),
+    ...trees.flatMap(({ pipe }) => (pipe ? processes.filter(({ pid }) => writesTo(pipe, pid)) : [])),
     ...(daemonsToo ? processes.filter(isDaemon) : []),
   ];
   return [...new Set(members.map(({ pid }) => pid))];

@@ -4,30 +4,37 @@ import type { Readable, Writable } from 'node:stream';
 import { sum } from '../../common/collections.js';
 import { fileTrouble } from '../../common/errors.js';
 import { type ProcessStat, readProcess } from '../../common/processes.js';
-import { withoutStartup } from '../../common/shell.js';
+import { shellQuote, withoutStartup } from '../../common/shell.js';
 import { type Invocation, toShellCode } from './invocation.js';
+import { MAKE_OUTPUT_PIPE, OutputPipe } from './output-pipe.js';
 import { membersOf, residentBytes, type Tree, TREE_VARIABLE } from './process-tree.js';
 
-/** One line, so that bash's messages about a command say "line 1", as under `bash -c`. */
-const LOOP = [
+const PREAMBLE = [
   // Job control gives each command a process group of its own.
   'set +h -m; exec 2>&1;',
   "trap '_sr_signalled=1' TERM INT HUP; trap : USR1 USR2 QUIT ALRM;",
+  `_sr_busy=; printf '\\0ready\\n';`,
+].join(' ');
+
+/** One line, so that bash's messages about a command say "line 1", as under `bash -c`. */
+const LOOP = [
   // Sites export TMOUT to end idle logins, and `read` obeys it.
-  `while TMOUT= read -r _sr_size && TMOUT= IFS= read -r -d '' \${_sr_size:+"-N$_sr_size"} _sr_request; do`,
-  '  _sr_signalled=; eval "$_sr_request"; wait $!; _sr_status=$?;',
+  `while ((_sr_busy)) || { TMOUT= read -r _sr_size && TMOUT= IFS= read -r -d '' \${_sr_size:+"-N$_sr_size"} _sr_request; }; do`,
+  '  ((_sr_busy++)) || { _sr_signalled=; eval "$_sr_request"; };',
+  '  wait $!; _sr_status=$?;',
   '  if ((_sr_status > 128)); then',
   // `wait` also returns when the command is merely suspended, or when this shell gets a signal.
-  '    while kill -0 $! 2>/dev/null; do command -p sleep 0.05; done;',
+  '    while kill -0 $! 2>/dev/null; do command -p sleep 0.05; wait $!; _sr_status=$?; done;',
   '    wait $!; _sr_again=$?; ((_sr_again == 127)) || _sr_status=$_sr_again;',
   // Only what bash says about the job tells a signal from `exit 137`.
   '    jobs;',
   '  else jobs >/dev/null; fi;',
   '  _sr_left=; kill -0 -- -$! 2>/dev/null && _sr_left=1;',
   // Bash's notices quote the command, which can hold any byte but NUL.
-  `  printf '\\0%s\\n' "$_sr_status:$_sr_signalled:$_sr_left";`,
-  // Whatever ends the loop, bash must not go on to read requests as its script.
-  'done; exit',
+  `  printf '\\0%s\\n' "$_sr_status:$_sr_signalled:$_sr_left"; _sr_busy=;`,
+  // Bash leaves all its loops when a job gets SIGTSTP, so it asks for this one again. Whatever else ends the
+  // loop, bash must not go on to read requests as its script.
+  `done; ((_sr_busy)) || exit; printf '\\0suspended\\n'`,
 ].join(' ');
 
 /** What the commands of a batch start with. */
@@ -48,8 +55,10 @@ export interface Exit {
   signal?: string;
   /** The shell itself was signalled, as when a scheduler ends the whole job. */
   disturbed: boolean;
-  /** Its process group outlives it. */
+  /** Something that it started outlives it. */
   leftovers?: boolean;
+  /** An `srun` was seen among its processes. */
+  ranSteps?: boolean;
   /** The shell died, so the command's status is unknown. */
   lost?: boolean;
   cpuSeconds?: number;
@@ -64,12 +73,15 @@ export class Shell {
   alive = true;
   private readonly child: ChildProcessByStdio<Writable, Readable, null>;
   private readonly functions: string[];
+  private pipe?: OutputPipe;
+  private write?: Invocation['write'];
   private heard = '';
   private cpuSoFar = 0;
   private running?: {
     since: number;
     cpu: number;
     rss: number;
+    ranSteps?: boolean;
     resolve(exit: Exit): void;
     reject(error: Error): void;
   };
@@ -79,7 +91,8 @@ export class Shell {
     variables: NodeJS.ProcessEnv,
     token: string,
   ) {
-    const env = { ...withoutStartup(environment.variables), ...variables, [TREE_VARIABLE]: token };
+    const { POSIXLY_CORRECT: posix, ...inherited } = withoutStartup(environment.variables);
+    const env = { ...inherited, ...variables, [TREE_VARIABLE]: token };
     this.functions = Object.keys(env).flatMap((name) => /^BASH_FUNC_(.*?)(?:%%|\(\))$/.exec(name)?.[1] ?? []);
     // Under -c, bash would also announce each job that ends well, and wake us twice for it.
     this.child = spawn('bash', ['--norc', '-s'], {
@@ -89,7 +102,10 @@ export class Shell {
       detached: true,
     });
     this.tree = { leader: this.child.pid ?? -1, token };
-    this.child.stdin.on('error', () => undefined).write(`${environment.limits}${LOOP}\n`);
+    // In POSIX mode, bash before 5.1 could not make the pipe.
+    const mode = posix === undefined ? '' : `export POSIXLY_CORRECT=${shellQuote(posix)};`;
+    const script = `${MAKE_OUTPUT_PIPE}; ${mode}${environment.limits}${PREAMBLE} ${LOOP}\n`;
+    this.child.stdin.on('error', () => undefined).write(script);
     this.child.stdout.setEncoding('utf8').on('data', this.hear.bind(this));
     this.child.on('error', (error) => {
       this.alive = false;
@@ -103,6 +119,7 @@ export class Shell {
 
   run(invocation: Invocation): Promise<Exit> {
     return new Promise((resolve, reject) => {
+      this.write = invocation.write;
       this.running = { since: Date.now(), cpu: 0, rss: 0, resolve, reject };
       this.child.stdin.write(framed(toShellCode(invocation, this.functions)));
     });
@@ -119,6 +136,7 @@ export class Shell {
   sample(processes: ProcessStat[]): void {
     if (!this.running) return;
     const members = membersOf(this.tree.leader, processes);
+    this.running.ranSteps ||= members.some(({ name }) => name === 'srun');
     this.running.rss = Math.max(this.running.rss, residentBytes(members));
     this.running.cpu = Math.max(
       this.running.cpu,
@@ -126,12 +144,26 @@ export class Shell {
     );
   }
 
+  /** Passes on the last output of the command and its leftovers. What comes after that belongs to no log. */
+  endOutput(): void {
+    // Whoever could not be ended must not write into the next command's log.
+    if (this.pipe?.drain()) this.alive = false;
+    this.write = undefined;
+  }
+
   close(): void {
     this.child.stdin.end();
+    this.pipe?.close();
+    this.pipe = undefined;
   }
 
   private hear(text: string): void {
     this.heard += text;
+    if (this.takeWord('ready')) {
+      this.pipe = OutputPipe.of(this.tree.leader, (output) => this.write?.(output));
+      this.tree.pipe = this.pipe?.name;
+    }
+    if (this.takeWord('suspended')) this.child.stdin.write(`${LOOP}\n`);
     const [, notices = '', status, signalled, left] = /^(.*)\0(-?\d+):(1?):(1?)\n/s.exec(this.heard) ?? [];
     if (status === undefined) return;
     this.heard = '';
@@ -148,6 +180,13 @@ export class Shell {
     });
   }
 
+  /** Whether the shell has said this word. What it said before that is of no more use. */
+  private takeWord(word: string): boolean {
+    const at = this.heard.indexOf(`\0${word}\n`);
+    if (at >= 0) this.heard = this.heard.slice(at + word.length + 2);
+    return at >= 0;
+  }
+
   private finish(exit: Exit): void {
     const { running } = this;
     if (!running) return;
@@ -156,6 +195,8 @@ export class Shell {
     const total = readProcess(this.tree.leader)?.childSeconds;
     const cpu = Math.max(running.cpu, (total ?? this.cpuSoFar) - this.cpuSoFar);
     this.cpuSoFar = total ?? this.cpuSoFar;
+    if (this.pipe?.drain()) exit.leftovers = true;
+    exit.ranSteps = running.ranSteps;
     exit.cpuSeconds = Math.round(cpu * 100) / 100;
     exit.maxRssBytes = running.rss || undefined;
     running.resolve(exit);

@@ -1,4 +1,4 @@
-import { pause, timerMilliseconds } from '../../common/time.js';
+import { pause } from '../../common/time.js';
 import { sendCheckpointSignal } from './checkpoint-signal.js';
 import { gpusOfSlot } from './gpus.js';
 import type { Guard } from './guard.js';
@@ -6,6 +6,7 @@ import { HeadStart } from './head-start.js';
 import type { Invocation } from './invocation.js';
 import { endLeftovers, endTrees, listProcesses } from './process-tree.js';
 import { type Environment, type Exit, Shell } from './shell.js';
+import { afterActiveTime } from './suspension.js';
 
 const SAMPLE_MS = 200;
 /** How long after a command got SIGTERM the worker's own may arrive, when a scheduler signals them all. */
@@ -63,35 +64,33 @@ export class Slots {
     if (this.stopping()) return { status: 143, disturbed: true, cutShort: 'stop' };
     const shell = this.shellFor(slot, environment);
     let timedOut: Promise<void> | undefined;
-    const timer =
+    const cancelTimeout =
       timeoutSeconds > 0
-        ? setTimeout(() => {
+        ? afterActiveTime(timeoutSeconds * 1000, () => {
             timedOut = endTrees([shell.tree]);
-          }, timerMilliseconds(timeoutSeconds))
+          })
         : undefined;
     const exit: Result = await shell.run(invocation);
-    clearTimeout(timer);
-    if (timedOut) {
-      await timedOut;
-      return { ...exit, cutShort: 'timeout' };
-    }
+    cancelTimeout?.();
+    await timedOut;
     if (exit.lost) await endTrees([shell.tree]);
     // Dependants must not start while `> >(gzip > out)` is still writing.
     // A program may still be saving its work after its script has gone, and has until the job ends.
     const until = this.signalled.has(shell) ? this.stop : undefined;
-    if (exit.leftovers) exit.leftoversKilled = await endLeftovers([shell.tree], until);
+    if (exit.leftovers && !timedOut) exit.leftoversKilled = await endLeftovers([shell.tree], until);
+    shell.endOutput();
+    if (timedOut) return { ...exit, cutShort: 'timeout' };
     if (exit.disturbed || exit.status === 143) await pause(SIGNAL_SPREAD_MS, this.stop);
     if (this.signalled.delete(shell)) return { ...exit, cutShort: 'checkpoint' };
     // A command that catches SIGTERM may exit 0 with its work half done.
     return this.stopping() ? { ...exit, cutShort: 'stop' } : exit;
   }
 
-  checkpoint(signal: NodeJS.Signals): void {
-    for (const shell of this.shells.values()) {
-      if (!shell.isBusy) continue;
-      this.signalled.add(shell);
-      sendCheckpointSignal(shell.tree, signal);
-    }
+  /** Says whether there are job steps that the signal has yet to reach. */
+  checkpoint(signal: NodeJS.Signals): boolean {
+    const busy = [...this.shells.values()].filter(({ isBusy }) => isBusy);
+    for (const shell of busy) this.signalled.add(shell);
+    return busy.map(({ tree }) => sendCheckpointSignal(tree, signal)).some(Boolean);
   }
 
   async close(): Promise<void> {

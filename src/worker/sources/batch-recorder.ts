@@ -1,4 +1,3 @@
-import { rmSync } from 'node:fs';
 import { byId } from '../../common/collections.js';
 import type { Command, JobTask } from '../../plan/types.js';
 import {
@@ -9,7 +8,7 @@ import {
   isVerdict,
   passes,
 } from '../../record/batch-journal.js';
-import { touch } from '../../record/files.js';
+import { removeFile, touch } from '../../record/files.js';
 import type { JobSpec } from '../../record/job-spec.js';
 import { Recorder } from '../attempt/recorder.js';
 import type { Worker } from '../attempt/worker.js';
@@ -44,8 +43,8 @@ export class BatchRecorder extends Recorder {
     this.history = history;
     this.log.say(`Batch ${task.batch} of ${spec.name} starts on ${node}${jobId ? ` as job ${jobId}` : ''}`);
     if (!task.redo) return;
-    rmSync(paths.batchPassed(task.batch), { force: true });
-    rmSync(paths.stagePassed(spec.stage), { force: true });
+    removeFile(paths.batchPassed(task.batch));
+    removeFile(paths.stagePassed(spec.stage));
   }
 
   attemptCount({ id }: Command): number {

@@ -8,7 +8,6 @@ import {
   type BatchHistory,
   readBatchHistory,
 } from '../../record/batch-journal.js';
-import { refresh } from '../../record/files.js';
 import type { RunPaths } from '../../record/paths.js';
 import { HEARTBEAT_MS, readTurns, seemsLive, type Turn, TurnWriter } from '../../record/turns.js';
 
@@ -51,7 +50,6 @@ export async function lockJournal<Entry>(
       throw new Error(`${holder} holds these commands and has gone silent. Run: slurmrunner resume`);
     }
     await pause(Math.min(50 * 2 ** tries, 2000), stop);
-    refresh(journal);
   }
   return undefined;
 }

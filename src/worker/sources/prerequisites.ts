@@ -1,13 +1,13 @@
-import { existsSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { entryOf, fromRanges, idsOf, type Span } from '../../common/collections.js';
 import { eventually } from '../../common/time.js';
 import type { Command } from '../../plan/types.js';
 import { isVerdict, passes, readBatchHistory } from '../../record/batch-journal.js';
-import { listFolder, refresh, touch } from '../../record/files.js';
+import { touch } from '../../record/files.js';
 import type { JobSpec } from '../../record/job-spec.js';
 import type { RunPaths } from '../../record/paths.js';
 import { readBatchCommands, readGroup } from '../../record/plan-files.js';
+import { exists, listFolder } from '../../record/shared-files.js';
 
 /** Results that this worker is yet to produce. */
 class ComingResults {
@@ -75,7 +75,7 @@ export class Prerequisites {
   /** The first worker to find a whole stage passed leaves a mark, so that the others need not look. */
   private async stagePassed(stage: number, batches: Span, spec: JobSpec): Promise<boolean> {
     const ids = idsOf(batches);
-    if (!ids.some((batch) => this.own.has(batch)) && existsSync(this.paths.stagePassed(stage))) return true;
+    if (!ids.some((batch) => this.own.has(batch)) && exists(this.paths.stagePassed(stage))) return true;
     const passed = await every(ids, (batch) => {
       if (this.own.has(batch)) return this.batches.get(batch);
       const commands = () => readBatchCommands(this.paths, batch).map(({ id }) => id);
@@ -113,9 +113,7 @@ export class Prerequisites {
         return isCurrent(notStarted.get(id)?.job) || (isCurrent(last?.job) && isVerdict(last?.end));
       };
       const turn = turns.at(-1);
-      if (passed || open.some(hasFailed) || (turn?.closed && isCurrent(turn.header?.job))) return true;
-      refresh(this.paths.journal(batch));
-      return false;
+      return passed || open.some(hasFailed) || (turn?.closed === true && isCurrent(turn.header?.job));
     };
     await eventually(
       answered,

@@ -1,54 +1,95 @@
 // Follows the journals of the other workers, of every pool of the run.
 import type { BatchEntry, BatchHeader } from '../../../record/batch-journal.js';
-import { listFolder, readBytes } from '../../../record/files.js';
 import type { PoolSpec } from '../../../record/job-spec.js';
 import type { RunPaths } from '../../../record/paths.js';
 import { turnName } from '../../../record/pool/journals.js';
+import { listFolder, readBytes } from '../../../record/shared-files.js';
 
 const CHUNK_BYTES = 1 << 20;
+/** One brief look in this many also reads a peer that is not known to matter. */
+const LOOKS_FOR_ONE_OTHER = 4;
 
 type Line = BatchEntry | (BatchHeader & { type: 'open' }) | { type: 'left' | 'close' };
 
 interface Peer {
+  path: string;
   node: string;
   position: number;
   /** How many more entries are old news. */
   toSkip: number;
-  isClosed: boolean;
+  /** The commands that it was last seen to run. */
+  running: Set<number>;
 }
 
 export class Peers {
-  private readonly peers = new Map<string, Peer>();
+  private readonly known = new Set<string>();
+  /** Those that may write more. The one that was read longest ago is first. */
+  private readonly open = new Set<Peer>();
+  private briefLooks = 0;
 
+  /** `hear` is given each entry that they record. */
   constructor(
     private readonly paths: RunPaths,
     private readonly seen: PoolSpec['seen'],
-    private readonly ownTurn: string,
-  ) {}
+    ownTurn: string,
+    private readonly hear: (entry: BatchEntry, node: string) => void,
+  ) {
+    this.known.add(ownTurn);
+  }
 
-  /** What they have recorded since the last call. */
-  *news(): Generator<[entry: BatchEntry, node: string]> {
+  readAll(): void {
+    this.findNew();
+    for (const peer of [...this.open]) this.read(peer);
+  }
+
+  /** Costs the same however many peers there are: it reads one that runs an awaited command, and follows what that sets free. */
+  readBriefly(isAwaited: (command: number) => boolean): void {
+    const awaitedOf = ({ running }: Peer) => [...running].filter(isAwaited);
+    const holders = () => [...this.open].filter((peer) => awaitedOf(peer).length > 0);
+    if (holders().length === 0 || ++this.briefLooks % LOOKS_FOR_ONE_OTHER === 0) {
+      this.findNew();
+      const other = [...this.open].find((peer) => awaitedOf(peer).length === 0);
+      if (other) this.read(other);
+    }
+    for (const read = new Set<Peer>(); ;) {
+      const holder = holders().find((peer) => !read.has(peer));
+      if (!holder) return;
+      const awaited = awaitedOf(holder);
+      this.read(holder);
+      read.add(holder);
+      if (awaited.every((id) => holder.running.has(id))) return;
+      // What is awaited next may have run anywhere, and long ago.
+      if (holders().length === 0) this.readAll();
+    }
+  }
+
+  private findNew(): void {
     for (const file of listFolder(this.paths.workers)) {
       const name = turnName(file);
-      if (name === file || name === this.ownTurn || this.seen[name] === null) continue;
-      const peer = this.peers.get(name) ?? {
-        node: '',
-        position: 0,
-        toSkip: this.seen[name] ?? 0,
-        isClosed: false,
-      };
-      this.peers.set(name, peer);
-      for (const line of peer.isClosed ? [] : this.newLines(`${this.paths.workers}/${file}`, peer)) {
-        if (line.type === 'open') peer.node = line.node;
-        else if (!('command' in line)) peer.isClosed = true;
-        else if (peer.toSkip-- <= 0) yield [line, peer.node];
+      if (name === file || this.known.has(name) || this.seen[name] === null) continue;
+      this.known.add(name);
+      const path = `${this.paths.workers}/${file}`;
+      this.open.add({ path, node: '', position: 0, toSkip: this.seen[name] ?? 0, running: new Set() });
+    }
+  }
+
+  private read(peer: Peer): void {
+    this.open.delete(peer);
+    this.open.add(peer);
+    for (const line of this.newLines(peer)) {
+      if (line.type === 'open') peer.node = line.node;
+      else if (!('command' in line)) this.open.delete(peer);
+      else {
+        if (line.type === 'start') peer.running.add(line.command);
+        else peer.running.delete(line.command);
+        if (peer.toSkip-- <= 0) this.hear(line, peer.node);
       }
     }
   }
 
-  private *newLines(path: string, peer: Peer): Generator<Line> {
-    for (;;) {
-      const bytes = readBytes(path, peer.position, CHUNK_BYTES);
+  private *newLines(peer: Peer): Generator<Line> {
+    for (let isAtEnd = false; !isAtEnd;) {
+      const bytes = readBytes(peer.path, peer.position, CHUNK_BYTES) ?? Buffer.alloc(0);
       const whole = bytes.lastIndexOf(10) + 1;
       if (whole === 0) return;
       let lines;
@@ -59,6 +100,7 @@ export class Peers {
         return;
       }
       peer.position += whole;
+      isAtEnd = bytes.length < CHUNK_BYTES;
       yield* lines;
     }
   }

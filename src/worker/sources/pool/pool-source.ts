@@ -1,19 +1,19 @@
-import { existsSync } from 'node:fs';
 import { unique } from '../../../common/collections.js';
+import { RecordError } from '../../../common/errors.js';
 import { type EndEntry, isVerdict, passes } from '../../../record/batch-journal.js';
-import { refresh } from '../../../record/files.js';
 import type { JobSpec, PoolSpec } from '../../../record/job-spec.js';
 import { type Departure, workerName } from '../../../record/pool/journals.js';
 import { links } from '../../../record/pool/links.js';
+import { exists, existsInCache } from '../../../record/shared-files.js';
 import { widthOf } from '../../attempt/drivers.js';
 import type { Obstacle } from '../../attempt/recorder.js';
 import type { Worker } from '../../attempt/worker.js';
-import { jobEnd } from '../../process/job-end.js';
 import type { Source, Work } from '../source.js';
 import { BrokenNodeWatch } from './broken-node.js';
 import { CommandReader } from './command-reader.js';
 import { Durations } from './durations.js';
 import { Errands } from './errands.js';
+import { type Look, LookSchedule } from './look-schedule.js';
 import { Peers } from './peers.js';
 import { PoolRecorder, type Underway } from './pool-recorder.js';
 import { Preparations } from './preparations.js';
@@ -40,6 +40,7 @@ export class PoolSource implements Source {
   private readonly errands: Errands;
   private readonly nodeWatch: BrokenNodeWatch;
   private readonly durations = new Durations();
+  private readonly looks = new LookSchedule();
   private readonly running = new Set<Item>();
   private readonly preparations: Preparations;
   /** By stage: why its commands cannot start here. */
@@ -48,10 +49,9 @@ export class PoolSource implements Source {
   private readonly startedAt = Date.now();
   private readonly sleepers: (() => void)[] = [];
   private leaving?: Leaving;
-  private endsAt = Infinity;
   private lastEnd?: number;
   private lastTick = 0;
-  private nextNews = 0;
+  private lastAskedIfDismissed = 0;
   private allPassed = true;
 
   /** None, if the pool has closed. */
@@ -60,8 +60,7 @@ export class PoolSource implements Source {
     if (links.read(paths.lot(1), true) === undefined) {
       throw new Error("a dry run's pool has no queue yet. To run it: slurmrunner resume");
     }
-    refresh(paths.closed);
-    const recorder = existsSync(paths.closed) ? undefined : await PoolRecorder.open(worker, job);
+    const recorder = exists(paths.closed) ? undefined : await PoolRecorder.open(worker, job);
     return recorder ? [new PoolSource(worker, job, pool, recorder)] : [];
   }
 
@@ -71,17 +70,20 @@ export class PoolSource implements Source {
     private readonly pool: PoolSpec,
     private readonly recorder: PoolRecorder,
   ) {
-    const { paths, node, stop, jobId } = worker;
+    const { paths, node, stop } = worker;
     const specs = new Map(pool.stages.map((spec) => [spec.stage, spec]));
     this.width = widthOf(job);
     this.commands = new CommandReader(paths, pool.batches);
     this.results = new Results(paths, job, pool, this.commands);
     this.queue = new Queue(paths.pool(pool.number), recorder.name, specs, this.results, this.commands);
-    this.peers = new Peers(paths, pool.seen, recorder.name);
+    this.peers = new Peers(paths, pool.seen, recorder.name, (entry, itsNode) => {
+      this.results.hear(entry);
+      this.nodeWatch.hear(entry, itsNode);
+    });
     this.errands = new Errands(paths.dir, paths.pool(pool.number), pool.errandSeconds, stop);
     this.preparations = new Preparations(worker, recorder.log);
     this.nodeWatch = new BrokenNodeWatch(node, job.settings.worker_idle * 1000);
-    void jobEnd(job.settings, jobId).then((end) => (this.endsAt = end));
+    void worker.job.refresh();
     this.tick();
   }
 
@@ -122,7 +124,9 @@ export class PoolSource implements Source {
   }
 
   private take(): Item | undefined {
-    if (this.doubtsNode) return undefined;
+    const hasWork = this.queue.isHolding || this.queue.ready.length > 0;
+    if (hasWork && Date.now() - this.lastAskedIfDismissed > TICK_MS) this.heedDismissal(true);
+    if (this.doubtsNode || this.leaving) return undefined;
     const sizeFor = (lot: OpenLot, left: number) =>
       (lot.suspect ?? lot.forFreshWorker)
         ? 1
@@ -140,7 +144,7 @@ export class PoolSource implements Source {
 
   /** Its run was moved or removed. Claims at the old path would not be seen by the others. */
   private get hasLostRun(): boolean {
-    return !existsSync(this.worker.paths.manifest);
+    return !existsInCache(this.worker.paths.manifest);
   }
 
   private get wasFrozen(): boolean {
@@ -161,35 +165,41 @@ export class PoolSource implements Source {
   private hasTimeFor({ stage, forFreshWorker }: OpenLot): boolean {
     if (forFreshWorker) return this.isFresh;
     if (this.job.settings.checkpoint) return true;
-    return this.lastEnd === undefined || this.durations.wouldFit(stage, this.endsAt - Date.now());
+    return this.lastEnd === undefined || this.durations.wouldFit(stage, this.worker.job.endsAt - Date.now());
   }
 
   private wouldJoinSuspect({ suspect }: OpenLot): boolean {
     return suspect === true && [...this.running].some(({ lot }) => lot.suspect);
   }
 
-  /** Reads what others have done, but spends no more than a twentieth of its time on that. Says whether it did. */
+  /** Reads what others have done, if it is time for that. Says whether it did. */
   private hearNews(): boolean {
-    const began = Date.now();
-    if (began < this.nextNews && this.running.size > 0) return false;
-    this.queue.readNewLots(true);
-    if ((!this.results.isAwaiting && !this.doubtsNode) || began < this.nextNews) return true;
-
+    const wouldLeave = this.running.size === 0 && this.reasonToLeave() !== undefined;
     const readyBefore = this.queue.ready.length;
-    for (const [entry, node] of this.peers.news()) {
-      this.results.hear(entry);
-      this.nodeWatch.hear(entry, node);
+    if (this.doubtsNode) this.looks.noteActivity();
+    try {
+      if (!this.looks.whenDue(wouldLeave && !this.doubtsNode, (kind) => this.look(kind))) return false;
+    } catch (error) {
+      // News can wait for the file server to recover, and the running commands need not die of it.
+      if (error instanceof RecordError && this.running.size > 0) return false;
+      throw error;
     }
-    this.results.readBatches();
-    this.nextNews = Date.now() + 20 * (Date.now() - began);
     if (this.queue.ready.length > readyBefore && this.isPastIdleTime) this.errands.soon();
     if (this.doubtsNode && this.nodeWatch.isBroken()) {
       const suspects = this.nodeWatch.suspects.map(({ id }) => id);
       const detail = `${suspects.length} commands in a row failed at once on ${this.worker.node}, while they succeed elsewhere`;
       this.leaving ??= { why: 'broken', detail, suspects };
-      return false;
     }
     return true;
+  }
+
+  private look(kind: Look): void {
+    const { queue, results, peers } = this;
+    queue.readNewLots(true);
+    if (!results.isAwaiting && !this.doubtsNode) return;
+    if (kind === 'thorough') peers.readAll();
+    else peers.readBriefly((id) => results.isAwaited(id));
+    results.readBatches(kind === 'thorough' ? Infinity : 1);
   }
 
   /** For a worker that runs nothing, and has found nothing to start. */
@@ -247,7 +257,7 @@ export class PoolSource implements Source {
     this.durations.add(item.lot.stage, milliseconds);
     this.nodeWatch.noteOwn(item, end.outcome === 'failed', milliseconds);
     this.results.hear(end);
-    if (milliseconds > TICK_MS) this.heedDismissal();
+    this.looks.noteActivity();
     // Workers may have left while the barrier was closed.
     if (this.queue.ready.length > readyBefore && this.isPastIdleTime) this.errands.soon();
   }
@@ -257,11 +267,13 @@ export class PoolSource implements Source {
   }
 
   /** A closed pool has no claims left, so all its commands would seem free. */
-  private heedDismissal(): void {
+  private heedDismissal(afresh: boolean): void {
     const paths = this.worker.paths.pool(this.pool.number);
-    if (this.wasFrozen) refresh(paths.closed);
-    const marks = [paths.closed, paths.dismissal(workerName(this.job.number, this.worker.index))];
-    if (marks.some(existsSync)) this.leaving ??= { why: 'dismissed' };
+    const dismissal = paths.dismissal(workerName(this.job.number, this.worker.index));
+    // A pool closes only when the scheduler says that all its workers have ended, which a frozen one may have missed.
+    const isClosed = (this.wasFrozen ? exists : existsInCache)(paths.closed);
+    if (isClosed || (afresh ? exists : existsInCache)(dismissal)) this.leaving ??= { why: 'dismissed' };
+    if (afresh) this.lastAskedIfDismissed = Date.now();
   }
 
   private tick(): void {
@@ -272,7 +284,7 @@ export class PoolSource implements Source {
       return;
     }
     queue.readNewLots(this.wasFrozen);
-    this.heedDismissal();
+    this.heedDismissal(this.wasFrozen);
     this.lastTick = Date.now();
     if (queue.isHolding && (this.leaving ?? Date.now() - queue.heldSince > HOLD_MS)) {
       for (const { lot } of this.running) this.durations.forget(lot.stage);

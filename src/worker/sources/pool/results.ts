@@ -2,7 +2,6 @@
 import { entryOf, fromRanges, type Span } from '../../../common/collections.js';
 import type { Command } from '../../../plan/types.js';
 import { type BatchEntry, isVerdict, passes, readBatchHistory } from '../../../record/batch-journal.js';
-import { refresh } from '../../../record/files.js';
 import type { JobSpec, PoolSpec } from '../../../record/job-spec.js';
 import type { RunPaths } from '../../../record/paths.js';
 import { readGroup } from '../../../record/plan-files.js';
@@ -47,6 +46,11 @@ export class Results {
     return [...this.waiters.values()].flat();
   }
 
+  /** Whether something waits for this very command. */
+  isAwaited(id: number): boolean {
+    return this.waiters.has(id);
+  }
+
   hasPassed(id = 0): boolean {
     return this.states[id] === PASSED;
   }
@@ -79,8 +83,8 @@ export class Results {
     for (const waiter of waiters) this.whenReady(waiter);
   }
 
-  /** Reads the journals of the batches that hold what is waited for. */
-  readBatches(): void {
+  /** Reads the journals of the batches that hold what is waited for. It stops when `most` of them have had no news. */
+  readBatches(most: number): void {
     const read = new Set<number>();
     const outside = this.pool.stages
       .flatMap(({ after }) => after)
@@ -91,12 +95,17 @@ export class Results {
       }
       const { batch } = this.commands.get(blocker);
       if (read.has(batch)) continue;
+      if (most <= 0) return;
       read.add(batch);
-      refresh(this.paths.journal(batch));
       for (const attempts of readBatchHistory(this.paths, batch).attempts.values()) {
         const last = attempts.at(-1);
         if (last?.end && last.job >= this.job.oldestCurrentJob) this.hear(last.end);
       }
+      const waiters = this.waiters.get(blocker);
+      if (!waiters || --most > 0) continue;
+      // The next call begins with another.
+      this.waiters.delete(blocker);
+      this.waiters.set(blocker, waiters);
     }
   }
 
