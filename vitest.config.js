@@ -1,14 +1,17 @@
 import { defineConfig } from 'vitest/config';
 
+// TESTS=long and TESTS=nfs choose the folders that are too slow for every run.
+const { TESTS } = process.env;
+
 export default defineConfig({
   test: {
-    include: [process.env.LONG_TESTS ? 'test/long/*.test.js' : 'test/!(long)/*.test.js'],
+    include: [`test/${TESTS ?? '!(long|nfs)'}/*.test.js`],
     globalSetup: 'test/support/machine.js',
     reporters: ['default', './test/support/closing-line.js'],
     // Most tests wait for a scheduler, not for a CPU.
     maxWorkers: 4,
     maxConcurrency: 4,
-    testTimeout: process.env.LONG_TESTS ? 900_000 : 180_000,
+    testTimeout: TESTS ? 900_000 : 180_000,
     hookTimeout: 180_000,
   },
 });

@@ -147,3 +147,13 @@ test('a job that meets a full disk names the likely cause', async ({ slurm, skip
     await slurm.admin('umount', '--lazy', disk);
   }
 });
+
+test('a job that a job submits has the SLURM_ variables of the user, and not of that job', async ({
+  slurm,
+}) => {
+  slurm.env.SLURM_MPI_TYPE = 'none';
+  const note = 'echo $SLURM_MPI_TYPE $SLURM_CPUS_PER_TASK >> trace';
+  await slurm.submit([note, 'wait', '#HPC cpus_per_task=2', note], '--workers', 1);
+  await slurm.unattendedEnd();
+  expect(slurm.trace()).toEqual(['none 1', expect.stringMatching(/^none \d$/)]);
+});

@@ -159,7 +159,8 @@ describe('a local run', () => {
       'echo $0 $# $- $?',
       'trap -p; jobs',
       'grep SigIgn /proc/self/status',
-      'ls /proc/self/fd',
+      // Descriptor 19 is how the worker finds what a command has left behind.
+      'ls /proc/self/fd | grep -vx 19',
       '! false',
       'echo to the log 2>/dev/null',
       'echo hidden >/dev/null 2>&1',
@@ -232,10 +233,10 @@ describe('a local run', () => {
   });
 
   test('never lets a command overwrite its log through /dev/stderr', async ({ local }) => {
-    const { stdout } = await local.submit(['echo one; echo two > /dev/stderr; exit 4'], '--json');
-    expect(local.read(JSON.parse(stdout).commands[0].attempts[0].log)).toMatch(
-      /^Starting job 1.*\none\ntwo\n.*ExitCode 4/s,
-    );
+    local.tool('script', 'echo one; echo two > /dev/stderr; exit 4');
+    await local.submit(['echo one; echo two > /dev/stderr; exit 4', 'script']);
+    const logs = (await local.status()).commands.map(({ attempts }) => local.read(attempts[0].log));
+    expect(logs).toEqual(times(2, expect.stringMatching(/^Starting job .*\none\ntwo\n.*ExitCode 4/s)));
   });
 
   test('keeps all slots busy across batch borders', async ({ local }) => {
@@ -276,9 +277,9 @@ describe('a local run', () => {
   });
 
   test('gives commands their id, their share of CPUs and their own GPUs', async ({ local }) => {
-    local.env.CUDA_VISIBLE_DEVICES = '0,1,2,3';
+    Object.assign(local.env, { CUDA_VISIBLE_DEVICES: '0,1,2,3', ZE_AFFINITY_MASK: '0.0,0.1' });
     const line =
-      'echo $SLURMRUNNER_ID $OMP_NUM_THREADS $CUDA_VISIBLE_DEVICES >> trace; until [ $(wc -l < trace) -ge 2 ]; do sleep 0.05; done';
+      'echo $SLURMRUNNER_ID $OMP_NUM_THREADS $CUDA_VISIBLE_DEVICES $ZE_AFFINITY_MASK >> trace; until [ $(wc -l < trace) -ge 2 ]; do sleep 0.05; done';
     await local.submit(
       [line, line, 'wait', '#HPC env=OMP_NUM_THREADS=7', 'echo $OMP_NUM_THREADS >> trace'],
       '--cpus_per_task',
@@ -286,7 +287,7 @@ describe('a local run', () => {
       '--procs',
       2,
     );
-    expect(local.trace().sort()).toEqual(['1 3 0,1', '2 3 2,3', '7']);
+    expect(local.trace().sort()).toEqual(['1 3 0,1 0.0', '2 3 2,3 0.1', '7']);
   });
 
   test('runs setup once for each batch, and no command if it fails', async ({ local }) => {
@@ -321,6 +322,12 @@ describe('a local run', () => {
     expect([exitCode, local.trace(), local.processes()]).toEqual([0, ['a', 'b'], []]);
     expect(stderr).toMatch(/cmds.in:4.*this loop ends before/s);
     expect(stderr).toContain('cmds.in:4: warning: exit 0, but it left processes running in the background');
+  });
+
+  test('waits as well for a child that has left its session', async ({ local }) => {
+    const late = `setsid -f sh -c 'sleep 1; ${mark('a')}' > /dev/null 2>&1`;
+    await local.submit([late, 'wait', mark('b')]);
+    expect(local.trace()).toEqual(['a', 'b']);
   });
 
   test('ends the whole process tree at a timeout, even a command that ignores SIGTERM or exits 0 on it', async ({
@@ -403,9 +410,12 @@ describe('a local run', () => {
     expect(quick.max_rss_bytes).not.toBe(0);
   });
 
-  test('runs commands of 1 MB, and sends output to the log without a pipe', async ({ local }) => {
+  test('runs commands of 1 MB, and logs all of a large output', async ({ local }) => {
     const big = 'x'.repeat(1_000_000);
-    await local.submit([`echo ${big} > a`, `echo "$SLURMRUNNER_ID ${big}" > b`, 'test -f /proc/$$/fd/"1"']);
+    await local.submit([`echo ${big} > a`, `echo "$SLURMRUNNER_ID ${big}" > b`, 'seq 1000000']);
+    const { commands } = await local.status();
+    const [, logged] = local.read(commands[2].attempts[0].log).split(/\n-{40}\n/);
+    expect(logged === `${names(1_000_000, '').join('\n')}\n`).toBe(true);
     expect([local.read('a').length, local.read('b').length, await local.states()]).toEqual([
       1_000_001,
       1_000_003,

@@ -88,6 +88,20 @@ describe.concurrent('container', () => {
     ]);
   });
 
+  test('has its TMPDIR, its scratch space under /dev/shm, and a PATH from env', async ({ slurm }) => {
+    slurm.env.TMPDIR = slurm.mkdir(`${slurm.home}/temporary`);
+    const line = 'dirname "$(mktemp)" >> trace';
+    const lines = [...(await useImage(slurm)), '#HPC container_args=--contain', line, 'wait'];
+    await slurm.submit([...lines, '#HPC scratch=/dev/shm env=PATH=/bin', line], '--wait');
+    expect(slurm.trace()).toEqual([slurm.env.TMPDIR, expect.stringMatching(/^\/dev\/shm\/./)]);
+  });
+
+  test('gets --nv in a job with GPUs and no CUDA_VISIBLE_DEVICES', async ({ small }) => {
+    const lines = [...(await useImage(small)), '#HPC setup=unset CUDA_VISIBLE_DEVICES', 'true'];
+    await small.submit(lines, '--gres', 'gpu:1', '--wait');
+    expect(small.read(`${small.home}/calls`)).toContain('exec --nv ');
+  });
+
   test('is measured, timed out and cancelled', async ({ slurm }) => {
     const hungry = 'x=$(head -c 60000000 /dev/zero | tr "\\0" x); while ((SECONDS < 4)); do :; done';
     await slurm.submit([...(await useImage(slurm)), hungry, '#TASK timeout=3', 'sleep 600', gated('a')]);
@@ -119,10 +133,11 @@ describe.concurrent('container', () => {
 
   test('pulls an image from a registry once for the run', async ({ slurm }) => {
     const [, setup] = await useImage(slurm);
+    Object.assign(slurm.env, { APPTAINER_PULLDIR: '/elsewhere', SINGULARITY_PULLFOLDER: '/elsewhere' });
     // No registry can be reached from a test, so the pull alone is a stand-in.
     slurm.write(
       'apps/apptainer',
-      `#!/bin/sh\n[ $1 != pull ] || { echo $3 >> pulls; sleep 2; exec cp -r image "$2"; }\nPATH=${tools}/bin:$PATH exec apptainer "$@"\n`,
+      `#!/bin/sh\n[ $1 != pull ] || { echo $3 >> pulls; sleep 2; exec cp -r image "$APPTAINER_PULLDIR$SINGULARITY_PULLFOLDER$2"; }\nPATH=${tools}/bin:$PATH exec apptainer "$@"\n`,
       0o755,
     );
     await slurm.submit(

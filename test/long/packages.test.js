@@ -32,7 +32,8 @@ test('the tarball runs when moved or linked to, on glibc 2.28, and resume gets o
       { reject: true },
     );
   await install('old place');
-  await slurm.submit([NOTE_NODE, '! command -v node'], '--wait');
+  slurm.env['BASH_FUNC_exported%%'] = '() { true; }';
+  await slurm.submit([NOTE_NODE, '! command -v node && exported'], '--wait');
   expect([await slurm.states(), slurm.trace()]).toEqual([
     ['succeeded', 'succeeded'],
     [slurm.path('old place/libexec/node')],

@@ -212,6 +212,15 @@ describe.concurrent('a run comes whole through', () => {
     // Only a cluster with cgroups reports this, so its word is put into the real answer.
     slurm.tool('squeue', `/usr/bin/squeue "$@" | sed 's/^${id}|COMPLETED/${id}|OUT_OF_MEMORY/'`);
     expect(await slurm.states()).toEqual(['failed:out_of_memory', 'blocked']);
+    // Once heard, that is known for good: also when Slurm has forgotten the job, and its accounting is down.
+    slurm.tool('squeue', `/usr/bin/squeue "$@" | sed '/^${id}|/d'`);
+    slurm.tool(
+      'sacct',
+      'echo "sacct: error: Problem talking to the database: Connection refused" >&2; exit 1',
+    );
+    expect(await slurm.states()).toEqual(['failed:out_of_memory', 'blocked']);
+    slurm.remove('../bin/sacct');
+    slurm.tool('squeue', `/usr/bin/squeue "$@" | sed 's/^${id}|COMPLETED/${id}|OUT_OF_MEMORY/'`);
     const { state } = await slurm.json('resume', '--wait');
     expect([state, slurm.trace()]).toEqual(['succeeded', ['a', 'b', 'a', 'b']]);
   });

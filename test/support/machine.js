@@ -36,7 +36,16 @@ export default async function setup(project) {
     if (!canHost && process.env.CI === 'true') {
       throw new Error('CI needs root on Debian, for the real schedulers');
     }
-    const [installed, hosted] = await Promise.all([install(root), canHost ? host(root, stops) : {}]);
+    const start = async (script, name, env) => {
+      const dir = join(keeps ? KEPT : root, name);
+      mkdirSync(dir, { recursive: true });
+      if (!keeps) stops.push(() => execa(support(script), ['down', dir], { reject: false }));
+      await execa(support(script), ['up', dir], { env });
+      return dir;
+    };
+    const startAll = process.env.TESTS === 'nfs' ? startGuest : startSchedulers;
+    const [installed, hosted] = await Promise.all([install(root), canHost ? startAll(start) : {}]);
+    if (hosted.guest) await execa(support('nfs-cluster'), ['install', hosted.guest, join(root, 'prefix')]);
     project.provide('machine', { root, ...installed, ...hosted });
   } catch (error) {
     await teardown();
@@ -55,29 +64,30 @@ async function install(root) {
   return { tarball, bin };
 }
 
-async function host(root, stops) {
+async function startGuest(start) {
+  return { guest: await start('nfs-cluster', 'nfs') };
+}
+
+async function startSchedulers(start) {
   await execa(support('install-tools'), PACKAGES, { stderr: 'inherit' });
   if ((await execa('id', ['hpcuser'], { reject: false })).failed) {
     await execa('useradd', ['--create-home', '--shell', '/bin/bash', 'hpcuser']);
   }
   const id = async (flag) => Number((await execa('id', [flag, 'hpcuser'])).stdout);
 
-  const start = async (script, name, env) => {
-    const dir = join(keeps ? KEPT : root, name);
-    mkdirSync(dir, { recursive: true });
-    if (!keeps) stops.push(() => execa(support(script), ['down', dir], { reject: false }));
-    await execa(support(script), ['up', dir], { env });
-    return dir;
-  };
-  const [first, second, third] = await freePortBlocks(3);
-  const [main, small, stalling, sge] = await Promise.all([
+  const [first, second, third, fourth] = await freePortBlocks(4);
+  const [main, small, stalling, preempting, sge] = await Promise.all([
     start('slurm-cluster', 'main', { PORT: first }),
     start('slurm-cluster', 'small', { PORT: second, ACCOUNTING: '0', MAX_ARRAY: '10', MIN_JOB_AGE: '5' }),
     // Its controller gets frozen, so it serves one test at a time.
     start('slurm-cluster', 'stalling', { PORT: third, ACCOUNTING: '0' }),
+    start('slurm-cluster', 'preempting', { PORT: fourth, ACCOUNTING: '0', GRACE_TIME: '25' }),
     start('sge-cluster', 'sge'),
   ]);
-  return { user: { uid: await id('-u'), gid: await id('-g') }, clusters: { main, small, stalling, sge } };
+  return {
+    user: { uid: await id('-u'), gid: await id('-g') },
+    clusters: { main, small, stalling, preempting, sge },
+  };
 }
 
 async function freePortBlocks(count) {

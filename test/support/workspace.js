@@ -225,5 +225,6 @@ export const test = base.extend({
   ws: ({}, use) => lend(new Workspace(), use),
   local: ({}, use) => lend(Object.assign(new Workspace(), { flags: ['--local'] }), use),
   slurm: ({ skip }, use) => (needsHost(skip), lend(new Workspace().useSlurm(), use)),
+  preempting: ({ skip }, use) => (needsHost(skip), lend(new Workspace().useSlurm('preempting'), use)),
   small: ({ skip }, use) => (needsHost(skip), lend(new Workspace().useSlurm('small'), use)),
 });

@@ -1,0 +1,101 @@
+// Real NFS and real cgroups. The guest is emulated and slow, so the tests are few and small.
+import { describe, expect } from 'vitest';
+import { inGuest, test } from '../support/guest.js';
+import { allocate, marks, names, times } from '../support/workspace.js';
+
+const HELD = '--cpus_per_task 1 --scheduler_args=--hold';
+/** NFS trusts what it knows of a folder for longer the longer that has not changed, from 30 s on. */
+const LET_THE_CACHE_SETTLE = 'sleep 35';
+const own = (name) => `echo $SLURMD_NODENAME >> ran.${name}`;
+const runs = async (folder) => (await folder.onServer('cat ran.*')).split('\n');
+
+describe.concurrent.for([3, 4])('on NFS version %i', (version) => {
+  test('a job that was queued for long is seen to succeed', async ({ folderOn }) => {
+    const folder = await folderOn(version);
+    const id = await folder.submit(['echo hi > made'], HELD);
+    const [states] = await Promise.all([
+      folder.states('wait'),
+      folder.output(`${LET_THE_CACHE_SETTLE}; scontrol release ${id}`),
+    ]);
+    expect(states).toEqual(['succeeded']);
+  });
+
+  test('a pool that was looked at while it was queued is not run again', async ({ folderOn }) => {
+    const folder = await folderOn(version);
+    const id = await folder.submit(names(3).map(own), `${HELD} --workers 1 --file_system_delay 1`);
+    await folder.output(
+      `slurmrunner status; ${LET_THE_CACHE_SETTLE}; slurmrunner status; scontrol release ${id}`,
+    );
+    await folder.untilOnServer(`[[ -z $(squeue -h -j ${id}) ]]`);
+    expect(await folder.states('resume --wait')).toEqual(times(3, 'succeeded'));
+    expect(await runs(folder)).toHaveLength(3);
+  });
+
+  test('an input that was rewritten on another host is not up to date', async ({ folderOn }) => {
+    const folder = await folderOn(version);
+    await folder.output('echo old > x; touch -d "2 hours ago" x; cp x y; touch -d "1 hour ago" y');
+    // The job looks at x, and waits while x is rewritten. It waits on /io, which is not NFS.
+    const gate = `/io/${folder.dir.split('/').at(-1)}`;
+    const setup = `until [ -e ${gate} ]; do stat x y > /dev/null; sleep 1; ((SECONDS < 35)) || touch looked; done`;
+    await folder.submit([`#HPC setup=${setup}`, '#TASK in=x out=y', 'cp x y'], '-c 1 --skip_existing');
+    await folder.untilOnServer('[[ -e looked ]]');
+    await folder.output('echo new > x');
+    await folder.onServer(`touch ${gate}`);
+    expect([await folder.states('wait'), await folder.onServer('cat y')]).toEqual([['succeeded'], 'new']);
+  });
+});
+
+describe('with the guest to itself', () => {
+  test.for([3, 4])('wait ends with the last job, on NFS version %i', async (version, { folderOn }) => {
+    const folder = await folderOn(version);
+    // By then its looks at the scheduler are rare, and its cache is old.
+    const id = await folder.submit(['sleep 60'], '-c 1');
+    const ended = await folder.output('slurmrunner wait > /dev/null; date +%s');
+    const jobEnded = await folder.output(`SLURM_TIME_FORMAT=%s squeue -h -t all -j ${id} -O endtime`);
+    expect(ended - jobEnded).toBeLessThanOrEqual(3);
+  });
+
+  test('a kill for memory in the first half of a pipe is no success', async ({ folderOn }) => {
+    const folder = await folderOn(4);
+    const hog = `${allocate(500, 0)} && echo whole`;
+    const lines = [own('before'), `(${hog}) > out1`, `(${hog}) | cat > out2`, own('beside')];
+    await folder.submit([...lines, 'wait', 'cat out1 out2 >> both'], '-c 1 --mem 250M --retry_mem 800M');
+    expect(await folder.states('wait')).toEqual(times(5, 'succeeded'));
+    expect([await folder.onServer('cat both'), (await runs(folder)).length]).toEqual(['whole\nwhole', 2]);
+  });
+
+  test("a kill for memory in a pool, or in a command's own step, fails that command alone", async ({
+    folderOn,
+  }) => {
+    const folder = await folderOn(4);
+    const lines = [...marks(2), `${allocate(500, 0)} | cat`, `srun ${allocate(500, 0)}`, 'true'];
+    await folder.submit(lines, '-c 1 --mem 250M --workers 1');
+    expect(await folder.states('wait')).toEqual([
+      ...times(2, 'succeeded'),
+      ...times(2, 'failed:out_of_memory'),
+      'succeeded',
+    ]);
+  });
+
+  test('pools on two hosts run each command once, through a stop of the server', async ({ folderOn }) => {
+    const folders = [await folderOn(3), await folderOn(4)];
+    const bothHosts = 'touch on.$SLURMD_NODENAME; until ls | grep -q go; do sleep 1; done';
+    const lines = [
+      ...names(40).map((name) => `${bothHosts}; sleep 0.5; ${own(name)}`),
+      'wait',
+      'cat ran.* | wc -l > count',
+    ];
+    for (const folder of folders) {
+      await folder.submit(lines, '-c 1 --workers 2 --keep_logs packed');
+      await folder.untilOnServer('[[ -e on.n1 && -e on.n2 ]]');
+    }
+    for (const folder of folders) await folder.onServer('touch go');
+    await folders[0].untilOnServer('ls ran.* > /dev/null');
+    await inGuest('server', 'root', 'bash', '-c', 'nfs-server stop; sleep 30; nfs-server start');
+    for (const folder of folders) {
+      expect(await folder.states('wait')).toEqual(times(41, 'succeeded'));
+      const hosts = await runs(folder);
+      expect([hosts.length, new Set(hosts).size, await folder.onServer('cat count')]).toEqual([40, 2, '40']);
+    }
+  });
+});
