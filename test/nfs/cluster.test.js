@@ -50,9 +50,57 @@ describe('with the guest to itself', () => {
     const folder = await folderOn(version);
     // By then its looks at the scheduler are rare, and its cache is old.
     const id = await folder.submit(['sleep 60'], '-c 1');
-    const ended = await folder.output('slurmrunner wait > /dev/null; date +%s');
+    const ended = await folder.output('slurmrunner wait > /dev/null; date +%s.%1N');
     const jobEnded = await folder.output(`SLURM_TIME_FORMAT=%s squeue -h -t all -j ${id} -O endtime`);
-    expect(ended - jobEnded).toBeLessThanOrEqual(3);
+    console.log(
+      `NFS ${version}: wait ended ${(ended - jobEnded).toFixed(1)} s after the second in which the job did`,
+    );
+    expect(ended - jobEnded).toBeLessThan(3 + 1);
+  });
+
+  test.for([3, 4])(
+    'packed logs cost fewer calls than plain ones, on NFS version %i',
+    async (version, { folderOn }) => {
+      const callsWith = async (keep) => {
+        const folder = await folderOn(version);
+        const before = await folder.callsOf('n1');
+        await folder.submit(
+          times(200, 'echo hi'),
+          `-c 1 --nodelist n1 --workers 1 --keep_logs ${keep} --wait 2>&1`,
+        );
+        return ((await folder.callsOf('n1')) - before) / 200;
+      };
+      const [plain, packed] = [await callsWith('all'), await callsWith('packed')];
+      console.log(
+        `NFS ${version}: calls for each command: ${plain} with plain logs, ${packed} with packed ones`,
+      );
+      expect(packed).toBeLessThan(plain);
+    },
+  );
+
+  test.for([3, 4])('an idle worker makes few calls, on NFS version %i', async (version, { folderOn }) => {
+    const folder = await folderOn(version);
+    // The first worker to start holds the barrier, and the other has nothing to do.
+    const gate = `/io/${folder.dir.split('/').at(-1)}`;
+    const lines = [
+      `echo $SLURMD_NODENAME > busy; until [ -e ${gate} ]; do sleep 1; done`,
+      'wait',
+      'true',
+      'true',
+    ];
+    await folder.submit(lines.toSpliced(1, 0, 'touch other'), '-c 1 --workers 2 --worker_idle 600');
+    await folder.untilOnServer('[[ -s busy && -e other ]]');
+    const idle = (await folder.onServer('sleep 30; cat busy')) === 'n1' ? 'n2' : 'n1';
+    const before = await folder.callsOf(idle);
+    const running = await folder.onServer(`sleep 30; squeue -h -t R -w ${idle} -o %Z`);
+    const rate = ((await folder.callsOf(idle)) - before) / 30;
+    await folder.onServer(`touch ${gate}`);
+    console.log(`NFS ${version}: an idle worker makes ${rate.toFixed(1)} calls a second`);
+    expect([running, rate <= 2, await folder.states('wait')]).toEqual([
+      folder.dir,
+      true,
+      times(4, 'succeeded'),
+    ]);
   });
 
   test('a kill for memory in the first half of a pipe is no success', async ({ folderOn }) => {

@@ -37,6 +37,15 @@ class GuestFolder {
     return statesOf(JSON.parse((await this.sh(`slurmrunner ${command} --json`)).stdout));
   }
 
+  /** How many NFS calls a host has made so far. */
+  async callsOf(host) {
+    const { stdout } = await inGuest(host, 'root', 'cat', '/proc/self/mountstats');
+    return [...stdout.matchAll(/^\s+[A-Z_]+: (\d+)/gm)].reduce(
+      (total, [, calls]) => total + Number(calls),
+      0,
+    );
+  }
+
   /** Runs a script on the server's own disk, so that no client's cache learns anything. */
   async onServer(script) {
     const dir = this.dir.replace(/^\/shared(3?)/, (_, three) => `/export/v${three || 4}`);
