@@ -1,4 +1,4 @@
-// Makes a small genome, and reads for each sample. Sample N differs from it at base 500 × N of every chromosome.
+// Makes a small genome, and reads for each lane. Sample N differs from it at base 500 × N of every chromosome.
 import { mkdirSync, writeFileSync } from 'node:fs';
 
 const [LENGTH, READ, FRAGMENT] = [3000, 100, 300];
@@ -9,18 +9,19 @@ const genome = [1, 2, 3].map(() => Array.from({ length: LENGTH }, randomBase).jo
 
 writeFileSync('ref.fa', genome.map((bases, index) => `>chr${index + 1}\n${bases}\n`).join(''));
 mkdirSync('reads', { recursive: true });
-['ant', 'bee', 'cat'].forEach((sample, index) => {
+Object.entries({ ant: 2, bee: 2, cat: 1 }).forEach(([sample, lanes], index) => {
   const at = 500 * (index + 1) - 1;
-  const files = ['', ''];
+  const files = {};
   for (const [chromosome, reference] of genome.entries()) {
     const bases = reference.slice(0, at) + complement(reference[at]) + reference.slice(at + 1);
     for (let start = 0; start + FRAGMENT <= LENGTH; start += 7) {
       const fragment = bases.slice(start, start + FRAGMENT);
       const mates = [fragment.slice(0, READ), [...complement(fragment.slice(-READ))].reverse().join('')];
-      mates.forEach(
-        (read, mate) => (files[mate] += `@${chromosome}.${start}\n${read}\n+\n${'I'.repeat(READ)}\n`),
-      );
+      mates.forEach((read, mate) => {
+        const name = `reads/${sample}_L${(start % lanes) + 1}_${mate + 1}.fq`;
+        files[name] = `${files[name] ?? ''}@${chromosome}.${start}\n${read}\n+\n${'I'.repeat(READ)}\n`;
+      });
     }
   }
-  files.forEach((text, mate) => writeFileSync(`reads/${sample}_${mate + 1}.fq`, text));
+  for (const [name, text] of Object.entries(files)) writeFileSync(name, text);
 });

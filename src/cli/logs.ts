@@ -3,7 +3,7 @@ import { Command } from 'commander';
 import { entryOf } from '../common/collections.js';
 import { InputError } from '../common/errors.js';
 import { isUnfinished } from '../common/events.js';
-import { shellAssignments } from '../common/shell.js';
+import { shellAssignments } from '../common/values.js';
 import { pause } from '../common/time.js';
 import { logOf, logOfAttempt, type LogPlace } from '../control/inspect.js';
 import { LogReader } from '../control/observe/log-reader.js';

@@ -2,7 +2,7 @@ import { existsSync, statSync } from 'node:fs';
 import { constants } from 'node:os';
 import { basename } from 'node:path';
 import { type Command, CommanderError } from 'commander';
-import { InputError, messageOf, SchedulerError, RecordError } from '../common/errors.js';
+import { codeOf, InputError, messageOf, SchedulerError, RecordError } from '../common/errors.js';
 import { didYouMean } from '../common/nearest.js';
 import { Session } from '../control/session.js';
 import { formatErrors } from '../output/problems.js';
@@ -34,6 +34,8 @@ export async function main(name: string): Promise<void> {
     );
   } catch (error) {
     narrator.stop();
+    // The reader of `logs | head` has all that it wants.
+    if (codeOf(error) === 'EPIPE') return;
     if (!interruption.aborted) process.exitCode = explain(error, narrator);
     else if (narrator.run) {
       narrator.say(`Interrupted. Jobs that are queued go on: ${suggestion('status', narrator.run)}`);

@@ -24,18 +24,6 @@ export function withoutStartup(variables: NodeJS.ProcessEnv): NodeJS.ProcessEnv 
   return { ...variables, ...Object.fromEntries(STARTUP_VARIABLES.map((name) => [name, undefined])) };
 }
 
-/** `a=1 b='x y'` */
-export function shellAssignments(values: Record<string, string>): string {
-  let text = '';
-  for (const name in values) text += `${text && ' '}${name}=${shellQuote(values[name] ?? '')}`;
-  return text;
-}
-
-/** A swept command as one could type it. */
-export function withValues({ text, values }: { text: string; values?: Record<string, string> }): string {
-  return values ? `${shellAssignments(values)}; ${text}` : text;
-}
-
 /** Reads what `env -0` prints. */
 export function parseEnvironment(text: string): NodeJS.ProcessEnv {
   const entries = text.split('\0').filter((entry) => entry.includes('='));

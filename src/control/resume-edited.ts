@@ -28,7 +28,10 @@ export async function globsOf(run: Run, session: Session): Promise<EarlierGlobs 
   const matches = readGlobs(run.paths);
   if (!matches) return undefined;
   const begun = (await observe(run, session)).statuses.filter(({ attempts }) => hasSuccess(attempts));
-  return { matches, begun: new Set(begun.flatMap(({ command }) => Object.values(command.values ?? {}))) };
+  return {
+    matches,
+    begun: new Set(begun.flatMap(({ command }) => Object.values(command.values ?? {}).flat())),
+  };
 }
 
 export async function revise(

@@ -71,7 +71,9 @@ async function resumeWith(
   const findings: Findings = { errors: [], warnings: [] };
   // In an edited infile the `#HPC` lines are the latest word, and beat what an earlier `resume` gave.
   const settings = stack(opened.manifest.settings, earlier, lasting(invocation));
-  const read = source && (await readPlan(source, settings, cwd, findings, await globsOf(opened, session)));
+  const read =
+    source &&
+    (await readPlan(source, settings, cwd, findings, session.signal, await globsOf(opened, session)));
   const edit = read && changesThePlan(opened, read, invocation) && { ...read, settings };
 
   const layers = edit

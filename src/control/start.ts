@@ -42,7 +42,7 @@ async function create(source: Source, layer: Layer, session: Session): Promise<R
   const settings = resolveSettings(layer.given);
   const cwd = process.cwd();
   const findings: Findings = { errors: [], warnings: [] };
-  const read = await readPlan(source, layer, cwd, findings);
+  const read = await readPlan(source, layer, cwd, findings, session.signal);
   const { plan } = read;
   const templates = await vetSettings(plan.stages, findings, session);
   findings.errors.push(...missingImages(plan.stages, plan.commands, source.name, cwd));

@@ -1,7 +1,9 @@
 import { InputError } from '../common/errors.js';
 import { countStates } from '../common/events.js';
 import { didYouMean } from '../common/nearest.js';
+import { itemsOf, valueIn } from '../common/values.js';
 import { someOf } from '../common/words.js';
+import type { CommandStatus } from '../record/states.js';
 import type { Snapshot } from './observe/snapshot.js';
 
 /** For each variable, the value that a command must have, or a choice of them. */
@@ -13,7 +15,8 @@ export function where(snapshot: Snapshot, wanted: Wanted | undefined): Snapshot 
   let { statuses } = snapshot;
   for (const [name, choice] of Object.entries(wanted)) {
     const values = [choice].flat();
-    const known = new Set(statuses.flatMap(({ command }) => command.values?.[name] ?? []));
+    const itemsIn = ({ command }: CommandStatus) => itemsOf(valueIn(command.values, name));
+    const known = new Set(statuses.flatMap(itemsIn));
     const absent = values.find((value) => !known.has(value));
     if (absent !== undefined) {
       const names = new Set(statuses.flatMap(({ command }) => Object.keys(command.values ?? {})));
@@ -27,7 +30,7 @@ export function where(snapshot: Snapshot, wanted: Wanted | undefined): Snapshot 
               : 'This run uses no each.',
       });
     }
-    statuses = statuses.filter(({ command }) => values.some((value) => command.values?.[name] === value));
+    statuses = statuses.filter((status) => itemsIn(status).some((item) => values.includes(item)));
   }
   return { ...snapshot, statuses, counts: countStates(statuses) };
 }

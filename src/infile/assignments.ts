@@ -35,6 +35,8 @@ function splitValue(name: string, text: string, isKey: (name: string) => boolean
     if (comment && key === 'setup') break;
     if (comment) return { value: before(), swallowed, remainder: '' };
     if (nextName === undefined || !isKey(nextName)) continue;
+    // After `where`, it is the name of a column.
+    if (key === 'each' && /\swhere\s/i.test(`${text.slice(0, match.index)} `)) continue;
     if (key && TABLE[key].kind.freeText) swallowed ??= nextName;
     else return { value: before(), remainder: text.slice(match.index).trimStart() };
   }

@@ -210,7 +210,7 @@ function wordsOf(text: string): string[] {
 function forDisBatch(keyword: string, argument: string): string {
   const text = argument.trim();
   if (keyword === 'BARRIER') {
-    return 'Write wait in its place. Unlike there, a failure above it stops what is below.';
+    return `Write wait in its place. ${text.startsWith('CHECK') ? 'As' : 'Unlike'} there, a failure above it stops what is below.`;
   }
   if (keyword === 'REPEAT') {
     const [, count = '1', start = '0', step = '1', command] =
@@ -220,9 +220,7 @@ function forDisBatch(keyword: string, argument: string): string {
     return ['Write these lines in its place:', each, command ?? 'THE COMMAND'].join('\n  ');
   }
   if (keyword === 'PERENGINE' || keyword === 'PERNODE') {
-    return text.startsWith('STOP')
-      ? 'Put wait and the command at the end of the file.'
-      : `Write ${directiveLine('setup', text.replace(/^START\s+/, ''))}`;
+    return `Write ${directiveLine(text.startsWith('STOP') ? 'teardown' : 'setup', text.replace(/^(START|STOP)\s+/, ''))}`;
   }
   if (keyword !== 'PREFIX' && keyword !== 'SUFFIX') return 'Remove it.';
   if (text === '') {

@@ -1,14 +1,14 @@
 import leven from 'leven';
 import type { Problem } from '../common/errors.js';
+import { plural } from '../common/words.js';
 import type { StageDraft } from '../plan/types.js';
 import { normalName, SPELLINGS } from '../settings/layers.js';
 import { isCommandOption } from '../settings/command-options.js';
+import { MAX_COMMAND_BYTES } from './limits.js';
 import { MOST_CHARACTERS } from './shell/tree.js';
 
 /** Advice on a line; the caller adds the place. */
 type Advice = Omit<Problem, 'place'>;
-
-const MAX_COMMAND_BYTES = 16 * 1024 ** 2;
 
 export function commandError(text: string): Advice | undefined {
   if (/^\s*nohup\s/.test(text)) {
@@ -26,6 +26,7 @@ export function commandError(text: string): Advice | undefined {
 export function commandWarning(text: string): Advice | undefined {
   return (
     lookalikeWarning(text) ??
+    apostropheWarning(text) ??
     backgroundWarning(text) ??
     (text.includes('$') ? scriptVariableWarning(text) : undefined)
   );
@@ -50,6 +51,21 @@ function lookalikeWarning(text: string): Advice | undefined {
       mend: `Type ${found.meant} in its place. If it is meant, put the word in straight quotes.`,
     }
   );
+}
+
+/** As in `echo don't`, which makes one command of all the lines up to the next apostrophe. */
+function apostropheWarning(text: string): Advice | undefined {
+  if (!text.includes('\n') || text.length > MOST_CHARACTERS) return undefined;
+  for (const { 0: quoted, index } of text.matchAll(LITERAL_TEXT)) {
+    if (!quoted.startsWith("'") || !quoted.includes('\n')) continue;
+    const [word] = /(?<=^|\s)[^\s-]\S*$/.exec(text.slice(Math.max(0, index - 100), index)) ?? [];
+    if (!word || !/[\p{L}\d]$/u.test(word)) continue;
+    return {
+      message: `the apostrophe after "${word}" opens a quote, so the next ${plural(quoted.split('\n').length - 1, 'line')} will be taken as text, and not run`,
+      mend: `Put double quotes round that word, or write \\' for the apostrophe.`,
+    };
+  }
+  return undefined;
 }
 
 /** These mean something only in a script, where there are arguments and a line before. */

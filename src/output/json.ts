@@ -50,7 +50,8 @@ export interface CommandReport {
   name?: string;
   tags?: string[];
   /** The variables of `each`. */
-  values?: Record<string, string>;
+  /** Under `by`, the other columns are lists. */
+  values?: Record<string, string | string[]>;
   command: string;
   state: CommandState;
   reason: FailureReason | null;

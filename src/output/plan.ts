@@ -1,5 +1,5 @@
 import { groupBy, sum, toRanges } from '../common/collections.js';
-import { shellAssignments } from '../common/shell.js';
+import { shellAssignments } from '../common/values.js';
 import { plural } from '../common/words.js';
 import type { Advance } from '../control/advance.js';
 import type { Plan } from '../plan/types.js';

@@ -6,7 +6,7 @@ import {
   type FailureReason,
   isUnfinished,
 } from '../common/events.js';
-import { shellAssignments } from '../common/shell.js';
+import { shellAssignments } from '../common/values.js';
 import { plural, someOf } from '../common/words.js';
 import type { Failure } from '../control/inspect.js';
 import type { Snapshot } from '../control/observe/snapshot.js';

@@ -2,24 +2,25 @@ import { byId, idsOf } from '../common/collections.js';
 import type { Findings } from '../settings/conflicts.js';
 import { resolveSettings } from '../settings/layers.js';
 import { nameOf, resolveEdges, sortStages } from './graph.js';
+import { passOverLeftOut } from './left-out.js';
 import { narrowDependencies } from './narrowing.js';
 import type { Command, Plan, Stage, StageDraft } from './types.js';
 
 /** Numbers the commands, cuts stages into batches and works out what waits for what. */
-export function buildPlan(drafts: StageDraft[], findings: Findings): Plan {
-  const edges = resolveEdges(drafts, findings);
-  const plan: Plan = {
-    stages: [],
-    order: sortStages(drafts, edges, findings),
-    batches: [],
-    commands: [],
-    groups: [],
-  };
+export function buildPlan(written: StageDraft[], findings: Findings): Plan {
+  const asWritten = resolveEdges(written, findings);
+  const graph = { drafts: written, edges: asWritten, order: sortStages(written, asWritten, findings) };
+  const { drafts, edges, order } = passOverLeftOut(graph);
+  if (drafts.length === 0 && written[0]) {
+    const place = { source: written[0].place.source };
+    findings.errors.push({ place, message: 'where leaves no command in this infile' });
+  }
+  const plan: Plan = { stages: [], order, batches: [], commands: [], groups: [] };
   drafts.forEach((draft, index) => {
     addStage(plan, draft, byId(edges, index + 1).all);
     if (draft.layer.given.custom_command) refuseTasks(draft, findings);
   });
-  narrowDependencies(plan, edges);
+  narrowDependencies(plan, edges, findings.warnings);
   return plan;
 }
 

@@ -1,6 +1,8 @@
 import { byId, groupBy, unique } from '../common/collections.js';
 import { messageOf, type Place, type Problem } from '../common/errors.js';
 import { didYouMean } from '../common/nearest.js';
+import type { Values } from '../common/values.js';
+import { ANY_TEXT, wildcardExpression } from '../common/wildcards.js';
 import { someOf } from '../common/words.js';
 import type { Findings } from '../settings/conflicts.js';
 import type { Dependency, StageDraft } from './types.js';
@@ -10,8 +12,18 @@ export interface Edges {
   /** By `wait` or `serial`: tags never narrow these. */
   barrier: number[];
   /** By `deps`: one entry for each jobname. */
-  named: { stages: number[]; place?: Place }[];
+  named: NamedEdge[];
   all: number[];
+}
+
+export interface NamedEdge {
+  name: string;
+  stages: number[];
+  place?: Place;
+  /** The rows that `where` left out of those stages. */
+  leftOut: Values[][];
+  /** It is not in the stage's own `deps`, but in those of a jobname that left rows out. */
+  isInherited?: boolean;
 }
 
 export function nameOf(draft: StageDraft): string {
@@ -29,14 +41,26 @@ export function resolveEdges(drafts: StageDraft[], findings: Findings): Edges[] 
     const others = (name: string) =>
       (byName.get(name) ?? []).filter((id) => byId(drafts, id).section !== draft.section);
     const named = draft.deps.flatMap((dependency) => {
-      const matches = matchingNames(dependency, byName, findings).map(others);
-      const found = matches.filter((stages) => stages.length > 0);
+      const matches = matchingNames(dependency, byName, findings);
+      const found = matches.filter((name) => others(name).length > 0);
       if (found.length === 0) reportNoMatch(dependency, byName, findings);
-      return found.map((stages) => ({ stages, place: dependency.place }));
+      return found.map((name): NamedEdge => {
+        const stages = others(name);
+        return {
+          name,
+          stages,
+          place: dependency.place,
+          leftOut: stages.flatMap((id) => byId(drafts, id).leftOut ?? []),
+        };
+      });
     });
-    const all = unique([...barrier, ...named.flatMap(({ stages }) => stages)]).sort((a, b) => a - b);
-    return { barrier: unique(barrier), named, all };
+    return edgesOf(barrier, named);
   });
+}
+
+export function edgesOf(barrier: number[], named: NamedEdge[]): Edges {
+  const all = unique([...barrier, ...named.flatMap(({ stages }) => stages)]).sort((a, b) => a - b);
+  return { barrier: unique(barrier), named, all };
 }
 
 export function isPattern(text: string): boolean {
@@ -62,8 +86,11 @@ function matchingNames(
 export function toRegExp(pattern: string): RegExp {
   const [, source, flags] = /^\/(.*)\/([a-z]*)$/.exec(pattern) ?? [];
   if (source !== undefined) return new RegExp(source, flags);
-  const glob = pattern.replace(/[.+^${}()|\\]/g, '\\$&');
-  return new RegExp(`^${glob.replaceAll('*', '.*').replaceAll('?', '.').replaceAll('[!', '[^')}$`);
+  const parts = pattern.match(/\[[^\]]*\]|./gs) ?? [];
+  const escaped = (part: string) => part.replace(/[.+^${}()|\\]/g, '\\$&').replace('[!', '[^');
+  return wildcardExpression(
+    parts.map((part) => (part === '*' ? ANY_TEXT : part === '?' ? '.' : escaped(part))),
+  );
 }
 
 function reportNoMatch(

@@ -1,11 +1,9 @@
 import type { Span } from '../common/collections.js';
 import type { Place } from '../common/errors.js';
 import type { ProcessId } from '../common/processes.js';
+import type { Values } from '../common/values.js';
 import type { Layer } from '../settings/layers.js';
 import type { CommandOptions } from '../settings/command-options.js';
-
-/** The variables of `each`. */
-export type Values = Record<string, string>;
 
 /** A command as written, before it has an id. */
 export interface CommandDraft {
@@ -39,6 +37,8 @@ export interface StageDraft {
   commands: CommandDraft[];
   /** Those that may not be complete shell, if its reader could tell. */
   unchecked?: CommandDraft[];
+  /** For each sheet of its sweeps, the rows that `where` left out. */
+  leftOut?: Values[][];
 }
 
 /** Whole stages and groups of commands, all of which must pass. */

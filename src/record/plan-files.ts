@@ -3,7 +3,8 @@
 import { closeSync, openSync } from 'node:fs';
 import { byId } from '../common/collections.js';
 import { fileTrouble, RecordError } from '../common/errors.js';
-import type { Batch, Command, Needs, Plan, Values } from '../plan/types.js';
+import type { Values } from '../common/values.js';
+import type { Batch, Command, Needs, Plan } from '../plan/types.js';
 import type { CommandOptions } from '../settings/command-options.js';
 import { append, replaceFile, writing } from './files.js';
 import type { RunPaths } from './paths.js';

@@ -2,7 +2,7 @@ import { mkdirSync, rmSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { codeOf, fileTrouble, InputError, RecordError } from '../common/errors.js';
 import { safeName } from '../common/words.js';
-import type { Plan, Stage } from '../plan/types.js';
+import type { Command, Plan, Stage } from '../plan/types.js';
 import type { Layer } from '../settings/layers.js';
 import { replaceFile } from './files.js';
 import { RunPaths } from './paths.js';
@@ -10,13 +10,23 @@ import { readPlanFiles, writePlanFiles } from './plan-files.js';
 import { readRevision } from './revision.js';
 import { exists, readJson } from './shared-files.js';
 
-/** Format 2 adds pools, packed logs and sweeps. A run with none of them stays format 1, which earlier releases can read. */
-export const FORMAT = 2;
+/**
+ * Format 2 adds pools, packed logs and sweeps, and format 3 the lists of `by`. A run has the lowest format that can
+ * hold it, so that earlier releases read what they can and refuse the rest.
+ */
+export const FORMAT = 3;
 
 export function formatFor(layers: Layer[]): number {
   const isNew = ({ given }: Layer) =>
     (given.workers && given.scheduler !== 'local') || given.keep_logs === 'packed';
   return layers.some(isNew) ? 2 : 1;
+}
+
+function hasLists({ commands }: Plan): boolean {
+  const isFirstOfLine = ({ id, line }: Command) => commands[id - 2]?.line !== line;
+  return commands.some(
+    (command) => isFirstOfLine(command) && Object.values(command.values ?? {}).some(Array.isArray),
+  );
 }
 
 /** The content of `run.json`. */
@@ -80,7 +90,7 @@ export function draftRevision(
     paths,
     plan,
     manifest: {
-      format: source.sweeps ? 2 : formatFor(stages),
+      format: source.sweeps ? (hasLists(plan) ? 3 : 2) : formatFor(stages),
       revision: paths.revision,
       created,
       ...source,

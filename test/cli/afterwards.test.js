@@ -101,7 +101,7 @@ describe('resume', () => {
   });
 
   test('refuses a run of a newer format', async ({ ws }) => {
-    ws.write('new/run.json', '{"format": 3}');
+    ws.write('new/run.json', '{"format": 99}');
     expect(await ws.run('resume', 'new')).toMatchObject({
       exitCode: 2,
       stderr: expect.stringContaining('Upgrade slurmrunner'),
@@ -189,4 +189,15 @@ describe('after a run', () => {
       false,
     ]);
   });
+});
+
+test('logs stops quietly when its reader has gone', async ({ local }) => {
+  await local.submit(['seq 500000']);
+  const { stdout, stderr, exitCode } = await local.exec('bash', [
+    '-o',
+    'pipefail',
+    '-c',
+    'slurmrunner logs | head -1',
+  ]);
+  expect([stdout, stderr, exitCode]).toEqual([expect.stringContaining('==> command 1'), '', 0]);
 });

@@ -1,12 +1,7 @@
 // One command for every row, word or line, and commands of several lines.
 import fc from 'fast-check';
 import { describe, expect } from 'vitest';
-import { mark, test } from '../support/workspace.js';
-
-async function valuesOf(ws, lines, ...flags) {
-  await ws.plan(lines, '--strict', ...flags);
-  return (await ws.status()).commands.map(({ values }) => values);
-}
+import { mark, names, test } from '../support/workspace.js';
 
 describe.concurrent('each', () => {
   test.for([
@@ -18,7 +13,7 @@ describe.concurrent('each', () => {
     for (const file of ['b.fq', 'a 1.fq', '.hidden.fq', 'd/x/a.txt', 'd/y/z.txt']) ws.write(file);
     Object.assign(ws.env, { LIST: 'p  q', FILE: 'dir/s.fq' });
     const { stdout } = await ws.exec('bash', ['-c', `for x in ${words}; do printf '%s\\0' "$x"; done`]);
-    const values = await valuesOf(ws, [`#TASK each=x in ${words}`, 'echo "$x"']);
+    const values = await ws.valuesOf([`#TASK each=x in ${words}`, 'echo "$x"']);
     expect(values.map(({ x }) => x)).toEqual(stdout.split('\0').slice(0, -1));
   });
 
@@ -28,7 +23,7 @@ describe.concurrent('each', () => {
     ws.write('data/list', 'a *\r\n\r\nb\r\n');
     for (const file of ['a *_1.fq', 'a *_2.fq', 'a x_1.fq', 'b_1.fq']) ws.write(`data/${file}`);
     const lines = ['#HPC cwd=data', '#TASK each=s from list', '#TASK each=f in ${s}_*.fq', 'true'];
-    const values = await valuesOf(ws, lines, '--each', 'n in 1 2');
+    const values = await ws.valuesOf(lines, '--each', 'n in 1 2');
     expect(values.map(({ n, f }) => `${n} ${f}`)).toEqual(
       ['1', '2'].flatMap((n) => ['a *_1.fq', 'a *_2.fq', 'b_1.fq'].map((f) => `${n} ${f}`)),
     );
@@ -81,6 +76,10 @@ describe.concurrent('each', () => {
     ['PATH in a', 'would change the shell'],
     ['f in {1..99999999999}', 'at most 2000000'],
     ['f in {1..9999}\n#TASK each=g in {1..9999}', 'this makes 99980001'],
+    [`f in ${'{1..1000000} '.repeat(200)}`, 'this makes 200000000'],
+    [`f in ${'{a,b}'.repeat(60)}`, 'at most 2000000'],
+    [`f in ${'x'.repeat(5000)}{1..1000000}`, 'limit of 500 MiB'],
+    ['f in [z-a]*', 'runs backwards'],
     ['none.csv', 'cannot read the file none.csv'],
     ['sheet.xlsx', 'CSV UTF-8'],
   ])('refuses each=%s', async ([each, words], { ws }) => {
@@ -95,6 +94,10 @@ describe.concurrent('each', () => {
     ['echo "$sample_R1"', 'Did you mean ${sample}_R1?'],
     ['cat "$r2"', 'empty on line 3 of t.csv'],
     ["echo '$sample'", 'reads no column'],
+    ['bash -c "echo $sample"', 'pasted into the code of bash -c'],
+    ['eval "touch $sample.txt"', 'pasted into the code of eval'],
+    [`bash -c 'echo "$sample"' > "$sample.txt"`, `bash -c '... "$1"' _ "$sample"`],
+    ['#TASK out=all.txt\ntool "$sample"', 'writes all.txt, as it does for other values'],
     ['echo "$sample" > all.txt', 'as it does for other values'],
   ])('warns of %s', async ([command, words], { ws }) => {
     ws.write('t.csv', ['sample,r1,r2', 'a,a 1.fq,x', 'b,b.fq,']);
@@ -103,48 +106,76 @@ describe.concurrent('each', () => {
   });
 });
 
-describe.concurrent('a sample sheet', () => {
-  const ROWS = [
-    ['Sample ID', 'dose'],
-    ['007', '1e5'],
-    ['é b', '1,5'],
-  ];
-  const saved = (delimiter, end = '\n', cell = (text) => (text.includes(delimiter) ? `"${text}"` : text)) =>
-    ROWS.map((row) => row.map(cell).join(delimiter) + end).join('');
-  const read = (ws, content) => (
-    ws.write('t.csv', content),
-    valuesOf(ws, ['#TASK each=t.csv', 'echo "$dose"'])
-  );
+describe.concurrent('a glob', () => {
+  test.for(['*.fq', '*/in'])('refuses a name that is not UTF-8: %s', async (glob, { ws }) => {
+    await ws.exec('bash', ['-c', "mkdir a.fq $'caf\\xe9.fq'; touch a.fq/in $'caf\\xe9.fq/in'"]);
+    const { stderr, exitCode } = await ws.submit([`#TASK each=f in ${glob}`, 'ls "$f"'], '--local');
+    expect([exitCode, stderr]).toEqual([2, expect.stringContaining("mv $'caf\\xe9.fq' NEW_NAME")]);
+  });
 
-  test.for([
-    ['commas', saved(',')],
-    ['semicolons and CRLF, after a byte-order mark', `\uFEFF${saved(';', '\r\n')}`],
-    ['tabs in UTF-16', Buffer.from(`\uFEFF${saved('\t', '\r\n')}`, 'utf16le')],
-    ['quotes and spaces round every cell', saved(',', '\n', (text) => ` "${text}" `)],
-    ['blank rows and empty columns', saved(';', ';;\n;;;\n\n')],
-    ['a title and comments', `Doses of March,\n\n# it's "raw, so far\n#v2\n${saved(',')}`],
-    ["Excel's sep line", `sep=;\n${saved(';')}`],
-  ])('reads the same with %s', async ([, content], { ws }) => {
-    expect(await read(ws, content)).toEqual([
-      { Sample_ID: '007', dose: '1e5' },
-      { Sample_ID: 'é b', dose: '1,5' },
+  test('of many stars ends on a long name', async ({ ws }) => {
+    for (const name of ['a'.repeat(250), `${'a'.repeat(20)}b`]) ws.write(name);
+    expect(await ws.valuesOf([`#TASK each=f in ${'*a'.repeat(12)}*b`, 'true'])).toEqual([
+      { f: `${'a'.repeat(20)}b` },
     ]);
   });
 
-  test.for([
-    ['a,b\n1,2\n3\n4,5\n', 't.csv:3: error: this row has 1 cell'],
-    ['a,b\n1,2,3\n4,5,6\n', 't.csv:2: error: this row has 3 cells'],
-    ['a b,a-b\n1,2\n', 't.csv:1: error: two columns are called a_b'],
-    ['a,IFS\n1,2\n', 't.csv:1: error: a variable called IFS'],
-    ['a,b\n1,"2\n3,4\n', 't.csv:2: error: a quote'],
-    ['a,b\n', 'no rows below its header'],
-    ['a,b\n1,2\n#3,4\n', 't.csv:3: warning: this row starts with #'],
-    ['1,2\n3,4\n', 'Check that the first row names the columns'],
-    ['a,b\n1,2\n1,2\n', 't.csv:3: warning: this row repeats line 2'],
-  ])('is told what is wrong with %j', async ([content, words], { ws }) => {
-    ws.write('t.csv', content);
-    expect((await ws.submit(['#TASK each=t.csv', 'echo "$a"'], '--nosubmit')).stderr).toContain(words);
+  test('for each of many rows matches as bash does', async ({ ws }) => {
+    const words = 'd/*"$s"[_.]?.f*';
+    const samples = names(60, 's');
+    for (const s of samples) {
+      for (const name of [`${s}_1.fq`, `x${s}.2.fa`, `${s}_10.fq`]) ws.write(`d/${name}`);
+    }
+    const { stdout } = await ws.exec('bash', ['-c', `for s in s{1..60}; do printf '%s\\n' ${words}; done`]);
+    const values = await ws.valuesOf(['#TASK each=s in s{1..60}', `#TASK each=f in ${words}`, 'true']);
+    expect(values.map(({ f }) => f)).toEqual(stdout.split('\n'));
   });
+});
+
+describe.concurrent('expanding', () => {
+  const DOUBLING = names(60, '').map((n) => `v${n}=$v${n - 1}$v${n - 1}`);
+
+  test('refuses values that double each other', async ({ ws }) => {
+    const lines = ['v0=x', ...DOUBLING].map((each) => `#TASK each=${each.replace('=', ' in ')}`);
+    const { stderr, exitCode } = await ws.submit([...lines, 'true'], '--nosubmit');
+    expect([exitCode, stderr]).toEqual([2, expect.stringMatching(/^cmds.in:26: error: .*limit of 16 MiB/)]);
+  });
+
+  test('advises on assignments that double each other', async ({ ws }) => {
+    const { stderr } = await ws.submit(['v0=x', ...DOUBLING, 'cd "$v60"', 'true'], '--nosubmit');
+    expect(stderr).toContain('#HPC env=v0=x');
+  });
+
+  test('stops at a signal, and leaves no run', async ({ ws }) => {
+    // It opens the pipe when it has begun to expand.
+    await ws.exec('mkfifo', ['list']);
+    const lines = ['#TASK each=a from list', '#TASK each=b in {1..1000}', '#TASK each=c in $a$b', 'true'];
+    const running = ws.submit(lines, '--nosubmit');
+    await ws.exec('bash', ['-c', 'seq 1900 > list']);
+    running.kill('SIGTERM');
+    expect([(await running).exitCode, ws.exists('logs')]).toEqual([143, false]);
+  });
+});
+
+test.concurrent.for([
+  [
+    "echo don't\nrm x\necho won't",
+    'cmds.in:1: warning: the apostrophe after "don" opens a quote, so the next 2 lines',
+  ],
+  ['echo $LAUNCHER_JID', '$SLURMRUNNER_ID'],
+  ['echo $LAUNCHER_TSK_ID', '$SLURMRUNNER_SLOT'],
+  ['echo ${DISBATCH_TASKID}', '$DISBATCH_TASKID is empty here'],
+  ['echo "$HQ_TASK_ID"', '$SLURMRUNNER_ID'],
+  ['echo $((SLURM_ARRAY_TASK_ID + 1))', "is not this command's number"],
+  ['#TASK each=SLURM_ARRAY_TASK_ID in 1 2\necho $SLURM_ARRAY_TASK_ID', undefined],
+  ["sbatch --wrap 'echo $SLURM_ARRAY_TASK_ID'\nperl -e'print\n1'", undefined],
+  [`#TASK each=v in a\nbash -c 'echo "$1"' _ "$v"; eval "$v"; eval "echo \${v@Q}"`, undefined],
+])('%j draws the warning %j', async ([infile, words], { ws }) => {
+  const { stderr, exitCode } = await ws.submit([infile], '--nosubmit', '--strict');
+  expect([exitCode, stderr.replace('error', 'warning')]).toEqual([
+    words ? 2 : 0,
+    expect.stringContaining(words ?? ''),
+  ]);
 });
 
 describe.concurrent('swept samples', () => {
@@ -223,6 +254,7 @@ describe.concurrent('swept samples', () => {
     const { commands } = await local.json('status', '--where', 's=a', '--where', 's=b', '--where', 'c=2');
     expect(commands.map(({ values }) => values.s)).toEqual(['a', 'b']);
     expect((await local.run('status', '--where', 's=zz')).stderr).toContain('no command has s=zz');
+    expect((await local.run('status', '--where', 'constructor=1')).stderr).toContain('no command has');
     await local.run('report', '--output', 'r.tsv');
     expect(
       local

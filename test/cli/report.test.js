@@ -174,3 +174,14 @@ describe('completion and the man page', () => {
     ]);
   });
 });
+
+test("the page names a failure's log, and writing it prints nothing else", async ({ local }) => {
+  await local.submit(['false']);
+  const { stdout } = await local.exec('slurmrunner', ['report', '--output', 'r.html'], {
+    stripFinalNewline: false,
+  });
+  expect([stdout, local.read('r.html')]).toEqual([
+    '',
+    expect.stringMatching(/<p class="quiet">\S*CMD_1.1.log/),
+  ]);
+});

@@ -112,7 +112,7 @@ describe.concurrent('a line that only changes its own shell', () => {
     [['#HPC module=a', '#TASK each=s in a b', 'tool $s', 'merge $s'], 'each sets $s only for'],
     [['tool; rc=$?', 'true'], 'Remove rc=$? from it'],
     [['tar xf a.tar', 'cd out', 'true'], 'wait\n    #HPC cwd=out'],
-    [['#TASK each=x in a b', `bash -c 'echo $x'`], 'between single quotes'],
+    [['#TASK each=x in a b', `bash -c 'echo $x'`], 'Pass it as an argument'],
     [['set -- a b', 'true'], 'An infile has no arguments'],
     [['go() { cd sub; }', 'true'], '#HPC cwd=DIRECTORY'],
   ])('has its like in %j', async ([lines, words], { ws }) => {
@@ -346,6 +346,8 @@ describe.concurrent("other runners' directives", () => {
   test('are refused with our spelling when they change what runs', async ({ local }) => {
     const cases = [
       ['#DISBATCH BARRIER', 'Write wait'],
+      ['#DISBATCH BARRIER CHECK', 'As there, a failure above it stops'],
+      ['#DISBATCH PERENGINE STOP tidy', '#HPC teardown=tidy'],
       ['#DISBATCH PREFIX cd scratch ; ', '#HPC cwd=scratch'],
       ['#DISBATCH SUFFIX  &> log', 'end each command below it with: &> log'],
       ['#DISBATCH REPEAT 3 echo x', '{0..2}'],

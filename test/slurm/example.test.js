@@ -10,7 +10,7 @@ describe.concurrent.for([
   test('finds the variants, and a failed sample blocks only itself', async ({ slurm }) => {
     slurm.copy('examples/variants', '.');
     await slurm.exec('node', ['make-data.mjs']);
-    await slurm.exec('mv', ['reads/bee_2.fq', 'aside.fq']);
+    await slurm.exec('mv', ['reads/bee_L2_2.fq', 'aside.fq']);
     await slurm.run(
       'pipeline.in',
       '--strict',
@@ -22,13 +22,17 @@ describe.concurrent.for([
       1,
       ...flags,
     );
-    expect((await slurm.unattendedEnd()).counts).toEqual({ succeeded: 11, failed: 1, blocked: 4 });
-    expect((await slurm.json('status', '--where', 'sample=bee')).counts).toEqual({ failed: 1, blocked: 4 });
+    expect((await slurm.unattendedEnd()).counts).toEqual({ succeeded: 15, failed: 1, blocked: 5 });
+    expect((await slurm.json('status', '--where', 'sample=bee')).counts).toEqual({
+      succeeded: 1,
+      failed: 1,
+      blocked: 5,
+    });
     expect(positionsIn(slurm.read('cat.vcf'))).toEqual(['chr1:1500', 'chr2:1500', 'chr3:1500']);
 
-    await slurm.exec('mv', ['aside.fq', 'reads/bee_2.fq']);
+    await slurm.exec('mv', ['aside.fq', 'reads/bee_L2_2.fq']);
     const { state, commands } = await slurm.json('resume', '--wait');
-    expect([state, commands.flatMap(({ attempts }) => attempts).length]).toEqual(['succeeded', 17]);
+    expect([state, commands.flatMap(({ attempts }) => attempts).length]).toEqual(['succeeded', 22]);
     expect(positionsIn(slurm.read('bee.vcf'))).toEqual(['chr1:1000', 'chr2:1000', 'chr3:1000']);
   });
 });

@@ -113,6 +113,12 @@ export class Workspace {
     return JSON.parse(stdout);
   }
 
+  /** The values of `each` in an infile that draws no warning. */
+  async valuesOf(lines, ...flags) {
+    await this.plan(lines, '--strict', ...flags);
+    return (await this.status()).commands.map(({ values }) => values);
+  }
+
   status() {
     return this.json('status');
   }

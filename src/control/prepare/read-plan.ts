@@ -3,10 +3,12 @@ import { statSync } from 'node:fs';
 import { unique } from '../../common/collections.js';
 import { InputError } from '../../common/errors.js';
 import { readTextFile, sourceName } from '../../common/text-file.js';
+import { breather } from '../../common/time.js';
 import { digest } from '../../common/words.js';
 import { parseInfile } from '../../infile/parse.js';
 import { findFileRaces } from '../../infile/review/file-races.js';
 import { findLostEffects } from '../../infile/review/lost-effects.js';
+import { findForeignTaskNumbers } from '../../infile/review/task-numbers.js';
 import { expandSweeps } from '../../infile/sweep/expand.js';
 import { type EarlierGlobs, Globs } from '../../infile/sweep/globs.js';
 import { checkSyntax } from '../../infile/syntax.js';
@@ -71,6 +73,7 @@ export async function readPlan(
   layer: Layer,
   cwd: string,
   findings: Findings,
+  signal: AbortSignal,
   earlierGlobs?: EarlierGlobs,
 ): Promise<Omit<RunSource, 'settings'>> {
   const drafts = await source.stages(lasting(layer), findings);
@@ -78,11 +81,17 @@ export async function readPlan(
     findings.errors.push(...(await checkSyntax(drafts, source.name)));
   }
   const globs = new Globs(earlierGlobs);
-  const { files, values } = await expandSweeps(drafts, source.name, cwd, findings, globs);
-  const sweeps = values.length > 0 ? { files, digest: digest(values.join()) } : undefined;
+  const sweeps = await expandSweeps(drafts, source.name, { cwd, findings, globs, signal });
+  const breathe = breather(signal);
+  await breathe();
   const plan = buildPlan(drafts, findings);
+  await breathe();
   findings.warnings.push(...findFileRaces(plan, source.name));
-  if (source.isInfile) findLostEffects(plan, source.name, findings);
+  if (source.isInfile) {
+    findLostEffects(plan, source.name, findings);
+    findings.warnings.push(...findForeignTaskNumbers(plan, source.name));
+  }
+  await breathe();
   return { plan, cwd, infile: source.name, infileDigest: source.digest, sweeps, globs: globs.matches };
 }
 

@@ -1,7 +1,7 @@
 // Turns a planned job into its files, its ledger entry and its request to the scheduler.
 import { dirname } from 'node:path';
 import { byId, unique } from '../../common/collections.js';
-import { withValues } from '../../common/shell.js';
+import { withValues } from '../../common/values.js';
 import type { JobRef, Parents } from '../../plan/dependencies.js';
 import { makeFolder, replaceFile, replaceWithLines } from '../../record/files.js';
 import type { Job, JobIntent } from '../../record/ledger.js';

@@ -2,6 +2,7 @@
 import { resolve } from 'node:path';
 import { byId, entryOf } from '../../common/collections.js';
 import type { Problem } from '../../common/errors.js';
+import { itemsOf, valueIn } from '../../common/values.js';
 import { orderingOf, type WaitsFor } from '../../plan/ordering.js';
 import type { Command, Plan, Stage } from '../../plan/types.js';
 import { filesIn, type FileUse } from '../shell/files.js';
@@ -26,36 +27,63 @@ export function findFileRaces(plan: Plan, source: string): Problem[] {
     if (options) declaring.push(command);
   }
   const problems = new Map<number, Problem>();
-  const report = (uses: Use[], describe: (use: Use, writer: Command) => Omit<Problem, 'place'>) => {
+  const report = (uses: Use[], areDeclared: boolean) => {
     for (const [use, writer] of racesAmong(uses, waitsFor)) {
       if (problems.size >= MOST_FINDINGS) return;
       const { line, text } = use.command;
-      entryOf(problems, line, () => ({ place: { source, line, text }, ...describe(use, writer) }));
+      entryOf(problems, line, () => ({
+        place: { source, line, text },
+        ...describeRace(use, writer, areDeclared),
+      }));
     }
   };
-  for (const uses of byPath(plan, declaring, declaredFiles)) {
-    report(uses, ({ name, overwrites }, { line }) => ({
-      message: `this command ${overwrites ? 'writes' : 'reads'} ${name}, but does not wait for line ${line}, which writes it`,
-      mend: 'Order them with wait, or with deps and a shared tag.',
-    }));
-  }
+  for (const uses of byPath(plan, declaring, declaredFiles)) report(uses, true);
   // The names in a swept command are known only once it is parsed.
   const others =
     swept.length > 0 && plain.length <= MOST_OF_A_SWEEP
       ? plain
       : commandsSharingNames(plain, (command) => cwdOf(command, byId(plan.stages, command.stage)));
   const suspects = [...swept, ...others].sort((a, b) => a.id - b.id);
-  for (const uses of byPath(plan, suspects, namedFiles)) {
-    report(uses, ({ name, overwrites, command }, { line, values = {} }) => ({
-      message: `this command ${overwrites ? 'writes' : 'names'} ${name}, ${overwrites ? (line === command.line ? 'as it does for other values' : `as line ${line} does`) : `which line ${line} writes`}, and the two may run at the same time`,
-      mend: !overwrites
-        ? 'Put a line with wait between them. Or add --serial, to run the commands one at a time.'
-        : line === command.line
-          ? `Put a variable in the name, such as \${${Object.keys(values).find((each) => values[each] !== command.values?.[each]) ?? 'NAME'}}.`
-          : 'Give each a file of its own, or put a line with wait between them.',
-    }));
-  }
+  for (const uses of byPath(plan, suspects, namedFiles)) report(uses, false);
   return [...problems.values()];
+}
+
+function describeRace(
+  { name, overwrites, command }: Use,
+  { line, values = {} }: Command,
+  isDeclared: boolean,
+): Problem {
+  const atOnce = 'and the two may run at the same time';
+  if (line === command.line && overwrites) {
+    const differing = Object.keys(values).find(
+      (each) => String(values[each]) !== String(command.values?.[each]),
+    );
+    return {
+      message: `this command writes ${name}, as it does for other values, ${atOnce}`,
+      mend: `Put a variable in the name, such as \${${differing ?? 'NAME'}}. For one command for several rows, use by.`,
+    };
+  }
+  if (line === command.line) {
+    return {
+      message: `this command reads ${name}, which it writes for other values, ${atOnce}`,
+      mend: 'Add #HPC serial=1, or split the rows with where and put a line with wait between them.',
+    };
+  }
+  if (isDeclared) {
+    return {
+      message: `this command ${overwrites ? 'writes' : 'reads'} ${name}, but does not wait for line ${line}, which writes it`,
+      mend: 'Order them with wait, or with deps and a shared tag.',
+    };
+  }
+  return overwrites
+    ? {
+        message: `this command writes ${name}, as line ${line} does, ${atOnce}`,
+        mend: 'Give each a file of its own, or put a line with wait between them.',
+      }
+    : {
+        message: `this command names ${name}, which line ${line} writes, ${atOnce}`,
+        mend: 'Put a line with wait between them. Or add --serial, to run the commands one at a time.',
+      };
 }
 
 /** Each file's uses, in the order of the commands. */
@@ -105,7 +133,8 @@ function namedFiles(command: Command, stage: Stage): FileUse[] {
   const { env, setup = [] } = stage.given;
   const cwd = resolve(cwdOf(command, stage));
   const lookUp = (variable: string) => {
-    if (Object.hasOwn(command.values ?? {}, variable)) return command.values?.[variable];
+    const value = valueIn(command.values, variable);
+    if (value !== undefined) return itemsOf(value)[0];
     if (variable === 'PWD') return cwd;
     if (isJobVariable(variable)) return undefined;
     const standIn = `\0${variable} ${setup.join().replaceAll('/', '\0')}\0`;

@@ -1,5 +1,6 @@
 // A command's syntax tree, and the few ways in which we look at one.
 import type { Command, ParsedScript, SyntaxNode, Word, WordPart } from 'unbash';
+import { sum } from '../../common/collections.js';
 import { loadShellParser } from '../../common/libraries.js';
 
 /** Longer than this, a command is data that a program wrote. */
@@ -52,7 +53,8 @@ export function valueOf(
 ): string | undefined {
   const join = (parts: readonly WordPart[]): string | undefined => {
     const values = parts.map(valueOfPart);
-    return values.includes(undefined) ? undefined : values.join('');
+    // Variables that are made of each other can double with every line.
+    return sum(values, (value) => value?.length ?? Infinity) > MOST_CHARACTERS ? undefined : values.join('');
   };
   const valueOfPart = (part: WordPart) => {
     if (part.type === 'Literal' || part.type === 'SingleQuoted' || part.type === 'AnsiCQuoted') {

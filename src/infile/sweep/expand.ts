@@ -1,198 +1,137 @@
 // Turns each swept command into ordinary commands that carry values.
-import { resolve } from 'node:path';
-import { InputError, type Place } from '../../common/errors.js';
-import { didYouMean } from '../../common/nearest.js';
-import type { CommandDraft, StageDraft, Values } from '../../plan/types.js';
+import { sum, unique } from '../../common/collections.js';
+import { InputError } from '../../common/errors.js';
+import { breather } from '../../common/time.js';
+import { digest } from '../../common/words.js';
+import type { CommandDraft, StageDraft } from '../../plan/types.js';
 import { addCommandOption } from '../../settings/command-options.js';
 import type { Findings } from '../../settings/conflicts.js';
-import type { Given } from '../../settings/table.js';
-import { MAX_COMMANDS, tooMany } from '../limits.js';
+import { TooLarge } from '../limits.js';
 import type { Globs } from './globs.js';
+import { nameOf } from './names.js';
 import { optionsFiller } from './options.js';
-import { sweepWarnings } from './pitfalls.js';
-import { readSource, type SourceTable, type SweepInputs } from './sources.js';
-import { type LookUp, variablesIn } from './template.js';
+import { vetSweptCommand } from './pitfalls.js';
+import { SourceReader } from './sources.js';
+import { type Each, lookUpIn, type Shared, Sweep, throwAt } from './sweep.js';
+import { variablesIn } from './template.js';
 
-interface Each {
-  text: string;
-  place: Place;
+/** What the sweeps of an infile have read, so that a change can be noticed. */
+export interface SweepInputs {
+  /** The digest of each file, by its path from the directory of submission. */
+  files: Record<string, string>;
+  /** Of the values of every source. */
+  digest: string;
+}
+
+interface Swept {
+  command: CommandDraft;
+  stage: StageDraft;
+  lines: Each[];
+  /** Its `#TASK` values and `each` lines, in which variables may be read too. */
+  directives: string;
 }
 
 /** Changes the stages in place. `cwd` is the directory of submission. */
 export async function expandSweeps(
   stages: StageDraft[],
   source: string,
-  cwd: string,
-  findings: Findings,
-  globs: Globs,
-): Promise<SweepInputs> {
-  const expander = new Expander(source, cwd, findings, globs, stages);
-  for (const stage of stages) {
-    const { given, origins } = stage.layer;
-    const ofStage = (given.each ?? []).map((text) => ({ text, place: origins.each ?? stage.place }));
-    if (ofStage.length === 0 && !stage.commands.some(({ options, unread }) => options?.each ?? unread)) {
-      continue;
+  { cwd, findings, globs, signal }: { cwd: string; findings: Findings; globs: Globs; signal: AbortSignal },
+): Promise<SweepInputs | undefined> {
+  const swept = stages.flatMap((stage) => sweptIn(stage, findings));
+  if (swept.length === 0) return undefined;
+  const reader = new SourceReader(namesUsedBy(swept));
+  const size = { count: sum(stages, ({ commands }) => commands.length), characters: 0 };
+  const shared: Shared = {
+    cwd,
+    findings,
+    globs,
+    reader,
+    sources: new Map(),
+    size,
+    breathe: breather(signal),
+  };
+  const sweeps = new Map<Swept, Sweep>();
+  const expanded = new Map<CommandDraft, CommandDraft[]>();
+
+  const placeOf = ({ command: { line, text } }: Swept) => ({ source, line, text });
+  const reporting = (one: Swept, work: Promise<unknown>) =>
+    work
+      .catch((error: unknown) => throwAt(placeOf(one), error))
+      .catch((error: unknown) => {
+        if (!(error instanceof InputError) || error instanceof TooLarge) throw error;
+        findings.errors.push(...error.problems);
+        expanded.set(one.command, [{ line: one.command.line, text: one.command.text, values: {} }]);
+        sweeps.delete(one);
+      });
+  const measure = async (one: Swept) => {
+    const sweep = sweepOf(one, shared);
+    sweeps.set(one, sweep);
+    await sweep.measure();
+  };
+  const expand = async (one: Swept, sweep: Sweep) => {
+    const { command, stage, directives } = one;
+    const all = await sweep.combine();
+    vetSweptCommand({ place: placeOf(one), directives, given: stage.layer.given }, [...sweep.used], findings);
+    const optionsFor = optionsFiller(command);
+    const commands: CommandDraft[] = [];
+    for (const values of all) {
+      const options = optionsFor(lookUpIn(values, stage.layer.given));
+      const count = commands.push({ line: command.line, text: command.text, values, options });
+      if (count % 10_000 === 0) await shared.breathe();
     }
-    const parts: CommandDraft[][] = [];
-    for (const command of stage.commands) {
-      const own = (command.options?.each ?? []).map((text, index) => ({
-        text,
-        place: command.eachPlaces?.[index] ?? stage.place,
-      }));
-      parts.push(await expander.expand(command, [...ofStage, ...own], given));
-    }
-    stage.commands = parts.flat();
+    if (commands[0]) commands[0].startsBatch = command.startsBatch;
+    expanded.set(command, commands);
+    (stage.leftOut ??= []).push(...sweep.leftOut());
+  };
+  for (const one of swept) await reporting(one, measure(one));
+  for (const [one, sweep] of sweeps) await reporting(one, expand(one, sweep));
+
+  for (const stage of unique(swept.map((one) => one.stage))) {
+    stage.commands = stage.commands.flatMap((command) => expanded.get(command) ?? command);
   }
-  return expander.inputs;
+  const sources = unique([...sweeps.values()].flatMap(({ used }) => [...used]));
+  const digests = sources.map(({ names, rows }) => digest(JSON.stringify([names, rows])));
+  return { files: reader.files, digest: digest(digests.join()) };
 }
 
-class Expander {
-  readonly inputs: SweepInputs = { files: {}, values: [] };
-  private readonly tables = new Map<string, SourceTable>();
-  private room = MAX_COMMANDS;
-
-  constructor(
-    private readonly source: string,
-    private readonly cwd: string,
-    private readonly findings: Findings,
-    private readonly globs: Globs,
-    stages: StageDraft[],
-  ) {
-    for (const { commands } of stages) this.room -= commands.length;
-  }
-
-  async expand(command: CommandDraft, sweeps: Each[], given: Given): Promise<CommandDraft[]> {
-    const { line, text, unread = [] } = command;
-    const place = { source: this.source, line, text };
-    if (sweeps.length === 0) {
-      this.findings.errors.push(
+function sweptIn(stage: StageDraft, { errors }: Findings): Swept[] {
+  const { given, origins } = stage.layer;
+  const ofStage = (given.each ?? []).map((text) => ({ text, place: origins.each ?? stage.place }));
+  const swept: Swept[] = [];
+  for (const command of stage.commands) {
+    const { options, eachPlaces, unread } = command;
+    if (ofStage.length > 0 || options?.each) {
+      const own = options?.each?.map((text, index) => ({ text, place: eachPlaces?.[index] ?? stage.place }));
+      const lines = [...ofStage, ...(own ?? [])];
+      const values = [Object.values(options ?? {}), unread?.map(({ value }) => value), given.each];
+      swept.push({ command, stage, lines, directives: values.flat(2).join('\n') });
+    } else if (unread) {
+      // Without each, nothing fills their variables in.
+      errors.push(
         ...unread.flatMap(({ name, value, place }) => addCommandOption({}, name, value, place) ?? []),
       );
-      return [command];
-    }
-    try {
-      if (given.custom_command) {
-        throw new InputError({
-          message: 'each cannot work with custom_command',
-          mend: 'Drop one of the two.',
-        });
-      }
-      const { all, tables } = await this.combine(sweeps, command, given);
-      const optionsFor = optionsFiller(command);
-      const inOptions = variablesIn(
-        JSON.stringify([command.options, unread, sweeps.map((each) => each.text)]),
-      );
-      this.findings.warnings.push(...sweepWarnings(place, tables, given, inOptions));
-      this.room -= all.length - 1;
-      const commands = all.map((values): CommandDraft => ({
-        line,
-        text,
-        values,
-        options: optionsFor(lookUpIn(values, given)),
-      }));
-      if (commands[0]) commands[0].startsBatch = command.startsBatch;
-      return commands;
-    } catch (error) {
-      if (!(error instanceof InputError)) throw error;
-      this.findings.errors.push(
-        ...error.problems.map((problem) => ({ ...problem, place: problem.place ?? place })),
-      );
-      return [{ line, text, values: {} }];
     }
   }
-
-  /** Every combination, with the first source varying slowest. */
-  private async combine(sweeps: Each[], { options }: CommandDraft, given: Given) {
-    const base = (options?.cwd?.includes('$') ? undefined : options?.cwd) ?? given.cwd ?? '.';
-    const used = new Set<SourceTable>();
-    const tableFor = async ({ text, place }: Each, values: Values) => {
-      const lookUp = lookUpIn(values, given);
-      const key = JSON.stringify([
-        text,
-        base,
-        variablesIn(text).map((name) => values[name] ?? given.env?.[name]),
-      ]);
-      const cwd = resolve(this.cwd, base);
-      const scope = {
-        base,
-        cwd,
-        lookUp,
-        match: (pattern: string) => this.globs.match(pattern, { base, cwd, place }, this.findings),
-        isData: (name: string) => Object.hasOwn(values, name),
-      };
-      const table =
-        this.tables.get(key) ??
-        (await this.placing(place, readSource(text, scope, this.inputs, this.findings.warnings)));
-      this.tables.set(key, table);
-      used.add(table);
-      return table;
-    };
-
-    // What depends on no earlier value is read first, so that a product that is too large is never built.
-    const fixed = new Map<Each, SourceTable>();
-    const names = new Set<string>();
-    for (const each of sweeps) {
-      const mayDepend =
-        fixed.size < sweeps.indexOf(each)
-          ? variablesIn(each.text).length > 0
-          : variablesIn(each.text).some((name) => names.has(name));
-      if (!mayDepend) fixed.set(each, await tableFor(each, {}));
-      for (const name of fixed.get(each)?.names ?? []) names.add(name);
-    }
-    this.requireRoom(
-      [...fixed.values()].reduce((product, { rows }) => product * rows.length, 1),
-      sweeps.at(-1),
-    );
-
-    let all: Values[] = [{}];
-    for (const each of sweeps) {
-      const next: Values[] = [];
-      for (const values of all) {
-        const { names: own, rows } = fixed.get(each) ?? (await tableFor(each, values));
-        const twice = own.find((name) => Object.hasOwn(values, name));
-        if (twice) {
-          throw new InputError({
-            place: each.place,
-            message: `an earlier each sets ${twice} too`,
-            mend: 'Rename one of them.',
-          });
-        }
-        this.requireRoom(next.length + rows.length, each);
-        const shape = { ...values, ...Object.fromEntries(own.map((name) => [name, ''])) };
-        for (const row of rows) {
-          const combined: Values = { ...shape };
-          for (let column = 0; column < own.length; column++) combined[own[column] ?? ''] = row[column] ?? '';
-          next.push(combined);
-        }
-      }
-      all = next;
-    }
-    return { all, tables: [...used] };
-  }
-
-  private requireRoom(commands: number, each?: Each): void {
-    if (commands > this.room + 1) throw new InputError({ place: each?.place, ...tooMany(commands) });
-  }
-
-  private async placing<T>(place: Place, work: Promise<T>): Promise<T> {
-    try {
-      return await work;
-    } catch (error) {
-      if (!(error instanceof InputError)) throw error;
-      throw new InputError(error.problems.map((problem) => ({ ...problem, place: problem.place ?? place })));
-    }
-  }
+  return swept;
 }
 
-function lookUpIn(values: Values, { env }: Given): LookUp {
-  return (name) => {
-    const value = Object.hasOwn(values, name) ? values[name] : (env?.[name] ?? process.env[name]);
-    if (typeof value === 'string') return value;
-    throw new InputError({
-      message: `$${name} is not set`,
-      mend:
-        didYouMean(name, Object.keys(values)) ??
-        'Set it by an earlier each or by #HPC env, or export it before you submit.',
-    });
-  };
+/** As variables, or in a `where` or a `by`. */
+function namesUsedBy(swept: Swept[]): Set<string> {
+  const selected = ({ text }: Each) =>
+    text.match(/(?<=\sby\s+|\sby\s.*,\s*)[\w.-]+|[\w.-]+(?=\s*!?=)/g) ?? [];
+  return new Set(
+    swept.flatMap(({ command, directives, lines }) => [
+      ...variablesIn(`${command.text}\n${directives}`),
+      ...lines.flatMap(selected).map(nameOf),
+    ]),
+  );
+}
+
+function sweepOf({ command: { options }, stage, lines }: Swept, shared: Shared): Sweep {
+  const { given } = stage.layer;
+  if (given.custom_command) {
+    throw new InputError({ message: 'each cannot work with custom_command', mend: 'Drop one of the two.' });
+  }
+  const base = (options?.cwd?.includes('$') ? undefined : options?.cwd) ?? given.cwd ?? '.';
+  return new Sweep(lines, base, given, shared);
 }

@@ -1,9 +1,12 @@
 // Commands move and make files, so a glob that `resume --infile` reads again need not match what it did.
 import { normalize } from 'node:path';
+import { entryOf } from '../../common/collections.js';
 import { InputError, type Place } from '../../common/errors.js';
 import { someOf } from '../../common/words.js';
 import type { Findings } from '../../settings/conflicts.js';
-import { glob, matcherOf, unescaped } from './patterns.js';
+import { Folders } from './folders.js';
+import { NameIndex } from './name-index.js';
+import { matcherOf, unescaped } from './patterns.js';
 
 /** What a run's globs gave before, and the values for which a command has succeeded. */
 export interface EarlierGlobs {
@@ -20,13 +23,17 @@ interface Where {
 export class Globs {
   /** All that was matched, by `cwd` as the infile gives it. Not by pattern, which an edit may change. */
   readonly matches: Record<string, string[]> = {};
+  private readonly folders = new Folders();
+  private readonly earlierPaths = new Map<string, NameIndex>();
 
   constructor(private readonly earlier?: EarlierGlobs) {}
 
   match(pattern: string, { base, cwd, place }: Where, findings: Findings): string[] {
     const [key, shown] = [`./${normalize(base)}`, unescaped(pattern)];
-    const found = glob(pattern, cwd);
-    const before = this.earlier?.matches[key]?.filter(matcherOf(pattern)) ?? [];
+    const found = this.folders.glob(pattern, cwd);
+    const earlier =
+      this.earlier && entryOf(this.earlierPaths, key, () => new NameIndex(this.earlier?.matches[key] ?? []));
+    const before = earlier?.candidatesFor(pattern).filter(matcherOf(pattern)) ?? [];
     const [was, is] = [new Set(before), new Set(found)];
     const gone = [...was].filter((path) => !is.has(path));
     const dropped = gone.filter((path) => !this.earlier?.begun.has(path));

@@ -20,7 +20,7 @@ export function optionsFiller({
     const templates = texts.map(compile);
     return [
       (options, lookUp) => {
-        const filled = templates.map((template) => template(lookUp)).filter(Boolean);
+        const filled = templates.flatMap((template) => template(lookUp)).filter(Boolean);
         if (filled.length === 0 && key === 'cwd') throw new InputError({ message: 'cwd comes out empty' });
         if (key === 'rename' && filled.some((pair) => !/^[^:]+:[^:]+$/.test(pair))) {
           throw new InputError({
@@ -28,14 +28,14 @@ export function optionsFiller({
             mend: 'Each name must be there, and hold no colon.',
           });
         }
-        Object.assign(options, { [key]: Array.isArray(value) ? filled : filled[0] });
+        Object.assign(options, { [key]: Array.isArray(value) ? filled : filled.join(' ') || undefined });
       },
     ];
   });
   for (const { name, value, place } of unread) {
     const template = compile(value);
     fills.push((options, lookUp) => {
-      const problem = addCommandOption(options, name, template(lookUp), place);
+      const problem = addCommandOption(options, name, template(lookUp).join(' '), place);
       if (problem) throw new InputError(problem);
     });
   }

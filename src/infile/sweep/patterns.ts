@@ -1,7 +1,6 @@
 // Bash's patterns, for globs and for trims.
-import { lstatSync, readdirSync } from 'node:fs';
-import { resolve } from 'node:path';
-import { tolerantly } from '../../common/errors.js';
+import { InputError } from '../../common/errors.js';
+import { ANY_TEXT, wildcardExpression } from '../../common/wildcards.js';
 
 const GLOB_PART = /\\(.)|\[([!^]?)(\]?(?:\[:\w+:\]|[^\]])*)\]|(.)/gs;
 const CLASSES: Record<string, string> = {
@@ -34,32 +33,24 @@ export function toRegExp(pattern: string): RegExp {
       );
       return `[${negation ? '^' : ''}${set}]`;
     }
-    if (char === '*' || char === '?') return char === '*' ? '.*' : '.';
+    if (char === '*' || char === '?') return char === '*' ? ANY_TEXT : '.';
     return (escaped ?? (members === '' ? '[]' : char)).replace(/[^\w\s\u0080-\uffff]/g, '\\$&');
   });
-  return new RegExp(`^${parts.join('')}$`, 's');
-}
-
-/** The paths that match, sorted the same in every locale. As in bash, only a dot matches a leading dot. */
-export function glob(pattern: string, cwd: string): string[] {
-  let paths = [''];
-  for (const [index, part] of pattern.split('/').entries()) {
-    const matcher = isGlob(part) ? toRegExp(part) : undefined;
-    paths = paths.flatMap((path) => {
-      const folder = index === 0 ? '' : `${path}/`;
-      if (!matcher) return folder + unescaped(part);
-      const names = tolerantly(() => readdirSync(resolve(cwd, folder))) ?? [];
-      return names
-        .filter((name) => matcher.test(name) && (part.startsWith('.') || !name.startsWith('.')))
-        .map((name) => folder + name);
-    });
+  try {
+    return wildcardExpression(parts);
+  } catch {
+    throw new InputError({ message: `a range in the pattern ${unescaped(pattern)} runs backwards` });
   }
-  return paths
-    .filter((path) => tolerantly(() => lstatSync(path.startsWith('/') ? path : `${cwd}/${path}`)))
-    .sort();
 }
 
-/** Whether `glob` would give a path, if it were there. */
+/** The stretches of plain text that every match must hold. */
+export function literalRunsOf(pattern: string): string[] {
+  const plain = (_: string, escaped?: string, __?: string, ___?: string, char = '?') =>
+    escaped ?? ('*?'.includes(char) ? '\0' : char);
+  return pattern.replace(GLOB_PART, plain).split('\0');
+}
+
+/** Whether a glob would give a path, if it were there. */
 export function matcherOf(pattern: string): (path: string) => boolean {
   const parts = pattern.split('/').map(toRegExp);
   return (path) => {

@@ -1,72 +1,157 @@
 // The three forms of `each`, as tables.
+import { existsSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { InputError, type Problem } from '../../common/errors.js';
+import { sum } from '../../common/collections.js';
+import { InputError, type Problem, tolerantly } from '../../common/errors.js';
 import { readTextFile } from '../../common/text-file.js';
+import type { Value } from '../../common/values.js';
 import { digest } from '../../common/words.js';
-import { vetName } from './names.js';
-import { parseTable, type Table } from './table.js';
-import { compile } from './template.js';
+import type { Size } from '../limits.js';
+import { NAME, nameOf, vetName } from './names.js';
+import { parseSelection, selectionStarts, Selector } from './selection.js';
+import { parseSheet, type Sheet } from './table.js';
+import { fillIn } from './template.js';
 import { expandWords, type Scope } from './words.js';
 
-/** What the sweeps of an infile have read, so that a change can be noticed. */
-export interface SweepInputs {
+/** What one `each` gives: a command for every row. */
+export interface Source {
+  names: string[];
+  rows: Value[][];
+  size: Size;
+  /** For a table: all of it, and the rows that `where` kept, before `by` grouped them. */
+  sheet?: Sheet;
+  kept?: string[][];
+}
+
+export interface SourceScope extends Scope {
+  /** `cwd` as the infile gives it. */
+  base: string;
+  warn: (warning: Problem) => void;
+}
+
+const TABLE_FILE = /\.(csv|tsv)$/i;
+
+export class SourceReader {
   /** The digest of each file, by its path from the directory of submission. */
-  files: Record<string, string>;
-  /** Of the values of every source, one after another. */
-  values: string[];
-}
+  readonly files: Record<string, string> = {};
+  private readonly selectors = new Map<string, Selector>();
 
-export interface SourceTable extends Table {
-  file?: string;
-}
+  /** `wanted` are the names that the infile uses. */
+  constructor(private readonly wanted: Set<string>) {}
 
-export async function readSource(
-  each: string,
-  scope: Scope & { base: string },
-  inputs: SweepInputs,
-  warnings: Problem[],
-): Promise<SourceTable> {
-  const [, name, form, rest = ''] = /^(\S+)\s+(in|from)(?:\s+(.*))?$/s.exec(each) ?? [];
-  if (name && !/^[A-Za-z_]\w*$/.test(name)) {
+  async read(each: string, scope: SourceScope): Promise<Source> {
+    const [, name, form, rest = ''] = /^(\S+)\s+(in|from)(?:\s+(.*))?$/s.exec(each) ?? [];
+    if (!name) return this.readTable(each, scope);
+    if (!NAME.test(name)) {
+      throw new InputError({
+        message: `"${name}" cannot be the name of a variable`,
+        mend: `Use letters, digits and _, with no $: each=NAME ${form} ...`,
+      });
+    }
+    vetName(name);
+    const values = form === 'in' ? readWords(name, rest, scope) : await this.readLines(name, rest, scope);
+    if (values.length > 0) {
+      return sourceOf(
+        [name],
+        values.map((value) => [value]),
+      );
+    }
     throw new InputError({
-      message: `"${name}" cannot be the name of a variable`,
-      mend: `Use letters, digits and _, with no $: each=NAME ${form} ...`,
+      message: `${form === 'in' ? 'this each' : rest} has no values, so the command would never run`,
+      mend: 'Give it at least one.',
     });
   }
-  if (name) vetName(name);
-  let table: SourceTable;
-  if (name && form === 'in') table = { names: [name], rows: expandWords(rest, scope).map((word) => [word]) };
-  else {
-    const written = (name ? rest : each).replace(/^(["'])(.*)\1$/s, '$2').replace(/^~(?=\/)/, '$HOME');
-    const file = compile(written)(scope.lookUp);
-    const text = await readSheet(file, resolve(scope.cwd, file));
-    inputs.files[file.startsWith('/') ? file : `${scope.base}/${file}`] = digest(text);
-    const lines = () => text.split('\n').flatMap((line) => (line.trim() === '' ? [] : [[line.trim()]]));
-    table = { file, ...(name ? { names: [name], rows: lines() } : parseTable(text, file, warnings)) };
+
+  private async readLines(name: string, written: string, scope: SourceScope): Promise<string[]> {
+    const file = fileName(written, scope);
+    const lines = (await this.readFile(file, scope)).split('\n').flatMap((line) => line.trim() || []);
+    const titles = lines[0]?.split(/[,;\t]/).map((title) => nameOf(title).toLowerCase()) ?? [];
+    const hasColumns = TABLE_FILE.test(file) && titles.length > 1 && !/^(line|row|record)$/i.test(name);
+    if (hasColumns || titles.includes(name.toLowerCase())) {
+      scope.warn({
+        message: `$${name} is each whole line of ${file}, the first too`,
+        mend: forAColumn(name, written),
+      });
+    }
+    return lines;
   }
-  if (table.rows.length === 0) {
-    throw new InputError({
-      message: `${table.file ?? 'this each'} has no ${name ? 'values' : 'rows below its header'}, so the command would never run`,
-      mend: name
-        ? 'Give it at least one.'
-        : 'A table starts with a row of names. For a plain list, write each=NAME from FILE',
+
+  private async readTable(each: string, scope: SourceScope): Promise<Source> {
+    const ends = [each.length, ...selectionStarts(each).reverse()];
+    const namesAFile = (end: number) =>
+      tolerantly(() => existsSync(resolve(scope.cwd, fileName(each.slice(0, end), scope))));
+    const end = ends.find(namesAFile) ?? ends.at(-1);
+    const [file, selection] = [fileName(each.slice(0, end), scope), parseSelection(each.slice(end))];
+
+    const selector = await this.selectorOf(file, scope);
+    const { sheet } = selector;
+    const kept = selector.filter(selection, scope.lookUp, scope.warn);
+    const rows = selection.by.length > 0 ? selector.group(kept, selection.by) : kept;
+    return { ...sourceOf(sheet.names, rows), sheet, kept };
+  }
+
+  private async selectorOf(file: string, scope: SourceScope): Promise<Selector> {
+    const key = `${scope.base}\0${file}`;
+    const known = this.selectors.get(key);
+    if (known) return known;
+    const warnings: Problem[] = [];
+    const selector = new Selector(parseSheet(await this.readFile(file, scope), file, this.wanted, warnings));
+    warnings.forEach(scope.warn);
+    if (selector.sheet.rows.length === 0) {
+      throw new InputError({
+        message: `${file} has no rows below its header, so the command would never run`,
+        mend: 'A table starts with a row of names. For a plain list, write each=NAME from FILE',
+      });
+    }
+    this.selectors.set(key, selector);
+    return selector;
+  }
+
+  private async readFile(file: string, { cwd, base }: SourceScope): Promise<string> {
+    if (/\.(xls[xmb]?|ods|numbers)$/i.test(file)) {
+      throw new InputError({
+        message: `${file} is a spreadsheet's own format`,
+        mend: 'In the spreadsheet, choose Save As and then "CSV UTF-8".',
+      });
+    }
+    const text = await readTextFile(resolve(cwd, file), 'file', file).catch((error: unknown) => {
+      const [problem] = error instanceof InputError ? error.problems : [];
+      if (!problem || problem.place) throw error;
+      const forms =
+        'The forms are each=TABLE, each=NAME in WORDS and each=NAME from FILE. Only a TABLE takes where and by.';
+      throw new InputError({ ...problem, mend: forms });
     });
+    this.files[file.startsWith('/') ? file : `${base}/${file}`] = digest(text);
+    return text;
   }
-  inputs.values.push(digest(JSON.stringify([table.names, table.rows])));
-  return table;
 }
 
-async function readSheet(file: string, path: string): Promise<string> {
-  if (/\.(xls[xmb]?|ods|numbers)$/i.test(file)) {
-    throw new InputError({
-      message: `${file} is a spreadsheet's own format`,
-      mend: 'In the spreadsheet, choose Save As and then "CSV UTF-8".',
+function readWords(name: string, text: string, scope: SourceScope): string[] {
+  const words = expandWords(text, scope);
+  const [written = ''] = text.split(/\s+(?:where|by)\s/i);
+  const [first = ''] = words;
+  const isLoneTable = TABLE_FILE.test(first) && written.replace(/["']/g, '') === first;
+  if (isLoneTable && tolerantly(() => statSync(resolve(scope.cwd, first)).isFile())) {
+    scope.warn({
+      message: `$${name} is the word ${first}, and not what that table holds`,
+      mend: forAColumn(name, written),
     });
   }
-  return readTextFile(path, 'file', file).catch((error: unknown) => {
-    const [problem] = error instanceof InputError ? error.problems : [];
-    if (!problem || problem.place) throw error;
-    const forms = 'The forms are each=TABLE, each=NAME in WORDS and each=NAME from FILE.';
-    throw new InputError({ ...problem, mend: forms });
-  });
+  return words;
+}
+
+function forAColumn(name: string, table: string): string {
+  return `For a command for each row, with its columns as variables, write each=${table}. For one for each ${name}, write each=${table} by ${name}`;
+}
+
+function fileName(written: string, { lookUp }: Scope): string {
+  return fillIn(written.replace(/^(["'])(.*)\1$/s, '$2').replace(/^~(?=\/)/, '$HOME'), lookUp);
+}
+
+function sourceOf(names: string[], rows: Value[][]): Source {
+  return { names, rows, size: { count: rows.length, characters: sum(rows, lengthOf) } };
+}
+
+export function lengthOf(values: Value[]): number {
+  return sum(values, (value) => (typeof value === 'string' ? value.length : lengthOf(value)));
 }

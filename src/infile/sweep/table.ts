@@ -1,70 +1,90 @@
 // A sample sheet, however a person or a spreadsheet has saved it.
-import { groupBy, largest } from '../../common/collections.js';
-import { InputError, messageOf, type Problem } from '../../common/errors.js';
-import { loadCsv } from '../../common/libraries.js';
+import { groupBy } from '../../common/collections.js';
+import { InputError, type Place, type Problem } from '../../common/errors.js';
 import { plural } from '../../common/words.js';
-import { vetName } from './names.js';
+import { findHeader, type Header } from './header.js';
+import { nameOf, vetName } from './names.js';
+import { BLANKS, isComment, readRows, type Row, sampleSection } from './rows.js';
 
-const DELIMITERS = ['\t', ';', ','];
-/** Enough to tell the delimiter and the header by. */
-const ROWS_LOOKED_AT = 200;
-const NAME = /^[A-Za-z_]\w*$/;
-
-export interface Table {
+export interface Sheet {
+  file: string;
+  /** The variables. */
   names: string[];
   rows: string[][];
   /** The line of the file on which each row ends. */
-  lines?: number[];
+  lines: Map<string[], number>;
+  /** Every column, also those that give no variable. */
+  columns: Column[];
 }
 
-interface Row {
-  /** Without the empty ones at its end. */
-  cells: string[];
-  length: number;
-  line: number;
+export interface Column {
+  title: string;
+  name: string;
+  index: number;
+  /** Why it gives no variable. That matters only if a command reads it. */
+  trouble?: Problem;
 }
 
-export function parseTable(content: string, source: string, warnings: Problem[]): Table {
+/** `wanted` are the names that the infile uses. */
+export function parseSheet(content: string, file: string, wanted: Set<string>, warnings: Problem[]): Sheet {
   // Excel names the delimiter on a line of its own.
   const [named = '', delimiter] = /^"?sep=(.)"?[ \t]*(?=\n)/.exec(content) ?? [];
-  const text = content.slice(named.length);
-  const all = readRows(text, delimiter ?? likeliestDelimiter(text), source);
-  const start = headerAmong(all);
-  const header = all[start];
-  if (!header) return { names: [], rows: [] };
+  const text = sampleSection(content.slice(named.length), file);
+  const header = findHeader(text, wanted, delimiter);
+  const all = readRows(text, header?.delimiter ?? ',', file);
+  if (!header) return { file, names: [], rows: [], lines: new Map(), columns: [] };
 
-  const at = (line: number, message: string, mend: string) =>
-    new InputError({ place: { source, line }, message, mend });
-  const rows = all.slice(start + 1).filter((row) => !isComment(row));
+  const rows = all.filter((row) => row.line > header.line && !isComment(row));
+  requireWholeRows(rows, header, file);
+  const columns = columnsOf(header, rows, { source: file, line: header.line });
+  const usable = columns.filter(({ trouble }) => !trouble);
+  if (usable.length === 0 && columns[0]?.trouble) throw new InputError(columns[0].trouble);
+  warnings.push(...rowWarnings(rows, file));
+  const lines = new Map(rows.map(({ cells, line }) => [usable.map(({ index }) => cells[index] ?? ''), line]));
+  return { file, names: usable.map(({ name }) => name), rows: [...lines.keys()], lines, columns };
+}
+
+function requireWholeRows(rows: Row[], header: Header, source: string): void {
   const width = header.cells.length;
-  for (const { cells, length, line } of rows) {
-    if (length >= width && cells.length <= width) continue;
-    const count = length < width ? length : cells.length;
-    throw at(
-      line,
-      `this row has ${plural(count, 'cell')}, and the header on line ${header.line} has ${width}`,
-      `Give each row a cell for every column, and put quotes round one that holds the separator.`,
-    );
-  }
-
-  const columns = header.cells.flatMap((title, index) => {
-    const name = nameOf(title);
-    if (name) return { name, index };
-    // pandas and R write the numbers of the rows under an empty title.
-    if ((index === 0 && title === '') || rows.every(({ cells }) => !cells[index])) return [];
-    throw at(
-      header.line,
-      `column ${index + 1} has no name that a variable could have`,
-      'Give it a title of letters and digits.',
-    );
+  const odd = rows.find(({ cells, length }) => length < width || cells.length > width);
+  if (!odd) return;
+  const count = odd.length < width ? odd.length : odd.cells.length;
+  throw new InputError({
+    place: { source, line: odd.line },
+    message: `this row has ${plural(count, 'cell')}, and the header on line ${header.line} has ${width}`,
+    mend:
+      header.delimiter === BLANKS
+        ? 'Spaces separate the cells of this sheet. Put quotes round a cell that is empty or holds a space, or use commas.'
+        : 'Give each row a cell for every column, and put quotes round one that holds the separator.',
   });
-  const names = columns.map(({ name }) => name);
-  for (const [index, name] of names.entries()) {
-    if (names.indexOf(name) < index) {
-      throw at(header.line, `two columns are called ${name}`, 'Rename one of them.');
+}
+
+function columnsOf(header: Row, rows: Row[], place: Place): Column[] {
+  const columns = header.cells.flatMap((title, index): Column | [] => {
+    const name = nameOf(title);
+    if (name) vetName(name, place);
+    const trouble = {
+      place,
+      message: `column ${index + 1}${title && ` (${title})`} has no name that a variable could have`,
+      mend: 'Give it a title of the letters A to Z, digits and _.',
+    };
+    if (title) return { title, name, index, trouble: name ? undefined : trouble };
+    // pandas and R write the numbers of the rows under an empty title.
+    if (index === 0 || rows.every(({ cells }) => !cells[index])) return [];
+    throw new InputError(trouble);
+  });
+  for (const [name, alike] of groupBy(columns, (column) => column.name)) {
+    if (!name || alike.length === 1) continue;
+    const exact = alike.filter(({ title }) => title === name);
+    for (const column of alike.filter((each) => exact.length !== 1 || each !== exact[0])) {
+      column.trouble = { place, message: `two columns are called ${name}`, mend: 'Rename one of them.' };
     }
-    vetName(name, { source, line: header.line });
   }
+  return columns;
+}
+
+function rowWarnings(rows: Row[], source: string): Problem[] {
+  const warnings: Problem[] = [];
   const marked = rows.filter(({ cells }) => cells[0]?.startsWith('#'));
   if (marked[0] && marked.length < rows.length) {
     warnings.push({
@@ -82,89 +102,5 @@ export function parseTable(content: string, source: string, warnings: Problem[])
       mend: 'Remove one of the two.',
     });
   }
-  return {
-    names,
-    rows: rows.map(({ cells }) => columns.map(({ index }) => cells[index] ?? '')),
-    lines: rows.map(({ line }) => line),
-  };
-}
-
-/** `Sample ID` becomes `Sample_ID`. */
-function nameOf(title: string): string {
-  if (NAME.test(title)) return title;
-  const words = title.normalize('NFKD').replace(/\p{M}/gu, '').match(/\w+/g) ?? [];
-  return words.join('_').replace(/^\d/, '_$&');
-}
-
-function readRows(text: string, delimiter: string, source: string, most?: number): Row[] {
-  const rows: Row[] = [];
-  // A comment may hold a stray quote. One within a quoted cell has an odd number of quotes before it.
-  let quotes = 0;
-  const uncommented = text.replace(/^# .*$|"/gm, (match) => {
-    if (match !== '"' && quotes % 2 === 0) return '';
-    quotes += match.split('"').length - 1;
-    return match;
-  });
-  try {
-    loadCsv()(uncommented, {
-      delimiter,
-      record_delimiter: '\n',
-      relax_column_count: true,
-      relax_quotes: true,
-      trim: true,
-      to: most,
-      on_record(record: string[], { lines }) {
-        const cells = record.slice(0, record.findLastIndex((cell) => cell !== '') + 1);
-        if (cells.length > 0) rows.push({ cells, length: record.length, line: lines });
-        return record;
-      },
-    });
-  } catch (error) {
-    if (most) return rows;
-    throw new InputError({
-      place: { source, line: (rows.at(-1)?.line ?? 0) + 1 },
-      message: `a quote in this row is not closed as it should be (${messageOf(error).split(':')[0]})`,
-      mend: 'Put quotes round the whole cell, and double each quote within it.',
-    });
-  }
-  return rows;
-}
-
-/** The one that cuts the most rows into the same number of cells. */
-function likeliestDelimiter(text: string): string {
-  const scoreOf = (delimiter: string) => {
-    const rows = readRows(text, delimiter, '', ROWS_LOOKED_AT).filter((row) => !isComment(row));
-    return largest(
-      groupBy(rows, ({ length }) => length),
-      ([length, alike]) => (length > 1 ? alike.length : 0),
-    );
-  };
-  const scores = DELIMITERS.map(scoreOf);
-  return Math.max(...scores) === 0 ? ',' : (DELIMITERS[scores.indexOf(Math.max(...scores))] ?? ',');
-}
-
-function isComment({ cells: [first = '', ...others] }: Row): boolean {
-  return first.startsWith('#') && (others.length === 0 || first.startsWith('##'));
-}
-
-/** The first row that is no title or comment. A title has fewer cells than most rows. */
-function headerAmong(all: Row[]): number {
-  const rows = all.slice(0, ROWS_LOOKED_AT).filter((row) => !isComment(row));
-  const widths = [...groupBy(rows, ({ cells }) => cells.length)].sort(
-    ([a, x], [b, y]) => y.length - x.length || b - a,
-  );
-  const usual = Math.max(
-    widths[0]?.[0] ?? 0,
-    Math.min(
-      2,
-      largest(widths, ([width]) => width),
-    ),
-  );
-  const isHeader = ({ cells }: Row) => {
-    const looksNamed = cells.every((cell) => NAME.test(cell.replace(/^#/, '')));
-    if (cells[0]?.startsWith('#')) return looksNamed && cells.length >= usual;
-    return cells.length >= usual || (looksNamed && (cells.length > 1 || widths[0]?.[0] === 1));
-  };
-  const header = rows.find(isHeader);
-  return header ? all.indexOf(header) : -1;
+  return warnings;
 }

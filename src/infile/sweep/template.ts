@@ -1,29 +1,72 @@
-// Text with `$x`, `${x}` and trims in it, filled in by us and not by a shell.
+// Text with variables in it, filled in by us and not by a shell.
+import { largest, sum } from '../../common/collections.js';
 import { InputError } from '../../common/errors.js';
+import { itemsOf, type Value } from '../../common/values.js';
+import { requireShortValue } from '../limits.js';
 import { toRegExp, trim } from './patterns.js';
 
-/** Throws if the variable is not set. */
-export type LookUp = (variable: string) => string;
+/** Throws if the variable is not set, unless it `mayBeUnset`. */
+export type LookUp = (variable: string, mayBeUnset?: boolean) => Value;
 
-const EXPANSION = /\$(?:([A-Za-z_]\w*)|\{([A-Za-z_]\w*)(?:(%%?|##?)([^}$]*))?\}|([({][^)}]*.?))/g;
+/** Gives one text, or with `${list[@]}` one for each item. */
+export type Template = (lookUp: LookUp) => string[];
 
-export function compile(text: string): (lookUp: LookUp) => string {
-  const pieces: ((lookUp: LookUp) => string)[] = [];
+const NAME = String.raw`[A-Za-z_]\w*`;
+const OPERATION = String.raw`(?<cut>%%?|##?)(?<pattern>[^}$]*)|:(?<choice>[-+])(?<word>[^{}]*)`;
+const EXPANSION = new RegExp(
+  String.raw`\$(?:(?<bare>${NAME})|\{(?<name>${NAME})(?:\[(?<index>[@*]|\d+)\])?(?:${OPERATION})?\}|(?<other>[({][^)}]*.?))`,
+  'g',
+);
+
+export function compile(text: string): Template {
+  const pieces: Template[] = [];
+  const addText = (fixed: string) => fixed && pieces.push(() => [fixed]);
   let end = 0;
-  for (const { 0: all, 1: bare, 2: braced, 3: operator, 4: pattern = '', 5: other, index } of text.matchAll(
-    EXPANSION,
-  )) {
-    if (other) throw unsupported(all);
-    const [before, name, matcher] = [text.slice(end, index), bare ?? braced ?? '', toRegExp(pattern)];
-    pieces.push((lookUp) => before + (operator ? trim(lookUp(name), operator, matcher) : lookUp(name)));
+  for (const { 0: all, groups = {}, index } of text.matchAll(EXPANSION)) {
+    if (groups.other) throw unsupported(all);
+    addText(text.slice(end, index));
+    pieces.push(compileExpansion(groups));
     end = index + all.length;
   }
-  const rest = text.slice(end);
-  return (lookUp) => pieces.reduce((filled, piece) => filled + piece(lookUp), '') + rest;
+  addText(text.slice(end));
+  return (lookUp) => sideBySide(pieces.map((piece) => piece(lookUp)));
+}
+
+/** Where only one text will do. A list is joined by spaces, as in bash's `a=${list[@]}`. */
+export function fillIn(text: string, lookUp: LookUp): string {
+  return compile(text)(lookUp).join(' ');
+}
+
+function compileExpansion(parts: Record<string, string | undefined>): Template {
+  const { bare, name = bare ?? '', index = '0', cut, pattern = '', choice, word = '' } = parts;
+  const matcher = toRegExp(pattern);
+  return (lookUp) => {
+    const all = itemsOf(lookUp(name, choice !== undefined));
+    const items = (/\d/.test(index) ? [all[Number(index)] ?? ''] : all).map((item) => {
+      if (cut) return trim(item, cut, matcher);
+      return choice === (item === '' ? '-' : '+') ? fillIn(word, lookUp) : item;
+    });
+    return index === '*' ? [items.join(' ')] : items;
+  };
+}
+
+/** The first items of all the lists make the first text, and so on. */
+function sideBySide(pieces: string[][]): string[] {
+  const length = largest(pieces, (items) => items.length) || 1;
+  if (pieces.some((items) => items.length !== 1 && items.length !== length)) {
+    throw new InputError({ message: 'lists of different lengths cannot be in one name' });
+  }
+  const texts: string[] = [];
+  for (let at = 0; at < length; at++) {
+    const parts = pieces.map((items) => items[at] ?? items[0] ?? '');
+    requireShortValue(sum(parts, (part) => part.length));
+    texts.push(parts.join(''));
+  }
+  return texts;
 }
 
 export function variablesIn(text: string): string[] {
-  return [...text.matchAll(EXPANSION)].flatMap(([, bare, braced]) => bare ?? braced ?? []);
+  return [...text.matchAll(/\$(?:\{[#!]?)?([A-Za-z_]\w*)/g)].map(([, name = '']) => name);
 }
 
 export function unsupported(expansion: string): InputError {
@@ -35,7 +78,7 @@ export function unsupported(expansion: string): InputError {
         }
       : {
           message: `${expansion} cannot be filled in here`,
-          mend: 'Only $x, ${x} and the trims %, %%, # and ## can.',
+          mend: 'Only $x, ${x}, ${x[@]}, ${x:-word}, ${x:+word} and the trims %, %%, # and ## can. A name has only letters, digits and _.',
         },
   );
 }

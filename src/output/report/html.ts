@@ -3,7 +3,7 @@ import script from '../../../templates/report.browser.js';
 import page from '../../../templates/report.hbs';
 import { sum } from '../../common/collections.js';
 import { loadHandlebarsRuntime } from '../../common/libraries.js';
-import { withValues } from '../../common/shell.js';
+import { withValues } from '../../common/values.js';
 import type { Failure } from '../../control/inspect.js';
 import type { Snapshot } from '../../control/observe/snapshot.js';
 import { describeFailure } from '../status.js';

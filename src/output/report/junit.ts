@@ -1,5 +1,5 @@
 import { sum } from '../../common/collections.js';
-import { withValues } from '../../common/shell.js';
+import { withValues } from '../../common/values.js';
 import type { Failure } from '../../control/inspect.js';
 import type { Snapshot } from '../../control/observe/snapshot.js';
 import type { CommandStatus } from '../../record/states.js';

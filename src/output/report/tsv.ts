@@ -1,4 +1,5 @@
 import { byId, unique } from '../../common/collections.js';
+import { itemsOf, valueIn } from '../../common/values.js';
 import type { Snapshot } from '../../control/observe/snapshot.js';
 import { commandJson } from '../json.js';
 
@@ -37,7 +38,7 @@ export function toTsv({ run, statuses }: Snapshot): string {
       reason,
       attempts.length,
       ...OF_ATTEMPT.map((key) => last?.[key]),
-      ...variables.map((name) => status.command.values?.[name]),
+      ...variables.map((name) => itemsOf(valueIn(status.command.values, name)).join()),
     ];
   });
   const heading = ['id', 'line', 'stage', 'command', 'state', 'reason', 'attempts', ...OF_ATTEMPT];

@@ -1,5 +1,5 @@
 import { closeSync, openSync } from 'node:fs';
-import { withValues } from '../../common/shell.js';
+import { withValues } from '../../common/values.js';
 import { describeDuration } from '../../common/words.js';
 import type { Command } from '../../plan/types.js';
 import type { BatchEntry } from '../../record/batch-journal.js';

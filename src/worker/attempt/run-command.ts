@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { isImageUri } from '../../common/images.js';
-import { withValues } from '../../common/shell.js';
+import { withValues } from '../../common/values.js';
 import type { Command } from '../../plan/types.js';
 import { type EndEntry, isSuccess, type StartEntry } from '../../record/batch-journal.js';
 import { CommandLog } from '../../record/command-log.js';

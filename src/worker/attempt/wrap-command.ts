@@ -1,4 +1,5 @@
-import { shellQuote, withValues } from '../../common/shell.js';
+import { shellQuote } from '../../common/shell.js';
+import { withValues } from '../../common/values.js';
 import type { Command } from '../../plan/types.js';
 import type { Settings } from '../../settings/table.js';
 import { inFreshBash } from '../process/invocation.js';

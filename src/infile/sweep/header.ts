@@ -1,0 +1,74 @@
+// Finds a sheet's header and its delimiter. Where the sheet leaves doubt, the variables that the infile reads decide.
+import { groupBy, largest } from '../../common/collections.js';
+import { NAME, nameOf } from './names.js';
+import {
+  BLANKS,
+  DELIMITERS,
+  isComment,
+  likeliestDelimiter,
+  readRows,
+  type Row,
+  ROWS_LOOKED_AT,
+  withoutEmptyEnd,
+} from './rows.js';
+
+export interface Header extends Row {
+  delimiter: string;
+}
+
+/** `wanted` are the names that the infile uses. `given` is a delimiter that the sheet itself names. */
+export function findHeader(text: string, wanted: Set<string>, given?: string): Header | undefined {
+  const likeliest = headerWith(given ?? likeliestDelimiter(text), text, wanted);
+  if (given || countWanted(likeliest, wanted) > 0) return likeliest;
+  for (const delimiter of [...DELIMITERS, '|', BLANKS]) {
+    const header = headerWith(delimiter, text, wanted);
+    if (!header || countWanted(header, wanted) === 0 || /[,;]/.test(header.cells.join(''))) continue;
+    // `Sample ID` above single words is one column.
+    const rows = readRows(text, delimiter, '', ROWS_LOOKED_AT);
+    if (rows.some((row) => row.line > header.line && row.length > 1 && !isComment(row))) return header;
+  }
+  return likeliest;
+}
+
+function countWanted(row: Row | undefined, wanted: Set<string>): number {
+  return row?.cells.filter((title) => wanted.has(nameOf(title))).length ?? 0;
+}
+
+function headerWith(delimiter: string, text: string, wanted: Set<string>): Header | undefined {
+  const plain = firstBelowTitles(readRows(text, delimiter, '', ROWS_LOOKED_AT));
+  if (!plain) return undefined;
+  // Many programs start their header with a #. What seemed to be the header is then the first sample.
+  const looksMarked = ({ cells }: Row) =>
+    (cells[0] === '#' || (delimiter === '\t' && cells.length > 1 && !cells[0]?.startsWith('##'))) &&
+    !plain.cells[0]?.startsWith('#') &&
+    !cells.some((title) => plain.cells.includes(title));
+  const merit = (row: Row) => countWanted(row, wanted) + (row !== plain && looksMarked(row) ? 0.5 : 0);
+  const best = markedRowsAbove(plain, delimiter, text)
+    .filter(({ cells }) => cells.length >= plain.cells.length && cells.length <= plain.length)
+    .reduceRight((best, row) => (merit(row) > merit(best) ? row : best), plain);
+  return { ...best, delimiter };
+}
+
+function markedRowsAbove({ line: end }: Row, delimiter: string, text: string): Row[] {
+  return text.split('\n', end - 1).flatMap((line, index) => {
+    if (!/^"?#(?!q2:)/.test(line)) return [];
+    const titles = delimiter === BLANKS ? line.replace(/^# +/, '#').split(/\s+/) : line.split(delimiter);
+    const cells = withoutEmptyEnd(titles.map((title) => title.replaceAll('"', '').trim()));
+    return { cells, length: titles.length, line: index + 1 };
+  });
+}
+
+/** The first row that is no title or comment. A title has fewer cells than most rows. */
+function firstBelowTitles(all: Row[]): Row | undefined {
+  const rows = all.filter((row) => !isComment(row));
+  const widths = [...groupBy(rows, ({ cells }) => cells.length)].sort(
+    ([a, x], [b, y]) => y.length - x.length || b - a,
+  );
+  const widest = largest(widths, ([width]) => width);
+  const usual = Math.max(widths[0]?.[0] ?? 0, Math.min(2, widest));
+  return rows.find(({ cells }) => {
+    const looksNamed = cells.every((cell) => NAME.test(cell.replace(/^#/, '')));
+    if (cells[0]?.startsWith('#')) return looksNamed && cells.length >= usual;
+    return cells.length >= usual || (looksNamed && (cells.length > 1 || widths[0]?.[0] === 1));
+  });
+}

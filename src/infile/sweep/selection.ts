@@ -1,0 +1,130 @@
+// `each=TABLE where A=x,y by B`: which rows of a sheet count, and how they are grouped.
+import { entryOf, groupBy, unique } from '../../common/collections.js';
+import { InputError, type Problem } from '../../common/errors.js';
+import { didYouMean } from '../../common/nearest.js';
+import type { Value } from '../../common/values.js';
+import { someOf } from '../../common/words.js';
+import { nameOf } from './names.js';
+import type { Sheet } from './table.js';
+import { compile, type LookUp } from './template.js';
+
+export interface Selection {
+  conditions: { column: string; keepsEqual: boolean; choices: string[] }[];
+  by: string[];
+}
+
+const QUOTED = String.raw`"[^"]*"|'[^']*'|[\u201c\u2018][^\u201d\u2019]*[\u201d\u2019]`;
+const ITEM = new RegExp(String.raw`(?:${QUOTED}|[^\s,"'])+|(?<=^|,)(?=,|$)`, 'g');
+const TITLE = String.raw`(?:${QUOTED}|[^\s,=!"'<>]+)`;
+/** After a space, `by` and the start of another condition are no value. */
+const VALUE = String.raw`(?:\s+(?!(?:by|where|and)\s|${TITLE}\s*!?=))?(?:${QUOTED}|[^\s,"'=])*`;
+const CLAUSE = new RegExp(
+  String.raw`\s*(?:by\s+(?<by>${TITLE}(?:\s*,\s*${TITLE})*)|(?:(?:where|and)\s+)?(?<column>${TITLE})\s*(?<sign>!=|==?)(?<choices>${VALUE}(?:\s*,${VALUE})*))(?=\s|$)|\s+#.*`,
+  'giy',
+);
+
+/** The places at which the name of the table may end and its `where` or `by` begin. */
+export function selectionStarts(each: string): number[] {
+  const found = each.matchAll(/^"[^"]*"|^'[^']*'|(\s+)(?=(?:where|by)(?:\s|$))/gi);
+  return [...found].flatMap(({ 1: space, index }) => (space ? index : []));
+}
+
+export function parseSelection(text: string): Selection {
+  const selection: Selection = { conditions: [], by: [] };
+  let end = 0;
+  for (const { 0: all, groups: { by, column, sign, choices = '' } = {} } of text.matchAll(CLAUSE)) {
+    if (by) selection.by.push(...itemsIn(by).map(unquoted));
+    if (column) {
+      selection.conditions.push({
+        column: unquoted(column),
+        keepsEqual: sign !== '!=',
+        choices: itemsIn(choices),
+      });
+    }
+    end += all.length;
+  }
+  if (end === text.length) return selection;
+  throw new InputError({
+    message: `each cannot read "${text.slice(end).trim()}"`,
+    mend: 'The form is each=TABLE where A=x,y B!=z by C,D. Put quotes round a value that holds a space, a comma or =.',
+  });
+}
+
+function itemsIn(list: string): string[] {
+  return list.trim().match(ITEM) ?? [];
+}
+
+function unquoted(item: string): string {
+  return item.replace(new RegExp(QUOTED, 'g'), (quoted) => quoted.slice(1, -1));
+}
+
+export class Selector {
+  /** For each column that a condition has named: the rows by their cell. */
+  private readonly indexes = new Map<number, Map<string | undefined, string[][]>>();
+
+  constructor(readonly sheet: Sheet) {}
+
+  /** The rows for which all conditions hold, in the sheet's order. */
+  filter({ conditions }: Selection, lookUp: LookUp, warn: (warning: Problem) => void): string[][] {
+    const { sheet } = this;
+    const tests = conditions.map(({ column: title, keepsEqual, choices }) => {
+      const column = this.columnOf(title);
+      const index = entryOf(this.indexes, column, () => groupBy(sheet.rows, (row) => row[column]));
+      const filled = (choice: string) =>
+        choice.startsWith("'") ? unquoted(choice) : compile(unquoted(choice))(lookUp);
+      return { title, column, keepsEqual, index, values: new Set(choices.flatMap(filled)) };
+    });
+    const first = tests.find(({ keepsEqual }) => keepsEqual);
+    const candidates = first
+      ? [...first.values].flatMap((value) => first.index.get(value) ?? [])
+      : sheet.rows;
+    const rows = candidates
+      .filter((row) =>
+        tests.every(({ column, keepsEqual, values }) => values.has(row[column] ?? '') === keepsEqual),
+      )
+      .sort((a, b) => (sheet.lines.get(a) ?? 0) - (sheet.lines.get(b) ?? 0));
+
+    let hint: string | undefined;
+    for (const { title, index, values } of tests) {
+      const absent = [...values].filter((value) => !index.has(value));
+      const known = absent.length > 0 ? ([...index.keys()] as string[]) : [];
+      if (absent.length > 0) hint ??= `The values of ${title} are ${someOf(known)}.`;
+      for (const value of rows.length > 0 ? absent : []) {
+        const meant = known.find((cell) => cell.toLowerCase() === value.toLowerCase());
+        if (meant) {
+          warn({
+            message: `no row of ${sheet.file} has ${title}=${value}`,
+            mend: `Did you mean "${meant}"?`,
+          });
+        }
+      }
+    }
+    if (rows.length === 0) {
+      warn({ message: `where keeps no row of ${sheet.file}, so it makes no command`, mend: hint });
+    }
+    return rows;
+  }
+
+  /** A row for each distinct value, whose other cells are lists. */
+  group(rows: string[][], by: string[]): Value[][] {
+    const keys = unique(by.map((title) => this.columnOf(title)));
+    return [...groupBy(rows, (row) => keys.map((key) => row[key]).join('\0')).values()].map((members) =>
+      this.sheet.names.map((_, column) =>
+        keys.includes(column) ? (members[0]?.[column] ?? '') : members.map((row) => row[column] ?? ''),
+      ),
+    );
+  }
+
+  private columnOf(written: string): number {
+    const { file, names, columns } = this.sheet;
+    const column =
+      columns.find(({ title }) => title === written) ??
+      columns.find(({ name }) => name !== '' && name === nameOf(written));
+    if (column?.trouble) throw new InputError(column.trouble);
+    if (column) return names.indexOf(column.name);
+    throw new InputError({
+      message: `${file} has no column ${written}`,
+      mend: `${didYouMean(written, names) ?? `Its columns are ${someOf(names)}.`} each takes the rest of its line.`,
+    });
+  }
+}
