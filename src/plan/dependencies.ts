@@ -27,13 +27,19 @@ const MOST_TASKS_NAMED = 100;
 
 /** Knows which open jobs hold which batches, and so what a new job must wait for. */
 export class OpenJobs {
-  private readonly byStage = new Map<number, OpenJob[]>();
+  /** A stage's jobs, less those that another of them waits for. Of a serial stage, that is only the last. */
+  private readonly lastOfStage = new Map<number, Set<OpenJob>>();
   private readonly byBatch = new Map<number, { job: OpenJob; index: number }[]>();
 
   constructor(private readonly plan: Plan) {}
 
   add(job: OpenJob): void {
-    entryOf(this.byStage, job.stage, () => []).push(job);
+    const last = entryOf(this.lastOfStage, job.stage, () => new Set<OpenJob>()).add(job);
+    const [first] = job.tasks;
+    if (first && byId(this.plan.stages, job.stage).given.serial) {
+      for (const before of this.byBatch.get(first.batch - 1) ?? [])
+        if (!before.job.array) last.delete(before.job);
+    }
     for (const { batch, index } of job.tasks) entryOf(this.byBatch, batch, () => []).push({ job, index });
   }
 
@@ -53,11 +59,12 @@ export class OpenJobs {
     const listFor = (job: OpenJob, vital: boolean) =>
       vital && job.clean ? parents.afterok : parents.afterany;
 
-    const whole = new Set<OpenJob>();
+    const whole = new Set<number>();
     for (const id of stage.after) {
       const needing = commands.length - narrowed.length + (neededBy.get(id)?.length ?? 0);
-      for (const job of needing > 0 ? (this.byStage.get(id) ?? []) : []) {
-        whole.add(job);
+      if (needing === 0) continue;
+      whole.add(id);
+      for (const job of this.lastOfStage.get(id) ?? []) {
         listFor(job, needing === commands.length).push({ job: job.number });
       }
     }
@@ -79,7 +86,7 @@ export class OpenJobs {
       (this.byBatch.get(batch) ?? []).map((holder) => ({ ...holder, vital })),
     );
     for (const [job, named] of groupBy(tasks, (task) => task.job)) {
-      if (whole.has(job)) continue;
+      if (whole.has(job.stage)) continue;
       if (job.array && named.length <= MOST_TASKS_NAMED && named.length < job.tasks.length) {
         for (const { index, vital } of named) listFor(job, vital).push({ job: job.number, index });
       } else {

@@ -172,3 +172,11 @@ describe('job scripts', () => {
     expect(ws.exists(jobs.at(-1).script)).toBe(true);
   });
 });
+
+test('a job behind a serial stage waits only for its last job, which waits for the others', async ({
+  ws,
+}) => {
+  await ws.plan(['#HPC serial=1 commands_per_node=1', 'a', 'b', 'c', 'wait', 'd'], '--scheduler', 'slurm');
+  const parents = [3, 4].map((job) => /--dependency=(.*)/.exec(ws.read(`logs/00${job}_job.sh`))?.[1]);
+  expect(parents).toEqual(['afterok:002_job', 'afterok:003_job']);
+});

@@ -84,11 +84,13 @@ describe('with the guest to itself', () => {
     const gate = `/io/${folder.dir.split('/').at(-1)}`;
     const lines = [
       `echo $SLURMD_NODENAME > busy; until [ -e ${gate} ]; do sleep 1; done`,
+      'touch other',
       'wait',
       'true',
       'true',
     ];
-    await folder.submit(lines.toSpliced(1, 0, 'touch other'), '-c 1 --workers 2 --worker_idle 600');
+    // Workers this small leave the looks at the whole run, which one makes for all, to the follow-up job.
+    await folder.submit(lines, '-c 1 --mem 300M --workers 2 --worker_idle 600');
     await folder.untilOnServer('[[ -s busy && -e other ]]');
     const idle = (await folder.onServer('sleep 30; cat busy')) === 'n1' ? 'n2' : 'n1';
     const before = await folder.callsOf(idle);

@@ -31,7 +31,8 @@ export function expandWords(text: string, scope: Scope): string[] {
   const values: string[] = [];
   for (const word of words) {
     for (const field of word.fields()) {
-      if (!isGlob(field)) values.push(unescaped(field));
+      if (!/[*?[\\]/.test(field)) values.push(field);
+      else if (!isGlob(field)) values.push(unescaped(field));
       else for (const path of scope.match(field)) values.push(path);
       if (values.length > size.count) scope.requireRoom({ ...size, count: values.length });
     }
@@ -68,17 +69,18 @@ class MaskedWord {
   }
 
   /** Its patterns, after the braces and the variables have made several words of it. */
-  *fields(): Generator<string> {
+  fields(): string[] {
     const { masked, patterns, scope, word } = this;
     const limits = { max: MAX_COMMANDS + 1, maxLength: Infinity };
-    for (const each of masked.includes('{') ? loadBraces()(masked, limits) : [masked]) {
+    const words = masked.includes('{') ? loadBraces()(masked, limits) : [masked];
+    if (!/[~\0]/.test(masked)) return words.filter(Boolean);
+    return words.flatMap((each) => {
       const fields = each
         .replace(/^~(?=\/|$)/, () => literal(fillIn('$HOME', scope.lookUp)))
         .replace(STAND_IN, (_, index: string) => patterns[Number(index)] ?? '')
         .split(BREAK);
-      const keepsEmpty = fields.length === 1 && /["']/.test(word.text);
-      for (const field of fields) if (field !== '' || keepsEmpty) yield field;
-    }
+      return fields.length === 1 && /["']/.test(word.text) ? fields : fields.filter(Boolean);
+    });
   }
 
   private mask(part: WordPart): string {
