@@ -115,6 +115,7 @@ export default defineConfig(
     },
   },
   { files: ['**/*.browser.js'], languageOptions: { globals: globals.browser } },
+  { files: ['test/simulation/stand-ins/*'], languageOptions: { globals: { simulated: 'readonly' } } },
   layering,
   sharedReading,
 );

@@ -1,12 +1,12 @@
 import { defineConfig } from 'vitest/config';
 
-// TESTS=long and TESTS=nfs choose the folders that are too slow for every run.
+// TESTS=long and TESTS=nfs choose the folders that are too slow for every run. TESTS=unit needs no cluster.
 const { TESTS } = process.env;
 
 export default defineConfig({
   test: {
     include: [`test/${TESTS ?? '!(long|nfs)'}/*.test.js`],
-    globalSetup: 'test/support/machine.js',
+    globalSetup: TESTS === 'unit' ? [] : 'test/support/machine.js',
     reporters: ['default', './test/support/closing-line.js'],
     // Most tests wait for a scheduler, not for a CPU.
     maxWorkers: 4,

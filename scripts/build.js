@@ -2,31 +2,11 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
-import Handlebars from 'handlebars';
+import { bundling } from './bundling.js';
 
 const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
-const scriptOptions = JSON.parse(readFileSync('src/schedulers/template-options.json', 'utf8'));
-
-// Compiled here, our templates need only Handlebars' small runtime.
-const precompile = {
-  name: 'precompile',
-  setup: (bundler) =>
-    bundler.onLoad({ filter: /\.hbs$/ }, ({ path }) => {
-      const options = path.endsWith('/report.hbs') ? { preventIndent: true } : { ...scriptOptions };
-      return { contents: `export default ${Handlebars.precompile(readFileSync(path, 'utf8'), options)}` };
-    }),
-};
-const shared = {
-  bundle: true,
-  platform: 'node',
-  target: 'node20',
-  plugins: [precompile],
-  loader: { '.sh': 'text', '.browser.js': 'text' },
-  mainFields: ['module', 'main'],
-  logLevel: 'warning',
-};
 const programs = {
-  ...shared,
+  ...bundling,
   outdir: 'dist',
   // Less text for Node to read at every start. Names stay, so that a stack trace still means something.
   minifyWhitespace: true,
@@ -57,7 +37,11 @@ const keepApart = {
 };
 
 rmSync('dist', { recursive: true, force: true });
-await build({ ...programs, entryPoints: { cli: 'src/cli/index.ts' }, plugins: [precompile, keepApart] });
+await build({
+  ...programs,
+  entryPoints: { cli: 'src/cli/index.ts' },
+  plugins: [...bundling.plugins, keepApart],
+});
 await build({
   ...programs,
   entryPoints: {
@@ -68,7 +52,7 @@ await build({
   },
 });
 await build({
-  ...shared,
+  ...bundling,
   entryPoints: ['src/index.ts'],
   outfile: 'dist/index.js',
   format: 'esm',

@@ -148,9 +148,11 @@ function runState(facts: Omit<Snapshot, 'state'>): RunState {
 
   const isInDoubt = (own?: TaskState) =>
     (own ? [own] : tasks.filter(({ job }) => job.pool)).some(({ phase }) => phase === 'unknown');
+  // A submitter that was killed may have filled a pool's queue, and sent no worker.
+  const hasJobs = tasks.some(mayStillRun);
   const isMoving = ({ state, due, task, command }: CommandStatus) =>
     state === 'pending'
-      ? !due || automatic
+      ? (!due && hasJobs) || automatic
       : state === 'failed' && isInDoubt(task) && mayEscalate(settingsOf(command.stage));
   if (statuses.some(isMoving)) return started ? 'running' : 'pending';
   if (!started && ledger.jobs.length === 0) return 'planned';

@@ -1,0 +1,120 @@
+// One host's view of a file server. Like Linux's NFS client, it remembers missing names until their folder is
+// opened, answers `stat` from a cache, and keeps what was written to itself until the file is flushed or closed.
+import { basename, dirname } from 'node:path';
+
+const WRITE_BACK_MS = 30_000;
+
+export const failure = (code, path) => Object.assign(new Error(`${code}: ${path}`), { code });
+
+export const newServer = () => new Map([['/', { type: 'folder', names: new Set(), mtimeMs: 0 }]]);
+
+export class NfsClient {
+  /** By folder: the names that it lacked, and until when that is believed. */
+  #missing = new Map();
+  #stats = new Map();
+  #unflushed = new Map();
+  /** So many of its next reads fail. */
+  readErrors = 0;
+
+  constructor({ server, clock, chance }) {
+    Object.assign(this, { server, clock, chance });
+  }
+
+  /** What this host believes to be at a path. */
+  lookUp(path) {
+    const node = this.server.get(path);
+    let believed = node;
+    for (let each = node; each?.folder; each = each.folder) {
+      if (this.#missingIn(each.folder)?.names.has(each.path)) believed = undefined;
+    }
+    if (believed) return believed;
+    const folder = this.lookUp(dirname(path));
+    const missing = this.#missingIn(folder) ?? {
+      names: new Set(),
+      until: this.clock.now + this.chance.between(30_000, 60_000),
+    };
+    this.#missing.set(folder, missing);
+    missing.names.add(path);
+    throw failure('ENOENT', path);
+  }
+
+  #missingIn(folder) {
+    const missing = this.#missing.get(folder);
+    return missing?.until > this.clock.now ? missing : undefined;
+  }
+
+  open(path) {
+    if (this.readErrors > 0 && this.readErrors--) throw failure('EIO', path);
+    const node = this.lookUp(path);
+    this.#stats.delete(path);
+    if (node.type !== 'folder') return node;
+    this.#missing.delete(node);
+    for (const [child, { seen }] of this.#stats)
+      if (seen.folder === node && this.server.get(child) !== seen) this.#stats.delete(child);
+    return node;
+  }
+
+  cachedStat(path) {
+    const cached = this.#stats.get(path);
+    if (cached?.until > this.clock.now) return cached.stat;
+    const seen = this.lookUp(path);
+    const stat = this.statOf(seen);
+    this.#stats.set(path, { seen, stat, until: this.clock.now + this.chance.between(3000, 60_000) });
+    return stat;
+  }
+
+  statOf(node) {
+    const is = (type) => () => node.type === type;
+    const size = node.data ? this.contentOf(node).length : 0;
+    return {
+      size,
+      mtimeMs: node.mtimeMs,
+      isFile: is('file'),
+      isDirectory: is('folder'),
+      isSymbolicLink: is('link'),
+    };
+  }
+
+  /** The server itself decides whether the name is free. */
+  create(path, node) {
+    const folder = this.lookUp(dirname(path));
+    if (this.server.has(path)) throw failure('EEXIST', path);
+    Object.assign(node, { path, folder });
+    node.mtimeMs ??= this.clock.now;
+    this.server.set(path, node);
+    folder.names.add(basename(path));
+    this.forget(path);
+    return node;
+  }
+
+  remove(path) {
+    for (const name of this.server.get(path)?.names ?? []) this.remove(`${path}/${name}`);
+    this.server.delete(path);
+    this.server.get(dirname(path))?.names.delete(basename(path));
+    this.forget(path);
+  }
+
+  forget(path) {
+    this.#missing.get(this.server.get(dirname(path)))?.names.delete(path);
+    this.#stats.delete(path);
+  }
+
+  contentOf(file) {
+    return this.#unflushed.get(file) ?? file.data;
+  }
+
+  append(file, bytes) {
+    if (!this.#unflushed.has(file)) this.clock.after(WRITE_BACK_MS, () => this.flush(file));
+    this.#unflushed.set(file, Buffer.concat([this.contentOf(file), bytes]));
+  }
+
+  flush(file) {
+    if (!this.#unflushed.has(file)) return;
+    Object.assign(file, { data: this.#unflushed.get(file), mtimeMs: this.clock.now });
+    this.#unflushed.delete(file);
+  }
+
+  losePower() {
+    for (const cache of [this.#missing, this.#stats, this.#unflushed]) cache.clear();
+  }
+}

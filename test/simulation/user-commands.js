@@ -1,0 +1,21 @@
+// What the simulated user can type. It is bundled with the source.
+import { cancel } from '../../src/control/cancel.js';
+import { observe } from '../../src/control/observe/snapshot.js';
+import { infileSource } from '../../src/control/prepare/read-plan.js';
+import { resume } from '../../src/control/resume.js';
+import { Session } from '../../src/control/session.js';
+import { start } from '../../src/control/start.js';
+import { watch } from '../../src/control/watch.js';
+import { openRun } from '../../src/record/run.js';
+import { readLayer } from '../../src/settings/layers.js';
+
+const flags = (given = {}) => readLayer(Object.entries(given), (source) => ({ source }));
+const inSession = (body) => (dir, given) => Session.run({}, (session) => body(dir, given, session));
+
+export const commands = {
+  start: inSession((_, given, session) => start(infileSource('cmds.in'), flags(given), session)),
+  status: inSession((dir, _, session) => observe(openRun(dir), session)),
+  wait: inSession((dir, options, session) => watch(openRun(dir), session, options)),
+  resume: inSession((dir, given, session) => resume(openRun(dir), flags(given), session)),
+  cancel: inSession((dir, _, session) => cancel(openRun(dir), session)),
+};
