@@ -92,12 +92,12 @@ describe.concurrent('container', () => {
     slurm.env.TMPDIR = slurm.mkdir(`${slurm.home}/temporary`);
     const line = 'dirname "$(mktemp)" >> trace';
     const lines = [...(await useImage(slurm)), '#HPC container_args=--contain', line, 'wait'];
-    await slurm.submit([...lines, '#HPC scratch=/dev/shm env=PATH=/bin', line], '--wait');
-    expect(slurm.trace()).toEqual([slurm.env.TMPDIR, expect.stringMatching(/^\/dev\/shm\/./)]);
+    const { stderr } = await slurm.submit([...lines, '#HPC scratch=/dev/shm env=PATH=/bin', line], '--wait');
+    expect(slurm.trace(), stderr).toEqual([slurm.env.TMPDIR, '/slurmrunner-tmp']);
   });
 
   test('gets --nv in a job with GPUs and no CUDA_VISIBLE_DEVICES', async ({ small }) => {
-    const lines = [...(await useImage(small)), '#HPC setup=unset CUDA_VISIBLE_DEVICES', 'true'];
+    const lines = [...(await useImage(small)), '#HPC setup=unset {CUDA,ROCR}_VISIBLE_DEVICES', 'true'];
     await small.submit(lines, '--gres', 'gpu:1', '--wait');
     expect(small.read(`${small.home}/calls`)).toContain('exec --nv ');
   });

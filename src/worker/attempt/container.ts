@@ -23,29 +23,38 @@ const CHOOSE_SHELL = 'if command -v bash >/dev/null; then exec bash -c "$1" bash
 const OF_THE_SLOT = ['SLURMRUNNER_ID', 'SLURMRUNNER_SLOT', 'OMP_NUM_THREADS', ...GPU_VARIABLES];
 /** The host's would hide the image's own. */
 const OF_THE_SYSTEM =
-  /^\/(|bin|sbin|lib\w*|etc|opt|var|usr(\/(local(\/\w+)?|bin|sbin|lib\w*|share))?|dev(\/(?!shm(\/|$)).*)?|(proc|sys)(\/.*)?)$/;
+  /^\/(|bin|sbin|lib\w*|etc|opt|var|usr(\/(local(\/\w+)?|bin|sbin|lib\w*|share))?|(dev|proc|sys)(\/.*)?)$/;
 /** Every image has these, and `--contain` asks for private ones. */
 const USUAL_TMPDIR = /^(\/var)?\/tmp\/?$/;
+const RENAMED_TMPDIR = '/slurmrunner-tmp';
 
 export interface Container {
   image: string;
   directory: string;
-  /** The declared files, and the scratch directory. */
+  /** Of the declared files. */
   paths: string[];
+  scratch?: string;
 }
 
 export function inContainer(
   text: string,
-  { image, directory, paths }: Container,
+  { image, directory, paths, scratch }: Container,
   settings: Settings,
   variables: NodeJS.ProcessEnv,
 ): string {
   const { TMPDIR = '' } = variables;
-  const temporary = TMPDIR.startsWith('/') && !USUAL_TMPDIR.test(TMPDIR) && kindOf(TMPDIR) ? [TMPDIR] : [];
-  const folders = [directory, ...temporary, ...paths.flatMap(foldersOf)].filter(
+  const inherited =
+    TMPDIR.startsWith('/') && !USUAL_TMPDIR.test(TMPDIR) && kindOf(TMPDIR) ? TMPDIR : undefined;
+  const temporary = scratch ?? inherited;
+  const folders = [directory, temporary ?? directory, ...paths.flatMap(foldersOf)].filter(
     (folder) => !OF_THE_SYSTEM.test(folder),
   );
-  const binds = unique(folders.flatMap((folder) => [folder, realpathSync(folder)])).flatMap(bindOption);
+  const binds = unique(folders.flatMap((folder) => [folder, realpathSync(folder)])).flatMap((folder) =>
+    bindOption(folder),
+  );
+  // Nothing can be bound within the private /dev of `--contain`, so space under /dev/shm gets another name.
+  const isInDev = temporary?.startsWith('/dev/') === true;
+  if (isInDev) binds.push(...bindOption(temporary, RENAMED_TMPDIR));
   const gpus = hasAmdGpus(variables) ? '--rocm' : hasGpus(settings, variables) ? '--nv' : '';
   const exports = Object.keys(settings.env).map(
     (name) => `export ${name}=${shellQuote(variables[name] ?? '')}`,
@@ -58,6 +67,7 @@ export function inContainer(
   const portable = state.match(/^set -o (errexit|nounset|noglob|pipefail)$/gm) ?? [];
   const script = [
     ...exports,
+    ...(temporary ? [`export TMPDIR=${shellQuote(isInDev ? RENAMED_TMPDIR : temporary)}`] : []),
     ...(state
       ? [
           `if [ -n "$BASH_VERSION" ]; then eval ${shellQuote(state)}; else ${[':', ...portable].join('; ')}; fi`,
@@ -93,9 +103,9 @@ function kindOf(path: string): 'folder' | 'file' | undefined {
 }
 
 /** `--bind` cannot take a comma or a colon, and older releases have no `--mount`. */
-function bindOption(folder: string): string[] {
-  const quoted = (key: string) => `"${key}=${folder.replaceAll('"', '""')}"`;
+function bindOption(folder: string, inside = folder): string[] {
+  const quoted = (key: string, path: string) => `"${key}=${path.replaceAll('"', '""')}"`;
   return /[,:"]/.test(folder)
-    ? ['--mount', `type=bind,${quoted('source')},${quoted('destination')}`]
-    : ['--bind', folder];
+    ? ['--mount', `type=bind,${quoted('source', folder)},${quoted('destination', inside)}`]
+    : ['--bind', inside === folder ? folder : `${folder}:${inside}`];
 }

@@ -135,9 +135,7 @@ async function attempt(
   }
 
   if (scratch) worker.guard.addFolder(scratch);
-  const container = image
-    ? { image, directory: cwd, paths: [...(files?.paths ?? []), scratch ?? cwd] }
-    : undefined;
+  const container = image ? { image, directory: cwd, paths: files?.paths ?? [], scratch } : undefined;
   const text = wrapCommand(command, settings, { directory, scratch, container, variables });
   const { status, verdict } = await runAndJudge(worker, settings, command, (hear) => {
     const write = (output: Buffer) => {

@@ -22,7 +22,7 @@ export function wrapCommand(
   { directory, scratch, container, variables }: Surroundings,
 ): string {
   const text = [
-    scratch && `export TMPDIR=${shellQuote(scratch)}`,
+    scratch && !container && `export TMPDIR=${shellQuote(scratch)}`,
     settings.pipefail && 'set -o pipefail',
     // Unset first, so that a value is neither exported nor taken for a number or a list.
     command.values && `unset -v ${Object.keys(command.values).join(' ')}`,
