@@ -37,8 +37,8 @@ function forbidding(folder, part, depth = 0) {
     (other) => ![folder, 'common', ...MAY_USE[folder]].includes(other),
   );
   const patterns = others.map((other) => ({
-    // Reading sizes and times is the one part of settings/ that the worker needs.
-    regex: `^(\\.\\./)+${other}/(?!units\\.js)`,
+    // Anyone may read sizes and times, and ask what a command waits for.
+    regex: `^(\\.\\./)+${other}/(?!(units|prerequisites)\\.js)`,
     allowTypeImports: MAY_USE_TYPES[folder]?.includes(other) ?? false,
     message: `${folder}/ may not use ${other}/.`,
   }));

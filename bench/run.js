@@ -1,5 +1,5 @@
 // Measures slurmrunner beside its peers, and prints the tables of docs/performance.md.
-//   npm run bench [-- PART...]      parts: local slurm pool plan status start
+//   npm run bench [-- PART...]      parts: local slurm pool worker plan status start
 // Needs root on Debian, to install the peers and start a private Slurm.
 import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
@@ -53,9 +53,12 @@ const PARTS = {
   async local() {
     write('echo.in', 2000, (index) => `/bin/echo ${index}`);
     write('numbers', 2000, String);
+    writeFileSync(join(dir, 'each.in'), '#TASK each=i in {1..2000}\n/bin/echo "$i"\n');
+    writeFileSync(join(dir, 'startup'), 'module() { echo "$@"; }; export -f module\n');
     const times = await race(5, {
       'slurmrunner, with logs and records': '$SR --local --procs 2 --infile echo.in',
-      'slurmrunner, with `BASH_ENV` exported': 'BASH_ENV=/dev/null $SR --local --procs 2 --infile echo.in',
+      'slurmrunner, with `each` and `"$i"`': '$SR --local --procs 2 --infile each.in',
+      'The same with `BASH_ENV` exported': 'BASH_ENV=$PWD/startup $SR --local --procs 2 --infile each.in',
       '`xargs -P2 /bin/echo`': 'xargs -P2 -n1 /bin/echo < numbers',
       '`xargs -P2 bash -c`': "xargs -P2 -n1 -d '\\n' bash -c < echo.in",
       'Perl MCE, `system` for each':
@@ -68,6 +71,27 @@ const PARTS = {
   async pool() {
     await startSlurm();
     await pool({ dir, sh, race, row });
+  },
+
+  async worker() {
+    await startSlurm();
+    // A command's parent is its slot's shell, whose parent is the worker.
+    const probe = `w=$(ps -o ppid= -p $PPID); awk -v now="$(< /proc/uptime)" 'FNR == NR { t = now - $22 / 100 } /VmHWM/ { print t, $2 / 1024 }' /proc/$((w))/{stat,status} > probe; sleep 600`;
+    const stage = (name, deps, count) =>
+      `#HPC jobname=${name} deps=${deps}\n#TASK each=i in {1..${count}}\n${name === 'a' ? probe : 'true "$i"'}\n`;
+    console.log("\nA pool's worker at its first command, in three joined stages");
+    row('Commands', 'Seconds', 'Peak MB');
+    for (const count of [2000, 200_000]) {
+      writeFileSync(
+        join(dir, 'joined.in'),
+        stage('a', '', count) + stage('b', 'a', count) + stage('c', 'b', count),
+      );
+      await sh(
+        'rm -f probe; $SR joined.in --workers 1 --cpus_per_task 1 --outdir joined; until [ -s probe ]; do sleep 0.2; done; $SR cancel joined',
+      );
+      const [seconds, megabytes] = readFileSync(join(dir, 'probe'), 'utf8').split(' ').map(Number);
+      row(3 * count, seconds.toFixed(2), Math.round(megabytes));
+    }
   },
 
   async slurm() {

@@ -64,10 +64,63 @@ export function toRanges(ids: readonly number[]): string {
 }
 
 export function fromRanges(ranges: string): number[] {
-  const ids: number[] = [];
-  for (const range of ranges.split(',').filter(Boolean)) {
-    const [first = 0, last = first] = range.split('-').map(Number);
-    for (let id = first; id <= last; id++) ids.push(id);
+  return new IdList(ranges).spans.flatMap(idsOf);
+}
+
+/** The ids of some ranges, which are never all in memory. */
+export class IdList {
+  readonly length: number = 0;
+  /** Each with the position of its first id in the list. */
+  readonly spans: (Span & { position: number })[] = [];
+
+  constructor(ranges: string) {
+    for (const range of ranges.split(',').filter(Boolean)) {
+      const [first = 0, last = first] = range.split('-').map(Number);
+      this.spans.push({ first, count: last - first + 1, position: this.length });
+      this.length += last - first + 1;
+    }
   }
-  return ids;
+
+  at(position: number): number {
+    const span = this.lastSpanUpTo(position, 'position');
+    return span ? span.first + position - span.position : 0;
+  }
+
+  /** Undefined if it is not in the list. */
+  positionOf(id: number): number | undefined {
+    const span = this.lastSpanUpTo(id, 'first');
+    return span && id < span.first + span.count ? span.position + id - span.first : undefined;
+  }
+
+  has(id: number): boolean {
+    return this.positionOf(id) !== undefined;
+  }
+
+  private lastSpanUpTo(value: number, key: 'first' | 'position') {
+    let [low, high] = [0, this.spans.length];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if ((this.spans[middle]?.[key] ?? 0) <= value) low = middle + 1;
+      else high = middle;
+    }
+    return this.spans[low - 1];
+  }
+}
+
+/** A number for each id, 0 at first, in four bytes. */
+export class NumberById {
+  private numbers = new Int32Array(0);
+
+  get(id: number): number {
+    return this.numbers[id] ?? 0;
+  }
+
+  set(id: number, value: number, count = 1): void {
+    if (id + count > this.numbers.length) {
+      const more = new Int32Array(Math.max(id + count, this.numbers.length * 2));
+      more.set(this.numbers);
+      this.numbers = more;
+    }
+    this.numbers.fill(value, id, id + count);
+  }
 }

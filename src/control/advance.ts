@@ -83,6 +83,7 @@ async function beginOrResume(lock: LedgerLock, session: Session, caller: Caller)
     session.notice(`This run is still going, as ${live.id}. Nothing more is started.`);
     return false;
   }
+  lock.write(...snapshot.resolutions.filter(({ type }) => type === 'invalidate'));
   const situation = {
     snapshot,
     progress: NO_PROGRESS,

@@ -10,6 +10,7 @@ import { originalOf } from './prepare/moved-run.js';
 import { LedgerLock } from './submit/ledger-lock.js';
 import type { Session } from './session.js';
 import { cancelTasks } from './submit/cancel-jobs.js';
+import { noteEnd } from './watch.js';
 
 const PATIENCE_MS = 90_000;
 
@@ -61,6 +62,7 @@ export async function cancel(run: Run, session: Session): Promise<Cancellation> 
       mend: 'Once the run can be written again, repeat the cancel, so that nothing submits the rest.',
     });
   }
+  if (hasEnded(snapshot)) noteEnd(snapshot);
   return { jobs: jobs.size, snapshot };
 }
 

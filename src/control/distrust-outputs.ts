@@ -4,15 +4,17 @@ import { InputError, messageOf, RecordError, tolerantly } from '../common/errors
 import { isDone } from '../common/events.js';
 import { declareFile } from '../record/declared-file.js';
 import { touch } from '../record/files.js';
-import { hasSuccess } from '../record/fold.js';
 import { openRun, readManifest, type Run } from '../record/run.js';
+import type { CommandStatus } from '../record/states.js';
 import { submittedBehind } from './inspect.js';
 import { observe, type Snapshot } from './observe/snapshot.js';
 import type { Session } from './session.js';
 
 /** For when the record of those attempts is about to be left behind. */
-export function distrustOutputs({ run, statuses, settingsOf }: Snapshot): void {
-  for (const { command } of statuses.filter((status) => !isDone(status) && hasSuccess(status.attempts))) {
+export function distrustOutputs({ run, statuses, epochs, settingsOf }: Snapshot): void {
+  const isInDoubt = (status: CommandStatus) =>
+    !isDone(status) && status.attempts.length > 0 && epochs.mayHaveBadOutputs(status.command.id);
+  for (const { command } of statuses.filter(isInDoubt)) {
     const { out = [], out_opt = [], rename = [], cwd } = command.options ?? {};
     const settings = settingsOf(command.stage);
     const directory = resolve(run.manifest.cwd, cwd ?? settings.cwd ?? '.');

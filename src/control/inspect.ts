@@ -6,7 +6,7 @@ import { lastOutput } from '../record/command-log.js';
 import { Ledger } from '../record/ledger.js';
 import { findRun, listRuns, noRuns } from '../record/outdir.js';
 import { RunPaths } from '../record/paths.js';
-import { readRevision } from '../record/revision.js';
+import { readVersion } from '../record/run-version.js';
 import { openRun, type Run } from '../record/run.js';
 import type { CommandStatus } from '../record/states.js';
 import type { SiteLimits } from '../schedulers/types.js';
@@ -30,7 +30,7 @@ export function submittedBehind(
 /** An unreadable run must not stand in the way of its neighbours. */
 function wasSubmitted(dir: string): boolean {
   try {
-    return Ledger.read(new RunPaths(dir, readRevision(dir))).jobs.length > 0;
+    return Ledger.read(new RunPaths(dir, readVersion(dir).revision)).jobs.length > 0;
   } catch {
     return false;
   }

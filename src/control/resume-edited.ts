@@ -6,9 +6,11 @@ import { isDone, isUnfinished } from '../common/events.js';
 import { plural, someOf } from '../common/words.js';
 import type { EarlierGlobs } from '../infile/sweep/globs.js';
 import { commandsOf } from '../plan/build.js';
+import { ANY, stageOrders, walkInOrder } from '../plan/prerequisites.js';
 import type { Command, Plan } from '../plan/types.js';
 import { type Attempt, type BatchEntry, type BatchHeader, isSuccess } from '../record/batch-journal.js';
-import { hasSuccess } from '../record/fold.js';
+import { replaceFile } from '../record/files.js';
+import { invalidation } from '../record/invalidations.js';
 import { RunPaths } from '../record/paths.js';
 import { commitRevision, draftRevision, readGlobs, type Run, type RunSource } from '../record/run.js';
 import type { CommandStatus } from '../record/states.js';
@@ -27,7 +29,9 @@ export const ENVIRONMENT_KEYS = ['env', 'setup', 'module', 'conda_env', 'contain
 export async function globsOf(run: Run, session: Session): Promise<EarlierGlobs | undefined> {
   const matches = readGlobs(run.paths);
   if (!matches) return undefined;
-  const begun = (await observe(run, session)).statuses.filter(({ attempts }) => hasSuccess(attempts));
+  const begun = (await observe(run, session)).statuses.filter(({ attempts }) =>
+    attempts.some(({ end }) => isSuccess(end)),
+  );
   return {
     matches,
     begun: new Set(begun.flatMap(({ command }) => Object.values(command.values ?? {}).flat())),
@@ -82,11 +86,12 @@ export async function revise(
     distrustOutputs(snapshot);
     const { paths, manifest } = lock.run;
     const revised = draftRevision(new RunPaths(paths.dir, paths.revision + 1), manifest.created, source);
-    carryAttempts(
-      revised,
-      (id) => earlier.get(id)?.attempts.filter(({ end }) => kept.has(id) || !isSuccess(end)) ?? [],
+    carryAttempts(revised, (id) => earlier.get(id)?.attempts ?? []);
+    // Carried attempts have the epoch 0.
+    const outdated = [...earlier].flatMap(([id, { attempts }]) =>
+      !kept.has(id) && attempts.length > 0 ? id : [],
     );
-    revised.manifest.format = Math.max(revised.manifest.format, manifest.format);
+    replaceFile(revised.paths.editInvalidations, JSON.stringify(invalidation(outdated, 1, 'edit')));
     commitRevision(revised);
     session.notice(
       `${kept.size} of the ${source.plan.commands.length} commands in ${source.infile} keep their success.`,
@@ -125,19 +130,14 @@ function builtOnRemoved(
   successOf: (command: number) => CommandStatus | undefined,
 ): Command[] {
   const staying = new Set(matched.values());
-  const removed = statuses
-    .filter((status) => isDone(status) && !staying.has(status))
-    .map(({ command }) => command);
-  const [ids, stages] = [new Set(removed.map(({ id }) => id)), new Set(removed.map(({ stage }) => stage))];
-  const lostMember = run.plan.groups.map((members) => members.some((id) => ids.has(id)));
-  return plan.commands.filter(({ id }) => {
-    const old = successOf(id)?.command;
-    const after = old && (old.needs?.stages ?? byId(run.plan.stages, old.stage).after);
-    return (
-      after?.some((stage) => stages.has(stage)) === true ||
-      old?.needs?.groups.some((group) => byId(lostMember, group))
-    );
+  const restOnRemoved = new Set<number>();
+  // Under `serial`, a command only comes after the one before it, and is not built on it.
+  const orders = stageOrders(run.plan).map((order) => ({ ...order, serial: false }));
+  walkInOrder(run.plan, orders, ANY, ({ id }, restsOnRemoved) => {
+    if (restsOnRemoved) restOnRemoved.add(id);
+    return isDone(byId(statuses, id)) && !staying.has(byId(statuses, id));
   });
+  return plan.commands.filter(({ id }) => restOnRemoved.has(successOf(id)?.command.id ?? 0));
 }
 
 function environmentOf({ given }: Layer): string {
@@ -195,30 +195,11 @@ function variablesOf(commands: Command[]): Set<string> {
 
 function successesThatHold(plan: Plan, earlier: Map<number, CommandStatus>): Set<number> {
   const kept = new Set<number>();
-  const wholeStages = new Set<number>();
-  const groups = new Map<number, boolean>();
-  const groupHolds = (group: number) => {
-    if (!groups.has(group)) {
-      groups.set(
-        group,
-        byId(plan.groups, group).every((id) => kept.has(id)),
-      );
-    }
-    return groups.get(group);
-  };
-  for (const stage of plan.order.map((id) => byId(plan.stages, id))) {
-    const { serial } = resolveSettings(stage.given);
-    const commands = commandsOf(plan, stage);
-    for (const { id, needs } of commands) {
-      const status = earlier.get(id);
-      const follows = !serial || id === stage.commands.first || kept.has(id - 1);
-      const standsOnKept =
-        (needs?.stages ?? stage.after).every((other) => wholeStages.has(other)) &&
-        (needs?.groups ?? []).every(groupHolds);
-      if (status && isDone(status) && follows && standsOnKept) kept.add(id);
-    }
-    if (commands.every(({ id }) => kept.has(id))) wholeStages.add(stage.id);
-  }
+  walkInOrder(plan, stageOrders(plan), ANY, ({ id }, restsOnLost) => {
+    const status = earlier.get(id);
+    if (status && isDone(status) && !restsOnLost) kept.add(id);
+    return !kept.has(id);
+  });
   return kept;
 }
 
@@ -228,8 +209,7 @@ function carryAttempts({ paths, plan }: Run, attemptsOf: (command: number) => At
     const entries = commandsOf(plan, batch).flatMap(({ id: command }) =>
       attemptsOf(command).flatMap(({ start, end, id, node }): BatchEntry[] => [
         { ...start, command, origin: { id, node }, lot: undefined, fromJob: undefined },
-        // An ignored failure is run again, so it must not let dependants start meanwhile.
-        ...(end ? [{ ...end, command, ignored: undefined }] : []),
+        ...(end ? [{ ...end, command }] : []),
       ]),
     );
     const journal =

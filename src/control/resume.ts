@@ -4,11 +4,12 @@ import { shellQuote } from '../common/shell.js';
 import { readTextFile, sourceName } from '../common/text-file.js';
 import { digest } from '../common/words.js';
 import { Ledger } from '../record/ledger.js';
-import { commitRevision, formatFor, type Manifest, type Run, type RunSource } from '../record/run.js';
+import { commitRevision, type Manifest, type Run, type RunSource } from '../record/run.js';
 import { modifiedAt, statOf } from '../record/shared-files.js';
 import { readConfig } from '../settings/config.js';
 import type { Findings } from '../settings/conflicts.js';
 import { type Layer, resolveSettings, stack, unset } from '../settings/layers.js';
+import { usesPool } from '../settings/pools.js';
 import type { Key } from '../settings/table.js';
 import { type Advance, advance } from './advance.js';
 import { distrustOutputsBefore } from './distrust-outputs.js';
@@ -88,8 +89,10 @@ async function resumeWith(
   const run = edit ? await revise(opened, edit, invocation, session) : opened;
   saveTemplates(run.paths, templates);
   const { submit, check } = resolveSettings(invocation.given);
-  if (submit && formatFor(layers) > run.manifest.format) {
-    commitRevision({ ...run, manifest: { ...run.manifest, format: formatFor(layers) } });
+  // The release that wrote format 1 knew no pools and no packed logs, and must now refuse the run.
+  const needsFormat2 = ({ given }: Layer) => usesPool(resolveSettings(given)) || given.keep_logs === 'packed';
+  if (submit && run.manifest.format === 1 && layers.some(needsFormat2)) {
+    commitRevision({ ...run, manifest: { ...run.manifest, format: 2 } });
   }
   if (submit) await distrustOutputsBefore(run, session);
   session.enter(run.paths);

@@ -1,10 +1,10 @@
-import { SchedulerError } from '../common/errors.js';
+import { SchedulerError, tolerantly } from '../common/errors.js';
 import type { Counts } from '../common/events.js';
 import { shellQuote } from '../common/shell.js';
 import { plural } from '../common/words.js';
 
 import { writeProcessTable } from '../record/process-table.js';
-import { refreshRun, type Run } from '../record/run.js';
+import { recordEnd, refreshRun, type Run } from '../record/run.js';
 import { mayStillRun } from '../record/states.js';
 import { type Advance, advance } from './advance.js';
 import { poolsNeedAdvance } from './decide/decide.js';
@@ -67,9 +67,15 @@ function needsUs(snapshot: Snapshot): boolean {
   return !silence && !ledger.busy && !onItsWay && statuses.some(({ due }) => due);
 }
 
+/** One who may only read the run leaves that to the next. */
+export function noteEnd({ run, ledger, state }: Snapshot): void {
+  tolerantly(() => recordEnd(run, ledger.resumes, state));
+}
+
 export async function conclude(snapshot: Snapshot, session: Session): Promise<void> {
   const { state, counts, settings, statuses, tasks, followUps } = snapshot;
   if (state === 'planned') return;
+  noteEnd(snapshot);
   if (settings.process_table) writeProcessTable(settings.process_table, statuses);
   await cancelTasks(
     [...tasks.filter(({ stranded }) => stranded), ...followUps.filter(({ phase }) => phase === 'pending')],

@@ -1,4 +1,5 @@
 import { byId, entryOf, groupBy, unique } from '../common/collections.js';
+import { prerequisitesOf, type StageOrder } from './prerequisites.js';
 import type { Plan } from './types.js';
 
 /** A job, or one task of an array. */
@@ -28,18 +29,18 @@ const MOST_TASKS_NAMED = 100;
 /** Knows which open jobs hold which batches, and so what a new job must wait for. */
 export class OpenJobs {
   /** A stage's jobs, less those that another of them waits for. Of a serial stage, that is only the last. */
-  private readonly lastOfStage = new Map<number, Set<OpenJob>>();
+  private readonly lastOfStage = new Map<number, Map<number, OpenJob>>();
   private readonly byBatch = new Map<number, { job: OpenJob; index: number }[]>();
 
-  constructor(private readonly plan: Plan) {}
+  constructor(
+    private readonly plan: Plan,
+    private readonly orders: StageOrder[],
+  ) {}
 
-  add(job: OpenJob): void {
-    const last = entryOf(this.lastOfStage, job.stage, () => new Set<OpenJob>()).add(job);
-    const [first] = job.tasks;
-    if (first && byId(this.plan.stages, job.stage).given.serial) {
-      for (const before of this.byBatch.get(first.batch - 1) ?? [])
-        if (!before.job.array) last.delete(before.job);
-    }
+  /** `afterok` are the jobs that it is known to wait for. */
+  add(job: OpenJob, afterok: JobRef[] = []): void {
+    const last = entryOf(this.lastOfStage, job.stage, () => new Map<number, OpenJob>()).set(job.number, job);
+    for (const parent of afterok) if (parent.index === undefined) last.delete(parent.job);
     for (const { batch, index } of job.tasks) entryOf(this.byBatch, batch, () => []).push({ job, index });
   }
 
@@ -47,46 +48,43 @@ export class OpenJobs {
    * `afterok` lets the scheduler drop the job when a parent fails, which is right only if every command
    * needs all of that parent. Elsewhere it is `afterany`, and the worker's check decides.
    */
-  parentsOf(stageId: number, batches: { batch: number; commands: number[] }[], serial: boolean): Parents {
-    const stage = byId(this.plan.stages, stageId);
-    const commands = stage.after.length > 0 ? batches.flatMap((due) => due.commands) : [];
-    const narrowed = commands.flatMap((id) => byId(this.plan.commands, id).needs ?? []);
-    const neededBy = groupBy(
-      narrowed.flatMap(({ stages }) => stages),
-      (id) => id,
-    );
+  parentsOf(stage: number, batches: { batch: number; commands: number[] }[]): Parents {
+    const { plan } = this;
+    const order = byId(this.orders, stage);
+    const ids = order.after.length > 0 || order.serial ? batches.flatMap((due) => due.commands) : [];
+    const needs = ids.map((id) => prerequisitesOf(byId(plan.commands, id), order));
     const parents: Parents = { afterok: [], afterany: [] };
     const listFor = (job: OpenJob, vital: boolean) =>
       vital && job.clean ? parents.afterok : parents.afterany;
 
-    const whole = new Set<number>();
-    for (const id of stage.after) {
-      const needing = commands.length - narrowed.length + (neededBy.get(id)?.length ?? 0);
-      if (needing === 0) continue;
-      whole.add(id);
-      for (const job of this.lastOfStage.get(id) ?? []) {
-        listFor(job, needing === commands.length).push({ job: job.number });
+    // Most commands have the very same list.
+    const needing = new Map<number, number>();
+    for (const [stages, alike] of groupBy(needs, (each) => each.stages)) {
+      for (const id of stages) needing.set(id, (needing.get(id) ?? 0) + alike.length);
+    }
+    for (const id of order.after.filter((each) => needing.has(each))) {
+      for (const job of this.lastOfStage.get(id)?.values() ?? []) {
+        listFor(job, needing.get(id) === ids.length).push({ job: job.number });
       }
     }
 
-    const members = unique(narrowed.flatMap(({ groups }) => groups)).flatMap((group) =>
-      byId(this.plan.groups, group),
-    );
+    const batchOf = (id: number) => byId(plan.commands, id).batch;
     const vitalByBatch = new Map<number, boolean>();
-    for (const batch of members.map((id) => byId(this.plan.commands, id).batch)) {
-      vitalByBatch.set(batch, commands.length === 1 && byId(this.plan.batches, batch).commands.count === 1);
+    for (const id of needs[0]?.retried ?? []) vitalByBatch.set(batchOf(id), false);
+    for (const group of unique(needs.flatMap(({ groups }) => groups))) {
+      for (const batch of byId(plan.groups, group).map(batchOf)) {
+        vitalByBatch.set(batch, ids.length === 1 && byId(plan.batches, batch).commands.count === 1);
+      }
     }
-    for (const { batch } of batches) {
-      if (serial && batch > stage.batches.first) vitalByBatch.set(batch - 1, true);
-      // An earlier job may still be at work on the batch's other commands.
-      vitalByBatch.set(batch, false);
-    }
+    for (const id of needs.flatMap(({ earlier }) => earlier)) vitalByBatch.set(batchOf(id), true);
+    // An earlier job may still be at work on the batch's other commands.
+    for (const { batch } of batches) vitalByBatch.set(batch, false);
 
     const tasks = [...vitalByBatch].flatMap(([batch, vital]) =>
       (this.byBatch.get(batch) ?? []).map((holder) => ({ ...holder, vital })),
     );
     for (const [job, named] of groupBy(tasks, (task) => task.job)) {
-      if (whole.has(job.stage)) continue;
+      if (needing.has(job.stage)) continue;
       if (job.array && named.length <= MOST_TASKS_NAMED && named.length < job.tasks.length) {
         for (const { index, vital } of named) listFor(job, vital).push({ job: job.number, index });
       } else {

@@ -2,6 +2,7 @@ import { byId, groupBy, sum } from '../common/collections.js';
 import type { Escalation } from '../settings/escalation.js';
 import type { Settings } from '../settings/table.js';
 import { OpenJobs, Chains, type OpenJob, type Parents } from './dependencies.js';
+import type { StageOrder } from './prerequisites.js';
 import type { Plan, PoolJob } from './types.js';
 
 const MOST_SEPARATE_JOBS = 10;
@@ -37,6 +38,7 @@ export interface PlannedJob extends Parents {
 export interface Circumstances {
   firstNumber: number;
   open: OpenJob[];
+  orders: StageOrder[];
   /** The sizes of array that the scheduler takes. */
   arrays: { least: number; most: number };
   settingsOf: (stage: number) => Settings;
@@ -45,9 +47,9 @@ export interface Circumstances {
 
 /** Packs batches into jobs, parents first, and stops at the first that does not fit. */
 export function planJobs(plan: Plan, batches: DueBatch[], circumstances: Circumstances): PlannedJob[] {
-  const { firstNumber, open, settingsOf, quotasOf } = circumstances;
+  const { firstNumber, open, orders, settingsOf, quotasOf } = circumstances;
   const batchesByStage = groupBy(batches, ({ batch }) => byId(plan.batches, batch).stage);
-  const openJobs = new OpenJobs(plan);
+  const openJobs = new OpenJobs(plan, orders);
   for (const job of open) openJobs.add(job);
   const chains = chainsFor(batches, circumstances);
   const used = new Map<string, number>();
@@ -61,7 +63,7 @@ export function planJobs(plan: Plan, batches: DueBatch[], circumstances: Circums
       for (let start = 0; start < alike.length;) {
         const room = Math.min(size ?? 1, ...quotas.map(({ name, room }) => room - (used.get(name) ?? 0)));
         const taken = alike.slice(start, start + Math.max(room, 0));
-        const parents = openJobs.parentsOf(stage, taken, settings.serial);
+        const parents = openJobs.parentsOf(stage, taken);
         if (taken.length === 0 || parents.afterok.length + parents.afterany.length > MOST_PARENTS) {
           return jobs;
         }
@@ -77,13 +79,8 @@ export function planJobs(plan: Plan, batches: DueBatch[], circumstances: Circums
           ...parents,
         };
         jobs.push(chains ? inChains(job, chains) : job);
-        openJobs.add({
-          number,
-          stage,
-          array,
-          clean: true,
-          tasks: taken.map(({ batch }, index) => ({ batch, index })),
-        });
+        const tasks = taken.map(({ batch }, index) => ({ batch, index }));
+        openJobs.add({ number, stage, array, clean: true, tasks }, parents.afterok);
         for (const { name } of quotas) used.set(name, (used.get(name) ?? 0) + taken.length);
         start += taken.length;
       }

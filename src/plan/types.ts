@@ -92,8 +92,6 @@ export interface JobTask {
   batch: number;
   /** As ranges, when it is not the whole batch. */
   commands?: string;
-  /** Earlier successes do not count: their job, or a prerequisite's, ran out of memory. */
-  redo?: true;
   /** The scheduler's ids of jobs that held the batch, and will have ended when this one starts. */
   outlives?: string[];
 }

@@ -68,6 +68,8 @@ export type BatchEntry = StartEntry | EndEntry | NotStartedEntry;
 export type BatchTurn = Turn<BatchHeader, BatchEntry>;
 
 export interface Attempt extends BatchHeader {
+  /** A worker knows of every invalidation up to its own job, though its pool's queue may be older. */
+  epoch: number;
   turn: BatchTurn;
   start: StartEntry;
   end?: EndEntry;
@@ -106,7 +108,15 @@ export function historyOf(turns: BatchTurn[]): BatchHistory {
       const attempts = entryOf(history.attempts, entry.command, () => []);
       const open = attempts.at(-1);
       if (entry.type === 'start') {
-        attempts.push({ job: entry.fromJob ?? job, id, node, ...entry.origin, turn, start: entry });
+        attempts.push({
+          job: entry.fromJob ?? job,
+          epoch: epochOf(entry, job),
+          id,
+          node,
+          ...entry.origin,
+          turn,
+          start: entry,
+        });
         history.notStarted.delete(entry.command);
       } else if (open?.turn === turn) {
         open.end = entry;
@@ -115,6 +125,10 @@ export function historyOf(turns: BatchTurn[]): BatchHistory {
     }
   }
   return history;
+}
+
+export function epochOf({ fromJob = 0 }: StartEntry, job: number): number {
+  return Math.max(fromJob, job);
 }
 
 export function isSuccess(end: EndEntry | undefined): boolean {

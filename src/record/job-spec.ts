@@ -1,18 +1,30 @@
 import type { Span } from '../common/collections.js';
+import type { StageOrder } from '../plan/prerequisites.js';
 import type { JobTask } from '../plan/types.js';
 import type { Settings } from '../settings/table.js';
+import type { Invalidation } from './epochs.js';
 import { replaceFile } from './files.js';
 import { type NamedJob, RunPaths } from './paths.js';
 import { readJson } from './shared-files.js';
 
+/** What a worker must know of a stage. */
+export interface StageSpec {
+  stage: number;
+  order: StageOrder;
+  /** The commands of each stage in `order.after`. */
+  after: { stage: number; commands: Span }[];
+  mayAbort: boolean;
+  settings: Settings;
+  /** Shell that loads modules and the like, for when the job's script has not run it. */
+  prologue: string;
+}
+
 /** All that a worker needs to know about its job, so that it never reads the whole plan. */
-export interface JobSpec extends NamedJob {
+export interface JobSpec extends NamedJob, StageSpec {
   revision: number;
   cwd: string;
-  stage: number;
-  firstCommand: number;
-  /** The stages that its stage waits for. */
-  after: { stage: number; batches: Span; commands: Span }[];
+  /** The ledger's, when the job was written. */
+  invalidations: Invalidation[];
   /** In a run with pools, the commands that had passed when the job was written, as ranges. */
   passed?: string;
   pool?: PoolSpec;
@@ -21,20 +33,12 @@ export interface JobSpec extends NamedJob {
   firstIndex: number;
   /** A prerequisite's failure under an older job may have been redone since, on a node whose files lag. */
   oldestCurrentJob: number;
-  mayAbort: boolean;
-  settings: Settings;
-  /** Shell that loads modules and the like, for when the job's script has not run it. */
-  prologue: string;
 }
 
 export interface PoolSpec {
   number: number;
   size: number;
-  /** What a job of each of its stages would be told. */
-  stages: JobSpec[];
-  /** Of the whole plan. */
-  commands: number;
-  batches: number;
+  stages: StageSpec[];
   /** The commands that had failed or were blocked when the job was written, as ranges. */
   hopeless: string;
   /** How many entries of each worker's turn `passed` takes account of. Null is all that it will ever have. */

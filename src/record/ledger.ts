@@ -1,12 +1,14 @@
 // The ledger is the submitting side's journal: what was wanted, and which job took it.
-import { byId } from '../common/collections.js';
+import { byId, largest } from '../common/collections.js';
 import type { ProcessId } from '../common/processes.js';
 import { pause } from '../common/time.js';
 import type { JobTask, PoolJob, Receipt } from '../plan/types.js';
 import type { Escalation } from '../settings/escalation.js';
 import { emptyLayer, type Layer, stack } from '../settings/layers.js';
 import type { Settings } from '../settings/table.js';
+import type { Invalidation } from './epochs.js';
 import type { NamedJob, RunPaths } from './paths.js';
+import { exists, readJson } from './shared-files.js';
 import { readTurns, seemsLive, type Turn, TurnWriter } from './turns.js';
 
 export interface JobIntent extends NamedJob {
@@ -46,6 +48,9 @@ export type LedgerEntry =
   /** These commands need a new job, numbered `fromJob` or later. */
   | { type: 'want'; commands: string; escalation: Escalation; fromJob: number }
   | { type: 'pool'; pool: PoolRecord }
+  /** The plan has grown by stages that this pool serves too. */
+  | { type: 'pool_grew'; number: number; stages: number[] }
+  | Invalidation
   | { type: 'pool_closed'; number: number }
   /** These commands are a pool's to run, in lots of this `fromJob` or later. */
   | { type: 'pooled'; pool: number; commands: string; escalation: Escalation; fromJob: number }
@@ -71,6 +76,9 @@ export class Ledger {
   overrides = emptyLayer();
   readonly pools: PoolRecord[] = [];
   readonly dismissed = new Set<string | undefined>();
+  readonly invalidations: Invalidation[] = [];
+  /** How often `resume` has been called. */
+  resumes = 0;
   isAutomatic = false;
   /** Why the last automatic submission failed. */
   trouble?: string;
@@ -86,6 +94,7 @@ export class Ledger {
   static read(paths: RunPaths, unwritten: LedgerEntry[] = []): Ledger {
     const ledger = new Ledger();
     const turns = readLedgerTurns(paths);
+    if (paths.revision > 1) ledger.invalidations.push(...readEditInvalidations(paths));
     for (const { header, entries } of turns) {
       // Of another revision of the plan, only the job numbers matter: they are never used twice.
       for (const entry of entries) {
@@ -107,7 +116,11 @@ export class Ledger {
   }
 
   get nextNumber(): number {
-    return Math.max(this.lastQueued, this.jobs.at(-1)?.number ?? 0) + 1;
+    return Math.max(
+      this.lastQueued + 1,
+      (this.jobs.at(-1)?.number ?? 0) + 1,
+      largest(this.invalidations, ({ epoch }) => epoch),
+    );
   }
 
   apply(entry: LedgerEntry): void {
@@ -132,6 +145,12 @@ export class Ledger {
       case 'pool':
         this.pools.push({ ...entry.pool });
         break;
+      case 'pool_grew':
+        byId(this.pools, entry.number).stages = entry.stages;
+        break;
+      case 'invalidate':
+        this.invalidations.push(entry);
+        break;
       case 'pool_closed':
         byId(this.pools, entry.number).isClosed = true;
         break;
@@ -143,6 +162,7 @@ export class Ledger {
         this.assignments.push(entry);
         break;
       case 'resume':
+        this.resumes++;
         if (entry.layer.given.afterok) this.afterokFromJob = this.nextNumber;
         this.overrides = stack(this.overrides, entry.layer);
         this.isAutomatic = false;
@@ -159,6 +179,11 @@ export class Ledger {
 }
 
 export type LedgerWriter = TurnWriter<LedgerEntry>;
+
+/** These are written with the revision, so that the edit and its invalidations take effect together or not at all. */
+function readEditInvalidations({ editInvalidations }: RunPaths): Invalidation[] {
+  return exists(editInvalidations) ? (readJson(editInvalidations) as Invalidation[]) : [];
+}
 
 function readLedgerTurns(paths: RunPaths): Turn<LedgerHeader, LedgerEntry>[] {
   return readTurns(paths.ledger);

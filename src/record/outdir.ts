@@ -2,7 +2,8 @@ import { realpathSync, renameSync, rmSync, symlinkSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { InputError, tolerantly } from '../common/errors.js';
 import { RunPaths } from './paths.js';
-import { exists, listFolder, modifiedAt, readLink, statOf } from './shared-files.js';
+import { readVersion } from './run-version.js';
+import { exists, listFolder, readLink, statOf } from './shared-files.js';
 
 const JOB_FILE = /^\d{3}_.*\.(sh|in)$/;
 
@@ -15,8 +16,9 @@ export function listRuns(outdir: string): string[] {
   const dirs = listFolder(outdir)
     .filter((name) => name !== 'latest')
     .map((name) => resolve(outdir, name));
-  const born = (dir: string) => tolerantly(() => modifiedAt(`${new RunPaths(dir, 1).batches}.index`)) ?? 0;
-  return dirs.filter((dir) => tolerantly(() => isRun(dir))).sort((a, b) => born(a) - born(b));
+  const born = new Map(dirs.map((dir) => [dir, tolerantly(() => isRun(dir) && readVersion(dir).created)]));
+  const runs = dirs.filter((dir) => typeof born.get(dir) === 'string');
+  return runs.sort((a, b) => String(born.get(a)).localeCompare(String(born.get(b))));
 }
 
 /** A run directory, or an outdir for its latest run. */

@@ -125,6 +125,15 @@ export class RunPaths {
     return `${this.planDir}/globs.json`;
   }
 
+  get editInvalidations(): string {
+    return `${this.planDir}/invalidated.json`;
+  }
+
+  /** A run ends anew after each `resume`, and after each part that is added to its plan. */
+  end(parts: number, resumes: number): string {
+    return `${this.planDir}/end.${parts}.${resumes}.json`;
+  }
+
   /** Each file there is something that a worker wants the user to know. */
   get warnings(): string {
     return `${this.planDir}/warnings`;
@@ -150,12 +159,9 @@ export class RunPaths {
     return `${this.workers}/${worker}`;
   }
 
-  batchPassed(batch: number): string {
-    return `${this.planDir}/passed/${folder(batch)}/batch-${batch}`;
-  }
-
-  stagePassed(stage: number): string {
-    return `${this.planDir}/passed/${folder(stage)}/stage-${stage}`;
+  /** Says that a whole batch or stage has passed. An invalidation gives it a new name, so none is ever removed. */
+  passed(what: 'batch' | 'stage', id: number, epoch: number): string {
+    return `${this.planDir}/passed/${folder(id)}/${what}-${id}${epoch > 0 ? `.${epoch}` : ''}`;
   }
 
   script(job: NamedJob): string {

@@ -1,14 +1,10 @@
-// Batches and groups are stored one JSON line each, beside an index of where each line starts,
-// so that a worker reads its own and no other.
-import { closeSync, openSync } from 'node:fs';
+// The plan's batches and groups on disk. A worker reads only those that it needs.
 import { byId } from '../common/collections.js';
-import { fileTrouble, RecordError } from '../common/errors.js';
 import type { Values } from '../common/values.js';
 import type { Batch, Command, Needs, Plan } from '../plan/types.js';
 import type { CommandOptions } from '../settings/command-options.js';
-import { append, replaceFile, writing } from './files.js';
+import { IndexedLines } from './indexed-lines.js';
 import type { RunPaths } from './paths.js';
-import { readBytes, readRequired } from './shared-files.js';
 
 /** Null for the text of the command before, which a sweep repeats. */
 type StoredCommand = [
@@ -19,43 +15,97 @@ type StoredCommand = [
   values?: Values,
 ];
 type StoredBatch = [stage: number, firstCommand: number, commands: StoredCommand[]];
-export type GroupMember = [batch: number, command: number];
+type GroupMember = [batch: number, command: number];
 
-const OFFSET_BYTES = 6;
+/** How many of each a plan has. */
+export interface PlanSize {
+  batches: number;
+  /** Formats 1 and 2 do not say. */
+  groups?: number;
+}
 
-export function writePlanFiles(paths: RunPaths, plan: Plan): void {
-  writeIndexed(paths.batches, plan.batches, ({ stage, commands: { first, count } }): StoredBatch => {
+const BATCHES_KEPT = 8;
+
+/** Writes what the plan has beyond `written`. */
+export function writePlanFiles(paths: RunPaths, plan: Plan, written = { batches: 0, groups: 0 }): void {
+  const pack = ({ stage, commands: { first, count } }: Batch): StoredBatch => {
     const commands = plan.commands.slice(first - 1, first - 1 + count);
-    return [
-      stage,
-      first,
-      commands.map(({ line, text, options, needs, values }, index): StoredCommand => {
-        if (values) return [line, commands[index - 1]?.text === text ? null : text, options, needs, values];
-        return needs ? [line, text, options, needs] : options ? [line, text, options] : [line, text];
-      }),
-    ];
-  });
-  writeIndexed(paths.groups, plan.groups, (ids) =>
+    const stored = commands.map(({ line, text, options, needs, values }, index): StoredCommand => {
+      if (values) return [line, commands[index - 1]?.text === text ? null : text, options, needs, values];
+      return needs ? [line, text, options, needs] : options ? [line, text, options] : [line, text];
+    });
+    return [stage, first, stored];
+  };
+  new IndexedLines(paths.batches).write(written.batches, plan.batches.slice(written.batches), pack);
+  new IndexedLines(paths.groups).write(written.groups, plan.groups.slice(written.groups), (ids) =>
     ids.map((id): GroupMember => [byId(plan.commands, id).batch, id]),
   );
 }
 
-export function readPlanFiles(paths: RunPaths): Pick<Plan, 'batches' | 'commands' | 'groups'> {
+export function readPlanFiles(
+  paths: RunPaths,
+  size: PlanSize,
+): Pick<Plan, 'batches' | 'commands' | 'groups'> {
   const commands: Command[] = [];
-  const batches = readAll<StoredBatch>(paths.batches).map((stored, index): Batch => {
-    for (const command of unpack(stored, index + 1)) commands.push(command);
-    return { id: index + 1, stage: stored[0], commands: { first: stored[1], count: stored[2].length } };
-  });
-  const groups = readAll<GroupMember[]>(paths.groups).map((members) => members.map(([, command]) => command));
-  return { batches, commands, groups };
+  const batches = new IndexedLines<StoredBatch>(paths.batches)
+    .readAll(size.batches)
+    .map((stored, index): Batch => {
+      for (const command of unpack(stored, index + 1)) commands.push(command);
+      return { id: index + 1, stage: stored[0], commands: { first: stored[1], count: stored[2].length } };
+    });
+  const groups = new IndexedLines<GroupMember[]>(paths.groups).readAll(size.groups);
+  return { batches, commands, groups: groups.map((members) => members.map(([, command]) => command)) };
 }
 
-export function readBatchCommands(paths: RunPaths, batch: number): Command[] {
-  return unpack(readOne(paths.batches, batch) as StoredBatch, batch);
-}
+/** Reads single commands, batches and groups. */
+export class PlanReader {
+  private batches!: IndexedLines<StoredBatch>;
+  private groups!: IndexedLines<GroupMember[]>;
+  /** The last is the latest to be read. */
+  private recent: Command[][] = [];
 
-export function readGroup(paths: RunPaths, group: number): GroupMember[] {
-  return readOne(paths.groups, group) as GroupMember[];
+  constructor(private readonly paths: RunPaths) {
+    this.reopen();
+  }
+
+  /** For when the plan has grown. */
+  reopen(): void {
+    [this.batches, this.groups] = [new IndexedLines(this.paths.batches), new IndexedLines(this.paths.groups)];
+    this.recent = [];
+  }
+
+  batch(id: number): Command[] {
+    const known = this.recent.find(([first]) => first?.batch === id);
+    if (known) return known;
+    const commands = unpack(this.batches.readRequired(id), id);
+    this.recent = [...this.recent.slice(1 - BATCHES_KEPT), commands];
+    return commands;
+  }
+
+  group(id: number): number[] {
+    return this.groups.readRequired(id).map(([, command]) => command);
+  }
+
+  command(id: number): Command {
+    const within = (commands: Command[]) => commands[id - byId(commands, 1).id];
+    for (const commands of this.recent) {
+      const known = within(commands);
+      if (known) return known;
+    }
+    // Batches are mostly of one size, so where it should be is a better guess than the middle.
+    let near = this.recent.at(-1) ?? this.batch(1);
+    for (let [low, high, tries] = [1, id, 0]; ; tries++) {
+      const { id: first, batch } = byId(near, 1);
+      const command = within(near);
+      if (command) return command;
+      if (id < first) high = Math.min(high, batch - 1);
+      else low = Math.max(low, batch + 1);
+      const guess = tries < 2 ? batch + Math.floor((id - first) / near.length) : (low + high) >> 1;
+      const next = Math.max(low, Math.min(high, guess));
+      if (next > low && !this.batches.read(next)) high = next - 1;
+      else near = this.batch(next);
+    }
+  }
 }
 
 function unpack([stage, first, commands]: StoredBatch, batch: number): Command[] {
@@ -70,62 +120,4 @@ function unpack([stage, first, commands]: StoredBatch, batch: number): Command[]
     needs: needs ?? undefined,
     values,
   }));
-}
-
-function writeIndexed<T>(base: string, items: T[], pack: (item: T) => unknown): void {
-  const path = `${base}.jsonl`;
-  const fd = writing(path, () => openSync(path, 'w'));
-  const index = Buffer.alloc((items.length + 1) * OFFSET_BYTES);
-  let offset = 0;
-  let pending = '';
-  items.forEach((item, position) => {
-    const line = `${JSON.stringify(pack(item))}\n`;
-    offset += Buffer.byteLength(line);
-    index.writeUIntBE(offset, (position + 1) * OFFSET_BYTES, OFFSET_BYTES);
-    pending += line;
-    if (pending.length < 1 << 20 && position < items.length - 1) return;
-    append(fd, path, pending);
-    pending = '';
-  });
-  writing(path, () => {
-    closeSync(fd);
-  });
-  replaceFile(`${base}.index`, index);
-}
-
-function readOne(base: string, id: number): unknown {
-  return reading(base, (): unknown => {
-    const offsets = readPart(`${base}.index`, (id - 1) * OFFSET_BYTES, 2 * OFFSET_BYTES);
-    const [start, end] = [
-      offsets.readUIntBE(0, OFFSET_BYTES),
-      offsets.readUIntBE(OFFSET_BYTES, OFFSET_BYTES),
-    ];
-    return JSON.parse(readPart(`${base}.jsonl`, start, end - start).toString());
-  });
-}
-
-function readPart(path: string, start: number, length: number): Buffer {
-  return readBytes(path, start, length) ?? readRequired(path).subarray(start, start + length);
-}
-
-function readAll<T>(base: string): T[] {
-  return reading(base, () => {
-    const bytes = readRequired(`${base}.jsonl`);
-    const index = readRequired(`${base}.index`);
-    const offset = (position: number) => index.readUIntBE(position * OFFSET_BYTES, OFFSET_BYTES);
-    const length = index.length / OFFSET_BYTES - 1;
-    return Array.from(
-      { length },
-      (_, at) => JSON.parse(bytes.toString('utf8', offset(at), offset(at + 1))) as T,
-    );
-  });
-}
-
-function reading<T>(base: string, read: () => T): T {
-  try {
-    return read();
-  } catch (error) {
-    if (error instanceof RecordError) throw error;
-    throw new RecordError(`cannot read the plan in ${base}.jsonl: ${fileTrouble(error)}`);
-  }
 }

@@ -1,38 +1,26 @@
-import { mkdirSync, rmSync } from 'node:fs';
+import { closeSync, mkdirSync, rmSync } from 'node:fs';
 import { join, resolve } from 'node:path';
+import { sum } from '../common/collections.js';
 import { codeOf, fileTrouble, InputError, RecordError } from '../common/errors.js';
+import type { RunState } from '../common/events.js';
 import { safeName } from '../common/words.js';
-import type { Command, Plan, Stage } from '../plan/types.js';
+import type { Plan, Stage } from '../plan/types.js';
 import type { Layer } from '../settings/layers.js';
-import { replaceFile } from './files.js';
+import { append, createExclusively, replaceFile, writing } from './files.js';
 import { RunPaths } from './paths.js';
 import { readPlanFiles, writePlanFiles } from './plan-files.js';
-import { readRevision } from './revision.js';
+import { readVersion } from './run-version.js';
 import { exists, readJson } from './shared-files.js';
 
-/**
- * Format 2 adds pools, packed logs and sweeps, and format 3 the lists of `by`. A run has the lowest format that can
- * hold it, so that earlier releases read what they can and refuse the rest.
- */
+/** Format 2 added pools, packed logs and sweeps. Format 3 adds invalidations, parts, ends and the lists of `by`. */
 export const FORMAT = 3;
-
-export function formatFor(layers: Layer[]): number {
-  const isNew = ({ given }: Layer) =>
-    (given.workers && given.scheduler !== 'local') || given.keep_logs === 'packed';
-  return layers.some(isNew) ? 2 : 1;
-}
-
-function hasLists({ commands }: Plan): boolean {
-  const isFirstOfLine = ({ id, line }: Command) => commands[id - 2]?.line !== line;
-  return commands.some(
-    (command) => isFirstOfLine(command) && Object.values(command.values ?? {}).some(Array.isArray),
-  );
-}
 
 /** The content of `run.json`. */
 export interface Manifest {
   format: number;
   revision: number;
+  /** How many parts its plan has. One, in formats 1 and 2. */
+  parts?: number;
   created: string;
   /** Where commands run. */
   cwd: string;
@@ -46,6 +34,7 @@ export interface Manifest {
   settings: Layer;
   stages: Stage[];
   order: number[];
+  groups?: number;
 }
 
 export interface Run {
@@ -90,12 +79,14 @@ export function draftRevision(
     paths,
     plan,
     manifest: {
-      format: source.sweeps ? (hasLists(plan) ? 3 : 2) : formatFor(stages),
+      format: FORMAT,
       revision: paths.revision,
+      parts: 1,
       created,
       ...source,
       stages,
       order,
+      groups: plan.groups.length,
     },
   };
 }
@@ -111,17 +102,52 @@ export function commitRevision({ paths, manifest }: Run): void {
 export function openRun(dir: string): Run {
   const manifest = readManifest(dir);
   const paths = new RunPaths(dir, manifest.revision);
-  return {
-    paths,
-    manifest,
-    plan: { stages: manifest.stages, order: manifest.order, ...readPlanFiles(paths) },
-  };
+  const { stages, order, groups } = manifest;
+  const size = { batches: sum(stages, ({ batches }) => batches.count), groups };
+  return { paths, manifest, plan: { stages, order, ...readPlanFiles(paths, size) } };
 }
 
-/** The same run, read again only if its infile was edited meanwhile. */
+/** The same run, read again only if its plan has been edited or has grown meanwhile. */
 export function refreshRun(run: Run): Run {
-  const { dir, revision } = run.paths;
-  return readRevision(dir) === revision ? run : openRun(dir);
+  const { revision, parts } = readVersion(run.paths.dir);
+  return revision === run.paths.revision && parts === (run.manifest.parts ?? 1)
+    ? run
+    : openRun(run.paths.dir);
+}
+
+/**
+ * Adds stages to a run that may be live, for one who holds its ledger. The part's ids go on from the plan's. Nobody
+ * reads the new lines until `run.json` counts them, so a kill leaves the old plan or the new.
+ */
+export function addPart({ paths, manifest, plan: old }: Run, part: Plan): Run {
+  if (manifest.format < FORMAT) {
+    throw new InputError({
+      message: `a run of format ${manifest.format} cannot grow`,
+      mend: 'Start a new run.',
+    });
+  }
+  const plan: Plan = {
+    stages: old.stages.concat(part.stages),
+    order: old.order.concat(part.order),
+    batches: old.batches.concat(part.batches),
+    commands: old.commands.concat(part.commands),
+    groups: old.groups.concat(part.groups),
+  };
+  writePlanFiles(paths, plan, { batches: old.batches.length, groups: old.groups.length });
+  const { stages, order, groups } = plan;
+  const grown = { ...manifest, parts: (manifest.parts ?? 1) + 1, stages, order, groups: groups.length };
+  commitRevision({ paths, plan, manifest: grown });
+  return { paths, plan, manifest: grown };
+}
+
+/** Of all who see a run end, only the first records that. Says whether this was the first. */
+export function recordEnd({ paths, manifest }: Run, resumes: number, state: RunState): boolean {
+  const path = paths.end(manifest.parts ?? 1, resumes);
+  const fd = createExclusively(path);
+  if (fd === undefined) return false;
+  append(fd, path, `${JSON.stringify({ state, time: Date.now() })}\n`);
+  writing(path, () => closeSync(fd));
+  return true;
 }
 
 export function readManifest(dir: string): Manifest {

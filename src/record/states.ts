@@ -1,12 +1,14 @@
 // The states of commands, tasks and pools, and the evidence from which they are worked out.
 import { byId, fromRanges, idsOf } from '../common/collections.js';
 import type { CommandState, FailureReason } from '../common/events.js';
+import type { StageOrder } from '../plan/prerequisites.js';
 import type { Command, Ending, JobTask, Plan } from '../plan/types.js';
 import type { Escalation } from '../settings/escalation.js';
 import type { Settings } from '../settings/table.js';
 import type { Attempt, BatchHistory, BatchTurn } from './batch-journal.js';
+import type { Epochs } from './epochs.js';
 import type { Assignment, Job, PoolRecord } from './ledger.js';
-import type { WorkerTurn } from './pool/journals.js';
+import { turnName, type WorkerTurn } from './pool/journals.js';
 import type { Lot } from './pool/lots.js';
 
 /** What became of one task of a job. */
@@ -86,6 +88,8 @@ export interface Evidence {
   /** By the name of a worker's turn. `isGone`: the scheduler says so, and it gives no sign of life. */
   workerOf(turn: string): { isGone: boolean; task?: TaskState } | undefined;
   plan: Plan;
+  orders: StageOrder[];
+  epochs: Epochs;
   assignments: Assignment[];
   histories: BatchHistory[];
   taskOf(job: number, batch: number): TaskState | undefined;
@@ -112,8 +116,13 @@ export interface Readiness {
   broken: boolean;
   /** The latest assignment among those still to run; infinite if one has no job yet. */
   sequence: number;
-  /** A success from a job before this one rests on a result that was taken back. */
-  trustedFromJob: number;
+}
+
+/** The task that made an attempt. Undefined if it has been requeued since, or was a copy of one of the run's. */
+export function taskOfAttempt(evidence: Evidence, { start, turn, job }: Attempt): TaskState | undefined {
+  return start.lot
+    ? evidence.workerOf(turnName(turn.path))?.task
+    : evidence.taskOf(job, byId(evidence.plan.commands, start.command).batch);
 }
 
 export function commandsOfTask(plan: Plan, task: JobTask): number[] {
@@ -130,4 +139,15 @@ export function leftByItself({ turn }: TaskState): boolean {
 /** It is in the queue with a chance to run, or running, or nobody knows. */
 export function mayStillRun(task: TaskState | undefined): boolean {
   return task !== undefined && task.phase !== 'ended' && task.ending !== 'dependency' && !task.stranded;
+}
+
+/** What differs between a command in a batch and one in a pool. */
+export interface Holder {
+  isRunning(attempt: Attempt): boolean;
+  /** An attempt is history once the command has been given another job, or put in the queue again. */
+  isCurrent(attempt: Attempt): boolean;
+  /** For an attempt that left no result. Undefined if the command simply waits to start again. */
+  afterCutShort(attempt: Attempt): CommandStatus | undefined;
+  /** For a command that has yet to start. Its status already says whether it is blocked or cancelled. */
+  beforeStart(): CommandStatus;
 }

@@ -7,9 +7,10 @@ import { byId, fromRanges, largest } from '../common/collections.js';
 import { messageOf } from '../common/errors.js';
 import type { Emit } from '../common/events.js';
 import { startPlugins } from '../common/plugins.js';
+import { Epochs } from '../record/epochs.js';
 import { type JobSpec, readJobSpec } from '../record/job-spec.js';
 import { RunPaths } from '../record/paths.js';
-import { readRevision } from '../record/revision.js';
+import { readVersion } from '../record/run-version.js';
 import { exists } from '../record/shared-files.js';
 import { attachToParent } from './local-parent.js';
 import { reap, suspend } from './process/guard.js';
@@ -52,6 +53,7 @@ async function main(): Promise<number> {
   const jobId = parent?.id ?? (values.id || undefined);
   const options = {
     paths,
+    epochs: new Epochs(first.invalidations),
     job: new OwnJob(first.settings, jobId, stopper),
     memoryKills: MemoryKills.open(first.settings, jobId),
     stop: stopper.signal,
@@ -70,7 +72,7 @@ async function main(): Promise<number> {
   if (exists(paths.cancelled)) {
     throw new Error('this run was cancelled. To go on with it: slurmrunner resume');
   }
-  if (readRevision(dir) > first.revision) {
+  if (readVersion(dir).revision > first.revision) {
     throw new Error('this job belongs to an older version of the infile');
   }
 

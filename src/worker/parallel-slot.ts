@@ -1,7 +1,6 @@
 import { writeSync } from 'node:fs';
 import { passes } from '../record/batch-journal.js';
 import type { JobSpec } from '../record/job-spec.js';
-import { readBatchCommands } from '../record/plan-files.js';
 import { splitsGpus } from './attempt/environment.js';
 import { runCommand } from './attempt/run-command.js';
 import type { Worker } from './attempt/worker.js';
@@ -12,7 +11,7 @@ export async function runForParallel(
   spec: JobSpec,
   [batch = 0, id, earlierAttempts = 0]: number[],
 ): Promise<number> {
-  const command = readBatchCommands(worker.paths, batch).find((candidate) => candidate.id === id);
+  const command = worker.plan.batch(batch).find((candidate) => candidate.id === id);
   if (!command || !worker.mayStart(spec)) return 1;
   const environment = {
     cwd: spec.cwd,

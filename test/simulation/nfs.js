@@ -49,8 +49,9 @@ export class NfsClient {
     this.#stats.delete(path);
     if (node.type !== 'folder') return node;
     this.#missing.delete(node);
-    for (const [child, { seen }] of this.#stats)
+    for (const [child, { seen }] of this.#stats) {
       if (seen.folder === node && this.server.get(child) !== seen) this.#stats.delete(child);
+    }
     return node;
   }
 

@@ -8,6 +8,8 @@ export class Pipeline {
   constructor(chance) {
     this.chance = chance;
     this.workers = chance.pick([[0], [0], [2], [1, 3], [0, 2]]);
+    // Some faults take several failures in one run.
+    this.failureRate = chance.pick([0.05, 0.15, 0.5]);
     this.flags = {
       syntax_check: false,
       procs: chance.between(1, 2),
@@ -64,8 +66,8 @@ export class Pipeline {
         tag,
         direct,
         ancestors: new Set(direct.flatMap((other) => [other, ...other.ancestors])),
-        isIgnored: chance.of(0.12),
-        failuresLeft: chance.of(0.15) ? 1 : 0,
+        isIgnored: chance.of(this.failureRate),
+        failuresLeft: chance.of(this.failureRate) ? 1 : 0,
         milliseconds: chance.pick([20, 500, 3000, 8000, 25_000]),
         /** It catches SIGTERM and exits 0. */
         hidesTermination: chance.of(0.5),

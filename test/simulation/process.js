@@ -92,8 +92,9 @@ export class Process extends EventEmitter {
   /** An error that nobody caught ends it, as it would end Node. */
   crash(error) {
     if (!this.isAlive) return;
-    if (error instanceof TypeError || error instanceof RangeError)
+    if (error instanceof TypeError || error instanceof RangeError) {
       this.world.fail(`${this} crashed: ${error.stack}`);
+    }
     this.world.log(`${this} crashes: ${error.message}`);
     this.end(1);
   }
@@ -145,8 +146,9 @@ export class Process extends EventEmitter {
     const say = (text) => {
       if (!this.isAlive) return;
       this.world.log(`${this} says: ${text}`);
-      if (/Cannot read prop|is not a function|there is no item/.test(text))
+      if (/Cannot read prop|is not a function|there is no item/.test(text)) {
         this.world.fail(`${this}: ${text}`);
+      }
     };
     const modules = this.#modules(clear);
     const process = Object.assign(this, {

@@ -120,8 +120,9 @@ class Task {
   stop(cause) {
     const { clock, chance } = this.world;
     const { main, report } = this;
-    if (report.phase === 'pending' && cause !== 'requeue')
+    if (report.phase === 'pending' && cause !== 'requeue') {
       this.report = { phase: 'ended', ending: cause, endedAt: clock.now };
+    }
     if (report.phase !== 'running') return;
     Object.assign(this, { cause, report: { phase: 'ending' } });
     this.#print(`slurmstepd: error: *** JOB ${this.id} ON n CANCELLED AT noon ${CANCEL_LINES[cause]}***\n`);

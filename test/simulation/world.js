@@ -59,8 +59,9 @@ export class World {
   /** Gives what broke the guarantee, if anything did. */
   async play() {
     const { clock, chance, pipeline } = this;
-    for (const path of ['/project', '/installed'])
+    for (const path of ['/project', '/installed']) {
       this.login.nfs.create(path, { type: 'folder', names: new Set() });
+    }
     for (const name of ['worker', 'follow-up']) this.#save(`/installed/${name}.cjs`, name);
     this.#save('/project/cmds.in', pipeline.text);
     this.log(`cgroups: ${this.hasCgroups}, ${JSON.stringify(pipeline.flags)}\n${pipeline.text}`);
@@ -97,6 +98,7 @@ export class World {
     const meddling = Array.from({ length: chance.between(0, 3) }, () =>
       clock.sleep(chance.between(0, 40_000)).then(() => this.#meddle()),
     );
+    if (chance.of(0.2)) meddling.push(clock.sleep(chance.between(0, 30_000)).then(() => this.#grow()));
     const isCalm = this.faultsEnd <= clock.now && meddling.length === 0;
     if (isCalm) {
       // With no faults, it must end with nobody's help.
@@ -123,6 +125,13 @@ export class World {
     if (command === 'resume') this.referee.resumedLiveAt = this.clock.now;
   }
 
+  async #grow() {
+    this.pipeline.addStage();
+    this.#save('/project/cmds.in', this.pipeline.text);
+    this.log(`the infile grows:\n${this.pipeline.text}`);
+    while (!(await this.#type('grow'))) await this.clock.sleep(5000);
+  }
+
   /** Waits for the run, and then for any copies of its jobs, of which it may know nothing. */
   async #untilQuiet() {
     for (;;) {
@@ -135,8 +144,9 @@ export class World {
 
   async #edit({ statuses }) {
     const commands = [...this.pipeline.commands.values()];
-    for (const [index, { state }] of statuses.entries())
+    for (const [index, { state }] of statuses.entries()) {
       commands[index].wasUnfinishedAtEdit = state !== 'succeeded';
+    }
     this.chance.pick(commands).version++;
     this.#save('/project/cmds.in', this.pipeline.text);
     while (!(await this.#type('resume', { infile: 'cmds.in' }))) await this.clock.sleep(5000);

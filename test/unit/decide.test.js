@@ -1,6 +1,4 @@
 // The decision of `advance`, by tables: a run's story so far goes in, and actions come out.
-import { mkdtempSync } from 'node:fs';
-import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { NO_PROGRESS } from '../../src/control/decide/actions.ts';
 import { decide } from '../../src/control/decide/decide.ts';
@@ -10,7 +8,7 @@ import { buildPlan } from '../../src/plan/build.ts';
 import { createRun } from '../../src/record/run.ts';
 import { TurnWriter } from '../../src/record/turns.ts';
 import { readLayer } from '../../src/settings/layers.ts';
-import { machine } from '../support/workspace.js';
+import { scratchFolder } from '../support/folders.js';
 
 /** Job N holds batch N. Each of `jobs` is its phase in the queue, or how its one command ended. */
 async function situationOf({
@@ -27,7 +25,7 @@ async function situationOf({
     source: 'test',
   }));
   const plan = buildPlan(parseInfile(infile.join('\n'), 'test', settings, findings), findings);
-  const run = createRun(mkdtempSync(join(machine.root, 'd')), 'job', {
+  const run = createRun(scratchFolder(), 'job', {
     cwd: '/',
     infile: 'test',
     settings,

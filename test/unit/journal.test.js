@@ -1,12 +1,4 @@
-import {
-  mkdirSync,
-  mkdtempSync,
-  readdirSync,
-  readFileSync,
-  rmSync,
-  utimesSync,
-  writeFileSync,
-} from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { readBatchHistory } from '../../src/record/batch-journal.ts';
@@ -14,10 +6,10 @@ import { Ledger } from '../../src/record/ledger.ts';
 import { RunPaths } from '../../src/record/paths.ts';
 import { TurnWriter } from '../../src/record/turns.ts';
 import { lockBatch } from '../../src/worker/sources/lock.ts';
-import { machine, PROJECT } from '../support/workspace.js';
+import { scratchFolder, PROJECT } from '../support/folders.js';
 
 const recorded = new RunPaths(join(PROJECT, 'fixtures', 'format-1'), 1);
-const scratch = () => new RunPaths(mkdtempSync(join(machine.root, 'j')), 1);
+const scratch = () => new RunPaths(scratchFolder(), 1);
 
 function put(journal, bytes) {
   mkdirSync(dirname(journal), { recursive: true });

@@ -1,10 +1,9 @@
-import { mkdtempSync } from 'node:fs';
-import { join } from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
 import { PollInterval } from '../../src/control/observe/poll-interval.ts';
+import { Epochs } from '../../src/record/epochs.ts';
 import { RunPaths } from '../../src/record/paths.ts';
 import { TurnWriter } from '../../src/record/turns.ts';
-import { machine } from '../support/workspace.js';
+import { scratchFolder } from '../support/folders.js';
 
 const clock = vi.hoisted(() => ({ onPause: () => {} }));
 
@@ -24,9 +23,13 @@ afterEach(() => {
 /** A watcher of a run with one command in each batch. */
 function watching(states, { deadline = Infinity, ...rest } = {}) {
   vi.setSystemTime(0);
-  const paths = new RunPaths(mkdtempSync(join(machine.root, 'p')), 1);
+  const paths = new RunPaths(scratchFolder(), 1);
   const snapshot = {
-    run: { paths },
+    run: {
+      paths,
+      plan: { batches: states.map((_, index) => ({ commands: { first: index + 1, count: 1 } })) },
+    },
+    epochs: new Epochs(),
     statuses: states.map((state, index) => ({ state, command: { batch: index + 1 } })),
     histories: states.map(() => ({ turns: [] })),
     isLive: () => false,

@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { decodeText } from '../../src/common/text-file.ts';
 import { parseInfile } from '../../src/infile/parse.ts';
 import { buildPlan } from '../../src/plan/build.ts';
+import { stageOrders } from '../../src/plan/prerequisites.ts';
 import { planJobs } from '../../src/plan/jobs.ts';
 import { resolveSettings } from '../../src/settings/layers.ts';
 
@@ -96,6 +97,7 @@ function jobsOf(plan, most) {
   const settingsOf = (stage) => resolveSettings(plan.stages[stage - 1].given);
   const jobs = planJobs(plan, shares, {
     firstNumber: 1,
+    orders: stageOrders(plan),
     open: [],
     arrays: { least: 1, most },
     settingsOf,

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { PROJECT } from '../support/workspace.js';
+import { PROJECT } from '../support/folders.js';
 
 test('no files of src/ import each other, even for types', () => {
   const root = join(PROJECT, 'src');

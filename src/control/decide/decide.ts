@@ -40,7 +40,8 @@ export function decide(situation: Situation): Decision {
 export function poolsNeedAdvance(snapshot: Snapshot): boolean {
   if (snapshot.halted || !snapshot.ledger.isAutomatic) return false;
   const hasDue = snapshot.statuses.some(({ due }) => due === 'new') || dueBatches(snapshot).length > 0;
-  return hasDue || poolUpkeep(snapshot).length > 0 || workersWanted(snapshot, []).length > 0;
+  const hasInvalid = snapshot.resolutions.some(({ type }) => type === 'invalidate');
+  return hasDue || hasInvalid || poolUpkeep(snapshot).length > 0 || workersWanted(snapshot, []).length > 0;
 }
 
 /** Under a full quota, the follow-up job gets the place of the task that was queued last. */

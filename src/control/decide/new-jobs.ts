@@ -77,6 +77,7 @@ function jobsThatFit(
     firstNumber: snapshot.nextNumber,
     open: open.filter(({ tasks }) => tasks.some(({ batch }) => batch !== NO_BATCH)),
     arrays: { least: capacity.arrays.least, most: Math.min(capacity.arrays.most, progress.largestArray) },
+    orders: snapshot.orders,
     settingsOf: snapshot.settingsOf,
     quotasOf: (stage) => [
       ...capacity

@@ -1,8 +1,7 @@
 // Keeps the pools' queues in step with the run: adds what is due, and ends workers and pools that are not needed.
-import { byId, groupBy } from '../../common/collections.js';
-import { isDone, isUnfinished } from '../../common/events.js';
-import { isSuccess } from '../../record/batch-journal.js';
-import { hasSuccess } from '../../record/fold.js';
+import { byId, groupBy, largest } from '../../common/collections.js';
+import { isUnfinished } from '../../common/events.js';
+import { Epochs } from '../../record/epochs.js';
 import type { LedgerEntry, PoolRecord } from '../../record/ledger.js';
 import type { Lot } from '../../record/pool/lots.js';
 import type { CommandStatus, PoolState, TaskState } from '../../record/states.js';
@@ -13,6 +12,8 @@ import { activeWorkers, rangesOf } from './due-commands.js';
 import { noteDismissed } from './stale-jobs.js';
 
 export function poolUpkeep(snapshot: Snapshot): Action[] {
+  const outdated = dismiss(outdatedWorkers(snapshot));
+  if (outdated.length > 0) return outdated;
   const additions = dueByPool(snapshot).flatMap(([pool, due]) => addToPool(snapshot, pool, due));
   return additions.length > 0
     ? additions
@@ -24,19 +25,20 @@ export function dueByPool(snapshot: Snapshot): [PoolRecord, CommandStatus[]][] {
   const { statuses, ledger } = snapshot;
   const stagesWith = sharingStages(snapshot);
   const overrides = JSON.stringify({ ...ledger.overrides.given, workers: undefined });
-  const pools: PoolRecord[] = [...snapshot.pools];
+  const pools = snapshot.pools.map((pool): PoolRecord => ({ ...pool }));
   const poolFor = ({ command, escalation, pooled }: CommandStatus) => {
     const own = pooled && byId(pools, pooled.pool);
     if (own && !own.isClosed) return own;
     const stages = stagesWith.get(command.stage) ?? [];
+    // A pool that was opened before the plan grew has only the first of these stages.
     const keyOf = (pool: Omit<PoolRecord, 'number'>) =>
-      JSON.stringify([pool.stages, pool.escalation, pool.overrides]);
+      JSON.stringify([pool.stages[0], pool.escalation, pool.overrides]);
     const wanted = { stages, escalation, overrides };
     const isOpen = ({ isClosed, number }: PoolRecord) => !isClosed && !snapshot.pools[number - 1]?.stop;
-    return (
-      pools.find((pool) => isOpen(pool) && keyOf(pool) === keyOf(wanted)) ??
-      byId(pools, pools.push({ number: pools.length + 1, ...wanted }))
-    );
+    const found = pools.find((pool) => isOpen(pool) && keyOf(pool) === keyOf(wanted));
+    if (!found) return byId(pools, pools.push({ number: pools.length + 1, ...wanted }));
+    found.stages = stages;
+    return found;
   };
   const due = statuses.filter(({ due, command }) => due && stagesWith.has(command.stage));
   const alike = groupBy(
@@ -64,11 +66,14 @@ function sharingStages({ run, settingsOf }: Snapshot): Map<number, number[]> {
 
 /** The ledger goes first: a command that it gives to a pool, and that no lot names, is due again. */
 function addToPool(snapshot: Snapshot, pool: PoolRecord, due: CommandStatus[]): Action[] {
-  const { nextNumber: fromJob, statuses, settingsOf } = snapshot;
+  const { nextNumber: fromJob, epochs, settingsOf } = snapshot;
   const { number, escalation } = pool;
   const isNew = ({ pooled }: CommandStatus) => pooled?.pool !== number;
   const state = snapshot.pools[number - 1];
   const entries: LedgerEntry[] = state ? [] : [{ type: 'pool', pool }];
+  if (state && state.stages.length < pool.stages.length) {
+    entries.push({ type: 'pool_grew', number, stages: pool.stages });
+  }
   if (due.some(isNew)) {
     entries.push({
       type: 'pooled',
@@ -79,7 +84,6 @@ function addToPool(snapshot: Snapshot, pool: PoolRecord, due: CommandStatus[]): 
     });
   }
 
-  const forNewJobs = statuses.some((status) => !isDone(status) && hasSuccess(status.attempts)) || undefined;
   const kinds = groupBy(due, (status) =>
     JSON.stringify([status.command.stage, isNew(status), status.pooled?.comesBack]),
   );
@@ -92,23 +96,25 @@ function addToPool(snapshot: Snapshot, pool: PoolRecord, due: CommandStatus[]): 
       commands: rangesOf(alike),
       fromJob,
       singly,
-      forNewJobs,
+      forNewJobs: alike.some(({ command }) => epochs.mayHaveBadOutputs(command.id)) || undefined,
       returned: !isNew(first) || undefined,
       ...first.pooled?.comesBack,
     };
   });
   return [
-    ...(due.some(({ attempts }) => isSuccess(attempts.at(-1)?.end)) ? dismiss(misledWorkers(snapshot)) : []),
     { type: 'record', entries },
     { type: 'add-lots', pool: number, known: state?.lots.length ?? 0, lots },
   ];
 }
 
-/** When a success is taken back, those who have heard of it would still start what follows it. */
-function misledWorkers(snapshot: Snapshot): TaskState[] {
-  const follows = (stage: number) =>
-    byId(snapshot.run.plan.stages, stage).after.length > 0 || snapshot.settingsOf(stage).serial;
-  return snapshot.pools.flatMap((pool) => (pool.stages.some(follows) ? activeWorkers(snapshot, pool) : []));
+/** They were sent before an invalidation, and would start its dependants on the old result. */
+function outdatedWorkers(snapshot: Snapshot): TaskState[] {
+  const { epochs, run, pools } = snapshot;
+  const ofDependants = new Epochs(epochs.invalidations.filter(({ why }) => why === 'prerequisite'));
+  return pools.flatMap((pool) => {
+    const epoch = largest(pool.stages, (stage) => ofDependants.ofSpan(byId(run.plan.stages, stage).commands));
+    return activeWorkers(snapshot, pool).filter(({ job }) => job.number < epoch);
+  });
 }
 
 function shrink(snapshot: Snapshot, pool: PoolState): Action[] {

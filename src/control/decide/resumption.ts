@@ -3,10 +3,11 @@ import { byId } from '../../common/collections.js';
 import { InputError } from '../../common/errors.js';
 import { isDone, isUnfinished } from '../../common/events.js';
 import { NO_BATCH } from '../../plan/types.js';
+import { invalidation } from '../../record/invalidations.js';
 import { mayStillRun, type TaskState } from '../../record/states.js';
 import type { Escalation } from '../../settings/escalation.js';
 import type { Layer } from '../../settings/layers.js';
-import { isQueued, type Snapshot } from '../observe/snapshot.js';
+import { epochAfter, isQueued, type Snapshot } from '../observe/snapshot.js';
 import type { Action } from './actions.js';
 import { wantsFor } from './due-commands.js';
 import { noteDismissed } from './stale-jobs.js';
@@ -31,6 +32,8 @@ export function actionsToResume(snapshot: Snapshot, overrides: Layer): Action[] 
     }
     return due ?? (!isDone(status) && !isUnfinished(status));
   });
+  const retried = ended.flatMap(({ attempts, command }) => (attempts.at(-1)?.end?.ignored ? command.id : []));
+  const epoch = epochAfter(pools, nextNumber);
   const gone =
     pools.length > 0
       ? [...tasks, ...followUps].filter((task) => task.batch === NO_BATCH && !isQueued(task))
@@ -38,7 +41,11 @@ export function actionsToResume(snapshot: Snapshot, overrides: Layer): Action[] 
   return [
     {
       type: 'record',
-      entries: [{ type: 'resume', layer: overrides }, ...wantsFor(ended, nextNumber, restart)],
+      entries: [
+        ...invalidation(retried, epoch, 'retry'),
+        { type: 'resume', layer: overrides },
+        ...wantsFor(ended, retried.length > 0 ? epoch : nextNumber, restart),
+      ],
     },
     ...noteDismissed(gone),
     ...closing.map((pool): Action => ({ type: 'close-pool', pool })),

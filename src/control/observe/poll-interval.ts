@@ -73,14 +73,15 @@ interface AwaitedTurn {
 }
 
 /** The live or next turn of each batch with commands to come. */
-function awaitedTurns({ run, statuses, histories, isLive, tasks }: Snapshot): AwaitedTurn[] {
+function awaitedTurns({ run, statuses, histories, isLive, tasks, epochs }: Snapshot): AwaitedTurn[] {
   const unfinished = statuses.filter(isUnfinished);
   const batches = unique(unfinished.flatMap(({ command, pooled }) => (pooled ? [] : command.batch)));
   const ofBatches = batches.map((batch) => {
     const { turns } = byId(histories, batch);
     const last = turns.at(-1);
     const number = turns.length + (last && isLive(last) ? 0 : 1);
-    return { journal: run.paths.journal(batch), number, passed: run.paths.batchPassed(batch) };
+    const passed = run.paths.passed('batch', batch, epochs.ofSpan(byId(run.plan.batches, batch).commands));
+    return { journal: run.paths.journal(batch), number, passed };
   });
   // Once every worker of a pool has ended, it is finished or needs more.
   const workers = unfinished.some(({ pooled }) => pooled)

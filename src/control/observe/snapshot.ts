@@ -1,12 +1,16 @@
-import { byId, entryOf, largest } from '../../common/collections.js';
+import { byId, entryOf, fromRanges, largest, unique } from '../../common/collections.js';
 import { type Counts, countStates, type RunState } from '../../common/events.js';
 import { isAlive } from '../../common/processes.js';
+import { stageOrders } from '../../plan/prerequisites.js';
+import type { Plan } from '../../plan/types.js';
 import { type BatchHistory, type BatchTurn, readHistories } from '../../record/batch-journal.js';
+import { Epochs } from '../../record/epochs.js';
 import { foldStates } from '../../record/fold.js';
+import { findInvalidations } from '../../record/invalidations.js';
 import { KnownEndings } from '../../record/known-endings.js';
 import { isFollowUp, Ledger, type LedgerEntry } from '../../record/ledger.js';
 import { readWorkerTurns, withPooledAttempts, type WorkerTurn } from '../../record/pool/journals.js';
-import type { Run } from '../../record/run.js';
+import { refreshRun, type Run } from '../../record/run.js';
 import { exists, listFolder, readTail } from '../../record/shared-files.js';
 import {
   commandsOfTask,
@@ -27,7 +31,10 @@ import { observePools, workerLookup } from './pools.js';
 const MOST_WARNINGS = 10;
 
 /** Everything that is known of a run at one moment. */
-export interface Snapshot extends Pick<Evidence, 'halted' | 'histories' | 'automatic' | 'pools'> {
+export interface Snapshot extends Pick<
+  Evidence,
+  'halted' | 'histories' | 'automatic' | 'pools' | 'orders' | 'epochs'
+> {
   run: Run;
   ledger: Ledger;
   state: RunState;
@@ -41,6 +48,7 @@ export interface Snapshot extends Pick<Evidence, 'halted' | 'histories' | 'autom
   warnings: string[];
   /** Why the scheduler did not answer. */
   silence?: string;
+  /** What the ledger has yet to be told: how submissions turned out, and which results no longer count. */
   resolutions: LedgerEntry[];
   nextNumber: number;
   /** The first stage's, which has those of the whole run. */
@@ -75,6 +83,11 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
   const queue = await askSchedulers(run, ledger, settings, session);
   for (const entry of queue.resolutions) ledger.apply(entry);
   const workerTurns = readWorkerTurns(paths);
+  // What has been read so far may name the commands of a part that was added meanwhile.
+  const current = refreshRun(run);
+  if (current !== run && current.paths.revision === paths.revision) {
+    return observe(current, session, unwritten);
+  }
   const turns = [...workerTurns.values()].flat();
   const histories = withPooledAttempts(readHistories(paths, plan.batches), turns, plan);
   const delayMs = settings.file_system_delay * 1000;
@@ -90,6 +103,7 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
 
   const evidence = {
     plan,
+    ...epochsAndOrders(plan, ledger),
     assignments: ledger.assignments,
     resumedFromJob: ledger.resumedFromJob,
     histories,
@@ -101,15 +115,38 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
     halted: marks.find((mark) => exists(paths[mark])),
     automatic: ledger.isAutomatic || ledger.busy,
   };
+  const nextNumberNow = () =>
+    Math.max(ledger.nextNumber, lastJobIn(histories) + 1, lastLotIn(evidence.pools) + 1);
+  const invalidations = findInvalidations(evidence, epochAfter(evidence.pools, nextNumberNow()));
+  for (const entry of invalidations) ledger.apply(entry);
+  if (invalidations.length > 0) Object.assign(evidence, epochsAndOrders(plan, ledger));
+  queue.resolutions.push(...invalidations);
+
   const statuses = foldStates(evidence);
   const counts = countStates(statuses);
-  const nextNumber = Math.max(ledger.nextNumber, lastJobIn(histories) + 1, lastLotIn(evidence.pools) + 1);
+  const nextNumber = nextNumberNow();
   const warnings = listFolder(paths.warnings)
     .slice(0, MOST_WARNINGS)
     .map((name) => readTail(`${paths.warnings}/${name}`) ?? '');
   const record = { warnings, run, ledger, counts, statuses, nextNumber, settings, layerOf, turns };
   const facts = { ...evidence, ...queue, ...record, tasks, followUps };
   return { ...facts, state: runState(facts) };
+}
+
+function epochsAndOrders(plan: Plan, { invalidations }: Ledger): Pick<Evidence, 'epochs' | 'orders'> {
+  const retried = invalidations.flatMap(({ why, commands }) => (why === 'retry' ? fromRanges(commands) : []));
+  return {
+    epochs: new Epochs([...invalidations]),
+    orders: stageOrders(
+      plan,
+      unique(retried).sort((a, b) => a - b),
+    ),
+  };
+}
+
+/** Above that of any attempt that the workers so far can make, also from a lot that nobody has claimed yet. */
+export function epochAfter(pools: PoolState[], nextNumber: number): number {
+  return Math.max(nextNumber, 1 + largest(pools, ({ lots }) => largest(lots, ({ fromJob }) => fromJob)));
 }
 
 function lastJobIn(histories: BatchHistory[]): number {

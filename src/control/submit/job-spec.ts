@@ -3,15 +3,15 @@ import { byId, toRanges } from '../../common/collections.js';
 import { isDone, isUnfinished } from '../../common/events.js';
 import type { DueBatch, PlannedJob } from '../../plan/jobs.js';
 import { type JobTask, NO_BATCH, type PoolJob } from '../../plan/types.js';
-import { isSuccess } from '../../record/batch-journal.js';
-import { hasSuccess } from '../../record/fold.js';
-import type { JobSpec, PoolSpec } from '../../record/job-spec.js';
+import type { JobSpec, PoolSpec, StageSpec } from '../../record/job-spec.js';
 import type { JobIntent } from '../../record/ledger.js';
+import type { CommandStatus } from '../../record/states.js';
 import { renderPrologue } from '../../schedulers/render.js';
-import { escalated } from '../../settings/escalation.js';
+import { escalated, type Escalation } from '../../settings/escalation.js';
 import { megabytesForErrands, poolSize } from '../../settings/pools.js';
 import type { Given, Settings } from '../../settings/table.js';
 import { toMegabytes } from '../../settings/units.js';
+import { rangesOf } from '../decide/due-commands.js';
 import { isQueued, type Snapshot } from '../observe/snapshot.js';
 
 /** `stillQueued` are the ids of the tasks in the queue that hold the batch too. */
@@ -21,14 +21,13 @@ export function taskOf(
   stillQueued: string[] = [],
 ): JobTask {
   if (batch === NO_BATCH) return { batch };
-  const { turns, attempts } = byId(histories, batch);
+  const { turns } = byId(histories, batch);
   const dead = turns.flatMap((turn) => (turn.closed || isLive(turn) ? [] : (turn.header?.id ?? [])));
   const outlives = [...dead, ...stillQueued];
   return {
     batch,
     commands:
       commands.length === byId(run.plan.batches, batch).commands.count ? undefined : toRanges(commands),
-    redo: commands.some((id) => isSuccess(attempts.get(id)?.at(-1)?.end)) || undefined,
     outlives: outlives.length > 0 ? outlives : undefined,
   };
 }
@@ -39,47 +38,35 @@ export function jobSpecOf(
   { name, tasks }: JobIntent,
   { settings, firstIndex }: { settings: Settings; firstIndex: number },
 ): JobSpec {
-  const { paths, plan, manifest } = snapshot.run;
+  const { run, statuses, epochs } = snapshot;
   const open = job.pool ? snapshot.tasks.filter(isQueued).map((task) => ({ job: task.job.number })) : [];
   const refs = [...job.afterok, ...job.afterany, ...open];
-  const oldestCurrentJob = refs.reduce((oldest, ref) => Math.min(oldest, ref.job), snapshot.nextNumber);
-  const common = {
+  const hasPassed = (status: CommandStatus) => isDone(status) || status.ignored === true;
+  return {
     number: job.number,
     name,
-    revision: paths.revision,
-    cwd: manifest.cwd,
+    revision: run.paths.revision,
+    cwd: run.manifest.cwd,
     firstIndex,
-    oldestCurrentJob,
+    oldestCurrentJob: refs.reduce((oldest, ref) => Math.min(oldest, ref.job), snapshot.nextNumber),
+    ...stageSpecOf(snapshot, job.stage, settings),
+    tasks,
+    invalidations: epochs.invalidations,
+    passed: snapshot.pools.length > 0 ? rangesOf(statuses.filter(hasPassed)) : undefined,
+    pool: job.pool && poolSpecOf(snapshot, job.pool, job.escalation, settings),
   };
-  const specOf = (id: number, own: Settings, ownTasks: JobTask[]): JobSpec => {
-    const { commands, after } = byId(plan.stages, id);
-    return {
-      ...common,
-      stage: id,
-      firstCommand: commands.first,
-      after: after.map((stage) => ({
-        stage,
-        batches: byId(plan.stages, stage).batches,
-        commands: byId(plan.stages, stage).commands,
-      })),
-      tasks: ownTasks,
-      mayAbort: mayAbort(snapshot),
-      settings: own,
-      prologue: renderPrologue(own),
-    };
+}
+
+export function stageSpecOf(snapshot: Snapshot, stage: number, settings: Settings): StageSpec {
+  const order = byId(snapshot.orders, stage);
+  return {
+    stage,
+    order,
+    after: order.after.map((id) => ({ stage: id, commands: byId(snapshot.run.plan.stages, id).commands })),
+    mayAbort: mayAbort(snapshot),
+    settings,
+    prologue: renderPrologue(settings),
   };
-  const spec = specOf(job.stage, settings, tasks);
-  if (snapshot.pools.length > 0) {
-    spec.passed = toRanges(
-      snapshot.statuses.flatMap((status) => (isDone(status) || status.ignored ? status.command.id : [])),
-    );
-  }
-  if (!job.pool) return spec;
-  const redone = redoneBatches(snapshot);
-  const stages = job.pool.stages.map((id) =>
-    specOf(id, escalated(snapshot.settingsOf(id), job.escalation), redone),
-  );
-  return { ...spec, pool: poolSpecOf(snapshot, job.pool, settings, stages) };
 }
 
 const abortable = new WeakMap<Snapshot, boolean>();
@@ -97,30 +84,21 @@ function mayAbort(snapshot: Snapshot): boolean {
   return abortable.get(snapshot) ?? false;
 }
 
-/** `skip_existing` must not trust what a success wrote that has been taken back. */
-function redoneBatches({ statuses }: Snapshot): JobTask[] {
-  const batches = statuses.flatMap((status) =>
-    !isDone(status) && hasSuccess(status.attempts) ? status.command.batch : [],
-  );
-  return [...new Set(batches)].map((batch) => ({ batch, redo: true }));
-}
-
 function poolSpecOf(
-  { run, turns, statuses }: Snapshot,
-  { number }: PoolJob,
+  snapshot: Snapshot,
+  { number, stages }: PoolJob,
+  escalation: Escalation,
   settings: Settings,
-  stages: JobSpec[],
 ): PoolSpec {
-  const [commands, batches] = [run.plan.commands.length, run.plan.batches.length];
+  const { run, turns, statuses, settingsOf } = snapshot;
+  const commands = run.plan.commands.length;
   const { mem, mem_per_cpu, cpus_per_task } = settings;
   const megabytes = toMegabytes(mem ?? '0') || toMegabytes(mem_per_cpu ?? '0') * cpus_per_task || 2000;
   const hasRoom = megabytes >= megabytesForErrands(commands);
   return {
     number,
     size: poolSize(settings),
-    stages,
-    commands,
-    batches,
+    stages: stages.map((id) => stageSpecOf(snapshot, id, escalated(settingsOf(id), escalation))),
     hopeless: toRanges(
       statuses.flatMap((status) =>
         isDone(status) || isUnfinished(status) || status.due ? [] : status.command.id,

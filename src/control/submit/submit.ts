@@ -25,7 +25,7 @@ export async function submit(
       lock.write(...action.entries);
       progress = { ...progress, jobs: [...progress.jobs, ...foundJobs(action.entries, situation, session)] };
     } else if (action.type === 'add-lots' || action.type === 'dismiss' || action.type === 'close-pool') {
-      changePool(action, lock);
+      changePool(action, snapshot, lock);
     } else if (action.type === 'cancel') {
       if (!dry) await cancelTasks(action.tasks.filter(isQueued), snapshot, session, 'pending');
       progress = { ...progress, cancelled: [...progress.cancelled, ...action.tasks.map(({ id }) => id)] };

@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { byId, entryOf } from '../../common/collections.js';
 import type { Problem } from '../../common/errors.js';
 import { itemsOf, valueIn } from '../../common/values.js';
-import { orderingOf, type WaitsFor } from '../../plan/ordering.js';
+import { orderingOf, type WaitsFor } from '../../plan/prerequisites.js';
 import type { Command, Plan, Stage } from '../../plan/types.js';
 import { filesIn, type FileUse } from '../shell/files.js';
 import { parseShell } from '../shell/tree.js';

@@ -1,7 +1,7 @@
 // Each command has a shell of its own, so a line that ends by changing its shell does nothing for the next.
 import { byId } from '../../common/collections.js';
 import type { Problem } from '../../common/errors.js';
-import { orderingOf, type WaitsFor } from '../../plan/ordering.js';
+import { orderingOf, type WaitsFor } from '../../plan/prerequisites.js';
 import type { Command, Plan, Stage } from '../../plan/types.js';
 import type { Findings } from '../../settings/conflicts.js';
 import {

@@ -1,8 +1,9 @@
 // A pool's queue is a numbered series of lots. A command belongs to the last lot that names it.
 import { randomUUID } from 'node:crypto';
 import { dirname, join } from 'node:path';
-import { fromRanges, toRanges } from '../../common/collections.js';
+import { fromRanges, IdList, toRanges } from '../../common/collections.js';
 import { replaceFile } from '../files.js';
+import type { StageSpec } from '../job-spec.js';
 import type { PoolPaths, RunPaths } from '../paths.js';
 import { listFolder, readJson } from '../shared-files.js';
 import { links } from './links.js';
@@ -29,6 +30,8 @@ export interface Lot {
   suspect?: boolean;
   /** They failed on this node, which seems to be broken. */
   notOn?: string;
+  /** For workers that were sent before the plan had this stage. */
+  stageSpec?: StageSpec;
 }
 
 /** The lots after the first `known`. */
@@ -60,7 +63,8 @@ export function addLot(paths: PoolPaths, known: number, lot: Lot): void {
 }
 
 /** The commands that have gone to a pool since a job was submitted. Started again by hand, it must leave them alone. */
-export function pooledSince(paths: RunPaths, job: number): Set<number> {
+export function pooledSince(paths: RunPaths, job: number): (command: number) => boolean {
   const lots = listFolder(paths.pools).flatMap((name) => readLots(paths.pool(Number(name))));
-  return new Set(lots.flatMap(({ fromJob, commands }) => (fromJob > job ? fromRanges(commands) : [])));
+  const lists = lots.flatMap(({ fromJob, commands }) => (fromJob > job ? new IdList(commands) : []));
+  return (command) => lists.some((list) => list.has(command));
 }

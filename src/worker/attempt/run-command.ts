@@ -10,7 +10,7 @@ import { awaitDirectory, DeclaredFiles } from './declared-files.js';
 import { runAndJudge } from './run-and-judge.js';
 import { pullImage } from './pull-image.js';
 import { makeScratch, ScratchFailure } from './scratch.js';
-import { withStartup } from './users-shell.js';
+import { setupStateOf, withStartup } from './users-shell.js';
 import type { Environment } from '../process/shell.js';
 import type { Recorder } from './recorder.js';
 import { CHECKPOINTED, INTERRUPTED, type Verdict, verdictOn } from './verdict.js';
@@ -107,9 +107,7 @@ async function attempt(
   }
   const inputTrouble = await files?.gatherInputs();
   if (inputTrouble) return { status: 1, verdict: failed('missing_input', inputTrouble) };
-  // What a distrusted success wrote looks up to date, and may be cut short.
-  const isRedo = () => spec.tasks.some(({ batch, redo }) => redo && batch === command.batch);
-  if (settings.skip_existing && files?.areUpToDate() && !isRedo()) {
+  if (settings.skip_existing && files?.areUpToDate() && !worker.epochs.mayHaveBadOutputs(command.id)) {
     return {
       status: 0,
       verdict: { outcome: 'skipped', detail: 'skipped, because its outputs are up to date' },
@@ -142,7 +140,13 @@ async function attempt(
       log.write(output);
       hear(output);
     };
-    return slots.run(slot, environment, { text, variables: ownVariables, write }, settings.timeout);
+    const usersText = `${command.text}\n${setupStateOf(variables)}`;
+    return slots.run(
+      slot,
+      environment,
+      { text, usersText, variables: ownVariables, write },
+      settings.timeout,
+    );
   });
   if (scratch) await worker.guard.removeFolder(scratch);
   const outputTrouble = verdict.outcome === 'succeeded' ? await files?.finishWriting() : undefined;

@@ -4,6 +4,13 @@ import { inFreshBash } from '../process/invocation.js';
 
 /** Shell text that gives bash's start-up variables back to the user's text. SHELLOPTS is read-only in bash, so it takes `env`. */
 export function withStartup(text: string, variables: NodeJS.ProcessEnv): string {
+  const { BASH_ENV: file = '', SHELLOPTS } = variables;
+  // Lmod exports BASH_ENV, and reading that file is far cheaper than starting a bash that reads it.
+  if (!SHELLOPTS && /^\/[\w./+@-]+$/.test(file)) {
+    // An alias applies only to what is read after it.
+    const withAliases = `if shopt -q expand_aliases; then eval ${shellQuote(text)}; exit; fi`;
+    return `export BASH_ENV=${file}; if [[ -r ${file} ]]; then . ${file} || :; fi; ${withAliases}; ${text}`;
+  }
   const assignments = STARTUP_VARIABLES.flatMap((name) =>
     variables[name] ? `${name}=${variables[name]}` : [],
   );

@@ -5,10 +5,12 @@ import { eventually } from '../../common/time.js';
 import { digest } from '../../common/words.js';
 import type { Command } from '../../plan/types.js';
 import type { BatchEntry } from '../../record/batch-journal.js';
+import type { Epochs } from '../../record/epochs.js';
 import { replaceFile } from '../../record/files.js';
 import type { JobSpec } from '../../record/job-spec.js';
 import { LogPack } from '../../record/log-pack.js';
 import type { RunPaths } from '../../record/paths.js';
+import { PlanReader } from '../../record/plan-files.js';
 import { exists } from '../../record/shared-files.js';
 import type { MemoryKills } from '../process/memory-kills.js';
 import type { OwnJob } from '../process/own-job.js';
@@ -21,6 +23,7 @@ import { Slots } from '../process/slots.js';
 
 export interface WorkerOptions {
   paths: RunPaths;
+  epochs: Epochs;
   job: OwnJob;
   memoryKills?: MemoryKills;
   slots: number;
@@ -37,6 +40,9 @@ export interface WorkerOptions {
 /** What all the batches in one worker share. */
 export class Worker {
   readonly paths: RunPaths;
+  readonly plan: PlanReader;
+  /** As they were when its job was written. */
+  readonly epochs: Epochs;
   readonly job: OwnJob;
   /** Where the kernel counts them. */
   readonly memoryKills?: MemoryKills;
@@ -57,7 +63,8 @@ export class Worker {
   constructor(options: WorkerOptions) {
     ({ paths: this.paths, stop: this.stop, emit: this.emit } = options);
     ({ index: this.index, jobId: this.jobId, failedStep: this.failedStep } = options);
-    ({ job: this.job, memoryKills: this.memoryKills } = options);
+    ({ job: this.job, memoryKills: this.memoryKills, epochs: this.epochs } = options);
+    this.plan = new PlanReader(this.paths);
     this.slots = new Slots(options.slots, this.guard, this.stop);
   }
 

@@ -1,17 +1,22 @@
-// How to start a command from a slot's shell: the cheapest way that it could not tell from `bash -c`.
+// How a slot's shell starts a command: in a subshell, which costs one fork, unless the command could tell that from
+// the `bash -c` that the manual promises.
 import { shellQuote } from '../../common/shell.js';
 import { TO_OUTPUT_PIPE } from './output-pipe.js';
-import { PLAIN_CALL } from './plain-call.js';
 
 /** Words whose effect depends on which shell runs them. */
 const SHELL_AWARE =
-  /(?:^|[^\w./-])(?:\.|source|eval|exec|trap|kill|jobs|wait|fg|bg|disown|suspend|return|break|continue|set|shopt|declare|typeset|local|export|readonly|caller|times|hash|command|builtin|logout|coproc)(?![\w./-])/;
+  /(?:^|[^\w./-])(?:\.|source|eval|exec|trap|kill|jobs|wait|fg|bg|disown|suspend|return|break|continue|set|shopt|alias|declare|typeset|local|export|readonly|caller|times|hash|command|builtin|logout|coproc)(?![\w./-])/;
+/** Variables that a subshell shares with its parent, and expansions that end `bash -c` with another status. */
+const SHELL_STATE =
+  /\$\{?[$!_-](?!\w)|\$\{(?:!|\w+:?\?)|\b(?:BASH\w*|PPID|SHLVL|SECONDS|LINENO|RANDOM)\b|\\\w/;
 
 /** Linux caps one argument at 128 KiB, and a character can take three bytes. */
 const MAX_ARGUMENT_CHARS = 40_000;
 
 export interface Invocation {
   text: string;
+  /** The part of it that is not ours, if that is not all. */
+  usersText?: string;
   /** Extra variables, with values that need no quoting. */
   variables: string;
   /** Is given what it prints. The bytes are valid only during the call. */
@@ -28,13 +33,28 @@ export function inFreshBash(text: string): string {
   return `bash -c 'eval ${textFrom(9)} 9<&-' 9<<<${shellQuote(text)}`;
 }
 
-/** `functions` are the exported ones: they might use `$$`, which a subshell shares with its slot. */
-export function toShellCode({ text, variables }: Invocation, functions: string[]): string {
+/** `functions` are the exported ones: they might use `$$`. In POSIX mode, a syntax error would end the slot's shell. */
+export function toShellCode(
+  { text, usersText = text, variables }: Invocation,
+  { functions, isPosix }: { functions: Set<string>; isPosix: boolean },
+): string {
   const redirections = `</dev/null ${TO_OUTPUT_PIPE}`;
   const needsOwnShell =
-    /[$`]|\(\(|\\\w/.test(text) || SHELL_AWARE.test(text) || functions.some((name) => text.includes(name));
+    isPosix ||
+    text.length > MAX_ARGUMENT_CHARS ||
+    SHELL_AWARE.test(usersText) ||
+    SHELL_STATE.test(usersText) ||
+    closesMoreThanItOpens(text) ||
+    (functions.size > 0 && usersText.split(/[^\w:.-]+/).some((word) => functions.has(word)));
   if (needsOwnShell) return `${variables} ${inFreshBash(text)} ${redirections} &`;
-  // Our redirections go first, so that the command's own win.
-  if (PLAIN_CALL.test(text)) return `${variables} ${redirections} ${text} &`;
-  return `(export ${variables}; eval -- ${shellQuote(text)}) ${redirections} &`;
+  // With no `eval` of its own, the subshell becomes the command's last program, so a signal is seen as one.
+  const subshell = `eval "(export ${variables}; $_sr_text"$'\\n'") ${redirections} &" 2>/dev/null`;
+  // If that is not valid shell, nothing has started, and bash itself says what is wrong.
+  const otherwise = `((!$?)) || { ${variables} bash -c "$_sr_text" ${redirections} & }`;
+  return `_sr_text=${shellQuote(text)}; ${subshell}; ${otherwise}`;
+}
+
+function closesMoreThanItOpens(text: string): boolean {
+  let open = 0;
+  return (text.match(/[()]/g) ?? []).some((bracket) => (open += bracket === '(' ? 1 : -1) < 0);
 }

@@ -19,7 +19,7 @@ const PREAMBLE = [
 /** One line, so that bash's messages about a command say "line 1", as under `bash -c`. */
 const LOOP = [
   // Sites export TMOUT to end idle logins, and `read` obeys it.
-  `while ((_sr_busy)) || { TMOUT= read -r _sr_size && TMOUT= IFS= read -r -d '' \${_sr_size:+"-N$_sr_size"} _sr_request; }; do`,
+  `while ((_sr_busy)) || TMOUT= IFS= read -r -d '' _sr_request; do`,
   '  ((_sr_busy++)) || { _sr_signalled=; eval "$_sr_request"; };',
   '  wait $!; _sr_status=$?;',
   '  if ((_sr_status > 128)); then',
@@ -72,7 +72,7 @@ export class Shell {
   readonly tree: Tree;
   alive = true;
   private readonly child: ChildProcessByStdio<Writable, Readable, null>;
-  private readonly functions: string[];
+  private readonly inherited: { functions: Set<string>; isPosix: boolean };
   private pipe?: OutputPipe;
   private write?: Invocation['write'];
   private heard = '';
@@ -93,7 +93,10 @@ export class Shell {
   ) {
     const { POSIXLY_CORRECT: posix, ...inherited } = withoutStartup(environment.variables);
     const env = { ...inherited, ...variables, [TREE_VARIABLE]: token };
-    this.functions = Object.keys(env).flatMap((name) => /^BASH_FUNC_(.*?)(?:%%|\(\))$/.exec(name)?.[1] ?? []);
+    const functions = Object.keys(env).flatMap(
+      (name) => /^BASH_FUNC_(.*?)(?:%%|\(\))$/.exec(name)?.[1] ?? [],
+    );
+    this.inherited = { functions: new Set(functions), isPosix: posix !== undefined };
     // Under -c, bash would also announce each job that ends well, and wake us twice for it.
     this.child = spawn('bash', ['--norc', '-s'], {
       cwd: environment.cwd,
@@ -121,7 +124,7 @@ export class Shell {
     return new Promise((resolve, reject) => {
       this.write = invocation.write;
       this.running = { since: Date.now(), cpu: 0, rss: 0, resolve, reject };
-      this.child.stdin.write(framed(toShellCode(invocation, this.functions)));
+      this.child.stdin.write(`${toShellCode(invocation, this.inherited)}\0`);
     });
   }
 
@@ -201,11 +204,6 @@ export class Shell {
     exit.maxRssBytes = running.rss || undefined;
     running.resolve(exit);
   }
-}
-
-/** Bash reads up to a NUL a byte at a time. A length is quicker, but only in ASCII is it the same in every locale. */
-function framed(code: string): string {
-  return /[^ -~]/.test(code) ? `\n${code}\0` : `${code.length}\n${code}`;
 }
 
 /** Bash says nothing about a job that exited, or lists it with its status, in any language. */

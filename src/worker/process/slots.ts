@@ -1,8 +1,8 @@
+import { idsOf } from '../../common/collections.js';
 import { pause } from '../../common/time.js';
 import { sendCheckpointSignal } from './checkpoint-signal.js';
 import { gpusOfSlot } from './gpus.js';
 import type { Guard } from './guard.js';
-import { HeadStart } from './head-start.js';
 import type { Invocation } from './invocation.js';
 import { endLeftovers, endTrees, listProcesses } from './process-tree.js';
 import { type Environment, type Exit, Shell } from './shell.js';
@@ -19,11 +19,7 @@ export interface Result extends Exit {
 
 /** The numbered places in which commands run, each with its shell. */
 export class Slots {
-  private readonly free = [1];
-  private opened = 1;
-  private readonly headStart = new HeadStart(() => {
-    while (this.opened < this.size) this.release(++this.opened);
-  });
+  private readonly free: number[];
   /** The shells whose command has been sent the signal of `checkpoint`. */
   private readonly signalled = new Set<Shell>();
   private readonly waiting: ((slot: number) => void)[] = [];
@@ -36,6 +32,7 @@ export class Slots {
     private readonly guard: Guard,
     private readonly stop: AbortSignal,
   ) {
+    this.free = idsOf({ first: 1, count: size }).reverse();
     stop.addEventListener('abort', () => {
       this.ending = this.endAll();
     });
@@ -124,10 +121,8 @@ export class Slots {
     }
     const gpus = environment.splitGpus ? gpusOfSlot(environment.variables, slot, this.size) : {};
     const variables = { SLURMRUNNER_SLOT: String(slot), ...gpus };
-    const before = Date.now();
     const shell = new Shell(environment, variables, this.guard.newToken());
     this.guard.add(shell.tree);
-    if (this.shells.size === 0) this.headStart.afterFirstShell(Date.now() - before);
     this.shells.set(slot, shell);
     return shell;
   }

@@ -4,11 +4,10 @@ import {
   type BatchEntry,
   type BatchHistory,
   type EndEntry,
-  isSuccess,
   isVerdict,
   passes,
 } from '../../record/batch-journal.js';
-import { removeFile, touch } from '../../record/files.js';
+import { touch } from '../../record/files.js';
 import type { JobSpec } from '../../record/job-spec.js';
 import { Recorder } from '../attempt/recorder.js';
 import type { Worker } from '../attempt/worker.js';
@@ -42,26 +41,23 @@ export class BatchRecorder extends Recorder {
     super(worker, journal, (kind) => paths.batchFile(spec.settings, spec, batch, kind));
     this.history = history;
     this.log.say(`Batch ${task.batch} of ${spec.name} starts on ${node}${jobId ? ` as job ${jobId}` : ''}`);
-    if (!task.redo) return;
-    removeFile(paths.batchPassed(task.batch));
-    removeFile(paths.stagePassed(spec.stage));
   }
 
   attemptCount({ id }: Command): number {
     return this.history.attempts.get(id)?.length ?? 0;
   }
 
-  /** A success holds for good, and a failure for its own job: requeued or copied, that job leaves it alone. */
+  /** A result that counts holds for good, and a failure for its own job: requeued or copied, that job leaves it alone. */
   hasAlreadyRun({ id }: Command): boolean {
     const last = this.history.attempts.get(id)?.at(-1);
-    if (!last) return false;
-    return (last.job >= this.spec.number && isVerdict(last.end)) || (isSuccess(last.end) && !this.task.redo);
+    return (
+      this.worker.epochs.hasPassed(last) || (isVerdict(last?.end) && (last?.job ?? 0) >= this.spec.number)
+    );
   }
 
-  hasPassed(command: Command, isOwn = true): boolean {
-    const earlier =
-      isOwn && !this.hasAlreadyRun(command) ? undefined : this.history.attempts.get(command.id)?.at(-1)?.end;
-    return passes(this.ends.get(command.id) ?? earlier);
+  hasPassed({ id }: Command): boolean {
+    const end = this.ends.get(id);
+    return end ? passes(end) : this.worker.epochs.hasPassed(this.history.attempts.get(id)?.at(-1));
   }
 
   override record(entry: BatchEntry, command: Command, spec: JobSpec): void {
@@ -69,16 +65,17 @@ export class BatchRecorder extends Recorder {
     if (entry.type === 'end') this.ends.set(command.id, entry);
   }
 
-  /** Says whether the whole batch has now passed, this job's commands and any others. */
-  close(own: Command[], passedInPools: Set<number>): boolean {
-    const owned = new Set(own);
+  /** Leaves a mark if the whole batch has now passed, in this job or in any other. */
+  close(passedElsewhere: (command: Command) => boolean): void {
     const passed = this.commands.filter(
-      (command) => passedInPools.has(command.id) || this.hasPassed(command, owned.has(command)),
+      (command) => this.hasPassed(command) || passedElsewhere(command),
     ).length;
     this.log.say(`Batch ${this.task.batch} ends: ${passed} of ${this.commands.length} commands passed`);
     this.log.close();
     this.journal.close();
-    if (passed === this.commands.length) touch(this.worker.paths.batchPassed(this.task.batch));
-    return passed === this.commands.length;
+    if (passed < this.commands.length) return;
+    const { paths, epochs } = this.worker;
+    const epoch = epochs.ofSpan({ first: byId(this.commands, 1).id, count: passed });
+    touch(paths.passed('batch', this.task.batch, epoch));
   }
 }

@@ -1,38 +1,47 @@
-import { byId, fromRanges } from '../../common/collections.js';
+import { entryOf } from '../../common/collections.js';
+import { prerequisitesOf } from '../../plan/prerequisites.js';
 import type { Command, JobTask } from '../../plan/types.js';
 import type { JobSpec } from '../../record/job-spec.js';
-import { readBatchCommands } from '../../record/plan-files.js';
-import { pooledSince } from '../../record/pool/lots.js';
 import { driverFor, widthOf } from '../attempt/drivers.js';
 import { tearDown } from '../attempt/teardown.js';
 import type { Environment } from '../process/shell.js';
 import { prepareNode } from '../attempt/prepare-node.js';
 import type { Obstacle } from '../attempt/recorder.js';
 import type { Worker } from '../attempt/worker.js';
+import { BatchOrder } from './batch-order.js';
 import { BatchRecorder } from './batch-recorder.js';
 import { Channel } from './channel.js';
-import { Prerequisites } from './prerequisites.js';
 import type { Source, Work } from './source.js';
 
 /** Gives the commands of a job's fixed batches, in order, each once its prerequisites have passed. */
 export class BatchSource implements Source {
   readonly width: number;
   private readonly ready = new Channel<Work>();
-  private readonly pooled: Set<number>;
   private readonly passed: Promise<boolean>;
 
   static forJobs(worker: Worker, specs: JobSpec[]): Source[] {
-    const prerequisites = new Prerequisites(worker.paths, specs, worker.stop);
-    return specs.map((spec) => new BatchSource(worker, spec, prerequisites));
+    const order = new BatchOrder(worker, specs);
+    const byStage = new Map<number, BatchSource[]>();
+    const endOf = (stage: number) => Promise.all((byStage.get(stage) ?? []).map(({ passed }) => passed));
+    const ends = new Map<number, Promise<unknown>>();
+    // A stage's jobs come before those that wait for it.
+    return specs.map((spec) => {
+      const source = new BatchSource(worker, spec, order, (stage) =>
+        entryOf(ends, stage, () => endOf(stage)),
+      );
+      entryOf(byStage, spec.stage, () => []).push(source);
+      return source;
+    });
   }
 
+  /** `endOf` tells when this worker's own jobs of an earlier stage have ended, with their `teardown`. */
   private constructor(
     private readonly worker: Worker,
     private readonly spec: JobSpec,
-    private readonly prerequisites: Prerequisites,
+    private readonly order: BatchOrder,
+    private readonly endOf: (stage: number) => Promise<unknown>,
   ) {
     this.width = widthOf(spec);
-    this.pooled = pooledSince(worker.paths, spec.number);
     this.passed = this.offerAll();
   }
 
@@ -54,15 +63,14 @@ export class BatchSource implements Source {
 
   /** Resolves when no command of it is left waiting for a slot, so that the next batch can take the free ones. */
   private async offerBatch(task: JobTask): Promise<{ passed: Promise<boolean> }> {
-    const { worker, spec, prerequisites } = this;
-    const all = readBatchCommands(worker.paths, task.batch);
-    const chosen = task.commands === undefined ? undefined : new Set(fromRanges(task.commands));
-    const own = all.filter(({ id }) => (chosen?.has(id) ?? true) && !this.pooled.has(id));
+    const { worker, spec, order } = this;
+    const all = worker.plan.batch(task.batch);
+    const own = all.filter((command) => order.isOwn(command));
     let opening: Promise<BatchRecorder | undefined> | undefined;
     let preparation: Promise<Environment | Obstacle> | undefined;
 
     const offer = async (group: Command[]): Promise<{ ended: Promise<void> }> => {
-      const ready = await this.readyAmong(group, byId(all, 1).id);
+      const ready = await this.readyAmong(group);
       if (worker.mayStart(spec)) opening ??= BatchRecorder.open(worker, spec, task, all);
       const recorder = await opening;
       const open =
@@ -75,7 +83,8 @@ export class BatchSource implements Source {
       let done = (): void => undefined;
       const ended = new Promise<void>((resolve) => (done = resolve)).then(() => {
         for (const command of group) {
-          prerequisites.commands.set(command.id, recorder?.hasPassed(command) ?? false);
+          if (recorder?.hasPassed(command)) order.readiness.pass(command.id);
+          else order.readiness.fail(command.id);
         }
       });
       if (recorder && commands.length > 0) {
@@ -92,7 +101,6 @@ export class BatchSource implements Source {
       return { ended };
     };
 
-    for (const { id } of all) if (this.pooled.has(id)) prerequisites.commands.set(id, false);
     const endings: Promise<void>[] = [];
     for (const group of driverFor(spec.settings) ? [own] : own.map((command) => [command])) {
       const offered = offer(group);
@@ -103,25 +111,21 @@ export class BatchSource implements Source {
     const finish = async () => {
       const [recorder, prepared] = [await opening, await preparation];
       if (recorder) await tearDown(worker, spec, recorder.log, prepared);
-      prerequisites.batches.set(task.batch, recorder?.close(own, prerequisites.passedInPools) ?? false);
+      recorder?.close(({ id }) => order.readiness.hasPassed(id));
       return own.every((command) => recorder?.hasPassed(command));
     };
     return { passed: Promise.all(endings).then(finish) };
   }
 
   /** Waits for the commands' prerequisites. Under `serial`, a driver keeps the order within its group. */
-  private async readyAmong(group: Command[], firstOfBatch: number): Promise<Set<Command>> {
-    const { spec, prerequisites } = this;
+  private async readyAmong(group: Command[]): Promise<Set<Command>> {
     const ready = new Set<Command>();
-    const mayFollow = ({ id, batch }: Command) => {
-      if (!spec.settings.serial || id === spec.firstCommand) return true;
-      const previous = group.find((other) => other.id === id - 1);
-      return previous
-        ? ready.has(previous)
-        : prerequisites.commandPassed(id === firstOfBatch ? batch - 1 : batch, id - 1, spec);
-    };
     for (const command of group) {
-      if ((await prerequisites.met(command, spec)) && (await mayFollow(command))) ready.add(command);
+      const isReady = await this.order.whenDecided(command);
+      if (!isReady && this.spec.order.serial) break;
+      if (!isReady) continue;
+      for (const stage of prerequisitesOf(command, this.spec.order).stages) await this.endOf(stage);
+      ready.add(command);
     }
     return ready;
   }

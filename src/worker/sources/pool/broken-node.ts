@@ -45,7 +45,8 @@ export class BrokenNodeWatch {
   isBroken(): boolean {
     const { success, failure } = this.furthest;
     const first = this.suspects[0];
-    const isAlike = (id: number) => id >= (first?.lot.ids[0] ?? 0) && id <= (first?.lot.ids.at(-1) ?? 0);
+    const ids = first?.lot.ids;
+    const isAlike = (id: number) => ids !== undefined && id >= ids.at(0) && id <= ids.at(ids.length - 1);
     const lasts = [...this.runningElsewhere].some(
       ([id, since]) => isAlike(id) && Date.now() - since > LASTING_MS,
     );

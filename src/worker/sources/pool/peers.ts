@@ -1,5 +1,5 @@
 // Follows the journals of the other workers, of every pool of the run.
-import type { BatchEntry, BatchHeader } from '../../../record/batch-journal.js';
+import { type BatchEntry, type BatchHeader, epochOf } from '../../../record/batch-journal.js';
 import type { PoolSpec } from '../../../record/job-spec.js';
 import type { RunPaths } from '../../../record/paths.js';
 import { turnName } from '../../../record/pool/journals.js';
@@ -17,8 +17,9 @@ interface Peer {
   position: number;
   /** How many more entries are old news. */
   toSkip: number;
-  /** The commands that it was last seen to run. */
-  running: Set<number>;
+  job: number;
+  /** The commands that it was last seen to run, with the epochs of those attempts. */
+  running: Map<number, number>;
 }
 
 export class Peers {
@@ -32,7 +33,7 @@ export class Peers {
     private readonly paths: RunPaths,
     private readonly seen: PoolSpec['seen'],
     ownTurn: string,
-    private readonly hear: (entry: BatchEntry, node: string) => void,
+    private readonly hear: (entry: BatchEntry, node: string, epoch: number) => void,
   ) {
     this.known.add(ownTurn);
   }
@@ -44,7 +45,7 @@ export class Peers {
 
   /** Costs the same however many peers there are: it reads one that runs an awaited command, and follows what that sets free. */
   readBriefly(isAwaited: (command: number) => boolean): void {
-    const awaitedOf = ({ running }: Peer) => [...running].filter(isAwaited);
+    const awaitedOf = ({ running }: Peer) => [...running.keys()].filter(isAwaited);
     const holders = () => [...this.open].filter((peer) => awaitedOf(peer).length > 0);
     if (holders().length === 0 || ++this.briefLooks % LOOKS_FOR_ONE_OTHER === 0) {
       this.findNew();
@@ -69,7 +70,14 @@ export class Peers {
       if (name === file || this.known.has(name) || this.seen[name] === null) continue;
       this.known.add(name);
       const path = `${this.paths.workers}/${file}`;
-      this.open.add({ path, node: '', position: 0, toSkip: this.seen[name] ?? 0, running: new Set() });
+      this.open.add({
+        path,
+        node: '',
+        job: 0,
+        position: 0,
+        toSkip: this.seen[name] ?? 0,
+        running: new Map(),
+      });
     }
   }
 
@@ -77,12 +85,13 @@ export class Peers {
     this.open.delete(peer);
     this.open.add(peer);
     for (const line of this.newLines(peer)) {
-      if (line.type === 'open') peer.node = line.node;
+      if (line.type === 'open') [peer.node, peer.job] = [line.node, line.job];
       else if (!('command' in line)) this.open.delete(peer);
       else {
-        if (line.type === 'start') peer.running.add(line.command);
+        const epoch = peer.running.get(line.command) ?? peer.job;
+        if (line.type === 'start') peer.running.set(line.command, epochOf(line, peer.job));
         else peer.running.delete(line.command);
-        if (peer.toSkip-- <= 0) this.hear(line, peer.node);
+        if (peer.toSkip-- <= 0) this.hear(line, peer.node, epoch);
       }
     }
   }

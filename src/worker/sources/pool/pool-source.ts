@@ -1,6 +1,6 @@
 import { unique } from '../../../common/collections.js';
 import { RecordError } from '../../../common/errors.js';
-import { type EndEntry, isVerdict, passes } from '../../../record/batch-journal.js';
+import { type BatchEntry, type EndEntry, isVerdict, passes } from '../../../record/batch-journal.js';
 import type { JobSpec, PoolSpec } from '../../../record/job-spec.js';
 import { type Departure, workerName } from '../../../record/pool/journals.js';
 import { links } from '../../../record/pool/links.js';
@@ -8,9 +8,10 @@ import { exists, existsInCache } from '../../../record/shared-files.js';
 import { widthOf } from '../../attempt/drivers.js';
 import type { Obstacle } from '../../attempt/recorder.js';
 import type { Worker } from '../../attempt/worker.js';
+import { BatchResults } from '../batch-results.js';
+import type { Readiness } from '../readiness.js';
 import type { Source, Work } from '../source.js';
 import { BrokenNodeWatch } from './broken-node.js';
-import { CommandReader } from './command-reader.js';
 import { Durations } from './durations.js';
 import { Errands } from './errands.js';
 import { type Look, LookSchedule } from './look-schedule.js';
@@ -18,7 +19,6 @@ import { Peers } from './peers.js';
 import { PoolRecorder, type Underway } from './pool-recorder.js';
 import { Preparations } from './preparations.js';
 import { type Item, type OpenLot, Queue } from './queue.js';
-import { Results } from './results.js';
 
 const TICK_MS = 250;
 /** Claimed commands that have not started after this long are given back. */
@@ -33,8 +33,8 @@ type Leaving = Omit<Departure, 'type' | 'time'>;
 /** Gives the commands that this worker claims from its pool's queue, until it has a reason to leave. */
 export class PoolSource implements Source {
   readonly width: number;
-  private readonly commands: CommandReader;
-  private readonly results: Results;
+  private readonly readiness: Readiness;
+  private readonly batchResults: BatchResults;
   private readonly queue: Queue;
   private readonly peers: Peers;
   private readonly errands: Errands;
@@ -71,13 +71,16 @@ export class PoolSource implements Source {
     private readonly recorder: PoolRecorder,
   ) {
     const { paths, node, stop } = worker;
-    const specs = new Map(pool.stages.map((spec) => [spec.stage, spec]));
     this.width = widthOf(job);
-    this.commands = new CommandReader(paths, pool.batches);
-    this.results = new Results(paths, job, pool, this.commands);
-    this.queue = new Queue(paths.pool(pool.number), recorder.name, specs, this.results, this.commands);
-    this.peers = new Peers(paths, pool.seen, recorder.name, (entry, itsNode) => {
-      this.results.hear(entry);
+    this.queue = new Queue(paths.pool(pool.number), recorder.name, { ...job, pool }, worker.plan);
+    this.readiness = this.queue.readiness;
+    this.batchResults = new BatchResults(
+      worker,
+      pool.stages.map((stage) => ({ ...job, ...stage })),
+      this.readiness,
+    );
+    this.peers = new Peers(paths, pool.seen, recorder.name, (entry, itsNode, epoch) => {
+      if (worker.epochs.counts(entry.command, epoch)) this.hear(entry);
       this.nodeWatch.hear(entry, itsNode);
     });
     this.errands = new Errands(paths.dir, paths.pool(pool.number), pool.errandSeconds, stop);
@@ -105,12 +108,14 @@ export class PoolSource implements Source {
   }
 
   async close(): Promise<boolean> {
-    const { worker, queue, results, errands, nodeWatch, leaving = { why: 'done' } } = this;
+    const { worker, queue, readiness, errands, nodeWatch, leaving = { why: 'done' } } = this;
     clearInterval(this.timer);
     if (!this.hasLostRun) queue.giveBack();
     if (leaving.why === 'broken') {
       // An ignored failure has passed, so what follows it may have begun.
-      const failed = nodeWatch.suspects.filter((item) => queue.isLatest(item) && !results.hasPassed(item.id));
+      const failed = nodeWatch.suspects.filter(
+        (item) => queue.isLatest(item) && !readiness.hasPassed(item.id),
+      );
       queue.giveBack(failed, { notOn: worker.node });
     }
     await this.preparations.tearDown();
@@ -194,12 +199,18 @@ export class PoolSource implements Source {
   }
 
   private look(kind: Look): void {
-    const { queue, results, peers } = this;
+    const { queue, readiness, peers } = this;
     queue.readNewLots(true);
-    if (!results.isAwaiting && !this.doubtsNode) return;
+    if (!readiness.isAwaiting && !this.doubtsNode) return;
     if (kind === 'thorough') peers.readAll();
-    else peers.readBriefly((id) => results.isAwaited(id));
-    results.readBatches(kind === 'thorough' ? Infinity : 1);
+    else peers.readBriefly((id) => readiness.isAwaited(id));
+    this.batchResults.learnAwaited((id) => queue.serves(id), kind === 'thorough' ? Infinity : 1);
+  }
+
+  private hear(entry: BatchEntry): void {
+    if (entry.type !== 'end') return;
+    if (passes(entry)) this.readiness.pass(entry.command);
+    else if (isVerdict(entry)) this.readiness.fail(entry.command);
   }
 
   /** For a worker that runs nothing, and has found nothing to start. */
@@ -208,7 +219,7 @@ export class PoolSource implements Source {
     if (ready.some((lot) => !this.hasTimeFor(lot))) return { why: 'walltime' };
     const [obstacle] = this.obstacles.values();
     if (obstacle && ready.length === 0) return { ...obstacle, why: 'setup' };
-    if (ready.length === 0 && !this.results.isAwaiting) return { why: 'done' };
+    if (ready.length === 0 && !this.readiness.isAwaiting) return { why: 'done' };
     return Date.now() - (this.lastEnd ?? this.startedAt) >= this.job.settings.worker_idle * 1000
       ? { why: 'idle' }
       : undefined;
@@ -241,13 +252,13 @@ export class PoolSource implements Source {
       else if (last.type === 'end' && isVerdict(last)) this.learnFrom(item, last, Date.now() - began);
       this.wake();
     };
-    return { commands: [this.commands.get(id)], spec, recorder, prepare, done };
+    return { commands: [this.worker.plan.command(id)], spec, recorder, prepare, done };
   }
 
   /** Those of which this worker may yet run a command. */
   private unfinishedStages(): JobSpec[] {
     const lots = [...this.queue.ready, ...[...this.running].map(({ lot }) => lot)];
-    return unique([...lots, ...this.results.waiting].map(({ spec }) => spec));
+    return unique([...lots, ...this.queue.waiting].map(({ spec }) => spec));
   }
 
   private learnFrom(item: Item, end: EndEntry, milliseconds: number): void {
@@ -256,7 +267,7 @@ export class PoolSource implements Source {
     this.allPassed &&= passes(end);
     this.durations.add(item.lot.stage, milliseconds);
     this.nodeWatch.noteOwn(item, end.outcome === 'failed', milliseconds);
-    this.results.hear(end);
+    this.hear(end);
     this.looks.noteActivity();
     // Workers may have left while the barrier was closed.
     if (this.queue.ready.length > readyBefore && this.isPastIdleTime) this.errands.soon();
