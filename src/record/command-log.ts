@@ -1,7 +1,7 @@
 import { closeSync, openSync, rmSync } from 'node:fs';
 import { tolerantly } from '../common/errors.js';
 import { describeDuration } from '../common/words.js';
-import { append, createExclusively, writing } from './files.js';
+import { append, createExclusively, GrowingFile, writing } from './files.js';
 import { exists, readBytes, readTail } from './shared-files.js';
 
 const RULE = '-'.repeat(40);
@@ -111,4 +111,27 @@ export function lastOutput(path: string, offset: number, lineCount: number, end?
     .replace(new RegExp(`\n${RULE}\nFinishing job .*\nDuration: .*\n(Result: .*\n)?$`), '')
     .trimEnd();
   return output === '' ? [] : output.split('\n').slice(-lineCount);
+}
+
+/** One worker's logs of successes, one after another in one file. */
+export class LogPack {
+  private readonly file: GrowingFile;
+  private size = 0;
+
+  constructor(pathOf: (copy: number) => string) {
+    let [copy, fd]: [number, number?] = [0];
+    while (fd === undefined) fd = createExclusively(pathOf(++copy));
+    this.file = new GrowingFile(fd, pathOf(copy));
+  }
+
+  add(log: Buffer): { log: string; start: number; end: number } {
+    const start = this.size;
+    this.file.write(log);
+    this.size += log.length;
+    return { log: this.file.path, start, end: this.size };
+  }
+
+  close(): void {
+    this.file.close();
+  }
 }

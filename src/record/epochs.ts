@@ -4,20 +4,7 @@
 // command's epoch is 0 until an invalidation raises it. A result counts unless its epoch is below its command's.
 import { IdList, NumberById, type Span } from '../common/collections.js';
 import { type Attempt, passes } from './batch-journal.js';
-
-/** An entry of the ledger: the results that these commands have from before this epoch no longer count. */
-export interface Invalidation {
-  type: 'invalidate';
-  /** As ranges. */
-  commands: string;
-  epoch: number;
-  why:
-    | 'out_of_memory' // Its job had a process killed, and nobody knows whose.
-    | 'ran_again' // A later attempt has overwritten what it made.
-    | 'prerequisite' // What it rests on was invalidated for one of those reasons.
-    | 'edit' // A prerequisite in the edited infile has yet to succeed.
-    | 'retry'; // It is an ignored failure, which `resume` tries again.
-}
+import type { Invalidation } from './ledger.js';
 
 export class Epochs {
   /** For each command, the place of its latest invalidation in the list, from 1. */

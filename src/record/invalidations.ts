@@ -3,7 +3,7 @@ import { entryOf, toRanges } from '../common/collections.js';
 import { ANY, walkInOrder } from '../plan/prerequisites.js';
 import { type Attempt, isSuccess } from './batch-journal.js';
 import { isTainted } from './endings.js';
-import type { Invalidation } from './epochs.js';
+import type { Invalidation } from './ledger.js';
 import { type Evidence, taskOfAttempt } from './states.js';
 
 export function invalidation(ids: number[], epoch: number, why: Invalidation['why']): Invalidation[] {

@@ -2,7 +2,7 @@ import type { Span } from '../common/collections.js';
 import type { StageOrder } from '../plan/prerequisites.js';
 import type { JobTask } from '../plan/types.js';
 import type { Settings } from '../settings/table.js';
-import type { Invalidation } from './epochs.js';
+import type { Invalidation } from './ledger.js';
 import { replaceFile } from './files.js';
 import { type NamedJob, RunPaths } from './paths.js';
 import { readJson } from './shared-files.js';

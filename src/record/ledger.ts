@@ -1,12 +1,12 @@
 // The ledger is the submitting side's journal: what was wanted, and which job took it.
 import { byId, largest } from '../common/collections.js';
+import { RecordError } from '../common/errors.js';
 import type { ProcessId } from '../common/processes.js';
 import { pause } from '../common/time.js';
 import type { JobTask, PoolJob, Receipt } from '../plan/types.js';
 import type { Escalation } from '../settings/escalation.js';
 import { emptyLayer, type Layer, stack } from '../settings/layers.js';
 import type { Settings } from '../settings/table.js';
-import type { Invalidation } from './epochs.js';
 import type { NamedJob, RunPaths } from './paths.js';
 import { exists, readJson } from './shared-files.js';
 import { readTurns, seemsLive, type Turn, TurnWriter } from './turns.js';
@@ -38,6 +38,20 @@ export interface PoolRecord {
   /** What `resume` had been given when it opened. Its running workers know of nothing later. */
   overrides: string;
   isClosed?: boolean;
+}
+
+/** The results that these commands have from before this epoch no longer count. */
+export interface Invalidation {
+  type: 'invalidate';
+  /** As ranges. */
+  commands: string;
+  epoch: number;
+  why:
+    | 'out_of_memory' // Its job had a process killed, and nobody knows whose.
+    | 'ran_again' // A later attempt has overwritten what it made.
+    | 'prerequisite' // What it rests on was invalidated for one of those reasons.
+    | 'edit' // A prerequisite in the edited infile has yet to succeed.
+    | 'retry'; // It is an ignored failure, which `resume` tries again.
 }
 
 export type LedgerEntry =
@@ -98,7 +112,9 @@ export class Ledger {
     for (const { header, entries } of turns) {
       // Of another revision of the plan, only the job numbers matter: they are never used twice.
       for (const entry of entries) {
-        if (header?.revision === paths.revision || entry.type === 'queued') ledger.apply(entry);
+        if (header?.revision !== paths.revision && entry.type !== 'queued') continue;
+        if (poolNamedBy(entry) > ledger.pools.length) throw lostEntries(turns);
+        ledger.apply(entry);
       }
     }
     for (const entry of unwritten) ledger.apply(entry);
@@ -179,6 +195,19 @@ export class Ledger {
 }
 
 export type LedgerWriter = TurnWriter<LedgerEntry>;
+
+function poolNamedBy(entry: LedgerEntry): number {
+  if (entry.type === 'intent') return entry.job.pool?.number ?? 0;
+  if (entry.type === 'pooled') return entry.pool;
+  return entry.type === 'pool_closed' || entry.type === 'pool_grew' ? entry.number : 0;
+}
+
+function lostEntries(turns: Turn<unknown, unknown>[]): RecordError {
+  const { path } = turns.find(({ closed }) => !closed) ?? byId(turns, 1);
+  return new RecordError(
+    `cannot read the ledger: ${path} is empty or cut short. Restore it, or start a new run`,
+  );
+}
 
 /** These are written with the revision, so that the edit and its invalidations take effect together or not at all. */
 function readEditInvalidations({ editInvalidations }: RunPaths): Invalidation[] {

@@ -2,7 +2,7 @@ import { realpathSync, renameSync, rmSync, symlinkSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { InputError, tolerantly } from '../common/errors.js';
 import { RunPaths } from './paths.js';
-import { readVersion } from './run-version.js';
+import { readVersion } from './run.js';
 import { exists, listFolder, readLink, statOf } from './shared-files.js';
 
 const JOB_FILE = /^\d{3}_.*\.(sh|in)$/;

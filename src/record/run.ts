@@ -9,8 +9,7 @@ import type { Layer } from '../settings/layers.js';
 import { append, createExclusively, replaceFile, writing } from './files.js';
 import { RunPaths } from './paths.js';
 import { readPlanFiles, writePlanFiles } from './plan-files.js';
-import { readVersion } from './run-version.js';
-import { exists, readJson } from './shared-files.js';
+import { exists, readBytes, readJson, readRequired } from './shared-files.js';
 
 /** Format 2 added pools, packed logs and sweeps. Format 3 adds invalidations, parts, ends and the lists of `by`. */
 export const FORMAT = 3;
@@ -186,4 +185,16 @@ function makeUniqueDirectory(outdir: string, name: string): string {
       if (codeOf(error) !== 'EEXIST') throw cannotWrite(error);
     }
   }
+}
+
+/** Which plan a run has now. It is read from the first lines of `run.json`, since the whole can be large. */
+export function readVersion(dir: string): { revision: number; parts: number; created: string } {
+  const path = RunPaths.manifestIn(dir);
+  const head = (readBytes(path, 0, 200) ?? readRequired(path)).toString();
+  const field = (name: string) => new RegExp(`"${name}":\\s*"?([^",\\s}]+)`).exec(head)?.[1];
+  return {
+    revision: Number(field('revision') ?? 0),
+    parts: Number(field('parts') ?? 1),
+    created: field('created') ?? '',
+  };
 }

@@ -10,7 +10,7 @@ import { startPlugins } from '../common/plugins.js';
 import { Epochs } from '../record/epochs.js';
 import { type JobSpec, readJobSpec } from '../record/job-spec.js';
 import { RunPaths } from '../record/paths.js';
-import { readVersion } from '../record/run-version.js';
+import { readVersion } from '../record/run.js';
 import { exists } from '../record/shared-files.js';
 import { attachToParent } from './local-parent.js';
 import { reap, suspend } from './process/guard.js';

@@ -8,7 +8,7 @@ import type { BatchEntry } from '../../record/batch-journal.js';
 import type { Epochs } from '../../record/epochs.js';
 import { replaceFile } from '../../record/files.js';
 import type { JobSpec } from '../../record/job-spec.js';
-import { LogPack } from '../../record/log-pack.js';
+import { LogPack } from '../../record/command-log.js';
 import type { RunPaths } from '../../record/paths.js';
 import { PlanReader } from '../../record/plan-files.js';
 import { exists } from '../../record/shared-files.js';

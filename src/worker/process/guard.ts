@@ -1,8 +1,9 @@
-import { type ChildProcess, spawn } from 'node:child_process';
+import { execFile, spawn, type ChildProcess } from 'node:child_process';
 import { withoutStartup } from '../../common/shell.js';
 import { endLeftovers, endTrees, type Tree } from './process-tree.js';
-import { removeTree } from './remove-tree.js';
 import { suspendAlongWith } from './suspension.js';
+import { rm } from 'node:fs/promises';
+import { promisify } from 'node:util';
 
 /**
  * Keeps the last line that it read, which names the worker's trees and folders. It reaps those when the worker's
@@ -81,4 +82,15 @@ export async function reap(announcement: string): Promise<void> {
 export function suspend(announcement: string, worker: number): Promise<void> {
   const [trees] = JSON.parse(announcement) as [Tree[]];
   return suspendAlongWith(worker, trees);
+}
+
+/** Removes a directory of our own. It follows no link, and gets past folders that a command made read-only. */
+export async function removeTree(path: string): Promise<void> {
+  const remove = () => rm(path, { recursive: true, force: true });
+  try {
+    await remove();
+  } catch {
+    await promisify(execFile)('chmod', ['-R', 'u+rwX', path]).catch(() => undefined);
+    await remove().catch(() => undefined);
+  }
 }

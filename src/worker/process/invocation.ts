@@ -46,12 +46,18 @@ export function toShellCode(
     SHELL_STATE.test(usersText) ||
     closesMoreThanItOpens(text) ||
     (functions.size > 0 && usersText.split(/[^\w:.-]+/).some((word) => functions.has(word)));
-  if (needsOwnShell) return `${variables} ${inFreshBash(text)} ${redirections} &`;
+  if (needsOwnShell) return `export ${variables}; eval ${inAscii(`${inFreshBash(text)} ${redirections} &`)}`;
   // With no `eval` of its own, the subshell becomes the command's last program, so a signal is seen as one.
-  const subshell = `eval "(export ${variables}; $_sr_text"$'\\n'") ${redirections} &" 2>/dev/null`;
+  const subshell = `eval "( $_sr_text"$'\\n'") ${redirections} &" 2>/dev/null`;
   // If that is not valid shell, nothing has started, and bash itself says what is wrong.
-  const otherwise = `((!$?)) || { ${variables} bash -c "$_sr_text" ${redirections} & }`;
-  return `_sr_text=${shellQuote(text)}; ${subshell}; ${otherwise}`;
+  const otherwise = `((!$?)) || { bash -c "$_sr_text" ${redirections} & }`;
+  return `export ${variables}; _sr_text=${inAscii(text)}; ${subshell}; ${otherwise}`;
+}
+
+/** One word for bash. The slot's shell reads a request by its length, which only in ASCII is the same in every locale. */
+function inAscii(text: string): string {
+  const escaped = (run: string) => Buffer.from(run).toString('hex').replace(/../g, '\\x$&');
+  return `$'${text.replace(/[^ -&(-[\]-~]+/g, escaped)}'`;
 }
 
 function closesMoreThanItOpens(text: string): boolean {

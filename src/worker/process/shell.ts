@@ -19,7 +19,7 @@ const PREAMBLE = [
 /** One line, so that bash's messages about a command say "line 1", as under `bash -c`. */
 const LOOP = [
   // Sites export TMOUT to end idle logins, and `read` obeys it.
-  `while ((_sr_busy)) || TMOUT= IFS= read -r -d '' _sr_request; do`,
+  `while ((_sr_busy)) || { TMOUT= read -r _sr_size && TMOUT= read -r -N "$_sr_size" _sr_request; }; do`,
   '  ((_sr_busy++)) || { _sr_signalled=; eval "$_sr_request"; };',
   '  wait $!; _sr_status=$?;',
   '  if ((_sr_status > 128)); then',
@@ -124,7 +124,8 @@ export class Shell {
     return new Promise((resolve, reject) => {
       this.write = invocation.write;
       this.running = { since: Date.now(), cpu: 0, rss: 0, resolve, reject };
-      this.child.stdin.write(`${toShellCode(invocation, this.inherited)}\0`);
+      const code = toShellCode(invocation, this.inherited);
+      this.child.stdin.write(`${code.length}\n${code}`);
     });
   }
 

@@ -10,7 +10,6 @@ import type { Obstacle } from '../attempt/recorder.js';
 import type { Worker } from '../attempt/worker.js';
 import { BatchOrder } from './batch-order.js';
 import { BatchRecorder } from './batch-recorder.js';
-import { Channel } from './channel.js';
 import type { Source, Work } from './source.js';
 
 /** Gives the commands of a job's fixed batches, in order, each once its prerequisites have passed. */
@@ -128,5 +127,33 @@ export class BatchSource implements Source {
       ready.add(command);
     }
     return ready;
+  }
+}
+
+/** Hands items over one by one, first come first served. Each side waits for the other. */
+class Channel<T> {
+  private readonly offers: (() => T)[] = [];
+  private readonly takers: ((item?: T) => void)[] = [];
+  private isClosed = false;
+
+  put(item: T): Promise<void> {
+    return new Promise((resolve) => {
+      const handOver = () => (resolve(), item);
+      const taker = this.takers.shift();
+      if (taker) taker(handOver());
+      else this.offers.push(handOver);
+    });
+  }
+
+  /** Undefined once it is closed. */
+  async take(): Promise<T | undefined> {
+    const handOver = this.offers.shift();
+    if (handOver) return handOver();
+    return this.isClosed ? undefined : new Promise((resolve) => this.takers.push(resolve));
+  }
+
+  close(): void {
+    this.isClosed = true;
+    for (const taker of this.takers.splice(0)) taker();
   }
 }
