@@ -28,6 +28,7 @@ const MAY_USE_TYPES = {
 /** The parts of a folder. Each may import only those before it, and of the folder's own files only those named. */
 const PARTS = {
   control: { parts: ['prepare', 'observe', 'decide', 'submit'], files: ['session', 'scheduler-errors'] },
+  record: { parts: ['formats', 'rules'], files: ['files', 'shared-files', 'paths'] },
   worker: { parts: ['process', 'attempt', 'sources'], files: [] },
 };
 
@@ -57,8 +58,11 @@ function forbidding(folder, part, depth = 0) {
       message: `${part}/ may use only the parts before it.`,
     });
   }
-  if (part === 'decide') {
-    patterns.push({ regex: '^node:|/(session|files|time)\\.js$', message: 'A decision is pure.' });
+  if (part === 'decide' || part === 'rules') {
+    patterns.push({
+      regex: '^node:(?!path)|/(session|files|shared-files|time)\\.js$',
+      message: `${part}/ is pure.`,
+    });
   }
   return {
     files: [`src/${folder}/${part ? `${part}/${'*/'.repeat(depth)}*` : '**'}`],

@@ -11,7 +11,7 @@ import { statusJson } from '../output/json.js';
 import type { Narrator } from '../output/progress.js';
 import { formatEnding, formatWaits } from '../output/status.js';
 import { suggestion } from '../output/style.js';
-import type { Run } from '../record/run.js';
+import type { Run } from '../record/formats/run.js';
 import { withConfigFiles } from '../settings/config.js';
 import { environment, type Kind } from '../settings/kinds.js';
 import { badValue, emptyLayer, type Layer, resolveSettings } from '../settings/layers.js';
@@ -77,7 +77,7 @@ export async function namedDirectory({ command }: Context): Promise<string> {
   return name === undefined || existsSync(inOutdir) ? inOutdir : name;
 }
 
-export async function namedRun(context: Context, onDoubt?: () => Promise<void>): Promise<Run> {
+export async function namedRun(context: Context, onHiddenRun?: () => Promise<void>): Promise<Run> {
   const dir = await namedDirectory(context);
   const run = locateRun(dir);
   const hidden = resolve(dir) === run.paths.dir ? undefined : submittedBehind(run);
@@ -85,7 +85,7 @@ export async function namedRun(context: Context, onDoubt?: () => Promise<void>):
     context.narrator.say(
       `The latest run is a dry run. For the last real one: ${suggestion(context.command.name(), hidden)}`,
     );
-    await onDoubt?.();
+    await onHiddenRun?.();
   }
   return run;
 }

@@ -10,7 +10,7 @@ import { LogReader } from '../control/observe/log-reader.js';
 import { hasEnded, observe, type Snapshot } from '../control/observe/snapshot.js';
 import { type Wanted, where } from '../control/where.js';
 import { clip, shortPath, styleOf } from '../output/style.js';
-import type { CommandStatus } from '../record/states.js';
+import type { CommandStatus } from '../record/rules/states.js';
 import { count } from '../settings/kinds.js';
 import { EXIT, namedRun, print, readWith, RUN_ARGUMENT, type Subcommand, WHERE_OPTION } from './context.js';
 

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { extname } from 'node:path';
 import { Command } from 'commander';
-import { fileTrouble, InputError } from '../common/errors.js';
+import { describeFileError, InputError } from '../common/errors.js';
 import { failuresOf } from '../control/inspect.js';
 import { observe, type Snapshot } from '../control/observe/snapshot.js';
 import { statusJson } from '../output/json.js';
@@ -52,7 +52,7 @@ export const reportCommand: Subcommand = {
       try {
         writeFileSync(path, content);
       } catch (error) {
-        throw new InputError({ message: `cannot write ${path}: ${fileTrouble(error)}` });
+        throw new InputError({ message: `cannot write ${path}: ${describeFileError(error)}` });
       }
       context.narrator.say(`Wrote ${path}`);
     }

@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import { confirm } from '../control/prepare/findings.js';
+import { confirm } from '../control/prepare/diagnostics.js';
 import { resume } from '../control/resume.js';
 import { namedRun, RUN_ARGUMENT, type Subcommand } from './context.js';
 import { submitWith } from './submit.js';

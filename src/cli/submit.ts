@@ -1,7 +1,7 @@
 import { Command } from 'commander';
 import { InputError } from '../common/errors.js';
 import { plural } from '../common/words.js';
-import type { Advance } from '../control/advance.js';
+import type { Reconciled } from '../control/reconcile.js';
 import { infileSource } from '../control/prepare/read-plan.js';
 import { start } from '../control/start.js';
 import { finish, requireAttended } from '../control/watch.js';
@@ -54,7 +54,7 @@ export const submitCommand: Subcommand = {
 export async function submitWith(
   context: Context,
   { given, origins }: Layer,
-  submit: () => Promise<Advance>,
+  submit: () => Promise<Reconciled>,
 ): Promise<number> {
   const { session, narrator } = context;
   const { json, graph, wait, submit: forReal, check } = resolveSettings(given);
@@ -66,16 +66,16 @@ export async function submitWith(
     });
   }
   narrator.quiet = json;
-  const advance = await submit();
-  const { run, jobs, settingsOf } = advance;
+  const reconcile = await submit();
+  const { run, jobs, settingsOf } = reconcile;
 
   if (!forReal) {
-    if (json) printJson(submissionJson(advance));
+    if (json) printJson(submissionJson(reconcile));
     else {
       print(
         graph
           ? formatGraph(run.plan, graph)
-          : formatPlan(styleOf(process.stdout), advance, context.command.name() === 'resume'),
+          : formatPlan(styleOf(process.stdout), reconcile, context.command.name() === 'resume'),
       );
     }
     if (check && settingsOf(1).scheduler === 'slurm') {
@@ -84,15 +84,19 @@ export async function submitWith(
     return EXIT.done;
   }
   if (wait || settingsOf(1).scheduler === 'local') {
-    return reportEnding(context, await finish(advance, session, { onSnapshot: warnOfStalls(context) }), json);
+    return reportEnding(
+      context,
+      await finish(reconcile, session, { onSnapshot: warnOfStalls(context) }),
+      json,
+    );
   }
-  const submission = submissionJson(advance);
+  const submission = submissionJson(reconcile);
   if (json) printJson(submission);
-  requireAttended(advance, session);
+  requireAttended(reconcile, session);
   const commands = submission.jobs.reduce((all, job) => all + job.commands, 0);
   const queued = `Queued ${plural(commands, 'command')} in ${plural(submission.jobs.length, 'job')}.`;
   const nothing =
-    advance.deferred > 0
+    reconcile.deferred > 0
       ? 'Nothing more fits now.'
       : `Nothing to submit: every command has succeeded or is queued.${given.workers ? ` A pool now has at most ${plural(given.workers, 'worker')}.` : ''}`;
   narrator.say(`${jobs.length > 0 ? queued : nothing}\nTo follow: ${suggestion('status', run.paths.dir)}`);

@@ -54,7 +54,7 @@ export function codeOf(error: unknown): string | undefined {
   return error instanceof Error && 'code' in error ? String(error.code) : undefined;
 }
 
-const FILE_TROUBLES: Record<string, string> = {
+const FILE_ERRORS: Record<string, string> = {
   EACCES: 'permission denied',
   EDQUOT: 'the disk quota is used up',
   EEXIST: 'a file of that name is in the way',
@@ -71,8 +71,8 @@ const FILE_TROUBLES: Record<string, string> = {
 };
 
 /** Why a file operation failed, in words. */
-export function fileTrouble(error: unknown): string {
-  return FILE_TROUBLES[codeOf(error) ?? ''] ?? messageOf(error);
+export function describeFileError(error: unknown): string {
+  return FILE_ERRORS[codeOf(error) ?? ''] ?? messageOf(error);
 }
 
 /** For a reading that we can do without: undefined if it throws. */

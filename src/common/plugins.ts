@@ -2,7 +2,7 @@ import { Worker } from 'node:worker_threads';
 import { messageOf } from './errors.js';
 import type { RunEvent } from './events.js';
 
-const PATIENCE_MS = 5000;
+const TIMEOUT_MS = 5000;
 
 const THREAD = `
   const { parentPort, workerData } = require('node:worker_threads');
@@ -46,7 +46,7 @@ export function startPlugins(paths: string[], report: (message: string) => void)
     async close() {
       const deadline = setTimeout(() => {
         for (const { thread } of threads) void thread.terminate();
-      }, PATIENCE_MS);
+      }, TIMEOUT_MS);
       for (const { thread } of threads) thread.postMessage(null);
       await Promise.all(threads.map(({ exited }) => exited));
       clearTimeout(deadline);

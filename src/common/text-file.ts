@@ -1,22 +1,22 @@
 import { isUtf8 } from 'node:buffer';
 import { createReadStream, readFileSync, statSync } from 'node:fs';
-import { fileTrouble, InputError } from './errors.js';
+import { describeFileError, InputError } from './errors.js';
 
 export const MAX_FILE_BYTES = 500 * 1024 ** 2;
 
 /** Reads a user's file (`-` is standard input), however it was saved, as text with `\n` line ends. */
 export async function readTextFile(path: string, what: string, name = path): Promise<string> {
   const bytes = await readAll(path).catch((error: unknown) => {
-    throw new InputError({ message: `cannot read the ${what} ${name}: ${fileTrouble(error)}` });
+    throw new InputError({ message: `cannot read the ${what} ${name}: ${describeFileError(error)}` });
   });
   return decodeText(bytes, sourceName(name));
 }
 
 async function readAll(path: string): Promise<Buffer> {
   if (path === '-') return readStream(process.stdin);
-  const facts = statSync(path);
-  if (!facts.isFile()) return readStream(createReadStream(path));
-  requireWithinLimit(facts.size);
+  const stats = statSync(path);
+  if (!stats.isFile()) return readStream(createReadStream(path));
+  requireWithinLimit(stats.size);
   return readFileSync(path);
 }
 

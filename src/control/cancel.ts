@@ -3,16 +3,16 @@ import { isAlive, type ProcessId } from '../common/processes.js';
 import { shellQuote } from '../common/shell.js';
 import { eventually } from '../common/time.js';
 import { touch } from '../record/files.js';
-import type { Run } from '../record/run.js';
+import type { Run } from '../record/formats/run.js';
 import { hasEnded, isQueued, observe, type Snapshot } from './observe/snapshot.js';
-import { observeSettled } from './observe/settled.js';
+import { observeWhenCertain } from './observe/when-certain.js';
 import { originalOf } from './prepare/moved-run.js';
 import { LedgerLock } from './submit/ledger-lock.js';
 import type { Session } from './session.js';
 import { cancelTasks } from './submit/cancel-jobs.js';
 import { noteEnd } from './watch.js';
 
-const PATIENCE_MS = 90_000;
+const TIMEOUT_MS = 90_000;
 
 export interface Cancellation {
   /** How many jobs were still queued or running. */
@@ -41,12 +41,12 @@ export async function cancel(run: Run, session: Session): Promise<Cancellation> 
   const jobs = new Set(local.map(({ job }) => job.number));
 
   const endJobs = async (current: Run, lock?: LedgerLock) => {
-    const look = async () => queuedIn((snapshot = await observeSettled(current, session)));
+    const look = async () => queuedIn((snapshot = await observeWhenCertain(current, session)));
     const queued = await look();
     for (const { job } of queued) jobs.add(job.number);
     await cancelTasks(queued, snapshot, session);
     lock?.write(...snapshot.resolutions);
-    await eventually(async () => (await look()).length === 0, PATIENCE_MS, session.signal);
+    await eventually(async () => (await look()).length === 0, TIMEOUT_MS, session.signal);
   };
   try {
     // First, because it also stops whoever is submitting, and any job that starts after all.

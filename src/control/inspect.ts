@@ -1,13 +1,13 @@
 // What the views need from the files of a run, gathered so that they read none themselves.
 import { dirname } from 'node:path';
 import { InputError } from '../common/errors.js';
-import type { Attempt } from '../record/batch-journal.js';
-import { lastOutput } from '../record/command-log.js';
-import { Ledger } from '../record/ledger.js';
-import { findRun, listRuns, noRuns } from '../record/outdir.js';
+import type { Attempt } from '../record/formats/batch-journal.js';
+import { lastOutput } from '../record/formats/command-log.js';
+import { Ledger } from '../record/formats/ledger.js';
+import { findRun, listRuns, noRuns } from '../record/formats/outdir.js';
 import { RunPaths } from '../record/paths.js';
-import { openRun, readVersion, type Run } from '../record/run.js';
-import type { CommandStatus } from '../record/states.js';
+import { openRun, readVersion, type Run } from '../record/formats/run.js';
+import type { CommandStatus } from '../record/rules/states.js';
 import type { SiteLimits } from '../schedulers/types.js';
 import { withConfigFiles } from '../settings/config.js';
 import { type Layer, resolveSettings } from '../settings/layers.js';

@@ -8,18 +8,23 @@ import type { EarlierGlobs } from '../infile/sweep/globs.js';
 import { commandsOf } from '../plan/build.js';
 import { ANY, stageOrders, walkInOrder } from '../plan/prerequisites.js';
 import type { Command, Plan } from '../plan/types.js';
-import { type Attempt, type BatchEntry, type BatchHeader, isSuccess } from '../record/batch-journal.js';
+import {
+  type Attempt,
+  type BatchEntry,
+  type BatchHeader,
+  isSuccess,
+} from '../record/formats/batch-journal.js';
 import { replaceFile } from '../record/files.js';
-import { invalidation } from '../record/invalidations.js';
+import { invalidation } from '../record/rules/invalidations.js';
 import { RunPaths } from '../record/paths.js';
-import { commitRevision, draftRevision, readGlobs, type Run, type RunSource } from '../record/run.js';
-import type { CommandStatus } from '../record/states.js';
-import { TurnWriter } from '../record/turns.js';
+import { commitRevision, draftRevision, readGlobs, type Run, type RunSource } from '../record/formats/run.js';
+import type { CommandStatus } from '../record/rules/states.js';
+import { JournalWriter } from '../record/formats/journal.js';
 import { type Layer, resolveSettings } from '../settings/layers.js';
-import { distrustOutputs } from './distrust-outputs.js';
-import { confirm, reportFindings } from './prepare/findings.js';
+import { invalidateOutputs } from './invalidate-outputs.js';
+import { confirm, reportDiagnostics } from './prepare/diagnostics.js';
 import { isQueued, observe, type Snapshot, statusesOf } from './observe/snapshot.js';
-import { observeSettled } from './observe/settled.js';
+import { observeWhenCertain } from './observe/when-certain.js';
 import { LedgerLock } from './submit/ledger-lock.js';
 import type { Session } from './session.js';
 import { cancelTasks } from './submit/cancel-jobs.js';
@@ -45,7 +50,7 @@ export async function revise(
   session: Session,
 ): Promise<Run> {
   return LedgerLock.hold(opened, session, false, async (lock) => {
-    const snapshot = await observeSettled(lock.run, session, [], Infinity);
+    const snapshot = await observeWhenCertain(lock.run, session, [], Infinity);
     lock.write(...snapshot.resolutions);
     const queued = snapshot.tasks.filter(isQueued);
     const busy = queued.find(
@@ -62,7 +67,7 @@ export async function revise(
     const earlier = match(snapshot, source.plan);
     const kept = successesThatHold(source.plan, earlier);
     const successOf = (id: number) => (kept.has(id) ? earlier.get(id) : undefined);
-    const doubts: [Command[], string][] = [
+    const reasonsToWarn: [Command[], string][] = [
       [
         inAnotherEnvironment(snapshot, source.plan, successOf),
         'under another env, module, conda_env, setup, container or pipefail',
@@ -72,18 +77,18 @@ export async function revise(
         'after a command that is no longer in the run',
       ],
     ];
-    const warnings = doubts.flatMap(([commands, how]) =>
+    const warnings = reasonsToWarn.flatMap(([commands, how]) =>
       commands.length > 0 ? keptSuccessWarning(commands, how, source.infile) : [],
     );
     if (warnings.length > 0) {
-      reportFindings({ errors: [], warnings }, source.infile, invocation, session);
+      reportDiagnostics({ errors: [], warnings }, source.infile, invocation, session);
       await confirm('Keep what succeeded?', invocation, session);
     }
     if (resolveSettings(invocation.given).submit) {
       await cancelTasks([...queued, ...snapshot.followUps.filter(isQueued)], snapshot, session);
     }
 
-    distrustOutputs(snapshot);
+    invalidateOutputs(snapshot);
     const { paths, manifest } = lock.run;
     const revised = draftRevision(new RunPaths(paths.dir, paths.revision + 1), manifest.created, source);
     carryAttempts(revised, (id) => earlier.get(id)?.attempts ?? []);
@@ -144,7 +149,10 @@ function environmentOf({ given }: Layer): string {
   return JSON.stringify(ENVIRONMENT_KEYS.map((key) => given[key]));
 }
 
-/** Pairs new commands with old ones of the same text and values, in order. Copies of one text are told apart by their setting. */
+/**
+ * Pairs new commands with old ones of the same text and values, in order. Copies of one text are told apart by their
+ * setting.
+ */
 function match({ statuses, layerOf }: Snapshot, plan: Plan): Map<number, CommandStatus> {
   const lists = [statuses.map(({ command }) => command), plan.commands];
   const [before, now] = lists.map(variablesOf);
@@ -213,7 +221,7 @@ function carryAttempts({ paths, plan }: Run, attemptsOf: (command: number) => At
       ]),
     );
     const journal =
-      entries.length > 0 ? TurnWriter.take<BatchEntry>(paths.journal(batch.id), 1, header) : undefined;
+      entries.length > 0 ? JournalWriter.take<BatchEntry>(paths.journal(batch.id), 1, header) : undefined;
     for (const entry of entries) journal?.write(entry);
     journal?.close();
   }

@@ -3,17 +3,17 @@ import { InputError, tolerantly } from '../common/errors.js';
 import { shellQuote } from '../common/shell.js';
 import { readTextFile, sourceName } from '../common/text-file.js';
 import { digest } from '../common/words.js';
-import { Ledger } from '../record/ledger.js';
-import { commitRevision, type Manifest, type Run, type RunSource } from '../record/run.js';
+import { Ledger } from '../record/formats/ledger.js';
+import { commitRevision, type Manifest, type Run, type RunSource } from '../record/formats/run.js';
 import { modifiedAt, statOf } from '../record/shared-files.js';
 import { readConfig } from '../settings/config.js';
-import type { Findings } from '../settings/conflicts.js';
+import type { Diagnostics } from '../settings/conflicts.js';
 import { type Layer, resolveSettings, stack, unset } from '../settings/layers.js';
 import { usesPool } from '../settings/pools.js';
 import type { Key } from '../settings/table.js';
-import { type Advance, advance } from './advance.js';
-import { distrustOutputsBefore } from './distrust-outputs.js';
-import { confirm, reportFindings } from './prepare/findings.js';
+import { type Reconciled, reconcile } from './reconcile.js';
+import { invalidateOutputsBefore } from './invalidate-outputs.js';
+import { confirm, reportDiagnostics } from './prepare/diagnostics.js';
 import { missingImages } from './prepare/images.js';
 import { moveTo, warnOfFixedDirectories, workingDirectoryOf } from './prepare/moved-run.js';
 import {
@@ -22,10 +22,10 @@ import {
   readPlan,
   saveTemplates,
   type Source,
-  vetCluster,
-  vetSettings,
+  validateCluster,
+  validateSettings,
 } from './prepare/read-plan.js';
-import { rehearse } from './rehearse.js';
+import { dryRunOnCopy } from './dry-run-on-copy.js';
 import { ENVIRONMENT_KEYS, globsOf, revise } from './resume-edited.js';
 import type { Session } from './session.js';
 
@@ -33,7 +33,7 @@ import type { Session } from './session.js';
 const SHAPING: Key[] = ['commands_per_node', 'cwd', 'each', 'jobname', 'serial', 'sticky', 'syntax_check'];
 
 /** Submits what has not succeeded and is not queued. The settings given now beat all earlier ones. */
-export async function resume(run: Run, flags: Layer, session: Session): Promise<Advance> {
+export async function resume(run: Run, flags: Layer, session: Session): Promise<Reconciled> {
   const { infile, configfile } = flags.given;
   const invocation = configfile ? stack(await readConfig(configfile), flags) : flags;
   refuseUnchangeable(flags);
@@ -56,7 +56,7 @@ export async function resume(run: Run, flags: Layer, session: Session): Promise<
   const source = infile === undefined ? undefined : infileSource(infile, nameFrom(cwd, infile));
   const goOn = (opened: Run) =>
     resumeWith(cwd === opened.manifest.cwd ? opened : moveTo(cwd, opened), source, invocation, session);
-  return source && !submit ? rehearse(run, goOn) : goOn(run);
+  return source && !submit ? dryRunOnCopy(run, goOn) : goOn(run);
 }
 
 async function resumeWith(
@@ -64,27 +64,27 @@ async function resumeWith(
   source: Source | undefined,
   invocation: Layer,
   session: Session,
-): Promise<Advance> {
+): Promise<Reconciled> {
   const overrides = lasting(invocation);
   for (const key of [...SHAPING, 'outdir' as const]) unset(overrides, key);
   const { cwd, infile } = opened.manifest;
   const earlier = Ledger.read(opened.paths).overrides;
-  const findings: Findings = { errors: [], warnings: [] };
+  const diagnostics: Diagnostics = { errors: [], warnings: [] };
   // In an edited infile the `#HPC` lines are the latest word, and beat what an earlier `resume` gave.
   const settings = stack(opened.manifest.settings, earlier, lasting(invocation));
   const read =
     source &&
-    (await readPlan(source, settings, cwd, findings, session.signal, await globsOf(opened, session)));
+    (await readPlan(source, settings, cwd, diagnostics, session.signal, await globsOf(opened, session)));
   const edit = read && changesThePlan(opened, read, invocation) && { ...read, settings };
 
   const layers = edit
     ? edit.plan.stages.map((stage) => stack(stage, overrides))
     : opened.plan.stages.map((stage) => stack(stage, earlier, overrides));
-  const templates = await vetSettings(layers, findings, session, read ? layers : [overrides]);
-  findings.errors.push(...missingImages(layers, read?.plan.commands ?? [], source?.name ?? infile, cwd));
-  const hasDoubts = reportFindings(findings, source?.name ?? infile, invocation, session);
-  await vetCluster(layers, invocation, cwd, session);
-  if (source && hasDoubts) await confirm('Run it as it is?', invocation, session);
+  const templates = await validateSettings(layers, diagnostics, session, read ? layers : [overrides]);
+  diagnostics.errors.push(...missingImages(layers, read?.plan.commands ?? [], source?.name ?? infile, cwd));
+  const hasWarnings = reportDiagnostics(diagnostics, source?.name ?? infile, invocation, session);
+  await validateCluster(layers, invocation, cwd, session);
+  if (source && hasWarnings) await confirm('Run it as it is?', invocation, session);
 
   const run = edit ? await revise(opened, edit, invocation, session) : opened;
   saveTemplates(run.paths, templates);
@@ -94,10 +94,10 @@ async function resumeWith(
   if (submit && run.manifest.format === 1 && layers.some(needsFormat2)) {
     commitRevision({ ...run, manifest: { ...run.manifest, format: 2 } });
   }
-  if (submit) await distrustOutputsBefore(run, session);
+  if (submit) await invalidateOutputsBefore(run, session);
   session.enter(run.paths);
   if (submit) session.usePlugins(resolveSettings(layers[0]?.given ?? {}));
-  return advance(run, session, { by: 'user', overrides, dry: !submit, check });
+  return reconcile(run, session, { by: 'user', overrides, dry: !submit, check });
 }
 
 /** Every hint has `--infile`, so with nothing edited it must do just what a bare `resume` does. */

@@ -4,28 +4,35 @@ import { SchedulerError } from '../common/errors.js';
 import { shellQuote } from '../common/shell.js';
 import { pause } from '../common/time.js';
 import { someOf } from '../common/words.js';
-import { Ledger } from '../record/ledger.js';
-import type { Run } from '../record/run.js';
+import { Ledger } from '../record/formats/ledger.js';
+import type { Run } from '../record/formats/run.js';
 import type { Session } from './session.js';
 
 const MOST_RETRIES = 5;
 
-export interface Trouble {
+export interface FailedCall {
   headline: string;
   /** The scheduler's own. */
   words: string;
 }
 
 /** Waits before the next try, ever longer, and gives up after a minute. */
-export async function backOff(trouble: Trouble, retries: number, run: Run, session: Session): Promise<void> {
+export async function backOff(
+  failedCall: FailedCall,
+  retries: number,
+  run: Run,
+  session: Session,
+): Promise<void> {
   session.signal.throwIfAborted();
-  if (retries === MOST_RETRIES) throw submissionError(trouble, run);
+  if (retries === MOST_RETRIES) throw submissionError(failedCall, run);
   const seconds = 2 ** retries;
-  session.notice(`${trouble.headline} (${trouble.words.split('\n').at(-1)}). Looking again in ${seconds} s.`);
+  session.notice(
+    `${failedCall.headline} (${failedCall.words.split('\n').at(-1)}). Looking again in ${seconds} s.`,
+  );
   await pause(seconds * 1000, session.signal);
 }
 
-export function submissionError({ headline, words }: Trouble, { paths, manifest }: Run): SchedulerError {
+export function submissionError({ headline, words }: FailedCall, { paths, manifest }: Run): SchedulerError {
   const dir = shellQuote(paths.dir);
   const withEdits = manifest.infileDigest
     ? ` --infile ${shellQuote(resolve(manifest.cwd, manifest.infile))}`

@@ -93,7 +93,7 @@ export class Session {
 
   schedulerFor(settings: Settings): Promise<Scheduler> {
     const host = {
-      enlist: () => Promise.resolve(this.startWorker().receipt),
+      register: () => Promise.resolve(this.startWorker().receipt),
       heartbeat: () => ({
         time: modifiedAt(this.ownPaths().heartbeat),
         endedId: readTail(this.ownPaths().heartbeat),
@@ -114,7 +114,7 @@ export class Session {
   }
 
   private async close(): Promise<void> {
-    await this.worker?.dismiss();
+    await this.worker?.close();
     await Promise.all([
       this.plugins?.close(),
       ...[...this.transports.values()].map((transport) => transport.close()),

@@ -4,10 +4,10 @@ import { shellQuote } from '../common/shell.js';
 import { plural } from '../common/words.js';
 
 import { writeProcessTable } from '../record/process-table.js';
-import { recordEnd, refreshRun, type Run } from '../record/run.js';
-import { mayStillRun } from '../record/states.js';
-import { type Advance, advance } from './advance.js';
-import { poolsNeedAdvance } from './decide/decide.js';
+import { recordEnd, refreshRun, type Run } from '../record/formats/run.js';
+import { mayStillRun } from '../record/rules/states.js';
+import { type Reconciled, reconcile } from './reconcile.js';
+import { poolsNeedReconciling } from './decide/decide.js';
 import { hasEnded, observe, type Snapshot } from './observe/snapshot.js';
 import { PollInterval } from './observe/poll-interval.js';
 import type { Session } from './session.js';
@@ -18,7 +18,7 @@ const SILENT_LOOKS = 3;
 
 export interface WatchOptions {
   timeoutSeconds?: number;
-  /** Only looks; otherwise it also submits what falls due. */
+  /** Only looks; otherwise it also submits what is left. */
   passive?: boolean;
   onSnapshot?: (snapshot: Snapshot) => void;
 }
@@ -46,25 +46,25 @@ export async function watch(
       session.usePlugins(snapshot.settings);
       session.emit({ type: 'progress', counts: snapshot.counts });
       if (needsUs(snapshot) && (!ended || snapshot.pools.length > 0)) {
-        await advance(run, session, { by: 'wait' });
+        await reconcile(run, session, { by: 'wait' });
       }
-      if (ended) await conclude(snapshot, session);
+      if (ended) await finishRun(snapshot, session);
     }
     if (ended || timeIsUp) return snapshot;
     await pace.untilNextLook(snapshot, Date.now() - lookedAt);
   }
 }
 
-/** Something is due, and no follow-up job is about to see to it. */
+/** Something needs a job, and no follow-up job is about to see to it. */
 function needsUs(snapshot: Snapshot): boolean {
   const { statuses, followUps, silence, ledger, pools } = snapshot;
-  if (pools.length > 0) return !silence && !ledger.busy && poolsNeedAdvance(snapshot);
+  if (pools.length > 0) return !silence && !ledger.busy && poolsNeedReconciling(snapshot);
   const onItsWay = followUps.some(
     (task) =>
       mayStillRun(task) &&
       (task.phase !== 'pending' || task.waitReason === 'Dependency' || task.waitReason === 'None'),
   );
-  return !silence && !ledger.busy && !onItsWay && statuses.some(({ due }) => due);
+  return !silence && !ledger.busy && !onItsWay && statuses.some(({ needsJob }) => needsJob);
 }
 
 /** One who may only read the run leaves that to the next. */
@@ -72,7 +72,7 @@ export function noteEnd({ run, ledger, state }: Snapshot): void {
   tolerantly(() => recordEnd(run, ledger.resumes, state));
 }
 
-export async function conclude(snapshot: Snapshot, session: Session): Promise<void> {
+export async function finishRun(snapshot: Snapshot, session: Session): Promise<void> {
   const { state, counts, settings, statuses, tasks, followUps } = snapshot;
   if (state === 'planned') return;
   noteEnd(snapshot);
@@ -88,7 +88,7 @@ export async function conclude(snapshot: Snapshot, session: Session): Promise<vo
 
 /** Sees a submission to its end: runs a local one here, and waits for any other. */
 export async function finish(
-  { run, jobs }: Advance,
+  { run, jobs }: Reconciled,
   session: Session,
   options?: WatchOptions,
 ): Promise<Snapshot> {
@@ -117,12 +117,12 @@ export async function finish(
     session.signal,
   );
   const snapshot = await observe(run, session);
-  await conclude(snapshot, session);
+  await finishRun(snapshot, session);
   return snapshot;
 }
 
 /** For a caller that will not stay: work that nobody will submit is an error. */
-export function requireAttended({ run, jobs, deferred, unattended }: Advance, session: Session): void {
+export function requireAttended({ run, jobs, deferred, unattended }: Reconciled, session: Session): void {
   if (!unattended) return;
   const rest = `the ${plural(deferred, 'batch')} that did not fit${jobs.length === 0 ? ' (no job was queued)' : ''}`;
   const message = `nothing will submit ${deferred > 0 ? rest : 'retries for this run'}, because ${unattended}`;

@@ -3,7 +3,7 @@ import { countStates } from '../common/events.js';
 import { didYouMean } from '../common/nearest.js';
 import { itemsOf, valueIn } from '../common/values.js';
 import { someOf } from '../common/words.js';
-import type { CommandStatus } from '../record/states.js';
+import type { CommandStatus } from '../record/rules/states.js';
 import type { Snapshot } from './observe/snapshot.js';
 
 /** For each variable, the value that a command must have, or a choice of them. */

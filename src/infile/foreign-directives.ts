@@ -5,7 +5,7 @@ import { checkpointFor } from '../settings/kinds.js';
 import { addSetting, emptyLayer, normalName, SPELLINGS } from '../settings/layers.js';
 import { directiveLine } from './assignments.js';
 
-export interface Verdict extends Omit<Problem, 'place'> {
+export interface AttemptResult extends Omit<Problem, 'place'> {
   /** Without it, other things would run, or in another order. */
   isError: boolean;
 }
@@ -28,7 +28,7 @@ const setting =
       ? { lines: [directiveLine(key, converted)] }
       : { words: `Set ${key} with #HPC ${key}=...` };
   };
-const vital =
+const isRequired =
   (translate: Translator): Translator =>
   (value) => ({ ...translate(value), changesWork: true });
 const inWords = (words: string) => () => ({ words });
@@ -41,22 +41,22 @@ const withLine =
 
 const hasOwnLog = inWords('Remove it: each command has a log of its own.');
 const isDefault = inWords('Remove it: that is how commands run anyway.');
-const array = vital(
+const array = isRequired(
   inWords('Write one line for each index, or #TASK each=i in {1..N} above a command that reads $i.'),
 );
-const dependency = vital((value) => {
+const dependency = isRequired((value) => {
   const ids = /^(?:depend=)?(?:afterok:|done\()?(\d[\d:,]*)\)?$/.exec(value)?.[1];
   return ids
     ? setting('afterok')(ids)
     : { words: 'To wait for other jobs, write #HPC afterok=ID,ID above the first command.' };
 });
-const variables = vital((value) => {
+const variables = isRequired((value) => {
   const assignments = value.split(/,\s*/).filter((item) => item.includes('='));
   return assignments.length > 0
     ? { lines: assignments.map((item) => directiveLine('env', item)) }
     : isDefault();
 });
-const directory = vital(setting('cwd'));
+const directory = isRequired(setting('cwd'));
 /** LSF writes hours and minutes where we would read minutes and seconds. */
 const hoursAndMinutes = (value: string) => (value.includes(':') ? `${value}:00` : value);
 /** PBS and Grid Engine count a bare number in seconds. */
@@ -113,19 +113,19 @@ const OPTIONS: Record<string, Record<string, Translator>> = {
     '-P': setting('account'), '-u': setting('user'), '-x': setting('exclusive'), '-o -e -oo -eo': hasOwnLog,
     '-J': (value) => (value.includes('[') ? array(value) : setting('jobname')(value)),
     '-R': (value) => (/mem=(\w+)/.test(value) ? setting('mem')(/mem=(\w+)/.exec(value)?.[1] ?? '') : inWords('Ask for it with the settings of #HPC.')()),
-    '-w': dependency, '-cwd': directory, '-env': variables, '-E': vital(setting('setup')),
+    '-w': dependency, '-cwd': directory, '-env': variables, '-E': isRequired(setting('setup')),
   },
   SWARM: {
     '-g --gb-per-process': perCommand(setting('mem', (value) => `${value}G`)), '-t --threads-per-process': perCommand(setting('cpus_per_task')),
     '--time': perCommand(setting('walltime')), '-J --job-name': setting('jobname'), '--maxrunning': setting('max_concurrent'),
     '-b --bundle': withLine(setting('commands_per_node'), '#HPC procs=1'), '-p --processes-per-subjob': setting('procs'),
     '--sbatch': setting('scheduler_args'), '--merge-output --noout --noerr': hasOwnLog,
-    '-m --module': vital(setting('module')), '--dependency': dependency, '--err-exit': vital(() => setting('setup')('set -e')),
-    '--usecsh': vital(inWords("Commands run in bash. Write each as csh -c '...'.")),
+    '-m --module': isRequired(setting('module')), '--dependency': dependency, '--err-exit': isRequired(() => setting('setup')('set -e')),
+    '--usecsh': isRequired(inWords("Commands run in bash. Write each as csh -c '...'.")),
   },
 };
 
-export function judgeForeignDirective(text: string): Verdict | undefined {
+export function checkForeignDirective(text: string): AttemptResult | undefined {
   const [, keyword, argument = ''] = /^\s*#DISBATCH\s+([A-Z]+)\b ?(.*)$/.exec(text) ?? [];
   if (keyword) {
     return {

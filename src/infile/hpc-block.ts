@@ -1,6 +1,6 @@
 import type { Place } from '../common/errors.js';
 import type { Dependency } from '../plan/types.js';
-import type { Findings } from '../settings/conflicts.js';
+import type { Diagnostics } from '../settings/conflicts.js';
 import { toggle } from '../settings/kinds.js';
 import {
   addSetting,
@@ -28,7 +28,7 @@ export class HpcBlock {
   private readonly restored = new Map<Key, Place>();
 
   constructor(
-    private readonly findings: Findings,
+    private readonly diagnostics: Diagnostics,
     private readonly beforeFirstCommand: boolean,
   ) {}
 
@@ -49,7 +49,7 @@ export class HpcBlock {
     const [, word = '', ...rest] = place.text.trim().split(/[\s:]+/);
     if (isHpcKey(word.replace(/^--/, ''))) {
       const mend = `Write #HPC ${word.replace(/^--/, '')}=${rest.join(' ')}`;
-      this.findings.errors.push({ place, message: `"${word}" needs an = before its value`, mend });
+      this.diagnostics.errors.push({ place, message: `"${word}" needs an = before its value`, mend });
     } else if (word !== '') {
       this.ignore(place, word);
     }
@@ -62,7 +62,7 @@ export class HpcBlock {
     for (const [key, place] of this.restored) {
       if (TABLE[key].kind === toggle && current.given[key] === initial.given[key]) {
         const message = `"#HPC ${key}" alone restores the starting value, so it changes nothing here`;
-        this.findings.warnings.push({ place, message, mend: `To turn it on, write #HPC ${key}=1` });
+        this.diagnostics.warnings.push({ place, message, mend: `To turn it on, write #HPC ${key}=1` });
       }
       for (const related of [key, ...rivalsOf(key)]) {
         unset(kept, related);
@@ -85,7 +85,7 @@ export class HpcBlock {
   }
 
   private assign({ name, value, swallowed }: Assignment, place: Place): void {
-    const { errors, warnings } = this.findings;
+    const { errors, warnings } = this.diagnostics;
     const key = SPELLINGS.get(normalName(name))?.key;
     if (normalName(name) === 'deps') {
       // A regular expression may hold commas and spaces.
@@ -133,7 +133,7 @@ export class HpcBlock {
   }
 
   private ignore(place: Place, word: string): void {
-    this.findings.warnings.push({
+    this.diagnostics.warnings.push({
       place,
       message: 'this #HPC line names no setting, so it is ignored',
       mend: `${suggestKey(word) ?? 'Write #HPC key=value.'} For a comment, start with ##HPC.`,

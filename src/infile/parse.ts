@@ -1,13 +1,13 @@
 import { InputError, type Place } from '../common/errors.js';
 import type { CommandDraft, Dependency, StageDraft } from '../plan/types.js';
-import type { Findings } from '../settings/conflicts.js';
+import type { Diagnostics } from '../settings/conflicts.js';
 import type { Layer } from '../settings/layers.js';
 import { addCommandOption, isCommandOption } from '../settings/command-options.js';
 import { readAssignments } from './assignments.js';
-import { judgeForeignDirective } from './foreign-directives.js';
+import { checkForeignDirective } from './foreign-directives.js';
 import { HpcBlock } from './hpc-block.js';
 import { MAX_COMMANDS, tooMany } from './limits.js';
-import { commandError, commandWarning, commentWarning, FOR_HINT, scriptWarning } from './pitfalls.js';
+import { commandError, commandWarning, commentWarning, FOR_HINT, scriptWarning } from './line-warnings.js';
 import { readStatements, type Statement } from './statements.js';
 
 /** Turns an infile's text into stages. `initial` is what flags and config files say. */
@@ -15,14 +15,14 @@ export function parseInfile(
   content: string,
   source: string,
   initial: Layer,
-  findings: Findings,
+  diagnostics: Diagnostics,
 ): StageDraft[] {
-  const parser = new Parser(source, initial, findings);
-  for (const statement of readStatements(content, source, findings.errors)) parser.read(statement);
+  const parser = new Parser(source, initial, diagnostics);
+  for (const statement of readStatements(content, source, diagnostics.errors)) parser.read(statement);
   const stages = parser.finish();
   const warning = scriptWarning(content, stages);
   if (warning) {
-    findings.warnings.push({ place: { source, line: 1, text: content.split('\n', 1)[0] }, ...warning });
+    diagnostics.warnings.push({ place: { source, line: 1, text: content.split('\n', 1)[0] }, ...warning });
   }
   return stages;
 }
@@ -46,7 +46,7 @@ class Parser {
   constructor(
     private readonly source: string,
     private readonly initial: Layer,
-    private readonly findings: Findings,
+    private readonly diagnostics: Diagnostics,
   ) {
     this.layer = initial;
   }
@@ -65,7 +65,7 @@ class Parser {
       case 'newnode':
         this.batchEnded = true;
         if (this.layer.given.workers ?? this.block?.layer.given.workers) {
-          this.findings.warnings.push({
+          this.diagnostics.warnings.push({
             place,
             message: 'newnode does nothing with workers',
             mend: 'Remove it.',
@@ -73,7 +73,7 @@ class Parser {
         }
         break;
       case 'hpc':
-        this.block ??= new HpcBlock(this.findings, this.commandCount === 0);
+        this.block ??= new HpcBlock(this.diagnostics, this.commandCount === 0);
         this.block.read(place);
         break;
       case 'task':
@@ -87,7 +87,7 @@ class Parser {
   }
 
   finish(): StageDraft[] {
-    const { errors, warnings } = this.findings;
+    const { errors, warnings } = this.diagnostics;
     if (this.task) {
       warnings.push({
         place: this.task.place,
@@ -120,8 +120,8 @@ class Parser {
       throw new InputError({ place, ...tooMany() });
     }
     const [error, warning] = [commandError(place.text), commandWarning(place.text)];
-    if (error) this.findings.errors.push({ place, ...error });
-    if (warning) this.findings.warnings.push({ place, ...warning });
+    if (error) this.diagnostics.errors.push({ place, ...error });
+    if (warning) this.diagnostics.warnings.push({ place, ...warning });
 
     this.closeBlock();
     const { layer, segment, section, deps } = this;
@@ -134,7 +134,7 @@ class Parser {
       Object.assign(command, { options }, options.each && { eachPlaces }, unread.length > 0 && { unread });
     }
     if (!isPlain && /^\s*for\s+\w+\s+in\b.*\n/.test(place.text)) {
-      (this.findings.hints ??= []).push({ place, ...FOR_HINT });
+      (this.diagnostics.hints ??= []).push({ place, ...FOR_HINT });
     }
     if (this.batchEnded) command.startsBatch = true;
     this.stages.at(-1)?.commands.push(command);
@@ -158,13 +158,13 @@ class Parser {
   }
 
   private readComment(place: Required<Place>): void {
-    const foreign = judgeForeignDirective(place.text);
+    const foreign = checkForeignDirective(place.text);
     const { message, mend } = foreign ?? commentWarning(place.text) ?? {};
-    if (message) this.findings[foreign?.isError ? 'errors' : 'warnings'].push({ place, message, mend });
+    if (message) this.diagnostics[foreign?.isError ? 'errors' : 'warnings'].push({ place, message, mend });
   }
 
   private readTask(place: Required<Place>): void {
-    const { errors, warnings } = this.findings;
+    const { errors, warnings } = this.diagnostics;
     const assignments = readAssignments(place.text, isCommandOption) ?? [];
     const firstWord = place.text.trim().split(/[\s:]+/)[1] ?? '';
     if (assignments.length > 0 && assignments.every(({ value }) => value !== undefined)) {

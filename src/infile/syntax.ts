@@ -35,7 +35,7 @@ export async function checkSyntax(stages: StageDraft[], source: string): Promise
   return problems.slice(0, MOST_ERRORS);
 }
 
-/** Halves the suspects until each faulty shape stands alone, or `most` problems are found. */
+/** Halves the candidates until each faulty shape stands alone, or `most` problems are found. */
 async function search(suspects: CommandDraft[][], source: string, most: number): Promise<Problem[]> {
   if (most <= 0) return [];
   const texts = suspects.map(([command]) => command?.text ?? '');

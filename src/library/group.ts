@@ -9,7 +9,7 @@ import { type AttemptStatus, commandJson, type RunStatus, statusJson } from '../
 import { isPattern, toRegExp } from '../plan/graph.js';
 import type { StageDraft } from '../plan/types.js';
 import { withConfigFiles } from '../settings/config.js';
-import type { Findings } from '../settings/conflicts.js';
+import type { Diagnostics } from '../settings/conflicts.js';
 import { isMapping } from '../settings/kinds.js';
 import { type Layer, stack } from '../settings/layers.js';
 import { type Key, TABLE } from '../settings/table.js';
@@ -112,9 +112,9 @@ export class Group {
   execute(controls: Controls = {}): Promise<Record<string, AttemptStatus[]>> {
     return Session.run(controls, async (session) => {
       const source: Source = { name: this.name, stages: this.draft.bind(this) };
-      const advance = await start(source, await withConfigFiles(this.layer), session);
-      this.run = advance.run.paths.dir;
-      const snapshot = await finish(advance, session);
+      const reconcile = await start(source, await withConfigFiles(this.layer), session);
+      this.run = reconcile.run.paths.dir;
+      const snapshot = await finish(reconcile, session);
       this.status = statusJson(snapshot);
       session.signal.throwIfAborted();
       const names = [...this.stages.keys()];
@@ -127,8 +127,8 @@ export class Group {
     });
   }
 
-  private draft(initial: Layer, findings: Findings): StageDraft[] {
-    if (this.stages.size === 0) findings.errors.push({ message: `group ${this.name} has no stages` });
+  private draft(initial: Layer, diagnostics: Diagnostics): StageDraft[] {
+    if (this.stages.size === 0) diagnostics.errors.push({ message: `group ${this.name} has no stages` });
     const drafts = new Map(
       [...this.stages].map(([name, { command, layer, commandOptions }], index): [string, StageDraft] => [
         name,
@@ -143,8 +143,8 @@ export class Group {
       ]),
     );
     for (const { preReqs, deps } of this.links) {
-      const parents = this.select(preReqs, findings);
-      for (const name of this.select(deps, findings)) {
+      const parents = this.select(preReqs, diagnostics);
+      for (const name of this.select(deps, diagnostics)) {
         // A pattern may match the dependant too; naming it outright is a cycle.
         const others = parents.filter((parent) => parent !== name || parents.length === 1);
         for (const pattern of others) drafts.get(name)?.deps.push({ pattern });
@@ -153,12 +153,12 @@ export class Group {
     return [...drafts.values()];
   }
 
-  private select(selector: Selector, findings: Findings): string[] {
-    if (isList(selector)) return selector.flatMap((each) => this.select(each, findings));
+  private select(selector: Selector, diagnostics: Diagnostics): string[] {
+    if (isList(selector)) return selector.flatMap((each) => this.select(each, diagnostics));
     const wanted = typeof selector === 'string' || selector instanceof RegExp ? selector : selector.name;
     if (typeof wanted === 'string' && this.stages.has(wanted)) return [wanted];
     if (typeof wanted === 'string' && !isPattern(wanted)) {
-      findings.errors.push({
+      diagnostics.errors.push({
         message: `there is no stage "${wanted}"`,
         mend: didYouMean(wanted, this.stages.keys()),
       });
@@ -166,7 +166,7 @@ export class Group {
     }
     const expression = typeof wanted === 'string' ? toRegExp(wanted) : wanted;
     const names = [...this.stages.keys()].filter((name) => name.search(expression) >= 0);
-    if (names.length === 0) findings.warnings.push({ message: `${String(wanted)} matches no stage` });
+    if (names.length === 0) diagnostics.warnings.push({ message: `${String(wanted)} matches no stage` });
     return names;
   }
 }

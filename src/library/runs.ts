@@ -1,5 +1,5 @@
 import { InputError } from '../common/errors.js';
-import type { Advance } from '../control/advance.js';
+import type { Reconciled } from '../control/reconcile.js';
 import { cancel } from '../control/cancel.js';
 import { locateRun } from '../control/inspect.js';
 import { observe } from '../control/observe/snapshot.js';
@@ -10,7 +10,7 @@ import { start } from '../control/start.js';
 import { finish, requireAttended, watch } from '../control/watch.js';
 import { type Wanted, where } from '../control/where.js';
 import { type RunStatus, statusJson, type Submission, submissionJson } from '../output/json.js';
-import type { Run } from '../record/run.js';
+import type { Run } from '../record/formats/run.js';
 import { withConfigFiles } from '../settings/config.js';
 import { isMapping } from '../settings/kinds.js';
 import { type Controls, type Options, toLayer } from './options.js';
@@ -80,9 +80,9 @@ function open(run: unknown): Run {
   });
 }
 
-async function handOver(advance: Advance, session: Session): Promise<Submission> {
-  if (session.worker) await finish(advance, session);
-  else requireAttended(advance, session);
+async function handOver(reconcile: Reconciled, session: Session): Promise<Submission> {
+  if (session.worker) await finish(reconcile, session);
+  else requireAttended(reconcile, session);
   session.signal.throwIfAborted();
-  return submissionJson(advance);
+  return submissionJson(reconcile);
 }

@@ -1,11 +1,11 @@
 import { byId, fromRanges, groupBy, sum } from '../common/collections.js';
 import type { CommandState, Counts, FailureReason, RunState } from '../common/events.js';
-import type { Advance } from '../control/advance.js';
+import type { Reconciled } from '../control/reconcile.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
-import type { Attempt } from '../record/batch-journal.js';
-import type { Job } from '../record/ledger.js';
-import type { Run } from '../record/run.js';
-import type { CommandStatus } from '../record/states.js';
+import type { Attempt } from '../record/formats/batch-journal.js';
+import type { Job } from '../record/formats/ledger.js';
+import type { Run } from '../record/formats/run.js';
+import type { CommandStatus } from '../record/rules/states.js';
 import type { Settings } from '../settings/table.js';
 import { slotTimeUsed } from './slot-time.js';
 
@@ -90,7 +90,7 @@ export function commandCount({ plan }: Run, { tasks, pool }: Job): number {
   );
 }
 
-export function submissionJson({ run, jobs, deferred, settingsOf }: Advance): Submission {
+export function submissionJson({ run, jobs, deferred, settingsOf }: Reconciled): Submission {
   return {
     run: run.paths.dir,
     commands: run.plan.commands.length,
@@ -130,7 +130,7 @@ export function statusJson(snapshot: Snapshot, shown = snapshot.statuses): RunSt
 }
 
 /** Pools that served the same stages, before and after a `resume`, count as one. */
-export function poolReports({ pools, turns }: Snapshot): PoolReport[] {
+export function poolReports({ pools, journalFiles }: Snapshot): PoolReport[] {
   return [...groupBy(pools, ({ stages }) => stages.join()).values()].map((alike) => {
     const workers = alike.flatMap((pool) => pool.workers);
     const count = (...phases: string[]) => workers.filter(({ phase }) => phases.includes(phase)).length;
@@ -138,8 +138,8 @@ export function poolReports({ pools, turns }: Snapshot): PoolReport[] {
       stages: byId(alike, 1).stages,
       running: count('running', 'ending'),
       pending: count('pending', 'unknown'),
-      gone: count('settling', 'ended'),
-      slot_time_used: slotTimeUsed(workers, turns) ?? null,
+      gone: count('awaiting_files', 'ended'),
+      slot_time_used: slotTimeUsed(workers, journalFiles) ?? null,
     };
   });
 }

@@ -1,9 +1,9 @@
 import { groupBy, sum, toRanges } from '../common/collections.js';
 import { shellAssignments } from '../common/values.js';
 import { plural } from '../common/words.js';
-import type { Advance } from '../control/advance.js';
+import type { Reconciled } from '../control/reconcile.js';
 import type { Plan } from '../plan/types.js';
-import type { Run } from '../record/run.js';
+import type { Run } from '../record/formats/run.js';
 import { commandCount } from './json.js';
 import { clip, fits, resumeSuggestion, shortPath, type Style, table } from './style.js';
 
@@ -14,7 +14,7 @@ const MANY_BATCHES = 100;
 
 export function formatPlan(
   style: Style,
-  { run, jobs, settingsOf, rehearsed }: Advance,
+  { run, jobs, settingsOf, wasOnCopy }: Reconciled,
   isResume: boolean,
 ): string {
   if (jobs.length === 0) return 'There is nothing to submit.';
@@ -61,7 +61,7 @@ export function formatPlan(
     planTable(style, rows),
     ...formatSweeps(style, run),
     '',
-    `Dry run: ${total} in ${plural(jobs.length, 'job')}${rehearsed ? '. The run is unchanged.' : `, written to ${shortPath(run.paths.dir)}`}`,
+    `Dry run: ${total} in ${plural(jobs.length, 'job')}${wasOnCopy ? '. The run is unchanged.' : `, written to ${shortPath(run.paths.dir)}`}`,
     ...(batches > MANY_BATCHES && settingsOf(1).scheduler !== 'local'
       ? [
           `That is ${batches} batches, each of which waits in the queue. With --workers 10, ten jobs would share the work.`,

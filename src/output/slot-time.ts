@@ -1,18 +1,21 @@
 import { largest, sum } from '../common/collections.js';
-import type { WorkerTurn } from '../record/pool/journals.js';
-import type { TaskState } from '../record/states.js';
+import type { WorkerJournalFile } from '../record/formats/worker-journal.js';
+import type { TaskState } from '../record/rules/states.js';
 
 /** The share of their slots' time that a pool's workers spent on commands. */
-export function slotTimeUsed(workers: TaskState[], turns: WorkerTurn[]): number | undefined {
+export function slotTimeUsed(workers: TaskState[], journalFiles: WorkerJournalFile[]): number | undefined {
   const procs = new Map(workers.map(({ job }) => [job.number, job.request.procs]));
-  const running = new Set(workers.flatMap(({ phase, turn }) => (phase === 'running' && turn ? turn : [])));
+  const running = new Set(
+    workers.flatMap(({ phase, journalFile }) => (phase === 'running' && journalFile ? journalFile : [])),
+  );
   let [busy, had] = [0, 0];
-  for (const turn of turns) {
-    const { header, entries, departure } = turn;
+  for (const journalFile of journalFiles) {
+    const { header, entries, departure } = journalFile;
     if (!header || !procs.has(header.job)) continue;
     const timeOf = (entry: (typeof entries)[number]) => ('time' in entry ? entry.time : 0);
     const end =
-      departure?.time ?? (running.has(turn) ? Date.now() : Math.max(header.time, largest(entries, timeOf)));
+      departure?.time ??
+      (running.has(journalFile) ? Date.now() : Math.max(header.time, largest(entries, timeOf)));
     had += (end - header.time) * (procs.get(header.job) ?? 1);
     busy += sum(entries, (entry) =>
       entry.type === 'start' ? end - entry.time : entry.type === 'end' ? entry.time - end : 0,

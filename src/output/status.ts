@@ -10,7 +10,7 @@ import { shellAssignments } from '../common/values.js';
 import { plural, someOf } from '../common/words.js';
 import type { Failure } from '../control/inspect.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
-import type { CommandStatus, TaskState } from '../record/states.js';
+import type { CommandStatus, TaskState } from '../record/rules/states.js';
 import { poolReports } from './json.js';
 import {
   clip,
@@ -75,8 +75,8 @@ export function formatStatus(style: Style, snapshot: Snapshot, failures: Failure
     formatStages(style, snapshot),
     formatPools(snapshot),
     formatWaits(style, snapshot),
-    formatSettling(snapshot),
-    formatDoubts(style, snapshot),
+    formatAwaitingFiles(snapshot),
+    formatWarnings(style, snapshot),
     formatFailures(style, snapshot, failures),
     formatAdvice(snapshot),
   ];
@@ -86,7 +86,7 @@ export function formatStatus(style: Style, snapshot: Snapshot, failures: Failure
 /** How a run that was waited for ends. */
 export function formatEnding(style: Style, snapshot: Snapshot, failures: Failure[]): string {
   const closing = [formatHeadline(style, snapshot), formatAdvice(snapshot, true)].filter(Boolean).join('\n');
-  return [formatDoubts(style, snapshot), formatFailures(style, snapshot, failures), closing]
+  return [formatWarnings(style, snapshot), formatFailures(style, snapshot, failures), closing]
     .filter(Boolean)
     .join('\n\n');
 }
@@ -124,7 +124,7 @@ function formatPools(snapshot: Snapshot): string {
     const share = used === null ? '' : `; ${Math.round(used * 100)}% of slot time used`;
     return `Workers of ${names}${snapshot.pools.length > 1 ? ` (stage ${someOf(stages.map(String))})` : ''}: ${running} running, ${pending} pending, ${gone} gone${share}`;
   });
-  const retired = snapshot.turns.flatMap(({ departure }) =>
+  const retired = snapshot.journalFiles.flatMap(({ departure }) =>
     departure?.detail ? `A worker retired: ${printable(departure.detail)}` : [],
   );
   return [...lines, ...unique(retired).slice(0, 5)].join('\n');
@@ -137,7 +137,7 @@ export function formatWaits(
 ): string {
   // slurmrunner holds a job for a moment before it cancels it.
   const mayBeOurHold = ({ id, waitReason = '' }: TaskState) =>
-    waitReason.startsWith('JobHeld') && (ledger.busy || ledger.dismissed.has(id));
+    waitReason.startsWith('JobHeld') && (ledger.busy || ledger.endedByUs.has(id));
   const pending = unique([
     ...statuses.flatMap(({ state, task }) => (state === 'pending' && task?.phase === 'pending' ? task : [])),
     ...tasks.filter(({ job, phase }) => job.pool && phase === 'pending'),
@@ -158,16 +158,16 @@ export function formatWaits(
   return lines.slice(0, MOST_STAGES).join('\n');
 }
 
-function formatSettling({ statuses, settings }: Snapshot): string {
-  const settling = unique(
-    statuses.filter(isUnfinished).flatMap(({ task }) => (task?.phase === 'settling' ? task : [])),
+function formatAwaitingFiles({ statuses, settings }: Snapshot): string {
+  const awaitingFiles = unique(
+    statuses.filter(isUnfinished).flatMap(({ task }) => (task?.phase === 'awaiting_files' ? task : [])),
   );
-  if (settling.length === 0) return '';
-  return `${plural(settling.length, 'batch')} left the queue: waiting for late records (file_system_delay, ${settings.file_system_delay} s)`;
+  if (awaitingFiles.length === 0) return '';
+  return `${plural(awaitingFiles.length, 'batch')} left the queue: waiting for late records (file_system_delay, ${settings.file_system_delay} s)`;
 }
 
 /** Successes that came with a remark. */
-function formatDoubts({ paint }: Style, { run, statuses, warnings }: Snapshot): string {
+function formatWarnings({ paint }: Style, { run, statuses, warnings }: Snapshot): string {
   const remarked = statuses.filter(({ state, detail }) => state === 'succeeded' && detail);
   const lines = [...groupBy(remarked, ({ detail }) => detail)].map(([detail, alike]) => {
     const place = `${printable(run.manifest.infile)}:${someOf(alike.map(({ command }) => String(command.line)))}`;
@@ -242,8 +242,8 @@ function formatAdvice(snapshot: Snapshot, afterWaiting = false): string {
   const { dir } = run.paths;
   const lines: string[] = [];
   const hasNoJobs = snapshot.tasks.every(({ phase }) => phase === 'ended');
-  const due = statuses.filter(
-    ({ due, state, pooled }) => due ?? (hasNoJobs && state === 'pending' && pooled?.waitsIn),
+  const unassigned = statuses.filter(
+    ({ needsJob, state, pooled }) => needsJob ?? (hasNoJobs && state === 'pending' && pooled?.waitsIn),
   ).length;
   if (silence) {
     lines.push(
@@ -251,24 +251,24 @@ function formatAdvice(snapshot: Snapshot, afterWaiting = false): string {
     );
   }
   if (halted === 'aborted') lines.push('A failure under failure_action=abort_group stopped the run.');
-  if (ledger.trouble && (due > 0 || !automatic)) {
+  if (ledger.lastError && (unassigned > 0 || !automatic)) {
     lines.push(
-      `Automatic submission has stopped:\n${printable(ledger.trouble).split('\n').slice(0, 5).join('\n').replace(/^/gm, '  ')}`,
+      `Automatic submission has stopped:\n${printable(ledger.lastError).split('\n').slice(0, 5).join('\n').replace(/^/gm, '  ')}`,
     );
   }
 
   const followUp = followUps.findLast(({ phase, stranded }) => phase !== 'ended' && !stranded);
   if (state === 'planned') lines.push(`Nothing has been submitted. To run it: ${resumeSuggestion(run)}`);
-  else if (due > 0 && !automatic) lines.push(`${plural(due, 'command')} never got a job.`);
-  else if (due > 0 && followUp) {
-    lines.push(`Follow-up job ${followUp.id} will submit ${plural(due, 'more command')}.`);
-  } else if (due > 0 && afterWaiting && snapshot.pools.length === 0) {
+  else if (unassigned > 0 && !automatic) lines.push(`${plural(unassigned, 'command')} never got a job.`);
+  else if (unassigned > 0 && followUp) {
+    lines.push(`Follow-up job ${followUp.id} will submit ${plural(unassigned, 'more command')}.`);
+  } else if (unassigned > 0 && afterWaiting && snapshot.pools.length === 0) {
     lines.push(
-      `The queue had no room for ${plural(due, 'more command')}, and nothing will submit them now. Give a longer --timeout, or try again when more of your quota is free.`,
+      `The queue had no room for ${plural(unassigned, 'more command')}, and nothing will submit them now. Give a longer --timeout, or try again when more of your quota is free.`,
     );
-  } else if (due > 0 && !ledger.busy) {
+  } else if (unassigned > 0 && !ledger.busy) {
     lines.push(
-      `No follow-up job is queued to submit ${plural(due, 'more command')}. To do that from here: ${suggestion('wait', dir)}`,
+      `No follow-up job is queued to submit ${plural(unassigned, 'more command')}. To do that from here: ${suggestion('wait', dir)}`,
     );
   }
 

@@ -4,7 +4,7 @@ import { largest } from '../common/collections.js';
 import type { CommandState, RunState } from '../common/events.js';
 import { loadStringWidth } from '../common/libraries.js';
 import { shellQuote } from '../common/shell.js';
-import type { Run } from '../record/run.js';
+import type { Run } from '../record/formats/run.js';
 
 /** How to write to one stream. */
 export interface Style {

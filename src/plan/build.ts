@@ -1,5 +1,5 @@
 import { byId, idsOf } from '../common/collections.js';
-import type { Findings } from '../settings/conflicts.js';
+import type { Diagnostics } from '../settings/conflicts.js';
 import { resolveSettings } from '../settings/layers.js';
 import { nameOf, resolveEdges, sortStages } from './graph.js';
 import { passOverLeftOut } from './left-out.js';
@@ -7,25 +7,25 @@ import { narrowDependencies } from './narrowing.js';
 import type { Command, Plan, Stage, StageDraft } from './types.js';
 
 /** Numbers the commands, cuts stages into batches and works out what waits for what. */
-export function buildPlan(written: StageDraft[], findings: Findings): Plan {
-  const asWritten = resolveEdges(written, findings);
-  const graph = { drafts: written, edges: asWritten, order: sortStages(written, asWritten, findings) };
+export function buildPlan(written: StageDraft[], diagnostics: Diagnostics): Plan {
+  const asWritten = resolveEdges(written, diagnostics);
+  const graph = { drafts: written, edges: asWritten, order: sortStages(written, asWritten, diagnostics) };
   const { drafts, edges, order } = passOverLeftOut(graph);
   if (drafts.length === 0 && written[0]) {
     const place = { source: written[0].place.source };
-    findings.errors.push({ place, message: 'where leaves no command in this infile' });
+    diagnostics.errors.push({ place, message: 'where leaves no command in this infile' });
   }
   const plan: Plan = { stages: [], order, batches: [], commands: [], groups: [] };
   drafts.forEach((draft, index) => {
     addStage(plan, draft, byId(edges, index + 1).all);
-    if (draft.layer.given.custom_command) refuseTasks(draft, findings);
+    if (draft.layer.given.custom_command) refuseTasks(draft, diagnostics);
   });
-  narrowDependencies(plan, edges, findings.warnings);
+  narrowDependencies(plan, edges, diagnostics.warnings);
   return plan;
 }
 
 /** A custom command runs a whole batch at once, so nothing can be done around a single command of it. */
-function refuseTasks({ commands, place }: StageDraft, { errors }: Findings): void {
+function refuseTasks({ commands, place }: StageDraft, { errors }: Diagnostics): void {
   for (const { line, options = {} } of commands) {
     const key = Object.keys(options).find((each) => !['name', 'tags', 'failure_action'].includes(each));
     if (key) {

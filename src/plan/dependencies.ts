@@ -51,11 +51,12 @@ export class OpenJobs {
   parentsOf(stage: number, batches: { batch: number; commands: number[] }[]): Parents {
     const { plan } = this;
     const order = byId(this.orders, stage);
-    const ids = order.after.length > 0 || order.serial ? batches.flatMap((due) => due.commands) : [];
+    const ids =
+      order.after.length > 0 || order.serial ? batches.flatMap((unassigned) => unassigned.commands) : [];
     const needs = ids.map((id) => prerequisitesOf(byId(plan.commands, id), order));
     const parents: Parents = { afterok: [], afterany: [] };
-    const listFor = (job: OpenJob, vital: boolean) =>
-      vital && job.clean ? parents.afterok : parents.afterany;
+    const listFor = (job: OpenJob, isRequired: boolean) =>
+      isRequired && job.clean ? parents.afterok : parents.afterany;
 
     // Most commands have the very same list.
     const needing = new Map<number, number>();
@@ -69,26 +70,26 @@ export class OpenJobs {
     }
 
     const batchOf = (id: number) => byId(plan.commands, id).batch;
-    const vitalByBatch = new Map<number, boolean>();
-    for (const id of needs[0]?.retried ?? []) vitalByBatch.set(batchOf(id), false);
+    const requiredBatches = new Map<number, boolean>();
+    for (const id of needs[0]?.retried ?? []) requiredBatches.set(batchOf(id), false);
     for (const group of unique(needs.flatMap(({ groups }) => groups))) {
       for (const batch of byId(plan.groups, group).map(batchOf)) {
-        vitalByBatch.set(batch, ids.length === 1 && byId(plan.batches, batch).commands.count === 1);
+        requiredBatches.set(batch, ids.length === 1 && byId(plan.batches, batch).commands.count === 1);
       }
     }
-    for (const id of needs.flatMap(({ earlier }) => earlier)) vitalByBatch.set(batchOf(id), true);
+    for (const id of needs.flatMap(({ earlier }) => earlier)) requiredBatches.set(batchOf(id), true);
     // An earlier job may still be at work on the batch's other commands.
-    for (const { batch } of batches) vitalByBatch.set(batch, false);
+    for (const { batch } of batches) requiredBatches.set(batch, false);
 
-    const tasks = [...vitalByBatch].flatMap(([batch, vital]) =>
-      (this.byBatch.get(batch) ?? []).map((holder) => ({ ...holder, vital })),
+    const tasks = [...requiredBatches].flatMap(([batch, isRequired]) =>
+      (this.byBatch.get(batch) ?? []).map((holder) => ({ ...holder, isRequired })),
     );
     for (const [job, named] of groupBy(tasks, (task) => task.job)) {
       if (needing.has(job.stage)) continue;
       if (job.array && named.length <= MOST_TASKS_NAMED && named.length < job.tasks.length) {
-        for (const { index, vital } of named) listFor(job, vital).push({ job: job.number, index });
+        for (const { index, isRequired } of named) listFor(job, isRequired).push({ job: job.number, index });
       } else {
-        listFor(job, !job.array && named.every(({ vital }) => vital)).push({ job: job.number });
+        listFor(job, !job.array && named.every(({ isRequired }) => isRequired)).push({ job: job.number });
       }
     }
     return parents;

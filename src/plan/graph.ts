@@ -4,7 +4,7 @@ import { didYouMean } from '../common/nearest.js';
 import type { Values } from '../common/values.js';
 import { ANY_TEXT, wildcardExpression } from '../common/wildcards.js';
 import { someOf } from '../common/words.js';
-import type { Findings } from '../settings/conflicts.js';
+import type { Diagnostics } from '../settings/conflicts.js';
 import type { Dependency, StageDraft } from './types.js';
 
 /** What one stage waits for, as stage ids. */
@@ -30,7 +30,7 @@ export function nameOf(draft: StageDraft): string {
   return draft.layer.given.jobname ?? 'job';
 }
 
-export function resolveEdges(drafts: StageDraft[], findings: Findings): Edges[] {
+export function resolveEdges(drafts: StageDraft[], diagnostics: Diagnostics): Edges[] {
   const ids = drafts.map((_, index) => index + 1);
   const byName = groupBy(ids, (id) => nameOf(byId(drafts, id)));
   const bySegment = groupBy(ids, (id) => byId(drafts, id).segment);
@@ -41,9 +41,9 @@ export function resolveEdges(drafts: StageDraft[], findings: Findings): Edges[] 
     const others = (name: string) =>
       (byName.get(name) ?? []).filter((id) => byId(drafts, id).section !== draft.section);
     const named = draft.deps.flatMap((dependency) => {
-      const matches = matchingNames(dependency, byName, findings);
+      const matches = matchingNames(dependency, byName, diagnostics);
       const found = matches.filter((name) => others(name).length > 0);
-      if (found.length === 0) reportNoMatch(dependency, byName, findings);
+      if (found.length === 0) reportNoMatch(dependency, byName, diagnostics);
       return found.map((name): NamedEdge => {
         const stages = others(name);
         return {
@@ -70,7 +70,7 @@ export function isPattern(text: string): boolean {
 function matchingNames(
   { pattern, place }: Dependency,
   names: Map<string, unknown>,
-  findings: Findings,
+  diagnostics: Diagnostics,
 ): string[] {
   if (names.has(pattern)) return [pattern];
   if (!isPattern(pattern)) return [];
@@ -78,7 +78,7 @@ function matchingNames(
     const expression = toRegExp(pattern);
     return [...names.keys()].filter((name) => name.search(expression) >= 0);
   } catch (error) {
-    findings.errors.push({ place, message: `bad pattern ${pattern} in deps: ${messageOf(error)}` });
+    diagnostics.errors.push({ place, message: `bad pattern ${pattern} in deps: ${messageOf(error)}` });
     return [];
   }
 }
@@ -96,22 +96,22 @@ export function toRegExp(pattern: string): RegExp {
 function reportNoMatch(
   { pattern, place }: Dependency,
   names: Map<string, unknown>,
-  findings: Findings,
+  diagnostics: Diagnostics,
 ): void {
   const known = `The jobnames with commands are ${someOf([...names.keys()])}.`;
   if (names.has(pattern)) {
     const mend = 'Give the stages that it waits for another jobname, or use wait.';
-    findings.errors.push({ place, message: `"${pattern}" depends on itself`, mend });
+    diagnostics.errors.push({ place, message: `"${pattern}" depends on itself`, mend });
   } else if (isPattern(pattern)) {
-    findings.warnings.push({ place, message: `${pattern} in deps matches no other jobname`, mend: known });
+    diagnostics.warnings.push({ place, message: `${pattern} in deps matches no other jobname`, mend: known });
   } else {
     const mend = didYouMean(pattern, names.keys()) ?? known;
-    findings.errors.push({ place, message: `unknown jobname "${pattern}" in deps`, mend });
+    diagnostics.errors.push({ place, message: `unknown jobname "${pattern}" in deps`, mend });
   }
 }
 
 /** Stage ids with each after all that it waits for, otherwise as written. Iterative: chains can be long. */
-export function sortStages(drafts: StageDraft[], edges: Edges[], findings: Findings): number[] {
+export function sortStages(drafts: StageDraft[], edges: Edges[], diagnostics: Diagnostics): number[] {
   const order = new Set<number>();
   const onPath = new Set<number>();
   for (let root = 1; root <= edges.length; root++) {
@@ -125,7 +125,7 @@ export function sortStages(drafts: StageDraft[], edges: Edges[], findings: Findi
         path.pop();
       } else if (onPath.has(parent)) {
         const ids = path.map(({ id }) => id);
-        findings.errors.push(describeCycle(ids.slice(ids.indexOf(parent)), drafts, edges));
+        diagnostics.errors.push(describeCycle(ids.slice(ids.indexOf(parent)), drafts, edges));
       } else if (!order.has(parent)) {
         path.push({ id: parent, next: 0 });
       }

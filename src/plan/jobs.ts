@@ -1,5 +1,5 @@
 import { byId, groupBy, sum } from '../common/collections.js';
-import type { Escalation } from '../settings/escalation.js';
+import type { RetryLevel } from '../settings/retry-level.js';
 import type { Settings } from '../settings/table.js';
 import { OpenJobs, Chains, type OpenJob, type Parents } from './dependencies.js';
 import type { StageOrder } from './prerequisites.js';
@@ -12,10 +12,10 @@ const LARGEST_ARRAY = 4000;
 export const MOST_PARENTS = 5000;
 
 /** The commands of one batch that need a job. */
-export interface DueBatch {
+export interface UnassignedBatch {
   batch: number;
   commands: number[];
-  escalation: Escalation;
+  retryLevel: RetryLevel;
 }
 
 /** How many more tasks may be submitted. Quotas of the same name are one quota. */
@@ -27,15 +27,15 @@ export interface Quota {
 export interface PlannedJob extends Parents {
   number: number;
   stage: number;
-  escalation: Escalation;
-  batches: DueBatch[];
+  retryLevel: RetryLevel;
+  batches: UnassignedBatch[];
   array: boolean;
   throttle?: number;
   /** Then `batches` has an empty entry for each worker. */
   pool?: PoolJob;
 }
 
-export interface Circumstances {
+export interface PlanningInput {
   firstNumber: number;
   open: OpenJob[];
   orders: StageOrder[];
@@ -46,12 +46,12 @@ export interface Circumstances {
 }
 
 /** Packs batches into jobs, parents first, and stops at the first that does not fit. */
-export function planJobs(plan: Plan, batches: DueBatch[], circumstances: Circumstances): PlannedJob[] {
-  const { firstNumber, open, orders, settingsOf, quotasOf } = circumstances;
+export function planJobs(plan: Plan, batches: UnassignedBatch[], planningInput: PlanningInput): PlannedJob[] {
+  const { firstNumber, open, orders, settingsOf, quotasOf } = planningInput;
   const batchesByStage = groupBy(batches, ({ batch }) => byId(plan.batches, batch).stage);
   const openJobs = new OpenJobs(plan, orders);
   for (const job of open) openJobs.add(job);
-  const chains = chainsFor(batches, circumstances);
+  const chains = chainsFor(batches, planningInput);
   const used = new Map<string, number>();
   const jobs: PlannedJob[] = [];
 
@@ -59,7 +59,7 @@ export function planJobs(plan: Plan, batches: DueBatch[], circumstances: Circums
     const settings = settingsOf(stage);
     const quotas = batchesByStage.has(stage) ? quotasOf(stage) : [];
     for (const alike of groupAlike(batchesByStage.get(stage) ?? [], settings)) {
-      const size = arraySize(settings, alike.length, circumstances);
+      const size = arraySize(settings, alike.length, planningInput);
       for (let start = 0; start < alike.length;) {
         const room = Math.min(size ?? 1, ...quotas.map(({ name, room }) => room - (used.get(name) ?? 0)));
         const taken = alike.slice(start, start + Math.max(room, 0));
@@ -69,11 +69,11 @@ export function planJobs(plan: Plan, batches: DueBatch[], circumstances: Circums
         }
 
         const number = firstNumber + jobs.length;
-        const array = size !== undefined && taken.length >= circumstances.arrays.least;
+        const array = size !== undefined && taken.length >= planningInput.arrays.least;
         const job = {
           number,
           stage,
-          escalation: byId(taken, 1).escalation,
+          retryLevel: byId(taken, 1).retryLevel,
           batches: taken,
           array,
           ...parents,
@@ -90,15 +90,15 @@ export function planJobs(plan: Plan, batches: DueBatch[], circumstances: Circums
 }
 
 /** Shares that can be one array. Serial ones stay as they are, since their order matters. */
-function groupAlike(batches: DueBatch[], { serial }: Settings): DueBatch[][] {
-  return [...groupBy(batches, ({ escalation }) => serial || JSON.stringify(escalation)).values()];
+function groupAlike(batches: UnassignedBatch[], { serial }: Settings): UnassignedBatch[][] {
+  return [...groupBy(batches, ({ retryLevel }) => serial || JSON.stringify(retryLevel)).values()];
 }
 
 /** Undefined for a job of its own for each batch. */
 export function arraySize(
   settings: Settings,
   batches: number,
-  { arrays }: Circumstances,
+  { arrays }: PlanningInput,
 ): number | undefined {
   if (settings.scheduler === 'local') return Infinity;
   const possible = arrays.most >= arrays.least && !settings.serial && settings.nodelist.length <= 1;
@@ -107,7 +107,7 @@ export function arraySize(
     : undefined;
 }
 
-function chainsFor(batches: DueBatch[], { open, settingsOf }: Circumstances): Chains | undefined {
+function chainsFor(batches: UnassignedBatch[], { open, settingsOf }: PlanningInput): Chains | undefined {
   const { max_concurrent, scheduler } = settingsOf(1);
   const tasks = batches.length + sum(open, (job) => job.tasks.length);
   if (scheduler === 'local' || max_concurrent === 0 || tasks <= max_concurrent) return undefined;

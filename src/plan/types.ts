@@ -87,7 +87,7 @@ export interface Plan {
 /** The batch of a task that has none: a pool's worker, or a follow-up job. */
 export const NO_BATCH = 0;
 
-/** One task of a job: a batch, or the part of it that is due. */
+/** One task of a job: a batch, or the part of it that needs a job. */
 export interface JobTask {
   batch: number;
   /** As ranges, when it is not the whole batch. */

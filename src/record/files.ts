@@ -12,7 +12,7 @@ import {
 } from 'node:fs';
 import { dirname } from 'node:path';
 import { chunks } from '../common/collections.js';
-import { codeOf, fileTrouble, RecordError } from '../common/errors.js';
+import { codeOf, describeFileError, RecordError } from '../common/errors.js';
 import { exists, refreshFolder } from './shared-files.js';
 
 const LINES_AT_ONCE = 2000;
@@ -34,7 +34,7 @@ export function writing<T>(path: string, write: () => T): T {
 }
 
 function cannotWrite(path: string, cause: unknown): RecordError {
-  return new RecordError(`cannot write ${path}: ${fileTrouble(cause)}`, { cause });
+  return new RecordError(`cannot write ${path}: ${describeFileError(cause)}`, { cause });
 }
 
 /** Opens a new file to append to. Undefined if it exists: of two who try, even over NFS, only one succeeds. */

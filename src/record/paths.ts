@@ -33,16 +33,16 @@ export class PoolPaths {
     this.closed = `${dir}/closed`;
   }
 
-  lot(number: number): string {
+  queueEntry(number: number): string {
     return `${this.dir}/lots/${number}`;
   }
 
-  claim(lot: number, number: number): string {
-    return `${this.claims}/${folder(lot + number)}/${lot}.${number}`;
+  claim(queueEntry: number, number: number): string {
+    return `${this.claims}/${folder(queueEntry + number)}/${queueEntry}.${number}`;
   }
 
-  latestClaim(lot: number): string {
-    return `${this.claims}/${folder(lot)}/${lot}.latest`;
+  latestClaim(queueEntry: number): string {
+    return `${this.claims}/${folder(queueEntry)}/${queueEntry}.latest`;
   }
 
   /** Tells a running worker to start no more commands. */
@@ -50,8 +50,8 @@ export class PoolPaths {
     return `${this.claims}/marks/dismissed.${worker}`;
   }
 
-  /** Whoever creates this calls `advance` for that occasion. */
-  errand(occasion: string): string {
+  /** Whoever creates this calls `reconcile` for that occasion. */
+  reconcileCall(occasion: string): string {
     return `${this.claims}/marks/errand.${occasion}`;
   }
 }

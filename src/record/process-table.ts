@@ -1,6 +1,6 @@
 import { describeDuration } from '../common/words.js';
 import { replaceFile } from './files.js';
-import type { CommandStatus } from './states.js';
+import type { CommandStatus } from './rules/states.js';
 
 function cell(text: string): string {
   return text.replace(/[\\`*_[\]<>|&~$]/g, '\\$&').replaceAll('\n', '<br>');

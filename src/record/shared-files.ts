@@ -18,7 +18,7 @@ import {
   statSync,
 } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { codeOf, fileTrouble, RecordError } from '../common/errors.js';
+import { codeOf, describeFileError, RecordError } from '../common/errors.js';
 import { block } from '../common/time.js';
 
 const ABSENT = ['ENOENT', 'ENOTDIR'];
@@ -35,7 +35,7 @@ function tryReading<T>(path: string, read: () => T): T | undefined {
       const [code = '', delay] = [codeOf(error), RETRY_DELAYS_MS[tries]];
       if (ABSENT.includes(code)) return undefined;
       if (!PASSING.includes(code) || delay === undefined) {
-        throw new RecordError(`cannot read ${path}: ${fileTrouble(error)}`, { cause: error });
+        throw new RecordError(`cannot read ${path}: ${describeFileError(error)}`, { cause: error });
       }
       block(delay);
     }
@@ -136,7 +136,7 @@ export function readJson(path: string): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {
-    throw new RecordError(`cannot read ${path}: ${fileTrouble(error)}`);
+    throw new RecordError(`cannot read ${path}: ${describeFileError(error)}`);
   }
 }
 

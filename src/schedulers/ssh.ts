@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileTrouble, InputError, SchedulerError } from '../common/errors.js';
+import { describeFileError, InputError, SchedulerError } from '../common/errors.js';
 import { parseEnvironment, shellCommand, shellQuote } from '../common/shell.js';
 import {
   ask,
@@ -58,7 +58,7 @@ export class SshTransport implements Transport {
     try {
       writeFileSync(probe, token);
     } catch (error) {
-      throw new InputError({ message: `cannot write in ${dir}: ${fileTrouble(error)}` });
+      throw new InputError({ message: `cannot write in ${dir}: ${describeFileError(error)}` });
     }
     const look = 'for try in 1 2 3; do ls "$1" >/dev/null; cat "$2" && exit; sleep 1; done; exit 1';
     const { exitCode, stdout, stderr } = await this.call({ argv: ['sh', '-c', look, 'sh', dir, probe] });

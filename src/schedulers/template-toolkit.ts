@@ -1,5 +1,5 @@
 import type { Place } from '../common/errors.js';
-import type { Findings } from '../settings/conflicts.js';
+import type { Diagnostics } from '../settings/conflicts.js';
 import { SPELLINGS } from '../settings/layers.js';
 
 const NAME = String.raw`(?:self\.)?\w+(?:\.\w+)*`;
@@ -8,11 +8,11 @@ const NAME = String.raw`(?:self\.)?\w+(?:\.\w+)*`;
 export function fromTemplateToolkit(
   template: string,
   at: (line: number) => Place,
-  findings: Findings,
+  diagnostics: Diagnostics,
 ): string {
   const open: { block: string; line: number }[] = [];
   const refuse = (line: number, message: string, mend?: string) => {
-    findings.errors.push({ place: at(line), message, mend });
+    diagnostics.errors.push({ place: at(line), message, mend });
     return '';
   };
 
@@ -52,7 +52,9 @@ export function fromTemplateToolkit(
       : translated;
   });
   // After a refusal, blocks may only seem unbalanced.
-  if (findings.errors.length === 0) for (const { line } of open) refuse(line, 'this block has no [% END %]');
+  if (diagnostics.errors.length === 0) {
+    for (const { line } of open) refuse(line, 'this block has no [% END %]');
+  }
   return lines.join('\n');
 }
 

@@ -1,7 +1,7 @@
 import type { Problem } from '../common/errors.js';
 import type { Quota } from '../plan/jobs.js';
 import type { Ending, Receipt } from '../plan/types.js';
-import type { Findings } from '../settings/conflicts.js';
+import type { Diagnostics } from '../settings/conflicts.js';
 import type { Layer } from '../settings/layers.js';
 import type { Given, Settings } from '../settings/table.js';
 
@@ -90,8 +90,8 @@ export interface Dialect {
   /** How a job's output tells that the kernel killed a process for memory, which does not end the job. */
   readonly kernelKill?: RegExp;
   /** Settings, and run directories, that it cannot express. */
-  vet(layer: Layer, findings: Findings): void;
-  vetDirectory?(dir: string): Problem | undefined;
+  validate(layer: Layer, diagnostics: Diagnostics): void;
+  validateDirectory?(dir: string): Problem | undefined;
   /** What is assumed when the scheduler cannot be asked. */
   defaultCapacity: Capacity;
 }
@@ -117,11 +117,11 @@ export interface Scheduler extends Dialect {
   cancel(ids: string[], cluster?: string, only?: 'pending'): Promise<void>;
   outsideStates(ids: string[]): Promise<Map<string, OutsideState>>;
   /** Fills in what only the site can decide, such as `partition=auto`. */
-  tailor?(settings: Settings): Promise<Settings>;
+  applySiteDefaults?(settings: Settings): Promise<Settings>;
   /** The fewest GPUs with which the site would start such a job. */
   leastGpus?(settings: Settings): Promise<number>;
   /** Why a stage could never start here, or not for now. What cannot be learnt is no problem. */
-  check?(layers: Layer[]): Promise<Findings>;
+  check?(layers: Layer[]): Promise<Diagnostics>;
   limits?(): Promise<SiteLimits>;
 }
 

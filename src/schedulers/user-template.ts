@@ -2,7 +2,7 @@ import { messageOf, type Place } from '../common/errors.js';
 import { loadHandlebars } from '../common/libraries.js';
 import { didYouMean } from '../common/nearest.js';
 import { readTextFile } from '../common/text-file.js';
-import type { Findings } from '../settings/conflicts.js';
+import type { Diagnostics } from '../settings/conflicts.js';
 import { KEYS } from '../settings/table.js';
 import { HELPERS, VARIABLES } from './render.js';
 import { fromTemplateToolkit } from './template-toolkit.js';
@@ -11,37 +11,37 @@ const KNOWN = [...VARIABLES, ...KEYS];
 const KNOWN_HELPERS = [...Object.keys(HELPERS), 'if', 'unless', 'each', 'with', 'lookup'];
 
 /** Reads a `template_file` as Handlebars, and reports what would make a wrong script of it. */
-export async function readUserTemplate(path: string, findings: Findings): Promise<string> {
+export async function readUserTemplate(path: string, diagnostics: Diagnostics): Promise<string> {
   const written = await readTextFile(path, 'template');
   const lines = written.split('\n');
   const at = (line: number): Place => ({ source: path, line, text: lines[line - 1] });
-  const errorCount = findings.errors.length;
+  const errorCount = diagnostics.errors.length;
 
   // Kept as a blank comment, so that line numbers hold.
   const current = lines.map((line, index) => {
     if (!/^#SBATCH\s+--share\s*$/.test(line)) return line;
-    findings.warnings.push({
+    diagnostics.warnings.push({
       place: at(index + 1),
       message: 'Slurm 19.05 removed --share, so this line is dropped',
     });
     return '#';
   });
   const template = written.includes('[%')
-    ? fromTemplateToolkit(current.join('\n'), at, findings)
+    ? fromTemplateToolkit(current.join('\n'), at, diagnostics)
     : current.join('\n');
-  if (findings.errors.length > errorCount) return template;
+  if (diagnostics.errors.length > errorCount) return template;
 
   try {
     const uses = findUses(template);
     for (const { name, line, known } of uses.unknown) {
-      findings.errors.push({
+      diagnostics.errors.push({
         place: at(line),
         message: `the template uses "${name}", which does not exist`,
         mend: didYouMean(name, known) ?? 'Values of your own go under vars.',
       });
     }
     if (!uses.runsCommands) {
-      findings.errors.push({
+      diagnostics.errors.push({
         place: { source: path },
         message: 'the template never runs the commands',
         mend: 'End it with {{COMMAND}} or {{> run}}.',
@@ -49,13 +49,13 @@ export async function readUserTemplate(path: string, findings: Findings): Promis
     }
   } catch (error) {
     const line = Number(/on line (\d+)| - (\d+):\d+/.exec(messageOf(error))?.slice(1).find(Boolean) ?? 1);
-    findings.errors.push({
+    diagnostics.errors.push({
       place: at(line),
       message: `not a valid Handlebars template: ${messageOf(error).split('\n').at(-1)}`,
     });
   }
   if (!template.startsWith('#!')) {
-    findings.errors.push({
+    diagnostics.errors.push({
       place: at(1),
       message: 'a job script must start with #!',
       mend: 'Begin it with #!/bin/bash',

@@ -63,9 +63,12 @@ function parseYaml(text: string, at: (line: number) => Place): unknown {
 function parseXml(text: string, at: (line: number) => Place): unknown {
   // eslint-disable-next-line @typescript-eslint/no-deprecated -- its successor is one more package, for one call
   const { XMLParser, XMLValidator } = loadXml();
-  const verdict = XMLValidator.validate(text);
-  if (verdict !== true) {
-    throw new InputError({ place: at(verdict.err.line), message: `not valid XML: ${verdict.err.msg}` });
+  const attemptResult = XMLValidator.validate(text);
+  if (attemptResult !== true) {
+    throw new InputError({
+      place: at(attemptResult.err.line),
+      message: `not valid XML: ${attemptResult.err.msg}`,
+    });
   }
   const parser = new XMLParser({
     ignoreAttributes: false,

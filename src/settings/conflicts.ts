@@ -4,7 +4,7 @@ import { usesPool } from './pools.js';
 import type { Key } from './table.js';
 import { toMegabytes, toSeconds } from './units.js';
 
-export interface Findings {
+export interface Diagnostics {
   errors: Problem[];
   warnings: Problem[];
   /** What could be written better, though nothing is wrong with it. */
@@ -26,11 +26,15 @@ const PER_COMMAND: Key[] = [
 ];
 
 /** What is wrong only in combination. `hasBatches`: some stage of the run uses no pool. */
-export function findConflicts({ given, origins }: Layer, findings: Findings, hasBatches: boolean): void {
+export function findConflicts(
+  { given, origins }: Layer,
+  diagnostics: Diagnostics,
+  hasBatches: boolean,
+): void {
   const settings = resolveSettings(given);
   const report = (list: Problem[], key: Key, message: string, mend: string) =>
     list.push({ place: origins[key], message, mend });
-  const { errors, warnings } = findings;
+  const { errors, warnings } = diagnostics;
   const { procs, cpus_per_task, retry_mem, retry_walltime } = settings;
 
   if (procs > cpus_per_task) {

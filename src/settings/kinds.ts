@@ -150,12 +150,12 @@ export const environment = pairs(/^[A-Za-z_]\w*$/, (value) =>
 export const templateVariables = pairs(/^[\w-]+$/, (value) => value);
 
 /** A list of ever larger amounts, or a factor such as `2x`. */
-export type Ladder = string[] | { factor: number };
+export type RetrySteps = string[] | { factor: number };
 
-export function ladder(rung: Kind<string>): Kind<Ladder> {
-  const read = (raw: unknown): Ladder => {
+export function retrySteps(stepText: Kind<string>): Kind<RetrySteps> {
+  const read = (raw: unknown): RetrySteps => {
     const line = asLine(Array.isArray(raw) ? raw.map(asLine).join(',') : raw);
-    if (!/^\d+(\.\d+)?x$/i.test(line)) return line.split(',').map((part) => rung.read(part));
+    if (!/^\d+(\.\d+)?x$/i.test(line)) return line.split(',').map((part) => stepText.read(part));
     if (parseFloat(line) <= 1) throw new BadValue('expected a factor above 1, such as 2x');
     return { factor: parseFloat(line) };
   };

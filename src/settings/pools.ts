@@ -29,7 +29,7 @@ export function poolSize({ workers, max_concurrent }: Settings): number {
   return Math.min(workers, max_concurrent || Infinity);
 }
 
-/** The least memory with which a worker calls `advance`, which reads the whole run, beside its commands. */
-export function megabytesForErrands(commands: number): number {
+/** The least memory with which a worker calls `reconcile`, which reads the whole run, beside its commands. */
+export function megabytesToReconcile(commands: number): number {
   return 4 * (80 + commands / 1000);
 }

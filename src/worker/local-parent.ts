@@ -5,7 +5,7 @@ import type { Emit, EventBody } from '../common/events.js';
 import { replaceFile, touch } from '../record/files.js';
 import type { RunPaths } from '../record/paths.js';
 import { exists } from '../record/shared-files.js';
-import { HEARTBEAT_MS } from '../record/turns.js';
+import { HEARTBEAT_MS } from '../record/formats/journal.js';
 
 const TICK_MS = 100;
 /** Each look is a call of the file server. */

@@ -3,7 +3,9 @@ import { runInSlot } from './attempt/run-command.js';
 import type { Worker } from './attempt/worker.js';
 import type { Source } from './sources/source.js';
 
-/** Runs all that the sources give: one source on a cluster, one for each job in a local run. Says whether all passed. */
+/**
+ * Runs all that the sources give: one source on a cluster, one for each job in a local run. Says whether all passed.
+ */
 export async function serve(sources: Source[], worker: Worker): Promise<boolean> {
   const passed = await Promise.all(
     sources.map(async (source) => {

@@ -1,11 +1,14 @@
 import { writeSync } from 'node:fs';
-import { passes } from '../record/batch-journal.js';
-import type { JobSpec } from '../record/job-spec.js';
+import { passes } from '../record/formats/batch-journal.js';
+import type { JobSpec } from '../record/formats/job-spec.js';
 import { splitsGpus } from './attempt/environment.js';
 import { runCommand } from './attempt/run-command.js';
 import type { Worker } from './attempt/worker.js';
 
-/** Runs a single command for GNU parallel, and prints its records for the worker that keeps the journal. Gives its exit status. */
+/**
+ * Runs a single command for GNU parallel, and prints its records for the worker that keeps the journal. Gives its
+ * exit status.
+ */
 export async function runForParallel(
   worker: Worker,
   spec: JobSpec,

@@ -201,3 +201,58 @@ test('logs stops quietly when its reader has gone', async ({ local }) => {
   ]);
   expect([stdout, stderr, exitCode]).toEqual([expect.stringContaining('==> command 1'), '', 0]);
 });
+
+describe.concurrent('a record', () => {
+  test.for([
+    ['local', ['--local']],
+    ['in batches', []],
+    ['in a pool', ['--workers', 2]],
+  ])(
+    'that is resumed has a command wait for an ignored failure further up, %s',
+    async ([, flags], { slurm }) => {
+      const first = `test -e again && sleep 2 && ${mark('a')}`;
+      const lines = [
+        '#TASK failure_action=ignore',
+        first,
+        'wait',
+        mark('b'),
+        'wait',
+        `test -e again && ${mark('c')}`,
+      ];
+      await slurm.submit(lines, '--wait', '--procs', 2, ...flags);
+      slurm.write('again');
+      expect([(await slurm.run('resume', '--wait')).exitCode, slurm.trace()]).toEqual([0, ['b', 'a', 'c']]);
+    },
+  );
+
+  test('has one end for each time that the run ended, however many saw it', async ({ local }) => {
+    const ends = () =>
+      local
+        .list('logs/latest/plan/1')
+        .flatMap((name) => (name.startsWith('end.') ? local.read(`logs/latest/plan/1/${name}`) : []));
+    await local.submit(['test -e again']);
+    const [first] = ends();
+    local.write('again');
+    await local.run('wait');
+    await local.run('resume');
+    await Promise.all([local.run('wait'), local.run('wait')]);
+    expect([ends()[0], ends().map((text) => JSON.parse(text).state)]).toEqual([
+      first,
+      ['failed', 'succeeded'],
+    ]);
+  });
+
+  test.for([
+    ['plan/1/batches.index', 8],
+    ['plan/1/batches.jsonl', 8],
+    ['ledger/pass.1.jsonl', 0],
+  ])('whose %s is cut short is refused by that name', async ([file, length], { ws }) => {
+    ws.copy('fixtures/format-3', 'run');
+    await ws.exec('truncate', ['--size', length, `run/${file}`]);
+    const { stderr, exitCode } = await ws.run('status', 'run');
+    expect([exitCode, stderr]).toEqual([
+      2,
+      expect.stringMatching(new RegExp(`${file} is (empty or )?cut short`)),
+    ]);
+  });
+});

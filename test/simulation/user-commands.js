@@ -1,5 +1,5 @@
 // What the simulated user can type. It is bundled with the source.
-import { advance } from '../../src/control/advance.js';
+import { reconcile } from '../../src/control/reconcile.js';
 import { cancel } from '../../src/control/cancel.js';
 import { observe } from '../../src/control/observe/snapshot.js';
 import { infileSource, readPlan } from '../../src/control/prepare/read-plan.js';
@@ -8,7 +8,7 @@ import { Session } from '../../src/control/session.js';
 import { start } from '../../src/control/start.js';
 import { LedgerLock } from '../../src/control/submit/ledger-lock.js';
 import { watch } from '../../src/control/watch.js';
-import { addPart, openRun } from '../../src/record/run.js';
+import { addPart, openRun } from '../../src/record/formats/run.js';
 import { readLayer } from '../../src/settings/layers.js';
 
 const flags = (given = {}) => readLayer(Object.entries(given), (source) => ({ source }));
@@ -17,12 +17,12 @@ const inSession = (body) => (dir, given) => Session.run({}, (session) => body(di
 /** Adds the stages that the infile has gained at its end. No command of the product does that yet. */
 async function grow(dir, _, session) {
   const opened = openRun(dir);
-  const findings = { errors: [], warnings: [] };
+  const diagnostics = { errors: [], warnings: [] };
   const { plan } = await readPlan(
     infileSource('cmds.in'),
     opened.manifest.settings,
     '/project',
-    findings,
+    diagnostics,
     session.signal,
   );
   const grown = await LedgerLock.hold(opened, session, false, async ({ run }) => {
@@ -31,7 +31,7 @@ async function grow(dir, _, session) {
     );
     return part.stages.length > 0 ? addPart(run, part) : run;
   });
-  return advance(grown, session, { by: 'user', dry: false });
+  return reconcile(grown, session, { by: 'user', dry: false });
 }
 
 export const commands = {

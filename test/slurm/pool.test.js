@@ -2,18 +2,7 @@
 import { describe, expect } from 'vitest';
 import { BACKENDS } from '../support/backends.js';
 import { gates, jobsOf, pool, poolOf, started } from '../support/pools.js';
-import {
-  gated,
-  jobIds,
-  mark,
-  marks,
-  names,
-  PROJECT,
-  soon,
-  statesOf,
-  test,
-  times,
-} from '../support/workspace.js';
+import { gated, jobIds, mark, marks, names, soon, statesOf, test, times } from '../support/workspace.js';
 
 describe.concurrent.for(['Slurm', 'Grid Engine', 'OpenPBS', 'Torque'])('a pool on %s', (backend) => {
   test('runs each command once, in order of the stages, and resumes what failed', async ({ ws, skip }) => {
@@ -183,7 +172,7 @@ describe.concurrent('the stages of a pool', () => {
     expect((await slurm.submit(lines, ...pool(1, '--procs', 2, '--wait'))).exitCode).toBe(0);
   });
 
-  test('get advice that leaves room for errands and for a checkpoint', async ({ slurm }) => {
+  test('get advice that leaves room for reconciling and for a checkpoint', async ({ slurm }) => {
     await slurm.submit(['sleep 1.2'], ...pool(1, '--checkpoint', 'USR1@600', '--walltime', 60, '--wait'));
     const [{ advice }] = (await slurm.json('report')).stages;
     expect(advice).toEqual(['#HPC mem=350M', '#HPC walltime=00:13:00']);
@@ -315,8 +304,7 @@ describe.concurrent('a plan', () => {
 });
 
 test('a run of format 2 from the fixtures opens, with its packed logs, and resumes', async ({ slurm }) => {
-  await slurm.admin('cp', '-r', `${PROJECT}/fixtures/format-2`, slurm.path('old'));
-  await slurm.admin('chown', '-R', `--reference=${slurm.dir}`, slurm.path('old'));
+  slurm.copy('fixtures/format-2', 'old');
   expect(statesOf(await slurm.json('status', 'old'))).toEqual([
     'succeeded',
     'failed:exit',
@@ -327,4 +315,18 @@ test('a run of format 2 from the fixtures opens, with its packed logs, and resum
   slurm.env.MENDED = '1';
   const { state, commands } = await slurm.json('resume', 'old', '--wait');
   expect([state, commands.map(({ attempts }) => attempts.length)]).toEqual(['succeeded', [1, 2, 1, 1]]);
+});
+
+test('a run of format 3 from the fixtures opens, with its lists and invalidations, and resumes', async ({
+  slurm,
+}) => {
+  slurm.copy('fixtures/format-3', 'old');
+  const before = await slurm.json('status', 'old');
+  expect([statesOf(before), before.commands[1].values]).toEqual([
+    ['failed:exit', 'succeeded', 'succeeded', 'failed:exit'],
+    { sample: 'a', lane: ['1', '2'] },
+  ]);
+  slurm.env.MENDED = '1';
+  const { state, commands } = await slurm.json('resume', 'old', '--wait');
+  expect([state, commands.map(({ attempts }) => attempts.length)]).toEqual(['succeeded', [3, 1, 1, 3]]);
 });

@@ -48,8 +48,12 @@ export class Workspace {
   /** Copies a file or folder of the project in. */
   copy(from, to) {
     const source = join(PROJECT, from);
-    if (fs.statSync(source).isFile()) this.write(to, fs.readFileSync(source), fs.statSync(source).mode);
-    else for (const name of fs.readdirSync(source)) this.copy(join(from, name), join(to, name));
+    if (fs.lstatSync(source).isSymbolicLink()) {
+      this.mkdir(dirname(this.path(to)));
+      fs.symlinkSync(fs.readlinkSync(source), this.path(to));
+    } else if (fs.statSync(source).isFile()) {
+      this.write(to, fs.readFileSync(source), fs.statSync(source).mode);
+    } else for (const name of fs.readdirSync(source)) this.copy(join(from, name), join(to, name));
   }
 
   /** Puts a bash script first on PATH. */

@@ -2,7 +2,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { PoolPaths } from '../../src/record/paths.ts';
-import { Claimer } from '../../src/record/pool/claims.ts';
+import { Claimer } from '../../src/record/formats/claims.ts';
 import { Durations } from '../../src/worker/sources/pool/durations.ts';
 
 /** `faults` is how often another worker cuts in before an operation, and how often an answer is out of date. */

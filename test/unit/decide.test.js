@@ -1,16 +1,17 @@
-// The decision of `advance`, by tables: a run's story so far goes in, and actions come out.
+// The decision of `reconcile`, by tables: a run's story so far goes in, and actions come out.
 import { expect, test } from 'vitest';
 import { NO_PROGRESS } from '../../src/control/decide/actions.ts';
 import { decide } from '../../src/control/decide/decide.ts';
 import { observe } from '../../src/control/observe/snapshot.ts';
 import { parseInfile } from '../../src/infile/parse.ts';
 import { buildPlan } from '../../src/plan/build.ts';
-import { createRun } from '../../src/record/run.ts';
-import { TurnWriter } from '../../src/record/turns.ts';
+import { addQueueEntry } from '../../src/record/formats/queue-entries.ts';
+import { createRun } from '../../src/record/formats/run.ts';
+import { JournalWriter } from '../../src/record/formats/journal.ts';
 import { readLayer } from '../../src/settings/layers.ts';
 import { scratchFolder } from '../support/folders.js';
 
-/** Job N holds batch N. Each of `jobs` is its phase in the queue, or how its one command ended. */
+/** Job N holds batch N, or with a `queue` is a pool's worker. Each of `jobs` is its phase, or how its command ended. */
 async function situationOf({
   infile,
   jobs = [],
@@ -19,18 +20,26 @@ async function situationOf({
   progress,
   losesOrphans = false,
   delay = 0,
+  queue,
 }) {
-  const findings = { errors: [], warnings: [] };
+  const diagnostics = { errors: [], warnings: [] };
   const settings = readLayer(Object.entries({ commands_per_node: 1, file_system_delay: delay }), () => ({
     source: 'test',
   }));
-  const plan = buildPlan(parseInfile(infile.join('\n'), 'test', settings, findings), findings);
+  const plan = buildPlan(parseInfile(infile.join('\n'), 'test', settings, diagnostics), diagnostics);
   const run = createRun(scratchFolder(), 'job', {
     cwd: '/',
     infile: 'test',
     settings,
     plan,
   });
+
+  if (queue) addQueueEntry(run.paths.pool(1), 0, { stage: 1, commands: queue, fromJob: 1 });
+  const pool = { number: 1, stages: [1], retryLevel: {}, overrides: '{}' };
+  const pooling = [
+    { type: 'pool', pool },
+    { type: 'pooled', pool: 1, commands: queue, retryLevel: {}, fromJob: 1 },
+  ];
 
   const reports = new Map();
   const ledger = jobs.flatMap((fate, index) => {
@@ -41,7 +50,7 @@ async function situationOf({
       : { phase: 'ended', ending: fate === 'out_of_memory' ? fate : undefined };
     reports.set(number, { tasks: new Map([[0, report]]) });
     if (!isQueued && fate !== 'vanished') {
-      const journal = TurnWriter.take(run.paths.journal(number), 1, {
+      const journal = JournalWriter.take(run.paths.journal(number), 1, {
         job: number,
         id: `${number}`,
         node: 'n',
@@ -61,8 +70,9 @@ async function situationOf({
       name: `${number}`,
       stage,
       scheduler: 'slurm',
-      tasks: [{ batch: number }],
-      escalation: {},
+      tasks: [{ batch: queue ? 0 : number }],
+      pool: queue && { number: 1, stages: [1], generation: 1 },
+      retryLevel: {},
       request: {},
       time: Date.now(),
     };
@@ -77,7 +87,12 @@ async function situationOf({
     schedulerFor: () => ({ query: () => reports, endingInOutput() {} }),
   };
   return {
-    snapshot: await observe(run, session, [...ledger, { type: 'handover' }, ...entries]),
+    snapshot: await observe(run, session, [
+      ...(queue ? pooling : []),
+      ...ledger,
+      { type: 'handover' },
+      ...entries,
+    ]),
     capacity: { arrays: { least: 1, most: 1000 }, quotasOf: () => [{ name: 'quota', room }] },
     progress: { ...NO_PROGRESS, ...progress },
     losesOrphans,
@@ -89,16 +104,23 @@ function describeAction(action) {
   const parents = (kind, refs) => (refs.length > 0 ? ` ${kind} ${refs.map(({ job }) => job)}` : '');
   const more = ({ mem }) => (mem ? ' with more memory' : '');
   if (action.type === 'record') {
-    return action.entries.map((entry) => `want ${entry.commands}${more(entry.escalation)}`);
+    const { entries } = action;
+    return entries.map(({ type, commands, retryLevel = {} }) =>
+      `${type} ${commands ?? ''}${more(retryLevel)}`.trim(),
+    );
   }
+  if (action.type === 'add-to-queue') return action.queueEntries.map(({ commands }) => `queue ${commands}`);
+  if (action.type === 'dismiss') return action.tasks.map(({ id }) => `dismiss ${id}`);
+  if (action.job?.pool) return `send ${action.job.batches.length} workers`;
   if (action.type === 'cancel') return action.tasks.map(({ id }) => `cancel ${id}`);
   if (action.type === 'follow-up') return `follow up after ${action.after}`;
-  const { batches, afterok, afterany, escalation } = action.job;
-  return `submit ${batches.map(({ batch }) => batch)}${more(escalation)}${parents('afterok', afterok)}${parents('afterany', afterany)}`;
+  const { batches, afterok, afterany, retryLevel } = action.job;
+  return `submit ${batches.map(({ batch }) => batch)}${more(retryLevel)}${parents('afterok', afterok)}${parents('afterany', afterany)}`;
 }
 
 const CHAIN = ['a', 'wait', 'b'];
 const RETRIED = ['#HPC mem=1G retry_mem=2x', ...CHAIN];
+const POOL = ['#HPC workers=2 procs=1', 'a', 'b', 'c'];
 const FULL = { followUpRefusal: { isQuota: true, words: 'full' } };
 
 test.for([
@@ -141,9 +163,31 @@ test.for([
     {
       infile: RETRIED.slice(0, 2),
       jobs: ['out_of_memory'],
-      entries: [{ type: 'want', commands: '1', escalation: { mem: 1 }, fromJob: 2 }],
+      entries: [{ type: 'want', commands: '1', retryLevel: { mem: 1 }, fromJob: 2 }],
     },
     ['submit 1 with more memory', 'follow up after 2'],
+  ],
+  ['a new pool', { infile: POOL }, ['pool', 'pooled 1-3', 'queue 1-3']],
+  ['a pool with a queue', { infile: POOL, queue: '1-3' }, ['send 2 workers', 'follow up after 1']],
+  [
+    'a pool that is a worker short',
+    { infile: POOL, queue: '1-3', jobs: ['running'] },
+    ['send 1 workers', 'follow up after 1,2'],
+  ],
+  [
+    'a pool with a worker too many',
+    { infile: POOL, queue: '1-3', jobs: ['running', 'running', 'pending'] },
+    ['dismissed', 'dismiss 3', 'cancel 3'],
+  ],
+  [
+    "a pool's worker that was sent before an invalidation",
+    {
+      infile: POOL,
+      queue: '1-3',
+      jobs: ['running'],
+      entries: [{ type: 'invalidate', commands: '3', epoch: 2, why: 'prerequisite' }],
+    },
+    ['dismissed', 'dismiss 1'],
   ],
 ])('%s', async ([, story, actions]) => {
   expect(decide(await situationOf(story)).actions.flatMap(describeAction)).toEqual(actions);

@@ -1,10 +1,10 @@
 import { mkdirSync, readdirSync, readFileSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test, vi } from 'vitest';
-import { readBatchHistory } from '../../src/record/batch-journal.ts';
-import { Ledger } from '../../src/record/ledger.ts';
+import { readBatchHistory } from '../../src/record/formats/batch-journal.ts';
+import { Ledger } from '../../src/record/formats/ledger.ts';
 import { RunPaths } from '../../src/record/paths.ts';
-import { TurnWriter } from '../../src/record/turns.ts';
+import { JournalWriter } from '../../src/record/formats/journal.ts';
 import { lockBatch } from '../../src/worker/sources/lock.ts';
 import { scratchFolder, PROJECT } from '../support/folders.js';
 
@@ -92,7 +92,7 @@ test('a requeued worker leaves a batch to a live one, however late its mtime is 
   const path = `${paths.journal(1)}.1.jsonl`;
   const foreignHeader = readFileSync(path);
   rmSync(path);
-  const live = TurnWriter.take(paths.journal(1), 1, header);
+  const live = JournalWriter.take(paths.journal(1), 1, header);
   try {
     writeFileSync(path, foreignHeader);
     vi.advanceTimersByTime(180_000);

@@ -1,8 +1,8 @@
 import { afterEach, expect, test, vi } from 'vitest';
 import { PollInterval } from '../../src/control/observe/poll-interval.ts';
-import { Epochs } from '../../src/record/epochs.ts';
+import { Epochs } from '../../src/record/rules/epochs.ts';
 import { RunPaths } from '../../src/record/paths.ts';
-import { TurnWriter } from '../../src/record/turns.ts';
+import { JournalWriter } from '../../src/record/formats/journal.ts';
 import { scratchFolder } from '../support/folders.js';
 
 const clock = vi.hoisted(() => ({ onPause: () => {} }));
@@ -31,7 +31,7 @@ function watching(states, { deadline = Infinity, ...rest } = {}) {
     },
     epochs: new Epochs(),
     statuses: states.map((state, index) => ({ state, command: { batch: index + 1 } })),
-    histories: states.map(() => ({ turns: [] })),
+    histories: states.map(() => ({ journalFiles: [] })),
     isLive: () => false,
     ...rest,
   };
@@ -40,7 +40,7 @@ function watching(states, { deadline = Infinity, ...rest } = {}) {
     endBatchesAt(times) {
       clock.onPause = () => {
         for (const [index, time] of times.entries()) {
-          if (Date.now() === time) TurnWriter.take(paths.journal(index + 1), 1, {}).close();
+          if (Date.now() === time) JournalWriter.take(paths.journal(index + 1), 1, {}).close();
         }
       };
     },

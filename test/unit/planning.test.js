@@ -72,11 +72,11 @@ function demanded(command, all) {
 }
 
 function planOf(text, given = {}) {
-  const findings = { errors: [], warnings: [] };
-  const plan = buildPlan(parseInfile(text, 'f', { given, origins: {} }, findings), findings);
+  const diagnostics = { errors: [], warnings: [] };
+  const plan = buildPlan(parseInfile(text, 'f', { given, origins: {} }, diagnostics), diagnostics);
   // Two jobname lines with no command between them are one block, whose deps add up.
-  fc.pre(!findings.warnings.some(({ message }) => message.includes('jobname is also set')));
-  expect(findings.errors).toEqual([]);
+  fc.pre(!diagnostics.warnings.some(({ message }) => message.includes('jobname is also set')));
+  expect(diagnostics.errors).toEqual([]);
   return plan;
 }
 
@@ -92,7 +92,7 @@ function jobsOf(plan, most) {
   const shares = plan.batches.map(({ id, commands }) => ({
     batch: id,
     commands: idsOf(commands),
-    escalation: {},
+    retryLevel: {},
   }));
   const settingsOf = (stage) => resolveSettings(plan.stages[stage - 1].given);
   const jobs = planJobs(plan, shares, {

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { shellQuote } from '../../src/common/shell.ts';
 import { scanLine } from '../../src/infile/shell-line.ts';
-import { escalate, escalated } from '../../src/settings/escalation.ts';
+import { nextRetryLevel, atRetryLevel } from '../../src/settings/retry-level.ts';
 import { expandHosts } from '../../src/settings/hostlist.ts';
 import { size, time } from '../../src/settings/kinds.ts';
 import { resolveSettings } from '../../src/settings/layers.ts';
@@ -97,11 +97,11 @@ test.each([
     'walltime',
     ['03:00:00', '09:00:00', '1-03:00:00'],
   ],
-])('the ladder of %j climbs and ends', (given, cause, key, rungs) => {
+])('the ladder of %j climbs and ends', (given, cause, key, stepAmounts) => {
   const settings = resolveSettings(given);
   const climbed = [];
-  for (let step = {}; (step = escalate(settings, step, { cause }));) {
-    climbed.push(escalated(settings, step)[key]);
+  for (let step = {}; (step = nextRetryLevel(settings, step, { cause }));) {
+    climbed.push(atRetryLevel(settings, step)[key]);
   }
-  expect(climbed).toEqual(rungs);
+  expect(climbed).toEqual(stepAmounts);
 });

@@ -1,12 +1,12 @@
 // What goes into a decision and what comes out. All of it is plain data.
 import type { PlannedJob } from '../../plan/jobs.js';
-import type { Job, LedgerEntry } from '../../record/ledger.js';
-import type { Lot } from '../../record/pool/lots.js';
-import type { TaskState } from '../../record/states.js';
+import type { Job, LedgerEntry } from '../../record/formats/ledger.js';
+import type { QueueEntry } from '../../record/formats/queue-entries.js';
+import type { TaskState } from '../../record/rules/states.js';
 import type { Capacity } from '../../schedulers/types.js';
 import type { Snapshot } from '../observe/snapshot.js';
 
-/** What one `advance` has done so far, and the limits that the scheduler has shown it by refusing. */
+/** What one `reconcile` has done so far, and the limits that the scheduler has shown it by refusing. */
 export interface Progress {
   jobs: Job[];
   /** The ids of the tasks that it has cancelled. */
@@ -29,7 +29,7 @@ export const NO_PROGRESS: Progress = {
   room: Infinity,
 };
 
-export interface Situation {
+export interface DecisionInput {
   snapshot: Snapshot;
   capacity: Capacity;
   losesOrphans: boolean;
@@ -43,8 +43,8 @@ export type Action =
   | { type: 'cancel'; tasks: TaskState[]; makesRoom?: boolean }
   /** `isFollowed`: a follow-up job will wait for it, so it must not be left in the queue for ever. */
   | { type: 'submit'; job: PlannedJob; isFollowed: boolean }
-  /** `known`: how many lots the pool had. */
-  | { type: 'add-lots'; pool: number; known: number; lots: Lot[] }
+  /** `known`: how many queue entries the pool had. */
+  | { type: 'add-to-queue'; pool: number; known: number; queueEntries: QueueEntry[] }
   /** Tells workers that are running to start no more commands. */
   | { type: 'dismiss'; tasks: TaskState[] }
   | { type: 'close-pool'; pool: number }
@@ -57,6 +57,6 @@ export interface Decision {
   isFinal: boolean;
   /** Batches that did not fit. */
   deferred: number;
-  /** Why no follow-up job will submit what falls due. */
+  /** Why no follow-up job will submit what is left. */
   unattended?: string;
 }

@@ -2,21 +2,21 @@ import { byId, sum, unique } from '../../common/collections.js';
 import type { Problem } from '../../common/errors.js';
 import { plural } from '../../common/words.js';
 import { batchSizeThatFits } from '../../plan/jobs.js';
-import type { Situation } from './actions.js';
+import type { DecisionInput } from './actions.js';
 import { decide } from './decide.js';
-import { dueBatches, openJobs } from './due-commands.js';
+import { unassignedBatches, openJobs } from './unassigned-commands.js';
 
 /** Tells the user, once, that part of the run is left for a follow-up job. */
-export function deferralWarning(situation: Situation, { deferred } = decide(situation)): Problem | undefined {
-  const { snapshot, capacity, progress, dry } = situation;
+export function deferralWarning(input: DecisionInput, { deferred } = decide(input)): Problem | undefined {
+  const { snapshot, capacity, progress, dry } = input;
   if (deferred === 0 || snapshot.ledger.isAutomatic || progress.followUpRefusal) return undefined;
   const { plan } = snapshot.run;
-  const due = dueBatches(snapshot);
-  const stages = unique(due.map(({ batch }) => byId(plan.batches, batch).stage));
+  const unassigned = unassignedBatches(snapshot);
+  const stages = unique(unassigned.map(({ batch }) => byId(plan.batches, batch).stage));
   const [tightest] = stages
     .flatMap((stage) => capacity.quotasOf(snapshot.settingsOf(stage)))
     .sort((a, b) => a.room - b.room);
-  const known = tightest && tightest.room <= due.length ? tightest : undefined;
+  const known = tightest && tightest.room <= unassigned.length ? tightest : undefined;
   // The advice is for the whole infile, which would also have the places that this run now holds.
   const batchSize = batchSizeThatFits(
     plan.stages.map(({ commands }) => commands.count),

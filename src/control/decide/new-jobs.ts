@@ -1,39 +1,41 @@
-// Which jobs to submit for the commands that are due, and whether a follow-up job must see to the rest.
+// Which jobs to submit for the commands that need a job, and whether a follow-up job must see to the rest.
 import { sum } from '../../common/collections.js';
 import { isUnfinished } from '../../common/events.js';
 import type { OpenJob } from '../../plan/dependencies.js';
 import {
-  type Circumstances,
-  type DueBatch,
+  type PlanningInput,
+  type UnassignedBatch,
   MOST_PARENTS,
   type PlannedJob,
   planJobs,
   withoutAfterok,
 } from '../../plan/jobs.js';
 import { NO_BATCH } from '../../plan/types.js';
-import { mayEscalate } from '../../settings/escalation.js';
+import { mayResubmit } from '../../settings/retry-level.js';
 import type { Settings } from '../../settings/table.js';
 import { comingFollowUp } from '../observe/snapshot.js';
-import type { Action, Decision, Situation } from './actions.js';
-import { dueBatches, openJobs, stagesBehindPools } from './due-commands.js';
+import type { Action, Decision, DecisionInput } from './actions.js';
+import { unassignedBatches, openJobs, stagesBehindPools } from './unassigned-commands.js';
 import { planWorkerJobs, poolsLeftOut } from './new-workers.js';
 
 export const NO_ROOM = 'the submit quota leaves no room for a follow-up job';
 
-export function decideNewJobs(situation: Situation): Decision {
-  const { snapshot, progress, losesOrphans, dry } = situation;
+export function decideNewJobs(input: DecisionInput): Decision {
+  const { snapshot, progress, losesOrphans, dry } = input;
   const { plan } = snapshot.run;
-  const [due, open] = [dueBatches(snapshot, dry), openJobs(snapshot)];
+  const [unassigned, open] = [unassignedBatches(snapshot, dry), openJobs(snapshot)];
   const leftOutOf = (jobs: PlannedJob[]) =>
-    due.length - sum(jobs, ({ batches, pool }) => (pool ? 0 : batches.length)) + poolsLeftOut(snapshot, jobs);
+    unassigned.length -
+    sum(jobs, ({ batches, pool }) => (pool ? 0 : batches.length)) +
+    poolsLeftOut(snapshot, jobs);
   const pooling = stagesBehindPools(snapshot);
   const watched = new Set(
     plan.order.filter((stage) => pooling.size > 0 || needsWatching(snapshot.settingsOf(stage))),
   );
 
-  const all = jobsThatFit(situation, due, open, 0);
+  const all = jobsThatFit(input, unassigned, open, 0);
   const needsPlace = (leftOutOf(all) > 0 || watched.size > 0) && !comingFollowUp(snapshot);
-  const fewer = needsPlace ? jobsThatFit(situation, due, open, 1) : all;
+  const fewer = needsPlace ? jobsThatFit(input, unassigned, open, 1) : all;
   // With a single place, work is a better use of it than a follow-up job that could add none.
   const hasNoRoom = fewer.length === 0 && open.length === 0 && all.length > 0;
   const jobs = hasNoRoom ? all : fewer;
@@ -52,9 +54,11 @@ export function decideNewJobs(situation: Situation): Decision {
   const refusal = progress.followUpRefusal?.words.replace(/^/gm, '  ');
   const unattended = hasNoRoom ? NO_ROOM : refusal && `the scheduler refused the follow-up job:\n${refusal}`;
   const awaited = [...open, ...jobs].filter(({ stage }) => deferred > 0 || watched.has(stage));
-  // Such a task's commands are not yet due, and no job is left to wait for.
-  const isSettling = snapshot.tasks.some(({ job, phase }) => phase === 'settling' && watched.has(job.stage));
-  if (dry || unattended || !needsPlace || (deferred === 0 && awaited.length === 0 && !isSettling)) {
+  // Such a task's commands do not need a job yet, and no job is left to wait for.
+  const awaitsFiles = snapshot.tasks.some(
+    ({ job, phase }) => phase === 'awaiting_files' && watched.has(job.stage),
+  );
+  if (dry || unattended || !needsPlace || (deferred === 0 && awaited.length === 0 && !awaitsFiles)) {
     return { actions, isFinal: true, deferred, unattended };
   }
   actions.push({
@@ -68,12 +72,12 @@ export function decideNewJobs(situation: Situation): Decision {
 
 /** `placesKept` stay free in each quota, for the follow-up job. */
 function jobsThatFit(
-  { snapshot, capacity, progress, dry }: Situation,
-  due: DueBatch[],
+  { snapshot, capacity, progress, dry }: DecisionInput,
+  unassigned: UnassignedBatch[],
   open: OpenJob[],
   placesKept: number,
 ): PlannedJob[] {
-  const circumstances: Circumstances = {
+  const planningInput: PlanningInput = {
     firstNumber: snapshot.nextNumber,
     open: open.filter(({ tasks }) => tasks.some(({ batch }) => batch !== NO_BATCH)),
     arrays: { least: capacity.arrays.least, most: Math.min(capacity.arrays.most, progress.largestArray) },
@@ -86,13 +90,13 @@ function jobsThatFit(
       { name: 'refused', room: progress.room },
     ],
   };
-  const ofBatches = planJobs(snapshot.run.plan, due, circumstances);
-  const allFit = sum(ofBatches, ({ batches }) => batches.length) === due.length;
-  return [...ofBatches, ...planWorkerJobs(snapshot, circumstances, ofBatches, { allFit, dry })];
+  const ofBatches = planJobs(snapshot.run.plan, unassigned, planningInput);
+  const allFit = sum(ofBatches, ({ batches }) => batches.length) === unassigned.length;
+  return [...ofBatches, ...planWorkerJobs(snapshot, planningInput, ofBatches, { allFit, dry })];
 }
 
 function needsWatching(settings: Settings): boolean {
-  return mayEscalate(settings) || (settings.process_table !== undefined && settings.scheduler !== 'local');
+  return mayResubmit(settings) || (settings.process_table !== undefined && settings.scheduler !== 'local');
 }
 
 function outlivesFailure({ afterok, afterany }: PlannedJob): boolean {

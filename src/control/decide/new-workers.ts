@@ -1,14 +1,14 @@
 // How many more workers each pool needs, and the jobs that bring them.
 import { byId, groupBy, largest, sum, unique } from '../../common/collections.js';
 import { isUnfinished } from '../../common/events.js';
-import { arraySize, type Circumstances, type PlannedJob } from '../../plan/jobs.js';
+import { arraySize, type PlanningInput, type PlannedJob } from '../../plan/jobs.js';
 import { NO_BATCH } from '../../plan/types.js';
-import type { PoolRecord } from '../../record/ledger.js';
-import type { CommandStatus, PoolState } from '../../record/states.js';
+import type { PoolRecord } from '../../record/formats/ledger.js';
+import type { CommandStatus, PoolState } from '../../record/rules/states.js';
 import { poolSize } from '../../settings/pools.js';
 import { isQueued, type Snapshot } from '../observe/snapshot.js';
-import { activeWorkers, dueBatches, stagesBehindPools } from './due-commands.js';
-import { dueByPool } from './pool-upkeep.js';
+import { activeWorkers, unassignedBatches, stagesBehindPools } from './unassigned-commands.js';
+import { unassignedByPool } from './pool-changes.js';
 
 interface Need {
   pool: PoolRecord;
@@ -36,7 +36,7 @@ export function workersWanted(snapshot: Snapshot, batchJobs: { number: number; s
 
     const active = activeWorkers(snapshot, pool);
     const running = own.filter(({ state }) => state === 'running').length;
-    const newcomers = active.filter(({ phase, turn }) => phase === 'pending' || !turn).length;
+    const newcomers = active.filter(({ phase, journalFile }) => phase === 'pending' || !journalFile).length;
     const forNewcomers = ready.filter(({ pooled }) => {
       const { forFreshWorker, forNewJobs, fromJob = 0 } = pooled?.waitsIn ?? {};
       return forFreshWorker ?? (forNewJobs && active.every(({ job }) => job.number < fromJob));
@@ -59,7 +59,7 @@ export function workersWanted(snapshot: Snapshot, batchJobs: { number: number; s
     room -= Math.max(0, workers);
     return workers > 0
       ? {
-          pool: { ...pool, escalation: avoidingBadNodes(snapshot, pool) },
+          pool: { ...pool, retryLevel: avoidingBadNodes(snapshot, pool) },
           workers,
           commands: own.length,
           after,
@@ -73,7 +73,7 @@ function roomUnderLimit(snapshot: Snapshot): number {
   const { settings, pools, tasks } = snapshot;
   if (settings.max_concurrent === 0) return Infinity;
   const batches =
-    tasks.filter((task) => !task.job.pool && isQueued(task)).length + dueBatches(snapshot).length;
+    tasks.filter((task) => !task.job.pool && isQueued(task)).length + unassignedBatches(snapshot).length;
   return settings.max_concurrent - batches - sum(pools, (pool) => activeWorkers(snapshot, pool).length);
 }
 
@@ -97,41 +97,44 @@ function jobsBefore(
 }
 
 /** A node is cleared of suspicion when a command that failed there has failed elsewhere too. */
-function avoidingBadNodes({ statuses }: Snapshot, { workers, escalation }: PoolState) {
-  const unhealthyNodes = workers.flatMap(({ turn }) => {
-    const { why, suspects = [] } = turn?.departure ?? {};
+function avoidingBadNodes({ statuses }: Snapshot, { workers, retryLevel }: PoolState) {
+  const unhealthyNodes = workers.flatMap(({ journalFile }) => {
+    const { why, suspects = [] } = journalFile?.departure ?? {};
     const isBad =
       why === 'unhealthy' ||
       (why === 'broken' && suspects.every((id) => byId(statuses, id).state !== 'failed'));
-    return isBad && turn?.header ? turn.header.node : [];
+    return isBad && journalFile?.header ? journalFile.header.node : [];
   });
-  return unhealthyNodes.length > 0 ? { ...escalation, unhealthyNodes: unique(unhealthyNodes) } : escalation;
+  return unhealthyNodes.length > 0 ? { ...retryLevel, unhealthyNodes: unique(unhealthyNodes) } : retryLevel;
 }
 
 /** A dry run opens no pool, and shows the first workers of each. */
 function firstWorkers(snapshot: Snapshot): Need[] {
-  return dueByPool(snapshot).map(([pool, due]) => {
+  return unassignedByPool(snapshot).map(([pool, unassigned]) => {
     const settings = snapshot.settingsOf(byId(pool.stages, 1));
-    const workers = Math.min(poolSize(settings), Math.ceil(widestStage(snapshot, due) / settings.procs));
-    return { pool, workers, commands: due.length, after: [] };
+    const workers = Math.min(
+      poolSize(settings),
+      Math.ceil(widestStage(snapshot, unassigned) / settings.procs),
+    );
+    return { pool, workers, commands: unassigned.length, after: [] };
   });
 }
 
 /** A quota only means fewer workers. */
 export function planWorkerJobs(
   snapshot: Snapshot,
-  circumstances: Circumstances,
+  planningInput: PlanningInput,
   batchJobs: PlannedJob[],
   { allFit, dry }: { allFit: boolean; dry: boolean },
 ): PlannedJob[] {
-  const { firstNumber, open, arrays, settingsOf, quotasOf } = circumstances;
+  const { firstNumber, open, arrays, settingsOf, quotasOf } = planningInput;
   const jobs: PlannedJob[] = [];
   const needs = dry ? firstWorkers(snapshot) : workersWanted(snapshot, allFit ? [...open, ...batchJobs] : []);
   for (const { pool, workers, commands, after } of needs) {
-    const { stages, escalation } = pool;
+    const { stages, retryLevel } = pool;
     const [stage, generation] = [byId(stages, 1), firstNumber + batchJobs.length + jobs.length];
     const used = sum([...batchJobs, ...jobs], ({ batches }) => batches.length);
-    const most = arraySize({ array: true, ...settingsOf(stage), serial: false }, workers, circumstances) ?? 1;
+    const most = arraySize({ array: true, ...settingsOf(stage), serial: false }, workers, planningInput) ?? 1;
     for (
       let left = Math.min(workers, ...quotasOf(stage).map(({ room }) => room - used));
       left > 0;
@@ -141,8 +144,8 @@ export function planWorkerJobs(
       jobs.push({
         number,
         stage,
-        escalation,
-        batches: Array.from({ length: count }, () => ({ batch: NO_BATCH, commands: [], escalation })),
+        retryLevel,
+        batches: Array.from({ length: count }, () => ({ batch: NO_BATCH, commands: [], retryLevel })),
         array: count >= Math.max(2, arrays.least),
         afterok: [],
         afterany: after.map((job) => ({ job })),

@@ -1,21 +1,21 @@
-// What `resume` makes due again.
+// Which commands `resume` wants again.
 import { byId } from '../../common/collections.js';
 import { InputError } from '../../common/errors.js';
 import { isDone, isUnfinished } from '../../common/events.js';
 import { NO_BATCH } from '../../plan/types.js';
-import { invalidation } from '../../record/invalidations.js';
-import { mayStillRun, type TaskState } from '../../record/states.js';
-import type { Escalation } from '../../settings/escalation.js';
+import { invalidation } from '../../record/rules/invalidations.js';
+import { mayStillRun, type TaskState } from '../../record/rules/states.js';
+import type { RetryLevel } from '../../settings/retry-level.js';
 import type { Layer } from '../../settings/layers.js';
 import { epochAfter, isQueued, type Snapshot } from '../observe/snapshot.js';
 import type { Action } from './actions.js';
-import { wantsFor } from './due-commands.js';
-import { noteDismissed } from './stale-jobs.js';
+import { wantsFor } from './unassigned-commands.js';
+import { noteEndedByUs } from './stale-jobs.js';
 
 export function actionsToResume(snapshot: Snapshot, overrides: Layer): Action[] {
   const { statuses, nextNumber, pools, tasks, followUps } = snapshot;
   const { mem, mem_per_cpu, walltime } = overrides.given;
-  const restart = (old: Escalation): Escalation => ({
+  const restart = (old: RetryLevel): RetryLevel => ({
     mem: (mem ?? mem_per_cpu) ? undefined : old.mem,
     walltime: walltime ? undefined : old.walltime,
   });
@@ -24,13 +24,13 @@ export function actionsToResume(snapshot: Snapshot, overrides: Layer): Action[] 
     .filter(({ isClosed, workers }) => !isClosed && !workers.some(isQueued))
     .map(({ number }) => number);
   const ended = statuses.filter((status) => {
-    const { pooled, due } = status;
+    const { pooled, needsJob } = status;
     if (pooled && closing.includes(pooled.pool)) return true;
     // What was only halted may be in a worker's hands, and goes on by itself.
     if (pooled && (pooled.waitsIn ?? status.state === 'cancelled') && !byId(pools, pooled.pool).isClosed) {
       return false;
     }
-    return due ?? (!isDone(status) && !isUnfinished(status));
+    return needsJob ?? (!isDone(status) && !isUnfinished(status));
   });
   const retried = ended.flatMap(({ attempts, command }) => (attempts.at(-1)?.end?.ignored ? command.id : []));
   const epoch = epochAfter(pools, nextNumber);
@@ -47,7 +47,7 @@ export function actionsToResume(snapshot: Snapshot, overrides: Layer): Action[] 
         ...wantsFor(ended, retried.length > 0 ? epoch : nextNumber, restart),
       ],
     },
-    ...noteDismissed(gone),
+    ...noteEndedByUs(gone),
     ...closing.map((pool): Action => ({ type: 'close-pool', pool })),
   ];
 }

@@ -1,44 +1,44 @@
 // Jobs that must leave the queue, because they would start too early or never.
 import { isDone } from '../../common/events.js';
 import { NO_BATCH } from '../../plan/types.js';
-import type { TaskState } from '../../record/states.js';
+import type { TaskState } from '../../record/rules/states.js';
 import { isQueued, type Snapshot, statusesOf } from '../observe/snapshot.js';
-import type { Action, Situation } from './actions.js';
-import { wantsFor } from './due-commands.js';
+import type { Action, DecisionInput } from './actions.js';
+import { wantsFor } from './unassigned-commands.js';
 
-export function staleTasks(situation: Situation): TaskState[] {
-  const { snapshot, progress, losesOrphans } = situation;
+export function staleTasks(input: DecisionInput): TaskState[] {
+  const { snapshot, progress, losesOrphans } = input;
   const needsAnotherJob = (task: TaskState) =>
-    statusesOf(snapshot, task).some((status) => status.due ?? status.task !== task);
+    statusesOf(snapshot, task).some((status) => status.needsJob ?? status.task !== task);
   const stale = [...snapshot.tasks, ...snapshot.followUps].filter(
     (task) => task.phase === 'pending' && (task.stranded ?? needsAnotherJob(task)),
   );
   const cancelled = new Set(progress.cancelled);
-  return [...stale, ...(losesOrphans ? orphans(situation) : [])].filter(({ id }) => !cancelled.has(id));
+  return [...stale, ...(losesOrphans ? orphans(input) : [])].filter(({ id }) => !cancelled.has(id));
 }
 
 /** The commands are wanted again before their tasks go, so that a crash in between loses none. */
 export function takeBack(snapshot: Snapshot, tasks: TaskState[], makesRoom?: boolean): Action[] {
   const unfinished = tasks.flatMap((task) =>
     statusesOf(snapshot, task).filter(
-      (status) => status.task === task && !status.due && !isDone(status) && status.state !== 'failed',
+      (status) => status.task === task && !status.needsJob && !isDone(status) && status.state !== 'failed',
     ),
   );
   return [
     { type: 'record', entries: wantsFor(unfinished, snapshot.nextNumber) },
-    ...noteDismissed(tasks.filter(({ batch }) => batch === NO_BATCH && snapshot.pools.length > 0)),
+    ...noteEndedByUs(tasks.filter(({ batch }) => batch === NO_BATCH && snapshot.pools.length > 0)),
     { type: 'cancel', tasks, makesRoom },
   ];
 }
 
 /** Notes that we end these tasks ourselves: one that is cancelled by hand shrinks its pool. */
-export function noteDismissed(tasks: TaskState[]): Action[] {
+export function noteEndedByUs(tasks: TaskState[]): Action[] {
   const ids = tasks.flatMap(({ id }) => id ?? []);
   return ids.length > 0 ? [{ type: 'record', entries: [{ type: 'dismissed', ids }] }] : [];
 }
 
 /** Jobs just submitted that PBS accepted and then dropped or held, because a parent had just ended. */
-function orphans({ snapshot, progress }: Situation): TaskState[] {
+function orphans({ snapshot, progress }: DecisionInput): TaskState[] {
   const all = [...snapshot.tasks, ...snapshot.followUps];
   const own = new Set(progress.jobs.map(({ number }) => number));
   const queued = new Set(all.filter(isQueued).map(({ job }) => job.number));
@@ -49,5 +49,5 @@ function orphans({ snapshot, progress }: Situation): TaskState[] {
       ? task.waitReason === 'JobHeldUser' && parentHasEnded
       : !task.scriptRan && (parentHasEnded || snapshot.settings.afterok.length > 0);
   };
-  return all.filter((task) => own.has(task.job.number) && isLost(task) && !task.turn);
+  return all.filter((task) => own.has(task.job.number) && isLost(task) && !task.journalFile);
 }

@@ -3,14 +3,14 @@ import { entryOf, groupBy } from '../../common/collections.js';
 import { SchedulerError } from '../../common/errors.js';
 import { isAlive } from '../../common/processes.js';
 import { NO_BATCH } from '../../plan/types.js';
-import type { BatchHistory } from '../../record/batch-journal.js';
-import type { KnownEndings } from '../../record/known-endings.js';
-import { isFollowUp, type Job, type Ledger, type LedgerEntry } from '../../record/ledger.js';
-import { workerName, type WorkerTurn } from '../../record/pool/journals.js';
-import type { Run } from '../../record/run.js';
+import type { BatchHistory } from '../../record/formats/batch-journal.js';
+import type { KnownEndings } from '../../record/formats/known-endings.js';
+import { isFollowUp, type Job, type Ledger, type LedgerEntry } from '../../record/formats/ledger.js';
+import { workerName, type WorkerJournalFile } from '../../record/formats/worker-journal.js';
+import type { Run } from '../../record/formats/run.js';
 import { readTail, unlessPrivate } from '../../record/shared-files.js';
-import type { TaskState } from '../../record/states.js';
-import { HEARTBEAT_MS, lastSignOfLife } from '../../record/turns.js';
+import type { TaskState } from '../../record/rules/states.js';
+import { HEARTBEAT_MS, lastSignOfLife } from '../../record/formats/journal.js';
 import type { JobReport, Scheduler, TaskReport } from '../../schedulers/types.js';
 import type { Settings } from '../../settings/table.js';
 import type { Session } from '../session.js';
@@ -58,7 +58,7 @@ export interface TaskSources {
   queue: QueueView;
   endings: KnownEndings;
   histories: BatchHistory[];
-  workerTurns: Map<string, WorkerTurn[]>;
+  workerJournals: Map<string, WorkerJournalFile[]>;
   delayMs: number;
   session: Session;
 }
@@ -70,9 +70,9 @@ export function tasksOf(job: Job, sources: TaskSources): TaskState[] {
   const known = sources.endings.update(job, report?.tasks);
   return batches.map((batch, index) => {
     const task: TaskState = { job, index, batch, id: job.receipt?.id, phase: 'unknown', output: folder };
-    task.turn = job.pool
-      ? sources.workerTurns.get(workerName(job.number, index))?.at(-1)
-      : sources.histories[batch - 1]?.turns.findLast(({ header }) => header?.job === job.number);
+    task.journalFile = job.pool
+      ? sources.workerJournals.get(workerName(job.number, index))?.at(-1)
+      : sources.histories[batch - 1]?.journalFiles.findLast(({ header }) => header?.job === job.number);
     if (!scheduler) return task;
     if (job.array) {
       task.id &&= scheduler.taskId(task.id, index);
@@ -106,7 +106,7 @@ function ended(
   // Without cgroups a kill for memory reads as FAILED or CANCELLED, and only the job's output tells more.
   if ((!said?.completed || scheduler.exitHidesKills) && task.ending !== 'dependency') {
     const tail = outputOf(task);
-    task.awaitsOutput = scheduler.exitHidesKills && task.turn !== undefined && tail === undefined;
+    task.awaitsOutput = scheduler.exitHidesKills && task.journalFile !== undefined && tail === undefined;
     const written = scheduler.endingInOutput(tail ?? '');
     // Some PBS servers give a job that ran out of time the status of one that was deleted.
     const tellsMore = written === 'out_of_memory' || (written === 'walltime' && task.ending === 'cancelled');
@@ -117,7 +117,7 @@ function ended(
   } else {
     task.scriptRan = said?.completed;
   }
-  if (Date.now() < settledAt(task, said, scheduler, sources)) task.phase = 'settling';
+  if (Date.now() < filesArriveBy(task, said, scheduler, sources)) task.phase = 'awaiting_files';
   return task;
 }
 
@@ -127,32 +127,35 @@ function outputOf({ output }: TaskState): string | undefined {
 }
 
 /** Until when a record that is not there may still turn up. */
-function settledAt(
+function filesArriveBy(
   task: TaskState,
   said: TaskReport | undefined,
   scheduler: Scheduler,
   { delayMs, session }: TaskSources,
 ): number {
-  const { turn } = task;
-  const neverStarted = !turn && (task.ending === 'cancelled' || task.ending === 'dependency');
-  if ((turn?.closed && !task.awaitsOutput) || neverStarted) return 0;
+  const { journalFile } = task;
+  const neverStarted = !journalFile && (task.ending === 'cancelled' || task.ending === 'dependency');
+  if ((journalFile?.closed && !task.awaitsOutput) || neverStarted) return 0;
   const lastSign = Math.max(
     session.lastSeen.get(task.id ?? '') ?? 0,
-    turn ? lastSignOfLife(turn) + HEARTBEAT_MS : task.job.time,
+    journalFile ? lastSignOfLife(journalFile) + HEARTBEAT_MS : task.job.time,
   );
   // What was written on this host is never late.
-  const writtenHere = turn?.header !== undefined && isAlive(turn.header.process) !== undefined;
+  const writtenHere = journalFile?.header !== undefined && isAlive(journalFile.header.process) !== undefined;
   const { walltime, mem, mem_per_cpu } = task.job.request;
-  const reasonLag = turn && !said && (walltime ?? mem ?? mem_per_cpu) ? (scheduler.endingLagMs ?? 0) : 0;
+  const reasonLag =
+    journalFile && !said && (walltime ?? mem ?? mem_per_cpu) ? (scheduler.endingLagMs ?? 0) : 0;
   const wait = Math.max(writtenHere && !task.awaitsOutput ? 0 : delayMs, reasonLag);
   // A pool takes a worker's commands back only once it has fallen silent.
-  const silentAt = task.job.pool && turn && !writtenHere ? lastSignOfLife(turn) + 2 * HEARTBEAT_MS + 1000 : 0;
+  const silentAt =
+    task.job.pool && journalFile && !writtenHere ? lastSignOfLife(journalFile) + 2 * HEARTBEAT_MS + 1000 : 0;
   return Math.max(silentAt, wait === 0 ? 0 : (said?.endedAt ?? lastSign) + wait);
 }
 
 /** PBS never releases a job whose parent was deleted before it ran, nor the jobs behind that one. */
 export function markStranded(tasks: TaskState[]): void {
-  const neverRan = ({ phase, scriptRan, turn }: TaskState) => phase === 'ended' && !scriptRan && !turn;
+  const neverRan = ({ phase, scriptRan, journalFile }: TaskState) =>
+    phase === 'ended' && !scriptRan && !journalFile;
   const deadEnds = new Set<number>();
   for (const [job, own] of groupBy(tasks, (task) => task.job)) {
     const isStranded =

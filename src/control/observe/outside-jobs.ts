@@ -2,7 +2,10 @@ import { InputError } from '../../common/errors.js';
 import type { Scheduler } from '../../schedulers/types.js';
 import type { Layer } from '../../settings/layers.js';
 
-/** The `afterok` jobs that are still to be waited for. Naming one that is forgotten would let the run start, or be refused. */
+/**
+ * The `afterok` jobs that are still to be waited for. Naming one that is forgotten would let the run start, or be
+ * refused.
+ */
 export async function openOutsideJobs(scheduler: Scheduler, { given, origins }: Layer): Promise<string[]> {
   const ids = given.afterok ?? [];
   if (ids.length === 0) return [];

@@ -1,18 +1,18 @@
 import { byId, unique } from '../../common/collections.js';
 import { isUnfinished } from '../../common/events.js';
 import { pause } from '../../common/time.js';
-import { workerName } from '../../record/pool/journals.js';
+import { workerName } from '../../record/formats/worker-journal.js';
 import { exists } from '../../record/shared-files.js';
-import { isClosed } from '../../record/turns.js';
+import { isClosed } from '../../record/formats/journal.js';
 import { isQueued, type Snapshot } from './snapshot.js';
 
 const [QUICKEST_MS, SLOWEST_MS] = [2000, 30_000];
-const GLANCES_PER_INTERVAL = 40;
+const POLLS_PER_INTERVAL = 40;
 const FIRST_CONFIRMATION_MS = 50;
 
 /**
- * When a watcher looks again. A look costs the scheduler a call, so looks grow rare. A glance costs one
- * small read, so glances at the journals in between can tell at once that the work is over.
+ * When a watcher looks again. A look costs the scheduler a call, so looks grow rare. A poll costs one
+ * small read, so polls at the journals in between can tell at once that the work is over.
  */
 export class PollInterval {
   private readonly began = Date.now();
@@ -26,7 +26,7 @@ export class PollInterval {
 
   async untilNextLook(snapshot: Snapshot, lookMs: number): Promise<void> {
     const interval = intervalAfter(Date.now() - this.began, lookMs);
-    const awaited = awaitedTurns(snapshot);
+    const awaited = awaitedJournalFiles(snapshot);
     if (snapshot.silence) {
       await this.sleep(interval);
     } else if (awaited.length === 0) {
@@ -40,13 +40,17 @@ export class PollInterval {
     }
   }
 
-  private async untilClosed(turns: AwaitedTurn[], mostMs: number, leastMs: number): Promise<void> {
+  private async untilClosed(
+    journalFiles: AwaitedJournalFile[],
+    mostMs: number,
+    leastMs: number,
+  ): Promise<void> {
     const began = Date.now();
     let latest = Math.min(began + mostMs, this.deadline);
-    for (const { journal, number, passed } of turns) {
+    for (const { journal, number, passed } of journalFiles) {
       while (!isClosed(journal, number)) {
         if (Date.now() >= latest || this.signal.aborted) return;
-        await this.sleep(Math.min(mostMs, SLOWEST_MS) / GLANCES_PER_INTERVAL);
+        await this.sleep(Math.min(mostMs, SLOWEST_MS) / POLLS_PER_INTERVAL);
       }
       // After a failure, the jobs that wait for it never start.
       if (passed && !exists(passed)) {
@@ -65,21 +69,28 @@ function intervalAfter(waitedMs: number, lookMs: number): number {
   return Math.max(QUICKEST_MS, Math.min(waitedMs / 10, SLOWEST_MS), lookMs * 2);
 }
 
-interface AwaitedTurn {
+interface AwaitedJournalFile {
   journal: string;
   number: number;
   /** The mark that its batch leaves if all goes well. */
   passed?: string;
 }
 
-/** The live or next turn of each batch with commands to come. */
-function awaitedTurns({ run, statuses, histories, isLive, tasks, epochs }: Snapshot): AwaitedTurn[] {
+/** The live or next journal file of each batch with commands to come. */
+function awaitedJournalFiles({
+  run,
+  statuses,
+  histories,
+  isLive,
+  tasks,
+  epochs,
+}: Snapshot): AwaitedJournalFile[] {
   const unfinished = statuses.filter(isUnfinished);
   const batches = unique(unfinished.flatMap(({ command, pooled }) => (pooled ? [] : command.batch)));
   const ofBatches = batches.map((batch) => {
-    const { turns } = byId(histories, batch);
-    const last = turns.at(-1);
-    const number = turns.length + (last && isLive(last) ? 0 : 1);
+    const { journalFiles } = byId(histories, batch);
+    const last = journalFiles.at(-1);
+    const number = journalFiles.length + (last && isLive(last) ? 0 : 1);
     const passed = run.paths.passed('batch', batch, epochs.ofSpan(byId(run.plan.batches, batch).commands));
     return { journal: run.paths.journal(batch), number, passed };
   });
@@ -87,10 +98,10 @@ function awaitedTurns({ run, statuses, histories, isLive, tasks, epochs }: Snaps
   const workers = unfinished.some(({ pooled }) => pooled)
     ? tasks.filter((task) => task.job.pool && isQueued(task))
     : [];
-  const begun = workers.filter(({ turn }) => turn);
-  const ofWorkers = (begun.length > 0 ? begun : workers.slice(0, 1)).map(({ job, index, turn }) => ({
+  const begun = workers.filter(({ journalFile }) => journalFile);
+  const ofWorkers = (begun.length > 0 ? begun : workers.slice(0, 1)).map(({ job, index, journalFile }) => ({
     journal: run.paths.workerJournal(workerName(job.number, index)),
-    number: Number(turn?.name?.split('.')[1] ?? 1),
+    number: Number(journalFile?.name?.split('.')[1] ?? 1),
   }));
   return [...ofBatches, ...ofWorkers];
 }

@@ -1,12 +1,12 @@
 // Joins each pool's queue with what the scheduler says of its workers.
 import { fromRanges, groupBy, largest } from '../../common/collections.js';
-import { isFollowUp, type Ledger, type PoolRecord } from '../../record/ledger.js';
+import { isFollowUp, type Ledger, type PoolRecord } from '../../record/formats/ledger.js';
 import type { PoolPaths, RunPaths } from '../../record/paths.js';
-import { readClaims } from '../../record/pool/claims.js';
-import { workerName, type WorkerTurn } from '../../record/pool/journals.js';
-import { readLots } from '../../record/pool/lots.js';
-import type { Evidence, PoolState, TaskState } from '../../record/states.js';
-import { seemsLive } from '../../record/turns.js';
+import { readClaims } from '../../record/formats/claims.js';
+import { workerName, type WorkerJournalFile } from '../../record/formats/worker-journal.js';
+import { readQueueEntries } from '../../record/formats/queue-entries.js';
+import type { StateInput, PoolState, TaskState } from '../../record/rules/states.js';
+import { seemsLive } from '../../record/formats/journal.js';
 import { poolSize } from '../../settings/pools.js';
 import type { Settings } from '../../settings/table.js';
 
@@ -17,10 +17,10 @@ export function observePools(
   paths: RunPaths,
   ledger: Ledger,
   tasks: TaskState[],
-  turns: WorkerTurn[],
+  journalFiles: WorkerJournalFile[],
   settingsOf: (stage: number) => Settings,
 ): PoolState[] {
-  const wasCancelledByHand = (task: TaskState) => wasCancelled(task) && !ledger.dismissed.has(task.id);
+  const wasCancelledByHand = (task: TaskState) => wasCancelled(task) && !ledger.endedByUs.has(task.id);
   const followUp = tasks.findLast(({ job }) => isFollowUp(job));
   return ledger.pools.map((pool) => {
     const settings = settingsOf(pool.stages[0] ?? 1);
@@ -28,13 +28,15 @@ export function observePools(
     const cancelled = workers.filter(wasCancelledByHand).length;
     const size = Math.max(0, poolSize(settings) - cancelled);
     const inVain = endedInVain(
-      workers.filter((task) => !wasCancelled(task) && !ledger.dismissed.has(task.id)),
-      turns,
+      workers.filter((task) => !wasCancelled(task) && !ledger.endedByUs.has(task.id)),
+      journalFiles,
     );
     // One that says why it left tells more than one that never found a node.
-    const last = inVain.flat().findLast(({ turn }) => turn?.departure?.detail) ?? inVain.at(-1)?.at(-1);
+    const last =
+      inVain.flat().findLast(({ journalFile }) => journalFile?.departure?.detail) ?? inVain.at(-1)?.at(-1);
     const isStalled =
-      inVain.length >= (last?.turn?.departure?.why === 'unhealthy' ? settings.retry_steps + 1 : MOST_IN_VAIN);
+      inVain.length >=
+      (last?.journalFile?.departure?.why === 'unhealthy' ? settings.retry_steps + 1 : MOST_IN_VAIN);
 
     const state = { ...pool, ...readQueue(paths.pool(pool.number), pool), workers, size, isStalled };
     if (pool.isClosed || workers.some(({ phase }) => phase !== 'ended')) return state;
@@ -47,28 +49,28 @@ export function observePools(
 }
 
 /** Not every scheduler remembers a cancel, so a job that was told to stop or never started counts too. */
-function wasCancelled({ phase, ending, turn, scriptRan, job }: TaskState): boolean {
+function wasCancelled({ phase, ending, journalFile, scriptRan, job }: TaskState): boolean {
   if (phase !== 'ended') return false;
   if (ending) return ending === 'cancelled';
-  return turn
-    ? turn.departure?.why === 'signal'
+  return journalFile
+    ? journalFile.departure?.why === 'signal'
     : !isFollowUp(job) && !scriptRan && job.scheduler !== 'slurm';
 }
 
 /** The generations that were submitted after the pool last started a command, and have ended. */
-function endedInVain(workers: TaskState[], turns: WorkerTurn[]): TaskState[][] {
+function endedInVain(workers: TaskState[], journalFiles: WorkerJournalFile[]): TaskState[][] {
   const jobs = new Set(workers.map(({ job }) => job.number));
-  const lastStart = largest(turns, ({ header, entries }) =>
+  const lastStart = largest(journalFiles, ({ header, entries }) =>
     jobs.has(header?.job ?? 0) ? (entries.findLast((entry) => entry.type === 'start')?.time ?? 0) : 0,
   );
-  const hasWorked = ({ turn }: TaskState) => turn?.entries.some(({ type }) => type === 'start');
+  const hasWorked = ({ journalFile }: TaskState) => journalFile?.entries.some(({ type }) => type === 'start');
   return [...groupBy(workers, ({ job }) => job.pool?.generation).values()].filter((generation) =>
     generation.every((task) => task.phase === 'ended' && task.job.time > lastStart && !hasWorked(task)),
   );
 }
 
-function failureOf({ turn, ending, output }: TaskState): PoolState['stop'] {
-  const { why, detail, log } = turn?.departure ?? {};
+function failureOf({ journalFile, ending, output }: TaskState): PoolState['stop'] {
+  const { why, detail, log } = journalFile?.departure ?? {};
   return {
     state: 'failed',
     reason:
@@ -85,22 +87,22 @@ function failureOf({ turn, ending, output }: TaskState): PoolState['stop'] {
 function readQueue(
   paths: PoolPaths,
   { isClosed }: PoolRecord,
-): Pick<PoolState, 'lots' | 'places' | 'lastClaimedJob'> {
-  const lots = readLots(paths);
-  const claims = groupBy(isClosed ? [] : readClaims(paths), ([lot]) => lot);
+): Pick<PoolState, 'queueEntries' | 'places' | 'lastClaimedJob'> {
+  const queueEntries = readQueueEntries(paths);
+  const claims = groupBy(isClosed ? [] : readClaims(paths), ([queueEntry]) => queueEntry);
   const places: PoolState['places'] = [];
-  lots.forEach(({ commands }, index) => {
-    const [ids, unclaimed] = [fromRanges(commands), { lot: index + 1 }];
+  queueEntries.forEach(({ commands }, index) => {
+    const [ids, unclaimed] = [fromRanges(commands), { queueEntry: index + 1 }];
     for (const id of ids) places[id] = unclaimed;
-    for (const [lot, { start, end, owner }] of claims.get(index + 1) ?? []) {
-      const claimed = { lot, owner };
+    for (const [queueEntry, { start, end, owner }] of claims.get(index + 1) ?? []) {
+      const claimed = { queueEntry, owner };
       for (const id of ids.slice(start, end)) places[id] = claimed;
     }
   });
   return {
-    lots,
+    queueEntries,
     places,
-    lastClaimedJob: largest(lots.entries(), ([index, { fromJob }]) =>
+    lastClaimedJob: largest(queueEntries.entries(), ([index, { fromJob }]) =>
       (isClosed ?? claims.has(index + 1)) ? fromJob : 0,
     ),
   };
@@ -109,18 +111,19 @@ function readQueue(
 /** A worker is gone when the scheduler says so and it has fallen silent. Neither is enough alone. */
 export function workerLookup(
   tasks: TaskState[],
-  turnsByWorker: Map<string, WorkerTurn[]>,
+  workerJournals: Map<string, WorkerJournalFile[]>,
   askedAt: number,
-): Evidence['workerOf'] {
-  const workers = new Map<string, ReturnType<Evidence['workerOf']>>();
+): StateInput['workerOf'] {
+  const workers = new Map<string, ReturnType<StateInput['workerOf']>>();
   for (const task of tasks) {
-    for (const turn of turnsByWorker.get(workerName(task.job.number, task.index)) ?? []) {
-      // A turn that began after the scheduler was asked belongs to a job that has just started.
+    for (const journalFile of workerJournals.get(workerName(task.job.number, task.index)) ?? []) {
+      // A journal file that began after the scheduler was asked belongs to a job that has just started.
       const wasRequeued =
-        turn !== task.turn || (task.phase === 'pending' && (turn.header?.time ?? Infinity) < askedAt);
-      const isGone = (wasRequeued || task.phase === 'ended') && !seemsLive(turn, 0);
-      workers.set(turn.name, { isGone, task: wasRequeued ? undefined : task });
+        journalFile !== task.journalFile ||
+        (task.phase === 'pending' && (journalFile.header?.time ?? Infinity) < askedAt);
+      const isGone = (wasRequeued || task.phase === 'ended') && !seemsLive(journalFile, 0);
+      workers.set(journalFile.name, { isGone, task: wasRequeued ? undefined : task });
     }
   }
-  return (turn) => workers.get(turn);
+  return (journalFile) => workers.get(journalFile);
 }

@@ -3,25 +3,33 @@ import { type Counts, countStates, type RunState } from '../../common/events.js'
 import { isAlive } from '../../common/processes.js';
 import { stageOrders } from '../../plan/prerequisites.js';
 import type { Plan } from '../../plan/types.js';
-import { type BatchHistory, type BatchTurn, readHistories } from '../../record/batch-journal.js';
-import { Epochs } from '../../record/epochs.js';
-import { foldStates } from '../../record/fold.js';
-import { findInvalidations } from '../../record/invalidations.js';
-import { KnownEndings } from '../../record/known-endings.js';
-import { isFollowUp, Ledger, type LedgerEntry } from '../../record/ledger.js';
-import { readWorkerTurns, withPooledAttempts, type WorkerTurn } from '../../record/pool/journals.js';
-import { refreshRun, type Run } from '../../record/run.js';
+import {
+  type BatchHistory,
+  type BatchJournalFile,
+  readHistories,
+} from '../../record/formats/batch-journal.js';
+import { Epochs } from '../../record/rules/epochs.js';
+import { foldStates } from '../../record/rules/fold.js';
+import { findInvalidations } from '../../record/rules/invalidations.js';
+import { KnownEndings } from '../../record/formats/known-endings.js';
+import { isFollowUp, Ledger, type LedgerEntry } from '../../record/formats/ledger.js';
+import {
+  readWorkerJournals,
+  withPooledAttempts,
+  type WorkerJournalFile,
+} from '../../record/formats/worker-journal.js';
+import { refreshRun, type Run } from '../../record/formats/run.js';
 import { exists, listFolder, readTail } from '../../record/shared-files.js';
 import {
   commandsOfTask,
   type CommandStatus,
-  type Evidence,
+  type StateInput,
   mayStillRun,
   type PoolState,
   type TaskState,
-} from '../../record/states.js';
-import { seemsLive } from '../../record/turns.js';
-import { mayEscalate } from '../../settings/escalation.js';
+} from '../../record/rules/states.js';
+import { seemsLive } from '../../record/formats/journal.js';
+import { mayResubmit } from '../../settings/retry-level.js';
 import { type Layer, resolveSettings, stack } from '../../settings/layers.js';
 import type { Settings } from '../../settings/table.js';
 import type { Session } from '../session.js';
@@ -32,7 +40,7 @@ const MOST_WARNINGS = 10;
 
 /** Everything that is known of a run at one moment. */
 export interface Snapshot extends Pick<
-  Evidence,
+  StateInput,
   'halted' | 'histories' | 'automatic' | 'pools' | 'orders' | 'epochs'
 > {
   run: Run;
@@ -43,7 +51,7 @@ export interface Snapshot extends Pick<
   tasks: TaskState[];
   followUps: TaskState[];
   /** Of the pools' workers. */
-  turns: WorkerTurn[];
+  journalFiles: WorkerJournalFile[];
   /** What workers have left for the user to know. */
   warnings: string[];
   /** Why the scheduler did not answer. */
@@ -55,7 +63,7 @@ export interface Snapshot extends Pick<
   settings: Settings;
   settingsOf: (stage: number) => Settings;
   layerOf: (stage: number) => Layer;
-  isLive: (turn: BatchTurn) => boolean;
+  isLive: (journalFile: BatchJournalFile) => boolean;
 }
 
 /** Each stage's own settings, beneath those given to `resume`. */
@@ -82,18 +90,18 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
   const askedAt = Date.now();
   const queue = await askSchedulers(run, ledger, settings, session);
   for (const entry of queue.resolutions) ledger.apply(entry);
-  const workerTurns = readWorkerTurns(paths);
+  const workerJournals = readWorkerJournals(paths);
   // What has been read so far may name the commands of a part that was added meanwhile.
   const current = refreshRun(run);
   if (current !== run && current.paths.revision === paths.revision) {
     return observe(current, session, unwritten);
   }
-  const turns = [...workerTurns.values()].flat();
-  const histories = withPooledAttempts(readHistories(paths, plan.batches), turns, plan);
+  const journalFiles = [...workerJournals.values()].flat();
+  const histories = withPooledAttempts(readHistories(paths, plan.batches), journalFiles, plan);
   const delayMs = settings.file_system_delay * 1000;
   const endings = new KnownEndings(paths);
   const all = ledger.jobs.flatMap((job) =>
-    tasksOf(job, { run, queue, endings, histories, workerTurns, delayMs, session }),
+    tasksOf(job, { run, queue, endings, histories, workerJournals, delayMs, session }),
   );
   markStranded(all);
   const tasks = all.filter(({ job }) => !isFollowUp(job));
@@ -101,14 +109,14 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
   // A dry `resume` sees the run as if it had removed the marks.
   const marks = unwritten.some(({ type }) => type === 'resume') ? [] : (['cancelled', 'aborted'] as const);
 
-  const evidence = {
+  const input = {
     plan,
     ...epochsAndOrders(plan, ledger),
     assignments: ledger.assignments,
     resumedFromJob: ledger.resumedFromJob,
     histories,
-    pools: observePools(paths, ledger, all, turns, settingsOf),
-    workerOf: workerLookup(tasks, workerTurns, askedAt),
+    pools: observePools(paths, ledger, all, journalFiles, settingsOf),
+    workerOf: workerLookup(tasks, workerJournals, askedAt),
     taskOf: indexTasks(tasks),
     isLive: liveness(tasks, delayMs),
     settingsOf,
@@ -116,24 +124,24 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
     automatic: ledger.isAutomatic || ledger.busy,
   };
   const nextNumberNow = () =>
-    Math.max(ledger.nextNumber, lastJobIn(histories) + 1, lastLotIn(evidence.pools) + 1);
-  const invalidations = findInvalidations(evidence, epochAfter(evidence.pools, nextNumberNow()));
+    Math.max(ledger.nextNumber, lastJobIn(histories) + 1, lastQueueEntryIn(input.pools) + 1);
+  const invalidations = findInvalidations(input, epochAfter(input.pools, nextNumberNow()));
   for (const entry of invalidations) ledger.apply(entry);
-  if (invalidations.length > 0) Object.assign(evidence, epochsAndOrders(plan, ledger));
+  if (invalidations.length > 0) Object.assign(input, epochsAndOrders(plan, ledger));
   queue.resolutions.push(...invalidations);
 
-  const statuses = foldStates(evidence);
+  const statuses = foldStates(input);
   const counts = countStates(statuses);
   const nextNumber = nextNumberNow();
   const warnings = listFolder(paths.warnings)
     .slice(0, MOST_WARNINGS)
     .map((name) => readTail(`${paths.warnings}/${name}`) ?? '');
-  const record = { warnings, run, ledger, counts, statuses, nextNumber, settings, layerOf, turns };
-  const facts = { ...evidence, ...queue, ...record, tasks, followUps };
-  return { ...facts, state: runState(facts) };
+  const record = { warnings, run, ledger, counts, statuses, nextNumber, settings, layerOf, journalFiles };
+  const snapshot = { ...input, ...queue, ...record, tasks, followUps };
+  return { ...snapshot, state: runState(snapshot) };
 }
 
-function epochsAndOrders(plan: Plan, { invalidations }: Ledger): Pick<Evidence, 'epochs' | 'orders'> {
+function epochsAndOrders(plan: Plan, { invalidations }: Ledger): Pick<StateInput, 'epochs' | 'orders'> {
   const retried = invalidations.flatMap(({ why, commands }) => (why === 'retry' ? fromRanges(commands) : []));
   return {
     epochs: new Epochs([...invalidations]),
@@ -144,38 +152,41 @@ function epochsAndOrders(plan: Plan, { invalidations }: Ledger): Pick<Evidence, 
   };
 }
 
-/** Above that of any attempt that the workers so far can make, also from a lot that nobody has claimed yet. */
+/** Above that of any attempt that the workers so far can make, also from a queue entry that nobody has claimed yet. */
 export function epochAfter(pools: PoolState[], nextNumber: number): number {
-  return Math.max(nextNumber, 1 + largest(pools, ({ lots }) => largest(lots, ({ fromJob }) => fromJob)));
+  return Math.max(
+    nextNumber,
+    1 + largest(pools, ({ queueEntries }) => largest(queueEntries, ({ fromJob }) => fromJob)),
+  );
 }
 
 function lastJobIn(histories: BatchHistory[]): number {
-  return largest(histories, ({ turns }) => largest(turns, ({ header }) => header?.job ?? 0));
+  return largest(histories, ({ journalFiles }) => largest(journalFiles, ({ header }) => header?.job ?? 0));
 }
 
-/** A lot's attempts count as its `fromJob`'s, so that number is used up once one of its commands is claimed. */
-function lastLotIn(pools: PoolState[]): number {
+/** A queue entry's attempts count as its `fromJob`'s, so that number is used up once one of its commands is claimed. */
+function lastQueueEntryIn(pools: PoolState[]): number {
   return largest(pools, ({ lastClaimedJob }) => lastClaimedJob);
 }
 
 /** The kernel knows best, then the scheduler, then the heartbeat. */
-function liveness(tasks: TaskState[], delayMs: number): (turn: BatchTurn) => boolean {
+function liveness(tasks: TaskState[], delayMs: number): (journalFile: BatchJournalFile) => boolean {
   const phases = new Map(tasks.map(({ id, phase }) => [id, phase]));
-  const known = new Map<BatchTurn, boolean>();
-  const judge = (turn: BatchTurn) => {
-    const phase = turn.header?.id === undefined ? undefined : phases.get(turn.header.id);
-    if (!turn.header || !phase) return seemsLive(turn, delayMs);
-    return isAlive(turn.header.process) ?? (phase !== 'ended' && phase !== 'pending');
+  const known = new Map<BatchJournalFile, boolean>();
+  const findOut = (journalFile: BatchJournalFile) => {
+    const phase = journalFile.header?.id === undefined ? undefined : phases.get(journalFile.header.id);
+    if (!journalFile.header || !phase) return seemsLive(journalFile, delayMs);
+    return isAlive(journalFile.header.process) ?? (phase !== 'ended' && phase !== 'pending');
   };
-  return (turn) => !turn.closed && entryOf(known, turn, () => judge(turn));
+  return (journalFile) => !journalFile.closed && entryOf(known, journalFile, () => findOut(journalFile));
 }
 
-function runState(facts: Omit<Snapshot, 'state'>): RunState {
-  const { statuses, counts, tasks, ledger, halted, automatic, histories, settingsOf } = facts;
-  const started = lastJobIn(histories) > 0 || facts.turns.length > 0;
+function runState(snapshot: Omit<Snapshot, 'state'>): RunState {
+  const { statuses, counts, tasks, ledger, halted, automatic, histories, settingsOf } = snapshot;
+  const started = lastJobIn(histories) > 0 || snapshot.journalFiles.length > 0;
   const atWork = tasks.some(
     ({ phase, awaitsOutput }) =>
-      phase === 'running' || phase === 'ending' || (phase === 'settling' && awaitsOutput),
+      phase === 'running' || phase === 'ending' || (phase === 'awaiting_files' && awaitsOutput),
   );
   if (atWork || counts.running) return 'running';
   if (statuses.every(({ state, ignored }) => state === 'succeeded' || state === 'skipped' || ignored)) {
@@ -187,10 +198,10 @@ function runState(facts: Omit<Snapshot, 'state'>): RunState {
     (own ? [own] : tasks.filter(({ job }) => job.pool)).some(({ phase }) => phase === 'unknown');
   // A submitter that was killed may have filled a pool's queue, and sent no worker.
   const hasJobs = tasks.some(mayStillRun);
-  const isMoving = ({ state, due, task, command }: CommandStatus) =>
+  const isMoving = ({ state, needsJob, task, command }: CommandStatus) =>
     state === 'pending'
-      ? (!due && hasJobs) || automatic
-      : state === 'failed' && isInDoubt(task) && mayEscalate(settingsOf(command.stage));
+      ? (!needsJob && hasJobs) || automatic
+      : state === 'failed' && isInDoubt(task) && mayResubmit(settingsOf(command.stage));
   if (statuses.some(isMoving)) return started ? 'running' : 'pending';
   if (!started && ledger.jobs.length === 0) return 'planned';
   return counts.cancelled && !counts.failed && !counts.pending ? 'cancelled' : 'failed';
@@ -201,10 +212,10 @@ export function hasEnded({ state }: Snapshot): boolean {
 }
 
 export function isQueued({ phase }: TaskState): boolean {
-  return phase !== 'ended' && phase !== 'settling';
+  return phase !== 'ended' && phase !== 'awaiting_files';
 }
 
-/** A follow-up job that has yet to take its turn. */
+/** A follow-up job that has yet to start. */
 export function comingFollowUp({ followUps }: Snapshot): TaskState | undefined {
   return followUps.findLast((task) => mayStillRun(task) && task.phase === 'pending');
 }

@@ -3,9 +3,9 @@ import { existsSync, realpathSync } from 'node:fs';
 import { basename, dirname, isAbsolute, join, relative, resolve } from 'node:path';
 import { InputError } from '../../common/errors.js';
 import { shellQuote } from '../../common/shell.js';
-import type { Job } from '../../record/ledger.js';
+import type { Job } from '../../record/formats/ledger.js';
 import { RunPaths } from '../../record/paths.js';
-import { commitRevision, openRun, type Run } from '../../record/run.js';
+import { commitRevision, openRun, type Run } from '../../record/formats/run.js';
 import { type Layer, resolveSettings } from '../../settings/layers.js';
 import type { Session } from '../session.js';
 

@@ -16,13 +16,13 @@ import { buildPlan } from '../../plan/build.js';
 import type { StageDraft } from '../../plan/types.js';
 import { replaceFile } from '../../record/files.js';
 import type { RunPaths } from '../../record/paths.js';
-import type { RunSource } from '../../record/run.js';
+import type { RunSource } from '../../record/formats/run.js';
 import { readUserTemplate } from '../../schedulers/user-template.js';
-import { findConflicts, type Findings } from '../../settings/conflicts.js';
+import { findConflicts, type Diagnostics } from '../../settings/conflicts.js';
 import { type Layer, resolveSettings, stack, unset } from '../../settings/layers.js';
 import { usesPool } from '../../settings/pools.js';
 import type { Key } from '../../settings/table.js';
-import { tidy } from './findings.js';
+import { tidy } from './diagnostics.js';
 import type { Session } from '../session.js';
 
 /** These say what to do now, and are no part of the run. */
@@ -44,19 +44,19 @@ export interface Source {
   isInfile?: boolean;
   /** Of what `stages` has read, if it can be read again. */
   digest?: string;
-  stages(initial: Layer, findings: Findings): Promise<StageDraft[]> | StageDraft[];
+  stages(initial: Layer, diagnostics: Diagnostics): Promise<StageDraft[]> | StageDraft[];
 }
 
 export function infileSource(path: string, name = sourceName(path)): Source {
   return {
     name,
     isInfile: true,
-    async stages(initial, findings) {
+    async stages(initial, diagnostics) {
       const text = await readTextFile(path, 'infile');
       if (!/^(-$|\/dev\/(stdin|fd\/)|\/proc\/)/.test(path) && statSync(path).isFile()) {
         this.digest = digest(text);
       }
-      return parseInfile(text, name, initial, findings);
+      return parseInfile(text, name, initial, diagnostics);
     },
   };
 }
@@ -72,33 +72,33 @@ export async function readPlan(
   source: Source,
   layer: Layer,
   cwd: string,
-  findings: Findings,
+  diagnostics: Diagnostics,
   signal: AbortSignal,
   earlierGlobs?: EarlierGlobs,
 ): Promise<Omit<RunSource, 'settings'>> {
-  const drafts = await source.stages(lasting(layer), findings);
+  const drafts = await source.stages(lasting(layer), diagnostics);
   if (resolveSettings(layer.given).syntax_check) {
-    findings.errors.push(...(await checkSyntax(drafts, source.name)));
+    diagnostics.errors.push(...(await checkSyntax(drafts, source.name)));
   }
   const globs = new Globs(earlierGlobs);
-  const sweeps = await expandSweeps(drafts, source.name, { cwd, findings, globs, signal });
+  const sweeps = await expandSweeps(drafts, source.name, { cwd, diagnostics, globs, signal });
   const breathe = breather(signal);
   await breathe();
-  const plan = buildPlan(drafts, findings);
+  const plan = buildPlan(drafts, diagnostics);
   await breathe();
-  findings.warnings.push(...findFileRaces(plan, source.name));
+  diagnostics.warnings.push(...findFileRaces(plan, source.name));
   if (source.isInfile) {
-    findLostEffects(plan, source.name, findings);
-    findings.warnings.push(...findForeignTaskNumbers(plan, source.name));
+    findLostEffects(plan, source.name, diagnostics);
+    diagnostics.warnings.push(...findForeignTaskNumbers(plan, source.name));
   }
   await breathe();
   return { plan, cwd, infile: source.name, infileDigest: source.digest, sweeps, globs: globs.matches };
 }
 
-/** Adds what is wrong with the stages' settings to the findings. Returns the templates, by path. */
-export async function vetSettings(
+/** Adds what is wrong with the stages' settings to the diagnostics. Returns the templates, by path. */
+export async function validateSettings(
   layers: Layer[],
-  findings: Findings,
+  diagnostics: Diagnostics,
   session: Session,
   wanted = layers,
 ): Promise<Map<string, string>> {
@@ -106,12 +106,12 @@ export async function vetSettings(
   const scheduler = first && (await session.schedulerFor(resolveSettings(first.given)));
   const hasBatches = layers.some(({ given }) => !usesPool(resolveSettings(given)));
   for (const layer of layers) {
-    findConflicts(layer, findings, hasBatches);
-    scheduler?.vet(layer, findings);
+    findConflicts(layer, diagnostics, hasBatches);
+    scheduler?.validate(layer, diagnostics);
   }
   const templates = new Map<string, string>();
   for (const path of unique(wanted.flatMap(({ given }) => given.template_file ?? []))) {
-    templates.set(path, await readUserTemplate(path, findings));
+    templates.set(path, await readUserTemplate(path, diagnostics));
   }
   return templates;
 }
@@ -121,7 +121,7 @@ export function saveTemplates(paths: RunPaths, templates: Map<string, string>): 
 }
 
 /** Makes sure that the scheduler is there and could run every stage, before anything is queued. */
-export async function vetCluster(
+export async function validateCluster(
   layers: Layer[],
   invocation: Layer,
   cwd: string,

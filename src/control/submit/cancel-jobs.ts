@@ -1,5 +1,5 @@
 import { groupBy } from '../../common/collections.js';
-import type { TaskState } from '../../record/states.js';
+import type { TaskState } from '../../record/rules/states.js';
 import { isQueued, type Snapshot } from '../observe/snapshot.js';
 import type { Session } from '../session.js';
 

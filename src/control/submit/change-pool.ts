@@ -1,27 +1,27 @@
 import { rmSync } from 'node:fs';
 import { touch } from '../../record/files.js';
-import { workerName } from '../../record/pool/journals.js';
-import { addLot } from '../../record/pool/lots.js';
-import { escalated } from '../../settings/escalation.js';
+import { workerName } from '../../record/formats/worker-journal.js';
+import { addQueueEntry } from '../../record/formats/queue-entries.js';
+import { atRetryLevel } from '../../settings/retry-level.js';
 import type { Action } from '../decide/actions.js';
 import type { Snapshot } from '../observe/snapshot.js';
 import { stageSpecOf } from './job-spec.js';
 import type { LedgerLock } from './ledger-lock.js';
 
 export function changePool(
-  action: Extract<Action, { type: 'add-lots' | 'dismiss' | 'close-pool' }>,
+  action: Extract<Action, { type: 'add-to-queue' | 'dismiss' | 'close-pool' }>,
   snapshot: Snapshot,
   lock: LedgerLock,
 ): void {
   const { paths } = lock.run;
-  if (action.type === 'add-lots') {
+  if (action.type === 'add-to-queue') {
     lock.requireStillHeld();
-    const { workers = [], escalation = {} } = snapshot.pools[action.pool - 1] ?? {};
-    for (const lot of action.lots) {
-      const isKnown = workers.every(({ job }) => job.pool?.stages.includes(lot.stage));
-      const settings = escalated(snapshot.settingsOf(lot.stage), escalation);
-      const stageSpec = isKnown ? undefined : stageSpecOf(snapshot, lot.stage, settings);
-      addLot(paths.pool(action.pool), action.known, { ...lot, stageSpec });
+    const { workers = [], retryLevel = {} } = snapshot.pools[action.pool - 1] ?? {};
+    for (const queueEntry of action.queueEntries) {
+      const isKnown = workers.every(({ job }) => job.pool?.stages.includes(queueEntry.stage));
+      const settings = atRetryLevel(snapshot.settingsOf(queueEntry.stage), retryLevel);
+      const stageSpec = isKnown ? undefined : stageSpecOf(snapshot, queueEntry.stage, settings);
+      addQueueEntry(paths.pool(action.pool), action.known, { ...queueEntry, stageSpec });
     }
   } else if (action.type === 'dismiss') {
     for (const { job, index } of action.tasks) {

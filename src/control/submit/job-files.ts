@@ -4,14 +4,14 @@ import { byId, unique } from '../../common/collections.js';
 import { withValues } from '../../common/values.js';
 import type { JobRef, Parents } from '../../plan/dependencies.js';
 import { makeFolder, replaceFile, replaceWithLines } from '../../record/files.js';
-import type { Job, JobIntent } from '../../record/ledger.js';
-import { writeJobSpec } from '../../record/job-spec.js';
+import type { Job, JobIntent } from '../../record/formats/ledger.js';
+import { writeJobSpec } from '../../record/formats/job-spec.js';
 import { jobName } from '../../record/paths.js';
 import { readRequired } from '../../record/shared-files.js';
 import { renderScript } from '../../schedulers/render.js';
 import type { JobRequest, Parent, Scheduler } from '../../schedulers/types.js';
-import { groupOptions } from '../../schedulers/vetting.js';
-import { escalated } from '../../settings/escalation.js';
+import { groupOptions } from '../../schedulers/validation.js';
+import { atRetryLevel } from '../../settings/retry-level.js';
 import { resolveSettings } from '../../settings/layers.js';
 import type { Given, Key, Settings } from '../../settings/table.js';
 import { formatSize } from '../../settings/units.js';
@@ -106,9 +106,11 @@ export class JobFiles {
     const { snapshot, scheduler } = this.setting;
     const { paths, plan } = snapshot.run;
     const stage = byId(plan.stages, job.stage);
-    const settings = await this.complete(escalated(snapshot.settingsOf(stage.id), job.escalation));
+    const settings = await this.complete(atRetryLevel(snapshot.settingsOf(stage.id), job.retryLevel));
     if (isFollowed) settings.kill_on_invalid_dep = true;
-    const tasks = job.batches.map((due) => taskOf(snapshot, due, this.queuedByBatch.get(due.batch)));
+    const tasks = job.batches.map((unassigned) =>
+      taskOf(snapshot, unassigned, this.queuedByBatch.get(unassigned.batch)),
+    );
     const intent = this.intentOf({ ...job, name: jobName(job.number, stage.name), tasks }, settings);
     intent.pool = job.pool;
     const request = this.requestOf(
@@ -140,7 +142,7 @@ export class JobFiles {
     return { intent, request, scheduler };
   }
 
-  /** A small job that calls `advance` when its parents have ended, however they did. */
+  /** A small job that calls `reconcile` when its parents have ended, however they did. */
   async writeFollowUp({
     number,
     stage,
@@ -169,7 +171,7 @@ export class JobFiles {
     if (gpus) given.gpus = String(gpus);
     const settings = await this.complete(resolveSettings(given));
     const intent = this.intentOf(
-      { number, name: jobName(number, 'follow-up'), stage: 0, array: false, tasks: [], escalation: {} },
+      { number, name: jobName(number, 'follow-up'), stage: 0, array: false, tasks: [], retryLevel: {} },
       settings,
     );
     const request = this.requestOf(intent, { afterok: [], afterany }, settings, given);
@@ -180,8 +182,8 @@ export class JobFiles {
 
   private async complete(settings: Settings): Promise<Settings> {
     const { scheduler, user, dry } = this.setting;
-    const tailored = (dry ? undefined : await scheduler.tailor?.(settings)) ?? settings;
-    return { user, ...tailored, clusters: this.cluster ?? settings.clusters };
+    const withSiteDefaults = (dry ? undefined : await scheduler.applySiteDefaults?.(settings)) ?? settings;
+    return { user, ...withSiteDefaults, clusters: this.cluster ?? settings.clusters };
   }
 
   private intentOf(
@@ -191,7 +193,7 @@ export class JobFiles {
       stage,
       array,
       tasks,
-      escalation,
+      retryLevel,
     }: Omit<JobIntent, 'scheduler' | 'user' | 'script' | 'request' | 'time'>,
     { scheduler, cpus_per_task, procs, mem, mem_per_cpu, walltime }: Settings,
   ): JobIntent {
@@ -204,7 +206,7 @@ export class JobFiles {
       stage,
       array,
       tasks,
-      escalation,
+      retryLevel,
       scheduler,
       user,
       script,

@@ -1,28 +1,30 @@
 // What a job's worker is told.
 import { byId, toRanges } from '../../common/collections.js';
 import { isDone, isUnfinished } from '../../common/events.js';
-import type { DueBatch, PlannedJob } from '../../plan/jobs.js';
+import type { UnassignedBatch, PlannedJob } from '../../plan/jobs.js';
 import { type JobTask, NO_BATCH, type PoolJob } from '../../plan/types.js';
-import type { JobSpec, PoolSpec, StageSpec } from '../../record/job-spec.js';
-import type { JobIntent } from '../../record/ledger.js';
-import type { CommandStatus } from '../../record/states.js';
+import type { JobSpec, PoolSpec, StageSpec } from '../../record/formats/job-spec.js';
+import type { JobIntent } from '../../record/formats/ledger.js';
+import type { CommandStatus } from '../../record/rules/states.js';
 import { renderPrologue } from '../../schedulers/render.js';
-import { escalated, type Escalation } from '../../settings/escalation.js';
-import { megabytesForErrands, poolSize } from '../../settings/pools.js';
+import { atRetryLevel, type RetryLevel } from '../../settings/retry-level.js';
+import { megabytesToReconcile, poolSize } from '../../settings/pools.js';
 import type { Given, Settings } from '../../settings/table.js';
 import { toMegabytes } from '../../settings/units.js';
-import { rangesOf } from '../decide/due-commands.js';
+import { rangesOf } from '../decide/unassigned-commands.js';
 import { isQueued, type Snapshot } from '../observe/snapshot.js';
 
 /** `stillQueued` are the ids of the tasks in the queue that hold the batch too. */
 export function taskOf(
   { run, histories, isLive }: Snapshot,
-  { batch, commands }: DueBatch,
+  { batch, commands }: UnassignedBatch,
   stillQueued: string[] = [],
 ): JobTask {
   if (batch === NO_BATCH) return { batch };
-  const { turns } = byId(histories, batch);
-  const dead = turns.flatMap((turn) => (turn.closed || isLive(turn) ? [] : (turn.header?.id ?? [])));
+  const { journalFiles } = byId(histories, batch);
+  const dead = journalFiles.flatMap((journalFile) =>
+    journalFile.closed || isLive(journalFile) ? [] : (journalFile.header?.id ?? []),
+  );
   const outlives = [...dead, ...stillQueued];
   return {
     batch,
@@ -53,7 +55,7 @@ export function jobSpecOf(
     tasks,
     invalidations: epochs.invalidations,
     passed: snapshot.pools.length > 0 ? rangesOf(statuses.filter(hasPassed)) : undefined,
-    pool: job.pool && poolSpecOf(snapshot, job.pool, job.escalation, settings),
+    pool: job.pool && poolSpecOf(snapshot, job.pool, job.retryLevel, settings),
   };
 }
 
@@ -87,26 +89,26 @@ function mayAbort(snapshot: Snapshot): boolean {
 function poolSpecOf(
   snapshot: Snapshot,
   { number, stages }: PoolJob,
-  escalation: Escalation,
+  retryLevel: RetryLevel,
   settings: Settings,
 ): PoolSpec {
-  const { run, turns, statuses, settingsOf } = snapshot;
+  const { run, journalFiles, statuses, settingsOf } = snapshot;
   const commands = run.plan.commands.length;
   const { mem, mem_per_cpu, cpus_per_task } = settings;
   const megabytes = toMegabytes(mem ?? '0') || toMegabytes(mem_per_cpu ?? '0') * cpus_per_task || 2000;
-  const hasRoom = megabytes >= megabytesForErrands(commands);
+  const hasRoom = megabytes >= megabytesToReconcile(commands);
   return {
     number,
     size: poolSize(settings),
-    stages: stages.map((id) => stageSpecOf(snapshot, id, escalated(settingsOf(id), escalation))),
-    hopeless: toRanges(
+    stages: stages.map((id) => stageSpecOf(snapshot, id, atRetryLevel(settingsOf(id), retryLevel))),
+    failed: toRanges(
       statuses.flatMap((status) =>
-        isDone(status) || isUnfinished(status) || status.due ? [] : status.command.id,
+        isDone(status) || isUnfinished(status) || status.needsJob ? [] : status.command.id,
       ),
     ),
     seen: Object.fromEntries(
-      turns.map(({ name, closed, entries }) => [name, closed ? null : entries.length]),
+      journalFiles.map(({ name, closed, entries }) => [name, closed ? null : entries.length]),
     ),
-    errandSeconds: hasRoom ? Math.max(30, commands / 2000) : undefined,
+    reconcileSeconds: hasRoom ? Math.max(30, commands / 2000) : undefined,
   };
 }

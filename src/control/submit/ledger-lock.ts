@@ -1,6 +1,12 @@
 import { removeFile } from '../../record/files.js';
-import { Ledger, type LedgerEntry, type LedgerWriter, takeLedger } from '../../record/ledger.js';
-import { refreshRun, type Run } from '../../record/run.js';
+import {
+  Ledger,
+  type LedgerEntry,
+  type LedgerWriter,
+  takeLedger,
+  writeEntry,
+} from '../../record/formats/ledger.js';
+import { refreshRun, type Run } from '../../record/formats/run.js';
 import { submissionError } from '../scheduler-errors.js';
 import type { Session } from '../session.js';
 
@@ -42,7 +48,7 @@ export class LedgerLock {
 
   write(...entries: LedgerEntry[]): void {
     if (this.dry) this.unwritten.push(...entries);
-    else for (const entry of entries) this.writer.write(entry);
+    else for (const entry of entries) writeEntry(this.writer, entry);
   }
 
   flush(): Promise<void> {

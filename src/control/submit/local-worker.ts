@@ -52,7 +52,7 @@ export class LocalWorker {
   }
 
   /** Ends it if it is still there, as when the submission failed half-way. */
-  async dismiss(): Promise<void> {
+  async close(): Promise<void> {
     this.child.stdin.end();
     await this.closed;
   }

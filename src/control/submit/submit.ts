@@ -1,7 +1,7 @@
 // Carries out a decision's actions, in order, until one does not go as planned.
-import type { LedgerEntry } from '../../record/ledger.js';
+import type { LedgerEntry } from '../../record/formats/ledger.js';
 import { exists } from '../../record/shared-files.js';
-import type { Action, Progress, Situation } from '../decide/actions.js';
+import type { Action, Progress, DecisionInput } from '../decide/actions.js';
 import { isQueued } from '../observe/snapshot.js';
 import type { Session } from '../session.js';
 import { cancelTasks } from './cancel-jobs.js';
@@ -12,19 +12,19 @@ import { announce, queueJob } from './queue-job.js';
 
 export async function submit(
   actions: Action[],
-  situation: Situation,
+  input: DecisionInput,
   lock: LedgerLock,
   session: Session,
 ): Promise<{ progress: Progress; all: boolean }> {
-  const { snapshot, capacity, dry } = situation;
+  const { snapshot, capacity, dry } = input;
   const began = Date.now();
-  let progress = { ...situation.progress };
+  let progress = { ...input.progress };
   let files: JobFiles | undefined;
   for (const action of actions) {
     if (action.type === 'record') {
       lock.write(...action.entries);
-      progress = { ...progress, jobs: [...progress.jobs, ...foundJobs(action.entries, situation, session)] };
-    } else if (action.type === 'add-lots' || action.type === 'dismiss' || action.type === 'close-pool') {
+      progress = { ...progress, jobs: [...progress.jobs, ...foundJobs(action.entries, input, session)] };
+    } else if (action.type === 'add-to-queue' || action.type === 'dismiss' || action.type === 'close-pool') {
       changePool(action, snapshot, lock);
     } else if (action.type === 'cancel') {
       if (!dry) await cancelTasks(action.tasks.filter(isQueued), snapshot, session, 'pending');
@@ -53,7 +53,7 @@ export async function submit(
 }
 
 /** Those whose submission was in doubt, and that have turned up in the queue. */
-function foundJobs(entries: LedgerEntry[], { snapshot, dry }: Situation, session: Session) {
+function foundJobs(entries: LedgerEntry[], { snapshot, dry }: DecisionInput, session: Session) {
   const jobs = entries.flatMap((entry) =>
     entry.type === 'queued' && !dry ? (snapshot.ledger.job(entry.number) ?? []) : [],
   );

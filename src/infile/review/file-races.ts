@@ -8,7 +8,7 @@ import type { Command, Plan, Stage } from '../../plan/types.js';
 import { filesIn, type FileUse } from '../shell/files.js';
 import { parseShell } from '../shell/tree.js';
 import { commandsSharingNames } from './shared-names.js';
-import { isJobVariable, MOST_FINDINGS } from './surroundings.js';
+import { isJobVariable, MOST_DIAGNOSTICS } from './surroundings.js';
 
 const MOST_OF_A_SWEEP = 2000;
 
@@ -29,7 +29,7 @@ export function findFileRaces(plan: Plan, source: string): Problem[] {
   const problems = new Map<number, Problem>();
   const report = (uses: Use[], areDeclared: boolean) => {
     for (const [use, writer] of racesAmong(uses, waitsFor)) {
-      if (problems.size >= MOST_FINDINGS) return;
+      if (problems.size >= MOST_DIAGNOSTICS) return;
       const { line, text } = use.command;
       entryOf(problems, line, () => ({
         place: { source, line, text },
@@ -43,8 +43,8 @@ export function findFileRaces(plan: Plan, source: string): Problem[] {
     swept.length > 0 && plain.length <= MOST_OF_A_SWEEP
       ? plain
       : commandsSharingNames(plain, (command) => cwdOf(command, byId(plan.stages, command.stage)));
-  const suspects = [...swept, ...others].sort((a, b) => a.id - b.id);
-  for (const uses of byPath(plan, suspects, namedFiles)) report(uses, false);
+  const candidates = [...swept, ...others].sort((a, b) => a.id - b.id);
+  for (const uses of byPath(plan, candidates, namedFiles)) report(uses, false);
   return [...problems.values()];
 }
 

@@ -3,7 +3,7 @@ import { byId } from '../../common/collections.js';
 import type { Problem } from '../../common/errors.js';
 import { orderingOf, type WaitsFor } from '../../plan/prerequisites.js';
 import type { Command, Plan, Stage } from '../../plan/types.js';
-import type { Findings } from '../../settings/conflicts.js';
+import type { Diagnostics } from '../../settings/conflicts.js';
 import {
   type Change,
   isFailingExit,
@@ -15,12 +15,12 @@ import {
 import { definitionsIn, type Name, needsOf, sourcedDefinitions } from '../shell/names.js';
 import { parseShell } from '../shell/tree.js';
 import { Mender } from './mends.js';
-import { mayBeGiven, MOST_FINDINGS } from './surroundings.js';
+import { mayBeGiven, MOST_DIAGNOSTICS } from './surroundings.js';
 
 const WHY = 'each command has a shell of its own';
 const ASSIGNMENT = /(?:^|[;&|{])\s*(?:(?:export|then|do|else)\s+)*(\w+)=/g;
 
-export function findLostEffects(plan: Plan, source: string, { errors, warnings }: Findings): void {
+export function findLostEffects(plan: Plan, source: string, { errors, warnings }: Diagnostics): void {
   const review = new LostEffects(source, orderingOf(plan));
   const lastLine = plan.commands.at(-1)?.line;
   for (const command of plan.commands) {
@@ -31,7 +31,7 @@ export function findLostEffects(plan: Plan, source: string, { errors, warnings }
   errors.push(...review.errors.values());
   warnings.push(
     ...review.warnings.values(),
-    ...plan.stages.flatMap(lostSetupDirectory).slice(0, MOST_FINDINGS),
+    ...plan.stages.flatMap(lostSetupDirectory).slice(0, MOST_DIAGNOSTICS),
   );
 }
 
@@ -83,7 +83,7 @@ class LostEffects {
     this.checkGuards(command);
 
     if (script && lost.length > 0 && !isLast) {
-      if (this.warnings.size < MOST_FINDINGS) {
+      if (this.warnings.size < MOST_DIAGNOSTICS) {
         this.warn(command, describe(lost), this.mender.mend(command, stage, script, lost));
       }
       for (const name of [...definitionsIn(script), ...lost.flatMap(sourcedDefinitions)]) {
@@ -102,19 +102,19 @@ class LostEffects {
   private checkNeeds(reader: Command, { given }: Stage): void {
     const { text, line } = reader;
     // What a line that goes on to work has set is not the value that `env` or `setup` gives.
-    const isSuspect = (name: Name) =>
+    const mayBeLost = (name: Name) =>
       ((this.lostDefiners.has(name) && !mayBeGiven(name, given)) ||
         (this.ownDefiners.has(name) && !text.includes(`${name.slice(1)}=`))) &&
       !Object.hasOwn(reader.values ?? {}, name.slice(1));
     if (this.lostDefiners.size === 0 && (this.ownDefiners.size === 0 || !text.includes('$'))) return;
-    // Only a line that has a suspect's name in it is worth parsing.
+    // Only a line that has such a name in it is worth parsing.
     const words =
       this.lostDefiners.size === 0
         ? (text.replaceAll('${', '$').match(/\$\w+/g) ?? [])
         : [...(text.match(/\w+/g) ?? []).map((word) => `$${word}`), ...(text.match(/[\w:.-]+/g) ?? [])];
-    const script = words.some(isSuspect) ? parseShell(text) : undefined;
+    const script = words.some(mayBeLost) ? parseShell(text) : undefined;
 
-    for (const name of script ? [...needsOf(script)].filter(isSuspect) : []) {
+    for (const name of script ? [...needsOf(script)].filter(mayBeLost) : []) {
       const use = `line ${line} ${name.startsWith('$') ? 'reads' : 'calls'} ${name}`;
       const lost = mayBeGiven(name, given) ? undefined : this.lostDefiners.get(name);
       const own = this.ownDefiners.get(name);
@@ -158,11 +158,13 @@ class LostEffects {
   }
 
   private warn(command: Command, message: string, mend: string): void {
-    if (this.warnings.size < MOST_FINDINGS) this.warnings.set(command, this.problem(command, message, mend));
+    if (this.warnings.size < MOST_DIAGNOSTICS) {
+      this.warnings.set(command, this.problem(command, message, mend));
+    }
   }
 
   private refuse(command: Command, message: string): void {
-    if (this.errors.has(command) || this.errors.size >= MOST_FINDINGS) return;
+    if (this.errors.has(command) || this.errors.size >= MOST_DIAGNOSTICS) return;
     this.errors.set(command, this.problem(command, message, this.warnings.get(command)?.mend));
     this.warnings.delete(command);
   }

@@ -3,7 +3,7 @@ import type { Given } from '../../settings/table.js';
 import type { Name } from '../shell/names.js';
 
 /** More of one kind than this tell nobody anything new. */
-export const MOST_FINDINGS = 1000;
+export const MOST_DIAGNOSTICS = 1000;
 
 /** Set anew for each job or command, by the scheduler, by us or by bash. */
 export function isJobVariable(variable: string): boolean {

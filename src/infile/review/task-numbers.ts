@@ -5,7 +5,7 @@ import { commandsOf } from '../../plan/build.js';
 import type { Plan } from '../../plan/types.js';
 import { needsOf } from '../shell/names.js';
 import { parseShell } from '../shell/tree.js';
-import { MOST_FINDINGS } from './surroundings.js';
+import { MOST_DIAGNOSTICS } from './surroundings.js';
 
 const OF_AN_ARRAY = /^(SLURM_ARRAY_TASK_ID|PBS_ARRAY_INDEX|PBS_ARRAYID|SGE_TASK_ID)$/;
 const OF_A_SLOT = /^(LAUNCHER_TSK_ID|DISBATCH_ENGINE_RANK|PARALLEL_JOBSLOT)$/;
@@ -19,7 +19,7 @@ export function findForeignTaskNumbers(plan: Plan, source: string): Problem[] {
     const { env, setup = [] } = stage.given;
     let before = 0;
     for (const { line, text, values } of commandsOf(plan, stage)) {
-      const [name] = line !== before && warnings.length < MOST_FINDINGS ? (ANY.exec(text) ?? []) : [];
+      const [name] = line !== before && warnings.length < MOST_DIAGNOSTICS ? (ANY.exec(text) ?? []) : [];
       before = line;
       if (!name || (valueIn(values, name) ?? env?.[name]) !== undefined || setup.join().includes(name)) {
         continue;

@@ -63,9 +63,9 @@ export function sourcedDefinitions({ kind, node }: Change): Name[] {
   const [file] = kind === 'source' && node.type === 'Command' ? callOf(node).args : [];
   const path = file?.type === 'Word' ? valueOf(file, (variable) => process.env[variable]) : undefined;
   try {
-    const facts = statSync(path ?? '');
+    const stats = statSync(path ?? '');
     const script =
-      path && facts.isFile() && facts.size <= MOST_CHARACTERS && parseShell(readFileSync(path, 'utf8'));
+      path && stats.isFile() && stats.size <= MOST_CHARACTERS && parseShell(readFileSync(path, 'utf8'));
     return script ? definitionsIn(script) : [];
   } catch {
     return [];

@@ -5,12 +5,12 @@ import { breather } from '../../common/time.js';
 import { digest } from '../../common/words.js';
 import type { CommandDraft, StageDraft } from '../../plan/types.js';
 import { addCommandOption } from '../../settings/command-options.js';
-import type { Findings } from '../../settings/conflicts.js';
+import type { Diagnostics } from '../../settings/conflicts.js';
 import { TooLarge } from '../limits.js';
 import type { Globs } from './globs.js';
 import { nameOf } from './names.js';
 import { optionsFiller } from './options.js';
-import { vetSweptCommand } from './pitfalls.js';
+import { validateSweptCommand } from './warnings.js';
 import { SourceReader } from './sources.js';
 import { type Each, lookUpIn, type Shared, Sweep, throwAt } from './sweep.js';
 import { variablesIn } from './template.js';
@@ -35,15 +35,20 @@ interface Swept {
 export async function expandSweeps(
   stages: StageDraft[],
   source: string,
-  { cwd, findings, globs, signal }: { cwd: string; findings: Findings; globs: Globs; signal: AbortSignal },
+  {
+    cwd,
+    diagnostics,
+    globs,
+    signal,
+  }: { cwd: string; diagnostics: Diagnostics; globs: Globs; signal: AbortSignal },
 ): Promise<SweepInputs | undefined> {
-  const swept = stages.flatMap((stage) => sweptIn(stage, findings));
+  const swept = stages.flatMap((stage) => sweptIn(stage, diagnostics));
   if (swept.length === 0) return undefined;
   const reader = new SourceReader(namesUsedBy(swept));
   const size = { count: sum(stages, ({ commands }) => commands.length), characters: 0 };
   const shared: Shared = {
     cwd,
-    findings,
+    diagnostics,
     globs,
     reader,
     sources: new Map(),
@@ -59,7 +64,7 @@ export async function expandSweeps(
       .catch((error: unknown) => throwAt(placeOf(one), error))
       .catch((error: unknown) => {
         if (!(error instanceof InputError) || error instanceof TooLarge) throw error;
-        findings.errors.push(...error.problems);
+        diagnostics.errors.push(...error.problems);
         expanded.set(one.command, [{ line: one.command.line, text: one.command.text, values: {} }]);
         sweeps.delete(one);
       });
@@ -71,7 +76,11 @@ export async function expandSweeps(
   const expand = async (one: Swept, sweep: Sweep) => {
     const { command, stage, directives } = one;
     const all = await sweep.combine();
-    vetSweptCommand({ place: placeOf(one), directives, given: stage.layer.given }, [...sweep.used], findings);
+    validateSweptCommand(
+      { place: placeOf(one), directives, given: stage.layer.given },
+      [...sweep.used],
+      diagnostics,
+    );
     const optionsFor = optionsFiller(command);
     const commands: CommandDraft[] = [];
     for (const values of all) {
@@ -94,7 +103,7 @@ export async function expandSweeps(
   return { files: reader.files, digest: digest(digests.join()) };
 }
 
-function sweptIn(stage: StageDraft, { errors }: Findings): Swept[] {
+function sweptIn(stage: StageDraft, { errors }: Diagnostics): Swept[] {
   const { given, origins } = stage.layer;
   const ofStage = (given.each ?? []).map((text) => ({ text, place: origins.each ?? stage.place }));
   const swept: Swept[] = [];

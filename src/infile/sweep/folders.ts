@@ -2,7 +2,7 @@
 import { isUtf8 } from 'node:buffer';
 import { lstatSync, readdirSync, statSync } from 'node:fs';
 import { entryOf } from '../../common/collections.js';
-import { codeOf, fileTrouble, InputError, tolerantly } from '../../common/errors.js';
+import { codeOf, describeFileError, InputError, tolerantly } from '../../common/errors.js';
 import { NameIndex } from './name-index.js';
 import { isGlob, toRegExp, unescaped } from './patterns.js';
 
@@ -47,7 +47,7 @@ function list(folder: string): Listing {
     names = readdirSync(folder, 'buffer');
   } catch (error) {
     if (!NO_FOLDER_OF_OURS.includes(codeOf(error) ?? '')) {
-      throw new InputError({ message: `cannot list ${folder}: ${fileTrouble(error)}` });
+      throw new InputError({ message: `cannot list ${folder}: ${describeFileError(error)}` });
     }
   }
   return {

@@ -3,7 +3,7 @@ import { normalize } from 'node:path';
 import { entryOf } from '../../common/collections.js';
 import { InputError, type Place } from '../../common/errors.js';
 import { someOf } from '../../common/words.js';
-import type { Findings } from '../../settings/conflicts.js';
+import type { Diagnostics } from '../../settings/conflicts.js';
 import { Folders } from './folders.js';
 import { NameIndex } from './name-index.js';
 import { matcherOf, unescaped } from './patterns.js';
@@ -28,7 +28,7 @@ export class Globs {
 
   constructor(private readonly earlier?: EarlierGlobs) {}
 
-  match(pattern: string, { base, cwd, place }: Where, findings: Findings): string[] {
+  match(pattern: string, { base, cwd, place }: Where, diagnostics: Diagnostics): string[] {
     const [key, shown] = [`./${normalize(base)}`, unescaped(pattern)];
     const found = this.folders.glob(pattern, cwd);
     const earlier =
@@ -40,21 +40,21 @@ export class Globs {
     const kept = gone.filter((path) => this.earlier?.begun.has(path));
     const added = was.size > 0 ? found.filter((path) => !was.has(path)) : [];
     if (dropped.length > 0) {
-      findings.warnings.push({
+      diagnostics.warnings.push({
         place,
         message: `${shown} no longer matches ${someOf(dropped)}, whose commands leave the run without having succeeded`,
         mend: 'To keep them, put the files back, or resume without --infile.',
       });
     }
     if (added.length > 0) {
-      findings.warnings.push({
+      diagnostics.warnings.push({
         place,
         message: `${shown} now matches ${someOf(added)} too`,
         mend: "If the run's own commands made these, narrow the pattern, or resume without --infile.",
       });
     }
     if (kept.length > 0) {
-      (findings.hints ??= []).push({
+      (diagnostics.hints ??= []).push({
         place,
         message: `the run keeps ${someOf(kept)}, though gone, because work on that has begun`,
         mend: 'To leave one out, narrow the pattern.',

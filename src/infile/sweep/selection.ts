@@ -120,7 +120,7 @@ export class Selector {
     const column =
       columns.find(({ title }) => title === written) ??
       columns.find(({ name }) => name !== '' && name === nameOf(written));
-    if (column?.trouble) throw new InputError(column.trouble);
+    if (column?.problem) throw new InputError(column.problem);
     if (column) return names.indexOf(column.name);
     throw new InputError({
       message: `${file} has no column ${written}`,

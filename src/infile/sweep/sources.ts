@@ -7,7 +7,7 @@ import { readTextFile } from '../../common/text-file.js';
 import type { Value } from '../../common/values.js';
 import { digest } from '../../common/words.js';
 import type { Size } from '../limits.js';
-import { NAME, nameOf, vetName } from './names.js';
+import { NAME, nameOf, validateName } from './names.js';
 import { parseSelection, selectionStarts, Selector } from './selection.js';
 import { parseSheet, type Sheet } from './table.js';
 import { fillIn } from './template.js';
@@ -48,7 +48,7 @@ export class SourceReader {
         mend: `Use letters, digits and _, with no $: each=NAME ${form} ...`,
       });
     }
-    vetName(name);
+    validateName(name);
     const values = form === 'in' ? readWords(name, rest, scope) : await this.readLines(name, rest, scope);
     if (values.length > 0) {
       return sourceOf(

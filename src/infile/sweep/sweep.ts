@@ -4,7 +4,7 @@ import { entryOf } from '../../common/collections.js';
 import { InputError, type Place } from '../../common/errors.js';
 import { didYouMean } from '../../common/nearest.js';
 import { valueIn, type Values } from '../../common/values.js';
-import type { Findings } from '../../settings/conflicts.js';
+import type { Diagnostics } from '../../settings/conflicts.js';
 import type { Given } from '../../settings/table.js';
 import { added, multiplied, ONE, requireWithinLimits, type Size, TooLarge } from '../limits.js';
 import type { Globs } from './globs.js';
@@ -20,7 +20,7 @@ export interface Each {
 /** What all the sweeps of an infile share. */
 export interface Shared {
   cwd: string;
-  findings: Findings;
+  diagnostics: Diagnostics;
   globs: Globs;
   reader: SourceReader;
   /** By the text of the `each`, and all that it depends on. */
@@ -123,7 +123,7 @@ export class Sweep {
   /** Its rows will be combined with at least `others`. */
   private async sourceOf({ text, place }: Each, values: Values, others: Size): Promise<Source> {
     const { base, given } = this;
-    const { findings, globs, reader, sources } = this.shared;
+    const { diagnostics, globs, reader, sources } = this.shared;
     const key = JSON.stringify([
       text,
       base,
@@ -135,10 +135,10 @@ export class Sweep {
         base,
         cwd,
         lookUp: lookUpIn(values, given),
-        match: (pattern) => globs.match(pattern, { base, cwd, place }, findings),
+        match: (pattern) => globs.match(pattern, { base, cwd, place }, diagnostics),
         isData: (name) => Object.hasOwn(values, name),
         requireRoom: (size) => requireWithinLimits(this.withOthers(multiplied(others, size))),
-        warn: (warning) => findings.warnings.push({ place, ...warning }),
+        warn: (warning) => diagnostics.warnings.push({ place, ...warning }),
       });
     const source = sources.get(key) ?? (await read().catch((error: unknown) => throwAt(place, error)));
     sources.set(key, source);

@@ -3,7 +3,7 @@ import { groupBy } from '../../common/collections.js';
 import { InputError, type Place, type Problem } from '../../common/errors.js';
 import { plural } from '../../common/words.js';
 import { findHeader, type Header } from './header.js';
-import { nameOf, vetName } from './names.js';
+import { nameOf, validateName } from './names.js';
 import { BLANKS, isComment, readRows, type Row, sampleSection } from './rows.js';
 
 export interface Sheet {
@@ -22,7 +22,7 @@ export interface Column {
   name: string;
   index: number;
   /** Why it gives no variable. That matters only if a command reads it. */
-  trouble?: Problem;
+  problem?: Problem;
 }
 
 /** `wanted` are the names that the infile uses. */
@@ -37,8 +37,8 @@ export function parseSheet(content: string, file: string, wanted: Set<string>, w
   const rows = all.filter((row) => row.line > header.line && !isComment(row));
   requireWholeRows(rows, header, file);
   const columns = columnsOf(header, rows, { source: file, line: header.line });
-  const usable = columns.filter(({ trouble }) => !trouble);
-  if (usable.length === 0 && columns[0]?.trouble) throw new InputError(columns[0].trouble);
+  const usable = columns.filter(({ problem }) => !problem);
+  if (usable.length === 0 && columns[0]?.problem) throw new InputError(columns[0].problem);
   warnings.push(...rowWarnings(rows, file));
   const lines = new Map(rows.map(({ cells, line }) => [usable.map(({ index }) => cells[index] ?? ''), line]));
   return { file, names: usable.map(({ name }) => name), rows: [...lines.keys()], lines, columns };
@@ -62,22 +62,22 @@ function requireWholeRows(rows: Row[], header: Header, source: string): void {
 function columnsOf(header: Row, rows: Row[], place: Place): Column[] {
   const columns = header.cells.flatMap((title, index): Column | [] => {
     const name = nameOf(title);
-    if (name) vetName(name, place);
-    const trouble = {
+    if (name) validateName(name, place);
+    const problem = {
       place,
       message: `column ${index + 1}${title && ` (${title})`} has no name that a variable could have`,
       mend: 'Give it a title of the letters A to Z, digits and _.',
     };
-    if (title) return { title, name, index, trouble: name ? undefined : trouble };
+    if (title) return { title, name, index, problem: name ? undefined : problem };
     // pandas and R write the numbers of the rows under an empty title.
     if (index === 0 || rows.every(({ cells }) => !cells[index])) return [];
-    throw new InputError(trouble);
+    throw new InputError(problem);
   });
   for (const [name, alike] of groupBy(columns, (column) => column.name)) {
     if (!name || alike.length === 1) continue;
     const exact = alike.filter(({ title }) => title === name);
     for (const column of alike.filter((each) => exact.length !== 1 || each !== exact[0])) {
-      column.trouble = { place, message: `two columns are called ${name}`, mend: 'Rename one of them.' };
+      column.problem = { place, message: `two columns are called ${name}`, mend: 'Rename one of them.' };
     }
   }
   return columns;

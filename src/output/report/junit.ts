@@ -2,25 +2,26 @@ import { sum } from '../../common/collections.js';
 import { withValues } from '../../common/values.js';
 import type { Failure } from '../../control/inspect.js';
 import type { Snapshot } from '../../control/observe/snapshot.js';
-import type { CommandStatus } from '../../record/states.js';
+import type { CommandStatus } from '../../record/rules/states.js';
 import { describeFailure } from '../status.js';
 import { clip } from '../style.js';
 import { element, escapeMarkup } from './markup.js';
 import { secondsOf } from './usage.js';
 
-type Verdict = 'failure' | 'error' | 'skipped' | undefined;
+type AttemptResult = 'failure' | 'error' | 'skipped' | undefined;
 
 /** A suite for each stage. A run that did not succeed never reads as green, and one that did never as red. */
 export function toJunit({ run, statuses, counts }: Snapshot, failures: Failure[]): string {
   const outputs = new Map(failures.map(({ status, output }) => [status, output.join('\n')]));
-  const verdictOn = ({ state, ignored }: CommandStatus): Verdict => {
+  const attemptResultOf = ({ state, ignored }: CommandStatus): AttemptResult => {
     if (state === 'succeeded') return undefined;
     if (state === 'skipped' || ignored || (state === 'blocked' && counts.failed)) return 'skipped';
     return state === 'failed' ? 'failure' : 'error';
   };
   const timeOf = ({ attempts }: CommandStatus) => sum(attempts, secondsOf);
   const totals = (own: CommandStatus[]) => {
-    const count = (verdict: Verdict) => own.filter((status) => verdictOn(status) === verdict).length;
+    const count = (attemptResult: AttemptResult) =>
+      own.filter((status) => attemptResultOf(status) === attemptResult).length;
     return {
       tests: own.length,
       failures: count('failure'),
@@ -34,7 +35,7 @@ export function toJunit({ run, statuses, counts }: Snapshot, failures: Failure[]
     const own = statuses.slice(first - 1, first - 1 + count);
     const cases = own.map((status) => {
       const { id, line, options } = status.command;
-      const verdict = verdictOn(status);
+      const attemptResult = attemptResultOf(status);
       const message = status.state === 'failed' ? describeFailure(status) : status.state;
       const attributes = {
         name: `${id}: ${options?.name ?? clip(withValues(status.command), 200)}`,
@@ -43,7 +44,7 @@ export function toJunit({ run, statuses, counts }: Snapshot, failures: Failure[]
         line,
         time: timeOf(status),
       };
-      return `    ${element('testcase', attributes, verdict && element(verdict, { message }, escapeMarkup(outputs.get(status) ?? '')))}\n`;
+      return `    ${element('testcase', attributes, attemptResult && element(attemptResult, { message }, escapeMarkup(outputs.get(status) ?? '')))}\n`;
     });
     return `  ${element('testsuite', { name, ...totals(own) }, `\n${cases.join('')}  `)}\n`;
   });

@@ -1,4 +1,4 @@
-import type { CommandStatus, TaskState } from '../../record/states.js';
+import type { CommandStatus, TaskState } from '../../record/rules/states.js';
 
 /** For one batch. Null is not asked for, or not measured. */
 export interface Amounts {

@@ -107,9 +107,9 @@ function barsOf({ statuses, tasks, histories }: Snapshot): Bar[] {
       };
     }),
   );
-  const waits = tasks.flatMap(({ job, batch, turn }): Bar[] => {
-    const turns = job.pool ? [turn] : byId(histories, batch).turns;
-    const header = turns.find((each) => each?.header?.job === job.number)?.header;
+  const waits = tasks.flatMap(({ job, batch, journalFile }): Bar[] => {
+    const journalFiles = job.pool ? [journalFile] : byId(histories, batch).journalFiles;
+    const header = journalFiles.find((each) => each?.header?.job === job.number)?.header;
     if (!header || job.scheduler === 'local') return [];
     return [
       {

@@ -1,10 +1,10 @@
 import { byId, groupBy, idsOf, largest } from '../../common/collections.js';
 import type { Snapshot } from '../../control/observe/snapshot.js';
 import type { Stage } from '../../plan/types.js';
-import type { Attempt } from '../../record/batch-journal.js';
-import type { JobIntent } from '../../record/ledger.js';
-import type { TaskState } from '../../record/states.js';
-import { megabytesForErrands } from '../../settings/pools.js';
+import type { Attempt } from '../../record/formats/batch-journal.js';
+import type { JobIntent } from '../../record/formats/ledger.js';
+import type { TaskState } from '../../record/rules/states.js';
+import { megabytesToReconcile } from '../../settings/pools.js';
 import { toMegabytes, toSeconds } from '../../settings/units.js';
 import { advise } from './advice.js';
 import type { Amounts, Measurements, StageUsage } from './measurements.js';
@@ -57,10 +57,10 @@ function measure(
   const attempts = statuses.flatMap((status) => status.attempts);
   const spanOf = (alike: Attempt[]) =>
     largest(alike, ({ end }) => end?.time ?? 0) - byId(alike, 1).start.time;
-  const turns = [
+  const journalFiles = [
     ...groupBy(
       attempts.toSorted((a, b) => a.start.time - b.start.time),
-      ({ turn, id }) => `${turn.path} ${id}`,
+      ({ journalFile, id }) => `${journalFile.path} ${id}`,
     ).values(),
   ];
   // Below a second, CPU time is mostly rounding.
@@ -74,18 +74,20 @@ function measure(
     procs: request.procs,
     largestBatch,
     batchSeconds:
-      isPooled || settingsOf(stage.id).scheduler === 'local' ? [] : turns.map((turn) => spanOf(turn) / 1000),
+      isPooled || settingsOf(stage.id).scheduler === 'local'
+        ? []
+        : journalFiles.map((journalFile) => spanOf(journalFile) / 1000),
     concurrent,
     longestCommand: largest(attempts, secondsOf),
     least: {
-      megabytes: isPooled ? megabytesForErrands(all.length) : 0,
+      megabytes: isPooled ? megabytesToReconcile(all.length) : 0,
       seconds: settingsOf(stage.id).checkpoint?.seconds ?? 0,
     },
     requested: amountsOf(request),
     used: {
       cpus: cores > 0 ? Math.ceil(cores * concurrent * 10) / 10 : null,
       megabytes: Math.ceil(megabytes * concurrent) || null,
-      seconds: largest(turns, spanOf) / 1000 || null,
+      seconds: largest(journalFiles, spanOf) / 1000 || null,
     },
   };
 }

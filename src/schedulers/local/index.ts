@@ -1,7 +1,7 @@
 import template from '../../../templates/local.hbs';
 import { isAlive } from '../../common/processes.js';
 import type { Receipt } from '../../plan/types.js';
-import type { Findings } from '../../settings/conflicts.js';
+import type { Diagnostics } from '../../settings/conflicts.js';
 import type { Layer } from '../../settings/layers.js';
 import { GROUPS, type Key } from '../../settings/table.js';
 import type {
@@ -38,7 +38,7 @@ const FOR_CLUSTERS = [
 
 export interface LocalHost {
   /** Starts the worker if need be, and adds a job to what it will run. */
-  enlist(): Promise<Receipt>;
+  register(): Promise<Receipt>;
   /** When a worker last gave a sign of life, and its id if that was its last. */
   heartbeat(): { time: number; endedId?: string };
 }
@@ -68,9 +68,9 @@ export class Local implements Scheduler {
   cancel = () => Promise.resolve();
   outsideStates = () => Promise.resolve(new Map<string, OutsideState>());
 
-  vet({ given, origins }: Layer, findings: Findings): void {
+  validate({ given, origins }: Layer, diagnostics: Diagnostics): void {
     if (given.afterok?.length) {
-      findings.errors.push({
+      diagnostics.errors.push({
         place: origins.afterok,
         message: "a local run cannot wait for a scheduler's jobs",
         mend: 'Drop afterok.',
@@ -78,12 +78,12 @@ export class Local implements Scheduler {
     }
     const unused = FOR_CLUSTERS.filter((key) => key in given);
     if (unused.length > 0) {
-      findings.warnings.push({ message: `a local run does not use ${unused.join(', ')}` });
+      diagnostics.warnings.push({ message: `a local run does not use ${unused.join(', ')}` });
     }
   }
 
   async submit(): Promise<Answer> {
-    return { outcome: 'queued', receipt: await this.host.enlist() };
+    return { outcome: 'queued', receipt: await this.host.register() };
   }
 
   query(jobs: JobQuery[]): Promise<Map<number, JobReport>> {

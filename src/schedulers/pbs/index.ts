@@ -1,7 +1,7 @@
 import template from '../../../templates/pbs.hbs';
 import { chunks, groupBy } from '../../common/collections.js';
 import { type Problem, SchedulerError } from '../../common/errors.js';
-import type { Findings } from '../../settings/conflicts.js';
+import type { Diagnostics } from '../../settings/conflicts.js';
 import type { Layer } from '../../settings/layers.js';
 import type { Key } from '../../settings/table.js';
 import { ask, requireProgram, type Transport, wordsOf } from '../transport.js';
@@ -15,7 +15,7 @@ import type {
   Scheduler,
   TaskReport,
 } from '../types.js';
-import { refuseOwnOptions, warnUnsupported } from '../vetting.js';
+import { refuseOwnOptions, warnUnsupported } from '../validation.js';
 import { endingInOutput, KERNEL_KILL, numberOf, readQstat, readSubmission, type Row } from './answers.js';
 import { type Flavor, identityOptions, outputPattern, quoteDirective, resourceOptions } from './options.js';
 
@@ -86,29 +86,29 @@ export class Pbs implements Scheduler {
     return jobId.replace('[]', `[${index}]`);
   }
 
-  vet(layer: Layer, findings: Findings): void {
-    refuseOwnOptions(layer, /^(-[NoeJtIz]|(-W)?(depend|block)=)/, findings);
+  validate(layer: Layer, diagnostics: Diagnostics): void {
+    refuseOwnOptions(layer, /^(-[NoeJtIz]|(-W)?(depend|block)=)/, diagnostics);
     const keys = this.flavor === 'openpbs' ? [...SLURM_ONLY, 'constraint' as const] : SLURM_ONLY;
-    warnUnsupported(layer, keys, 'on PBS', findings, "Give your site's own option in scheduler_args.");
+    warnUnsupported(layer, keys, 'on PBS', diagnostics, "Give your site's own option in scheduler_args.");
     const { given, origins } = layer;
     if (given.partition === 'auto') {
-      findings.warnings.push({
+      diagnostics.warnings.push({
         place: origins.partition,
         message: "on PBS, queue=auto means the site's default queue",
       });
     }
     if (given.gpus && !/^\d+$/.test(given.gpus)) {
-      findings.errors.push({ place: origins.gpus, message: 'on PBS, gpus must be a plain number' });
+      diagnostics.errors.push({ place: origins.gpus, message: 'on PBS, gpus must be a plain number' });
     }
     if (given.healthcheck) {
-      findings.warnings.push({
+      diagnostics.warnings.push({
         place: origins.healthcheck,
         message: 'PBS cannot exclude a node, so a batch may come back to one that failed the healthcheck',
       });
     }
   }
 
-  vetDirectory(dir: string): Problem | undefined {
+  validateDirectory(dir: string): Problem | undefined {
     return dir.includes(':')
       ? {
           message: `PBS cannot write output under ${dir}, because of the colon`,

@@ -1,7 +1,7 @@
 import type { Settings } from '../../settings/table.js';
 import { formatClock, toMegabytes, toSeconds } from '../../settings/units.js';
 import type { JobRequest, Parent } from '../types.js';
-import { groupOptions, mailLetters } from '../vetting.js';
+import { groupOptions, mailLetters } from '../validation.js';
 
 export type Flavor = 'openpbs' | 'torque';
 

@@ -2,14 +2,14 @@ import template from '../../../templates/sge.hbs';
 import { chunks, groupBy, unique } from '../../common/collections.js';
 import { SchedulerError } from '../../common/errors.js';
 import { shellQuote } from '../../common/shell.js';
-import type { Findings } from '../../settings/conflicts.js';
+import type { Diagnostics } from '../../settings/conflicts.js';
 import type { Layer } from '../../settings/layers.js';
 import type { Key } from '../../settings/table.js';
 import { toSeconds } from '../../settings/units.js';
 import { quoteDirective } from '../pbs/options.js';
 import { ask, requireProgram, type Transport, wordsOf } from '../transport.js';
 import type { Capacity, JobQuery, JobReport, JobRequest, OutsideState, Scheduler } from '../types.js';
-import { refuseOwnOptions, warnUnsupported } from '../vetting.js';
+import { refuseOwnOptions, warnUnsupported } from '../validation.js';
 import { readQacct, readQstat, readSubmission, type Row } from './answers.js';
 import { identityOptions, resourceOptions, sgeName } from './options.js';
 
@@ -68,24 +68,24 @@ export class GridEngine implements Scheduler {
 
   endingInOutput = () => undefined;
 
-  vet(layer: Layer, findings: Findings): void {
-    refuseOwnOptions(layer, /^-(N|o|e|t|hold_jid|sync|wd|cwd|b)$/, findings);
+  validate(layer: Layer, diagnostics: Diagnostics): void {
+    refuseOwnOptions(layer, /^-(N|o|e|t|hold_jid|sync|wd|cwd|b)$/, diagnostics);
     warnUnsupported(
       layer,
       NOT_EXPRESSED,
       'on Grid Engine',
-      findings,
+      diagnostics,
       "Give your site's own option in scheduler_args.",
     );
     const { given, origins } = layer;
     if (given.partition === 'auto') {
-      findings.warnings.push({
+      diagnostics.warnings.push({
         place: origins.partition,
         message: 'on Grid Engine, queue=auto means any queue',
       });
     }
     if (given.afterok?.length) {
-      findings.errors.push({
+      diagnostics.errors.push({
         place: origins.afterok,
         message: 'Grid Engine can wait for a job to end, but not for it to succeed',
         mend: 'Drop afterok, and submit when that job has succeeded.',

@@ -2,7 +2,7 @@ import { digest } from '../../common/words.js';
 import { formatClock, toMegabytes, toSeconds } from '../../settings/units.js';
 import { startTime } from '../pbs/options.js';
 import type { JobRequest } from '../types.js';
-import { groupOptions, mailLetters } from '../vetting.js';
+import { groupOptions, mailLetters } from '../validation.js';
 
 /** A name cannot start with a digit. The digest of the script's path makes it one that can be looked up. */
 export function sgeName({ name, script }: { name: string; script: string }): string {

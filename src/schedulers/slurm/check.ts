@@ -1,6 +1,6 @@
 // The two ways to learn that a stage could never start: from the site's limits, and by a trial submission.
 import type { Problem } from '../../common/errors.js';
-import type { Findings } from '../../settings/conflicts.js';
+import type { Diagnostics } from '../../settings/conflicts.js';
 import type { Layer } from '../../settings/layers.js';
 import type { Settings } from '../../settings/table.js';
 import type { Transport } from '../transport.js';
@@ -49,12 +49,12 @@ export class Trials {
   }
 }
 
-export function judgeRefusal(
+export function explainRefusal(
   { request, words }: Refusal,
   layout: Layout,
   { origins }: Layer,
   settings: Settings,
-  { errors, warnings }: Findings,
+  { errors, warnings }: Diagnostics,
 ): void {
   const place = Object.values(origins).findLast((origin) => origin.line !== undefined);
   const quoted = words.replace(/^/gm, '  ');

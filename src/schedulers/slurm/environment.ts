@@ -15,7 +15,9 @@ export function queryCall(argv: string[], cluster?: string): Call {
   };
 }
 
-/** These would rename, redirect, multiply or block a job. `SBATCH_ACCOUNT` and its like are set on purpose, and stay. */
+/**
+ * These would rename, redirect, multiply or block a job. `SBATCH_ACCOUNT` and its like are set on purpose, and stay.
+ */
 const MEDDLING = [
   'ARRAY_INX',
   'WAIT',

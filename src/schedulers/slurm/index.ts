@@ -1,14 +1,14 @@
 import template from '../../../templates/slurm.hbs';
 import { type Problem, SchedulerError } from '../../common/errors.js';
-import type { Findings } from '../../settings/conflicts.js';
+import type { Diagnostics } from '../../settings/conflicts.js';
 import { type Layer, resolveSettings } from '../../settings/layers.js';
 import type { Settings } from '../../settings/table.js';
 import { requireProgram, type Transport } from '../transport.js';
 import type { Capacity, JobQuery, JobRequest, Scheduler } from '../types.js';
-import { refuseOwnOptions, warnUnsupported } from '../vetting.js';
+import { refuseOwnOptions, warnUnsupported } from '../validation.js';
 import { endingInOutput, KERNEL_KILL, readSubmission } from './answers.js';
 import { cancelJobs, cancelPending } from './cancel.js';
-import { judgeRefusal, misfitOf, Trials } from './check.js';
+import { explainRefusal, misfitOf, Trials } from './check.js';
 import { clusterOf, submitEnvironment } from './environment.js';
 import { bestPartition, leastGpus } from './fit.js';
 import {
@@ -70,17 +70,17 @@ export class Slurm implements Scheduler {
     return `${jobId}_${index}`;
   }
 
-  vet(layer: Layer, findings: Findings): void {
+  validate(layer: Layer, diagnostics: Diagnostics): void {
     refuseOwnOptions(
       layer,
       /^(-[JoeadWQD]|--(job-name|output|error|array|dependency|wait|wrap|quiet|chdir|test-only)(=|$))/,
-      findings,
+      diagnostics,
     );
-    findings.warnings.push(...signalWarnings(layer));
-    warnUnsupported(layer, ['pbs_flavor', 'sge_pe', 'sge_mem_resource'], 'on Slurm', findings);
+    diagnostics.warnings.push(...signalWarnings(layer));
+    warnUnsupported(layer, ['pbs_flavor', 'sge_pe', 'sge_mem_resource'], 'on Slurm', diagnostics);
   }
 
-  vetDirectory(dir: string): Problem | undefined {
+  validateDirectory(dir: string): Problem | undefined {
     if (!dir.includes('\\')) return undefined;
     return {
       message: `Slurm cannot write output under ${dir}, because of the backslash`,
@@ -125,7 +125,7 @@ export class Slurm implements Scheduler {
     return queryOutside(this.transport, ids, this.cluster);
   }
 
-  async tailor(settings: Settings): Promise<Settings> {
+  async applySiteDefaults(settings: Settings): Promise<Settings> {
     const site = await this.site();
     const undecided =
       partitionNames(site, settings).length === 0 &&
@@ -139,19 +139,19 @@ export class Slurm implements Scheduler {
     return leastGpus(await this.site(), settings);
   }
 
-  async check(layers: Layer[]): Promise<Findings> {
+  async check(layers: Layer[]): Promise<Diagnostics> {
     const site = await this.site();
     const trials = new Trials(this.transport);
-    const findings: Findings = { errors: [], warnings: [] };
+    const diagnostics: Diagnostics = { errors: [], warnings: [] };
     for (const layer of layers) {
-      const settings = await this.tailor(resolveSettings(layer.given));
+      const settings = await this.applySiteDefaults(resolveSettings(layer.given));
       const refusal = site.config.size > 0 ? await trials.refusalOf(layer, settings) : undefined;
       // Our own finding goes first, because it knows the line and the mend.
       const misfit = misfitOf(site, layer, settings);
-      if (misfit) findings.errors.push(misfit);
-      else if (refusal) judgeRefusal(refusal, site, layer, settings, findings);
+      if (misfit) diagnostics.errors.push(misfit);
+      else if (refusal) explainRefusal(refusal, site, layer, settings, diagnostics);
     }
-    return findings;
+    return diagnostics;
   }
 
   async limits() {

@@ -1,4 +1,4 @@
-import { groupOptions } from '../vetting.js';
+import { groupOptions } from '../validation.js';
 import type { Problem } from '../../common/errors.js';
 import { checkpointFor } from '../../settings/kinds.js';
 import type { Layer } from '../../settings/layers.js';

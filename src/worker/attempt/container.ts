@@ -10,7 +10,10 @@ import type { Settings } from '../../settings/table.js';
 import { hasAmdGpus, hasGpus } from '../process/gpus.js';
 import { setupStateOf } from './users-shell.js';
 
-/** Looked for when the command starts, so that `module` and `setup` can provide it. A PATH from `env` is meant for the image, so the one before it is searched too. */
+/**
+ * Looked for when the command starts, so that `module` and `setup` can provide it. A PATH from `env` is meant for the
+ * image, so the one before it is searched too.
+ */
 export const FIND_RUNTIME =
   '_sr_path=$PATH${SLURMRUNNER_HOST_PATH:+:$SLURMRUNNER_HOST_PATH}; _sr_runtime=$(PATH=$_sr_path; type -P apptainer || type -P singularity) || { echo "slurmrunner: container needs apptainer or singularity, and neither is on the PATH. Load one with module or setup."; exit 127; }';
 

@@ -1,9 +1,9 @@
 import { mkdirSync, renameSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { largest } from '../../common/collections.js';
-import { codeOf, fileTrouble, messageOf, RecordError, tolerantly } from '../../common/errors.js';
+import { codeOf, describeFileError, messageOf, RecordError, tolerantly } from '../../common/errors.js';
 import { eventually } from '../../common/time.js';
-import { type DeclaredFile, declareFile } from '../../record/declared-file.js';
+import { type DeclaredFile, declareFile } from '../../record/rules/declared-file.js';
 import { removeFile, touch } from '../../record/files.js';
 import type { RunPaths } from '../../record/paths.js';
 import { exists, listFolder, refreshFolder, statOf, unlessPrivate } from '../../record/shared-files.js';
@@ -107,8 +107,8 @@ export class DeclaredFiles {
     if (missing) return `missing output: ${missing}`;
 
     const made = this.outputs.filter(({ written }) => fresh.has(written));
-    const trouble = this.rename() ?? (await this.save(made.map(({ final }) => final))) ?? this.delete();
-    if (trouble) return trouble;
+    const problem = this.rename() ?? (await this.save(made.map(({ final }) => final))) ?? this.delete();
+    if (problem) return problem;
     for (const { final } of this.outputs) removeFile(this.markOf(final.path));
     return undefined;
   }
@@ -121,7 +121,7 @@ export class DeclaredFiles {
         mkdirSync(dirname(to.path), { recursive: true });
         renameSync(from.path, to.path);
       } catch (error) {
-        return `could not rename ${from.name} to ${to.name}: ${fileTrouble(error)}`;
+        return `could not rename ${from.name} to ${to.name}: ${describeFileError(error)}`;
       }
     }
     return undefined;
@@ -143,7 +143,7 @@ export class DeclaredFiles {
         // Never a directory: a slip such as `delete=.` must not cost a project.
         if (exists(path)) rmSync(path);
       } catch (error) {
-        return `could not delete ${name}: ${codeOf(error) === 'ERR_FS_EISDIR' ? 'it is a directory' : fileTrouble(error)}`;
+        return `could not delete ${name}: ${codeOf(error) === 'ERR_FS_EISDIR' ? 'it is a directory' : describeFileError(error)}`;
       }
     }
     return undefined;

@@ -7,13 +7,13 @@ import { createInterface } from 'node:readline';
 import type { Readable } from 'node:stream';
 import { toRanges } from '../../common/collections.js';
 import { shellCommand } from '../../common/shell.js';
-import type { BatchEntry } from '../../record/batch-journal.js';
-import { CommandLog } from '../../record/command-log.js';
+import type { BatchEntry } from '../../record/formats/batch-journal.js';
+import { CommandLog } from '../../record/formats/command-log.js';
 import { replaceFile } from '../../record/files.js';
-import type { JobSpec } from '../../record/job-spec.js';
+import type { JobSpec } from '../../record/formats/job-spec.js';
 import type { Settings } from '../../settings/table.js';
 import type { Run } from './run-command.js';
-import { verdictOn } from './verdict.js';
+import { attemptResultOf } from './attempt-result.js';
 
 import { endTrees, TREE_VARIABLE } from '../process/process-tree.js';
 import { slotResources } from '../process/slot-resources.js';
@@ -60,14 +60,18 @@ const runCustomCommand: Run = async ({ worker, spec, recorder, slot, environment
   });
   await worker.job.holdResult({ ranMs: Date.now() - start.time, ranSteps: result.ranSteps });
   if (worker.stop.aborted) result.cutShort ??= 'stop';
-  const verdict = { ...verdictOn(result, settings), cpuSeconds: undefined, maxRssBytes: undefined };
-  log.finish(result.status, verdict.detail);
+  const attemptResult = {
+    ...attemptResultOf(result, settings),
+    cpuSeconds: undefined,
+    maxRssBytes: undefined,
+  };
+  log.finish(result.status, attemptResult.detail);
   log.keep();
   for (const command of commands) {
     const ignored =
-      verdict.outcome === 'failed' &&
+      attemptResult.outcome === 'failed' &&
       (command.options?.failure_action ?? settings.failure_action) === 'ignore';
-    const end = { type: 'end', command: command.id, time: Date.now(), ...verdict } as const;
+    const end = { type: 'end', command: command.id, time: Date.now(), ...attemptResult } as const;
     recorder.record({ ...end, ignored: ignored || undefined }, command, spec);
   }
 };

@@ -1,9 +1,9 @@
 import { spawn } from 'node:child_process';
 import type { Readable } from 'node:stream';
-import { fileTrouble } from '../../common/errors.js';
+import { describeFileError } from '../../common/errors.js';
 import { SUBMITTED_WITH } from '../../common/job-variables.js';
 import { parseEnvironment } from '../../common/shell.js';
-import type { JobSpec } from '../../record/job-spec.js';
+import type { JobSpec } from '../../record/formats/job-spec.js';
 import type { Settings } from '../../settings/table.js';
 import type { Guard } from '../process/guard.js';
 import { endTrees, TREE_VARIABLE } from '../process/process-tree.js';
@@ -95,7 +95,7 @@ function runPrologue(
       resolve({ variables: parseEnvironment(report.slice(limits.length, -END.length)), limits, tree });
     });
     child.on('error', (error) => {
-      reject(new SetupFailure(`cannot start bash in ${spec.cwd}: ${fileTrouble(error)}`));
+      reject(new SetupFailure(`cannot start bash in ${spec.cwd}: ${describeFileError(error)}`));
     });
     child.on('exit', (code) => {
       const failure = () => {

@@ -2,7 +2,7 @@ import { closeSync, openSync } from 'node:fs';
 import { withValues } from '../../common/values.js';
 import { describeDuration } from '../../common/words.js';
 import type { Command } from '../../plan/types.js';
-import type { BatchEntry } from '../../record/batch-journal.js';
+import type { BatchEntry } from '../../record/formats/batch-journal.js';
 import { append, writing } from '../../record/files.js';
 
 /** A batch's story, for people. The journal is the record. */

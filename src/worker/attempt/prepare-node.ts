@@ -1,5 +1,5 @@
 import { append } from '../../record/files.js';
-import type { JobSpec } from '../../record/job-spec.js';
+import type { JobSpec } from '../../record/formats/job-spec.js';
 import type { Environment } from '../process/shell.js';
 import { SetupFailure } from './environment.js';
 import type { MainLog } from './main-log.js';

@@ -2,7 +2,7 @@ import { shellCommand } from '../../common/shell.js';
 import { pause } from '../../common/time.js';
 import type { RunPaths } from '../../record/paths.js';
 import { exists } from '../../record/shared-files.js';
-import { HEARTBEAT_MS, readTurns, seemsLive, TurnWriter } from '../../record/turns.js';
+import { HEARTBEAT_MS, readJournal, seemsLive, JournalWriter } from '../../record/formats/journal.js';
 import { FIND_RUNTIME } from './container.js';
 
 /** Apptainer would put such a folder before the whole path that we give it. */
@@ -21,19 +21,19 @@ export async function pullImage(
   const image = paths.image(uri);
   for (let awaited = 0; !stop.aborted;) {
     if (awaited > 0) await pause(500, stop);
-    const turns = readTurns(image);
+    const journalFiles = readJournal(image);
     if (exists(image)) return image;
-    const last = turns.at(-1);
-    if (last?.closed && awaited === turns.length) return undefined;
+    const last = journalFiles.at(-1);
+    if (last?.closed && awaited === journalFiles.length) return undefined;
     const isBusy = last !== undefined && seemsLive(last, HEARTBEAT_MS);
-    const turn = isBusy ? undefined : TurnWriter.take(image, turns.length + 1, {});
-    awaited = turns.length + (isBusy ? 0 : 1);
-    if (!turn) continue;
+    const journalFile = isBusy ? undefined : JournalWriter.take(image, journalFiles.length + 1, {});
+    awaited = journalFiles.length + (isBusy ? 0 : 1);
+    if (!journalFile) continue;
     const draft = `${image}.${awaited}.part`;
     const pulled = await runScript(
       `${FIND_RUNTIME}\nunset ${PULL_FOLDERS}\nPATH=$_sr_path "$_sr_runtime" ${shellCommand(['pull', draft, uri])} && ${shellCommand(['mv', draft, image])}`,
     );
-    turn.close();
+    journalFile.close();
     return pulled ? image : undefined;
   }
   return undefined;

@@ -1,9 +1,9 @@
 import type { Command } from '../../plan/types.js';
-import type { BatchEntry, NotStartedEntry } from '../../record/batch-journal.js';
+import type { BatchEntry, NotStartedEntry } from '../../record/formats/batch-journal.js';
 import { touch } from '../../record/files.js';
-import type { JobSpec } from '../../record/job-spec.js';
-import type { WorkerEntry } from '../../record/pool/journals.js';
-import type { TurnWriter } from '../../record/turns.js';
+import type { JobSpec } from '../../record/formats/job-spec.js';
+import type { WorkerEntry } from '../../record/formats/worker-journal.js';
+import type { JournalWriter } from '../../record/formats/journal.js';
 import { MainLog } from './main-log.js';
 import type { Worker } from './worker.js';
 
@@ -16,7 +16,7 @@ export abstract class Recorder {
   /** `file` gives the start of the name of a file of its own. */
   constructor(
     protected readonly worker: Worker,
-    protected readonly journal: TurnWriter<WorkerEntry>,
+    protected readonly journal: JournalWriter<WorkerEntry>,
     readonly file: (kind: string) => string,
   ) {
     this.log = new MainLog(`${file('MAIN')}.log`);
@@ -26,7 +26,7 @@ export abstract class Recorder {
   abstract attemptCount(command: Command): number;
 
   record(entry: BatchEntry, command: Command, { settings }: JobSpec): void {
-    if (entry.type === 'start' && !this.journal.stillHoldsTurn()) {
+    if (entry.type === 'start' && !this.journal.isStillTheWriter()) {
       throw new Error('another worker took over while this one was suspended');
     }
     this.journal.write(entry);

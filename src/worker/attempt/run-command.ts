@@ -2,18 +2,18 @@ import { resolve } from 'node:path';
 import { isImageUri } from '../../common/images.js';
 import { withValues } from '../../common/values.js';
 import type { Command } from '../../plan/types.js';
-import { type EndEntry, isSuccess, type StartEntry } from '../../record/batch-journal.js';
-import { CommandLog } from '../../record/command-log.js';
-import type { JobSpec } from '../../record/job-spec.js';
+import { type EndEntry, isSuccess, type StartEntry } from '../../record/formats/batch-journal.js';
+import { CommandLog } from '../../record/formats/command-log.js';
+import type { JobSpec } from '../../record/formats/job-spec.js';
 import type { Settings } from '../../settings/table.js';
 import { awaitDirectory, DeclaredFiles } from './declared-files.js';
-import { runAndJudge } from './run-and-judge.js';
+import { runAndCheck } from './run-and-check.js';
 import { pullImage } from './pull-image.js';
 import { makeScratch, ScratchFailure } from './scratch.js';
 import { setupStateOf, withStartup } from './users-shell.js';
 import type { Environment } from '../process/shell.js';
 import type { Recorder } from './recorder.js';
-import { CHECKPOINTED, INTERRUPTED, type Verdict, verdictOn } from './verdict.js';
+import { CHECKPOINTED, INTERRUPTED, type AttemptResult, attemptResultOf } from './attempt-result.js';
 import type { Worker } from './worker.js';
 import { wrapCommand } from './wrap-command.js';
 
@@ -61,10 +61,10 @@ export async function runCommand(
       log: paths.relative(log.path),
       offset: log.offset,
     });
-    const { status, verdict } = await attempt(command, settings, log, seat);
-    const wholeLog = log.finish(status, verdict.detail);
+    const { status, attemptResult } = await attempt(command, settings, log, seat);
+    const wholeLog = log.finish(status, attemptResult.detail);
 
-    const end: EndEntry = { type: 'end', command: id, time: Date.now(), ...verdict };
+    const end: EndEntry = { type: 'end', command: id, time: Date.now(), ...attemptResult };
     if (end.outcome === 'failed' && retries < settings.retries && end.reason !== 'missing_input') {
       end.retrying = true;
     } else if (end.outcome === 'failed' && settings.failure_action === 'ignore') end.ignored = true;
@@ -87,30 +87,30 @@ async function attempt(
   settings: Settings,
   log: CommandLog,
   { worker, spec, slot, environment }: Seat,
-): Promise<{ status: number; verdict: Verdict }> {
+): Promise<{ status: number; attemptResult: AttemptResult }> {
   const { paths, stop, slots } = worker;
   const { variables } = environment;
   const ownVariables = `SLURMRUNNER_ID=${command.id}`;
   const run = (text: string) =>
     slots.run(slot, environment, { text, variables: ownVariables, write: (output) => log.write(output) });
   const runScript = async (script: string) =>
-    verdictOn(await run(withStartup(script, variables)), settings).outcome === 'succeeded';
+    attemptResultOf(await run(withStartup(script, variables)), settings).outcome === 'succeeded';
   const directory = settings.cwd && resolve(spec.cwd, settings.cwd);
   const cwd = directory ?? spec.cwd;
   const files =
     command.options && new DeclaredFiles(command.options, { paths, cwd, settings, stop, runScript });
-  const failed = (reason: Verdict['reason'], detail: string): Verdict =>
+  const failed = (reason: AttemptResult['reason'], detail: string): AttemptResult =>
     stop.aborted ? INTERRUPTED : worker.isOutOfTime ? CHECKPOINTED : { outcome: 'failed', reason, detail };
 
   if (directory && !(await awaitDirectory(directory, settings, stop))) {
-    return { status: 1, verdict: failed('missing_input', `missing directory: ${settings.cwd}`) };
+    return { status: 1, attemptResult: failed('missing_input', `missing directory: ${settings.cwd}`) };
   }
-  const inputTrouble = await files?.gatherInputs();
-  if (inputTrouble) return { status: 1, verdict: failed('missing_input', inputTrouble) };
+  const inputError = await files?.gatherInputs();
+  if (inputError) return { status: 1, attemptResult: failed('missing_input', inputError) };
   if (settings.skip_existing && files?.areUpToDate() && !worker.epochs.mayHaveBadOutputs(command.id)) {
     return {
       status: 0,
-      verdict: { outcome: 'skipped', detail: 'skipped, because its outputs are up to date' },
+      attemptResult: { outcome: 'skipped', detail: 'skipped, because its outputs are up to date' },
     };
   }
 
@@ -119,23 +119,23 @@ async function attempt(
     image = isImageUri(image) ? await pullImage(image, paths, stop, runScript) : resolve(spec.cwd, image);
   }
   if (settings.container && !image) {
-    return { status: 1, verdict: failed('missing_input', `could not pull ${settings.container}`) };
+    return { status: 1, attemptResult: failed('missing_input', `could not pull ${settings.container}`) };
   }
-  if (worker.isOutOfTime) return { status: 1, verdict: CHECKPOINTED };
+  if (worker.isOutOfTime) return { status: 1, attemptResult: CHECKPOINTED };
   const unreadable = files?.beginWriting();
-  if (unreadable) return { status: 1, verdict: failed('missing_output', unreadable) };
+  if (unreadable) return { status: 1, attemptResult: failed('missing_output', unreadable) };
   let scratch;
   try {
     scratch = settings.scratch ? makeScratch(settings.scratch, spec.cwd, variables) : undefined;
   } catch (error) {
-    if (error instanceof ScratchFailure) return { status: 1, verdict: failed('setup', error.message) };
+    if (error instanceof ScratchFailure) return { status: 1, attemptResult: failed('setup', error.message) };
     throw error;
   }
 
   if (scratch) worker.guard.addFolder(scratch);
   const container = image ? { image, directory: cwd, paths: files?.paths ?? [], scratch } : undefined;
   const text = wrapCommand(command, settings, { directory, scratch, container, variables });
-  const { status, verdict } = await runAndJudge(worker, settings, command, (hear) => {
+  const { status, attemptResult } = await runAndCheck(worker, settings, command, (hear) => {
     const write = (output: Buffer) => {
       log.write(output);
       hear(output);
@@ -149,9 +149,11 @@ async function attempt(
     );
   });
   if (scratch) await worker.guard.removeFolder(scratch);
-  const outputTrouble = verdict.outcome === 'succeeded' ? await files?.finishWriting() : undefined;
+  const outputError = attemptResult.outcome === 'succeeded' ? await files?.finishWriting() : undefined;
   return {
     status,
-    verdict: outputTrouble ? { ...verdict, ...failed('missing_output', outputTrouble) } : verdict,
+    attemptResult: outputError
+      ? { ...attemptResult, ...failed('missing_output', outputError) }
+      : attemptResult,
   };
 }

@@ -1,7 +1,7 @@
 // A private TMPDIR for each attempt.
 import { mkdtempSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { fileTrouble } from '../../common/errors.js';
+import { describeFileError } from '../../common/errors.js';
 
 export class ScratchFailure extends Error {}
 
@@ -17,6 +17,6 @@ export function makeScratch(scratch: true | string, cwd: string, variables: Node
   try {
     return mkdtempSync(join(resolve(cwd, place), 'slurmrunner-'));
   } catch (error) {
-    throw new ScratchFailure(`cannot make scratch space in ${place}: ${fileTrouble(error)}`);
+    throw new ScratchFailure(`cannot make scratch space in ${place}: ${describeFileError(error)}`);
   }
 }

@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { shellQuote, withoutStartup } from '../../common/shell.js';
-import type { JobSpec } from '../../record/job-spec.js';
+import type { JobSpec } from '../../record/formats/job-spec.js';
 import { TREE_VARIABLE } from '../process/process-tree.js';
 import type { Environment } from '../process/shell.js';
 import { isPreparedByScript } from './environment.js';

@@ -2,7 +2,10 @@ import defineModule from '../../../templates/define-module.sh';
 import { shellCommand, shellQuote, STARTUP_VARIABLES } from '../../common/shell.js';
 import { inFreshBash } from '../process/invocation.js';
 
-/** Shell text that gives bash's start-up variables back to the user's text. SHELLOPTS is read-only in bash, so it takes `env`. */
+/**
+ * Shell text that gives bash's start-up variables back to the user's text. SHELLOPTS is read-only in bash, so it
+ * takes `env`.
+ */
 export function withStartup(text: string, variables: NodeJS.ProcessEnv): string {
   const { BASH_ENV: file = '', SHELLOPTS } = variables;
   // Lmod exports BASH_ENV, and reading that file is far cheaper than starting a bash that reads it.

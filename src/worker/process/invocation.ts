@@ -54,7 +54,9 @@ export function toShellCode(
   return `export ${variables}; _sr_text=${inAscii(text)}; ${subshell}; ${otherwise}`;
 }
 
-/** One word for bash. The slot's shell reads a request by its length, which only in ASCII is the same in every locale. */
+/**
+ * One word for bash. The slot's shell reads a request by its length, which only in ASCII is the same in every locale.
+ */
 function inAscii(text: string): string {
   const escaped = (run: string) => Buffer.from(run).toString('hex').replace(/../g, '\\x$&');
   return `$'${text.replace(/[^ -&(-[\]-~]+/g, escaped)}'`;

@@ -2,7 +2,7 @@ import { type ChildProcessByStdio, spawn } from 'node:child_process';
 import { constants } from 'node:os';
 import type { Readable, Writable } from 'node:stream';
 import { sum } from '../../common/collections.js';
-import { fileTrouble } from '../../common/errors.js';
+import { describeFileError } from '../../common/errors.js';
 import { type ProcessStat, readProcess } from '../../common/processes.js';
 import { shellQuote, withoutStartup } from '../../common/shell.js';
 import { type Invocation, toShellCode } from './invocation.js';
@@ -112,7 +112,7 @@ export class Shell {
     this.child.stdout.setEncoding('utf8').on('data', this.hear.bind(this));
     this.child.on('error', (error) => {
       this.alive = false;
-      this.running?.reject(new Error(`cannot start bash in ${environment.cwd}: ${fileTrouble(error)}`));
+      this.running?.reject(new Error(`cannot start bash in ${environment.cwd}: ${describeFileError(error)}`));
     });
     this.child.on('exit', () => {
       this.alive = false;

@@ -2,8 +2,8 @@
 import { byId, IdList } from '../../common/collections.js';
 import { eventually } from '../../common/time.js';
 import type { Command } from '../../plan/types.js';
-import type { JobSpec } from '../../record/job-spec.js';
-import { pooledSince } from '../../record/pool/lots.js';
+import type { JobSpec } from '../../record/formats/job-spec.js';
+import { pooledSince } from '../../record/formats/queue-entries.js';
 import { driverFor } from '../attempt/drivers.js';
 import type { Worker } from '../attempt/worker.js';
 import { BatchResults } from './batch-results.js';

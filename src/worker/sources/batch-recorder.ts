@@ -4,11 +4,11 @@ import {
   type BatchEntry,
   type BatchHistory,
   type EndEntry,
-  isVerdict,
+  isFinalResult,
   passes,
-} from '../../record/batch-journal.js';
+} from '../../record/formats/batch-journal.js';
 import { touch } from '../../record/files.js';
-import type { JobSpec } from '../../record/job-spec.js';
+import type { JobSpec } from '../../record/formats/job-spec.js';
 import { Recorder } from '../attempt/recorder.js';
 import type { Worker } from '../attempt/worker.js';
 import { type BatchLock, lockBatch } from './lock.js';
@@ -47,11 +47,13 @@ export class BatchRecorder extends Recorder {
     return this.history.attempts.get(id)?.length ?? 0;
   }
 
-  /** A result that counts holds for good, and a failure for its own job: requeued or copied, that job leaves it alone. */
+  /**
+   * A result that counts holds for good, and a failure for its own job: requeued or copied, that job leaves it alone.
+   */
   hasAlreadyRun({ id }: Command): boolean {
     const last = this.history.attempts.get(id)?.at(-1);
     return (
-      this.worker.epochs.hasPassed(last) || (isVerdict(last?.end) && (last?.job ?? 0) >= this.spec.number)
+      this.worker.epochs.hasPassed(last) || (isFinalResult(last?.end) && (last?.job ?? 0) >= this.spec.number)
     );
   }
 

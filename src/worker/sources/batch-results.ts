@@ -1,9 +1,9 @@
 // Learns what the jobs of other batches have recorded, from their marks if it can and else from their journals.
 import { basename, dirname } from 'node:path';
 import { byId, entryOf, type Span } from '../../common/collections.js';
-import { isVerdict, passes, readBatchHistory } from '../../record/batch-journal.js';
+import { isFinalResult, passes, readBatchHistory } from '../../record/formats/batch-journal.js';
 import { touch } from '../../record/files.js';
-import type { JobSpec } from '../../record/job-spec.js';
+import type { JobSpec } from '../../record/formats/job-spec.js';
 import { listFolder } from '../../record/shared-files.js';
 import type { Worker } from '../attempt/worker.js';
 import type { Readiness } from './readiness.js';
@@ -44,17 +44,17 @@ export class BatchResults {
       return false;
     }
 
-    const { turns, attempts, notStarted } = readBatchHistory(paths, batch);
+    const { journalFiles, attempts, notStarted } = readBatchHistory(paths, batch);
     // A failure under an older job may have been tried again since.
     const isCurrent = (job = 0) => job >= byId(this.specs, 1).oldestCurrentJob;
     for (const command of commands) {
       if (epochs.hasPassed(attempts.get(command.id)?.at(-1))) this.readiness.pass(command.id);
     }
     const last = attempts.get(id)?.at(-1);
-    const hasFailed = isCurrent(last?.job) && isVerdict(last?.end) && !passes(last?.end);
+    const hasFailed = isCurrent(last?.job) && isFinalResult(last?.end) && !passes(last?.end);
     if (hasFailed || isCurrent(notStarted.get(id)?.job)) this.readiness.fail(id);
-    const turn = turns.at(-1);
-    return !this.readiness.isDecided(id) && !(turn?.closed && isCurrent(turn.header?.job));
+    const journalFile = journalFiles.at(-1);
+    return !this.readiness.isDecided(id) && !(journalFile?.closed && isCurrent(journalFile.header?.job));
   }
 
   /** For a pool, whose prerequisites may still be running. It stops when `most` batches have had no news. */

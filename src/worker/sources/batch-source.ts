@@ -1,7 +1,7 @@
 import { entryOf } from '../../common/collections.js';
 import { prerequisitesOf } from '../../plan/prerequisites.js';
 import type { Command, JobTask } from '../../plan/types.js';
-import type { JobSpec } from '../../record/job-spec.js';
+import type { JobSpec } from '../../record/formats/job-spec.js';
 import { driverFor, widthOf } from '../attempt/drivers.js';
 import { tearDown } from '../attempt/teardown.js';
 import type { Environment } from '../process/shell.js';

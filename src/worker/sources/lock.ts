@@ -7,14 +7,20 @@ import {
   type BatchHeader,
   type BatchHistory,
   readBatchHistory,
-} from '../../record/batch-journal.js';
+} from '../../record/formats/batch-journal.js';
 import type { RunPaths } from '../../record/paths.js';
-import { HEARTBEAT_MS, readTurns, seemsLive, type Turn, TurnWriter } from '../../record/turns.js';
+import {
+  HEARTBEAT_MS,
+  readJournal,
+  seemsLive,
+  type JournalFile,
+  JournalWriter,
+} from '../../record/formats/journal.js';
 
 const SILENCE_MS = 5 * 60_000;
 
 export interface BatchLock {
-  journal: TurnWriter<BatchEntry>;
+  journal: JournalWriter<BatchEntry>;
   history: BatchHistory;
 }
 
@@ -36,13 +42,13 @@ export async function lockJournal<Entry>(
   header: BatchHeader,
   stop: AbortSignal,
   outlives: string[] = [],
-): Promise<TurnWriter<Entry> | undefined> {
+): Promise<JournalWriter<Entry> | undefined> {
   for (let tries = 0; !stop.aborted; tries++) {
-    const turns = readTurns<BatchHeader, Entry>(journal);
-    const last = turns.at(-1);
+    const journalFiles = readJournal<BatchHeader, Entry>(journal);
+    const last = journalFiles.at(-1);
     // Our own id means that the job was requeued.
     if (!last || isOver(last, [header.id, ...outlives])) {
-      const writer = TurnWriter.take<Entry>(journal, turns.length + 1, header);
+      const writer = JournalWriter.take<Entry>(journal, journalFiles.length + 1, header);
       if (writer) return writer;
     } else if (!seemsLive(last, SILENCE_MS)) {
       // It may only be suspended, and running its commands twice would be worse than not at all.
@@ -54,11 +60,11 @@ export async function lockJournal<Entry>(
   return undefined;
 }
 
-function isOver(turn: Turn<BatchHeader, unknown>, endedJobs: (string | undefined)[]): boolean {
-  if (turn.closed || !turn.header) return !seemsLive(turn, 0);
-  const { id, process } = turn.header;
+function isOver(journalFile: JournalFile<BatchHeader, unknown>, endedJobs: (string | undefined)[]): boolean {
+  if (journalFile.closed || !journalFile.header) return !seemsLive(journalFile, 0);
+  const { id, process } = journalFile.header;
   const alive = isAlive(process);
   if (alive !== undefined) return !alive;
   // A node that the scheduler has given up on may still be at work.
-  return id !== undefined && endedJobs.includes(id) && !seemsLive(turn, HEARTBEAT_MS);
+  return id !== undefined && endedJobs.includes(id) && !seemsLive(journalFile, HEARTBEAT_MS);
 }

@@ -2,8 +2,8 @@
 // a recorded result counts. Batches and pools both use this.
 import { entryOf, IdList, NumberById, type Span } from '../../common/collections.js';
 import { prerequisitesOf } from '../../plan/prerequisites.js';
-import type { JobSpec, StageSpec } from '../../record/job-spec.js';
-import type { PlanReader } from '../../record/plan-files.js';
+import type { JobSpec, StageSpec } from '../../record/formats/job-spec.js';
+import type { PlanReader } from '../../record/formats/plan-files.js';
 
 const [UNKNOWN, FAILED, PASSED] = [0, 1, 2];
 /** Ends a list of waiters. */
@@ -23,7 +23,9 @@ export interface ReadinessListener {
 
 export class Readiness {
   private readonly states = new NumberById();
-  /** Each command waits on just one other: the last of its prerequisites that has not passed. They form linked lists. */
+  /**
+   * Each command waits on just one other: the last of its prerequisites that has not passed. They form linked lists.
+   */
   private readonly firstWaiters = new Map<number, number>();
   private readonly nextWaiters = new NumberById();
   /** The members of each stage and large group, less those at the end that have passed. */
@@ -38,7 +40,7 @@ export class Readiness {
     job: JobSpec,
     private readonly listener: ReadinessListener,
   ) {
-    for (const { first, count } of new IdList(job.pool?.hopeless ?? '').spans) {
+    for (const { first, count } of new IdList(job.pool?.failed ?? '').spans) {
       this.states.set(first, FAILED, count);
     }
     for (const { first, count } of new IdList(job.passed ?? '').spans) this.states.set(first, PASSED, count);

@@ -1,5 +1,5 @@
 import type { Command } from '../../plan/types.js';
-import type { JobSpec } from '../../record/job-spec.js';
+import type { JobSpec } from '../../record/formats/job-spec.js';
 import type { Environment } from '../process/shell.js';
 import type { Recorder } from '../attempt/recorder.js';
 

@@ -6,7 +6,7 @@ const travel = () => new Promise((resolve) => setTimeout(resolve, chance.between
 
 /** Scripts and outputs are Slurm's own. Only the calls go to the simulated scheduler. */
 class SimulatedSlurm extends Slurm {
-  tailor = undefined;
+  applySiteDefaults = undefined;
   check = undefined;
   leastGpus = undefined;
   requireTools = async () => undefined;

@@ -1,5 +1,5 @@
 // A node on which everything fails at once is the quickest worker, and would take the whole queue.
-import { type BatchEntry, isSuccess, isVerdict } from '../../../record/batch-journal.js';
+import { type BatchEntry, isSuccess, isFinalResult } from '../../../record/formats/batch-journal.js';
 import type { Item } from './queue.js';
 
 const FAILURES_IN_A_ROW = 10;
@@ -9,7 +9,7 @@ const LASTING_MS = 5000;
 
 export class BrokenNodeWatch {
   /** The commands that have failed at once here, since the last that did not. */
-  suspects: Item[] = [];
+  quickFailures: Item[] = [];
   private cleared = 0;
   private doubtedSince?: number;
   private hasWaited = false;
@@ -19,17 +19,17 @@ export class BrokenNodeWatch {
 
   constructor(
     private readonly node: string,
-    private readonly patienceMs: number,
+    private readonly timeoutMs: number,
   ) {}
 
   get isInDoubt(): boolean {
-    return this.suspects.length - this.cleared >= FAILURES_IN_A_ROW;
+    return this.quickFailures.length - this.cleared >= FAILURES_IN_A_ROW;
   }
 
   noteOwn(item: Item, hasFailed: boolean, milliseconds: number): void {
-    if (item.lot.notOn) return;
-    if (hasFailed && milliseconds < AT_ONCE_MS) this.suspects.push(item);
-    else [this.suspects, this.cleared, this.doubtedSince] = [[], 0, undefined];
+    if (item.queueEntry.notOn) return;
+    if (hasFailed && milliseconds < AT_ONCE_MS) this.quickFailures.push(item);
+    else [this.quickFailures, this.cleared, this.doubtedSince] = [[], 0, undefined];
   }
 
   hear(entry: BatchEntry, node: string): void {
@@ -38,14 +38,14 @@ export class BrokenNodeWatch {
     if (entry.type !== 'end') return;
     this.runningElsewhere.delete(entry.command);
     const kind = isSuccess(entry) ? 'success' : 'failure';
-    if (isVerdict(entry)) this.furthest[kind] = Math.max(this.furthest[kind], entry.command);
+    if (isFinalResult(entry)) this.furthest[kind] = Math.max(this.furthest[kind], entry.command);
   }
 
   /** While in doubt. With no word from another node it waits a while, once, and then lets the worker go on. */
   isBroken(): boolean {
     const { success, failure } = this.furthest;
-    const first = this.suspects[0];
-    const ids = first?.lot.ids;
+    const first = this.quickFailures[0];
+    const ids = first?.queueEntry.ids;
     const isAlike = (id: number) => ids !== undefined && id >= ids.at(0) && id <= ids.at(ids.length - 1);
     const lasts = [...this.runningElsewhere].some(
       ([id, since]) => isAlike(id) && Date.now() - since > LASTING_MS,
@@ -56,10 +56,10 @@ export class BrokenNodeWatch {
     }
 
     this.doubtedSince ??= Date.now();
-    const isOutOfPatience = this.hasWaited || Date.now() - this.doubtedSince > this.patienceMs;
-    this.hasWaited = isOutOfPatience;
-    if (failsElsewhere || isOutOfPatience) {
-      [this.cleared, this.doubtedSince] = [this.suspects.length, undefined];
+    const hasTimedOut = this.hasWaited || Date.now() - this.doubtedSince > this.timeoutMs;
+    this.hasWaited = hasTimedOut;
+    if (failsElsewhere || hasTimedOut) {
+      [this.cleared, this.doubtedSince] = [this.quickFailures.length, undefined];
     }
     return false;
   }

@@ -19,7 +19,7 @@ export class LookSchedule {
   }
 
   /** Calls `look` if it is time, or if the worker `must` know all. Says whether it did. */
-  whenDue(must: boolean, look: (kind: Look) => void): boolean {
+  whenItIsTime(must: boolean, look: (kind: Look) => void): boolean {
     const began = Date.now();
     if (!must && began < Math.max(this.next, this.restUntil)) return false;
     const quietMs = began - this.quietSince;

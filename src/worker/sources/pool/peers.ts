@@ -1,8 +1,8 @@
 // Follows the journals of the other workers, of every pool of the run.
-import { type BatchEntry, type BatchHeader, epochOf } from '../../../record/batch-journal.js';
-import type { PoolSpec } from '../../../record/job-spec.js';
+import { type BatchEntry, type BatchHeader, epochOf } from '../../../record/formats/batch-journal.js';
+import type { PoolSpec } from '../../../record/formats/job-spec.js';
 import type { RunPaths } from '../../../record/paths.js';
-import { turnName } from '../../../record/pool/journals.js';
+import { journalFileName } from '../../../record/formats/worker-journal.js';
 import { listFolder, readBytes } from '../../../record/shared-files.js';
 
 const CHUNK_BYTES = 1 << 20;
@@ -32,10 +32,10 @@ export class Peers {
   constructor(
     private readonly paths: RunPaths,
     private readonly seen: PoolSpec['seen'],
-    ownTurn: string,
+    ownFile: string,
     private readonly hear: (entry: BatchEntry, node: string, epoch: number) => void,
   ) {
-    this.known.add(ownTurn);
+    this.known.add(ownFile);
   }
 
   readAll(): void {
@@ -43,7 +43,10 @@ export class Peers {
     for (const peer of [...this.open]) this.read(peer);
   }
 
-  /** Costs the same however many peers there are: it reads one that runs an awaited command, and follows what that sets free. */
+  /**
+   * Costs the same however many peers there are: it reads one that runs an awaited command, and follows what that
+   * sets free.
+   */
   readBriefly(isAwaited: (command: number) => boolean): void {
     const awaitedOf = ({ running }: Peer) => [...running.keys()].filter(isAwaited);
     const holders = () => [...this.open].filter((peer) => awaitedOf(peer).length > 0);
@@ -66,7 +69,7 @@ export class Peers {
 
   private findNew(): void {
     for (const file of listFolder(this.paths.workers)) {
-      const name = turnName(file);
+      const name = journalFileName(file);
       if (name === file || this.known.has(name) || this.seen[name] === null) continue;
       this.known.add(name);
       const path = `${this.paths.workers}/${file}`;

@@ -1,8 +1,13 @@
 import type { Command } from '../../../plan/types.js';
-import type { BatchEntry, StartEntry } from '../../../record/batch-journal.js';
-import type { JobSpec } from '../../../record/job-spec.js';
-import { type Departure, turnName, type WorkerEntry, workerName } from '../../../record/pool/journals.js';
-import type { TurnWriter } from '../../../record/turns.js';
+import type { BatchEntry, StartEntry } from '../../../record/formats/batch-journal.js';
+import type { JobSpec } from '../../../record/formats/job-spec.js';
+import {
+  type Departure,
+  journalFileName,
+  type WorkerEntry,
+  workerName,
+} from '../../../record/formats/worker-journal.js';
+import type { JournalWriter } from '../../../record/formats/journal.js';
 import { Recorder } from '../../attempt/recorder.js';
 import type { Worker } from '../../attempt/worker.js';
 import { lockJournal } from '../lock.js';
@@ -25,9 +30,9 @@ export class PoolRecorder extends Recorder {
     return writer && new PoolRecorder(worker, spec, writer);
   }
 
-  private constructor(worker: Worker, spec: JobSpec, journal: TurnWriter<WorkerEntry>) {
+  private constructor(worker: Worker, spec: JobSpec, journal: JournalWriter<WorkerEntry>) {
     super(worker, journal, (kind) => worker.paths.workerFile(spec.settings, spec, worker.index, kind));
-    this.name = turnName(journal.path);
+    this.name = journalFileName(journal.path);
     this.log.say(
       `Worker ${worker.index} of ${spec.name} starts on ${worker.node}${worker.jobId ? ` as job ${worker.jobId}` : ''}`,
     );

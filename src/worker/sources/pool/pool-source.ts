@@ -1,9 +1,14 @@
 import { unique } from '../../../common/collections.js';
 import { RecordError } from '../../../common/errors.js';
-import { type BatchEntry, type EndEntry, isVerdict, passes } from '../../../record/batch-journal.js';
-import type { JobSpec, PoolSpec } from '../../../record/job-spec.js';
-import { type Departure, workerName } from '../../../record/pool/journals.js';
-import { links } from '../../../record/pool/links.js';
+import {
+  type BatchEntry,
+  type EndEntry,
+  isFinalResult,
+  passes,
+} from '../../../record/formats/batch-journal.js';
+import type { JobSpec, PoolSpec } from '../../../record/formats/job-spec.js';
+import { type Departure, workerName } from '../../../record/formats/worker-journal.js';
+import { links } from '../../../record/formats/links.js';
 import { exists, existsInCache } from '../../../record/shared-files.js';
 import { widthOf } from '../../attempt/drivers.js';
 import type { Obstacle } from '../../attempt/recorder.js';
@@ -13,12 +18,12 @@ import type { Readiness } from '../readiness.js';
 import type { Source, Work } from '../source.js';
 import { BrokenNodeWatch } from './broken-node.js';
 import { Durations } from './durations.js';
-import { Errands } from './errands.js';
+import { ReconcileCalls } from './reconcile-calls.js';
 import { type Look, LookSchedule } from './look-schedule.js';
 import { Peers } from './peers.js';
 import { PoolRecorder, type Underway } from './pool-recorder.js';
 import { Preparations } from './preparations.js';
-import { type Item, type OpenLot, Queue } from './queue.js';
+import { type Item, type OpenQueueEntry, Queue } from './queue.js';
 
 const TICK_MS = 250;
 /** Claimed commands that have not started after this long are given back. */
@@ -37,7 +42,7 @@ export class PoolSource implements Source {
   private readonly batchResults: BatchResults;
   private readonly queue: Queue;
   private readonly peers: Peers;
-  private readonly errands: Errands;
+  private readonly reconcileCalls: ReconcileCalls;
   private readonly nodeWatch: BrokenNodeWatch;
   private readonly durations = new Durations();
   private readonly looks = new LookSchedule();
@@ -57,7 +62,7 @@ export class PoolSource implements Source {
   /** None, if the pool has closed. */
   static async join(worker: Worker, job: JobSpec, pool: PoolSpec): Promise<Source[]> {
     const paths = worker.paths.pool(pool.number);
-    if (links.read(paths.lot(1), true) === undefined) {
+    if (links.read(paths.queueEntry(1), true) === undefined) {
       throw new Error("a dry run's pool has no queue yet. To run it: slurmrunner resume");
     }
     const recorder = exists(paths.closed) ? undefined : await PoolRecorder.open(worker, job);
@@ -83,7 +88,7 @@ export class PoolSource implements Source {
       if (worker.epochs.counts(entry.command, epoch)) this.hear(entry);
       this.nodeWatch.hear(entry, itsNode);
     });
-    this.errands = new Errands(paths.dir, paths.pool(pool.number), pool.errandSeconds, stop);
+    this.reconcileCalls = new ReconcileCalls(paths.dir, paths.pool(pool.number), pool.reconcileSeconds, stop);
     this.preparations = new Preparations(worker, recorder.log);
     this.nodeWatch = new BrokenNodeWatch(node, job.settings.worker_idle * 1000);
     void worker.job.refresh();
@@ -108,12 +113,12 @@ export class PoolSource implements Source {
   }
 
   async close(): Promise<boolean> {
-    const { worker, queue, readiness, errands, nodeWatch, leaving = { why: 'done' } } = this;
+    const { worker, queue, readiness, reconcileCalls, nodeWatch, leaving = { why: 'done' } } = this;
     clearInterval(this.timer);
     if (!this.hasLostRun) queue.giveBack();
     if (leaving.why === 'broken') {
       // An ignored failure has passed, so what follows it may have begun.
-      const failed = nodeWatch.suspects.filter(
+      const failed = nodeWatch.quickFailures.filter(
         (item) => queue.isLatest(item) && !readiness.hasPassed(item.id),
       );
       queue.giveBack(failed, { notOn: worker.node });
@@ -122,9 +127,9 @@ export class PoolSource implements Source {
     this.recorder.close(worker.stop.aborted ? { why: 'signal' } : leaving);
 
     // The first to find the queue empty has the workers cancelled that are still pending.
-    if (leaving.why === 'done') errands.once(`done.${queue.lots}`);
-    else if (leaving.why !== 'idle' && leaving.why !== 'dismissed') errands.soon();
-    await errands.finished();
+    if (leaving.why === 'done') reconcileCalls.once(`done.${queue.queueEntries}`);
+    else if (leaving.why !== 'idle' && leaving.why !== 'dismissed') reconcileCalls.soon();
+    await reconcileCalls.finished();
     return this.allPassed && this.obstacles.size === 0;
   }
 
@@ -132,12 +137,13 @@ export class PoolSource implements Source {
     const hasWork = this.queue.isHolding || this.queue.ready.length > 0;
     if (hasWork && Date.now() - this.lastAskedIfDismissed > TICK_MS) this.heedDismissal(true);
     if (this.doubtsNode || this.leaving) return undefined;
-    const sizeFor = (lot: OpenLot, left: number) =>
-      (lot.suspect ?? lot.forFreshWorker)
+    const sizeFor = (queueEntry: OpenQueueEntry, left: number) =>
+      (queueEntry.suspect ?? queueEntry.forFreshWorker)
         ? 1
-        : this.durations.claimSize(lot.stage, left, this.width, this.pool.size);
+        : this.durations.claimSize(queueEntry.stage, left, this.width, this.pool.size);
     return this.queue.take(
-      (lot) => this.isMeantForUs(lot) && this.hasTimeFor(lot) && !this.wouldJoinSuspect(lot),
+      (queueEntry) =>
+        this.isMeantForUs(queueEntry) && this.hasTimeFor(queueEntry) && !this.wouldJoinSuspect(queueEntry),
       sizeFor,
     );
   }
@@ -160,21 +166,21 @@ export class PoolSource implements Source {
     return this.lastEnd === undefined && Date.now() - this.startedAt < FRESH_MS;
   }
 
-  private isMeantForUs({ stage, notOn, forNewJobs, fromJob }: OpenLot): boolean {
+  private isMeantForUs({ stage, notOn, forNewJobs, fromJob }: OpenQueueEntry): boolean {
     return (
       !this.obstacles.has(stage) && notOn !== this.worker.node && !(forNewJobs && this.job.number < fromJob)
     );
   }
 
   /** Until one of its commands has ended it always has, so every worker tries one. */
-  private hasTimeFor({ stage, forFreshWorker }: OpenLot): boolean {
+  private hasTimeFor({ stage, forFreshWorker }: OpenQueueEntry): boolean {
     if (forFreshWorker) return this.isFresh;
     if (this.job.settings.checkpoint) return true;
     return this.lastEnd === undefined || this.durations.wouldFit(stage, this.worker.job.endsAt - Date.now());
   }
 
-  private wouldJoinSuspect({ suspect }: OpenLot): boolean {
-    return suspect === true && [...this.running].some(({ lot }) => lot.suspect);
+  private wouldJoinSuspect({ suspect }: OpenQueueEntry): boolean {
+    return suspect === true && [...this.running].some(({ queueEntry }) => queueEntry.suspect);
   }
 
   /** Reads what others have done, if it is time for that. Says whether it did. */
@@ -183,15 +189,15 @@ export class PoolSource implements Source {
     const readyBefore = this.queue.ready.length;
     if (this.doubtsNode) this.looks.noteActivity();
     try {
-      if (!this.looks.whenDue(wouldLeave && !this.doubtsNode, (kind) => this.look(kind))) return false;
+      if (!this.looks.whenItIsTime(wouldLeave && !this.doubtsNode, (kind) => this.look(kind))) return false;
     } catch (error) {
       // News can wait for the file server to recover, and the running commands need not die of it.
       if (error instanceof RecordError && this.running.size > 0) return false;
       throw error;
     }
-    if (this.queue.ready.length > readyBefore && this.isPastIdleTime) this.errands.soon();
+    if (this.queue.ready.length > readyBefore && this.isPastIdleTime) this.reconcileCalls.soon();
     if (this.doubtsNode && this.nodeWatch.isBroken()) {
-      const suspects = this.nodeWatch.suspects.map(({ id }) => id);
+      const suspects = this.nodeWatch.quickFailures.map(({ id }) => id);
       const detail = `${suspects.length} commands in a row failed at once on ${this.worker.node}, while they succeed elsewhere`;
       this.leaving ??= { why: 'broken', detail, suspects };
     }
@@ -200,7 +206,7 @@ export class PoolSource implements Source {
 
   private look(kind: Look): void {
     const { queue, readiness, peers } = this;
-    queue.readNewLots(true);
+    queue.readNewEntries(true);
     if (!readiness.isAwaiting && !this.doubtsNode) return;
     if (kind === 'thorough') peers.readAll();
     else peers.readBriefly((id) => readiness.isAwaited(id));
@@ -210,13 +216,13 @@ export class PoolSource implements Source {
   private hear(entry: BatchEntry): void {
     if (entry.type !== 'end') return;
     if (passes(entry)) this.readiness.pass(entry.command);
-    else if (isVerdict(entry)) this.readiness.fail(entry.command);
+    else if (isFinalResult(entry)) this.readiness.fail(entry.command);
   }
 
   /** For a worker that runs nothing, and has found nothing to start. */
   private reasonToLeave(): Leaving | undefined {
-    const ready = this.queue.ready.filter((lot) => this.isMeantForUs(lot));
-    if (ready.some((lot) => !this.hasTimeFor(lot))) return { why: 'walltime' };
+    const ready = this.queue.ready.filter((queueEntry) => this.isMeantForUs(queueEntry));
+    if (ready.some((queueEntry) => !this.hasTimeFor(queueEntry))) return { why: 'walltime' };
     const [obstacle] = this.obstacles.values();
     if (obstacle && ready.length === 0) return { ...obstacle, why: 'setup' };
     if (ready.length === 0 && !this.readiness.isAwaiting) return { why: 'done' };
@@ -227,10 +233,10 @@ export class PoolSource implements Source {
 
   private workOf(item: Item): Work {
     const { recorder } = this;
-    const { id, lot } = item;
-    const { spec } = lot;
+    const { id, queueEntry } = item;
+    const { spec } = queueEntry;
     const underway: Underway = {
-      origin: { lot: lot.number, fromJob: lot.fromJob, isFirst: this.isFresh || undefined },
+      origin: { lot: queueEntry.number, fromJob: queueEntry.fromJob, isFirst: this.isFresh || undefined },
     };
     let began = Date.now();
     this.running.add(item);
@@ -249,7 +255,7 @@ export class PoolSource implements Source {
       recorder.underway.delete(id);
       const { last } = underway;
       if (!last) this.queue.giveBack([item]);
-      else if (last.type === 'end' && isVerdict(last)) this.learnFrom(item, last, Date.now() - began);
+      else if (last.type === 'end' && isFinalResult(last)) this.learnFrom(item, last, Date.now() - began);
       this.wake();
     };
     return { commands: [this.worker.plan.command(id)], spec, recorder, prepare, done };
@@ -257,20 +263,20 @@ export class PoolSource implements Source {
 
   /** Those of which this worker may yet run a command. */
   private unfinishedStages(): JobSpec[] {
-    const lots = [...this.queue.ready, ...[...this.running].map(({ lot }) => lot)];
-    return unique([...lots, ...this.queue.waiting].map(({ spec }) => spec));
+    const queueEntries = [...this.queue.ready, ...[...this.running].map(({ queueEntry }) => queueEntry)];
+    return unique([...queueEntries, ...this.queue.waiting].map(({ spec }) => spec));
   }
 
   private learnFrom(item: Item, end: EndEntry, milliseconds: number): void {
     const readyBefore = this.queue.ready.length;
     this.lastEnd = Date.now();
     this.allPassed &&= passes(end);
-    this.durations.add(item.lot.stage, milliseconds);
+    this.durations.add(item.queueEntry.stage, milliseconds);
     this.nodeWatch.noteOwn(item, end.outcome === 'failed', milliseconds);
     this.hear(end);
     this.looks.noteActivity();
     // Workers may have left while the barrier was closed.
-    if (this.queue.ready.length > readyBefore && this.isPastIdleTime) this.errands.soon();
+    if (this.queue.ready.length > readyBefore && this.isPastIdleTime) this.reconcileCalls.soon();
   }
 
   private get isPastIdleTime(): boolean {
@@ -294,16 +300,16 @@ export class PoolSource implements Source {
       this.wake();
       return;
     }
-    queue.readNewLots(this.wasFrozen);
+    queue.readNewEntries(this.wasFrozen);
     this.heedDismissal(this.wasFrozen);
     this.lastTick = Date.now();
     if (queue.isHolding && (this.leaving ?? Date.now() - queue.heldSince > HOLD_MS)) {
-      for (const { lot } of this.running) this.durations.forget(lot.stage);
+      for (const { queueEntry } of this.running) this.durations.forget(queueEntry.stage);
       queue.giveBack();
       // The others may have found the queue empty, and left.
-      if (!this.leaving) this.errands.soon();
+      if (!this.leaving) this.reconcileCalls.soon();
     }
-    this.errands.regularly();
+    this.reconcileCalls.regularly();
     this.wake();
   }
 

@@ -1,6 +1,6 @@
 // A worker runs `setup` before its first command of each stage, as a batch would, and `teardown` after its last.
 import { entryOf } from '../../../common/collections.js';
-import type { JobSpec } from '../../../record/job-spec.js';
+import type { JobSpec } from '../../../record/formats/job-spec.js';
 import type { MainLog } from '../../attempt/main-log.js';
 import { prepareNode } from '../../attempt/prepare-node.js';
 import type { Obstacle } from '../../attempt/recorder.js';

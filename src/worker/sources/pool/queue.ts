@@ -1,16 +1,19 @@
-// One worker's view of its pool's queue: the lots, which of them are ready, and the commands that it has claimed.
+// One worker's view of its pool's queue: its entries, which of them are ready, and the commands that it has claimed.
 import { entryOf, groupBy, IdList, idsOf, toRanges } from '../../../common/collections.js';
-import type { JobSpec, PoolSpec, StageSpec } from '../../../record/job-spec.js';
+import type { JobSpec, PoolSpec, StageSpec } from '../../../record/formats/job-spec.js';
 import type { PoolPaths } from '../../../record/paths.js';
-import type { PlanReader } from '../../../record/plan-files.js';
-import { Claimer } from '../../../record/pool/claims.js';
-import { addLot, type Lot, readLots } from '../../../record/pool/lots.js';
+import type { PlanReader } from '../../../record/formats/plan-files.js';
+import { Claimer } from '../../../record/formats/claims.js';
+import { addQueueEntry, type QueueEntry, readQueueEntries } from '../../../record/formats/queue-entries.js';
 import { Readiness } from '../readiness.js';
 
-/** How many commands of a lot are looked into for each one that is taken. So a worker pays for its own work only. */
+/**
+ * How many commands of a queue entry are looked into for each one that is taken. So a worker pays for its own work
+ * only.
+ */
 const TRACKED_AT_ONCE = 250;
 
-export interface OpenLot extends Lot {
+export interface OpenQueueEntry extends QueueEntry {
   number: number;
   ids: IdList;
   spec: JobSpec;
@@ -24,7 +27,7 @@ export interface OpenLot extends Lot {
 
 export interface Item {
   id: number;
-  lot: OpenLot;
+  queueEntry: OpenQueueEntry;
 }
 
 export class Queue {
@@ -33,12 +36,12 @@ export class Queue {
   private held: Item[] = [];
   heldSince = 0;
   private readonly specs = new Map<number, JobSpec>();
-  private readonly known: OpenLot[] = [];
+  private readonly known: OpenQueueEntry[] = [];
   /** Those with a command that is not known to be ready. */
-  private readonly waitingLots = new Set<OpenLot>();
-  private readyLots: OpenLot[] = [];
-  /** The positions of the ready commands in the lots that are claimed singly. The last is tried first. */
-  private readonly readySingles = new Map<OpenLot, number[]>();
+  private readonly waitingEntries = new Set<OpenQueueEntry>();
+  private readyEntries: OpenQueueEntry[] = [];
+  /** The positions of the ready commands in the queue entries that are claimed singly. The last is tried first. */
+  private readonly readySingles = new Map<OpenQueueEntry, number[]>();
 
   constructor(
     private readonly paths: PoolPaths,
@@ -54,17 +57,17 @@ export class Queue {
     return this.held.length > 0;
   }
 
-  get lots(): number {
+  get queueEntries(): number {
     return this.known.length;
   }
 
-  /** The lots that may still have a ready command. */
-  get ready(): OpenLot[] {
-    return [...this.readySingles.keys(), ...this.readyLots];
+  /** The queue entries that may still have a ready command. */
+  get ready(): OpenQueueEntry[] {
+    return [...this.readySingles.keys(), ...this.readyEntries];
   }
 
-  get waiting(): OpenLot[] {
-    return [...this.waitingLots];
+  get waiting(): OpenQueueEntry[] {
+    return [...this.waitingEntries];
   }
 
   /** Whether the command is in this queue, so that a worker's journal will have its result. */
@@ -72,51 +75,51 @@ export class Queue {
     return this.known.some(({ ids }) => ids.has(id));
   }
 
-  readNewLots(afresh: boolean): void {
-    for (const stored of readLots(this.paths, this.known.length, afresh)) {
+  readNewEntries(afresh: boolean): void {
+    for (const stored of readQueueEntries(this.paths, this.known.length, afresh)) {
       const [number, ids] = [this.known.length + 1, new IdList(stored.commands)];
       const claimer = new Claimer(this.paths, { number, size: ids.length }, this.owner);
       const spec = this.specs.get(stored.stage) ?? this.addLateStage(stored);
       const isWaiting = new Uint8Array(stored.singly ? ids.length : 1);
-      const lot = { ...stored, number, ids, spec, claimer, tracked: 0, isWaiting, waiting: 0 };
-      this.known.push(lot);
+      const queueEntry = { ...stored, number, ids, spec, claimer, tracked: 0, isWaiting, waiting: 0 };
+      this.known.push(queueEntry);
       // This worker may have been given up for dead while it was suspended.
       this.held = this.held.filter(({ id }) => !ids.has(id));
       for (let position = 0; number > 1 && position < ids.length; position++) {
         this.readiness.forget(ids.at(position));
       }
-      this.waitingLots.add(lot);
-      this.trackMore(lot);
+      this.waitingEntries.add(queueEntry);
+      this.trackMore(queueEntry);
     }
   }
 
-  /** The next command to run, claimed if need be. Undefined only when every lot has been looked through. */
+  /** The next command to run, claimed if need be. Undefined only when every queue entry has been looked through. */
   take(
-    mayStart: (lot: OpenLot) => boolean,
-    sizeFor: (lot: OpenLot, left: number) => number,
+    mayStart: (queueEntry: OpenQueueEntry) => boolean,
+    sizeFor: (queueEntry: OpenQueueEntry, left: number) => number,
   ): Item | undefined {
     for (;;) {
       const item = this.takeReady(mayStart, sizeFor);
-      const untracked = this.waiting.filter((lot) => lot.tracked < lot.ids.length);
-      for (const lot of untracked) this.trackMore(lot);
+      const untracked = this.waiting.filter((queueEntry) => queueEntry.tracked < queueEntry.ids.length);
+      for (const queueEntry of untracked) this.trackMore(queueEntry);
       if (item ?? untracked.length === 0) return item;
     }
   }
 
   /** Puts claimed commands in the queue again, by default all that have not started. */
-  giveBack(items = this.held.splice(0), more: Partial<Lot> = {}): void {
-    for (const [lot, own] of groupBy(items, (item) => item.lot)) {
-      const { stage, fromJob, singly, forFreshWorker, forNewJobs, suspect, notOn } = lot;
+  giveBack(items = this.held.splice(0), more: Partial<QueueEntry> = {}): void {
+    for (const [queueEntry, own] of groupBy(items, (item) => item.queueEntry)) {
+      const { stage, fromJob, singly, forFreshWorker, forNewJobs, suspect, notOn } = queueEntry;
       const commands = toRanges(own.map(({ id }) => id).sort((a, b) => a - b));
       const kind = { singly, forFreshWorker, forNewJobs, suspect, notOn, returned: true };
-      addLot(this.paths, this.known.length, { stage, commands, fromJob, ...kind, ...more });
+      addQueueEntry(this.paths, this.known.length, { stage, commands, fromJob, ...kind, ...more });
     }
-    if (items.length > 0) this.readNewLots(true);
+    if (items.length > 0) this.readNewEntries(true);
   }
 
   /** False if it has been put in the queue again since, as `resume` does with a failure. */
-  isLatest({ id, lot }: Item): boolean {
-    return !this.known.slice(lot.number).some(({ ids }) => ids.has(id));
+  isLatest({ id, queueEntry }: Item): boolean {
+    return !this.known.slice(queueEntry.number).some(({ ids }) => ids.has(id));
   }
 
   private addStage(stage: StageSpec): JobSpec {
@@ -125,7 +128,7 @@ export class Queue {
   }
 
   /** The plan has grown since this worker was sent. */
-  private addLateStage({ stage, stageSpec }: Lot): JobSpec {
+  private addLateStage({ stage, stageSpec }: QueueEntry): JobSpec {
     if (!stageSpec) {
       throw new Error(`the queue has commands of stage ${stage}, of which this worker was told nothing`);
     }
@@ -135,73 +138,88 @@ export class Queue {
 
   /** Samples that flow on go first, then what came back. */
   private takeReady(
-    mayStart: (lot: OpenLot) => boolean,
-    sizeFor: (lot: OpenLot, left: number) => number,
+    mayStart: (queueEntry: OpenQueueEntry) => boolean,
+    sizeFor: (queueEntry: OpenQueueEntry, left: number) => number,
   ): Item | undefined {
-    for (const [lot, positions] of [...this.readySingles].sort(([a], [b]) => b.stage - a.stage)) {
-      const id = mayStart(lot) ? this.claimSingle(lot, positions) : undefined;
-      if (id !== undefined) return { id, lot };
+    for (const [queueEntry, positions] of [...this.readySingles].sort(([a], [b]) => b.stage - a.stage)) {
+      const id = mayStart(queueEntry) ? this.claimSingle(queueEntry, positions) : undefined;
+      if (id !== undefined) return { id, queueEntry };
     }
-    if (this.held[0] && !mayStart(this.held[0].lot)) this.giveBack();
-    for (const lot of this.isHolding ? [] : this.readyLots) {
-      const claim = mayStart(lot) ? lot.claimer.claimNext((left) => sizeFor(lot, left)) : undefined;
-      if (lot.claimer.isExhausted) this.readyLots = this.readyLots.filter((other) => other !== lot);
+    if (this.held[0] && !mayStart(this.held[0].queueEntry)) this.giveBack();
+    for (const queueEntry of this.isHolding ? [] : this.readyEntries) {
+      const claim = mayStart(queueEntry)
+        ? queueEntry.claimer.claimNext((left) => sizeFor(queueEntry, left))
+        : undefined;
+      if (queueEntry.claimer.isExhausted) {
+        this.readyEntries = this.readyEntries.filter((other) => other !== queueEntry);
+      }
       if (!claim) continue;
       const positions = idsOf({ first: claim.start, count: claim.end - claim.start });
-      this.held = positions.map((position) => ({ id: lot.ids.at(position), lot }));
+      this.held = positions.map((position) => ({ id: queueEntry.ids.at(position), queueEntry }));
       this.heldSince = Date.now();
       break;
     }
     return this.held.shift();
   }
 
-  /** The commands of a lot that is not claimed singly all have the same prerequisites, so the first stands for them. */
-  private trackMore(lot: OpenLot): void {
-    const first = lot.tracked;
-    lot.tracked = lot.singly ? Math.min(lot.ids.length, first + TRACKED_AT_ONCE) : lot.ids.length;
-    const isOpen = (position: number) => !this.hasAlreadyPassed(lot, lot.ids.at(position));
-    const positions = lot.singly ? idsOf({ first, count: lot.tracked - first }).filter(isOpen) : [0];
-    for (const position of positions) lot.isWaiting[position] = 1;
-    lot.waiting += positions.length;
-    for (const position of positions.reverse()) this.readiness.track(lot.ids.at(position));
-    this.forgetIfSettled(lot);
+  /**
+   * The commands of a queue entry that is not claimed singly all have the same prerequisites, so the first stands for
+   * them.
+   */
+  private trackMore(queueEntry: OpenQueueEntry): void {
+    const first = queueEntry.tracked;
+    queueEntry.tracked = queueEntry.singly
+      ? Math.min(queueEntry.ids.length, first + TRACKED_AT_ONCE)
+      : queueEntry.ids.length;
+    const isOpen = (position: number) => !this.hasAlreadyPassed(queueEntry, queueEntry.ids.at(position));
+    const positions = queueEntry.singly
+      ? idsOf({ first, count: queueEntry.tracked - first }).filter(isOpen)
+      : [0];
+    for (const position of positions) queueEntry.isWaiting[position] = 1;
+    queueEntry.waiting += positions.length;
+    for (const position of positions.reverse()) this.readiness.track(queueEntry.ids.at(position));
+    this.forgetIfAllReady(queueEntry);
   }
 
   private onDecided(id: number, isReady: boolean): void {
-    for (const lot of this.waitingLots) {
-      const position = lot.ids.positionOf(id);
-      if (position === undefined || !lot.isWaiting[position]) continue;
+    for (const queueEntry of this.waitingEntries) {
+      const position = queueEntry.ids.positionOf(id);
+      if (position === undefined || !queueEntry.isWaiting[position]) continue;
       if (!isReady) {
-        for (const each of lot.singly ? [id] : lot.ids.spans.flatMap(idsOf)) this.readiness.fail(each);
+        for (const each of queueEntry.singly ? [id] : queueEntry.ids.spans.flatMap(idsOf)) {
+          this.readiness.fail(each);
+        }
         continue;
       }
-      const rank = ({ returned, number }: OpenLot) => (returned ? -1 / number : number);
-      if (lot.singly) entryOf(this.readySingles, lot, () => []).push(position);
-      else this.readyLots = [...this.readyLots, lot].sort((a, b) => rank(a) - rank(b));
-      lot.isWaiting[position] = 0;
-      lot.waiting--;
-      this.forgetIfSettled(lot);
+      const rank = ({ returned, number }: OpenQueueEntry) => (returned ? -1 / number : number);
+      if (queueEntry.singly) entryOf(this.readySingles, queueEntry, () => []).push(position);
+      else this.readyEntries = [...this.readyEntries, queueEntry].sort((a, b) => rank(a) - rank(b));
+      queueEntry.isWaiting[position] = 0;
+      queueEntry.waiting--;
+      this.forgetIfAllReady(queueEntry);
     }
   }
 
-  private forgetIfSettled(lot: OpenLot): void {
-    if (lot.waiting <= 0 && lot.tracked === lot.ids.length) this.waitingLots.delete(lot);
+  private forgetIfAllReady(queueEntry: OpenQueueEntry): void {
+    if (queueEntry.waiting <= 0 && queueEntry.tracked === queueEntry.ids.length) {
+      this.waitingEntries.delete(queueEntry);
+    }
   }
 
   /** A command that came back runs again, whatever this worker has heard of it. */
-  private hasAlreadyPassed({ returned, forNewJobs }: OpenLot, id: number): boolean {
+  private hasAlreadyPassed({ returned, forNewJobs }: OpenQueueEntry, id: number): boolean {
     return this.readiness.hasPassed(id) && !returned && !forNewJobs;
   }
 
-  private claimSingle(lot: OpenLot, positions: number[]): number | undefined {
+  private claimSingle(queueEntry: OpenQueueEntry, positions: number[]): number | undefined {
     for (let position; (position = positions.pop()) !== undefined;) {
-      const id = lot.ids.at(position);
-      if (this.hasAlreadyPassed(lot, id)) continue;
-      if (lot.claimer.claimAt(position)) return id;
+      const id = queueEntry.ids.at(position);
+      if (this.hasAlreadyPassed(queueEntry, id)) continue;
+      if (queueEntry.claimer.claimAt(position)) return id;
       // Another worker is going through the same list, so go on at another place in it.
       positions.push(...positions.splice(Math.random() * positions.length, 16));
     }
-    this.readySingles.delete(lot);
+    this.readySingles.delete(queueEntry);
     return undefined;
   }
 }

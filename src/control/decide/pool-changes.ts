@@ -1,0 +1,147 @@
+// Keeps the pools' queues in step with the run: adds what needs a job, and ends workers and pools that are not needed.
+import { byId, groupBy, largest } from '../../common/collections.js';
+import { isUnfinished } from '../../common/events.js';
+import { Epochs } from '../../record/rules/epochs.js';
+import type { LedgerEntry, PoolRecord } from '../../record/formats/ledger.js';
+import type { QueueEntry } from '../../record/formats/queue-entries.js';
+import type { CommandStatus, PoolState, TaskState } from '../../record/rules/states.js';
+import { maySharePool, usesPool } from '../../settings/pools.js';
+import type { Snapshot } from '../observe/snapshot.js';
+import type { Action } from './actions.js';
+import { activeWorkers, rangesOf } from './unassigned-commands.js';
+import { noteEndedByUs } from './stale-jobs.js';
+
+export function poolChanges(snapshot: Snapshot): Action[] {
+  const outdated = dismiss(outdatedWorkers(snapshot));
+  if (outdated.length > 0) return outdated;
+  const additions = unassignedByPool(snapshot).flatMap(([pool, unassigned]) =>
+    addToPool(snapshot, pool, unassigned),
+  );
+  return additions.length > 0
+    ? additions
+    : snapshot.pools.flatMap((pool) => (pool.isClosed ? [] : shrink(snapshot, pool)));
+}
+
+/** The commands that need a job in pooled stages, each with its pool, which may be one that is yet to open. */
+export function unassignedByPool(snapshot: Snapshot): [PoolRecord, CommandStatus[]][] {
+  const { statuses, ledger } = snapshot;
+  const stagesWith = sharingStages(snapshot);
+  const overrides = JSON.stringify({ ...ledger.overrides.given, workers: undefined });
+  const pools = snapshot.pools.map((pool): PoolRecord => ({ ...pool }));
+  const poolFor = ({ command, retryLevel, pooled }: CommandStatus) => {
+    const own = pooled && byId(pools, pooled.pool);
+    if (own && !own.isClosed) return own;
+    const stages = stagesWith.get(command.stage) ?? [];
+    // A pool that was opened before the plan grew has only the first of these stages.
+    const keyOf = (pool: Omit<PoolRecord, 'number'>) =>
+      JSON.stringify([pool.stages[0], pool.retryLevel, pool.overrides]);
+    const wanted = { stages, retryLevel, overrides };
+    const isOpen = ({ isClosed, number }: PoolRecord) => !isClosed && !snapshot.pools[number - 1]?.stop;
+    const found = pools.find((pool) => isOpen(pool) && keyOf(pool) === keyOf(wanted));
+    if (!found) return byId(pools, pools.push({ number: pools.length + 1, ...wanted }));
+    found.stages = stages;
+    return found;
+  };
+  const unassigned = statuses.filter(({ needsJob, command }) => needsJob && stagesWith.has(command.stage));
+  const alike = groupBy(
+    unassigned,
+    ({ command, retryLevel, pooled }) =>
+      `${command.stage} ${pooled?.pool} ${retryLevel.mem} ${retryLevel.walltime}`,
+  );
+  return [...groupBy(alike.values(), (some) => poolFor(byId(some, 1)))].map(([pool, lists]) => [
+    pool,
+    lists.flat(),
+  ]);
+}
+
+/** For each pooled stage, the consecutive stages that ask for the same resources. */
+function sharingStages({ run, settingsOf }: Snapshot): Map<number, number[]> {
+  const sharing = new Map<number, number[]>();
+  for (const { id } of run.plan.stages.filter((stage) => usesPool(settingsOf(stage.id)))) {
+    const before = sharing.get(id - 1);
+    const stages = before && maySharePool(settingsOf(id - 1), settingsOf(id)) ? before : [];
+    stages.push(id);
+    sharing.set(id, stages);
+  }
+  return sharing;
+}
+
+/** The ledger goes first: a command that it gives to a pool, and that no queue entry names, needs a job again. */
+function addToPool(snapshot: Snapshot, pool: PoolRecord, unassigned: CommandStatus[]): Action[] {
+  const { nextNumber: fromJob, epochs, settingsOf } = snapshot;
+  const { number, retryLevel } = pool;
+  const isNew = ({ pooled }: CommandStatus) => pooled?.pool !== number;
+  const state = snapshot.pools[number - 1];
+  const entries: LedgerEntry[] = state ? [] : [{ type: 'pool', pool }];
+  if (state && state.stages.length < pool.stages.length) {
+    entries.push({ type: 'pool_grew', number, stages: pool.stages });
+  }
+  if (unassigned.some(isNew)) {
+    entries.push({
+      type: 'pooled',
+      pool: number,
+      commands: rangesOf(unassigned.filter(isNew)),
+      retryLevel,
+      fromJob,
+    });
+  }
+
+  const kinds = groupBy(unassigned, (status) =>
+    JSON.stringify([status.command.stage, isNew(status), status.pooled?.comesBack]),
+  );
+  const queueEntries = [...kinds.values()].map((alike): QueueEntry => {
+    const first = byId(alike, 1);
+    const { stage } = first.command;
+    const singly = settingsOf(stage).serial || alike.some(({ command }) => command.needs) || undefined;
+    return {
+      stage,
+      commands: rangesOf(alike),
+      fromJob,
+      singly,
+      forNewJobs: alike.some(({ command }) => epochs.mayHaveBadOutputs(command.id)) || undefined,
+      returned: !isNew(first) || undefined,
+      ...first.pooled?.comesBack,
+    };
+  });
+  return [
+    { type: 'record', entries },
+    { type: 'add-to-queue', pool: number, known: state?.queueEntries.length ?? 0, queueEntries },
+  ];
+}
+
+/** They were sent before an invalidation, and would start its dependants on the old result. */
+function outdatedWorkers(snapshot: Snapshot): TaskState[] {
+  const { epochs, run, pools } = snapshot;
+  const ofDependants = new Epochs(epochs.invalidations.filter(({ why }) => why === 'prerequisite'));
+  return pools.flatMap((pool) => {
+    const epoch = largest(pool.stages, (stage) => ofDependants.ofSpan(byId(run.plan.stages, stage).commands));
+    return activeWorkers(snapshot, pool).filter(({ job }) => job.number < epoch);
+  });
+}
+
+function shrink(snapshot: Snapshot, pool: PoolState): Action[] {
+  const own = snapshot.statuses.filter(
+    (status) => status.pooled?.pool === pool.number && isUnfinished(status),
+  );
+  const isOver = own.length === 0 || !usesPool(snapshot.settingsOf(byId(pool.stages, 1)));
+  if (pool.workers.every(({ phase }) => phase === 'ended')) {
+    return isOver && !pool.stop ? [{ type: 'close-pool', pool: pool.number }] : [];
+  }
+
+  const active = activeWorkers(snapshot, pool);
+  const pending = active.filter(({ phase }) => phase === 'pending');
+  const extra = [...active.filter(({ phase }) => phase !== 'pending'), ...pending].slice(
+    own.length > 0 ? pool.size : 0,
+  );
+  return dismiss(own.some(({ pooled }) => pooled?.waitsIn) ? extra : [...new Set([...extra, ...pending])]);
+}
+
+/** They finish what they are running, and start nothing more. */
+function dismiss(tasks: TaskState[]): Action[] {
+  if (tasks.length === 0) return [];
+  return [
+    ...noteEndedByUs(tasks),
+    { type: 'dismiss', tasks },
+    { type: 'cancel', tasks: tasks.filter(({ phase }) => phase === 'pending') },
+  ];
+}

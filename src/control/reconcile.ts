@@ -1,0 +1,119 @@
+import { InputError, messageOf, SchedulerError } from '../common/errors.js';
+import type { Job } from '../record/formats/ledger.js';
+import { linkJobFiles } from '../record/formats/outdir.js';
+import type { Run } from '../record/formats/run.js';
+import type { Layer } from '../settings/layers.js';
+import { NO_PROGRESS } from './decide/actions.js';
+import { decide } from './decide/decide.js';
+import { deferralWarning } from './decide/deferral.js';
+import { actionsToResume, liveLocalTask } from './decide/resumption.js';
+import { observeCapacity, observeWhenCertain } from './observe/when-certain.js';
+import { type Snapshot, stageSettings } from './observe/snapshot.js';
+import { requireUnmoved } from './prepare/moved-run.js';
+import type { Session } from './session.js';
+import { LedgerLock } from './submit/ledger-lock.js';
+import { submit } from './submit/submit.js';
+
+export type Caller =
+  /** The user asks for everything that has not succeeded, and for `resume` gives `overrides`. */
+  | { by: 'user'; overrides?: Layer; dry: boolean; check?: boolean }
+  /** Only what is left: the rest of a run that did not fit, and retries. */
+  | { by: 'follow-up' | 'wait' };
+
+export interface Reconciled {
+  run: Run;
+  /** Those queued just now, or in a dry run those written. */
+  jobs: Job[];
+  /** Batches that did not fit. */
+  deferred: number;
+  /** Why no follow-up job will submit what is left. */
+  unattended?: string;
+  settingsOf: Snapshot['settingsOf'];
+  /** It was only tried, on a copy of the run. */
+  wasOnCopy?: boolean;
+}
+
+type Outcome = Pick<Reconciled, 'jobs' | 'deferred' | 'unattended'>;
+
+/**
+ * For the records of jobs that have just ended. A follow-up job has five minutes, and leaves a longer wait to the
+ * next.
+ */
+const TIMEOUT_SECONDS = { user: 0, 'follow-up': 150, wait: Infinity };
+
+/** Compares plan, record and queue, and submits what is missing. Every submission goes through here. */
+export async function reconcile(run: Run, session: Session, caller: Caller): Promise<Reconciled> {
+  if (caller.by === 'wait') requireUnmoved(run);
+  return LedgerLock.hold(run, session, caller.by === 'user' && caller.dry, async (lock) => {
+    const outcome = (await beginOrResume(lock, session, caller))
+      ? await recordOutcome(lock, caller, submitUnassigned(lock, session, caller))
+      : { jobs: [], deferred: 0 };
+    return { ...outcome, run: lock.run, settingsOf: stageSettings(lock.run, lock.read()).settingsOf };
+  });
+}
+
+/** Observe, decide, submit; and again for as long as that changes what there is to see. */
+async function submitUnassigned(lock: LedgerLock, session: Session, caller: Caller): Promise<Outcome> {
+  const { run, dry } = lock;
+  for (let progress = NO_PROGRESS; ;) {
+    const timeout = progress === NO_PROGRESS ? TIMEOUT_SECONDS[caller.by] : 0;
+    const snapshot = await observeWhenCertain(run, session, lock.unwritten, timeout);
+    const input = { snapshot, progress, dry, ...(await observeCapacity(snapshot, session, dry)) };
+
+    const decision = decide(input);
+
+    const submitted = await submit(decision.actions, input, lock, session);
+    progress = submitted.progress;
+    if (!decision.isFinal || !submitted.all) continue;
+
+    // A dry run writes every job, so it has to ask what a submission would leave for later.
+    const warning =
+      caller.by === 'user' && dry && caller.check
+        ? deferralWarning({ ...input, ...(await observeCapacity(snapshot, session)) })
+        : deferralWarning(input, decision);
+    if (warning) session.warn(warning);
+    return { jobs: progress.jobs, deferred: decision.deferred, unattended: decision.unattended };
+  }
+}
+
+/** For `resume`, asks again for all that has ended without success. False if nothing may be submitted. */
+async function beginOrResume(lock: LedgerLock, session: Session, caller: Caller): Promise<boolean> {
+  if (caller.by !== 'user') return lock.read().isAutomatic;
+  if (!caller.overrides) return true;
+  const snapshot = await observeWhenCertain(lock.run, session, lock.unwritten, Infinity);
+  const live = liveLocalTask(snapshot, caller.overrides);
+  if (live) {
+    session.notice(`This run is still going, as ${live.id}. Nothing more is started.`);
+    return false;
+  }
+  lock.write(...snapshot.resolutions.filter(({ type }) => type === 'invalidate'));
+  const input = {
+    snapshot,
+    progress: NO_PROGRESS,
+    dry: lock.dry,
+    ...(await observeCapacity(snapshot, session, true)),
+  };
+  await submit(actionsToResume(snapshot, caller.overrides), input, lock, session);
+  lock.removeHaltMarks();
+  return true;
+}
+
+/** Notes in the ledger whether later jobs may be submitted with nobody watching. */
+async function recordOutcome(lock: LedgerLock, { by }: Caller, work: Promise<Outcome>): Promise<Outcome> {
+  try {
+    const outcome = await work;
+    if (by === 'user') lock.write({ type: 'handover' });
+    if (outcome.unattended) lock.write({ type: 'trouble', message: outcome.unattended, final: false });
+    return outcome;
+  } catch (error) {
+    // A compute node may only lack the right to submit, so its failure leaves the work to `wait`.
+    if (by !== 'user' && (error instanceof SchedulerError || error instanceof InputError)) {
+      const hint =
+        by === 'follow-up' ? "The follow-up job failed (some sites' compute nodes may not submit).\n" : '';
+      lock.write({ type: 'trouble', message: hint + messageOf(error), final: by === 'wait' });
+    }
+    throw error;
+  } finally {
+    linkJobFiles(lock.run.paths.dir);
+  }
+}

@@ -1,0 +1,186 @@
+// Ways in which a swept command and its values do not go together.
+import leven from 'leven';
+import type { SyntaxNode } from 'unbash';
+import { unique } from '../../common/collections.js';
+import { InputError, type Place, type Problem } from '../../common/errors.js';
+import { itemsOf } from '../../common/values.js';
+import type { Diagnostics } from '../../settings/conflicts.js';
+import type { Given } from '../../settings/table.js';
+import { isJobVariable } from '../review/surroundings.js';
+import { needsOf } from '../shell/names.js';
+import { parseShell } from '../shell/tree.js';
+import { allowedToBeEmptyIn, codeIn, pastedInto, unquotedIn } from '../shell/uses.js';
+import type { Source } from './sources.js';
+import type { Sheet } from './table.js';
+import { variablesIn } from './template.js';
+
+export interface SweptCommand {
+  place: Required<Place>;
+  /** Its `#TASK` values and `each` lines. */
+  directives: string;
+  given: Given;
+}
+
+/** Throws if it reads a column that gives no variable. */
+export function validateSweptCommand(
+  command: SweptCommand,
+  sources: Source[],
+  diagnostics: Diagnostics,
+): void {
+  const script = parseShell(command.place.text);
+  if (!script) return;
+  for (const warning of new Review(command, script, sources).warnings.values()) {
+    diagnostics.warnings.push({ place: command.place, ...warning });
+  }
+}
+
+class Review {
+  /** One for each variable at most, by its name. */
+  readonly warnings = new Map<string, Problem>();
+  private readonly names: string[];
+  private readonly inText: string[];
+  /** In its text or in its directives. */
+  private readonly read: Set<string>;
+  private readonly written: string;
+
+  constructor(
+    private readonly command: SweptCommand,
+    private readonly script: SyntaxNode,
+    private readonly sources: Source[],
+  ) {
+    this.names = unique(sources.flatMap(({ names }) => names));
+    this.inText = [...needsOf(script)].flatMap((name) => (name.startsWith('$') ? name.slice(1) : []));
+    this.read = new Set([...this.inText, ...variablesIn(command.directives)]);
+    this.written = `${command.place.text}\n${command.directives}`;
+    const sheets = unique(sources.flatMap(({ sheet }) => sheet ?? []));
+    for (const sheet of sheets) this.checkTitles(sheet);
+    this.checkSpelling();
+    this.checkCode();
+    this.checkValues();
+    if (this.warnings.size === 0) this.checkUnread(sheets);
+  }
+
+  private warn(variable: string, message: string, mend: string): void {
+    if (!this.warnings.has(variable)) this.warnings.set(variable, { message, mend });
+  }
+
+  /** `${sample-id}` is valid shell, and means something else. */
+  private checkTitles({ columns, file }: Sheet): void {
+    const written = this.written.toLowerCase();
+    for (const { title, name, problem } of columns) {
+      const bare = title.replace(/^#\s*/, '');
+      const typed = [`$${bare}`, `\${${bare}}`].find((form) => bare && written.includes(form.toLowerCase()));
+      if (problem && (typed ?? (this.read.has(name) && !this.names.includes(name)))) {
+        throw new InputError(problem);
+      }
+      if (!typed || bare.startsWith(name)) continue;
+      const message = `the shell does not read ${typed} as one name`;
+      this.warn(variablesIn(typed)[0] ?? name, message, `The column ${title} of ${file} is \${${name}}`);
+    }
+  }
+
+  private checkSpelling(): void {
+    const { names } = this;
+    const { env = {} } = this.command.given;
+    for (const variable of this.inText) {
+      if (names.includes(variable) || variable in env || variable in process.env || isJobVariable(variable)) {
+        continue;
+      }
+      const isNear = (name: string) =>
+        leven(name.toLowerCase(), variable.toLowerCase()) <= (name.length > 4 ? 2 : name.length > 1 ? 1 : 0);
+      const joined = names.find((name) => variable.startsWith(`${name}_`));
+      const meant = joined
+        ? `\${${joined}}${variable.slice(joined.length)}`
+        : names.filter(isNear).map((name) => `$${name}`)[0];
+      if (meant) this.warn(variable, `each sets no $${variable}`, `Did you mean ${meant}?`);
+    }
+  }
+
+  private checkCode(): void {
+    for (const { runner, words } of codeIn(this.script)) {
+      const pasted = pastedInto(words).find((name) => this.names.includes(name));
+      const quoted = words.flatMap(({ parts = [] }) => parts.filter(({ type }) => type === 'SingleQuoted'));
+      const isUnseen = (name: string) =>
+        this.names.includes(name) &&
+        !new RegExp(`\\b${name}=|(export|for|read)\\b.*\\b${name}\\b`).test(this.written);
+      const unseen =
+        runner === 'eval' ? undefined : quoted.flatMap(({ text }) => variablesIn(text)).find(isUnseen);
+      const name = pasted ?? unseen;
+      if (!name) continue;
+      this.warn(
+        name,
+        pasted
+          ? `$${name} is pasted into the code of ${runner}, which would run a $(...) or a ; in its value`
+          : `${runner} does not see $${name}, which is not exported`,
+        runner === 'eval'
+          ? `Leave eval out, or put single quotes round "$${name}".`
+          : `Pass it as an argument: ${runner} '... "$1"' _ "$${name}"`,
+      );
+    }
+  }
+
+  private checkValues(): void {
+    const unquoted = new Set(unquotedIn(this.script));
+    const chosen = this.command.directives.matchAll(/\$\{(\w+)(?:\[@\])?:[-+]/g);
+    const mayBeEmpty = new Set([...allowedToBeEmptyIn(this.script), ...[...chosen].map(([, name]) => name)]);
+    const withoutIndex = this.written.replace(/\$\{[#!]?\w+\[/g, '');
+    const alone = new Set(variablesIn(withoutIndex).filter((name) => this.read.has(name)));
+
+    for (const { names, rows, sheet, kept } of this.sources) {
+      for (const [column, name] of names.entries()) {
+        if (!this.read.has(name)) continue;
+        const cells = rows.map((row) => row[column]);
+        const isList = Array.isArray(cells[0]);
+        const differing =
+          isList && alone.has(name) && cells.map(itemsOf).find((items) => new Set(items).size > 1);
+        if (differing) {
+          const message = `$${name} is only the first of a group's cells, which differ: ${unique(differing).slice(0, 3).join(', ')}`;
+          this.warn(name, message, `Write "\${${name}[@]}" for all of them, or add ${name} to by.`);
+        }
+        const odd = unquoted.has(name) && cells.flat().find((cell) => /[\s*?[]/.test(cell ?? ''));
+        if (odd) {
+          const message = `$${name} has no quotes round it, so the shell would split or expand ${JSON.stringify(odd)}`;
+          this.warn(name, message, `Write "${isList && !alone.has(name) ? `\${${name}[@]}` : `$${name}`}"`);
+        }
+        const empty = mayBeEmpty.has(name) ? undefined : kept?.find((row) => row[column] === '');
+        if (empty && sheet) {
+          const message = `this command reads $${name}, which is empty on line ${sheet.lines.get(empty)} of ${sheet.file}`;
+          const allowed = isList ? `\${${name}[@]:-}` : `\${${name}:-}`;
+          this.warn(
+            name,
+            message,
+            `Fill that cell in, or remove its row. If it may be empty, write ${allowed}`,
+          );
+        }
+      }
+    }
+  }
+
+  private checkUnread(sheets: Sheet[]): void {
+    const { text } = this.command.place;
+    const unread = sheets.find(({ names }) => !names.some((name) => this.read.has(name)));
+    if (unread) {
+      const header = unread.names.map((name) => `$${name}`).join(' ');
+      this.warn(
+        '',
+        `this command reads no column of ${unread.file}, whose header gives ${header}`,
+        howToRead(unread.names, text),
+      );
+    }
+    const quoted = this.names.find(
+      (name) => !this.read.has(name) && new RegExp(`'[^']*\\$\\{?${name}\\b`).test(text),
+    );
+    if (quoted && !sheets.some(({ names }) => names.includes(quoted))) {
+      this.warn('', `this command does not read $${quoted}`, howToRead([quoted], text));
+    }
+  }
+}
+
+function howToRead(columns: string[], text: string): string {
+  const braced = columns.find((name) => text.includes(`{${name}}`) && !text.includes(`\${${name}}`));
+  if (braced) return `Write \${${braced}} in place of {${braced}}.`;
+  const quoted = columns.find((name) => variablesIn(text).includes(name));
+  return quoted
+    ? `The shell sees no variable between single quotes. Pass it to the program as an argument of its own: "$${quoted}"`
+    : 'Check that the first row names the columns, and that this each is meant for this command. A script sees only its arguments.';
+}

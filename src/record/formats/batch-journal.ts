@@ -1,0 +1,146 @@
+import { dirname } from 'node:path';
+import { entryOf, unique } from '../../common/collections.js';
+import type { FailureReason } from '../../common/events.js';
+import type { RunPaths } from '../paths.js';
+import { listFolder } from '../shared-files.js';
+import { readJournal, type JournalFile } from './journal.js';
+
+export interface BatchHeader {
+  /** Our number for the job; 0 for attempts carried over from before the infile was edited. */
+  job: number;
+  /** The scheduler's id for it. */
+  id?: string;
+  node: string;
+}
+
+export interface StartEntry {
+  type: 'start';
+  command: number;
+  time: number;
+  log: string;
+  /** Where the command's own output starts in the log. */
+  offset: number;
+  /** For a carried attempt: where it ran. */
+  origin?: Omit<BatchHeader, 'job'>;
+  /** In a pool: the queue entry that it came from, and that entry's `fromJob`. */
+  lot?: number;
+  fromJob?: number;
+  /** In a pool: it has its worker's whole walltime. */
+  isFirst?: boolean;
+}
+
+export interface EndEntry {
+  type: 'end';
+  command: number;
+  time: number;
+  /** `interrupted`: the worker was told to stop, so the exit status says nothing about the command. */
+  outcome: 'succeeded' | 'skipped' | 'failed' | 'interrupted';
+  reason?: FailureReason;
+  detail?: string;
+  exitCode?: number;
+  signal?: string;
+  /** Where its job step ran, which need not be the worker's node. */
+  node?: string;
+  cpuSeconds?: number;
+  maxRssBytes?: number;
+  /** Another attempt follows in place. */
+  retrying?: true;
+  /** It failed under `failure_action=ignore`. */
+  ignored?: true;
+  /** The worker counted the kernel's kills for memory, so the outcome needs no word from the scheduler. */
+  killsCounted?: true;
+  /** It was interrupted by the signal of `checkpoint`. */
+  checkpointed?: true;
+  logDropped?: true;
+  /** Where its log went under `keep_logs=packed`. */
+  packed?: { log: string; start: number; end: number };
+}
+
+export interface NotStartedEntry {
+  type: 'not_started';
+  command: number;
+  why: 'blocked' | 'setup' | 'unhealthy';
+  detail?: string;
+  log?: string;
+}
+
+export type BatchEntry = StartEntry | EndEntry | NotStartedEntry;
+export type BatchJournalFile = JournalFile<BatchHeader, BatchEntry>;
+
+export interface Attempt extends BatchHeader {
+  /** A worker knows of every invalidation up to its own job, though its pool's queue may be older. */
+  epoch: number;
+  journalFile: BatchJournalFile;
+  start: StartEntry;
+  end?: EndEntry;
+}
+
+export interface BatchHistory {
+  journalFiles: BatchJournalFile[];
+  attempts: Map<number, Attempt[]>;
+  /** Why the latest job to consider a command did not start it. */
+  notStarted: Map<number, NotStartedEntry & BatchHeader>;
+}
+
+const NO_HISTORY: BatchHistory = { journalFiles: [], attempts: new Map(), notStarted: new Map() };
+
+export function readHistories(paths: RunPaths, batches: { id: number }[]): BatchHistory[] {
+  const folders = unique(batches.map(({ id }) => dirname(paths.journal(id))));
+  const listed = new Set(folders.flatMap((folder) => listFolder(folder).map((name) => `${folder}/${name}`)));
+  return batches.map(({ id }) => historyOf(readJournal<BatchHeader, BatchEntry>(paths.journal(id), listed)));
+}
+
+export function readBatchHistory(paths: RunPaths, batch: number): BatchHistory {
+  return historyOf(readJournal<BatchHeader, BatchEntry>(paths.journal(batch)));
+}
+
+export function historyOf(journalFiles: BatchJournalFile[]): BatchHistory {
+  if (journalFiles.length === 0) return NO_HISTORY;
+  const history: BatchHistory = { journalFiles, attempts: new Map(), notStarted: new Map() };
+  for (const journalFile of journalFiles) {
+    if (!journalFile.header) continue;
+    const { job, id, node } = journalFile.header;
+    for (const entry of journalFile.entries) {
+      if (entry.type === 'not_started') {
+        history.notStarted.set(entry.command, { ...entry, job, id, node });
+        continue;
+      }
+      const attempts = entryOf(history.attempts, entry.command, () => []);
+      const open = attempts.at(-1);
+      if (entry.type === 'start') {
+        attempts.push({
+          job: entry.fromJob ?? job,
+          epoch: epochOf(entry, job),
+          id,
+          node,
+          ...entry.origin,
+          journalFile,
+          start: entry,
+        });
+        history.notStarted.delete(entry.command);
+      } else if (open?.journalFile === journalFile) {
+        open.end = entry;
+        open.node = entry.node ?? open.node;
+      }
+    }
+  }
+  return history;
+}
+
+export function epochOf({ fromJob = 0 }: StartEntry, job: number): number {
+  return Math.max(fromJob, job);
+}
+
+export function isSuccess(end: EndEntry | undefined): boolean {
+  return end?.outcome === 'succeeded' || end?.outcome === 'skipped';
+}
+
+/** Whether it lets dependants start. */
+export function passes(end: EndEntry | undefined): boolean {
+  return isSuccess(end) || end?.ignored === true;
+}
+
+/** Whether the command itself decided the result, with no retry to come. */
+export function isFinalResult(end: EndEntry | undefined): boolean {
+  return end !== undefined && end.outcome !== 'interrupted' && !end.retrying;
+}

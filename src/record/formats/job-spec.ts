@@ -1,0 +1,56 @@
+import type { Span } from '../../common/collections.js';
+import type { StageOrder } from '../../plan/prerequisites.js';
+import type { JobTask } from '../../plan/types.js';
+import type { Settings } from '../../settings/table.js';
+import type { Invalidation } from './ledger.js';
+import { replaceFile } from '../files.js';
+import { type NamedJob, RunPaths } from '../paths.js';
+import { readJson } from '../shared-files.js';
+
+/** What a worker must know of a stage. */
+export interface StageSpec {
+  stage: number;
+  order: StageOrder;
+  /** The commands of each stage in `order.after`. */
+  after: { stage: number; commands: Span }[];
+  mayAbort: boolean;
+  settings: Settings;
+  /** Shell that loads modules and the like, for when the job's script has not run it. */
+  prologue: string;
+}
+
+/** All that a worker needs to know about its job, so that it never reads the whole plan. */
+export interface JobSpec extends NamedJob, StageSpec {
+  revision: number;
+  cwd: string;
+  /** The ledger's, when the job was written. */
+  invalidations: Invalidation[];
+  /** In a run with pools, the commands that had passed when the job was written, as ranges. */
+  passed?: string;
+  pool?: PoolSpec;
+  tasks: JobTask[];
+  /** The scheduler's array index of the first task. */
+  firstIndex: number;
+  /** A prerequisite's failure under an older job may have been redone since, on a node whose files lag. */
+  oldestCurrentJob: number;
+}
+
+export interface PoolSpec {
+  number: number;
+  size: number;
+  stages: StageSpec[];
+  /** The commands that had failed or were blocked when the job was written, as ranges. */
+  failed: string;
+  /** How many entries of each worker's journal file `passed` takes account of. Null is all that it will ever have. */
+  seen: Record<string, number | null>;
+  /** How often one of the workers calls `reconcile`. Never, if their memory has no room for that. */
+  reconcileSeconds?: number;
+}
+
+export function writeJobSpec(paths: RunPaths, order: JobSpec): void {
+  replaceFile(paths.jobSpec(order.number), JSON.stringify(order));
+}
+
+export function readJobSpec(dir: string, job: number): JobSpec {
+  return readJson(new RunPaths(dir, 0).jobSpec(job)) as JobSpec;
+}

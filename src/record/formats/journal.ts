@@ -1,0 +1,161 @@
+// A journal is a series of files, `NAME.1.jsonl`, `NAME.2.jsonl`, each with one writer. Creating the
+// next file is how a writer takes over, so the journal is also a lock that works on NFS.
+import { futimes, rmSync, writeFileSync } from 'node:fs';
+import { identify, isAlive, type ProcessId } from '../../common/processes.js';
+import { createExclusively, GrowingFile, writing } from '../files.js';
+import { exists, modifiedAt, readTail, readWhole } from '../shared-files.js';
+
+export const HEARTBEAT_MS = 10_000;
+/** How long a header that was written on another host may take to show. */
+const HEADER_DELAY_MS = 30_000;
+
+const CLOSE = '{"type":"close"}\n';
+
+export interface JournalFile<Header, Entry> {
+  path: string;
+  /** Missing if the writer died, or has not yet written it. */
+  header?: Header & { process: ProcessId; time: number };
+  entries: Entry[];
+  closed: boolean;
+}
+
+function journalFilePath(journal: string, number: number): string {
+  return `${journal}.${number}.jsonl`;
+}
+
+/**
+ * `listed` are the paths in its folder. With them, a reader of many journals need not ask for each missing journal
+ * file.
+ */
+export function readJournal<Header, Entry>(
+  journal: string,
+  listed?: Set<string>,
+): JournalFile<Header, Entry>[] {
+  const journalFiles: JournalFile<Header, Entry>[] = [];
+  for (;;) {
+    const path = journalFilePath(journal, journalFiles.length + 1);
+    const bytes = (listed?.has(path) ?? true) ? readWhole(path) : undefined;
+    if (!bytes) return journalFiles;
+    journalFiles.push(parseJournalFile(path, bytes.toString()));
+  }
+}
+
+function parseJournalFile<Header, Entry>(path: string, text: string): JournalFile<Header, Entry> {
+  const journalFile: JournalFile<Header, Entry> = { path, entries: [], closed: false };
+  // What follows the last newline is torn, or still being written.
+  for (const line of text.split('\n').slice(0, -1)) {
+    const entry = parseLine(line);
+    if (entry?.type === 'open') journalFile.header = entry as JournalFile<Header, Entry>['header'];
+    else if (entry?.type === 'close') journalFile.closed = true;
+    else if (entry) journalFile.entries.push(entry as Entry);
+  }
+  return journalFile;
+}
+
+/** Reads only the end of the journal file. */
+export function isClosed(journal: string, number: number): boolean {
+  return readTail(journalFilePath(journal, number), CLOSE.length) === CLOSE;
+}
+
+function parseLine(line: string): { type?: string } | undefined {
+  try {
+    return JSON.parse(line) as { type?: string };
+  } catch {
+    return undefined;
+  }
+}
+
+/** A shared file system may report an open file's mtime minutes late, but gives the content of a closed one at once. */
+function heartbeatPath(journalFile: string): string {
+  return journalFile.replace(/jsonl$/, 'beat');
+}
+
+export function lastSignOfLife({ path, header }: JournalFile<unknown, unknown>): number {
+  return Math.max(modifiedAt(path), header?.time ?? 0, Number(readTail(heartbeatPath(path))) || 0);
+}
+
+/** Asks the kernel if the writer is on this host; elsewhere, trusts a heartbeat no older than `timeoutMs`. */
+export function seemsLive(journalFile: JournalFile<unknown, unknown>, timeoutMs: number): boolean {
+  if (journalFile.closed) return false;
+  const silence = () => Date.now() - lastSignOfLife(journalFile);
+  if (!journalFile.header) return silence() < HEADER_DELAY_MS;
+  return isAlive(journalFile.header.process) ?? silence() < 2 * HEARTBEAT_MS + timeoutMs;
+}
+
+export class JournalWriter<Entry> {
+  private hasHeartbeat = false;
+  private wasPassedOver = false;
+  private lastBeat = Date.now();
+  private readonly timer = setInterval(this.beat.bind(this), HEARTBEAT_MS).unref();
+
+  /** Undefined if another writer took that journal file first. */
+  static take<Entry>(journal: string, number: number, header: object): JournalWriter<Entry> | undefined {
+    const path = journalFilePath(journal, number);
+    const fd = createExclusively(path);
+    if (fd === undefined) return undefined;
+    const file = new GrowingFile(fd, path);
+    try {
+      file.write(`${JSON.stringify({ type: 'open', ...header, process: identify(), time: Date.now() })}\n`);
+    } catch (error) {
+      // Left empty, it would keep the next writer waiting.
+      rmSync(path, { force: true });
+      throw error;
+    }
+    return new JournalWriter(file, journalFilePath(journal, number + 1));
+  }
+
+  private constructor(
+    private readonly file: GrowingFile,
+    private readonly nextPath: string,
+  ) {}
+
+  get path(): string {
+    return this.file.path;
+  }
+
+  isSuperseded(): boolean {
+    return exists(this.nextPath);
+  }
+
+  /** False if another writer took over while this one was suspended. Cheap enough to ask before every command. */
+  isStillTheWriter(): boolean {
+    this.checkAfterLapse();
+    return !this.wasPassedOver;
+  }
+
+  write(entry: Entry): void {
+    this.file.write(`${JSON.stringify(entry)}\n`);
+  }
+
+  /** Resolves once all that was written would survive this host. */
+  flush(): Promise<void> {
+    return this.file.flush();
+  }
+
+  close(): void {
+    clearInterval(this.timer);
+    this.file.write(CLOSE);
+    this.file.close();
+    if (this.hasHeartbeat) writing(this.path, () => rmSync(heartbeatPath(this.path), { force: true }));
+  }
+
+  private beat(): void {
+    this.checkAfterLapse();
+    this.lastBeat = Date.now();
+    // Workers of earlier releases look only at the mtime.
+    futimes(this.file.fd, new Date(), new Date(), () => undefined);
+    try {
+      // Written over the last one, so that a reader never finds it empty.
+      writeFileSync(heartbeatPath(this.path), String(this.lastBeat), {
+        flag: this.hasHeartbeat ? 'r+' : 'w',
+      });
+      this.hasHeartbeat = true;
+    } catch {
+      // A full disk will stop the writer at its next entry.
+    }
+  }
+
+  private checkAfterLapse(): void {
+    this.wasPassedOver ||= Date.now() - this.lastBeat > 2 * HEARTBEAT_MS && this.isSuperseded();
+  }
+}

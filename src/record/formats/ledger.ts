@@ -1,0 +1,259 @@
+// The ledger is the submitting side's journal: what was wanted, and which job took it.
+import { byId, largest } from '../../common/collections.js';
+import { RecordError } from '../../common/errors.js';
+import type { ProcessId } from '../../common/processes.js';
+import { pause } from '../../common/time.js';
+import type { JobTask, PoolJob, Receipt } from '../../plan/types.js';
+import type { RetryLevel } from '../../settings/retry-level.js';
+import { emptyLayer, type Layer, stack } from '../../settings/layers.js';
+import type { Settings } from '../../settings/table.js';
+import type { NamedJob, RunPaths } from '../paths.js';
+import { exists, readJson } from '../shared-files.js';
+import { readJournal, seemsLive, type JournalFile, JournalWriter } from './journal.js';
+
+export interface JobIntent extends NamedJob {
+  /** 0 for a follow-up job, which has no tasks either. */
+  stage: number;
+  scheduler: Settings['scheduler'];
+  user: string;
+  script: string;
+  array: boolean;
+  tasks: JobTask[];
+  pool?: PoolJob;
+  /** The numbers of the jobs that it waits for, where the scheduler may strand it behind them. */
+  parents?: number[];
+  retryLevel: RetryLevel;
+  request: Pick<Settings, 'cpus_per_task' | 'procs' | 'mem' | 'mem_per_cpu' | 'walltime'>;
+  time: number;
+}
+
+export function isFollowUp({ stage }: JobIntent): boolean {
+  return stage === 0;
+}
+
+export interface PoolRecord {
+  number: number;
+  stages: number[];
+  retryLevel: RetryLevel;
+  /** What `resume` had been given when it opened. Its running workers know of nothing later. */
+  overrides: string;
+  isClosed?: boolean;
+}
+
+/** The results that these commands have from before this epoch no longer count. */
+export interface Invalidation {
+  type: 'invalidate';
+  /** As ranges. */
+  commands: string;
+  epoch: number;
+  why:
+    | 'out_of_memory' // Its job had a process killed, and nobody knows whose.
+    | 'ran_again' // A later attempt has overwritten what it made.
+    | 'prerequisite' // What it rests on was invalidated for one of those reasons.
+    | 'edit' // A prerequisite in the edited infile has yet to succeed.
+    | 'retry'; // It is an ignored failure, which `resume` tries again.
+}
+
+export type LedgerEntry =
+  /** Written before the scheduler is called, so that a job can never be queued unrecorded. */
+  | { type: 'intent'; job: JobIntent }
+  | { type: 'queued'; number: number; receipt: Receipt }
+  | { type: 'not_queued'; number: number }
+  /** These commands need a new job, numbered `fromJob` or later. */
+  | { type: 'want'; commands: string; retryLevel: RetryLevel; fromJob: number }
+  | { type: 'pool'; pool: PoolRecord }
+  /** The plan has grown by stages that this pool serves too. */
+  | { type: 'pool_grew'; number: number; stages: number[] }
+  | Invalidation
+  | { type: 'pool_closed'; number: number }
+  /** These commands are a pool's to run, in queue entries of this `fromJob` or later. */
+  | { type: 'pooled'; pool: number; commands: string; retryLevel: RetryLevel; fromJob: number }
+  /** Nobody cancelled these tasks by hand, or `resume` has been called since. */
+  | { type: 'dismissed'; ids: string[] }
+  | { type: 'resume'; layer: Layer }
+  /** The user's submission ended well: a follow-up job or `wait` may submit what is left. */
+  | { type: 'handover' }
+  | { type: 'trouble'; message: string; final: boolean };
+
+/** With no receipt, nobody knows yet whether it was queued. */
+export type Job = JobIntent & { receipt?: Receipt };
+export type Assignment = { type: 'job'; job: Job } | Extract<LedgerEntry, { type: 'want' | 'pooled' }>;
+
+interface LedgerHeader {
+  revision: number;
+}
+
+export class Ledger {
+  /** In order. A command belongs to the last one that names it. */
+  assignments: Assignment[] = [];
+  /** The settings given to `resume`, which beat all others. */
+  overrides = emptyLayer();
+  readonly pools: PoolRecord[] = [];
+  readonly endedByUs = new Set<string | undefined>();
+  readonly invalidations: Invalidation[] = [];
+  /** How often `resume` has been called. */
+  resumes = 0;
+  isAutomatic = false;
+  /** Why the last automatic submission failed. */
+  lastError?: string;
+  /** Someone is submitting at this moment. */
+  busy = false;
+  /** The first job that waited for the present `afterok`. */
+  afterokFromJob = 0;
+  /** The attempts of this job and later ones were made since the last `resume` that wanted any. */
+  resumedFromJob = 0;
+  private isResuming = false;
+  private lastQueued = 0;
+
+  static read(paths: RunPaths, unwritten: LedgerEntry[] = []): Ledger {
+    const ledger = new Ledger();
+    const journalFiles = readLedgerFiles(paths);
+    if (paths.revision > 1) ledger.invalidations.push(...readEditInvalidations(paths));
+    for (const { header, entries } of journalFiles) {
+      // Of another revision of the plan, only the job numbers matter: they are never used twice.
+      for (const stored of entries) {
+        const entry = withKeyRenamed(stored, STORED_KEY, 'retryLevel');
+        if (header?.revision !== paths.revision && entry.type !== 'queued') continue;
+        if (poolNamedBy(entry) > ledger.pools.length) throw lostEntries(journalFiles);
+        ledger.apply(entry);
+      }
+    }
+    for (const entry of unwritten) ledger.apply(entry);
+    ledger.busy = isTaken(journalFiles.at(-1));
+    return ledger;
+  }
+
+  get jobs(): Job[] {
+    return this.assignments.flatMap((assignment) => (assignment.type === 'job' ? [assignment.job] : []));
+  }
+
+  job(number: number): Job | undefined {
+    const found = this.assignments.findLast((other) => other.type === 'job' && other.job.number === number);
+    return found?.type === 'job' ? found.job : undefined;
+  }
+
+  get nextNumber(): number {
+    return Math.max(
+      this.lastQueued + 1,
+      (this.jobs.at(-1)?.number ?? 0) + 1,
+      largest(this.invalidations, ({ epoch }) => epoch),
+    );
+  }
+
+  apply(entry: LedgerEntry): void {
+    if (this.isResuming && entry.type === 'want') this.resumedFromJob = entry.fromJob;
+    this.isResuming = entry.type === 'resume';
+    switch (entry.type) {
+      case 'intent':
+        this.assignments.push({ type: 'job', job: { ...entry.job } });
+        break;
+      case 'queued': {
+        const job = this.job(entry.number);
+        if (job) job.receipt = entry.receipt;
+        this.lastQueued = Math.max(this.lastQueued, entry.number);
+        this.lastError = undefined;
+        break;
+      }
+      case 'not_queued':
+        this.assignments = this.assignments.filter(
+          (other) => other.type !== 'job' || other.job.number !== entry.number,
+        );
+        break;
+      case 'pool':
+        this.pools.push({ ...entry.pool });
+        break;
+      case 'pool_grew':
+        byId(this.pools, entry.number).stages = entry.stages;
+        break;
+      case 'invalidate':
+        this.invalidations.push(entry);
+        break;
+      case 'pool_closed':
+        byId(this.pools, entry.number).isClosed = true;
+        break;
+      case 'dismissed':
+        for (const id of entry.ids) this.endedByUs.add(id);
+        break;
+      case 'want':
+      case 'pooled':
+        this.assignments.push(entry);
+        break;
+      case 'resume':
+        this.resumes++;
+        if (entry.layer.given.afterok) this.afterokFromJob = this.nextNumber;
+        this.overrides = stack(this.overrides, entry.layer);
+        this.isAutomatic = false;
+        this.lastError = undefined;
+        break;
+      case 'handover':
+        this.isAutomatic = true;
+        break;
+      case 'trouble':
+        this.lastError = entry.message;
+        if (entry.final) this.isAutomatic = false;
+    }
+  }
+}
+
+export type LedgerWriter = JournalWriter<LedgerEntry>;
+
+/** The name that a retry level has on disk. Follow-up jobs of earlier releases may still be reading the ledger. */
+const STORED_KEY = 'escalation';
+
+export function writeEntry(writer: LedgerWriter, entry: LedgerEntry): void {
+  writer.write(withKeyRenamed(entry, 'retryLevel', STORED_KEY));
+}
+
+/** In the entry itself, or in its job or pool. */
+function withKeyRenamed<T extends object>(object: T, from: string, to: string): T {
+  const pairs = Object.entries(object).map(([key, value]: [string, unknown]) => {
+    const isNested = (key === 'job' || key === 'pool') && typeof value === 'object' && value !== null;
+    return [key === from ? to : key, isNested ? withKeyRenamed(value, from, to) : value];
+  });
+  return Object.fromEntries(pairs) as T;
+}
+
+function poolNamedBy(entry: LedgerEntry): number {
+  if (entry.type === 'intent') return entry.job.pool?.number ?? 0;
+  if (entry.type === 'pooled') return entry.pool;
+  return entry.type === 'pool_closed' || entry.type === 'pool_grew' ? entry.number : 0;
+}
+
+function lostEntries(journalFiles: JournalFile<unknown, unknown>[]): RecordError {
+  const { path } = journalFiles.find(({ closed }) => !closed) ?? byId(journalFiles, 1);
+  return new RecordError(
+    `cannot read the ledger: ${path} is empty or cut short. Restore it, or start a new run`,
+  );
+}
+
+/** These are written with the revision, so that the edit and its invalidations take effect together or not at all. */
+function readEditInvalidations({ editInvalidations }: RunPaths): Invalidation[] {
+  return exists(editInvalidations) ? (readJson(editInvalidations) as Invalidation[]) : [];
+}
+
+function readLedgerFiles(paths: RunPaths): JournalFile<LedgerHeader, LedgerEntry>[] {
+  return readJournal(paths.ledger);
+}
+
+function isTaken(journalFile: JournalFile<unknown, unknown> | undefined): boolean {
+  return journalFile !== undefined && seemsLive(journalFile, 60_000);
+}
+
+/** Waits until nobody else is submitting or cancelling, and keeps them out until the writer is closed. */
+export async function takeLedger(
+  paths: RunPaths,
+  signal?: AbortSignal,
+  onWait?: (holder?: ProcessId) => void,
+): Promise<LedgerWriter> {
+  for (let tries = 0; ; tries++) {
+    signal?.throwIfAborted();
+    const journalFiles = readLedgerFiles(paths);
+    const header: LedgerHeader = { revision: paths.revision };
+    const writer = isTaken(journalFiles.at(-1))
+      ? undefined
+      : JournalWriter.take<LedgerEntry>(paths.ledger, journalFiles.length + 1, header);
+    if (writer) return writer;
+    if (tries === 20) onWait?.(journalFiles.at(-1)?.header?.process);
+    await pause(tries < 20 ? 100 : 500, signal);
+  }
+}

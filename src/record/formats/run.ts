@@ -1,0 +1,200 @@
+import { closeSync, mkdirSync, rmSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { sum } from '../../common/collections.js';
+import { codeOf, describeFileError, InputError, RecordError } from '../../common/errors.js';
+import type { RunState } from '../../common/events.js';
+import { safeName } from '../../common/words.js';
+import type { Plan, Stage } from '../../plan/types.js';
+import type { Layer } from '../../settings/layers.js';
+import { append, createExclusively, replaceFile, writing } from '../files.js';
+import { RunPaths } from '../paths.js';
+import { readPlanFiles, writePlanFiles } from './plan-files.js';
+import { exists, readBytes, readJson, readRequired } from '../shared-files.js';
+
+/** Format 2 added pools, packed logs and sweeps. Format 3 adds invalidations, parts, ends and the lists of `by`. */
+export const FORMAT = 3;
+
+/** The content of `run.json`. */
+export interface Manifest {
+  format: number;
+  revision: number;
+  /** How many parts its plan has. One, in formats 1 and 2. */
+  parts?: number;
+  created: string;
+  /** Where commands run. */
+  cwd: string;
+  /** The infile's name, for messages. */
+  infile: string;
+  /** Of the infile's text, when it is a file that can be read again. */
+  infileDigest?: string;
+  /** If it uses `each`: the digests of the files that were read for that, by path, and of all the values. */
+  sweeps?: { files: Record<string, string>; digest: string };
+  /** What flags and config files gave. Each stage has these too, beneath its `#HPC` lines. */
+  settings: Layer;
+  stages: Stage[];
+  order: number[];
+  groups?: number;
+}
+
+export interface Run {
+  paths: RunPaths;
+  manifest: Manifest;
+  plan: Plan;
+}
+
+export interface RunSource extends Pick<Manifest, 'cwd' | 'infile' | 'infileDigest' | 'sweeps' | 'settings'> {
+  plan: Plan;
+  /** What the globs of `each` matched, by directory. */
+  globs?: Record<string, string[]>;
+}
+
+export function createRun(outdir: string, jobname: string, source: RunSource): Run {
+  const now = new Date();
+  const dir = makeUniqueDirectory(
+    resolve(outdir),
+    `${safeName(jobname).replace(/^[.-]+/, '') || 'job'}-${timestamp(now)}`,
+  );
+  try {
+    const run = draftRevision(new RunPaths(dir, 1), now.toISOString(), source);
+    commitRevision(run);
+    return run;
+  } catch (error) {
+    rmSync(dir, { recursive: true, force: true });
+    throw error;
+  }
+}
+
+/** Writes a plan that nobody reads until `commitRevision`. */
+export function draftRevision(
+  paths: RunPaths,
+  created: string,
+  { plan, globs = {}, ...source }: RunSource,
+): Run {
+  rmSync(paths.planDir, { recursive: true, force: true });
+  writePlanFiles(paths, plan);
+  if (Object.keys(globs).length > 0) replaceFile(paths.globs, JSON.stringify(globs));
+  const { stages, order } = plan;
+  return {
+    paths,
+    plan,
+    manifest: {
+      format: FORMAT,
+      revision: paths.revision,
+      parts: 1,
+      created,
+      ...source,
+      stages,
+      order,
+      groups: plan.groups.length,
+    },
+  };
+}
+
+export function readGlobs({ globs }: RunPaths): RunSource['globs'] {
+  return exists(globs) ? (readJson(globs) as RunSource['globs']) : undefined;
+}
+
+export function commitRevision({ paths, manifest }: Run): void {
+  replaceFile(paths.manifest, `${JSON.stringify(manifest, null, manifest.stages.length > 100 ? 0 : 2)}\n`);
+}
+
+export function openRun(dir: string): Run {
+  const manifest = readManifest(dir);
+  const paths = new RunPaths(dir, manifest.revision);
+  const { stages, order, groups } = manifest;
+  const size = { batches: sum(stages, ({ batches }) => batches.count), groups };
+  return { paths, manifest, plan: { stages, order, ...readPlanFiles(paths, size) } };
+}
+
+/** The same run, read again only if its plan has been edited or has grown meanwhile. */
+export function refreshRun(run: Run): Run {
+  const { revision, parts } = readVersion(run.paths.dir);
+  return revision === run.paths.revision && parts === (run.manifest.parts ?? 1)
+    ? run
+    : openRun(run.paths.dir);
+}
+
+/**
+ * Adds stages to a run that may be live, for one who holds its ledger. The part's ids go on from the plan's. Nobody
+ * reads the new lines until `run.json` counts them, so a kill leaves the old plan or the new.
+ */
+export function addPart({ paths, manifest, plan: old }: Run, part: Plan): Run {
+  if (manifest.format < FORMAT) {
+    throw new InputError({
+      message: `a run of format ${manifest.format} cannot grow`,
+      mend: 'Start a new run.',
+    });
+  }
+  const plan: Plan = {
+    stages: old.stages.concat(part.stages),
+    order: old.order.concat(part.order),
+    batches: old.batches.concat(part.batches),
+    commands: old.commands.concat(part.commands),
+    groups: old.groups.concat(part.groups),
+  };
+  writePlanFiles(paths, plan, { batches: old.batches.length, groups: old.groups.length });
+  const { stages, order, groups } = plan;
+  const grown = { ...manifest, parts: (manifest.parts ?? 1) + 1, stages, order, groups: groups.length };
+  commitRevision({ paths, plan, manifest: grown });
+  return { paths, plan, manifest: grown };
+}
+
+/** Of all who see a run end, only the first records that. Says whether this was the first. */
+export function recordEnd({ paths, manifest }: Run, resumes: number, state: RunState): boolean {
+  const path = paths.end(manifest.parts ?? 1, resumes);
+  const fd = createExclusively(path);
+  if (fd === undefined) return false;
+  append(fd, path, `${JSON.stringify({ state, time: Date.now() })}\n`);
+  writing(path, () => closeSync(fd));
+  return true;
+}
+
+export function readManifest(dir: string): Manifest {
+  const path = RunPaths.manifestIn(dir);
+  const manifest = readJson(path) as Partial<Manifest> | null;
+  if (typeof manifest?.format !== 'number') throw new RecordError(`${path} was not written by slurmrunner`);
+  if (manifest.format <= FORMAT) return manifest as Manifest;
+  throw new InputError({
+    message: `${dir} is a run of format ${manifest.format}, and this slurmrunner reads formats up to ${FORMAT}`,
+    mend: 'Upgrade slurmrunner to open it.',
+  });
+}
+
+function timestamp(date: Date): string {
+  const local = new Date(date.getTime() - date.getTimezoneOffset() * 60_000);
+  return local.toISOString().slice(0, 19).replace(/[-:]/g, '').replace('T', '-');
+}
+
+function makeUniqueDirectory(outdir: string, name: string): string {
+  const cannotWrite = (error: unknown) =>
+    new InputError({
+      message: `cannot write in the outdir ${outdir}: ${describeFileError(error)}`,
+      mend: 'Choose another with --outdir.',
+    });
+  try {
+    mkdirSync(outdir, { recursive: true });
+  } catch (error) {
+    throw cannotWrite(error);
+  }
+  for (let copy = 1; ; copy++) {
+    const dir = join(outdir, copy === 1 ? name : `${name}-${copy}`);
+    try {
+      mkdirSync(dir);
+      return dir;
+    } catch (error) {
+      if (codeOf(error) !== 'EEXIST') throw cannotWrite(error);
+    }
+  }
+}
+
+/** Which plan a run has now. It is read from the first lines of `run.json`, since the whole can be large. */
+export function readVersion(dir: string): { revision: number; parts: number; created: string } {
+  const path = RunPaths.manifestIn(dir);
+  const head = (readBytes(path, 0, 200) ?? readRequired(path)).toString();
+  const field = (name: string) => new RegExp(`"${name}":\\s*"?([^",\\s}]+)`).exec(head)?.[1];
+  return {
+    revision: Number(field('revision') ?? 0),
+    parts: Number(field('parts') ?? 1),
+    created: field('created') ?? '',
+  };
+}

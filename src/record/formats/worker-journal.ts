@@ -1,0 +1,76 @@
+// Each worker of a pool keeps one journal, for all the commands that it runs.
+import { basename } from 'node:path';
+import { byId, unique } from '../../common/collections.js';
+import type { Plan } from '../../plan/types.js';
+import {
+  type Attempt,
+  type BatchEntry,
+  type BatchHeader,
+  type BatchHistory,
+  type BatchJournalFile,
+  historyOf,
+} from './batch-journal.js';
+import type { RunPaths } from '../paths.js';
+import { listFolder } from '../shared-files.js';
+import { readJournal } from './journal.js';
+
+/** A worker's last entry. */
+export interface Departure {
+  type: 'left';
+  why: 'done' | 'idle' | 'walltime' | 'dismissed' | 'signal' | 'unhealthy' | 'setup' | 'broken';
+  detail?: string;
+  log?: string;
+  /** The commands that failed on a broken node. */
+  suspects?: number[];
+  time: number;
+}
+
+export type WorkerEntry = BatchEntry | Departure;
+
+export interface WorkerJournalFile extends BatchJournalFile {
+  /** What its claims call it. */
+  name: string;
+  departure?: Departure;
+}
+
+export function workerName(job: number, index: number): string {
+  return `${job}-${index}`;
+}
+
+export function journalFileName(path: string): string {
+  return basename(path, '.jsonl');
+}
+
+/** Each worker's journal files, by its name. It has several if its job was requeued. */
+export function readWorkerJournals(paths: RunPaths): Map<string, WorkerJournalFile[]> {
+  const files = listFolder(paths.workers);
+  const listed = new Set(files.map((file) => `${paths.workers}/${file}`));
+  const names = unique(files.map((file) => file.split('.')[0] ?? ''));
+  const filesOf = (name: string) =>
+    readJournal<BatchHeader, WorkerEntry>(paths.workerJournal(name), listed).map((journalFile) => ({
+      ...journalFile,
+      name: journalFileName(journalFile.path),
+      entries: journalFile.entries.filter((entry) => entry.type !== 'left'),
+      departure: journalFile.entries.findLast((entry) => entry.type === 'left'),
+    }));
+  return new Map(names.map((name) => [name, filesOf(name)]));
+}
+
+/** The batches' histories, with the attempts that pools made at their commands. */
+export function withPooledAttempts(
+  histories: BatchHistory[],
+  journalFiles: WorkerJournalFile[],
+  plan: Plan,
+): BatchHistory[] {
+  const merged = [...histories];
+  const inOrder = (a: Attempt, b: Attempt) => a.job - b.job || (a.start.lot ?? 0) - (b.start.lot ?? 0);
+  for (const [id, attempts] of historyOf(journalFiles).attempts) {
+    const { batch } = byId(plan.commands, id);
+    let history = byId(merged, batch);
+    if (history === byId(histories, batch)) {
+      merged[batch - 1] = history = { ...history, attempts: new Map(history.attempts) };
+    }
+    history.attempts.set(id, [...(history.attempts.get(id) ?? []), ...attempts].sort(inOrder));
+  }
+  return merged;
+}

@@ -1,0 +1,52 @@
+// The state of one command, from its attempts, its prerequisites, and the job or pool that has it.
+import { byId } from '../../common/collections.js';
+import type { Command } from '../../plan/types.js';
+import { type Attempt, isSuccess, isFinalResult, passes } from '../formats/batch-journal.js';
+import { inBatch } from './in-batch.js';
+import { inPool } from './in-pool.js';
+import { stateAfterFailure } from './failures.js';
+import type { Assigned, CommandStatus, StateInput, Readiness } from './states.js';
+
+const NO_ATTEMPTS: Attempt[] = [];
+
+export function commandState(
+  input: StateInput,
+  command: Command,
+  assigned: Assigned,
+  readiness: Readiness,
+): CommandStatus {
+  const { epochs, halted } = input;
+  const attempts = byId(input.histories, command.batch).attempts.get(command.id) ?? NO_ATTEMPTS;
+  const { task, retryLevel } = assigned;
+  // With `needsJob` there from the start, a million of these take a third less memory.
+  const status: CommandStatus = {
+    command,
+    state: 'pending',
+    attempts,
+    task,
+    retryLevel,
+    needsJob: undefined,
+  };
+
+  let last = attempts.at(-1);
+  if (isSuccess(last?.end) && epochs.hasPassed(last)) {
+    status.state = last?.end?.outcome === 'skipped' ? 'skipped' : 'succeeded';
+    status.detail = last?.end?.detail;
+    return status;
+  }
+  // A result that no longer counts is as good as none, unless the command itself is to blame.
+  const isInvalid = passes(last?.end) && !epochs.hasPassed(last);
+  if (isInvalid && epochs.invalidationOf(command.id)?.why !== 'out_of_memory') last = undefined;
+
+  const holder = (assigned.pool ? inPool : inBatch)(input, status, assigned, readiness);
+  if (last && !last.end && holder.isRunning(last)) return { ...status, state: 'running' };
+  if (last && holder.isCurrent(last)) {
+    const decided = isFinalResult(last.end)
+      ? stateAfterFailure(input, status, last)
+      : holder.afterCutShort(last);
+    if (decided) return decided;
+  }
+  if (readiness.broken && halted !== 'cancelled') status.state = 'blocked';
+  else if (halted) status.state = 'cancelled';
+  return holder.beforeStart();
+}

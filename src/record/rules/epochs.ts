@@ -1,0 +1,51 @@
+// Whether a result counts. This is the only place that decides it, for workers and for `status` alike.
+//
+// Job numbers only ever grow, so they serve as the run's clock. An attempt's epoch is the number of its job. A
+// command's epoch is 0 until an invalidation raises it. A result counts unless its epoch is below its command's.
+import { IdList, NumberById, type Span } from '../../common/collections.js';
+import { type Attempt, passes } from '../formats/batch-journal.js';
+import type { Invalidation } from '../formats/ledger.js';
+
+export class Epochs {
+  /** For each command, the place of its latest invalidation in the list, from 1. */
+  private readonly latest = new NumberById();
+
+  constructor(readonly invalidations: Invalidation[] = []) {
+    invalidations.forEach(({ commands }, index) => {
+      for (const { first, count } of new IdList(commands).spans) this.latest.set(first, index + 1, count);
+    });
+  }
+
+  of(command: number): number {
+    return this.invalidationOf(command)?.epoch ?? 0;
+  }
+
+  invalidationOf(command: number): Invalidation | undefined {
+    const place = this.latest.get(command);
+    return place > 0 ? this.invalidations[place - 1] : undefined;
+  }
+
+  /** The highest among these commands. */
+  ofSpan({ first, count }: Span): number {
+    let highest = 0;
+    for (let id = first; this.invalidations.length > 0 && id < first + count; id++) {
+      highest = Math.max(highest, this.of(id));
+    }
+    return highest;
+  }
+
+  counts(command: number, epoch: number): boolean {
+    return epoch >= this.of(command);
+  }
+
+  /** The attempt lets dependants start, and still counts. */
+  hasPassed(attempt: Attempt | undefined): boolean {
+    return attempt !== undefined && passes(attempt.end) && this.counts(attempt.start.command, attempt.epoch);
+  }
+
+  /** What an earlier attempt wrote may be cut short, however up to date it looks. */
+  mayHaveBadOutputs(command: number): boolean {
+    const why = this.invalidationOf(command)?.why;
+    return why !== undefined && why !== 'edit' && why !== 'retry';
+  }
+}

@@ -1,0 +1,61 @@
+// Folds the plan, the ledger, the journals and the scheduler's word into one state for each command.
+import { byId, fromRanges } from '../../common/collections.js';
+import { isDone, isUnfinished } from '../../common/events.js';
+import { type Combination, walkInOrder } from '../../plan/prerequisites.js';
+import { commandState } from './command-state.js';
+import {
+  type Assigned,
+  commandsOfTask,
+  type CommandStatus,
+  type StateInput,
+  type Readiness,
+} from './states.js';
+
+const UNASSIGNED: Assigned = { sequence: 0, fromJob: 1, retryLevel: {} };
+const READY: Readiness = { broken: false, sequence: 0 };
+const READINESS: Combination<Readiness> = {
+  none: READY,
+  both(a, b) {
+    if (a === READY || b === READY) return a === READY ? b : a;
+    return { broken: a.broken || b.broken, sequence: Math.max(a.sequence, b.sequence) };
+  },
+};
+
+export function foldStates(input: StateInput): CommandStatus[] {
+  const assignments = assign(input);
+  const statuses = new Array<CommandStatus>(input.plan.commands.length);
+  walkInOrder(input.plan, input.orders, READINESS, (command, readiness) => {
+    const assigned = byId(assignments, command.id);
+    const status = (statuses[command.id - 1] = commandState(input, command, assigned, readiness));
+    if (isDone(status) || status.ignored) return READY;
+    return { broken: !isUnfinished(status), sequence: status.needsJob ? Infinity : assigned.sequence };
+  });
+  return statuses;
+}
+
+function assign(input: StateInput): Assigned[] {
+  const assignments = new Array<Assigned>(input.plan.commands.length).fill(UNASSIGNED);
+  input.assignments.forEach((assignment, index) => {
+    const give = (ids: number[], assigned: Omit<Assigned, 'sequence'>) => {
+      const shared = { sequence: index + 1, ...assigned };
+      for (const id of ids) assignments[id - 1] = shared;
+    };
+    if (assignment.type !== 'job') {
+      give(fromRanges(assignment.commands), {
+        fromJob: assignment.fromJob,
+        retryLevel: assignment.retryLevel,
+        pool: assignment.type === 'pooled' ? assignment.pool : undefined,
+      });
+      return;
+    }
+    const { number, retryLevel, tasks, pool } = assignment.job;
+    for (const task of pool ? [] : tasks) {
+      give(commandsOfTask(input.plan, task), {
+        fromJob: number,
+        retryLevel,
+        task: input.taskOf(number, task.batch),
+      });
+    }
+  });
+  return assignments;
+}

@@ -1,0 +1,51 @@
+import { describeDuration } from '../../common/words.js';
+import type { EndEntry } from '../../record/formats/batch-journal.js';
+import type { Settings } from '../../settings/table.js';
+import type { Result } from '../process/slots.js';
+
+export type AttemptResult = Omit<EndEntry, 'type' | 'command' | 'time'>;
+
+export const INTERRUPTED: AttemptResult = {
+  outcome: 'interrupted',
+  detail: 'interrupted, because its job was told to stop',
+};
+
+export const CHECKPOINTED: AttemptResult = {
+  outcome: 'interrupted',
+  checkpointed: true,
+  detail: 'told to save its work, and to go on in another job',
+};
+
+export function attemptResultOf(
+  { status, signal, cutShort, lost, leftoversKilled, cpuSeconds, maxRssBytes }: Result,
+  { timeout }: Settings,
+): AttemptResult {
+  const measured = { exitCode: signal || lost ? undefined : status, signal, cpuSeconds, maxRssBytes };
+  if (cutShort === 'stop') return { ...measured, ...INTERRUPTED };
+  if (cutShort === 'checkpoint') return { ...measured, ...CHECKPOINTED };
+  if (cutShort) {
+    return {
+      ...measured,
+      outcome: 'failed',
+      reason: 'timeout',
+      detail: `timed out after ${describeDuration(timeout)}`,
+    };
+  }
+  if (lost) {
+    return { ...measured, outcome: 'failed', reason: 'lost', detail: 'the shell that started it was killed' };
+  }
+  if (signal) return { ...measured, outcome: 'failed', reason: 'signal', detail: `killed by ${signal}` };
+  if (status !== 0) return { ...measured, outcome: 'failed', reason: 'exit' };
+  const detail = leftoversKilled
+    ? 'it left processes running in the background, which were killed'
+    : undefined;
+  return { outcome: 'succeeded', detail, ...measured };
+}
+
+/** The kernel or Slurm killed one of its processes for memory, whatever its exit status says. */
+export function outOfMemory(attemptResult: AttemptResult, detail: string): AttemptResult {
+  const isCutShort = attemptResult.outcome === 'interrupted' || attemptResult.reason === 'timeout';
+  return isCutShort
+    ? attemptResult
+    : { ...attemptResult, outcome: 'failed', reason: 'out_of_memory', detail };
+}

@@ -1,0 +1,66 @@
+// A pool has no server. When it may need more workers, or fewer, one of them calls `reconcile`.
+import { spawn } from 'node:child_process';
+import { rmSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import type { PoolPaths } from '../../../record/paths.js';
+import { links } from '../../../record/formats/links.js';
+
+const LONGEST_MS = 300_000;
+const HURRIED_SECONDS = 5;
+
+export class ReconcileCalls {
+  private running = Promise.resolve();
+  private readonly tried = new Set<string>();
+
+  /** With no `seconds` it does nothing, and the follow-up job sees to it all. */
+  constructor(
+    private readonly run: string,
+    private readonly paths: PoolPaths,
+    private readonly seconds: number | undefined,
+    private readonly stop: AbortSignal,
+  ) {}
+
+  /** Of all the workers that see the same occasion, one goes. */
+  once(occasion: string): void {
+    if (!this.seconds || this.tried.has(occasion)) return;
+    this.tried.add(occasion);
+    if (links.create(this.paths.reconcileCall(occasion), 'taken')) {
+      this.running = this.running.then(() => this.reconcile());
+    }
+  }
+
+  soon(): void {
+    this.once(`soon.${Math.floor(Date.now() / 1000 / HURRIED_SECONDS)}`);
+  }
+
+  /** This is how a dead worker is noticed while others run. */
+  regularly(): void {
+    if (!this.seconds || process.uptime() < this.seconds / 2) return;
+    const period = Math.floor(Date.now() / 1000 / this.seconds);
+    if (!this.tried.has(`${period}`)) rmSync(this.paths.reconcileCall(`${period - 2}`), { force: true });
+    this.once(`${period}`);
+  }
+
+  finished(): Promise<void> {
+    return this.running;
+  }
+
+  private reconcile(): Promise<void> {
+    const program = join(dirname(process.argv[1] ?? ''), 'follow-up.cjs');
+    return new Promise((resolve) => {
+      if (this.stop.aborted) {
+        resolve();
+        return;
+      }
+      const options = {
+        stdio: 'inherit',
+        signal: this.stop,
+        killSignal: 'SIGKILL',
+        timeout: LONGEST_MS,
+      } as const;
+      spawn(process.execPath, [program, this.run, '--from-worker'], options)
+        .on('error', () => resolve())
+        .on('exit', () => resolve());
+    });
+  }
+}
