@@ -65,8 +65,11 @@ export const FAULTS = {
     return clock.after(chance.between(1000, 20_000), () => (scheduler.lossRate = 0));
   },
 
-  readErrors({ chance, nodes, login }) {
-    return (chance.pick([login, ...nodes]).nfs.readErrors = chance.pick([2, 2, 20]));
+  readErrors({ chance, clock, nodes, login }) {
+    const rate = chance.pick([0.02, 0.2]);
+    const hosts = chance.of(0.5) ? [login] : [login, ...nodes];
+    for (const { nfs } of hosts) nfs.errorRate = rate;
+    return clock.after(chance.between(5000, 60_000), () => hosts.forEach(({ nfs }) => (nfs.errorRate = 0)));
   },
 
   fullDisk(world) {

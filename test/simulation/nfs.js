@@ -4,7 +4,9 @@ import { basename, dirname } from 'node:path';
 
 const WRITE_BACK_MS = 30_000;
 
-export const failure = (code, path) => Object.assign(new Error(`${code}: ${path}`), { code });
+export const failure = (code, path) =>
+  // Making a real error takes longer than the call that fails.
+  ({ __proto__: Error.prototype, message: `${code}: ${path}`, code });
 
 export const newServer = () => new Map([['/', { type: 'folder', names: new Set(), mtimeMs: 0 }]]);
 
@@ -13,8 +15,9 @@ export class NfsClient {
   #missing = new Map();
   #stats = new Map();
   #unflushed = new Map();
-  /** So many of its next reads fail. */
-  readErrors = 0;
+  /** How likely a read is to begin a burst of errors. */
+  errorRate = 0;
+  #errorsLeft = 0;
 
   constructor({ server, clock, chance }) {
     Object.assign(this, { server, clock, chance });
@@ -44,7 +47,9 @@ export class NfsClient {
   }
 
   open(path) {
-    if (this.readErrors > 0 && this.readErrors--) throw failure('EIO', path);
+    if (this.errorRate > 0 && this.chance.of(this.errorRate))
+      this.#errorsLeft ||= this.chance.pick([1, 2, 2, 9]);
+    if (this.#errorsLeft > 0 && this.#errorsLeft--) throw failure('EIO', path);
     const node = this.lookUp(path);
     this.#stats.delete(path);
     if (node.type !== 'folder') return node;

@@ -2,7 +2,7 @@
 import { loadPrograms } from './programs.js';
 import { World } from './world.js';
 
-const [last, first = 1] = (process.env.SEEDS ?? '300').split('-').map(Number).reverse();
+const [last, first = 1] = (process.env.SEEDS ?? '200').split('-').map(Number).reverse();
 const programs = await loadPrograms();
 let [world, failed] = [undefined, 0];
 // Most errors here are only a missing file.

@@ -22,7 +22,7 @@ export class World {
     const chance = new Chance(seed);
     const { clock } = this;
     Object.assign(this, { programs, chance, began: clock.now });
-    Object.assign(this, { hasCgroups: chance.of(0.5), hasAccounting: chance.of(0.7) });
+    Object.assign(this, { hasCgroups: chance.of(0.4), hasAccounting: chance.of(0.7) });
     [this.login, this.schedulerHost, ...this.nodes] = ['login', 'ctl', 'n1', 'n2', 'n3'].map(
       (name) => new Host(this, name),
     );
@@ -66,17 +66,11 @@ export class World {
     this.#save('/project/cmds.in', pipeline.text);
     this.log(`cgroups: ${this.hasCgroups}, ${JSON.stringify(pipeline.flags)}\n${pipeline.text}`);
 
-    const kinds = Object.keys(FAULTS).filter(() => chance.of(0.3));
-    for (
-      let count = this.faultsEnd > clock.now && kinds.length > 0 ? chance.between(1, 6) : 0;
-      count > 0;
-      count--
-    ) {
-      const kind = chance.pick(kinds);
-      clock.after(chance.between(0, chance.pick([15_000, 85_000])), () => {
-        const victim = FAULTS[kind](this);
-        if (victim) this.log(`FAULT: ${kind} ${victim.id ?? ''}`);
-      });
+    // A few kinds, each several times, find more than all kinds once. Kills for memory have the most cases.
+    const choices = [...Object.keys(FAULTS), 'memoryKill', 'memoryKill'];
+    const kinds = Array.from({ length: chance.between(1, 4) }, () => chance.pick(choices));
+    for (let count = chance.between(1, 6); count > 0; count--) {
+      clock.after(chance.between(0, chance.pick([15_000, 60_000])), () => this.#strike(chance.pick(kinds)));
     }
     let isOver = false;
     this.#use().then(
@@ -88,10 +82,18 @@ export class World {
     return this.complaint;
   }
 
+  #strike(kind) {
+    if (this.clock.now >= this.faultsEnd) return;
+    const victim = FAULTS[kind](this);
+    if (victim) this.log(`FAULT: ${kind} ${victim.id ?? ''}`);
+    else this.clock.after(700, () => this.#strike(kind));
+  }
+
   /** What the user does: starts the run, meddles while it goes, and then resumes it until it succeeds. */
   async #use() {
     const { clock, chance, pipeline } = this;
-    while (!this.dir) {
+    for (let tries = 0; !this.dir; tries++) {
+      if (tries === 100) return this.fail('the run does not start');
       await this.#type('start', pipeline.flags);
       this.dir = [...this.server.keys()].find((path) => path.endsWith('/run.json'))?.replace('/run.json', '');
     }

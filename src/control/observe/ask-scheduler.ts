@@ -70,14 +70,16 @@ export function tasksOf(job: Job, sources: TaskSources): TaskState[] {
   const known = sources.endings.update(job, report?.tasks);
   return batches.map((batch, index) => {
     const task: TaskState = { job, index, batch, id: job.receipt?.id, phase: 'unknown', output: folder };
-    task.journalFile = job.pool
-      ? sources.workerJournals.get(workerName(job.number, index))?.at(-1)
-      : sources.histories[batch - 1]?.journalFiles.findLast(({ header }) => header?.job === job.number);
-    if (!scheduler) return task;
-    if (job.array) {
+    if (scheduler && job.array) {
       task.id &&= scheduler.taskId(task.id, index);
       task.output = scheduler.taskOutput(folder, index);
     }
+    const files = job.pool
+      ? sources.workerJournals.get(workerName(job.number, index))
+      : sources.histories[batch - 1]?.journalFiles.filter(({ header }) => header?.job === job.number);
+    // What the scheduler says of this task is not about a copy of its script that someone submitted by hand.
+    task.journalFile = files?.findLast(({ header }) => !header || header.id === task.id) ?? files?.at(-1);
+    if (!scheduler) return task;
     if (silent) {
       // A kill for memory takes a success back, so it must not go unseen while the scheduler is away.
       const tail = outputOf(task) ?? '';

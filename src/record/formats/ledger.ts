@@ -206,11 +206,12 @@ export function writeEntry(writer: LedgerWriter, entry: LedgerEntry): void {
 
 /** In the entry itself, or in its job or pool. */
 function withKeyRenamed<T extends object>(object: T, from: string, to: string): T {
-  const pairs = Object.entries(object).map(([key, value]: [string, unknown]) => {
-    const isNested = (key === 'job' || key === 'pool') && typeof value === 'object' && value !== null;
-    return [key === from ? to : key, isNested ? withKeyRenamed(value, from, to) : value];
-  });
-  return Object.fromEntries(pairs) as T;
+  const { [from]: value, ...renamed } = object as Record<string, unknown>;
+  if (value) renamed[to] = value;
+  for (const key of ['job', 'pool']) {
+    if (renamed[key] instanceof Object) renamed[key] = withKeyRenamed(renamed[key], from, to);
+  }
+  return renamed as T;
 }
 
 function poolNamedBy(entry: LedgerEntry): number {
