@@ -19,11 +19,6 @@ export async function eventually(
   return true;
 }
 
-/** `setTimeout` fires at once when given more than 24 days. */
-export function timerMilliseconds(seconds: number): number {
-  return Math.min(seconds * 1000, 2 ** 31 - 1);
-}
-
 /** Sleeps without letting anything else run, for code that cannot be asynchronous. */
 export function block(milliseconds: number): void {
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);

@@ -201,6 +201,11 @@ describe('a local run', () => {
     expect(local.read(commands[3].attempts[0].log)).toContain('no/folder: No such file or directory');
   });
 
+  test('gives each command a $$ of its own, wherever it stands in a word', async ({ local }) => {
+    await local.submit(times(3, 'echo x > part_$$_out'), '--procs', 1, '--yes');
+    expect(local.list('.').filter((name) => name.startsWith('part_'))).toHaveLength(3);
+  });
+
   test('keeps commands from affecting each other', async ({ local }) => {
     await local.submit(
       [

@@ -47,8 +47,9 @@ export class NfsClient {
   }
 
   open(path) {
-    if (this.errorRate > 0 && this.chance.of(this.errorRate))
+    if (this.errorRate > 0 && this.chance.of(this.errorRate)) {
       this.#errorsLeft ||= this.chance.pick([1, 2, 2, 9]);
+    }
     if (this.#errorsLeft > 0 && this.#errorsLeft--) throw failure('EIO', path);
     const node = this.lookUp(path);
     this.#stats.delete(path);

@@ -144,6 +144,15 @@ describe.concurrent('a run comes whole through', () => {
     await expectWhole(slurm, ABCD);
   });
 
+  test('a copy of a serial job under GNU parallel, which must not go on past the failure', async ({
+    slurm,
+  }) => {
+    await slurm.submit([mark('a'), 'test -e go', mark('c')], '--serial', '--use_gnuparallel', '--wait');
+    await slurm.exec('sbatch', ['--wait', 'logs/001_job.sh']);
+    expect(slurm.trace()).toEqual(['a']);
+    await expectWhole(slurm, ['a', 'c']);
+  });
+
   test('the same script submitted twice', async ({ slurm }) => {
     await startChain(slurm);
     const { stdout: copy } = await slurm.exec('sbatch', ['--parsable', 'logs/001_job.sh']);

@@ -140,6 +140,19 @@ describe.concurrent('a fault in a pool', () => {
     expect([(await ws.unattendedEnd()).state, ws.trace()]).toEqual(['succeeded', ['b']]);
   });
 
+  test('has a live worker start nothing behind an ignored failure that is tried again', async ({ slurm }) => {
+    const retried = `test -e again || exit 1; ${gated('a', 'go2')}`;
+    await slurm.submit(['#TASK failure_action=ignore', retried, gated('b'), 'wait', mark('c')], ...pool(2));
+    await soon(() => slurm.states()).toEqual(['failed:exit', 'running', 'pending']);
+    slurm.write('again');
+    await slurm.run('resume');
+    await slurm.until(() => slurm.exists('a.started'));
+    slurm.write('go');
+    await soon(async () => (await poolOf(slurm)).running).toEqual(1);
+    slurm.write('go2');
+    expect([(await slurm.run('wait')).exitCode, slurm.trace()]).toEqual([0, ['b', 'a', 'c']]);
+  });
+
   test('climbs retry_mem', async ({ slurm }) => {
     const lines = [mark('a'), `${allocate(500, 4)} && ${mark('b')}`, 'wait', mark('c')];
     await slurm.submit(lines, ...pool(1, '--mem', '300M', '--retry_mem', '1G'));

@@ -111,10 +111,18 @@ function addToPool(snapshot: Snapshot, pool: PoolRecord, unassigned: CommandStat
 
 /** They were sent before an invalidation, and would start its dependants on the old result. */
 function outdatedWorkers(snapshot: Snapshot): TaskState[] {
-  const { epochs, run, pools } = snapshot;
-  const ofDependants = new Epochs(epochs.invalidations.filter(({ why }) => why === 'prerequisite'));
+  const { epochs, orders, run, pools } = snapshot;
+  const withReason = (reason: string) => epochs.invalidations.filter(({ why }) => why === reason);
+  const ofDependants = new Epochs(withReason('prerequisite'));
+  // The dependants of a retried command keep their results, so no entry names them.
+  const ofRetries = largest(withReason('retry'), ({ epoch }) => epoch);
+  const epochOf = (stage: number) => {
+    const { after, serial } = byId(orders, stage);
+    const own = ofDependants.ofSpan(byId(run.plan.stages, stage).commands);
+    return after.length > 0 || serial ? Math.max(own, ofRetries) : own;
+  };
   return pools.flatMap((pool) => {
-    const epoch = largest(pool.stages, (stage) => ofDependants.ofSpan(byId(run.plan.stages, stage).commands));
+    const epoch = largest(pool.stages, epochOf);
     return activeWorkers(snapshot, pool).filter(({ job }) => job.number < epoch);
   });
 }

@@ -28,34 +28,34 @@ export class Claimer {
 
   constructor(
     private readonly paths: PoolPaths,
-    private readonly queueEntry: { number: number; size: number },
+    private readonly entry: { number: number; size: number },
     private readonly owner: string,
     private readonly links: Links = realLinks,
   ) {}
 
   get isExhausted(): boolean {
-    return this.latest.end >= this.queueEntry.size;
+    return this.latest.end >= this.entry.size;
   }
 
   /** Undefined when nothing is left, or when the file system will not yet show who was quicker. */
   claimNext(sizeFor: (left: number) => number): Claim | undefined {
-    const { paths, queueEntry, owner, links } = this;
+    const { paths, entry, owner, links } = this;
     // The hint spares a search of the chain. It may be old, but it never names a claim that was not made.
-    const hinted = fromText(links.read(paths.latestClaim(queueEntry.number)));
+    const hinted = fromText(links.read(paths.latestClaim(entry.number)));
     if (hinted && hinted.number > this.latest.number) this.latest = hinted;
     while (!this.isExhausted) {
       const { number, end: start } = this.latest;
       const claim = {
         number: number + 1,
         start,
-        end: Math.min(queueEntry.size, start + sizeFor(queueEntry.size - start)),
+        end: Math.min(entry.size, start + sizeFor(entry.size - start)),
         owner,
       };
       const holder = this.create(claim);
       if (!holder) return undefined;
       this.latest = holder;
       if (holder.owner === owner) {
-        links.replace(paths.latestClaim(queueEntry.number), toText(holder), owner);
+        links.replace(paths.latestClaim(entry.number), toText(holder), owner);
         return holder;
       }
       this.skipAhead();
@@ -71,7 +71,7 @@ export class Claimer {
 
   /** Gives the claim that has this number now. NFS may repeat a request, and then say that our own link exists. */
   private create(claim: Claim): Claim | undefined {
-    const path = this.paths.claim(this.queueEntry.number, claim.number);
+    const path = this.paths.claim(this.entry.number, claim.number);
     if (this.links.create(path, toText(claim))) return claim;
     return fromText(this.links.read(path) ?? this.links.read(path, true));
   }
@@ -79,9 +79,7 @@ export class Claimer {
   /** Finds the end of the chain by doubling its step. */
   private skipAhead(): void {
     for (let step = 1; step >= 1;) {
-      const claim = fromText(
-        this.links.read(this.paths.claim(this.queueEntry.number, this.latest.number + step)),
-      );
+      const claim = fromText(this.links.read(this.paths.claim(this.entry.number, this.latest.number + step)));
       if (claim) this.latest = claim;
       step = claim ? step * 2 : Math.floor(step / 4);
     }
@@ -89,13 +87,13 @@ export class Claimer {
 }
 
 /** Every claim of a pool, with the number of its queue entry. */
-export function readClaims(paths: PoolPaths): [queueEntry: number, claim: Claim][] {
+export function readClaims(paths: PoolPaths): [entry: number, claim: Claim][] {
   const files = listFolder(paths.claims).flatMap((folder) =>
     listFolder(`${paths.claims}/${folder}`).map((name) => `${paths.claims}/${folder}/${name}`),
   );
   return files.flatMap((path): [number, Claim][] => {
-    const [, queueEntry] = /^(\d+)\.\d+$/.exec(basename(path)) ?? [];
-    const claim = queueEntry ? fromText(realLinks.read(path)) : undefined;
-    return claim ? [[Number(queueEntry), claim]] : [];
+    const [, entry] = /^(\d+)\.\d+$/.exec(basename(path)) ?? [];
+    const claim = entry ? fromText(realLinks.read(path)) : undefined;
+    return claim ? [[Number(entry), claim]] : [];
   });
 }

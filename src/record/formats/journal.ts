@@ -31,25 +31,25 @@ export function readJournal<Header, Entry>(
   journal: string,
   listed?: Set<string>,
 ): JournalFile<Header, Entry>[] {
-  const journalFiles: JournalFile<Header, Entry>[] = [];
+  const files: JournalFile<Header, Entry>[] = [];
   for (;;) {
-    const path = journalFilePath(journal, journalFiles.length + 1);
+    const path = journalFilePath(journal, files.length + 1);
     const bytes = (listed?.has(path) ?? true) ? readWhole(path) : undefined;
-    if (!bytes) return journalFiles;
-    journalFiles.push(parseJournalFile(path, bytes.toString()));
+    if (!bytes) return files;
+    files.push(parseJournalFile(path, bytes.toString()));
   }
 }
 
 function parseJournalFile<Header, Entry>(path: string, text: string): JournalFile<Header, Entry> {
-  const journalFile: JournalFile<Header, Entry> = { path, entries: [], closed: false };
+  const file: JournalFile<Header, Entry> = { path, entries: [], closed: false };
   // What follows the last newline is torn, or still being written.
   for (const line of text.split('\n').slice(0, -1)) {
     const entry = parseLine(line);
-    if (entry?.type === 'open') journalFile.header = entry as JournalFile<Header, Entry>['header'];
-    else if (entry?.type === 'close') journalFile.closed = true;
-    else if (entry) journalFile.entries.push(entry as Entry);
+    if (entry?.type === 'open') file.header = entry as JournalFile<Header, Entry>['header'];
+    else if (entry?.type === 'close') file.closed = true;
+    else if (entry) file.entries.push(entry as Entry);
   }
-  return journalFile;
+  return file;
 }
 
 /** Reads only the end of the journal file. */
@@ -66,8 +66,8 @@ function parseLine(line: string): { type?: string } | undefined {
 }
 
 /** A shared file system may report an open file's mtime minutes late, but gives the content of a closed one at once. */
-function heartbeatPath(journalFile: string): string {
-  return journalFile.replace(/jsonl$/, 'beat');
+function heartbeatPath(file: string): string {
+  return file.replace(/jsonl$/, 'beat');
 }
 
 export function lastSignOfLife({ path, header }: JournalFile<unknown, unknown>): number {
@@ -75,11 +75,11 @@ export function lastSignOfLife({ path, header }: JournalFile<unknown, unknown>):
 }
 
 /** Asks the kernel if the writer is on this host; elsewhere, trusts a heartbeat no older than `timeoutMs`. */
-export function seemsLive(journalFile: JournalFile<unknown, unknown>, timeoutMs: number): boolean {
-  if (journalFile.closed) return false;
-  const silence = () => Date.now() - lastSignOfLife(journalFile);
-  if (!journalFile.header) return silence() < HEADER_DELAY_MS;
-  return isAlive(journalFile.header.process) ?? silence() < 2 * HEARTBEAT_MS + timeoutMs;
+export function seemsLive(file: JournalFile<unknown, unknown>, timeoutMs: number): boolean {
+  if (file.closed) return false;
+  const silence = () => Date.now() - lastSignOfLife(file);
+  if (!file.header) return silence() < HEADER_DELAY_MS;
+  return isAlive(file.header.process) ?? silence() < 2 * HEARTBEAT_MS + timeoutMs;
 }
 
 export class JournalWriter<Entry> {

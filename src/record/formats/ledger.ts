@@ -107,19 +107,19 @@ export class Ledger {
 
   static read(paths: RunPaths, unwritten: LedgerEntry[] = []): Ledger {
     const ledger = new Ledger();
-    const journalFiles = readLedgerFiles(paths);
+    const files = readLedgerFiles(paths);
     if (paths.revision > 1) ledger.invalidations.push(...readEditInvalidations(paths));
-    for (const { header, entries } of journalFiles) {
+    for (const { header, entries } of files) {
       // Of another revision of the plan, only the job numbers matter: they are never used twice.
       for (const stored of entries) {
         const entry = withKeyRenamed(stored, STORED_KEY, 'retryLevel');
         if (header?.revision !== paths.revision && entry.type !== 'queued') continue;
-        if (poolNamedBy(entry) > ledger.pools.length) throw lostEntries(journalFiles);
+        if (poolNamedBy(entry) > ledger.pools.length) throw lostEntries(files);
         ledger.apply(entry);
       }
     }
     for (const entry of unwritten) ledger.apply(entry);
-    ledger.busy = isTaken(journalFiles.at(-1));
+    ledger.busy = isTaken(files.at(-1));
     return ledger;
   }
 
@@ -220,8 +220,8 @@ function poolNamedBy(entry: LedgerEntry): number {
   return entry.type === 'pool_closed' || entry.type === 'pool_grew' ? entry.number : 0;
 }
 
-function lostEntries(journalFiles: JournalFile<unknown, unknown>[]): RecordError {
-  const { path } = journalFiles.find(({ closed }) => !closed) ?? byId(journalFiles, 1);
+function lostEntries(files: JournalFile<unknown, unknown>[]): RecordError {
+  const { path } = files.find(({ closed }) => !closed) ?? byId(files, 1);
   return new RecordError(
     `cannot read the ledger: ${path} is empty or cut short. Restore it, or start a new run`,
   );
@@ -236,8 +236,8 @@ function readLedgerFiles(paths: RunPaths): JournalFile<LedgerHeader, LedgerEntry
   return readJournal(paths.ledger);
 }
 
-function isTaken(journalFile: JournalFile<unknown, unknown> | undefined): boolean {
-  return journalFile !== undefined && seemsLive(journalFile, 60_000);
+function isTaken(file: JournalFile<unknown, unknown> | undefined): boolean {
+  return file !== undefined && seemsLive(file, 60_000);
 }
 
 /** Waits until nobody else is submitting or cancelling, and keeps them out until the writer is closed. */
@@ -248,13 +248,13 @@ export async function takeLedger(
 ): Promise<LedgerWriter> {
   for (let tries = 0; ; tries++) {
     signal?.throwIfAborted();
-    const journalFiles = readLedgerFiles(paths);
+    const files = readLedgerFiles(paths);
     const header: LedgerHeader = { revision: paths.revision };
-    const writer = isTaken(journalFiles.at(-1))
+    const writer = isTaken(files.at(-1))
       ? undefined
-      : JournalWriter.take<LedgerEntry>(paths.ledger, journalFiles.length + 1, header);
+      : JournalWriter.take<LedgerEntry>(paths.ledger, files.length + 1, header);
     if (writer) return writer;
-    if (tries === 20) onWait?.(journalFiles.at(-1)?.header?.process);
+    if (tries === 20) onWait?.(files.at(-1)?.header?.process);
     await pause(tries < 20 ? 100 : 500, signal);
   }
 }

@@ -36,21 +36,21 @@ export interface QueueEntry {
 
 /** The queue entries after the first `known`. */
 export function readQueueEntries(paths: PoolPaths, known = 0, afresh = true): QueueEntry[] {
-  const queueEntries: QueueEntry[] = [];
+  const entries: QueueEntry[] = [];
   for (;;) {
-    const path = paths.queueEntry(known + queueEntries.length + 1);
+    const path = paths.queueEntry(known + entries.length + 1);
     const text = links.read(path, afresh);
-    if (text === undefined) return queueEntries;
-    queueEntries.push(
+    if (text === undefined) return entries;
+    entries.push(
       (text.startsWith('{') ? JSON.parse(text) : readJson(join(dirname(path), text))) as QueueEntry,
     );
   }
 }
 
 /** Adds a queue entry, less any commands that someone else has added after the first `known`. */
-export function addQueueEntry(paths: PoolPaths, known: number, queueEntry: QueueEntry): void {
-  for (let { commands } = queueEntry; commands !== '';) {
-    let text = JSON.stringify({ ...queueEntry, commands });
+export function addQueueEntry(paths: PoolPaths, known: number, entry: QueueEntry): void {
+  for (let { commands } = entry; commands !== '';) {
+    let text = JSON.stringify({ ...entry, commands });
     if (text.length > LONGEST_LINK) {
       const name = `${randomUUID()}.json`;
       replaceFile(join(dirname(paths.queueEntry(1)), name), text);
@@ -66,7 +66,7 @@ export function addQueueEntry(paths: PoolPaths, known: number, queueEntry: Queue
 
 /** The commands that have gone to a pool since a job was submitted. Started again by hand, it must leave them alone. */
 export function pooledSince(paths: RunPaths, job: number): (command: number) => boolean {
-  const queueEntries = listFolder(paths.pools).flatMap((name) => readQueueEntries(paths.pool(Number(name))));
-  const lists = queueEntries.flatMap(({ fromJob, commands }) => (fromJob > job ? new IdList(commands) : []));
+  const entries = listFolder(paths.pools).flatMap((name) => readQueueEntries(paths.pool(Number(name))));
+  const lists = entries.flatMap(({ fromJob, commands }) => (fromJob > job ? new IdList(commands) : []));
   return (command) => lists.some((list) => list.has(command));
 }

@@ -47,11 +47,11 @@ export function readWorkerJournals(paths: RunPaths): Map<string, WorkerJournalFi
   const listed = new Set(files.map((file) => `${paths.workers}/${file}`));
   const names = unique(files.map((file) => file.split('.')[0] ?? ''));
   const filesOf = (name: string) =>
-    readJournal<BatchHeader, WorkerEntry>(paths.workerJournal(name), listed).map((journalFile) => ({
-      ...journalFile,
-      name: journalFileName(journalFile.path),
-      entries: journalFile.entries.filter((entry) => entry.type !== 'left'),
-      departure: journalFile.entries.findLast((entry) => entry.type === 'left'),
+    readJournal<BatchHeader, WorkerEntry>(paths.workerJournal(name), listed).map((file) => ({
+      ...file,
+      name: journalFileName(file.path),
+      entries: file.entries.filter((entry) => entry.type !== 'left'),
+      departure: file.entries.findLast((entry) => entry.type === 'left'),
     }));
   return new Map(names.map((name) => [name, filesOf(name)]));
 }
@@ -59,12 +59,12 @@ export function readWorkerJournals(paths: RunPaths): Map<string, WorkerJournalFi
 /** The batches' histories, with the attempts that pools made at their commands. */
 export function withPooledAttempts(
   histories: BatchHistory[],
-  journalFiles: WorkerJournalFile[],
+  files: WorkerJournalFile[],
   plan: Plan,
 ): BatchHistory[] {
   const merged = [...histories];
   const inOrder = (a: Attempt, b: Attempt) => a.job - b.job || (a.start.lot ?? 0) - (b.start.lot ?? 0);
-  for (const [id, attempts] of historyOf(journalFiles).attempts) {
+  for (const [id, attempts] of historyOf(files).attempts) {
     const { batch } = byId(plan.commands, id);
     let history = byId(merged, batch);
     if (history === byId(histories, batch)) {

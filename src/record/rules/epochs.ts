@@ -1,7 +1,8 @@
 // Whether a result counts. This is the only place that decides it, for workers and for `status` alike.
 //
-// Job numbers only ever grow, so they serve as the run's clock. An attempt's epoch is the number of its job. A
-// command's epoch is 0 until an invalidation raises it. A result counts unless its epoch is below its command's.
+// Job numbers only ever grow, so they serve as the run's clock. An attempt's epoch is the number of its job
+// (see `epochOf`). A command's epoch is 0 until an invalidation raises it. A result counts unless its
+// epoch is below its command's.
 import { IdList, NumberById, type Span } from '../../common/collections.js';
 import { type Attempt, passes } from '../formats/batch-journal.js';
 import type { Invalidation } from '../formats/ledger.js';

@@ -8,7 +8,7 @@ const SHELL_AWARE =
   /(?:^|[^\w./-])(?:\.|source|eval|exec|trap|kill|jobs|wait|fg|bg|disown|suspend|return|break|continue|set|shopt|alias|declare|typeset|local|export|readonly|caller|times|hash|command|builtin|logout|coproc)(?![\w./-])/;
 /** Variables that a subshell shares with its parent, and expansions that end `bash -c` with another status. */
 const SHELL_STATE =
-  /\$\{?[$!_-](?!\w)|\$\{(?:!|\w+:?\?)|\b(?:BASH\w*|PPID|SHLVL|SECONDS|LINENO|RANDOM)\b|\\\w/;
+  /\$\{?(?:[$!-]|_(?!\w))|\$\{\w+:?\?|\b(?:BASH\w*|PPID|SHLVL|SECONDS|LINENO|RANDOM)\b|\\\w/;
 
 /** Linux caps one argument at 128 KiB, and a character can take three bytes. */
 const MAX_ARGUMENT_CHARS = 40_000;

@@ -74,7 +74,11 @@ export class BatchSource implements Source {
       const recorder = await opening;
       const open =
         recorder && worker.mayStart(spec) ? group.filter((each) => !recorder.hasAlreadyRun(each)) : [];
+      // A driver keeps the order only among the commands that it is given.
+      const failed =
+        spec.order.serial && group.find((each) => recorder?.hasAlreadyRun(each) && !recorder.hasPassed(each));
       for (const command of open) {
+        if (failed && command.id > failed.id) ready.delete(command);
         if (!ready.has(command)) recorder?.decline(command, spec, { why: 'blocked' });
       }
       const commands = open.filter((command) => ready.has(command));

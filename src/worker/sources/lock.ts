@@ -44,11 +44,11 @@ export async function lockJournal<Entry>(
   outlives: string[] = [],
 ): Promise<JournalWriter<Entry> | undefined> {
   for (let tries = 0; !stop.aborted; tries++) {
-    const journalFiles = readJournal<BatchHeader, Entry>(journal);
-    const last = journalFiles.at(-1);
+    const files = readJournal<BatchHeader, Entry>(journal);
+    const last = files.at(-1);
     // Our own id means that the job was requeued.
     if (!last || isOver(last, [header.id, ...outlives])) {
-      const writer = JournalWriter.take<Entry>(journal, journalFiles.length + 1, header);
+      const writer = JournalWriter.take<Entry>(journal, files.length + 1, header);
       if (writer) return writer;
     } else if (!seemsLive(last, SILENCE_MS)) {
       // It may only be suspended, and running its commands twice would be worse than not at all.
@@ -60,11 +60,11 @@ export async function lockJournal<Entry>(
   return undefined;
 }
 
-function isOver(journalFile: JournalFile<BatchHeader, unknown>, endedJobs: (string | undefined)[]): boolean {
-  if (journalFile.closed || !journalFile.header) return !seemsLive(journalFile, 0);
-  const { id, process } = journalFile.header;
+function isOver(file: JournalFile<BatchHeader, unknown>, endedJobs: (string | undefined)[]): boolean {
+  if (file.closed || !file.header) return !seemsLive(file, 0);
+  const { id, process } = file.header;
   const alive = isAlive(process);
   if (alive !== undefined) return !alive;
   // A node that the scheduler has given up on may still be at work.
-  return id !== undefined && endedJobs.includes(id) && !seemsLive(journalFile, HEARTBEAT_MS);
+  return id !== undefined && endedJobs.includes(id) && !seemsLive(file, HEARTBEAT_MS);
 }

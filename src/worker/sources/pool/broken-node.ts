@@ -27,7 +27,7 @@ export class BrokenNodeWatch {
   }
 
   noteOwn(item: Item, hasFailed: boolean, milliseconds: number): void {
-    if (item.queueEntry.notOn) return;
+    if (item.entry.notOn) return;
     if (hasFailed && milliseconds < AT_ONCE_MS) this.quickFailures.push(item);
     else [this.quickFailures, this.cleared, this.doubtedSince] = [[], 0, undefined];
   }
@@ -45,7 +45,7 @@ export class BrokenNodeWatch {
   isBroken(): boolean {
     const { success, failure } = this.furthest;
     const first = this.quickFailures[0];
-    const ids = first?.queueEntry.ids;
+    const ids = first?.entry.ids;
     const isAlike = (id: number) => ids !== undefined && id >= ids.at(0) && id <= ids.at(ids.length - 1);
     const lasts = [...this.runningElsewhere].some(
       ([id, since]) => isAlike(id) && Date.now() - since > LASTING_MS,

@@ -23,7 +23,7 @@ import { type Look, LookSchedule } from './look-schedule.js';
 import { Peers } from './peers.js';
 import { PoolRecorder, type Underway } from './pool-recorder.js';
 import { Preparations } from './preparations.js';
-import { type Item, type OpenQueueEntry, Queue } from './queue.js';
+import { type Item, type OpenEntry, Queue } from './queue.js';
 
 const TICK_MS = 250;
 /** Claimed commands that have not started after this long are given back. */
@@ -118,9 +118,7 @@ export class PoolSource implements Source {
     if (!this.hasLostRun) queue.giveBack();
     if (leaving.why === 'broken') {
       // An ignored failure has passed, so what follows it may have begun.
-      const failed = nodeWatch.quickFailures.filter(
-        (item) => queue.isLatest(item) && !readiness.hasPassed(item.id),
-      );
+      const failed = nodeWatch.quickFailures.filter(({ id }) => !readiness.hasPassed(id));
       queue.giveBack(failed, { notOn: worker.node });
     }
     await this.preparations.tearDown();
@@ -137,13 +135,12 @@ export class PoolSource implements Source {
     const hasWork = this.queue.isHolding || this.queue.ready.length > 0;
     if (hasWork && Date.now() - this.lastAskedIfDismissed > TICK_MS) this.heedDismissal(true);
     if (this.doubtsNode || this.leaving) return undefined;
-    const sizeFor = (queueEntry: OpenQueueEntry, left: number) =>
-      (queueEntry.suspect ?? queueEntry.forFreshWorker)
+    const sizeFor = (entry: OpenEntry, left: number) =>
+      (entry.suspect ?? entry.forFreshWorker)
         ? 1
-        : this.durations.claimSize(queueEntry.stage, left, this.width, this.pool.size);
+        : this.durations.claimSize(entry.stage, left, this.width, this.pool.size);
     return this.queue.take(
-      (queueEntry) =>
-        this.isMeantForUs(queueEntry) && this.hasTimeFor(queueEntry) && !this.wouldJoinSuspect(queueEntry),
+      (entry) => this.isMeantForUs(entry) && this.hasTimeFor(entry) && !this.wouldJoinSuspect(entry),
       sizeFor,
     );
   }
@@ -166,21 +163,21 @@ export class PoolSource implements Source {
     return this.lastEnd === undefined && Date.now() - this.startedAt < FRESH_MS;
   }
 
-  private isMeantForUs({ stage, notOn, forNewJobs, fromJob }: OpenQueueEntry): boolean {
+  private isMeantForUs({ stage, notOn, forNewJobs, fromJob }: OpenEntry): boolean {
     return (
       !this.obstacles.has(stage) && notOn !== this.worker.node && !(forNewJobs && this.job.number < fromJob)
     );
   }
 
   /** Until one of its commands has ended it always has, so every worker tries one. */
-  private hasTimeFor({ stage, forFreshWorker }: OpenQueueEntry): boolean {
+  private hasTimeFor({ stage, forFreshWorker }: OpenEntry): boolean {
     if (forFreshWorker) return this.isFresh;
     if (this.job.settings.checkpoint) return true;
     return this.lastEnd === undefined || this.durations.wouldFit(stage, this.worker.job.endsAt - Date.now());
   }
 
-  private wouldJoinSuspect({ suspect }: OpenQueueEntry): boolean {
-    return suspect === true && [...this.running].some(({ queueEntry }) => queueEntry.suspect);
+  private wouldJoinSuspect({ suspect }: OpenEntry): boolean {
+    return suspect === true && [...this.running].some(({ entry }) => entry.suspect);
   }
 
   /** Reads what others have done, if it is time for that. Says whether it did. */
@@ -221,8 +218,8 @@ export class PoolSource implements Source {
 
   /** For a worker that runs nothing, and has found nothing to start. */
   private reasonToLeave(): Leaving | undefined {
-    const ready = this.queue.ready.filter((queueEntry) => this.isMeantForUs(queueEntry));
-    if (ready.some((queueEntry) => !this.hasTimeFor(queueEntry))) return { why: 'walltime' };
+    const ready = this.queue.ready.filter((entry) => this.isMeantForUs(entry));
+    if (ready.some((entry) => !this.hasTimeFor(entry))) return { why: 'walltime' };
     const [obstacle] = this.obstacles.values();
     if (obstacle && ready.length === 0) return { ...obstacle, why: 'setup' };
     if (ready.length === 0 && !this.readiness.isAwaiting) return { why: 'done' };
@@ -233,10 +230,10 @@ export class PoolSource implements Source {
 
   private workOf(item: Item): Work {
     const { recorder } = this;
-    const { id, queueEntry } = item;
-    const { spec } = queueEntry;
+    const { id, entry } = item;
+    const { spec } = entry;
     const underway: Underway = {
-      origin: { lot: queueEntry.number, fromJob: queueEntry.fromJob, isFirst: this.isFresh || undefined },
+      origin: { lot: entry.number, fromJob: entry.fromJob, isFirst: this.isFresh || undefined },
     };
     let began = Date.now();
     this.running.add(item);
@@ -263,7 +260,7 @@ export class PoolSource implements Source {
 
   /** Those of which this worker may yet run a command. */
   private unfinishedStages(): JobSpec[] {
-    const queueEntries = [...this.queue.ready, ...[...this.running].map(({ queueEntry }) => queueEntry)];
+    const queueEntries = [...this.queue.ready, ...[...this.running].map(({ entry }) => entry)];
     return unique([...queueEntries, ...this.queue.waiting].map(({ spec }) => spec));
   }
 
@@ -271,7 +268,7 @@ export class PoolSource implements Source {
     const readyBefore = this.queue.ready.length;
     this.lastEnd = Date.now();
     this.allPassed &&= passes(end);
-    this.durations.add(item.queueEntry.stage, milliseconds);
+    this.durations.add(item.entry.stage, milliseconds);
     this.nodeWatch.noteOwn(item, end.outcome === 'failed', milliseconds);
     this.hear(end);
     this.looks.noteActivity();
@@ -304,7 +301,7 @@ export class PoolSource implements Source {
     this.heedDismissal(this.wasFrozen);
     this.lastTick = Date.now();
     if (queue.isHolding && (this.leaving ?? Date.now() - queue.heldSince > HOLD_MS)) {
-      for (const { queueEntry } of this.running) this.durations.forget(queueEntry.stage);
+      for (const { entry } of this.running) this.durations.forget(entry.stage);
       queue.giveBack();
       // The others may have found the queue empty, and left.
       if (!this.leaving) this.reconcileCalls.soon();

@@ -13,7 +13,7 @@ import { Readiness } from '../readiness.js';
  */
 const TRACKED_AT_ONCE = 250;
 
-export interface OpenQueueEntry extends QueueEntry {
+export interface OpenEntry extends QueueEntry {
   number: number;
   ids: IdList;
   spec: JobSpec;
@@ -27,7 +27,7 @@ export interface OpenQueueEntry extends QueueEntry {
 
 export interface Item {
   id: number;
-  queueEntry: OpenQueueEntry;
+  entry: OpenEntry;
 }
 
 export class Queue {
@@ -36,12 +36,12 @@ export class Queue {
   private held: Item[] = [];
   heldSince = 0;
   private readonly specs = new Map<number, JobSpec>();
-  private readonly known: OpenQueueEntry[] = [];
+  private readonly known: OpenEntry[] = [];
   /** Those with a command that is not known to be ready. */
-  private readonly waitingEntries = new Set<OpenQueueEntry>();
-  private readyEntries: OpenQueueEntry[] = [];
+  private readonly waitingEntries = new Set<OpenEntry>();
+  private readyEntries: OpenEntry[] = [];
   /** The positions of the ready commands in the queue entries that are claimed singly. The last is tried first. */
-  private readonly readySingles = new Map<OpenQueueEntry, number[]>();
+  private readonly readySingles = new Map<OpenEntry, number[]>();
 
   constructor(
     private readonly paths: PoolPaths,
@@ -62,11 +62,11 @@ export class Queue {
   }
 
   /** The queue entries that may still have a ready command. */
-  get ready(): OpenQueueEntry[] {
+  get ready(): OpenEntry[] {
     return [...this.readySingles.keys(), ...this.readyEntries];
   }
 
-  get waiting(): OpenQueueEntry[] {
+  get waiting(): OpenEntry[] {
     return [...this.waitingEntries];
   }
 
@@ -81,35 +81,36 @@ export class Queue {
       const claimer = new Claimer(this.paths, { number, size: ids.length }, this.owner);
       const spec = this.specs.get(stored.stage) ?? this.addLateStage(stored);
       const isWaiting = new Uint8Array(stored.singly ? ids.length : 1);
-      const queueEntry = { ...stored, number, ids, spec, claimer, tracked: 0, isWaiting, waiting: 0 };
-      this.known.push(queueEntry);
+      const entry = { ...stored, number, ids, spec, claimer, tracked: 0, isWaiting, waiting: 0 };
+      this.known.push(entry);
       // This worker may have been given up for dead while it was suspended.
       this.held = this.held.filter(({ id }) => !ids.has(id));
       for (let position = 0; number > 1 && position < ids.length; position++) {
         this.readiness.forget(ids.at(position));
       }
-      this.waitingEntries.add(queueEntry);
-      this.trackMore(queueEntry);
+      this.waitingEntries.add(entry);
+      this.trackMore(entry);
     }
   }
 
   /** The next command to run, claimed if need be. Undefined only when every queue entry has been looked through. */
   take(
-    mayStart: (queueEntry: OpenQueueEntry) => boolean,
-    sizeFor: (queueEntry: OpenQueueEntry, left: number) => number,
+    mayStart: (entry: OpenEntry) => boolean,
+    sizeFor: (entry: OpenEntry, left: number) => number,
   ): Item | undefined {
     for (;;) {
       const item = this.takeReady(mayStart, sizeFor);
-      const untracked = this.waiting.filter((queueEntry) => queueEntry.tracked < queueEntry.ids.length);
-      for (const queueEntry of untracked) this.trackMore(queueEntry);
+      const untracked = this.waiting.filter((entry) => entry.tracked < entry.ids.length);
+      for (const entry of untracked) this.trackMore(entry);
       if (item ?? untracked.length === 0) return item;
     }
   }
 
   /** Puts claimed commands in the queue again, by default all that have not started. */
   giveBack(items = this.held.splice(0), more: Partial<QueueEntry> = {}): void {
-    for (const [queueEntry, own] of groupBy(items, (item) => item.queueEntry)) {
-      const { stage, fromJob, singly, forFreshWorker, forNewJobs, suspect, notOn } = queueEntry;
+    const latest = items.filter((item) => this.isLatest(item));
+    for (const [entry, own] of groupBy(latest, (item) => item.entry)) {
+      const { stage, fromJob, singly, forFreshWorker, forNewJobs, suspect, notOn } = entry;
       const commands = toRanges(own.map(({ id }) => id).sort((a, b) => a - b));
       const kind = { singly, forFreshWorker, forNewJobs, suspect, notOn, returned: true };
       addQueueEntry(this.paths, this.known.length, { stage, commands, fromJob, ...kind, ...more });
@@ -118,8 +119,8 @@ export class Queue {
   }
 
   /** False if it has been put in the queue again since, as `resume` does with a failure. */
-  isLatest({ id, queueEntry }: Item): boolean {
-    return !this.known.slice(queueEntry.number).some(({ ids }) => ids.has(id));
+  private isLatest({ id, entry }: Item): boolean {
+    return !this.known.slice(entry.number).some(({ ids }) => ids.has(id));
   }
 
   private addStage(stage: StageSpec): JobSpec {
@@ -138,24 +139,22 @@ export class Queue {
 
   /** Samples that flow on go first, then what came back. */
   private takeReady(
-    mayStart: (queueEntry: OpenQueueEntry) => boolean,
-    sizeFor: (queueEntry: OpenQueueEntry, left: number) => number,
+    mayStart: (entry: OpenEntry) => boolean,
+    sizeFor: (entry: OpenEntry, left: number) => number,
   ): Item | undefined {
-    for (const [queueEntry, positions] of [...this.readySingles].sort(([a], [b]) => b.stage - a.stage)) {
-      const id = mayStart(queueEntry) ? this.claimSingle(queueEntry, positions) : undefined;
-      if (id !== undefined) return { id, queueEntry };
+    for (const [entry, positions] of [...this.readySingles].sort(([a], [b]) => b.stage - a.stage)) {
+      const id = mayStart(entry) ? this.claimSingle(entry, positions) : undefined;
+      if (id !== undefined) return { id, entry };
     }
-    if (this.held[0] && !mayStart(this.held[0].queueEntry)) this.giveBack();
-    for (const queueEntry of this.isHolding ? [] : this.readyEntries) {
-      const claim = mayStart(queueEntry)
-        ? queueEntry.claimer.claimNext((left) => sizeFor(queueEntry, left))
-        : undefined;
-      if (queueEntry.claimer.isExhausted) {
-        this.readyEntries = this.readyEntries.filter((other) => other !== queueEntry);
+    if (this.held[0] && !mayStart(this.held[0].entry)) this.giveBack();
+    for (const entry of this.isHolding ? [] : this.readyEntries) {
+      const claim = mayStart(entry) ? entry.claimer.claimNext((left) => sizeFor(entry, left)) : undefined;
+      if (entry.claimer.isExhausted) {
+        this.readyEntries = this.readyEntries.filter((other) => other !== entry);
       }
       if (!claim) continue;
       const positions = idsOf({ first: claim.start, count: claim.end - claim.start });
-      this.held = positions.map((position) => ({ id: queueEntry.ids.at(position), queueEntry }));
+      this.held = positions.map((position) => ({ id: entry.ids.at(position), entry }));
       this.heldSince = Date.now();
       break;
     }
@@ -166,60 +165,56 @@ export class Queue {
    * The commands of a queue entry that is not claimed singly all have the same prerequisites, so the first stands for
    * them.
    */
-  private trackMore(queueEntry: OpenQueueEntry): void {
-    const first = queueEntry.tracked;
-    queueEntry.tracked = queueEntry.singly
-      ? Math.min(queueEntry.ids.length, first + TRACKED_AT_ONCE)
-      : queueEntry.ids.length;
-    const isOpen = (position: number) => !this.hasAlreadyPassed(queueEntry, queueEntry.ids.at(position));
-    const positions = queueEntry.singly
-      ? idsOf({ first, count: queueEntry.tracked - first }).filter(isOpen)
-      : [0];
-    for (const position of positions) queueEntry.isWaiting[position] = 1;
-    queueEntry.waiting += positions.length;
-    for (const position of positions.reverse()) this.readiness.track(queueEntry.ids.at(position));
-    this.forgetIfAllReady(queueEntry);
+  private trackMore(entry: OpenEntry): void {
+    const first = entry.tracked;
+    entry.tracked = entry.singly ? Math.min(entry.ids.length, first + TRACKED_AT_ONCE) : entry.ids.length;
+    const isOpen = (position: number) => !this.hasAlreadyPassed(entry, entry.ids.at(position));
+    const positions = entry.singly ? idsOf({ first, count: entry.tracked - first }).filter(isOpen) : [0];
+    for (const position of positions) entry.isWaiting[position] = 1;
+    entry.waiting += positions.length;
+    for (const position of positions.reverse()) this.readiness.track(entry.ids.at(position));
+    this.forgetIfAllReady(entry);
   }
 
   private onDecided(id: number, isReady: boolean): void {
-    for (const queueEntry of this.waitingEntries) {
-      const position = queueEntry.ids.positionOf(id);
-      if (position === undefined || !queueEntry.isWaiting[position]) continue;
+    for (const entry of this.waitingEntries) {
+      const position = entry.ids.positionOf(id);
+      if (position === undefined || !entry.isWaiting[position]) continue;
       if (!isReady) {
-        for (const each of queueEntry.singly ? [id] : queueEntry.ids.spans.flatMap(idsOf)) {
+        for (const each of entry.singly ? [id] : entry.ids.spans.flatMap(idsOf)) {
           this.readiness.fail(each);
         }
         continue;
       }
-      const rank = ({ returned, number }: OpenQueueEntry) => (returned ? -1 / number : number);
-      if (queueEntry.singly) entryOf(this.readySingles, queueEntry, () => []).push(position);
-      else this.readyEntries = [...this.readyEntries, queueEntry].sort((a, b) => rank(a) - rank(b));
-      queueEntry.isWaiting[position] = 0;
-      queueEntry.waiting--;
-      this.forgetIfAllReady(queueEntry);
+      const rank = ({ returned, number }: OpenEntry) => (returned ? -1 / number : number);
+      if (entry.singly) entryOf(this.readySingles, entry, () => []).push(position);
+      else this.readyEntries = [...this.readyEntries, entry].sort((a, b) => rank(a) - rank(b));
+      entry.isWaiting[position] = 0;
+      entry.waiting--;
+      this.forgetIfAllReady(entry);
     }
   }
 
-  private forgetIfAllReady(queueEntry: OpenQueueEntry): void {
-    if (queueEntry.waiting <= 0 && queueEntry.tracked === queueEntry.ids.length) {
-      this.waitingEntries.delete(queueEntry);
+  private forgetIfAllReady(entry: OpenEntry): void {
+    if (entry.waiting <= 0 && entry.tracked === entry.ids.length) {
+      this.waitingEntries.delete(entry);
     }
   }
 
   /** A command that came back runs again, whatever this worker has heard of it. */
-  private hasAlreadyPassed({ returned, forNewJobs }: OpenQueueEntry, id: number): boolean {
+  private hasAlreadyPassed({ returned, forNewJobs }: OpenEntry, id: number): boolean {
     return this.readiness.hasPassed(id) && !returned && !forNewJobs;
   }
 
-  private claimSingle(queueEntry: OpenQueueEntry, positions: number[]): number | undefined {
+  private claimSingle(entry: OpenEntry, positions: number[]): number | undefined {
     for (let position; (position = positions.pop()) !== undefined;) {
-      const id = queueEntry.ids.at(position);
-      if (this.hasAlreadyPassed(queueEntry, id)) continue;
-      if (queueEntry.claimer.claimAt(position)) return id;
+      const id = entry.ids.at(position);
+      if (this.hasAlreadyPassed(entry, id)) continue;
+      if (entry.claimer.claimAt(position)) return id;
       // Another worker is going through the same list, so go on at another place in it.
       positions.push(...positions.splice(Math.random() * positions.length, 16));
     }
-    this.readySingles.delete(queueEntry);
+    this.readySingles.delete(entry);
     return undefined;
   }
 }
