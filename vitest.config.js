@@ -4,6 +4,8 @@ import { defineConfig } from 'vitest/config';
 const { TESTS } = process.env;
 
 export default defineConfig({
+  // The source imports its templates, which only the build can compile.
+  assetsInclude: ['**/templates/*'],
   test: {
     include: [`test/${TESTS ?? '!(long|nfs)'}/*.test.js`],
     globalSetup: TESTS === 'unit' ? [] : 'test/support/machine.js',
