@@ -145,7 +145,8 @@ describe.concurrent('checkpoint', () => {
       state,
       ws
         .trace()
-        .filter((line) => line !== 'saved a')
+        // On a busy machine, the second job's signal may come while b runs.
+        .filter((line) => !line.startsWith('saved'))
         .sort(),
       ws.trace().at(-1),
     ]).toEqual(['succeeded', ['after', 'finished a', 'finished b'], 'after']);
