@@ -3,9 +3,10 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
 
-/** The folders of src/ that each may import, besides common/. See docs/architecture.md. */
+/** The folders of src/ that each may import, besides common/ and shell/. See docs/architecture.md. */
 const MAY_USE = {
   common: [],
+  shell: [],
   settings: [],
   plan: ['settings'],
   infile: ['settings', 'plan'],
@@ -27,15 +28,18 @@ const MAY_USE_TYPES = {
 
 /** The parts of a folder. Each may import only those before it, and of the folder's own files only those named. */
 const PARTS = {
-  control: { parts: ['prepare', 'observe', 'decide', 'submit'], files: ['session', 'scheduler-errors'] },
-  record: { parts: ['formats', 'rules'], files: ['files', 'shared-files', 'paths'] },
+  control: {
+    parts: ['prepare', 'observe', 'compare', 'decide', 'submit'],
+    files: ['session', 'scheduler-errors'],
+  },
+  record: { parts: ['formats', 'rules'], files: ['files', 'shared-files', 'paths', 'fingerprints'] },
   worker: { parts: ['process', 'attempt', 'sources'], files: [] },
 };
 
 /** `depth` is how many folders below the part its files lie. */
 function forbidding(folder, part, depth = 0) {
   const others = Object.keys(MAY_USE).filter(
-    (other) => ![folder, 'common', ...MAY_USE[folder]].includes(other),
+    (other) => ![folder, 'common', 'shell', ...MAY_USE[folder]].includes(other),
   );
   const patterns = others.map((other) => ({
     // Anyone may read sizes and times, and ask what a command waits for.

@@ -1,5 +1,5 @@
 // Measures slurmrunner beside its peers, and prints the tables of docs/performance.md.
-//   npm run bench [-- PART...]      parts: local slurm pool worker plan status start
+//   npm run bench [-- PART...]      parts: local update slurm pool worker plan status start
 // Needs root on Debian, to install the peers and start a private Slurm.
 import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
@@ -54,10 +54,16 @@ const PARTS = {
     write('echo.in', 2000, (index) => `/bin/echo ${index}`);
     write('numbers', 2000, String);
     writeFileSync(join(dir, 'each.in'), '#TASK each=i in {1..2000}\n/bin/echo "$i"\n');
+    writeFileSync(
+      join(dir, 'files.in'),
+      '#TASK each=i in {1..2000}\ngrep -c "$i" numbers > "$i.count" || true\n',
+    );
     writeFileSync(join(dir, 'startup'), 'module() { echo "$@"; }; export -f module\n');
     const times = await race(5, {
       'slurmrunner, with logs and records': '$SR --local --procs 2 --infile echo.in',
       'slurmrunner, with `each` and `"$i"`': '$SR --local --procs 2 --infile each.in',
+      'The same, reading a file and writing one': '$SR --local --procs 2 --infile files.in',
+      'That, with `--nofind_files`': '$SR --local --procs 2 --infile files.in --nofind_files',
       'The same with `BASH_ENV` exported': 'BASH_ENV=$PWD/startup $SR --local --procs 2 --infile each.in',
       '`xargs -P2 /bin/echo`': 'xargs -P2 -n1 /bin/echo < numbers',
       '`xargs -P2 bash -c`': "xargs -P2 -n1 -d '\\n' bash -c < echo.in",
@@ -66,6 +72,41 @@ const PARTS = {
       '`parallel --joblog`': 'parallel --will-cite -j2 --joblog joblog < echo.in',
     });
     compare('2,000 × `/bin/echo`, two at a time', times);
+  },
+
+  async update() {
+    write('ids.csv', 10_001, (index) => (index === 0 ? 's' : `s${index}`));
+    const steps = [
+      ['raw', 'a'],
+      ['a', 'b'],
+      ['b', 'c'],
+    ];
+    const save = (name, head, each) => writeFileSync(join(dir, name), head + steps.map(each).join(''));
+    save(
+      'three.in',
+      '',
+      ([from, to], at) =>
+        `#HPC jobname=${to} deps=${at > 0 ? from : ''}\n#TASK each=ids.csv\ncp "${from}/$s" "${to}/$s"\n`,
+    );
+    save(
+      'Makefile',
+      'all: $(addprefix c/,$(shell tail -n +2 ids.csv))\n.SECONDARY:\n',
+      ([from, to]) => `${to}/%: ${from}/%\n\tcp $< $@\n`,
+    );
+    save(
+      'three.smk',
+      'rule all:\n  input: expand("c/{s}", s=open("ids.csv").read().split()[1:])\n',
+      ([from, to]) =>
+        `rule ${to}:\n  input: "${from}/{s}"\n  output: "${to}/{s}"\n  shell: "cp {input} {output}"\n`,
+    );
+    await sh('mkdir raw a b c; for s in $(tail -n +2 ids.csv); do echo $s > raw/$s; done');
+    await sh('$SR update three.in --local --procs 2 --outdir three');
+    const times = await race(3, {
+      'slurmrunner update': '$SR update three.in --outdir three 2>&1 | grep "up to date"',
+      make: 'make',
+      'Snakemake 7, `-n`': 'snakemake -s three.smk -n',
+    });
+    compare('Nothing to do, for 10,000 samples in three stages', times);
   },
 
   async pool() {
@@ -207,7 +248,7 @@ try {
     'libmce-perl',
     'snakemake',
     'time',
-    'python3-venv',
+    'make',
     'slurmctld',
     'slurmd',
     'slurm-client',

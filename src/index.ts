@@ -9,6 +9,15 @@ export {
   readRun,
   resumeRun,
   submitRun,
+  type UpdateChoices,
+  updateRun,
   waitForRun,
 } from './library/runs.js';
-export type { AttemptStatus, CommandReport, PoolReport, RunStatus, Submission } from './output/json.js';
+export type {
+  AttemptStatus,
+  CommandReport,
+  PoolReport,
+  RerunReason,
+  RunStatus,
+  Submission,
+} from './output/json.js';

@@ -3,8 +3,8 @@ import { join, resolve } from 'node:path';
 import type { Command } from 'commander';
 import { InputError } from '../common/errors.js';
 import { failuresOf, locateRun, submittedBehind } from '../control/inspect.js';
-import type { Wanted } from '../control/where.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
+import type { Wanted } from '../control/observe/where.js';
 import type { Session } from '../control/session.js';
 import type { WatchOptions } from '../control/watch.js';
 import { statusJson } from '../output/json.js';
@@ -13,7 +13,7 @@ import { formatEnding, formatWaits } from '../output/status.js';
 import { suggestion } from '../output/style.js';
 import type { Run } from '../record/formats/run.js';
 import { withConfigFiles } from '../settings/config.js';
-import { environment, type Kind } from '../settings/kinds.js';
+import { count, environment, type Kind } from '../settings/kinds.js';
 import { badValue, emptyLayer, type Layer, resolveSettings } from '../settings/layers.js';
 import type { Key } from '../settings/table.js';
 
@@ -55,6 +55,15 @@ export const WHERE_OPTION = [
       ...Object.fromEntries(added.map(([name, value]) => [name, [withEarlier(name), value].flat()])),
     };
   },
+] as const;
+
+export const ID_OPTION = [
+  '--id <n>',
+  'Only the command of this number (repeatable)',
+  (raw: string, earlier: number[] = []): number[] => [
+    ...earlier,
+    ...raw.split(',').map(readWith('--id', count(1))),
+  ],
 ] as const;
 
 export function print(text: string): void {
@@ -115,9 +124,14 @@ export function warnOfStalls({ narrator }: Context): WatchOptions['onSnapshot'] 
   };
 }
 
-export function reportEnding({ narrator }: Context, snapshot: Snapshot, json: boolean): number {
+export function reportEnding(
+  { narrator }: Context,
+  snapshot: Snapshot,
+  json: boolean,
+  more: object = {},
+): number {
   narrator.stop();
   narrator.say(formatEnding(narrator.style, snapshot, failuresOf(snapshot.run, snapshot.statuses, 10, 5)));
-  if (json) printJson(statusJson(snapshot));
+  if (json) printJson({ ...statusJson(snapshot), ...more });
   return snapshot.state === 'succeeded' ? EXIT.done : EXIT.failed;
 }

@@ -55,9 +55,11 @@ async function dispatch(args: string[], context: Omit<Context, 'flags' | 'comman
   }
 
   const own = command === root && first !== 'run' ? [first, ...others] : others;
+  const ownFlags = command.options.flatMap(({ long, helpGroupHeading }) => (helpGroupHeading ? [] : long));
   const isOwn = (flag: string) =>
     !handler.settings ||
-    (!SPELLINGS.has(normalName(flag.slice(2))) && ['--help', '--version'].includes(flag));
+    (!SPELLINGS.has(normalName(flag.slice(2))) &&
+      (['--help', '--version'].includes(flag) || ownFlags.includes(flag)));
   const { layer, rest } = takeSettings(
     own,
     isOwn,

@@ -11,12 +11,14 @@ import { resumeCommand } from './resume.js';
 import { runsCommand } from './runs.js';
 import { statusCommand } from './status.js';
 import { submitCommand } from './submit.js';
+import { updateCommand } from './update.js';
 import { waitCommand } from './wait.js';
 
 /** Set by the bundler. */
 declare const VERSION: string;
 
 const SUBCOMMANDS = [
+  updateCommand,
   statusCommand,
   waitCommand,
   logsCommand,

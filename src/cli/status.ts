@@ -1,8 +1,8 @@
 import { Command } from 'commander';
 import { failuresOf } from '../control/inspect.js';
 import { observe, type Snapshot } from '../control/observe/snapshot.js';
+import { type Wanted, where } from '../control/observe/where.js';
 import { watch } from '../control/watch.js';
-import { type Wanted, where } from '../control/where.js';
 import { statusJson } from '../output/json.js';
 import { formatFailures, formatStatus } from '../output/status.js';
 import { styleOf } from '../output/style.js';

@@ -1,11 +1,11 @@
 import { Command } from 'commander';
 import { InputError } from '../common/errors.js';
 import { plural } from '../common/words.js';
-import type { Reconciled } from '../control/reconcile.js';
 import { infileSource } from '../control/prepare/read-plan.js';
+import type { Reconciled } from '../control/reconcile.js';
 import { start } from '../control/start.js';
 import { finish, requireAttended } from '../control/watch.js';
-import { submissionJson } from '../output/json.js';
+import { reasonsJson, submissionJson } from '../output/json.js';
 import { formatGraph, formatPlan } from '../output/plan.js';
 import { styleOf, suggestion } from '../output/style.js';
 import { withConfigFiles } from '../settings/config.js';
@@ -26,6 +26,7 @@ export const EXAMPLES: [command: string, purpose: string][] = [
   ['slurmrunner cmds.in --local', 'run on this machine'],
   ['slurmrunner status', 'see what failed'],
   ['slurmrunner resume --mem 32G', 'rerun only that'],
+  ['slurmrunner update cmds.in', 'rerun what a change affects'],
 ];
 
 export const submitCommand: Subcommand = {
@@ -69,13 +70,14 @@ export async function submitWith(
   const reconcile = await submit();
   const { run, jobs, settingsOf } = reconcile;
 
+  if (forReal && reconcile.changes?.reasons.size === 0) narrator.say('Everything is up to date.');
   if (!forReal) {
     if (json) printJson(submissionJson(reconcile));
     else {
       print(
         graph
           ? formatGraph(run.plan, graph)
-          : formatPlan(styleOf(process.stdout), reconcile, context.command.name() === 'resume'),
+          : formatPlan(styleOf(process.stdout), reconcile, context.command.parent !== null),
       );
     }
     if (check && settingsOf(1).scheduler === 'slurm') {
@@ -88,11 +90,13 @@ export async function submitWith(
       context,
       await finish(reconcile, session, { onSnapshot: warnOfStalls(context) }),
       json,
+      { reasons: reasonsJson(reconcile) },
     );
   }
   const submission = submissionJson(reconcile);
   if (json) printJson(submission);
   requireAttended(reconcile, session);
+  if (reconcile.changes?.reasons.size === 0) return EXIT.done;
   const commands = submission.jobs.reduce((all, job) => all + job.commands, 0);
   const queued = `Queued ${plural(commands, 'command')} in ${plural(submission.jobs.length, 'job')}.`;
   const nothing =

@@ -28,3 +28,8 @@ export function shellAssignments(values: Values): string {
 export function withValues({ text, values }: { text: string; values?: Values }): string {
   return values ? `${shellAssignments(values)}; ${text}` : text;
 }
+
+/** A stage's settings, with one command's options on top. */
+export function withOptions<S, O>(settings: S, { options }: { options?: O }): S | (S & O) {
+  return options ? { ...settings, ...options } : settings;
+}

@@ -19,6 +19,11 @@ export function describeDuration(seconds: number): string {
   return hours > 0 ? `${hours}h${twoDigits(minutes)}m` : `${minutes}m${twoDigits(whole % 60)}s`;
 }
 
+export function describeCpuTime(seconds: number): string {
+  const [unit, size] = seconds >= 7200 ? ['hour', 3600] : seconds >= 120 ? ['minute', 60] : ['second', 1];
+  return plural(Math.round(seconds / size), `CPU ${unit}`);
+}
+
 /** Text as a part of a file name or a job name, on any scheduler. */
 export function safeName(text: string): string {
   return text.replace(/[^\w.+-]+/g, '_').slice(0, 100);

@@ -1,12 +1,12 @@
 // What the views need from the files of a run, gathered so that they read none themselves.
 import { dirname } from 'node:path';
-import { InputError } from '../common/errors.js';
+import { InputError, tolerantly } from '../common/errors.js';
 import type { Attempt } from '../record/formats/batch-journal.js';
 import { lastOutput } from '../record/formats/command-log.js';
 import { Ledger } from '../record/formats/ledger.js';
 import { findRun, listRuns, noRuns } from '../record/formats/outdir.js';
-import { RunPaths } from '../record/paths.js';
 import { openRun, readVersion, type Run } from '../record/formats/run.js';
+import { RunPaths } from '../record/paths.js';
 import type { CommandStatus } from '../record/rules/states.js';
 import type { SiteLimits } from '../schedulers/types.js';
 import { withConfigFiles } from '../settings/config.js';
@@ -17,22 +17,24 @@ export function locateRun(path: string): Run {
   return openRun(findRun(path));
 }
 
-/** If this run is only a dry run, the latest wanted one beside it that was submitted. */
-export function submittedBehind(
-  { paths }: Run,
-  isWanted: (dir: string) => boolean = () => true,
-): string | undefined {
-  if (wasSubmitted(paths.dir)) return undefined;
-  return listRuns(dirname(paths.dir)).findLast((dir) => isWanted(dir) && wasSubmitted(dir));
+/** If this run is only a dry run, the latest one beside it that was submitted. */
+export function submittedBehind({ paths }: Run): string | undefined {
+  return wasSubmitted(paths.dir) ? undefined : listRuns(dirname(paths.dir)).findLast(wasSubmitted);
+}
+
+/** The oldest first. */
+export function submittedRuns(outdir: string): string[] {
+  return listRuns(outdir).filter(wasSubmitted);
+}
+
+export function isDryRun(dir: string): boolean {
+  const { revision } = readVersion(dir);
+  return revision === 1 && Ledger.read(new RunPaths(dir, revision)).jobs.length === 0;
 }
 
 /** An unreadable run must not stand in the way of its neighbours. */
 function wasSubmitted(dir: string): boolean {
-  try {
-    return Ledger.read(new RunPaths(dir, readVersion(dir).revision)).jobs.length > 0;
-  } catch {
-    return false;
-  }
+  return tolerantly(() => !isDryRun(dir)) ?? false;
 }
 
 export function runsIn(outdir: string): string[] {

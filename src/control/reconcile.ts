@@ -2,13 +2,16 @@ import { InputError, messageOf, SchedulerError } from '../common/errors.js';
 import type { Job } from '../record/formats/ledger.js';
 import { linkJobFiles } from '../record/formats/outdir.js';
 import type { Run } from '../record/formats/run.js';
+import { invalidation } from '../record/rules/invalidations.js';
 import type { Layer } from '../settings/layers.js';
+import type { Changes } from './compare/changes.js';
+import type { Skips } from './compare/skips.js';
 import { NO_PROGRESS } from './decide/actions.js';
 import { decide } from './decide/decide.js';
 import { deferralWarning } from './decide/deferral.js';
 import { actionsToResume, liveLocalTask } from './decide/resumption.js';
-import { observeCapacity, observeWhenCertain } from './observe/when-certain.js';
 import { type Snapshot, stageSettings } from './observe/snapshot.js';
+import { observeCapacity, observeWhenCertain } from './observe/when-certain.js';
 import { requireUnmoved } from './prepare/moved-run.js';
 import type { Session } from './session.js';
 import { LedgerLock } from './submit/ledger-lock.js';
@@ -16,7 +19,7 @@ import { submit } from './submit/submit.js';
 
 export type Caller =
   /** The user asks for everything that has not succeeded, and for `resume` gives `overrides`. */
-  | { by: 'user'; overrides?: Layer; dry: boolean; check?: boolean }
+  | { by: 'user'; overrides?: Layer; dry: boolean; check?: boolean; skips?: Skips }
   /** Only what is left: the rest of a run that did not fit, and retries. */
   | { by: 'follow-up' | 'wait' };
 
@@ -31,6 +34,10 @@ export interface Reconciled {
   settingsOf: Snapshot['settingsOf'];
   /** It was only tried, on a copy of the run. */
   wasOnCopy?: boolean;
+  /** The commands that `skip_existing` is expected to skip. */
+  skipped?: number[];
+  /** For `update`: why each command runs. */
+  changes?: Changes;
 }
 
 type Outcome = Pick<Reconciled, 'jobs' | 'deferred' | 'unattended'>;
@@ -48,7 +55,13 @@ export async function reconcile(run: Run, session: Session, caller: Caller): Pro
     const outcome = (await beginOrResume(lock, session, caller))
       ? await recordOutcome(lock, caller, submitUnassigned(lock, session, caller))
       : { jobs: [], deferred: 0 };
-    return { ...outcome, run: lock.run, settingsOf: stageSettings(lock.run, lock.read()).settingsOf };
+    const { settingsOf } = stageSettings(lock.run, lock.read());
+    return {
+      ...outcome,
+      run: lock.run,
+      settingsOf,
+      skipped: caller.by === 'user' ? caller.skips?.skipped : undefined,
+    };
   });
 }
 
@@ -79,6 +92,8 @@ async function submitUnassigned(lock: LedgerLock, session: Session, caller: Call
 /** For `resume`, asks again for all that has ended without success. False if nothing may be submitted. */
 async function beginOrResume(lock: LedgerLock, session: Session, caller: Caller): Promise<boolean> {
   if (caller.by !== 'user') return lock.read().isAutomatic;
+  // Every attempt of this run has an epoch of 1 or more, so this is about what other runs left.
+  lock.write(...invalidation(caller.skips?.stale ?? [], 1, 'edit'));
   if (!caller.overrides) return true;
   const snapshot = await observeWhenCertain(lock.run, session, lock.unwritten, Infinity);
   const live = liveLocalTask(snapshot, caller.overrides);

@@ -4,40 +4,36 @@ import { shellQuote } from '../common/shell.js';
 import { readTextFile, sourceName } from '../common/text-file.js';
 import { digest } from '../common/words.js';
 import { Ledger } from '../record/formats/ledger.js';
-import { commitRevision, type Manifest, type Run, type RunSource } from '../record/formats/run.js';
+import { commitRevision, type Run } from '../record/formats/run.js';
 import { modifiedAt, statOf } from '../record/shared-files.js';
 import { readConfig } from '../settings/config.js';
-import type { Diagnostics } from '../settings/conflicts.js';
-import { type Layer, resolveSettings, stack, unset } from '../settings/layers.js';
+import { type Layer, resolveSettings, stack } from '../settings/layers.js';
 import { usesPool } from '../settings/pools.js';
-import type { Key } from '../settings/table.js';
-import { type Reconciled, reconcile } from './reconcile.js';
-import { invalidateOutputsBefore } from './invalidate-outputs.js';
-import { confirm, reportDiagnostics } from './prepare/diagnostics.js';
-import { missingImages } from './prepare/images.js';
-import { moveTo, warnOfFixedDirectories, workingDirectoryOf } from './prepare/moved-run.js';
-import {
-  infileSource,
-  lasting,
-  readPlan,
-  saveTemplates,
-  type Source,
-  validateCluster,
-  validateSettings,
-} from './prepare/read-plan.js';
+import type { UpdateOptions } from './compare/changes.js';
+import { consider, SHAPING } from './consider.js';
 import { dryRunOnCopy } from './dry-run-on-copy.js';
-import { ENVIRONMENT_KEYS, globsOf, revise } from './resume-edited.js';
+import { skipsOf } from './earlier-runs.js';
+import { stageSettings } from './observe/snapshot.js';
+import { confirm } from './prepare/diagnostics.js';
+import { moveTo, warnOfFixedDirectories, workingDirectoryOf } from './prepare/moved-run.js';
+import { infileSource, saveTemplates } from './prepare/read-plan.js';
+import { reconcile, type Reconciled } from './reconcile.js';
+import { revise } from './revise.js';
 import type { Session } from './session.js';
 
-/** These shape the plan, so they can only change when the infile is read again. */
-const SHAPING: Key[] = ['commands_per_node', 'cwd', 'each', 'jobname', 'serial', 'sticky', 'syntax_check'];
-
-/** Submits what has not succeeded and is not queued. The settings given now beat all earlier ones. */
-export async function resume(run: Run, flags: Layer, session: Session): Promise<Reconciled> {
+/**
+ * Submits what has not succeeded and is not queued. The settings given now beat all earlier ones. With `update`, what
+ * is out of date runs again too.
+ */
+export async function resume(
+  run: Run,
+  flags: Layer,
+  session: Session,
+  update?: UpdateOptions,
+): Promise<Reconciled> {
   const { infile, configfile } = flags.given;
   const invocation = configfile ? stack(await readConfig(configfile), flags) : flags;
   refuseUnchangeable(flags);
-  const { submit } = resolveSettings(invocation.given);
 
   session.enter(run.paths);
   const cwd = workingDirectoryOf(run, infile && process.cwd());
@@ -54,58 +50,40 @@ export async function resume(run: Run, flags: Layer, session: Session): Promise<
     await confirm('Run the old commands?', invocation, session);
   }
   const source = infile === undefined ? undefined : infileSource(infile, nameFrom(cwd, infile));
-  const goOn = (opened: Run) =>
-    resumeWith(cwd === opened.manifest.cwd ? opened : moveTo(cwd, opened), source, invocation, session);
-  return source && !submit ? dryRunOnCopy(run, goOn) : goOn(run);
-}
-
-async function resumeWith(
-  opened: Run,
-  source: Source | undefined,
-  invocation: Layer,
-  session: Session,
-): Promise<Reconciled> {
-  const overrides = lasting(invocation);
-  for (const key of [...SHAPING, 'outdir' as const]) unset(overrides, key);
-  const { cwd, infile } = opened.manifest;
-  const earlier = Ledger.read(opened.paths).overrides;
-  const diagnostics: Diagnostics = { errors: [], warnings: [] };
-  // In an edited infile the `#HPC` lines are the latest word, and beat what an earlier `resume` gave.
-  const settings = stack(opened.manifest.settings, earlier, lasting(invocation));
-  const read =
-    source &&
-    (await readPlan(source, settings, cwd, diagnostics, session.signal, await globsOf(opened, session)));
-  const edit = read && changesThePlan(opened, read, invocation) && { ...read, settings };
-
-  const layers = edit
-    ? edit.plan.stages.map((stage) => stack(stage, overrides))
-    : opened.plan.stages.map((stage) => stack(stage, earlier, overrides));
-  const templates = await validateSettings(layers, diagnostics, session, read ? layers : [overrides]);
-  diagnostics.errors.push(...missingImages(layers, read?.plan.commands ?? [], source?.name ?? infile, cwd));
-  const hasWarnings = reportDiagnostics(diagnostics, source?.name ?? infile, invocation, session);
-  await validateCluster(layers, invocation, cwd, session);
-  if (source && hasWarnings) await confirm('Run it as it is?', invocation, session);
-
-  const run = edit ? await revise(opened, edit, invocation, session) : opened;
-  saveTemplates(run.paths, templates);
   const { submit, check } = resolveSettings(invocation.given);
-  // The release that wrote format 1 knew no pools and no packed logs, and must now refuse the run.
-  const needsFormat2 = ({ given }: Layer) => usesPool(resolveSettings(given)) || given.keep_logs === 'packed';
-  if (submit && run.manifest.format === 1 && layers.some(needsFormat2)) {
-    commitRevision({ ...run, manifest: { ...run.manifest, format: 2 } });
-  }
-  if (submit) await invalidateOutputsBefore(run, session);
-  session.enter(run.paths);
-  if (submit) session.usePlugins(resolveSettings(layers[0]?.given ?? {}));
-  return reconcile(run, session, { by: 'user', overrides, dry: !submit, check });
-}
+  const { revision, layers, overrides, templates, changes } = await consider(
+    { run, cwd, source, invocation, update },
+    session,
+  );
 
-/** Every hint has `--infile`, so with nothing edited it must do just what a bare `resume` does. */
-function changesThePlan({ manifest }: Run, read: Omit<RunSource, 'settings'>, { given }: Layer): boolean {
-  const identityOf = ({ infile, infileDigest, sweeps }: typeof read | Manifest) =>
-    `${normalize(infile)} ${infileDigest} ${sweeps?.digest}`;
-  const isSameFile = read.infileDigest !== undefined && identityOf(read) === identityOf(manifest);
-  return !isSameFile || [...SHAPING, ...ENVIRONMENT_KEYS].some((key) => key in given);
+  const goOn = async (opened: Run): Promise<Reconciled> => {
+    const moved = cwd === opened.manifest.cwd ? opened : moveTo(cwd, opened);
+    const revised = revision && (await revise(moved, revision, session));
+    const current = revised?.run ?? moved;
+    saveTemplates(current.paths, templates);
+    // The release that wrote format 1 knew no pools and no packed logs, and must now refuse the run.
+    const needsFormat2 = ({ given }: Layer) =>
+      usesPool(resolveSettings(given)) || given.keep_logs === 'packed';
+    if (submit && current.manifest.format === 1 && layers.some(needsFormat2)) {
+      commitRevision({ ...current, manifest: { ...current.manifest, format: 2 } });
+    }
+    const skips = await skipsOf(current, layers, session, run.paths);
+    session.enter(current.paths);
+    if (submit) session.usePlugins(resolveSettings(layers[0]?.given ?? {}));
+    const reconciled = await reconcile(current, session, {
+      by: 'user',
+      overrides,
+      dry: !submit,
+      check,
+      skips,
+    });
+    return { ...reconciled, changes: update && (revised?.changes ?? changes) };
+  };
+  if (submit || !source) return goOn(run);
+  const isCurrent = !revision && changes?.reasons.size === 0;
+  return isCurrent
+    ? { run, jobs: [], deferred: 0, changes, ...stageSettings(run, Ledger.read(run.paths)) }
+    : dryRunOnCopy(run, goOn);
 }
 
 /** The run remembers its infile relative to where its commands run. */

@@ -7,10 +7,9 @@ import { createRun, type Run } from '../record/formats/run.js';
 import type { Scheduler } from '../schedulers/types.js';
 import type { Diagnostics } from '../settings/conflicts.js';
 import { type Layer, resolveSettings } from '../settings/layers.js';
-import { type Reconciled, reconcile } from './reconcile.js';
-import { invalidateOutputsBefore } from './invalidate-outputs.js';
-import { confirm, reportDiagnostics } from './prepare/diagnostics.js';
+import { skipsOf } from './earlier-runs.js';
 import { openOutsideJobs } from './observe/outside-jobs.js';
+import { confirm, reportDiagnostics } from './prepare/diagnostics.js';
 import { missingImages } from './prepare/images.js';
 import {
   lasting,
@@ -20,6 +19,7 @@ import {
   validateCluster,
   validateSettings,
 } from './prepare/read-plan.js';
+import { reconcile, type Reconciled } from './reconcile.js';
 import type { Session } from './session.js';
 
 /** Makes a new run and submits it, or with `--nosubmit` only writes it. */
@@ -27,7 +27,7 @@ export async function start(source: Source, layer: Layer, session: Session): Pro
   const { submit, check } = resolveSettings(layer.given);
   session.direct = !submit && !check;
   const run = await create(source, layer, session);
-  if (submit) await invalidateOutputsBefore(run, session);
+  const skips = await skipsOf(run, run.plan.stages, session);
   session.enter(run.paths);
   const settings = resolveSettings(byId(run.plan.stages, 1).given);
   if (submit) session.usePlugins(settings);
@@ -35,7 +35,7 @@ export async function start(source: Source, layer: Layer, session: Session): Pro
   if (submit && settings.scheduler === 'local') session.startWorker();
   markLatest(run.paths.dir);
   session.emit({ type: 'run_created', commands: run.plan.commands.length });
-  return reconcile(run, session, { by: 'user', dry: !submit, check });
+  return reconcile(run, session, { by: 'user', dry: !submit, check, skips });
 }
 
 async function create(source: Source, layer: Layer, session: Session): Promise<Run> {

@@ -1,11 +1,11 @@
-import leven from 'leven';
 import type { Problem } from '../common/errors.js';
 import { plural } from '../common/words.js';
 import type { StageDraft } from '../plan/types.js';
-import { normalName, SPELLINGS } from '../settings/layers.js';
 import { isCommandOption } from '../settings/command-options.js';
+import { normalName, SPELLINGS } from '../settings/layers.js';
+import { MOST_CHARACTERS } from '../shell/tree.js';
 import { MAX_COMMAND_BYTES } from './limits.js';
-import { MOST_CHARACTERS } from './shell/tree.js';
+import leven from 'leven';
 
 /** Advice on a line; the caller adds the place. */
 type Advice = Omit<Problem, 'place'>;

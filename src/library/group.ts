@@ -2,19 +2,19 @@ import { byId, groupBy } from '../common/collections.js';
 import { InputError, type Problem } from '../common/errors.js';
 import { didYouMean } from '../common/nearest.js';
 import type { Source } from '../control/prepare/read-plan.js';
-import { Session } from '../control/session.js';
+import { type Controls, Session } from '../control/session.js';
 import { start } from '../control/start.js';
 import { finish } from '../control/watch.js';
 import { type AttemptStatus, commandJson, type RunStatus, statusJson } from '../output/json.js';
 import { isPattern, toRegExp } from '../plan/graph.js';
 import type { StageDraft } from '../plan/types.js';
+import { addCommandOption, type CommandOptions } from '../settings/command-options.js';
 import { withConfigFiles } from '../settings/config.js';
 import type { Diagnostics } from '../settings/conflicts.js';
 import { isMapping } from '../settings/kinds.js';
 import { type Layer, stack } from '../settings/layers.js';
 import { type Key, TABLE } from '../settings/table.js';
-import { addCommandOption, type CommandOptions } from '../settings/command-options.js';
-import { type Controls, type Options, toLayer } from './options.js';
+import { type Options, toLayer } from './options.js';
 
 export interface GroupOptions extends Options {
   name: string;

@@ -1,21 +1,32 @@
 import { InputError } from '../common/errors.js';
-import type { Reconciled } from '../control/reconcile.js';
 import { cancel } from '../control/cancel.js';
 import { locateRun } from '../control/inspect.js';
 import { observe } from '../control/observe/snapshot.js';
+import { type Wanted, where } from '../control/observe/where.js';
 import { infileSource } from '../control/prepare/read-plan.js';
+import type { Reconciled } from '../control/reconcile.js';
 import { resume } from '../control/resume.js';
-import { Session } from '../control/session.js';
+import { type Controls, Session } from '../control/session.js';
 import { start } from '../control/start.js';
+import { update } from '../control/update.js';
 import { finish, requireAttended, watch } from '../control/watch.js';
-import { type Wanted, where } from '../control/where.js';
 import { type RunStatus, statusJson, type Submission, submissionJson } from '../output/json.js';
 import type { Run } from '../record/formats/run.js';
 import { withConfigFiles } from '../settings/config.js';
 import { isMapping } from '../settings/kinds.js';
-import { type Controls, type Options, toLayer } from './options.js';
+import { type Options, toLayer } from './options.js';
 
 export type InfileOptions = Options & Controls & { infile: string };
+
+export interface UpdateChoices {
+  /** Jobnames to run again, or `true` for all that `where` and `id` leave. */
+  force?: boolean | string | string[];
+  where?: Wanted;
+  id?: number | number[];
+  accept?: boolean;
+  /** As `--nosubmit`. */
+  dry_run?: boolean;
+}
 
 /** Writes a run and submits nothing, as `--nosubmit` does. `resumeRun` submits it. */
 export function planRun(options: InfileOptions): Promise<Submission> {
@@ -36,6 +47,20 @@ async function startRun(given: InfileOptions, submit: boolean): Promise<Submissi
     const layer = await withConfigFiles(toLayer({ ...options, submit }));
     return handOver(await start(infileSource(options.infile), layer, session), session);
   });
+}
+
+/** As `update`: starts a run of the infile, or reruns what is out of date in its latest. `reasons` says what and why. */
+export function updateRun(given: InfileOptions & UpdateChoices): Promise<Submission> {
+  const { signal, onEvent, force, where: wanted, id, accept, dry_run = false, ...options } = { ...given };
+  const choices = {
+    force: force === true ? [] : force ? [force].flat() : undefined,
+    where: wanted,
+    ids: id === undefined ? undefined : [id].flat(),
+    accept,
+  };
+  return Session.run({ signal, onEvent }, async (session) =>
+    handOver(await update(toLayer({ ...options, submit: !dry_run }), choices, session), session),
+  );
 }
 
 /** Submits what has not succeeded. `run` is a run directory, or an outdir for its latest run. */

@@ -1,7 +1,8 @@
 import { byId, fromRanges, groupBy, sum } from '../common/collections.js';
 import type { CommandState, Counts, FailureReason, RunState } from '../common/events.js';
-import type { Reconciled } from '../control/reconcile.js';
+import { type Cause, describeReason, isAboutFile } from '../common/reasons.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
+import type { Reconciled } from '../control/reconcile.js';
 import type { Attempt } from '../record/formats/batch-journal.js';
 import type { Job } from '../record/formats/ledger.js';
 import type { Run } from '../record/formats/run.js';
@@ -26,6 +27,17 @@ export interface Submission {
   /** Batches that did not fit under a quota yet. Unless it is 0, `jobs` does not cover the whole run. */
   deferred_batches: number;
   follow_up: string | null;
+  /** The ids of the commands that `skip_existing` is expected to skip. */
+  skipped?: number[];
+  /** From `update`: an entry for each command that must run. */
+  reasons?: RerunReason[];
+}
+
+export interface RerunReason extends Pick<CommandReport, 'id' | 'line' | 'stage' | 'values' | 'command'> {
+  cause: Cause;
+  /** The file that it is about. */
+  file?: string;
+  message: string;
 }
 
 export interface AttemptStatus {
@@ -49,8 +61,7 @@ export interface CommandReport {
   stage: number;
   name?: string;
   tags?: string[];
-  /** The variables of `each`. */
-  /** Under `by`, the other columns are lists. */
+  /** The variables of `each`. Under `by`, the other columns are lists. */
   values?: Record<string, string | string[]>;
   command: string;
   state: CommandState;
@@ -90,7 +101,27 @@ export function commandCount({ plan }: Run, { tasks, pool }: Job): number {
   );
 }
 
-export function submissionJson({ run, jobs, deferred, settingsOf }: Reconciled): Submission {
+export function reasonsJson({ run, changes }: Reconciled): RerunReason[] | undefined {
+  if (!changes) return undefined;
+  return run.plan.commands.flatMap(({ id, line, stage, values, text }) => {
+    const reason = changes.reasons.get(id);
+    if (!reason) return [];
+    const file = isAboutFile(reason) ? reason.subject : undefined;
+    return {
+      id,
+      line,
+      stage,
+      values,
+      command: text,
+      cause: reason.cause,
+      file,
+      message: describeReason(reason),
+    };
+  });
+}
+
+export function submissionJson(reconciled: Reconciled): Submission {
+  const { run, jobs, deferred, settingsOf, skipped } = reconciled;
   return {
     run: run.paths.dir,
     commands: run.plan.commands.length,
@@ -114,6 +145,8 @@ export function submissionJson({ run, jobs, deferred, settingsOf }: Reconciled):
       })),
     deferred_batches: deferred,
     follow_up: jobs.findLast(({ stage }) => stage === 0)?.receipt?.id ?? null,
+    skipped,
+    reasons: reasonsJson(reconciled),
   };
 }
 

@@ -1,6 +1,6 @@
-import { groupBy, sum, toRanges } from '../common/collections.js';
+import { byId, groupBy, sum, toRanges, unique } from '../common/collections.js';
 import { shellAssignments } from '../common/values.js';
-import { plural } from '../common/words.js';
+import { plural, someOf } from '../common/words.js';
 import type { Reconciled } from '../control/reconcile.js';
 import type { Plan } from '../plan/types.js';
 import type { Run } from '../record/formats/run.js';
@@ -14,10 +14,11 @@ const MANY_BATCHES = 100;
 
 export function formatPlan(
   style: Style,
-  { run, jobs, settingsOf, wasOnCopy }: Reconciled,
+  { run, jobs, settingsOf, wasOnCopy, changes, skipped = [] }: Reconciled,
   isResume: boolean,
 ): string {
-  if (jobs.length === 0) return 'There is nothing to submit.';
+  if (jobs.length === 0)
+    {return changes?.reasons.size === 0 ? 'Everything is up to date.' : 'There is nothing to submit.';}
   const served = jobs.flatMap((job) => (job.pool?.stages ?? [job.stage]).map((stage) => ({ stage, job })));
   const byStage = groupBy(served, ({ stage }) => stage);
   const rows = run.plan.stages.flatMap(({ id, after, commands }) => {
@@ -58,8 +59,10 @@ export function formatPlan(
     'command',
   );
   return [
+    ...(changes?.summary.length ? [...changes.summary.map((line) => clip(line, Infinity)), ''] : []),
     planTable(style, rows),
-    ...formatSweeps(style, run),
+    ...(changes && wasOnCopy ? [] : formatSweeps(style, run)),
+    ...formatSkips(run, skipped),
     '',
     `Dry run: ${total} in ${plural(jobs.length, 'job')}${wasOnCopy ? '. The run is unchanged.' : `, written to ${shortPath(run.paths.dir)}`}`,
     ...(batches > MANY_BATCHES && settingsOf(1).scheduler !== 'local'
@@ -70,6 +73,15 @@ export function formatPlan(
     // A dry run of `resume` keeps none of its flags.
     isResume ? 'To run it, give the same command without --nosubmit.' : `To run it: ${resumeSuggestion(run)}`,
   ].join('\n');
+}
+
+function formatSkips({ plan }: Run, skipped: number[]): string[] {
+  if (skipped.length === 0) return [];
+  const lines = unique(skipped.map((id) => byId(plan.commands, id).line));
+  return [
+    '',
+    `${plural(skipped.length, 'command')} would be skipped, as up to date (line ${someOf(lines)}).`,
+  ];
 }
 
 function formatSweeps({ columns }: Style, { plan, manifest }: Run): string[] {

@@ -27,7 +27,9 @@ export function buildPlan(written: StageDraft[], diagnostics: Diagnostics): Plan
 /** A custom command runs a whole batch at once, so nothing can be done around a single command of it. */
 function refuseTasks({ commands, place }: StageDraft, { errors }: Diagnostics): void {
   for (const { line, options = {} } of commands) {
-    const key = Object.keys(options).find((each) => !['name', 'tags', 'failure_action'].includes(each));
+    const key = Object.keys(options).find(
+      (each) => !['name', 'tags', 'failure_action', 'find_files'].includes(each),
+    );
     if (key) {
       errors.push({
         place: { source: place.source, line },

@@ -10,8 +10,8 @@ export interface StageOrder {
   firstCommand: number;
   serial: boolean;
   /**
-   * `resume` tries an ignored failure again, but not what has succeeded after it. Those successes hold nothing up,
-   * so the commands beyond them must wait for the retried ones themselves.
+   * `resume` tries an ignored failure again, and `update` makes a missing file again, but not what has succeeded
+   * after them. Those successes hold nothing up, so the commands beyond them must wait for the retried ones themselves.
    */
   retried?: { above: number[]; own: number[] };
 }
@@ -40,7 +40,7 @@ export function prerequisitesOf({ id, needs }: Command, order: StageOrder): Prer
   };
 }
 
-/** By stage id, less one. `retried` are the commands whose ignored failures have been tried again, in order. */
+/** By stage id, less one. `retried` are the commands that run again without their dependants, in order. */
 export function stageOrders({ stages, order, commands }: Plan, retried: number[] = []): StageOrder[] {
   const orders = stages.map(({ after, commands: { first }, given }): StageOrder => ({
     after,

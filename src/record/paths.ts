@@ -71,6 +71,11 @@ export class RunPaths {
     return join(dir, 'run.json');
   }
 
+  /** A journal that serves only as a lock. */
+  static firstUpdateIn(outdir: string, infile: string): string {
+    return join(outdir, '.updates', digest(infile));
+  }
+
   get manifest(): string {
     return RunPaths.manifestIn(this.dir);
   }
@@ -203,6 +208,15 @@ export class RunPaths {
   /** The start of the names of a worker's own files, such as its packed logs. */
   workerFile(settings: LogSettings, job: NamedJob, index: number, kind: string): string {
     return `${this.logPrefix(settings, 0)}${kind}_${job.name}.${index}`;
+  }
+
+  fileRecord(command: number, name: string): string {
+    return `${this.dir}/files/${folder(command)}/${command}.${name}.json`;
+  }
+
+  /** The fingerprints that `update` had to work out, so that it reads no file twice. */
+  get knownFingerprints(): string {
+    return `${this.dir}/files/known.json`;
   }
 
   /** Shared by the runs of an outdir: marks a declared output that an attempt began and did not finish. */

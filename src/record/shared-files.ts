@@ -18,10 +18,12 @@ import {
   statSync,
 } from 'node:fs';
 import { dirname, resolve } from 'node:path';
+import { entryOf } from '../common/collections.js';
 import { codeOf, describeFileError, RecordError } from '../common/errors.js';
 import { block } from '../common/time.js';
 
 const ABSENT = ['ENOENT', 'ENOTDIR'];
+const NOT_OUR_FILE = ['ENAMETOOLONG', 'ELOOP', 'EACCES', 'ENXIO', 'ERR_INVALID_ARG_VALUE'];
 /** These say that the file server stumbled, so asking again may help. */
 const PASSING = ['EIO', 'ESTALE', 'EAGAIN', 'EINTR', 'ETIMEDOUT', 'ECOMM', 'EREMOTEIO'];
 const RETRY_DELAYS_MS = [10, 50, 200, 500, 1000, 2000];
@@ -93,6 +95,28 @@ export function statOf(path: string): { target: Stats; link?: Stats } | undefine
   const target =
     cached?.isFile() || cached?.isDirectory() ? tryReading(path, () => openAndStat(path)) : cached;
   return target && { target, link };
+}
+
+/** For looking at many files at one moment: each folder is refreshed once. */
+export class FileLooks {
+  private readonly folders = new Map<string, boolean>();
+
+  /** Undefined unless it is a folder, an ordinary file, or a link to such a file. Any word may be tried as a name. */
+  stat(path: string): Stats | undefined {
+    try {
+      const folder = dirname(path);
+      if (!entryOf(this.folders, folder, () => refreshFolder(folder))) return undefined;
+      const own = tryReading(path, () => lstatSync(path, { throwIfNoEntry: false }));
+      if (own?.isDirectory()) return own;
+      if (!own?.isSymbolicLink())
+        {return own?.isFile() ? tryReading(path, () => openAndStat(path)) : undefined;}
+      const target = statOf(path)?.target;
+      return target?.isFile() ? target : undefined;
+    } catch (error) {
+      if (error instanceof RecordError && NOT_OUR_FILE.includes(codeOf(error.cause) ?? '')) return undefined;
+      throw error;
+    }
+  }
 }
 
 /** 0 if it is absent. */

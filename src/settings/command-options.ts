@@ -7,7 +7,15 @@ import { type Given, KEYS, TABLE } from './table.js';
 /** What `#TASK` lines say about one command. */
 export interface CommandOptions extends Pick<
   Given,
-  'container' | 'cwd' | 'each' | 'retries' | 'timeout' | 'failure_action' | 'pipefail' | 'skip_existing'
+  | 'container'
+  | 'cwd'
+  | 'each'
+  | 'retries'
+  | 'timeout'
+  | 'failure_action'
+  | 'pipefail'
+  | 'skip_existing'
+  | 'find_files'
 > {
   name?: string;
   tags?: string[];
@@ -18,7 +26,11 @@ export interface CommandOptions extends Pick<
   delete?: string[];
   /** Each is `from:to`. */
   rename?: string[];
+  /** For declared names that were filled in: each with its pattern, in which the values stand only for themselves. */
+  patterns?: [name: string, pattern: string][];
 }
+
+export const TAKE_GLOBS = ['in', 'in_opt', 'out', 'out_opt'];
 
 const files = commaList('files');
 

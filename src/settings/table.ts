@@ -116,6 +116,7 @@ export const GROUPS = {
     checkpoint_limit: row('stage', count(1), 'Most jobs that one command may take under checkpoint', { default: 20 }),
     failure_action: row('command', choice('abort_deps', 'abort_group', 'ignore'), 'What a failure stops: its dependants, the whole run, or nothing', { default: 'abort_deps' }),
     skip_existing: row('command', toggle, 'Skip a command whose declared outputs are up to date', off),
+    find_files: row('command', toggle, 'Let update go by declared files only, not by those that a command names', on),
     kill_on_invalid_dep: row('stage', toggle, 'Leave jobs in the queue when what they wait for has failed', on),
     file_system_delay: row('run', kinds.seconds, 'How long a file written on another node may take to appear', { default: 30 }),
   },

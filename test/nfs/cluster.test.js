@@ -31,6 +31,16 @@ describe.concurrent.for([3, 4])('on NFS version %i', (version) => {
     expect(await runs(folder)).toHaveLength(3);
   });
 
+  test('update sees an input that was changed on the login host, and nothing else', async ({ folderOn }) => {
+    const folder = await folderOn(version);
+    const update = async () =>
+      JSON.parse(await folder.output('slurmrunner update cmds.in --wait --json')).reasons.length;
+    await folder.output('echo old > x');
+    await folder.submit(['cp x y', 'wait', 'cat y > z'], '-c 1 --nodelist n1 --wait 2>&1');
+    await folder.output('echo new > x');
+    expect([await update(), await folder.onServer('cat z'), await update()]).toEqual([2, 'new', 0]);
+  });
+
   test('an input that was rewritten on another host is not up to date', async ({ folderOn }) => {
     const folder = await folderOn(version);
     await folder.output('echo old > x; touch -d "2 hours ago" x; cp x y; touch -d "1 hour ago" y');

@@ -98,7 +98,7 @@ function addToPool(snapshot: Snapshot, pool: PoolRecord, unassigned: CommandStat
       commands: rangesOf(alike),
       fromJob,
       singly,
-      forNewJobs: alike.some(({ command }) => epochs.mayHaveBadOutputs(command.id)) || undefined,
+      forNewJobs: alike.some(({ command }) => epochs.wasInvalidatedLive(command.id)) || undefined,
       returned: !isNew(first) || undefined,
       ...first.pooled?.comesBack,
     };

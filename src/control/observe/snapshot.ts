@@ -142,7 +142,9 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
 }
 
 function epochsAndOrders(plan: Plan, { invalidations }: Ledger): Pick<StateInput, 'epochs' | 'orders'> {
-  const retried = invalidations.flatMap(({ why, commands }) => (why === 'retry' ? fromRanges(commands) : []));
+  const retried = invalidations.flatMap(({ why, commands }) =>
+    why === 'retry' || why === 'missing' ? fromRanges(commands) : [],
+  );
   return {
     epochs: new Epochs([...invalidations]),
     orders: stageOrders(

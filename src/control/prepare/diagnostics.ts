@@ -28,13 +28,15 @@ export function reportDiagnostics(
 }
 
 /** Lets a person at the terminal stop what was just warned of. With nobody to ask, it goes on. */
-export async function confirm(question: string, invocation: Layer, session: Session): Promise<void> {
+export async function confirm(
+  question: string,
+  invocation: Layer,
+  session: Session,
+  mend = 'Follow the advice above, or add --yes to go on without it.',
+): Promise<void> {
   const { submit, yes } = resolveSettings(invocation.given);
   if (!submit || yes || (await session.ask(question)) !== false) return;
-  throw new InputError({
-    message: 'nothing was run',
-    mend: 'Follow the advice above, or add --yes to go on without it.',
-  });
+  throw new InputError({ message: 'nothing was run', mend });
 }
 
 /** In the order of the file, and each once: sticky settings repeat a problem in every later stage. */

@@ -4,13 +4,13 @@ import { basename, dirname, isAbsolute, join, relative, resolve } from 'node:pat
 import { InputError } from '../../common/errors.js';
 import { shellQuote } from '../../common/shell.js';
 import type { Job } from '../../record/formats/ledger.js';
+import { commitRevision, type Run } from '../../record/formats/run.js';
 import { RunPaths } from '../../record/paths.js';
-import { commitRevision, openRun, type Run } from '../../record/formats/run.js';
 import { type Layer, resolveSettings } from '../../settings/layers.js';
 import type { Session } from '../session.js';
 
 /** The directory in which the commands should run now. `fallback` stands in for one that is gone. */
-export function workingDirectoryOf({ paths, manifest }: Run, fallback?: string): string {
+export function workingDirectoryOf({ paths, manifest }: Omit<Run, 'plan'>, fallback?: string): string {
   const { cwd, infile, settings } = manifest;
   const origin = resolve(cwd, resolveSettings(settings.given).outdir, basename(paths.dir));
   const twin = twinOf(cwd, origin, paths.dir);
@@ -62,7 +62,13 @@ export function originalOf({ paths }: Run, { script }: Job): string | undefined 
 }
 
 /** Rewrites the run's manifest for another working directory. */
-export function moveTo(cwd: string, { paths, manifest, plan }: Run): Run {
+export function moveTo(cwd: string, run: Run): Run {
+  const moved = movedTo(cwd, run);
+  commitRevision(moved);
+  return moved;
+}
+
+export function movedTo(cwd: string, { paths, manifest, plan }: Run): Run {
   const moved = (path: string) =>
     isWithin(manifest.cwd, path) ? join(cwd, relative(manifest.cwd, path)) : path;
   const withMovedPaths = <T extends Layer>(layer: T): T => {
@@ -72,8 +78,7 @@ export function moveTo(cwd: string, { paths, manifest, plan }: Run): Run {
     return { ...layer, given };
   };
   const [settings, stages] = [withMovedPaths(manifest.settings), manifest.stages.map(withMovedPaths)];
-  commitRevision({ paths, plan, manifest: { ...manifest, cwd, settings, stages } });
-  return openRun(paths.dir);
+  return { paths, plan: { ...plan, stages }, manifest: { ...manifest, cwd, settings, stages } };
 }
 
 /** What is to `dir` as `cwd` was to `origin`, if the two can have moved together. */

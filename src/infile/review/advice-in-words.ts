@@ -1,8 +1,8 @@
 // Lost effects for which no `#HPC` line is right.
 import type { ParsedScript, SyntaxNode } from 'unbash';
+import { callOf, someNode, variableOf } from '../../shell/tree.js';
 import { type Change, doesWork, trailingChanges } from '../shell/changes.js';
 import { definitionsIn } from '../shell/names.js';
-import { callOf, someNode, variableOf } from '../shell/tree.js';
 
 export function adviceInWords(script: ParsedScript, changes: Change[], text: string): string | undefined {
   const has = (kind: Change['kind']) => changes.some((change) => change.kind === kind);

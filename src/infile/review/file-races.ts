@@ -2,15 +2,27 @@
 import { resolve } from 'node:path';
 import { byId, entryOf } from '../../common/collections.js';
 import type { Problem } from '../../common/errors.js';
-import { itemsOf, valueIn } from '../../common/values.js';
+import { isJobVariable } from '../../common/job-variables.js';
+import { valueIn } from '../../common/values.js';
+import { digest } from '../../common/words.js';
 import { orderingOf, type WaitsFor } from '../../plan/prerequisites.js';
 import type { Command, Plan, Stage } from '../../plan/types.js';
-import { filesIn, type FileUse } from '../shell/files.js';
-import { parseShell } from '../shell/tree.js';
+import { filesNamedIn } from '../../shell/named-files.js';
+import { parseShell } from '../../shell/tree.js';
 import { commandsSharingNames } from './shared-names.js';
-import { isJobVariable, MOST_DIAGNOSTICS } from './surroundings.js';
+import { MOST_DIAGNOSTICS } from './surroundings.js';
 
 const MOST_OF_A_SWEEP = 2000;
+/** Marks the stand-in for a variable whose value only the job will know. */
+const UNKNOWN = '\x01';
+
+interface FileUse {
+  /** The same for every spelling of one file. */
+  path: string;
+  /** As the command has it. */
+  name: string;
+  overwrites: boolean;
+}
 
 interface Use extends FileUse {
   command: Command;
@@ -134,13 +146,17 @@ function namedFiles(command: Command, stage: Stage): FileUse[] {
   const cwd = resolve(cwdOf(command, stage));
   const lookUp = (variable: string) => {
     const value = valueIn(command.values, variable);
-    if (value !== undefined) return itemsOf(value)[0];
+    if (value !== undefined) return value;
     if (variable === 'PWD') return cwd;
     if (isJobVariable(variable)) return undefined;
-    const standIn = `\0${variable} ${setup.join().replaceAll('/', '\0')}\0`;
+    const standIn = `${UNKNOWN}${variable}.${digest(setup.join())}${UNKNOWN}`;
     return setup.some((line) => line.includes(variable))
       ? standIn
       : (env?.[variable] ?? process.env[variable] ?? standIn);
   };
-  return script ? filesIn(script, cwd, lookUp) : [];
+  return (script ? filesNamedIn(script, lookUp) : []).flatMap(({ name, mention, word }) => {
+    const path = resolve(cwd, name);
+    if (mention === 'runs' || /^\/(dev|proc)\//.test(path)) return [];
+    return { path, name: name.includes(UNKNOWN) ? word : name, overwrites: mention === 'overwrites' };
+  });
 }

@@ -4,6 +4,7 @@ import type { Problem } from '../../common/errors.js';
 import { orderingOf, type WaitsFor } from '../../plan/prerequisites.js';
 import type { Command, Plan, Stage } from '../../plan/types.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
+import { parseShell } from '../../shell/tree.js';
 import {
   type Change,
   isFailingExit,
@@ -13,7 +14,6 @@ import {
   trailingChanges,
 } from '../shell/changes.js';
 import { definitionsIn, type Name, needsOf, sourcedDefinitions } from '../shell/names.js';
-import { parseShell } from '../shell/tree.js';
 import { Mender } from './mends.js';
 import { mayBeGiven, MOST_DIAGNOSTICS } from './surroundings.js';
 

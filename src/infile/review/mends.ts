@@ -5,10 +5,10 @@ import type { Assignment, Command as Call, ParsedScript, SyntaxNode, Word } from
 import { unique } from '../../common/collections.js';
 import type { Command, Stage } from '../../plan/types.js';
 import { expandHome } from '../../settings/kinds.js';
+import { callOf, someNode, valueOf } from '../../shell/tree.js';
 import { directiveLine } from '../assignments.js';
 import { type Change, doesWork, kindOfChange, startsWithTest, trailingChanges } from '../shell/changes.js';
 import { definitionsIn, takesValueFromFiles } from '../shell/names.js';
-import { callOf, someNode, valueOf } from '../shell/tree.js';
 import { adviceInWords } from './advice-in-words.js';
 import { PastedSettings } from './pasted-settings.js';
 

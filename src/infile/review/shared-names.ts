@@ -1,6 +1,6 @@
 // A quick first look for commands that may share a file. Parsing a million commands would take many seconds.
 import type { Command } from '../../plan/types.js';
-import { MOST_CHARACTERS } from '../shell/tree.js';
+import { MOST_CHARACTERS } from '../../shell/tree.js';
 
 /** A program wrote an infile in which more than this many share a name, and it spells each path one way. */
 const MOST_BY_LAST_PART = 10_000;

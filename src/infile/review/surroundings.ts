@@ -1,16 +1,10 @@
 // What a command's shell has without the infile's other commands.
+import { isJobVariable } from '../../common/job-variables.js';
 import type { Given } from '../../settings/table.js';
 import type { Name } from '../shell/names.js';
 
 /** More of one kind than this tell nobody anything new. */
 export const MOST_DIAGNOSTICS = 1000;
-
-/** Set anew for each job or command, by the scheduler, by us or by bash. */
-export function isJobVariable(variable: string): boolean {
-  return /^(SLURM|PBS_|SGE_|BASH|EPOCH|(JOB_(ID|NAME)|NSLOTS|TMPDIR|HOSTNAME|OMP_NUM_THREADS|\w+_VISIBLE_DEVICES|S?RANDOM|SECONDS|PPID|\d+)$)/.test(
-    variable,
-  );
-}
 
 export function mayBeGiven(name: Name, { env = {}, setup, module, conda_env }: Given): boolean {
   if (module?.length || conda_env || setup?.some((line) => maySet(line, name))) return true;

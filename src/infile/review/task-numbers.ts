@@ -3,8 +3,8 @@ import type { Problem } from '../../common/errors.js';
 import { valueIn } from '../../common/values.js';
 import { commandsOf } from '../../plan/build.js';
 import type { Plan } from '../../plan/types.js';
+import { parseShell } from '../../shell/tree.js';
 import { needsOf } from '../shell/names.js';
-import { parseShell } from '../shell/tree.js';
 import { MOST_DIAGNOSTICS } from './surroundings.js';
 
 const OF_AN_ARRAY = /^(SLURM_ARRAY_TASK_ID|PBS_ARRAY_INDEX|PBS_ARRAYID|SGE_TASK_ID)$/;

@@ -1,6 +1,6 @@
 // What a command changes in its own shell, as opposed to the work that it does.
 import type { ParsedScript, SyntaxNode } from 'unbash';
-import { callOf, forEachChild, someNode } from './tree.js';
+import { callOf, forEachChild, someNode } from '../../shell/tree.js';
 
 export type ChangeKind =
   | 'directory'

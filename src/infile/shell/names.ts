@@ -1,8 +1,16 @@
 // The variables and functions that a command defines, and those that it needs from elsewhere.
 import { readFileSync, statSync } from 'node:fs';
 import type { SyntaxNode } from 'unbash';
+import {
+  callOf,
+  forEachChild,
+  MOST_CHARACTERS,
+  parseShell,
+  someNode,
+  valueOf,
+  variableOf,
+} from '../../shell/tree.js';
 import { type Change, kindOfChange } from './changes.js';
-import { callOf, forEachChild, MOST_CHARACTERS, parseShell, someNode, valueOf, variableOf } from './tree.js';
 
 /** A variable is written `$name`, and a function `name`. */
 export type Name = string;

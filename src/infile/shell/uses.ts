@@ -1,6 +1,6 @@
 // The ways in which a command uses its variables.
 import type { SyntaxNode, Word } from 'unbash';
-import { callOf, forEachChild, variableOf } from './tree.js';
+import { callOf, forEachChild, variableOf } from '../../shell/tree.js';
 
 const SHELLS = /(^|\/)(ba|da|z|k)?sh$/;
 

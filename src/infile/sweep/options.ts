@@ -1,7 +1,8 @@
 // Under `each`, the other `#TASK` values may use its variables.
 import { InputError } from '../../common/errors.js';
 import type { CommandDraft } from '../../plan/types.js';
-import { addCommandOption, type CommandOptions } from '../../settings/command-options.js';
+import { addCommandOption, type CommandOptions, TAKE_GLOBS } from '../../settings/command-options.js';
+import { literal } from '../../shell/patterns.js';
 import { compile, type LookUp } from './template.js';
 
 type Fill = (options: CommandOptions, lookUp: LookUp) => void;
@@ -17,7 +18,8 @@ export function optionsFiller({
   const fills = Object.entries(fixed).flatMap(([key, value]: [string, unknown]): Fill[] => {
     const texts = [value].flat().filter((each) => typeof each === 'string');
     if (!texts.some((text) => text.includes('$'))) return [];
-    const templates = texts.map(compile);
+    const templates = texts.map((text) => compile(text));
+    const asPatterns = TAKE_GLOBS.includes(key) ? texts.map((text) => compile(text, literal)) : [];
     return [
       (options, lookUp) => {
         const filled = templates.flatMap((template) => template(lookUp)).filter(Boolean);
@@ -27,6 +29,11 @@ export function optionsFiller({
             message: `rename cannot take ${filled.join()}`,
             mend: 'Each name must be there, and hold no colon.',
           });
+        }
+        if (filled.some((name) => /[*?[\\]/.test(name))) {
+          const patterns = asPatterns.flatMap((template) => template(lookUp)).filter(Boolean);
+          const pairs = patterns.map((pattern, at): [string, string] => [filled[at] ?? '', pattern]);
+          options.patterns = [...(options.patterns ?? []), ...pairs];
         }
         Object.assign(options, { [key]: Array.isArray(value) ? filled : filled.join(' ') || undefined });
       },

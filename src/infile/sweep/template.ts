@@ -2,8 +2,8 @@
 import { largest, sum } from '../../common/collections.js';
 import { InputError } from '../../common/errors.js';
 import { itemsOf, type Value } from '../../common/values.js';
+import { toRegExp, trim } from '../../shell/patterns.js';
 import { requireShortValue } from '../limits.js';
-import { toRegExp, trim } from './patterns.js';
 
 /** Throws if the variable is not set, unless it `mayBeUnset`. */
 export type LookUp = (variable: string, mayBeUnset?: boolean) => Value;
@@ -18,14 +18,16 @@ const EXPANSION = new RegExp(
   'g',
 );
 
-export function compile(text: string): Template {
+/** `quote` is applied to what the variables give. */
+export function compile(text: string, quote?: (value: string) => string): Template {
   const pieces: Template[] = [];
   const addText = (fixed: string) => fixed && pieces.push(() => [fixed]);
   let end = 0;
   for (const { 0: all, groups = {}, index } of text.matchAll(EXPANSION)) {
     if (groups.other) throw unsupported(all);
     addText(text.slice(end, index));
-    pieces.push(compileExpansion(groups));
+    const expansion = compileExpansion(groups);
+    pieces.push(quote ? (lookUp) => expansion(lookUp).map(quote) : expansion);
     end = index + all.length;
   }
   addText(text.slice(end));

@@ -1,18 +1,18 @@
 // Ways in which a swept command and its values do not go together.
-import leven from 'leven';
 import type { SyntaxNode } from 'unbash';
 import { unique } from '../../common/collections.js';
 import { InputError, type Place, type Problem } from '../../common/errors.js';
+import { isJobVariable } from '../../common/job-variables.js';
 import { itemsOf } from '../../common/values.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
 import type { Given } from '../../settings/table.js';
-import { isJobVariable } from '../review/surroundings.js';
+import { parseShell } from '../../shell/tree.js';
 import { needsOf } from '../shell/names.js';
-import { parseShell } from '../shell/tree.js';
 import { allowedToBeEmptyIn, codeIn, pastedInto, unquotedIn } from '../shell/uses.js';
 import type { Source } from './sources.js';
 import type { Sheet } from './table.js';
 import { variablesIn } from './template.js';
+import leven from 'leven';
 
 export interface SweptCommand {
   place: Required<Place>;

@@ -2,17 +2,12 @@
 import type { Word, WordPart } from 'unbash';
 import { sum } from '../../common/collections.js';
 import { InputError } from '../../common/errors.js';
-import { loadBraces } from '../../common/libraries.js';
+import { BREAK, MaskedWord, splitIntoFields, STAND_IN } from '../../shell/masked-word.js';
+import { isGlob, literal, unescaped } from '../../shell/patterns.js';
+import { parseShell } from '../../shell/tree.js';
 import { added, MAX_COMMANDS, requireShortValue, type Size } from '../limits.js';
-import { parseShell } from '../shell/tree.js';
 import { sizeOfBraces } from './braces.js';
-import { isGlob, literal, unescaped } from './patterns.js';
 import { compile, fillIn, type LookUp, unsupported } from './template.js';
-
-/** Stands for a quoted or expanded part while the braces round it are expanded. */
-const STAND_IN = /\0(\d+)\0/g;
-/** Where an unquoted variable's value, or a list, falls into words. */
-const BREAK = '\0';
 
 export interface Scope {
   cwd: string;
@@ -25,7 +20,7 @@ export interface Scope {
 }
 
 export function expandWords(text: string, scope: Scope): string[] {
-  const words = parseWords(text).map((word) => new MaskedWord(word, scope));
+  const words = parseWords(text).map((word) => new EachWord(word, scope));
   const size = words.map((word) => word.size).reduce(added, { count: 0, characters: 0 });
   scope.requireRoom(size);
   const values: string[] = [];
@@ -50,53 +45,25 @@ function parseWords(text: string): Word[] {
   });
 }
 
-/** A word in which only the braces and globs that were typed bare still have a meaning. */
-class MaskedWord {
-  private readonly masked: string;
-  private readonly patterns: string[] = [];
+class EachWord {
+  private readonly word: MaskedWord;
   private filledLength = 0;
 
   constructor(
-    private readonly word: Word,
+    word: Word,
     private readonly scope: Scope,
   ) {
-    this.masked = word.parts?.map((part) => this.mask(part)).join('') ?? this.maskEscapes(word.text);
+    this.word = new MaskedWord(word, (part) => this.patternOf(part, false));
   }
 
   get size(): Size {
-    const hidden = ([, index]: RegExpExecArray) => this.patterns[Number(index)]?.length ?? 0;
-    return sizeOfBraces(this.masked, (text) => text.length + sum(text.matchAll(STAND_IN), hidden));
+    const { masked, patterns } = this.word;
+    const hidden = ([, index]: RegExpExecArray) => patterns[Number(index)]?.length ?? 0;
+    return sizeOfBraces(masked, (text) => text.length + sum(text.matchAll(STAND_IN), hidden));
   }
 
-  /** Its patterns, after the braces and the variables have made several words of it. */
   fields(): string[] {
-    const { masked, patterns, scope, word } = this;
-    const limits = { max: MAX_COMMANDS + 1, maxLength: Infinity };
-    const words = masked.includes('{') ? loadBraces()(masked, limits) : [masked];
-    if (!/[~\0]/.test(masked)) return words.filter(Boolean);
-    return words.flatMap((each) => {
-      const fields = each
-        .replace(/^~(?=\/|$)/, () => literal(fillIn('$HOME', scope.lookUp)))
-        .replace(STAND_IN, (_, index: string) => patterns[Number(index)] ?? '')
-        .split(BREAK);
-      return fields.length === 1 && /["']/.test(word.text) ? fields : fields.filter(Boolean);
-    });
-  }
-
-  private mask(part: WordPart): string {
-    if (part.type === 'BraceExpansion' && part.parts) {
-      return `{${part.parts.map((each) => this.mask(each)).join('')}}`;
-    }
-    const isBare = part.type === 'Literal' || part.type === 'Glob' || part.type === 'BraceExpansion';
-    return isBare ? this.maskEscapes(part.text) : this.standIn(this.patternOf(part, false));
-  }
-
-  private maskEscapes(bare: string): string {
-    return bare.replace(/\\(.)/gs, (_, char: string) => this.standIn(literal(char)));
-  }
-
-  private standIn(pattern: string): string {
-    return `\0${this.patterns.push(pattern) - 1}\0`;
+    return this.word.fields(() => fillIn('$HOME', this.scope.lookUp), MAX_COMMANDS + 1);
   }
 
   private patternOf(part: WordPart, isQuoted: boolean): string {
@@ -108,8 +75,6 @@ class MaskedWord {
     if (!variable) throw unsupported(part.text);
     const value = compile(part.text)(this.scope.lookUp).join(BREAK);
     requireShortValue((this.filledLength += value.length));
-    return isQuoted || this.scope.isData(variable)
-      ? literal(value)
-      : value.replaceAll('\\', '\\\\').replace(/[ \t\n]+/g, BREAK);
+    return isQuoted || this.scope.isData(variable) ? literal(value) : splitIntoFields(value);
   }
 }

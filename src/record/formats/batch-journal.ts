@@ -3,7 +3,8 @@ import { entryOf, unique } from '../../common/collections.js';
 import type { FailureReason } from '../../common/events.js';
 import type { RunPaths } from '../paths.js';
 import { listFolder } from '../shared-files.js';
-import { readJournal, type JournalFile } from './journal.js';
+import type { Basis } from './basis.js';
+import { type JournalFile, readJournal } from './journal.js';
 
 export interface BatchHeader {
   /** Our number for the job; 0 for attempts carried over from before the infile was edited. */
@@ -51,6 +52,8 @@ export interface EndEntry {
   killsCounted?: true;
   /** It was interrupted by the signal of `checkpoint`. */
   checkpointed?: true;
+  /** Missing if the command never ran, or an earlier release or `custom_command` ran it. */
+  basis?: Basis;
   logDropped?: true;
   /** Where its log went under `keep_logs=packed`. */
   packed?: { log: string; start: number; end: number };

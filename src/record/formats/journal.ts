@@ -2,6 +2,7 @@
 // next file is how a writer takes over, so the journal is also a lock that works on NFS.
 import { futimes, rmSync, writeFileSync } from 'node:fs';
 import { identify, isAlive, type ProcessId } from '../../common/processes.js';
+import { pause } from '../../common/time.js';
 import { createExclusively, GrowingFile, writing } from '../files.js';
 import { exists, modifiedAt, readTail, readWhole } from '../shared-files.js';
 
@@ -157,5 +158,28 @@ export class JournalWriter<Entry> {
 
   private checkAfterLapse(): void {
     this.wasPassedOver ||= Date.now() - this.lastBeat > 2 * HEARTBEAT_MS && this.isSuperseded();
+  }
+}
+
+export function isTaken(file: JournalFile<unknown, unknown> | undefined): boolean {
+  return file !== undefined && seemsLive(file, 60_000);
+}
+
+/** Waits until the last writer has closed its file or has died, and becomes the next. */
+export async function takeInTurn<Entry>(
+  journal: string,
+  header: object,
+  signal?: AbortSignal,
+  onWait?: (holder?: ProcessId) => void,
+): Promise<JournalWriter<Entry>> {
+  for (let tries = 0; ; tries++) {
+    signal?.throwIfAborted();
+    const files = readJournal(journal);
+    const writer = isTaken(files.at(-1))
+      ? undefined
+      : JournalWriter.take<Entry>(journal, files.length + 1, header);
+    if (writer) return writer;
+    if (tries === 20) onWait?.(files.at(-1)?.header?.process);
+    await pause(tries < 20 ? 100 : 500, signal);
   }
 }

@@ -2,14 +2,13 @@
 import { byId, largest } from '../../common/collections.js';
 import { RecordError } from '../../common/errors.js';
 import type { ProcessId } from '../../common/processes.js';
-import { pause } from '../../common/time.js';
 import type { JobTask, PoolJob, Receipt } from '../../plan/types.js';
-import type { RetryLevel } from '../../settings/retry-level.js';
 import { emptyLayer, type Layer, stack } from '../../settings/layers.js';
+import type { RetryLevel } from '../../settings/retry-level.js';
 import type { Settings } from '../../settings/table.js';
 import type { NamedJob, RunPaths } from '../paths.js';
 import { exists, readJson } from '../shared-files.js';
-import { readJournal, seemsLive, type JournalFile, JournalWriter } from './journal.js';
+import { isTaken, type JournalFile, JournalWriter, readJournal, takeInTurn } from './journal.js';
 
 export interface JobIntent extends NamedJob {
   /** 0 for a follow-up job, which has no tasks either. */
@@ -50,7 +49,8 @@ export interface Invalidation {
     | 'out_of_memory' // Its job had a process killed, and nobody knows whose.
     | 'ran_again' // A later attempt has overwritten what it made.
     | 'prerequisite' // What it rests on was invalidated for one of those reasons.
-    | 'edit' // A prerequisite in the edited infile has yet to succeed.
+    | 'edit' // It is out of date, or a prerequisite of it must run.
+    | 'missing' // A file that it made is gone. What rests on it stands.
     | 'retry'; // It is an ignored failure, which `resume` tries again.
 }
 
@@ -236,25 +236,12 @@ function readLedgerFiles(paths: RunPaths): JournalFile<LedgerHeader, LedgerEntry
   return readJournal(paths.ledger);
 }
 
-function isTaken(file: JournalFile<unknown, unknown> | undefined): boolean {
-  return file !== undefined && seemsLive(file, 60_000);
-}
-
 /** Waits until nobody else is submitting or cancelling, and keeps them out until the writer is closed. */
-export async function takeLedger(
+export function takeLedger(
   paths: RunPaths,
   signal?: AbortSignal,
   onWait?: (holder?: ProcessId) => void,
 ): Promise<LedgerWriter> {
-  for (let tries = 0; ; tries++) {
-    signal?.throwIfAborted();
-    const files = readLedgerFiles(paths);
-    const header: LedgerHeader = { revision: paths.revision };
-    const writer = isTaken(files.at(-1))
-      ? undefined
-      : JournalWriter.take<LedgerEntry>(paths.ledger, files.length + 1, header);
-    if (writer) return writer;
-    if (tries === 20) onWait?.(files.at(-1)?.header?.process);
-    await pause(tries < 20 ? 100 : 500, signal);
-  }
+  const header: LedgerHeader = { revision: paths.revision };
+  return takeInTurn(paths.ledger, header, signal, onWait);
 }

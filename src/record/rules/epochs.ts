@@ -44,9 +44,14 @@ export class Epochs {
     return attempt !== undefined && passes(attempt.end) && this.counts(attempt.start.command, attempt.epoch);
   }
 
-  /** What an earlier attempt wrote may be cut short, however up to date it looks. */
-  mayHaveBadOutputs(command: number): boolean {
+  /** What a result that no longer counts has left must not pass for up to date under `skip_existing`. */
+  mayBeSkipped(command: number): boolean {
+    return this.of(command) === 0;
+  }
+
+  /** Workers that were sent before its invalidation may have heard of its old result. */
+  wasInvalidatedLive(command: number): boolean {
     const why = this.invalidationOf(command)?.why;
-    return why !== undefined && why !== 'edit' && why !== 'retry';
+    return why === 'out_of_memory' || why === 'ran_again' || why === 'prerequisite';
   }
 }

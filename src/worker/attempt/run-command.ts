@@ -1,19 +1,21 @@
 import { resolve } from 'node:path';
 import { isImageUri } from '../../common/images.js';
-import { withValues } from '../../common/values.js';
+import { withOptions, withValues } from '../../common/values.js';
 import type { Command } from '../../plan/types.js';
+import { declarationsOf } from '../../record/command-files.js';
+import { type Basis, settingDigests, storeFileRecord } from '../../record/formats/basis.js';
 import { type EndEntry, isSuccess, type StartEntry } from '../../record/formats/batch-journal.js';
 import { CommandLog } from '../../record/formats/command-log.js';
 import type { JobSpec } from '../../record/formats/job-spec.js';
 import type { Settings } from '../../settings/table.js';
+import type { Environment } from '../process/shell.js';
+import { type AttemptResult, attemptResultOf, CHECKPOINTED, INTERRUPTED } from './attempt-result.js';
 import { awaitDirectory, DeclaredFiles } from './declared-files.js';
-import { runAndCheck } from './run-and-check.js';
 import { pullImage } from './pull-image.js';
+import type { Recorder } from './recorder.js';
+import { runAndCheck } from './run-and-check.js';
 import { makeScratch, ScratchFailure } from './scratch.js';
 import { setupStateOf, withStartup } from './users-shell.js';
-import type { Environment } from '../process/shell.js';
-import type { Recorder } from './recorder.js';
-import { CHECKPOINTED, INTERRUPTED, type AttemptResult, attemptResultOf } from './attempt-result.js';
 import type { Worker } from './worker.js';
 import { wrapCommand } from './wrap-command.js';
 
@@ -44,7 +46,7 @@ export async function runCommand(
 ): Promise<void> {
   const { spec, worker } = seat;
   const { paths, node, stop } = worker;
-  const settings = command.options ? { ...spec.settings, ...command.options } : spec.settings;
+  const settings = withOptions(spec.settings, command);
   const [id, text] = [command.id, withValues(command)];
 
   for (let retries = 0; !stop.aborted && !worker.isOutOfTime; retries++) {
@@ -97,8 +99,13 @@ async function attempt(
     attemptResultOf(await run(withStartup(script, variables)), settings).outcome === 'succeeded';
   const directory = settings.cwd && resolve(spec.cwd, settings.cwd);
   const cwd = directory ?? spec.cwd;
-  const files =
-    command.options && new DeclaredFiles(command.options, { paths, cwd, settings, stop, runScript });
+  const declared = command.options && declarationsOf(command.options, settings, spec.cwd);
+  const files = declared && new DeclaredFiles(declared, { paths, cwd, settings, stop, runScript });
+  const watch = worker.watchFiles(command, settings, environment);
+  const basisOf = async (wasSkipped?: boolean): Promise<Basis> => ({
+    settings: settingDigests(settings),
+    ...storeFileRecord(paths, command.id, await watch.end(wasSkipped)),
+  });
   const failed = (reason: AttemptResult['reason'], detail: string): AttemptResult =>
     stop.aborted ? INTERRUPTED : worker.isOutOfTime ? CHECKPOINTED : { outcome: 'failed', reason, detail };
 
@@ -107,11 +114,10 @@ async function attempt(
   }
   const inputError = await files?.gatherInputs();
   if (inputError) return { status: 1, attemptResult: failed('missing_input', inputError) };
-  if (settings.skip_existing && files?.areUpToDate() && !worker.epochs.mayHaveBadOutputs(command.id)) {
-    return {
-      status: 0,
-      attemptResult: { outcome: 'skipped', detail: 'skipped, because its outputs are up to date' },
-    };
+  await watch.begin();
+  if (settings.skip_existing && worker.epochs.mayBeSkipped(command.id) && declared?.areUpToDate(paths)) {
+    const detail = 'skipped, because its outputs are up to date';
+    return { status: 0, attemptResult: { outcome: 'skipped', detail, basis: await basisOf(true) } };
   }
 
   let image = settings.container;
@@ -150,10 +156,8 @@ async function attempt(
   });
   if (scratch) await worker.guard.removeFolder(scratch);
   const outputError = attemptResult.outcome === 'succeeded' ? await files?.finishWriting() : undefined;
-  return {
-    status,
-    attemptResult: outputError
-      ? { ...attemptResult, ...failed('missing_output', outputError) }
-      : attemptResult,
-  };
+  const failure = outputError ? failed('missing_output', outputError) : undefined;
+  // A job that is being ended has no time to read files.
+  const basis = attemptResult.outcome === 'interrupted' ? undefined : await basisOf();
+  return { status, attemptResult: { ...attemptResult, ...failure, basis } };
 }

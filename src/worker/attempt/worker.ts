@@ -4,22 +4,26 @@ import type { Emit } from '../../common/events.js';
 import { eventually } from '../../common/time.js';
 import { digest } from '../../common/words.js';
 import type { Command } from '../../plan/types.js';
-import type { BatchEntry } from '../../record/formats/batch-journal.js';
-import type { Epochs } from '../../record/rules/epochs.js';
+import { CommandFiles } from '../../record/command-files.js';
+import { FileWatch } from '../../record/file-watch.js';
 import { replaceFile } from '../../record/files.js';
-import type { JobSpec } from '../../record/formats/job-spec.js';
+import { Fingerprints } from '../../record/fingerprints.js';
+import type { BatchEntry } from '../../record/formats/batch-journal.js';
 import { LogPack } from '../../record/formats/command-log.js';
-import type { RunPaths } from '../../record/paths.js';
+import type { JobSpec } from '../../record/formats/job-spec.js';
 import { PlanReader } from '../../record/formats/plan-files.js';
+import type { RunPaths } from '../../record/paths.js';
+import type { Epochs } from '../../record/rules/epochs.js';
 import { exists } from '../../record/shared-files.js';
+import type { Settings } from '../../settings/table.js';
+import { Guard } from '../process/guard.js';
 import type { MemoryKills } from '../process/memory-kills.js';
 import type { OwnJob } from '../process/own-job.js';
-import { prepareEnvironment } from './environment.js';
-import { Guard } from '../process/guard.js';
-import type { MainLog } from './main-log.js';
-import { slotResources } from '../process/slot-resources.js';
 import type { Environment } from '../process/shell.js';
+import { slotResources } from '../process/slot-resources.js';
 import { Slots } from '../process/slots.js';
+import { prepareEnvironment } from './environment.js';
+import type { MainLog } from './main-log.js';
 
 export interface WorkerOptions {
   paths: RunPaths;
@@ -53,6 +57,8 @@ export class Worker {
   readonly node = process.env.SLURMD_NODENAME ?? hostname();
   readonly guard = new Guard();
   readonly slots: Slots;
+  private readonly fingerprints = new Fingerprints();
+  private commandFiles?: CommandFiles;
   private readonly emit: Emit;
   private pack?: LogPack;
   private hasStartedAny = false;
@@ -99,6 +105,11 @@ export class Worker {
       `${slotResources(spec.settings).cpus} ${spec.settings.split_gpus} ${spec.prologue}`,
       prepare,
     );
+  }
+
+  watchFiles(command: Command, settings: Settings, { cwd, variables }: Environment): FileWatch {
+    this.commandFiles ??= new CommandFiles(cwd);
+    return new FileWatch(this.commandFiles.of(command, settings, variables), cwd, this.fingerprints);
   }
 
   packFor(spec: JobSpec): LogPack {

@@ -1,6 +1,6 @@
 // Bash's patterns, for globs and for trims.
-import { InputError } from '../../common/errors.js';
-import { ANY_TEXT, wildcardExpression } from '../../common/wildcards.js';
+import { InputError } from '../common/errors.js';
+import { ANY_TEXT, wildcardExpression } from '../common/wildcards.js';
 
 const GLOB_PART = /\\(.)|\[([!^]?)(\]?(?:\[:\w+:\]|[^\]])*)\]|(.)/gs;
 const CLASSES: Record<string, string> = {
@@ -68,6 +68,23 @@ export function trim(value: string, operator: string, matcher: RegExp): string {
       ? [value.slice(0, cut), value.slice(cut)]
       : [value.slice(length - cut), value.slice(0, length - cut)];
     if (matcher.test(removed)) return kept;
+  }
+  return value;
+}
+
+/** Each place in a value is tried with each length, so this is for names and not for documents. */
+const LONGEST_TO_SEARCH = 500;
+
+/** `${value/pattern/text}`, and its like with `//`, `/#` and `/%`. Undefined for a value that is too long. */
+export function replace(value: string, operator: string, matcher: RegExp, text: string): string | undefined {
+  if (value.length > LONGEST_TO_SEARCH) return undefined;
+  const shortest = operator === '/#' || operator === '/%' ? 0 : 1;
+  for (let start = 0; start <= (operator === '/#' ? 0 : value.length); start++) {
+    for (let end = value.length; end >= (operator === '/%' ? value.length : start + shortest); end--) {
+      if (!matcher.test(value.slice(start, end))) continue;
+      const rest = value.slice(end);
+      return `${value.slice(0, start)}${text}${operator === '//' ? replace(rest, operator, matcher, text) : rest}`;
+    }
   }
   return value;
 }

@@ -1,8 +1,8 @@
 // Matches globs against the file system. Each folder is listed once.
 import { isUtf8 } from 'node:buffer';
 import { lstatSync, readdirSync, statSync } from 'node:fs';
-import { entryOf } from '../../common/collections.js';
-import { codeOf, describeFileError, InputError, tolerantly } from '../../common/errors.js';
+import { entryOf } from '../common/collections.js';
+import { codeOf, describeFileError, InputError, tolerantly } from '../common/errors.js';
 import { NameIndex } from './name-index.js';
 import { isGlob, toRegExp, unescaped } from './patterns.js';
 

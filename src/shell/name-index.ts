@@ -1,5 +1,5 @@
 // A glob for each row of a sheet must not look at every file for every row.
-import { entryOf } from '../../common/collections.js';
+import { entryOf } from '../common/collections.js';
 import { literalRunsOf } from './patterns.js';
 
 const PIECE = 3;

@@ -1,7 +1,7 @@
 // A command's syntax tree, and the few ways in which we look at one.
 import type { Command, ParsedScript, SyntaxNode, Word, WordPart } from 'unbash';
-import { sum } from '../../common/collections.js';
-import { loadShellParser } from '../../common/libraries.js';
+import { sum } from '../common/collections.js';
+import { loadShellParser } from '../common/libraries.js';
 
 /** Longer than this, a command is data that a program wrote. */
 export const MOST_CHARACTERS = 100_000;

@@ -1,0 +1,47 @@
+import { Command } from 'commander';
+import { InputError } from '../common/errors.js';
+import type { Wanted } from '../control/observe/where.js';
+import { update } from '../control/update.js';
+import { withConfigFiles } from '../settings/config.js';
+import { addSetting } from '../settings/layers.js';
+import { ID_OPTION, type Subcommand, WHERE_OPTION } from './context.js';
+import { SECOND_INFILE } from './flags.js';
+import { submitWith } from './submit.js';
+
+interface Options {
+  force?: string[] | true;
+  where?: Wanted;
+  id?: number[];
+  accept?: true;
+}
+
+export const updateCommand: Subcommand = {
+  settings: 'all',
+  define: () =>
+    new Command('update')
+      .summary('Run what is new or out of date')
+      .description(
+        'Starts a run of the infile, or goes on with its latest: runs what has not succeeded, what a change affects, and all that depends on those. With --nosubmit it says what would run, and why.',
+      )
+      .argument('[file]', 'the infile')
+      .option('--force [jobname]', 'Run this jobname again, or everything (repeatable)', addNames)
+      .option(...WHERE_OPTION)
+      .option(...ID_OPTION)
+      .option('--accept', 'Take the results as they are, though they are out of date'),
+
+  async run(context) {
+    const { command, flags, implied, session } = context;
+    const { force, where, id: ids, accept } = command.opts<Options>();
+    for (const word of command.args) {
+      const place = { source: word };
+      const problem = flags.given.infile ? SECOND_INFILE : addSetting(flags, 'infile', word, place);
+      if (problem) throw new InputError(problem);
+    }
+    const options = { force: force === true ? [] : force, where, ids, accept };
+    return submitWith(context, await withConfigFiles(flags), () => update(flags, options, session, implied));
+  },
+};
+
+function addNames(names: string, earlier?: string[] | true): string[] {
+  return [...(Array.isArray(earlier) ? earlier : []), ...names.split(',')];
+}

@@ -1,0 +1,149 @@
+// What the attempts of a run did with each file, and how that file is now.
+import type { Stats } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { entryOf } from '../../common/collections.js';
+import { tolerantly } from '../../common/errors.js';
+import { isDone } from '../../common/events.js';
+import { replaceFile } from '../../record/files.js';
+import { Fingerprints, haveSameContent, isSampled, stampOf } from '../../record/fingerprints.js';
+import {
+  type FileEntry,
+  type FileRecord,
+  type Fingerprint,
+  readFileRecord,
+} from '../../record/formats/basis.js';
+import type { RunPaths } from '../../record/paths.js';
+import type { CommandStatus } from '../../record/rules/states.js';
+import { FileLooks, readJson } from '../../record/shared-files.js';
+import type { Snapshot } from '../observe/snapshot.js';
+
+export interface FileUse extends FileEntry {
+  status: CommandStatus;
+  /** When the attempt ended. */
+  time: number;
+}
+
+/** With the fingerprints that an earlier `update` had to work out. */
+export function historyOfFiles(snapshot: Snapshot): FileHistory {
+  const { paths, manifest } = snapshot.run;
+  const known = tolerantly(() => new Map(readJson(paths.knownFingerprints) as [string, string][]));
+  return new FileHistory(snapshot, manifest.cwd, new Fingerprints(known ?? new Map()));
+}
+
+export function saveFingerprints(
+  { knownFingerprints }: RunPaths,
+  { fingerprints: { known } }: FileHistory,
+): void {
+  if (known.size > 0) replaceFile(knownFingerprints, JSON.stringify([...known]));
+}
+
+export class FileHistory {
+  /** Large files whose time had moved, and whose samples had not. */
+  readonly onlySampled = new Set<string>();
+  private readonly uses = new Map<string, FileUse[]>();
+  /** Of each command's last attempt that has a record. */
+  private readonly latest = new Map<CommandStatus, FileRecord>();
+  private readonly writes = new Map<string, FileUse[]>();
+  private readonly stats = new Map<string, Stats | null>();
+  private readonly looks = new FileLooks();
+
+  /** `cwd` is where the run's commands belong now. */
+  constructor(
+    { run, statuses }: Snapshot,
+    readonly cwd: string,
+    readonly fingerprints: Fingerprints,
+  ) {
+    for (const status of statuses) {
+      for (const { end } of status.attempts) {
+        if (!end?.basis) continue;
+        const record = readFileRecord(run.paths, end.basis);
+        this.latest.set(status, record);
+        for (const entry of record.files ?? []) {
+          const [path, use] = [this.whole(entry.path), { ...entry, status, time: end.time }];
+          entryOf(entry.use === 'read' ? this.uses : this.writes, path, () => []).push(use);
+        }
+      }
+    }
+    for (const writes of this.writes.values()) writes.sort((a, b) => a.time - b.time);
+  }
+
+  whole(name: string): string {
+    return /(^|\/)\.{0,2}(\/|$)/.test(name) ? resolve(this.cwd, name) : `${this.cwd}/${name}`;
+  }
+
+  recordOf(status: CommandStatus): FileRecord {
+    return this.latest.get(status) ?? {};
+  }
+
+  /** The oldest first. */
+  writesOf(path: string): FileUse[] {
+    return this.writes.get(path) ?? [];
+  }
+
+  /** Also those that changed or removed it. */
+  readsOf(path: string): FileUse[] {
+    return [...(this.uses.get(path) ?? []), ...this.writesOf(path).filter(({ before }) => before)];
+  }
+
+  isThere(path: string): boolean {
+    return this.statOf(path) !== null;
+  }
+
+  isFile(path: string): boolean {
+    return this.statOf(path)?.isFile() ?? false;
+  }
+
+  wasAppendedTo(path: string): boolean {
+    return this.writesOf(path).some(({ use }) => use === 'appended');
+  }
+
+  /** By a command of the run, alone or with its folder. */
+  wasRemoved(path: string): boolean {
+    const last = this.writesOf(path).at(-1);
+    if (last && !last.after) return true;
+    for (let folder = dirname(path); folder !== '/'; folder = dirname(folder)) {
+      if (this.writesOf(folder).some(({ use }) => use === 'cleared')) return true;
+    }
+    return false;
+  }
+
+  /** The files that the run made, and that are gone. */
+  missingOutputs(): string[] {
+    const wasLeft = (path: string) => this.writesOf(path).some(({ use, after }) => after ?? use === 'made');
+    return [...this.writes.keys()].filter((path) => wasLeft(path) && !this.isThere(path));
+  }
+
+  changedInPlace(): string[] {
+    return [...this.writes].flatMap(([path, writes]) =>
+      writes.some(({ status }) => status !== writes[0]?.status) ? path : [],
+    );
+  }
+
+  /** Whether a file that is there has been changed, since an attempt that ended at `time`, by anyone but the run. */
+  wasChangedOutside(path: string, { use, before, after }: FileEntry, time: number): boolean {
+    let state = use === 'read' ? before : after;
+    // An input that was used up, as by `gzip`, may have been put back.
+    if (this.has(path, state ?? before)) return false;
+    const writes = this.writesOf(path);
+    // Its maker is to run, and may have been cut short while it wrote.
+    if (writes.some((write) => write.use === 'made' && !isDone(write.status))) return false;
+    for (const write of writes) {
+      if (write.before ? haveSameContent(write.before, state) : write.time > time) state = write.after;
+    }
+    return !this.has(path, state);
+  }
+
+  private has(path: string, recorded?: Fingerprint): boolean {
+    const stats = this.statOf(path);
+    if (!stats || !recorded?.startsWith(`${stats.size}:`)) return false;
+    if (recorded.startsWith(stampOf(stats))) return true;
+    const isNews = !this.fingerprints.recall(path, stats);
+    const isSame = haveSameContent(recorded, this.fingerprints.of(path, stats));
+    if (isSame && isNews && isSampled(stats.size)) this.onlySampled.add(path);
+    return isSame;
+  }
+
+  private statOf(path: string): Stats | null {
+    return entryOf(this.stats, path, () => this.looks.stat(path) ?? null);
+  }
+}

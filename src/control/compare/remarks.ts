@@ -1,0 +1,66 @@
+// What the user should know about the successes that are kept.
+import { byId, groupBy, unique } from '../../common/collections.js';
+import type { Problem } from '../../common/errors.js';
+import { isAboutFile, type Reasons } from '../../common/reasons.js';
+import { shellQuote } from '../../common/shell.js';
+import { plural, someOf } from '../../common/words.js';
+import type { Changes } from './changes.js';
+import type { Comparison } from './comparison.js';
+
+/** For `resume`, which keeps a success that is out of date. */
+export function keptOutOfDate(comparison: Comparison, { reasons }: Changes, infile: string): Problem[] {
+  const kept = comparison.target.plan.commands.flatMap((command) => {
+    const reason = reasons.has(command.id) ? undefined : comparison.outOfDate(command.id);
+    return reason ? { line: command.line, ...reason } : [];
+  });
+  return [...groupBy(kept, (each) => (isAboutFile(each) ? 'files' : each.cause))].map(([kind, alike]) => {
+    const subjects = someOf(unique(alike.map(({ subject = '' }) => subject)), 3);
+    const how =
+      kind === 'setting' ? `under another ${subjects}` : 'after a command that is no longer in the run';
+    return {
+      place: { source: infile, line: byId(alike, 1).line },
+      message:
+        kind === 'files'
+          ? `${plural(alike.length, 'result')} ${alike.length === 1 ? 'is' : 'are'} out of date because of ${subjects}, and resume reruns no success for that`
+          : `${plural(alike.length, 'command')} succeeded ${how}, and will not run again`,
+      mend: `To rerun what is out of date: slurmrunner update ${shellQuote(infile)}`,
+    };
+  });
+}
+
+/** For `update`: what it could not be sure of. */
+export function doubtsOf(comparison: Comparison, { reasons, accepted }: Changes): string[] {
+  const { history, matching, goneInputs, target } = comparison;
+  const names = (paths: Iterable<string>) =>
+    someOf(
+      [...paths].map((path) => path.replace(`${target.cwd}/`, '')),
+      3,
+    );
+  const unrecorded = [...matching.same].filter(
+    ([id, status]) => !reasons.has(id) && !accepted.has(id) && comparison.basisToCarry(status).lacksFiles,
+  );
+  const leftovers = leftoversStillMatched(comparison, reasons);
+  return [
+    history.onlySampled.size > 0 &&
+      `Taken as unchanged, because only the time moved and samples of the content are the same: ${names(history.onlySampled)}`,
+    goneInputs.size > 0 &&
+      `These inputs are gone, and the results that were made from them are kept: ${names(goneInputs)}`,
+    unrecorded.length > 0 &&
+      `No files were recorded for ${plural(unrecorded.length, 'result')}, so a change in those is not seen. To record them as they are now, add --accept.`,
+    leftovers.length > 0 &&
+      `A glob still matches what was made by commands that have left the infile. Remove these, unless they are wanted: ${names(leftovers)}`,
+  ].filter((doubt) => doubt !== false);
+}
+
+function leftoversStillMatched(comparison: Comparison, reasons: Reasons): string[] {
+  const { history, target } = comparison;
+  const staying = new Set(target.plan.commands.map(({ id }) => comparison.formerOf(id)));
+  const isLeftover = (path: string) =>
+    history.writesOf(path).length > 0 && !history.writesOf(path).some(({ status }) => staying.has(status));
+  const matched = [...reasons.keys()].flatMap((id) => {
+    const former = comparison.formerOf(id);
+    const { globs, files = [] } = former ? history.recordOf(former) : {};
+    return globs ? files.map(({ path }) => history.whole(path)) : [];
+  });
+  return unique(matched).filter((path) => isLeftover(path) && history.isThere(path));
+}

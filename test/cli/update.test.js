@@ -1,0 +1,255 @@
+import { describe, expect } from 'vitest';
+import { mark, test } from '../support/workspace.js';
+
+const PIPELINE = [
+  '#HPC jobname=align',
+  '#TASK each=s in a b',
+  `cat "$s.fq" > "$s.bam"; ${mark('$s')}`,
+  '#HPC jobname=merge deps=align',
+  `cat *.bam > all; ${mark('merge')}`,
+];
+
+/** Runs the infile to its end, and forgets what ran. */
+async function finished(ws, lines = PIPELINE, ...flags) {
+  for (const name of ['a.fq', 'b.fq']) ws.write(name, `${name}\n`);
+  ws.write('cmds.in', lines);
+  expect((await update(ws, ...flags)).exitCode).toBe(0);
+  ws.write('trace');
+}
+
+const update = (ws, ...flags) => ws.run('update', 'cmds.in', '--local', ...flags);
+const causes = async (ws, ...flags) =>
+  (await ws.json('update', 'cmds.in', '--nosubmit', ...flags)).reasons.map(({ cause, file }) =>
+    file ? `${cause} ${file}` : cause,
+  );
+
+describe('update', () => {
+  test('says in a dry run what would run and why, and changes nothing', async ({ ws }) => {
+    await finished(ws);
+    ws.write('b.fq', 'other');
+    const before = ws.list('logs');
+    expect((await update(ws, '--nosubmit')).stdout).toMatch(
+      /^align s=b: b.fq has changed\nand 1 command that depends on these/,
+    );
+    expect([await causes(ws), ws.list('logs'), ws.trace()]).toEqual([
+      ['input b.fq', 'prerequisite'],
+      before,
+      [],
+    ]);
+  });
+
+  test('goes on with the run of its own infile, and not with a dry run', async ({ ws }) => {
+    await finished(ws);
+    await ws.run('cmds.in', '--nosubmit');
+    ws.write('other.in', ['true']);
+    await ws.run('other.in', '--local');
+    expect([(await ws.run('update', './cmds.in')).stderr, ws.trace()]).toEqual([
+      expect.stringContaining('Everything is up to date'),
+      [],
+    ]);
+  });
+
+  test('twice at once starts one run', async ({ ws }) => {
+    ws.write('cmds.in', [mark('a')]);
+    await Promise.all([update(ws), update(ws)]);
+    expect([(await ws.json('runs')).runs.length, ws.trace()]).toEqual([1, ['a']]);
+  });
+
+  test('reruns nothing in a copy of the project, and follows the files of the copy', async ({ ws }) => {
+    await finished(ws);
+    await ws.exec('cp', ['-r', ws.dir, `${ws.home}/copy`]);
+    ws.dir = `${ws.home}/copy`;
+    expect(await causes(ws)).toEqual([]);
+    ws.write('a.fq', 'A.fq\n');
+    await update(ws);
+    expect([ws.trace(), ws.read('all')]).toEqual([['a', 'merge'], 'A.fq\nb.fq\n']);
+  });
+
+  test('samples a large file, and says so once', async ({ ws }) => {
+    await ws.exec('truncate', ['-s', '1G', 'big']);
+    await finished(ws, ['head -c 1 big']);
+    await ws.exec('touch', ['big']);
+    expect((await update(ws)).stderr).toMatch(/samples of the content are the same: big\n/);
+    expect((await update(ws)).stderr).not.toContain('samples');
+    await ws.exec('dd', ['of=big', 'conv=notrunc'], { input: 'x' });
+    expect(await causes(ws)).toEqual(['input big']);
+  });
+
+  test.for([
+    [
+      ['--force', 'align'],
+      ['a', 'b', 'merge'],
+    ],
+    [
+      ['--force', 'align', '--where', 's=b'],
+      ['b', 'merge'],
+    ],
+    [['--force', '--id', 3], ['merge']],
+  ])('%j reruns by choice', async ([flags, ran], { ws }) => {
+    await finished(ws);
+    await update(ws, ...flags);
+    expect(ws.trace().sort()).toEqual(ran);
+  });
+
+  test('names a wrong choice', async ({ ws }) => {
+    await finished(ws);
+    expect(await update(ws, '--force', 'alin')).toMatchObject({
+      exitCode: 2,
+      stderr: expect.stringContaining('Did you mean "align"'),
+    });
+    expect((await update(ws, '--id', 1)).stderr).toContain('Add --force');
+  });
+
+  test('--accept takes changed files, texts and settings as they are, and sees the next change', async ({
+    ws,
+  }) => {
+    await finished(ws);
+    ws.write('a.fq', 'other');
+    ws.remove('all');
+    ws.write('cmds.in', ['#HPC env=A=1', ...PIPELINE.with(2, `${PIPELINE[2]} # a comment`)]);
+    await update(ws, '--accept');
+    expect([await causes(ws), ws.trace()]).toEqual([[], []]);
+    ws.write('a.fq', 'a third');
+    expect(await causes(ws)).toEqual(['input a.fq', 'prerequisite']);
+  });
+
+  test('sees a script that was edited while it ran, and one on the PATH', async ({ ws }) => {
+    ws.write('s.sh', ['sed -i 1s/^/#/ "$0"']);
+    ws.tool('mine', 'true');
+    await finished(ws, ['bash s.sh', 'mine']);
+    ws.tool('mine', 'true; true');
+    expect(await causes(ws)).toEqual(['input s.sh', expect.stringMatching(/^input .*bin\/mine$/)]);
+  });
+
+  test('makes a file again before it is changed in place a second time', async ({ ws }) => {
+    const lines = (letter) => ['cp a.fq f', 'wait', `sed -i s/^/${letter}/ f`];
+    await finished(ws, lines('x'));
+    ws.write('cmds.in', lines('y'));
+    await update(ws);
+    expect([ws.read('f'), await causes(ws)]).toEqual(['ya.fq\n', []]);
+  });
+
+  test('keeps the record of a command with thousands of files', async ({ ws }) => {
+    await ws.exec('bash', ['-c', 'touch {1..2000}.part']);
+    await finished(ws, ['cat *.part > all'], '--keep_logs', 'packed');
+    ws.write('1999.part', 'x');
+    expect(await causes(ws)).toEqual(['input 1999.part']);
+  });
+
+  test('with --nofind_files goes by declared files only', async ({ ws }) => {
+    await finished(ws, ['#TASK in=a.fq', 'true', 'cat b.fq']);
+    for (const name of ['a.fq', 'b.fq']) ws.write(name, 'other');
+    expect(await causes(ws, '--nofind_files')).toEqual(['input a.fq']);
+  });
+
+  test("follows the glob of an each, apart from the run's own doing", async ({ ws }) => {
+    await finished(ws, ['#TASK each=f in *.fq', `cp "$f" "copy.$f"; rm "$f"; ${mark('$f')}`]);
+    ws.write('c.fq');
+    expect([(await update(ws, '--strict')).exitCode, ws.trace()]).toEqual([0, ['c.fq']]);
+  });
+
+  test('means the same each time, when a flag and an #HPC line differ', async ({ ws }) => {
+    await finished(ws, ['#HPC env=A=file', mark('$A')], '--env', 'A=flag');
+    await update(ws, '--env', 'A=flag');
+    expect(ws.trace()).toEqual([]);
+  });
+
+  test('works from the library', async ({ ws }) => {
+    await finished(ws);
+    ws.write('a.fq', 'other');
+    const library = `${ws.env.PATH.split(':')[1]}/../lib/node_modules/slurmrunner/dist/index.js`;
+    const script = `import { updateRun } from '${library}'; console.log((await updateRun({ infile: 'cmds.in' })).reasons[0].message)`;
+    const { stdout } = await ws.exec('node', ['--input-type=module', '-e', script]);
+    expect([stdout, ws.trace()]).toEqual(['a.fq has changed', ['a', 'merge']]);
+  });
+});
+
+describe('resume', () => {
+  test('reruns no success for a file, and says what is out of date', async ({ ws }) => {
+    await finished(ws);
+    ws.write('a.fq', 'other');
+    expect((await ws.run('resume')).stderr).toMatch(
+      /1 result is out of date because of a.fq.*slurmrunner update cmds.in/s,
+    );
+    expect([(await ws.run('resume', '--strict')).exitCode, ws.trace()]).toEqual([2, []]);
+  });
+
+  test('runs a merge again once its forgotten wait is added', async ({ ws }) => {
+    await finished(ws, [mark('a'), mark('b'), mark('merge')]);
+    ws.write('cmds.in', [mark('a'), mark('b'), 'wait', mark('merge')]);
+    await ws.run('resume', '--infile', 'cmds.in');
+    expect(ws.trace()).toEqual(['merge']);
+  });
+
+  test('warns of a new option or a lost prerequisite, and leaves them for update to find', async ({ ws }) => {
+    await finished(ws, ['true', 'echo gone', 'wait', 'echo after']);
+    ws.write('cmds.in', ['#TASK pipefail=1', 'true', 'wait', 'echo after']);
+    expect((await ws.run('resume', '--infile', 'cmds.in')).stderr).toMatch(
+      /under another pipefail.*no longer in the run/s,
+    );
+    ws.write('cmds.in', ['true', 'wait', 'echo after']);
+    expect(await causes(ws)).toEqual(['lost_prerequisite']);
+  });
+});
+
+describe('skip_existing', () => {
+  test.for([['a new run'], ['resume']])(
+    'does not skip what another text made, in %s',
+    async ([how], { local }) => {
+      await local.submit(['#TASK out=o.txt', 'echo old > o.txt'], '--skip_existing');
+      local.write('cmds.in', ['#TASK out=o.txt', 'echo new > o.txt']);
+      await local.run(
+        ...(how === 'resume' ? ['resume', '--infile'] : ['--local', '--skip_existing']),
+        'cmds.in',
+      );
+      expect(local.read('o.txt')).toBe('new\n');
+    },
+  );
+
+  test('does not skip a gather whose input is made again, and says what it would skip', async ({ local }) => {
+    const lines = [
+      'mkdir -p x',
+      'wait',
+      '#TASK each=s in a b',
+      '#TASK out=$s.txt',
+      'date +%N > "$s.txt"',
+      'wait',
+      '#TASK out=all',
+      'cat ?.txt > all',
+    ];
+    await local.submit(lines, '--skip_existing');
+    local.remove('b.txt');
+    expect((await local.submit(lines, '--skip_existing', '--nosubmit')).stdout).toContain(
+      '1 command would be skipped',
+    );
+    await local.submit(lines, '--skip_existing');
+    expect(await local.states()).toEqual(['succeeded', 'skipped', 'succeeded', 'succeeded']);
+  });
+});
+
+describe('a glob among the declared files', () => {
+  test('needs a match to read, and one that this attempt made', async ({ local }) => {
+    local.write('old.out');
+    await local.submit([
+      '#TASK in=*.in out=*.new',
+      'touch 1.new 2.new',
+      '#TASK in=*.none',
+      'true',
+      '#TASK out=*.out',
+      'true',
+    ]);
+    expect(await local.states()).toEqual(['succeeded', 'failed:missing_input', 'failed:missing_output']);
+  });
+
+  test('is only what was typed, and a file of that very name counts', async ({ local }) => {
+    for (const name of ['a1.x', 'b[1].x', 'c[1]']) local.write(name);
+    await local.submit([
+      "#TASK each=s in 'a[1]' 'b[1]'",
+      '#TASK in=$s.*',
+      'true "$s"',
+      '#TASK in=c[1]',
+      'true',
+    ]);
+    expect(await local.states()).toEqual(['failed:missing_input', 'succeeded', 'succeeded']);
+  });
+});
