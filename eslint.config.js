@@ -42,13 +42,17 @@ function forbidding(folder, part, depth = 0) {
     (other) => ![folder, 'common', 'shell', ...MAY_USE[folder]].includes(other),
   );
   const patterns = others.map((other) => ({
-    // Anyone may read sizes and times, and ask what a command waits for.
-    regex: `^(\\.\\./)+${other}/(?!(units|prerequisites)\\.js)`,
+    // Anyone may read sizes and times, and ask what a command needs and waits for.
+    regex: `^(\\.\\./)+${other}/(?!(units|estimate|requests|prerequisites)\\.js)`,
     allowTypeImports: MAY_USE_TYPES[folder]?.includes(other) ?? false,
     message: `${folder}/ may not use ${other}/.`,
   }));
   if (folder === 'worker' || folder === 'record') {
-    patterns.push({ regex: '^(?!\\.|node:)', message: 'The worker must load fast, so it uses no package.' });
+    patterns.push({
+      regex: '^(?!\\.|node:)',
+      allowTypeImports: true,
+      message: 'The worker must load fast, so only shell/ brings packages into it.',
+    });
   }
   if (part) {
     const { parts, files } = PARTS[folder];

@@ -1,4 +1,4 @@
-// A pool of 8 workers of 4 slots, beside a bare array, our batches and disBatch, on a cluster of 32 CPUs.
+// A pool of 8 workers of 4 slots, beside a bare array and our batches, on a cluster of 32 CPUs.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
@@ -22,22 +22,12 @@ function ideal(times) {
 }
 
 export async function pool({ dir, sh, race, row }) {
-  const hasDisBatch = await sh(
-    'python3 -m venv peers && peers/bin/pip install --quiet --retries 0 disbatch',
-  ).then(
-    () => true,
-    () => false,
-  );
-  if (!hasDisBatch) console.log('\ndisBatch could not be installed from PyPI, and is left out.');
   writeFileSync(join(dir, 'line.sh'), '#!/bin/bash\nsed -n "$((SLURM_ARRAY_TASK_ID + 1))p" work.in | bash\n');
   const untilEmpty = 'while squeue -h | grep -q .; do sleep 0.2; done';
   const ways = (count) => ({
     pool: '$SR work.in --workers 8 --wait',
     batches: '$SR work.in --wait',
     array: `sbatch --array=0-${count - 1} -o array/%a line.sh; ${untilEmpty}`,
-    ...(hasDisBatch && {
-      disBatch: `sbatch -n ${SLOTS} -o array/db --wrap 'PATH=$PWD/peers/bin:$PATH disBatch -p array/db work.in'; ${untilEmpty}; [ $(cat array/db*_status.txt | wc -l) = ${count} ]`,
-    }),
   });
   const measure = (lines, rounds) => {
     writeFileSync(join(dir, 'work.in'), `${lines.join('\n')}\n`);
@@ -46,8 +36,8 @@ export async function pool({ dir, sh, race, row }) {
   const seconds = (times) => Object.values(times).map((time) => time.toFixed(1));
 
   console.log('\nSeconds from submission to the end\n');
-  row('Work', 'Ideal queue', 'Pool', 'Batches', 'Bare array', ...(hasDisBatch ? ['disBatch'] : []));
-  row(...Array(hasDisBatch ? 6 : 5).fill('---'));
+  row('Work', 'Ideal queue', 'Pool', 'Batches', 'Bare array');
+  row(...Array(5).fill('---'));
   const orders = {
     shuffled: sleeps(),
     'longest first': sleeps().sort((a, b) => b - a),

@@ -1,11 +1,12 @@
 // Measures slurmrunner beside its peers, and prints the tables of docs/performance.md.
-//   npm run bench [-- PART...]      parts: local update slurm pool worker plan status start
+//   npm run bench [-- PART...]      parts: local update slurm pool sizes worker plan status start
 // Needs root on Debian, to install the peers and start a private Slurm.
 import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { pool } from './pool.js';
+import { sizes } from './sizes.js';
 
 const project = join(import.meta.dirname, '..');
 const dir = mkdtempSync(join(tmpdir(), 'bench-'));
@@ -112,6 +113,11 @@ const PARTS = {
   async pool() {
     await startSlurm();
     await pool({ dir, sh, race, row });
+  },
+
+  async sizes() {
+    await startSlurm();
+    await sizes({ dir, sh, race });
   },
 
   async worker() {

@@ -1,5 +1,5 @@
 // The part of `resume` and `update` that only reads: the infile, the settings, and what has changed.
-import { normalize } from 'node:path';
+import { dirname, normalize } from 'node:path';
 import type { EarlierGlobs } from '../infile/sweep/globs.js';
 import { RESULT_SETTINGS } from '../record/formats/basis.js';
 import { isSuccess } from '../record/formats/batch-journal.js';
@@ -11,10 +11,12 @@ import { type Changes, findChanges, type UpdateOptions } from './compare/changes
 import { Comparison, targetOf } from './compare/comparison.js';
 import { type FileHistory, historyOfFiles, saveFingerprints } from './compare/file-history.js';
 import { doubtsOf, keptOutOfDate } from './compare/remarks.js';
+import { applyLearntMemory } from './learn.js';
 import { observe, type Snapshot } from './observe/snapshot.js';
 import { confirm, reportDiagnostics } from './prepare/diagnostics.js';
 import { missingImages } from './prepare/images.js';
 import { movedTo } from './prepare/moved-run.js';
+import { validateNeeds } from './prepare/needs.js';
 import { lasting, readPlan, type Source, validateCluster, validateSettings } from './prepare/read-plan.js';
 import type { Revision } from './revise.js';
 import type { Session } from './session.js';
@@ -76,7 +78,15 @@ export async function consider(request: Request, session: Session): Promise<Cons
   const layers = (edit && asRead) ?? run.plan.stages.map((stage) => stack(stage, earlier, overrides));
 
   const name = source?.name ?? run.manifest.infile;
-  const templates = await validateSettings(layers, diagnostics, session, read ? layers : [overrides]);
+  if (read && (edit ?? update)) applyLearntMemory(read, layers, dirname(run.paths.dir));
+  const jobs = validateNeeds(
+    edit?.plan ?? run.plan,
+    layers,
+    name,
+    diagnostics,
+    stack(edit ? emptyLayer() : earlier, overrides).given,
+  );
+  const templates = await validateSettings(jobs, diagnostics, session, read ? layers : [overrides]);
   diagnostics.errors.push(...missingImages(layers, read?.plan.commands ?? [], name, cwd));
   const hasWarnings = reportDiagnostics(diagnostics, name, invocation, session);
   let changes: Changes | undefined;
@@ -91,7 +101,7 @@ export async function consider(request: Request, session: Session): Promise<Cons
     reportDiagnostics({ errors: [], warnings }, name, invocation, session);
   }
   const hasWork = edit !== undefined || !changes || changes.reasons.size > 0;
-  if (hasWork) await validateCluster(layers, invocation, cwd, session);
+  if (hasWork) await validateCluster(jobs, invocation, cwd, session);
   if (source && hasWarnings && hasWork) await confirm('Run it as it is?', invocation, session);
 
   const touchesSuccesses = changes && changes.redone + changes.accepted.size > 0;

@@ -1,4 +1,5 @@
 import { InputError, messageOf, SchedulerError } from '../common/errors.js';
+import type { Sizes } from '../plan/sizes.js';
 import type { Job } from '../record/formats/ledger.js';
 import { linkJobFiles } from '../record/formats/outdir.js';
 import type { Run } from '../record/formats/run.js';
@@ -32,6 +33,7 @@ export interface Reconciled {
   /** Why no follow-up job will submit what is left. */
   unattended?: string;
   settingsOf: Snapshot['settingsOf'];
+  sizes: Sizes;
   /** It was only tried, on a copy of the run. */
   wasOnCopy?: boolean;
   /** The commands that `skip_existing` is expected to skip. */
@@ -55,11 +57,12 @@ export async function reconcile(run: Run, session: Session, caller: Caller): Pro
     const outcome = (await beginOrResume(lock, session, caller))
       ? await recordOutcome(lock, caller, submitUnassigned(lock, session, caller))
       : { jobs: [], deferred: 0 };
-    const { settingsOf } = stageSettings(lock.run, lock.read());
+    const { settingsOf, sizes } = stageSettings(lock.run, lock.read());
     return {
       ...outcome,
       run: lock.run,
       settingsOf,
+      sizes,
       skipped: caller.by === 'user' ? caller.skips?.skipped : undefined,
     };
   });

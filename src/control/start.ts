@@ -8,9 +8,11 @@ import type { Scheduler } from '../schedulers/types.js';
 import type { Diagnostics } from '../settings/conflicts.js';
 import { type Layer, resolveSettings } from '../settings/layers.js';
 import { skipsOf } from './earlier-runs.js';
+import { applyLearntMemory } from './learn.js';
 import { openOutsideJobs } from './observe/outside-jobs.js';
 import { confirm, reportDiagnostics } from './prepare/diagnostics.js';
 import { missingImages } from './prepare/images.js';
+import { validateNeeds } from './prepare/needs.js';
 import {
   lasting,
   readPlan,
@@ -44,14 +46,16 @@ async function create(source: Source, layer: Layer, session: Session): Promise<R
   const diagnostics: Diagnostics = { errors: [], warnings: [] };
   const read = await readPlan(source, layer, cwd, diagnostics, session.signal);
   const { plan } = read;
-  const templates = await validateSettings(plan.stages, diagnostics, session);
+  applyLearntMemory(read, plan.stages, settings.outdir);
+  const jobs = validateNeeds(plan, plan.stages, source.name, diagnostics);
+  const templates = await validateSettings(jobs, diagnostics, session);
   diagnostics.errors.push(...missingImages(plan.stages, plan.commands, source.name, cwd));
   const hasWarnings = reportDiagnostics(diagnostics, source.name, layer, session);
 
   const first = byId(plan.stages, 1);
   const scheduler = await session.schedulerFor(resolveSettings(first.given));
   validateDirectories(scheduler, cwd, resolve(settings.outdir));
-  await validateCluster(plan.stages, layer, cwd, session);
+  await validateCluster(jobs, layer, cwd, session);
   if (hasWarnings) await confirm('Run it as it is?', layer, session);
   if (settings.submit) await openOutsideJobs(scheduler, first);
 

@@ -93,9 +93,12 @@ export class HpcBlock {
       const added = patterns.map((pattern) => ({ pattern: pattern.replace(/^"(.*)"$/, '$1'), place }));
       this.deps = [...(this.deps ?? []), ...added];
     } else if (!key) {
-      const mend = isCommandOption(name)
-        ? `It applies to one command: write #TASK ${name}=...`
-        : suggestKey(name, ['deps']);
+      const mend =
+        normalName(name) === 'cpus'
+          ? 'Write command_cpus for each command, or cpus_per_task for a whole batch.'
+          : isCommandOption(name)
+            ? `It applies to one command: write #TASK ${name}=...`
+            : suggestKey(name, ['deps']);
       if (value === undefined) this.ignore(place, name);
       else errors.push({ place, message: `unknown setting "${name}"`, mend });
     } else if (TABLE[key].scope === 'invocation') {

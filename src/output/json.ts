@@ -53,6 +53,8 @@ export interface AttemptStatus {
   end: string | null;
   cpu_seconds: number | null;
   max_rss_bytes: number | null;
+  /** Its share of its job, where commands state their needs. */
+  given?: { cpus: number; megabytes: number | null; gpus: number; seconds: number | null };
 }
 
 export interface CommandReport {
@@ -211,5 +213,10 @@ function attemptJson({ paths }: Run, { start, end, node, id }: Attempt): Attempt
     end: end ? new Date(end.time).toISOString() : null,
     cpu_seconds: end?.cpuSeconds ?? null,
     max_rss_bytes: end?.maxRssBytes ?? null,
+    given: start.share && {
+      ...start.share,
+      megabytes: start.share.megabytes || null,
+      seconds: start.share.seconds ?? null,
+    },
   };
 }

@@ -5,6 +5,7 @@ import type { Reconciled } from '../control/reconcile.js';
 import type { Plan } from '../plan/types.js';
 import type { Run } from '../record/formats/run.js';
 import { commandCount } from './json.js';
+import { formatSharesPlanned } from './shares.js';
 import { clip, fits, resumeSuggestion, shortPath, type Style, table } from './style.js';
 
 const PAGE_WIDTH = 80;
@@ -12,20 +13,26 @@ const MOST_SWEEPS = 20;
 const VALUES_SHOWN = 3;
 const MANY_BATCHES = 100;
 
-export function formatPlan(
-  style: Style,
-  { run, jobs, settingsOf, wasOnCopy, changes, skipped = [] }: Reconciled,
-  isResume: boolean,
-): string {
-  if (jobs.length === 0)
-    {return changes?.reasons.size === 0 ? 'Everything is up to date.' : 'There is nothing to submit.';}
+export function formatPlan(style: Style, reconciled: Reconciled, isResume: boolean): string {
+  const { run, jobs, settingsOf, wasOnCopy, changes, skipped = [] } = reconciled;
+  if (jobs.length === 0) {
+    return changes?.reasons.size === 0 ? 'Everything is up to date.' : 'There is nothing to submit.';
+  }
   const served = jobs.flatMap((job) => (job.pool?.stages ?? [job.stage]).map((stage) => ({ stage, job })));
-  const byStage = groupBy(served, ({ stage }) => stage);
+  const byStage = new Map(
+    [...groupBy(served, ({ stage }) => stage)].map(([id, own]) => [id, own.map(({ job }) => job)]),
+  );
   const rows = run.plan.stages.flatMap(({ id, after, commands }) => {
-    const own = byStage.get(id)?.map(({ job }) => job) ?? [];
+    const own = byStage.get(id) ?? [];
     const [first, last] = [own[0], own.at(-1)];
     if (!first || !last) return [];
-    const { cpus_per_task, procs, mem, mem_per_cpu, walltime } = first.request;
+    const [{ request } = first] = own.toSorted(
+      (a, b) =>
+        (b.room?.megabytes ?? 0) - (a.room?.megabytes ?? 0) ||
+        b.request.cpus_per_task - a.request.cpus_per_task,
+    );
+    const { cpus_per_task, procs, mem, mem_per_cpu, walltime } = request;
+    const differ = own.some((job) => JSON.stringify(job.request) !== JSON.stringify(request));
     const name = first === last ? first.name : first.name.replace('_', `..${last.name.split('_')[0]}_`);
     const { partition, scheduler, nodes_count: nodes = 1 } = settingsOf(id);
     const tasks = sum(own, (job) => job.tasks.length);
@@ -35,6 +42,7 @@ export function formatPlan(
         ? ' (array)'
         : '';
     const asks = [
+      differ && 'up to',
       nodes > 1 && scheduler !== 'local' && plural(nodes, 'node'),
       plural(cpus_per_task, 'CPU'),
       mem ?? (mem_per_cpu && `${mem_per_cpu}/CPU`),
@@ -61,6 +69,7 @@ export function formatPlan(
   return [
     ...(changes?.summary.length ? [...changes.summary.map((line) => clip(line, Infinity)), ''] : []),
     planTable(style, rows),
+    ...formatSharesPlanned(reconciled, byStage),
     ...(changes && wasOnCopy ? [] : formatSweeps(style, run)),
     ...formatSkips(run, skipped),
     '',

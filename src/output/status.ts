@@ -12,6 +12,7 @@ import type { Failure } from '../control/inspect.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
 import type { CommandStatus, TaskState } from '../record/rules/states.js';
 import { poolReports } from './json.js';
+import { formatSharesUsed } from './shares.js';
 import {
   clip,
   fits,
@@ -74,6 +75,7 @@ export function formatStatus(style: Style, snapshot: Snapshot, failures: Failure
     formatHeadline(style, snapshot),
     formatStages(style, snapshot),
     formatPools(snapshot),
+    formatSharesUsed(snapshot),
     formatWaits(style, snapshot),
     formatAwaitingFiles(snapshot),
     formatWarnings(style, snapshot),
@@ -197,11 +199,12 @@ export function describeFailure({ reason = 'exit', detail, attempts, log, ignore
   const end = log ? undefined : attempts.at(-1)?.end;
   const byScheduler =
     reason === 'out_of_memory' ||
-    (reason === 'walltime' && !end?.checkpointed) ||
+    (reason === 'walltime' && !end?.checkpointed && end?.reason !== 'walltime') ||
     (reason === 'node_failure' && !log);
   const words =
     reason === 'exit' ? `exit ${end?.exitCode}` : byScheduler ? REASONS[reason] : (detail ?? REASONS[reason]);
   const notes = [
+    reason === 'out_of_memory' && /^(stopped at|last seen)/.test(detail ?? '') && detail,
     reason === 'out_of_memory' && end?.exitCode === 0 && 'it exited 0, but a process of its job was killed',
     attempts.length > 1 && `${attempts.length} attempts`,
     ignored && 'ignored',
@@ -273,9 +276,13 @@ function formatAdvice(snapshot: Snapshot, afterWaiting = false): string {
   }
 
   if (state === 'failed' || state === 'cancelled') {
+    const lacks = (cause: FailureReason, key: 'megabytes' | 'seconds', flag: string) => {
+      const { command } = statuses.find(({ reason }) => reason === cause) ?? {};
+      return command && ` --${snapshot.sizes.requestOf(command)[key] ? 'command_' : ''}${flag}`;
+    };
     const more = [
-      statuses.some(({ reason }) => reason === 'out_of_memory') && ' --mem SIZE',
-      statuses.some(({ reason }) => reason === 'walltime') && ' --walltime TIME',
+      lacks('out_of_memory', 'megabytes', 'mem SIZE'),
+      lacks('walltime', 'seconds', 'walltime TIME'),
     ];
     lines.push(`To rerun what did not succeed: ${resumeSuggestion(run)}${more.filter(Boolean).join('')}`);
   }

@@ -1,7 +1,9 @@
 import { byId, idsOf } from '../common/collections.js';
 import type { Diagnostics } from '../settings/conflicts.js';
 import { resolveSettings } from '../settings/layers.js';
+import { requestOf } from '../settings/requests.js';
 import { nameOf, resolveEdges, sortStages } from './graph.js';
+import { batchCutter, statesNeeds } from './job-size.js';
 import { passOverLeftOut } from './left-out.js';
 import { narrowDependencies } from './narrowing.js';
 import type { Command, Plan, Stage, StageDraft } from './types.js';
@@ -50,11 +52,15 @@ function addStage({ stages, batches, commands }: Plan, draft: StageDraft, after:
     ...draft.layer,
   };
   stages.push(stage);
-  const batchSize = resolveSettings(stage.given).commands_per_node;
+  const settings = resolveSettings(stage.given);
+  const isSized = statesNeeds(stage.given) || draft.commands.some(({ options }) => statesNeeds(options));
+  const hasRoom = isSized ? batchCutter(stage.given) : undefined;
   for (const { line, text, options, values, startsBatch } of draft.commands) {
     const id = commands.length + 1;
     let batch = batches.at(-1);
-    if (batch?.stage !== stage.id || batch.commands.count === batchSize || startsBatch) {
+    const count = batch?.stage === stage.id && !startsBatch ? batch.commands.count : 0;
+    const joins = hasRoom?.(requestOf({ options }, settings), count) ?? count < settings.commands_per_node;
+    if (!batch || count === 0 || !joins) {
       batch = { id: batches.length + 1, stage: stage.id, commands: { first: id, count: 0 } };
       batches.push(batch);
       stage.batches.count++;

@@ -1,7 +1,8 @@
 import { byId, groupBy, sum } from '../common/collections.js';
-import type { RetryLevel } from '../settings/retry-level.js';
+import type { RetryLevel } from '../settings/requests.js';
 import type { Settings } from '../settings/table.js';
-import { OpenJobs, Chains, type OpenJob, type Parents } from './dependencies.js';
+import { Chains, type OpenJob, OpenJobs, type Parents } from './dependencies.js';
+import type { JobSize } from './job-size.js';
 import type { StageOrder } from './prerequisites.js';
 import type { Plan, PoolJob } from './types.js';
 
@@ -16,6 +17,7 @@ export interface UnassignedBatch {
   batch: number;
   commands: number[];
   retryLevel: RetryLevel;
+  size?: JobSize;
 }
 
 /** How many more tasks may be submitted. Quotas of the same name are one quota. */
@@ -31,6 +33,8 @@ export interface PlannedJob extends Parents {
   batches: UnassignedBatch[];
   array: boolean;
   throttle?: number;
+  /** Where its commands state their needs. */
+  size?: JobSize;
   /** Then `batches` has an empty entry for each worker. */
   pool?: PoolJob;
 }
@@ -59,7 +63,9 @@ export function planJobs(plan: Plan, batches: UnassignedBatch[], planningInput: 
     const settings = settingsOf(stage);
     const quotas = batchesByStage.has(stage) ? quotasOf(stage) : [];
     for (const alike of groupAlike(batchesByStage.get(stage) ?? [], settings)) {
-      const size = arraySize(settings, alike.length, planningInput);
+      const { size: jobSize } = byId(alike, 1);
+      const isArray = settings.array ?? (jobSize && alike.length > 1 ? true : undefined);
+      const size = arraySize({ ...settings, array: isArray }, alike.length, planningInput);
       for (let start = 0; start < alike.length;) {
         const room = Math.min(size ?? 1, ...quotas.map(({ name, room }) => room - (used.get(name) ?? 0)));
         const taken = alike.slice(start, start + Math.max(room, 0));
@@ -75,6 +81,7 @@ export function planJobs(plan: Plan, batches: UnassignedBatch[], planningInput: 
           stage,
           retryLevel: byId(taken, 1).retryLevel,
           batches: taken,
+          size: byId(taken, 1).size,
           array,
           ...parents,
         };
@@ -89,9 +96,11 @@ export function planJobs(plan: Plan, batches: UnassignedBatch[], planningInput: 
   return jobs;
 }
 
-/** Shares that can be one array. Serial ones stay as they are, since their order matters. */
+/** Batches that can be one array. Serial ones stay as they are, since their order matters. */
 function groupAlike(batches: UnassignedBatch[], { serial }: Settings): UnassignedBatch[][] {
-  return [...groupBy(batches, ({ retryLevel }) => serial || JSON.stringify(retryLevel)).values()];
+  return [
+    ...groupBy(batches, ({ retryLevel, size }) => serial || JSON.stringify([retryLevel, size])).values(),
+  ];
 }
 
 /** Undefined for a job of its own for each batch. */

@@ -181,6 +181,11 @@ export class RunPaths {
     return join(this.jobFolder(job), `${job}.json`);
   }
 
+  /** How large a task's running commands were, for when it is killed with no time to say. */
+  lastSizes(job: number, index: number): string {
+    return join(this.jobFolder(job), `${job}.sizes`, `${index}.json`);
+  }
+
   /** Has a file for each job of which the scheduler has said that it ended a task. */
   get endings(): string {
     return join(this.dir, 'jobs', 'endings');

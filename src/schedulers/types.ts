@@ -120,6 +120,8 @@ export interface Scheduler extends Dialect {
   applySiteDefaults?(settings: Settings): Promise<Settings>;
   /** The fewest GPUs with which the site would start such a job. */
   leastGpus?(settings: Settings): Promise<number>;
+  /** The most megabytes with which the site would start such a job. */
+  largestMemory?(settings: Settings): Promise<number | undefined>;
   /** Why a stage could never start here, or not for now. What cannot be learnt is no problem. */
   check?(layers: Layer[]): Promise<Diagnostics>;
   limits?(): Promise<SiteLimits>;

@@ -16,6 +16,7 @@ export interface CommandOptions extends Pick<
   | 'pipefail'
   | 'skip_existing'
   | 'find_files'
+  | RequestKey
 > {
   name?: string;
   tags?: string[];
@@ -28,7 +29,12 @@ export interface CommandOptions extends Pick<
   rename?: string[];
   /** For declared names that were filled in: each with its pattern, in which the values stand only for themselves. */
   patterns?: [name: string, pattern: string][];
+  /** Under `mem=auto`: what earlier runs say of this very command, or else of its stage. */
+  learnt?: { megabytes: number; isOwn: boolean };
 }
+
+export const REQUEST_KEYS = ['command_cpus', 'command_mem', 'command_gpus', 'command_walltime'] as const;
+export type RequestKey = (typeof REQUEST_KEYS)[number];
 
 export const TAKE_GLOBS = ['in', 'in_opt', 'out', 'out_opt'];
 
@@ -52,7 +58,9 @@ const OPTION_KINDS = new Map<string, Kind<unknown>>([
 ]);
 
 function optionKey(name: string): string {
-  return normalName(name).replace(/^job_tags$/, 'tags');
+  return normalName(name)
+    .replace(/^job_tags$/, 'tags')
+    .replace(/^(cpus|mem|gpus|walltime)$/, 'command_$1');
 }
 
 export function isCommandOption(name: string): boolean {
@@ -69,9 +77,12 @@ export function addCommandOption(
   const key = optionKey(name);
   const kind = OPTION_KINDS.get(key);
   if (!kind) {
-    const mend = SPELLINGS.has(key)
-      ? `It applies to a whole stage: write #HPC ${key}=...`
-      : (didYouMean(key, OPTION_KINDS.keys()) ?? `The keys are ${[...OPTION_KINDS.keys()].join(', ')}.`);
+    const keys = [...OPTION_KINDS.keys()].map((each) => each.replace(/^command_/, ''));
+    const mend = /^(cpus?_per_task|threads)$/.test(key)
+      ? 'For one command, write #TASK cpus=...'
+      : SPELLINGS.has(key)
+        ? `It applies to a whole stage: write #HPC ${key}=...`
+        : (didYouMean(key, keys) ?? `The keys are ${keys.join(', ')}.`);
     return { place, message: `unknown #TASK key "${name}"`, mend };
   }
   try {

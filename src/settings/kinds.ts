@@ -91,6 +91,13 @@ export function choice<const T extends string>(...choices: T[]): Kind<T> {
 
 export const size = single('size', (line) => formatSize(toMegabytes(line)));
 
+export const sizeOrAuto = single('size', (line) => (/^auto$/i.test(line) ? 'auto' : size.read(line)));
+
+export const gpuCount = single('n', (line) => {
+  if (/^([\w.-]+:)?\d{1,4}$/.test(line)) return line;
+  throw new BadValue('expected a number of GPUs, such as 1 or a100:2');
+});
+
 export const time = single('time', (line) => formatTime(toSeconds(line)));
 
 export const seconds = single('seconds', (line) => toSeconds(line, 's'));

@@ -1,4 +1,4 @@
-import { GROUPS, type Key, type Settings } from './table.js';
+import { type Given, GROUPS, type Key, type Settings } from './table.js';
 
 /** What a worker's job asks of the scheduler, or is given before it starts a command. */
 const OF_THE_JOB = [
@@ -21,8 +21,9 @@ export function usesPool({ workers, scheduler }: Settings): boolean {
   return workers > 0 && scheduler !== 'local';
 }
 
-export function maySharePool(a: Settings, b: Settings): boolean {
-  return OF_THE_JOB.every((key) => JSON.stringify(a[key]) === JSON.stringify(b[key]));
+/** Stages may share a pool only if this is the same. */
+export function jobSettingsOf(given: Given): string {
+  return JSON.stringify(OF_THE_JOB.map((key) => given[key]));
 }
 
 export function poolSize({ workers, max_concurrent }: Settings): number {

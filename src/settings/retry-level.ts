@@ -1,13 +1,6 @@
-import type { RetrySteps } from './kinds.js';
+import { type RetryLevel, stepAmounts } from './requests.js';
 import type { Settings } from './table.js';
 import { formatSize, formatTime, toMegabytes, toSeconds } from './units.js';
-
-/** How far automatic resubmissions have moved a command from its stage's settings. */
-export interface RetryLevel {
-  mem?: number;
-  walltime?: number;
-  unhealthyNodes?: string[];
-}
 
 export type RetryCause = { cause: 'out_of_memory' | 'walltime' } | { cause: 'unhealthy'; node: string };
 
@@ -68,17 +61,4 @@ function memorySteps(settings: Settings): string[] {
 function timeSteps(settings: Settings): string[] {
   const start = toSeconds(settings.walltime ?? '0');
   return stepAmounts(settings.retry_walltime, start, settings.retry_steps, toSeconds).map(formatTime);
-}
-
-function stepAmounts(
-  retrySteps: RetrySteps | undefined,
-  start: number,
-  steps: number,
-  read: (stepText: string) => number,
-): number[] {
-  if (!retrySteps) return [];
-  const amounts = Array.isArray(retrySteps)
-    ? retrySteps.map((stepText) => read(stepText))
-    : Array.from({ length: steps }, (_, step) => Math.ceil(start * retrySteps.factor ** (step + 1)));
-  return amounts.filter((amount) => amount > start).sort((a, b) => a - b);
 }

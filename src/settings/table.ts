@@ -72,9 +72,15 @@ export const GROUPS = {
     workers: row('stage', count(0), 'Jobs that share one queue of commands, in place of batches; 0 is batches', { default: 0 }),
     worker_idle: row('stage', kinds.seconds, 'How long a worker waits for work before it leaves', { default: 60 }),
   },
+  'What one command needs': {
+    command_cpus: row('command', count(1), 'CPUs for each command; on a #TASK line, cpus'),
+    command_mem: row('command', kinds.sizeOrAuto, 'Memory for each command, or auto to learn it; on a #TASK line, mem'),
+    command_gpus: row('command', kinds.gpuCount, 'GPUs for each command; on a #TASK line, gpus'),
+    command_walltime: row('command', kinds.time, 'Time for each command; on a #TASK line, walltime'),
+  },
   Resources: {
-    cpus_per_task: row('stage', count(1), 'CPUs for a batch', { default: 4, aliases: ['cpu_per_task'], short: 'c' }),
-    mem: row('stage', kinds.size, 'Memory for a batch: 500M, 16G, 1.5G'),
+    cpus_per_task: row('stage', count(1), 'CPUs for a whole batch or worker', { default: 4, aliases: ['cpu_per_task'], short: 'c' }),
+    mem: row('stage', kinds.size, 'Memory for a whole batch or worker: 500M, 16G, 1.5G'),
     mem_per_cpu: row('stage', kinds.size, 'Memory for each CPU, in place of mem'),
     walltime: row('stage', kinds.time, 'Time limit of a batch: 90 (minutes), 2h30m, 1-12:00:00', { short: 't' }),
     partition: row('stage', text('name'), 'Partition or queue; auto picks the largest that fits', { aliases: ['queue'], short: 'p' }),

@@ -22,13 +22,16 @@ async function loop(source: Source, worker: Worker): Promise<void> {
   for (let work; (work = await source.next());) {
     const { commands, spec, recorder } = work;
     const slot = await worker.slots.acquire();
+    // After the slot: one that waited for a slot with its share in hand could hold up a command that needs more.
+    const allotment = await work.allot?.();
     const environment = worker.mayStart(spec) ? await work.prepare(slot) : undefined;
     // The worker may have been told to stop while it prepared.
     if (environment && worker.mayStart(spec)) {
       const run = driverFor(spec.settings) ?? runInSlot;
-      await run({ worker, spec, recorder, slot, environment }, commands);
+      await run({ worker, spec, recorder, slot, environment, allotment }, commands);
     }
     worker.slots.release(slot);
+    if (allotment) worker.shares?.free.release(allotment);
     work.done();
   }
 }

@@ -53,6 +53,7 @@ async function main(): Promise<number> {
   const jobId = parent?.id ?? (values.id || undefined);
   const options = {
     paths,
+    specs,
     epochs: new Epochs(first.invalidations),
     job: new OwnJob(first.settings, jobId, stopper),
     memoryKills: MemoryKills.open(first.settings, jobId),

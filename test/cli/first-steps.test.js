@@ -85,7 +85,7 @@ describe.concurrent('an edited infile', () => {
     await local.submit(['#HPC env=K=1', mark('$K')]);
     local.write('cmds.in', ['#HPC env=K=2', mark('$K')]);
     expect((await local.run('resume', '--infile', 'cmds.in', '--strict')).exitCode).toBe(2);
-    expect((await local.run('resume', '--infile', 'cmds.in')).stderr).toContain('add "# again" at its end');
+    expect((await local.run('resume', '--infile', 'cmds.in')).stderr).toContain('slurmrunner update cmds.in');
     local.write('cmds.in', ['#HPC env=K=2', `${mark('$K')} # again`]);
     await local.run('resume', '--infile', 'cmds.in');
     expect(local.trace()).toEqual(['1', '2']);

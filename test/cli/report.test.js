@@ -29,17 +29,17 @@ describe('a report', () => {
     const advice = stdout.match(/^#HPC .*/gm);
     expect(stdout).toMatch(/2\d\dM \/ 8G/);
     expect(advice).toEqual([
-      '#HPC cpus_per_task=1',
-      '#HPC procs=1',
-      expect.stringMatching(/mem=(350|400)M/),
-      '#HPC walltime=00:03:00',
+      '#HPC command_cpus=1',
+      '#HPC command_mem=300M',
+      '#HPC command_walltime=00:01:00',
     ]);
+    slurm.flags = ['--wait'];
     expect((await slurm.submit([...advice, allocate(200, 3)])).exitCode).toBe(0);
   });
 
   test('never advises less after a kill', async ({ slurm }) => {
     await slurm.submit([allocate(400, 4)], '--mem', '200M', '--walltime', 60, '--wait');
-    expect((await slurm.json('report')).stages[0].advice).toEqual(['#HPC mem=400M']);
+    expect((await slurm.json('report')).stages[0].advice).toEqual(['#HPC command_mem=400M']);
   });
 
   test('advises as usual for a run that was cancelled and then finished', async ({ local }) => {
@@ -48,7 +48,7 @@ describe('a report', () => {
     await Promise.all([local.run('cancel'), submission]);
     local.write('go');
     await local.run('resume');
-    expect((await local.run('report')).stdout).toMatch(/#HPC mem=\d{3}M/);
+    expect((await local.run('report')).stdout).toMatch(/#HPC command_mem=\d+M/);
   });
 
   test('allows for procs and commands_per_node, and says nothing from too little data', async ({ local }) => {
@@ -59,7 +59,7 @@ describe('a report', () => {
     );
     const [measured, quick, bad] = (await local.json('report')).stages;
     expect(measured.used.megabytes).toSatisfy((megabytes) => megabytes > 200 && megabytes < 230);
-    expect(measured.advice).toContain('#HPC mem=400M');
+    expect(measured.advice).toContain('#HPC command_mem=150M');
     expect([quick, bad]).toMatchObject([
       { advice: [], note: expect.stringContaining('too short') },
       { advice: [], note: expect.stringContaining('too few') },

@@ -100,8 +100,9 @@ describe.concurrent('after update, the results equal those of a run from nothing
           expect(ws.read(file), `${file} after ${story}`).toBe(ws.read(`../fresh/${file}`));
         }
       }
-      if (round === 4)
+      if (round === 4) {
         expect((await ws.json('update', 'p.in', '--nosubmit')).reasons, story.join()).toEqual([]);
+      }
       story.push(await project.change(), await project.change(), '|');
     }
   });

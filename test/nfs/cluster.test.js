@@ -124,6 +124,16 @@ describe('with the guest to itself', () => {
     expect([await folder.onServer('cat both'), (await runs(folder)).length]).toEqual(['whole\nwhole', 2]);
   });
 
+  test('a command that outgrows its share is retried, and its neighbours run once', async ({ folderOn }) => {
+    const folder = await folderOn(4);
+    const lines = [
+      `${allocate(400, 3)} && ${own('large')}`,
+      ...names(2).map((name) => `${own(name)}; ${allocate(60, 40)}`),
+    ];
+    await folder.submit(lines, '-c 3 --mem 450M --command_mem 150M --retry_mem 600M --workers 1');
+    expect([await folder.states('wait'), (await runs(folder)).length]).toEqual([times(3, 'succeeded'), 3]);
+  });
+
   test("a kill for memory in a pool, or in a command's own step, fails that command alone", async ({
     folderOn,
   }) => {

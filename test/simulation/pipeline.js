@@ -19,6 +19,12 @@ export class Pipeline {
     if (chance.of(0.4)) this.flags.retry_mem = '2x';
     if (chance.of(0.2)) this.flags.array = true;
     if (chance.of(0.2)) this.flags.keep_logs = 'packed';
+    this.hasSizes = chance.of(0.35);
+    if (this.hasSizes) {
+      delete this.flags.procs;
+      if (chance.of(0.6)) this.flags.cpus_per_task = 4;
+      else delete this.flags.commands_per_node;
+    }
     for (let count = chance.between(1, 4); count > 0; count--) this.addStage();
   }
 
@@ -26,7 +32,8 @@ export class Pipeline {
     const linesOf = ({ name, waits, deps, serial, workers, commands }) => [
       ...(waits ? ['wait'] : []),
       `#HPC jobname=${name} serial=${Number(serial)} workers=${workers}${deps ? ` deps=${deps.name}` : ''}`,
-      ...commands.flatMap(({ name, tag, isIgnored, version }) => [
+      ...commands.flatMap(({ name, tag, isIgnored, version, cpus, mem }) => [
+        ...(cpus ? [`#TASK cpus=${cpus} mem=${mem}`] : []),
         `#TASK failure_action=${isIgnored ? 'ignore' : 'abort_deps'}${tag ? ` tags=${tag}` : ''}`,
         `work ${name} ${version}`,
       ]),
@@ -63,6 +70,11 @@ export class Pipeline {
       const command = {
         name: `${stage.name}${number}`,
         version: 1,
+        ...(this.hasSizes &&
+          chance.of(0.8) && {
+            cpus: chance.pick([1, 1, 2, 3, 4]),
+            mem: chance.pick(['200M', '600M', 'auto']),
+          }),
         tag,
         direct,
         ancestors: new Set(direct.flatMap((other) => [other, ...other.ancestors])),

@@ -60,6 +60,11 @@ export class Referee {
       const isExcused = this.#mayBeInvalid(other) || this.#wasRetriedLive(other);
       this.#require(isExcused, `${name} starts while ${other.name} is running`);
     }
+    const cpus = [command, ...task.running.map((each) => each.command)].reduce(
+      (all, each) => all + (each.cpus ?? 1),
+      0,
+    );
+    this.#require(cpus <= task.job.request.settings.cpus_per_task, `${name} overfills job ${task.id}`);
     const execution = new Execution(this.world, command, task, finish);
     executions.push(execution);
     return execution;

@@ -14,10 +14,7 @@ describe.concurrent.for([
     await slurm.run(
       'pipeline.in',
       '--strict',
-      '--cpus_per_task',
-      2,
-      '--procs',
-      2,
+      ...(flags.length > 0 ? [] : ['--cpus_per_task', 4]),
       '--file_system_delay',
       1,
       ...flags,
@@ -28,6 +25,9 @@ describe.concurrent.for([
       failed: 1,
       blocked: 5,
     });
+    expect((await slurm.status()).pools?.map(({ stages }) => stages)).toEqual(
+      flags.length > 0 ? [[1, 2, 3, 4, 5]] : undefined,
+    );
     expect(positionsIn(slurm.read('cat.vcf'))).toEqual(['chr1:1500', 'chr2:1500', 'chr3:1500']);
 
     await slurm.exec('mv', ['aside.fq', 'reads/bee_L2_2.fq']);

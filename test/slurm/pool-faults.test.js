@@ -199,9 +199,10 @@ describe.concurrent('a success that is taken back', () => {
   });
 
   test('is not looked for at the cost of a new run, when the old one has been purged', async ({ local }) => {
-    await local.submit(['true'], '--skip_existing');
+    const lines = ['#TASK out=x', 'touch x'];
+    await local.submit(lines, '--skip_existing');
     local.remove('logs/latest/plan/1/batches.jsonl');
-    const { exitCode, stderr } = await local.submit(['true'], '--skip_existing');
+    const { exitCode, stderr } = await local.submit(lines, '--skip_existing');
     expect([exitCode, stderr]).toEqual([0, expect.stringContaining('skip_existing trusts')]);
   });
 

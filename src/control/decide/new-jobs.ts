@@ -3,20 +3,18 @@ import { sum } from '../../common/collections.js';
 import { isUnfinished } from '../../common/events.js';
 import type { OpenJob } from '../../plan/dependencies.js';
 import {
+  MOST_PARENTS,
+  planJobs,
+  type PlannedJob,
   type PlanningInput,
   type UnassignedBatch,
-  MOST_PARENTS,
-  type PlannedJob,
-  planJobs,
   withoutAfterok,
 } from '../../plan/jobs.js';
 import { NO_BATCH } from '../../plan/types.js';
-import { mayResubmit } from '../../settings/retry-level.js';
-import type { Settings } from '../../settings/table.js';
-import { comingFollowUp } from '../observe/snapshot.js';
+import { comingFollowUp, type Snapshot } from '../observe/snapshot.js';
 import type { Action, Decision, DecisionInput } from './actions.js';
-import { unassignedBatches, openJobs, stagesBehindPools } from './unassigned-commands.js';
 import { planWorkerJobs, poolsLeftOut } from './new-workers.js';
+import { openJobs, stagesBehindPools, unassignedBatches } from './unassigned-commands.js';
 
 export const NO_ROOM = 'the submit quota leaves no room for a follow-up job';
 
@@ -29,9 +27,7 @@ export function decideNewJobs(input: DecisionInput): Decision {
     sum(jobs, ({ batches, pool }) => (pool ? 0 : batches.length)) +
     poolsLeftOut(snapshot, jobs);
   const pooling = stagesBehindPools(snapshot);
-  const watched = new Set(
-    plan.order.filter((stage) => pooling.size > 0 || needsWatching(snapshot.settingsOf(stage))),
-  );
+  const watched = new Set(plan.order.filter((stage) => pooling.size > 0 || needsWatching(snapshot, stage)));
 
   const all = jobsThatFit(input, unassigned, open, 0);
   const needsPlace = (leftOutOf(all) > 0 || watched.size > 0) && !comingFollowUp(snapshot);
@@ -95,8 +91,9 @@ function jobsThatFit(
   return [...ofBatches, ...planWorkerJobs(snapshot, planningInput, ofBatches, { allFit, dry })];
 }
 
-function needsWatching(settings: Settings): boolean {
-  return mayResubmit(settings) || (settings.process_table !== undefined && settings.scheduler !== 'local');
+function needsWatching({ settingsOf, sizes }: Snapshot, stage: number): boolean {
+  const { process_table, scheduler } = settingsOf(stage);
+  return sizes.mayResubmit(stage) || (process_table !== undefined && scheduler !== 'local');
 }
 
 function outlivesFailure({ afterok, afterany }: PlannedJob): boolean {

@@ -1,14 +1,15 @@
 // How many more workers each pool needs, and the jobs that bring them.
 import { byId, groupBy, largest, sum, unique } from '../../common/collections.js';
 import { isUnfinished } from '../../common/events.js';
-import { arraySize, type PlanningInput, type PlannedJob } from '../../plan/jobs.js';
+import { arraySize, type PlannedJob, type PlanningInput } from '../../plan/jobs.js';
 import { NO_BATCH } from '../../plan/types.js';
 import type { PoolRecord } from '../../record/formats/ledger.js';
 import type { CommandStatus, PoolState } from '../../record/rules/states.js';
 import { poolSize } from '../../settings/pools.js';
+import { howManyFit, shareOf } from '../../settings/requests.js';
 import { isQueued, type Snapshot } from '../observe/snapshot.js';
-import { activeWorkers, unassignedBatches, stagesBehindPools } from './unassigned-commands.js';
 import { unassignedByPool } from './pool-changes.js';
+import { activeWorkers, stagesBehindPools, unassignedBatches } from './unassigned-commands.js';
 
 interface Need {
   pool: PoolRecord;
@@ -28,14 +29,14 @@ export function workersWanted(snapshot: Snapshot, batchJobs: { number: number; s
   return snapshot.pools.flatMap((pool) => {
     const own = byPool.get(pool.number) ?? [];
     if (pool.isClosed || pool.stop || pool.isStalled || own.length === 0) return [];
-    const { procs } = snapshot.settingsOf(byId(pool.stages, 1));
+    const loadOf = loadOn(snapshot, pool);
     const ready = own.filter(({ pooled }) => pooled?.isReady && pooled.waitsIn);
     const after =
       ready.length === 0 && pool.workers.length === 0 ? jobsBefore(snapshot, byId(own, 1), batchJobs) : [];
     if (ready.length + after.length === 0) return [];
 
     const active = activeWorkers(snapshot, pool);
-    const running = own.filter(({ state }) => state === 'running').length;
+    const running = own.filter(({ state }) => state === 'running');
     const newcomers = active.filter(({ phase, journalFile }) => phase === 'pending' || !journalFile).length;
     const forNewcomers = ready.filter(({ pooled }) => {
       const { forFreshWorker, forNewJobs, fromJob = 0 } = pooled?.waitsIn ?? {};
@@ -43,11 +44,10 @@ export function workersWanted(snapshot: Snapshot, batchJobs: { number: number; s
     });
     // The first workers stay for the stages to come, so that the wait in the queue is paid once.
     const load =
-      pool.workers.length === 0 ? Math.max(ready.length, widestStage(snapshot, own)) : ready.length + running;
-    const wanted = Math.max(
-      Math.ceil(load / procs) - active.length,
-      Math.ceil(forNewcomers.length / procs) - newcomers,
-    );
+      pool.workers.length === 0
+        ? Math.max(loadOf(ready), widestStage(snapshot, own, loadOf))
+        : loadOf([...ready, ...running]);
+    const wanted = Math.max(load - active.length, loadOf(forNewcomers) - newcomers);
     const sharing = snapshot.pools.filter(({ stages }) =>
       stages.some((stage) => pool.stages.includes(stage)),
     );
@@ -77,10 +77,22 @@ function roomUnderLimit(snapshot: Snapshot): number {
   return settings.max_concurrent - batches - sum(pools, (pool) => activeWorkers(snapshot, pool).length);
 }
 
-function widestStage({ settingsOf }: Snapshot, statuses: CommandStatus[]): number {
+/** How many of the pool's workers some commands would fill. */
+type Load = (statuses: CommandStatus[]) => number;
+
+function loadOn({ settingsOf, sizes }: Snapshot, { stages, jobSize, retryLevel }: PoolRecord): Load {
+  if (!jobSize) return ({ length }) => Math.ceil(length / settingsOf(byId(stages, 1)).procs);
+  const { room } = jobSize;
+  const partOf = ({ command }: CommandStatus) =>
+    1 / howManyFit(shareOf(sizes.requestOf(command, retryLevel), room), room);
+  // Less a little, since three thirds may come to more than one.
+  return (statuses) => Math.max(0, Math.ceil(sum(statuses, partOf) - 1e-6));
+}
+
+function widestStage({ settingsOf }: Snapshot, statuses: CommandStatus[], loadOf: Load): number {
   return largest(
     groupBy(statuses, ({ command }) => command.stage),
-    ([stage, own]) => (settingsOf(stage).serial ? 1 : own.length),
+    ([stage, own]) => (settingsOf(stage).serial ? 1 : loadOf(own)),
   );
 }
 
@@ -112,10 +124,7 @@ function avoidingBadNodes({ statuses }: Snapshot, { workers, retryLevel }: PoolS
 function firstWorkers(snapshot: Snapshot): Need[] {
   return unassignedByPool(snapshot).map(([pool, unassigned]) => {
     const settings = snapshot.settingsOf(byId(pool.stages, 1));
-    const workers = Math.min(
-      poolSize(settings),
-      Math.ceil(widestStage(snapshot, unassigned) / settings.procs),
-    );
+    const workers = Math.min(poolSize(settings), widestStage(snapshot, unassigned, loadOn(snapshot, pool)));
     return { pool, workers, commands: unassigned.length, after: [] };
   });
 }
@@ -145,6 +154,7 @@ export function planWorkerJobs(
         number,
         stage,
         retryLevel,
+        size: pool.jobSize,
         batches: Array.from({ length: count }, () => ({ batch: NO_BATCH, commands: [], retryLevel })),
         array: count >= Math.max(2, arrays.least),
         afterok: [],

@@ -1,15 +1,17 @@
 // Keeps the pools' queues in step with the run: adds what needs a job, and ends workers and pools that are not needed.
-import { byId, groupBy, largest } from '../../common/collections.js';
+import { byId, entryOf, groupBy, largest } from '../../common/collections.js';
 import { isUnfinished } from '../../common/events.js';
-import { Epochs } from '../../record/rules/epochs.js';
+import { largestOf } from '../../plan/job-size.js';
 import type { LedgerEntry, PoolRecord } from '../../record/formats/ledger.js';
 import type { QueueEntry } from '../../record/formats/queue-entries.js';
+import { Epochs } from '../../record/rules/epochs.js';
 import type { CommandStatus, PoolState, TaskState } from '../../record/rules/states.js';
-import { maySharePool, usesPool } from '../../settings/pools.js';
+import { jobSettingsOf, usesPool } from '../../settings/pools.js';
+import type { Request } from '../../settings/requests.js';
 import type { Snapshot } from '../observe/snapshot.js';
 import type { Action } from './actions.js';
-import { activeWorkers, rangesOf } from './unassigned-commands.js';
 import { noteEndedByUs } from './stale-jobs.js';
+import { activeWorkers, rangesOf } from './unassigned-commands.js';
 
 export function poolChanges(snapshot: Snapshot): Action[] {
   const outdated = dismiss(outdatedWorkers(snapshot));
@@ -34,8 +36,8 @@ export function unassignedByPool(snapshot: Snapshot): [PoolRecord, CommandStatus
     const stages = stagesWith.get(command.stage) ?? [];
     // A pool that was opened before the plan grew has only the first of these stages.
     const keyOf = (pool: Omit<PoolRecord, 'number'>) =>
-      JSON.stringify([pool.stages[0], pool.retryLevel, pool.overrides]);
-    const wanted = { stages, retryLevel, overrides };
+      JSON.stringify([pool.stages[0], pool.retryLevel, pool.overrides, pool.jobSize]);
+    const wanted = { stages, retryLevel, overrides, jobSize: snapshot.sizes.ofPool(stages, retryLevel) };
     const isOpen = ({ isClosed, number }: PoolRecord) => !isClosed && !snapshot.pools[number - 1]?.stop;
     const found = pools.find((pool) => isOpen(pool) && keyOf(pool) === keyOf(wanted));
     if (!found) return byId(pools, pools.push({ number: pools.length + 1, ...wanted }));
@@ -46,7 +48,7 @@ export function unassignedByPool(snapshot: Snapshot): [PoolRecord, CommandStatus
   const alike = groupBy(
     unassigned,
     ({ command, retryLevel, pooled }) =>
-      `${command.stage} ${pooled?.pool} ${retryLevel.mem} ${retryLevel.walltime}`,
+      `${command.stage} ${pooled?.pool} ${retryLevel.mem} ${retryLevel.walltime} ${retryLevel.megabytes} ${retryLevel.seconds}`,
   );
   return [...groupBy(alike.values(), (some) => poolFor(byId(some, 1)))].map(([pool, lists]) => [
     pool,
@@ -54,16 +56,26 @@ export function unassignedByPool(snapshot: Snapshot): [PoolRecord, CommandStatus
   ]);
 }
 
-/** For each pooled stage, the consecutive stages that ask for the same resources. */
-function sharingStages({ run, settingsOf }: Snapshot): Map<number, number[]> {
-  const sharing = new Map<number, number[]>();
+/** For each pooled stage, the consecutive stages that ask for the same resources. Packed ones need not be consecutive. */
+function sharingStages({ run, settingsOf, sizes }: Snapshot): Map<number, number[]> {
+  const [sharing, packed] = [new Map<number, number[]>(), new Map<string, number[]>()];
   for (const { id } of run.plan.stages.filter((stage) => usesPool(settingsOf(stage.id)))) {
     const before = sharing.get(id - 1);
-    const stages = before && maySharePool(settingsOf(id - 1), settingsOf(id)) ? before : [];
+    const isAlike = before && jobSettingsOf(settingsOf(id - 1)) === jobSettingsOf(settingsOf(id));
+    const stages = sizes.isPacked(id)
+      ? entryOf(packed, sizes.poolKeyOf(id), () => [])
+      : isAlike
+        ? before
+        : [];
     stages.push(id);
     sharing.set(id, stages);
   }
   return sharing;
+}
+
+/** Commands whose requests are within about a fifth of each other go in one queue entry, which asks for the largest. */
+function classOf({ megabytes = 1, seconds = 1, ...others }: Request): unknown {
+  return [others, ...[megabytes, seconds].map((amount) => Math.ceil(4 * Math.log2(amount)))];
 }
 
 /** The ledger goes first: a command that it gives to a pool, and that no queue entry names, needs a job again. */
@@ -86,8 +98,14 @@ function addToPool(snapshot: Snapshot, pool: PoolRecord, unassigned: CommandStat
     });
   }
 
+  const requestOf = ({ command }: CommandStatus) => snapshot.sizes.requestOf(command, retryLevel);
   const kinds = groupBy(unassigned, (status) =>
-    JSON.stringify([status.command.stage, isNew(status), status.pooled?.comesBack]),
+    JSON.stringify([
+      status.command.stage,
+      isNew(status),
+      status.pooled?.comesBack,
+      pool.jobSize && classOf(requestOf(status)),
+    ]),
   );
   const queueEntries = [...kinds.values()].map((alike): QueueEntry => {
     const first = byId(alike, 1);
@@ -98,6 +116,7 @@ function addToPool(snapshot: Snapshot, pool: PoolRecord, unassigned: CommandStat
       commands: rangesOf(alike),
       fromJob,
       singly,
+      request: pool.jobSize && largestOf(alike.map(requestOf)),
       forNewJobs: alike.some(({ command }) => epochs.wasInvalidatedLive(command.id)) || undefined,
       returned: !isNew(first) || undefined,
       ...first.pooled?.comesBack,

@@ -5,19 +5,21 @@ import { isDone, isUnfinished } from '../../common/events.js';
 import { NO_BATCH } from '../../plan/types.js';
 import { invalidation } from '../../record/rules/invalidations.js';
 import { mayStillRun, type TaskState } from '../../record/rules/states.js';
-import type { RetryLevel } from '../../settings/retry-level.js';
 import type { Layer } from '../../settings/layers.js';
+import type { RetryLevel } from '../../settings/requests.js';
 import { epochAfter, isQueued, type Snapshot } from '../observe/snapshot.js';
 import type { Action } from './actions.js';
-import { wantsFor } from './unassigned-commands.js';
 import { noteEndedByUs } from './stale-jobs.js';
+import { wantsFor } from './unassigned-commands.js';
 
 export function actionsToResume(snapshot: Snapshot, overrides: Layer): Action[] {
   const { statuses, nextNumber, pools, tasks, followUps } = snapshot;
-  const { mem, mem_per_cpu, walltime } = overrides.given;
+  const { mem, mem_per_cpu, walltime, command_mem, command_walltime } = overrides.given;
   const restart = (old: RetryLevel): RetryLevel => ({
     mem: (mem ?? mem_per_cpu) ? undefined : old.mem,
     walltime: walltime ? undefined : old.walltime,
+    megabytes: command_mem ? undefined : old.megabytes,
+    seconds: command_walltime ? undefined : old.seconds,
   });
   // A pool with no workers starts afresh. One with workers keeps all that still waits in its queue.
   const closing = pools

@@ -11,8 +11,8 @@ import {
   type PoolState,
   type TaskState,
 } from '../../record/rules/states.js';
-import type { RetryLevel } from '../../settings/retry-level.js';
 import { usesPool } from '../../settings/pools.js';
+import type { RetryLevel } from '../../settings/requests.js';
 import { isQueued, type Snapshot, statusesOf } from '../observe/snapshot.js';
 
 export function rangesOf(statuses: CommandStatus[]): string {
@@ -48,6 +48,9 @@ export function unassignedBatches(snapshot: Snapshot, dry = false): UnassignedBa
     }
     last.commands.push(command.id);
     if (retryLevel !== last.retryLevel) last.retryLevel = mostOf(last.retryLevel, retryLevel);
+  }
+  for (const each of snapshot.sizes.areStated ? batches : []) {
+    each.size = snapshot.sizes.ofBatch(each.commands, each.retryLevel);
   }
   return batches;
 }
@@ -85,7 +88,14 @@ function mostOf(a: RetryLevel, b: RetryLevel): RetryLevel {
   const more = (x = 0, y = 0) => Math.max(x, y) || undefined;
   const unhealthyNodes =
     (a.unhealthyNodes?.length ?? 0) > (b.unhealthyNodes?.length ?? 0) ? a.unhealthyNodes : b.unhealthyNodes;
-  return { mem: more(a.mem, b.mem), walltime: more(a.walltime, b.walltime), unhealthyNodes };
+  const [megabytes, seconds] = [more(a.megabytes, b.megabytes), more(a.seconds, b.seconds)];
+  return {
+    mem: more(a.mem, b.mem),
+    walltime: more(a.walltime, b.walltime),
+    megabytes,
+    seconds,
+    unhealthyNodes,
+  };
 }
 
 export function openJobs(snapshot: Snapshot): OpenJob[] {

@@ -1,16 +1,16 @@
 // Joins the ledger's jobs with what the scheduler says of them.
 import { entryOf, groupBy } from '../../common/collections.js';
-import { SchedulerError } from '../../common/errors.js';
+import { SchedulerError, tolerantly } from '../../common/errors.js';
 import { isAlive } from '../../common/processes.js';
 import { NO_BATCH } from '../../plan/types.js';
 import type { BatchHistory } from '../../record/formats/batch-journal.js';
+import { HEARTBEAT_MS, lastSignOfLife } from '../../record/formats/journal.js';
 import type { KnownEndings } from '../../record/formats/known-endings.js';
 import { isFollowUp, type Job, type Ledger, type LedgerEntry } from '../../record/formats/ledger.js';
-import { workerName, type WorkerJournalFile } from '../../record/formats/worker-journal.js';
 import type { Run } from '../../record/formats/run.js';
-import { readTail, unlessPrivate } from '../../record/shared-files.js';
+import { type WorkerJournalFile, workerName } from '../../record/formats/worker-journal.js';
 import type { TaskState } from '../../record/rules/states.js';
-import { HEARTBEAT_MS, lastSignOfLife } from '../../record/formats/journal.js';
+import { readJson, readTail, unlessPrivate } from '../../record/shared-files.js';
 import type { JobReport, Scheduler, TaskReport } from '../../schedulers/types.js';
 import type { Settings } from '../../settings/table.js';
 import type { Session } from '../session.js';
@@ -118,6 +118,10 @@ function ended(
     task.leftNoOutput = tail === '';
   } else {
     task.scriptRan = said?.completed;
+  }
+  if (task.ending === 'out_of_memory') {
+    const path = sources.run.paths.lastSizes(task.job.number, task.index);
+    task.lastSizes = tolerantly(() => readJson(path) as TaskState['lastSizes']);
   }
   if (Date.now() < filesArriveBy(task, said, scheduler, sources)) task.phase = 'awaiting_files';
   return task;

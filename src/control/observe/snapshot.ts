@@ -2,34 +2,34 @@ import { byId, entryOf, fromRanges, largest, unique } from '../../common/collect
 import { type Counts, countStates, type RunState } from '../../common/events.js';
 import { isAlive } from '../../common/processes.js';
 import { stageOrders } from '../../plan/prerequisites.js';
+import { Sizes } from '../../plan/sizes.js';
 import type { Plan } from '../../plan/types.js';
 import {
   type BatchHistory,
   type BatchJournalFile,
   readHistories,
 } from '../../record/formats/batch-journal.js';
-import { Epochs } from '../../record/rules/epochs.js';
-import { foldStates } from '../../record/rules/fold.js';
-import { findInvalidations } from '../../record/rules/invalidations.js';
+import { seemsLive } from '../../record/formats/journal.js';
 import { KnownEndings } from '../../record/formats/known-endings.js';
 import { isFollowUp, Ledger, type LedgerEntry } from '../../record/formats/ledger.js';
+import { refreshRun, type Run } from '../../record/formats/run.js';
 import {
   readWorkerJournals,
   withPooledAttempts,
   type WorkerJournalFile,
 } from '../../record/formats/worker-journal.js';
-import { refreshRun, type Run } from '../../record/formats/run.js';
-import { exists, listFolder, readTail } from '../../record/shared-files.js';
+import { Epochs } from '../../record/rules/epochs.js';
+import { foldStates } from '../../record/rules/fold.js';
+import { findInvalidations } from '../../record/rules/invalidations.js';
 import {
   commandsOfTask,
   type CommandStatus,
-  type StateInput,
   mayStillRun,
   type PoolState,
+  type StateInput,
   type TaskState,
 } from '../../record/rules/states.js';
-import { seemsLive } from '../../record/formats/journal.js';
-import { mayResubmit } from '../../settings/retry-level.js';
+import { exists, listFolder, readTail } from '../../record/shared-files.js';
 import { type Layer, resolveSettings, stack } from '../../settings/layers.js';
 import type { Settings } from '../../settings/table.js';
 import type { Session } from '../session.js';
@@ -63,6 +63,7 @@ export interface Snapshot extends Pick<
   settings: Settings;
   settingsOf: (stage: number) => Settings;
   layerOf: (stage: number) => Layer;
+  sizes: Sizes;
   isLive: (journalFile: BatchJournalFile) => boolean;
 }
 
@@ -70,11 +71,12 @@ export interface Snapshot extends Pick<
 export function stageSettings(
   { plan }: Run,
   { overrides }: Ledger,
-): Pick<Snapshot, 'layerOf' | 'settingsOf'> {
+): Pick<Snapshot, 'layerOf' | 'settingsOf' | 'sizes'> {
   const [layers, resolved] = [new Map<number, Layer>(), new Map<number, Settings>()];
   const layerOf = (stage: number) => entryOf(layers, stage, () => stack(byId(plan.stages, stage), overrides));
   return {
     layerOf,
+    sizes: new Sizes(plan, layerOf, overrides.given),
     settingsOf: (stage) => entryOf(resolved, stage, () => resolveSettings(layerOf(stage).given)),
   };
 }
@@ -84,7 +86,7 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
   const { paths, plan } = run;
   session.enter(paths);
   const ledger = Ledger.read(paths, unwritten);
-  const { layerOf, settingsOf } = stageSettings(run, ledger);
+  const { layerOf, settingsOf, sizes } = stageSettings(run, ledger);
   const settings = settingsOf(1);
 
   const askedAt = Date.now();
@@ -136,7 +138,18 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
   const warnings = listFolder(paths.warnings)
     .slice(0, MOST_WARNINGS)
     .map((name) => readTail(`${paths.warnings}/${name}`) ?? '');
-  const record = { warnings, run, ledger, counts, statuses, nextNumber, settings, layerOf, journalFiles };
+  const record = {
+    sizes,
+    warnings,
+    run,
+    ledger,
+    counts,
+    statuses,
+    nextNumber,
+    settings,
+    layerOf,
+    journalFiles,
+  };
   const snapshot = { ...input, ...queue, ...record, tasks, followUps };
   return { ...snapshot, state: runState(snapshot) };
 }
@@ -184,7 +197,7 @@ function liveness(tasks: TaskState[], delayMs: number): (journalFile: BatchJourn
 }
 
 function runState(snapshot: Omit<Snapshot, 'state'>): RunState {
-  const { statuses, counts, tasks, ledger, halted, automatic, histories, settingsOf } = snapshot;
+  const { statuses, counts, tasks, ledger, halted, automatic, histories, sizes } = snapshot;
   const started = lastJobIn(histories) > 0 || snapshot.journalFiles.length > 0;
   const atWork = tasks.some(
     ({ phase, awaitsOutput }) =>
@@ -203,7 +216,7 @@ function runState(snapshot: Omit<Snapshot, 'state'>): RunState {
   const isMoving = ({ state, needsJob, task, command }: CommandStatus) =>
     state === 'pending'
       ? (!needsJob && hasJobs) || automatic
-      : state === 'failed' && isInDoubt(task) && mayResubmit(settingsOf(command.stage));
+      : state === 'failed' && isInDoubt(task) && sizes.mayResubmit(command.stage);
   if (statuses.some(isMoving)) return started ? 'running' : 'pending';
   if (!started && ledger.jobs.length === 0) return 'planned';
   return counts.cancelled && !counts.failed && !counts.pending ? 'cancelled' : 'failed';

@@ -1,8 +1,7 @@
 import { rmSync } from 'node:fs';
 import { touch } from '../../record/files.js';
-import { workerName } from '../../record/formats/worker-journal.js';
 import { addQueueEntry } from '../../record/formats/queue-entries.js';
-import { atRetryLevel } from '../../settings/retry-level.js';
+import { workerName } from '../../record/formats/worker-journal.js';
 import type { Action } from '../decide/actions.js';
 import type { Snapshot } from '../observe/snapshot.js';
 import { stageSpecOf } from './job-spec.js';
@@ -16,11 +15,12 @@ export function changePool(
   const { paths } = lock.run;
   if (action.type === 'add-to-queue') {
     lock.requireStillHeld();
-    const { workers = [], retryLevel = {} } = snapshot.pools[action.pool - 1] ?? {};
+    const { workers = [], retryLevel = {}, jobSize } = snapshot.pools[action.pool - 1] ?? {};
     for (const queueEntry of action.queueEntries) {
       const isKnown = workers.every(({ job }) => job.pool?.stages.includes(queueEntry.stage));
-      const settings = atRetryLevel(snapshot.settingsOf(queueEntry.stage), retryLevel);
-      const stageSpec = isKnown ? undefined : stageSpecOf(snapshot, queueEntry.stage, settings);
+      const stageSpec = isKnown
+        ? undefined
+        : stageSpecOf(snapshot, queueEntry.stage, { retryLevel, size: jobSize });
       addQueueEntry(paths.pool(action.pool), action.known, { ...queueEntry, stageSpec });
     }
   } else if (action.type === 'dismiss') {

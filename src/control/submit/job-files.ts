@@ -4,23 +4,23 @@ import { byId, unique } from '../../common/collections.js';
 import { withValues } from '../../common/values.js';
 import type { JobRef, Parents } from '../../plan/dependencies.js';
 import { makeFolder, replaceFile, replaceWithLines } from '../../record/files.js';
-import type { Job, JobIntent } from '../../record/formats/ledger.js';
 import { writeJobSpec } from '../../record/formats/job-spec.js';
+import type { Job, JobIntent } from '../../record/formats/ledger.js';
 import { jobName } from '../../record/paths.js';
 import { readRequired } from '../../record/shared-files.js';
 import { renderScript } from '../../schedulers/render.js';
 import type { JobRequest, Parent, Scheduler } from '../../schedulers/types.js';
 import { groupOptions } from '../../schedulers/validation.js';
-import { atRetryLevel } from '../../settings/retry-level.js';
 import { resolveSettings } from '../../settings/layers.js';
 import type { Given, Key, Settings } from '../../settings/table.js';
 import { formatSize } from '../../settings/units.js';
-import { installProgram, startWords } from './install-programs.js';
 import type { Action } from '../decide/actions.js';
 import { openOutsideJobs } from '../observe/outside-jobs.js';
 import { isQueued, type Snapshot } from '../observe/snapshot.js';
+import { thisMachine } from '../prepare/machine.js';
 import type { Session } from '../session.js';
-import { jobSpecOf, taskOf } from './job-spec.js';
+import { installProgram, startWords } from './install-programs.js';
+import { jobSettings, jobSpecOf, taskOf } from './job-spec.js';
 
 export interface PreparedJob {
   intent: JobIntent;
@@ -102,23 +102,28 @@ export class JobFiles {
     this.cluster ??= receipt?.cluster;
   }
 
-  async write({ job, isFollowed }: Extract<Action, { type: 'submit' }>): Promise<PreparedJob> {
-    const { snapshot, scheduler } = this.setting;
+  async write({ job: planned, isFollowed }: Extract<Action, { type: 'submit' }>): Promise<PreparedJob> {
+    const { snapshot, scheduler, dry } = this.setting;
+    const isLocal = snapshot.settings.scheduler === 'local';
+    const job = isLocal
+      ? { ...planned, size: snapshot.sizes.ofMachine(planned.stage, thisMachine()) }
+      : planned;
     const { paths, plan } = snapshot.run;
     const stage = byId(plan.stages, job.stage);
-    const settings = await this.complete(atRetryLevel(snapshot.settingsOf(stage.id), job.retryLevel));
+    const settings = await this.complete(jobSettings(snapshot, stage.id, job));
     if (isFollowed) settings.kill_on_invalid_dep = true;
     const tasks = job.batches.map((unassigned) =>
       taskOf(snapshot, unassigned, this.queuedByBatch.get(unassigned.batch)),
     );
     const intent = this.intentOf({ ...job, name: jobName(job.number, stage.name), tasks }, settings);
-    intent.pool = job.pool;
-    const request = this.requestOf(
-      intent,
-      job,
-      job.pool ? forWorkers(settings) : settings,
-      snapshot.layerOf(stage.id).given,
-    );
+    [intent.pool, intent.room] = [job.pool, job.size?.room];
+    if (!dry && (job.pool?.stages ?? [stage.id]).some((id) => snapshot.sizes.needsOf(id).learns)) {
+      intent.largestNode = await scheduler.largestMemory?.(settings);
+    }
+    const request = this.requestOf(intent, job, job.pool ? forWorkers(settings) : settings, {
+      ...snapshot.layerOf(stage.id).given,
+      ...job.size?.given,
+    });
     request.node = settings.nodelist[((byId(tasks, 1).batch || job.number) - 1) % settings.nodelist.length];
     if (job.array) request.array = { count: tasks.length, throttle: job.throttle };
     // The others wait for these, and so for the outside jobs too.

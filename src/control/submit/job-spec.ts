@@ -1,14 +1,17 @@
 // What a job's worker is told.
 import { byId, toRanges } from '../../common/collections.js';
 import { isDone, isUnfinished } from '../../common/events.js';
-import type { UnassignedBatch, PlannedJob } from '../../plan/jobs.js';
+import type { PlannedJob, UnassignedBatch } from '../../plan/jobs.js';
+import { withSize } from '../../plan/sizes.js';
 import { type JobTask, NO_BATCH, type PoolJob } from '../../plan/types.js';
+import { memoryObserved } from '../../record/formats/batch-journal.js';
 import type { JobSpec, PoolSpec, StageSpec } from '../../record/formats/job-spec.js';
 import type { JobIntent } from '../../record/formats/ledger.js';
 import type { CommandStatus } from '../../record/rules/states.js';
 import { renderPrologue } from '../../schedulers/render.js';
-import { atRetryLevel, type RetryLevel } from '../../settings/retry-level.js';
 import { megabytesToReconcile, poolSize } from '../../settings/pools.js';
+import type { Sizing } from '../../settings/requests.js';
+import { atRetryLevel } from '../../settings/retry-level.js';
 import type { Given, Settings } from '../../settings/table.js';
 import { toMegabytes } from '../../settings/units.js';
 import { rangesOf } from '../decide/unassigned-commands.js';
@@ -51,15 +54,31 @@ export function jobSpecOf(
     cwd: run.manifest.cwd,
     firstIndex,
     oldestCurrentJob: refs.reduce((oldest, ref) => Math.min(oldest, ref.job), snapshot.nextNumber),
-    ...stageSpecOf(snapshot, job.stage, settings),
+    ...stageSpecOf(snapshot, job.stage, job, settings),
     tasks,
     invalidations: epochs.invalidations,
     passed: snapshot.pools.length > 0 ? rangesOf(statuses.filter(hasPassed)) : undefined,
-    pool: job.pool && poolSpecOf(snapshot, job.pool, job.retryLevel, settings),
+    pool: job.pool && poolSpecOf(snapshot, job.pool, job, settings),
   };
 }
 
-export function stageSpecOf(snapshot: Snapshot, stage: number, settings: Settings): StageSpec {
+/** What a job has in place of its stage's own settings. */
+type JobShape = Pick<PlannedJob, 'retryLevel' | 'size'>;
+
+export function jobSettings(
+  { settingsOf }: Snapshot,
+  stage: number,
+  { retryLevel, size }: JobShape,
+): Settings {
+  return withSize(atRetryLevel(settingsOf(stage), retryLevel), size);
+}
+
+export function stageSpecOf(
+  snapshot: Snapshot,
+  stage: number,
+  shape: JobShape,
+  settings = jobSettings(snapshot, stage, shape),
+): StageSpec {
   const order = byId(snapshot.orders, stage);
   return {
     stage,
@@ -68,7 +87,25 @@ export function stageSpecOf(snapshot: Snapshot, stage: number, settings: Setting
     mayAbort: mayAbort(snapshot),
     settings,
     prologue: renderPrologue(settings),
+    sizing: sizingOf(snapshot, stage, shape),
   };
+}
+
+const MOST_OBSERVED = 50;
+
+function sizingOf(
+  { sizes, run, statuses }: Snapshot,
+  stage: number,
+  { size, retryLevel }: JobShape,
+): Sizing | undefined {
+  if (!size) return undefined;
+  const { countsGpus, learns } = sizes.needsOf(stage);
+  const { first, count } = byId(run.plan.stages, stage).commands;
+  const own = learns && size.room.slots > 1 ? statuses.slice(first - 1, first - 1 + count) : [];
+  const observed = own
+    .flatMap(({ attempts }) => memoryObserved(attempts.at(-1)?.end) ?? [])
+    .slice(-MOST_OBSERVED);
+  return { room: size.room, overrides: sizes.overrides, retryLevel, countsGpus, observed };
 }
 
 const abortable = new WeakMap<Snapshot, boolean>();
@@ -89,10 +126,10 @@ function mayAbort(snapshot: Snapshot): boolean {
 function poolSpecOf(
   snapshot: Snapshot,
   { number, stages }: PoolJob,
-  retryLevel: RetryLevel,
+  shape: JobShape,
   settings: Settings,
 ): PoolSpec {
-  const { run, journalFiles, statuses, settingsOf } = snapshot;
+  const { run, journalFiles, statuses } = snapshot;
   const commands = run.plan.commands.length;
   const { mem, mem_per_cpu, cpus_per_task } = settings;
   const megabytes = toMegabytes(mem ?? '0') || toMegabytes(mem_per_cpu ?? '0') * cpus_per_task || 2000;
@@ -100,7 +137,7 @@ function poolSpecOf(
   return {
     number,
     size: poolSize(settings),
-    stages: stages.map((id) => stageSpecOf(snapshot, id, atRetryLevel(settingsOf(id), retryLevel))),
+    stages: stages.map((id) => stageSpecOf(snapshot, id, shape)),
     failed: toRanges(
       statuses.flatMap((status) =>
         isDone(status) || isUnfinished(status) || status.needsJob ? [] : status.command.id,

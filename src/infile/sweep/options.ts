@@ -42,7 +42,10 @@ export function optionsFiller({
   for (const { name, value, place } of unread) {
     const template = compile(value);
     fills.push((options, lookUp) => {
-      const problem = addCommandOption(options, name, template(lookUp).join(' '), place);
+      const filled = template(lookUp).join(' ');
+      // An empty cell leaves the command with what its stage says.
+      if (filled === '' && /^(command_)?(cpus|mem|gpus|walltime)$/.test(name)) return;
+      const problem = addCommandOption(options, name, filled, place);
       if (problem) throw new InputError(problem);
     });
   }

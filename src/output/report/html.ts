@@ -54,8 +54,8 @@ export function toHtml(snapshot: Snapshot, stages: StageUsage[], failures: Failu
       ...stage,
       meters: MEASURES.map((key) => ({
         text: usedOfRequested(stage, key),
-        used: stage.used[key] ?? 0,
-        most: stage.requested[key],
+        used: stage.command.used[key] ?? 0,
+        most: stage.command.given[key],
       })),
     })),
     advice: formatAdvice(run.manifest.infile, stages),

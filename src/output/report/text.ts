@@ -14,8 +14,8 @@ const SHOW: Record<keyof Amounts, (amount: number) => string> = {
 
 export const MEASURES = Object.keys(SHOW) as (keyof Amounts)[];
 
-export function usedOfRequested({ used, requested }: StageUsage, key: keyof Amounts): string {
-  return [used[key], requested[key]].map((amount) => (amount === null ? '-' : SHOW[key](amount))).join(' / ');
+export function usedOfRequested({ command: { used, given } }: StageUsage, key: keyof Amounts): string {
+  return [used[key], given[key]].map((amount) => (amount === null ? '-' : SHOW[key](amount))).join(' / ');
 }
 
 /** Comments and directives only, so that all of it can be pasted into an infile. */
@@ -35,11 +35,11 @@ export function formatReport(style: Style, snapshot: Snapshot, stages: StageUsag
   ]);
   const sections = [
     formatHeadline(style, snapshot),
-    `Used / requested, for one batch:\n${table(style, [['Stage', 'Name', 'At once', 'CPUs', 'Memory', 'Time'], ...rows])}`,
+    `Used / given, for one command:\n${table(style, [['Stage', 'Name', 'At once', 'CPUs', 'Memory', 'Time'], ...rows])}`,
     `For the next run, above each stage's first command:\n\n${formatAdvice(snapshot.run.manifest.infile, stages)}`,
   ];
   if (stages.some(({ advice }) => advice.length > 0)) {
-    sections.push(style.paint.dim(HEADROOM.replace(', and ', ',\nand ')));
+    sections.push(style.paint.dim(HEADROOM.replaceAll(/(?<=time\.|memory,) /g, '\n')));
   }
   return sections.join('\n\n');
 }

@@ -4,8 +4,8 @@ import type { Stage } from '../../plan/types.js';
 import type { Attempt } from '../../record/formats/batch-journal.js';
 import type { JobIntent } from '../../record/formats/ledger.js';
 import type { TaskState } from '../../record/rules/states.js';
-import { megabytesToReconcile } from '../../settings/pools.js';
 import { toMegabytes, toSeconds } from '../../settings/units.js';
+import { equalShare } from '../shares.js';
 import { advise } from './advice.js';
 import type { Amounts, Measurements, StageUsage } from './measurements.js';
 
@@ -25,7 +25,7 @@ export function usageOf(snapshot: Snapshot): StageUsage[] {
   const tasksByStage = groupBy(served, ({ stage }) => stage);
   return snapshot.run.plan.stages.map((stage) => {
     const measured = measure(snapshot, stage, tasksByStage.get(stage.id)?.map(({ task }) => task) ?? []);
-    const { statuses, concurrent, requested, used } = measured;
+    const { statuses, concurrent, requested, used, command } = measured;
     const { id, name } = stage;
     return {
       id,
@@ -35,13 +35,14 @@ export function usageOf(snapshot: Snapshot): StageUsage[] {
       concurrent,
       requested,
       used,
+      command,
       ...advise(measured),
     };
   });
 }
 
 function measure(
-  { run, statuses: all, settingsOf }: Snapshot,
+  { run, statuses: all, settingsOf, sizes }: Snapshot,
   stage: Stage,
   tasks: TaskState[],
 ): Measurements {
@@ -68,20 +69,29 @@ function measure(
     secondsOf(attempt) >= 1 ? (attempt.end?.cpuSeconds ?? 0) / secondsOf(attempt) : 0,
   );
   const megabytes = largest(attempts, ({ end }) => end?.maxRssBytes ?? 0) / 2 ** 20;
+  const equal = { ...equalShare(request, concurrent), seconds: amountsOf(request).seconds ?? 0 };
+  const given = (key: keyof Amounts) =>
+    largest(attempts, ({ start }) => start.share?.[key] ?? 0) || equal[key] || null;
   return {
     statuses,
-    tries: tasks.map(({ job, ending }) => ({ ...amountsOf(job.request), ending })),
-    procs: request.procs,
-    largestBatch,
+    onTaskLines: statuses.some(
+      ({ command: { options: own = {} } }) =>
+        (own.command_cpus ?? own.command_mem ?? own.command_walltime) !== undefined,
+    ),
+    learns: sizes.needsOf(stage.id).learns,
+    hasCheckpoint: settingsOf(stage.id).checkpoint !== undefined,
     batchSeconds:
       isPooled || settingsOf(stage.id).scheduler === 'local'
         ? []
         : journalFiles.map((journalFile) => spanOf(journalFile) / 1000),
     concurrent,
-    longestCommand: largest(attempts, secondsOf),
-    least: {
-      megabytes: isPooled ? megabytesToReconcile(all.length) : 0,
-      seconds: settingsOf(stage.id).checkpoint?.seconds ?? 0,
+    command: {
+      given: { cpus: given('cpus'), megabytes: given('megabytes'), seconds: given('seconds') },
+      used: {
+        cpus: Math.ceil(cores * 10) / 10 || null,
+        megabytes: Math.ceil(megabytes) || null,
+        seconds: largest(attempts, secondsOf) || null,
+      },
     },
     requested: amountsOf(request),
     used: {

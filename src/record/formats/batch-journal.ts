@@ -1,6 +1,8 @@
 import { dirname } from 'node:path';
 import { entryOf, unique } from '../../common/collections.js';
 import type { FailureReason } from '../../common/events.js';
+import type { Observation } from '../../settings/estimate.js';
+import type { Share } from '../../settings/requests.js';
 import type { RunPaths } from '../paths.js';
 import { listFolder } from '../shared-files.js';
 import type { Basis } from './basis.js';
@@ -28,6 +30,8 @@ export interface StartEntry {
   fromJob?: number;
   /** In a pool: it has its worker's whole walltime. */
   isFirst?: boolean;
+  /** Where commands state their needs. */
+  share?: Share;
 }
 
 export interface EndEntry {
@@ -50,6 +54,10 @@ export interface EndEntry {
   ignored?: true;
   /** The worker counted the kernel's kills for memory, so the outcome needs no word from the scheduler. */
   killsCounted?: true;
+  /** The worker itself stopped it, for being over its share of memory. */
+  stoppedByUs?: true;
+  /** It ran out of memory or time, and is to have more in another job. */
+  outgrewJob?: true;
   /** It was interrupted by the signal of `checkpoint`. */
   checkpointed?: true;
   /** Missing if the command never ran, or an earlier release or `custom_command` ran it. */
@@ -132,6 +140,13 @@ export function historyOf(journalFiles: BatchJournalFile[]): BatchHistory {
 
 export function epochOf({ fromJob = 0 }: StartEntry, job: number): number {
   return Math.max(fromJob, job);
+}
+
+/** In megabytes. One that was too short to measure needs next to nothing. */
+export function memoryObserved(end: EndEntry | undefined): Observation | undefined {
+  const ranOut = end?.reason === 'out_of_memory';
+  if (!end || (end.outcome !== 'succeeded' && !ranOut)) return undefined;
+  return { used: Math.ceil((end.maxRssBytes ?? 0) / 2 ** 20), ranOut: ranOut || undefined };
 }
 
 export function isSuccess(end: EndEntry | undefined): boolean {

@@ -63,6 +63,16 @@ export class Claimer {
     return undefined;
   }
 
+  /** Whether anything is left, by the latest news. */
+  hasUnclaimed(): boolean {
+    for (let next; !this.isExhausted && (next = this.read(this.latest.number + 1));) this.latest = next;
+    return !this.isExhausted;
+  }
+
+  isClaimedAt(position: number): boolean {
+    return this.read(position + 1) !== undefined;
+  }
+
   /** For a queue entry whose commands are claimed singly. */
   claimAt(position: number): boolean {
     const { owner } = this;
@@ -74,6 +84,10 @@ export class Claimer {
     const path = this.paths.claim(this.entry.number, claim.number);
     if (this.links.create(path, toText(claim))) return claim;
     return fromText(this.links.read(path) ?? this.links.read(path, true));
+  }
+
+  private read(number: number): Claim | undefined {
+    return fromText(this.links.read(this.paths.claim(this.entry.number, number), true));
   }
 
   /** Finds the end of the chain by doubling its step. */

@@ -1,11 +1,12 @@
 import type { Span } from '../../common/collections.js';
 import type { StageOrder } from '../../plan/prerequisites.js';
 import type { JobTask } from '../../plan/types.js';
+import type { Sizing } from '../../settings/requests.js';
 import type { Settings } from '../../settings/table.js';
-import type { Invalidation } from './ledger.js';
 import { replaceFile } from '../files.js';
 import { type NamedJob, RunPaths } from '../paths.js';
 import { readJson } from '../shared-files.js';
+import type { Invalidation } from './ledger.js';
 
 /** What a worker must know of a stage. */
 export interface StageSpec {
@@ -17,6 +18,8 @@ export interface StageSpec {
   settings: Settings;
   /** Shell that loads modules and the like, for when the job's script has not run it. */
   prologue: string;
+  /** Where commands state their needs. */
+  sizing?: Sizing;
 }
 
 /** All that a worker needs to know about its job, so that it never reads the whole plan. */

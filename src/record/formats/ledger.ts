@@ -2,9 +2,10 @@
 import { byId, largest } from '../../common/collections.js';
 import { RecordError } from '../../common/errors.js';
 import type { ProcessId } from '../../common/processes.js';
+import type { JobSize } from '../../plan/job-size.js';
 import type { JobTask, PoolJob, Receipt } from '../../plan/types.js';
 import { emptyLayer, type Layer, stack } from '../../settings/layers.js';
-import type { RetryLevel } from '../../settings/retry-level.js';
+import type { RetryLevel, Room } from '../../settings/requests.js';
 import type { Settings } from '../../settings/table.js';
 import type { NamedJob, RunPaths } from '../paths.js';
 import { exists, readJson } from '../shared-files.js';
@@ -23,6 +24,10 @@ export interface JobIntent extends NamedJob {
   parents?: number[];
   retryLevel: RetryLevel;
   request: Pick<Settings, 'cpus_per_task' | 'procs' | 'mem' | 'mem_per_cpu' | 'walltime'>;
+  /** Where its commands state their needs. */
+  room?: Room;
+  /** Under `mem=auto`, the most megabytes that a job like it could have, if the scheduler says. */
+  largestNode?: number;
   time: number;
 }
 
@@ -36,6 +41,8 @@ export interface PoolRecord {
   retryLevel: RetryLevel;
   /** What `resume` had been given when it opened. Its running workers know of nothing later. */
   overrides: string;
+  /** Of its workers, where commands state their needs. */
+  jobSize?: JobSize;
   isClosed?: boolean;
 }
 

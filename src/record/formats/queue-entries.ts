@@ -2,10 +2,11 @@
 import { randomUUID } from 'node:crypto';
 import { dirname, join } from 'node:path';
 import { fromRanges, IdList, toRanges } from '../../common/collections.js';
+import type { Request } from '../../settings/requests.js';
 import { replaceFile } from '../files.js';
-import type { StageSpec } from './job-spec.js';
 import type { PoolPaths, RunPaths } from '../paths.js';
 import { listFolder, readJson } from '../shared-files.js';
+import type { StageSpec } from './job-spec.js';
 import { links } from './links.js';
 
 /** XFS allows a link 1,024 bytes. A longer queue entry is a file that the link names. */
@@ -20,6 +21,8 @@ export interface QueueEntry {
   fromJob: number;
   /** Each has prerequisites of its own, and so is claimed by itself. */
   singly?: boolean;
+  /** The most that any of them needs, where commands state that. */
+  request?: Request;
   /** They were in the queue before, and go first. */
   returned?: boolean;
   /** A walltime cut them off, so they are for a worker that has just started. */

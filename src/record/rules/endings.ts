@@ -19,9 +19,13 @@ const victimsByFile = new WeakMap<BatchJournalFile, 'killed' | 'failed' | 'all'>
 function victims(journalFile: BatchJournalFile, hadKernelKill = false): 'killed' | 'failed' | 'all' {
   let known = victimsByFile.get(journalFile);
   if (!known) {
-    // A checkpoint and a timeout are our own doing, and the kernel's kill interrupts no job.
-    const hasOtherCause = ({ checkpointed, reason, outcome }: EndEntry) =>
-      checkpointed || reason === 'timeout' || (hadKernelKill && outcome === 'interrupted');
+    // A checkpoint, a time limit and a stop for memory are our own doing, and the kernel's kill interrupts no job.
+    const hasOtherCause = ({ checkpointed, stoppedByUs, reason, outcome }: EndEntry) =>
+      checkpointed ||
+      stoppedByUs ||
+      reason === 'timeout' ||
+      reason === 'walltime' ||
+      (hadKernelKill && outcome === 'interrupted');
     const ends = journalFile.entries.filter(
       (entry): entry is EndEntry => entry.type === 'end' && !hasOtherCause(entry),
     );
@@ -55,7 +59,7 @@ export function failureReason({ end, journalFile }: Attempt, task: TaskState | u
     if (ending && ending !== 'cancelled' && ending !== 'dependency') return ending;
     return end ? 'signal' : 'lost';
   }
-  if (end.reason === 'timeout') return 'timeout';
+  if (end.reason === 'timeout' || end.reason === 'walltime') return end.reason;
   // Slurm's own kill, unlike the kernel's, is not counted, and leaves the journal open.
   const mayBeVictim = end.killsCounted
     ? wasKilled(end) && !journalFile.closed

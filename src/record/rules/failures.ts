@@ -1,9 +1,19 @@
 // What follows an attempt that did not succeed: a failure, a job with more memory or time, or the next of a checkpoint.
+import { someOf } from '../../common/words.js';
+import { OWN_MEGABYTES } from '../../plan/job-size.js';
 import type { Ending } from '../../plan/types.js';
+import {
+  learnsMemory,
+  nextMemory,
+  nextTime,
+  requestOf,
+  type RetryLevel,
+  type Share,
+} from '../../settings/requests.js';
 import { nextRetryLevel, type RetryCause } from '../../settings/retry-level.js';
-import { type Attempt, isSuccess, isFinalResult } from '../formats/batch-journal.js';
+import { type Attempt, isFinalResult, isSuccess } from '../formats/batch-journal.js';
 import { failureReason } from './endings.js';
-import { type CommandStatus, type StateInput, taskOfAttempt } from './states.js';
+import { type CommandStatus, type StateInput, taskOfAttempt, type TaskState } from './states.js';
 
 /** A success comes here when it has been invalidated for a kill for memory. */
 export function stateAfterFailure(input: StateInput, status: CommandStatus, attempt: Attempt): CommandStatus {
@@ -16,14 +26,16 @@ export function stateAfterFailure(input: StateInput, status: CommandStatus, atte
   const reason = isSuccess(attempt.end) ? 'out_of_memory' : failureReason(attempt, task);
   const retry =
     reason === 'out_of_memory' || reason === 'walltime'
-      ? resubmitWithMore(input, status, { cause: reason })
+      ? resubmitWithMore(input, status, { cause: reason }, task, attempt.start.share)
       : undefined;
   return (
     retry ?? {
       ...status,
       state: 'failed',
       reason,
-      detail: attempt.end?.detail,
+      detail:
+        (reason === 'out_of_memory' && !attempt.end?.stoppedByUs && diedTogether(task)) ||
+        attempt.end?.detail,
       ignored: attempt.end?.ignored,
     }
   );
@@ -34,11 +46,32 @@ export function resubmitWithMore(
   input: StateInput,
   status: CommandStatus,
   retryCause: RetryCause,
+  task?: TaskState,
+  share?: Share,
 ): CommandStatus | undefined {
   const settings = input.settingsOf(status.command.stage);
   if (!input.automatic || input.halted || settings.scheduler === 'local') return undefined;
-  const retryLevel = nextRetryLevel(settings, status.retryLevel, retryCause);
+  const { command, retryLevel: from } = status;
+  const had = requestOf(command, settings, { retryLevel: from });
+  let retryLevel: RetryLevel | undefined;
+  if (retryCause.cause === 'out_of_memory' && had.megabytes) {
+    const largestNode = task?.job.largestNode && task.job.largestNode - OWN_MEGABYTES.pool;
+    const next = nextMemory(command, settings, share?.megabytes ?? had.megabytes, largestNode);
+    // Each size makes a pool or an array of its own, so there must be few.
+    const rounded = next && Math.min(2 ** Math.ceil(Math.log2(next)), largestNode ?? Infinity);
+    retryLevel = next ? { ...from, megabytes: learnsMemory(command, settings) ? rounded : next } : undefined;
+  } else if (retryCause.cause === 'walltime' && had.seconds) {
+    const seconds = nextTime(command, settings, share?.seconds ?? had.seconds);
+    retryLevel = seconds ? { ...from, seconds } : undefined;
+  } else retryLevel = nextRetryLevel(settings, from, retryCause);
   return retryLevel && { ...status, retryLevel, needsJob: 'unrecorded' };
+}
+
+/** The commands that a job was running when it was killed for memory, the largest first. */
+function diedTogether(task?: TaskState): string | undefined {
+  if (!task?.lastSizes?.length) return undefined;
+  const sizes = task.lastSizes.toSorted(([, a], [, b]) => b - a);
+  return `last seen in its job: ${someOf(sizes.map(([id, megabytes]) => `command ${id} at ${megabytes}M`))}`;
 }
 
 /** Under `checkpoint`: it was told to save its work, or its job ran out of time or was preempted first. */

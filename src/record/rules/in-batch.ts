@@ -68,7 +68,7 @@ function unreached(
 
   const retry =
     ending === 'out_of_memory' || ending === 'walltime'
-      ? resubmitWithMore(input, status, { cause: ending })
+      ? resubmitWithMore(input, status, { cause: ending }, task)
       : undefined;
   if (retry) return retry;
   if (task.journalFile || !task.scriptRan || ending === 'cancelled') return { ...status, state: 'cancelled' };

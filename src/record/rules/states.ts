@@ -3,13 +3,13 @@ import { byId, fromRanges, idsOf } from '../../common/collections.js';
 import type { CommandState, FailureReason } from '../../common/events.js';
 import type { StageOrder } from '../../plan/prerequisites.js';
 import type { Command, Ending, JobTask, Plan } from '../../plan/types.js';
-import type { RetryLevel } from '../../settings/retry-level.js';
+import type { RetryLevel } from '../../settings/requests.js';
 import type { Settings } from '../../settings/table.js';
 import type { Attempt, BatchHistory, BatchJournalFile } from '../formats/batch-journal.js';
-import type { Epochs } from './epochs.js';
 import type { Assignment, Job, PoolRecord } from '../formats/ledger.js';
-import { journalFileName, type WorkerJournalFile } from '../formats/worker-journal.js';
 import type { QueueEntry } from '../formats/queue-entries.js';
+import { journalFileName, type WorkerJournalFile } from '../formats/worker-journal.js';
+import type { Epochs } from './epochs.js';
 
 /** What became of one task of a job. */
 export interface TaskState {
@@ -24,6 +24,8 @@ export interface TaskState {
   ending?: Ending;
   /** The kernel killed one of its processes for memory, and the job went on. */
   hadKernelKill?: boolean;
+  /** If it ran out of memory: the megabytes of each command that it was last seen to run. */
+  lastSizes?: [command: number, megabytes: number][];
   /** Why it is pending, in the scheduler's words. */
   waitReason?: string;
   /** It is held for ever, behind a job that was deleted before it ran. */

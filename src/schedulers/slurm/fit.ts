@@ -60,6 +60,14 @@ export function leastGpus(site: Site, settings: Settings): number {
   return (standing && firstLimit(standing, (policy) => policy.least['gres/gpu']))?.limit ?? 0;
 }
 
+export function largestMemory(site: Site, settings: Settings): number | undefined {
+  const sizes = site.partitions.flatMap(({ nodes }) => nodes.map(({ megabytes }) => megabytes));
+  const fits = (megabytes: number) => !findMisfit(site, { ...settings, mem: formatSize(megabytes) });
+  return unique(sizes)
+    .sort((a, b) => b - a)
+    .find(fits);
+}
+
 export function fitsNodeOutOfService(layout: Layout, settings: Settings): boolean {
   const [names, needs] = [partitionNames(layout, settings), needsPerNode(settings)];
   return layout.partitions

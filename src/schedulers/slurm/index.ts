@@ -1,4 +1,3 @@
-import template from '../../../templates/slurm.hbs';
 import { type Problem, SchedulerError } from '../../common/errors.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
 import { type Layer, resolveSettings } from '../../settings/layers.js';
@@ -10,7 +9,7 @@ import { endingInOutput, KERNEL_KILL, readSubmission } from './answers.js';
 import { cancelJobs, cancelPending } from './cancel.js';
 import { explainRefusal, misfitOf, Trials } from './check.js';
 import { clusterOf, submitEnvironment } from './environment.js';
-import { bestPartition, leastGpus } from './fit.js';
+import { bestPartition, largestMemory, leastGpus } from './fit.js';
 import {
   identityOptions,
   outputPattern,
@@ -23,6 +22,7 @@ import {
 import { capacityOf, describeLimits, partitionNames } from './policies.js';
 import { queryJobs, queryOutside } from './queue.js';
 import { learnSite, type Site } from './site.js';
+import template from '../../../templates/slurm.hbs';
 
 /** When the job table is full, sbatch itself retries for two minutes. */
 const SBATCH_SECONDS = 150;
@@ -133,6 +133,10 @@ export class Slurm implements Scheduler {
       settings.scheduler_args.length === 0;
     if (settings.partition !== 'auto' && !undecided) return settings;
     return { ...settings, partition: bestPartition(site, settings) ?? settings.partition };
+  }
+
+  async largestMemory(settings: Settings): Promise<number | undefined> {
+    return largestMemory(await this.site(), settings);
   }
 
   async leastGpus(settings: Settings): Promise<number> {

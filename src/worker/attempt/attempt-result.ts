@@ -1,6 +1,8 @@
 import { describeDuration } from '../../common/words.js';
 import type { EndEntry } from '../../record/formats/batch-journal.js';
+import type { Share } from '../../settings/requests.js';
 import type { Settings } from '../../settings/table.js';
+import { formatSize } from '../../settings/units.js';
 import type { Result } from '../process/slots.js';
 
 export type AttemptResult = Omit<EndEntry, 'type' | 'command' | 'time'>;
@@ -19,10 +21,19 @@ export const CHECKPOINTED: AttemptResult = {
 export function attemptResultOf(
   { status, signal, cutShort, lost, leftoversKilled, cpuSeconds, maxRssBytes }: Result,
   { timeout }: Settings,
+  share?: Share,
 ): AttemptResult {
   const measured = { exitCode: signal || lost ? undefined : status, signal, cpuSeconds, maxRssBytes };
   if (cutShort === 'stop') return { ...measured, ...INTERRUPTED };
   if (cutShort === 'checkpoint') return { ...measured, ...CHECKPOINTED };
+  if (cutShort === 'memory') {
+    const detail = `stopped at ${formatSize(Math.ceil((maxRssBytes ?? 0) / 2 ** 20))}, over its share of ${formatSize(share?.megabytes ?? 0)}, before its job ran out`;
+    return { ...measured, outcome: 'failed', reason: 'out_of_memory', stoppedByUs: true, detail };
+  }
+  if (cutShort && share?.seconds && share.seconds < (timeout || Infinity)) {
+    const detail = `it had not ended after its walltime of ${describeDuration(share.seconds)}`;
+    return { ...measured, outcome: 'failed', reason: 'walltime', detail };
+  }
   if (cutShort) {
     return {
       ...measured,
@@ -44,7 +55,11 @@ export function attemptResultOf(
 
 /** The kernel or Slurm killed one of its processes for memory, whatever its exit status says. */
 export function outOfMemory(attemptResult: AttemptResult, detail: string): AttemptResult {
-  const isCutShort = attemptResult.outcome === 'interrupted' || attemptResult.reason === 'timeout';
+  const isCutShort =
+    attemptResult.outcome === 'interrupted' ||
+    attemptResult.stoppedByUs === true ||
+    attemptResult.reason === 'timeout' ||
+    attemptResult.reason === 'walltime';
   return isCutShort
     ? attemptResult
     : { ...attemptResult, outcome: 'failed', reason: 'out_of_memory', detail };

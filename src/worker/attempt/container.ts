@@ -23,7 +23,15 @@ const READ_SCRIPT = `TMOUT=; read -r _sr_line || { echo "slurmrunner: the comman
 const CHOOSE_SHELL = 'if command -v bash >/dev/null; then exec bash -c "$1" bash; fi; eval "$1"';
 
 /** These differ from slot to slot, so only the command's shell knows them. The image's own values must not win. */
-const OF_THE_SLOT = ['SLURMRUNNER_ID', 'SLURMRUNNER_SLOT', 'OMP_NUM_THREADS', ...GPU_VARIABLES];
+const OF_THE_SLOT = [
+  'SLURMRUNNER_ID',
+  'SLURMRUNNER_SLOT',
+  'SLURMRUNNER_CPUS',
+  'SLURMRUNNER_MEM_MB',
+  'SLURM_CPUS_PER_TASK',
+  'OMP_NUM_THREADS',
+  ...GPU_VARIABLES,
+];
 /** The host's would hide the image's own. */
 const OF_THE_SYSTEM =
   /^\/(|bin|sbin|lib\w*|etc|opt|var|usr(\/(local(\/\w+)?|bin|sbin|lib\w*|share))?|(dev|proc|sys)(\/.*)?)$/;

@@ -8,7 +8,7 @@ import type { Settings } from '../../settings/table.js';
 import type { Guard } from '../process/guard.js';
 import { endTrees, TREE_VARIABLE } from '../process/process-tree.js';
 import type { Environment } from '../process/shell.js';
-import { slotResources, usesSrun } from '../process/slot-resources.js';
+import { jobMegabytes, slotResources, usesSrun } from '../process/slot-resources.js';
 
 export class SetupFailure extends Error {}
 
@@ -44,14 +44,24 @@ export async function prepareEnvironment(
     spec.prologue !== '' && !isPreparedByScript()
       ? await runPrologue(spec, outputFd, guard, stop)
       : { variables: process.env, limits: '' };
+  const { cpus, slots } = slotResources(spec.settings);
+  const megabytes = Math.floor(jobMegabytes(spec.settings) / slots);
   const variables = {
-    OMP_NUM_THREADS: String(slotResources(spec.settings).cpus),
+    OMP_NUM_THREADS: String(cpus),
     ...base.variables,
+    SLURMRUNNER_CPUS: String(cpus),
+    SLURMRUNNER_MEM_MB: megabytes > 0 ? String(megabytes) : undefined,
     ...srunExport(spec.settings, base.variables),
     [PREPARED]: undefined,
     [SUBMITTED_WITH]: undefined,
   };
-  return { ...base, cwd: spec.cwd, variables, splitGpus: splitsGpus(spec.settings) };
+  return {
+    ...base,
+    cwd: spec.cwd,
+    variables,
+    hasOwnThreads: base.variables.OMP_NUM_THREADS !== undefined,
+    splitGpus: splitsGpus(spec.settings),
+  };
 }
 
 /** `--export=NONE` is said of the job. Inherited by a command's `srun`, it would drop the command's own PATH too. */

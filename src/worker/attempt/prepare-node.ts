@@ -23,7 +23,7 @@ export async function prepareNode(
     const bare = { cwd: spec.cwd, variables: process.env, limits: '' };
     const write = (output: Buffer) => append(mainLog.fd, log, output);
     const check = { text: withStartup(healthcheck, bare.variables), variables: 'SLURMRUNNER_ID=0', write };
-    const { status } = await worker.slots.run(slot, bare, check, HEALTHCHECK_SECONDS);
+    const { status } = await worker.slots.run(slot, bare, check, { seconds: HEALTHCHECK_SECONDS });
     if (status !== 0) {
       return { why: 'unhealthy', detail: `the healthcheck failed on ${worker.node} (exit ${status})`, log };
     }

@@ -34,7 +34,7 @@ export abstract class Recorder {
     this.worker.announce(entry, command);
     const failed =
       entry.type === 'end'
-        ? entry.outcome === 'failed' && !entry.retrying
+        ? entry.outcome === 'failed' && !entry.retrying && !entry.outgrewJob
         : entry.type === 'not_started' && entry.why === 'setup';
     if (failed && (command.options?.failure_action ?? settings.failure_action) === 'abort_group') {
       touch(this.worker.paths.aborted);

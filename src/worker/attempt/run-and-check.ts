@@ -1,17 +1,17 @@
 // An exit status is not the whole truth. The job may have been ending, or a part of the command may have been killed.
-import type { Command } from '../../plan/types.js';
+import type { Share } from '../../settings/requests.js';
 import type { Settings } from '../../settings/table.js';
 import { usesSrun } from '../process/slot-resources.js';
 import type { Result } from '../process/slots.js';
+import { type AttemptResult, attemptResultOf, outOfMemory } from './attempt-result.js';
 import { StepMessages } from './job-step.js';
-import { outOfMemory, type AttemptResult, attemptResultOf } from './attempt-result.js';
 import type { Worker } from './worker.js';
 
 /** `run` runs the command, and lets `hear` see all that it prints. */
 export async function runAndCheck(
   { job, memoryKills, stop }: Worker,
   settings: Settings,
-  command: Command,
+  { text, share }: { text: string; share?: Share },
   run: (hear: (output: Buffer) => void) => Promise<Result>,
 ): Promise<{ status: number; attemptResult: AttemptResult }> {
   const messages = process.env.SLURM_JOB_ID ? new StepMessages() : undefined;
@@ -19,7 +19,7 @@ export async function runAndCheck(
   const result = await run((output) => messages?.hear(output));
   const ranMs = Date.now() - began;
 
-  const ranSteps = usesSrun(settings) || result.ranSteps === true || /\bsrun\b/.test(command.text);
+  const ranSteps = usesSrun(settings) || result.ranSteps === true || /\bsrun\b/.test(text);
   const lostStep = messages?.tellOfMemoryKill(ranSteps) ?? false;
   const wasKilled = !result.cutShort && (result.status === 137 || lostStep);
   const lostProcess = await memoryKills?.mayHaveHit(killsBefore, wasKilled, stop);
@@ -27,7 +27,7 @@ export async function runAndCheck(
   if (stop.aborted) result.cutShort ??= 'stop';
 
   let attemptResult: AttemptResult = {
-    ...attemptResultOf(result, settings),
+    ...attemptResultOf(result, settings, share),
     killsCounted: memoryKills?.areAccountedFor || undefined,
   };
   if (usesSrun(settings)) {

@@ -8,6 +8,7 @@ import { type EndEntry, isSuccess, type StartEntry } from '../../record/formats/
 import { CommandLog } from '../../record/formats/command-log.js';
 import type { JobSpec } from '../../record/formats/job-spec.js';
 import type { Settings } from '../../settings/table.js';
+import type { Allotment } from '../process/free-room.js';
 import type { Environment } from '../process/shell.js';
 import { type AttemptResult, attemptResultOf, CHECKPOINTED, INTERRUPTED } from './attempt-result.js';
 import { awaitDirectory, DeclaredFiles } from './declared-files.js';
@@ -15,6 +16,7 @@ import { pullImage } from './pull-image.js';
 import type { Recorder } from './recorder.js';
 import { runAndCheck } from './run-and-check.js';
 import { makeScratch, ScratchFailure } from './scratch.js';
+import { outgrewJob, shareVariables } from './shares.js';
 import { setupStateOf, withStartup } from './users-shell.js';
 import type { Worker } from './worker.js';
 import { wrapCommand } from './wrap-command.js';
@@ -25,6 +27,8 @@ export interface Seat {
   spec: JobSpec;
   slot: number;
   environment: Environment;
+  /** Where commands state their needs. */
+  allotment?: Allotment;
 }
 
 export type Run = (seat: Seat & { recorder: Recorder }, commands: Command[]) => Promise<void>;
@@ -37,22 +41,23 @@ export const runInSlot: Run = async ({ recorder, ...seat }, commands) => {
   }
 };
 
-/** Runs a command, and again in place as often as its `retries` allow. */
+/** Runs a command, and again in place as often as its `retries` allow, or with more memory. */
 export async function runCommand(
   command: Command,
   earlierAttempts: number,
   seat: Seat,
   record: (entry: StartEntry | EndEntry) => void,
 ): Promise<void> {
-  const { spec, worker } = seat;
-  const { paths, node, stop } = worker;
+  const { spec, worker, allotment } = seat;
+  const { paths, node, stop, shares } = worker;
   const settings = withOptions(spec.settings, command);
   const [id, text] = [command.id, withValues(command)];
 
-  for (let retries = 0; !stop.aborted && !worker.isOutOfTime; retries++) {
+  for (let [count, retries] = [1, 0]; !stop.aborted && !worker.isOutOfTime; count++) {
+    const share = allotment?.share;
     const log = new CommandLog(
       (attempt) => paths.commandLog(settings, id, attempt),
-      earlierAttempts + retries + 1,
+      earlierAttempts + count,
       { id, text, node },
       settings.keep_logs !== 'all',
     );
@@ -62,12 +67,18 @@ export async function runCommand(
       time: Date.now(),
       log: paths.relative(log.path),
       offset: log.offset,
+      share,
     });
     const { status, attemptResult } = await attempt(command, settings, log, seat);
     const wholeLog = log.finish(status, attemptResult.detail);
 
     const end: EndEntry = { type: 'end', command: id, time: Date.now(), ...attemptResult };
-    if (end.outcome === 'failed' && retries < settings.retries && end.reason !== 'missing_input') {
+    const moreMemory =
+      share && end.reason === 'out_of_memory' ? shares?.moreMemoryHere(command, spec, share) : undefined;
+    shares?.learn(end, command, spec);
+    if (moreMemory) end.retrying = true;
+    else if (share && outgrewJob(end, command, spec, share)) end.outgrewJob = true;
+    else if (end.outcome === 'failed' && retries++ < settings.retries && end.reason !== 'missing_input') {
       end.retrying = true;
     } else if (end.outcome === 'failed' && settings.failure_action === 'ignore') end.ignored = true;
     else if (isSuccess(end) && settings.keep_logs === 'failed') end.logDropped = true;
@@ -81,6 +92,7 @@ export async function runCommand(
     record(end);
     if (!isKept) log.discard();
     if (!end.retrying) return;
+    if (allotment && moreMemory) await shares?.free.enlarge(allotment, moreMemory);
   }
 }
 
@@ -88,7 +100,7 @@ async function attempt(
   command: Command,
   settings: Settings,
   log: CommandLog,
-  { worker, spec, slot, environment }: Seat,
+  { worker, spec, slot, environment, allotment }: Seat,
 ): Promise<{ status: number; attemptResult: AttemptResult }> {
   const { paths, stop, slots } = worker;
   const { variables } = environment;
@@ -140,19 +152,24 @@ async function attempt(
 
   if (scratch) worker.guard.addFolder(scratch);
   const container = image ? { image, directory: cwd, paths: files?.paths ?? [], scratch } : undefined;
-  const text = wrapCommand(command, settings, { directory, scratch, container, variables });
-  const { status, attemptResult } = await runAndCheck(worker, settings, command, (hear) => {
+  const share = allotment?.share;
+  const exports = allotment && shareVariables(allotment, spec, environment);
+  const text = wrapCommand(command, settings, { directory, scratch, container, variables, exports });
+  // Under `checkpoint`, the job's end is what stops it.
+  const times = [settings.timeout, settings.checkpoint ? 0 : (share?.seconds ?? 0)].filter(
+    (seconds) => seconds > 0,
+  );
+  const limits = {
+    seconds: times.length > 0 ? Math.min(...times) : 0,
+    memory: { command: command.id, megabytes: share?.megabytes ?? 0 },
+  };
+  const { status, attemptResult } = await runAndCheck(worker, settings, { ...command, share }, (hear) => {
     const write = (output: Buffer) => {
       log.write(output);
       hear(output);
     };
     const usersText = `${command.text}\n${setupStateOf(variables)}`;
-    return slots.run(
-      slot,
-      environment,
-      { text, usersText, variables: ownVariables, write },
-      settings.timeout,
-    );
+    return slots.run(slot, environment, { text, usersText, variables: ownVariables, write }, limits);
   });
   if (scratch) await worker.guard.removeFolder(scratch);
   const outputError = attemptResult.outcome === 'succeeded' ? await files?.finishWriting() : undefined;

@@ -1,5 +1,6 @@
 import { hostname } from 'node:os';
-import { entryOf } from '../../common/collections.js';
+import { byId, entryOf } from '../../common/collections.js';
+import { tolerantly } from '../../common/errors.js';
 import type { Emit } from '../../common/events.js';
 import { eventually } from '../../common/time.js';
 import { digest } from '../../common/words.js';
@@ -18,15 +19,19 @@ import { exists } from '../../record/shared-files.js';
 import type { Settings } from '../../settings/table.js';
 import { Guard } from '../process/guard.js';
 import type { MemoryKills } from '../process/memory-kills.js';
+import { type LastSizes, MemoryWatch } from '../process/memory-watch.js';
 import type { OwnJob } from '../process/own-job.js';
 import type { Environment } from '../process/shell.js';
-import { slotResources } from '../process/slot-resources.js';
+import { jobMegabytes, slotResources, usesSrun } from '../process/slot-resources.js';
 import { Slots } from '../process/slots.js';
 import { prepareEnvironment } from './environment.js';
 import type { MainLog } from './main-log.js';
+import { Shares } from './shares.js';
 
 export interface WorkerOptions {
   paths: RunPaths;
+  /** Of its job, or of all the jobs of a local run. */
+  specs: JobSpec[];
   epochs: Epochs;
   job: OwnJob;
   memoryKills?: MemoryKills;
@@ -57,6 +62,8 @@ export class Worker {
   readonly node = process.env.SLURMD_NODENAME ?? hostname();
   readonly guard = new Guard();
   readonly slots: Slots;
+  /** Where commands state their needs. */
+  readonly shares?: Shares;
   private readonly fingerprints = new Fingerprints();
   private commandFiles?: CommandFiles;
   private readonly emit: Emit;
@@ -71,7 +78,18 @@ export class Worker {
     ({ index: this.index, jobId: this.jobId, failedStep: this.failedStep } = options);
     ({ job: this.job, memoryKills: this.memoryKills, epochs: this.epochs } = options);
     this.plan = new PlanReader(this.paths);
-    this.slots = new Slots(options.slots, this.guard, this.stop);
+    const { settings, number } = byId(options.specs, 1);
+    const room = options.specs.find(({ sizing }) => sizing)?.sizing?.room;
+    this.shares = room && new Shares(room);
+    const limit = usesSrun(settings) ? 0 : jobMegabytes(settings) || (room?.megabytes ?? 0);
+    const note = (sizes: LastSizes) =>
+      tolerantly(() => replaceFile(this.paths.lastSizes(number, this.index), JSON.stringify(sizes)));
+    this.slots = new Slots(
+      options.slots,
+      this.guard,
+      this.stop,
+      limit > 0 ? new MemoryWatch(limit, note) : undefined,
+    );
   }
 
   mayStart({ mayAbort }: JobSpec): boolean {

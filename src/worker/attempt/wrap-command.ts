@@ -1,11 +1,11 @@
 import { shellQuote } from '../../common/shell.js';
-import { withValues } from '../../common/values.js';
+import { shellAssignments, type Values, withValues } from '../../common/values.js';
 import type { Command } from '../../plan/types.js';
 import type { Settings } from '../../settings/table.js';
 import { inFreshBash } from '../process/invocation.js';
+import { usesSrun } from '../process/slot-resources.js';
 import { type Container, inContainer } from './container.js';
 import { asJobStep } from './job-step.js';
-import { usesSrun } from '../process/slot-resources.js';
 import { inUsersShell } from './users-shell.js';
 
 export interface Surroundings {
@@ -13,13 +13,15 @@ export interface Surroundings {
   scratch?: string;
   container?: Container;
   variables: NodeJS.ProcessEnv;
+  /** For this attempt alone. */
+  exports?: NodeJS.ProcessEnv;
 }
 
 /** The shell text that runs a command as its settings ask. */
 export function wrapCommand(
   command: Command,
   settings: Settings,
-  { directory, scratch, container, variables }: Surroundings,
+  { directory, scratch, container, variables, exports }: Surroundings,
 ): string {
   const text = [
     scratch && !container && `export TMPDIR=${shellQuote(scratch)}`,
@@ -35,6 +37,7 @@ export function wrapCommand(
     directory,
     variables,
   );
+  if (exports) wrapped = `export ${shellAssignments(exports as Values)}; ${wrapped}`;
   if (usesSrun(settings)) wrapped = asJobStep(wrapped, settings);
   return settings.log_timestamps || settings.show_processid ? withPrefixes(wrapped, settings) : wrapped;
 }

@@ -1,4 +1,4 @@
-// Which of the job's GPUs each slot sees.
+// Which of the job's GPUs each slot or command sees.
 import { existsSync } from 'node:fs';
 import { GPU_VARIABLES } from '../../common/job-variables.js';
 import type { Settings } from '../../settings/table.js';
@@ -29,16 +29,29 @@ export function hasAmdGpus({
 }
 
 export function gpusOfSlot(variables: NodeJS.ProcessEnv, slot: number, slots: number): NodeJS.ProcessEnv {
+  return gpuVariables(variables, (devices) => deal(devices, slot, slots));
+}
+
+/** By their places in the job's list. Where the site sets no list, the job's GPUs are numbered from 0. */
+export function gpusAt(variables: NodeJS.ProcessEnv, places: number[]): NodeJS.ProcessEnv {
+  if (!GPU_VARIABLES.some((name) => variables[name])) return { CUDA_VISIBLE_DEVICES: places.join() };
+  return gpuVariables(variables, (devices) => places.flatMap((place) => devices[place] ?? []));
+}
+
+function gpuVariables(
+  variables: NodeJS.ProcessEnv,
+  pick: (devices: string[]) => string[],
+): NodeJS.ProcessEnv {
   const listOf = (name: string) => variables[name]?.split(',').filter(Boolean) ?? [];
   const present = RENUMBERED.filter((name) => variables[name]);
   const all = listOf('ROCR_VISIBLE_DEVICES');
   if (all.length === 0 || !hasAmdGpus(variables)) {
-    return Object.fromEntries(present.map((name) => [name, deal(listOf(name), slot, slots).join()]));
+    return Object.fromEntries(present.map((name) => [name, pick(listOf(name)).join()]));
   }
   const chosen = listOf(present.find((name) => name.startsWith('HIP')) ?? present[0] ?? '').flatMap(
     (index) => all[Number(index)] ?? [],
   );
-  const own = deal(chosen.length > 0 ? chosen : all, slot, slots);
+  const own = pick(chosen.length > 0 ? chosen : all);
   const fromZero = own.map((_, index) => index).join();
   return { ROCR_VISIBLE_DEVICES: own.join(), ...Object.fromEntries(present.map((name) => [name, fromZero])) };
 }

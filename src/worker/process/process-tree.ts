@@ -82,15 +82,3 @@ export async function endLeftovers(trees: Tree[], until?: AbortSignal): Promise<
   await endTrees(trees, false);
   return true;
 }
-
-/** A single process's own peak catches what happened between two samples. */
-export function residentBytes(members: ProcessStat[]): number {
-  let [total, peak] = [0, 0];
-  for (const { pid } of members) {
-    const [, highWater = 0, resident = 0] =
-      /VmHWM:\s*(\d+).*?VmRSS:\s*(\d+)/s.exec(readProc(`${pid}/status`)) ?? [];
-    total += Number(resident);
-    peak = Math.max(peak, Number(highWater));
-  }
-  return Math.max(total, peak) * 1024;
-}

@@ -1,13 +1,14 @@
 import { type ChildProcessByStdio, spawn } from 'node:child_process';
 import { constants } from 'node:os';
 import type { Readable, Writable } from 'node:stream';
-import { sum } from '../../common/collections.js';
+import { sum, unique } from '../../common/collections.js';
 import { describeFileError } from '../../common/errors.js';
 import { type ProcessStat, readProcess } from '../../common/processes.js';
 import { shellQuote, withoutStartup } from '../../common/shell.js';
 import { type Invocation, toShellCode } from './invocation.js';
+import { descendantsOf, peakBytes } from './memory-use.js';
 import { MAKE_OUTPUT_PIPE, OutputPipe } from './output-pipe.js';
-import { membersOf, residentBytes, type Tree, TREE_VARIABLE } from './process-tree.js';
+import { membersOf, type Tree, TREE_VARIABLE } from './process-tree.js';
 
 const PREAMBLE = [
   // Job control gives each command a process group of its own.
@@ -43,6 +44,8 @@ export interface Environment {
   variables: NodeJS.ProcessEnv;
   /** Shell that restores the umask and ulimits that setup left. */
   limits: string;
+  /** The user has set `OMP_NUM_THREADS`. */
+  hasOwnThreads?: boolean;
   /** Each slot gets its own part of the GPUs. */
   splitGpus?: boolean;
   /** What setup started in the background. */
@@ -82,6 +85,8 @@ export class Shell {
     cpu: number;
     rss: number;
     ranSteps?: boolean;
+    /** At the last sample. */
+    pids?: number[];
     resolve(exit: Exit): void;
     reject(error: Error): void;
   };
@@ -137,11 +142,17 @@ export class Shell {
     return this.running ? Date.now() - this.running.since : 0;
   }
 
+  /** The processes of its command, as far as a quick look tells. */
+  get pids(): number[] {
+    return unique([...descendantsOf(this.tree.leader), ...(this.running?.pids ?? [])]);
+  }
+
   sample(processes: ProcessStat[]): void {
     if (!this.running) return;
     const members = membersOf(this.tree.leader, processes);
     this.running.ranSteps ||= members.some(({ name }) => name === 'srun');
-    this.running.rss = Math.max(this.running.rss, residentBytes(members));
+    this.running.pids = members.map(({ pid }) => pid);
+    this.running.rss = peakBytes(this.running.pids, this.running.rss);
     this.running.cpu = Math.max(
       this.running.cpu,
       sum(members, (member) => member.ownSeconds + member.childSeconds),

@@ -29,3 +29,12 @@ export function slotResources(settings: Settings): SlotResources {
     megabytes: Math.floor(memory / slotsPerNode) || undefined,
   };
 }
+
+/** The limit of the job on this node. 0 if it has none that we know of. */
+export function jobMegabytes({ scheduler, mem, mem_per_cpu, cpus_per_task }: Settings): number {
+  if (scheduler === 'local') return 0;
+  const { SLURM_MEM_PER_NODE, SLURM_MEM_PER_CPU } =
+    scheduler === 'slurm' ? process.env : ({} as NodeJS.ProcessEnv);
+  const perCpu = toMegabytes(mem_per_cpu ?? SLURM_MEM_PER_CPU ?? '0');
+  return toMegabytes(mem ?? SLURM_MEM_PER_NODE ?? '0') || perCpu * cpus_per_task;
+}

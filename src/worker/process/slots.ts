@@ -4,7 +4,8 @@ import { sendCheckpointSignal } from './checkpoint-signal.js';
 import { gpusOfSlot } from './gpus.js';
 import type { Guard } from './guard.js';
 import type { Invocation } from './invocation.js';
-import { endLeftovers, endTrees, listProcesses } from './process-tree.js';
+import type { MemoryWatch, Tenant } from './memory-watch.js';
+import { endLeftovers, endTrees, listProcesses, signalAll } from './process-tree.js';
 import { type Environment, type Exit, Shell } from './shell.js';
 import { afterActiveTime } from './suspension.js';
 
@@ -13,8 +14,15 @@ const SAMPLE_MS = 200;
 const SIGNAL_SPREAD_MS = 500;
 
 export interface Result extends Exit {
-  cutShort?: 'timeout' | 'stop' | 'checkpoint';
+  cutShort?: 'timeout' | 'stop' | 'checkpoint' | 'memory';
   leftoversKilled?: boolean;
+}
+
+/** What a command of the user's is held to. */
+export interface Limits {
+  /** 0 is none. */
+  seconds: number;
+  memory?: Pick<Tenant, 'command' | 'megabytes'>;
 }
 
 /** The numbered places in which commands run, each with its shell. */
@@ -25,16 +33,17 @@ export class Slots {
   private readonly waiting: ((slot: number) => void)[] = [];
   private readonly shells = new Map<number, Shell>();
   private readonly retiring = new Set<Promise<void>>();
-  private ending?: Promise<void>;
+  private endingAll?: Promise<void>;
 
   constructor(
     private readonly size: number,
     private readonly guard: Guard,
     private readonly stop: AbortSignal,
+    private readonly memory?: MemoryWatch,
   ) {
     this.free = idsOf({ first: 1, count: size }).reverse();
     stop.addEventListener('abort', () => {
-      this.ending = this.endAll();
+      this.endingAll = this.endAll();
     });
     void this.keepSampling();
   }
@@ -51,32 +60,48 @@ export class Slots {
     else this.free.unshift(slot);
   }
 
-  /** Ends the command's whole process tree if it passes its timeout. */
+  /** Ends the command's whole process tree if it passes its limits. */
   async run(
     slot: number,
     environment: Environment,
     invocation: Invocation,
-    timeoutSeconds = 0,
+    { seconds: timeoutSeconds, memory }: Limits = { seconds: 0 },
   ): Promise<Result> {
     if (this.stopping()) return { status: 143, disturbed: true, cutShort: 'stop' };
     const shell = this.shellFor(slot, environment);
-    let timedOut: Promise<void> | undefined;
+    let ending: Promise<void> | undefined;
     const cancelTimeout =
       timeoutSeconds > 0
         ? afterActiveTime(timeoutSeconds * 1000, () => {
-            timedOut = endTrees([shell.tree]);
+            ending = endTrees([shell.tree]);
           })
         : undefined;
+    let stoppedAt: number | undefined;
+    const stopForMemory = (megabytes: number) => {
+      stoppedAt = megabytes;
+      // There is no time for SIGTERM. The shell of the command goes first, so that it starts nothing more.
+      signalAll(shell.pids, 'SIGKILL');
+      ending ??= endTrees([shell.tree]);
+    };
+    const endWatch = memory && this.memory?.add({ ...memory, pids: () => shell.pids, stop: stopForMemory });
     const exit: Result = await shell.run(invocation);
     cancelTimeout?.();
-    await timedOut;
+    endWatch?.();
+    await ending;
     if (exit.lost) await endTrees([shell.tree]);
     // Dependants must not start while `> >(gzip > out)` is still writing.
     // A program may still be saving its work after its script has gone, and has until the job ends.
     const until = this.signalled.has(shell) ? this.stop : undefined;
-    if (exit.leftovers && !timedOut) exit.leftoversKilled = await endLeftovers([shell.tree], until);
+    if (exit.leftovers && !ending) exit.leftoversKilled = await endLeftovers([shell.tree], until);
     shell.endOutput();
-    if (timedOut) return { ...exit, cutShort: 'timeout' };
+    if (stoppedAt) {
+      return {
+        ...exit,
+        cutShort: 'memory',
+        maxRssBytes: Math.max(exit.maxRssBytes ?? 0, stoppedAt * 2 ** 20),
+      };
+    }
+    if (ending) return { ...exit, cutShort: 'timeout' };
     if (exit.disturbed || exit.status === 143) await pause(SIGNAL_SPREAD_MS, this.stop);
     if (this.signalled.delete(shell)) return { ...exit, cutShort: 'checkpoint' };
     // A command that catches SIGTERM may exit 0 with its work half done.
@@ -91,7 +116,7 @@ export class Slots {
   }
 
   async close(): Promise<void> {
-    await this.ending;
+    await this.endingAll;
     const shells = [...this.shells.values()];
     for (const shell of shells) shell.close();
     await Promise.all([this.guard.release(shells.map(({ tree }) => tree)), ...this.retiring]);

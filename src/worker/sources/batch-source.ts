@@ -1,13 +1,13 @@
-import { entryOf } from '../../common/collections.js';
+import { byId, entryOf } from '../../common/collections.js';
 import { prerequisitesOf } from '../../plan/prerequisites.js';
 import type { Command, JobTask } from '../../plan/types.js';
 import type { JobSpec } from '../../record/formats/job-spec.js';
 import { driverFor, widthOf } from '../attempt/drivers.js';
-import { tearDown } from '../attempt/teardown.js';
-import type { Environment } from '../process/shell.js';
 import { prepareNode } from '../attempt/prepare-node.js';
 import type { Obstacle } from '../attempt/recorder.js';
+import { tearDown } from '../attempt/teardown.js';
 import type { Worker } from '../attempt/worker.js';
+import type { Environment } from '../process/shell.js';
 import { BatchOrder } from './batch-order.js';
 import { BatchRecorder } from './batch-recorder.js';
 import type { Source, Work } from './source.js';
@@ -99,7 +99,9 @@ export class BatchSource implements Source {
           }
           return undefined;
         };
-        await this.ready.put({ commands, spec, recorder, prepare, done });
+        const { shares } = worker;
+        const allot = shares && spec.sizing && (() => shares.allot(byId(commands, 1), spec));
+        await this.ready.put({ commands, spec, recorder, allot, prepare, done });
       } else done();
       return { ended };
     };

@@ -1,7 +1,8 @@
 import type { Command } from '../../plan/types.js';
 import type { JobSpec } from '../../record/formats/job-spec.js';
-import type { Environment } from '../process/shell.js';
 import type { Recorder } from '../attempt/recorder.js';
+import type { Allotment } from '../process/free-room.js';
+import type { Environment } from '../process/shell.js';
 
 /** Where a worker's next command comes from. */
 export interface Source {
@@ -18,6 +19,8 @@ export interface Work {
   commands: Command[];
   spec: JobSpec;
   recorder: Recorder;
+  /** Waits for its share of the job, where commands state their needs. */
+  allot?: () => Promise<Allotment>;
   /** Undefined if the commands cannot start, and the source has recorded why. */
   prepare(slot: number): Promise<Environment | undefined>;
   /** They have ended, or will not start. */

@@ -1,6 +1,7 @@
 export class Shell {
   alive = true;
   tree = {};
+  pids = [];
   busyMilliseconds = 0;
 
   constructor(environment) {

@@ -1,5 +1,6 @@
 // What the times seen so far say of the commands to come.
-import { entryOf, largest, sum } from '../../../common/collections.js';
+import { entryOf, sum } from '../../../common/collections.js';
+import { estimate } from '../../../settings/estimate.js';
 
 const REMEMBERED = 20;
 /** A claim is about this much work for the whole worker. */
@@ -21,10 +22,10 @@ export class Durations {
     if (seen) seen.count = 0;
   }
 
-  wouldFit(stage: number, millisecondsLeft: number): boolean {
-    return (
-      largest(this.byStage.get(stage)?.latest ?? [], (each) => each) * 1.1 + MARGIN_MS < millisecondsLeft
-    );
+  wouldFit(stage: number, millisecondsLeft: number, statedSeconds?: number): boolean {
+    const observed = (this.byStage.get(stage)?.latest ?? []).map((used) => ({ used }));
+    const needed = statedSeconds ? statedSeconds * 1000 : (estimate(observed, 'slowest') ?? 0);
+    return needed + MARGIN_MS < millisecondsLeft;
   }
 
   /** Grows with what has been seen of quick commands, and is never more than a fair part of what is left. */

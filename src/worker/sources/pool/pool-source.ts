@@ -1,29 +1,24 @@
 import { unique } from '../../../common/collections.js';
 import { RecordError } from '../../../common/errors.js';
-import {
-  type BatchEntry,
-  type EndEntry,
-  isFinalResult,
-  passes,
-} from '../../../record/formats/batch-journal.js';
+import { type EndEntry, isFinalResult, passes } from '../../../record/formats/batch-journal.js';
 import type { JobSpec, PoolSpec } from '../../../record/formats/job-spec.js';
-import { type Departure, workerName } from '../../../record/formats/worker-journal.js';
 import { links } from '../../../record/formats/links.js';
+import { type Departure, workerName } from '../../../record/formats/worker-journal.js';
 import { exists, existsInCache } from '../../../record/shared-files.js';
+import { howManyFit } from '../../../settings/requests.js';
 import { widthOf } from '../../attempt/drivers.js';
 import type { Obstacle } from '../../attempt/recorder.js';
 import type { Worker } from '../../attempt/worker.js';
-import { BatchResults } from '../batch-results.js';
 import type { Readiness } from '../readiness.js';
 import type { Source, Work } from '../source.js';
 import { BrokenNodeWatch } from './broken-node.js';
 import { Durations } from './durations.js';
-import { ReconcileCalls } from './reconcile-calls.js';
-import { type Look, LookSchedule } from './look-schedule.js';
-import { Peers } from './peers.js';
+import { News } from './news.js';
+import { Packing } from './packing.js';
 import { PoolRecorder, type Underway } from './pool-recorder.js';
 import { Preparations } from './preparations.js';
 import { type Item, type OpenEntry, Queue } from './queue.js';
+import { ReconcileCalls } from './reconcile-calls.js';
 
 const TICK_MS = 250;
 /** Claimed commands that have not started after this long are given back. */
@@ -39,13 +34,12 @@ type Leaving = Omit<Departure, 'type' | 'time'>;
 export class PoolSource implements Source {
   readonly width: number;
   private readonly readiness: Readiness;
-  private readonly batchResults: BatchResults;
   private readonly queue: Queue;
-  private readonly peers: Peers;
+  private readonly news: News;
+  private readonly packing?: Packing;
   private readonly reconcileCalls: ReconcileCalls;
   private readonly nodeWatch: BrokenNodeWatch;
   private readonly durations = new Durations();
-  private readonly looks = new LookSchedule();
   private readonly running = new Set<Item>();
   private readonly preparations: Preparations;
   /** By stage: why its commands cannot start here. */
@@ -79,18 +73,11 @@ export class PoolSource implements Source {
     this.width = widthOf(job);
     this.queue = new Queue(paths.pool(pool.number), recorder.name, { ...job, pool }, worker.plan);
     this.readiness = this.queue.readiness;
-    this.batchResults = new BatchResults(
-      worker,
-      pool.stages.map((stage) => ({ ...job, ...stage })),
-      this.readiness,
-    );
-    this.peers = new Peers(paths, pool.seen, recorder.name, (entry, itsNode, epoch) => {
-      if (worker.epochs.counts(entry.command, epoch)) this.hear(entry);
-      this.nodeWatch.hear(entry, itsNode);
-    });
     this.reconcileCalls = new ReconcileCalls(paths.dir, paths.pool(pool.number), pool.reconcileSeconds, stop);
     this.preparations = new Preparations(worker, recorder.log);
     this.nodeWatch = new BrokenNodeWatch(node, job.settings.worker_idle * 1000);
+    this.news = new News(worker, { ...job, pool }, recorder.name, this.queue, this.nodeWatch);
+    this.packing = worker.shares && new Packing(worker.shares, this.queue, worker.index);
     void worker.job.refresh();
     this.tick();
   }
@@ -134,15 +121,19 @@ export class PoolSource implements Source {
   private take(): Item | undefined {
     const hasWork = this.queue.isHolding || this.queue.ready.length > 0;
     if (hasWork && Date.now() - this.lastAskedIfDismissed > TICK_MS) this.heedDismissal(true);
-    if (this.doubtsNode || this.leaving) return undefined;
-    const sizeFor = (entry: OpenEntry, left: number) =>
-      (entry.suspect ?? entry.forFreshWorker)
-        ? 1
-        : this.durations.claimSize(entry.stage, left, this.width, this.pool.size);
-    return this.queue.take(
-      (entry) => this.isMeantForUs(entry) && this.hasTimeFor(entry) && !this.wouldJoinSuspect(entry),
-      sizeFor,
-    );
+    if (this.doubtsNode || this.leaving || this.worker.shares?.free.isFull) return undefined;
+    const { packing, worker } = this;
+    const atOnce = (entry: OpenEntry) =>
+      packing && worker.shares ? howManyFit(packing.shareOf(entry), worker.shares.free.room) : this.width;
+    return this.queue.take({
+      mayStart: (entry) =>
+        this.isMeantForUs(entry) && this.hasTimeFor(entry) && !this.wouldJoinSuspect(entry),
+      claimSize: (entry, left) =>
+        (entry.suspect ?? entry.forFreshWorker)
+          ? 1
+          : this.durations.claimSize(entry.stage, left, atOnce(entry), this.pool.size),
+      withRoom: (entries) => packing?.withRoom(entries) ?? entries,
+    });
   }
 
   /** A pool of one has no other node to compare with. */
@@ -170,10 +161,12 @@ export class PoolSource implements Source {
   }
 
   /** Until one of its commands has ended it always has, so every worker tries one. */
-  private hasTimeFor({ stage, forFreshWorker }: OpenEntry): boolean {
+  private hasTimeFor({ stage, forFreshWorker, request }: OpenEntry): boolean {
     if (forFreshWorker) return this.isFresh;
     if (this.job.settings.checkpoint) return true;
-    return this.lastEnd === undefined || this.durations.wouldFit(stage, this.worker.job.endsAt - Date.now());
+    const isUntried =
+      this.lastEnd === undefined && (!request?.seconds || this.isFresh || this.running.size === 0);
+    return isUntried || this.durations.wouldFit(stage, this.worker.job.endsAt - Date.now(), request?.seconds);
   }
 
   private wouldJoinSuspect({ suspect }: OpenEntry): boolean {
@@ -184,9 +177,9 @@ export class PoolSource implements Source {
   private hearNews(): boolean {
     const wouldLeave = this.running.size === 0 && this.reasonToLeave() !== undefined;
     const readyBefore = this.queue.ready.length;
-    if (this.doubtsNode) this.looks.noteActivity();
+    if (this.doubtsNode) this.news.noteActivity();
     try {
-      if (!this.looks.whenItIsTime(wouldLeave && !this.doubtsNode, (kind) => this.look(kind))) return false;
+      if (!this.news.read(wouldLeave && !this.doubtsNode, this.doubtsNode)) return false;
     } catch (error) {
       // News can wait for the file server to recover, and the running commands need not die of it.
       if (error instanceof RecordError && this.running.size > 0) return false;
@@ -199,21 +192,6 @@ export class PoolSource implements Source {
       this.leaving ??= { why: 'broken', detail, suspects };
     }
     return true;
-  }
-
-  private look(kind: Look): void {
-    const { queue, readiness, peers } = this;
-    queue.readNewEntries(true);
-    if (!readiness.isAwaiting && !this.doubtsNode) return;
-    if (kind === 'thorough') peers.readAll();
-    else peers.readBriefly((id) => readiness.isAwaited(id));
-    this.batchResults.learnAwaited((id) => queue.serves(id), kind === 'thorough' ? Infinity : 1);
-  }
-
-  private hear(entry: BatchEntry): void {
-    if (entry.type !== 'end') return;
-    if (passes(entry)) this.readiness.pass(entry.command);
-    else if (isFinalResult(entry)) this.readiness.fail(entry.command);
   }
 
   /** For a worker that runs nothing, and has found nothing to start. */
@@ -255,7 +233,11 @@ export class PoolSource implements Source {
       else if (last.type === 'end' && isFinalResult(last)) this.learnFrom(item, last, Date.now() - began);
       this.wake();
     };
-    return { commands: [this.worker.plan.command(id)], spec, recorder, prepare, done };
+    const command = this.worker.plan.command(id);
+    // At once, before another slot chooses its command.
+    const allotment = this.worker.shares?.allot(command, spec);
+    this.packing?.noteStart(entry);
+    return { commands: [command], spec, recorder, allot: allotment && (() => allotment), prepare, done };
   }
 
   /** Those of which this worker may yet run a command. */
@@ -270,8 +252,8 @@ export class PoolSource implements Source {
     this.allPassed &&= passes(end);
     this.durations.add(item.entry.stage, milliseconds);
     this.nodeWatch.noteOwn(item, end.outcome === 'failed', milliseconds);
-    this.hear(end);
-    this.looks.noteActivity();
+    this.news.hear(end);
+    this.news.noteActivity();
     // Workers may have left while the barrier was closed.
     if (this.queue.ready.length > readyBefore && this.isPastIdleTime) this.reconcileCalls.soon();
   }

@@ -1,10 +1,10 @@
 // One worker's view of its pool's queue: its entries, which of them are ready, and the commands that it has claimed.
-import { entryOf, groupBy, IdList, idsOf, toRanges } from '../../../common/collections.js';
-import type { JobSpec, PoolSpec, StageSpec } from '../../../record/formats/job-spec.js';
-import type { PoolPaths } from '../../../record/paths.js';
-import type { PlanReader } from '../../../record/formats/plan-files.js';
+import { byId, entryOf, groupBy, IdList, idsOf, toRanges, unique } from '../../../common/collections.js';
 import { Claimer } from '../../../record/formats/claims.js';
+import type { JobSpec, PoolSpec, StageSpec } from '../../../record/formats/job-spec.js';
+import type { PlanReader } from '../../../record/formats/plan-files.js';
 import { addQueueEntry, type QueueEntry, readQueueEntries } from '../../../record/formats/queue-entries.js';
+import type { PoolPaths } from '../../../record/paths.js';
 import { Readiness } from '../readiness.js';
 
 /**
@@ -28,6 +28,14 @@ export interface OpenEntry extends QueueEntry {
 export interface Item {
   id: number;
   entry: OpenEntry;
+}
+
+/** What a worker is ready to take. */
+export interface Choice {
+  mayStart: (entry: OpenEntry) => boolean;
+  claimSize: (entry: OpenEntry, left: number) => number;
+  /** Of the entries that may start, those that there is room for now, the best first. */
+  withRoom: (entries: OpenEntry[]) => OpenEntry[];
 }
 
 export class Queue {
@@ -94,25 +102,33 @@ export class Queue {
   }
 
   /** The next command to run, claimed if need be. Undefined only when every queue entry has been looked through. */
-  take(
-    mayStart: (entry: OpenEntry) => boolean,
-    sizeFor: (entry: OpenEntry, left: number) => number,
-  ): Item | undefined {
+  take(choice: Choice): Item | undefined {
     for (;;) {
-      const item = this.takeReady(mayStart, sizeFor);
+      const item = this.takeReady(choice);
       const untracked = this.waiting.filter((entry) => entry.tracked < entry.ids.length);
       for (const entry of untracked) this.trackMore(entry);
       if (item ?? untracked.length === 0) return item;
     }
   }
 
+  /** Asks the file server whether another worker has taken its last ready command. */
+  hasUnclaimed(entry: OpenEntry): boolean {
+    if (this.held[0]?.entry === entry) return true;
+    const positions = this.readySingles.get(entry);
+    if (!positions) return this.readyEntries.includes(entry) && entry.claimer.hasUnclaimed();
+    while (positions.length > 0 && entry.claimer.isClaimedAt(byId(positions, positions.length))) {
+      positions.pop();
+    }
+    return positions.length > 0;
+  }
+
   /** Puts claimed commands in the queue again, by default all that have not started. */
   giveBack(items = this.held.splice(0), more: Partial<QueueEntry> = {}): void {
     const latest = items.filter((item) => this.isLatest(item));
     for (const [entry, own] of groupBy(latest, (item) => item.entry)) {
-      const { stage, fromJob, singly, forFreshWorker, forNewJobs, suspect, notOn } = entry;
+      const { stage, fromJob, singly, request, forFreshWorker, forNewJobs, suspect, notOn } = entry;
       const commands = toRanges(own.map(({ id }) => id).sort((a, b) => a - b));
-      const kind = { singly, forFreshWorker, forNewJobs, suspect, notOn, returned: true };
+      const kind = { singly, request, forFreshWorker, forNewJobs, suspect, notOn, returned: true };
       addQueueEntry(this.paths, this.known.length, { stage, commands, fromJob, ...kind, ...more });
     }
     if (items.length > 0) this.readNewEntries(true);
@@ -138,27 +154,35 @@ export class Queue {
   }
 
   /** Samples that flow on go first, then what came back. */
-  private takeReady(
-    mayStart: (entry: OpenEntry) => boolean,
-    sizeFor: (entry: OpenEntry, left: number) => number,
-  ): Item | undefined {
-    for (const [entry, positions] of [...this.readySingles].sort(([a], [b]) => b.stage - a.stage)) {
-      const id = mayStart(entry) ? this.claimSingle(entry, positions) : undefined;
+  private takeReady({ mayStart, claimSize, withRoom }: Choice): Item | undefined {
+    if (this.held[0] && !mayStart(this.held[0].entry)) this.giveBack();
+    const singles = [...this.readySingles.keys()].sort((a, b) => b.stage - a.stage);
+    const holding = this.held[0]?.entry;
+    for (const entry of withRoom(
+      unique([...singles, ...(holding ? [holding] : []), ...this.readyEntries]).filter(mayStart),
+    )) {
+      const positions = this.readySingles.get(entry);
+      // What is held already is all that a worker should keep from the others.
+      const id = positions
+        ? this.claimSingle(entry, positions)
+        : entry === holding
+          ? this.held.shift()?.id
+          : this.claimSome(entry, (left) => (holding ? 1 : claimSize(entry, left)));
       if (id !== undefined) return { id, entry };
     }
-    if (this.held[0] && !mayStart(this.held[0].entry)) this.giveBack();
-    for (const entry of this.isHolding ? [] : this.readyEntries) {
-      const claim = mayStart(entry) ? entry.claimer.claimNext((left) => sizeFor(entry, left)) : undefined;
-      if (entry.claimer.isExhausted) {
-        this.readyEntries = this.readyEntries.filter((other) => other !== entry);
-      }
-      if (!claim) continue;
-      const positions = idsOf({ first: claim.start, count: claim.end - claim.start });
-      this.held = positions.map((position) => ({ id: entry.ids.at(position), entry }));
-      this.heldSince = Date.now();
-      break;
-    }
-    return this.held.shift();
+    return undefined;
+  }
+
+  /** Gives the first of them, and holds the others. */
+  private claimSome(entry: OpenEntry, sizeFor: (left: number) => number): number | undefined {
+    const claim = entry.claimer.claimNext(sizeFor);
+    if (entry.claimer.isExhausted) this.readyEntries = this.readyEntries.filter((other) => other !== entry);
+    if (!claim) return undefined;
+    const [first, ...others] = idsOf({ first: claim.start, count: claim.end - claim.start }).map((position) =>
+      entry.ids.at(position),
+    );
+    if (others.length > 0) [this.held, this.heldSince] = [others.map((id) => ({ id, entry })), Date.now()];
+    return first;
   }
 
   /**

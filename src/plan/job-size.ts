@@ -1,0 +1,139 @@
+// How large a job must be for commands that state their needs.
+import { largest, sum } from '../common/collections.js';
+import { REQUEST_KEYS, type RequestKey } from '../settings/command-options.js';
+import { resolveSettings } from '../settings/layers.js';
+import { DIMENSIONS, type Request, type Room } from '../settings/requests.js';
+import { type Given, GROUPS } from '../settings/table.js';
+import { formatSize, formatTime, toMegabytes, toSeconds } from '../settings/units.js';
+
+/** The settings that a job of such commands has in place of its stage's. */
+export interface JobSize {
+  given: Pick<Given, 'cpus_per_task' | 'procs' | 'mem' | 'mem_per_cpu' | 'gpus' | 'gres' | 'walltime'>;
+  room: Room;
+}
+
+/** For our own program. A pool's worker also looks at the whole run now and then. */
+export const OWN_MEGABYTES = { batch: 100, pool: 200 };
+const OWN_SECONDS = 60;
+/** In a job that gets its size from its commands, for one that states no memory while others do. */
+const USUAL_MEGABYTES_PER_CPU = 1024;
+
+export function statesNeeds(given: Pick<Given, RequestKey> | undefined): boolean {
+  return given !== undefined && REQUEST_KEYS.some((key) => given[key] !== undefined);
+}
+
+/** What the stage's own settings fix. */
+export function setRoom(given: Given): Partial<Room> {
+  const { cpus_per_task: cpus, mem, mem_per_cpu, gpus, gres = '' } = given;
+  const perNode = /\bgpu(?::[a-z][\w.-]*)?(?::(\d+))?/i.exec(gres);
+  return {
+    cpus,
+    megabytes: toMegabytes(mem ?? '0') || toMegabytes(mem_per_cpu ?? '0') * (cpus ?? 0) || undefined,
+    gpus: gpus ? Number(gpus.split(':').at(-1)) : perNode ? Number(perNode[1] ?? 1) : undefined,
+  };
+}
+
+function usualCpus({ cpus_per_task = 1, procs }: Given): number {
+  return procs ? Math.max(1, Math.floor(cpus_per_task / procs)) : 1;
+}
+
+/** How many such commands the stage's own settings leave room for. Infinite if they say nothing of that. */
+export function countThatFits(request: Request, given: Given): number {
+  const [set, needs] = [setRoom(given), { ...request, cpus: request.cpus ?? usualCpus(given) }];
+  return Math.min(
+    ...DIMENSIONS.map((each) => (needs[each] ? Math.floor((set[each] ?? Infinity) / needs[each]) : Infinity)),
+  );
+}
+
+function countAtOnce(request: Request, given: Given): number {
+  const fitting = countThatFits(request, given);
+  const wanted = given.procs ?? (fitting < Infinity ? fitting : GROUPS.Batches.procs.default);
+  return given.serial ? 1 : Math.max(1, Math.min(fitting, wanted));
+}
+
+/** The most that any of them needs of each thing. */
+export function largestOf(requests: Request[]): Request {
+  const most = (key: (typeof DIMENSIONS)[number] | 'seconds') =>
+    largest(requests, (each) => each[key] ?? 0) || undefined;
+  return {
+    ...requests[0],
+    cpus: most('cpus'),
+    megabytes: most('megabytes'),
+    gpus: most('gpus'),
+    seconds: most('seconds'),
+  };
+}
+
+/** A batch's job holds the commands that it runs at once, and a pool's worker the largest, or `procs` of them. */
+export function jobSize(requests: Request[], given: Given, kind: 'batch' | 'pool'): JobSize {
+  const [set, most] = [setRoom(given), largestOf(requests)];
+  const atOnce =
+    kind === 'pool' ? Math.min(given.procs ?? 1, countAtOnce(most, given)) : countAtOnce(most, given);
+  const toHold = (amountOf: (request: Request) => number) =>
+    kind === 'pool'
+      ? atOnce * largest(requests, amountOf)
+      : sum(
+          requests
+            .map(amountOf)
+            .sort((a, b) => b - a)
+            .slice(0, atOnce),
+          (amount) => amount,
+        );
+  const cpusOf = ({ cpus }: Request) => cpus ?? usualCpus(given);
+
+  const cpus = set.cpus ?? toHold(cpusOf);
+  const gpus = set.gpus ?? toHold((each) => each.gpus ?? 0);
+  // A retry may need more than the job was set to have.
+  const isSet = set.megabytes !== undefined && set.megabytes >= (most.megabytes ?? 0);
+  const derived =
+    most.megabytes && !isSet ? toHold((each) => each.megabytes ?? cpusOf(each) * USUAL_MEGABYTES_PER_CPU) : 0;
+  const megabytes = derived || (set.megabytes ?? toMegabytes(given.mem_per_cpu ?? '0') * cpus);
+  const slots =
+    kind === 'batch'
+      ? Math.min(given.serial ? 1 : (given.procs ?? cpus), requests.length)
+      : (given.procs ?? cpus);
+  const type = requests.find(({ gpuType }) => gpuType)?.gpuType;
+  return {
+    room: { cpus, megabytes, gpus, slots, usualCpus: usualCpus(given) },
+    given: {
+      cpus_per_task: cpus,
+      procs: Math.min(slots, cpus),
+      ...(derived > 0 && { mem: formatSize(derived + OWN_MEGABYTES[kind]), mem_per_cpu: undefined }),
+      ...(set.gpus === undefined && gpus > 0 && { gpus: `${type ? `${type}:` : ''}${gpus}` }),
+      ...walltimeFor(requests, given, kind === 'batch' ? atOnce : undefined),
+    },
+  };
+}
+
+/** With no `atOnce` it is a pool's worker, which has the site's limit unless one is set. */
+function walltimeFor(
+  requests: Request[],
+  { walltime, checkpoint }: Given,
+  atOnce?: number,
+): Pick<Given, 'walltime'> {
+  const longest = largest(requests, ({ seconds }) => seconds ?? 0);
+  const isKnown = atOnce !== undefined && requests.every(({ seconds }) => seconds);
+  const isEnough = walltime
+    ? toSeconds(walltime) === 0 || toSeconds(walltime) >= longest || checkpoint
+    : !isKnown;
+  if (isEnough) return {};
+  return {
+    walltime: formatTime(Math.ceil(requests.length / (atOnce ?? requests.length)) * longest + OWN_SECONDS),
+  };
+}
+
+/** Says for each command, in order, whether it still belongs in the batch of those before it. */
+export function batchCutter(given: Given): (request: Request, count: number) => boolean {
+  const { commands_per_node: most, scheduler } = resolveSettings(given);
+  const limit = toSeconds(given.walltime ?? '0') || Infinity;
+  let largestSoFar: Request = {};
+  return (request, count) => {
+    const grown = largestOf([request, count > 0 ? largestSoFar : {}]);
+    const isPacked =
+      (given.commands_per_node ?? given.procs) !== undefined || countThatFits(grown, given) < Infinity;
+    const endsInTime = Math.ceil((count + 1) / countAtOnce(grown, given)) * (grown.seconds ?? 0) <= limit;
+    const joins = count < most && (scheduler === 'local' || (isPacked && endsInTime));
+    largestSoFar = joins ? grown : request;
+    return joins;
+  };
+}

@@ -1,0 +1,176 @@
+// Which stages go by their commands' needs, and how large their jobs are. A run in which no command states a need has
+// none of this, and its jobs are as their settings say.
+import { byId, entryOf, largest, unique } from '../common/collections.js';
+import { REQUEST_KEYS, type RequestKey } from '../settings/command-options.js';
+import { type Layer, resolveSettings } from '../settings/layers.js';
+import { jobSettingsOf, usesPool } from '../settings/pools.js';
+import { type Request, requestOf, type RetryLevel, type Room, type Sizing } from '../settings/requests.js';
+import { atRetryLevel, mayResubmit } from '../settings/retry-level.js';
+import type { Given, Settings } from '../settings/table.js';
+import { commandsOf } from './build.js';
+import { type JobSize, jobSize, setRoom, statesNeeds } from './job-size.js';
+import type { Command, Plan } from './types.js';
+
+/** The machine of a local run. */
+export type Machine = Pick<Room, 'cpus' | 'megabytes' | 'gpus'>;
+
+interface StageNeeds {
+  isStated: boolean;
+  learns: boolean;
+  countsGpus: boolean;
+  usesGpus: boolean;
+}
+
+export class Sizes {
+  /** Whether any command of the run states a need. */
+  readonly areStated: boolean;
+  readonly overrides: Sizing['overrides'];
+  private readonly needs: StageNeeds[];
+  private readonly settings = new Map<number, Settings>();
+
+  /** `layerOf` has the `overrides` of `resume` on top already. */
+  constructor(
+    private readonly plan: Plan,
+    private readonly layerOf: (stage: number) => Layer,
+    overrides: Given = {},
+  ) {
+    this.overrides = Object.fromEntries(REQUEST_KEYS.map((key) => [key, overrides[key]]));
+    this.needs = plan.stages.map(() => ({
+      isStated: false,
+      learns: false,
+      countsGpus: false,
+      usesGpus: false,
+    }));
+    const note = (stage: number, given?: Pick<Given, RequestKey>) => {
+      if (!given || !statesNeeds(given)) return;
+      const needs = byId(this.needs, stage);
+      needs.isStated = true;
+      needs.learns ||= given.command_mem === 'auto';
+      needs.countsGpus ||= given.command_gpus !== undefined;
+      needs.usesGpus ||= /[1-9]\d*$/.test(given.command_gpus ?? '');
+    };
+    for (const { id } of plan.stages) note(id, layerOf(id).given);
+    for (const { stage, options } of plan.commands) note(stage, options);
+    this.areStated = this.needs.some(({ isStated }) => isStated);
+  }
+
+  needsOf(stage: number): StageNeeds {
+    return byId(this.needs, stage);
+  }
+
+  /** A stage that states nothing is packed too, where it shares its worker with those that do. */
+  isPacked(stage: number): boolean {
+    if (!this.areStated) return false;
+    const settings = this.settingsOf(stage);
+    const isShared = usesPool(settings) || settings.scheduler === 'local';
+    return !packingRival(settings) && (this.needsOf(stage).isStated || isShared);
+  }
+
+  requestOf(command: Command, retryLevel?: RetryLevel): Request {
+    return requestOf(command, this.settingsOf(command.stage), { overrides: this.overrides, retryLevel });
+  }
+
+  /** Undefined for a stage that is not packed, and in a local run, where the machine has the size. */
+  ofBatch(ids: number[], retryLevel: RetryLevel): JobSize | undefined {
+    const commands = ids.map((id) => byId(this.plan.commands, id));
+    const { stage } = byId(commands, 1);
+    if (!this.isPacked(stage) || this.settingsOf(stage).scheduler === 'local') return undefined;
+    return this.sizeOf(commands, stage, retryLevel, 'batch');
+  }
+
+  ofPool(stages: number[], retryLevel: RetryLevel): JobSize | undefined {
+    if (!this.isPacked(byId(stages, 1))) return undefined;
+    const commands = stages.flatMap((id) => commandsOf(this.plan, byId(this.plan.stages, id)));
+    return this.sizeOf(commands, byId(stages, 1), retryLevel, 'pool');
+  }
+
+  /** `cpus_per_task`, `mem` and `gpus` say how much of it to use. Too many CPUs only slow things down. */
+  ofMachine(stage: number, machine: Machine): JobSize | undefined {
+    if (!this.isPacked(stage)) return undefined;
+    const all = this.plan.stages.map(({ id }) => setRoom(this.layerOf(id).given));
+    const set = (key: keyof Machine) =>
+      all.every((room) => room[key]) ? largest(all, (room) => room[key] ?? 0) : 0;
+    const { procs, serial } = this.layerOf(stage).given;
+    const cpus = set('cpus') || machine.cpus;
+    const slots = serial ? 1 : (procs ?? cpus);
+    const megabytes = Math.min(set('megabytes') || Infinity, machine.megabytes);
+    return {
+      room: { cpus, megabytes, gpus: machine.gpus || set('gpus'), slots, usualCpus: 1 },
+      given: { cpus_per_task: cpus, procs: slots },
+    };
+  }
+
+  /** Packed stages share a pool when this is the same. */
+  poolKeyOf(stage: number): string {
+    const given = this.givenFor(stage);
+    const types =
+      this.needsOf(stage).usesGpus &&
+      unique(
+        commandsOf(this.plan, byId(this.plan.stages, stage)).map((each) => this.requestOf(each).gpuType),
+      );
+    return JSON.stringify([
+      jobSettingsOf({ ...this.settingsOf(stage), cpus_per_task: undefined, procs: undefined, ...given }),
+      types,
+    ]);
+  }
+
+  /** Whether a command of the stage may be given another job with nobody watching. */
+  mayResubmit(stage: number): boolean {
+    const settings = this.settingsOf(stage);
+    return mayResubmit(settings) || (this.needsOf(stage).learns && settings.scheduler !== 'local');
+  }
+
+  private settingsOf(stage: number): Settings {
+    return entryOf(this.settings, stage, () => resolveSettings(this.layerOf(stage).given));
+  }
+
+  /** GPUs that were set for the commands that state some are not for a stage that merely follows the same line. */
+  private givenFor(stage: number): Given {
+    const { given, origins } = this.layerOf(stage);
+    const isForOthers = (key: 'gpus' | 'gres') =>
+      given[key]?.match(key === 'gres' ? /^gpu[^,]*$/ : /./) &&
+      !this.needsOf(stage).usesGpus &&
+      (this.needsOf(stage).countsGpus ||
+        this.plan.stages.some(
+          ({ id }) =>
+            this.needsOf(id).usesGpus &&
+            JSON.stringify(this.layerOf(id).origins[key]) === JSON.stringify(origins[key]),
+        ));
+    return {
+      ...given,
+      ...(isForOthers('gpus') && { gpus: undefined }),
+      ...(isForOthers('gres') && { gres: undefined }),
+    };
+  }
+
+  private sizeOf(
+    commands: Command[],
+    stage: number,
+    retryLevel: RetryLevel,
+    kind: 'batch' | 'pool',
+  ): JobSize {
+    const { mem, mem_per_cpu, walltime } = atRetryLevel(this.settingsOf(stage), retryLevel);
+    const given = { ...this.givenFor(stage), mem, mem_per_cpu, walltime };
+    const requests = commands.map((command) => this.requestOf(command, retryLevel));
+    const size = jobSize(requests, kind === 'pool' ? { ...given, serial: false } : given, kind);
+    return { ...size, given: { gpus: given.gpus, gres: given.gres, ...size.given } };
+  }
+}
+
+/** The setting, if any, by which another program shares out the job. */
+export function packingRival({
+  custom_command,
+  use_gnuparallel,
+  launcher,
+  scheduler,
+}: Settings): string | undefined {
+  if (launcher === 'srun' && scheduler === 'slurm') return 'launcher=srun';
+  return custom_command ? 'custom_command' : use_gnuparallel ? 'use_gnuparallel' : undefined;
+}
+
+/** Undefined values do not survive JSON, so what a size leaves out is dropped here. */
+export function withSize(settings: Settings, size?: JobSize): Settings {
+  if (!size || settings.scheduler === 'local') return { ...settings, ...size?.given };
+  const mem_per_cpu = size.given.mem ? undefined : settings.mem_per_cpu;
+  return { ...settings, gpus: undefined, gres: undefined, mem_per_cpu, ...size.given };
+}

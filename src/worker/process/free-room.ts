@@ -1,0 +1,72 @@
+// What is left of a job's CPUs, memory and GPUs. A command starts only with a share of them, so a job is never overfull.
+import { DIMENSIONS, type Room, type Share } from '../../settings/requests.js';
+
+export interface Allotment {
+  share: Share;
+  /** Places in the job's list of GPUs. */
+  gpus: number[];
+}
+
+interface Waiter {
+  /** Asked when its turn comes, since more may have been learnt by then. */
+  shareNow: () => Share;
+  resolve: (allotment: Allotment) => void;
+}
+
+export class FreeRoom {
+  private readonly free: Share;
+  private readonly freeGpus: number[];
+  private waiters: Waiter[] = [];
+
+  constructor(readonly room: Room) {
+    this.free = { ...room };
+    this.freeGpus = Array.from({ length: room.gpus }, (_, index) => index);
+  }
+
+  get isFull(): boolean {
+    return this.free.cpus === 0;
+  }
+
+  /** Whether it could start now, and take nothing that the one who has waited longest, or `reserved`, needs. */
+  fits(share: Share, reserved = this.waiters[0]?.shareNow()): boolean {
+    return this.fitsBeside(share, reserved);
+  }
+
+  /** In turn, so that small commands never starve a large one. With `isRetry` it goes first. */
+  acquire(shareNow: () => Share, isRetry = false): Promise<Allotment> {
+    return new Promise((resolve) => {
+      this.waiters.splice(isRetry ? 0 : Infinity, 0, { shareNow, resolve });
+      this.serve();
+    });
+  }
+
+  release({ share, gpus }: Allotment): void {
+    for (const each of DIMENSIONS) this.free[each] += share[each];
+    this.freeGpus.push(...gpus);
+    this.serve();
+  }
+
+  /** Changes an allotment in place for one with more memory. Nobody else gets in between. */
+  async enlarge(allotment: Allotment, megabytes: number): Promise<void> {
+    const larger = this.acquire(() => ({ ...allotment.share, megabytes }), true);
+    this.release(allotment);
+    Object.assign(allotment, await larger);
+  }
+
+  private serve(): void {
+    let reserved: Share | undefined;
+    this.waiters = this.waiters.filter(({ shareNow, resolve }) => {
+      const share = shareNow();
+      if (!this.fitsBeside(share, reserved)) return (reserved ??= share);
+      for (const each of DIMENSIONS) this.free[each] -= share[each];
+      resolve({ share, gpus: this.freeGpus.sort((a, b) => a - b).splice(0, share.gpus) });
+      return false;
+    });
+  }
+
+  private fitsBeside(share: Share, reserved?: Share): boolean {
+    return DIMENSIONS.every(
+      (each) => share[each] === 0 || share[each] + (reserved?.[each] ?? 0) <= this.free[each],
+    );
+  }
+}

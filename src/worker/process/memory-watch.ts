@@ -1,0 +1,83 @@
+// When a job nears its limit of memory, the scheduler would kill all its commands. This stops only the one that is
+// furthest over its share.
+import { sum } from '../../common/collections.js';
+import { proportionalBytes, residentBytes } from './memory-use.js';
+
+const NEAR_LIMIT = 0.9;
+/** About how fast a program can take memory. The nearer the limit, the sooner the next look. */
+const MEGABYTES_PER_MS = 2;
+const [QUICKEST_MS, SLOWEST_MS] = [25, 1000];
+const NOTE_MS = 10_000;
+
+export interface Tenant {
+  command: number;
+  /** 0 if it has no share, and is only measured. */
+  megabytes: number;
+  pids(): number[];
+  /** Is told how large it was. */
+  stop(megabytes: number): void;
+}
+
+export type LastSizes = [command: number, megabytes: number][];
+
+export class MemoryWatch {
+  private readonly tenants = new Set<Tenant>();
+  private timer?: NodeJS.Timeout;
+  private noted = { time: 0, total: 0, commands: '' };
+
+  /** `note` is given the sizes now and then, in case the job is killed anyway. */
+  constructor(
+    private readonly limit: number,
+    private readonly note: (sizes: LastSizes) => void,
+  ) {}
+
+  /** Gives a function that ends the watch. */
+  add(tenant: Tenant): () => void {
+    this.tenants.add(tenant);
+    this.timer ??= setTimeout(() => this.look(), this.delayAt(0)).unref();
+    return () => this.tenants.delete(tenant);
+  }
+
+  private look(): void {
+    const began = performance.now();
+    const measure = (bytesOf: (pids: number[]) => number) =>
+      [...this.tenants].map((tenant) => ({ tenant, used: Math.round(bytesOf(tenant.pids()) / 2 ** 20) }));
+    const totalOf = (sizes: { used: number }[]) =>
+      sum(sizes, ({ used }) => used) + residentBytes([process.pid]) / 2 ** 20;
+    let sizes = measure(residentBytes);
+    const mayStop = sizes.some(({ tenant, used }) => tenant.megabytes > 0 && used > tenant.megabytes);
+    if (mayStop && totalOf(sizes) > NEAR_LIMIT * this.limit) sizes = measure(proportionalBytes);
+    const total = totalOf(sizes);
+
+    const overBy = ({ tenant, used }: (typeof sizes)[number]) =>
+      tenant.megabytes > 0 ? used - tenant.megabytes : 0;
+    const [worst] = sizes.toSorted((a, b) => overBy(b) - overBy(a));
+    if (worst && overBy(worst) > 0 && total > NEAR_LIMIT * this.limit) {
+      this.tenants.delete(worst.tenant);
+      worst.tenant.stop(worst.used);
+    } else {
+      this.noteIfNews(
+        sizes.map(({ tenant, used }) => [tenant.command, used]),
+        total,
+      );
+    }
+
+    // Looks may take a tenth of a CPU.
+    const delay = Math.max(this.delayAt(total), Math.min(10 * (performance.now() - began), SLOWEST_MS));
+    this.timer = this.tenants.size > 0 ? setTimeout(() => this.look(), delay).unref() : undefined;
+  }
+
+  private delayAt(total: number): number {
+    return Math.max(QUICKEST_MS, Math.min((NEAR_LIMIT * this.limit - total) / MEGABYTES_PER_MS, SLOWEST_MS));
+  }
+
+  /** Each note is a call of the file server, and a job that is far from its limit needs none. */
+  private noteIfNews(sizes: LastSizes, total: number): void {
+    const commands = sizes.map(([command]) => command).join();
+    const isOld =
+      commands !== this.noted.commands && Date.now() - this.noted.time > (total > this.limit ? 0 : NOTE_MS);
+    if (total < this.limit / 2 || sizes.length === 0 || !(isOld || total > 1.1 * this.noted.total)) return;
+    this.noted = { time: Date.now(), total, commands };
+    this.note(sizes);
+  }
+}

@@ -1,0 +1,70 @@
+// What a pool's worker hears of the others' work: new queue entries, its peers' results, and those of batches.
+import { type BatchEntry, isFinalResult, passes } from '../../../record/formats/batch-journal.js';
+import type { JobSpec, PoolSpec } from '../../../record/formats/job-spec.js';
+import type { Worker } from '../../attempt/worker.js';
+import { BatchResults } from '../batch-results.js';
+import type { BrokenNodeWatch } from './broken-node.js';
+import { LookSchedule } from './look-schedule.js';
+import { Peers } from './peers.js';
+import type { Queue } from './queue.js';
+
+export class News {
+  private readonly peers: Peers;
+  private readonly batchResults: BatchResults;
+  private readonly looks = new LookSchedule();
+
+  constructor(
+    private readonly worker: Worker,
+    job: JobSpec & { pool: PoolSpec },
+    ownFile: string,
+    private readonly queue: Queue,
+    nodeWatch: BrokenNodeWatch,
+  ) {
+    const specs = job.pool.stages.map((stage) => ({ ...job, ...stage }));
+    this.batchResults = new BatchResults(worker, specs, queue.readiness);
+    this.peers = new Peers(worker.paths, job.pool.seen, ownFile, (entry, node, epoch) => {
+      if (worker.epochs.counts(entry.command, epoch)) this.hear(entry);
+      nodeWatch.hear(entry, node);
+      this.learnSize(entry);
+    });
+  }
+
+  noteActivity(): void {
+    this.looks.noteActivity();
+  }
+
+  /** Looks if it is time for that, or if the worker `must` know all. Says whether it did. */
+  read(must: boolean, wantsAllPeers: boolean): boolean {
+    return this.looks.whenItIsTime(must, (kind) => {
+      const { queue, peers } = this;
+      const { readiness } = queue;
+      queue.readNewEntries(true);
+      if (!readiness.isAwaiting && !wantsAllPeers && this.learningSpecs.length === 0) return;
+      if (kind === 'thorough') peers.readAll();
+      else peers.readBriefly((id) => readiness.isAwaited(id));
+      this.batchResults.learnAwaited((id) => queue.serves(id), kind === 'thorough' ? Infinity : 1);
+    });
+  }
+
+  hear(entry: BatchEntry): void {
+    if (entry.type !== 'end') return;
+    if (passes(entry)) this.queue.readiness.pass(entry.command);
+    else if (isFinalResult(entry)) this.queue.readiness.fail(entry.command);
+  }
+
+  /** The stages under `mem=auto` of which it has seen few results. */
+  private get learningSpecs(): JobSpec[] {
+    const { shares } = this.worker;
+    return this.queue.ready.flatMap(({ request, spec }) =>
+      request?.isGuess && shares?.isLearning(spec) ? spec : [],
+    );
+  }
+
+  private learnSize(entry: BatchEntry): void {
+    const specs = entry.type === 'end' && this.worker.shares ? this.learningSpecs : [];
+    if (entry.type !== 'end' || specs.length === 0 || !this.queue.serves(entry.command)) return;
+    const command = this.worker.plan.command(entry.command);
+    const spec = specs.find(({ stage }) => stage === command.stage);
+    if (spec) this.worker.shares?.learn(entry, command, spec);
+  }
+}
