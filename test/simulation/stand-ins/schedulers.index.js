@@ -9,6 +9,7 @@ class SimulatedSlurm extends Slurm {
   applySiteDefaults = undefined;
   check = undefined;
   leastGpus = undefined;
+  largestMemory = async () => 16_000;
   requireTools = async () => undefined;
   capacity = async () => (await travel(), this.defaultCapacity);
   submit = (request) =>
