@@ -42,8 +42,8 @@ function forbidding(folder, part, depth = 0) {
     (other) => ![folder, 'common', 'shell', ...MAY_USE[folder]].includes(other),
   );
   const patterns = others.map((other) => ({
-    // Anyone may read sizes and times, and ask what a command needs and waits for.
-    regex: `^(\\.\\./)+${other}/(?!(units|estimate|requests|prerequisites)\\.js)`,
+    // Anyone may read sizes and times, and ask what a command needs, what it waits for and what stage it is of.
+    regex: `^(\\.\\./)+${other}/(?!(units|estimate|requests|prerequisites|written-stages)\\.js)`,
     allowTypeImports: MAY_USE_TYPES[folder]?.includes(other) ?? false,
     message: `${folder}/ may not use ${other}/.`,
   }));

@@ -53,7 +53,7 @@ export const logsCommand: Subcommand = {
     for (const began = Date.now(); ;) {
       const snapshot = await observe(run, session);
       await printer.show(snapshot);
-      const own = snapshot.statuses[(options.id ?? 0) - 1];
+      const own = snapshot.statuses.find(({ command }) => command.id === options.id);
       if (!options.follow || hasEnded(snapshot) || (own && !isUnfinished(own))) {
         if (printer.isEmpty) narrator.say(own ? explainNoLog(own) : 'There is no such log.');
         return EXIT.done;

@@ -18,13 +18,13 @@ export const runsCommand: Subcommand = {
     const runs = [];
     for (const dir of runsIn(await namedDirectory(context))) {
       try {
-        const { run, state, counts } = await observe(locateRun(dir), context.session);
+        const { run, state, counts, statuses } = await observe(locateRun(dir), context.session);
         runs.push({
           run: dir,
           created: run.manifest.created,
           infile: run.manifest.infile,
           state,
-          commands: run.plan.commands.length,
+          commands: statuses.length,
           counts,
         });
       } catch (error) {

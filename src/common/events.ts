@@ -15,6 +15,7 @@ export type FailureReason =
   | 'setup'
   | 'missing_input'
   | 'missing_output'
+  | 'unreadable_list'
   | 'lost';
 
 export function isDone({ state }: { state: CommandState }): boolean {

@@ -1,24 +1,24 @@
 // The part of `resume` and `update` that only reads: the infile, the settings, and what has changed.
-import { dirname, normalize } from 'node:path';
+import { normalize } from 'node:path';
 import type { EarlierGlobs } from '../infile/sweep/globs.js';
+import type { Stage } from '../plan/types.js';
 import { RESULT_SETTINGS } from '../record/formats/basis.js';
 import { isSuccess } from '../record/formats/batch-journal.js';
 import { type Manifest, readGlobs, type Run } from '../record/formats/run.js';
 import type { Diagnostics } from '../settings/conflicts.js';
 import { emptyLayer, type Layer, resolveSettings, stack, unset } from '../settings/layers.js';
-import type { Key } from '../settings/table.js';
+import type { Key, Settings } from '../settings/table.js';
 import { type Changes, findChanges, type UpdateOptions } from './compare/changes.js';
-import { Comparison, targetOf } from './compare/comparison.js';
+import { Comparison } from './compare/comparison.js';
+import { compareEdit, type Edit } from './compare/edits.js';
 import { type FileHistory, historyOfFiles, saveFingerprints } from './compare/file-history.js';
 import { doubtsOf, keptOutOfDate } from './compare/remarks.js';
-import { applyLearntMemory } from './learn.js';
 import { observe, type Snapshot } from './observe/snapshot.js';
 import { confirm, reportDiagnostics } from './prepare/diagnostics.js';
 import { missingImages } from './prepare/images.js';
 import { movedTo } from './prepare/moved-run.js';
 import { validateNeeds } from './prepare/needs.js';
 import { lasting, readPlan, type Source, validateCluster, validateSettings } from './prepare/read-plan.js';
-import type { Revision } from './revise.js';
 import type { Session } from './session.js';
 
 /** These shape the plan, so they can only change when the infile is read again. */
@@ -44,7 +44,7 @@ interface Request {
 
 interface Considered {
   /** If the plan must be replaced. */
-  revision?: Revision;
+  edit?: Edit;
   /** Each stage's settings, as they will be. */
   layers: Layer[];
   overrides: Layer;
@@ -63,53 +63,79 @@ export async function consider(request: Request, session: Session): Promise<Cons
   // In an edited infile the `#HPC` lines are the latest word, and beat what an earlier `resume` gave.
   const settings = stack(run.manifest.settings, earlier, lasting(invocation));
   const globs = source && globsOf(snapshot, update && history);
-  const read = source && (await readPlan(source, settings, cwd, diagnostics, session.signal, globs));
+  const read = source && (await readPlan(source, settings, cwd, diagnostics, session.signal, { globs }));
   const isSameFile =
     !read || (read.infileDigest !== undefined && identityOf(read) === identityOf(run.manifest));
 
   const overrides = update ? overridesOfUpdate(snapshot, invocation, isSameFile) : lasting(invocation);
   for (const key of [...SHAPING, 'outdir' as const]) unset(overrides, key);
-  const asRead = read?.plan.stages.map((stage) => stack(stage, overrides));
-  // Every hint has `--infile`, so with nothing edited it must do just what a bare `resume` does.
-  const differs = update
-    ? asRead?.some((layer, at) => !isSameFile || shapeOf(layer) !== shapeOf(snapshot.layerOf(at + 1)))
-    : OF_THE_PLAN.some((key) => key in invocation.given);
-  const edit = read && (!isSameFile || differs) ? read : undefined;
-  const layers = (edit && asRead) ?? run.plan.stages.map((stage) => stack(stage, earlier, overrides));
-
+  const layerOf = (stage: Stage) => stack(stage, overrides);
+  const edit = read?.stages && {
+    source: { ...read, settings },
+    stages: read.stages,
+    layerOf,
+    overrides,
+    invocation,
+    update,
+  };
   const name = source?.name ?? run.manifest.infile;
-  if (read && (edit ?? update)) applyLearntMemory(read, layers, dirname(run.paths.dir));
+  // What cannot be planned cannot be compared either.
+  const compared =
+    edit && diagnostics.errors.length === 0 && (update ?? run.growth)
+      ? await compareEdit(edit, snapshot, history, session.signal)
+      : undefined;
+  // Every hint has `--infile`, so with nothing edited it must do just what a bare `resume` does.
+  const isEdited =
+    !isSameFile ||
+    (!update && OF_THE_PLAN.some((key) => key in invocation.given)) ||
+    (compared !== undefined && hasOtherShape(compared.comparison, update !== undefined));
+  const plan = read && isEdited ? (compared?.shape.plan ?? read.plan) : run.plan;
+  const layers = plan.stages.map((stage) =>
+    plan === run.plan ? stack(stage, earlier, overrides) : layerOf(stage),
+  );
   const jobs = validateNeeds(
-    edit?.plan ?? run.plan,
+    plan,
     layers,
     name,
     diagnostics,
-    stack(edit ? emptyLayer() : earlier, overrides).given,
+    stack(plan === run.plan ? earlier : emptyLayer(), overrides).given,
   );
   const templates = await validateSettings(jobs, diagnostics, session, read ? layers : [overrides]);
   diagnostics.errors.push(...missingImages(layers, read?.plan.commands ?? [], name, cwd));
   const hasWarnings = reportDiagnostics(diagnostics, name, invocation, session);
+
   let changes: Changes | undefined;
-  if (update) {
-    const comparison = new Comparison(snapshot, targetOf(edit?.plan ?? run.plan, layers, cwd), history);
+  if (update && compared) {
+    const { comparison } = compared;
     changes = findChanges(comparison, update);
     for (const doubt of doubtsOf(comparison, changes)) session.notice(doubt);
     if (resolveSettings(invocation.given).submit) saveFingerprints(run.paths, history);
-  } else if (!edit) {
-    const comparison = new Comparison(snapshot, { ...snapshot, plan: run.plan, cwd }, history);
+    // Without a new plan, the commands keep the ids that they have.
+    const reasons = [...changes.reasons].map(
+      ([id, reason]) => [comparison.formerOf(id)?.command.id ?? id, reason] as const,
+    );
+    if (!isEdited) changes = { ...changes, reasons: new Map(reasons) };
+  } else if (plan === run.plan) {
+    const comparison = new Comparison(snapshot, { ...snapshot, plan, cwd }, history);
     const warnings = keptOutOfDate(comparison, findChanges(comparison), name);
     reportDiagnostics({ errors: [], warnings }, name, invocation, session);
   }
-  const hasWork = edit !== undefined || !changes || changes.reasons.size > 0;
+  const hasWork = isEdited || !changes || changes.reasons.size > 0;
   if (hasWork) await validateCluster(jobs, invocation, cwd, session);
   if (source && hasWarnings && hasWork) await confirm('Run it as it is?', invocation, session);
+  const touchesSuccesses = changes !== undefined && changes.redone + changes.accepted.size > 0;
+  return { edit: isEdited || touchesSuccesses ? edit : undefined, layers, overrides, templates, changes };
+}
 
-  const touchesSuccesses = changes && changes.redone + changes.accepted.size > 0;
-  const revision =
-    read && (edit ?? touchesSuccesses)
-      ? { source: { ...read, settings }, layers, invocation, update }
-      : undefined;
-  return { revision, layers, overrides, templates, changes };
+/** With the same infile, a late list may differ, and so may the flags that shape the plan. */
+function hasOtherShape({ snapshot, target, matching }: Comparison, comparesSettings: boolean): boolean {
+  const { same } = matching;
+  if (same.size !== snapshot.statuses.length || same.size !== target.plan.commands.length) return true;
+  const differs = ({ commands: { first }, id }: Stage) =>
+    shapeOf(target.settingsOf(id)) !== shapeOf(snapshot.settingsOf(same.get(first)?.command.stage ?? 1));
+  // A command that was running at a live edit has kept its old resources, which its next attempt should not.
+  const mayBeOutdated = snapshot.run.manifest.withdrawn && snapshot.counts.failed;
+  return Boolean(mayBeOutdated) || (comparesSettings && target.plan.stages.some(differs));
 }
 
 function identityOf({
@@ -120,8 +146,7 @@ function identityOf({
   return `${normalize(infile)} ${infileDigest} ${sweeps?.digest}`;
 }
 
-function shapeOf({ given }: Layer): string {
-  const settings = resolveSettings(given);
+function shapeOf(settings: Settings): string {
   return JSON.stringify(OF_THE_PLAN.map((key) => settings[key]));
 }
 

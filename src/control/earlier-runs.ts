@@ -1,10 +1,11 @@
 // What the other runs of an outdir tell about a run that is to be submitted.
 import { dirname } from 'node:path';
-import { byId, unique } from '../common/collections.js';
+import { unique } from '../common/collections.js';
 import { InputError, messageOf, RecordError, tolerantly } from '../common/errors.js';
 import { isDone } from '../common/events.js';
+import { Ledger } from '../record/formats/ledger.js';
 import { openRun, readManifest, type Run } from '../record/formats/run.js';
-import type { Layer } from '../settings/layers.js';
+import { type Layer, stack } from '../settings/layers.js';
 import { targetOf } from './compare/comparison.js';
 import { findSkips, type Skips, skipsExisting } from './compare/skips.js';
 import { submittedRuns } from './inspect.js';
@@ -17,14 +18,19 @@ const MOST_RUNS = 20;
 /** Undefined unless the run has `skip_existing`. `home` is where it really is, if `run` is a scratch copy. */
 export async function skipsOf(
   run: Run,
-  layers: Layer[],
+  overrides: Layer,
   session: Session,
   home = run.paths,
 ): Promise<Skips | undefined> {
-  const target = targetOf(run.plan, layers, run.manifest.cwd);
+  const earlier = Ledger.read(run.paths).overrides;
+  const target = targetOf(
+    run.plan,
+    run.plan.stages.map((stage) => stack(stage, earlier, overrides)),
+    run.manifest.cwd,
+  );
   if (!skipsExisting(target)) return undefined;
-  const { statuses, epochs } = await observe(run, session);
-  const isToRun = (id: number) => !isDone(byId(statuses, id));
+  const { statusOf, epochs } = await observe(run, session);
+  const isToRun = (id: number) => !isDone(statusOf(id)) && !statusOf(id).command.standing;
   const { stale, skipped } = await findSkips(
     target,
     home,
@@ -37,7 +43,7 @@ export async function skipsOf(
 }
 
 /** The latest first, and at last the latest of the same infile. */
-async function* earlierRuns(run: Run, session: Session): AsyncGenerator<Snapshot> {
+export async function* earlierRuns(run: Run, session: Session): AsyncGenerator<Snapshot> {
   const { paths, manifest } = run;
   const dirs = submittedRuns(dirname(paths.dir)).filter((dir) => dir !== paths.dir);
   const ofInfile = dirs.findLast((dir) => tolerantly(() => readManifest(dir).infile) === manifest.infile);

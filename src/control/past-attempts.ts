@@ -1,8 +1,9 @@
 // What the commands of an outdir's earlier runs took. No scheduler is asked.
 import { normalize } from 'node:path';
-import { byId } from '../common/collections.js';
+import { byId, entryOf } from '../common/collections.js';
 import { tolerantly } from '../common/errors.js';
 import type { Command, Plan } from '../plan/types.js';
+import { writtenId } from '../plan/written-stages.js';
 import { type Attempt, readHistories } from '../record/formats/batch-journal.js';
 import { openRun, type Run } from '../record/formats/run.js';
 import { readWorkerJournals, withPooledAttempts } from '../record/formats/worker-journal.js';
@@ -28,7 +29,7 @@ export function* pastAttempts(
 function read(run: Run): PastRun {
   const { paths, plan } = run;
   const ofWorkers = [...readWorkerJournals(paths).values()].flat();
-  const histories = withPooledAttempts(readHistories(paths, plan.batches), ofWorkers, plan);
+  const histories = withPooledAttempts(readHistories(paths, plan), ofWorkers, plan);
   return {
     run,
     attempts: histories.flatMap(({ attempts }) =>
@@ -40,8 +41,12 @@ function read(run: Run): PastRun {
 /** By stage: what it is known by from one run to the next. */
 export function stageKeys({ stages }: Plan, infile: string): string[] {
   const counts = new Map<string, number>();
-  return stages.map(({ name }) => {
-    counts.set(name, (counts.get(name) ?? 0) + 1);
-    return JSON.stringify([normalize(infile), name, counts.get(name)]);
-  });
+  const keys = new Map<number, string>();
+  for (const stage of stages.toSorted((a, b) => writtenId(a) - writtenId(b))) {
+    entryOf(keys, writtenId(stage), () => {
+      counts.set(stage.name, (counts.get(stage.name) ?? 0) + 1);
+      return JSON.stringify([normalize(infile), stage.name, counts.get(stage.name)]);
+    });
+  }
+  return stages.map((stage) => keys.get(writtenId(stage)) ?? '');
 }

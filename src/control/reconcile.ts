@@ -1,4 +1,5 @@
 import { InputError, messageOf, SchedulerError } from '../common/errors.js';
+import { identify } from '../common/processes.js';
 import type { Sizes } from '../plan/sizes.js';
 import type { Job } from '../record/formats/ledger.js';
 import { linkJobFiles } from '../record/formats/outdir.js';
@@ -11,6 +12,7 @@ import { NO_PROGRESS } from './decide/actions.js';
 import { decide } from './decide/decide.js';
 import { deferralWarning } from './decide/deferral.js';
 import { actionsToResume, liveLocalTask } from './decide/resumption.js';
+import { grow, tellWorkers } from './grow.js';
 import { type Snapshot, stageSettings } from './observe/snapshot.js';
 import { observeCapacity, observeWhenCertain } from './observe/when-certain.js';
 import { requireUnmoved } from './prepare/moved-run.js';
@@ -55,7 +57,7 @@ export async function reconcile(run: Run, session: Session, caller: Caller): Pro
   if (caller.by === 'wait') requireUnmoved(run);
   return LedgerLock.hold(run, session, caller.by === 'user' && caller.dry, async (lock) => {
     const outcome = (await beginOrResume(lock, session, caller))
-      ? await recordOutcome(lock, caller, submitUnassigned(lock, session, caller))
+      ? await recordOutcome(lock, caller, session, submitUnassigned(lock, session, caller))
       : { jobs: [], deferred: 0 };
     const { settingsOf, sizes } = stageSettings(lock.run, lock.read());
     return {
@@ -70,10 +72,16 @@ export async function reconcile(run: Run, session: Session, caller: Caller): Pro
 
 /** Observe, decide, submit; and again for as long as that changes what there is to see. */
 async function submitUnassigned(lock: LedgerLock, session: Session, caller: Caller): Promise<Outcome> {
-  const { run, dry } = lock;
-  for (let progress = NO_PROGRESS; ;) {
+  const { dry } = lock;
+  for (let [progress, hasGrown] = [NO_PROGRESS, false]; ;) {
     const timeout = progress === NO_PROGRESS ? TIMEOUT_SECONDS[caller.by] : 0;
-    const snapshot = await observeWhenCertain(run, session, lock.unwritten, timeout);
+    const snapshot = await observeWhenCertain(lock.run, session, lock.unwritten, hasGrown ? 0 : timeout);
+    if (snapshot.mustGrow && !dry) {
+      await grow(lock, snapshot, session);
+      hasGrown = true;
+      continue;
+    }
+    if (!dry) tellWorkers(snapshot, hasGrown || caller.by === 'user');
     const input = { snapshot, progress, dry, ...(await observeCapacity(snapshot, session, dry)) };
 
     const decision = decide(input);
@@ -81,6 +89,7 @@ async function submitUnassigned(lock: LedgerLock, session: Session, caller: Call
     const submitted = await submit(decision.actions, input, lock, session);
     progress = submitted.progress;
     if (!decision.isFinal || !submitted.all) continue;
+    if (!dry) tellWorkers(snapshot, false);
 
     // A dry run writes every job, so it has to ask what a submission would leave for later.
     const warning =
@@ -101,7 +110,7 @@ async function beginOrResume(lock: LedgerLock, session: Session, caller: Caller)
   const snapshot = await observeWhenCertain(lock.run, session, lock.unwritten, Infinity);
   const live = liveLocalTask(snapshot, caller.overrides);
   if (live) {
-    session.notice(`This run is still going, as ${live.id}. Nothing more is started.`);
+    session.notice(`This run is still going, as ${live.id}. Nothing more is started here.`);
     return false;
   }
   lock.write(...snapshot.resolutions.filter(({ type }) => type === 'invalidate'));
@@ -117,10 +126,15 @@ async function beginOrResume(lock: LedgerLock, session: Session, caller: Caller)
 }
 
 /** Notes in the ledger whether later jobs may be submitted with nobody watching. */
-async function recordOutcome(lock: LedgerLock, { by }: Caller, work: Promise<Outcome>): Promise<Outcome> {
+async function recordOutcome(
+  lock: LedgerLock,
+  { by }: Caller,
+  session: Session,
+  work: Promise<Outcome>,
+): Promise<Outcome> {
   try {
     const outcome = await work;
-    if (by === 'user') lock.write({ type: 'handover' });
+    if (by === 'user') lock.write({ type: 'handover', process: session.worker && identify() });
     if (outcome.unattended) lock.write({ type: 'trouble', message: outcome.unattended, final: false });
     return outcome;
   } catch (error) {

@@ -51,14 +51,14 @@ export async function resume(
   }
   const source = infile === undefined ? undefined : infileSource(infile, nameFrom(cwd, infile));
   const { submit, check } = resolveSettings(invocation.given);
-  const { revision, layers, overrides, templates, changes } = await consider(
+  const { edit, layers, overrides, templates, changes } = await consider(
     { run, cwd, source, invocation, update },
     session,
   );
 
   const goOn = async (opened: Run): Promise<Reconciled> => {
     const moved = cwd === opened.manifest.cwd ? opened : moveTo(cwd, opened);
-    const revised = revision && (await revise(moved, revision, session));
+    const revised = edit && (await revise(moved, edit, session));
     const current = revised?.run ?? moved;
     saveTemplates(current.paths, templates);
     // The release that wrote format 1 knew no pools and no packed logs, and must now refuse the run.
@@ -67,7 +67,7 @@ export async function resume(
     if (submit && current.manifest.format === 1 && layers.some(needsFormat2)) {
       commitRevision({ ...current, manifest: { ...current.manifest, format: 2 } });
     }
-    const skips = await skipsOf(current, layers, session, run.paths);
+    const skips = await skipsOf(current, overrides, session, run.paths);
     session.enter(current.paths);
     if (submit) session.usePlugins(resolveSettings(layers[0]?.given ?? {}));
     const reconciled = await reconcile(current, session, {
@@ -80,7 +80,7 @@ export async function resume(
     return { ...reconciled, changes: update && (revised?.changes ?? changes) };
   };
   if (submit || !source) return goOn(run);
-  const isCurrent = !revision && changes?.reasons.size === 0;
+  const isCurrent = !edit && changes?.reasons.size === 0;
   return isCurrent
     ? { run, jobs: [], deferred: 0, changes, ...stageSettings(run, Ledger.read(run.paths)) }
     : dryRunOnCopy(run, goOn);

@@ -1,25 +1,29 @@
-// Gives a run a new revision of its plan, in which only the successes that still hold count.
-import { idsOf, unique } from '../common/collections.js';
-import { InputError } from '../common/errors.js';
-import { isDone, isUnfinished } from '../common/events.js';
-import { onlyRemakes } from '../common/reasons.js';
+// Gives a run the plan of an edited infile, in which only the successes that still hold count. A run that is at rest
+// gets a new revision, and a live one another part.
+
+import { dirname } from 'node:path';
+import { byId } from '../common/collections.js';
+import { onlyRemakes, type Reason } from '../common/reasons.js';
 import { plural } from '../common/words.js';
+import { planOutline, unreadLists } from '../plan/outline.js';
+import type { CommandDraft, Stage } from '../plan/types.js';
 import { replaceFile } from '../record/files.js';
-import type { BatchEntry, BatchHeader } from '../record/formats/batch-journal.js';
-import { JournalWriter } from '../record/formats/journal.js';
-import type { Invalidation } from '../record/formats/ledger.js';
-import { commitRevision, draftRevision, type Run, type RunSource } from '../record/formats/run.js';
+import type { BatchEntry } from '../record/formats/batch-journal.js';
+import { commitRevision, draftRevision, outlineOf, type Run } from '../record/formats/run.js';
 import { RunPaths } from '../record/paths.js';
-import { invalidation } from '../record/rules/invalidations.js';
-import type { TaskState } from '../record/rules/states.js';
-import { type Layer, resolveSettings } from '../settings/layers.js';
+import { emptyLayer, resolveSettings, stack } from '../settings/layers.js';
 import { acceptedBasis } from './compare/accept.js';
-import { type Changes, findChanges, type UpdateOptions } from './compare/changes.js';
-import { Comparison, targetOf } from './compare/comparison.js';
+import { type Changes, findChanges } from './compare/changes.js';
+import { type Comparison, targetOf } from './compare/comparison.js';
+import { entriesOf, resultsToSetAside } from './compare/earlier-results.js';
+import { type Compared, compareEdit, type Edit } from './compare/edits.js';
 import { historyOfFiles } from './compare/file-history.js';
 import { keptOutOfDate } from './compare/remarks.js';
-import { findSkips, skipsExisting } from './compare/skips.js';
-import { isQueued, type Snapshot, statusesOf } from './observe/snapshot.js';
+import { markStale } from './grow.js';
+import { applyLearntMemory } from './learn.js';
+import { commitLiveEdit, confirmStops, keepUnchanged, liveTask, requireEditable } from './live-edit.js';
+import { nextPlan, type NextPlan, type Planning, writeCarried } from './next-plan.js';
+import { isQueued } from './observe/snapshot.js';
 import { observeWhenCertain } from './observe/when-certain.js';
 import { confirm, reportDiagnostics } from './prepare/diagnostics.js';
 import type { Session } from './session.js';
@@ -28,116 +32,132 @@ import { LedgerLock } from './submit/ledger-lock.js';
 
 /** Before more than this is redone, a person at the terminal is asked. */
 const LONG_WORK_SECONDS = 3600;
-
-export interface Revision {
-  source: RunSource;
-  /** Each stage's settings, as they will be. */
-  layers: Layer[];
-  invocation: Layer;
-  update?: UpdateOptions;
-}
+const TO_KEEP = 'To keep the results as they are, add --accept. To go on without this question, add --yes.';
 
 export async function revise(
   opened: Run,
-  { source, layers, invocation, update }: Revision,
+  edit: Edit,
   session: Session,
 ): Promise<{ run: Run; changes: Changes }> {
+  const { source, invocation } = edit;
   return LedgerLock.hold(opened, session, false, async (lock) => {
     const snapshot = await observeWhenCertain(lock.run, session, [], Infinity);
     lock.write(...snapshot.resolutions);
-    const queued = snapshot.tasks.filter(isQueued);
-    requireIdle(snapshot, queued);
-    const target = targetOf(source.plan, layers, source.cwd);
-    const comparison = new Comparison(snapshot, target, historyOfFiles(snapshot));
-    const changes = findChanges(comparison, update);
-    const { submit } = resolveSettings(invocation.given);
-    if (update) {
-      if (submit) for (const line of changes.summary) session.notice(line);
-      const question = `Run ${plural(changes.redone, 'command')} again?`;
-      if (changes.workSeconds > LONG_WORK_SECONDS) await confirm(question, invocation, session, TO_KEEP);
-    } else {
-      const warnings = keptOutOfDate(comparison, changes, source.infile);
-      reportDiagnostics({ errors: [], warnings }, source.infile, invocation, session);
-      if (warnings.length > 0) await confirm('Keep what succeeded?', invocation, session);
-    }
-    if (submit) await cancelTasks([...queued, ...snapshot.followUps.filter(isQueued)], snapshot, session);
+    const live = liveTask(snapshot);
+    if (live) requireEditable(snapshot, live);
+    const layerOf = (stage: Stage) =>
+      stack(stage, live ? snapshot.ledger.overrides : emptyLayer(), edit.overrides);
+    const compared = await compareEdit(
+      { ...edit, layerOf },
+      snapshot,
+      historyOfFiles(snapshot),
+      session.signal,
+    );
+    const { shape, comparison } = compared;
+    const changes = findChanges(comparison, edit.update);
+    for (const draft of shape.drafts) draft.id = undefined;
+    const changed = live ? keepUnchanged(shape, comparison, changes) : [];
+    await confirmChanges(edit, comparison, changes, session);
+    await confirmStops(changed, lock.run, invocation, session);
 
-    const { paths, manifest } = lock.run;
-    const run = draftRevision(new RunPaths(paths.dir, paths.revision + 1), manifest.created, source);
-    await carryAttempts(run, comparison, changes);
-    replaceFile(run.paths.editInvalidations, JSON.stringify(await invalidationsOf(comparison, changes)));
-    commitRevision(run);
-    const total = source.plan.commands.length;
+    const planning = {
+      ...(await planningOf({ ...edit, layerOf }, compared, changes)),
+      isLive: live !== undefined,
+    };
+    const next = live
+      ? await commitLiveEdit(lock, edit, planning, changed, session)
+      : await startRevision(lock, edit, planning, session);
+    const total = shape.drafts.length;
     session.notice(
       `${total - changes.reasons.size} of the ${total} commands in ${source.infile} keep their success.`,
     );
-    return { run, changes };
+    const byDraft = new Map([...changes.reasons].map(([id, reason]) => [byId(shape.drafts, id), reason]));
+    const reasons = planning.shape.drafts.flatMap((draft, index): [number, Reason][] => {
+      const reason = byDraft.get(draft) ?? (draft.list && { cause: 'prerequisite' });
+      return reason ? [[byId(next.ids, index + 1), reason]] : [];
+    });
+    return { run: lock.run, changes: { ...changes, reasons: new Map(reasons) } };
   });
 }
 
-const TO_KEEP = 'To keep the results as they are, add --accept. To go on without this question, add --yes.';
-
-function requireIdle(snapshot: Snapshot, queued: TaskState[]): void {
-  const busy = queued.find(
-    (task) =>
-      task.phase === 'running' ||
-      (task.job.pool ? snapshot.statuses : statusesOf(snapshot, task)).some(isUnfinished),
-  );
-  if (!busy) return;
-  throw new InputError({
-    message: `job ${busy.id} of this run is still queued or running, so its infile cannot change yet`,
-    mend: 'Use slurmrunner wait, or slurmrunner cancel, first. What has succeeded is kept either way.',
-  });
-}
-
-/** Carried attempts have the epoch 0. */
-async function invalidationsOf(comparison: Comparison, { reasons }: Changes): Promise<Invalidation[]> {
-  const { snapshot, target } = comparison;
-  const hadResult = (id: number) => {
-    const former = comparison.formerOf(id);
-    return former && (former.attempts.length > 0 || !snapshot.epochs.mayBeSkipped(former.command.id));
-  };
-  const skips =
-    skipsExisting(target) &&
-    (await findSkips(target, snapshot.run.paths, (id) => reasons.has(id), [snapshot]));
-  const ids = unique([...[...reasons.keys()].filter(hadResult), ...(skips ? skips.stale : [])]);
-  const isRemake = (id: number) => onlyRemakes(reasons.get(id));
-  return [
-    ...invalidation(
-      ids.filter((id) => !isRemake(id)),
-      1,
-      'edit',
-    ),
-    ...invalidation(ids.filter(isRemake), 1, 'missing'),
-  ];
-}
-
-async function carryAttempts(
-  { paths, plan }: Run,
+async function confirmChanges(
+  { source, invocation, update }: Edit,
   comparison: Comparison,
-  { accepted }: Changes,
+  changes: Changes,
+  session: Session,
 ): Promise<void> {
-  const header: BatchHeader = { job: 0, node: '' };
-  for (const batch of plan.batches) {
-    const entries: BatchEntry[] = [];
-    for (const command of idsOf(batch.commands)) {
-      const status = accepted.has(command)
-        ? comparison.formerOf(command)
-        : comparison.matching.same.get(command);
-      if (!status) continue;
-      const basis = accepted.has(command)
-        ? await acceptedBasis(comparison, command, paths)
-        : comparison.basisToCarry(status);
-      for (const attempt of status.attempts) {
-        const { start, end, id, node } = attempt;
-        entries.push({ ...start, command, origin: { id, node }, lot: undefined, fromJob: undefined });
-        const isResult = isDone(status) && attempt === status.attempts.at(-1);
-        if (end) entries.push({ ...end, command, basis: isResult ? basis : end.basis });
-      }
-    }
-    const journal =
-      entries.length > 0 ? JournalWriter.take<BatchEntry>(paths.journal(batch.id), 1, header) : undefined;
-    for (const entry of entries) journal?.write(entry);
-    journal?.close();
+  if (update) {
+    if (resolveSettings(invocation.given).submit) for (const line of changes.summary) session.notice(line);
+    const question = `Run ${plural(changes.redone, 'command')} again?`;
+    if (changes.workSeconds > LONG_WORK_SECONDS) await confirm(question, invocation, session, TO_KEEP);
+  } else {
+    const warnings = keptOutOfDate(comparison, changes, source.infile);
+    reportDiagnostics({ errors: [], warnings }, source.infile, invocation, session);
+    if (warnings.length > 0) await confirm('Keep what succeeded?', invocation, session);
   }
+}
+
+/** Decides what each command takes along, and puts back the placeholders of the lists whose producers must run. */
+async function planningOf(
+  { source, stages, layerOf, update }: Edit,
+  { shape, comparison, texts }: Compared,
+  changes: Changes,
+): Promise<Planning> {
+  const { snapshot, matching } = comparison;
+  const { run, epochs } = snapshot;
+  const { reasons, accepted } = changes;
+  const carried = new Map<CommandDraft, BatchEntry[]>();
+  for (const [index, draft] of shape.drafts.entries()) {
+    const id = index + 1;
+    const former = comparison.formerOf(id);
+    const hadResult = former && (former.attempts.length > 0 || !epochs.mayBeSkipped(former.command.id));
+    if (reasons.has(id) && hadResult) draft.rerun = onlyRemakes(reasons.get(id)) ? 'missing' : 'edit';
+    const status = accepted.has(id) ? former : matching.same.get(id);
+    if (!status || status.attempts.length === 0) continue;
+    const basis = accepted.has(id)
+      ? await acceptedBasis(comparison, id, run.paths)
+      : comparison.basisToCarry(status);
+    carried.set(draft, entriesOf(status, basis));
+  }
+  await markStale(shape, comparison.target, run, [snapshot], (id) => reasons.has(id));
+
+  const outline = { stages, texts, earlier: update?.force ? [] : (outlineOf(run)?.earlier ?? []) };
+  let final = shape;
+  if (stages.some(({ hasLists }) => hasLists)) {
+    const setAside = resultsToSetAside(shape, comparison, changes);
+    const toRun = new Set([...reasons.keys()].map((id) => byId(shape.drafts, id)));
+    unreadLists(stages, ({ producers }) => producers.some((producer) => toRun.has(producer)));
+    final = planOutline(stages);
+    for (const draft of final.drafts) setAside.delete(draft);
+    outline.earlier = [...setAside.values(), ...outline.earlier];
+    // Results that wait in the outline are not among the snapshot's, and have left files too.
+    for (const draft of outline.earlier.length > 0 ? final.drafts : []) if (draft.list) draft.rerun = 'edit';
+  }
+  const layers = final.plan.stages.map(layerOf);
+  applyLearntMemory({ ...source, plan: final.plan }, layers, dirname(run.paths.dir));
+  return { outline, shape: final, target: targetOf(final.plan, layers, source.cwd), snapshot, carried };
+}
+
+async function startRevision(
+  lock: LedgerLock,
+  { source, invocation }: Edit,
+  planning: Planning,
+  session: Session,
+): Promise<NextPlan> {
+  const { snapshot } = planning;
+  if (snapshot && resolveSettings(invocation.given).submit) {
+    await cancelTasks([...snapshot.tasks, ...snapshot.followUps].filter(isQueued), snapshot, session);
+  }
+  const { paths, manifest } = lock.run;
+  const next = nextPlan(planning);
+  const run = draftRevision(new RunPaths(paths.dir, paths.revision + 1), manifest.created, {
+    ...source,
+    plan: next.plan,
+    growing: next.growing,
+  });
+  writeCarried(run.paths, next);
+  replaceFile(run.paths.editInvalidations, JSON.stringify(next.invalidations));
+  commitRevision(run);
+  lock.run = run;
+  return next;
 }

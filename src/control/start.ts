@@ -6,9 +6,10 @@ import { markLatest } from '../record/formats/outdir.js';
 import { createRun, type Run } from '../record/formats/run.js';
 import type { Scheduler } from '../schedulers/types.js';
 import type { Diagnostics } from '../settings/conflicts.js';
-import { type Layer, resolveSettings } from '../settings/layers.js';
+import { emptyLayer, type Layer, resolveSettings } from '../settings/layers.js';
 import { skipsOf } from './earlier-runs.js';
 import { applyLearntMemory } from './learn.js';
+import { firstPlan } from './next-plan.js';
 import { openOutsideJobs } from './observe/outside-jobs.js';
 import { confirm, reportDiagnostics } from './prepare/diagnostics.js';
 import { missingImages } from './prepare/images.js';
@@ -29,7 +30,7 @@ export async function start(source: Source, layer: Layer, session: Session): Pro
   const { submit, check } = resolveSettings(layer.given);
   session.direct = !submit && !check;
   const run = await create(source, layer, session);
-  const skips = await skipsOf(run, run.plan.stages, session);
+  const skips = await skipsOf(run, emptyLayer(), session);
   session.enter(run.paths);
   const settings = resolveSettings(byId(run.plan.stages, 1).given);
   if (submit) session.usePlugins(settings);
@@ -60,7 +61,8 @@ async function create(source: Source, layer: Layer, session: Session): Promise<R
   if (settings.submit) await openOutsideJobs(scheduler, first);
 
   session.signal.throwIfAborted();
-  const run = createRun(settings.outdir, settings.jobname, { ...read, settings: lasting(layer) });
+  const grown = read.stages && firstPlan(read.stages, plan, cwd);
+  const run = createRun(settings.outdir, settings.jobname, { ...read, ...grown, settings: lasting(layer) });
   try {
     if (settings.submit) await session.transportFor(settings).requireShared(run.paths.dir);
     saveTemplates(run.paths, templates);

@@ -58,13 +58,18 @@ export async function watch(
 /** Something needs a job, and no follow-up job is about to see to it. */
 function needsUs(snapshot: Snapshot): boolean {
   const { statuses, followUps, silence, ledger, pools } = snapshot;
+  if (snapshot.settings.scheduler === 'local') return false;
   if (pools.length > 0) return !silence && !ledger.busy && poolsNeedReconciling(snapshot);
   const onItsWay = followUps.some(
     (task) =>
       mayStillRun(task) &&
       (task.phase !== 'pending' || task.waitReason === 'Dependency' || task.waitReason === 'None'),
   );
-  return !silence && !ledger.busy && !onItsWay && statuses.some(({ needsJob }) => needsJob);
+  return (
+    !silence &&
+    !ledger.busy &&
+    (snapshot.mustGrow || (!onItsWay && statuses.some(({ needsJob }) => needsJob)))
+  );
 }
 
 /** One who may only read the run leaves that to the next. */
@@ -93,6 +98,24 @@ export async function finish(
   options?: WatchOptions,
 ): Promise<Snapshot> {
   if (!session.worker || jobs.length === 0) return watch(run, session, options);
+  // A worker takes no more jobs once it has begun, so a plan that grows is run in rounds.
+  for (let round = { run, jobs }; ;) {
+    if (round.jobs.length > 0) await runHere(round, session);
+    const snapshot = await observe(refreshRun(round.run), session);
+    const hasMore =
+      snapshot.run.growth && (snapshot.mustGrow || snapshot.statuses.some(({ needsJob }) => needsJob));
+    if (hasMore && round.jobs.length > 0 && !session.signal.aborted) {
+      round = await reconcile(snapshot.run, session, { by: 'wait' });
+      continue;
+    }
+    if (!hasEnded(snapshot) && !session.signal.aborted && snapshot.run.growth)
+      return watch(snapshot.run, session, options);
+    await finishRun(snapshot, session);
+    return snapshot;
+  }
+}
+
+async function runHere({ run, jobs }: Pick<Reconciled, 'run' | 'jobs'>, session: Session): Promise<void> {
   const counts: Counts = { ...(await observe(run, session)).counts };
   const move = (from: keyof Counts, to: keyof Counts) => {
     counts[from] = (counts[from] ?? 0) - 1;
@@ -100,7 +123,7 @@ export async function finish(
   };
   const running = new Set<number>();
   const numbers = jobs.map(({ number }) => number);
-  await session.worker.run(
+  await session.startWorker().run(
     numbers,
     (events) => {
       for (const event of events) {
@@ -116,9 +139,7 @@ export async function finish(
     },
     session.signal,
   );
-  const snapshot = await observe(run, session);
-  await finishRun(snapshot, session);
-  return snapshot;
+  session.worker = undefined;
 }
 
 /** For a caller that will not stay: work that nobody will submit is an error. */

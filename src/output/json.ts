@@ -1,19 +1,28 @@
-import { byId, fromRanges, groupBy, sum } from '../common/collections.js';
+import { byId, fromRanges, groupBy, sum, unique } from '../common/collections.js';
 import type { CommandState, Counts, FailureReason, RunState } from '../common/events.js';
 import { type Cause, describeReason, isAboutFile } from '../common/reasons.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
 import type { Reconciled } from '../control/reconcile.js';
+import { commandsOfWritten, listsAwaitedBy, writtenIdOf, writtenStages } from '../plan/written-stages.js';
 import type { Attempt } from '../record/formats/batch-journal.js';
 import type { Job } from '../record/formats/ledger.js';
 import type { Run } from '../record/formats/run.js';
-import type { CommandStatus } from '../record/rules/states.js';
+import type { CommandStatus, PoolState } from '../record/rules/states.js';
 import type { Settings } from '../settings/table.js';
 import { slotTimeUsed } from './slot-time.js';
 
 export interface Submission {
   run: string;
   commands: number;
-  stages: { id: number; name: string; commands: number; after: number[]; settings: Settings }[];
+  /** A stage that waits for late `lists` counts one command for each. */
+  stages: {
+    id: number;
+    name: string;
+    commands: number;
+    after: number[];
+    settings: Settings;
+    lists?: string[];
+  }[];
   jobs: {
     name: string;
     stage: number;
@@ -66,6 +75,8 @@ export interface CommandReport {
   /** The variables of `each`. Under `by`, the other columns are lists. */
   values?: Record<string, string | string[]>;
   command: string;
+  /** It stands for the commands that this late list will give. */
+  list?: string;
   state: CommandState;
   reason: FailureReason | null;
   detail?: string;
@@ -112,7 +123,7 @@ export function reasonsJson({ run, changes }: Reconciled): RerunReason[] | undef
     return {
       id,
       line,
-      stage,
+      stage: writtenIdOf(run.plan, stage),
       values,
       command: text,
       cause: reason.cause,
@@ -124,21 +135,29 @@ export function reasonsJson({ run, changes }: Reconciled): RerunReason[] | undef
 
 export function submissionJson(reconciled: Reconciled): Submission {
   const { run, jobs, deferred, settingsOf, skipped } = reconciled;
-  return {
-    run: run.paths.dir,
-    commands: run.plan.commands.length,
-    stages: run.plan.stages.map(({ id, name, commands, after }) => ({
+  const stages = writtenStages(run.plan).map((stage) => {
+    const { id, name, after, parts } = stage;
+    const commands = commandsOfWritten(run.plan, stage);
+    const lists = run.growth ? listsAwaitedBy(commands) : [];
+    const settings = settingsOf(byId(parts, parts.length));
+    return {
       id,
       name,
-      commands: commands.count,
+      commands: commands.length,
       after,
-      settings: settingsOf(id),
-    })),
+      settings,
+      lists: lists.length > 0 ? lists : undefined,
+    };
+  });
+  return {
+    run: run.paths.dir,
+    commands: sum(stages, ({ commands }) => commands),
+    stages,
     jobs: jobs
       .filter(({ stage }) => stage > 0)
       .map((job) => ({
         name: job.name,
-        stage: job.stage,
+        stage: writtenIdOf(run.plan, job.stage),
         batches: job.pool ? 0 : job.tasks.length,
         workers: job.pool && job.tasks.length,
         commands: commandCount(run, job),
@@ -165,12 +184,14 @@ export function statusJson(snapshot: Snapshot, shown = snapshot.statuses): RunSt
 }
 
 /** Pools that served the same stages, before and after a `resume`, count as one. */
-export function poolReports({ pools, journalFiles }: Snapshot): PoolReport[] {
-  return [...groupBy(pools, ({ stages }) => stages.join()).values()].map((alike) => {
+export function poolReports({ run, pools, journalFiles }: Snapshot): PoolReport[] {
+  const stagesOf = ({ stages }: PoolState) =>
+    unique(stages.map((id) => writtenIdOf(run.plan, id))).sort((a, b) => a - b);
+  return [...groupBy(pools, (pool) => stagesOf(pool).join()).values()].map((alike) => {
     const workers = alike.flatMap((pool) => pool.workers);
     const count = (...phases: string[]) => workers.filter(({ phase }) => phases.includes(phase)).length;
     return {
-      stages: byId(alike, 1).stages,
+      stages: stagesOf(byId(alike, 1)),
       running: count('running', 'ending'),
       pending: count('pending', 'unknown'),
       gone: count('awaiting_files', 'ended'),
@@ -187,11 +208,12 @@ export function commandJson(
   return {
     id,
     line,
-    stage,
+    stage: writtenIdOf(run.plan, stage),
     name: options?.name,
     tags: options?.tags,
     values: command.values,
     command: text,
+    list: command.list?.name,
     state,
     reason: reason ?? null,
     detail,

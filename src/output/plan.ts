@@ -3,6 +3,12 @@ import { shellAssignments } from '../common/values.js';
 import { plural, someOf } from '../common/words.js';
 import type { Reconciled } from '../control/reconcile.js';
 import type { Plan } from '../plan/types.js';
+import {
+  commandsOfWritten,
+  listsAwaitedBy,
+  type WrittenStage,
+  writtenStages,
+} from '../plan/written-stages.js';
 import type { Run } from '../record/formats/run.js';
 import { commandCount } from './json.js';
 import { formatSharesPlanned } from './shares.js';
@@ -22,10 +28,25 @@ export function formatPlan(style: Style, reconciled: Reconciled, isResume: boole
   const byStage = new Map(
     [...groupBy(served, ({ stage }) => stage)].map(([id, own]) => [id, own.map(({ job }) => job)]),
   );
-  const rows = run.plan.stages.flatMap(({ id, after, commands }) => {
-    const own = byStage.get(id) ?? [];
+  const rows = writtenStages(run.plan).flatMap((stage) => {
+    const { id, after, parts } = stage;
+    const own = unique(parts.flatMap((part) => byStage.get(part) ?? []));
     const [first, last] = [own[0], own.at(-1)];
-    if (!first || !last) return [];
+    const commands = commandsOfWritten(run.plan, stage);
+    if (!first || !last) {
+      const lists = listsAwaitedBy(commands);
+      const why = lists.length > 0 ? `waiting for its list, ${someOf(lists, 1)}` : 'is submitted later';
+      const row = [
+        id,
+        clip(stage.name, 30),
+        lists.length > 0 ? '?' : commands.length,
+        '',
+        '',
+        clip(toRanges(after), 20) || '-',
+        clip(why, 60),
+      ];
+      return commands.some(({ standing }) => standing) ? [row] : [];
+    }
     const [{ request } = first] = own.toSorted(
       (a, b) =>
         (b.room?.megabytes ?? 0) - (a.room?.megabytes ?? 0) ||
@@ -34,7 +55,7 @@ export function formatPlan(style: Style, reconciled: Reconciled, isResume: boole
     const { cpus_per_task, procs, mem, mem_per_cpu, walltime } = request;
     const differ = own.some((job) => JSON.stringify(job.request) !== JSON.stringify(request));
     const name = first === last ? first.name : first.name.replace('_', `..${last.name.split('_')[0]}_`);
-    const { partition, scheduler, nodes_count: nodes = 1 } = settingsOf(id);
+    const { partition, scheduler, nodes_count: nodes = 1 } = settingsOf(byId(parts, parts.length));
     const tasks = sum(own, (job) => job.tasks.length);
     const kind = first.pool
       ? ` (${plural(tasks, 'worker')})`
@@ -53,7 +74,7 @@ export function formatPlan(style: Style, reconciled: Reconciled, isResume: boole
       [
         id,
         clip(name, 30 - kind.length) + kind,
-        first.pool ? commands.count : sum(own, (job) => commandCount(run, job)),
+        first.pool ? commands.length : sum(own, (job) => commandCount(run, job)),
         first.pool ? 0 : tasks,
         procs,
         clip(toRanges(after), 20) || '-',
@@ -95,7 +116,7 @@ function formatSkips({ plan }: Run, skipped: number[]): string[] {
 
 function formatSweeps({ columns }: Style, { plan, manifest }: Run): string[] {
   const sweeps = groupBy(
-    plan.commands.filter(({ values }) => values),
+    plan.commands.filter(({ values, list, standing }) => values && !list && standing !== 'withdrawn'),
     ({ line }) => line,
   );
   return [...sweeps]
@@ -118,16 +139,25 @@ function planTable(style: Style, rows: (string | number)[][]): string {
   const narrow = all.map((row) => row.slice(0, -1));
   return table(style, narrow)
     .split('\n')
-    .map((line, index) => (index === 0 ? line : `${line}\n       each batch: ${all[index]?.at(-1)}`))
+    .map((line, index) =>
+      index === 0
+        ? line
+        : `${line}\n       ${all[index]?.[3] === '' ? '' : 'each batch: '}${all[index]?.at(-1)}`,
+    )
     .join('\n');
 }
 
-export function formatGraph({ stages }: Plan, language: 'mermaid' | 'dot'): string {
-  const label = (name: string, count: number) => `${clip(name, 100)} (${count})`;
+export function formatGraph(plan: Plan, language: 'mermaid' | 'dot'): string {
+  const stages = writtenStages(plan);
+  const label = (stage: WrittenStage) => {
+    const commands = commandsOfWritten(plan, stage);
+    const lists = listsAwaitedBy(commands);
+    return `${clip(stage.name, 100)} (${lists.length > 0 ? `waiting for its list, ${clip(someOf(lists, 1), 100)}` : commands.length})`;
+  };
   if (language === 'dot') {
     const nodes = stages.map(
-      ({ id, name, commands }) =>
-        `  s${id} [label="${label(name, commands.count).replace(/["\\]/g, '\\$&').replaceAll('&', '&amp;')}"];`,
+      (stage) =>
+        `  s${stage.id} [label="${label(stage).replace(/["\\]/g, '\\$&').replaceAll('&', '&amp;')}"];`,
     );
     return [
       'digraph run {',
@@ -138,7 +168,7 @@ export function formatGraph({ stages }: Plan, language: 'mermaid' | 'dot'): stri
     ].join('\n');
   }
   const escape = (text: string) => text.replace(/["#&<>`]/g, (char) => `#${char.charCodeAt(0)};`);
-  const nodes = stages.map(({ id, name, commands }) => `  s${id}["${escape(label(name, commands.count))}"]`);
+  const nodes = stages.map((stage) => `  s${stage.id}["${escape(label(stage))}"]`);
   return [
     'flowchart TD',
     ...nodes,

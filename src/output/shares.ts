@@ -3,6 +3,7 @@ import { byId, groupBy, idsOf, largest, unique } from '../common/collections.js'
 import { describeDuration, plural, someOf } from '../common/words.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
 import type { Reconciled } from '../control/reconcile.js';
+import { stagesWith } from '../plan/written-stages.js';
 import type { Job, JobIntent } from '../record/formats/ledger.js';
 import { type Share, shareOf } from '../settings/requests.js';
 import { formatSize, toMegabytes } from '../settings/units.js';
@@ -80,13 +81,13 @@ export function formatSharesUsed({ run, statuses, sizes }: Snapshot): string {
   const stated = sizes.areStated
     ? statuses.filter(({ command }) => sizes.needsOf(command.stage).isStated)
     : [];
-  const lines = [...groupBy(stated, ({ command }) => command.stage)].flatMap(([stage, own]) => {
+  const lines = stagesWith(run.plan, stated).flatMap(({ name, statuses: own }) => {
     const attempts = own.flatMap((status) => status.attempts);
     const shares = attempts.flatMap(({ start }) => start.share ?? []);
     if (shares.length === 0) return [];
     const peak = Math.ceil(largest(attempts, ({ end }) => end?.maxRssBytes ?? 0) / 2 ** 20);
     const used = peak > 0 ? `, and used up to ${formatSize(peak)}` : '';
-    return `Commands of ${clip(byId(run.plan.stages, stage).name, 24)} were given ${describeShares(shares)}${used}`;
+    return `Commands of ${clip(name, 24)} were given ${describeShares(shares)}${used}`;
   });
   return lines.slice(0, MOST_LINES).join('\n');
 }

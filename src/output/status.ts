@@ -10,6 +10,7 @@ import { shellAssignments } from '../common/values.js';
 import { plural, someOf } from '../common/words.js';
 import type { Failure } from '../control/inspect.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
+import { listsAwaitedBy, stagesWith, writtenId } from '../plan/written-stages.js';
 import type { CommandStatus, TaskState } from '../record/rules/states.js';
 import { poolReports } from './json.js';
 import { formatSharesUsed } from './shares.js';
@@ -94,17 +95,25 @@ export function formatEnding(style: Style, snapshot: Snapshot, failures: Failure
 }
 
 function formatStages(style: Style, { run, statuses }: Snapshot): string {
-  const stages = [...groupBy(statuses, ({ command }) => command.stage)].map(([id, own]) => ({
-    ...byId(run.plan.stages, id),
-    counts: countStates(own),
+  const stages = stagesWith(run.plan, statuses).map((stage) => ({
+    ...stage,
+    counts: countStates(stage.statuses),
   }));
-  const unfinished = stages.filter(({ counts, commands }) => counts.succeeded !== commands.count);
+  const unfinished = stages.filter(({ counts, statuses: own }) => counts.succeeded !== own.length);
   const shown = stages.length > MOST_STAGES ? unfinished.slice(0, MOST_STAGES) : stages;
-  const rows = shown.map(({ id, name, counts }) => [
+  const describe = (own: CommandStatus[]) => {
+    const isUnread = ({ state, command }: CommandStatus) => state === 'pending' && command.list;
+    const lists = listsAwaitedBy(own.filter(isUnread).map(({ command }) => command));
+    const waiting = lists.length > 0 && `waiting for its list, ${clip(someOf(lists, 1), 60)}`;
+    return [formatCounts(style, countStates(own.filter((status) => !isUnread(status)))), waiting]
+      .filter(Boolean)
+      .join(', ');
+  };
+  const rows = shown.map(({ id, name, counts, statuses: own }) => [
     id,
     clip(name, 24),
     formatBar(style, counts),
-    formatCounts(style, counts),
+    describe(own),
   ]);
   const rest =
     shown.length < stages.length
@@ -121,8 +130,9 @@ function formatStages(style: Style, { run, statuses }: Snapshot): string {
 }
 
 function formatPools(snapshot: Snapshot): string {
+  const nameOf = new Map(snapshot.run.plan.stages.map((stage) => [writtenId(stage), stage.name]));
   const lines = poolReports(snapshot).map(({ stages, running, pending, gone, slot_time_used: used }) => {
-    const names = someOf(unique(stages.map((id) => clip(byId(snapshot.run.plan.stages, id).name, 24))));
+    const names = someOf(unique(stages.map((id) => clip(nameOf.get(id) ?? '', 24))));
     const share = used === null ? '' : `; ${Math.round(used * 100)}% of slot time used`;
     return `Workers of ${names}${snapshot.pools.length > 1 ? ` (stage ${someOf(stages.map(String))})` : ''}: ${running} running, ${pending} pending, ${gone} gone${share}`;
   });
@@ -192,6 +202,7 @@ const REASONS: Record<FailureReason, string> = {
   setup: 'setup failed',
   missing_input: 'missing input',
   missing_output: 'missing output',
+  unreadable_list: 'its list cannot be read',
   lost: 'lost: its worker ended without recording a result',
 };
 
@@ -275,6 +286,11 @@ function formatAdvice(snapshot: Snapshot, afterWaiting = false): string {
     );
   }
 
+  if (snapshot.mustGrow && automatic && hasNoJobs && !followUp && !ledger.busy && unassigned === 0) {
+    lines.push(
+      `No follow-up job is queued to go on with this run. To do that from here: ${suggestion('wait', dir)}`,
+    );
+  }
   if (state === 'failed' || state === 'cancelled') {
     const lacks = (cause: FailureReason, key: 'megabytes' | 'seconds', flag: string) => {
       const { command } = statuses.find(({ reason }) => reason === cause) ?? {};

@@ -80,7 +80,11 @@ export function resumeSuggestion({ paths, manifest }: Run): string {
 export function table({ paint }: Style, rows: (string | number)[][]): string {
   const [heading = []] = rows;
   const widths = heading.map((_, column) => largest(rows, (row) => stringWidth(String(row[column] ?? ''))));
-  const numeric = heading.map((_, column) => rows.slice(1).every((row) => typeof row[column] === 'number'));
+  const numeric = heading.map(
+    (_, column) =>
+      rows.slice(1).every((row) => typeof row[column] === 'number' || /^[?-]?$/.test(row[column] ?? '')) &&
+      rows.some((row) => typeof row[column] === 'number'),
+  );
   const lines = rows.map((row) =>
     row
       .map((cell, column) => {

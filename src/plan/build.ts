@@ -8,6 +8,8 @@ import { passOverLeftOut } from './left-out.js';
 import { narrowDependencies } from './narrowing.js';
 import type { Command, Plan, Stage, StageDraft } from './types.js';
 
+export const emptyPlan = (): Plan => ({ stages: [], order: [], batches: [], commands: [], groups: [] });
+
 /** Numbers the commands, cuts stages into batches and works out what waits for what. */
 export function buildPlan(written: StageDraft[], diagnostics: Diagnostics): Plan {
   const asWritten = resolveEdges(written, diagnostics);
@@ -17,12 +19,18 @@ export function buildPlan(written: StageDraft[], diagnostics: Diagnostics): Plan
     const place = { source: written[0].place.source };
     diagnostics.errors.push({ place, message: 'where leaves no command in this infile' });
   }
-  const plan: Plan = { stages: [], order, batches: [], commands: [], groups: [] };
+  const plan = { ...emptyPlan(), order };
   drafts.forEach((draft, index) => {
     addStage(plan, draft, byId(edges, index + 1).all);
     if (draft.layer.given.custom_command) refuseTasks(draft, diagnostics);
   });
   narrowDependencies(plan, edges, diagnostics.warnings);
+  if (written.some(({ hasLists }) => hasLists)) {
+    const ids = written.flatMap(({ commands }, index) => (commands.length > 0 ? index + 1 : []));
+    ids.forEach(
+      (id, index) => (byId(plan.stages, index + 1).written = { id, after: byId(asWritten, id).all }),
+    );
+  }
   return plan;
 }
 
@@ -42,7 +50,11 @@ function refuseTasks({ commands, place }: StageDraft, { errors }: Diagnostics): 
   }
 }
 
-function addStage({ stages, batches, commands }: Plan, draft: StageDraft, after: number[]): void {
+export function addStage(
+  { stages, batches, commands }: Plan,
+  draft: Pick<StageDraft, 'layer' | 'commands'>,
+  after: number[],
+): Stage {
   const stage: Stage = {
     id: stages.length + 1,
     name: nameOf(draft),
@@ -55,7 +67,7 @@ function addStage({ stages, batches, commands }: Plan, draft: StageDraft, after:
   const settings = resolveSettings(stage.given);
   const isSized = statesNeeds(stage.given) || draft.commands.some(({ options }) => statesNeeds(options));
   const hasRoom = isSized ? batchCutter(stage.given) : undefined;
-  for (const { line, text, options, values, startsBatch } of draft.commands) {
+  for (const { line, text, options, values, startsBatch, list } of draft.commands) {
     const id = commands.length + 1;
     let batch = batches.at(-1);
     const count = batch?.stage === stage.id && !startsBatch ? batch.commands.count : 0;
@@ -67,7 +79,9 @@ function addStage({ stages, batches, commands }: Plan, draft: StageDraft, after:
     }
     batch.commands.count++;
     commands.push({ id, line, text, stage: stage.id, batch: batch.id, options, values });
+    if (list) byId(commands, id).list = { name: list.name, producers: '' };
   }
+  return stage;
 }
 
 export function commandsOf(plan: Plan, { commands }: Pick<Stage, 'commands'>): Command[] {

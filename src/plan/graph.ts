@@ -26,7 +26,7 @@ export interface NamedEdge {
   isInherited?: boolean;
 }
 
-export function nameOf(draft: StageDraft): string {
+export function nameOf(draft: Pick<StageDraft, 'layer'>): string {
   return draft.layer.given.jobname ?? 'job';
 }
 

@@ -69,6 +69,11 @@ function tagNarrower(plan: Plan): Narrower {
   };
 }
 
+/** A placeholder has fewer variables than the other commands of its line. */
+function sweepOf({ line, values }: Command): number | string {
+  return values ? `${line} ${Object.keys(values).join()}` : line;
+}
+
 function valueNarrower(plan: Plan): Narrower {
   /** A join for each set of variables that earlier sweeps have in common with `later`. */
   const joinsOf = <T extends { values?: Values }>(sweeps: T[][], later: Values) => {
@@ -83,7 +88,7 @@ function valueNarrower(plan: Plan): Narrower {
       .map((id) => byId(plan.commands, id));
     const rows = leftOut.map((sheet) => sheet.map((values) => ({ values })));
     return {
-      ofCommands: joinsOf([...groupBy(earlier, ({ line }) => line).values()], later),
+      ofCommands: joinsOf([...groupBy(earlier, sweepOf).values()], later),
       ofLeftOut: joinsOf(rows, later).filter(({ names }) => names.length > 0),
     };
   };

@@ -17,6 +17,41 @@ export interface CommandDraft {
   unread?: { name: string; value: string; place: Place }[];
   /** It follows `newnode`. */
   startsBatch?: boolean;
+  /** It is a placeholder, for the commands that this list will give. */
+  list?: LateList;
+  /** If it came from late lists: the lines of the commands that made those. */
+  producerLines?: number[];
+  /** In a run that grows: the command of the run that it is. */
+  id?: number;
+  /** It takes the place of a result, so what that left is no reason to skip it. */
+  rerun?: 'edit' | 'missing';
+}
+
+export interface Each {
+  text: string;
+  place: Place;
+}
+
+/** An `each` over what other commands make, for one set of the values that are known without it. */
+export interface LateList {
+  /** Its glob or file, for messages. */
+  name: string;
+  /** The first is the late one, and the others use its variables or are late too. */
+  lines: Each[];
+  /** The command's options, with their variables not filled in. */
+  written: Pick<CommandDraft, 'options' | 'unread'>;
+  /** What its directives use of the submitter's environment. */
+  environment: Record<string, string>;
+  producers: CommandDraft[];
+  /** `resumes` is how often the run had been resumed by then. */
+  failure?: { message: string; resumes: number };
+  reading?: {
+    commands: CommandDraft[];
+    /** Stands for the results of the producers that it was read from. */
+    results: number;
+    leftOut: Values[][];
+    remarks: string[];
+  };
 }
 
 export interface Dependency {
@@ -39,6 +74,8 @@ export interface StageDraft {
   unchecked?: CommandDraft[];
   /** For each sheet of its sweeps, the rows that `where` left out. */
   leftOut?: Values[][];
+  /** Some of its commands come from late lists. */
+  hasLists?: true;
 }
 
 /** Whole stages and groups of commands, all of which must pass. */
@@ -57,6 +94,14 @@ export interface Command {
   values?: Values;
   /** Present when tags or values narrow the stage's `after`. */
   needs?: Needs;
+  /**
+   * - `provisional`: it is or waits for a placeholder, or for a withdrawn command to end. It gets no job, and its id
+   *   will change.
+   * - `withdrawn`: an edit has replaced or removed it.
+   */
+  standing?: 'provisional' | 'withdrawn';
+  /** For a placeholder. */
+  list?: Pick<LateList, 'name' | 'failure'> & { producers: string };
 }
 
 export interface Batch {
@@ -72,6 +117,8 @@ export interface Stage extends Layer {
   after: number[];
   commands: Span;
   batches: Span;
+  /** In a run that grows, several stages may be parts of one stage of the infile. These numbers are the infile's. */
+  written?: { id: number; after: number[] };
 }
 
 export interface Plan {

@@ -130,6 +130,18 @@ export class RunPaths {
     return `${this.planDir}/globs.json`;
   }
 
+  growth(parts: number): string {
+    return `${this.planDir}/growth.${parts}.json`;
+  }
+
+  outline(parts: number): string {
+    return `${this.planDir}/outline.${parts}.json`;
+  }
+
+  get notice(): string {
+    return `${this.planDir}/notice.json`;
+  }
+
   get editInvalidations(): string {
     return `${this.planDir}/invalidated.json`;
   }

@@ -76,6 +76,7 @@ export class NfsClient {
     return {
       size,
       mtimeMs: node.mtimeMs,
+      ctimeMs: node.mtimeMs,
       isFile: is('file'),
       isDirectory: is('folder'),
       isSymbolicLink: is('link'),

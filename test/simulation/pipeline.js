@@ -25,23 +25,28 @@ export class Pipeline {
       if (chance.of(0.6)) this.flags.cpus_per_task = 4;
       else delete this.flags.commands_per_node;
     }
-    for (let count = chance.between(1, 4); count > 0; count--) this.addStage();
+    for (let count = chance.between(1, 4); count > 0; count--) this.addStage(true);
   }
 
   get text() {
-    const linesOf = ({ name, waits, deps, serial, workers, commands }) => [
+    const lineOf = ({ name, tag, isIgnored, version, cpus, mem, lists }) => [
+      ...(cpus ? [`#TASK cpus=${cpus} mem=${mem}`] : []),
+      ...lists.map(({ file }) => `#TASK out=${file}`),
+      `#TASK failure_action=${isIgnored ? 'ignore' : 'abort_deps'}${tag ? ` tags=${tag}` : ''}`,
+      `work ${name} ${version}`,
+    ];
+    const linesOf = ({ name, waits, deps, serial, workers, commands, file }) => [
       ...(waits ? ['wait'] : []),
       `#HPC jobname=${name} serial=${Number(serial)} workers=${workers}${deps ? ` deps=${deps.name}` : ''}`,
-      ...commands.flatMap(({ name, tag, isIgnored, version, cpus, mem }) => [
-        ...(cpus ? [`#TASK cpus=${cpus} mem=${mem}`] : []),
-        `#TASK failure_action=${isIgnored ? 'ignore' : 'abort_deps'}${tag ? ` tags=${tag}` : ''}`,
-        `work ${name} ${version}`,
-      ]),
+      ...(file
+        ? [`#TASK each=item from ${file}`, '#TASK failure_action=abort_deps', 'work "$item" 1']
+        : commands.flatMap(lineOf)),
     ];
     return `${this.stages.flatMap(linesOf).join('\n')}\n`;
   }
 
-  addStage() {
+  /** With `mayBeLate`, its commands may come from a list that a command of the stage before makes. */
+  addStage(mayBeLate) {
     const { chance, stages } = this;
     const before = stages.at(-1);
     const waits = before !== undefined && chance.of(0.4);
@@ -52,42 +57,68 @@ export class Pipeline {
       deps: before && !waits && chance.of(0.8) ? chance.pick(stages) : undefined,
       serial: chance.of(0.15),
       workers: chance.pick(this.workers),
+      hasTags: chance.of(0.6),
       commands: [],
     };
-    const barrier = stages.filter(
-      (other) => other.segment === stage.segment - 1 || (other === before && other.serial && stage.serial),
-    );
-    const hasTags = chance.of(0.6);
-    for (let number = 1, count = chance.between(1, 4); number <= count; number++) {
-      const tag = hasTags ? chance.pick(['x', 'y', 'z']) : undefined;
-      const named = stage.deps?.commands ?? [];
-      const sharing = named.filter((other) => tag && other.tag === tag);
-      const direct = [
-        ...barrier.flatMap(({ commands }) => commands),
-        ...(sharing.length > 0 ? sharing : named),
-        ...(stage.serial ? stage.commands.slice(-1) : []),
-      ];
-      const command = {
-        name: `${stage.name}${number}`,
-        version: 1,
-        ...(this.hasSizes &&
-          chance.of(0.8) && {
-            cpus: chance.pick([1, 1, 2, 3, 4]),
-            mem: chance.pick(['200M', '600M', 'auto']),
-          }),
-        tag,
-        direct,
-        ancestors: new Set(direct.flatMap((other) => [other, ...other.ancestors])),
-        isIgnored: chance.of(this.failureRate),
-        failuresLeft: chance.of(this.failureRate) ? 1 : 0,
-        milliseconds: chance.pick([20, 500, 3000, 8000, 25_000]),
-        /** It catches SIGTERM and exits 0. */
-        hidesTermination: chance.of(0.5),
-        executions: [],
-      };
-      stage.commands.push(command);
-      this.commands.set(command.name, command);
+    const parent = waits ? before : stage.deps;
+    if (mayBeLate && parent && !parent.file && chance.of(0.4)) {
+      const producer = chance.pick(parent.commands);
+      Object.assign(stage, { file: `list.${stage.name}`, hasTags: false });
+      producer.isIgnored = false;
+      producer.lists.push(stage);
     }
     stages.push(stage);
+    for (let count = chance.between(1, 4); count > 0; count--) this.addCommand(stage);
+  }
+
+  addCommand(stage) {
+    const { chance } = this;
+    const isPlain = !stage.file;
+    const command = {
+      name: `${stage.name}${stage.commands.length + 1}`,
+      version: 1,
+      ...(isPlain &&
+        this.hasSizes &&
+        chance.of(0.8) && { cpus: chance.pick([1, 1, 2, 3, 4]), mem: chance.pick(['200M', '600M', 'auto']) }),
+      tag: stage.hasTags ? chance.pick(['x', 'y', 'z']) : undefined,
+      isLate: !isPlain,
+      /** The stages whose lists it makes. */
+      lists: [],
+      isIgnored: isPlain && chance.of(this.failureRate),
+      failuresLeft: chance.of(this.failureRate) ? 1 : 0,
+      milliseconds: chance.pick([20, 500, 3000, 8000, 25_000]),
+      /** It catches SIGTERM and exits 0. */
+      hidesTermination: chance.of(0.5),
+      executions: [],
+    };
+    stage.commands.push(command);
+    this.commands.set(command.name, command);
+    this.#link();
+  }
+
+  #link() {
+    for (const [index, stage] of this.stages.entries()) {
+      const barrier = this.stages.filter(
+        (other, at) =>
+          other.segment === stage.segment - 1 || (at === index - 1 && other.serial && stage.serial),
+      );
+      for (const [position, command] of stage.commands.entries()) {
+        const named = stage.deps?.commands ?? [];
+        const sharing = named.filter((other) => command.tag && other.tag === command.tag);
+        const direct = [
+          ...barrier.flatMap(({ commands }) => commands),
+          ...(sharing.length > 0 ? sharing : named),
+          ...(stage.serial ? stage.commands.slice(0, position).slice(-1) : []),
+        ];
+        const names = (commands) => commands.map(({ name }) => name).join();
+        command.wasRelinked ||= command.direct !== undefined && names(command.direct) !== names(direct);
+        // Until an edit has taken effect, only what holds before and after it can be asked for.
+        command.always = direct.filter((other) => command.always?.includes(other) ?? true);
+        Object.assign(command, {
+          direct,
+          ancestors: new Set(direct.flatMap((other) => [other, ...other.ancestors])),
+        });
+      }
+    }
   }
 }

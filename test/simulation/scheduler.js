@@ -108,10 +108,10 @@ class Task {
     this.main.on('ended', (status) => this.#windUp(status));
   }
 
-  execute(process, text) {
+  execute(process, invocation) {
     let finish;
     const exit = new Promise((resolve) => (finish = process.expect(resolve)));
-    const execution = this.world.referee.begin(text, this, finish);
+    const execution = this.world.referee.begin(invocation, this, finish);
     this.executions.push(execution);
     return { execution, exit };
   }

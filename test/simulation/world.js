@@ -4,7 +4,7 @@ import { FAULTS } from './faults.js';
 import { newServer } from './nfs.js';
 import { Pipeline } from './pipeline.js';
 import { Host, Process } from './process.js';
-import { Referee } from './referee.js';
+import { nameOf, Referee } from './referee.js';
 import { Scheduler } from './scheduler.js';
 
 const LONGEST_MS = 3600_000;
@@ -62,8 +62,8 @@ export class World {
     for (const path of ['/project', '/installed']) {
       this.login.nfs.create(path, { type: 'folder', names: new Set() });
     }
-    for (const name of ['worker', 'follow-up']) this.#save(`/installed/${name}.cjs`, name);
-    this.#save('/project/cmds.in', pipeline.text);
+    for (const name of ['worker', 'follow-up']) this.save(`/installed/${name}.cjs`, name);
+    this.save('/project/cmds.in', pipeline.text);
     this.log(`cgroups: ${this.hasCgroups}, ${JSON.stringify(pipeline.flags)}\n${pipeline.text}`);
 
     // A few kinds, each several times, find more than all kinds once. Kills for memory have the most cases.
@@ -100,7 +100,7 @@ export class World {
     const meddling = Array.from({ length: chance.between(0, 3) }, () =>
       clock.sleep(chance.between(0, 40_000)).then(() => this.#meddle()),
     );
-    if (chance.of(0.2)) meddling.push(clock.sleep(chance.between(0, 30_000)).then(() => this.#grow()));
+    if (chance.of(0.35)) meddling.push(clock.sleep(chance.between(0, 30_000)).then(() => this.#grow()));
     const isCalm = this.faultsEnd <= clock.now && meddling.length === 0;
     if (isCalm) {
       // With no faults, it must end with nobody's help.
@@ -127,11 +127,23 @@ export class World {
     if (command === 'resume') this.referee.resumedLiveAt = this.clock.now;
   }
 
+  /** An edit, whether or not the run is still live. */
   async #grow() {
-    this.pipeline.addStage();
-    this.#save('/project/cmds.in', this.pipeline.text);
-    this.log(`the infile grows:\n${this.pipeline.text}`);
-    while (!(await this.#type('grow'))) await this.clock.sleep(5000);
+    const { pipeline, chance } = this;
+    const stage = chance.pick(pipeline.stages.filter(({ file }) => !file));
+    const edits = [
+      () => pipeline.addStage(),
+      () => pipeline.addCommand(stage),
+      () => chance.pick(stage.commands).version++,
+    ];
+    chance.pick(edits)();
+    for (const command of pipeline.commands.values()) command.wasUnfinishedAtEdit ||= command.isIgnored;
+    this.save('/project/cmds.in', pipeline.text);
+    this.log(`the infile is edited:\n${pipeline.text}`);
+    this.referee.resumedLiveAt = Infinity;
+    const edit = () => this.#type('resume', { infile: 'cmds.in', yes: true });
+    while (!(await Promise.all([edit(), chance.of(0.2) && edit()]))[0]) await this.clock.sleep(5000);
+    this.referee.resumedLiveAt = this.clock.now;
   }
 
   /** Waits for the run, and then for any copies of its jobs, of which it may know nothing. */
@@ -146,11 +158,10 @@ export class World {
 
   async #edit({ statuses }) {
     const commands = [...this.pipeline.commands.values()];
-    for (const [index, { state }] of statuses.entries()) {
-      commands[index].wasUnfinishedAtEdit = state !== 'succeeded';
-    }
-    this.chance.pick(commands).version++;
-    this.#save('/project/cmds.in', this.pipeline.text);
+    const succeeded = statuses.filter(({ state }) => state === 'succeeded').map(nameOf);
+    for (const command of commands) command.wasUnfinishedAtEdit ||= !succeeded.includes(command.name);
+    this.chance.pick(commands.filter(({ isLate }) => !isLate)).version++;
+    this.save('/project/cmds.in', this.pipeline.text);
     while (!(await this.#type('resume', { infile: 'cmds.in' }))) await this.clock.sleep(5000);
   }
 
@@ -168,8 +179,8 @@ export class World {
     return new Promise((resolve) => process.on('ended', () => resolve(result)));
   }
 
-  #save(path, text) {
-    this.login.nfs.remove(path);
-    this.login.nfs.create(path, { type: 'file', data: Buffer.from(text) });
+  save(path, text, host = this.login) {
+    host.nfs.remove(path);
+    host.nfs.create(path, { type: 'file', data: Buffer.from(text) });
   }
 }

@@ -172,10 +172,10 @@ describe.concurrent('the stages of a pool', () => {
     expect((await slurm.submit(lines, ...pool(1, '--procs', 2, '--wait'))).exitCode).toBe(0);
   });
 
-  test('get advice that leaves room for reconciling and for a checkpoint', async ({ slurm }) => {
+  test('get no advice on time under a checkpoint', async ({ slurm }) => {
     await slurm.submit(['sleep 1.2'], ...pool(1, '--checkpoint', 'USR1@600', '--walltime', 60, '--wait'));
     const [{ advice }] = (await slurm.json('report')).stages;
-    expect(advice).toEqual(['#HPC mem=350M', '#HPC walltime=00:13:00']);
+    expect(advice).toEqual(['#HPC command_cpus=1', '#HPC command_mem=50M']);
   });
 
   test('keep to max_concurrent together with other pools and batches', async ({ slurm }) => {

@@ -27,6 +27,10 @@ export async function acceptedBasis(comparison: Comparison, id: number, paths: R
   }
   return {
     settings: settingDigests(settings),
-    ...storeFileRecord(paths, id, { files: [...entries.values()], globs }),
+    ...storeFileRecord(paths, id, {
+      files: [...entries.values()],
+      globs,
+      made: former && history.recordOf(former).made,
+    }),
   };
 }

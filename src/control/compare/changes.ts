@@ -75,7 +75,7 @@ function forcing(comparison: Comparison, { force = [], where = {}, ids = [] }: U
     const mend = didYouMean(name, names) ?? `The jobnames are ${someOf(names)}.`;
     throw new InputError({ place, message: `there is no jobname "${name}"`, mend });
   }
-  const total = comparison.snapshot.statuses.length;
+  const total = comparison.snapshot.run.plan.commands.length;
   if (ids.some((id) => id > total)) {
     throw new InputError({
       place: { source: '--id' },

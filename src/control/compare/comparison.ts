@@ -7,6 +7,7 @@ import { onlyRemakes, type Reason, type Reasons } from '../../common/reasons.js'
 import { withOptions } from '../../common/values.js';
 import { ANY, stageOrders, walkInOrder } from '../../plan/prerequisites.js';
 import type { Command, Plan } from '../../plan/types.js';
+import { CommandFiles } from '../../record/command-files.js';
 import { Fingerprints } from '../../record/fingerprints.js';
 import { type Basis, type FileEntry, settingDigests } from '../../record/formats/basis.js';
 import type { CommandStatus } from '../../record/rules/states.js';
@@ -55,6 +56,7 @@ export class Comparison {
     this.gained = gainedPrerequisites(snapshot.run.plan, target.plan, this.matching);
     this.builtOnRemoved = builtOnRemoved(snapshot, this.matching);
     this.staying = new Set(this.matching.same.values());
+    this.noteFilesInUse();
   }
 
   /** The command of the run that this one is, or is an edit of. */
@@ -100,6 +102,25 @@ export class Comparison {
     return this.builtOnRemoved.has(status.command.id) ? { ...basis, lostPrerequisite: true } : basis;
   }
 
+  /** What a running command has done to a file is not recorded yet, and must not pass for a change from outside. */
+  private noteFilesInUse(): void {
+    const { snapshot, history } = this;
+    const files = new CommandFiles(history.cwd);
+    for (const { command } of [...snapshot.statuses, ...snapshot.lingering].filter(
+      ({ state }) => state === 'running',
+    )) {
+      const settings = withOptions(snapshot.settingsOf(command.stage), command);
+      for (const { name, pattern, mention } of files.of(command, settings, {
+        ...process.env,
+        ...settings.env,
+      })) {
+        const matches = (pattern && tolerantly(() => this.folders.glob(pattern, history.cwd))) || [];
+        const mayWrite = !['reads', 'in', 'in_opt'].includes(mention);
+        for (const each of mayWrite ? [name, ...matches] : []) history.inUse.add(history.whole(each));
+      }
+    }
+  }
+
   private examine(command: Command, status: CommandStatus): Reason | undefined {
     const settings = this.settingsOf(command);
     const { settings: had = {}, lostPrerequisite } = this.basisToCarry(status);
@@ -128,7 +149,7 @@ export class Comparison {
   private changeOfInput(entry: FileEntry, patterns: string[], time: number): Reason | undefined {
     const { history } = this;
     const path = history.whole(entry.path);
-    if ((entry.use !== 'read' && entry.use !== 'edited') || history.wasAppendedTo(path)) return undefined;
+    if ((entry.use !== 'read' && entry.use !== 'edited') || history.isInFlux(path)) return undefined;
     if (history.isThere(path)) {
       return history.wasChangedOutside(path, entry, time)
         ? { cause: 'input', subject: entry.path }
@@ -145,6 +166,7 @@ export class Comparison {
     const known = new Set(files.map(({ path }) => history.whole(path)));
     // As `gzip` does, a command that removed a file may have left one with a longer name.
     const isOfTheRun = (path: string) =>
+      history.inUse.has(path) ||
       history.writesOf(path).length > 0 ||
       history.writesOf(path.replace(/\.\w+$/, '')).some(({ after }) => !after);
     const subject = tolerantly(() => this.folders.glob(pattern, history.cwd))?.find((name) => {
@@ -160,8 +182,9 @@ export class Comparison {
     const path = history.whole(entry.path);
     // An attempt may have found its output in place, and left it.
     const isOwn = history.writesOf(path).some((write) => write.status === status && write.after);
-    if (!isOwn || history.isThere(path) || history.wasRemoved(path) || history.wasAppendedTo(path))
-      {return undefined;}
+    if (!isOwn || history.isThere(path) || history.wasRemoved(path) || history.isInFlux(path)) {
+      return undefined;
+    }
     const wasRead = history
       .readsOf(path)
       .some((read) => read.status !== status && this.staying.has(read.status));
@@ -185,6 +208,7 @@ function firstOf<T>(items: T[], reasonOf: (item: T) => Reason | undefined): Reas
 export function withDependants(plan: Plan, ownReason: (command: Command) => Reason | undefined): Reasons {
   const reasons: Reasons = new Map();
   walkInOrder(plan, stageOrders(plan), ANY, (command, follows) => {
+    if (command.standing === 'withdrawn') return false;
     const own = ownReason(command);
     const isTelling = own && !onlyRemakes(own) && !['lost_prerequisite', 'unfinished'].includes(own.cause);
     const reason = follows && !isTelling ? { cause: 'prerequisite' as const } : own;

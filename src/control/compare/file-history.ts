@@ -40,6 +40,8 @@ export function saveFingerprints(
 export class FileHistory {
   /** Large files whose time had moved, and whose samples had not. */
   readonly onlySampled = new Set<string>();
+  /** Those that a running command may be writing. */
+  readonly inUse = new Set<string>();
   private readonly uses = new Map<string, FileUse[]>();
   /** Of each command's last attempt that has a record. */
   private readonly latest = new Map<CommandStatus, FileRecord>();
@@ -93,8 +95,9 @@ export class FileHistory {
     return this.statOf(path)?.isFile() ?? false;
   }
 
-  wasAppendedTo(path: string): boolean {
-    return this.writesOf(path).some(({ use }) => use === 'appended');
+  /** Its state means nothing. */
+  isInFlux(path: string): boolean {
+    return this.inUse.has(path) || this.writesOf(path).some(({ use }) => use === 'appended');
   }
 
   /** By a command of the run, alone or with its folder. */

@@ -34,14 +34,15 @@ export function addNeededRemakes(comparison: Comparison, reasons: Reasons): void
       const writers = commandsOf(writes);
       const isAsItWas =
         history.isThere(path) && writers.every(isEarlier) && writes.every(({ status }) => ids.has(status));
-      if (isAsItWas || !writers.some(isEarlier) || history.wasAppendedTo(path)) continue;
+      if (isAsItWas || !writers.some(isEarlier) || history.isInFlux(path)) continue;
       // Such as `samtools index`, whose output has a name that the command does not spell out.
       const helpers = commandsOf(history.readsOf(path).filter(makesNothingKnown)).filter(
         (other) => isEarlier(other) && waitsFor(command, byId(plan.commands, other)),
       );
       for (const other of [...writers, ...helpers]) {
-        if (!reasons.has(other))
-          {reasons.set(other, { cause: 'needed_output', subject: byId(writes, 1).path });}
+        if (!reasons.has(other)) {
+          reasons.set(other, { cause: 'needed_output', subject: byId(writes, 1).path });
+        }
       }
     }
   }

@@ -52,7 +52,8 @@ function sameCommands({ statuses, layerOf }: Snapshot, plan: Plan): Map<number, 
   const lists = [statuses.map(({ command }) => command), plan.commands];
   const [before, now] = lists.map(variablesOf);
   // A column that was added to a table, or dropped, means nothing to a command that does not name it.
-  const textOf = ({ text, values = {} }: Command) => {
+  const textOf = ({ text, values = {}, list }: Command) => {
+    if (list) return JSON.stringify([list.name, values, text]);
     const own = Object.entries(values).filter(
       ([name]) => (before?.has(name) && now?.has(name)) === true || reads(text, name),
     );

@@ -65,15 +65,18 @@ export function gainedPrerequisites(old: Plan, plan: Plan, { same }: Matching): 
 }
 
 /** The old ids of those that were built on a command that has left. Such as a merge, when a row is taken out. */
-export function builtOnRemoved({ run, statuses }: Snapshot, { same, edited }: Matching): Set<number> {
+export function builtOnRemoved(
+  { run, statuses, statusOf }: Snapshot,
+  { same, edited }: Matching,
+): Set<number> {
   const staying = new Set([...same.values(), ...[...edited.values()].map(({ status }) => status)]);
   const found = new Set<number>();
   if (staying.size === statuses.length) return found;
   // Under `serial`, a command only comes after the one before it, and is not built on it.
   const orders = stageOrders(run.plan).map((order) => ({ ...order, serial: false }));
-  walkInOrder(run.plan, orders, ANY, ({ id }, restsOnRemoved) => {
+  walkInOrder(run.plan, orders, ANY, ({ id, standing }, restsOnRemoved) => {
     if (restsOnRemoved) found.add(id);
-    return isDone(byId(statuses, id)) && !staying.has(byId(statuses, id));
+    return !standing && isDone(statusOf(id)) && !staying.has(statusOf(id));
   });
   return found;
 }

@@ -47,6 +47,8 @@ export type Action =
   | { type: 'add-to-queue'; pool: number; known: number; queueEntries: QueueEntry[] }
   /** Tells workers that are running to start no more commands. */
   | { type: 'dismiss'; tasks: TaskState[] }
+  /** Keeps workers from these commands of a queue entry. */
+  | { type: 'claim'; pool: number; entry: number; commands: number[] }
   | { type: 'close-pool'; pool: number }
   /** It takes its partition and account from `stage`, and starts when the jobs `after` have ended. */
   | { type: 'follow-up'; number: number; stage: number; after: number[] };

@@ -26,6 +26,13 @@ export function decide(input: DecisionInput): Decision {
       ...takeBack(snapshot, stale),
     );
   }
+  // A local worker takes no more jobs, so the rest waits until it has ended.
+  if (
+    snapshot.tasks.some((task) => task.job.scheduler === 'local' && isQueued(task)) &&
+    progress.jobs.length === 0
+  ) {
+    return { actions: [], isFinal: true, deferred: 0 };
+  }
   const changes = input.dry ? [] : poolChanges(snapshot);
   if (changes.length > 0) return thenLookAgain(...changes);
   if (!progress.followUpRefusal?.isQuota) return decideNewJobs(input);
@@ -39,6 +46,7 @@ export function decide(input: DecisionInput): Decision {
 /** Whether a run with pools has anything for `decide`. Asking does not lock the ledger. */
 export function poolsNeedReconciling(snapshot: Snapshot): boolean {
   if (snapshot.halted || !snapshot.ledger.isAutomatic) return false;
+  if (snapshot.mustGrow) return true;
   const hasUnassigned =
     snapshot.statuses.some(({ needsJob }) => needsJob === 'unrecorded') ||
     unassignedBatches(snapshot).length > 0;

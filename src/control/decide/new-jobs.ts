@@ -13,6 +13,7 @@ import {
 import { NO_BATCH } from '../../plan/types.js';
 import { comingFollowUp, type Snapshot } from '../observe/snapshot.js';
 import type { Action, Decision, DecisionInput } from './actions.js';
+import { expectedCommands, jobsToGrowAfter } from './growth.js';
 import { planWorkerJobs, poolsLeftOut } from './new-workers.js';
 import { openJobs, stagesBehindPools, unassignedBatches } from './unassigned-commands.js';
 
@@ -29,6 +30,8 @@ export function decideNewJobs(input: DecisionInput): Decision {
   const pooling = stagesBehindPools(snapshot);
   const watched = new Set(plan.order.filter((stage) => pooling.size > 0 || needsWatching(snapshot, stage)));
 
+  const mayGrow = snapshot.settings.scheduler !== 'local' && expectedCommands(snapshot).length > 0;
+  if (mayGrow) for (const stage of plan.order) watched.add(stage);
   const all = jobsThatFit(input, unassigned, open, 0);
   const needsPlace = (leftOutOf(all) > 0 || watched.size > 0) && !comingFollowUp(snapshot);
   const fewer = needsPlace ? jobsThatFit(input, unassigned, open, 1) : all;
@@ -49,7 +52,11 @@ export function decideNewJobs(input: DecisionInput): Decision {
 
   const refusal = progress.followUpRefusal?.words.replace(/^/gm, '  ');
   const unattended = hasNoRoom ? NO_ROOM : refusal && `the scheduler refused the follow-up job:\n${refusal}`;
-  const awaited = [...open, ...jobs].filter(({ stage }) => deferred > 0 || watched.has(stage));
+  const beforeGrowth = jobsToGrowAfter(snapshot, [...open, ...jobs.filter(({ pool }) => !pool)]);
+  const awaited =
+    beforeGrowth.length > 0
+      ? beforeGrowth
+      : [...open, ...jobs].filter(({ stage }) => deferred > 0 || watched.has(stage));
   // Such a task's commands do not need a job yet, and no job is left to wait for.
   const awaitsFiles = snapshot.tasks.some(
     ({ job, phase }) => phase === 'awaiting_files' && watched.has(job.stage),

@@ -109,12 +109,11 @@ function jobsBefore(
 }
 
 /** A node is cleared of suspicion when a command that failed there has failed elsewhere too. */
-function avoidingBadNodes({ statuses }: Snapshot, { workers, retryLevel }: PoolState) {
+function avoidingBadNodes({ statusOf }: Snapshot, { workers, retryLevel }: PoolState) {
   const unhealthyNodes = workers.flatMap(({ journalFile }) => {
     const { why, suspects = [] } = journalFile?.departure ?? {};
     const isBad =
-      why === 'unhealthy' ||
-      (why === 'broken' && suspects.every((id) => byId(statuses, id).state !== 'failed'));
+      why === 'unhealthy' || (why === 'broken' && suspects.every((id) => statusOf(id).state !== 'failed'));
     return isBad && journalFile?.header ? journalFile.header.node : [];
   });
   return unhealthyNodes.length > 0 ? { ...retryLevel, unhealthyNodes: unique(unhealthyNodes) } : retryLevel;

@@ -2,6 +2,7 @@
 import { byId, entryOf, groupBy, largest } from '../../common/collections.js';
 import { isUnfinished } from '../../common/events.js';
 import { largestOf } from '../../plan/job-size.js';
+import { isProvisional } from '../../plan/provisional.js';
 import type { LedgerEntry, PoolRecord } from '../../record/formats/ledger.js';
 import type { QueueEntry } from '../../record/formats/queue-entries.js';
 import { Epochs } from '../../record/rules/epochs.js';
@@ -10,10 +11,13 @@ import { jobSettingsOf, usesPool } from '../../settings/pools.js';
 import type { Request } from '../../settings/requests.js';
 import type { Snapshot } from '../observe/snapshot.js';
 import type { Action } from './actions.js';
+import { claimsOfWithdrawn, expectedCommands } from './growth.js';
 import { noteEndedByUs } from './stale-jobs.js';
 import { activeWorkers, rangesOf } from './unassigned-commands.js';
 
 export function poolChanges(snapshot: Snapshot): Action[] {
+  const claims = claimsOfWithdrawn(snapshot);
+  if (claims.length > 0) return claims;
   const outdated = dismiss(outdatedWorkers(snapshot));
   if (outdated.length > 0) return outdated;
   const additions = unassignedByPool(snapshot).flatMap(([pool, unassigned]) =>
@@ -26,25 +30,27 @@ export function poolChanges(snapshot: Snapshot): Action[] {
 
 /** The commands that need a job in pooled stages, each with its pool, which may be one that is yet to open. */
 export function unassignedByPool(snapshot: Snapshot): [PoolRecord, CommandStatus[]][] {
-  const { statuses, ledger } = snapshot;
-  const stagesWith = sharingStages(snapshot);
+  const { run, statuses, ledger } = snapshot;
+  const sharingOf = sharingStages(snapshot);
   const overrides = JSON.stringify({ ...ledger.overrides.given, workers: undefined });
   const pools = snapshot.pools.map((pool): PoolRecord => ({ ...pool }));
   const poolFor = ({ command, retryLevel, pooled }: CommandStatus) => {
     const own = pooled && byId(pools, pooled.pool);
     if (own && !own.isClosed) return own;
-    const stages = stagesWith.get(command.stage) ?? [];
+    const sharing = sharingOf.get(command.stage) ?? [];
+    const stages = sharing.filter((id) => !isProvisional(run.plan, byId(run.plan.stages, id)));
     // A pool that was opened before the plan grew has only the first of these stages.
     const keyOf = (pool: Omit<PoolRecord, 'number'>) =>
       JSON.stringify([pool.stages[0], pool.retryLevel, pool.overrides, pool.jobSize]);
-    const wanted = { stages, retryLevel, overrides, jobSize: snapshot.sizes.ofPool(stages, retryLevel) };
+    // Workers are large enough for the commands that are still to come.
+    const wanted = { stages, retryLevel, overrides, jobSize: snapshot.sizes.ofPool(sharing, retryLevel) };
     const isOpen = ({ isClosed, number }: PoolRecord) => !isClosed && !snapshot.pools[number - 1]?.stop;
     const found = pools.find((pool) => isOpen(pool) && keyOf(pool) === keyOf(wanted));
     if (!found) return byId(pools, pools.push({ number: pools.length + 1, ...wanted }));
     found.stages = stages;
     return found;
   };
-  const unassigned = statuses.filter(({ needsJob, command }) => needsJob && stagesWith.has(command.stage));
+  const unassigned = statuses.filter(({ needsJob, command }) => needsJob && sharingOf.has(command.stage));
   const alike = groupBy(
     unassigned,
     ({ command, retryLevel, pooled }) =>
@@ -56,7 +62,7 @@ export function unassignedByPool(snapshot: Snapshot): [PoolRecord, CommandStatus
   ]);
 }
 
-/** For each pooled stage, the consecutive stages that ask for the same resources. Packed ones need not be consecutive. */
+/** For each pooled stage, the consecutive stages that ask for the same resources. Packed ones need not be consecutive, nor those of a run that grows. */
 function sharingStages({ run, settingsOf, sizes }: Snapshot): Map<number, number[]> {
   const [sharing, packed] = [new Map<number, number[]>(), new Map<string, number[]>()];
   for (const { id } of run.plan.stages.filter((stage) => usesPool(settingsOf(stage.id)))) {
@@ -64,9 +70,11 @@ function sharingStages({ run, settingsOf, sizes }: Snapshot): Map<number, number
     const isAlike = before && jobSettingsOf(settingsOf(id - 1)) === jobSettingsOf(settingsOf(id));
     const stages = sizes.isPacked(id)
       ? entryOf(packed, sizes.poolKeyOf(id), () => [])
-      : isAlike
-        ? before
-        : [];
+      : run.growth
+        ? entryOf(packed, jobSettingsOf(settingsOf(id)), () => [])
+        : isAlike
+          ? before
+          : [];
     stages.push(id);
     sharing.set(id, stages);
   }
@@ -155,12 +163,16 @@ function shrink(snapshot: Snapshot, pool: PoolState): Action[] {
     return isOver && !pool.stop ? [{ type: 'close-pool', pool: pool.number }] : [];
   }
 
+  const sharing = sharingStages(snapshot).get(byId(pool.stages, 1)) ?? [];
+  const expectsMore = expectedCommands(snapshot).some(({ command }) => sharing.includes(command.stage));
   const active = activeWorkers(snapshot, pool);
   const pending = active.filter(({ phase }) => phase === 'pending');
   const extra = [...active.filter(({ phase }) => phase !== 'pending'), ...pending].slice(
-    own.length > 0 ? pool.size : 0,
+    own.length > 0 || expectsMore ? pool.size : 0,
   );
-  return dismiss(own.some(({ pooled }) => pooled?.waitsIn) ? extra : [...new Set([...extra, ...pending])]);
+  return dismiss(
+    expectsMore || own.some(({ pooled }) => pooled?.waitsIn) ? extra : [...new Set([...extra, ...pending])],
+  );
 }
 
 /** They finish what they are running, and start nothing more. */

@@ -26,7 +26,8 @@ export function actionsToResume(snapshot: Snapshot, overrides: Layer): Action[] 
     .filter(({ isClosed, workers }) => !isClosed && !workers.some(isQueued))
     .map(({ number }) => number);
   const ended = statuses.filter((status) => {
-    const { pooled, needsJob } = status;
+    const { pooled, needsJob, command } = status;
+    if (command.standing) return false;
     if (pooled && closing.includes(pooled.pool)) return true;
     // What was only halted may be in a worker's hands, and goes on by itself.
     if (pooled && (pooled.waitsIn ?? status.state === 'cancelled') && !byId(pools, pooled.pool).isClosed) {

@@ -9,7 +9,9 @@ import { wantsFor } from './unassigned-commands.js';
 export function staleTasks(input: DecisionInput): TaskState[] {
   const { snapshot, progress, losesOrphans } = input;
   const needsAnotherJob = (task: TaskState) =>
-    statusesOf(snapshot, task).some((status) => status.needsJob ?? status.task !== task);
+    statusesOf(snapshot, task).some(
+      (status) => status.command.standing ?? status.needsJob ?? status.task !== task,
+    );
   const stale = [...snapshot.tasks, ...snapshot.followUps].filter(
     (task) => task.phase === 'pending' && (task.stranded ?? needsAnotherJob(task)),
   );
@@ -21,7 +23,12 @@ export function staleTasks(input: DecisionInput): TaskState[] {
 export function takeBack(snapshot: Snapshot, tasks: TaskState[], makesRoom?: boolean): Action[] {
   const unfinished = tasks.flatMap((task) =>
     statusesOf(snapshot, task).filter(
-      (status) => status.task === task && !status.needsJob && !isDone(status) && status.state !== 'failed',
+      (status) =>
+        status.task === task &&
+        !status.command.standing &&
+        !status.needsJob &&
+        !isDone(status) &&
+        status.state !== 'failed',
     ),
   );
   return [

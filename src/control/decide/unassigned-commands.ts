@@ -108,6 +108,7 @@ export function openJobs(snapshot: Snapshot): OpenJob[] {
         (status) =>
           status.task === task &&
           !status.needsJob &&
+          !status.command.standing &&
           (isDone(status) || isUnfinished(status) || status.ignored),
       );
     return {

@@ -85,7 +85,7 @@ function awaitedJournalFiles({
   tasks,
   epochs,
 }: Snapshot): AwaitedJournalFile[] {
-  const unfinished = statuses.filter(isUnfinished);
+  const unfinished = statuses.filter((status) => isUnfinished(status) && !status.command.standing);
   const batches = unique(unfinished.flatMap(({ command, pooled }) => (pooled ? [] : command.batch)));
   const ofBatches = batches.map((batch) => {
     const { journalFiles } = byId(histories, batch);

@@ -9,7 +9,7 @@ import {
   type BatchJournalFile,
   readHistories,
 } from '../../record/formats/batch-journal.js';
-import { seemsLive } from '../../record/formats/journal.js';
+import { HEARTBEAT_MS, seemsLive } from '../../record/formats/journal.js';
 import { KnownEndings } from '../../record/formats/known-endings.js';
 import { isFollowUp, Ledger, type LedgerEntry } from '../../record/formats/ledger.js';
 import { refreshRun, type Run } from '../../record/formats/run.js';
@@ -18,8 +18,10 @@ import {
   withPooledAttempts,
   type WorkerJournalFile,
 } from '../../record/formats/worker-journal.js';
+import type { RunPaths } from '../../record/paths.js';
 import { Epochs } from '../../record/rules/epochs.js';
 import { foldStates } from '../../record/rules/fold.js';
+import { mayStillBeRun, mustGrow } from '../../record/rules/growth.js';
 import { findInvalidations } from '../../record/rules/invalidations.js';
 import {
   commandsOfTask,
@@ -29,7 +31,7 @@ import {
   type StateInput,
   type TaskState,
 } from '../../record/rules/states.js';
-import { exists, listFolder, readTail } from '../../record/shared-files.js';
+import { exists, listFolder, modifiedAt, readTail } from '../../record/shared-files.js';
 import { type Layer, resolveSettings, stack } from '../../settings/layers.js';
 import type { Settings } from '../../settings/table.js';
 import type { Session } from '../session.js';
@@ -47,7 +49,13 @@ export interface Snapshot extends Pick<
   ledger: Ledger;
   state: RunState;
   counts: Counts;
+  /** Without the withdrawn commands. */
   statuses: CommandStatus[];
+  statusOf: (id: number) => CommandStatus;
+  /** The withdrawn commands that are running, or may yet start. */
+  lingering: CommandStatus[];
+  /** The plan needs another part before anything else is decided. */
+  mustGrow: boolean;
   tasks: TaskState[];
   followUps: TaskState[];
   /** Of the pools' workers. */
@@ -99,7 +107,7 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
     return observe(current, session, unwritten);
   }
   const journalFiles = [...workerJournals.values()].flat();
-  const histories = withPooledAttempts(readHistories(paths, plan.batches), journalFiles, plan);
+  const histories = withPooledAttempts(readHistories(paths, plan), journalFiles, plan);
   const delayMs = settings.file_system_delay * 1000;
   const endings = new KnownEndings(paths);
   const all = ledger.jobs.flatMap((job) =>
@@ -116,6 +124,7 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
     ...epochsAndOrders(plan, ledger),
     assignments: ledger.assignments,
     resumedFromJob: ledger.resumedFromJob,
+    resumes: ledger.resumes,
     histories,
     pools: observePools(paths, ledger, all, journalFiles, settingsOf),
     workerOf: workerLookup(tasks, workerJournals, askedAt),
@@ -123,7 +132,7 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
     isLive: liveness(tasks, delayMs),
     settingsOf,
     halted: marks.find((mark) => exists(paths[mark])),
-    automatic: ledger.isAutomatic || ledger.busy,
+    automatic: (ledger.isAutomatic && isAttended(ledger, paths)) || ledger.busy,
   };
   const nextNumberNow = () =>
     Math.max(ledger.nextNumber, lastJobIn(histories) + 1, lastQueueEntryIn(input.pools) + 1);
@@ -132,7 +141,12 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
   if (invalidations.length > 0) Object.assign(input, epochsAndOrders(plan, ledger));
   queue.resolutions.push(...invalidations);
 
-  const statuses = foldStates(input);
+  const folded = foldStates(input);
+  const isWithdrawn = ({ command }: CommandStatus) => command.standing === 'withdrawn';
+  const statuses = run.growth ? folded.filter((status) => !isWithdrawn(status)) : folded;
+  const lingering = folded.filter(
+    (status) => isWithdrawn(status) && mayStillBeRun(status, byId(histories, status.command.batch)),
+  );
   const counts = countStates(statuses);
   const nextNumber = nextNumberNow();
   const warnings = listFolder(paths.warnings)
@@ -140,7 +154,10 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
     .map((name) => readTail(`${paths.warnings}/${name}`) ?? '');
   const record = {
     sizes,
-    warnings,
+    warnings: [...warnings, ...(run.growth?.remarks.slice(0, MOST_WARNINGS) ?? [])],
+    statusOf: (id: number) => byId(folded, id),
+    lingering,
+    mustGrow: !input.halted && mustGrow(run.growth, folded, lingering),
     run,
     ledger,
     counts,
@@ -154,6 +171,11 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
   return { ...snapshot, state: runState(snapshot) };
 }
 
+/** A local run goes on only for as long as its slurmrunner is there. */
+function isAttended({ attendant }: Ledger, { heartbeat }: RunPaths): boolean {
+  return !attendant || (isAlive(attendant) ?? Date.now() - modifiedAt(heartbeat) < 2 * HEARTBEAT_MS);
+}
+
 function epochsAndOrders(plan: Plan, { invalidations }: Ledger): Pick<StateInput, 'epochs' | 'orders'> {
   const retried = invalidations.flatMap(({ why, commands }) =>
     why === 'retry' || why === 'missing' ? fromRanges(commands) : [],
@@ -162,7 +184,9 @@ function epochsAndOrders(plan: Plan, { invalidations }: Ledger): Pick<StateInput
     epochs: new Epochs([...invalidations]),
     orders: stageOrders(
       plan,
-      unique(retried).sort((a, b) => a - b),
+      unique(retried)
+        .filter((id) => id <= plan.commands.length && !byId(plan.commands, id).standing)
+        .sort((a, b) => a - b),
     ),
   };
 }
@@ -204,7 +228,11 @@ function runState(snapshot: Omit<Snapshot, 'state'>): RunState {
       phase === 'running' || phase === 'ending' || (phase === 'awaiting_files' && awaitsOutput),
   );
   if (atWork || counts.running) return 'running';
-  if (statuses.every(({ state, ignored }) => state === 'succeeded' || state === 'skipped' || ignored)) {
+  if (snapshot.mustGrow && automatic) return 'running';
+  if (
+    !snapshot.mustGrow &&
+    statuses.every(({ state, ignored }) => state === 'succeeded' || state === 'skipped' || ignored)
+  ) {
     return 'succeeded';
   }
   if (halted === 'cancelled') return 'cancelled';
@@ -235,7 +263,7 @@ export function comingFollowUp({ followUps }: Snapshot): TaskState | undefined {
   return followUps.findLast((task) => mayStillRun(task) && task.phase === 'pending');
 }
 
-export function statusesOf({ run, statuses }: Snapshot, task: TaskState): CommandStatus[] {
+export function statusesOf({ run, statusOf }: Snapshot, task: TaskState): CommandStatus[] {
   const own = task.job.tasks[task.index];
-  return own?.batch ? commandsOfTask(run.plan, own).map((id) => byId(statuses, id)) : [];
+  return own?.batch ? commandsOfTask(run.plan, own).map(statusOf) : [];
 }

@@ -12,7 +12,10 @@ export type Wanted = Record<string, string | string[]>;
 /** The snapshot with only the commands that have what is wanted. */
 export function where(snapshot: Snapshot, wanted: Wanted | undefined): Snapshot {
   if (!wanted) return snapshot;
-  const hasValues = valueFilter(snapshot.run.plan.commands, wanted);
+  const hasValues = valueFilter(
+    snapshot.statuses.map(({ command }) => command),
+    wanted,
+  );
   const statuses = snapshot.statuses.filter(({ command }) => hasValues(command));
   return { ...snapshot, statuses, counts: countStates(statuses) };
 }

@@ -68,7 +68,7 @@ export function moveTo(cwd: string, run: Run): Run {
   return moved;
 }
 
-export function movedTo(cwd: string, { paths, manifest, plan }: Run): Run {
+export function movedTo(cwd: string, { manifest, plan, ...run }: Run): Run {
   const moved = (path: string) =>
     isWithin(manifest.cwd, path) ? join(cwd, relative(manifest.cwd, path)) : path;
   const withMovedPaths = <T extends Layer>(layer: T): T => {
@@ -78,7 +78,11 @@ export function movedTo(cwd: string, { paths, manifest, plan }: Run): Run {
     return { ...layer, given };
   };
   const [settings, stages] = [withMovedPaths(manifest.settings), manifest.stages.map(withMovedPaths)];
-  return { paths, plan: { ...plan, stages }, manifest: { ...manifest, cwd, settings, stages } };
+  return {
+    ...run,
+    plan: { ...plan, stages: plan.stages.map(withMovedPaths) },
+    manifest: { ...manifest, cwd, settings, stages },
+  };
 }
 
 /** What is to `dir` as `cwd` was to `origin`, if the two can have moved together. */

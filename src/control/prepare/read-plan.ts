@@ -13,17 +13,18 @@ import { expandSweeps } from '../../infile/sweep/expand.js';
 import { type EarlierGlobs, Globs } from '../../infile/sweep/globs.js';
 import { checkSyntax } from '../../infile/syntax.js';
 import { buildPlan } from '../../plan/build.js';
+import { planOutline } from '../../plan/outline.js';
 import type { StageDraft } from '../../plan/types.js';
 import { replaceFile } from '../../record/files.js';
-import type { RunPaths } from '../../record/paths.js';
 import type { RunSource } from '../../record/formats/run.js';
+import type { RunPaths } from '../../record/paths.js';
 import { readUserTemplate } from '../../schedulers/user-template.js';
-import { findConflicts, type Diagnostics } from '../../settings/conflicts.js';
+import { type Diagnostics, findConflicts } from '../../settings/conflicts.js';
 import { type Layer, resolveSettings, stack, unset } from '../../settings/layers.js';
 import { usesPool } from '../../settings/pools.js';
 import type { Key } from '../../settings/table.js';
-import { tidy } from './diagnostics.js';
 import type { Session } from '../session.js';
+import { tidy } from './diagnostics.js';
 
 /** These say what to do now, and are no part of the run. */
 const MOMENTARY: Key[] = [
@@ -67,24 +68,25 @@ export function lasting(layer: Layer): Layer {
   return kept;
 }
 
-/** `cwd` is the directory of submission. */
+/** `cwd` is the directory of submission. The `stages` take much memory, and are given only for an edit or late lists. */
 export async function readPlan(
   source: Source,
   layer: Layer,
   cwd: string,
   diagnostics: Diagnostics,
   signal: AbortSignal,
-  earlierGlobs?: EarlierGlobs,
-): Promise<Omit<RunSource, 'settings'>> {
+  edit?: { globs?: EarlierGlobs },
+): Promise<Omit<RunSource, 'settings'> & { stages?: StageDraft[] }> {
   const drafts = await source.stages(lasting(layer), diagnostics);
   if (resolveSettings(layer.given).syntax_check) {
     diagnostics.errors.push(...(await checkSyntax(drafts, source.name)));
   }
-  const globs = new Globs(earlierGlobs);
+  const globs = new Globs(edit?.globs);
   const sweeps = await expandSweeps(drafts, source.name, { cwd, diagnostics, globs, signal });
   const breathe = breather(signal);
   await breathe();
-  const plan = buildPlan(drafts, diagnostics);
+  const stages = (edit ?? drafts.some(({ hasLists }) => hasLists)) ? drafts : undefined;
+  const plan = stages ? planOutline(stages, diagnostics).plan : buildPlan(drafts, diagnostics);
   await breathe();
   diagnostics.warnings.push(...findFileRaces(plan, source.name));
   if (source.isInfile) {
@@ -92,7 +94,15 @@ export async function readPlan(
     diagnostics.warnings.push(...findForeignTaskNumbers(plan, source.name));
   }
   await breathe();
-  return { plan, cwd, infile: source.name, infileDigest: source.digest, sweeps, globs: globs.matches };
+  return {
+    plan,
+    stages,
+    cwd,
+    infile: source.name,
+    infileDigest: source.digest,
+    sweeps,
+    globs: globs.matches,
+  };
 }
 
 /** Adds what is wrong with the stages' settings to the diagnostics. Returns the templates, by path. */

@@ -1,5 +1,7 @@
 import { rmSync } from 'node:fs';
+import { byId, IdList } from '../../common/collections.js';
 import { touch } from '../../record/files.js';
+import { Claimer, WITHDRAWER } from '../../record/formats/claims.js';
 import { addQueueEntry } from '../../record/formats/queue-entries.js';
 import { workerName } from '../../record/formats/worker-journal.js';
 import type { Action } from '../decide/actions.js';
@@ -8,7 +10,7 @@ import { stageSpecOf } from './job-spec.js';
 import type { LedgerLock } from './ledger-lock.js';
 
 export function changePool(
-  action: Extract<Action, { type: 'add-to-queue' | 'dismiss' | 'close-pool' }>,
+  action: Extract<Action, { type: 'add-to-queue' | 'claim' | 'dismiss' | 'close-pool' }>,
   snapshot: Snapshot,
   lock: LedgerLock,
 ): void {
@@ -23,6 +25,16 @@ export function changePool(
         : stageSpecOf(snapshot, queueEntry.stage, { retryLevel, size: jobSize });
       addQueueEntry(paths.pool(action.pool), action.known, { ...queueEntry, stageSpec });
     }
+  } else if (action.type === 'claim') {
+    const { commands, singly } = byId(byId(snapshot.pools, action.pool).queueEntries, action.entry);
+    const ids = new IdList(commands);
+    const claimer = new Claimer(
+      paths.pool(action.pool),
+      { number: action.entry, size: ids.length },
+      WITHDRAWER,
+    );
+    if (singly) for (const id of action.commands) claimer.claimAt(ids.positionOf(id) ?? 0);
+    else claimer.claimNext((left) => left);
   } else if (action.type === 'dismiss') {
     for (const { job, index } of action.tasks) {
       if (job.pool) touch(paths.pool(job.pool.number).dismissal(workerName(job.number, index)));

@@ -1,5 +1,5 @@
 // What a job's worker is told.
-import { byId, toRanges } from '../../common/collections.js';
+import { byId, idsOf, toRanges } from '../../common/collections.js';
 import { isDone, isUnfinished } from '../../common/events.js';
 import type { PlannedJob, UnassignedBatch } from '../../plan/jobs.js';
 import { withSize } from '../../plan/sizes.js';
@@ -94,14 +94,13 @@ export function stageSpecOf(
 const MOST_OBSERVED = 50;
 
 function sizingOf(
-  { sizes, run, statuses }: Snapshot,
+  { sizes, run, statusOf }: Snapshot,
   stage: number,
   { size, retryLevel }: JobShape,
 ): Sizing | undefined {
   if (!size) return undefined;
   const { countsGpus, learns } = sizes.needsOf(stage);
-  const { first, count } = byId(run.plan.stages, stage).commands;
-  const own = learns && size.room.slots > 1 ? statuses.slice(first - 1, first - 1 + count) : [];
+  const own = learns && size.room.slots > 1 ? idsOf(byId(run.plan.stages, stage).commands).map(statusOf) : [];
   const observed = own
     .flatMap(({ attempts }) => memoryObserved(attempts.at(-1)?.end) ?? [])
     .slice(-MOST_OBSERVED);
@@ -140,7 +139,9 @@ function poolSpecOf(
     stages: stages.map((id) => stageSpecOf(snapshot, id, shape)),
     failed: toRanges(
       statuses.flatMap((status) =>
-        isDone(status) || isUnfinished(status) || status.needsJob ? [] : status.command.id,
+        isDone(status) || isUnfinished(status) || status.needsJob || status.command.standing
+          ? []
+          : status.command.id,
       ),
     ),
     seen: Object.fromEntries(

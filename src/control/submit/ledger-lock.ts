@@ -37,7 +37,8 @@ export class LedgerLock {
   }
 
   private constructor(
-    readonly run: Run,
+    /** Whoever makes the plan grow puts the new run here. */
+    public run: Run,
     readonly dry: boolean,
     private readonly writer: LedgerWriter,
   ) {}

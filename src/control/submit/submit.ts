@@ -24,7 +24,12 @@ export async function submit(
     if (action.type === 'record') {
       lock.write(...action.entries);
       progress = { ...progress, jobs: [...progress.jobs, ...foundJobs(action.entries, input, session)] };
-    } else if (action.type === 'add-to-queue' || action.type === 'dismiss' || action.type === 'close-pool') {
+    } else if (
+      action.type === 'add-to-queue' ||
+      action.type === 'claim' ||
+      action.type === 'dismiss' ||
+      action.type === 'close-pool'
+    ) {
       changePool(action, snapshot, lock);
     } else if (action.type === 'cancel') {
       if (!dry) await cancelTasks(action.tasks.filter(isQueued), snapshot, session, 'pending');

@@ -1,19 +1,19 @@
 // Turns each swept command into ordinary commands that carry values.
-import { sum, unique } from '../../common/collections.js';
+import { groupBy, sum, unique } from '../../common/collections.js';
 import { InputError } from '../../common/errors.js';
 import { breather } from '../../common/time.js';
 import { digest } from '../../common/words.js';
-import type { CommandDraft, StageDraft } from '../../plan/types.js';
+import type { CommandDraft, Each, StageDraft } from '../../plan/types.js';
 import { addCommandOption } from '../../settings/command-options.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
 import { TooLarge } from '../limits.js';
+import { baseOf, commandsFor, directivesOf, namesUsedBy } from './commands.js';
+import { DeclaredOutputs, type Finder } from './declared-outputs.js';
 import type { Globs } from './globs.js';
-import { nameOf } from './names.js';
-import { optionsFiller } from './options.js';
-import { validateSweptCommand } from './warnings.js';
 import { SourceReader } from './sources.js';
-import { type Each, lookUpIn, type Shared, Sweep, throwAt } from './sweep.js';
+import { type Shared, Sweep, throwAt } from './sweep.js';
 import { variablesIn } from './template.js';
+import { validateSweptCommand } from './warnings.js';
 
 /** What the sweeps of an infile have read, so that a change can be noticed. */
 export interface SweepInputs {
@@ -27,7 +27,6 @@ interface Swept {
   command: CommandDraft;
   stage: StageDraft;
   lines: Each[];
-  /** Its `#TASK` values and `each` lines, in which variables may be read too. */
   directives: string;
 }
 
@@ -44,7 +43,9 @@ export async function expandSweeps(
 ): Promise<SweepInputs | undefined> {
   const swept = stages.flatMap((stage) => sweptIn(stage, diagnostics));
   if (swept.length === 0) return undefined;
-  const reader = new SourceReader(namesUsedBy(swept));
+  const reader = new SourceReader(
+    new Set(swept.flatMap(({ command, directives, lines }) => namesUsedBy(command.text, directives, lines))),
+  );
   const size = { count: sum(stages, ({ commands }) => commands.length), characters: 0 };
   const shared: Shared = {
     cwd,
@@ -68,35 +69,35 @@ export async function expandSweeps(
         expanded.set(one.command, [{ line: one.command.line, text: one.command.text, values: {} }]);
         sweeps.delete(one);
       });
+  const outputs = new DeclaredOutputs(stages, cwd);
+  const commandsIn = (stage: StageDraft) =>
+    stage.commands.flatMap((command) => expanded.get(command) ?? command);
   const measure = async (one: Swept) => {
-    const sweep = sweepOf(one, shared);
+    const find = outputs.before(one.stage, one.command.line, () => commandsIn(one.stage));
+    const sweep = sweepOf(one, find, shared);
     sweeps.set(one, sweep);
     await sweep.measure();
   };
   const expand = async (one: Swept, sweep: Sweep) => {
     const { command, stage, directives } = one;
     const all = await sweep.combine();
-    validateSweptCommand(
-      { place: placeOf(one), directives, given: stage.layer.given },
-      [...sweep.used],
-      diagnostics,
+    const { given } = stage.layer;
+    if (all.some(({ unread }) => unread)) stage.hasLists = true;
+    else validateSweptCommand({ place: placeOf(one), directives, given }, [...sweep.used], diagnostics);
+    const commands = await commandsFor(
+      command,
+      all,
+      { given, environment: environmentUsedBy(directives) },
+      shared.breathe,
     );
-    const optionsFor = optionsFiller(command);
-    const commands: CommandDraft[] = [];
-    for (const values of all) {
-      const options = optionsFor(lookUpIn(values, stage.layer.given));
-      const count = commands.push({ line: command.line, text: command.text, values, options });
-      if (count % 10_000 === 0) await shared.breathe();
-    }
-    if (commands[0]) commands[0].startsBatch = command.startsBatch;
     expanded.set(command, commands);
     (stage.leftOut ??= []).push(...sweep.leftOut());
   };
   for (const one of swept) await reporting(one, measure(one));
-  for (const [one, sweep] of sweeps) await reporting(one, expand(one, sweep));
-
-  for (const stage of unique(swept.map((one) => one.stage))) {
-    stage.commands = stage.commands.flatMap((command) => expanded.get(command) ?? command);
+  const byStage = groupBy(sweeps, ([{ stage }]) => stage);
+  for (const stage of outputs.stagesInOrder) {
+    for (const [one, sweep] of byStage.get(stage) ?? []) await reporting(one, expand(one, sweep));
+    stage.commands = commandsIn(stage);
   }
   const sources = unique([...sweeps.values()].flatMap(({ used }) => [...used]));
   const digests = sources.map(({ names, rows }) => digest(JSON.stringify([names, rows])));
@@ -112,8 +113,7 @@ function sweptIn(stage: StageDraft, { errors }: Diagnostics): Swept[] {
     if (ofStage.length > 0 || options?.each) {
       const own = options?.each?.map((text, index) => ({ text, place: eachPlaces?.[index] ?? stage.place }));
       const lines = [...ofStage, ...(own ?? [])];
-      const values = [Object.values(options ?? {}), unread?.map(({ value }) => value), given.each];
-      swept.push({ command, stage, lines, directives: values.flat(2).join('\n') });
+      swept.push({ command, stage, lines, directives: directivesOf(command, given) });
     } else if (unread) {
       // Without each, nothing fills their variables in.
       errors.push(
@@ -124,23 +124,17 @@ function sweptIn(stage: StageDraft, { errors }: Diagnostics): Swept[] {
   return swept;
 }
 
-/** As variables, or in a `where` or a `by`. */
-function namesUsedBy(swept: Swept[]): Set<string> {
-  const selected = ({ text }: Each) =>
-    text.match(/(?<=\sby\s+|\sby\s.*,\s*)[\w.-]+|[\w.-]+(?=\s*!?=)/g) ?? [];
-  return new Set(
-    swept.flatMap(({ command, directives, lines }) => [
-      ...variablesIn(`${command.text}\n${directives}`),
-      ...lines.flatMap(selected).map(nameOf),
-    ]),
-  );
-}
-
-function sweepOf({ command: { options }, stage, lines }: Swept, shared: Shared): Sweep {
+function sweepOf({ command, stage, lines }: Swept, find: Finder | undefined, shared: Shared): Sweep {
   const { given } = stage.layer;
   if (given.custom_command) {
     throw new InputError({ message: 'each cannot work with custom_command', mend: 'Drop one of the two.' });
   }
-  const base = (options?.cwd?.includes('$') ? undefined : options?.cwd) ?? given.cwd ?? '.';
-  return new Sweep(lines, base, given, shared);
+  return new Sweep(lines, { line: command.line, base: baseOf(command, given), given, find }, shared);
+}
+
+function environmentUsedBy(directives: string): Record<string, string> {
+  const used = new Set(['HOME', ...variablesIn(directives)]);
+  return Object.fromEntries(
+    Object.entries(process.env).flatMap(([name, value = '']) => (used.has(name) ? [[name, value]] : [])),
+  );
 }

@@ -7,6 +7,7 @@ import type { Diagnostics } from '../../settings/conflicts.js';
 import { Folders } from '../../shell/folders.js';
 import { NameIndex } from '../../shell/name-index.js';
 import { matcherOf, unescaped } from '../../shell/patterns.js';
+import { HOW_TO_WAIT } from './late.js';
 
 /** What a run's globs gave before, and the values for which a command has succeeded. */
 export interface EarlierGlobs {
@@ -77,7 +78,7 @@ export class Globs {
     if (paths.length > 0) return paths;
     throw new InputError({
       message: `no file matches ${shown}`,
-      mend: 'A glob is matched when the infile is read. For files that a command will make, repeat the each line of that command.',
+      mend: `A glob is matched when the infile is read. ${HOW_TO_WAIT}`,
     });
   }
 }

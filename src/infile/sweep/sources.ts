@@ -6,7 +6,9 @@ import { InputError, type Problem, tolerantly } from '../../common/errors.js';
 import { readTextFile } from '../../common/text-file.js';
 import type { Value } from '../../common/values.js';
 import { digest } from '../../common/words.js';
+import type { CommandDraft } from '../../plan/types.js';
 import type { Size } from '../limits.js';
+import { HOW_TO_WAIT, type LateFiles } from './late.js';
 import { NAME, nameOf, validateName } from './names.js';
 import { parseSelection, selectionStarts, Selector } from './selection.js';
 import { parseSheet, type Sheet } from './table.js';
@@ -21,12 +23,15 @@ export interface Source {
   /** For a table: all of it, and the rows that `where` kept, before `by` grouped them. */
   sheet?: Sheet;
   kept?: string[][];
+  /** For a late list: the commands that made it. */
+  producers?: CommandDraft[];
 }
 
 export interface SourceScope extends Scope {
   /** `cwd` as the infile gives it. */
   base: string;
   warn: (warning: Problem) => void;
+  late: LateFiles;
 }
 
 const TABLE_FILE = /\.(csv|tsv)$/i;
@@ -50,7 +55,7 @@ export class SourceReader {
     }
     validateName(name);
     const values = form === 'in' ? readWords(name, rest, scope) : await this.readLines(name, rest, scope);
-    if (values.length > 0) {
+    if (values.length > 0 || scope.late.isLate) {
       return sourceOf(
         [name],
         values.map((value) => [value]),
@@ -64,7 +69,9 @@ export class SourceReader {
 
   private async readLines(name: string, written: string, scope: SourceScope): Promise<string[]> {
     const file = fileName(written, scope);
-    const lines = (await this.readFile(file, scope)).split('\n').flatMap((line) => line.trim() || []);
+    const lines = (await (scope.late.read(file) ?? this.readFile(file, scope)))
+      .split('\n')
+      .flatMap((line) => line.trim() || []);
     const titles = lines[0]?.split(/[,;\t]/).map((title) => nameOf(title).toLowerCase()) ?? [];
     const hasColumns = TABLE_FILE.test(file) && titles.length > 1 && !/^(line|row|record)$/i.test(name);
     if (hasColumns || titles.includes(name.toLowerCase())) {
@@ -78,26 +85,30 @@ export class SourceReader {
 
   private async readTable(each: string, scope: SourceScope): Promise<Source> {
     const ends = [each.length, ...selectionStarts(each).reverse()];
-    const namesAFile = (end: number) =>
-      tolerantly(() => existsSync(resolve(scope.cwd, fileName(each.slice(0, end), scope))));
+    const isFile = (file: string) => scope.late.isDeclared(file) || existsSync(resolve(scope.cwd, file));
+    const namesAFile = (end: number) => tolerantly(() => isFile(fileName(each.slice(0, end), scope)));
     const end = ends.find(namesAFile) ?? ends.at(-1);
     const [file, selection] = [fileName(each.slice(0, end), scope), parseSelection(each.slice(end))];
 
     const selector = await this.selectorOf(file, scope);
     const { sheet } = selector;
+    if (sheet.rows.length === 0) return sourceOf([], []);
     const kept = selector.filter(selection, scope.lookUp, scope.warn);
     const rows = selection.by.length > 0 ? selector.group(kept, selection.by) : kept;
     return { ...sourceOf(sheet.names, rows), sheet, kept };
   }
 
   private async selectorOf(file: string, scope: SourceScope): Promise<Selector> {
-    const key = `${scope.base}\0${file}`;
+    const made = await scope.late.read(file);
+    const key = `${scope.base}\0${file}\0${made === undefined}`;
     const known = this.selectors.get(key);
     if (known) return known;
     const warnings: Problem[] = [];
-    const selector = new Selector(parseSheet(await this.readFile(file, scope), file, this.wanted, warnings));
+    const selector = new Selector(
+      parseSheet(made ?? (await this.readFile(file, scope)), file, this.wanted, warnings),
+    );
     warnings.forEach(scope.warn);
-    if (selector.sheet.rows.length === 0) {
+    if (selector.sheet.rows.length === 0 && made === undefined) {
       throw new InputError({
         message: `${file} has no rows below its header, so the command would never run`,
         mend: 'A table starts with a row of names. For a plain list, write each=NAME from FILE',
@@ -119,7 +130,7 @@ export class SourceReader {
       if (!problem || problem.place) throw error;
       const forms =
         'The forms are each=TABLE, each=NAME in WORDS and each=NAME from FILE. Only a TABLE takes where and by.';
-      throw new InputError({ ...problem, mend: forms });
+      throw new InputError({ ...problem, mend: `${forms}\n${HOW_TO_WAIT}` });
     });
     this.files[file.startsWith('/') ? file : `${base}/${file}`] = digest(text);
     return text;

@@ -2,20 +2,17 @@
 import { resolve } from 'node:path';
 import { entryOf } from '../../common/collections.js';
 import { InputError, type Place } from '../../common/errors.js';
-import { didYouMean } from '../../common/nearest.js';
 import { valueIn, type Values } from '../../common/values.js';
+import type { Each } from '../../plan/types.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
 import type { Given } from '../../settings/table.js';
 import { added, multiplied, ONE, requireWithinLimits, type Size, TooLarge } from '../limits.js';
+import type { Finder } from './declared-outputs.js';
 import type { Globs } from './globs.js';
+import { LateFiles, NotYet, type Products } from './late.js';
 import { lengthOf, type Source, type SourceReader } from './sources.js';
 import type { Sheet } from './table.js';
-import { type LookUp, variablesIn } from './template.js';
-
-export interface Each {
-  text: string;
-  place: Place;
-}
+import { lookUpIn, variablesIn } from './template.js';
 
 /** What all the sweeps of an infile share. */
 export interface Shared {
@@ -24,11 +21,30 @@ export interface Shared {
   globs: Globs;
   reader: SourceReader;
   /** By the text of the `each`, and all that it depends on. */
-  sources: Map<string, Source>;
+  sources: Map<string, Source | NotYet>;
   /** Of all the infile's commands, as far as that is known. */
   size: Size;
   /** Lets an interruption through. */
   breathe: () => Promise<void> | undefined;
+  /** In a run that has begun. */
+  products?: Products;
+}
+
+export interface SweepSetting {
+  line: number;
+  /** The command's directory, as the infile gives it. */
+  base: string;
+  given: Given;
+  /** If commands before it declare outputs. */
+  find?: Finder;
+  /** For the lines that were left to a late list: the values so far, and the submitter's environment. */
+  from?: { values: Values; environment: Record<string, string> };
+}
+
+/** The values of one command, or with `unread` those that a placeholder has so far. */
+export interface Combined {
+  values: Values;
+  unread?: { lines: Each[]; wait: NotYet };
 }
 
 export class Sweep {
@@ -38,21 +54,22 @@ export class Sweep {
   /** Its own share of the infile's size. */
   private size = ONE;
 
-  /** `base` is the command's directory, as the infile gives it. */
   constructor(
     private readonly lines: Each[],
-    private readonly base: string,
-    private readonly given: Given,
+    private readonly setting: SweepSetting,
     private readonly shared: Shared,
   ) {}
 
   /** Reads what it can without making any command, so that an infile that is too large is refused at once. */
   async measure(): Promise<void> {
     const names = new Set<string>();
+    // Which of its lines are late is known only when the commands before it have their values.
+    if (this.setting.find) return;
     for (const [index, each] of this.lines.entries()) {
       const knowsAllNames = this.fixed.size === index;
       if (variablesIn(each.text).some((name) => !knowsAllNames || names.has(name))) continue;
       const source = await this.sourceOf(each, {}, this.size);
+      if (source instanceof NotYet) return;
       this.fixed.set(each, source);
       for (const name of source.names) names.add(name);
       this.growTo(multiplied(this.size, source.size), each);
@@ -60,15 +77,26 @@ export class Sweep {
   }
 
   /** Every combination, with the first line varying slowest. */
-  async combine(): Promise<Values[]> {
-    let all: Values[] = [{}];
+  async combine(): Promise<Combined[]> {
+    let all: Combined[] = [{ values: this.setting.from?.values ?? {} }];
     for (const each of this.lines) {
-      const next: Values[] = [];
+      const next: Combined[] = [];
       let characters = 0;
       // Without a glob or a list, words are as many for one earlier value as for another.
       const alike = /^\S+\s+in\s[^*?[]*$/.test(each.text) ? { ...ONE, count: all.length } : ONE;
-      for (const values of all) {
-        const { names, rows, size } = this.fixed.get(each) ?? (await this.sourceOf(each, values, alike));
+      for (const { values, unread } of all) {
+        const source =
+          unread && this.mayUseLateValues(each, values)
+            ? unread.wait
+            : (this.fixed.get(each) ?? (await this.sourceOf(each, values, alike)));
+        if (source instanceof NotYet) {
+          next.push({
+            values,
+            unread: { lines: [...(unread?.lines ?? []), each], wait: unread?.wait ?? source },
+          });
+          continue;
+        }
+        const { names, rows, size } = source;
         requireNew(names, values, each);
         characters += size.characters + size.count * lengthOf(Object.values(values));
         this.growTo({ count: next.length + rows.length, characters }, each);
@@ -78,7 +106,7 @@ export class Sweep {
           for (let column = 0; column < names.length; column++) {
             combined[names[column] ?? ''] = row[column] ?? '';
           }
-          next.push(combined);
+          next.push({ values: combined, unread });
         }
         await this.shared.breathe();
       }
@@ -103,6 +131,12 @@ export class Sweep {
       .filter((rows) => rows.length > 0);
   }
 
+  private mayUseLateValues({ text }: Each, values: Values): boolean {
+    return variablesIn(text).some(
+      (name) => !Object.hasOwn(values, name) && !valueIn(this.setting.given.env, name),
+    );
+  }
+
   private growTo({ count, characters }: Size, { place }: Each): void {
     const size = {
       count: Math.max(count, this.size.count),
@@ -121,28 +155,32 @@ export class Sweep {
   }
 
   /** Its rows will be combined with at least `others`. */
-  private async sourceOf({ text, place }: Each, values: Values, others: Size): Promise<Source> {
-    const { base, given } = this;
-    const { diagnostics, globs, reader, sources } = this.shared;
-    const key = JSON.stringify([
-      text,
-      base,
-      variablesIn(text).map((name) => values[name] ?? given.env?.[name]),
-    ]);
+  private async sourceOf(each: Each, values: Values, others: Size): Promise<Source | NotYet> {
+    const { text, place } = each;
+    const { line, base, given, find, from } = this.setting;
+    const { diagnostics, globs, reader, sources, products } = this.shared;
+    const variables = variablesIn(text).map((name) => values[name] ?? given.env?.[name]);
+    const key = JSON.stringify([text, base, variables, find && line]);
     const cwd = resolve(this.shared.cwd, base);
-    const read = () =>
-      reader.read(text, {
+    const read = async (): Promise<Source> => {
+      const late = new LateFiles(cwd, find, products, from !== undefined && each === this.lines[0]);
+      const source = await reader.read(text, {
         base,
         cwd,
-        lookUp: lookUpIn(values, given),
-        match: (pattern) => globs.match(pattern, { base, cwd, place }, diagnostics),
+        late,
+        lookUp: lookUpIn(values, given, from?.environment),
+        match: (pattern) => late.match(pattern) ?? globs.match(pattern, { base, cwd, place }, diagnostics),
         isData: (name) => Object.hasOwn(values, name),
         requireRoom: (size) => requireWithinLimits(this.withOthers(multiplied(others, size))),
         warn: (warning) => diagnostics.warnings.push({ place, ...warning }),
       });
-    const source = sources.get(key) ?? (await read().catch((error: unknown) => throwAt(place, error)));
+      return { ...source, producers: late.producers };
+    };
+    const source =
+      sources.get(key) ??
+      (await read().catch((error: unknown) => (error instanceof NotYet ? error : throwAt(place, error))));
     sources.set(key, source);
-    this.used.add(source);
+    if (!(source instanceof NotYet)) this.used.add(source);
     return source;
   }
 }
@@ -163,17 +201,4 @@ function requireNew(names: string[], earlier: Values, { place }: Each): void {
       mend: 'Rename one of them.',
     });
   }
-}
-
-export function lookUpIn(values: Values, { env }: Given): LookUp {
-  return (name, mayBeUnset) => {
-    const value = valueIn(values, name) ?? valueIn(env, name) ?? valueIn(process.env as Values, name);
-    if (value !== undefined || mayBeUnset) return value ?? '';
-    throw new InputError({
-      message: `$${name} is not set`,
-      mend:
-        didYouMean(name, Object.keys(values)) ??
-        'Set it by an earlier each or by #HPC env, or export it before you submit.',
-    });
-  };
 }

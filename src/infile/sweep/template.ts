@@ -1,7 +1,9 @@
 // Text with variables in it, filled in by us and not by a shell.
 import { largest, sum } from '../../common/collections.js';
 import { InputError } from '../../common/errors.js';
-import { itemsOf, type Value } from '../../common/values.js';
+import { didYouMean } from '../../common/nearest.js';
+import { itemsOf, type Value, valueIn, type Values } from '../../common/values.js';
+import type { Given } from '../../settings/table.js';
 import { toRegExp, trim } from '../../shell/patterns.js';
 import { requireShortValue } from '../limits.js';
 
@@ -83,4 +85,17 @@ export function unsupported(expansion: string): InputError {
           mend: 'Only $x, ${x}, ${x[@]}, ${x:-word}, ${x:+word} and the trims %, %%, # and ## can. A name has only letters, digits and _.',
         },
   );
+}
+
+export function lookUpIn(values: Values, { env }: Given, environment = process.env): LookUp {
+  return (name, mayBeUnset) => {
+    const value = valueIn(values, name) ?? valueIn(env, name) ?? valueIn(environment as Values, name);
+    if (value !== undefined || mayBeUnset) return value ?? '';
+    throw new InputError({
+      message: `$${name} is not set`,
+      mend:
+        didYouMean(name, Object.keys(values)) ??
+        'Set it by an earlier each or by #HPC env, or export it before you submit.',
+    });
+  };
 }

@@ -19,6 +19,8 @@ export interface SweptCommand {
   /** Its `#TASK` values and `each` lines. */
   directives: string;
   given: Given;
+  /** The variables that it had before these sources were read. */
+  known?: string[];
 }
 
 /** Throws if it reads a column that gives no variable. */
@@ -48,7 +50,7 @@ class Review {
     private readonly script: SyntaxNode,
     private readonly sources: Source[],
   ) {
-    this.names = unique(sources.flatMap(({ names }) => names));
+    this.names = unique([...(command.known ?? []), ...sources.flatMap(({ names }) => names)]);
     this.inText = [...needsOf(script)].flatMap((name) => (name.startsWith('$') ? name.slice(1) : []));
     this.read = new Set([...this.inText, ...variablesIn(command.directives)]);
     this.written = `${command.place.text}\n${command.directives}`;

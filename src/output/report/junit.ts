@@ -2,6 +2,7 @@ import { sum } from '../../common/collections.js';
 import { withValues } from '../../common/values.js';
 import type { Failure } from '../../control/inspect.js';
 import type { Snapshot } from '../../control/observe/snapshot.js';
+import { stagesWith } from '../../plan/written-stages.js';
 import type { CommandStatus } from '../../record/rules/states.js';
 import { describeFailure } from '../status.js';
 import { clip } from '../style.js';
@@ -31,8 +32,7 @@ export function toJunit({ run, statuses, counts }: Snapshot, failures: Failure[]
     };
   };
 
-  const suites = run.plan.stages.map(({ name, commands: { first, count } }) => {
-    const own = statuses.slice(first - 1, first - 1 + count);
+  const suites = stagesWith(run.plan, statuses).map(({ name, statuses: own }) => {
     const cases = own.map((status) => {
       const { id, line, options } = status.command;
       const attemptResult = attemptResultOf(status);

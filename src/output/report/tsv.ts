@@ -24,15 +24,15 @@ function cell(value: string | number | null | undefined): string {
 
 /** A row for each command, with its last attempt. */
 export function toTsv({ run, statuses }: Snapshot): string {
-  const firstOfLines = run.plan.commands.filter(({ id, line }) => run.plan.commands[id - 2]?.line !== line);
+  const firstOfLines = statuses.map(({ command }) => command);
   const variables = unique(firstOfLines.flatMap(({ values = {} }) => Object.keys(values)));
   const rows = statuses.map((status) => {
-    const { id, line, stage, command, state, reason, attempts } = commandJson(run, status);
+    const { id, line, command, state, reason, attempts } = commandJson(run, status);
     const last = attempts.at(-1);
     return [
       id,
       line,
-      byId(run.plan.stages, stage).name,
+      byId(run.plan.stages, status.command.stage).name,
       command,
       state,
       reason,

@@ -1,9 +1,10 @@
-import { byId, groupBy, idsOf, largest } from '../../common/collections.js';
+import { byId, groupBy, largest, unique } from '../../common/collections.js';
 import type { Snapshot } from '../../control/observe/snapshot.js';
 import type { Stage } from '../../plan/types.js';
+import { stagesWith } from '../../plan/written-stages.js';
 import type { Attempt } from '../../record/formats/batch-journal.js';
 import type { JobIntent } from '../../record/formats/ledger.js';
-import type { TaskState } from '../../record/rules/states.js';
+import type { CommandStatus, TaskState } from '../../record/rules/states.js';
 import { toMegabytes, toSeconds } from '../../settings/units.js';
 import { equalShare } from '../shares.js';
 import { advise } from './advice.js';
@@ -23,8 +24,14 @@ export function usageOf(snapshot: Snapshot): StageUsage[] {
     (task.job.pool?.stages ?? [task.job.stage]).map((stage) => ({ stage, task })),
   );
   const tasksByStage = groupBy(served, ({ stage }) => stage);
-  return snapshot.run.plan.stages.map((stage) => {
-    const measured = measure(snapshot, stage, tasksByStage.get(stage.id)?.map(({ task }) => task) ?? []);
+  return stagesWith(snapshot.run.plan, snapshot.statuses).map((stage) => {
+    const tasks = unique(stage.parts.flatMap((part) => tasksByStage.get(part) ?? []).map(({ task }) => task));
+    const measured = measure(
+      snapshot,
+      byId(snapshot.run.plan.stages, byId(stage.parts, stage.parts.length)),
+      stage.statuses,
+      tasks,
+    );
     const { statuses, concurrent, requested, used, command } = measured;
     const { id, name } = stage;
     return {
@@ -42,17 +49,17 @@ export function usageOf(snapshot: Snapshot): StageUsage[] {
 }
 
 function measure(
-  { run, statuses: all, settingsOf, sizes }: Snapshot,
+  { run, settingsOf, sizes }: Snapshot,
   stage: Stage,
+  statuses: CommandStatus[],
   tasks: TaskState[],
 ): Measurements {
-  const statuses = idsOf(stage.commands).map((id) => byId(all, id));
   const request = tasks.at(-1)?.job.request ?? settingsOf(stage.id);
   const isPooled = tasks.at(-1)?.job.pool !== undefined;
   // A worker needs time only for the commands that it runs at once: others carry on after it.
   const largestBatch = isPooled
     ? Math.min(request.procs, statuses.length)
-    : largest(idsOf(stage.batches), (id) => byId(run.plan.batches, id).commands.count);
+    : largest(statuses, ({ command }) => byId(run.plan.batches, command.batch).commands.count);
   const concurrent = Math.min(request.procs, largestBatch);
 
   const attempts = statuses.flatMap((status) => status.attempts);

@@ -32,6 +32,8 @@ export interface FileRecord {
   files?: FileEntry[];
   /** The patterns whose matches are among `files`. */
   globs?: { pattern: string; declared?: true }[];
+  /** The declared outputs that the attempt made, which a late list may be a glob of. */
+  made?: string[];
 }
 
 export interface Basis extends FileRecord {

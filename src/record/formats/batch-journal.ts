@@ -1,6 +1,7 @@
 import { dirname } from 'node:path';
-import { entryOf, unique } from '../../common/collections.js';
+import { byId, entryOf, unique } from '../../common/collections.js';
 import type { FailureReason } from '../../common/events.js';
+import type { Plan } from '../../plan/types.js';
 import type { Observation } from '../../settings/estimate.js';
 import type { Share } from '../../settings/requests.js';
 import type { RunPaths } from '../paths.js';
@@ -54,7 +55,7 @@ export interface EndEntry {
   ignored?: true;
   /** The worker counted the kernel's kills for memory, so the outcome needs no word from the scheduler. */
   killsCounted?: true;
-  /** The worker itself stopped it, for being over its share of memory. */
+  /** The worker itself stopped it, for being over its share of memory or because of an edit. */
   stoppedByUs?: true;
   /** It ran out of memory or time, and is to have more in another job. */
   outgrewJob?: true;
@@ -95,10 +96,15 @@ export interface BatchHistory {
 
 const NO_HISTORY: BatchHistory = { journalFiles: [], attempts: new Map(), notStarted: new Map() };
 
-export function readHistories(paths: RunPaths, batches: { id: number }[]): BatchHistory[] {
+/** By batch. What is there under the id of a provisional one was left by someone who was killed. */
+export function readHistories(paths: RunPaths, { batches, commands }: Plan): BatchHistory[] {
   const folders = unique(batches.map(({ id }) => dirname(paths.journal(id))));
   const listed = new Set(folders.flatMap((folder) => listFolder(folder).map((name) => `${folder}/${name}`)));
-  return batches.map(({ id }) => historyOf(readJournal<BatchHeader, BatchEntry>(paths.journal(id), listed)));
+  return batches.map(({ id, commands: { first } }) =>
+    byId(commands, first).standing === 'provisional'
+      ? NO_HISTORY
+      : historyOf(readJournal<BatchHeader, BatchEntry>(paths.journal(id), listed)),
+  );
 }
 
 export function readBatchHistory(paths: RunPaths, batch: number): BatchHistory {

@@ -13,6 +13,9 @@ export interface Claim {
   owner: string;
 }
 
+/** The owner of the claims by which `reconcile` keeps workers from withdrawn commands. */
+export const WITHDRAWER = 'withdrawer';
+
 const NO_CLAIM: Claim = { number: 0, start: 0, end: 0, owner: '' };
 
 const toText = ({ number, start, end, owner }: Claim) => `${number} ${start} ${end} ${owner}`;

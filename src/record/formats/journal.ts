@@ -20,7 +20,7 @@ export interface JournalFile<Header, Entry> {
   closed: boolean;
 }
 
-function journalFilePath(journal: string, number: number): string {
+export function journalFilePath(journal: string, number: number): string {
   return `${journal}.${number}.jsonl`;
 }
 

@@ -78,8 +78,8 @@ export type LedgerEntry =
   /** Nobody cancelled these tasks by hand, or `resume` has been called since. */
   | { type: 'dismissed'; ids: string[] }
   | { type: 'resume'; layer: Layer }
-  /** The user's submission ended well: a follow-up job or `wait` may submit what is left. */
-  | { type: 'handover' }
+  /** The user's submission ended well: a follow-up job or `wait` may submit what is left. In a local run only `process` does. */
+  | { type: 'handover'; process?: ProcessId }
   | { type: 'trouble'; message: string; final: boolean };
 
 /** With no receipt, nobody knows yet whether it was queued. */
@@ -101,6 +101,8 @@ export class Ledger {
   /** How often `resume` has been called. */
   resumes = 0;
   isAutomatic = false;
+  /** The slurmrunner that sees a local run through. */
+  attendant?: ProcessId;
   /** Why the last automatic submission failed. */
   lastError?: string;
   /** Someone is submitting at this moment. */
@@ -193,7 +195,7 @@ export class Ledger {
         this.lastError = undefined;
         break;
       case 'handover':
-        this.isAutomatic = true;
+        [this.isAutomatic, this.attendant] = [true, entry.process];
         break;
       case 'trouble':
         this.lastError = entry.message;

@@ -1,15 +1,17 @@
 import { closeSync, mkdirSync, rmSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { sum } from '../../common/collections.js';
+import { byId, fromRanges, groupBy, sum, toRanges } from '../../common/collections.js';
 import { codeOf, describeFileError, InputError, RecordError } from '../../common/errors.js';
 import type { RunState } from '../../common/events.js';
 import { safeName } from '../../common/words.js';
-import type { Plan, Stage } from '../../plan/types.js';
+import { joinPlans, splitProvisional } from '../../plan/provisional.js';
+import type { Command, Plan, Stage } from '../../plan/types.js';
 import type { Layer } from '../../settings/layers.js';
-import { append, createExclusively, replaceFile, writing } from '../files.js';
+import { append, createExclusively, removeFile, replaceFile, writing } from '../files.js';
 import { RunPaths } from '../paths.js';
-import { readPlanFiles, writePlanFiles } from './plan-files.js';
 import { exists, readBytes, readJson, readRequired } from '../shared-files.js';
+import { type Growth, type Outline, readOutline, writeOutline } from './growth.js';
+import { type PlanSize, readPlanFiles, writePlanFiles } from './plan-files.js';
 
 /** Format 2 added pools, packed logs and sweeps. Format 3 adds invalidations, parts, ends and the lists of `by`. */
 export const FORMAT = 3;
@@ -34,18 +36,26 @@ export interface Manifest {
   stages: Stage[];
   order: number[];
   groups?: number;
+  /** It has late lists, or has been edited while it was live. */
+  grows?: true;
+  /** As ranges. */
+  withdrawn?: string;
+  /** How far edits have moved the lines of commands since those were written, as ranges and a number of lines. */
+  lineShifts?: [commands: string, lines: number][];
 }
 
 export interface Run {
   paths: RunPaths;
   manifest: Manifest;
   plan: Plan;
+  growth?: Growth;
 }
 
 export interface RunSource extends Pick<Manifest, 'cwd' | 'infile' | 'infileDigest' | 'sweeps' | 'settings'> {
   plan: Plan;
   /** What the globs of `each` matched, by directory. */
   globs?: Record<string, string[]>;
+  growing?: { growth: Growth; outline: Outline };
 }
 
 export function createRun(outdir: string, jobname: string, source: RunSource): Run {
@@ -65,29 +75,36 @@ export function createRun(outdir: string, jobname: string, source: RunSource): R
 }
 
 /** Writes a plan that nobody reads until `commitRevision`. */
-export function draftRevision(
-  paths: RunPaths,
-  created: string,
-  { plan, globs = {}, ...source }: RunSource,
-): Run {
+export function draftRevision(paths: RunPaths, created: string, source: RunSource): Run {
   rmSync(paths.planDir, { recursive: true, force: true });
-  writePlanFiles(paths, plan);
+  return writePart(paths, { format: FORMAT, revision: paths.revision, parts: 1, created }, source);
+}
+
+/** Writes what the plan has beyond `written`, and gives the run that `commitRevision` would make of it. */
+function writePart(
+  paths: RunPaths,
+  head: Pick<Manifest, 'format' | 'revision' | 'parts' | 'created' | 'withdrawn' | 'lineShifts'>,
+  { plan, globs = {}, growing, cwd, infile, infileDigest, sweeps, settings }: RunSource,
+  written?: Required<PlanSize>,
+): Run {
+  const [firm, provisional] = splitProvisional(plan);
+  const { stages, order, groups } = firm;
+  writePlanFiles(paths, firm, written);
   if (Object.keys(globs).length > 0) replaceFile(paths.globs, JSON.stringify(globs));
-  const { stages, order } = plan;
-  return {
-    paths,
-    plan,
-    manifest: {
-      format: FORMAT,
-      revision: paths.revision,
-      parts: 1,
-      created,
-      ...source,
-      stages,
-      order,
-      groups: plan.groups.length,
-    },
+  if (growing) {
+    replaceFile(paths.growth(head.parts ?? 1), JSON.stringify({ ...growing.growth, provisional }));
+    writeOutline(paths.outline(head.parts ?? 1), growing.outline);
+  }
+  const source = { cwd, infile, infileDigest, sweeps, settings };
+  const manifest = {
+    ...head,
+    ...source,
+    stages,
+    order,
+    groups: groups.length,
+    grows: growing && (true as const),
   };
+  return { paths, plan, manifest, growth: growing?.growth };
 }
 
 export function readGlobs({ globs }: RunPaths): RunSource['globs'] {
@@ -103,7 +120,21 @@ export function openRun(dir: string): Run {
   const paths = new RunPaths(dir, manifest.revision);
   const { stages, order, groups } = manifest;
   const size = { batches: sum(stages, ({ batches }) => batches.count), groups };
-  return { paths, manifest, plan: { stages, order, ...readPlanFiles(paths, size) } };
+  const plan = { stages, order, ...readPlanFiles(paths, size) };
+  if (!manifest.grows) return { paths, manifest, plan };
+  for (const id of fromRanges(manifest.withdrawn ?? '')) byId(plan.commands, id).standing = 'withdrawn';
+  for (const [commands, lines] of manifest.lineShifts ?? []) {
+    for (const id of fromRanges(commands)) byId(plan.commands, id).line += lines;
+  }
+  try {
+    const { provisional, ...growth } = readJson(paths.growth(manifest.parts ?? 1)) as Growth & {
+      provisional: Plan;
+    };
+    return { paths, manifest, plan: joinPlans(plan, provisional), growth };
+  } catch (error) {
+    if (readVersion(dir).parts === manifest.parts) throw error;
+    return openRun(dir);
+  }
 }
 
 /** The same run, read again only if its plan has been edited or has grown meanwhile. */
@@ -115,28 +146,27 @@ export function refreshRun(run: Run): Run {
 }
 
 /**
- * Adds stages to a run that may be live, for one who holds its ledger. The part's ids go on from the plan's. Nobody
- * reads the new lines until `run.json` counts them, so a kill leaves the old plan or the new.
+ * Gives a run that may be live a plan that goes on from its own, for one who holds its ledger. Nobody reads the new
+ * lines until `run.json` counts them, so a kill leaves the old plan or the new.
  */
-export function addPart({ paths, manifest, plan: old }: Run, part: Plan): Run {
-  if (manifest.format < FORMAT) {
-    throw new InputError({
-      message: `a run of format ${manifest.format} cannot grow`,
-      mend: 'Start a new run.',
-    });
-  }
-  const plan: Plan = {
-    stages: old.stages.concat(part.stages),
-    order: old.order.concat(part.order),
-    batches: old.batches.concat(part.batches),
-    commands: old.commands.concat(part.commands),
-    groups: old.groups.concat(part.groups),
+export function addPart({ paths, manifest, plan: old }: Run, source: RunSource): Run {
+  const [[firm], { commands }] = [splitProvisional(old), source.plan];
+  const moved = groupBy(firm.commands, ({ id, line }) => byId(commands, id).line - line);
+  moved.delete(0);
+  const rangesOf = (some: Command[]) => toRanges(some.map(({ id }) => id));
+  const { format, revision, created, parts = 1, lineShifts = [] } = manifest;
+  const head = {
+    ...{ format, revision, parts: parts + 1, created },
+    withdrawn: rangesOf(commands.filter(({ standing }) => standing === 'withdrawn')),
+    lineShifts: [
+      ...lineShifts,
+      ...[...moved].map(([lines, some]): [string, number] => [rangesOf(some), lines]),
+    ],
   };
-  writePlanFiles(paths, plan, { batches: old.batches.length, groups: old.groups.length });
-  const { stages, order, groups } = plan;
-  const grown = { ...manifest, parts: (manifest.parts ?? 1) + 1, stages, order, groups: groups.length };
-  commitRevision({ paths, plan, manifest: grown });
-  return { paths, plan, manifest: grown };
+  const grown = writePart(paths, head, source, { batches: firm.batches.length, groups: firm.groups.length });
+  commitRevision(grown);
+  for (const path of [paths.growth(parts), paths.outline(parts)]) removeFile(path);
+  return grown;
 }
 
 /** Of all who see a run end, only the first records that. Says whether this was the first. */
@@ -197,4 +227,8 @@ export function readVersion(dir: string): { revision: number; parts: number; cre
     parts: Number(field('parts') ?? 1),
     created: field('created') ?? '',
   };
+}
+
+export function outlineOf({ paths, manifest, plan }: Run): Outline | undefined {
+  return manifest.grows && readOutline(paths.outline(manifest.parts ?? 1), plan);
 }

@@ -3,12 +3,13 @@ import { byId, fromRanges } from '../../common/collections.js';
 import { isDone, isUnfinished } from '../../common/events.js';
 import { type Combination, walkInOrder } from '../../plan/prerequisites.js';
 import { commandState } from './command-state.js';
+import { provisionalState } from './growth.js';
 import {
   type Assigned,
   commandsOfTask,
   type CommandStatus,
-  type StateInput,
   type Readiness,
+  type StateInput,
 } from './states.js';
 
 const UNASSIGNED: Assigned = { sequence: 0, fromJob: 1, retryLevel: {} };
@@ -26,9 +27,15 @@ export function foldStates(input: StateInput): CommandStatus[] {
   const statuses = new Array<CommandStatus>(input.plan.commands.length);
   walkInOrder(input.plan, input.orders, READINESS, (command, readiness) => {
     const assigned = byId(assignments, command.id);
-    const status = (statuses[command.id - 1] = commandState(input, command, assigned, readiness));
+    const status = (statuses[command.id - 1] =
+      command.standing === 'provisional'
+        ? provisionalState(input, command, readiness, statuses)
+        : commandState(input, command, assigned, readiness));
     if (isDone(status) || status.ignored) return READY;
-    return { broken: !isUnfinished(status), sequence: status.needsJob ? Infinity : assigned.sequence };
+    return {
+      broken: !isUnfinished(status),
+      sequence: status.needsJob || command.standing ? Infinity : assigned.sequence,
+    };
   });
   return statuses;
 }

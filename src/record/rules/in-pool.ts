@@ -1,16 +1,17 @@
 // The state of a command that a pool is to run.
 import { byId } from '../../common/collections.js';
 import type { Attempt } from '../formats/batch-journal.js';
+import { WITHDRAWER } from '../formats/claims.js';
+import { journalFileName } from '../formats/worker-journal.js';
 import { failureReason } from './endings.js';
 import { goesOnLater, pastCheckpointLimit, stateAfterFailure } from './failures.js';
-import { journalFileName } from '../formats/worker-journal.js';
 import {
   type Assigned,
   type CommandStatus,
-  type StateInput,
   type Holder,
   type Pooled,
   type Readiness,
+  type StateInput,
   taskOfAttempt,
 } from './states.js';
 
@@ -27,7 +28,7 @@ export function inPool(
   const place = pool.places[status.command.id];
   const queueEntry = place && byId(pool.queueEntries, place.queueEntry);
   const pooled: Pooled = (status.pooled = { pool: number, isReady: readiness.sequence === 0 });
-  const isGone = (worker = '') => input.workerOf(worker)?.isGone === true;
+  const isGone = (worker = '') => worker === WITHDRAWER || input.workerOf(worker)?.isGone === true;
   const isCurrent = ({ job, start }: Attempt) => job >= fromJob && start.lot === place?.queueEntry;
   return {
     isCurrent,

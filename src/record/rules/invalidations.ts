@@ -42,8 +42,8 @@ export function findInvalidations(input: StateInput, nextEpoch: number): Invalid
 /** Those that have not started too: a job that is already queued would start them on the old result. */
 function dependantsOf(ids: number[], epoch: number, { plan, orders, epochs }: StateInput): number[] {
   const [roots, dependants] = [new Set(ids), [] as number[]];
-  walkInOrder(plan, orders, ANY, ({ id }, restsOnRoot) => {
-    if (restsOnRoot && epochs.of(id) < epoch) dependants.push(id);
+  walkInOrder(plan, orders, ANY, ({ id, standing }, restsOnRoot) => {
+    if (restsOnRoot && !standing && epochs.of(id) < epoch) dependants.push(id);
     return restsOnRoot || roots.has(id);
   });
   return dependants;

@@ -57,6 +57,8 @@ export interface CommandStatus {
   needsJob?: 'recorded' | 'unrecorded';
   /** While it is a pool's to run. */
   pooled?: Pooled;
+  /** It is a placeholder whose list can be read now. */
+  isDue?: boolean;
 }
 
 export interface Pooled {
@@ -86,6 +88,8 @@ export interface PoolState extends PoolRecord {
 
 export interface StateInput {
   resumedFromJob: number;
+  /** How often `resume` has been called. */
+  resumes: number;
   pools: PoolState[];
   /** By the name of a worker's journal file. `isGone`: the scheduler says so, and it gives no sign of life. */
   workerOf(journalFile: string): { isGone: boolean; task?: TaskState } | undefined;

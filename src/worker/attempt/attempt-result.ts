@@ -26,6 +26,15 @@ export function attemptResultOf(
   const measured = { exitCode: signal || lost ? undefined : status, signal, cpuSeconds, maxRssBytes };
   if (cutShort === 'stop') return { ...measured, ...INTERRUPTED };
   if (cutShort === 'checkpoint') return { ...measured, ...CHECKPOINTED };
+  if (cutShort === 'edit') {
+    return {
+      ...measured,
+      outcome: 'failed',
+      reason: 'signal',
+      stoppedByUs: true,
+      detail: 'stopped, because an edit changed it',
+    };
+  }
   if (cutShort === 'memory') {
     const detail = `stopped at ${formatSize(Math.ceil((maxRssBytes ?? 0) / 2 ** 20))}, over its share of ${formatSize(share?.megabytes ?? 0)}, before its job ran out`;
     return { ...measured, outcome: 'failed', reason: 'out_of_memory', stoppedByUs: true, detail };

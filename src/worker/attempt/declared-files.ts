@@ -1,5 +1,5 @@
 import { mkdirSync, renameSync, rmSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { dirname, isAbsolute, join } from 'node:path';
 import {
   codeOf,
   describeFileError,
@@ -28,6 +28,7 @@ export interface FileContext {
 /** The files of a command's `#TASK` lines, through one attempt. Methods return what went wrong, if anything. */
 export class DeclaredFiles {
   private readonly before = new Map<string, number | undefined>();
+  private made: DeclaredFile[] = [];
 
   constructor(
     private readonly declared: Declarations,
@@ -88,13 +89,24 @@ export class DeclaredFiles {
     );
     if (missing) return `missing output: ${missing}`;
 
-    const made = outputs.flatMap(({ written, final }) =>
+    this.made = outputs.flatMap(({ written, final }) =>
       written.pattern || !fresh.has(written) ? (fresh.get(written) ?? []) : final,
     );
-    const problem = this.rename() ?? (await this.save(made)) ?? this.delete();
+    const problem = this.rename() ?? (await this.save(this.made)) ?? this.delete();
     if (problem) return problem;
     for (const { final } of outputs) removeFile(this.markOf(final.path));
     return undefined;
+  }
+
+  /** From the run's working directory. A command that was skipped is taken to have made all that is there. */
+  namesMade(wasSkipped = false): string[] | undefined {
+    const { declared } = this;
+    const found = () =>
+      declared.outputs.flatMap(({ final }) => declared.matchesOf(final)).filter(({ path }) => exists(path));
+    const names = (wasSkipped ? found() : this.made).map(({ name }) =>
+      isAbsolute(name) ? name : join(this.context.settings.cwd ?? '.', name),
+    );
+    return names.length > 0 ? names : undefined;
   }
 
   private isThere(file: DeclaredFile): boolean {

@@ -12,7 +12,7 @@ import { CommandLog } from '../../record/formats/command-log.js';
 import { replaceFile } from '../../record/files.js';
 import type { JobSpec } from '../../record/formats/job-spec.js';
 import type { Settings } from '../../settings/table.js';
-import type { Run } from './run-command.js';
+import type { Runner } from './run-command.js';
 import { attemptResultOf } from './attempt-result.js';
 
 import { endTrees, TREE_VARIABLE } from '../process/process-tree.js';
@@ -24,13 +24,13 @@ export function widthOf({ settings }: JobSpec): number {
   return driverFor(settings) ? 1 : slotResources(settings).slots;
 }
 
-export function driverFor({ custom_command, use_gnuparallel }: Settings): Run | undefined {
+export function driverFor({ custom_command, use_gnuparallel }: Settings): Runner | undefined {
   if (custom_command) return runCustomCommand;
   return use_gnuparallel ? runGnuParallel : undefined;
 }
 
 /** One call, one log and one exit status stand for all the commands. */
-const runCustomCommand: Run = async ({ worker, spec, recorder, slot, environment }, commands) => {
+const runCustomCommand: Runner = async ({ worker, spec, recorder, slot, environment }, commands) => {
   const { settings } = spec;
   const base = recorder.file('BATCH');
   replaceFile(`${base}.in`, commands.map(({ text }) => `${text}\n`).join(''));
@@ -77,7 +77,7 @@ const runCustomCommand: Run = async ({ worker, spec, recorder, slot, environment
 };
 
 /** GNU parallel starts a one-command worker for each command. They report here: a journal has one writer. */
-const runGnuParallel: Run = async ({ worker, spec, recorder, environment }, commands) => {
+const runGnuParallel: Runner = async ({ worker, spec, recorder, environment }, commands) => {
   const base = recorder.file('PARALLEL');
   const lines = commands.map((command) => {
     const one = [command.batch, command.id, recorder.attemptCount(command)].join(':');

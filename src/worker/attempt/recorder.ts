@@ -36,9 +36,18 @@ export abstract class Recorder {
       entry.type === 'end'
         ? entry.outcome === 'failed' && !entry.retrying && !entry.outgrewJob
         : entry.type === 'not_started' && entry.why === 'setup';
-    if (failed && (command.options?.failure_action ?? settings.failure_action) === 'abort_group') {
+    if (
+      failed &&
+      !this.worker.notices.isWithdrawn(command.id) &&
+      (command.options?.failure_action ?? settings.failure_action) === 'abort_group'
+    ) {
       touch(this.worker.paths.aborted);
     }
+  }
+
+  /** Resolves once other hosts can read all that is recorded. */
+  flush(): Promise<void> {
+    return this.journal.flush();
   }
 
   decline(command: Command, spec: JobSpec, { log, ...obstacle }: Obstacle): void {

@@ -31,9 +31,9 @@ export interface Seat {
   allotment?: Allotment;
 }
 
-export type Run = (seat: Seat & { recorder: Recorder }, commands: Command[]) => Promise<void>;
+export type Runner = (seat: Seat & { recorder: Recorder }, commands: Command[]) => Promise<void>;
 
-export const runInSlot: Run = async ({ recorder, ...seat }, commands) => {
+export const runInSlot: Runner = async ({ recorder, ...seat }, commands) => {
   for (const command of commands) {
     await runCommand(command, recorder.attemptCount(command), seat, (entry) =>
       recorder.record(entry, command, seat.spec),
@@ -76,7 +76,8 @@ export async function runCommand(
     const moreMemory =
       share && end.reason === 'out_of_memory' ? shares?.moreMemoryHere(command, spec, share) : undefined;
     shares?.learn(end, command, spec);
-    if (moreMemory) end.retrying = true;
+    if (worker.notices.isWithdrawn(id)) end.detail ??= 'an edit has replaced it';
+    else if (moreMemory) end.retrying = true;
     else if (share && outgrewJob(end, command, spec, share)) end.outgrewJob = true;
     else if (end.outcome === 'failed' && retries++ < settings.retries && end.reason !== 'missing_input') {
       end.retrying = true;
@@ -116,7 +117,10 @@ async function attempt(
   const watch = worker.watchFiles(command, settings, environment);
   const basisOf = async (wasSkipped?: boolean): Promise<Basis> => ({
     settings: settingDigests(settings),
-    ...storeFileRecord(paths, command.id, await watch.end(wasSkipped)),
+    ...storeFileRecord(paths, command.id, {
+      ...(await watch.end(wasSkipped)),
+      made: files?.namesMade(wasSkipped),
+    }),
   });
   const failed = (reason: AttemptResult['reason'], detail: string): AttemptResult =>
     stop.aborted ? INTERRUPTED : worker.isOutOfTime ? CHECKPOINTED : { outcome: 'failed', reason, detail };
@@ -162,6 +166,7 @@ async function attempt(
   const limits = {
     seconds: times.length > 0 ? Math.min(...times) : 0,
     memory: { command: command.id, megabytes: share?.megabytes ?? 0 },
+    watchEdits: (stopIt: () => void) => worker.notices.watch(command.id, stopIt),
   };
   const { status, attemptResult } = await runAndCheck(worker, settings, { ...command, share }, (hear) => {
     const write = (output: Buffer) => {

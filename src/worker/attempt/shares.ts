@@ -20,6 +20,8 @@ import { gpusAt } from '../process/gpus.js';
 import type { Environment } from '../process/shell.js';
 
 const MOST_OBSERVED = 200;
+/** A learnt share is what is typical, so this part of the job is kept for the commands that take more. */
+const HEADROOM = 0.2;
 
 export class Shares {
   readonly free: FreeRoom;
@@ -30,6 +32,8 @@ export class Shares {
   }
 
   of(request: Request, spec: StageSpec): Share {
+    if (request.isGuess && this.observedIn(spec).length >= ENOUGH_OBSERVATIONS)
+      this.free.headroom = HEADROOM * this.free.room.megabytes;
     return shareOf(request, spec.sizing?.room ?? this.free.room, this.observedIn(spec));
   }
 

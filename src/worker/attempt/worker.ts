@@ -26,6 +26,7 @@ import { jobMegabytes, slotResources, usesSrun } from '../process/slot-resources
 import { Slots } from '../process/slots.js';
 import { prepareEnvironment } from './environment.js';
 import type { MainLog } from './main-log.js';
+import { Notices } from './notices.js';
 import { Shares } from './shares.js';
 
 export interface WorkerOptions {
@@ -61,6 +62,7 @@ export class Worker {
   readonly failedStep?: string;
   readonly node = process.env.SLURMD_NODENAME ?? hostname();
   readonly guard = new Guard();
+  readonly notices: Notices;
   readonly slots: Slots;
   /** Where commands state their needs. */
   readonly shares?: Shares;
@@ -78,6 +80,7 @@ export class Worker {
     ({ index: this.index, jobId: this.jobId, failedStep: this.failedStep } = options);
     ({ job: this.job, memoryKills: this.memoryKills, epochs: this.epochs } = options);
     this.plan = new PlanReader(this.paths);
+    this.notices = new Notices(this.paths);
     const { settings, number } = byId(options.specs, 1);
     const room = options.specs.find(({ sizing }) => sizing)?.sizing?.room;
     this.shares = room && new Shares(room);

@@ -17,6 +17,8 @@ export class FreeRoom {
   private readonly free: Share;
   private readonly freeGpus: number[];
   private waiters: Waiter[] = [];
+  /** Megabytes that are left free, except by a command that runs alone. */
+  headroom = 0;
 
   constructor(readonly room: Room) {
     this.free = { ...room };
@@ -65,8 +67,10 @@ export class FreeRoom {
   }
 
   private fitsBeside(share: Share, reserved?: Share): boolean {
+    const isEmpty = this.free.cpus === this.room.cpus;
+    const free = { ...this.free, megabytes: this.free.megabytes - (isEmpty ? 0 : this.headroom) };
     return DIMENSIONS.every(
-      (each) => share[each] === 0 || share[each] + (reserved?.[each] ?? 0) <= this.free[each],
+      (each) => share[each] === 0 || share[each] + (reserved?.[each] ?? 0) <= free[each],
     );
   }
 }

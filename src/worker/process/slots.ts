@@ -14,7 +14,7 @@ const SAMPLE_MS = 200;
 const SIGNAL_SPREAD_MS = 500;
 
 export interface Result extends Exit {
-  cutShort?: 'timeout' | 'stop' | 'checkpoint' | 'memory';
+  cutShort?: 'timeout' | 'stop' | 'checkpoint' | 'memory' | 'edit';
   leftoversKilled?: boolean;
 }
 
@@ -23,6 +23,8 @@ export interface Limits {
   /** 0 is none. */
   seconds: number;
   memory?: Pick<Tenant, 'command' | 'megabytes'>;
+  /** Calls `stop` if the command is edited. Gives the function that ends the watch. */
+  watchEdits?: (stop: () => void) => () => void;
 }
 
 /** The numbered places in which commands run, each with its shell. */
@@ -65,7 +67,7 @@ export class Slots {
     slot: number,
     environment: Environment,
     invocation: Invocation,
-    { seconds: timeoutSeconds, memory }: Limits = { seconds: 0 },
+    { seconds: timeoutSeconds, memory, watchEdits }: Limits = { seconds: 0 },
   ): Promise<Result> {
     if (this.stopping()) return { status: 143, disturbed: true, cutShort: 'stop' };
     const shell = this.shellFor(slot, environment);
@@ -84,7 +86,12 @@ export class Slots {
       ending ??= endTrees([shell.tree]);
     };
     const endWatch = memory && this.memory?.add({ ...memory, pids: () => shell.pids, stop: stopForMemory });
+    let edited: Promise<void> | undefined;
+    const endEditWatch = watchEdits?.(() => {
+      edited = ending ??= endTrees([shell.tree]);
+    });
     const exit: Result = await shell.run(invocation);
+    endEditWatch?.();
     cancelTimeout?.();
     endWatch?.();
     await ending;
@@ -101,7 +108,7 @@ export class Slots {
         maxRssBytes: Math.max(exit.maxRssBytes ?? 0, stoppedAt * 2 ** 20),
       };
     }
-    if (ending) return { ...exit, cutShort: 'timeout' };
+    if (ending) return { ...exit, cutShort: edited ? 'edit' : 'timeout' };
     if (exit.disturbed || exit.status === 143) await pause(SIGNAL_SPREAD_MS, this.stop);
     if (this.signalled.delete(shell)) return { ...exit, cutShort: 'checkpoint' };
     // A command that catches SIGTERM may exit 0 with its work half done.

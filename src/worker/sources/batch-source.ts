@@ -12,6 +12,9 @@ import { BatchOrder } from './batch-order.js';
 import { BatchRecorder } from './batch-recorder.js';
 import type { Source, Work } from './source.js';
 
+/** A withdrawn command that starts all the same only wastes time, so very short ones share a look at the notice. */
+const BEFORE_START_MS = 100;
+
 /** Gives the commands of a job's fixed batches, in order, each once its prerequisites have passed. */
 export class BatchSource implements Source {
   readonly width: number;
@@ -93,9 +96,13 @@ export class BatchSource implements Source {
       if (recorder && commands.length > 0) {
         const prepare = async (slot: number) => {
           const prepared = await (preparation ??= prepareNode(worker, spec, recorder.log, slot));
-          if (!('why' in prepared)) return prepared;
+          const isWithdrawn = commands.every(({ id }) =>
+            worker.notices.refresh(BEFORE_START_MS).isWithdrawn(id),
+          );
+          if (!('why' in prepared) && !isWithdrawn) return prepared;
+          const obstacle: Obstacle = 'why' in prepared ? prepared : { why: 'blocked' };
           if (worker.mayStart(spec)) {
-            for (const command of commands) recorder.decline(command, spec, prepared);
+            for (const command of commands) recorder.decline(command, spec, obstacle);
           }
           return undefined;
         };

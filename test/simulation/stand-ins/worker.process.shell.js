@@ -8,8 +8,8 @@ export class Shell {
     this.environment = environment;
   }
 
-  run({ text }) {
-    const { execution, exit } = simulated.task.execute(simulated, text);
+  run(invocation) {
+    const { execution, exit } = simulated.task.execute(simulated, invocation);
     this.tree.execution = execution;
     return exit;
   }

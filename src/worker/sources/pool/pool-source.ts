@@ -200,10 +200,15 @@ export class PoolSource implements Source {
     if (ready.some((entry) => !this.hasTimeFor(entry))) return { why: 'walltime' };
     const [obstacle] = this.obstacles.values();
     if (obstacle && ready.length === 0) return { ...obstacle, why: 'setup' };
-    if (ready.length === 0 && !this.readiness.isAwaiting) return { why: 'done' };
+    if (ready.length === 0 && !this.readiness.isAwaiting && !this.expectsMore) return { why: 'done' };
     return Date.now() - (this.lastEnd ?? this.startedAt) >= this.job.settings.worker_idle * 1000
       ? { why: 'idle' }
       : undefined;
+  }
+
+  /** The plan may still grow. A worker that cannot call `reconcile` makes way for the follow-up job. */
+  private get expectsMore(): boolean {
+    return this.pool.reconcileSeconds !== undefined && this.worker.notices.isGrowing;
   }
 
   private workOf(item: Item): Work {
@@ -254,6 +259,11 @@ export class PoolSource implements Source {
     this.nodeWatch.noteOwn(item, end.outcome === 'failed', milliseconds);
     this.news.hear(end);
     this.news.noteActivity();
+    const notices = this.worker.notices.refresh();
+    // A failure may have ended the hope for a list.
+    if (notices.isAwaited(item.id) || notices.isWithdrawn(item.id) || (notices.isGrowing && !passes(end))) {
+      this.reconcileCalls.forGrowth(this.recorder.flush());
+    }
     // Workers may have left while the barrier was closed.
     if (this.queue.ready.length > readyBefore && this.isPastIdleTime) this.reconcileCalls.soon();
   }
@@ -279,7 +289,12 @@ export class PoolSource implements Source {
       this.wake();
       return;
     }
-    queue.readNewEntries(this.wasFrozen);
+    const { notices } = this.worker;
+    const [known, wasGrowing] = [queue.queueEntries, notices.isGrowing];
+    // The notice first: it stops promising more only when all is in the queue.
+    if (wasGrowing || this.lastTick === 0) notices.refresh();
+    queue.readNewEntries(this.wasFrozen || wasGrowing);
+    if (queue.queueEntries > known) for (const id of notices.refresh(0).withdrawnIds) this.readiness.fail(id);
     this.heedDismissal(this.wasFrozen);
     this.lastTick = Date.now();
     if (queue.isHolding && (this.leaving ?? Date.now() - queue.heldSince > HOLD_MS)) {

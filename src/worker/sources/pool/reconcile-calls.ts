@@ -2,14 +2,19 @@
 import { spawn } from 'node:child_process';
 import { rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import type { PoolPaths } from '../../../record/paths.js';
+import { pause } from '../../../common/time.js';
 import { links } from '../../../record/formats/links.js';
+import type { PoolPaths } from '../../../record/paths.js';
 
 const LONGEST_MS = 300_000;
 const HURRIED_SECONDS = 5;
+const GROWTH_MS = 200;
 
 export class ReconcileCalls {
+  private starting: Promise<unknown> = Promise.resolve();
   private running = Promise.resolve();
+  /** A call is waiting for the one before it, and will see all that a later one would. */
+  private hasWaitingCall = false;
   private readonly tried = new Set<string>();
 
   /** With no `seconds` it does nothing, and the follow-up job sees to it all. */
@@ -24,13 +29,28 @@ export class ReconcileCalls {
   once(occasion: string): void {
     if (!this.seconds || this.tried.has(occasion)) return;
     this.tried.add(occasion);
-    if (links.create(this.paths.reconcileCall(occasion), 'taken')) {
-      this.running = this.running.then(() => this.reconcile());
-    }
+    if (this.hasWaitingCall || !links.create(this.paths.reconcileCall(occasion), 'taken')) return;
+    this.hasWaitingCall = true;
+    this.running = this.running.then(() => {
+      this.hasWaitingCall = false;
+      return this.reconcile();
+    });
   }
 
   soon(): void {
     this.once(`soon.${Math.floor(Date.now() / 1000 / HURRIED_SECONDS)}`);
+  }
+
+  /** Once `recorded`, one call at the end of a short period serves all the results of that period, of any worker. */
+  forGrowth(recorded: Promise<void>): void {
+    const periodMs = GROWTH_MS * Math.max(1, (this.seconds ?? 0) / 10);
+    const call = async () => {
+      await recorded;
+      const period = Math.ceil(Date.now() / periodMs);
+      await pause(period * periodMs - Date.now(), this.stop);
+      this.once(`growth.${period}`);
+    };
+    this.starting = Promise.all([this.starting, call()]);
   }
 
   /** This is how a dead worker is noticed while others run. */
@@ -41,8 +61,9 @@ export class ReconcileCalls {
     this.once(`${period}`);
   }
 
-  finished(): Promise<void> {
-    return this.running;
+  async finished(): Promise<void> {
+    await this.starting;
+    await this.running;
   }
 
   private reconcile(): Promise<void> {

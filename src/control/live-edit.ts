@@ -1,0 +1,146 @@
+// Takes an edit into a run whose jobs are queued or running.
+
+import { byId, entryOf, fromRanges, toRanges, unique } from '../common/collections.js';
+import { InputError } from '../common/errors.js';
+import { isDone, isUnfinished } from '../common/events.js';
+import { eventually } from '../common/time.js';
+import { withOptions, withValues } from '../common/values.js';
+import { plural } from '../common/words.js';
+import type { Planned } from '../plan/outline.js';
+import type { Command, Plan, Stage } from '../plan/types.js';
+import { settingDigests } from '../record/formats/basis.js';
+import { changeNotice, readNotice } from '../record/formats/notice.js';
+import { FORMAT, type Run } from '../record/formats/run.js';
+import type { CommandStatus, TaskState } from '../record/rules/states.js';
+import { type Layer, resolveSettings, stack, unset } from '../settings/layers.js';
+import { type Key, KEYS, type Settings, TABLE } from '../settings/table.js';
+import type { Changes } from './compare/changes.js';
+import type { Comparison } from './compare/comparison.js';
+import type { Edit } from './compare/edits.js';
+import { addNextPart } from './grow.js';
+import { nextPlan, type NextPlan, type Planning } from './next-plan.js';
+import { isQueued, observe, type Snapshot, statusesOf } from './observe/snapshot.js';
+import type { Session } from './session.js';
+import type { LedgerLock } from './submit/ledger-lock.js';
+
+/** A worker looks at the notice every few seconds, and gives a command some more to end. */
+const STOP_SECONDS = 45;
+
+export function liveTask(snapshot: Snapshot): TaskState | undefined {
+  const hasWork = (task: TaskState) =>
+    (task.job.pool ? snapshot.statuses : statusesOf(snapshot, task)).some(isUnfinished);
+  return snapshot.tasks.find((task) => isQueued(task) && (task.phase === 'running' || hasWork(task)));
+}
+
+/** The workers of earlier releases cannot hear of an edit. */
+export function requireEditable({ run }: Snapshot, task: TaskState): void {
+  if (run.manifest.format >= FORMAT) return;
+  throw new InputError({
+    message: `job ${task.id} of this run is still queued or running, and was submitted by an earlier release, so its infile cannot change yet`,
+    mend: 'Use slurmrunner wait, or slurmrunner cancel, first. What has succeeded is kept either way.',
+  });
+}
+
+/** Gives each command that may stay as it is its id. Returns the commands that were themselves changed or removed. */
+export function keepUnchanged(
+  { drafts, plan }: Planned,
+  comparison: Comparison,
+  { reasons, accepted }: Changes,
+): CommandStatus[] {
+  const { snapshot, matching, target } = comparison;
+  const unchanged = new Set<CommandStatus>();
+  const settingsTexts = new Map<Settings, string>();
+  const textOf = (settings: Settings) =>
+    entryOf(settingsTexts, settings, () =>
+      JSON.stringify(KEYS.filter(isOfCommands).map((key) => settings[key])),
+    );
+  const optionsOf = ({ options }: Command) => JSON.stringify({ ...options, learnt: undefined });
+  for (const command of plan.commands) {
+    const status = matching.same.get(command.id);
+    if (!status || status.command.standing) continue;
+    const [was, is] = [snapshot.settingsOf(status.command.stage), target.settingsOf(command.stage)];
+    const basisOf = (settings: Settings, each: Command) =>
+      JSON.stringify(settingDigests(withOptions(settings, each)));
+    const cause = reasons.get(command.id)?.cause;
+    const doesTheSame = cause !== 'forced' && basisOf(was, status.command) === basisOf(is, command);
+    if (doesTheSame) unchanged.add(status);
+    const mayStay = isDone(status)
+      ? !cause && !accepted.has(command.id)
+      : doesTheSame &&
+        (status.state === 'running' ||
+          (textOf(was) === textOf(is) && optionsOf(status.command) === optionsOf(command)));
+    if (mayStay) byId(drafts, command.id).id = status.command.id;
+  }
+  return snapshot.statuses.filter(
+    (status) => isUnfinished(status) && !status.command.standing && !unchanged.has(status),
+  );
+}
+
+/** Not those of the whole run, nor those that only shape the plan. */
+function isOfCommands(key: Key): boolean {
+  return key !== 'each' && ['stage', 'command'].includes(TABLE[key].scope);
+}
+
+export async function confirmStops(
+  changed: CommandStatus[],
+  { manifest }: Run,
+  invocation: Layer,
+  session: Session,
+): Promise<void> {
+  const running = changed.filter(({ state }) => state === 'running');
+  if (running.length === 0) return;
+  const { submit, yes } = resolveSettings(invocation.given);
+  const lines = running
+    .slice(0, 10)
+    .map(
+      ({ command }) =>
+        `\n  command ${command.id} (${manifest.infile}:${command.line}): ${withValues(command).split('\n')[0]}`,
+    );
+  const message = `this edit changes or removes ${plural(running.length, 'running command')}, which must be stopped:${lines.join('')}`;
+  const mend = 'To stop them, add --yes. Or wait until they have ended. Nothing has been changed.';
+  const mayGoOn = yes || !submit;
+  if (mayGoOn) session.notice(message.replace(/^t/, 'T'));
+  else if (!(await session.ask(`${message.replace(/^t/, 'T')}\nStop them?`)))
+    throw new InputError({ message, mend });
+}
+
+/** Adds the part, and waits for the changed commands to stop, so that their successors can be submitted at once. */
+export async function commitLiveEdit(
+  lock: LedgerLock,
+  { source, invocation }: Edit,
+  planning: Planning,
+  changed: CommandStatus[],
+  session: Session,
+): Promise<NextPlan> {
+  const { paths } = lock.run;
+  const stopped = unique([
+    ...fromRanges(readNotice(paths).stopped),
+    ...changed.map(({ command }) => command.id),
+  ]);
+  // Workers heed this only for the commands that are withdrawn, which none of these is yet.
+  changeNotice(paths, { stopped: toRanges(stopped.sort((a, b) => a - b)) });
+  const next = nextPlan(planning);
+  takeRunSettings(next.plan, byId(planning.shape.plan.stages, 1));
+  addNextPart(lock, source, next);
+  changeNotice(paths, { withdrawn: lock.run.manifest.withdrawn, isGrowing: true });
+  const isForReal = resolveSettings(invocation.given).submit;
+  const running = changed.filter(({ state }) => state === 'running');
+  const haveStopped = async () => {
+    const { statusOf } = await observe(lock.run, session);
+    return running.every(({ command }) => statusOf(command.id).state !== 'running');
+  };
+  if (running.length > 0 && isForReal) await eventually(haveStopped, STOP_SECONDS * 1000, session.signal);
+  return next;
+}
+
+/** They are read from the first stage, which an edit may leave in place. */
+function takeRunSettings({ stages }: Plan, edited: Stage): void {
+  for (const stage of stages) {
+    const layer = stack(stage);
+    for (const key of KEYS.filter((each) => TABLE[each].scope === 'run')) {
+      unset(layer, key);
+      if (key in edited.given) Object.assign(layer.given, { [key]: edited.given[key] });
+    }
+    Object.assign(stage, layer);
+  }
+}

@@ -1,0 +1,105 @@
+// What a run keeps in order to grow. Each part of the plan has its own copy, which `run.json` commits with it.
+
+import { byId, entryOf, fromRanges, toRanges } from '../../common/collections.js';
+import type { CommandDraft, LateList, Plan, StageDraft } from '../../plan/types.js';
+import { replaceFile } from '../files.js';
+import { readJson } from '../shared-files.js';
+import type { BatchEntry } from './batch-journal.js';
+
+/** Whoever looks at the run needs this. */
+export interface Growth {
+  /** For the lists that have been read: their producers as ranges, and the checksum of the results that those had. */
+  readFrom: [producers: string, results: number][];
+  /** The withdrawn commands that provisional ones wait for, as ranges. */
+  awaitedWithdrawn: string;
+  /** What was noticed in the lists. */
+  remarks: string[];
+}
+
+/** Only the one who makes the next part needs this. */
+export interface Outline {
+  stages: StageDraft[];
+  /** By path: the text of each late list or table, in case the file is cleared away. */
+  texts: Record<string, string>;
+  /** Successes of commands whose list is to be read again. */
+  earlier: EarlierResult[];
+}
+
+export interface EarlierResult {
+  key: string;
+  /** The checksum of the results that it rested on, apart from those that made its list. */
+  prerequisites: number;
+  entries: BatchEntry[];
+}
+
+/** A command that is in the plan is only its id. */
+type StoredCommand = number | (Omit<CommandDraft, 'list'> & { list?: StoredList });
+type StoredList = Omit<LateList, 'producers' | 'reading'> & {
+  producers: string;
+  reading?: Omit<NonNullable<LateList['reading']>, 'commands'> & {
+    commands: StoredCommand[];
+    producerLines?: number[];
+  };
+};
+type StoredOutline = Omit<Outline, 'stages'> & {
+  stages: (Omit<StageDraft, 'commands'> & { commands: StoredCommand[] })[];
+};
+
+export function writeOutline(path: string, outline: Outline): void {
+  const pack = (command: CommandDraft): StoredCommand => {
+    const { list, id } = command;
+    if (!list) return id ?? { ...command, list };
+    const { reading } = list;
+    const producerLines = reading?.commands[0]?.producerLines;
+    return {
+      ...command,
+      // Those of an unread list are looked for again.
+      list: {
+        ...list,
+        producers: reading ? producerIdsOf(list) : '',
+        reading: reading && { ...reading, producerLines, commands: reading.commands.map(pack) },
+      },
+    };
+  };
+  const stages = outline.stages.map((stage) => ({
+    ...stage,
+    unchecked: undefined,
+    commands: stage.commands.map(pack),
+  }));
+  replaceFile(path, JSON.stringify({ ...outline, stages } satisfies StoredOutline));
+}
+
+export function readOutline(path: string, plan: Plan): Outline {
+  const stored = readJson(path) as StoredOutline;
+  const drafts = new Map<number, CommandDraft>();
+  const draftOf = (id: number) =>
+    entryOf(drafts, id, () => {
+      const { line, text, options, values } = byId(plan.commands, id);
+      return { id, line, text, options, values };
+    });
+  const unpack = (command: StoredCommand, producerLines?: number[]): CommandDraft => {
+    if (typeof command === 'number')
+      return Object.assign(draftOf(command), producerLines && { producerLines });
+    const { list } = command;
+    const reading = list?.reading && {
+      ...list.reading,
+      commands: list.reading.commands.map((each) => unpack(each, list.reading?.producerLines)),
+    };
+    return {
+      ...command,
+      list: list && { ...list, producers: fromRanges(list.producers).map(draftOf), reading },
+    };
+  };
+  return {
+    ...stored,
+    stages: stored.stages.map((stage) => ({
+      ...stage,
+      commands: stage.commands.map((each) => unpack(each)),
+    })),
+  };
+}
+
+/** As ranges. */
+export function producerIdsOf({ producers }: LateList): string {
+  return toRanges(producers.flatMap(({ id }) => id ?? []).sort((a, b) => a - b));
+}

@@ -1,0 +1,30 @@
+// What workers must hear of a run that changes under them. Only the holder of the ledger writes it.
+
+import { replaceFile } from '../files.js';
+import type { RunPaths } from '../paths.js';
+import { readWhole } from '../shared-files.js';
+
+/** The commands are given as ranges. */
+export interface Notice {
+  /** They should not start. */
+  withdrawn: string;
+  /** They were changed or removed, and should be stopped if they run. */
+  stopped: string;
+  /** The plan may grow when one of these has ended. */
+  awaited: string;
+  /** More commands may yet come into the queue. */
+  isGrowing: boolean;
+}
+
+const NO_NOTICE: Notice = { withdrawn: '', stopped: '', awaited: '', isGrowing: false };
+
+export function readNotice({ notice }: RunPaths): Notice {
+  const text = readWhole(notice)?.toString();
+  return text ? (JSON.parse(text) as Notice) : NO_NOTICE;
+}
+
+export function changeNotice(paths: RunPaths, change: Partial<Notice>): void {
+  const old = readNotice(paths);
+  const text = JSON.stringify({ ...old, ...change });
+  if (text !== JSON.stringify(old)) replaceFile(paths.notice, text);
+}

@@ -1,0 +1,69 @@
+// The states of provisional and withdrawn commands, and when a plan must grow.
+
+import { checksumOf } from '../../common/checksums.js';
+import { byId, fromRanges } from '../../common/collections.js';
+import { isDone, isUnfinished } from '../../common/events.js';
+import type { Command } from '../../plan/types.js';
+import { type BatchHistory, isFinalResult } from '../formats/batch-journal.js';
+import type { Growth } from '../formats/growth.js';
+import { type CommandStatus, mayStillRun, type Readiness, type StateInput } from './states.js';
+
+/** `statuses` has those of its producers, by id. */
+export function provisionalState(
+  input: StateInput,
+  command: Command,
+  { broken }: Readiness,
+  statuses: CommandStatus[],
+): CommandStatus {
+  const { list } = command;
+  const producers = fromRanges(list?.producers ?? '').map((id) => byId(statuses, id));
+  const status = { command, attempts: [], retryLevel: {} };
+  const hasNoHope = broken || producers.some((each) => !isDone(each) && !isUnfinished(each) && !each.ignored);
+  const failure =
+    list?.failure?.resumes === input.resumes
+      ? list.failure.message
+      : producers.some(({ ignored }) => ignored) && `the command that makes the list ${list?.name} failed`;
+  if (failure) return { ...status, state: 'failed', reason: 'unreadable_list', detail: failure };
+  return {
+    ...status,
+    state: hasNoHope && input.halted !== 'cancelled' ? 'blocked' : input.halted ? 'cancelled' : 'pending',
+    detail: list && `waiting for its list, ${list.name}`,
+    isDue: list && producers.every(isDone),
+  };
+}
+
+/** What replaces a withdrawn command must wait for as long as this holds, or the two could run at once. */
+export function mayStillBeRun(status: CommandStatus, { notStarted }: BatchHistory): boolean {
+  const { command, state, pooled, needsJob, task, attempts } = status;
+  if (state === 'running') return true;
+  if (pooled) return pooled.waitsIn !== undefined || (isUnfinished(status) && !needsJob);
+  if (!task || !mayStillRun(task) || isDone(status)) return false;
+  const last = attempts.at(-1);
+  const decidedIn = Math.max(
+    notStarted.get(command.id)?.job ?? 0,
+    last && isFinalResult(last.end) ? last.job : 0,
+  );
+  return decidedIn < task.job.number;
+}
+
+/** When its success began, which tells that from any other. NaN if it has none. */
+export function resultOf(status: CommandStatus | undefined): number {
+  return (status && isDone(status) ? status.attempts.at(-1)?.start.time : undefined) ?? NaN;
+}
+
+/** A list can be read, or was read from a result that no longer counts, or a withdrawn command has made way. */
+export function mustGrow(
+  growth: Growth | undefined,
+  statuses: CommandStatus[],
+  lingering: CommandStatus[],
+): boolean {
+  if (!growth) return false;
+  const stillThere = new Set(lingering.map(({ command }) => command.id));
+  const resultsOf = (producers: string) =>
+    checksumOf(fromRanges(producers).map((id) => resultOf(byId(statuses, id))));
+  return (
+    statuses.some(({ isDue }) => isDue) ||
+    growth.readFrom.some(([producers, results]) => resultsOf(producers) !== results) ||
+    fromRanges(growth.awaitedWithdrawn).some((id) => !stillThere.has(id))
+  );
+}

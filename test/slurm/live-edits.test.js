@@ -1,0 +1,98 @@
+// Edits of an infile whose run is queued or running.
+import { describe, expect } from 'vitest';
+import { MODES } from '../support/modes.js';
+import { jobsOf } from '../support/pools.js';
+import { gated, mark, test } from '../support/workspace.js';
+
+const pipeline = (work, gather = mark('gather')) => [
+  '#HPC jobname=work',
+  '#TASK each=s from samples',
+  work,
+  '#HPC jobname=gather deps=work',
+  gather,
+];
+const GATED = gated('"$s"');
+
+describe.concurrent.for(MODES)('a live run, %s,', ([mode, prepare]) => {
+  /** A local run stays in the foreground, so its end is given apart. */
+  const begin = async (ws, skip, lines, started) => {
+    prepare(ws, skip).write('samples', ['a']);
+    const submission = ws.submit(lines);
+    await ws.until(() => ws.exists(`${started}.started`));
+    return async () => (await submission, ws.unattendedEnd());
+  };
+
+  test('takes a new sample, and every command runs once', async ({ ws, skip }) => {
+    const end = await begin(ws, skip, pipeline(GATED), 'a');
+    ws.write('samples', ['a', 'b']);
+    ws.write('cmds.in', ['# A line more.', ...pipeline(GATED)]);
+    const update = ws.run('update', 'cmds.in');
+    await ws.until(async () => (await ws.status()).commands.length === 3);
+    if (mode !== 'locally') await ws.until(() => ws.exists('b.started'));
+    ws.write('go');
+    const status = await end();
+    expect([
+      (await update).exitCode,
+      status.counts,
+      ws.trace().slice(0, 2).sort(),
+      ws.trace().slice(2),
+    ]).toEqual([0, { succeeded: 3 }, ['a', 'b'], ['gather']]);
+    expect(status.commands.map(({ stage, line }) => [stage, line])).toEqual([
+      [1, 4],
+      [1, 4],
+      [2, 6],
+    ]);
+    // The worker that was there has a free slot.
+    if (mode === 'in a pool') expect(jobsOf(status).size).toBe(1);
+    expect((await ws.json('update', 'cmds.in', '--wait')).reasons).toEqual([]);
+  });
+
+  test('runs a gather again that had started, once it has ended', async ({ ws, skip }) => {
+    const end = await begin(
+      ws,
+      skip,
+      pipeline(mark('"$s"'), `${mark('begun')}; ${gated('gather')}`),
+      'gather',
+    );
+    ws.write('samples', ['a', 'b']);
+    const update = ws.run('resume', '--infile', 'cmds.in');
+    await ws.until(async () => (await ws.status()).commands.length === 3);
+    if (mode !== 'locally') await ws.until(() => ws.trace().includes('b'));
+    ws.write('go');
+    await update;
+    expect([(await end()).state, ws.trace().filter((line) => line !== 'b')]).toEqual([
+      'succeeded',
+      ['a', 'begun', 'gather', 'begun', 'gather'],
+    ]);
+  });
+
+  test('stops a running command that was changed, but only with --yes', async ({ ws, skip }) => {
+    const end = await begin(ws, skip, pipeline(GATED), 'a');
+    ws.write('cmds.in', pipeline(mark('"new $s"')));
+    const refused = await ws.run('update', 'cmds.in');
+    expect([refused.exitCode, await ws.states()]).toEqual([2, ['running', 'pending']]);
+    expect(refused.stderr).toMatch(/1 running command[^]*command 1 \(cmds.in:3\): s=a; touch[^]*--yes/);
+    await ws.run('update', 'cmds.in', '--yes');
+    expect([(await end()).counts, ws.trace()]).toEqual([{ succeeded: 2 }, ['new a', 'gather']]);
+  });
+});
+
+describe.concurrent('a live pool', () => {
+  test('keeps the size that resume gave it, and drops a row that has not started', async ({ slurm }) => {
+    slurm.write('samples', ['a', 'b', 'c', 'd']);
+    await slurm.submit(['#HPC workers=1', ...pipeline(GATED)]);
+    await slurm.run('resume', '--workers', 2);
+    await slurm.until(async () => (await slurm.status()).counts.running === 2);
+    slurm.write('samples', ['a', 'b', 'd', 'e']);
+    const edits = await Promise.all([slurm.run('update', 'cmds.in'), slurm.run('update', 'cmds.in')]);
+    expect([edits.map(({ exitCode }) => exitCode), (await slurm.status()).pools]).toMatchObject([
+      [0, 0],
+      [{ running: 2, pending: 0, gone: 0 }],
+    ]);
+    slurm.write('go');
+    expect([(await slurm.unattendedEnd()).state, slurm.trace().sort()]).toEqual([
+      'succeeded',
+      ['a', 'b', 'd', 'e', 'gather'],
+    ]);
+  });
+});
