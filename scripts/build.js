@@ -17,6 +17,7 @@ const programs = {
 
 // Node parses a whole file, used or not, so the command keeps its large optional packages in files of their own.
 const KEPT_APART = [
+  '@dagrejs/dagre',
   'brace-expansion',
   'csv-parse/sync',
   'execa',
@@ -48,7 +49,7 @@ await build({
     ...Object.fromEntries(KEPT_APART.map((name) => [`packages/${name}`, name])),
     // These are copied into runs, so each is a single file.
     worker: 'src/worker/main.ts',
-    'follow-up': 'src/control/follow-up.ts',
+    'follow-up': 'src/cli/follow-up.ts',
   },
 });
 await build({

@@ -7,6 +7,7 @@ export {
   type InfileOptions,
   planRun,
   readRun,
+  type ResumeChoices,
   resumeRun,
   submitRun,
   type UpdateChoices,
@@ -16,6 +17,7 @@ export {
 export type {
   AttemptStatus,
   CommandReport,
+  FailureGroupReport,
   PoolReport,
   RerunReason,
   RunStatus,

@@ -1,11 +1,11 @@
 // The report's table of commands. Cells are only ever filled through textContent.
 const PAGE = 100;
-const HEADINGS = ['Id', 'Line', 'Stage', 'State', 'Exit', 'Node', 'Seconds', 'CPU s', 'MiB', 'Command'];
-const STATE = HEADINGS.indexOf('State');
-
 const byId = (id) => document.getElementById(id);
 const table = byId('commands');
-const rows = JSON.parse(byId('rows').textContent).map((cells) => ({ cells, text: cells.join(' ').toLowerCase() }));
+const data = JSON.parse(byId('rows').textContent);
+const STATE = data.headings.indexOf('State');
+const rows = data.rows.map((cells) => ({ cells: [...cells.slice(0, -1), data.texts[cells.at(-1)]] }));
+
 let matching = rows;
 let first = 0;
 
@@ -15,6 +15,7 @@ function draw() {
   for (const { cells } of matching.slice(first, first + PAGE)) {
     const row = body.insertRow();
     for (const value of cells) row.insertCell().textContent = value ?? '';
+    row.lastChild.title = cells.at(-1);
     row.cells[STATE].className = cells[STATE].split(':')[0];
   }
   const last = Math.min(first + PAGE, matching.length);
@@ -25,7 +26,7 @@ function draw() {
 
 function filter() {
   const words = byId('filter').value.toLowerCase().split(/\s+/);
-  matching = rows.filter(({ text }) => words.every((word) => text.includes(word)));
+  matching = rows.filter((row) => words.every((word) => !word || (row.text ??= row.cells.join(' ').toLowerCase()).includes(word)));
   first = 0;
   draw();
 }
@@ -36,7 +37,10 @@ function sort(heading) {
   const sign = heading.ariaSort === 'ascending' ? -1 : 1;
   for (const other of heading.parentElement.cells) other.ariaSort = null;
   heading.ariaSort = sign > 0 ? 'ascending' : 'descending';
-  rows.sort(({ cells: { [column]: a } }, { cells: { [column]: b } }) => (a === null) - (b === null) || sign * ((a > b) - (a < b)));
+  // The values of a sweep are text, and most of them are numbers.
+  const isNumeric = rows.every(({ cells }) => !Number.isNaN(Number(cells[column])));
+  for (const row of rows) row.key = isNumeric && row.cells[column] !== null ? Number(row.cells[column]) : row.cells[column];
+  rows.sort(({ key: a }, { key: b }) => (a === null) - (b === null) || sign * ((a > b) - (a < b)));
   filter();
 }
 
@@ -45,7 +49,7 @@ function turn(pages) {
   draw();
 }
 
-for (const text of HEADINGS) {
+for (const text of data.headings) {
   const heading = table.tHead.rows[0].appendChild(document.createElement('th'));
   heading.appendChild(document.createElement('button')).textContent = text;
   heading.addEventListener('click', () => sort(heading));

@@ -2,8 +2,9 @@ import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import type { Command } from 'commander';
 import { InputError } from '../common/errors.js';
-import { failuresOf, locateRun, submittedBehind } from '../control/inspect.js';
+import { locateRun, logTailOf } from '../control/inspect.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
+import { submittedBehind } from '../control/observe/submitted-runs.js';
 import type { Wanted } from '../control/observe/where.js';
 import type { Session } from '../control/session.js';
 import type { WatchOptions } from '../control/watch.js';
@@ -16,6 +17,7 @@ import { withConfigFiles } from '../settings/config.js';
 import { count, environment, type Kind } from '../settings/kinds.js';
 import { badValue, emptyLayer, type Layer, resolveSettings } from '../settings/layers.js';
 import type { Key } from '../settings/table.js';
+import { outputsOf, writeReports } from './report-files.js';
 
 export const EXIT = { done: 0, failed: 1, usage: 2, scheduler: 3, timeout: 124 } as const;
 
@@ -70,7 +72,11 @@ export function print(text: string): void {
   process.stdout.write(`${text}\n`);
 }
 
+/** Standard output holds one document at most. */
+export let hasPrintedJson = false;
+
 export function printJson(document: unknown): void {
+  hasPrintedJson = true;
   print(JSON.stringify(document, null, process.stdout.isTTY ? 2 : 0));
 }
 
@@ -125,13 +131,14 @@ export function warnOfStalls({ narrator }: Context): WatchOptions['onSnapshot'] 
 }
 
 export function reportEnding(
-  { narrator }: Context,
+  { narrator, command }: Context,
   snapshot: Snapshot,
   json: boolean,
   more: object = {},
 ): number {
   narrator.stop();
-  narrator.say(formatEnding(narrator.style, snapshot, failuresOf(snapshot.run, snapshot.statuses, 10, 5)));
+  narrator.say(formatEnding(narrator.style, snapshot, logTailOf(snapshot.run, 5)));
+  writeReports(outputsOf(command), narrator, snapshot);
   if (json) printJson({ ...statusJson(snapshot), ...more });
   return snapshot.state === 'succeeded' ? EXIT.done : EXIT.failed;
 }

@@ -2,15 +2,17 @@ import { existsSync, statSync } from 'node:fs';
 import { constants } from 'node:os';
 import { basename } from 'node:path';
 import { type Command, CommanderError } from 'commander';
-import { codeOf, InputError, messageOf, SchedulerError, RecordError } from '../common/errors.js';
+import { codeOf, InputError, messageOf, RecordError, SchedulerError } from '../common/errors.js';
 import { didYouMean } from '../common/nearest.js';
 import { Session } from '../control/session.js';
+import { errorJson } from '../output/json.js';
 import { formatErrors } from '../output/problems.js';
 import { Narrator } from '../output/progress.js';
+import { formatSummary } from '../output/status.js';
 import { suggestion } from '../output/style.js';
 import { addSetting, type Layer, normalName, readLayer, SPELLINGS } from '../settings/layers.js';
 import { askAtTerminal } from './ask.js';
-import { type Context, EXIT } from './context.js';
+import { type Context, EXIT, hasPrintedJson, printJson } from './context.js';
 import { SECOND_INFILE, takeSettings } from './flags.js';
 import { formatOverview } from './overview.js';
 import { buildProgram } from './program.js';
@@ -28,7 +30,12 @@ export async function main(name: string): Promise<void> {
   try {
     const scheduler = SCHEDULER_BY_NAME[basename(process.argv[1] ?? '', '.pl')] ?? SCHEDULER_BY_NAME[name];
     const implied = readLayer([['scheduler', scheduler]], () => ({ source: name }));
-    const options = { signal: interruption, onEvent: narrator.onEvent, ask: askAtTerminal };
+    const options = {
+      signal: interruption,
+      onEvent: narrator.onEvent,
+      ask: askAtTerminal,
+      summarize: formatSummary,
+    };
     process.exitCode = await Session.run(options, (session) =>
       dispatch(process.argv.slice(2), { session, narrator, implied }),
     );
@@ -36,8 +43,12 @@ export async function main(name: string): Promise<void> {
     narrator.stop();
     // The reader of `logs | head` has all that it wants.
     if (codeOf(error) === 'EPIPE') return;
-    if (!interruption.aborted) process.exitCode = explain(error, narrator);
-    else if (narrator.run) {
+    if (!interruption.aborted) {
+      process.exitCode = explain(error, narrator);
+      const wantsJson = process.argv.includes('--json');
+      if (process.exitCode !== EXIT.done && wantsJson && !hasPrintedJson)
+        {printJson(errorJson(error, process.exitCode));}
+    } else if (narrator.run) {
       narrator.say(`Interrupted. Jobs that are queued go on: ${suggestion('status', narrator.run)}`);
     }
   }

@@ -1,63 +1,51 @@
-import { writeFileSync } from 'node:fs';
-import { extname } from 'node:path';
 import { Command } from 'commander';
-import { describeFileError, InputError } from '../common/errors.js';
-import { failuresOf } from '../control/inspect.js';
-import { observe, type Snapshot } from '../control/observe/snapshot.js';
-import { statusJson } from '../output/json.js';
-import { toHtml } from '../output/report/html.js';
-import { toJunit } from '../output/report/junit.js';
+import { observe } from '../control/observe/snapshot.js';
+import { type Wanted, where } from '../control/observe/where.js';
+import { formatRanking, ranked } from '../output/report/metrics.js';
 import { formatReport } from '../output/report/text.js';
-import { toTsv } from '../output/report/tsv.js';
 import { usageOf } from '../output/report/usage.js';
 import { styleOf } from '../output/style.js';
-import { EXIT, namedRun, print, printJson, RUN_ARGUMENT, type Subcommand } from './context.js';
+import { count } from '../settings/kinds.js';
+import {
+  EXIT,
+  namedRun,
+  print,
+  printJson,
+  readWith,
+  RUN_ARGUMENT,
+  type Subcommand,
+  WHERE_OPTION,
+} from './context.js';
+import { OUTPUT_OPTION, outputsOf, reportJson, writeReports } from './report-files.js';
 
-const failuresIn = ({ run, statuses }: Snapshot) => failuresOf(run, statuses, 1000, 20);
-const toData = (snapshot: Snapshot) => ({ ...statusJson(snapshot), stages: usageOf(snapshot) });
-
-const FORMATS: Record<string, (snapshot: Snapshot) => string> = {
-  '.html': (snapshot) => toHtml(snapshot, usageOf(snapshot), failuresIn(snapshot)),
-  '.tsv': toTsv,
-  '.xml': (snapshot) => toJunit(snapshot, failuresIn(snapshot)),
-  '.json': (snapshot) => `${JSON.stringify(toData(snapshot))}\n`,
-};
-
-function addOutput(path: string, earlier: string[] = []): string[] {
-  if (extname(path).toLowerCase() in FORMATS) return [...earlier, path];
-  throw new InputError({
-    place: { source: '--output' },
-    message: `the name ${path} does not say which format to write`,
-    mend: `End it with one of ${Object.keys(FORMATS).join(', ')}`,
-  });
+interface Options {
+  json?: true;
+  sort?: string;
+  top?: number;
+  where?: Wanted;
 }
 
 export const reportCommand: Subcommand = {
   define: () =>
     new Command('report')
-      .description('Compare what was used with what was asked for')
+      .description('Show what was used or which was best, or write a report')
       .argument(...RUN_ARGUMENT)
-      .option(
-        '--output <file>',
-        'Write a page (.html), a table (.tsv), JUnit (.xml) or .json; repeatable',
-        addOutput,
-      )
+      .option(...OUTPUT_OPTION)
+      .option('--sort <metric>', 'List the commands by this metric, lowest first; -METRIC is highest first')
+      .option('--top <n>', 'List only the first so many', readWith('--top', count(1)))
+      .option(...WHERE_OPTION)
       .option('--json', 'Print one JSON document'),
 
   async run(context) {
-    const { output = [], json } = context.command.opts<{ output?: string[]; json?: true }>();
-    const snapshot = await observe(await namedRun(context), context.session);
-    for (const path of output) {
-      const content = FORMATS[extname(path).toLowerCase()]?.(snapshot) ?? '';
-      try {
-        writeFileSync(path, content);
-      } catch (error) {
-        throw new InputError({ message: `cannot write ${path}: ${describeFileError(error)}` });
-      }
-      context.narrator.say(`Wrote ${path}`);
-    }
-    if (json) printJson(toData(snapshot));
-    else if (output.length === 0) print(formatReport(styleOf(process.stdout), snapshot, usageOf(snapshot)));
+    const { command, narrator, session } = context;
+    const { json, sort, top, where: wanted } = command.opts<Options>();
+    const snapshot = where(await observe(await namedRun(context), session), wanted);
+    const best = (sort ?? top) ? ranked(snapshot, sort, top) : undefined;
+    const [outputs, style] = [outputsOf(command), styleOf(process.stdout)];
+    writeReports(outputs, narrator, snapshot, best);
+    if (json) printJson(reportJson(snapshot, best));
+    else if (outputs.length === 0)
+      {print(best ? formatRanking(style, snapshot, best) : formatReport(style, snapshot, usageOf(snapshot)));}
     return EXIT.done;
   },
 };

@@ -1,10 +1,11 @@
 import { Command } from 'commander';
-import { failuresOf } from '../control/inspect.js';
+import { logTailOf } from '../control/inspect.js';
 import { observe, type Snapshot } from '../control/observe/snapshot.js';
 import { type Wanted, where } from '../control/observe/where.js';
 import { watch } from '../control/watch.js';
+import { formatFailure } from '../output/failures/text.js';
 import { statusJson } from '../output/json.js';
-import { formatFailures, formatStatus } from '../output/status.js';
+import { formatStatus } from '../output/status.js';
 import { styleOf } from '../output/style.js';
 import { EXIT, namedRun, print, printJson, RUN_ARGUMENT, type Subcommand, WHERE_OPTION } from './context.js';
 
@@ -12,6 +13,8 @@ import { EXIT, namedRun, print, printJson, RUN_ARGUMENT, type Subcommand, WHERE_
 function frame(text: string, isFirst: boolean): string {
   return `${isFirst ? '\x1b[2J' : ''}\x1b[H${text.replace(/$/gm, '\x1b[K')}\x1b[J`;
 }
+
+const withoutTimes = (text: string) => text.replace(/\d+\w so far.*/, '');
 
 export const statusCommand: Subcommand = {
   define: () =>
@@ -35,11 +38,17 @@ export const statusCommand: Subcommand = {
     let shown = '';
     const show = (whole: Snapshot) => {
       const snapshot = where(whole, wanted);
-      const failures = failuresOf(snapshot.run, snapshot.statuses, failed ? Infinity : 10, 3);
+      const logTail = logTailOf(snapshot.run, 3);
+      const listAll = () =>
+        snapshot.statuses.flatMap((status) =>
+          status.state === 'failed' ? formatFailure(style, snapshot.run, status, logTail) : [],
+        );
       const text = failed
-        ? formatFailures(style, snapshot, failures) || 'No command has failed.'
-        : formatStatus(style, snapshot, failures);
-      if (text !== shown) print(watching && style.live ? frame(text, !shown) : (shown && '\n') + text);
+        ? listAll().join('\n\n') || 'No command has failed.'
+        : formatStatus(style, snapshot, logTail);
+      // In a log, the passing of time alone is no news.
+      const isNews = style.live ? text !== shown : withoutTimes(text) !== withoutTimes(shown);
+      if (isNews) print(watching && style.live ? frame(text, !shown) : (shown && '\n') + text);
       shown = text;
     };
 

@@ -19,6 +19,7 @@ import {
   type Subcommand,
   warnOfStalls,
 } from './context.js';
+import { OUTPUT_OPTION, outputsOf } from './report-files.js';
 
 export const EXAMPLES: [command: string, purpose: string][] = [
   ['slurmrunner cmds.in --nosubmit', 'see the plan'],
@@ -36,7 +37,8 @@ export const submitCommand: Subcommand = {
       .usage(
         '[run] FILE [options]\n       slurmrunner --infile FILE [options]\n       slurmrunner COMMAND [RUN] [options]',
       )
-      .description('Runs a file of shell commands on a cluster, with a log and a result for each.'),
+      .description('Runs a file of shell commands on a cluster, with a log and a result for each.')
+      .option(...OUTPUT_OPTION),
 
   async run(context) {
     const layer = await withConfigFiles(stack(context.implied, context.flags));
@@ -66,6 +68,16 @@ export async function submitWith(
       mend: 'Use it with --nosubmit, and without --json.',
     });
   }
+  // A run that goes on may be local without a flag that says so.
+  const mayEndHere =
+    wait || given.scheduler === 'local' || (context.command.parent !== null && !given.scheduler);
+  const hasOutputs = outputsOf(context.command).length > 0;
+  const noReport = {
+    place: { source: '--output' },
+    message: 'a report is written when the run has ended',
+    mend: 'Add --wait, or use slurmrunner report --output later.',
+  };
+  if (hasOutputs && (!mayEndHere || !forReal)) throw new InputError(noReport);
   narrator.quiet = json;
   const reconcile = await submit();
   const { run, jobs, settingsOf } = reconcile;
@@ -93,6 +105,7 @@ export async function submitWith(
       { reasons: reasonsJson(reconcile) },
     );
   }
+  if (hasOutputs) session.warn(noReport);
   const submission = submissionJson(reconcile);
   if (json) printJson(submission);
   requireAttended(reconcile, session);

@@ -6,6 +6,7 @@ import { withConfigFiles } from '../settings/config.js';
 import { addSetting } from '../settings/layers.js';
 import { ID_OPTION, type Subcommand, WHERE_OPTION } from './context.js';
 import { SECOND_INFILE } from './flags.js';
+import { OUTPUT_OPTION } from './report-files.js';
 import { submitWith } from './submit.js';
 
 interface Options {
@@ -27,6 +28,7 @@ export const updateCommand: Subcommand = {
       .option('--force [jobname]', 'Run this jobname again, or everything (repeatable)', addNames)
       .option(...WHERE_OPTION)
       .option(...ID_OPTION)
+      .option(...OUTPUT_OPTION)
       .option('--accept', 'Take the results as they are, though they are out of date'),
 
   async run(context) {

@@ -11,6 +11,7 @@ import {
   type Subcommand,
   warnOfStalls,
 } from './context.js';
+import { OUTPUT_OPTION } from './report-files.js';
 
 export const waitCommand: Subcommand = {
   define: () =>
@@ -22,6 +23,7 @@ export const waitCommand: Subcommand = {
         'Give up after this long (90, 10m, 2h), with exit 124; the run goes on',
         readWith('--timeout', seconds),
       )
+      .option(...OUTPUT_OPTION)
       .option('--json', 'Print one JSON document'),
 
   async run(context) {

@@ -10,8 +10,27 @@ import type * as Ora from 'ora';
 import type * as StringWidth from 'string-width';
 import type * as Unbash from 'unbash';
 
+export interface Point {
+  x: number;
+  y: number;
+}
+
+/** The part of dagre that we use. Its own declarations do not resolve in an ES module. */
+interface Dagre {
+  layout: (graph: object) => void;
+  Graph: new () => {
+    setGraph(options: object): void;
+    setNode(id: string, size: { width: number; height: number }): void;
+    setEdge(from: string, to: string, label: object): void;
+    graph(): { width: number; height: number };
+    node(id: string): Point;
+    edge(from: string, to: string): { points: Point[] };
+  };
+}
+
 export const loadBraces = () => (require('brace-expansion') as typeof Braces).expand;
 export const loadCsv = () => (require('csv-parse/sync') as typeof Csv).parse;
+export const loadDagre = () => require('@dagrejs/dagre') as Dagre;
 export const loadExeca = () => (require('execa') as typeof Execa).execa;
 export const loadHandlebars = () => require('handlebars') as typeof Handlebars;
 export const loadHandlebarsRuntime = () =>

@@ -4,13 +4,13 @@ import { shellQuote } from '../common/shell.js';
 import { eventually } from '../common/time.js';
 import { touch } from '../record/files.js';
 import type { Run } from '../record/formats/run.js';
+import { finishRun } from './ending.js';
 import { hasEnded, isQueued, observe, type Snapshot } from './observe/snapshot.js';
 import { observeWhenCertain } from './observe/when-certain.js';
 import { originalOf } from './prepare/moved-run.js';
-import { LedgerLock } from './submit/ledger-lock.js';
 import type { Session } from './session.js';
 import { cancelTasks } from './submit/cancel-jobs.js';
-import { noteEnd } from './watch.js';
+import { LedgerLock } from './submit/ledger-lock.js';
 
 const TIMEOUT_MS = 90_000;
 
@@ -35,6 +35,7 @@ export async function cancel(run: Run, session: Session): Promise<Cancellation> 
     session.warn(problem);
   }
   if (hasEnded(snapshot) && !snapshot.silence && queuedIn(snapshot).length === 0) {
+    await finishRun(snapshot, session);
     return { jobs: 0, snapshot };
   }
   const local = queuedIn(snapshot).filter(({ job }) => job.scheduler === 'local');
@@ -62,7 +63,11 @@ export async function cancel(run: Run, session: Session): Promise<Cancellation> 
       mend: 'Once the run can be written again, repeat the cancel, so that nothing submits the rest.',
     });
   }
-  if (hasEnded(snapshot)) noteEnd(snapshot);
+  // A full disk has been warned of already.
+  if (hasEnded(snapshot))
+    {await finishRun(snapshot, session).catch((error: unknown) => {
+      if (!(error instanceof RecordError)) throw error;
+    });}
   return { jobs: jobs.size, snapshot };
 }
 

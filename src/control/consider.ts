@@ -31,7 +31,7 @@ export const SHAPING: Key[] = [
   'sticky',
   'syntax_check',
 ];
-const OF_THE_PLAN: Key[] = [...SHAPING, ...RESULT_SETTINGS];
+const OF_THE_PLAN: Key[] = [...SHAPING, 'metric', ...RESULT_SETTINGS];
 
 interface Request {
   run: Run;

@@ -8,8 +8,8 @@ import { openRun, readManifest, type Run } from '../record/formats/run.js';
 import { type Layer, stack } from '../settings/layers.js';
 import { targetOf } from './compare/comparison.js';
 import { findSkips, type Skips, skipsExisting } from './compare/skips.js';
-import { submittedRuns } from './inspect.js';
 import { observe, type Snapshot } from './observe/snapshot.js';
+import { submittedRuns } from './observe/submitted-runs.js';
 import { workingDirectoryOf } from './prepare/moved-run.js';
 import type { Session } from './session.js';
 

@@ -81,7 +81,7 @@ export async function markStale(
 ): Promise<void> {
   if (!skipsExisting(target)) return;
   for (const id of (await findSkips(target, paths, isToRun, records)).stale)
-    byId(drafts, id).rerun ??= 'edit';
+    {byId(drafts, id).rerun ??= 'edit';}
 }
 
 /** All that is written before `run.json` is harmless if that never follows. */

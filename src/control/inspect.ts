@@ -1,40 +1,19 @@
 // What the views need from the files of a run, gathered so that they read none themselves.
-import { dirname } from 'node:path';
-import { InputError, tolerantly } from '../common/errors.js';
+import { InputError } from '../common/errors.js';
+import { Printed } from '../common/printed.js';
 import type { Attempt } from '../record/formats/batch-journal.js';
 import { lastOutput } from '../record/formats/command-log.js';
-import { Ledger } from '../record/formats/ledger.js';
 import { findRun, listRuns, noRuns } from '../record/formats/outdir.js';
-import { openRun, readVersion, type Run } from '../record/formats/run.js';
-import { RunPaths } from '../record/paths.js';
+import { openRun, type Run } from '../record/formats/run.js';
 import type { CommandStatus } from '../record/rules/states.js';
 import type { SiteLimits } from '../schedulers/types.js';
 import { withConfigFiles } from '../settings/config.js';
 import { type Layer, resolveSettings } from '../settings/layers.js';
+import { LogReader } from './observe/log-reader.js';
 import type { Session } from './session.js';
 
 export function locateRun(path: string): Run {
   return openRun(findRun(path));
-}
-
-/** If this run is only a dry run, the latest one beside it that was submitted. */
-export function submittedBehind({ paths }: Run): string | undefined {
-  return wasSubmitted(paths.dir) ? undefined : listRuns(dirname(paths.dir)).findLast(wasSubmitted);
-}
-
-/** The oldest first. */
-export function submittedRuns(outdir: string): string[] {
-  return listRuns(outdir).filter(wasSubmitted);
-}
-
-export function isDryRun(dir: string): boolean {
-  const { revision } = readVersion(dir);
-  return revision === 1 && Ledger.read(new RunPaths(dir, revision)).jobs.length === 0;
-}
-
-/** An unreadable run must not stand in the way of its neighbours. */
-function wasSubmitted(dir: string): boolean {
-  return tolerantly(() => !isDryRun(dir)) ?? false;
 }
 
 export function runsIn(outdir: string): string[] {
@@ -63,24 +42,28 @@ export function logOfAttempt({ paths }: Run, { start, end }: Attempt): LogPlace 
   return { path: paths.absolute(range?.log ?? start.log), offset: (range?.start ?? 0) + start.offset, range };
 }
 
-export interface Failure {
-  status: CommandStatus;
-  log?: string;
-  output: string[];
+/** The log of a command, and the last lines that it printed. */
+export type LogTail = (status: CommandStatus) => { log?: string; output: string[] };
+
+export function logTailOf(run: Run, lines: number): LogTail {
+  return (status) => {
+    const log = logOf(run, status);
+    return { log: log?.path, output: log ? lastOutput(log.path, log.offset, lines, log.range?.end) : [] };
+  };
 }
 
-export function failuresOf(run: Run, statuses: CommandStatus[], most: number, lines: number): Failure[] {
-  return statuses
-    .filter(({ state }) => state === 'failed')
-    .slice(0, most)
-    .map((status) => {
-      const log = logOf(run, status);
-      return {
-        status,
-        log: log?.path,
-        output: log ? lastOutput(log.path, log.offset, lines, log.range?.end) : [],
-      };
-    });
+/** For metrics that were asked for only after the attempt. */
+export function withMetricsFromLog(run: Run, attempt: Attempt, names: string[]): Attempt {
+  const { end } = attempt;
+  const log =
+    end && names.some((name) => !Object.hasOwn(end.metrics ?? {}, name))
+      ? logOfAttempt(run, attempt)
+      : undefined;
+  if (!end || !log) return attempt;
+  const printed = new Printed(names);
+  const reader = new LogReader(log.path, undefined, { start: log.offset, end: log.range?.end ?? Infinity });
+  for (const piece of reader.fresh()) printed.hear(piece);
+  return { ...attempt, end: { ...end, metrics: printed.metrics() } };
 }
 
 export async function siteLimits(flags: Layer, session: Session): Promise<SiteLimits> {

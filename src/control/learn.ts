@@ -7,7 +7,7 @@ import type { Observation } from '../settings/estimate.js';
 import { type Layer, resolveSettings } from '../settings/layers.js';
 import { usesPool } from '../settings/pools.js';
 import { learnsMemory, learntMemory } from '../settings/requests.js';
-import { pastAttempts, stageKeys } from './past-attempts.js';
+import { pastAttempts, stageKeys } from './observe/past-attempts.js';
 
 const MOST_RUNS = 5;
 

@@ -26,17 +26,21 @@ import type { LedgerLock } from './submit/ledger-lock.js';
 /** A worker looks at the notice every few seconds, and gives a command some more to end. */
 const STOP_SECONDS = 45;
 
-export function liveTask(snapshot: Snapshot): TaskState | undefined {
+/** The id of a job that is at work or will be. It may be a copy that someone has submitted by hand. */
+export function liveJob(snapshot: Snapshot): string | undefined {
+  const { statuses, tasks, histories, isLive } = snapshot;
   const hasWork = (task: TaskState) =>
-    (task.job.pool ? snapshot.statuses : statusesOf(snapshot, task)).some(isUnfinished);
-  return snapshot.tasks.find((task) => isQueued(task) && (task.phase === 'running' || hasWork(task)));
+    (task.job.pool ? statuses : statusesOf(snapshot, task)).some(isUnfinished);
+  const own = tasks.find((task) => isQueued(task) && (task.phase === 'running' || hasWork(task)));
+  const live = own ?? histories.flatMap(({ journalFiles }) => journalFiles).find(isLive)?.header;
+  return live && (live.id ?? '');
 }
 
 /** The workers of earlier releases cannot hear of an edit. */
-export function requireEditable({ run }: Snapshot, task: TaskState): void {
+export function requireEditable({ run }: Snapshot, job: string): void {
   if (run.manifest.format >= FORMAT) return;
   throw new InputError({
-    message: `job ${task.id} of this run is still queued or running, and was submitted by an earlier release, so its infile cannot change yet`,
+    message: `job ${job} of this run is still queued or running, and was submitted by an earlier release, so its infile cannot change yet`,
     mend: 'Use slurmrunner wait, or slurmrunner cancel, first. What has succeeded is kept either way.',
   });
 }
@@ -101,7 +105,7 @@ export async function confirmStops(
   const mayGoOn = yes || !submit;
   if (mayGoOn) session.notice(message.replace(/^t/, 'T'));
   else if (!(await session.ask(`${message.replace(/^t/, 'T')}\nStop them?`)))
-    throw new InputError({ message, mend });
+    {throw new InputError({ message, mend });}
 }
 
 /** Adds the part, and waits for the changed commands to stop, so that their successors can be submitted at once. */

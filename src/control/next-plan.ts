@@ -93,10 +93,10 @@ export function nextPlan({
     ...invalidation(reruns.missing, 1, 'missing'),
   ];
   if (grows)
-    next.growing = {
+    {next.growing = {
       growth: growthOf(outline, awaited),
       outline: plan.commands.at(-1)?.standing === 'provisional' ? outline : { ...outline, earlier: [] },
-    };
+    };}
   return next;
 }
 

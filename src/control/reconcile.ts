@@ -1,5 +1,6 @@
 import { InputError, messageOf, SchedulerError } from '../common/errors.js';
 import { identify } from '../common/processes.js';
+import { plural } from '../common/words.js';
 import type { Sizes } from '../plan/sizes.js';
 import type { Job } from '../record/formats/ledger.js';
 import { linkJobFiles } from '../record/formats/outdir.js';
@@ -9,11 +10,12 @@ import type { Layer } from '../settings/layers.js';
 import type { Changes } from './compare/changes.js';
 import type { Skips } from './compare/skips.js';
 import { NO_PROGRESS } from './decide/actions.js';
+import { type RetryChoice, chosenAmong, isChoosing } from './decide/choice.js';
 import { decide } from './decide/decide.js';
 import { deferralWarning } from './decide/deferral.js';
 import { actionsToResume, liveLocalTask } from './decide/resumption.js';
 import { grow, tellWorkers } from './grow.js';
-import { type Snapshot, stageSettings } from './observe/snapshot.js';
+import { hasEnded, type Snapshot, stageSettings } from './observe/snapshot.js';
 import { observeCapacity, observeWhenCertain } from './observe/when-certain.js';
 import { requireUnmoved } from './prepare/moved-run.js';
 import type { Session } from './session.js';
@@ -22,7 +24,7 @@ import { submit } from './submit/submit.js';
 
 export type Caller =
   /** The user asks for everything that has not succeeded, and for `resume` gives `overrides`. */
-  | { by: 'user'; overrides?: Layer; dry: boolean; check?: boolean; skips?: Skips }
+  | { by: 'user'; overrides?: Layer; dry: boolean; check?: boolean; skips?: Skips; only?: RetryChoice }
   /** Only what is left: the rest of a run that did not fit, and retries. */
   | { by: 'follow-up' | 'wait' };
 
@@ -120,7 +122,12 @@ async function beginOrResume(lock: LedgerLock, session: Session, caller: Caller)
     dry: lock.dry,
     ...(await observeCapacity(snapshot, session, true)),
   };
-  await submit(actionsToResume(snapshot, caller.overrides), input, lock, session);
+  const chosen = caller.only && isChoosing(caller.only) ? chosenAmong(snapshot, caller.only) : undefined;
+  const { failed = 0 } = snapshot.counts;
+  if (failed > 0 && !chosen && caller.only && (!hasEnded(snapshot) || caller.overrides.given.workers)) {
+    session.notice(`This also tries ${plural(failed, 'failed command')} again. With --noretry it would not.`);
+  }
+  await submit(actionsToResume(snapshot, caller.overrides, chosen), input, lock, session);
   lock.removeHaltMarks();
   return true;
 }

@@ -11,6 +11,7 @@ import { type Layer, resolveSettings, stack } from '../settings/layers.js';
 import { usesPool } from '../settings/pools.js';
 import type { UpdateOptions } from './compare/changes.js';
 import { consider, SHAPING } from './consider.js';
+import { type RetryChoice, isChoosing } from './decide/choice.js';
 import { dryRunOnCopy } from './dry-run-on-copy.js';
 import { skipsOf } from './earlier-runs.js';
 import { stageSettings } from './observe/snapshot.js';
@@ -29,7 +30,7 @@ export async function resume(
   run: Run,
   flags: Layer,
   session: Session,
-  update?: UpdateOptions,
+  { update, only }: { update?: UpdateOptions; only?: RetryChoice } = {},
 ): Promise<Reconciled> {
   const { infile, configfile } = flags.given;
   const invocation = configfile ? stack(await readConfig(configfile), flags) : flags;
@@ -56,6 +57,13 @@ export async function resume(
     session,
   );
 
+  if (edit && isChoosing(only)) {
+    throw new InputError({
+      message: 'the infile has changed, and an edit tries every failure again',
+      mend: 'Leave out --infile to choose among the old commands, or leave out the choice to take the edit.',
+    });
+  }
+
   const goOn = async (opened: Run): Promise<Reconciled> => {
     const moved = cwd === opened.manifest.cwd ? opened : moveTo(cwd, opened);
     const revised = edit && (await revise(moved, edit, session));
@@ -76,6 +84,7 @@ export async function resume(
       dry: !submit,
       check,
       skips,
+      only,
     });
     return { ...reconciled, changes: update && (revised?.changes ?? changes) };
   };

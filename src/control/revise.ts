@@ -20,8 +20,9 @@ import { type Compared, compareEdit, type Edit } from './compare/edits.js';
 import { historyOfFiles } from './compare/file-history.js';
 import { keptOutOfDate } from './compare/remarks.js';
 import { markStale } from './grow.js';
+import { withMetricsFromLog } from './inspect.js';
 import { applyLearntMemory } from './learn.js';
-import { commitLiveEdit, confirmStops, keepUnchanged, liveTask, requireEditable } from './live-edit.js';
+import { commitLiveEdit, confirmStops, keepUnchanged, liveJob, requireEditable } from './live-edit.js';
 import { nextPlan, type NextPlan, type Planning, writeCarried } from './next-plan.js';
 import { isQueued } from './observe/snapshot.js';
 import { observeWhenCertain } from './observe/when-certain.js';
@@ -43,8 +44,9 @@ export async function revise(
   return LedgerLock.hold(opened, session, false, async (lock) => {
     const snapshot = await observeWhenCertain(lock.run, session, [], Infinity);
     lock.write(...snapshot.resolutions);
-    const live = liveTask(snapshot);
-    if (live) requireEditable(snapshot, live);
+    const job = liveJob(snapshot);
+    const live = job !== undefined;
+    if (live) requireEditable(snapshot, job);
     const layerOf = (stage: Stage) =>
       stack(stage, live ? snapshot.ledger.overrides : emptyLayer(), edit.overrides);
     const compared = await compareEdit(
@@ -62,7 +64,7 @@ export async function revise(
 
     const planning = {
       ...(await planningOf({ ...edit, layerOf }, compared, changes)),
-      isLive: live !== undefined,
+      isLive: live,
     };
     const next = live
       ? await commitLiveEdit(lock, edit, planning, changed, session)
@@ -117,7 +119,11 @@ async function planningOf(
     const basis = accepted.has(id)
       ? await acceptedBasis(comparison, id, run.paths)
       : comparison.basisToCarry(status);
-    carried.set(draft, entriesOf(status, basis));
+    const { metric } = comparison.settingsOf(byId(shape.plan.commands, id));
+    const attempts = status.attempts.map((attempt) =>
+      reasons.has(id) ? attempt : withMetricsFromLog(run, attempt, metric),
+    );
+    carried.set(draft, entriesOf({ ...status, attempts }, basis));
   }
   await markStale(shape, comparison.target, run, [snapshot], (id) => reasons.has(id));
 

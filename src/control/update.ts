@@ -9,7 +9,7 @@ import { RunPaths } from '../record/paths.js';
 import { withConfigFiles } from '../settings/config.js';
 import { emptyLayer, type Layer, resolveSettings, stack, unset } from '../settings/layers.js';
 import type { UpdateOptions } from './compare/changes.js';
-import { isDryRun } from './inspect.js';
+import { isDryRun } from './observe/submitted-runs.js';
 import { workingDirectoryOf } from './prepare/moved-run.js';
 import { infileSource } from './prepare/read-plan.js';
 import type { Reconciled } from './reconcile.js';
@@ -55,7 +55,7 @@ export async function update(
   own.given.infile = infile;
   unset(own, 'outdir');
   if (submit) markLatest(dir);
-  return resume(openRun(dir), own, session, options);
+  return resume(openRun(dir), own, session, { update: options });
 }
 
 /** A dry run is no run to go on with. One that cannot be read is, so that its work is not done twice unasked. */

@@ -1,17 +1,15 @@
-import { SchedulerError, tolerantly } from '../common/errors.js';
+import { SchedulerError } from '../common/errors.js';
 import type { Counts } from '../common/events.js';
 import { shellQuote } from '../common/shell.js';
 import { plural } from '../common/words.js';
-
-import { writeProcessTable } from '../record/process-table.js';
-import { recordEnd, refreshRun, type Run } from '../record/formats/run.js';
+import { refreshRun, type Run } from '../record/formats/run.js';
 import { mayStillRun } from '../record/rules/states.js';
-import { type Reconciled, reconcile } from './reconcile.js';
 import { poolsNeedReconciling } from './decide/decide.js';
-import { hasEnded, observe, type Snapshot } from './observe/snapshot.js';
+import { finishRun } from './ending.js';
 import { PollInterval } from './observe/poll-interval.js';
+import { hasEnded, observe, type Snapshot } from './observe/snapshot.js';
+import { reconcile, type Reconciled } from './reconcile.js';
 import type { Session } from './session.js';
-import { cancelTasks } from './submit/cancel-jobs.js';
 
 /** The scheduler may know of a kill that the record does not, so it is asked again before we conclude. */
 const SILENT_LOOKS = 3;
@@ -72,25 +70,6 @@ function needsUs(snapshot: Snapshot): boolean {
   );
 }
 
-/** One who may only read the run leaves that to the next. */
-export function noteEnd({ run, ledger, state }: Snapshot): void {
-  tolerantly(() => recordEnd(run, ledger.resumes, state));
-}
-
-export async function finishRun(snapshot: Snapshot, session: Session): Promise<void> {
-  const { state, counts, settings, statuses, tasks, followUps } = snapshot;
-  if (state === 'planned') return;
-  noteEnd(snapshot);
-  if (settings.process_table) writeProcessTable(settings.process_table, statuses);
-  await cancelTasks(
-    [...tasks.filter(({ stranded }) => stranded), ...followUps.filter(({ phase }) => phase === 'pending')],
-    snapshot,
-    session,
-    'pending',
-  );
-  session.emit({ type: 'run_ended', state, counts });
-}
-
 /** Sees a submission to its end: runs a local one here, and waits for any other. */
 export async function finish(
   { run, jobs }: Reconciled,
@@ -109,7 +88,7 @@ export async function finish(
       continue;
     }
     if (!hasEnded(snapshot) && !session.signal.aborted && snapshot.run.growth)
-      return watch(snapshot.run, session, options);
+      {return watch(snapshot.run, session, options);}
     await finishRun(snapshot, session);
     return snapshot;
   }

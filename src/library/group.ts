@@ -2,12 +2,13 @@ import { byId, groupBy } from '../common/collections.js';
 import { InputError, type Problem } from '../common/errors.js';
 import { didYouMean } from '../common/nearest.js';
 import type { Source } from '../control/prepare/read-plan.js';
-import { type Controls, Session } from '../control/session.js';
+import type { Controls } from '../control/session.js';
 import { start } from '../control/start.js';
 import { finish } from '../control/watch.js';
 import { type AttemptStatus, commandJson, type RunStatus, statusJson } from '../output/json.js';
 import { isPattern, toRegExp } from '../plan/graph.js';
 import type { StageDraft } from '../plan/types.js';
+import { writtenIdOf } from '../plan/written-stages.js';
 import { addCommandOption, type CommandOptions } from '../settings/command-options.js';
 import { withConfigFiles } from '../settings/config.js';
 import type { Diagnostics } from '../settings/conflicts.js';
@@ -15,6 +16,7 @@ import { isMapping } from '../settings/kinds.js';
 import { type Layer, stack } from '../settings/layers.js';
 import { type Key, TABLE } from '../settings/table.js';
 import { type Options, toLayer } from './options.js';
+import { inSession } from './session.js';
 
 export interface GroupOptions extends Options {
   name: string;
@@ -110,7 +112,7 @@ export class Group {
 
   /** Runs the group to its end. A stage that fails rejects nothing: see its attempts, or `status`. */
   execute(controls: Controls = {}): Promise<Record<string, AttemptStatus[]>> {
-    return Session.run(controls, async (session) => {
+    return inSession(controls, async (session) => {
       const source: Source = { name: this.name, stages: this.draft.bind(this) };
       const reconcile = await start(source, await withConfigFiles(this.layer), session);
       this.run = reconcile.run.paths.dir;
@@ -120,8 +122,8 @@ export class Group {
       const names = [...this.stages.keys()];
       return Object.fromEntries(
         [...groupBy(snapshot.statuses, ({ command }) => command.stage)].map(([stage, statuses]) => [
-          byId(names, stage),
-          statuses.flatMap((status) => commandJson(snapshot.run, status).attempts),
+          byId(names, writtenIdOf(snapshot.run.plan, stage)),
+          statuses.flatMap((status) => commandJson(snapshot, status).attempts),
         ]),
       );
     });

@@ -1,4 +1,5 @@
 import { byId, fromRanges, groupBy, sum, unique } from '../common/collections.js';
+import { InputError, messageOf } from '../common/errors.js';
 import type { CommandState, Counts, FailureReason, RunState } from '../common/events.js';
 import { type Cause, describeReason, isAboutFile } from '../common/reasons.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
@@ -9,6 +10,8 @@ import type { Job } from '../record/formats/ledger.js';
 import type { Run } from '../record/formats/run.js';
 import type { CommandStatus, PoolState } from '../record/rules/states.js';
 import type { Settings } from '../settings/table.js';
+import { groupFailures } from './failures/groups.js';
+import { metricsOf } from './report/metrics.js';
 import { slotTimeUsed } from './slot-time.js';
 
 export interface Submission {
@@ -84,7 +87,19 @@ export interface CommandReport {
   ignored?: boolean;
   /** Where to look when it failed before any attempt. */
   log?: string;
+  /** Under `metric`. Null if it was not printed. */
+  metrics?: Record<string, number | null>;
   attempts: AttemptStatus[];
+}
+
+/** Failures of one stage that seem to have one cause. */
+export interface FailureGroupReport {
+  stage: number;
+  reason: FailureReason;
+  message: string;
+  commands: number[];
+  /** The values, or the `node`, that they share and the successes mostly do not. */
+  common: Record<string, string>;
 }
 
 export interface PoolReport {
@@ -104,6 +119,10 @@ export interface RunStatus {
   scheduler_error?: string;
   /** Present in a run that has any. */
   pools?: PoolReport[];
+  failure_groups: FailureGroupReport[];
+  /** Without the wait in the queue. Null while it would be a guess, and once the run has ended. */
+  remaining_seconds: number | null;
+  remaining_range?: [least: number, most: number];
   commands: CommandReport[];
 }
 
@@ -172,14 +191,27 @@ export function submissionJson(reconciled: Reconciled): Submission {
 }
 
 export function statusJson(snapshot: Snapshot, shown = snapshot.statuses): RunStatus {
-  const { run, state, counts, silence, pools } = snapshot;
+  const { run, state, counts, silence, pools, statuses } = snapshot;
+  const forecast = snapshot.forecast();
+  const tenths = (seconds: number) => Math.round(seconds * 10) / 10;
   return {
     run: run.paths.dir,
     state,
     counts,
     scheduler_error: silence,
     pools: pools.length > 0 ? poolReports(snapshot) : undefined,
-    commands: shown.map((status) => commandJson(run, status)),
+    failure_groups: groupFailures(run.plan, statuses).map(
+      ({ stage, reason, message, members, common: { values, node } }) => ({
+        stage: stage.id,
+        reason,
+        message,
+        commands: members.map(({ command }) => command.id),
+        common: { ...(node && { node }), ...values },
+      }),
+    ),
+    remaining_seconds: forecast ? tenths(forecast.seconds) : null,
+    remaining_range: forecast && [tenths(forecast.least), tenths(forecast.most)],
+    commands: shown.map((status) => commandJson(snapshot, status)),
   };
 }
 
@@ -200,10 +232,9 @@ export function poolReports({ run, pools, journalFiles }: Snapshot): PoolReport[
   });
 }
 
-export function commandJson(
-  run: Run,
-  { command, state, reason, detail, ignored, log, attempts }: CommandStatus,
-): CommandReport {
+export function commandJson(snapshot: Snapshot, status: CommandStatus): CommandReport {
+  const { run } = snapshot;
+  const { command, state, reason, detail, ignored, log, attempts } = status;
   const { id, line, stage, text, options } = command;
   return {
     id,
@@ -219,6 +250,7 @@ export function commandJson(
     detail,
     ignored,
     log: log && run.paths.absolute(log),
+    metrics: metricsOf(snapshot, status),
     attempts: attempts.map((attempt) => attemptJson(run, attempt)),
   };
 }
@@ -239,6 +271,22 @@ function attemptJson({ paths }: Run, { start, end, node, id }: Attempt): Attempt
       ...start.share,
       megabytes: start.share.megabytes || null,
       seconds: start.share.seconds ?? null,
+    },
+  };
+}
+
+export function errorJson(error: unknown, status: number): object {
+  const problems = error instanceof InputError ? error.problems : [];
+  return {
+    error: {
+      message: messageOf(error).replace(/^error: /, ''),
+      exit_code: status,
+      problems: problems.map(({ message, mend, place }) => ({
+        message,
+        source: place?.source,
+        line: place?.line,
+        hint: mend,
+      })),
     },
   };
 }

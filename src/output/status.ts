@@ -1,30 +1,16 @@
 import { byId, groupBy, unique } from '../common/collections.js';
-import {
-  type CommandState,
-  type Counts,
-  countStates,
-  type FailureReason,
-  isUnfinished,
-} from '../common/events.js';
-import { shellAssignments } from '../common/values.js';
+import { type CommandState, type Counts, countStates, isUnfinished } from '../common/events.js';
 import { plural, someOf } from '../common/words.js';
-import type { Failure } from '../control/inspect.js';
+import type { LogTail } from '../control/inspect.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
 import { listsAwaitedBy, stagesWith, writtenId } from '../plan/written-stages.js';
 import type { CommandStatus, TaskState } from '../record/rules/states.js';
+import { formatFailureGroups } from './failures/text.js';
 import { poolReports } from './json.js';
+import { formatNextSteps } from './next-steps.js';
 import { formatSharesUsed } from './shares.js';
-import {
-  clip,
-  fits,
-  paintState,
-  printable,
-  resumeSuggestion,
-  shortPath,
-  type Style,
-  suggestion,
-  table,
-} from './style.js';
+import { clip, fits, paintState, PLAIN, printable, shortPath, type Style, table } from './style.js';
+import { describeProgress } from './times.js';
 import { explainWait } from './wait-reasons.js';
 
 const BAR_WIDTH = 20;
@@ -67,11 +53,16 @@ export function formatBar(style: Style, counts: Counts): string {
   return parts.join('');
 }
 
-export function formatHeadline(style: Style, { run, state, counts }: Snapshot): string {
-  return `Run ${shortPath(run.paths.dir)} ${style.paint.bold(paintState(style, state))}: ${formatCounts(style, counts)}`;
+export function formatHeadline(style: Style, snapshot: Snapshot): string {
+  const { run, state, counts } = snapshot;
+  const headline = `Run ${shortPath(run.paths.dir)} ${style.paint.bold(paintState(style, state))}: ${formatCounts(style, counts)}`;
+  const progress = describeProgress(snapshot);
+  return progress
+    ? `${headline}.${fits(style, `${headline}. ${progress}`) ? ' ' : '\n'}${progress}`
+    : headline;
 }
 
-export function formatStatus(style: Style, snapshot: Snapshot, failures: Failure[]): string {
+export function formatStatus(style: Style, snapshot: Snapshot, logTail: LogTail): string {
   const sections = [
     formatHeadline(style, snapshot),
     formatStages(style, snapshot),
@@ -80,18 +71,25 @@ export function formatStatus(style: Style, snapshot: Snapshot, failures: Failure
     formatWaits(style, snapshot),
     formatAwaitingFiles(snapshot),
     formatWarnings(style, snapshot),
-    formatFailures(style, snapshot, failures),
-    formatAdvice(snapshot),
+    formatFailureGroups(style, snapshot, logTail),
+    formatNextSteps(snapshot),
   ];
   return sections.filter(Boolean).join('\n\n');
 }
 
 /** How a run that was waited for ends. */
-export function formatEnding(style: Style, snapshot: Snapshot, failures: Failure[]): string {
-  const closing = [formatHeadline(style, snapshot), formatAdvice(snapshot, true)].filter(Boolean).join('\n');
-  return [formatWarnings(style, snapshot), formatFailures(style, snapshot, failures), closing]
+export function formatEnding(style: Style, snapshot: Snapshot, logTail: LogTail): string {
+  const closing = [formatHeadline(style, snapshot), formatNextSteps(snapshot, true)]
+    .filter(Boolean)
+    .join('\n');
+  return [formatWarnings(style, snapshot), formatFailureGroups(style, snapshot, logTail), closing]
     .filter(Boolean)
     .join('\n\n');
+}
+
+/** What `on_end` gets. */
+export function formatSummary(snapshot: Snapshot, logTail: LogTail): string {
+  return `${formatStatus(PLAIN, snapshot, logTail)}\n`;
 }
 
 function formatStages(style: Style, { run, statuses }: Snapshot): string {
@@ -188,119 +186,4 @@ function formatWarnings({ paint }: Style, { run, statuses, warnings }: Snapshot)
   return [...lines, ...warnings.map((warning) => `${paint.yellow('warning')}: ${clip(warning, 300)}`)].join(
     '\n',
   );
-}
-
-const MOST_COMMAND_LINES = 5;
-
-const REASONS: Record<FailureReason, string> = {
-  exit: 'failed',
-  signal: 'killed',
-  timeout: 'timed out',
-  out_of_memory: 'out of memory',
-  walltime: "hit its job's time limit",
-  node_failure: 'its node failed',
-  setup: 'setup failed',
-  missing_input: 'missing input',
-  missing_output: 'missing output',
-  unreadable_list: 'its list cannot be read',
-  lost: 'lost: its worker ended without recording a result',
-};
-
-export function describeFailure({ reason = 'exit', detail, attempts, log, ignored }: CommandStatus): string {
-  const end = log ? undefined : attempts.at(-1)?.end;
-  const byScheduler =
-    reason === 'out_of_memory' ||
-    (reason === 'walltime' && !end?.checkpointed && end?.reason !== 'walltime') ||
-    (reason === 'node_failure' && !log);
-  const words =
-    reason === 'exit' ? `exit ${end?.exitCode}` : byScheduler ? REASONS[reason] : (detail ?? REASONS[reason]);
-  const notes = [
-    reason === 'out_of_memory' && /^(stopped at|last seen)/.test(detail ?? '') && detail,
-    reason === 'out_of_memory' && end?.exitCode === 0 && 'it exited 0, but a process of its job was killed',
-    attempts.length > 1 && `${attempts.length} attempts`,
-    ignored && 'ignored',
-  ];
-  return words + notes.flatMap((note) => (note ? ` (${note})` : [])).join('');
-}
-
-export function formatFailures(style: Style, { run, counts }: Snapshot, failures: Failure[]): string {
-  const { paint, columns } = style;
-  const blocks = failures.map(({ status, log, output }) => {
-    const { id, line, text, options, values } = status.command;
-    const title = `${paint.bold(`${printable(run.manifest.infile)}:${line}`)}: ${paint.red(printable(describeFailure(status)))}`;
-    return [
-      `${title} ${paint.dim(`[command ${id}${options?.name ? `, ${clip(options.name, 40)}` : ''}]`)}`,
-      ...(values ? [`  for ${clip(shellAssignments(values), columns - 6)}`] : []),
-      ...asTyped(text, columns),
-      ...output.map(
-        (each) => `  ${paint.dim('|')} ${clip(each.split('\r').findLast(Boolean) ?? '', Infinity)}`,
-      ),
-      ...(log ? [paint.dim(`  log: ${shortPath(log)}`)] : []),
-    ].join('\n');
-  });
-  const more = (counts.failed ?? 0) - failures.length;
-  if (more > 0) blocks.push(`${more} more failed: ${suggestion('status --failed', run.paths.dir)}`);
-  return blocks.join('\n\n');
-}
-
-/** The first lines of a command, with the shell's prompts. A line that is only continued stays one. */
-function asTyped(text: string, columns: number): string[] {
-  const lines = text.slice(0, 4000).split(/(?<![\\&|]\s*)\n/);
-  const shown =
-    lines.length > MOST_COMMAND_LINES ? [...lines.slice(0, MOST_COMMAND_LINES - 1), '...'] : lines;
-  return shown.map((line, index) => `  ${index === 0 ? '$' : '>'} ${clip(line, columns - 4)}`);
-}
-
-function formatAdvice(snapshot: Snapshot, afterWaiting = false): string {
-  const { run, state, statuses, silence, ledger, automatic, followUps, halted } = snapshot;
-  const { dir } = run.paths;
-  const lines: string[] = [];
-  const hasNoJobs = snapshot.tasks.every(({ phase }) => phase === 'ended');
-  const unassigned = statuses.filter(
-    ({ needsJob, state, pooled }) => needsJob ?? (hasNoJobs && state === 'pending' && pooled?.waitsIn),
-  ).length;
-  if (silence) {
-    lines.push(
-      `The scheduler did not answer, so the state of unfinished jobs is unknown:\n  ${clip(silence, 300)}`,
-    );
-  }
-  if (halted === 'aborted') lines.push('A failure under failure_action=abort_group stopped the run.');
-  if (ledger.lastError && (unassigned > 0 || !automatic)) {
-    lines.push(
-      `Automatic submission has stopped:\n${printable(ledger.lastError).split('\n').slice(0, 5).join('\n').replace(/^/gm, '  ')}`,
-    );
-  }
-
-  const followUp = followUps.findLast(({ phase, stranded }) => phase !== 'ended' && !stranded);
-  if (state === 'planned') lines.push(`Nothing has been submitted. To run it: ${resumeSuggestion(run)}`);
-  else if (unassigned > 0 && !automatic) lines.push(`${plural(unassigned, 'command')} never got a job.`);
-  else if (unassigned > 0 && followUp) {
-    lines.push(`Follow-up job ${followUp.id} will submit ${plural(unassigned, 'more command')}.`);
-  } else if (unassigned > 0 && afterWaiting && snapshot.pools.length === 0) {
-    lines.push(
-      `The queue had no room for ${plural(unassigned, 'more command')}, and nothing will submit them now. Give a longer --timeout, or try again when more of your quota is free.`,
-    );
-  } else if (unassigned > 0 && !ledger.busy) {
-    lines.push(
-      `No follow-up job is queued to submit ${plural(unassigned, 'more command')}. To do that from here: ${suggestion('wait', dir)}`,
-    );
-  }
-
-  if (snapshot.mustGrow && automatic && hasNoJobs && !followUp && !ledger.busy && unassigned === 0) {
-    lines.push(
-      `No follow-up job is queued to go on with this run. To do that from here: ${suggestion('wait', dir)}`,
-    );
-  }
-  if (state === 'failed' || state === 'cancelled') {
-    const lacks = (cause: FailureReason, key: 'megabytes' | 'seconds', flag: string) => {
-      const { command } = statuses.find(({ reason }) => reason === cause) ?? {};
-      return command && ` --${snapshot.sizes.requestOf(command)[key] ? 'command_' : ''}${flag}`;
-    };
-    const more = [
-      lacks('out_of_memory', 'megabytes', 'mem SIZE'),
-      lacks('walltime', 'seconds', 'walltime TIME'),
-    ];
-    lines.push(`To rerun what did not succeed: ${resumeSuggestion(run)}${more.filter(Boolean).join('')}`);
-  }
-  return lines.join('\n');
 }

@@ -22,6 +22,9 @@ export function styleOf(stream: NodeJS.WriteStream): Style {
   return { paint: new Chalk({ level: live ? 1 : 0 }), live, columns };
 }
 
+/** For text that goes into a file or a mail. */
+export const PLAIN: Style = { paint: new Chalk({ level: 0 }), live: false, columns: Infinity };
+
 const COLOURS = {
   planned: 'cyan',
   pending: 'dim',

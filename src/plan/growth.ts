@@ -161,7 +161,7 @@ class Translator {
       .sort((a, b) => a - b);
     for (const { id, needs } of links) {
       if (needs.groups.length > 0 || needs.stages.length < part.after.length)
-        byId(plan.commands, id).needs = needs;
+        {byId(plan.commands, id).needs = needs;}
     }
   }
 

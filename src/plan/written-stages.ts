@@ -7,7 +7,7 @@ import type { Command, Plan, Stage } from './types.js';
 export function writtenStages({ stages, commands }: Plan): WrittenStage[] {
   const hasCommands = ({ commands: { first, count } }: Stage) => {
     for (let id = first; id < first + count; id++)
-      if (byId(commands, id).standing !== 'withdrawn') return true;
+      {if (byId(commands, id).standing !== 'withdrawn') return true;}
     return false;
   };
   const byNumber = groupBy(stages.filter(hasCommands), writtenId);

@@ -146,9 +146,9 @@ export class RunPaths {
     return `${this.planDir}/invalidated.json`;
   }
 
-  /** A run ends anew after each `resume`, and after each part that is added to its plan. */
-  end(parts: number, resumes: number): string {
-    return `${this.planDir}/end.${parts}.${resumes}.json`;
+  /** A run ends anew once it has had more jobs, or has come to succeed. */
+  end(lastJob: number, hasSucceeded: boolean): string {
+    return join(this.dir, 'ends', `${lastJob}${hasSucceeded ? '.succeeded' : ''}`);
   }
 
   /** Each file there is something that a worker wants the user to know. */

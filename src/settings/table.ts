@@ -133,6 +133,9 @@ export const GROUPS = {
     log_timestamps: row('stage', toggle, 'Start each line of output with the time and INFO or ERROR', off),
     show_processid: row('stage', toggle, "Start each line of output with the command's process id", off),
     process_table: row('run', kinds.absolutePath('file'), 'Write a Markdown table of command, exit code and duration'),
+    metric: row('command', kinds.words('names'), 'Record the last NAME=number or NAME: number that each command prints', none),
+    on_end: row('run', kinds.shellLine, 'Runs once when the run has ended, with the summary on standard input'),
+    notify: row('run', text('address'), 'Have the scheduler send one mail when the run has ended'),
     plugins: row('run', kinds.absolutePaths, "ES modules that receive the run's events", none),
   },
   Scheduler: {

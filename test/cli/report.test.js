@@ -116,6 +116,28 @@ describe('a report', () => {
     expect([await ids(), troubles]).toEqual([['2'], []]);
   });
 
+  test('as a page shows a sweep: groups, a grid, plots, and values that sort as numbers', async ({
+    ws,
+    skip,
+    onTestFinished,
+  }) => {
+    needsHost(skip);
+    ws.copy('examples/sweep', '.');
+    await ws.run('sweep.in', '--local', '--env', 'PAUSE=0', '--output', 'r.html');
+    const { page, troubles, ids } = await open(ws, onTestFinished);
+    expect([
+      await page.locator('.group mark').allTextContents(),
+      await page.locator('#grid .failed').count(),
+      await page.locator('.plot').count(),
+    ]).toEqual([['all have lr=0.3', 'all have bs=512 seed=4'], 4, 6]);
+    await page.getByRole('button', { name: 'loss' }).click();
+    await page.getByRole('button', { name: 'bs', exact: true }).click();
+    await page.setViewportSize({ width: 380, height: 700 });
+    expect([(await ids())[0], await page.evaluate('document.documentElement.scrollWidth'), troubles]).toEqual(
+      ['15', 380, []],
+    );
+  });
+
   test('as a page holds 100,000 commands in few elements', async ({ ws, skip, onTestFinished }) => {
     needsHost(skip);
     await ws.plan(Array.from({ length: 100_000 }, (_, index) => `run sample-${index + 1}x`));

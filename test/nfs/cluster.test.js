@@ -41,6 +41,26 @@ describe.concurrent.for([3, 4])('on NFS version %i', (version) => {
     expect([await update(), await folder.onServer('cat z'), await update()]).toEqual([2, 'new', 0]);
   });
 
+  test('a list that is made on one host is read on the other', async ({ folderOn }) => {
+    const folder = await folderOn(version);
+    const lines = [
+      '#HPC nodelist=n1',
+      '#TASK out=part.*,names',
+      'echo a > part.1; echo b > part.2; echo x > names',
+      'wait',
+      '#HPC nodelist=n2',
+      '#TASK each=part in part.*',
+      '#TASK each=name from names',
+      'echo "$SLURMD_NODENAME $name $(cat "$part")" >> "ran.$part"',
+    ];
+    await folder.output('echo stale | tee part.0 > names');
+    await folder.submit(lines, '-c 1');
+    expect([await folder.states('wait'), await runs(folder)]).toEqual([
+      times(3, 'succeeded'),
+      ['n2 x a', 'n2 x b'],
+    ]);
+  });
+
   test('an input that was rewritten on another host is not up to date', async ({ folderOn }) => {
     const folder = await folderOn(version);
     await folder.output('echo old > x; touch -d "2 hours ago" x; cp x y; touch -d "1 hour ago" y');

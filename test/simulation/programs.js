@@ -14,7 +14,7 @@ const SOURCE = join(import.meta.dirname, '../../src');
 const STAND_INS = join(import.meta.dirname, 'stand-ins');
 const ENTRIES = {
   worker: `${SOURCE}/worker/main.ts`,
-  'follow-up': `${SOURCE}/control/follow-up.ts`,
+  'follow-up': `${SOURCE}/cli/follow-up.ts`,
   user: join(import.meta.dirname, 'user-commands.js'),
 };
 
@@ -39,6 +39,7 @@ export async function loadPrograms() {
     write: false,
     plugins: [...bundling.plugins, standIns],
     external: [
+      '@dagrejs/dagre',
       'brace-expansion',
       'csv-parse',
       'execa',

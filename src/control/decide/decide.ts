@@ -1,11 +1,11 @@
 import type { TaskState } from '../../record/rules/states.js';
 import { isQueued, type Snapshot } from '../observe/snapshot.js';
 import type { Action, Decision, DecisionInput } from './actions.js';
-import { unassignedBatches, wantsFor } from './unassigned-commands.js';
-import { decideNewJobs, NO_ROOM } from './new-jobs.js';
+import { decideNewJobs, followUpAfterAbort, NO_ROOM } from './new-jobs.js';
 import { workersWanted } from './new-workers.js';
 import { poolChanges } from './pool-changes.js';
 import { staleTasks, takeBack } from './stale-jobs.js';
+import { unassignedBatches, wantsFor } from './unassigned-commands.js';
 
 const thenLookAgain = (...actions: Action[]): Decision => ({ actions, isFinal: false, deferred: 0 });
 
@@ -15,7 +15,7 @@ export function decide(input: DecisionInput): Decision {
   if (snapshot.resolutions.length > 0) {
     return thenLookAgain({ type: 'record', entries: snapshot.resolutions });
   }
-  if (snapshot.halted) return { actions: [], isFinal: true, deferred: 0 };
+  if (snapshot.halted) return { actions: followUpAfterAbort(input), isFinal: true, deferred: 0 };
 
   // The ledger must know that a command is wanted again, and with how much memory or time, before it gets a job.
   const unrecorded = snapshot.statuses.filter(({ needsJob }) => needsJob === 'unrecorded');

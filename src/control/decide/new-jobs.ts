@@ -11,6 +11,7 @@ import {
   withoutAfterok,
 } from '../../plan/jobs.js';
 import { NO_BATCH } from '../../plan/types.js';
+import type { Settings } from '../../settings/table.js';
 import { comingFollowUp, type Snapshot } from '../observe/snapshot.js';
 import type { Action, Decision, DecisionInput } from './actions.js';
 import { expectedCommands, jobsToGrowAfter } from './growth.js';
@@ -99,8 +100,19 @@ function jobsThatFit(
 }
 
 function needsWatching({ settingsOf, sizes }: Snapshot, stage: number): boolean {
-  const { process_table, scheduler } = settingsOf(stage);
-  return sizes.mayResubmit(stage) || (process_table !== undefined && scheduler !== 'local');
+  return sizes.mayResubmit(stage) || wantsItsEndSeen(settingsOf(stage));
+}
+
+function wantsItsEndSeen({ process_table, on_end, notify, plugins, scheduler }: Settings): boolean {
+  return scheduler !== 'local' && ((process_table ?? on_end ?? notify) !== undefined || plugins.length > 0);
+}
+
+/** After an abort nothing more is started, but the commands that are running have yet to end. */
+export function followUpAfterAbort({ snapshot, progress, dry }: DecisionInput): Action[] {
+  const after = openJobs(snapshot).map(({ number }) => number);
+  const isNeeded = snapshot.halted === 'aborted' && wantsItsEndSeen(snapshot.settings) && after.length > 0;
+  const mayBeSent = !dry && !comingFollowUp(snapshot) && !progress.followUpRefusal;
+  return isNeeded && mayBeSent ? [{ type: 'follow-up', number: snapshot.nextNumber, stage: 1, after }] : [];
 }
 
 function outlivesFailure({ afterok, afterany }: PlannedJob): boolean {

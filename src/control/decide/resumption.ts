@@ -12,7 +12,7 @@ import type { Action } from './actions.js';
 import { noteEndedByUs } from './stale-jobs.js';
 import { wantsFor } from './unassigned-commands.js';
 
-export function actionsToResume(snapshot: Snapshot, overrides: Layer): Action[] {
+export function actionsToResume(snapshot: Snapshot, overrides: Layer, chosen?: Set<number>): Action[] {
   const { statuses, nextNumber, pools, tasks, followUps } = snapshot;
   const { mem, mem_per_cpu, walltime, command_mem, command_walltime } = overrides.given;
   const restart = (old: RetryLevel): RetryLevel => ({
@@ -27,7 +27,7 @@ export function actionsToResume(snapshot: Snapshot, overrides: Layer): Action[] 
     .map(({ number }) => number);
   const ended = statuses.filter((status) => {
     const { pooled, needsJob, command } = status;
-    if (command.standing) return false;
+    if (command.standing || (chosen && !isUnfinished(status) && !chosen.has(command.id))) return false;
     if (pooled && closing.includes(pooled.pool)) return true;
     // What was only halted may be in a worker's hands, and goes on by itself.
     if (pooled && (pooled.waitsIn ?? status.state === 'cancelled') && !byId(pools, pooled.pool).isClosed) {

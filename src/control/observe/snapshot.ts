@@ -36,6 +36,7 @@ import { type Layer, resolveSettings, stack } from '../../settings/layers.js';
 import type { Settings } from '../../settings/table.js';
 import type { Session } from '../session.js';
 import { askSchedulers, indexTasks, markStranded, tasksOf } from './ask-scheduler.js';
+import { type Forecast, forecastOf } from './forecast.js';
 import { observePools, workerLookup } from './pools.js';
 
 const MOST_WARNINGS = 10;
@@ -71,6 +72,8 @@ export interface Snapshot extends Pick<
   settings: Settings;
   settingsOf: (stage: number) => Settings;
   layerOf: (stage: number) => Layer;
+  /** Worked out only when it is asked for. */
+  forecast: () => Forecast | undefined;
   sizes: Sizes;
   isLive: (journalFile: BatchJournalFile) => boolean;
 }
@@ -168,7 +171,8 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
     journalFiles,
   };
   const snapshot = { ...input, ...queue, ...record, tasks, followUps };
-  return { ...snapshot, state: runState(snapshot) };
+  const state = runState(snapshot);
+  return { ...snapshot, state, forecast: () => forecastOf({ ...snapshot, state }) };
 }
 
 /** A local run goes on only for as long as its slurmrunner is there. */
@@ -220,7 +224,7 @@ function liveness(tasks: TaskState[], delayMs: number): (journalFile: BatchJourn
   return (journalFile) => !journalFile.closed && entryOf(known, journalFile, () => findOut(journalFile));
 }
 
-function runState(snapshot: Omit<Snapshot, 'state'>): RunState {
+function runState(snapshot: Omit<Snapshot, 'state' | 'forecast'>): RunState {
   const { statuses, counts, tasks, ledger, halted, automatic, histories, sizes } = snapshot;
   const started = lastJobIn(histories) > 0 || snapshot.journalFiles.length > 0;
   const atWork = tasks.some(

@@ -1,7 +1,9 @@
 // Turns a planned job into its files, its ledger entry and its request to the scheduler.
-import { dirname } from 'node:path';
+import { basename, dirname } from 'node:path';
 import { byId, unique } from '../../common/collections.js';
+import { shellQuote } from '../../common/shell.js';
 import { withValues } from '../../common/values.js';
+import { safeName } from '../../common/words.js';
 import type { JobRef, Parents } from '../../plan/dependencies.js';
 import { makeFolder, replaceFile, replaceWithLines } from '../../record/files.js';
 import { writeJobSpec } from '../../record/formats/job-spec.js';
@@ -10,10 +12,8 @@ import { jobName } from '../../record/paths.js';
 import { readRequired } from '../../record/shared-files.js';
 import { renderScript } from '../../schedulers/render.js';
 import type { JobRequest, Parent, Scheduler } from '../../schedulers/types.js';
-import { groupOptions } from '../../schedulers/validation.js';
 import { resolveSettings } from '../../settings/layers.js';
-import type { Given, Key, Settings } from '../../settings/table.js';
-import { formatSize } from '../../settings/units.js';
+import type { Given, Settings } from '../../settings/table.js';
 import type { Action } from '../decide/actions.js';
 import { openOutsideJobs } from '../observe/outside-jobs.js';
 import { isQueued, type Snapshot } from '../observe/snapshot.js';
@@ -21,6 +21,7 @@ import { thisMachine } from '../prepare/machine.js';
 import type { Session } from '../session.js';
 import { installProgram, startWords } from './install-programs.js';
 import { jobSettings, jobSpecOf, taskOf } from './job-spec.js';
+import { smallJobFor } from './small-job.js';
 
 export interface PreparedJob {
   intent: JobIntent;
@@ -36,25 +37,6 @@ interface Setting {
   outside: string[];
   dry: boolean;
 }
-
-/** What a follow-up job takes over from the stage that it serves. */
-const FOLLOW_UP_KEEPS: Key[] = [
-  'scheduler',
-  'partition',
-  'account',
-  'qos',
-  'reservation',
-  'clusters',
-  'slurm_decides',
-  'scheduler_args',
-  'node_path',
-  'exclude',
-  'sge_mem_resource',
-];
-
-/** Raw options that would make a follow-up job as large as the stage that it serves. */
-const SIZE_OPTION =
-  /^(?:--(?:mem|gres|gpus|time|exclusive|cpus|ntasks|nodes|tmp|licenses)|-[cnNGt] ?\d|-pe |-l .*\b(?:select|nodes|n[cg]pus|gpu|\w*mem\w*|walltime|h_rt)=)/;
 
 /** A pool's worker prepares each stage's environment itself, unless it needs one to find Node. */
 function forWorkers(settings: Settings): Settings {
@@ -154,26 +136,8 @@ export class JobFiles {
     after,
   }: Extract<Action, { type: 'follow-up' }>): Promise<PreparedJob> {
     const afterany = after.map((job) => ({ job }));
-    const { run, layerOf } = this.setting.snapshot;
-    const original = layerOf(stage).given;
-    // A bare name is a Node that the stage's modules provide.
-    const keys: Key[] =
-      original.node_path?.includes('/') === false
-        ? [...FOLLOW_UP_KEEPS, 'module', 'conda_env', 'setup']
-        : FOLLOW_UP_KEEPS;
-    const given: Given = {
-      ...Object.fromEntries(Object.entries(original).filter(([key]) => keys.includes(key as Key))),
-      cpus_per_task: 1,
-      walltime: '00:05:00',
-    };
-    given.scheduler_args &&= groupOptions(given.scheduler_args)
-      .filter((option) => !SIZE_OPTION.test(option.join(' ')))
-      .flat();
-    // Grid Engine's limit is on address space, of which Node reserves far more than it uses.
-    if (original.scheduler !== 'sge') given.mem = formatSize(500 + Math.ceil(run.plan.commands.length / 500));
-    // Where a QOS takes only jobs with GPUs, one without would wait for ever.
-    const gpus = await this.setting.scheduler.leastGpus?.(resolveSettings(given));
-    if (gpus) given.gpus = String(gpus);
+    const { run } = this.setting.snapshot;
+    const given = await smallJobFor(stage, this.setting.snapshot, this.setting.scheduler);
     const settings = await this.complete(resolveSettings(given));
     const intent = this.intentOf(
       { number, name: jobName(number, 'follow-up'), stage: 0, array: false, tasks: [], retryLevel: {} },
@@ -183,6 +147,23 @@ export class JobFiles {
     if (afterany.length === 0) request.delaySeconds = 30;
     this.writeScript(request, startWords(run.paths, 'follow-up.cjs', number, settings.node_path));
     return { intent, request, scheduler: this.setting.scheduler };
+  }
+
+  /** Its name is the mail's subject. It is no part of the run, so the ledger never hears of it. */
+  async writeMailJob(address: string, script: string): Promise<PreparedJob> {
+    const { snapshot, scheduler } = this.setting;
+    const { run, state, nextNumber: number } = snapshot;
+    const given = { ...(await smallJobFor(1, snapshot, scheduler)), mail_type: 'END', user: address };
+    const settings = await this.complete(resolveSettings(given));
+    const name = safeName(`run_${state}_${basename(run.manifest.infile)}`);
+    const intent = this.intentOf(
+      { number, name, stage: 0, array: false, tasks: [], retryLevel: {} },
+      settings,
+    );
+    const request = this.requestOf(intent, { afterok: [], afterany: [] }, settings, given);
+    replaceFile(script, `exit ${state === 'succeeded' ? 0 : 1}\n`);
+    this.writeScript(request, shellQuote(script));
+    return { intent, request, scheduler };
   }
 
   private async complete(settings: Settings): Promise<Settings> {

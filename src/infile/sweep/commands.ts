@@ -45,10 +45,10 @@ function optionsKnownSoFar(
   ];
   const known: CommandOptions = {};
   for (const one of singly)
-    Object.assign(
+    {Object.assign(
       known,
       tolerantly(() => optionsFiller({ line, text, ...one })(lookUp)),
-    );
+    );}
   return known;
 }
 

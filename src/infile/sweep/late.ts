@@ -74,7 +74,7 @@ export class LateFiles {
   private requireMade(list: string, producers: CommandDraft[]): Products {
     const { products } = this;
     if (!products || producers.some((each) => Number.isNaN(products.resultOf(each))))
-      throw new NotYet(list, producers);
+      {throw new NotYet(list, producers);}
     for (const producer of producers) this.producers.push(producer);
     this.isLate = true;
     return products;

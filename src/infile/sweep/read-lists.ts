@@ -94,13 +94,13 @@ async function readList(
   }
   const place = { source: infile, line, text };
   if (!unread)
-    validateSweptCommand(
+    {validateSweptCommand(
       { place, directives, given, known: Object.keys(values) },
       [...sweep.used],
       diagnostics,
-    );
+    );}
   if (all.length === 0)
-    diagnostics.warnings.push({ place, message: `the list ${list.name} is empty, so it makes no command` });
+    {diagnostics.warnings.push({ place, message: `the list ${list.name} is empty, so it makes no command` });}
   const commands = await commandsFor(
     { line, text, startsBatch, ...written },
     all,

@@ -1,57 +1,75 @@
 import { basename } from 'node:path';
-import script from '../../../templates/report.browser.js';
-import page from '../../../templates/report.hbs';
-import { sum } from '../../common/collections.js';
+import { byId, entryOf, sum } from '../../common/collections.js';
 import { loadHandlebarsRuntime } from '../../common/libraries.js';
 import { withValues } from '../../common/values.js';
-import type { Failure } from '../../control/inspect.js';
+import { describeDuration } from '../../common/words.js';
+import type { LogTail } from '../../control/inspect.js';
 import type { Snapshot } from '../../control/observe/snapshot.js';
-import { describeFailure } from '../status.js';
+import { groupFailures } from '../failures/groups.js';
+import { describeCommon } from '../failures/text.js';
+import { describeFailure } from '../failures/words.js';
 import { printable } from '../style.js';
+import { activeSeconds, describeProgress } from '../times.js';
 import { HEADROOM } from './advice.js';
-import { drawGraph } from './graph.js';
+import { drawGraphs } from './graph.js';
+import { gridOf } from './grid.js';
+import { ownCells, ownColumns } from './metrics.js';
+import { drawPlots } from './plots.js';
 import { formatAdvice, MEASURES, usedOfRequested } from './text.js';
-import { drawTimeline } from './timeline.js';
-import type { StageUsage } from './measurements.js';
-import { secondsOf } from './usage.js';
+import { colourOf, drawTimeline } from './timeline.js';
+import { secondsOf, usageOf } from './usage.js';
 
-const MOST_FAILURES = 50;
+import script from '../../../templates/report.browser.js';
+import page from '../../../templates/report.hbs';
+
+const MOST_GROUPS = 30;
 const MOST_CHARACTERS = 2000;
 
 function shorten(text: string): string {
   return text.length > MOST_CHARACTERS ? `${text.slice(0, MOST_CHARACTERS)}...` : text;
 }
 
-/** One page that needs no network. The table is drawn a screenful at a time, from data in the page. */
-export function toHtml(snapshot: Snapshot, stages: StageUsage[], failures: Failure[]): string {
+/** One page that needs no network. */
+export function toHtml(snapshot: Snapshot, logTail: LogTail): string {
   const { run, state, counts, statuses } = snapshot;
-  const rows = statuses.map(({ command, state: own, reason, attempts }) => {
-    const { node = '', end } = attempts.at(-1) ?? {};
-    const seconds = end ? Number(sum(attempts.slice(-1), secondsOf).toFixed(2)) : null;
-    const megabytes = end?.maxRssBytes ? Math.ceil(end.maxRssBytes / 2 ** 20) : null;
-    const stage = run.plan.stages[command.stage - 1]?.name;
-    return [
-      command.id,
-      command.line,
-      stage,
-      reason ? `${own}: ${reason}` : own,
-      end?.exitCode ?? null,
-      node,
-      seconds,
-      end?.cpuSeconds ?? null,
-      megabytes,
-      shorten(withValues(command)),
-    ];
-  });
+  const [stages, groups] = [usageOf(snapshot), groupFailures(run.plan, statuses)];
+  const attempts = statuses.flatMap((status) => status.attempts);
+  const cpuSeconds = sum(attempts, ({ end }) => end?.cpuSeconds ?? 0);
   return loadHandlebarsRuntime().template(page)({
+    title: basename(run.manifest.infile),
     name: basename(run.paths.dir),
     manifest: run.manifest,
+    began: `${run.manifest.created.slice(0, 16).replace('T', ' ')} UTC`,
     state,
     counts,
-    graph: drawGraph(snapshot),
+    duration: describeDuration(activeSeconds(attempts)),
+    cpuHours: Number((cpuSeconds / 3600).toPrecision(cpuSeconds < 360_000 ? 2 : 4)),
+    progress: describeProgress(snapshot),
+    groups: groups.slice(0, MOST_GROUPS).map((group) => {
+      const example = byId(group.members, 1);
+      const { log, output } = logTail(example);
+      return {
+        count: group.members.length,
+        stage: group.stage.name,
+        message: printable(group.message),
+        common: describeCommon(group),
+        example: {
+          line: example.command.line,
+          reason: describeFailure(example),
+          text: shorten(withValues(example.command)),
+          log,
+          output: printable(output.join('\n')),
+        },
+      };
+    }),
+    moreFailures: sum(groups.slice(MOST_GROUPS), ({ members }) => members.length),
+    graphs: drawGraphs(snapshot),
+    grid: gridOf(snapshot),
+    plots: drawPlots(snapshot),
     timeline: drawTimeline(snapshot),
     stages: stages.map((stage) => ({
       ...stage,
+      colour: colourOf(stage.id),
       meters: MEASURES.map((key) => ({
         text: usedOfRequested(stage, key),
         used: stage.command.used[key] ?? 0,
@@ -60,16 +78,47 @@ export function toHtml(snapshot: Snapshot, stages: StageUsage[], failures: Failu
     })),
     advice: formatAdvice(run.manifest.infile, stages),
     headroom: HEADROOM,
-    failures: failures.slice(0, MOST_FAILURES).map(({ status, log, output }) => ({
-      ...status.command,
-      text: shorten(withValues(status.command)),
-      reason: describeFailure(status),
-      log,
-      output: printable(output.join('\n')),
-    })),
-    moreFailures: Math.max(0, (counts.failed ?? 0) - MOST_FAILURES),
     // Inside a script element, only `<` can end it.
-    rows: JSON.stringify(rows).replaceAll('<', '\\u003c'),
+    table: JSON.stringify(tableOf(snapshot)).replaceAll('<', '\\u003c'),
     script,
   });
+}
+
+/** The page draws it a screenful at a time. A sweep's text is there once, and its rows give its number. */
+function tableOf(snapshot: Snapshot): object {
+  const { run, statuses } = snapshot;
+  const columns = ownColumns(snapshot, statuses);
+  const texts = new Map<string, number>();
+  const rows = statuses.map((status) => {
+    const { command, state, reason, attempts } = status;
+    const { node = null, end } = attempts.at(-1) ?? {};
+    return [
+      command.id,
+      byId(run.plan.stages, command.stage).name,
+      reason ? `${state}: ${reason}` : state,
+      ...ownCells(snapshot, status, columns),
+      end?.exitCode ?? null,
+      node,
+      end ? Number(sum(attempts.slice(-1), secondsOf).toFixed(2)) : null,
+      end?.cpuSeconds ?? null,
+      end?.maxRssBytes ? Math.ceil(end.maxRssBytes / 2 ** 20) : null,
+      command.line,
+      entryOf(texts, shorten(command.text), () => texts.size),
+    ];
+  });
+  const headings = [
+    'Id',
+    'Stage',
+    'State',
+    ...columns.variables,
+    ...columns.metrics,
+    'Exit',
+    'Node',
+    'Seconds',
+    'CPU s',
+    'MiB',
+    'Line',
+    'Command',
+  ];
+  return { headings, rows, texts: [...texts.keys()] };
 }

@@ -1,10 +1,12 @@
+import { shellQuote } from '../../common/shell.js';
 import { describeDuration } from '../../common/words.js';
 import type { Snapshot } from '../../control/observe/snapshot.js';
 import { formatSize } from '../../settings/units.js';
 import { formatHeadline } from '../status.js';
-import { clip, type Style, table } from '../style.js';
+import { clip, printable, type Style, suggestion, table } from '../style.js';
 import { HEADROOM } from './advice.js';
 import type { Amounts, StageUsage } from './measurements.js';
+import { ownColumns } from './metrics.js';
 
 const SHOW: Record<keyof Amounts, (amount: number) => string> = {
   cpus: String,
@@ -38,6 +40,11 @@ export function formatReport(style: Style, snapshot: Snapshot, stages: StageUsag
     `Used / given, for one command:\n${table(style, [['Stage', 'Name', 'At once', 'CPUs', 'Memory', 'Time'], ...rows])}`,
     `For the next run, above each stage's first command:\n\n${formatAdvice(snapshot.run.manifest.infile, stages)}`,
   ];
+  const [metric] = ownColumns(snapshot, snapshot.statuses).metrics;
+  if (metric)
+    {sections.push(
+      `For the best: ${suggestion('report', snapshot.run.paths.dir)} --sort ${shellQuote(printable(metric))} --top 5`,
+    );}
   if (stages.some(({ advice }) => advice.length > 0)) {
     sections.push(style.paint.dim(HEADROOM.replaceAll(/(?<=time\.|memory,) /g, '\n')));
   }

@@ -1,10 +1,14 @@
 import { byId, groupBy, largest } from '../../common/collections.js';
+import { withValues } from '../../common/values.js';
 import { describeDuration } from '../../common/words.js';
 import type { Snapshot } from '../../control/observe/snapshot.js';
+import { writtenIdOf } from '../../plan/written-stages.js';
 import { clip } from '../style.js';
 import { element, escapeMarkup } from './markup.js';
+import { timeTicks } from './ticks.js';
 
 const [LABELS, PLOT, TOP] = [110, 970, 24];
+const COLOURS = 8;
 const MOST_NODES = 100;
 const MOST_LANES = 16;
 /** Beyond this, bars that touch are drawn as one, so that the page stays light. */
@@ -14,8 +18,14 @@ interface Bar {
   node: string;
   from: number;
   to: number;
-  kind: 'queued' | 'succeeded' | 'failed' | 'running';
+  /** The colour of its stage, unless it did not end well. */
+  kind: 'queued' | 'failed' | 'cancelled' | ReturnType<typeof colourOf>;
   title: string;
+}
+
+/** A class of the page's style. */
+export function colourOf(stage: number): `stage-${number}` {
+  return `stage-${(stage - 1) % COLOURS}`;
 }
 
 /** Every attempt on its node, below the time that its job spent in the queue. */
@@ -66,17 +76,14 @@ export function drawTimeline(snapshot: Snapshot): string {
     y = Math.max(y + 4, top + 22);
     return drawn;
   });
-  const ticks = [0, 1, 2, 3, 4, 5].map((step) =>
-    element(
-      'text',
-      {
-        x: LABELS + (step * PLOT) / 5,
-        y: 14,
-        'text-anchor': step === 0 ? 'start' : step === 5 ? 'end' : 'middle',
-      },
-      describeDuration((span * step) / 5000),
-    ),
-  );
+  const ticks = timeTicks(span / 1000).map(({ seconds, label }) => {
+    const at = x(start + seconds * 1000);
+    const anchor = at > LABELS + PLOT - 20 ? 'end' : 'middle';
+    return (
+      element('line', { class: 'rule', x1: at, x2: at, y1: TOP - 4, y2: y }) +
+      element('text', { class: 'tick', x: at, y: 14, 'text-anchor': anchor }, label)
+    );
+  });
   return element(
     'svg',
     {
@@ -89,21 +96,24 @@ export function drawTimeline(snapshot: Snapshot): string {
   );
 }
 
-function barsOf({ statuses, tasks, histories }: Snapshot): Bar[] {
+function barsOf({ run, statuses, tasks, histories }: Snapshot): Bar[] {
   const attempts = statuses.flatMap(({ command, state, attempts: own }) =>
     own.map(({ node, start, end }): Bar => {
       const running = !end && state === 'running';
-      const kind = running
-        ? 'running'
-        : end?.outcome === 'succeeded' || end?.outcome === 'skipped'
-          ? 'succeeded'
-          : 'failed';
+      const wasStopped = end ? end.outcome === 'interrupted' : !running;
+      // One that was cut short has failed only if that ended the command, as a kill for memory does.
+      const hasFailed = end?.outcome === 'failed' || (state === 'failed' && start === own.at(-1)?.start);
+      const kind = hasFailed
+        ? 'failed'
+        : wasStopped
+          ? 'cancelled'
+          : colourOf(writtenIdOf(run.plan, command.stage));
       return {
         node,
         from: start.time,
         to: end?.time ?? (running ? Date.now() : start.time),
         kind,
-        title: `${command.id}: ${clip(command.text, 100)}`,
+        title: `${command.id}: ${clip(withValues(command), 100)}`,
       };
     }),
   );
@@ -148,7 +158,7 @@ function merged(bars: Bar[], gap: number): Bar[] {
     for (const bar of alike) {
       const last = joined.at(-1);
       if (last && bar.from <= last.to + gap) {
-        Object.assign(last, { to: Math.max(last.to, bar.to), title: `several, ${kind}` });
+        Object.assign(last, { to: Math.max(last.to, bar.to), title: 'several' });
       } else joined.push({ ...bar });
     }
     return joined;

@@ -1,7 +1,7 @@
-import { byId, unique } from '../../common/collections.js';
-import { itemsOf, valueIn } from '../../common/values.js';
+import { byId } from '../../common/collections.js';
 import type { Snapshot } from '../../control/observe/snapshot.js';
 import { commandJson } from '../json.js';
+import { ownCells, ownColumns } from './metrics.js';
 
 const ESCAPES: Record<string, string> = { '\\': '\\\\', '\t': '\\t', '\n': '\\n', '\r': '\\r' };
 const OF_ATTEMPT = [
@@ -23,11 +23,11 @@ function cell(value: string | number | null | undefined): string {
 }
 
 /** A row for each command, with its last attempt. */
-export function toTsv({ run, statuses }: Snapshot): string {
-  const firstOfLines = statuses.map(({ command }) => command);
-  const variables = unique(firstOfLines.flatMap(({ values = {} }) => Object.keys(values)));
+export function toTsv(snapshot: Snapshot): string {
+  const { run, statuses } = snapshot;
+  const columns = ownColumns(snapshot, statuses);
   const rows = statuses.map((status) => {
-    const { id, line, command, state, reason, attempts } = commandJson(run, status);
+    const { id, line, command, state, reason, attempts } = commandJson(snapshot, status);
     const last = attempts.at(-1);
     return [
       id,
@@ -38,11 +38,12 @@ export function toTsv({ run, statuses }: Snapshot): string {
       reason,
       attempts.length,
       ...OF_ATTEMPT.map((key) => last?.[key]),
-      ...variables.map((name) => itemsOf(valueIn(status.command.values, name)).join()),
+      ...ownCells(snapshot, status, columns),
     ];
   });
   const heading = ['id', 'line', 'stage', 'command', 'state', 'reason', 'attempts', ...OF_ATTEMPT];
   // A variable may be called `id` or `state` too.
-  heading.push(...variables.map((name) => (heading.includes(name) ? `$${name}` : name)));
+  for (const name of columns.variables) heading.push(heading.includes(name) ? `$${name}` : name);
+  for (const name of columns.metrics) heading.push(heading.includes(name) ? `metric:${name}` : name);
   return [heading, ...rows].map((row) => `${row.map(cell).join('\t')}\n`).join('');
 }

@@ -1,6 +1,7 @@
 import { dirname } from 'node:path';
 import { byId, entryOf, unique } from '../../common/collections.js';
 import type { FailureReason } from '../../common/events.js';
+import type { Metrics } from '../../common/printed.js';
 import type { Plan } from '../../plan/types.js';
 import type { Observation } from '../../settings/estimate.js';
 import type { Share } from '../../settings/requests.js';
@@ -43,6 +44,9 @@ export interface EndEntry {
   outcome: 'succeeded' | 'skipped' | 'failed' | 'interrupted';
   reason?: FailureReason;
   detail?: string;
+  /** For a failure: the line of its output that tells most. */
+  message?: string;
+  metrics?: Metrics;
   exitCode?: number;
   signal?: string;
   /** Where its job step ran, which need not be the worker's node. */

@@ -79,7 +79,7 @@ export function readOutline(path: string, plan: Plan): Outline {
     });
   const unpack = (command: StoredCommand, producerLines?: number[]): CommandDraft => {
     if (typeof command === 'number')
-      return Object.assign(draftOf(command), producerLines && { producerLines });
+      {return Object.assign(draftOf(command), producerLines && { producerLines });}
     const { list } = command;
     const reading = list?.reading && {
       ...list.reading,

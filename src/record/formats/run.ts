@@ -1,13 +1,12 @@
-import { closeSync, mkdirSync, rmSync } from 'node:fs';
+import { mkdirSync, rmSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { byId, fromRanges, groupBy, sum, toRanges } from '../../common/collections.js';
 import { codeOf, describeFileError, InputError, RecordError } from '../../common/errors.js';
-import type { RunState } from '../../common/events.js';
 import { safeName } from '../../common/words.js';
 import { joinPlans, splitProvisional } from '../../plan/provisional.js';
 import type { Command, Plan, Stage } from '../../plan/types.js';
 import type { Layer } from '../../settings/layers.js';
-import { append, createExclusively, removeFile, replaceFile, writing } from '../files.js';
+import { removeFile, replaceFile } from '../files.js';
 import { RunPaths } from '../paths.js';
 import { exists, readBytes, readJson, readRequired } from '../shared-files.js';
 import { type Growth, type Outline, readOutline, writeOutline } from './growth.js';
@@ -167,16 +166,6 @@ export function addPart({ paths, manifest, plan: old }: Run, source: RunSource):
   commitRevision(grown);
   for (const path of [paths.growth(parts), paths.outline(parts)]) removeFile(path);
   return grown;
-}
-
-/** Of all who see a run end, only the first records that. Says whether this was the first. */
-export function recordEnd({ paths, manifest }: Run, resumes: number, state: RunState): boolean {
-  const path = paths.end(manifest.parts ?? 1, resumes);
-  const fd = createExclusively(path);
-  if (fd === undefined) return false;
-  append(fd, path, `${JSON.stringify({ state, time: Date.now() })}\n`);
-  writing(path, () => closeSync(fd));
-  return true;
 }
 
 export function readManifest(dir: string): Manifest {

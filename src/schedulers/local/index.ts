@@ -31,6 +31,7 @@ const FOR_CLUSTERS = [
     'connect',
     'scheduler_args',
     'mail_type',
+    'notify',
     'template_file',
     'node_path',
   ],

@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { isImageUri } from '../../common/images.js';
+import { Printed } from '../../common/printed.js';
 import { withOptions, withValues } from '../../common/values.js';
 import type { Command } from '../../plan/types.js';
 import { declarationsOf } from '../../record/command-files.js';
@@ -17,6 +18,7 @@ import type { Recorder } from './recorder.js';
 import { runAndCheck } from './run-and-check.js';
 import { makeScratch, ScratchFailure } from './scratch.js';
 import { outgrewJob, shareVariables } from './shares.js';
+import { tellingLine } from './telling-line.js';
 import { setupStateOf, withStartup } from './users-shell.js';
 import type { Worker } from './worker.js';
 import { wrapCommand } from './wrap-command.js';
@@ -168,10 +170,12 @@ async function attempt(
     memory: { command: command.id, megabytes: share?.megabytes ?? 0 },
     watchEdits: (stopIt: () => void) => worker.notices.watch(command.id, stopIt),
   };
+  const printed = new Printed(settings.metric);
   const { status, attemptResult } = await runAndCheck(worker, settings, { ...command, share }, (hear) => {
     const write = (output: Buffer) => {
       log.write(output);
       hear(output);
+      printed.hear(output);
     };
     const usersText = `${command.text}\n${setupStateOf(variables)}`;
     return slots.run(slot, environment, { text, usersText, variables: ownVariables, write }, limits);
@@ -181,5 +185,11 @@ async function attempt(
   const failure = outputError ? failed('missing_output', outputError) : undefined;
   // A job that is being ended has no time to read files.
   const basis = attemptResult.outcome === 'interrupted' ? undefined : await basisOf();
-  return { status, attemptResult: { ...attemptResult, ...failure, basis } };
+  const { reason, stoppedByUs } = attemptResult;
+  const isOwnFault = reason === 'exit' || (reason === 'signal' && !stoppedByUs);
+  const message = isOwnFault ? tellingLine(printed.lastLines(), reason !== 'exit') : undefined;
+  return {
+    status,
+    attemptResult: { ...attemptResult, ...failure, basis, message, metrics: printed.metrics() },
+  };
 }

@@ -1,13 +1,13 @@
 // What the commands of an outdir's earlier runs took. No scheduler is asked.
 import { normalize } from 'node:path';
-import { byId, entryOf } from '../common/collections.js';
-import { tolerantly } from '../common/errors.js';
-import type { Command, Plan } from '../plan/types.js';
-import { writtenId } from '../plan/written-stages.js';
-import { type Attempt, readHistories } from '../record/formats/batch-journal.js';
-import { openRun, type Run } from '../record/formats/run.js';
-import { readWorkerJournals, withPooledAttempts } from '../record/formats/worker-journal.js';
-import { submittedRuns } from './inspect.js';
+import { byId, entryOf } from '../../common/collections.js';
+import { tolerantly } from '../../common/errors.js';
+import type { Command, Plan } from '../../plan/types.js';
+import { writtenId } from '../../plan/written-stages.js';
+import { type Attempt, readHistories } from '../../record/formats/batch-journal.js';
+import { openRun, type Run } from '../../record/formats/run.js';
+import { readWorkerJournals, withPooledAttempts } from '../../record/formats/worker-journal.js';
+import { submittedRuns } from './submitted-runs.js';
 
 export interface PastRun {
   run: Run;

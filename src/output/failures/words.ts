@@ -1,0 +1,33 @@
+import type { FailureReason } from '../../common/events.js';
+import type { CommandStatus } from '../../record/rules/states.js';
+
+const REASONS: Record<FailureReason, string> = {
+  exit: 'failed',
+  signal: 'killed',
+  timeout: 'timed out',
+  out_of_memory: 'out of memory',
+  walltime: "hit its job's time limit",
+  node_failure: 'its node failed',
+  setup: 'setup failed',
+  missing_input: 'missing input',
+  missing_output: 'missing output',
+  unreadable_list: 'its list cannot be read',
+  lost: 'lost: its worker ended without recording a result',
+};
+
+export function describeFailure({ reason = 'exit', detail, attempts, log, ignored }: CommandStatus): string {
+  const end = log ? undefined : attempts.at(-1)?.end;
+  const byScheduler =
+    reason === 'out_of_memory' ||
+    (reason === 'walltime' && !end?.checkpointed && end?.reason !== 'walltime') ||
+    (reason === 'node_failure' && !log);
+  const words =
+    reason === 'exit' ? `exit ${end?.exitCode}` : byScheduler ? REASONS[reason] : (detail ?? REASONS[reason]);
+  const notes = [
+    reason === 'out_of_memory' && /^(stopped at|last seen)/.test(detail ?? '') && detail,
+    reason === 'out_of_memory' && end?.exitCode === 0 && 'it exited 0, but a process of its job was killed',
+    attempts.length > 1 && `${attempts.length} attempts`,
+    ignored && 'ignored',
+  ];
+  return words + notes.flatMap((note) => (note ? ` (${note})` : [])).join('');
+}

@@ -1,0 +1,60 @@
+// What the user can do about a run that is not going on by itself.
+
+import type { FailureReason } from '../common/events.js';
+import { plural } from '../common/words.js';
+import type { Snapshot } from '../control/observe/snapshot.js';
+import { clip, printable, resumeSuggestion, suggestion } from './style.js';
+
+export function formatNextSteps(snapshot: Snapshot, afterWaiting = false): string {
+  const { run, state, statuses, silence, ledger, automatic, followUps, halted } = snapshot;
+  const { dir } = run.paths;
+  const lines: string[] = [];
+  const hasNoJobs = snapshot.tasks.every(({ phase }) => phase === 'ended');
+  const unassigned = statuses.filter(
+    ({ needsJob, state, pooled }) => needsJob ?? (hasNoJobs && state === 'pending' && pooled?.waitsIn),
+  ).length;
+  if (silence) {
+    lines.push(
+      `The scheduler did not answer, so the state of unfinished jobs is unknown:\n  ${clip(silence, 300)}`,
+    );
+  }
+  if (halted === 'aborted') lines.push('A failure under failure_action=abort_group stopped the run.');
+  if (ledger.lastError && (unassigned > 0 || !automatic)) {
+    lines.push(
+      `Automatic submission has stopped:\n${printable(ledger.lastError).split('\n').slice(0, 5).join('\n').replace(/^/gm, '  ')}`,
+    );
+  }
+
+  const followUp = followUps.findLast(({ phase, stranded }) => phase !== 'ended' && !stranded);
+  if (state === 'planned') lines.push(`Nothing has been submitted. To run it: ${resumeSuggestion(run)}`);
+  else if (unassigned > 0 && !automatic) lines.push(`${plural(unassigned, 'command')} never got a job.`);
+  else if (unassigned > 0 && followUp) {
+    lines.push(`Follow-up job ${followUp.id} will submit ${plural(unassigned, 'more command')}.`);
+  } else if (unassigned > 0 && afterWaiting && snapshot.pools.length === 0) {
+    lines.push(
+      `The queue had no room for ${plural(unassigned, 'more command')}, and nothing will submit them now. Give a longer --timeout, or try again when more of your quota is free.`,
+    );
+  } else if (unassigned > 0 && !ledger.busy) {
+    lines.push(
+      `No follow-up job is queued to submit ${plural(unassigned, 'more command')}. To do that from here: ${suggestion('wait', dir)}`,
+    );
+  }
+
+  if (snapshot.mustGrow && automatic && hasNoJobs && !followUp && !ledger.busy && unassigned === 0) {
+    lines.push(
+      `No follow-up job is queued to go on with this run. To do that from here: ${suggestion('wait', dir)}`,
+    );
+  }
+  if (state === 'failed' || state === 'cancelled') {
+    const lacks = (cause: FailureReason, key: 'megabytes' | 'seconds', flag: string) => {
+      const { command } = statuses.find(({ reason }) => reason === cause) ?? {};
+      return command && ` --${snapshot.sizes.requestOf(command)[key] ? 'command_' : ''}${flag}`;
+    };
+    const more = [
+      lacks('out_of_memory', 'megabytes', 'mem SIZE'),
+      lacks('walltime', 'seconds', 'walltime TIME'),
+    ];
+    lines.push(`To rerun what did not succeed: ${resumeSuggestion(run)}${more.filter(Boolean).join('')}`);
+  }
+  return lines.join('\n');
+}

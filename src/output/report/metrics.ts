@@ -1,0 +1,101 @@
+// The columns that a user has made, with `each` and with `metric`, and the commands in order of one of them.
+
+import { InputError } from '../../common/errors.js';
+import { isDone } from '../../common/events.js';
+import { didYouMean } from '../../common/nearest.js';
+import type { Metrics } from '../../common/printed.js';
+import { itemsOf, valueIn } from '../../common/values.js';
+import { someOf } from '../../common/words.js';
+import type { Snapshot } from '../../control/observe/snapshot.js';
+import type { CommandStatus } from '../../record/rules/states.js';
+import { clip, printable, type Style, table } from '../style.js';
+
+export function metricsOf(
+  { settingsOf }: Snapshot,
+  { command, attempts, state }: CommandStatus,
+): Metrics | undefined {
+  const names = command.options?.metric ?? settingsOf(command.stage).metric;
+  if (names.length === 0) return undefined;
+  // One that is to run again has only the figures of a result that no longer counts.
+  const found = isDone({ state }) || state === 'failed' ? attempts.at(-1)?.end?.metrics : undefined;
+  return Object.fromEntries(
+    names.map((name) => [name, found && Object.hasOwn(found, name) ? (found[name] ?? null) : null]),
+  );
+}
+
+export interface OwnColumns {
+  variables: string[];
+  metrics: string[];
+}
+
+export function ownColumns({ settingsOf }: Snapshot, statuses: CommandStatus[]): OwnColumns {
+  const [variables, metrics] = [new Set<string>(), new Set<string>()];
+  for (const { command } of statuses) {
+    for (const name in command.values) variables.add(name);
+    for (const name of command.options?.metric ?? settingsOf(command.stage).metric) metrics.add(name);
+  }
+  return { variables: [...variables], metrics: [...metrics] };
+}
+
+/** Null is an empty cell. */
+export function ownCells(
+  snapshot: Snapshot,
+  status: CommandStatus,
+  { variables, metrics }: OwnColumns,
+): (string | number | null)[] {
+  const measured = new Map(metrics.length > 0 ? Object.entries(metricsOf(snapshot, status) ?? {}) : []);
+  return [
+    ...variables.map((name) => itemsOf(valueIn(status.command.values, name)).join() || null),
+    ...metrics.map((name) => measured.get(name) ?? null),
+  ];
+}
+
+/** The commands that have that metric: the lowest first, or with a `-` the highest. A failure never beats a success. */
+export function ranked(snapshot: Snapshot, sort: string | undefined, top = Infinity): CommandStatus[] {
+  const { metrics } = ownColumns(snapshot, snapshot.statuses);
+  const name = sort?.replace(/^-/, '') ?? metrics[0] ?? '';
+  if (!metrics.includes(name)) {
+    throw new InputError({
+      place: { source: sort ? '--sort' : '--top' },
+      message: `this run has no metric${name && ` "${name}"`}`,
+      mend:
+        metrics.length > 0
+          ? (didYouMean(name, metrics) ?? `Its metrics are ${someOf(metrics)}.`)
+          : `Add #TASK metric=${name || 'NAME'} to the infile. slurmrunner update then takes it from the logs.`,
+    });
+  }
+  const sign = sort?.startsWith('-') ? -1 : 1;
+  const rows = snapshot.statuses.flatMap((status) => {
+    const value = metricsOf(snapshot, status)?.[name];
+    return value === undefined
+      ? []
+      : { status, value: sign * (value ?? 0), rank: value === null ? 2 : isDone(status) ? 0 : 1 };
+  });
+  return rows
+    .sort((a, b) => a.rank - b.rank || a.value - b.value)
+    .slice(0, top)
+    .map(({ status }) => status);
+}
+
+export function formatRanking(style: Style, snapshot: Snapshot, statuses: CommandStatus[]): string {
+  const columns = ownColumns(snapshot, statuses);
+  const lastCells = ({ state, command }: CommandStatus) => [
+    state,
+    ...(columns.variables.length > 0 ? [] : [clip(command.text, 60)]),
+  ];
+  const rows = statuses.map((status) => [
+    status.command.id,
+    ...ownCells(snapshot, status, columns).map((cell) =>
+      typeof cell === 'number' ? cell : clip(cell ?? '', 40),
+    ),
+    ...lastCells(status),
+  ]);
+  const heading = [
+    'Id',
+    ...columns.variables,
+    ...columns.metrics.map(printable),
+    'State',
+    ...(columns.variables.length > 0 ? [] : ['Command']),
+  ];
+  return table(style, [heading, ...rows]);
+}

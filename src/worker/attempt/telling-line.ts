@@ -1,0 +1,30 @@
+// Which of a failed command's last lines tells why it failed. The very last is often only advice or a stack frame.
+
+const LONGEST = 240;
+const LINES_LOOKED_AT = 200;
+/** Advice may follow the line that names an error. */
+const MOST_LINES_OF_ADVICE = 8;
+
+/** Python and Java, R, and C's assert. */
+const NAMES_AN_ERROR =
+  /^(?:Exception in thread |Caused by: |[\w.$]*(?:Error|Exception|Interrupt)(?::|$)|Error in |panic: |thread .* panicked)|Assertion .* failed/;
+const SOUNDS_BAD =
+  /(?<![a-z_])(?:error|fail(?:ed|ure)?|fatal|cannot|can't|could not|unable|not found|no such|denied|invalid|missing|segmentation fault|killed|division by|unbound|out of memory|no space)(?![a-z_])|^\[E::/i;
+const SAYS_NOTHING =
+  /^\s|^(?:Execution halted|Traceback |Calls: |In addition: |Warning|srun: |slurmstepd|make(?:\[\d+\])?: \*\*\*|Node\.js v|[\]}]$)|: line \d+: +\d+ Aborted/;
+
+/** With `onlyErrors`, a last line that seems to be ordinary output is not given. */
+export function tellingLine(printed: string[], onlyErrors: boolean): string | undefined {
+  const lines = printed.slice(-LINES_LOOKED_AT);
+  // R breaks a long message after the name of the call.
+  const joined = lines.map((line, at) =>
+    /^Error.*:$/.test(line) ? `${line} ${lines[at + 1]?.trim() ?? ''}` : line,
+  );
+  const candidates = joined.filter((line) => !SAYS_NOTHING.test(line));
+  const lastBad = candidates.findLastIndex((line) => NAMES_AN_ERROR.test(line) || SOUNDS_BAD.test(line));
+  const named = candidates
+    .slice(Math.max(0, lastBad - MOST_LINES_OF_ADVICE), lastBad + 1)
+    .findLast((line) => NAMES_AN_ERROR.test(line));
+  const line = named ?? candidates[lastBad] ?? (onlyErrors ? undefined : (candidates.at(-1) ?? lines.at(-1)));
+  return line?.trim().replace(/\s+/g, ' ').slice(0, LONGEST);
+}
