@@ -130,4 +130,6 @@ export default defineConfig(
   { files: ['test/simulation/stand-ins/*'], languageOptions: { globals: { simulated: 'readonly' } } },
   layering,
   sharedReading,
+  // `on_end` gets what `status` would print.
+  { files: ['src/control/ending.ts'], rules: { '@typescript-eslint/no-restricted-imports': 'off' } },
 );

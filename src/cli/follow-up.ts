@@ -4,12 +4,10 @@ import { messageOf } from '../common/errors.js';
 import type { RunEvent } from '../common/events.js';
 import { followUp } from '../control/follow-up.js';
 import { Session } from '../control/session.js';
-import { formatSummary } from '../output/status.js';
 
 const [dir = '', option] = process.argv.slice(2);
 const options = {
   onEvent: (event: RunEvent) => console.log(JSON.stringify(event)),
-  summarize: formatSummary,
 };
 
 Session.run(options, (session) => followUp(dir, option === '--from-worker', session)).catch(

@@ -8,7 +8,6 @@ import { Session } from '../control/session.js';
 import { errorJson } from '../output/json.js';
 import { formatErrors } from '../output/problems.js';
 import { Narrator } from '../output/progress.js';
-import { formatSummary } from '../output/status.js';
 import { suggestion } from '../output/style.js';
 import { addSetting, type Layer, normalName, readLayer, SPELLINGS } from '../settings/layers.js';
 import { askAtTerminal } from './ask.js';
@@ -34,7 +33,6 @@ export async function main(name: string): Promise<void> {
       signal: interruption,
       onEvent: narrator.onEvent,
       ask: askAtTerminal,
-      summarize: formatSummary,
     };
     process.exitCode = await Session.run(options, (session) =>
       dispatch(process.argv.slice(2), { session, narrator, implied }),
@@ -46,8 +44,9 @@ export async function main(name: string): Promise<void> {
     if (!interruption.aborted) {
       process.exitCode = explain(error, narrator);
       const wantsJson = process.argv.includes('--json');
-      if (process.exitCode !== EXIT.done && wantsJson && !hasPrintedJson)
-        {printJson(errorJson(error, process.exitCode));}
+      if (process.exitCode !== EXIT.done && wantsJson && !hasPrintedJson) {
+        printJson(errorJson(error, process.exitCode));
+      }
     } else if (narrator.run) {
       narrator.say(`Interrupted. Jobs that are queued go on: ${suggestion('status', narrator.run)}`);
     }

@@ -19,6 +19,6 @@ export function formatOverview(root: Command): string {
     formatExamples(),
     '',
     `Commands: ${root.commands.map((command) => command.name()).join(' ')}`,
-    'For every option: slurmrunner --help',
+    'For the options: slurmrunner --help',
   ].join('\n');
 }

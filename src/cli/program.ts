@@ -3,6 +3,7 @@ import { cancelCommand } from './cancel.js';
 import { completionCommand } from './completion.js';
 import type { Subcommand } from './context.js';
 import { describeSettings } from './flags.js';
+import { shortenHelp } from './help.js';
 import { limitsCommand } from './limits.js';
 import { logsCommand } from './logs.js';
 import { formatExamples } from './overview.js';
@@ -45,6 +46,7 @@ export function buildProgram(): Program {
       .configureHelp({ minWidthToWrap: 30 });
     handlers.set(command, subcommand);
     const { settings } = subcommand;
+    if (settings === 'all') shortenHelp(command);
     return settings ? describeSettings(command, settings === 'all' ? undefined : settings) : command;
   };
   const root = build(submitCommand).enablePositionalOptions().version(VERSION);
@@ -52,7 +54,7 @@ export function buildProgram(): Program {
   for (const subcommand of SUBCOMMANDS) root.addCommand(build(subcommand));
   root.addHelpText(
     'after',
-    `\nEvery setting is also a config key and, where that makes sense, an #HPC key.\n--a_b and --a-b are the same, and --noX turns a switch off.\n\nExamples:\n${formatExamples()}`,
+    `\nEvery setting is also a config key, and most are #HPC keys.\n\nExamples:\n${formatExamples()}`,
   );
   return { root, handlers };
 }

@@ -78,7 +78,9 @@ export function settingsTables(): string {
       '',
       '| Setting | In an infile | Meaning |',
       '| --- | --- | --- |',
-      ...Object.entries<Row>(rows).map(line),
+      ...Object.entries<Row>(rows)
+        .filter(([, { hide }]) => hide !== 'help')
+        .map(line),
     ].join('\n'),
   );
   const statuses = [

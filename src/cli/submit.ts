@@ -23,10 +23,10 @@ import { OUTPUT_OPTION, outputsOf } from './report-files.js';
 
 export const EXAMPLES: [command: string, purpose: string][] = [
   ['slurmrunner cmds.in --nosubmit', 'see the plan'],
-  ['slurmrunner cmds.in --mem 8G --wait', 'submit, and wait for the end'],
+  ['slurmrunner cmds.in --command_mem 8G --wait', 'submit, and wait for the end'],
   ['slurmrunner cmds.in --local', 'run on this machine'],
   ['slurmrunner status', 'see what failed'],
-  ['slurmrunner resume --mem 32G', 'rerun only that'],
+  ['slurmrunner resume --command_mem 32G', 'rerun only that'],
   ['slurmrunner update cmds.in', 'rerun what a change affects'],
 ];
 

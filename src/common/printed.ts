@@ -1,15 +1,15 @@
 // Reads what a command prints, as it comes, for its metrics and for the line that tells why it failed.
 
 import { tolerantly } from './errors.js';
+import { withoutColours } from './words.js';
 
 /** Null if it was never printed, or was no number. */
 export type Metrics = Record<string, number | null>;
 
 const [KEPT_BYTES, LONGEST_LINE] = [1 << 14, 1 << 18];
 const NUMBER = String.raw`[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?:nan|NaN|NA|[iI]nf(?:inity)?)\b)`;
-/** What `log_timestamps` and `show_processid` put before a line, and a terminal's colours. */
-const DECORATION =
-  /^(?:\d{4}\/\d\d\/\d\d [\d:]{8}: (?:INFO|ERROR) )?(?:PID: \d+ )?|\p{Cc}\[[\d;?]*[A-Za-z]/gu;
+/** What `log_timestamps` and `show_processid` put before a line. */
+const PREFIX = /^(?:\d{4}\/\d\d\/\d\d [\d:]{8}: (?:INFO|ERROR) )?(?:PID: \d+ )?/;
 
 export class Printed {
   private readonly found: Metrics;
@@ -67,7 +67,7 @@ function linesOf(bytes: Buffer): string[] {
   return bytes
     .toString()
     .split(/[\r\n]+/)
-    .map((line) => line.replace(DECORATION, '').trimEnd())
+    .map((line) => withoutColours(line).replace(PREFIX, '').trimEnd())
     .filter(Boolean);
 }
 

@@ -33,3 +33,7 @@ export function safeName(text: string): string {
 export function digest(text: string | Buffer): string {
   return createHash('sha256').update(text).digest('hex').slice(0, 32);
 }
+
+export function withoutColours(text: string): string {
+  return text.replace(/\p{Cc}(?<!\s)\[[\d;?]*[A-Za-z]/gu, '');
+}

@@ -5,6 +5,7 @@ import { once } from 'node:events';
 import { closeSync, openSync } from 'node:fs';
 import { largest } from '../common/collections.js';
 import { messageOf, tolerantly } from '../common/errors.js';
+import { formatSummary } from '../output/status.js';
 import { append, createExclusively, removeFile, replaceFile, writing } from '../record/files.js';
 import { writeProcessTable } from '../record/process-table.js';
 import { readTail } from '../record/shared-files.js';
@@ -27,7 +28,7 @@ export async function finishRun(snapshot: Snapshot, session: Session): Promise<v
   if (end) {
     session.usePlugins(settings);
     session.emit(event);
-    const problems = [await runHook(snapshot, end, session), await sendMail(snapshot, end, session)].filter(
+    const problems = [await runHook(snapshot, end), await sendMail(snapshot, end, session)].filter(
       (each) => each !== undefined,
     );
     const note = `${run.paths.warnings}/end`;
@@ -54,7 +55,7 @@ function claimEnd({ run, tasks, state }: Snapshot): string | undefined {
 }
 
 /** Gives what went wrong, if anything. Ctrl-C has ended the run already, and does not end this too. */
-async function runHook(snapshot: Snapshot, end: string, session: Session): Promise<string | undefined> {
+async function runHook(snapshot: Snapshot, end: string): Promise<string | undefined> {
   const { run, settings, state } = snapshot;
   if (!settings.on_end) return undefined;
   const log = `${end}.log`;
@@ -66,7 +67,7 @@ async function runHook(snapshot: Snapshot, end: string, session: Session): Promi
     detached: true,
   });
   closeSync(output);
-  hook.stdin?.on('error', () => undefined).end(session.options.summarize?.(snapshot, logTailOf(run, 5)));
+  hook.stdin?.on('error', () => undefined).end(formatSummary(snapshot, logTailOf(run, 5)));
   const timer = setTimeout(
     () => hook.pid && tolerantly(() => process.kill(-(hook.pid ?? NaN), 'SIGKILL')),
     HOOK_SECONDS * 1000,

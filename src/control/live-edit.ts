@@ -1,6 +1,6 @@
 // Takes an edit into a run whose jobs are queued or running.
 
-import { byId, entryOf, fromRanges, toRanges, unique } from '../common/collections.js';
+import { byId, entryOf, fromRanges, toRanges } from '../common/collections.js';
 import { InputError } from '../common/errors.js';
 import { isDone, isUnfinished } from '../common/events.js';
 import { eventually } from '../common/time.js';
@@ -104,8 +104,9 @@ export async function confirmStops(
   const mend = 'To stop them, add --yes. Or wait until they have ended. Nothing has been changed.';
   const mayGoOn = yes || !submit;
   if (mayGoOn) session.notice(message.replace(/^t/, 'T'));
-  else if (!(await session.ask(`${message.replace(/^t/, 'T')}\nStop them?`)))
-    {throw new InputError({ message, mend });}
+  else if (!(await session.ask(`${message.replace(/^t/, 'T')}\nStop them?`))) {
+    throw new InputError({ message, mend });
+  }
 }
 
 /** Adds the part, and waits for the changed commands to stop, so that their successors can be submitted at once. */
@@ -116,11 +117,11 @@ export async function commitLiveEdit(
   changed: CommandStatus[],
   session: Session,
 ): Promise<NextPlan> {
-  const { paths } = lock.run;
-  const stopped = unique([
-    ...fromRanges(readNotice(paths).stopped),
-    ...changed.map(({ command }) => command.id),
-  ]);
+  const { paths, plan } = lock.run;
+  const earlier = fromRanges(readNotice(paths).stopped).filter(
+    (id) => plan.commands[id - 1]?.standing === 'withdrawn',
+  );
+  const stopped = [...earlier, ...changed.map(({ command }) => command.id)];
   // Workers heed this only for the commands that are withdrawn, which none of these is yet.
   changeNotice(paths, { stopped: toRanges(stopped.sort((a, b) => a - b)) });
   const next = nextPlan(planning);

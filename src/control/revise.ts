@@ -70,8 +70,10 @@ export async function revise(
       ? await commitLiveEdit(lock, edit, planning, changed, session)
       : await startRevision(lock, edit, planning, session);
     const total = shape.drafts.length;
+    const more =
+      planning.outline.earlier.length > 0 ? ' Those from a late list may too, once it is read again.' : '';
     session.notice(
-      `${total - changes.reasons.size} of the ${total} commands in ${source.infile} keep their success.`,
+      `${total - changes.reasons.size} of the ${total} commands in ${source.infile} keep their success.${more}`,
     );
     const byDraft = new Map([...changes.reasons].map(([id, reason]) => [byId(shape.drafts, id), reason]));
     const reasons = planning.shape.drafts.flatMap((draft, index): [number, Reason][] => {

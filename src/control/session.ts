@@ -9,8 +9,6 @@ import { SshTransport } from '../schedulers/ssh.js';
 import { DirectTransport, type Transport } from '../schedulers/transport.js';
 import type { Scheduler } from '../schedulers/types.js';
 import type { Settings } from '../settings/table.js';
-import type { LogTail } from './inspect.js';
-import type { Snapshot } from './observe/snapshot.js';
 import { LocalWorker } from './submit/local-worker.js';
 
 export interface Controls {
@@ -22,8 +20,6 @@ export interface Controls {
 export interface SessionOptions extends Controls {
   /** Puts a question of yes or no to the user. Undefined means that nobody is there. */
   ask?: (question: string, signal: AbortSignal) => Promise<boolean | undefined>;
-  /** Makes the text that `on_end` gets. */
-  summarize?: (snapshot: Snapshot, logTail: LogTail) => string;
 }
 
 /** What one invocation holds open while it deals with one run. */
@@ -52,7 +48,7 @@ export class Session {
     }
   }
 
-  private constructor(readonly options: SessionOptions) {
+  private constructor(private readonly options: SessionOptions) {
     this.signal = options.signal ?? new AbortController().signal;
   }
 

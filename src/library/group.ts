@@ -2,7 +2,7 @@ import { byId, groupBy } from '../common/collections.js';
 import { InputError, type Problem } from '../common/errors.js';
 import { didYouMean } from '../common/nearest.js';
 import type { Source } from '../control/prepare/read-plan.js';
-import type { Controls } from '../control/session.js';
+import { type Controls, Session } from '../control/session.js';
 import { start } from '../control/start.js';
 import { finish } from '../control/watch.js';
 import { type AttemptStatus, commandJson, type RunStatus, statusJson } from '../output/json.js';
@@ -16,7 +16,6 @@ import { isMapping } from '../settings/kinds.js';
 import { type Layer, stack } from '../settings/layers.js';
 import { type Key, TABLE } from '../settings/table.js';
 import { type Options, toLayer } from './options.js';
-import { inSession } from './session.js';
 
 export interface GroupOptions extends Options {
   name: string;
@@ -112,7 +111,7 @@ export class Group {
 
   /** Runs the group to its end. A stage that fails rejects nothing: see its attempts, or `status`. */
   execute(controls: Controls = {}): Promise<Record<string, AttemptStatus[]>> {
-    return inSession(controls, async (session) => {
+    return Session.run(controls, async (session) => {
       const source: Source = { name: this.name, stages: this.draft.bind(this) };
       const reconcile = await start(source, await withConfigFiles(this.layer), session);
       this.run = reconcile.run.paths.dir;

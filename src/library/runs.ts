@@ -6,7 +6,7 @@ import { type Wanted, where } from '../control/observe/where.js';
 import { infileSource } from '../control/prepare/read-plan.js';
 import type { Reconciled } from '../control/reconcile.js';
 import { resume } from '../control/resume.js';
-import type { Controls, Session } from '../control/session.js';
+import { type Controls, Session } from '../control/session.js';
 import { start } from '../control/start.js';
 import { update } from '../control/update.js';
 import { finish, requireAttended, watch } from '../control/watch.js';
@@ -15,7 +15,6 @@ import type { Run } from '../record/formats/run.js';
 import { withConfigFiles } from '../settings/config.js';
 import { isMapping } from '../settings/kinds.js';
 import { type Options, toLayer } from './options.js';
-import { inSession } from './session.js';
 
 export type InfileOptions = Options & Controls & { infile: string };
 
@@ -50,7 +49,7 @@ async function startRun(given: InfileOptions, submit: boolean): Promise<Submissi
     throw new InputError({ message: 'no infile is given', mend: "Pass { infile: 'cmds.in' }." });
   }
   const { signal, onEvent, ...options } = given;
-  return inSession({ signal, onEvent }, async (session) => {
+  return Session.run({ signal, onEvent }, async (session) => {
     const layer = await withConfigFiles(toLayer({ ...options, submit }));
     return handOver(await start(infileSource(options.infile), layer, session), session);
   });
@@ -65,7 +64,7 @@ export function updateRun(given: InfileOptions & UpdateChoices): Promise<Submiss
     ids: id === undefined ? undefined : [id].flat(),
     accept,
   };
-  return inSession({ signal, onEvent }, async (session) =>
+  return Session.run({ signal, onEvent }, async (session) =>
     handOver(await update(toLayer({ ...options, submit: !dry_run }), choices, session), session),
   );
 }
@@ -84,7 +83,7 @@ export function resumeRun(
   }: Options & Controls & ResumeChoices = {},
 ): Promise<Submission> {
   const only = { where: wanted, ids: id === undefined ? undefined : [id].flat(), reason, noretry };
-  return inSession({ signal, onEvent }, async (session) =>
+  return Session.run({ signal, onEvent }, async (session) =>
     handOver(await resume(open(run), toLayer(options), session, { only }), session),
   );
 }
@@ -94,7 +93,9 @@ export function readRun(
   run: string,
   { where: wanted, ...controls }: Controls & { where?: Wanted } = {},
 ): Promise<RunStatus> {
-  return inSession(controls, async (session) => statusJson(where(await observe(open(run), session), wanted)));
+  return Session.run(controls, async (session) =>
+    statusJson(where(await observe(open(run), session), wanted)),
+  );
 }
 
 /** Resolves when the run has ended, however it did, or after `timeout` seconds: see its `state`. */
@@ -102,13 +103,13 @@ export function waitForRun(
   run: string,
   { timeout, ...controls }: Controls & { timeout?: number } = {},
 ): Promise<RunStatus> {
-  return inSession(controls, async (session) =>
+  return Session.run(controls, async (session) =>
     statusJson(await watch(open(run), session, { timeoutSeconds: timeout })),
   );
 }
 
 export function cancelRun(run: string, controls: Controls = {}): Promise<RunStatus> {
-  return inSession(controls, async (session) => statusJson((await cancel(open(run), session)).snapshot));
+  return Session.run(controls, async (session) => statusJson((await cancel(open(run), session)).snapshot));
 }
 
 function open(run: unknown): Run {

@@ -5,7 +5,11 @@ import { plural } from '../common/words.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
 import { clip, printable, resumeSuggestion, suggestion } from './style.js';
 
-export function formatNextSteps(snapshot: Snapshot, afterWaiting = false): string {
+export function formatNextSteps(
+  snapshot: Snapshot,
+  afterWaiting = false,
+  again = resumeSuggestion(snapshot.run),
+): string {
   const { run, state, statuses, silence, ledger, automatic, followUps, halted } = snapshot;
   const { dir } = run.paths;
   const lines: string[] = [];
@@ -54,7 +58,7 @@ export function formatNextSteps(snapshot: Snapshot, afterWaiting = false): strin
       lacks('out_of_memory', 'megabytes', 'mem SIZE'),
       lacks('walltime', 'seconds', 'walltime TIME'),
     ];
-    lines.push(`To rerun what did not succeed: ${resumeSuggestion(run)}${more.filter(Boolean).join('')}`);
+    lines.push(`To rerun what did not succeed: ${again}${more.filter(Boolean).join('')}`);
   }
   return lines.join('\n');
 }

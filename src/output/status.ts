@@ -77,9 +77,9 @@ export function formatStatus(style: Style, snapshot: Snapshot, logTail: LogTail)
   return sections.filter(Boolean).join('\n\n');
 }
 
-/** How a run that was waited for ends. */
-export function formatEnding(style: Style, snapshot: Snapshot, logTail: LogTail): string {
-  const closing = [formatHeadline(style, snapshot), formatNextSteps(snapshot, true)]
+/** How a run that was waited for ends. `again` is the command that would go on with it. */
+export function formatEnding(style: Style, snapshot: Snapshot, logTail: LogTail, again?: string): string {
+  const closing = [formatHeadline(style, snapshot), formatNextSteps(snapshot, true, again)]
     .filter(Boolean)
     .join('\n');
   return [formatWarnings(style, snapshot), formatFailureGroups(style, snapshot, logTail), closing]

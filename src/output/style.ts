@@ -1,9 +1,10 @@
-import { relative, resolve } from 'node:path';
+import { dirname, relative, resolve } from 'node:path';
 import { Chalk, type ChalkInstance } from 'chalk';
 import { largest } from '../common/collections.js';
 import type { CommandState, RunState } from '../common/events.js';
 import { loadStringWidth } from '../common/libraries.js';
 import { shellQuote } from '../common/shell.js';
+import { withoutColours } from '../common/words.js';
 import type { Run } from '../record/formats/run.js';
 
 /** How to write to one stream. */
@@ -42,7 +43,7 @@ export function paintState({ paint }: Style, state: CommandState | RunState, tex
 
 /** Users' text, with nothing left in it that a terminal would obey. */
 export function printable(text: string): string {
-  return text.replace(/\p{Cc}(?<!\s)\[[\d;?]*[A-Za-z]/gu, '').replace(/[^\P{Cc}\t\n]/gu, '?');
+  return withoutColours(text).replace(/[^\P{Cc}\t\n]/gu, '?');
 }
 
 /** One line of at most `width` characters. */
@@ -73,10 +74,18 @@ export function suggestion(subcommand: string, dir: string): string {
   return `slurmrunner ${subcommand} ${shellQuote(shortPath(dir))}`;
 }
 
+function infileOf({ manifest }: Run): string {
+  return shellQuote(shortPath(resolve(manifest.cwd, manifest.infile)).replace(/^-/, './-'));
+}
+
 /** With `--infile`, so that it takes whatever the user has mended meanwhile. */
-export function resumeSuggestion({ paths, manifest }: Run): string {
-  const infile = shellQuote(shortPath(resolve(manifest.cwd, manifest.infile)).replace(/^-/, './-'));
-  return `${suggestion('resume', paths.dir)}${manifest.infileDigest ? ` --infile ${infile}` : ''}`;
+export function resumeSuggestion(run: Run): string {
+  return `${suggestion('resume', run.paths.dir)}${run.manifest.infileDigest ? ` --infile ${infileOf(run)}` : ''}`;
+}
+
+export function updateSuggestion(run: Run): string {
+  const outdir = shortPath(dirname(run.paths.dir));
+  return `slurmrunner update ${infileOf(run)}${outdir === 'logs' ? '' : ` --outdir ${shellQuote(outdir)}`}`;
 }
 
 /** The first row is the heading. Columns of numbers are set flush right. */

@@ -126,7 +126,7 @@ export const GROUPS = {
     kill_on_invalid_dep: row('stage', toggle, 'Leave jobs in the queue when what they wait for has failed', on),
     file_system_delay: row('run', kinds.seconds, 'How long a file written on another node may take to appear', { default: 30 }),
   },
-  Logs: {
+  'Logs and results': {
     keep_logs: row('stage', choice('all', 'failed', 'packed'), 'Which logs of commands to keep; packed puts those of successes in one file for each worker', { default: 'all' }),
     logdir: row('run', kinds.absolutePath('dir'), 'Put the logs under this directory, not in the run directory'),
     logname: row('stage', text('name'), 'Start the names of logs with this'),

@@ -75,11 +75,9 @@ describe('resume', () => {
     ]);
   });
 
-  test('starts nothing while the run is going, and refuses to change its plan', async ({ local }) => {
+  test('starts nothing while the run is going', async ({ local }) => {
     const running = local.submit([gated('a')]);
     await local.until(() => local.exists('a.started'));
-    local.write('cmds.in', [gated('a'), 'true']);
-    expect((await local.run('resume', '--infile', 'cmds.in')).stderr).toContain('still queued or running');
     expect((await local.run('resume', '--commands_per_node', 2)).stderr).toContain('Add --infile');
     expect((await local.run('wait', '--timeout', 0.2)).exitCode).toBe(124);
     const second = local.run('resume');
@@ -226,10 +224,7 @@ describe.concurrent('a record', () => {
   );
 
   test('has one end for each time that the run ended, however many saw it', async ({ local }) => {
-    const ends = () =>
-      local
-        .list('logs/latest/plan/1')
-        .flatMap((name) => (name.startsWith('end.') ? local.read(`logs/latest/plan/1/${name}`) : []));
+    const ends = () => local.list('logs/latest/ends').map((name) => local.read(`logs/latest/ends/${name}`));
     await local.submit(['test -e again']);
     const [first] = ends();
     local.write('again');

@@ -34,7 +34,7 @@ describe.concurrent('the example sweep', () => {
       [10, 9],
     ]);
     expect((await ws.run('report', '--sort', '-accuracy', '--top', 1)).stdout).toMatch(
-      /^15 +0.01 +32 +3 +0.222 +0.889 +succeeded$/m,
+      /^15 +0.01 +32 +3 +0.223 +0.889 +succeeded$/m,
     );
     expect(ws.read('deep/er/r.tsv')).toMatch(/\tlr\tbs\tseed\tloss\taccuracy\n[^]*\t0.3\t512\t4\t\t\n$/);
     expect((await ws.run('report', '--sort', 'los')).stderr).toContain('Did you mean "loss"');

@@ -144,7 +144,8 @@ describe('settings', () => {
   });
 
   test('have grouped help with examples, which leaves out those that do nothing', async ({ ws }) => {
-    const { stdout, exitCode } = await ws.run('--help');
+    expect((await ws.run('--help')).stdout.match(/^ +(-\w, )?--\w/gm).length).toBeLessThan(20);
+    const { stdout, exitCode } = await ws.run('--help-all');
     expect(stdout).toMatch(/Resources:\n +-c, --cpus_per_task.*Examples:/s);
     expect(stdout).not.toMatch(/metastr|twait|using_mce|job_scheduler_id/);
     expect(exitCode).toBe(0);

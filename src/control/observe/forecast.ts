@@ -4,7 +4,7 @@ import { dirname } from 'node:path';
 import { byId, entryOf, groupBy, largest, sum } from '../../common/collections.js';
 import { tolerantly } from '../../common/errors.js';
 import { isUnfinished, type RunState } from '../../common/events.js';
-import { stagesWith } from '../../plan/written-stages.js';
+import { stagesWith, type WrittenStage } from '../../plan/written-stages.js';
 import { type Attempt, isFinalResult } from '../../record/formats/batch-journal.js';
 import { readManifest, type Run } from '../../record/formats/run.js';
 import type { CommandStatus } from '../../record/rules/states.js';
@@ -34,8 +34,9 @@ export function forecastOf(
   { run, statuses, state, settingsOf }: ForecastInput,
   now = Date.now(),
 ): Forecast | undefined {
-  if (state !== 'running' || statuses.some(({ state: own, command }) => own === 'pending' && command.list))
-    {return undefined;}
+  if (state !== 'running' || statuses.some(({ state: own, command }) => own === 'pending' && command.list)) {
+    return undefined;
+  }
   const atOnce = concurrencyOf(
     statuses.flatMap(({ attempts, state: own }) =>
       attempts.filter(({ job, end }) => job > 0 && (end ?? own === 'running')),
@@ -45,26 +46,20 @@ export function forecastOf(
   const earlier = earlierDurations(run);
   const paths = new Map<number, number>();
   let [work, error] = [0, 0];
-  const stages = stagesWith(run.plan, statuses);
-  for (const stage of stages.sort(
-    (a, b) => run.plan.order.indexOf(byId(a.parts, 1)) - run.plan.order.indexOf(byId(b.parts, 1)),
-  )) {
+  const ranks = new Map(run.plan.order.map((id, rank) => [id, rank]));
+  const rankOf = ({ parts }: WrittenStage) => largest(parts, (part) => ranks.get(part) ?? 0);
+  for (const stage of stagesWith(run.plan, statuses).sort((a, b) => rankOf(a) - rankOf(b))) {
     const left = stage.statuses.filter(isUnfinished);
+    if (left.length === 0) continue;
     const own = stage.statuses.flatMap(({ attempts }) => durationOf(attempts) ?? []);
-    const isEnough = own.length >= Math.min(ENOUGH_DURATIONS, stage.statuses.length);
-    const durations = isEnough || left.length === 0 ? own : earlier(byId(stage.parts, 1));
-    const [mean, longest] = [meanOf(durations), largest(durations, (seconds) => seconds)];
-    const needs = left.map(({ state: itsState, attempts }) => {
-      const elapsed = itsState === 'running' ? (now - (attempts.at(-1)?.start.time ?? now)) / 1000 : 0;
-      if (elapsed === 0 || elapsed > OUTLIER * longest + 1) return elapsed === 0 ? mean : NaN;
-      const longer = durations.filter((seconds) => seconds > elapsed);
-      return longer.length > 0 ? meanOf(longer) - elapsed : (elapsed - longest) / 2;
-    });
-    const total = sum(needs, (seconds) => seconds);
+    const durations =
+      own.length >= Math.min(ENOUGH_DURATIONS, stage.statuses.length) ? own : earlier(byId(stage.parts, 1));
+    const needs = secondsNeeded(left, durations, now);
+    const [total, mean] = [sum(needs, (seconds) => seconds), meanOf(durations)];
     const spread = Math.sqrt(meanOf(durations.map((seconds) => (seconds - mean) ** 2)));
     work += total;
     // Two standard deviations: of the mean, which all of them share, and of each one by itself.
-    if (left.length > 0) error += 2 * spread * Math.sqrt(left.length ** 2 / durations.length + left.length);
+    error += 2 * spread * Math.sqrt(left.length ** 2 / durations.length + left.length);
     const chain = settingsOf(byId(stage.parts, 1)).serial ? total : largest(needs, (seconds) => seconds);
     paths.set(stage.id, largest(stage.after, (id) => paths.get(id) ?? 0) + chain);
   }
@@ -75,6 +70,22 @@ export function forecastOf(
   const seconds = Math.max(best, (best + worst) / 2);
   const margin = Math.max(error / atOnce, seconds / 10);
   return { seconds, least: Math.max(seconds / 4, best - margin), most: Math.max(best, worst) + margin };
+}
+
+/** For each of the commands. NaN where nothing like it has been seen. */
+function secondsNeeded(left: CommandStatus[], durations: number[], now: number): number[] {
+  if (durations.length === 0) return [NaN];
+  const longest = largest(durations, (seconds) => seconds);
+  const running = left.flatMap(({ state, attempts }) => {
+    if (state !== 'running') return [];
+    const elapsed = (now - (attempts.at(-1)?.start.time ?? now)) / 1000;
+    const longer = durations.filter((seconds) => seconds > elapsed);
+    const rest = longer.length > 0 ? meanOf(longer) - elapsed : (elapsed - longest) / 2;
+    return { elapsed, rest: elapsed > OUTLIER * longest + 1 ? NaN : rest };
+  });
+  // The quick ones end first, so those that are still running must count too.
+  const mean = meanOf([...durations, ...running.map(({ elapsed, rest }) => elapsed + rest)]);
+  return [...running.map(({ rest }) => rest), ...left.slice(running.length).map(() => mean)];
 }
 
 function meanOf(values: number[]): number {

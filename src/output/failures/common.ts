@@ -1,6 +1,6 @@
 // What the failures of a group share, and the successes of their stage mostly do not.
 
-import { byId, entryOf, groupBy, sum } from '../../common/collections.js';
+import { byId, entryOf, groupBy, sum, unique } from '../../common/collections.js';
 import { valueIn } from '../../common/values.js';
 import type { CommandStatus } from '../../record/rules/states.js';
 
@@ -62,27 +62,25 @@ export function commonFinder(successes: CommandStatus[]): (members: CommandStatu
     const telling = (choices: string[][], tries: number) =>
       choices
         .map((some) => ({ some, chance: chanceOf(some, tries) }))
-        .filter(({ chance }) => chance < MOST_CHANCE)
-        .sort((a, b) => a.chance - b.chance)
-        .map(({ some }) => some);
+        .filter(({ chance }) => chance < MOST_CHANCE);
 
     const variables = shared.filter((name) => name !== NODE).slice(0, MOST_VARIABLES);
-    const singles = telling(
-      shared.map((name) => [name]),
-      names.length,
-    ).flat();
     const pairs = variables.flatMap((a, at) => variables.slice(at + 1).map((b) => [a, b]));
-    const found = singles.some((name) => name !== NODE)
-      ? singles
-      : [...singles, ...(telling(pairs, names.length ** 2 / 2)[0] ?? [])];
-    // Neighbours in a sheet share a batch, and so a node.
-    const blamesNode = found[0] === NODE;
-    const values = variables.filter((name) =>
-      found
-        .filter((each) => each !== NODE)
-        .slice(0, MOST_NAMED)
-        .includes(name),
+    const found = [
+      ...telling(
+        shared.map((name) => [name]),
+        names.length,
+      ),
+      ...telling(pairs, names.length ** 2 / 2),
+    ];
+    const [best, ...others] = found.sort((a, b) => a.chance - b.chance).map(({ some }) => some);
+    // Neighbours in a sheet share a batch, and so a node. It is named only if it tells more than any value.
+    const blamesNode = best?.[0] === NODE;
+    const named = unique([best ?? [], ...others.filter(({ length }) => length === 1)].flat()).slice(
+      0,
+      MOST_NAMED,
     );
+    const values = variables.filter((name) => named.includes(name));
     return {
       values: Object.fromEntries(values.map((name) => [name, valueOf(first, name) ?? ''])),
       node: blamesNode ? valueOf(first, NODE) : undefined,
@@ -93,7 +91,8 @@ export function commonFinder(successes: CommandStatus[]): (members: CommandStatu
 /** That `drawn` of `total` commands, taken at random, are all among a certain `count`. */
 function chanceThatAllAreOf(count: number, total: number, drawn: number): number {
   let chance = 1;
-  for (let taken = 0; taken < drawn && chance > 0; taken++)
-    {chance *= Math.max(0, count - taken) / (total - taken);}
+  for (let taken = 0; taken < drawn && chance > 0; taken++) {
+    chance *= Math.max(0, count - taken) / (total - taken);
+  }
   return chance;
 }

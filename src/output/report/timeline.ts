@@ -153,7 +153,7 @@ function merged(bars: Bar[], gap: number): Bar[] {
   const kinds = [...groupBy(bars, ({ kind }) => kind)].sort(
     ([a], [b]) => Number(a === 'failed') - Number(b === 'failed'),
   );
-  return kinds.flatMap(([kind, alike]) => {
+  return kinds.flatMap(([, alike]) => {
     const joined: Bar[] = [];
     for (const bar of alike) {
       const last = joined.at(-1);
