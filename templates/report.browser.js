@@ -14,8 +14,7 @@ function draw() {
   body.replaceChildren();
   for (const { cells } of matching.slice(first, first + PAGE)) {
     const row = body.insertRow();
-    for (const value of cells) row.insertCell().textContent = value ?? '';
-    row.lastChild.title = cells.at(-1);
+    for (const value of cells) Object.assign(row.insertCell(), { textContent: value ?? '', title: value ?? '' });
     row.cells[STATE].className = cells[STATE].split(':')[0];
   }
   const last = Math.min(first + PAGE, matching.length);

@@ -1,15 +1,18 @@
 // The part of `resume` and `update` that only reads: the infile, the settings, and what has changed.
-import { normalize } from 'node:path';
+import { byId } from '../common/collections.js';
+import { withOptions } from '../common/values.js';
 import type { EarlierGlobs } from '../infile/sweep/globs.js';
-import type { Stage } from '../plan/types.js';
+import type { Command, Plan, Stage } from '../plan/types.js';
 import { RESULT_SETTINGS } from '../record/formats/basis.js';
 import { isSuccess } from '../record/formats/batch-journal.js';
-import { type Manifest, readGlobs, type Run } from '../record/formats/run.js';
+import { readGlobs, type Run } from '../record/formats/run.js';
+import { REQUEST_KEYS } from '../settings/command-options.js';
 import type { Diagnostics } from '../settings/conflicts.js';
 import { emptyLayer, type Layer, resolveSettings, stack, unset } from '../settings/layers.js';
+import { jobSettingsOf } from '../settings/pools.js';
 import type { Key, Settings } from '../settings/table.js';
 import { type Changes, findChanges, type UpdateOptions } from './compare/changes.js';
-import { Comparison } from './compare/comparison.js';
+import { Comparison, targetOf } from './compare/comparison.js';
 import { compareEdit, type Edit } from './compare/edits.js';
 import { type FileHistory, historyOfFiles, saveFingerprints } from './compare/file-history.js';
 import { doubtsOf, keptOutOfDate } from './compare/remarks.js';
@@ -18,7 +21,14 @@ import { confirm, reportDiagnostics } from './prepare/diagnostics.js';
 import { missingImages } from './prepare/images.js';
 import { movedTo } from './prepare/moved-run.js';
 import { validateNeeds } from './prepare/needs.js';
-import { lasting, readPlan, type Source, validateCluster, validateSettings } from './prepare/read-plan.js';
+import {
+  identityOf,
+  lasting,
+  readPlan,
+  type Source,
+  validateCluster,
+  validateSettings,
+} from './prepare/read-plan.js';
 import type { Session } from './session.js';
 
 /** These shape the plan, so they can only change when the infile is read again. */
@@ -51,6 +61,8 @@ interface Considered {
   templates: Map<string, string>;
   /** For `update`. */
   changes?: Changes;
+  /** The run, if `update` finds that it has succeeded and nothing at all has changed. */
+  upToDate?: Snapshot;
 }
 
 export async function consider(request: Request, session: Session): Promise<Considered> {
@@ -63,7 +75,12 @@ export async function consider(request: Request, session: Session): Promise<Cons
   // In an edited infile the `#HPC` lines are the latest word, and beat what an earlier `resume` gave.
   const settings = stack(run.manifest.settings, earlier, lasting(invocation));
   const globs = source && globsOf(snapshot, update && history);
-  const read = source && (await readPlan(source, settings, cwd, diagnostics, session.signal, { globs }));
+  const read =
+    source &&
+    (await readPlan(source, settings, cwd, diagnostics, session.signal, {
+      globs,
+      reviewed: update && !invocation.given.strict ? identityOf(run.manifest) : undefined,
+    }));
   const isSameFile =
     !read || (read.infileDigest !== undefined && identityOf(read) === identityOf(run.manifest));
 
@@ -79,15 +96,21 @@ export async function consider(request: Request, session: Session): Promise<Cons
     update,
   };
   const name = source?.name ?? run.manifest.infile;
+  const isSameShape = (stage: Stage) =>
+    shapeOf(resolveSettings(layerOf(stage).given)) === shapeOf(snapshot.settingsOf(stage.id));
+  // Every hint has `--infile`, so with nothing edited it must do just what a bare `resume` does.
+  const hasOtherFlags = update
+    ? !run.growth && isSameFile && !read?.plan.stages.every(isSameShape)
+    : OF_THE_PLAN.some((key) => key in invocation.given);
+  const mayDiffer = !isSameFile || hasOtherFlags || run.growth !== undefined;
   // What cannot be planned cannot be compared either.
   const compared =
-    edit && diagnostics.errors.length === 0 && (update ?? run.growth)
+    edit && mayDiffer && diagnostics.errors.length === 0 && (update ?? run.growth)
       ? await compareEdit(edit, snapshot, history, session.signal)
       : undefined;
-  // Every hint has `--infile`, so with nothing edited it must do just what a bare `resume` does.
   const isEdited =
     !isSameFile ||
-    (!update && OF_THE_PLAN.some((key) => key in invocation.given)) ||
+    hasOtherFlags ||
     (compared !== undefined && hasOtherShape(compared.comparison, update !== undefined));
   const plan = read && isEdited ? (compared?.shape.plan ?? read.plan) : run.plan;
   const layers = plan.stages.map((stage) =>
@@ -105,8 +128,9 @@ export async function consider(request: Request, session: Session): Promise<Cons
   const hasWarnings = reportDiagnostics(diagnostics, name, invocation, session);
 
   let changes: Changes | undefined;
-  if (update && compared) {
-    const { comparison } = compared;
+  const asItIs = () => new Comparison(snapshot, targetOf(run.plan, layers, cwd), history);
+  if (update) {
+    const comparison = compared?.comparison ?? asItIs();
     changes = findChanges(comparison, update);
     for (const doubt of doubtsOf(comparison, changes)) session.notice(doubt);
     if (resolveSettings(invocation.given).submit) saveFingerprints(run.paths, history);
@@ -116,7 +140,7 @@ export async function consider(request: Request, session: Session): Promise<Cons
     );
     if (!isEdited) changes = { ...changes, reasons: new Map(reasons) };
   } else if (plan === run.plan) {
-    const comparison = new Comparison(snapshot, { ...snapshot, plan, cwd }, history);
+    const comparison = asItIs();
     const warnings = keptOutOfDate(comparison, findChanges(comparison), name);
     reportDiagnostics({ errors: [], warnings }, name, invocation, session);
   }
@@ -124,7 +148,17 @@ export async function consider(request: Request, session: Session): Promise<Cons
   if (hasWork) await validateCluster(jobs, invocation, cwd, session);
   if (source && hasWarnings && hasWork) await confirm('Run it as it is?', invocation, session);
   const touchesSuccesses = changes !== undefined && changes.redone + changes.accepted.size > 0;
-  return { edit: isEdited || touchesSuccesses ? edit : undefined, layers, overrides, templates, changes };
+  const isAsItWas =
+    !hasWork && !touchesSuccesses && run === request.run && Object.keys(overrides.given).length === 0;
+  const upToDate = isAsItWas && snapshot.state === 'succeeded' && !snapshot.silence ? snapshot : undefined;
+  return {
+    upToDate,
+    edit: isEdited || touchesSuccesses ? edit : undefined,
+    layers,
+    overrides,
+    templates,
+    changes,
+  };
 }
 
 /** With the same infile, a late list may differ, and so may the flags that shape the plan. */
@@ -134,16 +168,22 @@ function hasOtherShape({ snapshot, target, matching }: Comparison, comparesSetti
   const differs = ({ commands: { first }, id }: Stage) =>
     shapeOf(target.settingsOf(id)) !== shapeOf(snapshot.settingsOf(same.get(first)?.command.stage ?? 1));
   // A command that was running at a live edit has kept its old resources, which its next attempt should not.
-  const mayBeOutdated = snapshot.run.manifest.withdrawn && snapshot.counts.failed;
-  return Boolean(mayBeOutdated) || (comparesSettings && target.plan.stages.some(differs));
+  const hasOldSettings = (command: Command) => {
+    const status = same.get(command.id);
+    return (
+      status?.state === 'failed' &&
+      requestsOf(snapshot.run.plan, status.command) !== requestsOf(target.plan, command)
+    );
+  };
+  return (
+    (snapshot.run.manifest.withdrawn !== undefined && target.plan.commands.some(hasOldSettings)) ||
+    (comparesSettings && target.plan.stages.some(differs))
+  );
 }
 
-function identityOf({
-  infile,
-  infileDigest,
-  sweeps,
-}: Pick<Manifest, 'infile' | 'infileDigest' | 'sweeps'>): string {
-  return `${normalize(infile)} ${infileDigest} ${sweeps?.digest}`;
+function requestsOf({ stages }: Plan, command: Command): string {
+  const given = withOptions(byId(stages, command.stage).given, command);
+  return jobSettingsOf(given) + JSON.stringify(REQUEST_KEYS.map((key) => given[key]));
 }
 
 function shapeOf(settings: Settings): string {

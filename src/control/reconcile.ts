@@ -44,6 +44,8 @@ export interface Reconciled {
   skipped?: number[];
   /** For `update`: why each command runs. */
   changes?: Changes;
+  /** It had ended, and nothing was done to it, so there is no need to look again. */
+  ended?: Snapshot;
 }
 
 type Outcome = Pick<Reconciled, 'jobs' | 'deferred' | 'unattended'>;

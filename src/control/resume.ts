@@ -52,7 +52,7 @@ export async function resume(
   }
   const source = infile === undefined ? undefined : infileSource(infile, nameFrom(cwd, infile));
   const { submit, check } = resolveSettings(invocation.given);
-  const { edit, layers, overrides, templates, changes } = await consider(
+  const { edit, upToDate, layers, overrides, templates, changes } = await consider(
     { run, cwd, source, invocation, update },
     session,
   );
@@ -63,6 +63,17 @@ export async function resume(
       mend: 'Leave out --infile to choose among the old commands, or leave out the choice to take the edit.',
     });
   }
+
+  if (upToDate)
+    return {
+      run,
+      settingsOf: upToDate.settingsOf,
+      sizes: upToDate.sizes,
+      jobs: [],
+      deferred: 0,
+      changes,
+      ended: upToDate,
+    };
 
   const goOn = async (opened: Run): Promise<Reconciled> => {
     const moved = cwd === opened.manifest.cwd ? opened : moveTo(cwd, opened);

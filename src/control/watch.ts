@@ -72,10 +72,11 @@ function needsUs(snapshot: Snapshot): boolean {
 
 /** Sees a submission to its end: runs a local one here, and waits for any other. */
 export async function finish(
-  { run, jobs }: Reconciled,
+  { run, jobs, ended }: Reconciled,
   session: Session,
   options?: WatchOptions,
 ): Promise<Snapshot> {
+  if (ended) return finishRun(ended, session).then(() => ended);
   if (!session.worker || jobs.length === 0) return watch(run, session, options);
   // A worker takes no more jobs once it has begun, so a plan that grows is run in rounds.
   for (let round = { run, jobs }; ;) {
@@ -87,8 +88,9 @@ export async function finish(
       round = await reconcile(snapshot.run, session, { by: 'wait' });
       continue;
     }
-    if (!hasEnded(snapshot) && !session.signal.aborted && snapshot.run.growth)
-      {return watch(snapshot.run, session, options);}
+    if (!hasEnded(snapshot) && !session.signal.aborted && snapshot.run.growth) {
+      return watch(snapshot.run, session, options);
+    }
     await finishRun(snapshot, session);
     return snapshot;
   }

@@ -4,7 +4,7 @@ import type { CommandState, Counts, FailureReason, RunState } from '../common/ev
 import { type Cause, describeReason, isAboutFile } from '../common/reasons.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
 import type { Reconciled } from '../control/reconcile.js';
-import { commandsOfWritten, listsAwaitedBy, writtenIdOf, writtenStages } from '../plan/written-stages.js';
+import { writtenIdOf, writtenStages } from '../plan/written-stages.js';
 import type { Attempt } from '../record/formats/batch-journal.js';
 import type { Job } from '../record/formats/ledger.js';
 import type { Run } from '../record/formats/run.js';
@@ -154,19 +154,9 @@ export function reasonsJson({ run, changes }: Reconciled): RerunReason[] | undef
 
 export function submissionJson(reconciled: Reconciled): Submission {
   const { run, jobs, deferred, settingsOf, skipped } = reconciled;
-  const stages = writtenStages(run.plan).map((stage) => {
-    const { id, name, after, parts } = stage;
-    const commands = commandsOfWritten(run.plan, stage);
-    const lists = run.growth ? listsAwaitedBy(commands) : [];
+  const stages = writtenStages(run.plan).map(({ id, name, commands, after, parts, lists }) => {
     const settings = settingsOf(byId(parts, parts.length));
-    return {
-      id,
-      name,
-      commands: commands.length,
-      after,
-      settings,
-      lists: lists.length > 0 ? lists : undefined,
-    };
+    return { id, name, commands, after, settings, lists: lists.length > 0 ? lists : undefined };
   });
   return {
     run: run.paths.dir,

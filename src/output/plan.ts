@@ -3,12 +3,7 @@ import { shellAssignments } from '../common/values.js';
 import { plural, someOf } from '../common/words.js';
 import type { Reconciled } from '../control/reconcile.js';
 import type { Plan } from '../plan/types.js';
-import {
-  commandsOfWritten,
-  listsAwaitedBy,
-  type WrittenStage,
-  writtenStages,
-} from '../plan/written-stages.js';
+import { type WrittenStage, writtenStages } from '../plan/written-stages.js';
 import type { Run } from '../record/formats/run.js';
 import { commandCount } from './json.js';
 import { formatSharesPlanned } from './shares.js';
@@ -29,23 +24,21 @@ export function formatPlan(style: Style, reconciled: Reconciled, isResume: boole
     [...groupBy(served, ({ stage }) => stage)].map(([id, own]) => [id, own.map(({ job }) => job)]),
   );
   const rows = writtenStages(run.plan).flatMap((stage) => {
-    const { id, after, parts } = stage;
+    const { id, after, parts, commands, lists } = stage;
     const own = unique(parts.flatMap((part) => byStage.get(part) ?? []));
     const [first, last] = [own[0], own.at(-1)];
-    const commands = commandsOfWritten(run.plan, stage);
     if (!first || !last) {
-      const lists = listsAwaitedBy(commands);
       const why = lists.length > 0 ? `waiting for its list, ${someOf(lists, 1)}` : 'is submitted later';
       const row = [
         id,
         clip(stage.name, 30),
-        lists.length > 0 ? '?' : commands.length,
+        lists.length > 0 ? '?' : commands,
         '',
         '',
         clip(toRanges(after), 20) || '-',
         clip(why, 60),
       ];
-      return commands.some(({ standing }) => standing) ? [row] : [];
+      return stage.hasProvisional ? [row] : [];
     }
     const [{ request } = first] = own.toSorted(
       (a, b) =>
@@ -74,7 +67,7 @@ export function formatPlan(style: Style, reconciled: Reconciled, isResume: boole
       [
         id,
         clip(name, 30 - kind.length) + kind,
-        first.pool ? commands.length : sum(own, (job) => commandCount(run, job)),
+        first.pool ? commands : sum(own, (job) => commandCount(run, job)),
         first.pool ? 0 : tasks,
         procs,
         clip(toRanges(after), 20) || '-',
@@ -149,10 +142,8 @@ function planTable(style: Style, rows: (string | number)[][]): string {
 
 export function formatGraph(plan: Plan, language: 'mermaid' | 'dot'): string {
   const stages = writtenStages(plan);
-  const label = (stage: WrittenStage) => {
-    const commands = commandsOfWritten(plan, stage);
-    const lists = listsAwaitedBy(commands);
-    return `${clip(stage.name, 100)} (${lists.length > 0 ? `waiting for its list, ${clip(someOf(lists, 1), 100)}` : commands.length})`;
+  const label = ({ name, commands, lists }: WrittenStage) => {
+    return `${clip(name, 100)} (${lists.length > 0 ? `waiting for its list, ${clip(someOf(lists, 1), 100)}` : commands})`;
   };
   if (language === 'dot') {
     const nodes = stages.map(

@@ -3,7 +3,7 @@ import { type CommandState, type Counts, countStates, isUnfinished } from '../co
 import { plural, someOf } from '../common/words.js';
 import type { LogTail } from '../control/inspect.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
-import { listsAwaitedBy, stagesWith, writtenId } from '../plan/written-stages.js';
+import { stagesWith, writtenId } from '../plan/written-stages.js';
 import type { CommandStatus, TaskState } from '../record/rules/states.js';
 import { formatFailureGroups } from './failures/text.js';
 import { poolReports } from './json.js';
@@ -101,7 +101,7 @@ function formatStages(style: Style, { run, statuses }: Snapshot): string {
   const shown = stages.length > MOST_STAGES ? unfinished.slice(0, MOST_STAGES) : stages;
   const describe = (own: CommandStatus[]) => {
     const isUnread = ({ state, command }: CommandStatus) => state === 'pending' && command.list;
-    const lists = listsAwaitedBy(own.filter(isUnread).map(({ command }) => command));
+    const lists = unique(own.filter(isUnread).map(({ command }) => command.list?.name ?? ''));
     const waiting = lists.length > 0 && `waiting for its list, ${clip(someOf(lists, 1), 60)}`;
     return [formatCounts(style, countStates(own.filter((status) => !isUnread(status)))), waiting]
       .filter(Boolean)

@@ -1,30 +1,46 @@
 // A plan that has grown has several parts for one stage of the infile. Users see the infile's.
 
-import { byId, groupBy, idsOf, unique } from '../common/collections.js';
+import { byId, groupBy } from '../common/collections.js';
 import type { Command, Plan, Stage } from './types.js';
 
 /** The stages of the infile that a plan has commands of, each with the ids of its parts. */
 export function writtenStages({ stages, commands }: Plan): WrittenStage[] {
-  const hasCommands = ({ commands: { first, count } }: Stage) => {
-    for (let id = first; id < first + count; id++)
-      {if (byId(commands, id).standing !== 'withdrawn') return true;}
-    return false;
-  };
-  const byNumber = groupBy(stages.filter(hasCommands), writtenId);
-  const all = [...byNumber].map(([id, parts]) => {
-    const { name, written, after } = byId(parts, parts.length);
-    return {
+  const all = new Map<number, WrittenStage>();
+  for (const part of stages) {
+    const { first, count } = part.commands;
+    const own = { commands: 0, lists: new Set<string>(), isProvisional: false };
+    for (let id = first; id < first + count; id++) {
+      const { standing, list } = byId(commands, id);
+      if (standing !== 'withdrawn') own.commands++;
+      if (list) own.lists.add(list.name);
+      own.isProvisional ||= standing === 'provisional';
+    }
+    if (own.commands === 0) continue;
+    const id = writtenId(part);
+    const earlier = all.get(id);
+    all.set(id, {
       id,
-      name,
-      after: (written?.after ?? after).filter((other) => byNumber.has(other)),
-      parts: parts.map((part) => part.id),
-    };
-  });
-  return all.sort((a, b) => a.id - b.id);
+      name: part.name,
+      after: part.written?.after ?? part.after,
+      parts: [...(earlier?.parts ?? []), part.id],
+      commands: (earlier?.commands ?? 0) + own.commands,
+      lists: [...own.lists],
+      hasProvisional: own.isProvisional,
+    });
+  }
+  return [...all.values()]
+    .map((stage) => ({ ...stage, after: stage.after.filter((id) => all.has(id)) }))
+    .sort((a, b) => a.id - b.id);
 }
 
 export interface WrittenStage extends Pick<Stage, 'id' | 'name' | 'after'> {
+  /** The ids of its stages in the plan. Only the last can be provisional. */
   parts: number[];
+  /** How many it has. A placeholder counts as one. */
+  commands: number;
+  /** The late lists that it waits for. */
+  lists: string[];
+  hasProvisional: boolean;
 }
 
 export function writtenId({ id, written }: Stage): number {
@@ -45,14 +61,4 @@ export function stagesWith<Status extends { command: Command }>(
     const own = byStage.get(stage.id);
     return own ? { ...stage, statuses: own } : [];
   });
-}
-
-export function commandsOfWritten(plan: Plan, { parts }: WrittenStage): Command[] {
-  const ids = parts.flatMap((part) => idsOf(byId(plan.stages, part).commands));
-  return ids.map((id) => byId(plan.commands, id)).filter(({ standing }) => standing !== 'withdrawn');
-}
-
-/** The late lists that some of these commands stand for. */
-export function listsAwaitedBy(commands: Command[]): string[] {
-  return unique(commands.flatMap(({ list }) => list?.name ?? []));
 }

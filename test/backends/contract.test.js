@@ -22,6 +22,19 @@ describe.concurrent.for(Object.keys(BACKENDS))('on %s', (backend) => {
     );
   });
 
+  test('a late list is read and the end is told, with nobody waiting', async ({ skip }) => {
+    const ws = on(skip);
+    await ws.submit([
+      `#HPC on_end=${mark('end')}`,
+      '#TASK out=list',
+      'seq 2 > list',
+      'wait',
+      '#TASK each=n from list',
+      mark('"$n"'),
+    ]);
+    await soon(() => ws.trace().sort()).toEqual(['1', '2', 'end']);
+  });
+
   test('exits 99 and 100 are plain failures that block dependants, and resume runs only those', async ({
     skip,
   }) => {

@@ -2,7 +2,7 @@
 import { describe, expect } from 'vitest';
 import { MODES } from '../support/modes.js';
 import { jobsOf } from '../support/pools.js';
-import { gated, mark, test } from '../support/workspace.js';
+import { gated, mark, soon, test } from '../support/workspace.js';
 
 const pipeline = (work, gather = mark('gather')) => [
   '#HPC jobname=work',
@@ -78,6 +78,32 @@ describe.concurrent.for(MODES)('a live run, %s,', ([mode, prepare]) => {
 });
 
 describe.concurrent('a live pool', () => {
+  test('does not skip a command that was changed, though its output is there', async ({ slurm }) => {
+    const lines = (word) => [gated('a'), '#TASK out=o', `echo ${word} > o`];
+    await slurm.submit(lines('old'), '-c', 2, '--workers', 1, '--skip_existing');
+    await soon(() => slurm.states()).toEqual(['running', 'succeeded']);
+    slurm.write('cmds.in', lines('new'));
+    await slurm.run('update', 'cmds.in');
+    await slurm.until(async () => (await slurm.states())[1] !== 'pending');
+    slurm.write('go');
+    expect([(await slurm.unattendedEnd()).counts, slurm.read('o')]).toEqual([{ succeeded: 2 }, 'new\n']);
+  });
+
+  test('gives a command that was running at an edit its new resources, once it has failed', async ({
+    slurm,
+  }) => {
+    const lines = (mem) => [`#HPC mem=${mem} workers=1`, `${gated('a')}; test "$SLURM_MEM_PER_NODE" = 500`];
+    await slurm.submit(lines('400M'));
+    await slurm.until(() => slurm.exists('a.started'));
+    slurm.write('cmds.in', lines('500M'));
+    expect((await slurm.run('update', 'cmds.in')).exitCode).toBe(0);
+    slurm.write('go');
+    expect([
+      (await slurm.unattendedEnd()).state,
+      (await slurm.json('update', 'cmds.in', '--wait')).state,
+    ]).toEqual(['failed', 'succeeded']);
+  });
+
   test('keeps the size that resume gave it, and drops a row that has not started', async ({ slurm }) => {
     slurm.write('samples', ['a', 'b', 'c', 'd']);
     await slurm.submit(['#HPC workers=1', ...pipeline(GATED)]);

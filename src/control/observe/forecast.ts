@@ -24,7 +24,7 @@ interface ForecastInput {
   settingsOf: (stage: number) => Settings;
 }
 
-const ENOUGH_DURATIONS = 3;
+const [ENOUGH_DURATIONS, MOST_DURATIONS] = [3, 2000];
 const MOST_RUNS = 2;
 /** A command that has run this many times as long as any other may run for any time. */
 const OUTLIER = 3;
@@ -54,7 +54,7 @@ export function forecastOf(
     const own = stage.statuses.flatMap(({ attempts }) => durationOf(attempts) ?? []);
     const durations =
       own.length >= Math.min(ENOUGH_DURATIONS, stage.statuses.length) ? own : earlier(byId(stage.parts, 1));
-    const needs = secondsNeeded(left, durations, now);
+    const needs = secondsNeeded(left, durations.slice(-MOST_DURATIONS), now);
     const [total, mean] = [sum(needs, (seconds) => seconds), meanOf(durations)];
     const spread = Math.sqrt(meanOf(durations.map((seconds) => (seconds - mean) ** 2)));
     work += total;

@@ -1,5 +1,6 @@
 // From the user's input to a plan that is fit to run. Writes nothing, and reports every problem at once.
 import { statSync } from 'node:fs';
+import { normalize } from 'node:path';
 import { unique } from '../../common/collections.js';
 import { InputError } from '../../common/errors.js';
 import { readTextFile, sourceName } from '../../common/text-file.js';
@@ -16,7 +17,7 @@ import { buildPlan } from '../../plan/build.js';
 import { planOutline } from '../../plan/outline.js';
 import type { StageDraft } from '../../plan/types.js';
 import { replaceFile } from '../../record/files.js';
-import type { RunSource } from '../../record/formats/run.js';
+import type { Manifest, RunSource } from '../../record/formats/run.js';
 import type { RunPaths } from '../../record/paths.js';
 import { readUserTemplate } from '../../schedulers/user-template.js';
 import { type Diagnostics, findConflicts } from '../../settings/conflicts.js';
@@ -75,7 +76,10 @@ export async function readPlan(
   cwd: string,
   diagnostics: Diagnostics,
   signal: AbortSignal,
-  edit?: { globs?: EarlierGlobs },
+  edit?: {
+    globs?: EarlierGlobs;
+    /** The identity of an infile whose warnings the user has had. */ reviewed?: string;
+  },
 ): Promise<Omit<RunSource, 'settings'> & { stages?: StageDraft[] }> {
   const drafts = await source.stages(lasting(layer), diagnostics);
   if (resolveSettings(layer.given).syntax_check) {
@@ -88,13 +92,7 @@ export async function readPlan(
   const stages = (edit ?? drafts.some(({ hasLists }) => hasLists)) ? drafts : undefined;
   const plan = stages ? planOutline(stages, diagnostics).plan : buildPlan(drafts, diagnostics);
   await breathe();
-  diagnostics.warnings.push(...findFileRaces(plan, source.name));
-  if (source.isInfile) {
-    findLostEffects(plan, source.name, diagnostics);
-    diagnostics.warnings.push(...findForeignTaskNumbers(plan, source.name));
-  }
-  await breathe();
-  return {
+  const read = {
     plan,
     stages,
     cwd,
@@ -103,6 +101,14 @@ export async function readPlan(
     sweeps,
     globs: globs.matches,
   };
+  if (source.digest && identityOf(read) === edit?.reviewed) return read;
+  diagnostics.warnings.push(...findFileRaces(plan, source.name));
+  if (source.isInfile) {
+    findLostEffects(plan, source.name, diagnostics);
+    diagnostics.warnings.push(...findForeignTaskNumbers(plan, source.name));
+  }
+  await breathe();
+  return read;
 }
 
 /** Adds what is wrong with the stages' settings to the diagnostics. Returns the templates, by path. */
@@ -151,4 +157,13 @@ export async function validateCluster(
   const { errors = [], warnings = [] } = (await scheduler.check?.(layers)) ?? {};
   if (errors.length > 0) throw new InputError(tidy(errors));
   for (const warning of tidy(warnings)) session.warn(warning);
+}
+
+/** The same for the same infile with the same values. */
+export function identityOf({
+  infile,
+  infileDigest,
+  sweeps,
+}: Pick<Manifest, 'infile' | 'infileDigest' | 'sweeps'>): string {
+  return `${normalize(infile)} ${infileDigest} ${sweeps?.digest}`;
 }

@@ -23,7 +23,9 @@ export function changePool(
       const stageSpec = isKnown
         ? undefined
         : stageSpecOf(snapshot, queueEntry.stage, { retryLevel, size: jobSize });
-      addQueueEntry(paths.pool(action.pool), action.known, { ...queueEntry, stageSpec });
+      const invalidations =
+        stageSpec && snapshot.epochs.invalidations.filter(({ why }) => why === 'edit' || why === 'missing');
+      addQueueEntry(paths.pool(action.pool), action.known, { ...queueEntry, stageSpec, invalidations });
     }
   } else if (action.type === 'claim') {
     const { commands, singly } = byId(byId(snapshot.pools, action.pool).queueEntries, action.entry);

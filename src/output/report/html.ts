@@ -43,7 +43,7 @@ export function toHtml(snapshot: Snapshot, logTail: LogTail): string {
     state,
     counts,
     duration: describeDuration(activeSeconds(attempts)),
-    cpuHours: Number((cpuSeconds / 3600).toPrecision(cpuSeconds < 360_000 ? 2 : 4)),
+    cpuHours: cpuSeconds < 18 ? '< 0.01' : (cpuSeconds / 3600).toFixed(cpuSeconds < 36_000 ? 2 : 0),
     progress: describeProgress(snapshot),
     groups: groups.slice(0, MOST_GROUPS).map((group) => {
       const example = byId(group.members, 1);
@@ -63,7 +63,7 @@ export function toHtml(snapshot: Snapshot, logTail: LogTail): string {
       };
     }),
     moreFailures: sum(groups.slice(MOST_GROUPS), ({ members }) => members.length),
-    graphs: drawGraphs(snapshot),
+    graphs: stages.length > 1 && drawGraphs(snapshot),
     grid: gridOf(snapshot),
     plots: drawPlots(snapshot),
     timeline: drawTimeline(snapshot),

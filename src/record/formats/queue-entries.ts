@@ -7,6 +7,7 @@ import { replaceFile } from '../files.js';
 import type { PoolPaths, RunPaths } from '../paths.js';
 import { listFolder, readJson } from '../shared-files.js';
 import type { StageSpec } from './job-spec.js';
+import type { Invalidation } from './ledger.js';
 import { links } from './links.js';
 
 /** XFS allows a link 1,024 bytes. A longer queue entry is a file that the link names. */
@@ -35,6 +36,8 @@ export interface QueueEntry {
   notOn?: string;
   /** For workers that were sent before the plan had this stage. */
   stageSpec?: StageSpec;
+  /** With that: the invalidations that the parts of the plan came with. */
+  invalidations?: Invalidation[];
 }
 
 /** The queue entries after the first `known`. */

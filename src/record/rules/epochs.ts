@@ -3,7 +3,7 @@
 // Job numbers only ever grow, so they serve as the run's clock. An attempt's epoch is the number of its job
 // (see `epochOf`). A command's epoch is 0 until an invalidation raises it. A result counts unless its
 // epoch is below its command's.
-import { IdList, NumberById, type Span } from '../../common/collections.js';
+import { fromRanges, NumberById, type Span } from '../../common/collections.js';
 import { type Attempt, passes } from '../formats/batch-journal.js';
 import type { Invalidation } from '../formats/ledger.js';
 
@@ -11,10 +11,20 @@ export class Epochs {
   /** For each command, the place of its latest invalidation in the list, from 1. */
   private readonly latest = new NumberById();
 
-  constructor(readonly invalidations: Invalidation[] = []) {
-    invalidations.forEach(({ commands }, index) => {
-      for (const { first, count } of new IdList(commands).spans) this.latest.set(first, index + 1, count);
-    });
+  readonly invalidations: Invalidation[] = [];
+
+  constructor(invalidations: Invalidation[] = []) {
+    this.add(invalidations);
+  }
+
+  add(later: Invalidation[]): void {
+    for (const invalidation of later) {
+      const place = this.invalidations.push(invalidation);
+      for (const id of fromRanges(invalidation.commands)) {
+        // A worker may hear of an old one again.
+        if (invalidation.epoch >= this.of(id)) this.latest.set(id, place);
+      }
+    }
   }
 
   of(command: number): number {

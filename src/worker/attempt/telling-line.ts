@@ -5,11 +5,11 @@ const LINES_LOOKED_AT = 200;
 /** Advice may follow the line that names an error. */
 const MOST_LINES_OF_ADVICE = 8;
 
-/** Python and Java, R, and C's assert. */
+/** Python and Java, R, Go and Rust, htslib, and C's assert. */
 const NAMES_AN_ERROR =
-  /^(?:Exception in thread |Caused by: |[\w.$]*(?:Error|Exception|Interrupt)(?::|$)|Error in |panic: |thread .* panicked)|Assertion .* failed/;
+  /^(?:Exception in thread |Caused by: |[\w.$]*(?:Error|Exception|Interrupt)(?::|$)|Error in |panic: |thread .* panicked|\[E::)|Assertion .* failed/;
 const SOUNDS_BAD =
-  /(?<![a-z_])(?:error|fail(?:ed|ure)?|fatal|cannot|can't|could not|unable|not found|no such|denied|invalid|missing|segmentation fault|killed|division by|unbound|out of memory|no space)(?![a-z_])|^\[E::/i;
+  /(?<![a-z_])(?:error|fail(?:ed|ure)?|fatal|cannot|can't|could not|unable|not found|no such|denied|invalid|missing|segmentation fault|killed|division by|unbound|out of memory|no space)(?![a-z_])/i;
 const SAYS_NOTHING =
   /^\s|^(?:Execution halted|Traceback |Calls: |In addition: |Warning|srun: |slurmstepd|make(?:\[\d+\])?: \*\*\*|Node\.js v|[\]}]$)|: line \d+: +\d+ Aborted/;
 

@@ -71,7 +71,7 @@ export class PoolSource implements Source {
   ) {
     const { paths, node, stop } = worker;
     this.width = widthOf(job);
-    this.queue = new Queue(paths.pool(pool.number), recorder.name, { ...job, pool }, worker.plan);
+    this.queue = new Queue(paths.pool(pool.number), recorder.name, { ...job, pool }, worker);
     this.readiness = this.queue.readiness;
     this.reconcileCalls = new ReconcileCalls(paths.dir, paths.pool(pool.number), pool.reconcileSeconds, stop);
     this.preparations = new Preparations(worker, recorder.log);

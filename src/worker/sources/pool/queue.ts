@@ -2,9 +2,9 @@
 import { byId, entryOf, groupBy, IdList, idsOf, toRanges, unique } from '../../../common/collections.js';
 import { Claimer } from '../../../record/formats/claims.js';
 import type { JobSpec, PoolSpec, StageSpec } from '../../../record/formats/job-spec.js';
-import type { PlanReader } from '../../../record/formats/plan-files.js';
 import { addQueueEntry, type QueueEntry, readQueueEntries } from '../../../record/formats/queue-entries.js';
 import type { PoolPaths } from '../../../record/paths.js';
+import type { Worker } from '../../attempt/worker.js';
 import { Readiness } from '../readiness.js';
 
 /**
@@ -55,9 +55,9 @@ export class Queue {
     private readonly paths: PoolPaths,
     private readonly owner: string,
     private readonly job: JobSpec & { pool: PoolSpec },
-    private readonly plan: PlanReader,
+    private readonly worker: Pick<Worker, 'plan' | 'epochs'>,
   ) {
-    this.readiness = new Readiness(plan, job, { onDecided: this.onDecided.bind(this) });
+    this.readiness = new Readiness(worker.plan, job, { onDecided: this.onDecided.bind(this) });
     for (const stage of job.pool.stages) this.addStage(stage);
   }
 
@@ -145,11 +145,13 @@ export class Queue {
   }
 
   /** The plan has grown since this worker was sent. */
-  private addLateStage({ stage, stageSpec }: QueueEntry): JobSpec {
+  private addLateStage({ stage, stageSpec, invalidations = [] }: QueueEntry): JobSpec {
     if (!stageSpec) {
       throw new Error(`the queue has commands of stage ${stage}, of which this worker was told nothing`);
     }
-    this.plan.reopen();
+    const { plan, epochs } = this.worker;
+    plan.reopen();
+    epochs.add(invalidations);
     return this.addStage(stageSpec);
   }
 
