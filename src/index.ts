@@ -19,7 +19,6 @@ export type {
   CommandReport,
   FailureGroupReport,
   PoolReport,
-  RerunReason,
   RunStatus,
-  Submission,
 } from './output/json.js';
+export type { RerunReason, Submission } from './output/submission-json.js';

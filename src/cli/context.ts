@@ -11,7 +11,7 @@ import type { WatchOptions } from '../control/watch.js';
 import { statusJson } from '../output/json.js';
 import type { Narrator } from '../output/progress.js';
 import { formatEnding, formatWaits } from '../output/status.js';
-import { suggestion, updateSuggestion } from '../output/style.js';
+import { suggestion } from '../output/style.js';
 import type { Run } from '../record/formats/run.js';
 import { withConfigFiles } from '../settings/config.js';
 import { count, environment, type Kind } from '../settings/kinds.js';
@@ -137,8 +137,7 @@ export function reportEnding(
   more: object = {},
 ): number {
   narrator.stop();
-  const again = command.name() === 'update' ? updateSuggestion(snapshot.run) : undefined;
-  narrator.say(formatEnding(narrator.style, snapshot, logTailOf(snapshot.run, 5), again));
+  narrator.say(formatEnding(narrator.style, snapshot, logTailOf(snapshot.run, 5)));
   writeReports(outputsOf(command), narrator, snapshot);
   if (json) printJson({ ...statusJson(snapshot), ...more });
   return snapshot.state === 'succeeded' ? EXIT.done : EXIT.failed;

@@ -5,9 +5,9 @@ import { infileSource } from '../control/prepare/read-plan.js';
 import type { Reconciled } from '../control/reconcile.js';
 import { start } from '../control/start.js';
 import { finish, requireAttended } from '../control/watch.js';
-import { reasonsJson, submissionJson } from '../output/json.js';
 import { formatGraph, formatPlan } from '../output/plan.js';
 import { styleOf, suggestion } from '../output/style.js';
+import { reasonsJson, submissionJson } from '../output/submission-json.js';
 import { withConfigFiles } from '../settings/config.js';
 import { type Layer, resolveSettings, stack } from '../settings/layers.js';
 import {

@@ -26,7 +26,7 @@ export interface Reason {
 export type Reasons = Map<number, Reason>;
 
 const WORDS: Record<Cause, (subject: string) => string> = {
-  new: () => 'new in the infile',
+  new: () => 'not run before',
   unfinished: () => 'not succeeded yet',
   forced: () => 'forced',
   text: () => 'the text has changed',

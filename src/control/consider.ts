@@ -88,7 +88,7 @@ export async function consider(request: Request, session: Session): Promise<Cons
   for (const key of [...SHAPING, 'outdir' as const]) unset(overrides, key);
   const layerOf = (stage: Stage) => stack(stage, overrides);
   const edit = read?.stages && {
-    source: { ...read, settings },
+    source: { ...read, settings, isUpdated: update ? true : run.manifest.isUpdated },
     stages: read.stages,
     layerOf,
     overrides,

@@ -71,7 +71,9 @@ export async function revise(
       : await startRevision(lock, edit, planning, session);
     const total = shape.drafts.length;
     const more =
-      planning.outline.earlier.length > 0 ? ' Those from a late list may too, once it is read again.' : '';
+      planning.outline.earlier.length > 0
+        ? ' A list will be read again, and its commands will rerun only if their own files have changed.'
+        : '';
     session.notice(
       `${total - changes.reasons.size} of the ${total} commands in ${source.infile} keep their success.${more}`,
     );
@@ -132,7 +134,7 @@ async function planningOf(
   const outline = { stages, texts, earlier: update?.force ? [] : (outlineOf(run)?.earlier ?? []) };
   let final = shape;
   if (stages.some(({ hasLists }) => hasLists)) {
-    const setAside = resultsToSetAside(shape, comparison, changes);
+    const setAside = resultsToSetAside(stages, { shape, comparison, texts }, changes);
     const toRun = new Set([...reasons.keys()].map((id) => byId(shape.drafts, id)));
     unreadLists(stages, ({ producers }) => producers.some((producer) => toRun.has(producer)));
     final = planOutline(stages);

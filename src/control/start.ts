@@ -62,7 +62,12 @@ async function create(source: Source, layer: Layer, session: Session): Promise<R
 
   session.signal.throwIfAborted();
   const grown = read.stages && firstPlan(read.stages, plan, cwd);
-  const run = createRun(settings.outdir, settings.jobname, { ...read, ...grown, settings: lasting(layer) });
+  const run = createRun(settings.outdir, settings.jobname, {
+    ...read,
+    ...grown,
+    settings: lasting(layer),
+    isUpdated: source.isUpdated,
+  });
   try {
     if (settings.submit) await session.transportFor(settings).requireShared(run.paths.dir);
     saveTemplates(run.paths, templates);

@@ -46,7 +46,7 @@ export async function update(
       : undefined;
     try {
       dir = lock && latestRunOf(infile, outdir);
-      if (!dir) return asNew(await start(infileSource(infile), layer, session));
+      if (!dir) return asNew(await start({ ...infileSource(infile), isUpdated: true }, layer, session));
     } finally {
       lock?.close();
     }

@@ -1,56 +1,14 @@
-import { byId, fromRanges, groupBy, sum, unique } from '../common/collections.js';
+import { byId, groupBy, unique } from '../common/collections.js';
 import { InputError, messageOf } from '../common/errors.js';
 import type { CommandState, Counts, FailureReason, RunState } from '../common/events.js';
-import { type Cause, describeReason, isAboutFile } from '../common/reasons.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
-import type { Reconciled } from '../control/reconcile.js';
-import { writtenIdOf, writtenStages } from '../plan/written-stages.js';
+import { writtenIdOf } from '../plan/written-stages.js';
 import type { Attempt } from '../record/formats/batch-journal.js';
-import type { Job } from '../record/formats/ledger.js';
 import type { Run } from '../record/formats/run.js';
 import type { CommandStatus, PoolState } from '../record/rules/states.js';
-import type { Settings } from '../settings/table.js';
 import { groupFailures } from './failures/groups.js';
 import { metricsOf } from './report/metrics.js';
 import { slotTimeUsed } from './slot-time.js';
-
-export interface Submission {
-  run: string;
-  commands: number;
-  /** A stage that waits for late `lists` counts one command for each. */
-  stages: {
-    id: number;
-    name: string;
-    commands: number;
-    after: number[];
-    settings: Settings;
-    lists?: string[];
-  }[];
-  jobs: {
-    name: string;
-    stage: number;
-    batches: number;
-    /** For a job of a pool, which has no batches. */
-    workers?: number;
-    commands: number;
-    script: string;
-    id: string | null;
-  }[];
-  /** Batches that did not fit under a quota yet. Unless it is 0, `jobs` does not cover the whole run. */
-  deferred_batches: number;
-  follow_up: string | null;
-  /** The ids of the commands that `skip_existing` is expected to skip. */
-  skipped?: number[];
-  /** From `update`: an entry for each command that must run. */
-  reasons?: RerunReason[];
-}
-
-export interface RerunReason extends Pick<CommandReport, 'id' | 'line' | 'stage' | 'values' | 'command'> {
-  cause: Cause;
-  /** The file that it is about. */
-  file?: string;
-  message: string;
-}
 
 export interface AttemptStatus {
   exit_code: number | null;
@@ -124,60 +82,6 @@ export interface RunStatus {
   remaining_seconds: number | null;
   remaining_range?: [least: number, most: number];
   commands: CommandReport[];
-}
-
-export function commandCount({ plan }: Run, { tasks, pool }: Job): number {
-  if (pool) return pool.commands;
-  return sum(tasks, ({ batch, commands }) =>
-    commands ? fromRanges(commands).length : byId(plan.batches, batch).commands.count,
-  );
-}
-
-export function reasonsJson({ run, changes }: Reconciled): RerunReason[] | undefined {
-  if (!changes) return undefined;
-  return run.plan.commands.flatMap(({ id, line, stage, values, text }) => {
-    const reason = changes.reasons.get(id);
-    if (!reason) return [];
-    const file = isAboutFile(reason) ? reason.subject : undefined;
-    return {
-      id,
-      line,
-      stage: writtenIdOf(run.plan, stage),
-      values,
-      command: text,
-      cause: reason.cause,
-      file,
-      message: describeReason(reason),
-    };
-  });
-}
-
-export function submissionJson(reconciled: Reconciled): Submission {
-  const { run, jobs, deferred, settingsOf, skipped } = reconciled;
-  const stages = writtenStages(run.plan).map(({ id, name, commands, after, parts, lists }) => {
-    const settings = settingsOf(byId(parts, parts.length));
-    return { id, name, commands, after, settings, lists: lists.length > 0 ? lists : undefined };
-  });
-  return {
-    run: run.paths.dir,
-    commands: sum(stages, ({ commands }) => commands),
-    stages,
-    jobs: jobs
-      .filter(({ stage }) => stage > 0)
-      .map((job) => ({
-        name: job.name,
-        stage: writtenIdOf(run.plan, job.stage),
-        batches: job.pool ? 0 : job.tasks.length,
-        workers: job.pool && job.tasks.length,
-        commands: commandCount(run, job),
-        script: job.script,
-        id: job.receipt?.id ?? null,
-      })),
-    deferred_batches: deferred,
-    follow_up: jobs.findLast(({ stage }) => stage === 0)?.receipt?.id ?? null,
-    skipped,
-    reasons: reasonsJson(reconciled),
-  };
 }
 
 export function statusJson(snapshot: Snapshot, shown = snapshot.statuses): RunStatus {

@@ -3,13 +3,9 @@
 import type { FailureReason } from '../common/events.js';
 import { plural } from '../common/words.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
-import { clip, printable, resumeSuggestion, suggestion } from './style.js';
+import { clip, printable, resumeSuggestion, suggestion, updateSuggestion } from './style.js';
 
-export function formatNextSteps(
-  snapshot: Snapshot,
-  afterWaiting = false,
-  again = resumeSuggestion(snapshot.run),
-): string {
+export function formatNextSteps(snapshot: Snapshot, afterWaiting = false): string {
   const { run, state, statuses, silence, ledger, automatic, followUps, halted } = snapshot;
   const { dir } = run.paths;
   const lines: string[] = [];
@@ -58,7 +54,9 @@ export function formatNextSteps(
       lacks('out_of_memory', 'megabytes', 'mem SIZE'),
       lacks('walltime', 'seconds', 'walltime TIME'),
     ];
-    lines.push(`To rerun what did not succeed: ${again}${more.filter(Boolean).join('')}`);
+    lines.push(
+      `To rerun what did not succeed: ${run.manifest.isUpdated ? updateSuggestion(run) : resumeSuggestion(run)}${more.filter(Boolean).join('')}`,
+    );
   }
   return lines.join('\n');
 }

@@ -5,9 +5,9 @@ import type { Reconciled } from '../control/reconcile.js';
 import type { Plan } from '../plan/types.js';
 import { type WrittenStage, writtenStages } from '../plan/written-stages.js';
 import type { Run } from '../record/formats/run.js';
-import { commandCount } from './json.js';
 import { formatSharesPlanned } from './shares.js';
 import { clip, fits, resumeSuggestion, shortPath, type Style, table } from './style.js';
+import { commandCount } from './submission-json.js';
 
 const PAGE_WIDTH = 80;
 const MOST_SWEEPS = 20;
@@ -17,7 +17,10 @@ const MANY_BATCHES = 100;
 export function formatPlan(style: Style, reconciled: Reconciled, isResume: boolean): string {
   const { run, jobs, settingsOf, wasOnCopy, changes, skipped = [] } = reconciled;
   if (jobs.length === 0) {
-    return changes?.reasons.size === 0 ? 'Everything is up to date.' : 'There is nothing to submit.';
+    if (changes?.reasons.size === 0) return 'Everything is up to date.';
+    return [...(changes?.summary ?? []), `There is nothing to submit${run.growth ? ' yet' : ''}.`]
+      .map((line) => clip(line, Infinity))
+      .join('\n');
   }
   const served = jobs.flatMap((job) => (job.pool?.stages ?? [job.stage]).map((stage) => ({ stage, job })));
   const byStage = new Map(

@@ -77,9 +77,9 @@ export function formatStatus(style: Style, snapshot: Snapshot, logTail: LogTail)
   return sections.filter(Boolean).join('\n\n');
 }
 
-/** How a run that was waited for ends. `again` is the command that would go on with it. */
-export function formatEnding(style: Style, snapshot: Snapshot, logTail: LogTail, again?: string): string {
-  const closing = [formatHeadline(style, snapshot), formatNextSteps(snapshot, true, again)]
+/** How a run that was waited for ends. */
+export function formatEnding(style: Style, snapshot: Snapshot, logTail: LogTail): string {
+  const closing = [formatHeadline(style, snapshot), formatNextSteps(snapshot, true)]
     .filter(Boolean)
     .join('\n');
   return [formatWarnings(style, snapshot), formatFailureGroups(style, snapshot, logTail), closing]
@@ -158,7 +158,7 @@ export function formatWaits(
       const { words, stuck } = stranded
         ? { words: 'held behind a job that was deleted', stuck: false }
         : explainWait(waitReason);
-      const line = `${plural(alike.length, job.pool ? 'worker' : 'batch')} of ${clip(byId(run.plan.stages, job.stage).name, 24)}: ${words}${waitReason ? ` (${clip(waitReason, 80)})` : ''}`;
+      const line = `${plural(alike.length, job.pool ? 'worker' : 'batch')} of ${clip(byId(run.plan.stages, job.stage).name, 24)}: ${words}${waitReason && waitReason !== 'None' ? ` (${clip(waitReason, 80)})` : ''}`;
       if (stuck) {
         return `${line}\n  ${style.paint.red('This will never clear by itself.')} Mend it, or cancel and resume with other settings.`;
       }

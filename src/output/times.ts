@@ -4,9 +4,13 @@ import type { Snapshot } from '../control/observe/snapshot.js';
 import type { Attempt } from '../record/formats/batch-journal.js';
 
 /** `14m so far, about 3 to 5m left` */
-export function describeProgress({ state, ledger, forecast, settings }: Snapshot): string | undefined {
-  const began =
-    ledger.jobs.find(({ number }) => number >= ledger.resumedFromJob)?.time ?? ledger.jobs[0]?.time;
+export function describeProgress({ state, ledger, tasks, forecast, settings }: Snapshot): string | undefined {
+  // Since the last `resume`, unless that found the run still going.
+  const isQueued = new Set(tasks.flatMap(({ job, phase }) => (phase === 'ended' ? [] : job.number)));
+  const began = (
+    ledger.jobs.find(({ number }) => number >= ledger.resumedFromJob || isQueued.has(number)) ??
+    ledger.jobs[0]
+  )?.time;
   if ((state !== 'running' && state !== 'pending') || began === undefined) return undefined;
   const { least = 0, most } = forecast() ?? {};
   const soFar = `${roughly((Date.now() - began) / 1000)} so far`;

@@ -1,4 +1,4 @@
-import { byId, idsOf } from '../common/collections.js';
+import { byId, idsOf, unique } from '../common/collections.js';
 import type { Diagnostics } from '../settings/conflicts.js';
 import { resolveSettings } from '../settings/layers.js';
 import { requestOf } from '../settings/requests.js';
@@ -25,6 +25,7 @@ export function buildPlan(written: StageDraft[], diagnostics: Diagnostics): Plan
     if (draft.layer.given.custom_command) refuseTasks(draft, diagnostics);
   });
   narrowDependencies(plan, edges, diagnostics.warnings);
+  plan.needVariables = unique(written.flatMap(({ needVariables = [] }) => needVariables));
   if (written.some(({ hasLists }) => hasLists)) {
     const ids = written.flatMap(({ commands }, index) => (commands.length > 0 ? index + 1 : []));
     ids.forEach(

@@ -76,6 +76,7 @@ export interface StageDraft {
   leftOut?: Values[][];
   /** Some of its commands come from late lists. */
   hasLists?: true;
+  needVariables?: string[];
 }
 
 /** Whole stages and groups of commands, all of which must pass. */
@@ -129,6 +130,8 @@ export interface Plan {
   commands: Command[];
   /** The ids of the commands that share a jobname, and a tag or some values. */
   groups: number[][];
+  /** The variables that its commands' needs are filled in from. It is not kept in the record. */
+  needVariables?: string[];
 }
 
 /** The batch of a task that has none: a pool's worker, or a follow-up job. */

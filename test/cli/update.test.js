@@ -23,6 +23,26 @@ const causes = async (ws, ...flags) =>
     file ? `${cause} ${file}` : cause,
   );
 
+test('a column that only gives needs reruns nothing, unless it tells commands apart', async ({ local }) => {
+  const reasonsAfter = async (sheet) => {
+    local.write('s.csv', ['name,mem', ...sheet]);
+    local.write('cmds.in', ['#TASK each=s.csv', '#TASK mem=$mem', 'echo "$name"']);
+    return (await local.json('update', 'cmds.in', '--local')).reasons.length;
+  };
+  const counts = [];
+  for (const sheet of [['a,100M'], ['a,200M'], ['a,200M', 'a,300M'], ['a,200M', 'a,400M']])
+    counts.push(await reasonsAfter(sheet));
+  expect(counts).toEqual([1, 0, 1, 1]);
+});
+
+test('a run that update began is told to go on with update', async ({ local }) => {
+  local.write('cmds.in', ['false']);
+  await local.run('update', 'cmds.in', '--local', '--outdir', 'out');
+  expect((await local.run('status', 'out')).stdout).toContain(
+    'did not succeed: slurmrunner update cmds.in --outdir out',
+  );
+});
+
 describe('update', () => {
   test('says in a dry run what would run and why, and changes nothing', async ({ ws }) => {
     await finished(ws);

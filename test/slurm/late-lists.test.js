@@ -49,23 +49,26 @@ describe.concurrent.for(MODES)('a late list, %s,', ([, prepare]) => {
     prepare(ws, skip);
     ws.write('samples.csv', ['sample,count', 'a,2', 'b,1', 'none,0']);
     const parts = ['#TASK each=samples.csv', '#TASK each=part in parts/$sample/*'];
-    await ws.submit([
-      '#HPC jobname=split',
-      '#TASK each=samples.csv',
-      '#TASK out_opt=parts/$sample/*',
-      '[[ $sample != b || -e fixed ]] && mkdir -p "parts/$sample" && for n in $(seq "$count"); do mkdir "parts/$sample/$n"; done',
-      '#HPC jobname=list deps=split',
-      ...parts,
-      '#TASK out=$part/items',
-      'printf "x\\ny\\n" > "$part/items"',
-      '#HPC jobname=work deps=list',
-      ...parts,
-      '#TASK each=item from $part/items',
-      mark('"$part.$item"'),
-      '#HPC jobname=gather deps=work',
-      '#TASK each=samples.csv',
-      mark('"$sample"'),
-    ]);
+    await ws.submit(
+      [
+        '#HPC jobname=split',
+        '#TASK each=samples.csv',
+        '#TASK out_opt=parts/$sample/*',
+        '[[ $sample != b || -e fixed ]] && mkdir -p "parts/$sample" && for n in $(seq "$count"); do mkdir "parts/$sample/$n"; done',
+        '#HPC jobname=list deps=split',
+        ...parts,
+        '#TASK out=$part/items',
+        'printf "x\\ny\\n" > "$part/items"',
+        '#HPC jobname=work deps=list',
+        ...parts,
+        '#TASK each=item from $part/items',
+        mark('"$part.$item"'),
+        '#HPC jobname=gather deps=work',
+        '#TASK each=samples.csv',
+        mark('"$sample"'),
+      ],
+      '--strict',
+    );
     const failed = await ws.unattendedEnd();
     expect([failed.state, valuesOf(failed, 4)]).toEqual([
       'failed',
@@ -143,6 +146,37 @@ describe.concurrent('a late list', () => {
     expect(local.trace()).toHaveLength(2);
   });
 
+  test.for([
+    ['a folder', 'out=c/*', 'mkdir -p c/a; cp src c/a/data', 'x in c/*', 'cat "$(echo "$x")/data"'],
+    [
+      'a file that it does not name',
+      'out=list',
+      'echo a > list; cp src a.dat',
+      'x from list',
+      'cat "$(echo "$x").dat"',
+    ],
+    ['its own chunk, unseen', 'out=c/*', 'mkdir -p c; cp src c/a', 'x in c/*', 'cat "$(echo "$x")"'],
+  ])('keeps no result that rests on %s', async ([, out, split, each, read], { local }) => {
+    local.write('src', 'old');
+    await local.submit([`#TASK ${out}`, split, 'wait', `#TASK each=${each}`, `${read} > result`]);
+    local.write('src', 'newer');
+    await local.run('update', 'cmds.in');
+    expect(local.read('result')).toBe('newer');
+  });
+
+  test('may be a glob that only overlaps what is declared', async ({ local }) => {
+    local.write('p/a/1.txt');
+    await local.submit([
+      '#TASK each=s in a b',
+      '#TASK out=p/$s/*.txt',
+      'mkdir -p "p/$s"; date > "p/$s/1.txt"',
+      'wait',
+      '#TASK each=f in p/[ab]/1.txt',
+      mark('"$f"'),
+    ]);
+    expect(local.trace().sort()).toEqual(['p/a/1.txt', 'p/b/1.txt']);
+  });
+
   test('may be a glob of what a sweep declares, unless that matches other files too', async ({ local }) => {
     const lines = [
       '#TASK each=n in 1 2',
@@ -155,7 +189,10 @@ describe.concurrent('a late list', () => {
     await local.submit(lines);
     expect(local.trace().sort()).toEqual(['made.1.txt', 'made.2.txt']);
     local.write('own.txt');
-    expect((await local.valuesOf(lines)).at(-1)).toEqual({ f: 'own.txt' });
+    expect((await local.submit(lines, '--nosubmit')).stderr).toContain(
+      'matches own.txt, which no command makes, so it is read now, and misses what line 3',
+    );
+    expect((await local.status()).commands.at(-1).values).toEqual({ f: 'own.txt' });
   });
 
   test('fails its step when a row needs more than there is', async ({ local }) => {

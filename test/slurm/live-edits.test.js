@@ -78,6 +78,22 @@ describe.concurrent.for(MODES)('a live run, %s,', ([mode, prepare]) => {
 });
 
 describe.concurrent('a live pool', () => {
+  test('says that a script has changed under a running command, which the next update reruns', async ({
+    slurm,
+  }) => {
+    slurm.write('s.sh', `{ ${gated('old')}; exit; }`);
+    await slurm.submit(['bash s.sh'], '--workers', 1);
+    await slurm.until(() => slurm.exists('old.started'));
+    slurm.write('s.sh', mark('new'));
+    expect((await slurm.run('update', 'cmds.in')).stderr).toContain(
+      'Running commands began before a change of s.sh',
+    );
+    slurm.write('go');
+    await slurm.run('wait');
+    await slurm.run('update', 'cmds.in', '--wait');
+    expect(slurm.trace()).toEqual(['old', 'new']);
+  });
+
   test('does not skip a command that was changed, though its output is there', async ({ slurm }) => {
     const lines = (word) => [gated('a'), '#TASK out=o', `echo ${word} > o`];
     await slurm.submit(lines('old'), '-c', 2, '--workers', 1, '--skip_existing');

@@ -7,7 +7,6 @@ import { onlyRemakes, type Reason, type Reasons } from '../../common/reasons.js'
 import { withOptions } from '../../common/values.js';
 import { ANY, stageOrders, walkInOrder } from '../../plan/prerequisites.js';
 import type { Command, Plan } from '../../plan/types.js';
-import { CommandFiles } from '../../record/command-files.js';
 import { Fingerprints } from '../../record/fingerprints.js';
 import { type Basis, type FileEntry, settingDigests } from '../../record/formats/basis.js';
 import type { CommandStatus } from '../../record/rules/states.js';
@@ -19,6 +18,7 @@ import type { Snapshot } from '../observe/snapshot.js';
 import { FileHistory } from './file-history.js';
 import { matchCommands, type Matching } from './matching.js';
 import { builtOnRemoved, gainedPrerequisites } from './prerequisite-changes.js';
+import { noteFilesInUse } from './running-commands.js';
 
 /** What the results are held against. */
 export interface Target {
@@ -40,6 +40,8 @@ export class Comparison {
   readonly history: FileHistory;
   /** Inputs that no command made, and that are gone. To run their readers again would only lose the results. */
   readonly goneInputs = new Set<string>();
+  /** Inputs that were written after a command that is still running had begun. */
+  readonly changedUnderRunning: string[];
   private readonly gained: Map<number, Command>;
   private readonly builtOnRemoved: Set<number>;
   private readonly staying: Set<CommandStatus>;
@@ -56,7 +58,7 @@ export class Comparison {
     this.gained = gainedPrerequisites(snapshot.run.plan, target.plan, this.matching);
     this.builtOnRemoved = builtOnRemoved(snapshot, this.matching);
     this.staying = new Set(this.matching.same.values());
-    this.noteFilesInUse();
+    this.changedUnderRunning = noteFilesInUse(snapshot, this.history);
   }
 
   /** The command of the run that this one is, or is an edit of. */
@@ -100,25 +102,6 @@ export class Comparison {
     const { basis = { settings: this.settingsItHad(status), lacksFiles: true } } =
       status.attempts.at(-1)?.end ?? {};
     return this.builtOnRemoved.has(status.command.id) ? { ...basis, lostPrerequisite: true } : basis;
-  }
-
-  /** What a running command has done to a file is not recorded yet, and must not pass for a change from outside. */
-  private noteFilesInUse(): void {
-    const { snapshot, history } = this;
-    const files = new CommandFiles(history.cwd);
-    for (const { command } of [...snapshot.statuses, ...snapshot.lingering].filter(
-      ({ state }) => state === 'running',
-    )) {
-      const settings = withOptions(snapshot.settingsOf(command.stage), command);
-      for (const { name, pattern, mention } of files.of(command, settings, {
-        ...process.env,
-        ...settings.env,
-      })) {
-        const matches = (pattern && tolerantly(() => this.folders.glob(pattern, history.cwd))) || [];
-        const mayWrite = !['reads', 'in', 'in_opt'].includes(mention);
-        for (const each of mayWrite ? [name, ...matches] : []) history.inUse.add(history.whole(each));
-      }
-    }
   }
 
   private examine(command: Command, status: CommandStatus): Reason | undefined {

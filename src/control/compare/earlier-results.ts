@@ -9,7 +9,7 @@ import { isDone } from '../../common/events.js';
 import { withOptions } from '../../common/values.js';
 import type { Planned } from '../../plan/outline.js';
 import { type Combination, stageOrders, walkInOrder } from '../../plan/prerequisites.js';
-import type { Command, CommandDraft } from '../../plan/types.js';
+import type { Command, CommandDraft, StageDraft } from '../../plan/types.js';
 import { Fingerprints, haveSameContent, stampOf } from '../../record/fingerprints.js';
 import {
   type Basis,
@@ -27,7 +27,9 @@ import { FileLooks } from '../../record/shared-files.js';
 import type { Settings } from '../../settings/table.js';
 import { Folders } from '../../shell/folders.js';
 import type { Changes } from './changes.js';
-import type { Comparison, Target } from './comparison.js';
+import type { Target } from './comparison.js';
+import type { Compared } from './edits.js';
+import { unnamedInputs } from './unnamed-inputs.js';
 
 /** By the line of a producer, or under 0 for all others: the checksum of their results. */
 type Results = Record<number, number>;
@@ -64,29 +66,21 @@ function keyOf({ text, values }: Command, { cwd }: Settings): string {
 
 /** Of the commands from late lists that are to run again. */
 export function resultsToSetAside(
-  shape: Planned,
-  comparison: Comparison,
+  stages: StageDraft[],
+  compared: Compared,
   { reasons }: Changes,
 ): Map<CommandDraft, EarlierResult> {
-  const results = new Map<CommandDraft, EarlierResult>();
+  const { shape, comparison } = compared;
+  const [results, unnamedOf] = [new Map<CommandDraft, EarlierResult>(), unnamedInputs(stages, compared)];
   walkResults(shape, (command, prerequisites) => {
     const { id } = command;
     const [draft, status] = [byId(shape.drafts, id), comparison.matching.same.get(id)];
-    const basis =
-      status && isDone(status) && !comparison.lackOfResult(id) ? comparison.basisToCarry(status) : undefined;
-    if (
-      status &&
-      basis &&
-      draft.producerLines &&
-      reasons.get(id)?.cause !== 'forced' &&
-      !basis.lostPrerequisite &&
-      !Number.isNaN(prerequisites)
-    ) {
-      results.set(draft, {
-        key: keyOf(command, comparison.settingsOf(command)),
-        prerequisites,
-        entries: entriesOf(status, basis),
-      });
+    const unnamed = unnamedOf.get(draft);
+    if (!status || !unnamed || comparison.lackOfResult(id)) return resultOf(status);
+    const basis = comparison.basisToCarry(status);
+    if (reasons.get(id)?.cause !== 'forced' && !basis.lostPrerequisite && !Number.isNaN(prerequisites)) {
+      const key = keyOf(command, comparison.settingsOf(command));
+      results.set(draft, { key, prerequisites, unnamed, entries: entriesOf(status, basis) });
     }
     return resultOf(status);
   });
@@ -133,7 +127,8 @@ export function restoreResults(
       result.prerequisites === prerequisites &&
       !end.basis?.lacksFiles &&
       JSON.stringify(end.basis?.settings) === JSON.stringify(settingDigests(settings)) &&
-      isAsItLeft(readFileRecord(paths, end.basis));
+      isAsItLeft(readFileRecord(paths, end.basis)) &&
+      isAsItLeft({ files: result.unnamed });
     if (holds) restored.set(command.id, result.entries);
     return holds ? start.time : NaN;
   });

@@ -91,6 +91,10 @@ export class FileHistory {
     return this.statOf(path) !== null;
   }
 
+  modifiedAt(path: string): number {
+    return this.statOf(path)?.mtimeMs ?? 0;
+  }
+
   isFile(path: string): boolean {
     return this.statOf(path)?.isFile() ?? false;
   }

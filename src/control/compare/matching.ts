@@ -1,6 +1,6 @@
 // Which command of an edited infile is which command of the run.
 import { normalize } from 'node:path';
-import { byId, groupBy } from '../../common/collections.js';
+import { byId, groupBy, sum } from '../../common/collections.js';
 import { isDone } from '../../common/events.js';
 import type { Command, Plan } from '../../plan/types.js';
 import { RESULT_SETTINGS } from '../../record/formats/basis.js';
@@ -24,9 +24,9 @@ export function matchCommands(snapshot: Snapshot, plan: Plan): Matching {
   for (const [cause, likeness] of LIKENESSES) {
     const keyIn = ({ stages }: Plan, command: Command) =>
       JSON.stringify([byId(stages, command.stage).name, likeness(command)]);
-    const left = statuses.filter((status) => !taken.has(status));
+    const left = statuses.filter((status) => !taken.has(status) && !status.command.list);
     const olds = groupBy(left, ({ command }) => keyIn(run.plan, command));
-    const added = plan.commands.filter(({ id }) => !same.has(id) && !edited.has(id));
+    const added = plan.commands.filter(({ id, list }) => !same.has(id) && !edited.has(id) && !list);
     for (const [key, commands] of groupBy(added, (command) => keyIn(plan, command))) {
       const candidates = olds.get(key) ?? [];
       for (const [at, status] of candidates.length === commands.length ? candidates.entries() : []) {
@@ -52,13 +52,23 @@ function sameCommands({ statuses, layerOf }: Snapshot, plan: Plan): Map<number, 
   const lists = [statuses.map(({ command }) => command), plan.commands];
   const [before, now] = lists.map(variablesOf);
   // A column that was added to a table, or dropped, means nothing to a command that does not name it.
-  const textOf = ({ text, values = {}, list }: Command) => {
-    if (list) return JSON.stringify([list.name, values, text]);
-    const own = Object.entries(values).filter(
-      ([name]) => (before?.has(name) && now?.has(name)) === true || reads(text, name),
-    );
-    return own.length > 0 ? `${JSON.stringify(own.sort())}${text}` : text;
-  };
+  const textWithout =
+    (ignored: string[]) =>
+    ({ text, values = {}, list }: Command) => {
+      if (list) return JSON.stringify([list.name, values, text]);
+      const own = Object.entries(values).filter(
+        ([name]) =>
+          (before?.has(name) && now?.has(name) && !ignored.includes(name)) === true || reads(text, name),
+      );
+      return own.length > 0 ? `${JSON.stringify(own.sort())}${text}` : text;
+    };
+  // Nor does one that only gives needs, unless it is what tells two commands apart.
+  const { needVariables = [] } = plan;
+  const countWithout = (ignored: string[]) =>
+    sum(lists, (list) => new Set(list.map(textWithout(ignored))).size);
+  const textOf = textWithout(
+    needVariables.length > 0 && countWithout(needVariables) === countWithout([]) ? needVariables : [],
+  );
   const copies = lists.flatMap((list) => [...groupBy(list, textOf)].filter(([, alike]) => alike.length > 1));
   const repeated = new Set(copies.map(([text]) => text));
   const keyOf = (command: Command, layer: Layer) => {

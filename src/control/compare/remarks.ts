@@ -43,6 +43,8 @@ export function doubtsOf(comparison: Comparison, { reasons, accepted }: Changes)
   return [
     history.onlySampled.size > 0 &&
       `Taken as unchanged, because only the time moved and samples of the content are the same: ${names(history.onlySampled)}`,
+    comparison.changedUnderRunning.length > 0 &&
+      `Running commands began before a change of ${names(comparison.changedUnderRunning)}, and are left alone. Update again when they have ended, or stop them now with --force.`,
     goneInputs.size > 0 &&
       `These inputs are gone, and the results that were made from them are kept: ${names(goneInputs)}`,
     unrecorded.length > 0 &&

@@ -4,11 +4,7 @@ import { isAlive } from '../../common/processes.js';
 import { stageOrders } from '../../plan/prerequisites.js';
 import { Sizes } from '../../plan/sizes.js';
 import type { Plan } from '../../plan/types.js';
-import {
-  type BatchHistory,
-  type BatchJournalFile,
-  readHistories,
-} from '../../record/formats/batch-journal.js';
+import { type BatchJournalFile, readHistories } from '../../record/formats/batch-journal.js';
 import { HEARTBEAT_MS, seemsLive } from '../../record/formats/journal.js';
 import { KnownEndings } from '../../record/formats/known-endings.js';
 import { isFollowUp, Ledger, type LedgerEntry } from '../../record/formats/ledger.js';
@@ -38,6 +34,7 @@ import type { Session } from '../session.js';
 import { askSchedulers, indexTasks, markStranded, tasksOf } from './ask-scheduler.js';
 import { type Forecast, forecastOf } from './forecast.js';
 import { observePools, workerLookup } from './pools.js';
+import { lastJobIn, runState } from './run-state.js';
 
 const MOST_WARNINGS = 10;
 
@@ -203,10 +200,6 @@ export function epochAfter(pools: PoolState[], nextNumber: number): number {
   );
 }
 
-function lastJobIn(histories: BatchHistory[]): number {
-  return largest(histories, ({ journalFiles }) => largest(journalFiles, ({ header }) => header?.job ?? 0));
-}
-
 /** A queue entry's attempts count as its `fromJob`'s, so that number is used up once one of its commands is claimed. */
 function lastQueueEntryIn(pools: PoolState[]): number {
   return largest(pools, ({ lastClaimedJob }) => lastClaimedJob);
@@ -222,36 +215,6 @@ function liveness(tasks: TaskState[], delayMs: number): (journalFile: BatchJourn
     return isAlive(journalFile.header.process) ?? (phase !== 'ended' && phase !== 'pending');
   };
   return (journalFile) => !journalFile.closed && entryOf(known, journalFile, () => findOut(journalFile));
-}
-
-function runState(snapshot: Omit<Snapshot, 'state' | 'forecast'>): RunState {
-  const { statuses, counts, tasks, ledger, halted, automatic, histories, sizes } = snapshot;
-  const started = lastJobIn(histories) > 0 || snapshot.journalFiles.length > 0;
-  const atWork = tasks.some(
-    ({ phase, awaitsOutput }) =>
-      phase === 'running' || phase === 'ending' || (phase === 'awaiting_files' && awaitsOutput),
-  );
-  if (atWork || counts.running) return 'running';
-  if (snapshot.mustGrow && automatic) return 'running';
-  if (
-    !snapshot.mustGrow &&
-    statuses.every(({ state, ignored }) => state === 'succeeded' || state === 'skipped' || ignored)
-  ) {
-    return 'succeeded';
-  }
-  if (halted === 'cancelled') return 'cancelled';
-
-  const isInDoubt = (own?: TaskState) =>
-    (own ? [own] : tasks.filter(({ job }) => job.pool)).some(({ phase }) => phase === 'unknown');
-  // A submitter that was killed may have filled a pool's queue, and sent no worker.
-  const hasJobs = tasks.some(mayStillRun);
-  const isMoving = ({ state, needsJob, task, command }: CommandStatus) =>
-    state === 'pending'
-      ? (!needsJob && hasJobs) || automatic
-      : state === 'failed' && isInDoubt(task) && sizes.mayResubmit(command.stage);
-  if (statuses.some(isMoving)) return started ? 'running' : 'pending';
-  if (!started && ledger.jobs.length === 0) return 'planned';
-  return counts.cancelled && !counts.failed && !counts.pending ? 'cancelled' : 'failed';
 }
 
 export function hasEnded({ state }: Snapshot): boolean {

@@ -33,6 +33,8 @@ export function findFileRaces(plan: Plan, source: string): Problem[] {
   const [swept, plain, declaring]: [Command[], Command[], Command[]] = [[], [], []];
   for (const command of plan.commands) {
     const { id, line, values, options } = command;
+    // The names that a placeholder's commands will have are not known yet.
+    if (command.list) continue;
     // A sweep's first commands show what the rest would.
     if (values && plan.commands[id - 1 - MOST_OF_A_SWEEP]?.line === line) continue;
     (values ? swept : plain).push(command);

@@ -97,12 +97,16 @@ export class DeclaredOutputs {
 export type Finder = (pattern: string) => { producers: CommandDraft[]; mayMake: (path: string) => boolean };
 
 function searchFor(pattern: string, indexes: OutputIndex[]): ReturnType<Finder> {
+  const matchers = new Map<string, (path: string) => boolean>();
   const holds = (outer: string, inner: string) =>
-    outer === inner || (isGlob(outer) && matcherOf(outer)(unescaped(inner)));
+    outer === inner || (isGlob(outer) && entryOf(matchers, outer, () => matcherOf(outer))(unescaped(inner)));
   const near = indexes.flatMap((index) => index.near(pattern));
   const covering = near.filter((output) => output.isExact && holds(output.pattern, pattern));
-  const matcher = isGlob(pattern) ? matcherOf(pattern) : undefined;
-  const within = near.filter((output) => matcher?.(unescaped(output.pattern)));
+  const parts = pattern.split('/');
+  const overlaps = (others: string[]) =>
+    others.length === parts.length &&
+    others.every((other, at) => holds(other, byId(parts, at + 1)) || holds(byId(parts, at + 1), other));
+  const within = isGlob(pattern) ? near.filter((output) => overlaps(output.pattern.split('/'))) : [];
   let families: RegExp[] | undefined;
   const byLine = () =>
     [...groupBy(within, ({ producer }) => producer.line).values()].map((alike) => byId(alike, 1).family());

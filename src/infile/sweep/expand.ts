@@ -10,6 +10,7 @@ import { TooLarge } from '../limits.js';
 import { baseOf, commandsFor, directivesOf, namesUsedBy } from './commands.js';
 import { DeclaredOutputs, type Finder } from './declared-outputs.js';
 import type { Globs } from './globs.js';
+import { needVariablesOf } from './options.js';
 import { SourceReader } from './sources.js';
 import { type Shared, Sweep, throwAt } from './sweep.js';
 import { variablesIn } from './template.js';
@@ -91,6 +92,7 @@ export async function expandSweeps(
       shared.breathe,
     );
     expanded.set(command, commands);
+    (stage.needVariables ??= []).push(...needVariablesOf(command));
     (stage.leftOut ??= []).push(...sweep.leftOut());
   };
   for (const one of swept) await reporting(one, measure(one));

@@ -2,6 +2,7 @@
 
 import { isAbsolute, relative, resolve } from 'node:path';
 import { unique } from '../../common/collections.js';
+import type { Problem } from '../../common/errors.js';
 import type { CommandDraft } from '../../plan/types.js';
 import { Folders } from '../../shell/folders.js';
 import { literal, matcherOf, unescaped } from '../../shell/patterns.js';
@@ -41,12 +42,19 @@ export class LateFiles {
   ) {}
 
   /** Undefined for an ordinary glob. */
-  match(pattern: string): string[] | undefined {
+  match(pattern: string, warn: (warning: Problem) => void): string[] | undefined {
     const whole = resolve(literal(this.cwd), pattern);
     const { producers = [], mayMake } = this.find?.(whole) ?? {};
-    // A glob that also matches files of the user's own is about those.
-    const isOfProducers = () => new Folders().glob(whole, '/').every((path) => mayMake?.(path));
-    if (!this.isLate && !(producers.length > 0 && isOfProducers())) return undefined;
+    const [producer] = producers;
+    if (!this.isLate && !producer) return undefined;
+    const other = this.isLate ? undefined : new Folders().glob(whole, '/').find((path) => !mayMake?.(path));
+    if (other) {
+      warn({
+        message: `${unescaped(pattern)} matches ${relative(this.cwd, other)}, which no command makes, so it is read now, and misses what line ${producer?.line} will make`,
+        mend: 'Write one command for the files that are there, and another whose glob is that of the out.',
+      });
+      return undefined;
+    }
     const products = this.requireMade(unescaped(pattern), producers);
     const paths = unique(producers.flatMap((producer) => products.filesOf(producer))).filter(
       matcherOf(whole),
@@ -73,8 +81,9 @@ export class LateFiles {
 
   private requireMade(list: string, producers: CommandDraft[]): Products {
     const { products } = this;
-    if (!products || producers.some((each) => Number.isNaN(products.resultOf(each))))
-      {throw new NotYet(list, producers);}
+    if (!products || producers.some((each) => Number.isNaN(products.resultOf(each)))) {
+      throw new NotYet(list, producers);
+    }
     for (const producer of producers) this.producers.push(producer);
     this.isLate = true;
     return products;

@@ -3,7 +3,7 @@ import { InputError } from '../../common/errors.js';
 import type { CommandDraft } from '../../plan/types.js';
 import { addCommandOption, type CommandOptions, TAKE_GLOBS } from '../../settings/command-options.js';
 import { literal } from '../../shell/patterns.js';
-import { compile, type LookUp } from './template.js';
+import { compile, type LookUp, variablesIn } from './template.js';
 
 type Fill = (options: CommandOptions, lookUp: LookUp) => void;
 
@@ -44,7 +44,7 @@ export function optionsFiller({
     fills.push((options, lookUp) => {
       const filled = template(lookUp).join(' ');
       // An empty cell leaves the command with what its stage says.
-      if (filled === '' && /^(command_)?(cpus|mem|gpus|walltime)$/.test(name)) return;
+      if (filled === '' && isNeed(name)) return;
       const problem = addCommandOption(options, name, filled, place);
       if (problem) throw new InputError(problem);
     });
@@ -56,4 +56,12 @@ export function optionsFiller({
     for (const fill of fills) fill(options, lookUp);
     return options;
   };
+}
+
+function isNeed(option: string): boolean {
+  return /^(command_)?(cpus|mem|gpus|walltime)$/.test(option);
+}
+
+export function needVariablesOf({ unread = [] }: CommandDraft): string[] {
+  return unread.flatMap(({ name, value }) => (isNeed(name) ? variablesIn(value) : []));
 }

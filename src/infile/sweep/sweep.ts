@@ -1,7 +1,7 @@
 // One command's `each` lines, and every combination of their values.
 import { resolve } from 'node:path';
 import { entryOf } from '../../common/collections.js';
-import { InputError, type Place } from '../../common/errors.js';
+import { InputError, type Place, type Problem } from '../../common/errors.js';
 import { valueIn, type Values } from '../../common/values.js';
 import type { Each } from '../../plan/types.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
@@ -162,6 +162,7 @@ export class Sweep {
     const variables = variablesIn(text).map((name) => values[name] ?? given.env?.[name]);
     const key = JSON.stringify([text, base, variables, find && line]);
     const cwd = resolve(this.shared.cwd, base);
+    const warn = (warning: Problem) => diagnostics.warnings.push({ place, ...warning });
     const read = async (): Promise<Source> => {
       const late = new LateFiles(cwd, find, products, from !== undefined && each === this.lines[0]);
       const source = await reader.read(text, {
@@ -169,10 +170,11 @@ export class Sweep {
         cwd,
         late,
         lookUp: lookUpIn(values, given, from?.environment),
-        match: (pattern) => late.match(pattern) ?? globs.match(pattern, { base, cwd, place }, diagnostics),
+        match: (pattern) =>
+          late.match(pattern, warn) ?? globs.match(pattern, { base, cwd, place }, diagnostics),
         isData: (name) => Object.hasOwn(values, name),
         requireRoom: (size) => requireWithinLimits(this.withOthers(multiplied(others, size))),
-        warn: (warning) => diagnostics.warnings.push({ place, ...warning }),
+        warn,
       });
       return { ...source, producers: late.producers };
     };

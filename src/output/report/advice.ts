@@ -13,7 +13,7 @@ const LEAST_SHARE_SUCCEEDED = 0.8;
 
 const percentOf = ({ margin }: { margin: number }) => `${(margin - 1) * 100}%`;
 
-export const HEADROOM = `Advice adds ${percentOf(CAUTION.safe)} to the largest command's memory, and ${percentOf(CAUTION.generous)} to the slowest one's time. Leave out cpus_per_task, mem and walltime, and each job gets the size that its commands need.`;
+export const HEADROOM = `Advice adds ${percentOf(CAUTION.safe)} to the largest command's memory, and ${percentOf(CAUTION.generous)} to the slowest one's time. Set no size for the whole job (#HPC mem= and the like), and each job gets the size that its commands need.`;
 
 /** What one command of a stage should ask for next time, as lines of an infile. */
 export function advise(measured: Measurements): Pick<StageUsage, 'advice' | 'note'> {
@@ -54,10 +54,19 @@ export function advise(measured: Measurements): Pick<StageUsage, 'advice' | 'not
   return {
     advice: settings.map((setting) => (onTaskLines ? `#TASK ${setting}` : `#HPC command_${setting}`)),
     note:
-      [wasKilled || isLacking ? 'a command was killed, so nothing is lowered' : lack, poolHint(measured)]
+      [
+        wasKilled || isLacking ? 'a command was killed, so nothing is lowered' : lack,
+        !lack && unevenHint(measured),
+        poolHint(measured),
+      ]
         .filter(Boolean)
         .join('; ') || null,
   };
+}
+
+function unevenHint({ statuses }: Measurements): string | undefined {
+  const sizes = new Set(statuses.map(({ command }) => command.options?.command_mem));
+  return sizes.size > 1 ? 'its commands ask for different sizes, and this is for the largest' : undefined;
 }
 
 function poolHint({ batchSeconds }: Measurements): string | undefined {

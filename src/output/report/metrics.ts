@@ -69,7 +69,7 @@ export function ranked(snapshot: Snapshot, sort: string | undefined, top = Infin
     const value = metricsOf(snapshot, status)?.[name];
     return value === undefined
       ? []
-      : { status, value: sign * (value ?? 0), rank: value === null ? 2 : isDone(status) ? 0 : 1 };
+      : { status, value: sign * (value ?? 0), rank: (isDone(status) ? 0 : 2) + (value === null ? 1 : 0) };
   });
   return rows
     .sort((a, b) => a.rank - b.rank || a.value - b.value)

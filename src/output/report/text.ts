@@ -38,13 +38,14 @@ export function formatReport(style: Style, snapshot: Snapshot, stages: StageUsag
   const sections = [
     formatHeadline(style, snapshot),
     `Used / given, for one command:\n${table(style, [['Stage', 'Name', 'At once', 'CPUs', 'Memory', 'Time'], ...rows])}`,
-    `For the next run, above each stage's first command:\n\n${formatAdvice(snapshot.run.manifest.infile, stages)}`,
+    `For the next run, above each stage's first command, in place of what you have:\n\n${formatAdvice(snapshot.run.manifest.infile, stages)}`,
   ];
   const [metric] = ownColumns(snapshot, snapshot.statuses).metrics;
-  if (metric)
-    {sections.push(
+  if (metric) {
+    sections.push(
       `For the best: ${suggestion('report', snapshot.run.paths.dir)} --sort ${shellQuote(printable(metric))} --top 5`,
-    );}
+    );
+  }
   if (stages.some(({ advice }) => advice.length > 0)) {
     sections.push(style.paint.dim(HEADROOM.replaceAll(/(?<=time\.|memory,) /g, '\n')));
   }

@@ -4,6 +4,7 @@ import { byId, entryOf, fromRanges, toRanges } from '../../common/collections.js
 import type { CommandDraft, LateList, Plan, StageDraft } from '../../plan/types.js';
 import { replaceFile } from '../files.js';
 import { readJson } from '../shared-files.js';
+import type { FileEntry } from './basis.js';
 import type { BatchEntry } from './batch-journal.js';
 
 /** Whoever looks at the run needs this. */
@@ -30,6 +31,8 @@ export interface EarlierResult {
   /** The checksum of the results that it rested on, apart from those that made its list. */
   prerequisites: number;
   entries: BatchEntry[];
+  /** What its producers had made that it may have read, besides the files of its own record. */
+  unnamed: FileEntry[];
 }
 
 /** A command that is in the plan is only its id. */
@@ -45,10 +48,13 @@ type StoredOutline = Omit<Outline, 'stages'> & {
   stages: (Omit<StageDraft, 'commands'> & { commands: StoredCommand[] })[];
 };
 
-export function writeOutline(path: string, outline: Outline): void {
+export function writeOutline(path: string, outline: Outline, plan: Plan): void {
   const pack = (command: CommandDraft): StoredCommand => {
     const { list, id } = command;
-    if (!list) return id ?? { ...command, list };
+    const stored = id ? byId(plan.commands, id).values : undefined;
+    // An edit may keep a command though a value that it does not use has changed.
+    const isAsStored = stored === command.values || JSON.stringify(stored) === JSON.stringify(command.values);
+    if (!list) return id && isAsStored ? id : { ...command, list };
     const { reading } = list;
     const producerLines = reading?.commands[0]?.producerLines;
     return {
@@ -78,9 +84,11 @@ export function readOutline(path: string, plan: Plan): Outline {
       return { id, line, text, options, values };
     });
   const unpack = (command: StoredCommand, producerLines?: number[]): CommandDraft => {
-    if (typeof command === 'number')
-      {return Object.assign(draftOf(command), producerLines && { producerLines });}
-    const { list } = command;
+    if (typeof command === 'number') {
+      return Object.assign(draftOf(command), producerLines && { producerLines });
+    }
+    const { list, id } = command;
+    if (id) return Object.assign(draftOf(id), command);
     const reading = list?.reading && {
       ...list.reading,
       commands: list.reading.commands.map((each) => unpack(each, list.reading?.producerLines)),

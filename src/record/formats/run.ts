@@ -35,6 +35,8 @@ export interface Manifest {
   stages: Stage[];
   order: number[];
   groups?: number;
+  /** `update` made this plan, so hints name that, and not `resume`. */
+  isUpdated?: boolean;
   /** It has late lists, or has been edited while it was live. */
   grows?: true;
   /** As ranges. */
@@ -50,7 +52,10 @@ export interface Run {
   growth?: Growth;
 }
 
-export interface RunSource extends Pick<Manifest, 'cwd' | 'infile' | 'infileDigest' | 'sweeps' | 'settings'> {
+export interface RunSource extends Pick<
+  Manifest,
+  'cwd' | 'infile' | 'infileDigest' | 'sweeps' | 'settings' | 'isUpdated'
+> {
   plan: Plan;
   /** What the globs of `each` matched, by directory. */
   globs?: Record<string, string[]>;
@@ -83,7 +88,7 @@ export function draftRevision(paths: RunPaths, created: string, source: RunSourc
 function writePart(
   paths: RunPaths,
   head: Pick<Manifest, 'format' | 'revision' | 'parts' | 'created' | 'withdrawn' | 'lineShifts'>,
-  { plan, globs = {}, growing, cwd, infile, infileDigest, sweeps, settings }: RunSource,
+  { plan, globs = {}, growing, cwd, infile, infileDigest, sweeps, settings, isUpdated }: RunSource,
   written?: Required<PlanSize>,
 ): Run {
   const [firm, provisional] = splitProvisional(plan);
@@ -92,9 +97,9 @@ function writePart(
   if (Object.keys(globs).length > 0) replaceFile(paths.globs, JSON.stringify(globs));
   if (growing) {
     replaceFile(paths.growth(head.parts ?? 1), JSON.stringify({ ...growing.growth, provisional }));
-    writeOutline(paths.outline(head.parts ?? 1), growing.outline);
+    writeOutline(paths.outline(head.parts ?? 1), growing.outline, plan);
   }
-  const source = { cwd, infile, infileDigest, sweeps, settings };
+  const source = { cwd, infile, infileDigest, sweeps, settings, isUpdated };
   const manifest = {
     ...head,
     ...source,

@@ -1,0 +1,100 @@
+import { byId, fromRanges, sum } from '../common/collections.js';
+import { type Cause, describeReason, isAboutFile } from '../common/reasons.js';
+import type { Reconciled } from '../control/reconcile.js';
+import { writtenIdOf, writtenStages } from '../plan/written-stages.js';
+import type { Job } from '../record/formats/ledger.js';
+import type { Run } from '../record/formats/run.js';
+import type { Settings } from '../settings/table.js';
+import type { CommandReport } from './json.js';
+
+export interface Submission {
+  run: string;
+  commands: number;
+  /** A stage that waits for late `lists` counts one command for each. */
+  stages: {
+    id: number;
+    name: string;
+    commands: number;
+    after: number[];
+    settings: Settings;
+    lists?: string[];
+  }[];
+  jobs: {
+    name: string;
+    stage: number;
+    batches: number;
+    /** For a job of a pool, which has no batches. */
+    workers?: number;
+    commands: number;
+    script: string;
+    id: string | null;
+  }[];
+  /** Batches that did not fit under a quota yet. Unless it is 0, `jobs` does not cover the whole run. */
+  deferred_batches: number;
+  follow_up: string | null;
+  /** The ids of the commands that `skip_existing` is expected to skip. */
+  skipped?: number[];
+  /** From `update`: an entry for each command that must run. */
+  reasons?: RerunReason[];
+}
+
+export interface RerunReason extends Pick<CommandReport, 'id' | 'line' | 'stage' | 'values' | 'command'> {
+  cause: Cause;
+  /** The file that it is about. */
+  file?: string;
+  message: string;
+}
+
+export function commandCount({ plan }: Run, { tasks, pool }: Job): number {
+  if (pool) return pool.commands;
+  return sum(tasks, ({ batch, commands }) =>
+    commands ? fromRanges(commands).length : byId(plan.batches, batch).commands.count,
+  );
+}
+
+export function reasonsJson({ run, changes }: Reconciled): RerunReason[] | undefined {
+  if (!changes) return undefined;
+  return run.plan.commands.flatMap(({ id, line, stage, values, text }) => {
+    const reason = changes.reasons.get(id);
+    if (!reason) return [];
+    const file = isAboutFile(reason) ? reason.subject : undefined;
+    return {
+      id,
+      line,
+      stage: writtenIdOf(run.plan, stage),
+      values,
+      command: text,
+      cause: reason.cause,
+      file,
+      message: describeReason(reason),
+    };
+  });
+}
+
+export function submissionJson(reconciled: Reconciled): Submission {
+  const { run, jobs, deferred, settingsOf, skipped } = reconciled;
+  const stages = writtenStages(run.plan).map(({ id, name, commands, after, parts, lists }) => {
+    const settings = settingsOf(byId(parts, parts.length));
+    return { id, name, commands, after, settings, lists: lists.length > 0 ? lists : undefined };
+  });
+  return {
+    run: run.paths.dir,
+    commands: sum(stages, ({ commands }) => commands),
+    stages,
+    jobs: jobs
+      .filter(({ stage }) => stage > 0)
+      .map((job) => ({
+        name: job.name,
+        stage: writtenIdOf(run.plan, job.stage),
+        batches: job.pool ? 0 : job.tasks.length,
+        workers: job.pool && job.tasks.length,
+        commands: commandCount(run, job),
+        script: job.script,
+        id: job.receipt?.id ?? null,
+      })),
+    deferred_batches: deferred,
+    follow_up: jobs.findLast(({ stage }) => stage === 0)?.receipt?.id ?? null,
+    skipped,
+    reasons: reasonsJson(reconciled),
+  };
+}
