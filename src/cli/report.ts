@@ -44,8 +44,9 @@ export const reportCommand: Subcommand = {
     const [outputs, style] = [outputsOf(command), styleOf(process.stdout)];
     writeReports(outputs, narrator, snapshot, best);
     if (json) printJson(reportJson(snapshot, best));
-    else if (outputs.length === 0)
-      {print(best ? formatRanking(style, snapshot, best) : formatReport(style, snapshot, usageOf(snapshot)));}
+    else if (outputs.length === 0) {
+      print(best ? formatRanking(style, snapshot, best) : formatReport(style, snapshot, usageOf(snapshot)));
+    }
     return EXIT.done;
   },
 };

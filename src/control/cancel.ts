@@ -64,10 +64,11 @@ export async function cancel(run: Run, session: Session): Promise<Cancellation> 
     });
   }
   // A full disk has been warned of already.
-  if (hasEnded(snapshot))
-    {await finishRun(snapshot, session).catch((error: unknown) => {
+  if (hasEnded(snapshot)) {
+    await finishRun(snapshot, session).catch((error: unknown) => {
       if (!(error instanceof RecordError)) throw error;
-    });}
+    });
+  }
   return { jobs: jobs.size, snapshot };
 }
 

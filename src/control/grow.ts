@@ -80,8 +80,9 @@ export async function markStale(
   isToRun = (id: number) => !byId(drafts, id).id,
 ): Promise<void> {
   if (!skipsExisting(target)) return;
-  for (const id of (await findSkips(target, paths, isToRun, records)).stale)
-    {byId(drafts, id).rerun ??= 'edit';}
+  for (const id of (await findSkips(target, paths, isToRun, records)).stale) {
+    byId(drafts, id).rerun ??= 'edit';
+  }
 }
 
 /** All that is written before `run.json` is harmless if that never follows. */

@@ -92,11 +92,12 @@ export function nextPlan({
     ...invalidation(reruns.edit, 1, 'edit'),
     ...invalidation(reruns.missing, 1, 'missing'),
   ];
-  if (grows)
-    {next.growing = {
+  if (grows) {
+    next.growing = {
       growth: growthOf(outline, awaited),
       outline: plan.commands.at(-1)?.standing === 'provisional' ? outline : { ...outline, earlier: [] },
-    };}
+    };
+  }
   return next;
 }
 

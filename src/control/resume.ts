@@ -64,7 +64,7 @@ export async function resume(
     });
   }
 
-  if (upToDate)
+  if (upToDate) {
     return {
       run,
       settingsOf: upToDate.settingsOf,
@@ -74,6 +74,7 @@ export async function resume(
       changes,
       ended: upToDate,
     };
+  }
 
   const goOn = async (opened: Run): Promise<Reconciled> => {
     const moved = cwd === opened.manifest.cwd ? opened : moveTo(cwd, opened);

@@ -160,8 +160,9 @@ class Translator {
       .filter((id) => id !== part.id)
       .sort((a, b) => a - b);
     for (const { id, needs } of links) {
-      if (needs.groups.length > 0 || needs.stages.length < part.after.length)
-        {byId(plan.commands, id).needs = needs;}
+      if (needs.groups.length > 0 || needs.stages.length < part.after.length) {
+        byId(plan.commands, id).needs = needs;
+      }
     }
   }
 

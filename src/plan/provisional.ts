@@ -14,11 +14,12 @@ export function splitProvisional(plan: Plan): [firm: Plan, provisional: Plan] {
   if (!first) return [plan, emptyPlan()];
   let groups = 0;
   for (const { needs, standing } of plan.commands) {
-    if (standing !== 'provisional')
-      {groups = Math.max(
+    if (standing !== 'provisional') {
+      groups = Math.max(
         groups,
         largest(needs?.groups ?? [], (group) => group),
-      );}
+      );
+    }
   }
   const cut = (take: <T>(items: T[], count: number) => T[]): Plan => ({
     stages: take(plan.stages, first.id - 1),

@@ -108,8 +108,9 @@ export class FileLooks {
       if (!entryOf(this.folders, folder, () => refreshFolder(folder))) return undefined;
       const own = tryReading(path, () => lstatSync(path, { throwIfNoEntry: false }));
       if (own?.isDirectory()) return own;
-      if (!own?.isSymbolicLink())
-        {return own?.isFile() ? tryReading(path, () => openAndStat(path)) : undefined;}
+      if (!own?.isSymbolicLink()) {
+        return own?.isFile() ? tryReading(path, () => openAndStat(path)) : undefined;
+      }
       const target = statOf(path)?.target;
       return target?.isFile() ? target : undefined;
     } catch (error) {

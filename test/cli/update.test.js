@@ -30,8 +30,9 @@ test('a column that only gives needs reruns nothing, unless it tells commands ap
     return (await local.json('update', 'cmds.in', '--local')).reasons.length;
   };
   const counts = [];
-  for (const sheet of [['a,100M'], ['a,200M'], ['a,200M', 'a,300M'], ['a,200M', 'a,400M']])
+  for (const sheet of [['a,100M'], ['a,200M'], ['a,200M', 'a,300M'], ['a,200M', 'a,400M']]) {
     counts.push(await reasonsAfter(sheet));
+  }
   expect(counts).toEqual([1, 0, 1, 1]);
 });
 

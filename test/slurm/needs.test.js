@@ -38,6 +38,12 @@ function peaksIn(ws) {
   return most;
 }
 
+test("a factor of time multiplies a command's own, in a pool that has none", async ({ ws }) => {
+  expect(
+    (await ws.plan(['#TASK walltime=1', 'true'], '--workers', 2, '--retry_walltime', '2x')).commands,
+  ).toBe(1);
+});
+
 describe('the size of a job', () => {
   const SWEEP = ['#TASK each=m in 1G 1G 8G', '#TASK cpus=4 mem=$m walltime=1h', 'true "$m"'];
 

@@ -34,7 +34,9 @@ class GuestFolder {
   }
 
   async states(command = 'status') {
-    return statesOf(JSON.parse((await this.sh(`slurmrunner ${command} --json`)).stdout));
+    const status = JSON.parse((await this.sh(`slurmrunner ${command} --json`)).stdout);
+    expect(status.error).toBeUndefined();
+    return statesOf(status);
   }
 
   /** How many NFS calls a host has made so far. */

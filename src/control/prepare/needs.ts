@@ -82,22 +82,27 @@ export function validateNeeds(
         : sizes.ofBatch(idsOf(byId(plan.batches, command.batch).commands), {});
       // A worker with no walltime of its own has the site's, which must then allow the command.
       const walltime = dimension === 'seconds' && !settings.walltime ? { walltime: formatTime(most) } : {};
-      return layerOfJob(
-        layer,
-        machine?.given ?? { ...walltime, ...size?.given },
-        placeOf(command),
-        machine !== undefined,
-      );
+      return layerOfJob(layer, machine?.given ?? { ...walltime, ...size?.given }, placeOf(command), {
+        isLocal: machine !== undefined,
+        statesTime: requests.some((request) => request.seconds),
+      });
     });
   });
 }
 
-function layerOfJob(layer: Layer, size: JobSize['given'], place: Place, isLocal: boolean): Layer {
+function layerOfJob(
+  layer: Layer,
+  size: JobSize['given'],
+  place: Place,
+  { isLocal, statesTime }: { isLocal: boolean; statesTime: boolean },
+): Layer {
   const job = { given: { ...layer.given, ...size }, origins: { ...layer.origins } };
   for (const key of Object.keys(size) as (keyof JobSize['given'])[]) {
     if (size[key] === undefined) unset(job, key);
     else job.origins[key] ??= place;
   }
+  // A factor multiplies the command's own time, whether or not its job has one.
+  if (!job.given.walltime && statesTime) unset(job, 'retry_walltime');
   // Here these do have an effect, though no scheduler hears of them.
   if (isLocal) for (const key of ['mem', 'gpus', 'retry_mem'] as const) unset(job, key);
   return job;

@@ -44,11 +44,12 @@ function optionsKnownSoFar(
     ...unread.map((one) => ({ unread: [one] })),
   ];
   const known: CommandOptions = {};
-  for (const one of singly)
-    {Object.assign(
+  for (const one of singly) {
+    Object.assign(
       known,
       tolerantly(() => optionsFiller({ line, text, ...one })(lookUp)),
-    );}
+    );
+  }
   return known;
 }
 

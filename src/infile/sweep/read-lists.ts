@@ -93,14 +93,16 @@ async function readList(
     return;
   }
   const place = { source: infile, line, text };
-  if (!unread)
-    {validateSweptCommand(
+  if (!unread) {
+    validateSweptCommand(
       { place, directives, given, known: Object.keys(values) },
       [...sweep.used],
       diagnostics,
-    );}
-  if (all.length === 0)
-    {diagnostics.warnings.push({ place, message: `the list ${list.name} is empty, so it makes no command` });}
+    );
+  }
+  if (all.length === 0) {
+    diagnostics.warnings.push({ place, message: `the list ${list.name} is empty, so it makes no command` });
+  }
   const commands = await commandsFor(
     { line, text, startsBatch, ...written },
     all,

@@ -73,10 +73,12 @@ function byMessage(failures: CommandStatus[]): Pick<FailureGroup, 'message' | 'm
 function messageOfFailure(status: CommandStatus): string {
   const { reason, log, attempts, detail, task } = status;
   const { start, end } = (log ? undefined : attempts.at(-1)) ?? {};
-  if (reason === 'exit' || reason === 'signal')
-    {return end?.message ?? (reason === 'exit' ? `exit ${end?.exitCode}` : (detail ?? 'killed'));}
-  if (reason !== 'out_of_memory')
-    {return describeFailure({ ...status, attempts: attempts.slice(-1), ignored: false });}
+  if (reason === 'exit' || reason === 'signal') {
+    return end?.message ?? (reason === 'exit' ? `exit ${end?.exitCode}` : (detail ?? 'killed'));
+  }
+  if (reason !== 'out_of_memory') {
+    return describeFailure({ ...status, attempts: attempts.slice(-1), ignored: false });
+  }
   const limit = start?.share?.megabytes ? formatSize(start.share.megabytes) : task?.job.request.mem;
   return limit ? `out of memory, over ${limit}` : 'out of memory';
 }
@@ -91,8 +93,9 @@ function wordsIn(values: string[]): RegExp {
 /** The fixed text is at the even places, and what may vary at the odd ones. */
 function piecesOf(message: string, patterns: RegExp[]): string[] {
   const isMasked = new Uint8Array(message.length);
-  for (const { 0: match, index } of patterns.flatMap((pattern) => [...message.matchAll(pattern)]))
-    {isMasked.fill(1, index, index + match.length);}
+  for (const { 0: match, index } of patterns.flatMap((pattern) => [...message.matchAll(pattern)])) {
+    isMasked.fill(1, index, index + match.length);
+  }
   const pieces = [''];
   for (let at = 0; at < message.length; at++) {
     if (isMasked[at] === pieces.length % 2) pieces.push('');

@@ -30,8 +30,9 @@ interface Box {
 /** From left to right if that fits the page, and also from top to bottom, for a narrow window. */
 export function drawGraphs({ run: { plan }, statuses }: Snapshot): string {
   const stages = stagesWith(plan, statuses);
-  if (stages.length > MOST_STAGES)
-    {return element('p', {}, `With more than ${MOST_STAGES} stages, the graph is left out.`);}
+  if (stages.length > MOST_STAGES) {
+    return element('p', {}, `With more than ${MOST_STAGES} stages, the graph is left out.`);
+  }
   const boxes = stages.map(({ id, name, after, statuses: own }): Box => {
     const counts = countStates(own);
     const state = WORST_FIRST.find((each) => counts[each]) ?? 'pending';

@@ -32,8 +32,11 @@ function victims(journalFile: BatchJournalFile, hadKernelKill = false): 'killed'
     const some = (outcome: string) => ends.some((end) => end.outcome === outcome && !end.retrying);
     // A pool's worker runs so many commands that a failure among them explains nothing.
     const isOfPool = journalFile.entries.some((entry) => entry.type === 'start' && entry.lot !== undefined);
+    // The kernel takes the largest process. A worker that stopped with no command running had another reason.
+    const count = (type: string) => journalFile.entries.filter((entry) => entry.type === type).length;
+    const wasCutOff = !journalFile.closed && (!hadKernelKill || count('start') > count('end'));
     known =
-      !journalFile.closed || some('interrupted') || ends.some(wasKilled)
+      wasCutOff || some('interrupted') || ends.some(wasKilled)
         ? 'killed'
         : some('failed') && !isOfPool
           ? 'failed'

@@ -32,8 +32,9 @@ export class Shares {
   }
 
   of(request: Request, spec: StageSpec): Share {
-    if (request.isGuess && this.observedIn(spec).length >= ENOUGH_OBSERVATIONS)
-      {this.free.headroom = HEADROOM * this.free.room.megabytes;}
+    if (request.isGuess && this.observedIn(spec).length >= ENOUGH_OBSERVATIONS) {
+      this.free.headroom = HEADROOM * this.free.room.megabytes;
+    }
     return shareOf(request, spec.sizing?.room ?? this.free.room, this.observedIn(spec));
   }
 

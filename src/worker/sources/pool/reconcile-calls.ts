@@ -2,6 +2,7 @@
 import { spawn } from 'node:child_process';
 import { rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { tolerantly } from '../../../common/errors.js';
 import { pause } from '../../../common/time.js';
 import { links } from '../../../record/formats/links.js';
 import type { PoolPaths } from '../../../record/paths.js';
@@ -29,7 +30,10 @@ export class ReconcileCalls {
   once(occasion: string): void {
     if (!this.seconds || this.tried.has(occasion)) return;
     this.tried.add(occasion);
-    if (this.hasWaitingCall || !links.create(this.paths.reconcileCall(occasion), 'taken')) return;
+    // A call that is missed is made up for later, and is no reason for running commands to die.
+    if (this.hasWaitingCall || !tolerantly(() => links.create(this.paths.reconcileCall(occasion), 'taken'))) {
+      return;
+    }
     this.hasWaitingCall = true;
     this.running = this.running.then(() => {
       this.hasWaitingCall = false;
@@ -45,7 +49,8 @@ export class ReconcileCalls {
   forGrowth(recorded: Promise<void>): void {
     const periodMs = GROWTH_MS * Math.max(1, (this.seconds ?? 0) / 10);
     const call = async () => {
-      await recorded;
+      // The journal's next write reports a failure.
+      await recorded.catch(() => undefined);
       const period = Math.ceil(Date.now() / periodMs);
       await pause(period * periodMs - Date.now(), this.stop);
       this.once(`growth.${period}`);
