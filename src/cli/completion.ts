@@ -1,4 +1,4 @@
-import { Argument, Command, type Option } from 'commander';
+import { Argument, Command, Help, type Option } from 'commander';
 import { shellQuote } from '../common/shell.js';
 import { EXIT, print, type Subcommand } from './context.js';
 
@@ -17,8 +17,9 @@ export const completionCommand: Subcommand = {
   },
 };
 
+/** Also those that its short help leaves out. */
 function optionsOf(command: Command): Option[] {
-  return command.createHelp().visibleOptions(command);
+  return new Help().visibleOptions(command);
 }
 
 /** What its first word may be, if that is one of a few. */

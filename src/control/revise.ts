@@ -112,11 +112,17 @@ async function planningOf(
   const { snapshot, matching } = comparison;
   const { run, epochs } = snapshot;
   const { reasons, accepted } = changes;
+  const wasEdited = run.paths.revision > 1 || Boolean(run.manifest.withdrawn);
   const carried = new Map<CommandDraft, BatchEntry[]>();
   for (const [index, draft] of shape.drafts.entries()) {
     const id = index + 1;
     const former = comparison.formerOf(id);
-    const hadResult = former && (former.attempts.length > 0 || !epochs.mayBeSkipped(former.command.id));
+    // A provisional command has no record, and may stand where an earlier edit took a result away.
+    const hadResult =
+      former &&
+      ((former.command.standing && wasEdited) ||
+        former.attempts.length > 0 ||
+        !epochs.mayBeSkipped(former.command.id));
     if (reasons.has(id) && hadResult) draft.rerun = onlyRemakes(reasons.get(id)) ? 'missing' : 'edit';
     const status = accepted.has(id) ? former : matching.same.get(id);
     if (!status || status.attempts.length === 0) continue;
