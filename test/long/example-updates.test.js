@@ -20,7 +20,8 @@ test('the example pipeline follows every change, with no file declared', async (
   const addSample = (name, like) =>
     `grep ^${like} units.csv | sed s/^${like}/${name}/ > more; cat more >> units.csv`;
 
-  expect(await after(':')).toBe(21);
+  // The nine calls are three placeholders at first.
+  expect(await after(':')).toBe(15);
   expect(await after('for n in 1 2; do cp reads/ant_L1_$n.fq reads/cat_L1_$n.fq; done')).toBe(6);
   expect(slurm.read('cat.vcf')).toMatch(/^chr1\t500\t/m);
   expect(await after('rm bam/bee.bam* lanes/bee.*')).toBe(0);
