@@ -27,7 +27,10 @@ export interface NamedFile {
 
 /** Their words are text, not files. */
 const TAKE_NO_FILES = /^(echo|printf|sleep|seq|true|false|:|exit|set|mkdir|basename|dirname|module|ml)$/;
-const INTERPRETER = /(^|\/)(\.|source|(ba|da|z|k)?sh|python[\d.]*|Rscript|perl|ruby|node|julia)$/;
+const INTERPRETER = /(^|\/)((ba|da|z|k)?sh|python[\d.]*|torchrun|Rscript|perl|ruby|node|julia)$/;
+const SOURCING = /^(\.|source)$/;
+/** With these, an interpreter runs no file, and its operands may be anything. */
+const TAKES_CODE = /^-(m|\w*c|\w*i)$/;
 const SHELL = /(^|\/)(ba|da|z|k)?sh$/;
 const DECLARING = /^(export|declare|typeset|local|readonly)$/;
 /** Loops within loops multiply. */
@@ -44,6 +47,16 @@ export function filesNamedIn(
   walk.beginCommand();
   walk.visit(script);
   return walk.files;
+}
+
+/** An interpreter's first operand. Other programs may come before it, as in `srun python -u train.py`. */
+function scriptAmong(words: Word[]): Word | undefined {
+  const at = words.findIndex(
+    ({ value }, index) => INTERPRETER.test(value) || (index === 0 && SOURCING.test(value)),
+  );
+  const operands = at < 0 ? [] : words.slice(at + 1);
+  const first = operands.findIndex(({ value }) => !value.startsWith('-'));
+  return operands.slice(0, first).some(({ value }) => TAKES_CODE.test(value)) ? undefined : operands[first];
 }
 
 class Walk {
@@ -121,12 +134,13 @@ class Walk {
     const editsInPlace = /(^|\/)(sed|perl)$/.test(program.value) && has(/^(-[nprE]*i|--in-place)/);
     const appends = program.value === 'tee' && has(/^(-a|--append)$/);
     const usual = editsInPlace ? 'edits' : appends ? 'appends' : 'names';
+    const script = scriptAmong([program, ...operands]);
     operands.forEach((word, at) => {
       const before = (operands[at - 1] ?? program).value;
       const isCode = /^-\w*c$/.test(before) && SHELL.test((operands[at - 2] ?? program).value);
       const code = isCode ? parseShell(textOf(word, this.variables) ?? '') : undefined;
       if (code) this.inSubshell(() => this.visit(code));
-      else this.note(word, at === 0 && INTERPRETER.test(before) ? 'reads' : usual);
+      else this.note(word, word === script ? 'reads' : usual);
     });
   }
 

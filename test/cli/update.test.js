@@ -1,5 +1,5 @@
 import { describe, expect } from 'vitest';
-import { mark, test } from '../support/workspace.js';
+import { mark, test, times } from '../support/workspace.js';
 
 const PIPELINE = [
   '#HPC jobname=align',
@@ -140,6 +140,76 @@ describe('update', () => {
     await finished(ws, ['bash s.sh', 'mine']);
     ws.tool('mine', 'true; true');
     expect(await causes(ws)).toEqual(['input s.sh', expect.stringMatching(/^input .*bin\/mine$/)]);
+  });
+
+  describe('sees an input that was replaced while a command ran', () => {
+    const UNTIL_GO = 'touch "$s.started"; until ls | grep -q ^go$; do sleep 0.1; done';
+    async function replaceUnder(ws, lines, started, ...flags) {
+      ws.write('cfg', 'old');
+      ws.write('cmds.in', lines);
+      const first = update(ws, ...flags);
+      await ws.until(() => started.every((name) => ws.exists(`${name}.started`)));
+      ws.write('cfg', 'newer');
+      ws.write('go');
+      expect((await first).exitCode).toBe(0);
+    }
+
+    test.for([
+      ['from the like commands that left it alone', `[ "$s" = a ] || { ${UNTIL_GO}; }`, ['b'], 1],
+      ['from the commands that all saw that change', UNTIL_GO, ['a', 'b', 'c'], 3],
+    ])('%s', async ([, pause, started, procs], { ws }) => {
+      const lines = ['#TASK each=s in a b c', `cp cfg "$s.out"; ${pause}`];
+      await replaceUnder(ws, lines, started, '--procs', procs);
+      await update(ws);
+      expect([...['a', 'b', 'c'].map((s) => ws.read(`${s}.out`)), await causes(ws)]).toEqual([
+        ...times(3, 'newer'),
+        [],
+      ]);
+    });
+
+    test('or, with nothing to tell by, says once what it has assumed', async ({ ws }) => {
+      await replaceUnder(ws, [`s=a; cp cfg out; ${UNTIL_GO}`], ['a']);
+      expect((await update(ws)).stderr).toMatch(/Taken as outputs, .*: cfg\./);
+      expect((await update(ws)).stderr).not.toContain('Taken');
+    });
+  });
+
+  test('has no doubt about the output of a command that was edited', async ({ ws }) => {
+    await finished(ws, ['sort -o out a.fq']);
+    ws.write('cmds.in', ['sort -o out b.fq']);
+    await update(ws);
+    expect((await update(ws)).stderr).toMatch(/^Everything is up to date/);
+  });
+
+  test.for(['sort -o "$s.bam" "$s.fq"', 'sort "$s.fq" > "$s.bam"'])(
+    'finds the reader of a file that was made again by a command that it does not wait for: %s',
+    async (align, { ws }) => {
+      const call = 'cat "$s.bam" b.bam > "$s.vcf"';
+      const lines = ['#TASK each=s in b a', align, '#HPC jobname=call deps=job', '#TASK each=s in b a', call];
+      await finished(ws, lines, '--procs', 1, '--max_concurrent', 1);
+      ws.write('b.fq', 'other\n');
+      expect((await update(ws)).stderr).toContain('do not wait for their makers: b.bam');
+      expect(await causes(ws)).toEqual(['input b.bam']);
+      await update(ws);
+      expect([ws.read('a.vcf'), await causes(ws)]).toEqual(['a.fq\nother\n', []]);
+    },
+  );
+
+  test('finds a reader that ran beside the maker of its input', async ({ ws }) => {
+    ws.write('mid', 'old');
+    const [untilRead, untilMade] = ['out', 'done'].map(
+      (name) => `until ls | grep -q ^${name}$; do sleep 0.1; done`,
+    );
+    await finished(ws, [`${untilRead}; cat a.fq > mid; touch done`, `cp mid out; ${untilMade}`]);
+    await update(ws);
+    expect([ws.read('out'), await causes(ws)]).toEqual(['a.fq\n', []]);
+  });
+
+  test('does not rerun all the commands that share a log, for one that must run', async ({ ws }) => {
+    ws.tool('tool', 'cat "$1" >> "$2"');
+    await finished(ws, ['#TASK each=s in a b', 'tool "$s.fq" all.log'], '--procs', 1);
+    ws.write('b.fq', 'other');
+    expect(await causes(ws)).toEqual(['input b.fq']);
   });
 
   test('makes a file again before it is changed in place a second time', async ({ ws }) => {

@@ -75,7 +75,7 @@ export class Comparison {
     const status = this.matching.same.get(id);
     if (!status) return { cause: this.matching.edited.get(id)?.cause ?? 'new' };
     if (!isDone(status)) {
-      const isRemaking = this.snapshot.epochs.invalidationOf(status.command.id)?.why === 'missing';
+      const isRemaking = this.snapshot.epochs.isRemake(status.command.id);
       const output = this.history.recordOf(status).files?.find(({ use }) => use !== 'read');
       return isRemaking
         ? { cause: 'needed_output', subject: output?.path ?? 'its output' }
@@ -116,9 +116,8 @@ export class Comparison {
     const counts = ({ declared }: { declared?: true }) => declared ?? settings.find_files;
     const [files, globs] = [record.files?.filter(counts) ?? [], record.globs?.filter(counts) ?? []];
     const patterns = globs.map(({ pattern }) => pattern);
-    const time = status.attempts.at(-1)?.end?.time ?? 0;
     return (
-      firstOf(files, (entry) => this.changeOfInput(entry, patterns, time)) ??
+      firstOf(files, (entry) => this.changeOfInput(entry, patterns, status)) ??
       firstOf(patterns, (pattern) => this.newMatch(pattern, record.files ?? [])) ??
       firstOf(files, (entry) => this.missingResult(entry, status, settings))
     );
@@ -129,14 +128,12 @@ export class Comparison {
     return settingDigests(withOptions(this.snapshot.settingsOf(command.stage), command));
   }
 
-  private changeOfInput(entry: FileEntry, patterns: string[], time: number): Reason | undefined {
+  private changeOfInput(entry: FileEntry, patterns: string[], status: CommandStatus): Reason | undefined {
     const { history } = this;
     const path = history.whole(entry.path);
     if ((entry.use !== 'read' && entry.use !== 'edited') || history.isInFlux(path)) return undefined;
     if (history.isThere(path)) {
-      return history.wasChangedOutside(path, entry, time)
-        ? { cause: 'input', subject: entry.path }
-        : undefined;
+      return history.hasChangedFor(status, path, entry) ? { cause: 'input', subject: entry.path } : undefined;
     }
     if (history.writesOf(path).length > 0 || history.wasRemoved(path)) return undefined;
     const wasMatched = patterns.some((pattern) => tolerantly(() => matcherOf(pattern)(entry.path)));

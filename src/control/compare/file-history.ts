@@ -4,6 +4,7 @@ import { dirname, resolve } from 'node:path';
 import { entryOf } from '../../common/collections.js';
 import { tolerantly } from '../../common/errors.js';
 import { isDone } from '../../common/events.js';
+import { orderingOf, type WaitsFor } from '../../plan/prerequisites.js';
 import { replaceFile } from '../../record/files.js';
 import { Fingerprints, haveSameContent, isSampled, stampOf } from '../../record/fingerprints.js';
 import {
@@ -16,12 +17,7 @@ import type { RunPaths } from '../../record/paths.js';
 import type { CommandStatus } from '../../record/rules/states.js';
 import { FileLooks, readJson } from '../../record/shared-files.js';
 import type { Snapshot } from '../observe/snapshot.js';
-
-export interface FileUse extends FileEntry {
-  status: CommandStatus;
-  /** When the attempt ended. */
-  time: number;
-}
+import { type FileUse, isNewsTo, isSharedBy, witnessesAmong } from './file-writers.js';
 
 /** With the fingerprints that an earlier `update` had to work out. */
 export function historyOfFiles(snapshot: Snapshot): FileHistory {
@@ -42,10 +38,12 @@ export class FileHistory {
   readonly onlySampled = new Set<string>();
   /** Those that a running command may be writing. */
   readonly inUse = new Set<string>();
-  private readonly uses = new Map<string, FileUse[]>();
+  readonly waitsFor: WaitsFor;
+  private readonly reads = new Map<string, FileUse[]>();
+  private readonly shared = new Set<string>();
   /** Of each command's last attempt that has a record. */
   private readonly latest = new Map<CommandStatus, FileRecord>();
-  private readonly writes = new Map<string, FileUse[]>();
+  readonly writes = new Map<string, FileUse[]>();
   private readonly stats = new Map<string, Stats | null>();
   private readonly looks = new FileLooks();
 
@@ -55,18 +53,26 @@ export class FileHistory {
     readonly cwd: string,
     readonly fingerprints: Fingerprints,
   ) {
+    this.waitsFor = orderingOf(run.plan);
     for (const status of statuses) {
       for (const { end } of status.attempts) {
         if (!end?.basis) continue;
         const record = readFileRecord(run.paths, end.basis);
         this.latest.set(status, record);
         for (const entry of record.files ?? []) {
-          const [path, use] = [this.whole(entry.path), { ...entry, status, time: end.time }];
-          entryOf(entry.use === 'read' ? this.uses : this.writes, path, () => []).push(use);
+          const use = { ...entry, status, time: end.time, isRemake: end.basis.isRemake };
+          entryOf(entry.use === 'read' ? this.reads : this.writes, this.whole(entry.path), () => []).push(
+            use,
+          );
         }
       }
     }
-    for (const writes of this.writes.values()) writes.sort((a, b) => a.time - b.time);
+    for (const [path, seen] of this.writes) {
+      if (seen.length === 1 && seen[0]?.use === 'made') continue;
+      seen.sort((a, b) => a.time - b.time);
+      this.takeForReads(path, witnessesAmong(seen, this.unchangedUsesOf(path)));
+      if (isSharedBy(this.writesOf(path), this.waitsFor)) this.shared.add(path);
+    }
   }
 
   whole(name: string): string {
@@ -82,9 +88,13 @@ export class FileHistory {
     return this.writes.get(path) ?? [];
   }
 
+  unchangedUsesOf(path: string): FileUse[] {
+    return this.reads.get(path) ?? [];
+  }
+
   /** Also those that changed or removed it. */
   readsOf(path: string): FileUse[] {
-    return [...(this.uses.get(path) ?? []), ...this.writesOf(path).filter(({ before }) => before)];
+    return [...this.unchangedUsesOf(path), ...this.writesOf(path).filter(({ before }) => before)];
   }
 
   isThere(path: string): boolean {
@@ -101,7 +111,7 @@ export class FileHistory {
 
   /** Its state means nothing. */
   isInFlux(path: string): boolean {
-    return this.inUse.has(path) || this.writesOf(path).some(({ use }) => use === 'appended');
+    return this.inUse.has(path) || this.shared.has(path);
   }
 
   /** By a command of the run, alone or with its folder. */
@@ -126,8 +136,9 @@ export class FileHistory {
     );
   }
 
-  /** Whether a file that is there has been changed, since an attempt that ended at `time`, by anyone but the run. */
-  wasChangedOutside(path: string, { use, before, after }: FileEntry, time: number): boolean {
+  /** Whether a file that is there is no longer the input that the reader's last attempt had. */
+  hasChangedFor(reader: CommandStatus, path: string, { use, before, after }: FileEntry): boolean {
+    const time = reader.attempts.at(-1)?.end?.time ?? 0;
     let state = use === 'read' ? before : after;
     // An input that was used up, as by `gzip`, may have been put back.
     if (this.has(path, state ?? before)) return false;
@@ -135,9 +146,30 @@ export class FileHistory {
     // Its maker is to run, and may have been cut short while it wrote.
     if (writes.some((write) => write.use === 'made' && !isDone(write.status))) return false;
     for (const write of writes) {
-      if (write.before ? haveSameContent(write.before, state) : write.time > time) state = write.after;
+      const follows = write.before ? haveSameContent(write.before, state) : write.time > time;
+      if (!follows) continue;
+      if (isNewsTo(reader, write, this.waitsFor) && !haveSameContent(write.after, state)) return true;
+      state = write.after;
     }
     return !this.has(path, state);
+  }
+
+  private takeForReads(path: string, witnesses: FileUse[]): void {
+    if (witnesses.length === 0) return;
+    const asRead = <T extends FileEntry>(entry: T): T => ({ ...entry, use: 'read', after: undefined });
+    const moved = new Set(witnesses);
+    const writes = this.writesOf(path).filter((write) => !moved.has(write));
+    if (writes.length > 0) this.writes.set(path, writes);
+    else this.writes.delete(path);
+    this.reads.set(path, [...this.unchangedUsesOf(path), ...witnesses.map(asRead)]);
+    for (const { status, after } of witnesses) {
+      const record = this.recordOf(status);
+      const isIt = (entry: FileEntry) => entry.after === after && this.whole(entry.path) === path;
+      this.latest.set(status, {
+        ...record,
+        files: record.files?.map((each) => (isIt(each) ? asRead(each) : each)),
+      });
+    }
   }
 
   private has(path: string, recorded?: Fingerprint): boolean {

@@ -9,7 +9,7 @@ import { CommandFiles } from '../../record/command-files.js';
 import { NameIndex } from '../../shell/name-index.js';
 import { literal, matcherOf } from '../../shell/patterns.js';
 import type { Comparison } from './comparison.js';
-import type { FileUse } from './file-history.js';
+import type { FileUse } from './file-writers.js';
 
 /** Adds to the reasons the commands that must make such files again, and those that they need in turn. */
 export function addNeededRemakes(comparison: Comparison, reasons: Reasons): void {

@@ -1,11 +1,12 @@
 // What the user should know about the successes that are kept.
 import { byId, groupBy, unique } from '../../common/collections.js';
 import type { Problem } from '../../common/errors.js';
-import { isAboutFile, type Reasons } from '../../common/reasons.js';
+import { isAboutFile, onlyRemakes, type Reasons } from '../../common/reasons.js';
 import { shellQuote } from '../../common/shell.js';
 import { plural, someOf } from '../../common/words.js';
 import type { Changes } from './changes.js';
 import type { Comparison } from './comparison.js';
+import { type FileUse, haveUnknownWriter, isNewsTo, seemsInput } from './file-writers.js';
 
 /** For `resume`, which keeps a success that is out of date. */
 export function keptOutOfDate(comparison: Comparison, { reasons }: Changes, infile: string): Problem[] {
@@ -40,11 +41,16 @@ export function doubtsOf(comparison: Comparison, { reasons, accepted }: Changes)
     ([id, status]) => !reasons.has(id) && !accepted.has(id) && comparison.basisToCarry(status).lacksFiles,
   );
   const leftovers = leftoversStillMatched(comparison, reasons);
+  const [unordered, presumed] = [readWithoutWaiting(comparison, reasons), presumedOutputs(comparison)];
   return [
     history.onlySampled.size > 0 &&
       `Taken as unchanged, because only the time moved and samples of the content are the same: ${names(history.onlySampled)}`,
     comparison.changedUnderRunning.length > 0 &&
       `Running commands began before a change of ${names(comparison.changedUnderRunning)}, and are left alone. Update again when they have ended, or stop them now with --force.`,
+    unordered.length > 0 &&
+      `These will be made again, and were read by commands that do not wait for their makers: ${names(unordered)}. Update again when the run has ended, or order those commands with deps and tags.`,
+    presumed.length > 0 &&
+      `Taken as outputs, because they changed while a command that names them ran: ${names(presumed)}. If you changed one yourself, rerun that command with --force.`,
     goneInputs.size > 0 &&
       `These inputs are gone, and the results that were made from them are kept: ${names(goneInputs)}`,
     unrecorded.length > 0 &&
@@ -52,6 +58,39 @@ export function doubtsOf(comparison: Comparison, { reasons, accepted }: Changes)
     leftovers.length > 0 &&
       `A glob still matches what was made by commands that have left the infile. Remove these, unless they are wanted: ${names(leftovers)}`,
   ].filter((doubt) => doubt !== false);
+}
+
+/** Files never order commands, so such a reader can only be found out of date afterwards. */
+function readWithoutWaiting(comparison: Comparison, reasons: Reasons): string[] {
+  const { history } = comparison;
+  const makers = new Set([...reasons].map(([id, reason]) => !onlyRemakes(reason) && comparison.formerOf(id)));
+  if (makers.size === 0) return [];
+  const kept = new Set(
+    [...comparison.matching.same].flatMap(([id, status]) => (reasons.has(id) ? [] : status)),
+  );
+  return [...history.writes].flatMap(([path, writes]) => {
+    const write = writes.findLast(({ status }) => makers.has(status));
+    const missesIt = ({ status }: FileUse) =>
+      write && kept.has(status) && isNewsTo(status, { ...write, isRemake: undefined }, history.waitsFor);
+    return !history.isInFlux(path) && history.unchangedUsesOf(path).some(missesIt) ? path : [];
+  });
+}
+
+/** Each is told of once, since its fingerprint is then among those that `update` keeps. */
+function presumedOutputs(comparison: Comparison): string[] {
+  const { history } = comparison;
+  const { known } = history.fingerprints;
+  const staying = new Set(comparison.matching.same.values());
+  return [...history.writes].flatMap(([path, writes]) => {
+    const { use, status, before, after } = byId(writes, writes.length);
+    // What an edited command made will look older than the run to the command that takes its place.
+    const isLeaving = !staying.has(status);
+    if (!after || !(isLeaving || (use === 'changed' && haveUnknownWriter(writes)))) return [];
+    const wasOurs = known.get(path) === before && !seemsInput(writes, history.unchangedUsesOf(path));
+    const isNews = !isLeaving && !wasOurs && known.get(path) !== after;
+    known.set(path, after);
+    return isNews ? path : [];
+  });
 }
 
 function leftoversStillMatched(comparison: Comparison, reasons: Reasons): string[] {

@@ -41,6 +41,8 @@ export interface Basis extends FileRecord {
   settings?: Record<string, string>;
   /** A file in the run that has `files` and `globs`, when they are too long for a line of a journal. */
   stored?: string;
+  /** It ran only to make its files again, so what was made from their earlier selves stands. */
+  isRemake?: true;
   /** It was kept at an edit that took one of its prerequisites out of the infile. */
   lostPrerequisite?: true;
   /** It was worked out afterwards, for an attempt that recorded none. */

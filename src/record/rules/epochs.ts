@@ -59,6 +59,11 @@ export class Epochs {
     return this.of(command) === 0;
   }
 
+  /** It must run only because a file that it made is gone. */
+  isRemake(command: number): boolean {
+    return this.invalidationOf(command)?.why === 'missing';
+  }
+
   /** Workers that were sent before its invalidation may have heard of its old result. */
   wasInvalidatedLive(command: number): boolean {
     const why = this.invalidationOf(command)?.why;

@@ -119,6 +119,7 @@ async function attempt(
   const watch = worker.watchFiles(command, settings, environment);
   const basisOf = async (wasSkipped?: boolean): Promise<Basis> => ({
     settings: settingDigests(settings),
+    isRemake: worker.epochs.isRemake(command.id) || undefined,
     ...storeFileRecord(paths, command.id, {
       ...(await watch.end(wasSkipped)),
       made: files?.namesMade(wasSkipped),
