@@ -1,5 +1,6 @@
-// What a command waits for. This is the only place that decides it: the scheduler's dependencies, the worker's check,
-// the states that `status` shows and the warnings about an infile all ask here.
+// What a command waits for: the stages before its own, or only the groups of their commands that its tags or values
+// pick out (`needs`), and under `serial` the command before it. The scheduler's dependencies, the worker's check, the
+// states that `status` shows and the warnings about an infile all ask here.
 import { byId, entryOf, groupBy, idsOf, unique } from '../common/collections.js';
 import type { Command, Plan } from './types.js';
 
@@ -13,7 +14,12 @@ export interface StageOrder {
    * `resume` tries an ignored failure again, and `update` makes a missing file again, but not what has succeeded
    * after them. Those successes hold nothing up, so the commands beyond them must wait for the retried ones themselves.
    */
-  retried?: { above: number[]; own: number[] };
+  retried?: {
+    /** Those that lie behind the stages that it waits for. */
+    above: number[];
+    /** Those of this stage, which matter under `serial`. */
+    own: number[];
+  };
 }
 
 /** All of these must pass. */

@@ -1,4 +1,4 @@
-// Where a result stops counting: the invalidations that the ledger does not have yet, though the record calls for them.
+// The invalidations that the journals call for, and that the ledger does not have yet.
 import { entryOf, toRanges } from '../../common/collections.js';
 import { ANY, walkInOrder } from '../../plan/prerequisites.js';
 import { type Attempt, isSuccess } from '../formats/batch-journal.js';
