@@ -144,6 +144,18 @@ describe.concurrent('where', () => {
     expect(stderr).toContain(words);
   });
 
+  test.for([
+    ['by s', 'Ant', true],
+    ['by s', 'ａｎｔ', true],
+    ['where s=ant', 'ANT', true],
+    ['where s=ant,ANT', 'ANT', false],
+    ['by s', 'ants', false],
+  ])('%s, with ant and %s, is told of two spellings: %s', async ([selection, other, isTold], { ws }) => {
+    ws.write('u.csv', ['s,lane', 'ant,1', `${other},2`]);
+    const { stderr } = await ws.submit([`#TASK each=u.csv ${selection}`, 'echo "$s"'], '--nosubmit');
+    expect(stderr.includes(`has both "ant" and "${other}"`)).toBe(isTold);
+  });
+
   test('is part of the name of a file that has it', async ({ ws }) => {
     ws.write('sorted by name', ['n', '1', '1x']);
     const values = await ws.valuesOf([

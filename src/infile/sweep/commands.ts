@@ -5,6 +5,7 @@ import type { CommandDraft, Each } from '../../plan/types.js';
 import { type CommandOptions, TAKE_GLOBS } from '../../settings/command-options.js';
 import type { Given } from '../../settings/table.js';
 import { nameOf } from './names.js';
+import { selectedColumns } from './selection.js';
 import { optionsFiller } from './options.js';
 import type { Combined } from './sweep.js';
 import { type LookUp, lookUpIn, variablesIn } from './template.js';
@@ -63,9 +64,8 @@ export function directivesOf(
 
 /** As variables, or in a `where` or a `by`. */
 export function namesUsedBy(text: string, directives: string, lines: Each[]): string[] {
-  const selected = (each: Each) =>
-    each.text.match(/(?<=\sby\s+|\sby\s.*,\s*)[\w.-]+|[\w.-]+(?=\s*!?=)/g) ?? [];
-  return [...variablesIn(`${text}\n${directives}`), ...lines.flatMap(selected).map(nameOf)];
+  const selected = lines.flatMap((each) => selectedColumns(each.text));
+  return [...variablesIn(`${text}\n${directives}`), ...selected.map(nameOf)];
 }
 
 /** The directory in which its `each` looks, as the infile gives it. */

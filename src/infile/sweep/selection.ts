@@ -1,6 +1,6 @@
 // `each=TABLE where A=x,y by B`: which rows of a sheet count, and how they are grouped.
 import { entryOf, groupBy, unique } from '../../common/collections.js';
-import { InputError, type Problem } from '../../common/errors.js';
+import { InputError, type Problem, tolerantly } from '../../common/errors.js';
 import { didYouMean } from '../../common/nearest.js';
 import type { Value } from '../../common/values.js';
 import { someOf } from '../../common/words.js';
@@ -50,6 +50,19 @@ export function parseSelection(text: string): Selection {
   });
 }
 
+/** The columns that its `where` and `by` name, wherever those may begin. */
+export function selectedColumns(each: string): string[] {
+  return selectionStarts(each).flatMap((start) => {
+    const { conditions = [], by = [] } = tolerantly(() => parseSelection(each.slice(start))) ?? {};
+    return [...conditions.map(({ column }) => column), ...by];
+  });
+}
+
+/** The same for cells that differ only in case, or in how a keyboard has encoded their letters. */
+function spellingOf(cell = ''): string {
+  return cell.normalize('NFKC').toLowerCase();
+}
+
 function itemsIn(list: string): string[] {
   return list.trim().match(ITEM) ?? [];
 }
@@ -61,6 +74,7 @@ function unquoted(item: string): string {
 export class Selector {
   /** For each column that a condition has named: the rows by their cell. */
   private readonly indexes = new Map<number, Map<string | undefined, string[][]>>();
+  private readonly spellings = new Map<number, Map<string, string[]>>();
 
   constructor(readonly sheet: Sheet) {}
 
@@ -85,18 +99,20 @@ export class Selector {
       .sort((a, b) => (sheet.lines.get(a) ?? 0) - (sheet.lines.get(b) ?? 0));
 
     let hint: string | undefined;
-    for (const { title, index, values } of tests) {
-      const absent = [...values].filter((value) => !index.has(value));
-      const known = absent.length > 0 ? ([...index.keys()] as string[]) : [];
-      if (absent.length > 0) hint ??= `The values of ${title} are ${someOf(known)}.`;
-      for (const value of rows.length > 0 ? absent : []) {
-        const meant = known.find((cell) => cell.toLowerCase() === value.toLowerCase());
-        if (meant) {
-          warn({
-            message: `no row of ${sheet.file} has ${title}=${value}`,
-            mend: `Did you mean "${meant}"?`,
-          });
-        }
+    for (const { title, column, index, values } of tests) {
+      if ([...values].some((value) => !index.has(value))) {
+        hint ??= `The values of ${title} are ${someOf([...index.keys()] as string[])}.`;
+      }
+      for (const value of rows.length > 0 ? values : []) {
+        const other = this.spellingsIn(column)
+          .get(spellingOf(value))
+          ?.find((cell) => !values.has(cell));
+        if (other === undefined) continue;
+        warn(
+          index.has(value)
+            ? this.speltTwice(title, value, other)
+            : { message: `no row of ${sheet.file} has ${title}=${value}`, mend: `Did you mean "${other}"?` },
+        );
       }
     }
     if (rows.length === 0) {
@@ -106,13 +122,31 @@ export class Selector {
   }
 
   /** A row for each distinct value, whose other cells are lists. */
-  group(rows: string[][], by: string[]): Value[][] {
+  group(rows: string[][], by: string[], warn: (warning: Problem) => void): Value[][] {
     const keys = unique(by.map((title) => this.columnOf(title)));
+    for (const title of by) {
+      const column = this.columnOf(title);
+      const spellingsOf = (row: string[]) => this.spellingsIn(column).get(spellingOf(row[column])) ?? [];
+      const [one = '', other] = rows.map(spellingsOf).find(({ length }) => length > 1) ?? [];
+      if (other) warn(this.speltTwice(title, one, other));
+    }
     return [...groupBy(rows, (row) => keys.map((key) => row[key]).join('\0')).values()].map((members) =>
       this.sheet.names.map((_, column) =>
         keys.includes(column) ? (members[0]?.[column] ?? '') : members.map((row) => row[column] ?? ''),
       ),
     );
+  }
+
+  private spellingsIn(column: number): Map<string, string[]> {
+    const cells = () => unique(this.sheet.rows.map((row) => row[column] ?? ''));
+    return entryOf(this.spellings, column, () => groupBy(cells(), (cell) => spellingOf(cell)));
+  }
+
+  private speltTwice(title: string, one: string, other: string): Problem {
+    return {
+      message: `the column ${title} of ${this.sheet.file} has both "${one}" and "${other}", which count as two values`,
+      mend: 'If they are one, copy the same spelling into every row.',
+    };
   }
 
   private columnOf(written: string): number {

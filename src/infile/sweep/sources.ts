@@ -94,7 +94,7 @@ export class SourceReader {
     const { sheet } = selector;
     if (sheet.rows.length === 0) return sourceOf([], []);
     const kept = selector.filter(selection, scope.lookUp, scope.warn);
-    const rows = selection.by.length > 0 ? selector.group(kept, selection.by) : kept;
+    const rows = selection.by.length > 0 ? selector.group(kept, selection.by, scope.warn) : kept;
     return { ...sourceOf(sheet.names, rows), sheet, kept };
   }
 
