@@ -133,12 +133,12 @@ function planTable(style: Style, rows: (string | number)[][]): string {
   const whole = table(style, all);
   if (fits({ ...style, columns: Math.min(style.columns, PAGE_WIDTH) }, whole)) return whole;
   const narrow = all.map((row) => row.slice(0, -1));
+  const labelOf = (batches: unknown) =>
+    batches === '' ? '' : batches === 0 ? 'each worker: ' : 'each batch: ';
   return table(style, narrow)
     .split('\n')
     .map((line, index) =>
-      index === 0
-        ? line
-        : `${line}\n       ${all[index]?.[3] === '' ? '' : 'each batch: '}${all[index]?.at(-1)}`,
+      index === 0 ? line : `${line}\n       ${labelOf(all[index]?.[3])}${all[index]?.at(-1)}`,
     )
     .join('\n');
 }

@@ -5,6 +5,7 @@ import { stagesWith } from '../../plan/written-stages.js';
 import type { Attempt } from '../../record/formats/batch-journal.js';
 import type { JobIntent } from '../../record/formats/ledger.js';
 import type { CommandStatus, TaskState } from '../../record/rules/states.js';
+import { howManyFit } from '../../settings/requests.js';
 import { toMegabytes, toSeconds } from '../../settings/units.js';
 import { equalShare } from '../shares.js';
 import { advise } from './advice.js';
@@ -20,9 +21,10 @@ function amountsOf({ cpus_per_task, mem, mem_per_cpu, walltime }: JobIntent['req
 }
 
 export function usageOf(snapshot: Snapshot): StageUsage[] {
-  const served = snapshot.tasks.flatMap((task) =>
-    (task.job.pool?.stages ?? [task.job.stage]).map((stage) => ({ stage, task })),
-  );
+  // A pool may have gained stages since its workers were sent.
+  const stagesOf = ({ pool, stage }: JobIntent) =>
+    pool ? byId(snapshot.pools, pool.number).stages : [stage];
+  const served = snapshot.tasks.flatMap((task) => stagesOf(task.job).map((stage) => ({ stage, task })));
   const tasksByStage = groupBy(served, ({ stage }) => stage);
   return stagesWith(snapshot.run.plan, snapshot.statuses).map((stage) => {
     const tasks = unique(stage.parts.flatMap((part) => tasksByStage.get(part) ?? []).map(({ task }) => task));
@@ -60,9 +62,11 @@ function measure(
   const largestBatch = isPooled
     ? Math.min(request.procs, statuses.length)
     : largest(statuses, ({ command }) => byId(run.plan.batches, command.batch).commands.count);
-  const concurrent = Math.min(request.procs, largestBatch);
-
   const attempts = statuses.flatMap((status) => status.attempts);
+  const room = tasks.at(-1)?.job.room;
+  const fitting = room && largest(attempts, ({ start: { share } }) => (share ? howManyFit(share, room) : 0));
+  const concurrent = Math.min(fitting || request.procs, largestBatch);
+
   const spanOf = (alike: Attempt[]) =>
     largest(alike, ({ end }) => end?.time ?? 0) - byId(alike, 1).start.time;
   const journalFiles = [
