@@ -115,7 +115,7 @@ export async function submitWith(
   const nothing =
     reconcile.deferred > 0
       ? 'Nothing more fits now.'
-      : `Nothing to submit: every command has succeeded or is queued.${given.workers ? ` A pool now has at most ${plural(given.workers, 'worker')}.` : ''}`;
+      : `${reconcile.changes ? 'No new job is needed' : 'Nothing to submit'}: every command has succeeded or is queued.${given.workers ? ` A pool now has at most ${plural(given.workers, 'worker')}.` : ''}`;
   narrator.say(`${jobs.length > 0 ? queued : nothing}\nTo follow: ${suggestion('status', run.paths.dir)}`);
   return EXIT.done;
 }

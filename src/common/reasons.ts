@@ -3,6 +3,7 @@
 export type Cause =
   | 'new'
   | 'unfinished'
+  | 'under_way'
   | 'forced'
   | 'text'
   | 'values'
@@ -28,6 +29,7 @@ export type Reasons = Map<number, Reason>;
 const WORDS: Record<Cause, (subject: string) => string> = {
   new: () => 'not run before',
   unfinished: () => 'not succeeded yet',
+  under_way: () => 'already queued or running',
   forced: () => 'forced',
   text: () => 'the text has changed',
   values: () => 'a value has changed',

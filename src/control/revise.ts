@@ -72,7 +72,7 @@ export async function revise(
     const total = shape.drafts.length;
     const more =
       planning.outline.earlier.length > 0
-        ? ' A list will be read again, and its commands will rerun only if their own files have changed.'
+        ? ' A list will be read again, and those of its commands that the change does not reach will keep theirs too.'
         : '';
     session.notice(
       `${total - changes.reasons.size} of the ${total} commands in ${source.infile} keep their success.${more}`,

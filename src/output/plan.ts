@@ -83,6 +83,7 @@ export function formatPlan(style: Style, reconciled: Reconciled, isResume: boole
     sum(jobs, (job) => commandCount(run, job)),
     'command',
   );
+  const later = run.plan.commands.some(({ standing }) => standing === 'provisional') ? ' to begin with' : '';
   return [
     ...(changes?.summary.length ? [...changes.summary.map((line) => clip(line, Infinity)), ''] : []),
     planTable(style, rows),
@@ -90,7 +91,7 @@ export function formatPlan(style: Style, reconciled: Reconciled, isResume: boole
     ...(changes && wasOnCopy ? [] : formatSweeps(style, run)),
     ...formatSkips(run, skipped),
     '',
-    `Dry run: ${total} in ${plural(jobs.length, 'job')}${wasOnCopy ? '. The run is unchanged.' : `, written to ${shortPath(run.paths.dir)}`}`,
+    `Dry run: ${total} in ${plural(jobs.length, 'job')}${later}${wasOnCopy ? '. The run is unchanged.' : `, written to ${shortPath(run.paths.dir)}`}`,
     ...(batches > MANY_BATCHES && settingsOf(1).scheduler !== 'local'
       ? [
           `That is ${batches} batches, each of which waits in the queue. With --workers 10, ten jobs would share the work.`,

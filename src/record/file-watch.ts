@@ -7,7 +7,7 @@ import { pause } from '../common/time.js';
 import { Folders } from '../shell/folders.js';
 import { literal } from '../shell/patterns.js';
 import type { CommandFile } from './command-files.js';
-import { type Fingerprints, stampOf, UNKNOWN_STATE } from './fingerprints.js';
+import { type Fingerprints, haveSameContent, stampOf, UNKNOWN_STATE } from './fingerprints.js';
 import type { FileEntry, FileRecord, Fingerprint } from './formats/basis.js';
 import { FileLooks } from './shared-files.js';
 
@@ -21,6 +21,8 @@ interface Watched {
 }
 
 export class FileWatch {
+  /** A script or other sure input that changed while the attempt ran. */
+  changedInput?: string;
   private readonly watched = new Map<string, Watched>();
   private nextTurn = 0;
 
@@ -69,7 +71,10 @@ export class FileWatch {
     if (mentions.has('appends')) return { use: 'appended' };
     const is = statOrNull(looks, path);
     // Whoever changed a script while it ran, it was not the script.
-    if (before && is && mentions.size === 1 && mentions.has('reads')) return { use: 'read', before };
+    if (before && is && mentions.size === 1 && mentions.has('reads')) {
+      if (!haveSameContent(before, this.fingerprints.of(path, is))) this.changedInput = file.name;
+      return { use: 'read', before };
+    }
     if (was === null || is === null) return { use: 'read', before: UNKNOWN_STATE };
     if (was?.isDirectory() && !is) return { use: 'cleared' };
     if (is?.isDirectory()) return undefined;

@@ -27,10 +27,8 @@ export interface NamedFile {
 
 /** Their words are text, not files. */
 const TAKE_NO_FILES = /^(echo|printf|sleep|seq|true|false|:|exit|set|mkdir|basename|dirname|module|ml)$/;
-const INTERPRETER = /(^|\/)((ba|da|z|k)?sh|python[\d.]*|torchrun|Rscript|perl|ruby|node|julia)$/;
-const SOURCING = /^(\.|source)$/;
-/** With these, an interpreter runs no file, and its operands may be anything. */
-const TAKES_CODE = /^-(m|\w*c|\w*i)$/;
+const INTERPRETER = /(^|\/)(\.|source|(ba|da|z|k)?sh|python[\d.]*|torchrun|Rscript|perl|ruby|node|julia)$/;
+const SCRIPT = /\.(py|r|sh|bash|pl|rb|[cm]?js|jl)$/i;
 const SHELL = /(^|\/)(ba|da|z|k)?sh$/;
 const DECLARING = /^(export|declare|typeset|local|readonly)$/;
 /** Loops within loops multiply. */
@@ -49,14 +47,11 @@ export function filesNamedIn(
   return walk.files;
 }
 
-/** An interpreter's first operand. Other programs may come before it, as in `srun python -u train.py`. */
+/** What follows an interpreter. With other words about, as in `srun python -u train.py`, it must look like a script. */
 function scriptAmong(words: Word[]): Word | undefined {
-  const at = words.findIndex(
-    ({ value }, index) => INTERPRETER.test(value) || (index === 0 && SOURCING.test(value)),
-  );
-  const operands = at < 0 ? [] : words.slice(at + 1);
-  const first = operands.findIndex(({ value }) => !value.startsWith('-'));
-  return operands.slice(0, first).some(({ value }) => TAKES_CODE.test(value)) ? undefined : operands[first];
+  const at = words.findIndex(({ value }, index) => INTERPRETER.test(value) && (index === 0 || value !== '.'));
+  const next = at < 0 ? undefined : words.slice(at + 1).find(({ value }) => !value.startsWith('-'));
+  return next && ((at === 0 && next === words[1]) || SCRIPT.test(next.value)) ? next : undefined;
 }
 
 class Walk {

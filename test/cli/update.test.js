@@ -174,6 +174,12 @@ describe('update', () => {
     });
   });
 
+  test('names an intermediate file that is gone', async ({ ws }) => {
+    await finished(ws);
+    ws.remove('a.bam');
+    expect((await update(ws)).stderr).toMatch(/when a command needs them: a.bam\nEverything is up to date/);
+  });
+
   test('has no doubt about the output of a command that was edited', async ({ ws }) => {
     await finished(ws, ['sort -o out a.fq']);
     ws.write('cmds.in', ['sort -o out b.fq']);

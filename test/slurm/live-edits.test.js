@@ -89,9 +89,13 @@ describe.concurrent('a live pool', () => {
       'Running commands began before a change of s.sh',
     );
     slurm.write('go');
-    await slurm.run('wait');
+    const warning = 'exit 0, but s.sh changed while it ran';
+    expect((await slurm.exec('slurmrunner', ['wait'], { all: true })).all).toContain(warning);
     await slurm.run('update', 'cmds.in', '--wait');
-    expect(slurm.trace()).toEqual(['old', 'new']);
+    expect([slurm.trace(), (await slurm.run('status')).stdout.includes(warning)]).toEqual([
+      ['old', 'new'],
+      false,
+    ]);
   });
 
   test('does not skip a command that was changed, though its output is there', async ({ slurm }) => {

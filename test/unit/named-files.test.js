@@ -30,7 +30,7 @@ test.for([
   ['for n in 1 2; do tool $n.fq; done', 'names 1, names 2, names 1.fq, names 2.fq'],
   ['bash -c "tool < $f"', 'reads in/x.fq.gz'],
   ['srun -n1 python -u s.py a; bash -e t.sh', 'names python, reads s.py, names a, reads t.sh'],
-  ['python -m tool a; cp b . c', 'names tool, names a, names b, names ., names c'],
+  ['python -m tool a; tool --as python -o b', 'names tool, names a, names python, names b'],
   ['echo a; tool $(cat list) $unknown/x; cd "$unknown"; tool y', 'names list'],
 ])('%s', ([text, expected]) => {
   expect(

@@ -2,7 +2,7 @@
 // whether a result is out of date: `update`, `resume` and `skip_existing` all ask here.
 import { byId, entryOf } from '../../common/collections.js';
 import { tolerantly } from '../../common/errors.js';
-import { isDone } from '../../common/events.js';
+import { isDone, isUnfinished } from '../../common/events.js';
 import { onlyRemakes, type Reason, type Reasons } from '../../common/reasons.js';
 import { withOptions } from '../../common/values.js';
 import { ANY, stageOrders, walkInOrder } from '../../plan/prerequisites.js';
@@ -79,7 +79,7 @@ export class Comparison {
       const output = this.history.recordOf(status).files?.find(({ use }) => use !== 'read');
       return isRemaking
         ? { cause: 'needed_output', subject: output?.path ?? 'its output' }
-        : { cause: 'unfinished' };
+        : { cause: isUnfinished(status) && this.snapshot.automatic ? 'under_way' : 'unfinished' };
     }
     const gained = this.gained.get(id);
     return (
@@ -190,7 +190,8 @@ export function withDependants(plan: Plan, ownReason: (command: Command) => Reas
   walkInOrder(plan, stageOrders(plan), ANY, (command, follows) => {
     if (command.standing === 'withdrawn') return false;
     const own = ownReason(command);
-    const isTelling = own && !onlyRemakes(own) && !['lost_prerequisite', 'unfinished'].includes(own.cause);
+    const isTelling =
+      own && !onlyRemakes(own) && !['lost_prerequisite', 'unfinished', 'under_way'].includes(own.cause);
     const reason = follows && !isTelling ? { cause: 'prerequisite' as const } : own;
     if (reason) reasons.set(command.id, reason);
     return reason !== undefined && !onlyRemakes(reason);

@@ -41,6 +41,7 @@ export function doubtsOf(comparison: Comparison, { reasons, accepted }: Changes)
     ([id, status]) => !reasons.has(id) && !accepted.has(id) && comparison.basisToCarry(status).lacksFiles,
   );
   const leftovers = leftoversStillMatched(comparison, reasons);
+  const deleted = reasons.size > 0 ? [] : deletedIntermediates(comparison);
   const [unordered, presumed] = [readWithoutWaiting(comparison, reasons), presumedOutputs(comparison)];
   return [
     history.onlySampled.size > 0 &&
@@ -53,11 +54,22 @@ export function doubtsOf(comparison: Comparison, { reasons, accepted }: Changes)
       `Taken as outputs, because they changed while a command that names them ran: ${names(presumed)}. If you changed one yourself, rerun that command with --force.`,
     goneInputs.size > 0 &&
       `These inputs are gone, and the results that were made from them are kept: ${names(goneInputs)}`,
+    deleted.length > 0 &&
+      `These are gone, and will be made again when a command needs them: ${names(deleted)}`,
     unrecorded.length > 0 &&
       `No files were recorded for ${plural(unrecorded.length, 'result')}, so a change in those is not seen. To record them as they are now, add --accept.`,
     leftovers.length > 0 &&
       `A glob still matches what was made by commands that have left the infile. Remove these, unless they are wanted: ${names(leftovers)}`,
   ].filter((doubt) => doubt !== false);
+}
+
+function deletedIntermediates({ history }: Comparison): string[] {
+  return history
+    .missingOutputs()
+    .filter(
+      (path) =>
+        path.startsWith(`${history.cwd}/`) && !history.wasRemoved(path) && history.readsOf(path).length > 0,
+    );
 }
 
 /** Files never order commands, so such a reader can only be found out of date afterwards. */

@@ -66,7 +66,9 @@ export function advise(measured: Measurements): Pick<StageUsage, 'advice' | 'not
 
 function unevenHint({ statuses }: Measurements): string | undefined {
   const sizes = new Set(statuses.map(({ command }) => command.options?.command_mem));
-  return sizes.size > 1 ? 'its commands ask for different sizes, and this is for the largest' : undefined;
+  return sizes.size > 1
+    ? 'its commands ask for different sizes, and this is for the largest, so keep the smaller ones'
+    : undefined;
 }
 
 function poolHint({ batchSeconds }: Measurements): string | undefined {

@@ -186,7 +186,10 @@ async function attempt(
   const failure = outputError ? failed('missing_output', outputError) : undefined;
   // A job that is being ended has no time to read files.
   const basis = attemptResult.outcome === 'interrupted' ? undefined : await basisOf();
-  const { reason, stoppedByUs } = attemptResult;
+  const { outcome, reason, stoppedByUs } = attemptResult;
+  if (outcome === 'succeeded' && watch.changedInput) {
+    attemptResult.detail ??= `${watch.changedInput} changed while it ran. slurmrunner update reruns what that affects`;
+  }
   const isOwnFault = reason === 'exit' || (reason === 'signal' && !stoppedByUs);
   const message = isOwnFault ? tellingLine(printed.lastLines(), reason !== 'exit') : undefined;
   return {
