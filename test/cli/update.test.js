@@ -201,6 +201,19 @@ describe('update', () => {
     },
   );
 
+  test("finds a glob that matches another sample's new file", async ({ ws }) => {
+    const lines = (samples) => [
+      ...PIPELINE.slice(0, 3).with(1, `#TASK each=s in ${samples}`),
+      '#HPC jobname=all deps=align',
+      `#TASK each=s in ${samples}`,
+      'cat *.bam > "$s.all"',
+    ];
+    await finished(ws, lines('a'));
+    ws.write('cmds.in', lines('a b'));
+    await update(ws);
+    expect(await causes(ws)).toEqual(['new_match b.bam']);
+  });
+
   test('finds a reader that ran beside the maker of its input', async ({ ws }) => {
     ws.write('mid', 'old');
     const [untilRead, untilMade] = ['out', 'done'].map(

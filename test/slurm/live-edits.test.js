@@ -98,6 +98,25 @@ describe.concurrent('a live pool', () => {
     ]);
   });
 
+  test('reruns the readers of a changed file that a running command names too', async ({ slurm }) => {
+    slurm.write('cfg', 'old');
+    const hold = 'touch "$s.started"; until ls | grep -q ^go$; do sleep 0.1; done';
+    await slurm.submit(
+      ['#TASK each=s in a b', `cp cfg "$s.out"; [ "$s" = a ] || { ${hold}; }`],
+      '--workers',
+      1,
+    );
+    await slurm.until(() => slurm.exists('b.started'));
+    slurm.write('cfg', 'newer');
+    expect((await slurm.run('update', 'cmds.in')).stderr).toMatch(
+      /began before a change of cfg.*s=a: cfg has changed/s,
+    );
+    slurm.write('go');
+    await slurm.run('wait');
+    await slurm.run('update', 'cmds.in', '--wait');
+    expect([slurm.read('a.out'), slurm.read('b.out')]).toEqual(['newer', 'newer']);
+  });
+
   test('does not skip a command that was changed, though its output is there', async ({ slurm }) => {
     const lines = (word) => [gated('a'), '#TASK out=o', `echo ${word} > o`];
     await slurm.submit(lines('old'), '-c', 2, '--workers', 1, '--skip_existing');

@@ -16,6 +16,7 @@ import { Folders } from '../../shell/folders.js';
 import { matcherOf } from '../../shell/patterns.js';
 import type { Snapshot } from '../observe/snapshot.js';
 import { FileHistory } from './file-history.js';
+import type { FileUse } from './file-writers.js';
 import { matchCommands, type Matching } from './matching.js';
 import { builtOnRemoved, gainedPrerequisites } from './prerequisite-changes.js';
 import { noteFilesInUse } from './running-commands.js';
@@ -118,7 +119,7 @@ export class Comparison {
     const patterns = globs.map(({ pattern }) => pattern);
     return (
       firstOf(files, (entry) => this.changeOfInput(entry, patterns, status)) ??
-      firstOf(patterns, (pattern) => this.newMatch(pattern, record.files ?? [])) ??
+      firstOf(patterns, (pattern) => this.newMatch(pattern, record.files ?? [], status)) ??
       firstOf(files, (entry) => this.missingResult(entry, status, settings))
     );
   }
@@ -141,13 +142,19 @@ export class Comparison {
     return wasMatched ? { cause: 'lost_match', subject: entry.path } : undefined;
   }
 
-  private newMatch(pattern: string, files: FileEntry[]): Reason | undefined {
+  private newMatch(pattern: string, files: FileEntry[], reader: CommandStatus): Reason | undefined {
     const { history } = this;
     const known = new Set(files.map(({ path }) => history.whole(path)));
+    const { after: parents } = byId(this.snapshot.run.plan.stages, reader.command.stage);
+    // Such as another sample's, which the reader did not wait for.
+    const isOfEarlierStep = ({ status: { command }, use, isRemake }: FileUse) =>
+      use === 'made' &&
+      !isRemake &&
+      (parents.includes(command.stage) || history.waitsFor(reader.command, command));
     // As `gzip` does, a command that removed a file may have left one with a longer name.
     const isOfTheRun = (path: string) =>
       history.inUse.has(path) ||
-      history.writesOf(path).length > 0 ||
+      history.writesOf(path).some((write) => !isOfEarlierStep(write)) ||
       history.writesOf(path.replace(/\.\w+$/, '')).some(({ after }) => !after);
     const subject = tolerantly(() => this.folders.glob(pattern, history.cwd))?.find((name) => {
       const path = history.whole(name);

@@ -1,6 +1,7 @@
 // A worker sees that a file changed while a command ran, but not who changed it. The run's other attempts can tell.
 import { byId } from '../../common/collections.js';
 import type { WaitsFor } from '../../plan/prerequisites.js';
+import type { Command } from '../../plan/types.js';
 import type { FileEntry } from '../../record/formats/basis.js';
 import type { CommandStatus } from '../../record/rules/states.js';
 
@@ -16,14 +17,18 @@ export function haveUnknownWriter(writes: FileUse[]): boolean {
   return writes.every(({ before, after }) => before && after);
 }
 
-/** The same text has left the file alone at other times, or several attempts saw the very same change. */
+/** An attempt with the text of one of these commands has left the file alone. */
+export function wasReadByLike(commands: Command[], reads: FileUse[]): boolean {
+  const texts = new Set(commands.map(({ text }) => text));
+  return reads.some(({ status }) => texts.has(status.command.text));
+}
+
+/** Several attempts saw the very same change, or their like have left the file alone. */
 export function seemsInput(writes: FileUse[], reads: FileUse[]): boolean {
-  const [first, texts] = [byId(writes, 1), new Set(writes.map(({ status }) => status.command.text))];
-  return (
-    reads.some(({ status }) => texts.has(status.command.text)) ||
-    (writes.length > 1 &&
-      writes.every(({ before, after }) => before === first.before && after === first.after))
-  );
+  const first = byId(writes, 1);
+  const isOneChange = writes.every(({ before, after }) => before === first.before && after === first.after);
+  const commands = writes.map(({ status }) => status.command);
+  return (writes.length > 1 && isOneChange) || wasReadByLike(commands, reads);
 }
 
 /** The attempts that seem to have changed the file, and only saw the user or the file's maker do it. */

@@ -6,6 +6,7 @@ import { CommandFiles } from '../../record/command-files.js';
 import { Folders } from '../../shell/folders.js';
 import type { Snapshot } from '../observe/snapshot.js';
 import type { FileHistory } from './file-history.js';
+import { wasReadByLike } from './file-writers.js';
 
 /**
  * Tells the history which files they may be writing, so that this does not pass for a change from outside. Gives their
@@ -27,8 +28,12 @@ export function noteFilesInUse(
     })) {
       const matches = (pattern && tolerantly(() => folders.glob(pattern, history.cwd))) || [];
       for (const path of [name, ...matches].map((each) => history.whole(each))) {
-        if (!['reads', 'in', 'in_opt'].includes(mention)) history.inUse.add(path);
-        else if (history.writesOf(path).length === 0 && history.modifiedAt(path) > began) changed.add(path);
+        const isUnwritten = history.writesOf(path).length === 0;
+        const isInput =
+          ['reads', 'in', 'in_opt'].includes(mention) ||
+          (isUnwritten && wasReadByLike([command], history.unchangedUsesOf(path)));
+        if (!isInput) history.inUse.add(path);
+        else if (isUnwritten && history.modifiedAt(path) > began) changed.add(path);
       }
     }
   }
