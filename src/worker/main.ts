@@ -125,5 +125,7 @@ function fail(error: unknown): never {
   process.exit(1);
 }
 
+// Every short command meets a missing file or an empty pipe, and no stack is ever shown.
+Error.stackTraceLimit = 0;
 process.on('uncaughtException', fail);
 main().then((status) => process.exit(status), fail);
