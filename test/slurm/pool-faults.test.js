@@ -142,7 +142,10 @@ describe.concurrent('a fault in a pool', () => {
 
   test('has a live worker start nothing behind an ignored failure that is tried again', async ({ slurm }) => {
     const retried = `test -e again || exit 1; ${gated('a', 'go2')}`;
-    await slurm.submit(['#TASK failure_action=ignore', retried, gated('b'), 'wait', mark('c')], ...pool(2));
+    await slurm.submit(
+      ['#TASK failure_action=ignore', retried, gated('b'), 'wait', mark('c')],
+      ...pool(2, '--worker_idle', 15),
+    );
     await soon(() => slurm.states()).toEqual(['failed:exit', 'running', 'pending']);
     slurm.write('again');
     await slurm.run('resume');

@@ -44,7 +44,10 @@ export default async function setup(project) {
       return dir;
     };
     const startAll = process.env.TESTS === 'nfs' ? startGuest : startSchedulers;
+    // A new machine spends its first minute on downloads, so `npm test` lints meanwhile.
+    const lint = process.env.LINT && execa('npm', ['run', 'lint'], { stdio: 'inherit', reject: false });
     const [installed, hosted] = await Promise.all([install(root), canHost ? startAll(start) : {}]);
+    if ((await lint)?.failed) throw new Error('npm run lint failed');
     if (hosted.guest) await execa(support('nfs-cluster'), ['install', hosted.guest, join(root, 'prefix')]);
     project.provide('machine', { root, ...installed, ...hosted });
   } catch (error) {
