@@ -66,7 +66,7 @@ export const FAULTS = {
   },
 
   readErrors({ chance, clock, nodes, login }) {
-    const rate = chance.pick([0.02, 0.2]);
+    const rate = chance.pick([0.02, 0.2, 0.5]);
     const hosts = chance.of(0.5) ? [login] : [login, ...nodes];
     for (const { nfs } of hosts) nfs.errorRate = rate;
     return clock.after(chance.between(5000, 60_000), () => hosts.forEach(({ nfs }) => (nfs.errorRate = 0)));

@@ -3,6 +3,8 @@
 import { basename, dirname } from 'node:path';
 
 const WRITE_BACK_MS = 30_000;
+/** A process that never waits would stop the clock, and the simulation with it. */
+const MOST_CALLS_AT_ONCE = 200_000;
 
 export const failure = (code, path) =>
   // Making a real error takes longer than the call that fails.
@@ -18,13 +20,20 @@ export class NfsClient {
   /** How likely a read is to begin a burst of errors. */
   errorRate = 0;
   #errorsLeft = 0;
+  #calls = { time: 0, count: 0 };
 
-  constructor({ server, clock, chance }) {
-    Object.assign(this, { server, clock, chance });
+  constructor(world) {
+    const { server, clock, chance } = world;
+    Object.assign(this, { world, server, clock, chance });
   }
 
   /** What this host believes to be at a path. */
   lookUp(path) {
+    if (this.#calls.time !== this.clock.now) this.#calls = { time: this.clock.now, count: 0 };
+    if (++this.#calls.count > MOST_CALLS_AT_ONCE) {
+      this.world.fail(`a process asks for ${path} without end`);
+      throw failure('ELOOP', path);
+    }
     const node = this.server.get(path);
     let believed = node;
     for (let each = node; each?.folder; each = each.folder) {

@@ -67,7 +67,7 @@ export class World {
     this.log(`cgroups: ${this.hasCgroups}, ${JSON.stringify(pipeline.flags)}\n${pipeline.text}`);
 
     // A few kinds, each several times, find more than all kinds once. Kills for memory have the most cases.
-    const choices = [...Object.keys(FAULTS), 'memoryKill', 'memoryKill'];
+    const choices = [...Object.keys(FAULTS), 'memoryKill', 'memoryKill', 'readErrors'];
     const kinds = Array.from({ length: chance.between(1, 4) }, () => chance.pick(choices));
     for (let count = chance.between(1, 6); count > 0; count--) {
       clock.after(chance.between(0, chance.pick([15_000, 60_000])), () => this.#strike(chance.pick(kinds)));

@@ -1,8 +1,9 @@
 // A folder in which a test runs the installed command, as an ordinary user where there is one.
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { execa } from 'execa';
-import { test as base, expect, inject, vi } from 'vitest';
+import { test as base, expect, inject } from 'vitest';
 
 export const machine = inject('machine');
 export const PROJECT = join(import.meta.dirname, '..', '..');
@@ -186,10 +187,22 @@ export class Workspace {
   }
 }
 
-/** Like `expect.poll`, which loses track of its test when tests run concurrently. */
+/**
+ * Like `expect.poll`, which loses track of its test when tests run concurrently. A costly look is followed by a longer
+ * rest, or the tests that wait would take the CPUs from those that work.
+ */
 export function soon(read) {
-  const matcher = (name) => (expected) =>
-    vi.waitFor(async () => expect(await read())[name](expected), { timeout: 150_000, interval: 200 });
+  const matcher = (name) => async (expected) => {
+    for (const deadline = Date.now() + 150_000; ;) {
+      const began = Date.now();
+      try {
+        return expect(await read())[name](expected);
+      } catch (error) {
+        if (Date.now() > deadline) throw error;
+      }
+      await sleep(100 + Math.min(3 * (Date.now() - began), 1500));
+    }
+  };
   return Object.fromEntries(
     ['toBeTruthy', 'toContain', 'toEqual', 'toMatch'].map((name) => [name, matcher(name)]),
   );
