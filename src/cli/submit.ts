@@ -4,7 +4,7 @@ import { plural } from '../common/words.js';
 import { infileSource } from '../control/prepare/read-plan.js';
 import type { Reconciled } from '../control/reconcile.js';
 import { start } from '../control/start.js';
-import { finish, requireAttended } from '../control/watch.js';
+import { finish, leave } from '../control/watch.js';
 import { formatGraph, formatPlan } from '../output/plan.js';
 import { styleOf, suggestion } from '../output/style.js';
 import { reasonsJson, submissionJson } from '../output/submission-json.js';
@@ -108,7 +108,7 @@ export async function submitWith(
   if (hasOutputs) session.warn(noReport);
   const submission = submissionJson(reconcile);
   if (json) printJson(submission);
-  requireAttended(reconcile, session);
+  await leave(reconcile, session);
   if (reconcile.changes?.reasons.size === 0) return EXIT.done;
   const commands = submission.jobs.reduce((all, job) => all + job.commands, 0);
   const queued = `Queued ${plural(commands, 'command')} in ${plural(submission.jobs.length, 'job')}.`;

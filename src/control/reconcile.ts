@@ -44,11 +44,11 @@ export interface Reconciled {
   skipped?: number[];
   /** For `update`: why each command runs. */
   changes?: Changes;
-  /** It had ended, and nothing was done to it, so there is no need to look again. */
+  /** The last look found it ended, so no job is left that would see to its end. */
   ended?: Snapshot;
 }
 
-type Outcome = Pick<Reconciled, 'jobs' | 'deferred' | 'unattended'>;
+type Outcome = Pick<Reconciled, 'jobs' | 'deferred' | 'unattended' | 'ended'>;
 
 /**
  * For the records of jobs that have just ended. A follow-up job has five minutes, and leaves a longer wait to the
@@ -101,7 +101,9 @@ async function submitUnassigned(lock: LedgerLock, session: Session, caller: Call
         ? deferralWarning({ ...input, ...(await observeCapacity(snapshot, session)) })
         : deferralWarning(input, decision);
     if (warning) session.warn(warning);
-    return { jobs: progress.jobs, deferred: decision.deferred, unattended: decision.unattended };
+    const isOver = !dry && progress.jobs.length > 0 && decision.actions.length === 0 && hasEnded(snapshot);
+    const { deferred, unattended } = decision;
+    return { jobs: progress.jobs, deferred, unattended, ended: isOver ? snapshot : undefined };
   }
 }
 

@@ -124,7 +124,11 @@ async function runHere({ run, jobs }: Pick<Reconciled, 'run' | 'jobs'>, session:
 }
 
 /** For a caller that will not stay: work that nobody will submit is an error. */
-export function requireAttended({ run, jobs, deferred, unattended }: Reconciled, session: Session): void {
+export async function leave(
+  { run, jobs, deferred, unattended, ended }: Reconciled,
+  session: Session,
+): Promise<void> {
+  if (ended) return finishRun(ended, session);
   if (!unattended) return;
   const rest = `the ${plural(deferred, 'batch')} that did not fit${jobs.length === 0 ? ' (no job was queued)' : ''}`;
   const message = `nothing will submit ${deferred > 0 ? rest : 'retries for this run'}, because ${unattended}`;

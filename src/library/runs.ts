@@ -9,7 +9,7 @@ import { resume } from '../control/resume.js';
 import { type Controls, Session } from '../control/session.js';
 import { start } from '../control/start.js';
 import { update } from '../control/update.js';
-import { finish, requireAttended, watch } from '../control/watch.js';
+import { finish, leave, watch } from '../control/watch.js';
 import { type RunStatus, statusJson } from '../output/json.js';
 import { type Submission, submissionJson } from '../output/submission-json.js';
 import type { Run } from '../record/formats/run.js';
@@ -123,7 +123,7 @@ function open(run: unknown): Run {
 
 async function handOver(reconcile: Reconciled, session: Session): Promise<Submission> {
   if (session.worker) await finish(reconcile, session);
-  else requireAttended(reconcile, session);
+  else await leave(reconcile, session);
   session.signal.throwIfAborted();
   return submissionJson(reconcile);
 }

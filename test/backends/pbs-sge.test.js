@@ -42,6 +42,16 @@ describe('the answers of a real OpenPBS', () => {
 });
 
 describe.concurrent('PBS', () => {
+  test('has its end told though its jobs ended before a follow-up job could be sent', async ({ ws }) => {
+    usePbs(ws, {});
+    ws.tool(
+      'qstat',
+      `until grep -qs '"F"' "$FAKE_PBS/0.0"; do sleep 0.1; done; exec node ~/pbs.cjs qstat "$@"`,
+    );
+    await ws.submit([`#HPC on_end=${mark('end')}`, mark('a')], '--pbs_flavor', 'openpbs');
+    expect(ws.trace()).toEqual(['a', 'end']);
+  });
+
   test.for(['openpbs', 'torque'])(
     'as %s drops the child of a forgotten parent, which is submitted again',
     async (flavor, { ws }) => {
