@@ -59,19 +59,19 @@ const TIMEOUT_SECONDS = { user: 0, 'follow-up': 150, wait: Infinity };
 /** Compares plan, record and queue, and submits what is missing. Every submission goes through here. */
 export async function reconcile(run: Run, session: Session, caller: Caller): Promise<Reconciled> {
   if (caller.by === 'wait') requireUnmoved(run);
-  return LedgerLock.hold(run, session, caller.by === 'user' && caller.dry, async (lock) => {
+  const isDry = caller.by === 'user' && caller.dry;
+  const { wasPassedOver, ...reconciled } = await LedgerLock.hold(run, session, isDry, async (lock) => {
     const outcome = (await beginOrResume(lock, session, caller))
       ? await recordOutcome(lock, caller, session, submitUnassigned(lock, session, caller))
       : { jobs: [], deferred: 0 };
     const { settingsOf, sizes } = stageSettings(lock.run, lock.read());
-    return {
-      ...outcome,
-      run: lock.run,
-      settingsOf,
-      sizes,
-      skipped: caller.by === 'user' ? caller.skips?.skipped : undefined,
-    };
+    const skipped = caller.by === 'user' ? caller.skips?.skipped : undefined;
+    return { ...outcome, run: lock.run, settingsOf, sizes, skipped, wasPassedOver: lock.wasPassedOver };
   });
+  if (!wasPassedOver || isDry || caller.by !== 'user') return reconciled;
+  // The follow-up job may have come while we were suspended, found no handover, and left.
+  const later = await reconcile(reconciled.run, session, { by: 'wait' });
+  return { ...later, jobs: [...reconciled.jobs, ...later.jobs], skipped: reconciled.skipped };
 }
 
 /** Observe, decide, submit; and again for as long as that changes what there is to see. */

@@ -160,7 +160,7 @@ function shrink(snapshot: Snapshot, pool: PoolState): Action[] {
   );
   const isOver = own.length === 0 || !usesPool(snapshot.settingsOf(byId(pool.stages, 1)));
   if (pool.workers.every(({ phase }) => phase === 'ended')) {
-    return isOver && !pool.stop ? [{ type: 'close-pool', pool: pool.number }] : [];
+    return isOver && !pool.stop && !pool.hasLiveCopy ? [{ type: 'close-pool', pool: pool.number }] : [];
   }
 
   const sharing = sharingStages(snapshot).get(byId(pool.stages, 1)) ?? [];

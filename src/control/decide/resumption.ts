@@ -23,7 +23,7 @@ export function actionsToResume(snapshot: Snapshot, overrides: Layer, chosen?: S
   });
   // A pool with no workers starts afresh. One with workers keeps all that still waits in its queue.
   const closing = pools
-    .filter(({ isClosed, workers }) => !isClosed && !workers.some(isQueued))
+    .filter(({ isClosed, workers, hasLiveCopy }) => !isClosed && !hasLiveCopy && !workers.some(isQueued))
     .map(({ number }) => number);
   const ended = statuses.filter((status) => {
     const { pooled, needsJob, command } = status;

@@ -38,7 +38,15 @@ export function observePools(
       inVain.length >=
       (last?.journalFile?.departure?.why === 'unhealthy' ? settings.retry_steps + 1 : MOST_IN_VAIN);
 
-    const state = { ...pool, ...readQueue(paths.pool(pool.number), pool), workers, size, isStalled };
+    const queue = readQueue(paths.pool(pool.number), pool);
+    const state = {
+      ...pool,
+      ...queue,
+      workers,
+      size,
+      isStalled,
+      hasLiveCopy: hasLiveCopy(workers, journalFiles),
+    };
     if (pool.isClosed || workers.some(({ phase }) => phase !== 'ended')) return state;
     // `scancel -u` takes the follow-up job too, and nothing may come back after it.
     const isCalledOff =
@@ -46,6 +54,13 @@ export function observePools(
     if (isCalledOff) return { ...state, stop: { state: 'cancelled' } };
     return isStalled && last ? { ...state, stop: failureOf(last) } : state;
   });
+}
+
+function hasLiveCopy(workers: TaskState[], journalFiles: WorkerJournalFile[]): boolean {
+  const [jobs, ids] = [new Set(workers.map(({ job }) => job.number)), new Set(workers.map(({ id }) => id))];
+  return journalFiles.some(
+    (file) => jobs.has(file.header?.job ?? 0) && !ids.has(file.header?.id) && seemsLive(file, 0),
+  );
 }
 
 /** Not every scheduler remembers a cancel, so a job that was told to stop or never started counts too. */

@@ -61,9 +61,14 @@ export class LedgerLock {
     if (!this.dry) for (const mark of [cancelled, aborted]) removeFile(mark);
   }
 
-  /** To be called before writing a job's files: one who was suspended for long has been passed over. */
+  /** Another has taken the ledger, because this one was suspended for long. */
+  get wasPassedOver(): boolean {
+    return this.writer.isSuperseded();
+  }
+
+  /** To be called before writing a job's files. */
   requireStillHeld(): void {
-    if (!this.writer.isSuperseded()) return;
+    if (!this.wasPassedOver) return;
     const words = 'Another slurmrunner took this run over while this one was suspended.';
     throw submissionError({ headline: 'Submission has stopped', words }, this.run);
   }

@@ -78,6 +78,8 @@ export interface PoolState extends PoolRecord {
   /** The highest `fromJob` of a queue entry that has a claim. */
   lastClaimedJob: number;
   workers: TaskState[];
+  /** A copy of a worker's job, which someone has submitted by hand, is at work. Its claims must stay. */
+  hasLiveCopy: boolean;
   /** How many workers it may have at once. */
   size: number;
   /** Its latest workers all ended without starting a command, so it gets no more. */
