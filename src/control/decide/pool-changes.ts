@@ -148,8 +148,10 @@ function outdatedWorkers(snapshot: Snapshot): TaskState[] {
     const own = ofDependants.ofSpan(byId(run.plan.stages, stage).commands);
     return after.length > 0 || serial ? Math.max(own, ofRetries) : own;
   };
+  // A plan that grows may yet give any pool a command that rests on any result.
+  const ofAll = run.growth ? largest(epochs.invalidations, ({ epoch }) => epoch) : 0;
   return pools.flatMap((pool) => {
-    const epoch = largest(pool.stages, epochOf);
+    const epoch = Math.max(ofAll, largest(pool.stages, epochOf));
     return activeWorkers(snapshot, pool).filter(({ job }) => job.number < epoch);
   });
 }
