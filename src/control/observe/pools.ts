@@ -6,7 +6,7 @@ import { readClaims } from '../../record/formats/claims.js';
 import { workerName, type WorkerJournalFile } from '../../record/formats/worker-journal.js';
 import { readQueueEntries } from '../../record/formats/queue-entries.js';
 import type { StateInput, PoolState, TaskState } from '../../record/rules/states.js';
-import { seemsLive } from '../../record/formats/journal.js';
+import { HEARTBEAT_MS, lastSignOfLife, seemsLive } from '../../record/formats/journal.js';
 import { poolSize } from '../../settings/pools.js';
 import type { Settings } from '../../settings/table.js';
 
@@ -56,10 +56,12 @@ export function observePools(
   });
 }
 
+/** One that is suspended does not count, since it looks for the pool's mark when it wakes. */
 function hasLiveCopy(workers: TaskState[], journalFiles: WorkerJournalFile[]): boolean {
   const [jobs, ids] = [new Set(workers.map(({ job }) => job.number)), new Set(workers.map(({ id }) => id))];
+  const isCopy = ({ header }: WorkerJournalFile) => header && jobs.has(header.job) && !ids.has(header.id);
   return journalFiles.some(
-    (file) => jobs.has(file.header?.job ?? 0) && !ids.has(file.header?.id) && seemsLive(file, 0),
+    (file) => isCopy(file) && !file.closed && Date.now() - lastSignOfLife(file) < 2 * HEARTBEAT_MS,
   );
 }
 
