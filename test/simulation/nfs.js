@@ -3,6 +3,8 @@
 import { basename, dirname } from 'node:path';
 
 const WRITE_BACK_MS = 30_000;
+/** The clock stands still while a process works, yet each write must move a file's times. */
+const TICK_MS = 2 ** -10;
 /** A process that never waits would stop the clock, and the simulation with it. */
 const MOST_CALLS_AT_ONCE = 200_000;
 
@@ -10,7 +12,15 @@ export const failure = (code, path) =>
   // Making a real error takes longer than the call that fails.
   ({ __proto__: Error.prototype, message: `${code}: ${path}`, code });
 
-export const newServer = () => new Map([['/', { type: 'folder', names: new Set(), mtimeMs: 0 }]]);
+export const newServer = () =>
+  new Map([['/', { type: 'folder', names: new Set(), ino: 1, mtimeMs: 0, ctimeMs: 0 }]]);
+
+/** The methods that `fs.Stats` and `fs.Dirent` share. */
+export const typeTestsOf = ({ type }) => ({
+  isFile: () => type === 'file',
+  isDirectory: () => type === 'folder',
+  isSymbolicLink: () => type === 'link',
+});
 
 export class NfsClient {
   /** By folder: the names that it lacked, and until when that is believed. */
@@ -80,16 +90,8 @@ export class NfsClient {
   }
 
   statOf(node) {
-    const is = (type) => () => node.type === type;
-    const size = node.data ? this.contentOf(node).length : 0;
-    return {
-      size,
-      mtimeMs: node.mtimeMs,
-      ctimeMs: node.mtimeMs,
-      isFile: is('file'),
-      isDirectory: is('folder'),
-      isSymbolicLink: is('link'),
-    };
+    const { ino, mtimeMs, ctimeMs } = node;
+    return { ino, mtimeMs, ctimeMs, size: node.data ? this.contentOf(node).length : 0, ...typeTestsOf(node) };
   }
 
   /** The server itself decides whether the name is free. */
@@ -97,7 +99,11 @@ export class NfsClient {
     const folder = this.lookUp(dirname(path));
     if (this.server.has(path)) throw failure('EEXIST', path);
     Object.assign(node, { path, folder });
-    node.mtimeMs ??= this.clock.now;
+    // A node that is only being renamed keeps its number and the time of its content.
+    node.ino ??= ++this.world.lastInode;
+    node.ctimeMs = this.#nextTimeOf(node);
+    node.mtimeMs ??= node.ctimeMs;
+    this.#touch(folder);
     this.server.set(path, node);
     folder.names.add(basename(path));
     this.forget(path);
@@ -106,7 +112,7 @@ export class NfsClient {
 
   remove(path) {
     for (const name of this.server.get(path)?.names ?? []) this.remove(`${path}/${name}`);
-    this.server.delete(path);
+    if (this.server.delete(path)) this.#touch(this.server.get(dirname(path)));
     this.server.get(dirname(path))?.names.delete(basename(path));
     this.forget(path);
   }
@@ -127,8 +133,28 @@ export class NfsClient {
 
   flush(file) {
     if (!this.#unflushed.has(file)) return;
-    Object.assign(file, { data: this.#unflushed.get(file), mtimeMs: this.clock.now });
+    this.store(file, this.#unflushed.get(file));
     this.#unflushed.delete(file);
+  }
+
+  /** Gives a file new content on the server. */
+  store(file, data) {
+    file.data = data;
+    this.#touch(file);
+  }
+
+  /** Writes a whole file in place, as `>` does. */
+  overwrite(path, text) {
+    this.forget(path);
+    this.store(this.server.get(path) ?? this.create(path, { type: 'file' }), Buffer.from(text));
+  }
+
+  #touch(node) {
+    node.mtimeMs = node.ctimeMs = this.#nextTimeOf(node);
+  }
+
+  #nextTimeOf({ ctimeMs = 0 }) {
+    return Math.max(this.clock.now, ctimeMs + TICK_MS);
   }
 
   losePower() {

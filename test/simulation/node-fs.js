@@ -1,11 +1,13 @@
 // The part of `node:fs` that the product uses, for one simulated process.
 import { constants } from 'node:fs';
-import { dirname, resolve } from 'node:path';
-import { failure } from './nfs.js';
+import { dirname, join, resolve } from 'node:path';
+import { failure, typeTestsOf } from './nfs.js';
 
 export function nodeFs(process) {
   const { nfs } = process.host;
   const descriptors = process.openFiles;
+  /** By descriptor: where a read that gives no position goes on. */
+  const positions = new Map();
   let lastDescriptor = 2;
   const fileOf = (fd) => {
     if (!descriptors.has(fd)) throw failure('EBADF', fd);
@@ -23,7 +25,7 @@ export function nodeFs(process) {
     const create = () => nfs.create(path, { type: 'file', data: Buffer.alloc(0) });
     nfs.forget(path);
     const file = flags.includes('x') || !nfs.server.has(path) ? create() : nfs.lookUp(path);
-    if (flags.includes('w')) file.data = Buffer.alloc(0);
+    if (flags.includes('w')) nfs.store(file, Buffer.alloc(0));
     return file;
   };
   const writeWhole = (path, content, flags) => {
@@ -31,9 +33,11 @@ export function nodeFs(process) {
     nfs.append(file, Buffer.from(content));
     nfs.flush(file);
   };
+  const stat = (path, options) =>
+    options?.throwIfNoEntry === false ? attempt(() => nfs.cachedStat(path)) : nfs.cachedStat(path);
 
   const calls = {
-    openSync(path, flags) {
+    openSync(path, flags = 'r') {
       const reads = typeof flags === 'number' || flags === 'r';
       descriptors.set(
         ++lastDescriptor,
@@ -53,9 +57,12 @@ export function nodeFs(process) {
       nfs.append(fileOf(fd), rest);
       return rest.length;
     },
-    readSync(fd, buffer, offset, length, position) {
+    readSync(fd, buffer, offset = 0, length = buffer.length - offset, position = null) {
       const content = nfs.contentOf(fileOf(fd));
-      return position >= content.length ? 0 : content.copy(buffer, offset, position, position + length);
+      const from = position ?? positions.get(fd) ?? 0;
+      const count = from >= content.length ? 0 : content.copy(buffer, offset, from, from + length);
+      if (position === null) positions.set(fd, from + count);
+      return count;
     },
     fdatasync(fd, done) {
       const file = fileOf(fd);
@@ -64,14 +71,23 @@ export function nodeFs(process) {
     futimes: () => undefined,
     truncateSync(path, length) {
       const file = openToWrite(path, 'a');
-      file.data = file.data.subarray(0, length);
+      nfs.store(file, file.data.subarray(0, length));
     },
     fstatSync: (fd) => nfs.statOf(fileOf(fd)),
-    statSync: (path) => nfs.cachedStat(path),
-    lstatSync: (path, options) => (options ? attempt(() => nfs.cachedStat(path)) : nfs.cachedStat(path)),
+    statSync: stat,
+    lstatSync: stat,
     existsSync: (path) => attempt(() => nfs.cachedStat(path)) !== undefined,
     realpathSync: (path) => path,
-    readdirSync: (path) => [...nfs.open(path).names],
+    readdirSync(path, options) {
+      // A glob asks for `folder/`.
+      const { names } = nfs.open(resolve(path));
+      if (!names) throw failure('ENOTDIR', path);
+      return [...names].map((text) => {
+        const name = (options?.encoding ?? options) === 'buffer' ? Buffer.from(text) : text;
+        if (!options?.withFileTypes) return name;
+        return { name, parentPath: path, ...typeTestsOf(nfs.server.get(join(path, text))) };
+      });
+    },
     readlinkSync(path) {
       const { target } = nfs.lookUp(path);
       if (target === undefined) throw failure('EINVAL', path);

@@ -163,6 +163,6 @@ class Task {
     const { nfs } = this.world.schedulerHost;
     nfs.losePower();
     const file = nfs.server.get(path) ?? nfs.create(path, { type: 'file', data: Buffer.alloc(0) });
-    file.data = Buffer.concat([file.data, Buffer.from(text)]);
+    nfs.store(file, Buffer.concat([file.data, Buffer.from(text)]));
   }
 }

@@ -16,6 +16,7 @@ export class World {
   server = newServer();
   story = [];
   lastPid = 0;
+  lastInode = 1;
   diskFullUntil = 0;
 
   constructor(seed, programs) {
