@@ -35,6 +35,19 @@ describe.concurrent('a declared file', () => {
   });
 });
 
+describe.concurrent('a file that setup sources', () => {
+  test('is an input of the commands with that setup', async ({ project }) => {
+    writeFiles(project, {
+      'vars.sh': 'export MODE=old',
+      'cmds.in': ['#HPC setup=source vars.sh', 'printenv MODE > out'],
+    });
+    await update(project);
+    project.write('vars.sh', 'export MODE=newer');
+    await update(project);
+    expect(project.read('out')).toBe('newer\n');
+  });
+});
+
 describe.concurrent('the commands of a late list', () => {
   test.for(['txt', 'log'])(
     'run again when their producer changes a .%s file that they read unnamed',
@@ -60,7 +73,7 @@ describe.concurrent('the commands of a late list', () => {
 });
 
 describe.concurrent('where the times of files are whole seconds', () => {
-  /** Runs the lines one after another, early in the very second in which `file` was written. */
+  /** Writes `file` early in a second, and then runs the lines, which are quick enough to end in that second. */
   function runInOneSecond(project, lines) {
     project.copy('test/support/whole-seconds.cjs', '../whole-seconds.cjs');
     project.env.NODE_OPTIONS = `--require ${project.home}/whole-seconds.cjs`;
