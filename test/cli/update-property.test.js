@@ -1,109 +1,227 @@
-// Random pipelines, changed at random. After each update, the results must be those of a run from nothing.
+// Random pipelines, changed at random and interrupted. After each update that succeeds, the results must be those of
+// a run from nothing, and a second update must run nothing.
 import { describe, expect } from 'vitest';
 import { Chance } from '../simulation/clock.js';
-import { names, test } from '../support/workspace.js';
+import { bash, note, takeNotes, test } from '../support/updates.js';
+import { names } from '../support/workspace.js';
 
-const SEEDS = Number(process.env.UPDATE_SEEDS ?? 4);
+const SEEDS = Number(process.env.UPDATE_SEEDS ?? 3);
+const ROUNDS = 4;
+const SAMPLES = [...'abcd'];
+const FOLDER_FILES = ['ref/one', 'ref/two', 'ref/sub/three', 'ref/sub/sub/four'];
+/** A second command for a stage's file: one that edits it in place, or one that writes it anew after a `wait`. */
+const SECOND_WRITERS = [undefined, undefined, 'edit', 'overwrite'];
+
+/** The tool `trouble at_JOBNAME` fails, or hangs until it is cancelled, if the test has asked for that. */
+const TROUBLE = `
+[ -e "$HOME/cancel_$1" ] && touch "$HOME/hanging" && sleep 600
+[ ! -e "$HOME/fail_$1" ]`;
+
+/** All that the user has written, as plain data, so that an edit can be undone. */
+function randomDesign(chance) {
+  const files = { [FOLDER_FILES[0]]: '0' };
+  const stages = [];
+  for (const name of names(chance.between(2, 5), 's')) {
+    stages.push({
+      name,
+      parents: stages.filter(() => chance.of(0.6)).map((parent) => parent.name),
+      shape: chance.pick(['swept', 'swept', 'swept', 'single', 'late list']),
+      secondWriter: chance.pick(SECOND_WRITERS),
+      readsFolder: chance.of(0.4),
+      ignoresFailure: chance.of(0.2),
+      troubleComesLast: chance.of(0.5),
+      style: chance.between(0, 2),
+      word: 0,
+      secondWord: 0,
+      env: 0,
+    });
+    files[`${name}.sh`] = 'cksum';
+  }
+  for (const sample of SAMPLES) files[`raw/${sample}`] = sample;
+  return { samples: ['a', 'b'], stages, files };
+}
+
+const isSwept = ({ shape }) => shape === 'swept';
+const outputOf = (stage) => `"${stage.name}/${isSwept(stage) ? '$s' : 'all'}"`;
+const parentsOf = (stage, { stages }) => stages.filter(({ name }) => stage.parents.includes(name));
+const lastJobnameOf = ({ name, secondWriter }) => (secondWriter ? `${name}_second` : name);
+
+function filesMadeBy(stage, { samples }) {
+  return (isSwept(stage) ? samples : ['all']).map((file) => `${stage.name}/${file}`);
+}
+
+/** A gather gives its inputs as a list, since a glob would also match the files of a row that was taken out. */
+function workOf(stage, design) {
+  const { samples } = design;
+  const each = (folder) => (isSwept(stage) ? `"${folder}/$s"` : `${folder}/{${samples},${samples[0]}}`);
+  const inputs = parentsOf(stage, design).map((p) => (isSwept(p) ? each(p.name) : `${p.name}/al[l]`));
+  const folder = stage.readsFolder ? ' grep -r . ref | sort;' : '';
+  return `{ echo ${stage.word} "$E"; cat ${inputs.join(' ') || each('raw')};${folder} } | bash ${stage.name}.sh`;
+}
+
+/** A step is a jobname with one line of shell. Those of a stage end by writing its output. */
+function stepsOf(stage, design) {
+  const { name, secondWriter, secondWord } = stage;
+  const [work, output] = [workOf(stage, design), outputOf(stage)];
+  const deps = parentsOf(stage, design).map(lastJobnameOf);
+  const each = isSwept(stage) ? `s in ${design.samples.join(' ')}` : undefined;
+  const written = [
+    `${work} > ${output}`,
+    `${work} | sort -o ${output}`,
+    `o=${output}; ${work} > "$o.tmp"; mv "$o.tmp" "$o"`,
+  ];
+  const steps =
+    stage.shape === 'late list'
+      ? lateListSteps(name, deps, work, output)
+      : [{ jobname: name, deps, each, text: `mkdir -p ${name}; ${written[stage.style]}` }];
+  const second = {
+    edit: { text: `sed -i s/^/${secondWord}-/ ${output}` },
+    overwrite: { text: `mkdir -p ${name}; echo ${secondWord} > ${output}`, followsWait: true },
+  }[secondWriter];
+  if (second) steps.push({ jobname: lastJobnameOf(stage), deps: [name], each, ...second });
+  return steps.map((step) => ({ ...step, stage }));
+}
+
+function lateListSteps(name, deps, work, output) {
+  const parts = `parts/${name}`;
+  const split = `rm -rf ${parts}; mkdir -p ${parts}; ${work} | split -b 7 --additional-suffix=.txt - ${parts}/`;
+  return [
+    { jobname: `${name}_split`, deps, out: `${parts}/*.txt`, text: split },
+    {
+      jobname: `${name}_part`,
+      deps: [`${name}_split`],
+      each: `part in ${parts}/*.txt`,
+      text: 'cksum < "$part" > "$part.out"',
+    },
+    { jobname: name, deps: [`${name}_part`], text: `mkdir -p ${name}; cat ${parts}/*.out > ${output}` },
+  ];
+}
+
+function infileLinesOf({ stage, jobname, deps, each, out, text, followsWait }) {
+  const trouble = `trouble at_${jobname} || exit 1`;
+  return [
+    followsWait && 'wait',
+    `#HPC jobname=${jobname} deps=${deps}`,
+    `#HPC env=E=${stage.env}`,
+    // A late list cannot be read without its producer.
+    `#HPC failure_action=${stage.ignoresFailure && !out ? 'ignore' : 'abort_deps'}`,
+    each && `#TASK each=${each}`,
+    out && `#TASK out=${out}`,
+    [note(jobname), ...(stage.troubleComesLast ? [text, trouble] : [trouble, text])].join('; '),
+  ].filter(Boolean);
+}
 
 class Project {
-  samples = ['a', 'b'];
+  /** What has happened so far, to tell with a failure. */
+  story = [];
+  earlierDesigns = [];
   version = 0;
 
   constructor(ws, chance) {
-    Object.assign(this, { ws, chance });
-    this.stages = [];
-    for (const name of names(chance.between(2, 5), 's')) {
-      const parents = this.stages.filter(() => chance.of(0.6));
-      this.stages.push({
-        name,
-        parents,
-        isSwept: chance.of(0.7),
-        word: 0,
-        env: 0,
-        style: chance.between(0, 2),
-      });
-      ws.write(`${name}.sh`, 'cksum');
-    }
-    for (const sample of 'abcdefgh') ws.write(`raw/${sample}`, sample);
+    Object.assign(this, { ws, chance, design: randomDesign(chance) });
+    ws.tool('trouble', TROUBLE);
   }
 
-  /** A gather gives its inputs as a list, since a glob would also match the files of a row that was taken out. */
-  textOf({ name, parents, isSwept, word, style }) {
-    const each = (folder) => (isSwept ? `"${folder}/$s"` : `${folder}/{${this.samples},${this.samples[0]}}`);
-    const inputs =
-      parents.length > 0 ? parents.map((p) => (p.isSwept ? each(p.name) : `${p.name}/al[l]`)) : [each('raw')];
-    const output = `"${name}/${isSwept ? '$s' : 'all'}"`;
-    const work = `{ echo ${word} "$E"; cat ${inputs.join(' ')}; } | bash ${name}.sh`;
-    const written = [
-      `${work} > ${output}`,
-      `${work} | sort -o ${output}`,
-      `o=${output}; ${work} > "$o.tmp"; mv "$o.tmp" "$o"`,
-    ];
-    return `mkdir -p ${name}; ${written[style]}`;
+  get steps() {
+    return this.design.stages.flatMap((stage) => stepsOf(stage, this.design));
   }
 
+  /** Writes only the files that differ, so that the others keep their times. */
   save() {
-    const linesOf = (stage) => [
-      `#HPC jobname=${stage.name} deps=${stage.parents.map(({ name }) => name)}`,
-      `#HPC env=E=${stage.env}`,
-      ...(stage.isSwept ? [`#TASK each=s in ${this.samples.join(' ')}`] : []),
-      this.textOf(stage),
-    ];
-    this.ws.write('p.in', this.stages.flatMap(linesOf));
-  }
-
-  outputsOf({ name, isSwept }) {
-    return (isSwept ? this.samples : ['all']).map((file) => `${name}/${file}`);
+    const { ws, design } = this;
+    for (const name of FOLDER_FILES) if (ws.exists(name) && !(name in design.files)) ws.remove(name);
+    for (const [name, content] of Object.entries(design.files)) {
+      if (!ws.exists(name) || ws.read(name) !== content) ws.write(name, content);
+    }
+    ws.write('p.in', this.steps.flatMap(infileLinesOf));
   }
 
   async change() {
-    const { ws, chance, samples } = this;
-    const [stage, version] = [chance.pick(this.stages), ++this.version];
-    const changes = {
-      input: () => ws.write(`raw/${chance.pick(samples)}`, String(version)),
-      script: () => ws.write(`${stage.name}.sh`, `cksum; echo ${version}`),
+    const { ws, chance, design } = this;
+    const { samples, files } = design;
+    const [stage, version] = [chance.pick(design.stages), String(++this.version)];
+    const edits = {
+      input: () => (files[`raw/${chance.pick(samples)}`] = version),
+      script: () => (files[`${stage.name}.sh`] = `cksum; echo ${version}`),
       text: () => (stage.word = version),
       env: () => (stage.env = version),
-      addSample: () => samples.push([...'cdefgh'].find((each) => !samples.includes(each)) ?? samples.pop()),
-      removeSample: () => samples.length > 1 && samples.splice(chance.between(0, samples.length - 1), 1),
-      deleteOne: () => ws.exec('rm', ['-f', chance.pick(this.outputsOf(stage))]),
-      deleteAll: () => ws.exec('rm', ['-rf', stage.name]),
-      touch: () => ws.exec('find', ['raw', stage.name, '-exec', 'touch', '{}', '+']),
+      writeInFolder: () => (files[chance.pick(FOLDER_FILES)] = version),
+      removeFromFolder: () => delete files[chance.pick(FOLDER_FILES.slice(1))],
+      secondWriter: () => (stage.secondWriter = chance.pick(SECOND_WRITERS)),
+      secondText: () => (stage.secondWord = version),
+      rowLeaves: () => samples.length > 1 && samples.splice(chance.between(0, samples.length - 1), 1),
+      rowComes: () => (design.samples = [...new Set([...samples, chance.pick(SAMPLES)])]),
     };
-    const kind = chance.pick([...Object.keys(changes), 'deleteAll']);
-    await changes[kind]();
-    return `${kind} ${stage.name}`;
+    const others = {
+      undo: () => (this.design = this.earlierDesigns.pop() ?? design),
+      deleteOne: () => ws.exec('rm', ['-f', chance.pick(filesMadeBy(stage, design))]),
+      deleteAll: () => ws.exec('rm', ['-rf', stage.name]),
+      touch: () => ws.exec('find', ['raw', 'ref', stage.name, '-exec', 'touch', '{}', '+']),
+    };
+    const kind = chance.pick([...Object.keys({ ...edits, ...others }), 'undo', 'undo', 'deleteAll']);
+    if (kind in edits) this.earlierDesigns.push(structuredClone(design));
+    await (edits[kind] ?? others[kind])();
+    this.story.push(`${kind} ${stage.name}`);
+    this.save();
+  }
+
+  /** An update in which one step fails, or is cancelled as it runs. Nothing happens if that step need not run. */
+  async troubledUpdate() {
+    const { ws, chance } = this;
+    const [kind, { jobname }] = [chance.pick(['fail', 'cancel']), chance.pick(this.steps)];
+    this.story.push(`${kind} ${jobname}`);
+    ws.write(`../${kind}_at_${jobname}`);
+    let hasEnded = false;
+    const running = ws.run('update', 'p.in', '--local').finally(() => (hasEnded = true));
+    await ws.until(() => hasEnded || ws.exists('../hanging'));
+    if (!hasEnded) await ws.run('cancel');
+    await running;
+    await bash(ws, `rm -f ../hanging ../${kind}_at_${jobname}`);
+  }
+
+  /** Gives the jobnames that ran. */
+  async update() {
+    takeNotes(this.ws);
+    this.story.push('update');
+    const { exitCode, stderr } = await this.ws.run('update', 'p.in', '--local');
+    expect(exitCode, `${stderr} after ${this.story}`).toBe(0);
+    return takeNotes(this.ws);
   }
 
   /** By plain bash, in a folder of its own. */
-  async fromNothing() {
-    const linesOf = (stage) => this.samples.map((s) => `s=${s} E=${stage.env}; ${this.textOf(stage)}`);
-    const script = [
-      'rm -rf ../fresh; mkdir ../fresh; cp -r raw *.sh ../fresh; cd ../fresh',
-      ...this.stages.flatMap(linesOf),
-    ];
-    await this.ws.exec('bash', ['-ec', script.join('\n')], { reject: true });
+  async runFromNothing() {
+    const lineOf = ({ stage, each = 'once in 1', text }) => `E=${stage.env}; for ${each}; do ${text}; done`;
+    const start = 'rm -rf ../fresh; mkdir ../fresh; cp -r raw ref *.sh ../fresh; cd ../fresh';
+    await bash(this.ws, [start, ...this.steps.map(lineOf)].join('\n'));
+  }
+
+  /** An intermediate file that was deleted may stay away. */
+  filesToCompare() {
+    const { ws, design } = this;
+    return design.stages.flatMap((stage) => {
+      const isResult = !design.stages.some(({ parents }) => parents.includes(stage.name));
+      return filesMadeBy(stage, design).filter((file) => isResult || ws.exists(file));
+    });
   }
 }
 
 describe.concurrent('after update, the results equal those of a run from nothing', () => {
-  test.for(names(SEEDS, ''))('seed %s', async (seed, { ws }) => {
-    const project = new Project(ws, new Chance(Number(seed)));
-    const story = [];
-    for (let round = 0; round < 5; round++) {
-      project.save();
-      expect((await ws.json('update', 'p.in', '--local')).state, story.join()).toBe('succeeded');
-      await project.fromNothing();
-      for (const stage of project.stages) {
-        const isResult = !project.stages.some(({ parents }) => parents.includes(stage));
-        for (const file of project.outputsOf(stage).filter((each) => isResult || ws.exists(each))) {
-          expect(ws.read(file), `${file} after ${story}`).toBe(ws.read(`../fresh/${file}`));
-        }
+  test.for(names(SEEDS, ''))('seed %s', async (seed, { project: ws }) => {
+    const chance = new Chance(Number(seed));
+    const project = new Project(ws, chance);
+    project.save();
+    for (let round = 0; round < ROUNDS; round++) {
+      if (round > 0) await project.change();
+      if (chance.of(0.5)) await project.troubledUpdate();
+      if (round > 0) await project.change();
+
+      await project.update();
+      await project.runFromNothing();
+      for (const file of project.filesToCompare()) {
+        const content = ws.exists(file) ? ws.read(file) : undefined;
+        expect(content, `${file} after ${project.story}`).toBe(ws.read(`../fresh/${file}`));
       }
-      if (round === 4) {
-        expect((await ws.json('update', 'p.in', '--nosubmit')).reasons, story.join()).toEqual([]);
-      }
-      story.push(await project.change(), await project.change(), '|');
+      expect(await project.update(), `what ran again after ${project.story}`).toEqual([]);
     }
   });
 });
