@@ -29,20 +29,24 @@ export class Pipeline {
   }
 
   get text() {
-    const lineOf = ({ name, tag, isIgnored, version, cpus, mem, lists }) => [
+    const directivesOf = ({ tag, isIgnored, cpus, mem, lists }) => [
       ...(cpus ? [`#TASK cpus=${cpus} mem=${mem}`] : []),
       ...lists.map(({ file }) => `#TASK out=${file}`),
       `#TASK failure_action=${isIgnored ? 'ignore' : 'abort_deps'}${tag ? ` tags=${tag}` : ''}`,
-      `work ${name} ${version}`,
     ];
     const linesOf = ({ name, waits, deps, serial, workers, commands, file }) => [
       ...(waits ? ['wait'] : []),
       `#HPC jobname=${name} serial=${Number(serial)} workers=${workers}${deps ? ` deps=${deps.name}` : ''}`,
       ...(file
-        ? [`#TASK each=item from ${file}`, '#TASK failure_action=abort_deps', 'work "$item" 1']
-        : commands.flatMap(lineOf)),
+        ? [`#TASK each=item from ${file}`, '#TASK failure_action=abort_deps', this.textOf(commands[0])]
+        : commands.flatMap((command) => [...directivesOf(command), this.textOf(command)])),
     ];
     return `${this.stages.flatMap(linesOf).join('\n')}\n`;
+  }
+
+  /** A command's line. Those of a late list share one. */
+  textOf({ name, version, isLate }) {
+    return `work ${isLate ? '"$item"' : name} ${version}`;
   }
 
   /** With `mayBeLate`, its commands may come from a list that a command of the stage before makes. */
@@ -76,6 +80,7 @@ export class Pipeline {
     const isPlain = !stage.file;
     const command = {
       name: `${stage.name}${stage.commands.length + 1}`,
+      stage,
       version: 1,
       ...(isPlain &&
         this.hasSizes &&
@@ -93,10 +98,11 @@ export class Pipeline {
     };
     stage.commands.push(command);
     this.commands.set(command.name, command);
-    this.#link();
+    this.link();
   }
 
-  #link() {
+  /** Works out each command's prerequisites: the `direct` ones, and all its `ancestors`. */
+  link() {
     for (const [index, stage] of this.stages.entries()) {
       const barrier = this.stages.filter(
         (other, at) =>

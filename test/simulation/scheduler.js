@@ -111,7 +111,7 @@ class Task {
   execute(process, invocation) {
     let finish;
     const exit = new Promise((resolve) => (finish = process.expect(resolve)));
-    const execution = this.world.referee.begin(invocation, this, finish);
+    const execution = this.world.user.referee.begin(invocation, this, finish);
     this.executions.push(execution);
     return { execution, exit };
   }

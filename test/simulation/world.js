@@ -1,15 +1,13 @@
-// One seed's cluster, pipeline, user and faults.
+// One seed's cluster, user and faults.
 import { Chance, Clock } from './clock.js';
 import { FAULTS } from './faults.js';
 import { newServer } from './nfs.js';
-import { Pipeline } from './pipeline.js';
 import { Host, Process } from './process.js';
-import { nameOf, Referee } from './referee.js';
+import { ResumingUser } from './resume/user.js';
 import { Scheduler } from './scheduler.js';
+import { UpdatingUser } from './update/user.js';
 
 const LONGEST_MS = 3600_000;
-/** Once the faults are over, each `resume` gets past at least one failure. */
-const MOST_RESUMES = 12;
 
 export class World {
   clock = new Clock();
@@ -33,8 +31,8 @@ export class World {
         super(time);
       }
     };
-    this.pipeline = new Pipeline(chance);
-    this.referee = new Referee(this, this.pipeline);
+    // Not left to chance, since one more draw would change the story of each seed that `seeds.test.js` pins.
+    this.user = seed % 2 === 0 ? new ResumingUser(this) : new UpdatingUser(this);
     this.scheduler = new Scheduler(this);
     this.faultsEnd = clock.now + (chance.of(0.1) ? 0 : 90_000);
     this.killRate = chance.pick([0, 0, 0.1, 0.3]);
@@ -59,7 +57,8 @@ export class World {
 
   /** Gives what broke the guarantee, if anything did. */
   async play() {
-    const { clock, chance, pipeline } = this;
+    const { clock, chance } = this;
+    const { pipeline } = this.user;
     for (const path of ['/project', '/installed']) {
       this.login.nfs.create(path, { type: 'folder', names: new Set() });
     }
@@ -74,7 +73,7 @@ export class World {
       clock.after(chance.between(0, chance.pick([15_000, 60_000])), () => this.#strike(chance.pick(kinds)));
     }
     let isOver = false;
-    this.#use().then(
+    this.user.play().then(
       () => (isOver = true),
       (error) => this.fail(error.stack),
     );
@@ -90,84 +89,18 @@ export class World {
     else this.clock.after(700, () => this.#strike(kind));
   }
 
-  /** What the user does: starts the run, meddles while it goes, and then resumes it until it succeeds. */
-  async #use() {
-    const { clock, chance, pipeline } = this;
-    for (let tries = 0; !this.dir; tries++) {
-      if (tries === 100) return this.fail('the run does not start');
-      await this.#type('start', pipeline.flags);
-      this.dir = [...this.server.keys()].find((path) => path.endsWith('/run.json'))?.replace('/run.json', '');
-    }
-    const meddling = Array.from({ length: chance.between(0, 3) }, () =>
-      clock.sleep(chance.between(0, 40_000)).then(() => this.#meddle()),
-    );
-    if (chance.of(0.35)) meddling.push(clock.sleep(chance.between(0, 30_000)).then(() => this.#grow()));
-    const isCalm = this.faultsEnd <= clock.now && meddling.length === 0;
-    if (isCalm) {
-      // With no faults, it must end with nobody's help.
-      this.referee.checkEnd(await this.#type('wait', { passive: true }));
-    } else if (chance.of(0.5)) await this.#type('wait');
-    await Promise.all([...meddling, clock.sleep(this.faultsEnd - clock.now)]);
-
-    for (let resumes = 0, mayEdit = chance.of(0.2); resumes < MOST_RESUMES; resumes++) {
-      const ended = await this.#untilQuiet();
-      this.referee.checkEnd(ended);
-      if (mayEdit) await this.#edit(ended);
-      else if (ended.state === 'succeeded') return;
-      else await Promise.all([this.#type('resume'), chance.of(0.3) && this.#type('resume')]);
-      mayEdit = false;
-    }
-    this.fail('resume does not finish the run');
-  }
-
-  async #meddle() {
-    const command = this.chance.pick(['status', 'status', 'resume', 'resume', 'cancel']);
-    if (command === 'cancel') for (const task of this.scheduler.tasks) task.wasDisturbed = true;
-    if (command === 'resume') this.referee.resumedLiveAt = Infinity;
-    await this.#type(command);
-    if (command === 'resume') this.referee.resumedLiveAt = this.clock.now;
-  }
-
-  /** An edit, whether or not the run is still live. */
-  async #grow() {
-    const { pipeline, chance } = this;
-    const stage = chance.pick(pipeline.stages.filter(({ file }) => !file));
-    const edits = [
-      () => pipeline.addStage(),
-      () => pipeline.addCommand(stage),
-      () => chance.pick(stage.commands).version++,
-    ];
-    chance.pick(edits)();
-    for (const command of pipeline.commands.values()) command.wasUnfinishedAtEdit ||= command.isIgnored;
-    this.save('/project/cmds.in', pipeline.text);
-    this.log(`the infile is edited:\n${pipeline.text}`);
-    this.referee.resumedLiveAt = Infinity;
-    const edit = () => this.#type('resume', { infile: 'cmds.in', yes: true });
-    while (!(await Promise.all([edit(), chance.of(0.2) && edit()]))[0]) await this.clock.sleep(5000);
-    this.referee.resumedLiveAt = this.clock.now;
-  }
-
   /** Waits for the run, and then for any copies of its jobs, of which it may know nothing. */
-  async #untilQuiet() {
+  async untilQuiet() {
     for (;;) {
-      const ended = await this.#type('wait');
+      const ended = await this.type('wait');
       const isBusy = this.scheduler.tasks.some(({ job, report }) => job.isCopy && report.phase !== 'ended');
       if (ended && !isBusy) return ended;
       await this.clock.sleep(5000);
     }
   }
 
-  async #edit({ statuses }) {
-    const commands = [...this.pipeline.commands.values()];
-    const succeeded = statuses.filter(({ state }) => state === 'succeeded').map(nameOf);
-    for (const command of commands) command.wasUnfinishedAtEdit ||= !succeeded.includes(command.name);
-    this.chance.pick(commands.filter(({ isLate }) => !isLate)).version++;
-    this.save('/project/cmds.in', this.pipeline.text);
-    while (!(await this.#type('resume', { infile: 'cmds.in' }))) await this.clock.sleep(5000);
-  }
-
   /** Runs a command of slurmrunner on the login host. Undefined if that fails. */
-  #type(command, given) {
+  type(command, given) {
     const process = new Process(this, this.login, 'user');
     this.log(`${process} is: ${command} ${JSON.stringify(given) ?? ''}`);
     let result;
@@ -178,6 +111,11 @@ export class World {
       process.end(0);
     });
     return new Promise((resolve) => process.on('ended', () => resolve(result)));
+  }
+
+  /** What a file of the project really holds, whatever a host's cache says. Undefined if it is absent. */
+  read(file) {
+    return this.server.get(`/project/${file}`)?.data.toString();
   }
 
   save(path, text, host = this.login) {
