@@ -10,16 +10,20 @@ const MAY_USE = {
   settings: [],
   plan: ['settings'],
   infile: ['settings', 'plan'],
+  results: ['settings', 'plan'],
   record: ['settings', 'plan'],
+  files: ['settings', 'plan', 'record'],
   schedulers: ['settings', 'plan'],
-  worker: ['record'],
-  control: ['settings', 'infile', 'plan', 'record', 'schedulers'],
+  worker: ['record', 'files'],
+  control: ['settings', 'infile', 'plan', 'results', 'record', 'files', 'schedulers'],
   output: ['settings'],
   library: ['settings', 'plan', 'control', 'output'],
   cli: ['settings', 'control', 'output'],
 };
 /** Folders whose types alone may be imported too. */
 const MAY_USE_TYPES = {
+  results: ['record', 'files'],
+  record: ['results'],
   worker: ['settings', 'plan'],
   output: ['plan', 'record', 'schedulers', 'control'],
   library: ['record'],
@@ -29,10 +33,10 @@ const MAY_USE_TYPES = {
 /** The parts of a folder. Each may import only those before it, and of the folder's own files only those named. */
 const PARTS = {
   control: {
-    parts: ['prepare', 'observe', 'compare', 'decide', 'submit'],
-    files: ['session', 'scheduler-errors'],
+    parts: ['prepare', 'observe', 'decide', 'submit', 'change'],
+    files: ['session', 'scheduler-errors', 'learn', 'inspect'],
   },
-  record: { parts: ['formats', 'rules'], files: ['files', 'shared-files', 'paths', 'fingerprints'] },
+  record: { parts: ['formats', 'rules'], files: ['files', 'shared-files', 'paths'] },
   worker: { parts: ['process', 'attempt', 'sources'], files: [] },
 };
 
@@ -42,12 +46,12 @@ function forbidding(folder, part, depth = 0) {
     (other) => ![folder, 'common', 'shell', ...MAY_USE[folder]].includes(other),
   );
   const patterns = others.map((other) => ({
-    // Anyone may read sizes and times, and ask what a command needs, what it waits for and what stage it is of.
-    regex: `^(\\.\\./)+${other}/(?!(units|estimate|requests|prerequisites|written-stages)\\.js)`,
+    // Anyone may read sizes, times and traces, and ask what a command needs, what it waits for and what stage it is of.
+    regex: `^(\\.\\./)+${other}/(?!(units|estimate|requests|prerequisites|written-stages|trace)\\.js)`,
     allowTypeImports: MAY_USE_TYPES[folder]?.includes(other) ?? false,
     message: `${folder}/ may not use ${other}/.`,
   }));
-  if (folder === 'worker' || folder === 'record') {
+  if (['worker', 'record', 'files'].includes(folder)) {
     patterns.push({
       regex: '^(?!\\.|node:)',
       allowTypeImports: true,
@@ -66,10 +70,10 @@ function forbidding(folder, part, depth = 0) {
       message: `${part}/ may use only the parts before it.`,
     });
   }
-  if (part === 'decide' || part === 'rules') {
+  if (part === 'decide' || part === 'rules' || folder === 'results') {
     patterns.push({
       regex: '^node:(?!path)|/(session|files|shared-files|time)\\.js$',
-      message: `${part}/ is pure.`,
+      message: `${part ?? folder}/ is pure.`,
     });
   }
   return {
@@ -85,7 +89,7 @@ const layering = Object.keys(MAY_USE).flatMap((folder) => [
 
 /** What another host wrote is read through one file, which knows what NFS remembers. */
 const sharedReading = {
-  files: ['src/{record,worker,control}/**'],
+  files: ['src/{record,files,worker,control}/**'],
   ignores: [
     'src/record/shared-files.ts',
     // These read only /proc, this installation, or the user's own files as a run is planned.

@@ -5,7 +5,6 @@ import { InputError } from '../common/errors.js';
 import { locateRun, logTailOf } from '../control/inspect.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
 import { submittedBehind } from '../control/observe/submitted-runs.js';
-import type { Wanted } from '../control/observe/where.js';
 import type { Session } from '../control/session.js';
 import type { WatchOptions } from '../control/watch.js';
 import { statusJson } from '../output/json.js';
@@ -14,7 +13,7 @@ import { formatEnding, formatWaits } from '../output/status.js';
 import { suggestion } from '../output/style.js';
 import type { Run } from '../record/formats/run.js';
 import { withConfigFiles } from '../settings/config.js';
-import { count, environment, type Kind } from '../settings/kinds.js';
+import { count, type Kind } from '../settings/kinds.js';
 import { badValue, emptyLayer, type Layer, resolveSettings } from '../settings/layers.js';
 import type { Key } from '../settings/table.js';
 import { outputsOf, writeReports } from './report-files.js';
@@ -48,15 +47,8 @@ export const RUN_ARGUMENT = [
 
 export const WHERE_OPTION = [
   '--where <NAME=value>',
-  'Only the commands that have this value from each (repeatable)',
-  (raw: string, earlier: Wanted = {}): Wanted => {
-    const added = Object.entries(readWith('--where', environment)(raw));
-    const withEarlier = (name: string) => (Object.hasOwn(earlier, name) ? (earlier[name] ?? []) : []);
-    return {
-      ...earlier,
-      ...Object.fromEntries(added.map(([name, value]) => [name, [withEarlier(name), value].flat()])),
-    };
-  },
+  'Only the commands that have such values from each, as in A=x,y or A!=z (repeatable)',
+  (raw: string, earlier: string[] = []): string[] => [...earlier, raw],
 ] as const;
 
 export const ID_OPTION = [

@@ -5,9 +5,9 @@ import { infileSource } from '../control/prepare/read-plan.js';
 import type { Reconciled } from '../control/reconcile.js';
 import { start } from '../control/start.js';
 import { finish, leave } from '../control/watch.js';
-import { formatGraph, formatPlan } from '../output/plan.js';
+import { formatGraph, formatPlan, formatUpToDate } from '../output/plan.js';
 import { styleOf, suggestion } from '../output/style.js';
-import { reasonsJson, submissionJson } from '../output/submission-json.js';
+import { changesJson, submissionJson } from '../output/submission-json.js';
 import { withConfigFiles } from '../settings/config.js';
 import { type Layer, resolveSettings, stack } from '../settings/layers.js';
 import {
@@ -82,7 +82,7 @@ export async function submitWith(
   const reconcile = await submit();
   const { run, jobs, settingsOf } = reconcile;
 
-  if (forReal && reconcile.changes?.reasons.size === 0) narrator.say('Everything is up to date.');
+  if (forReal && reconcile.changes?.reasons.size === 0) narrator.say(formatUpToDate(reconcile.changes));
   if (!forReal) {
     if (json) printJson(submissionJson(reconcile));
     else {
@@ -102,7 +102,7 @@ export async function submitWith(
       context,
       await finish(reconcile, session, { onSnapshot: warnOfStalls(context) }),
       json,
-      { reasons: reasonsJson(reconcile) },
+      changesJson(reconcile),
     );
   }
   if (hasOutputs) session.warn(noReport);

@@ -11,6 +11,7 @@ import { submitWith } from './submit.js';
 
 interface Options {
   force?: string[] | true;
+  until?: string[];
   where?: Wanted;
   id?: number[];
   accept?: true;
@@ -26,6 +27,7 @@ export const updateCommand: Subcommand = {
       )
       .argument('[file]', 'the infile')
       .option('--force [jobname]', 'Run this jobname again, or everything (repeatable)', addNames)
+      .option('--until <jobname>', 'Run only this jobname and what it needs (repeatable)', addNames)
       .option(...WHERE_OPTION)
       .option(...ID_OPTION)
       .option(...OUTPUT_OPTION)
@@ -33,13 +35,13 @@ export const updateCommand: Subcommand = {
 
   async run(context) {
     const { command, flags, implied, session } = context;
-    const { force, where, id: ids, accept } = command.opts<Options>();
+    const { force, until, where, id: ids, accept } = command.opts<Options>();
     for (const word of command.args) {
       const place = { source: word };
       const problem = flags.given.infile ? SECOND_INFILE : addSetting(flags, 'infile', word, place);
       if (problem) throw new InputError(problem);
     }
-    const options = { force: force === true ? [] : force, where, ids, accept };
+    const options = { force: force === true ? [] : force, until, where, ids, accept };
     return submitWith(context, await withConfigFiles(flags), () => update(flags, options, session, implied));
   },
 };

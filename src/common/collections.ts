@@ -40,6 +40,29 @@ export function largest<T>(items: Iterable<T>, valueOf: (item: T) => number): nu
   return most;
 }
 
+export function startingWith(sorted: readonly string[], start: string): string[] {
+  let [low, high] = [0, sorted.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if ((sorted[middle] ?? '') < start) low = middle + 1;
+    else high = middle;
+  }
+  while (sorted[high]?.startsWith(start)) high++;
+  return sorted.slice(low, high);
+}
+
+/** The first answer that `find` has for any of the items. */
+export function firstOf<T, Found>(
+  items: Iterable<T>,
+  find: (item: T) => Found | undefined,
+): Found | undefined {
+  for (const item of items) {
+    const found = find(item);
+    if (found !== undefined) return found;
+  }
+  return undefined;
+}
+
 /** Consecutive ids. */
 export interface Span {
   first: number;

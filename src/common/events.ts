@@ -1,7 +1,7 @@
 import type { Problem } from './errors.js';
 
 export type CommandState =
-  'pending' | 'running' | 'succeeded' | 'skipped' | 'failed' | 'blocked' | 'cancelled';
+  'pending' | 'running' | 'succeeded' | 'skipped' | 'failed' | 'blocked' | 'cancelled' | 'left_out';
 
 export type RunState = 'planned' | 'pending' | 'running' | 'succeeded' | 'failed' | 'cancelled';
 
@@ -24,6 +24,11 @@ export function isDone({ state }: { state: CommandState }): boolean {
 
 export function isUnfinished({ state }: { state: CommandState }): boolean {
   return state === 'pending' || state === 'running';
+}
+
+/** What `resume` tries again. */
+export function hasEndedBadly({ state }: { state: CommandState }): boolean {
+  return state === 'failed' || state === 'blocked' || state === 'cancelled';
 }
 
 export type Counts = Partial<Record<CommandState, number>>;

@@ -1,56 +1,62 @@
-// Why a command must run, as data and in words.
+// Why a command must run, or why its result cannot be vouched for, as data and in words.
 
-export type Cause =
-  | 'new'
-  | 'unfinished'
-  | 'under_way'
-  | 'forced'
-  | 'text'
-  | 'values'
-  | 'setting'
-  | 'input'
-  | 'new_match'
-  | 'lost_match'
-  | 'new_prerequisite'
-  | 'lost_prerequisite'
-  | 'prerequisite'
-  | 'missing_output'
-  | 'needed_output';
-
-export interface Reason {
-  cause: Cause;
-  /** The file, the setting or the jobname that it is about. */
-  subject?: string;
-}
-
-/** By command id. */
-export type Reasons = Map<number, Reason>;
-
-const WORDS: Record<Cause, (subject: string) => string> = {
+const WORDS = {
+  // The command has no result.
   new: () => 'not run before',
   unfinished: () => 'not succeeded yet',
   under_way: () => 'already queued or running',
   forced: () => 'forced',
   text: () => 'the text has changed',
   values: () => 'a value has changed',
+  // Its result is stale.
   setting: (name) => `the setting ${name} has changed`,
+  other_files: (variable) => `$${variable} now names other files`,
   input: (file) => `${file} has changed`,
   new_match: (file) => `${file} is a new input`,
   lost_match: (file) => `${file} is no longer there to match`,
   new_prerequisite: (name) => `a command of ${name} is a new prerequisite`,
+  newer_prerequisite: () => 'a prerequisite has run since',
   lost_prerequisite: () => 'a prerequisite has left the infile',
   prerequisite: () => 'a prerequisite runs',
+  overwritten: (file) => `${file} was overwritten by another command`,
   missing_output: (file) => `${file} is missing`,
   needed_output: (file) => `${file} is needed again`,
-};
+  // Nobody can tell whether its result holds.
+  unrecorded: () => 'no files were recorded',
+  earlier_release: () => 'an earlier release recorded fewer files',
+  variable: (name) => `$${name} differs`,
+  unset_variable: (name) => `$${name} is no longer set`,
+  gone_input: (file) => `the input ${file} is gone`,
+  too_many_files: (folder) => `${folder} has too many files to check`,
+  possible_input: (file) => `${file} has changed, and may be an input`,
+  // The user has changed what it made.
+  edited_by_hand: (file) => `${file} was edited by hand`,
+  deleted_intermediate: (file) => `${file} was deleted`,
+} satisfies Record<string, (subject: string) => string>;
 
-/** It makes a file again as it was, so what rests on it stands. */
+export type Cause = keyof typeof WORDS;
+
+export interface Reason {
+  cause: Cause;
+  /** The file, setting, variable or jobname that it is about. */
+  subject?: string;
+}
+
+/** By command id. */
+export type Reasons = Map<number, Reason>;
+
+const ABOUT_FILES: Cause[] = [
+  ...(['input', 'new_match', 'lost_match', 'overwritten', 'missing_output', 'needed_output'] as const),
+  ...(['gone_input', 'too_many_files', 'possible_input'] as const),
+];
+
+/** The command only makes a file again as it was, so the results that rest on it stand. */
 export function onlyRemakes(reason: Reason | undefined): boolean {
   return reason?.cause === 'missing_output' || reason?.cause === 'needed_output';
 }
 
 export function isAboutFile({ cause }: Reason): boolean {
-  return ['input', 'new_match', 'lost_match', 'missing_output', 'needed_output'].includes(cause);
+  return ABOUT_FILES.includes(cause);
 }
 
 export function describeReason({ cause, subject = '' }: Reason): string {

@@ -13,6 +13,21 @@ export function itemsOf(value: Value | undefined = []): string[] {
   return typeof value === 'string' ? [value] : value;
 }
 
+/** `name=x,y`, or `name!=x,y` if it does not keep the equal. */
+export interface Condition {
+  name: string;
+  keepsEqual: boolean;
+  choices: string[];
+}
+
+/** A command that lacks a variable meets no condition about it. */
+export function meets(values: Values | undefined, conditions: Condition[]): boolean {
+  return conditions.every(({ name, keepsEqual, choices }) => {
+    const value = valueIn(values, name);
+    return value !== undefined && itemsOf(value).some((item) => choices.includes(item)) === keepsEqual;
+  });
+}
+
 /** `a=1 b='x y' c=(p q)` */
 export function shellAssignments(values: Values): string {
   let text = '';

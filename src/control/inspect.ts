@@ -1,11 +1,11 @@
 // What the views need from the files of a run, gathered so that they read none themselves.
 import { InputError } from '../common/errors.js';
 import { Printed } from '../common/printed.js';
-import type { Attempt } from '../record/formats/batch-journal.js';
 import { lastOutput } from '../record/formats/command-log.js';
 import { findRun, listRuns, noRuns } from '../record/formats/outdir.js';
 import { openRun, type Run } from '../record/formats/run.js';
 import type { CommandStatus } from '../record/rules/states.js';
+import type { PastAttempt } from '../results/memory.js';
 import type { SiteLimits } from '../schedulers/types.js';
 import { withConfigFiles } from '../settings/config.js';
 import { type Layer, resolveSettings } from '../settings/layers.js';
@@ -36,7 +36,7 @@ export function logOf(run: Run, { log, attempts }: CommandStatus): LogPlace | un
   return log ? { path: run.paths.absolute(log), offset: 0 } : last && logOfAttempt(run, last);
 }
 
-export function logOfAttempt({ paths }: Run, { start, end }: Attempt): LogPlace | undefined {
+export function logOfAttempt({ paths }: Run, { start, end }: PastAttempt): LogPlace | undefined {
   if (end?.logDropped) return undefined;
   const range = end?.packed;
   return { path: paths.absolute(range?.log ?? start.log), offset: (range?.start ?? 0) + start.offset, range };
@@ -53,7 +53,7 @@ export function logTailOf(run: Run, lines: number): LogTail {
 }
 
 /** For metrics that were asked for only after the attempt. */
-export function withMetricsFromLog(run: Run, attempt: Attempt, names: string[]): Attempt {
+export function withMetricsFromLog(run: Run, attempt: PastAttempt, names: string[]): PastAttempt {
   const { end } = attempt;
   const log =
     end && names.some((name) => !Object.hasOwn(end.metrics ?? {}, name))

@@ -5,16 +5,14 @@ import type { Sizes } from '../plan/sizes.js';
 import type { Job } from '../record/formats/ledger.js';
 import { linkJobFiles } from '../record/formats/outdir.js';
 import type { Run } from '../record/formats/run.js';
-import { invalidation } from '../record/rules/invalidations.js';
 import type { Layer } from '../settings/layers.js';
-import type { Changes } from './compare/changes.js';
-import type { Skips } from './compare/skips.js';
+import { grow, tellWorkers } from './change/grow.js';
+import type { Outcome } from './change/outcome.js';
 import { NO_PROGRESS } from './decide/actions.js';
 import { type RetryChoice, chosenAmong, isChoosing } from './decide/choice.js';
 import { decide } from './decide/decide.js';
 import { deferralWarning } from './decide/deferral.js';
 import { actionsToResume, liveLocalTask } from './decide/resumption.js';
-import { grow, tellWorkers } from './grow.js';
 import { hasEnded, type Snapshot, stageSettings } from './observe/snapshot.js';
 import { observeCapacity, observeWhenCertain } from './observe/when-certain.js';
 import { requireUnmoved } from './prepare/moved-run.js';
@@ -24,7 +22,7 @@ import { submit } from './submit/submit.js';
 
 export type Caller =
   /** The user asks for everything that has not succeeded, and for `resume` gives `overrides`. */
-  | { by: 'user'; overrides?: Layer; dry: boolean; check?: boolean; skips?: Skips; only?: RetryChoice }
+  | { by: 'user'; overrides?: Layer; dry: boolean; check?: boolean; only?: RetryChoice }
   /** Only what is left: the rest of a run that did not fit, and retries. */
   | { by: 'follow-up' | 'wait' };
 
@@ -38,17 +36,15 @@ export interface Reconciled {
   unattended?: string;
   settingsOf: Snapshot['settingsOf'];
   sizes: Sizes;
-  /** It was only tried, on a copy of the run. */
-  wasOnCopy?: boolean;
   /** The commands that `skip_existing` is expected to skip. */
   skipped?: number[];
   /** For `update`: why each command runs. */
-  changes?: Changes;
+  changes?: Outcome;
   /** The last look found it ended, so no job is left that would see to its end. */
   ended?: Snapshot;
 }
 
-type Outcome = Pick<Reconciled, 'jobs' | 'deferred' | 'unattended' | 'ended'>;
+type Submitted = Pick<Reconciled, 'jobs' | 'deferred' | 'unattended' | 'ended'>;
 
 /**
  * For the records of jobs that have just ended. A follow-up job has five minutes, and leaves a longer wait to the
@@ -65,17 +61,16 @@ export async function reconcile(run: Run, session: Session, caller: Caller): Pro
       ? await recordOutcome(lock, caller, session, submitUnassigned(lock, session, caller))
       : { jobs: [], deferred: 0 };
     const { settingsOf, sizes } = stageSettings(lock.run, lock.read());
-    const skipped = caller.by === 'user' ? caller.skips?.skipped : undefined;
-    return { ...outcome, run: lock.run, settingsOf, sizes, skipped, wasPassedOver: lock.wasPassedOver };
+    return { ...outcome, run: lock.run, settingsOf, sizes, wasPassedOver: lock.wasPassedOver };
   });
   if (!wasPassedOver || isDry || caller.by !== 'user') return reconciled;
   // The follow-up job may have come while we were suspended, found no handover, and left.
   const later = await reconcile(reconciled.run, session, { by: 'wait' });
-  return { ...later, jobs: [...reconciled.jobs, ...later.jobs], skipped: reconciled.skipped };
+  return { ...later, jobs: [...reconciled.jobs, ...later.jobs] };
 }
 
 /** Observe, decide, submit; and again for as long as that changes what there is to see. */
-async function submitUnassigned(lock: LedgerLock, session: Session, caller: Caller): Promise<Outcome> {
+async function submitUnassigned(lock: LedgerLock, session: Session, caller: Caller): Promise<Submitted> {
   const { dry } = lock;
   for (let [progress, hasGrown] = [NO_PROGRESS, false]; ;) {
     const timeout = progress === NO_PROGRESS ? TIMEOUT_SECONDS[caller.by] : 0;
@@ -110,8 +105,6 @@ async function submitUnassigned(lock: LedgerLock, session: Session, caller: Call
 /** For `resume`, asks again for all that has ended without success. False if nothing may be submitted. */
 async function beginOrResume(lock: LedgerLock, session: Session, caller: Caller): Promise<boolean> {
   if (caller.by !== 'user') return lock.read().isAutomatic;
-  // Every attempt of this run has an epoch of 1 or more, so this is about what other runs left.
-  lock.write(...invalidation(caller.skips?.stale ?? [], 1, 'edit'));
   if (!caller.overrides) return true;
   const snapshot = await observeWhenCertain(lock.run, session, lock.unwritten, Infinity);
   const live = liveLocalTask(snapshot, caller.overrides);
@@ -141,8 +134,8 @@ async function recordOutcome(
   lock: LedgerLock,
   { by }: Caller,
   session: Session,
-  work: Promise<Outcome>,
-): Promise<Outcome> {
+  work: Promise<Submitted>,
+): Promise<Submitted> {
   try {
     const outcome = await work;
     if (by === 'user') lock.write({ type: 'handover', process: session.worker && identify() });
@@ -157,6 +150,6 @@ async function recordOutcome(
     }
     throw error;
   } finally {
-    linkJobFiles(lock.run.paths.dir);
+    if (!lock.run.imagined) linkJobFiles(lock.run.paths.dir);
   }
 }

@@ -3,23 +3,21 @@ import { InputError, tolerantly } from '../common/errors.js';
 import { shellQuote } from '../common/shell.js';
 import { readTextFile, sourceName } from '../common/text-file.js';
 import { digest } from '../common/words.js';
-import { Ledger } from '../record/formats/ledger.js';
 import { commitRevision, type Run } from '../record/formats/run.js';
 import { modifiedAt, statOf } from '../record/shared-files.js';
 import { readConfig } from '../settings/config.js';
 import { type Layer, resolveSettings, stack } from '../settings/layers.js';
 import { usesPool } from '../settings/pools.js';
-import type { UpdateOptions } from './compare/changes.js';
-import { consider, SHAPING } from './consider.js';
+import { applyChange, hasEffect } from './change/apply-change.js';
+import { outcomeOf } from './change/outcome.js';
+import { imagined } from './change/placing.js';
+import { presentIdOf, type UpdateOptions } from './change/plan-change.js';
+import { readAgain, SHAPING } from './change/read-again.js';
 import { type RetryChoice, isChoosing } from './decide/choice.js';
-import { dryRunOnCopy } from './dry-run-on-copy.js';
-import { skipsOf } from './earlier-runs.js';
-import { stageSettings } from './observe/snapshot.js';
 import { confirm } from './prepare/diagnostics.js';
-import { moveTo, warnOfFixedDirectories, workingDirectoryOf } from './prepare/moved-run.js';
+import { movedTo, warnOfFixedDirectories, workingDirectoryOf } from './prepare/moved-run.js';
 import { infileSource, saveTemplates } from './prepare/read-plan.js';
 import { reconcile, type Reconciled } from './reconcile.js';
-import { revise } from './revise.js';
 import type { Session } from './session.js';
 
 /**
@@ -52,59 +50,45 @@ export async function resume(
   }
   const source = infile === undefined ? undefined : infileSource(infile, nameFrom(cwd, infile));
   const { submit, check } = resolveSettings(invocation.given);
-  const { edit, upToDate, layers, overrides, templates, changes } = await consider(
-    { run, cwd, source, invocation, update },
+  let current = cwd === run.manifest.cwd ? run : movedTo(cwd, run);
+  const { edit, change, snapshot, layers, templates } = await readAgain(
+    { run: current, source, invocation, update },
     session,
   );
-
-  if (edit && isChoosing(only)) {
+  const { overrides } = edit;
+  if (edit.isEdited && isChoosing(only)) {
     throw new InputError({
       message: 'the infile has changed, and an edit tries every failure again',
       mend: 'Leave out --infile to choose among the old commands, or leave out the choice to take the edit.',
     });
   }
 
-  if (upToDate) {
-    return {
-      run,
-      settingsOf: upToDate.settingsOf,
-      sizes: upToDate.sizes,
-      jobs: [],
-      deferred: 0,
-      changes,
-      ended: upToDate,
-    };
+  let outcome = outcomeOf(change, (id) => presentIdOf(change, id));
+  const mustApply = hasEffect(change, edit);
+  const isAsItWas =
+    snapshot.state === 'succeeded' &&
+    !snapshot.silence &&
+    current === run &&
+    Object.keys(overrides.given).length === 0;
+  if (update && !mustApply && outcome.reasons.size === 0 && (isAsItWas || !submit)) {
+    const { settingsOf, sizes } = snapshot;
+    return { run, settingsOf, sizes, jobs: [], deferred: 0, changes: outcome, ended: snapshot };
   }
 
-  const goOn = async (opened: Run): Promise<Reconciled> => {
-    const moved = cwd === opened.manifest.cwd ? opened : moveTo(cwd, opened);
-    const revised = edit && (await revise(moved, edit, session));
-    const current = revised?.run ?? moved;
-    saveTemplates(current.paths, templates);
-    // The release that wrote format 1 knew no pools and no packed logs, and must now refuse the run.
-    const needsFormat2 = ({ given }: Layer) =>
-      usesPool(resolveSettings(given)) || given.keep_logs === 'packed';
-    if (submit && current.manifest.format === 1 && layers.some(needsFormat2)) {
-      commitRevision({ ...current, manifest: { ...current.manifest, format: 2 } });
-    }
-    const skips = await skipsOf(current, overrides, session, run.paths);
-    session.enter(current.paths);
-    if (submit) session.usePlugins(resolveSettings(layers[0]?.given ?? {}));
-    const reconciled = await reconcile(current, session, {
-      by: 'user',
-      overrides,
-      dry: !submit,
-      check,
-      skips,
-      only,
-    });
-    return { ...reconciled, changes: update && (revised?.changes ?? changes) };
-  };
-  if (submit || !source) return goOn(run);
-  const isCurrent = !edit && changes?.reasons.size === 0;
-  return isCurrent
-    ? { run, jobs: [], deferred: 0, changes, ...stageSettings(run, Ledger.read(run.paths)) }
-    : dryRunOnCopy(run, goOn);
+  // A dry run of a bare `resume` writes its scripts, as that of a new run does.
+  if (!submit && source) current = imagined(current);
+  else if (current !== run) commitRevision(current);
+  if (mustApply) ({ run: current, outcome } = await applyChange(current, edit, change, session));
+  if (!current.imagined) saveTemplates(current.paths, templates);
+  // The release that wrote format 1 knew no pools and no packed logs, and must now refuse the run.
+  const needsFormat2 = ({ given }: Layer) => usesPool(resolveSettings(given)) || given.keep_logs === 'packed';
+  if (submit && current.manifest.format === 1 && layers.some(needsFormat2)) {
+    commitRevision({ ...current, manifest: { ...current.manifest, format: 2 } });
+  }
+  session.enter(current.paths);
+  if (submit) session.usePlugins(resolveSettings(layers[0]?.given ?? {}));
+  const reconciled = await reconcile(current, session, { by: 'user', overrides, dry: !submit, check, only });
+  return { ...reconciled, skipped: outcome.skipped, changes: update && outcome };
 }
 
 /** The run remembers its infile relative to where its commands run. */

@@ -6,10 +6,10 @@ import { markLatest } from '../record/formats/outdir.js';
 import { createRun, type Run } from '../record/formats/run.js';
 import type { Scheduler } from '../schedulers/types.js';
 import type { Diagnostics } from '../settings/conflicts.js';
-import { emptyLayer, type Layer, resolveSettings } from '../settings/layers.js';
-import { skipsOf } from './earlier-runs.js';
+import { type Layer, resolveSettings } from '../settings/layers.js';
+import { type FirstPlan, firstPlan } from './change/first-plan.js';
+import type { UpdateOptions } from './change/plan-change.js';
 import { applyLearntMemory } from './learn.js';
-import { firstPlan } from './next-plan.js';
 import { openOutsideJobs } from './observe/outside-jobs.js';
 import { confirm, reportDiagnostics } from './prepare/diagnostics.js';
 import { missingImages } from './prepare/images.js';
@@ -22,15 +22,20 @@ import {
   validateCluster,
   validateSettings,
 } from './prepare/read-plan.js';
+import { configOf } from './prepare/remembered-settings.js';
 import { reconcile, type Reconciled } from './reconcile.js';
 import type { Session } from './session.js';
 
-/** Makes a new run and submits it, or with `--nosubmit` only writes it. */
-export async function start(source: Source, layer: Layer, session: Session): Promise<Reconciled> {
+/** Makes a new run and submits it, or with `--nosubmit` only writes it. Only `update` uses remembered results. */
+export async function start(
+  source: Source,
+  layer: Layer,
+  session: Session,
+  update?: UpdateOptions,
+): Promise<Reconciled> {
   const { submit, check } = resolveSettings(layer.given);
   session.direct = !submit && !check;
-  const run = await create(source, layer, session);
-  const skips = await skipsOf(run, emptyLayer(), session);
+  const { run, told } = await create(source, layer, session, update);
   session.enter(run.paths);
   const settings = resolveSettings(byId(run.plan.stages, 1).given);
   if (submit) session.usePlugins(settings);
@@ -38,14 +43,19 @@ export async function start(source: Source, layer: Layer, session: Session): Pro
   if (submit && settings.scheduler === 'local') session.startWorker();
   markLatest(run.paths.dir);
   session.emit({ type: 'run_created', commands: run.plan.commands.length });
-  return reconcile(run, session, { by: 'user', dry: !submit, check, skips });
+  return { ...(await reconcile(run, session, { by: 'user', dry: !submit, check })), ...told };
 }
 
-async function create(source: Source, layer: Layer, session: Session): Promise<Run> {
+async function create(
+  source: Source,
+  layer: Layer,
+  session: Session,
+  update?: UpdateOptions,
+): Promise<{ run: Run; told: FirstPlan['told'] }> {
   const settings = resolveSettings(layer.given);
   const cwd = process.cwd();
   const diagnostics: Diagnostics = { errors: [], warnings: [] };
-  const read = await readPlan(source, layer, cwd, diagnostics, session.signal);
+  const read = await readPlan(source, layer, cwd, diagnostics, session.signal, update && {});
   const { plan } = read;
   applyLearntMemory(read, plan.stages, settings.outdir);
   const jobs = validateNeeds(plan, plan.stages, source.name, diagnostics);
@@ -61,17 +71,25 @@ async function create(source: Source, layer: Layer, session: Session): Promise<R
   if (settings.submit) await openOutsideJobs(scheduler, first);
 
   session.signal.throwIfAborted();
-  const grown = read.stages && firstPlan(read.stages, plan, cwd);
-  const run = createRun(settings.outdir, settings.jobname, {
-    ...read,
-    ...grown,
-    settings: lasting(layer),
-    isUpdated: source.isUpdated,
-  });
+  const project = {
+    outdir: resolve(settings.outdir),
+    logdir: settings.logdir,
+    cwd,
+    infile: source.name,
+    isDryRun: !settings.submit,
+  };
+  const { planned, writeBeside, told } = await firstPlan(read, project, session, update);
+  const remembered = { settings: lasting(layer), config: await configOf(layer), isUpdated: update && true };
+  const run = createRun(
+    settings.outdir,
+    settings.jobname,
+    { ...read, ...planned, ...remembered },
+    writeBeside,
+  );
   try {
     if (settings.submit) await session.transportFor(settings).requireShared(run.paths.dir);
     saveTemplates(run.paths, templates);
-    return run;
+    return { run, told };
   } catch (error) {
     rmSync(run.paths.dir, { recursive: true, force: true });
     throw error;

@@ -22,6 +22,8 @@ export type InfileOptions = Options & Controls & { infile: string };
 export interface UpdateChoices {
   /** Jobnames to run again, or `true` for all that `where` and `id` leave. */
   force?: boolean | string | string[];
+  /** Jobnames to run, with all that they need and nothing else. */
+  until?: string | string[];
   where?: Wanted;
   id?: number | number[];
   accept?: boolean;
@@ -58,9 +60,20 @@ async function startRun(given: InfileOptions, submit: boolean): Promise<Submissi
 
 /** As `update`: starts a run of the infile, or reruns what is out of date in its latest. `reasons` says what and why. */
 export function updateRun(given: InfileOptions & UpdateChoices): Promise<Submission> {
-  const { signal, onEvent, force, where: wanted, id, accept, dry_run = false, ...options } = { ...given };
+  const {
+    signal,
+    onEvent,
+    force,
+    until,
+    where: wanted,
+    id,
+    accept,
+    dry_run = false,
+    ...options
+  } = { ...given };
   const choices = {
     force: force === true ? [] : force ? [force].flat() : undefined,
+    until: until === undefined ? undefined : [until].flat(),
     where: wanted,
     ids: id === undefined ? undefined : [id].flat(),
     accept,

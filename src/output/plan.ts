@@ -15,9 +15,9 @@ const VALUES_SHOWN = 3;
 const MANY_BATCHES = 100;
 
 export function formatPlan(style: Style, reconciled: Reconciled, isResume: boolean): string {
-  const { run, jobs, settingsOf, wasOnCopy, changes, skipped = [] } = reconciled;
+  const { run, jobs, settingsOf, changes, skipped = [] } = reconciled;
   if (jobs.length === 0) {
-    if (changes?.reasons.size === 0) return 'Everything is up to date.';
+    if (changes?.reasons.size === 0) return formatUpToDate(changes);
     return [...(changes?.summary ?? []), `There is nothing to submit${run.growth ? ' yet' : ''}.`]
       .map((line) => clip(line, Infinity))
       .join('\n');
@@ -88,10 +88,10 @@ export function formatPlan(style: Style, reconciled: Reconciled, isResume: boole
     ...(changes?.summary.length ? [...changes.summary.map((line) => clip(line, Infinity)), ''] : []),
     planTable(style, rows),
     ...formatSharesPlanned(reconciled, byStage),
-    ...(changes && wasOnCopy ? [] : formatSweeps(style, run)),
+    ...(changes && run.imagined ? [] : formatSweeps(style, run)),
     ...formatSkips(run, skipped),
     '',
-    `Dry run: ${total} in ${plural(jobs.length, 'job')}${later}${wasOnCopy ? '. The run is unchanged.' : `, written to ${shortPath(run.paths.dir)}`}`,
+    `Dry run: ${total} in ${plural(jobs.length, 'job')}${later}${run.imagined ? '. The run is unchanged.' : `, written to ${shortPath(run.paths.dir)}`}`,
     ...(batches > MANY_BATCHES && settingsOf(1).scheduler !== 'local'
       ? [
           `That is ${batches} batches, each of which waits in the queue. With --workers 10, ten jobs would share the work.`,
@@ -100,6 +100,15 @@ export function formatPlan(style: Style, reconciled: Reconciled, isResume: boole
     // A dry run of `resume` keeps none of its flags.
     isResume ? 'To run it, give the same command without --nosubmit.' : `To run it: ${resumeSuggestion(run)}`,
   ].join('\n');
+}
+
+/** For an `update` that has nothing to run. What it cannot vouch for has been named by then. */
+export function formatUpToDate({ unknown, leftOut }: NonNullable<Reconciled['changes']>): string {
+  const [sure, unsure] =
+    leftOut > 0
+      ? ['This part is up to date', 'This part is up to date, as far as can be seen']
+      : ['Everything is up to date', 'Up to date, as far as can be seen'];
+  return `${unknown.length > 0 ? unsure : sure}.${leftOut > 0 ? ` It leaves out ${plural(leftOut, 'command')} that must run.` : ''}`;
 }
 
 function formatSkips({ plan }: Run, skipped: number[]): string[] {

@@ -18,7 +18,7 @@ const MOST_STAGES = 60;
 
 export function formatCounts(style: Style, counts: Counts): string {
   return STATES.flatMap((state) =>
-    counts[state] ? paintState(style, state, `${counts[state]} ${state}`) : [],
+    counts[state] ? paintState(style, state, `${counts[state]} ${state.replace('_', ' ')}`) : [],
   ).join(', ');
 }
 
@@ -30,6 +30,7 @@ const MARKS: Record<CommandState, string> = {
   cancelled: '-',
   running: '>',
   pending: '.',
+  left_out: ' ',
 };
 
 const STATES = Object.keys(MARKS) as CommandState[];

@@ -35,9 +35,14 @@ const COLOURS = {
   failed: 'red',
   blocked: 'yellow',
   cancelled: 'yellow',
+  left_out: 'dim',
 } as const;
 
-export function paintState({ paint }: Style, state: CommandState | RunState, text: string = state): string {
+export function paintState(
+  { paint }: Style,
+  state: CommandState | RunState,
+  text = state.replace('_', ' '),
+): string {
   return paint[COLOURS[state]](text);
 }
 

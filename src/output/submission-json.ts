@@ -1,5 +1,5 @@
 import { byId, fromRanges, sum } from '../common/collections.js';
-import { type Cause, describeReason, isAboutFile } from '../common/reasons.js';
+import { type Cause, describeReason, isAboutFile, type Reason } from '../common/reasons.js';
 import type { Reconciled } from '../control/reconcile.js';
 import { writtenIdOf, writtenStages } from '../plan/written-stages.js';
 import type { Job } from '../record/formats/ledger.js';
@@ -36,6 +36,8 @@ export interface Submission {
   skipped?: number[];
   /** From `update`: an entry for each command that must run. */
   reasons?: RerunReason[];
+  /** From `update`: an entry for each thing about a kept result that it cannot vouch for. */
+  unknown?: Pick<RerunReason, 'id' | 'cause' | 'file' | 'message'>[];
 }
 
 export interface RerunReason extends Pick<CommandReport, 'id' | 'line' | 'stage' | 'values' | 'command'> {
@@ -52,23 +54,20 @@ export function commandCount({ plan }: Run, { tasks, pool }: Job): number {
   );
 }
 
-export function reasonsJson({ run, changes }: Reconciled): RerunReason[] | undefined {
-  if (!changes) return undefined;
-  return run.plan.commands.flatMap(({ id, line, stage, values, text }) => {
-    const reason = changes.reasons.get(id);
-    if (!reason) return [];
-    const file = isAboutFile(reason) ? reason.subject : undefined;
-    return {
-      id,
-      line,
-      stage: writtenIdOf(run.plan, stage),
-      values,
-      command: text,
-      cause: reason.cause,
-      file,
-      message: describeReason(reason),
-    };
+export function changesJson({ run, changes }: Reconciled): Pick<Submission, 'reasons' | 'unknown'> {
+  if (!changes) return {};
+  const inWords = (reason: Reason) => ({
+    cause: reason.cause,
+    file: isAboutFile(reason) ? reason.subject : undefined,
+    message: describeReason(reason),
   });
+  const reasons = run.plan.commands.flatMap(({ id, line, stage, values, text }) => {
+    const reason = changes.reasons.get(id);
+    return reason
+      ? { id, line, stage: writtenIdOf(run.plan, stage), values, command: text, ...inWords(reason) }
+      : [];
+  });
+  return { reasons, unknown: changes.unknown.map(([id, reason]) => ({ id, ...inWords(reason) })) };
 }
 
 export function submissionJson(reconciled: Reconciled): Submission {
@@ -95,6 +94,6 @@ export function submissionJson(reconciled: Reconciled): Submission {
     deferred_batches: deferred,
     follow_up: jobs.findLast(({ stage }) => stage === 0)?.receipt?.id ?? null,
     skipped,
-    reasons: reasonsJson(reconciled),
+    ...changesJson(reconciled),
   };
 }

@@ -53,7 +53,8 @@ export function unreadLists(stages: StageDraft[], isStale: (list: LateList) => b
       if (!list?.reading) return;
       if (isStale(list) || list.producers.some((producer) => dropped.has(producer))) {
         for (const each of withListsRead([command])) dropped.add(each);
-        [list.reading, command.rerun] = [undefined, 'edit'];
+        list.reading = undefined;
+        command.rerun ??= 'edit';
       } else list.reading.commands.forEach(visit);
     };
     for (const stage of stages) stage.commands.forEach(visit);

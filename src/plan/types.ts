@@ -1,7 +1,7 @@
 import type { Span } from '../common/collections.js';
 import type { Place } from '../common/errors.js';
 import type { ProcessId } from '../common/processes.js';
-import type { Values } from '../common/values.js';
+import type { Condition, Values } from '../common/values.js';
 import type { Layer } from '../settings/layers.js';
 import type { CommandOptions } from '../settings/command-options.js';
 
@@ -23,8 +23,10 @@ export interface CommandDraft {
   producerLines?: number[];
   /** In a run that grows: the command of the run that it is. */
   id?: number;
-  /** It takes the place of a result, so what that left is no reason to skip it. */
-  rerun?: 'edit' | 'missing';
+  /** It takes the place of a result, so what that left is no reason to skip it. If `forced`, no other result will do. */
+  rerun?: 'edit' | 'missing' | 'forced';
+  /** While only a part runs: false if it was not asked for, or what the commands of its late list must meet to be. */
+  wanted?: false | Condition[];
 }
 
 export interface Each {

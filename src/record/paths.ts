@@ -1,4 +1,4 @@
-import { basename, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { digest, safeName } from '../common/words.js';
 
 /** Shared file systems slow down on large directories, so numbered files go into folders of this many. */
@@ -76,6 +76,21 @@ export class RunPaths {
     return join(outdir, '.updates', digest(infile));
   }
 
+  /** The results of the outdir's runs, in one file that can be made again from them. */
+  static resultIndexIn(outdir: string): string {
+    return join(outdir, '.updates', 'results.json');
+  }
+
+  /** Marks a declared output that an attempt began and did not finish. */
+  static unfinishedOutputIn(outdir: string, output: string): string {
+    const name = digest(output);
+    return join(outdir, '.unfinished', name.slice(0, 2), name);
+  }
+
+  get outdir(): string {
+    return dirname(this.dir);
+  }
+
   get manifest(): string {
     return RunPaths.manifestIn(this.dir);
   }
@@ -142,8 +157,14 @@ export class RunPaths {
     return `${this.planDir}/notice.json`;
   }
 
-  get editInvalidations(): string {
+  /** The ledger entries that come with the revision. */
+  get firstEntries(): string {
     return `${this.planDir}/invalidated.json`;
+  }
+
+  /** The results of commands that the plan no longer has. */
+  get departed(): string {
+    return `${this.planDir}/departed.json`;
   }
 
   /** A run ends anew once it has had more jobs, or has come to succeed. */
@@ -227,19 +248,13 @@ export class RunPaths {
     return `${this.logPrefix(settings, 0)}${kind}_${job.name}.${index}`;
   }
 
-  fileRecord(command: number, name: string): string {
-    return `${this.dir}/files/${folder(command)}/${command}.${name}.json`;
+  fileRecord(digest: string): string {
+    return `${this.dir}/files/${digest.slice(0, 2)}/${digest.slice(2, 24)}.json`;
   }
 
   /** The fingerprints that `update` had to work out, so that it reads no file twice. */
   get knownFingerprints(): string {
     return `${this.dir}/files/known.json`;
-  }
-
-  /** Shared by the runs of an outdir: marks a declared output that an attempt began and did not finish. */
-  unfinishedOutput(output: string): string {
-    const name = digest(output);
-    return join(this.dir, '..', '.unfinished', name.slice(0, 2), name);
   }
 
   /** Paths are recorded relative to the run, so that it can be moved. */
@@ -248,7 +263,11 @@ export class RunPaths {
   }
 
   absolute(path: string): string {
-    return path.startsWith('/') ? path : `${this.dir}/${path}`;
+    return path.startsWith('/')
+      ? path
+      : path.startsWith('../')
+        ? join(this.dir, path)
+        : `${this.dir}/${path}`;
   }
 
   private jobFolder(job: number): string {

@@ -97,22 +97,24 @@ export function statOf(path: string): { target: Stats; link?: Stats } | undefine
   return target && { target, link };
 }
 
-/** For looking at many files at one moment: each folder is refreshed once. */
+/** For looking at many files at one moment: each folder is refreshed once, and each file is looked at once. */
 export class FileLooks {
   private readonly folders = new Map<string, boolean>();
+  private readonly stats = new Map<string, Stats | null>();
 
-  /** Undefined unless it is a folder, an ordinary file, or a link to such a file. Any word may be tried as a name. */
+  /** Undefined unless it is a folder, an ordinary file, or a link to either. Any word may be tried as a name. */
   stat(path: string): Stats | undefined {
+    return entryOf(this.stats, path, () => this.look(path) ?? null) ?? undefined;
+  }
+
+  private look(path: string): Stats | undefined {
     try {
       const folder = dirname(path);
       if (!entryOf(this.folders, folder, () => refreshFolder(folder))) return undefined;
       const own = tryReading(path, () => lstatSync(path, { throwIfNoEntry: false }));
-      if (own?.isDirectory()) return own;
-      if (!own?.isSymbolicLink()) {
-        return own?.isFile() ? tryReading(path, () => openAndStat(path)) : undefined;
-      }
-      const target = statOf(path)?.target;
-      return target?.isFile() ? target : undefined;
+      if (own?.isFile()) return tryReading(path, () => openAndStat(path));
+      const target = own?.isSymbolicLink() ? statOf(path)?.target : own;
+      return target?.isFile() || target?.isDirectory() ? target : undefined;
     } catch (error) {
       if (error instanceof RecordError && NOT_OUR_FILE.includes(codeOf(error.cause) ?? '')) return undefined;
       throw error;
@@ -156,8 +158,8 @@ export function readRequired(path: string): Buffer {
   return bytes;
 }
 
-export function readJson(path: string): unknown {
-  const text = readRequired(path).toString();
+export function readJson(path: string, bytes = readRequired(path)): unknown {
+  const text = bytes.toString();
   try {
     return JSON.parse(text);
   } catch (error) {

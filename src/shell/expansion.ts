@@ -7,10 +7,10 @@ import { isJobVariable } from '../common/job-variables.js';
 import { itemsOf, type Value } from '../common/values.js';
 import { BREAK, MaskedWord, splitIntoFields } from './masked-word.js';
 import { literal, replace, toRegExp, trim } from './patterns.js';
-import { callOf, MOST_CHARACTERS } from './tree.js';
+import { callOf, MOST_CHARACTERS, parseShell, someNode } from './tree.js';
 
-/** Undefined if the value cannot be known. */
-export type Variables = (name: string) => Value | undefined;
+/** Undefined if the value cannot be known. With `mayBeUnset`, the word says what stands in for it. */
+export type Variables = (name: string, mayBeUnset?: boolean) => Value | undefined;
 
 /** A word that makes more than this is a list of numbers, not of files. */
 const MOST_FIELDS = 100_000;
@@ -34,6 +34,13 @@ export function fieldsOf(word: Word, variables: Variables): string[] {
 export function textOf(word: Word, variables: Variables): string | undefined {
   const text = word.parts ? joined(word.parts, variables, (part) => part) : word.value;
   return /^~(\/|$)/.test(word.text) ? text?.replace('~', () => itemsOf(variables('HOME'))[0] ?? '~') : text;
+}
+
+/** Like `textOf`, but it guesses nothing: not at a default, a glob, a brace or the home folder. */
+export function certainTextOf(word: Word, variables: Variables = () => undefined): string | undefined {
+  const isGuess = someNode(word, ({ type }) => /^(Default|Glob|BraceExpansion|CommandExpansion)$/.test(type));
+  const lacksHome = word.text.startsWith('~') && !(/^~(\/|$)/.test(word.text) && variables('HOME'));
+  return isGuess || lacksHome ? undefined : textOf(word, variables);
 }
 
 /** `quote` is applied to all that was not typed bare. */
@@ -60,11 +67,19 @@ function itemsOfPart(part: WordPart, variables: Variables): string[] | undefined
   return text === undefined ? undefined : [text];
 }
 
-function itemsOfParameter(
+/** For text that is one `${...}`. */
+export function parseParameter(text: string): ParameterExpansionPart | undefined {
+  const command = parseShell(`: ${text}`)?.commands[0]?.command;
+  const [word] = command?.type === 'Command' ? command.args : [];
+  const [part] = (word?.type === 'Word' && word.parts) || [];
+  return part?.type === 'ParameterExpansion' && part.text === text ? part : undefined;
+}
+
+export function itemsOfParameter(
   { parameter, prefix, index, operation }: ParameterExpansionPart,
   variables: Variables,
 ): string[] | undefined {
-  const value = prefix ? undefined : variables(parameter);
+  const value = prefix ? undefined : variables(parameter, operation?.type === 'Default');
   const place = index ? textOf(index, variables) : '0';
   if (value === undefined) {
     // The job's own environment may set it, but the default is the best guess.

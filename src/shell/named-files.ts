@@ -1,6 +1,7 @@
 // The files that a command names, and what its text says that it does with each.
 import { isAbsolute, join } from 'node:path';
 import type { Assignment, Command, For, Redirect, SyntaxNode, Word } from 'unbash';
+import { unique } from '../common/collections.js';
 import type { Value } from '../common/values.js';
 import { fieldsOf, textOf, type Variables } from './expansion.js';
 import { isGlob, literal, unescaped } from './patterns.js';
@@ -23,14 +24,25 @@ export interface NamedFile {
   mention: Mention;
   /** The word as it was typed, without its quotes. */
   word: string;
+  /** If it is a folder, the command writes there or removes it, as after `-o` or `rm`, and does not read it. */
+  isDestination?: boolean;
+  /** It follows `2>` or `&>`. */
+  isErrorOutput?: true;
 }
 
 /** Their words are text, not files. */
-const TAKE_NO_FILES = /^(echo|printf|sleep|seq|true|false|:|exit|set|mkdir|basename|dirname|module|ml)$/;
+const PRINTS = /^(echo|printf)$/;
+const TAKE_NO_FILES = /^(sleep|seq|true|false|:|exit|set|basename|dirname|module|ml)$/;
 const INTERPRETER = /(^|\/)(\.|source|(ba|da|z|k)?sh|python[\d.]*|torchrun|Rscript|perl|ruby|node|julia)$/;
 const SCRIPT = /\.(py|r|sh|bash|pl|rb|[cm]?js|jl)$/i;
 const SHELL = /(^|\/)(ba|da|z|k)?sh$/;
 const DECLARING = /^(export|declare|typeset|local|readonly)$/;
+const DESTINATION_OPTION =
+  /^(-[oO]|--?(out|dest|save|log|te?mp|work)[\w-]*|[\w.]*(out|save|log)[\w.]*(?==))(=|$)/i;
+const COPIES = /(^|\/)(cp|mv|ln|rsync|scp|install)$/;
+const REMOVES = /^(rm|rmdir)$/;
+/** For these, and after these options, a lone dot is a pattern or a separator, and not the project's folder. */
+const TAKES_A_DOT = /^([ez]?grep|jq|tr|-[dFst])$/;
 /** Loops within loops multiply. */
 const MOST_STEPS = 500_000;
 
@@ -44,7 +56,18 @@ export function filesNamedIn(
   for (const line of preamble) walk.visit(line);
   walk.beginCommand();
   walk.visit(script);
+  for (const file of walk.files) file.isDestination ||= walk.madeFolders.has(file.name.replace(/\/$/, ''));
   return walk.files;
+}
+
+/** The names that a word may hold besides itself, as in `--in=a`, `a,b`, `CLIP:a:2`, `-ca`, `+cfg=a` and `@a`. */
+function namesWithin(field: string): string[] {
+  const [, value = ''] = /^\+*[\w.-]+=(.+)/s.exec(field) ?? [];
+  const isText = /\s|:\/\//.test(field);
+  const pieces = isText ? [] : field.replace(/^-[A-Za-z](?=[^=]*$)/, '').split(/[,:=;@]/);
+  const mayBeName = (piece: string, at: number) =>
+    !/^([-+].*|[\d.]*|\/)$/.test(piece) && !(at === 0 && value !== '');
+  return unique([value, ...pieces.filter(mayBeName)]).filter((name) => name !== '' && name !== field);
 }
 
 /** What follows an interpreter. With other words about, as in `srun python -u train.py`, it must look like a script. */
@@ -56,6 +79,7 @@ function scriptAmong(words: Word[]): Word | undefined {
 
 class Walk {
   files: NamedFile[] = [];
+  readonly madeFolders = new Set<string>();
   /** Undefined after a `cd` to a place that cannot be known. */
   private directory?: string = '.';
   private assigned = new Map<string, Value | undefined>();
@@ -102,10 +126,14 @@ class Walk {
     }
   }
 
-  private noteRedirect({ operator, target }: Redirect): void {
+  private noteRedirect({ operator, target, descriptor }: Redirect): void {
     if (!target || (operator.endsWith('&') && /^(\d+-?|-)$/.test(target.value))) return;
     const mention = operator === '<>' ? 'edits' : operator.startsWith('<') ? 'reads' : 'overwrites';
-    this.note(target, operator.endsWith('>>') ? 'appends' : mention);
+    const isErrorOutput =
+      operator.startsWith('&') || (descriptor?.type === 'FileDescriptor' && descriptor.value === 2);
+    this.note(target, operator.endsWith('>>') ? 'appends' : mention, {
+      isErrorOutput: isErrorOutput || undefined,
+    });
   }
 
   private noteCommand(command: Command): void {
@@ -120,6 +148,8 @@ class Walk {
     const operands = args.filter((arg) => arg.type === 'Word');
     if (name === 'cd' || name === 'pushd' || name === 'popd') this.changeDirectory(operands.at(-1));
     else if (name === 'read') for (const word of words) this.assigned.set(word, undefined);
+    else if (name === 'mkdir') for (const file of this.filesOf(operands)) this.madeFolders.add(file.name);
+    else if (PRINTS.test(name)) this.files.push(...this.filesOf(operands).filter(({ pattern }) => pattern));
     else if (command.name && !isSetting && !TAKE_NO_FILES.test(name)) this.noteCall(command.name, operands);
   }
 
@@ -134,8 +164,13 @@ class Walk {
       const before = (operands[at - 1] ?? program).value;
       const isCode = /^-\w*c$/.test(before) && SHELL.test((operands[at - 2] ?? program).value);
       const code = isCode ? parseShell(textOf(word, this.variables) ?? '') : undefined;
+      const isDestination =
+        REMOVES.test(program.value) ||
+        (COPIES.test(program.value) && at === operands.length - 1) ||
+        DESTINATION_OPTION.test(word.value.includes('=') ? word.value : before.replace(/.*=.*/s, ''));
+      const isDot = word.value === '.' && (TAKES_A_DOT.test(program.value) || TAKES_A_DOT.test(before));
       if (code) this.inSubshell(() => this.visit(code));
-      else this.note(word, word === script ? 'reads' : usual);
+      else if (!isDot) this.note(word, word === script ? 'reads' : usual, { isDestination });
     });
   }
 
@@ -156,24 +191,26 @@ class Walk {
     return isAbsolute(path) || directory === '.' ? path : directory && join(directory, path);
   }
 
-  private note(word: Word, mention: Mention): void {
-    for (const field of fieldsOf(word, this.variables)) {
-      if (mention === 'runs' && !field.includes('/')) {
-        this.files.push({ name: unescaped(field), mention, word: word.value });
-        continue;
-      }
-      // As in `--input=raw.txt`, though a folder may be called `year=2020` too.
-      const [, value] = mention === 'names' ? (/^[\w.-]+=(.+)/s.exec(field) ?? []) : [];
-      for (const written of [field.startsWith('-') && mention === 'names' ? '' : field, value]) {
-        const pattern = written && this.within(this.directory && literal(this.directory), written);
-        if (!pattern) continue;
-        this.files.push({
+  private note(word: Word, mention: Mention, more: Partial<NamedFile> = {}): void {
+    for (const file of this.filesOf([word], mention)) this.files.push({ ...file, ...more });
+  }
+
+  private filesOf(words: Word[], mention: Mention = 'names'): NamedFile[] {
+    const fields = words.flatMap((word) => fieldsOf(word, this.variables).map((field) => ({ word, field })));
+    return fields.flatMap(({ word: { value: word }, field }): NamedFile[] => {
+      if (mention === 'runs' && !field.includes('/')) return [{ name: unescaped(field), mention, word }];
+      // The whole word counts too, since a folder may be called `year=2020`.
+      const names = mention === 'names' ? [field.replace(/^-.*/s, ''), ...namesWithin(field)] : [field];
+      return names.flatMap((name) => {
+        const pattern = name && this.within(this.directory && literal(this.directory), name);
+        if (!pattern) return [];
+        return {
           name: unescaped(pattern),
           pattern: isGlob(pattern) ? pattern : undefined,
           mention: mention === 'runs' ? 'reads' : mention,
-          word: word.value,
-        });
-      }
-    }
+          word,
+        };
+      });
+    });
   }
 }

@@ -1,6 +1,5 @@
 // A command's syntax tree, and the few ways in which we look at one.
-import type { Command, ParsedScript, SyntaxNode, Word, WordPart } from 'unbash';
-import { sum } from '../common/collections.js';
+import type { Command, ParsedScript, SyntaxNode } from 'unbash';
 import { loadShellParser } from '../common/libraries.js';
 
 /** Longer than this, a command is data that a program wrote. */
@@ -46,26 +45,7 @@ export function variableOf(node: SyntaxNode): string | undefined {
   return node.type === 'ParameterExpansion' ? node.parameter : undefined;
 }
 
-/** The one string that a word stands for, if that can be known without running anything. */
-export function valueOf(
-  word: Word,
-  lookUp: (variable: string) => string | undefined = () => undefined,
-): string | undefined {
-  const join = (parts: readonly WordPart[]): string | undefined => {
-    const values = parts.map(valueOfPart);
-    // Variables that are made of each other can double with every line.
-    return sum(values, (value) => value?.length ?? Infinity) > MOST_CHARACTERS ? undefined : values.join('');
-  };
-  const valueOfPart = (part: WordPart) => {
-    if (part.type === 'Literal' || part.type === 'SingleQuoted' || part.type === 'AnsiCQuoted') {
-      return part.value;
-    }
-    if (part.type === 'DoubleQuoted') return join(part.parts);
-    const name = /^\$(\w+|\{\w+\})$/.test(part.text) ? variableOf(part) : undefined;
-    return name && lookUp(name);
-  };
-  const value = word.parts ? join(word.parts) : word.value;
-  if (value === undefined || !word.text.startsWith('~')) return value;
-  const home = /^~(\/|$)/.test(word.text) ? lookUp('HOME') : undefined;
-  return home && home + value.slice(1);
+/** Also those in quotes and comments, since it parses nothing. */
+export function variablesIn(text: string): string[] {
+  return [...text.matchAll(/\$(?:\{[#!]?)?([A-Za-z_]\w*)/g)].map(([, name = '']) => name);
 }

@@ -118,7 +118,7 @@ describe('update', () => {
       exitCode: 2,
       stderr: expect.stringContaining('Did you mean "align"'),
     });
-    expect((await update(ws, '--id', 1)).stderr).toContain('Add --force');
+    expect((await update(ws, '--id', 9)).stderr).toContain('numbered 1 to 3');
   });
 
   test('--accept takes changed files, texts and settings as they are, and sees the next change', async ({

@@ -2,12 +2,13 @@
 
 import { unique } from '../../common/collections.js';
 import { InputError } from '../../common/errors.js';
-import { isDone, isUnfinished } from '../../common/events.js';
+import { hasEndedBadly } from '../../common/events.js';
+import { meets } from '../../common/values.js';
 import { someOf } from '../../common/words.js';
 import { ANY, walkInOrder } from '../../plan/prerequisites.js';
 import type { CommandStatus } from '../../record/rules/states.js';
 import type { Snapshot } from '../observe/snapshot.js';
-import { valueFilter, type Wanted } from '../observe/where.js';
+import { conditionsOf, type Wanted } from '../observe/where.js';
 
 export interface RetryChoice {
   where?: Wanted;
@@ -25,17 +26,20 @@ export function isChoosing({ where, ids, reason, noretry }: RetryChoice = {}): b
 export function chosenAmong({ run, statuses, orders }: Snapshot, choice: RetryChoice): Set<number> {
   const { where = {}, ids, reason, noretry } = choice;
   if (noretry) return new Set();
-  const hasValues = valueFilter(
-    statuses.map(({ command }) => command),
+  const conditions = conditionsOf(
     where,
+    statuses.map(({ command }) => command),
   );
   const hasReason = ({ reason: own, detail, attempts }: CommandStatus) =>
     reason === undefined ||
     (own !== undefined &&
       (own === reason || `${attempts.at(-1)?.end?.message ?? ''}\n${detail ?? ''}`.includes(reason)));
-  const ended = statuses.filter((status) => !isDone(status) && !isUnfinished(status));
+  const ended = statuses.filter((status) => hasEndedBadly(status));
   const roots = ended.filter(
-    (status) => hasValues(status.command) && (ids?.includes(status.command.id) ?? true) && hasReason(status),
+    (status) =>
+      meets(status.command.values, conditions) &&
+      (ids?.includes(status.command.id) ?? true) &&
+      hasReason(status),
   );
   if (!roots.some(({ state }) => state !== 'blocked')) {
     const reasons = unique(ended.flatMap((status) => status.reason ?? []));

@@ -1,7 +1,7 @@
 // Which commands `resume` wants again.
 import { byId } from '../../common/collections.js';
 import { InputError } from '../../common/errors.js';
-import { isDone, isUnfinished } from '../../common/events.js';
+import { hasEndedBadly, isUnfinished } from '../../common/events.js';
 import { NO_BATCH } from '../../plan/types.js';
 import { invalidation } from '../../record/rules/invalidations.js';
 import { mayStillRun, type TaskState } from '../../record/rules/states.js';
@@ -33,7 +33,7 @@ export function actionsToResume(snapshot: Snapshot, overrides: Layer, chosen?: S
     if (pooled && (pooled.waitsIn ?? status.state === 'cancelled') && !byId(pools, pooled.pool).isClosed) {
       return false;
     }
-    return needsJob ?? (!isDone(status) && !isUnfinished(status));
+    return needsJob ?? hasEndedBadly(status);
   });
   const retried = ended.flatMap(({ attempts, command }) => (attempts.at(-1)?.end?.ignored ? command.id : []));
   const epoch = epochAfter(pools, nextNumber);

@@ -1,7 +1,7 @@
 // The state of a whole run, from those of its commands and jobs.
 
 import { largest } from '../../common/collections.js';
-import type { Counts, RunState } from '../../common/events.js';
+import { type Counts, isDone, type RunState } from '../../common/events.js';
 import type { Sizes } from '../../plan/sizes.js';
 import type { BatchHistory } from '../../record/formats/batch-journal.js';
 import type { Ledger } from '../../record/formats/ledger.js';
@@ -34,7 +34,7 @@ export function runState(snapshot: RunStateInput): RunState {
   if (snapshot.mustGrow && automatic) return 'running';
   if (
     !snapshot.mustGrow &&
-    statuses.every(({ state, ignored }) => state === 'succeeded' || state === 'skipped' || ignored)
+    statuses.every((status) => isDone(status) || status.state === 'left_out' || status.ignored)
   ) {
     return 'succeeded';
   }

@@ -1,9 +1,8 @@
-import { byId, entryOf, fromRanges, largest, unique } from '../../common/collections.js';
+import { byId, entryOf, fromRanges, IdList, largest, unique } from '../../common/collections.js';
 import { type Counts, countStates, type RunState } from '../../common/events.js';
 import { isAlive } from '../../common/processes.js';
 import { stageOrders } from '../../plan/prerequisites.js';
 import { Sizes } from '../../plan/sizes.js';
-import type { Plan } from '../../plan/types.js';
 import { type BatchJournalFile, readHistories } from '../../record/formats/batch-journal.js';
 import { HEARTBEAT_MS, seemsLive } from '../../record/formats/journal.js';
 import { KnownEndings } from '../../record/formats/known-endings.js';
@@ -41,7 +40,7 @@ const MOST_WARNINGS = 10;
 /** Everything that is known of a run at one moment. */
 export interface Snapshot extends Pick<
   StateInput,
-  'halted' | 'histories' | 'automatic' | 'pools' | 'orders' | 'epochs'
+  'halted' | 'histories' | 'automatic' | 'pools' | 'orders' | 'epochs' | 'leftOut'
 > {
   run: Run;
   ledger: Ledger;
@@ -107,7 +106,7 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
     return observe(current, session, unwritten);
   }
   const journalFiles = [...workerJournals.values()].flat();
-  const histories = withPooledAttempts(readHistories(paths, plan), journalFiles, plan);
+  const histories = withPooledAttempts(readHistories(paths, plan, run.imagined), journalFiles, plan);
   const delayMs = settings.file_system_delay * 1000;
   const endings = new KnownEndings(paths);
   const all = ledger.jobs.flatMap((job) =>
@@ -121,7 +120,7 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
 
   const input = {
     plan,
-    ...epochsAndOrders(plan, ledger),
+    ...epochsAndOrders(run, ledger),
     assignments: ledger.assignments,
     resumedFromJob: ledger.resumedFromJob,
     resumes: ledger.resumes,
@@ -132,13 +131,13 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
     isLive: liveness(tasks, delayMs),
     settingsOf,
     halted: marks.find((mark) => exists(paths[mark])),
-    automatic: (ledger.isAutomatic && isAttended(ledger, paths)) || ledger.busy,
+    automatic: (ledger.isAutomatic && isAttended(ledger, paths)) || ledger.busy || run.imagined !== undefined,
   };
   const nextNumberNow = () =>
     Math.max(ledger.nextNumber, lastJobIn(histories) + 1, lastQueueEntryIn(input.pools) + 1);
   const invalidations = findInvalidations(input, epochAfter(input.pools, nextNumberNow()));
   for (const entry of invalidations) ledger.apply(entry);
-  if (invalidations.length > 0) Object.assign(input, epochsAndOrders(plan, ledger));
+  if (invalidations.length > 0) Object.assign(input, epochsAndOrders(run, ledger));
   queue.resolutions.push(...invalidations);
 
   const folded = foldStates(input);
@@ -177,16 +176,22 @@ function isAttended({ attendant }: Ledger, { heartbeat }: RunPaths): boolean {
   return !attendant || (isAlive(attendant) ?? Date.now() - modifiedAt(heartbeat) < 2 * HEARTBEAT_MS);
 }
 
-function epochsAndOrders(plan: Plan, { invalidations }: Ledger): Pick<StateInput, 'epochs' | 'orders'> {
+function epochsAndOrders(
+  { plan, manifest }: Run,
+  ledger: Ledger,
+): Pick<StateInput, 'epochs' | 'orders' | 'leftOut'> {
+  const [{ invalidations }, leftOut] = [ledger, ledger.leftOut(manifest.parts)];
+  const resting = new IdList(leftOut);
   const retried = invalidations.flatMap(({ why, commands }) =>
     why === 'retry' || why === 'missing' ? fromRanges(commands) : [],
   );
   return {
+    leftOut,
     epochs: new Epochs([...invalidations]),
     orders: stageOrders(
       plan,
       unique(retried)
-        .filter((id) => id <= plan.commands.length && !byId(plan.commands, id).standing)
+        .filter((id) => id <= plan.commands.length && !byId(plan.commands, id).standing && !resting.has(id))
         .sort((a, b) => a - b),
     ),
   };

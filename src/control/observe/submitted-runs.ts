@@ -17,7 +17,9 @@ export function submittedRuns(outdir: string): string[] {
 
 export function isDryRun(dir: string): boolean {
   const { revision } = readVersion(dir);
-  return revision === 1 && Ledger.read(new RunPaths(dir, revision)).jobs.length === 0;
+  const ledger = revision === 1 ? Ledger.read(new RunPaths(dir, revision)) : undefined;
+  // An update that could borrow every result needed no job.
+  return ledger?.jobs.length === 0 && !ledger.isAutomatic;
 }
 
 /** An unreadable run must not stand in the way of its neighbours. */

@@ -4,7 +4,7 @@ import { basename, dirname, isAbsolute, join, relative, resolve } from 'node:pat
 import { InputError } from '../../common/errors.js';
 import { shellQuote } from '../../common/shell.js';
 import type { Job } from '../../record/formats/ledger.js';
-import { commitRevision, type Run } from '../../record/formats/run.js';
+import type { Run } from '../../record/formats/run.js';
 import { RunPaths } from '../../record/paths.js';
 import { type Layer, resolveSettings } from '../../settings/layers.js';
 import type { Session } from '../session.js';
@@ -61,13 +61,7 @@ export function originalOf({ paths }: Run, { script }: Job): string | undefined 
   return isElsewhere ? home : undefined;
 }
 
-/** Rewrites the run's manifest for another working directory. */
-export function moveTo(cwd: string, run: Run): Run {
-  const moved = movedTo(cwd, run);
-  commitRevision(moved);
-  return moved;
-}
-
+/** The run with another working directory. Nothing is written. */
 export function movedTo(cwd: string, { manifest, plan, ...run }: Run): Run {
   const moved = (path: string) =>
     isWithin(manifest.cwd, path) ? join(cwd, relative(manifest.cwd, path)) : path;

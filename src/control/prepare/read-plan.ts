@@ -44,7 +44,6 @@ const MOMENTARY: Key[] = [
 export interface Source {
   name: string;
   isInfile?: boolean;
-  isUpdated?: true;
   /** Of what `stages` has read, if it can be read again. */
   digest?: string;
   stages(initial: Layer, diagnostics: Diagnostics): Promise<StageDraft[]> | StageDraft[];

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import startScript from '../../../templates/start.sh';
 import { shellCommand } from '../../common/shell.js';
@@ -17,11 +17,15 @@ let build: string | undefined;
 export function installProgram(paths: RunPaths, program: Program): string {
   build ??= digest(startScript + readFileSync(join(BUNDLE_DIR, 'worker.cjs'), 'utf8')).slice(0, 8);
   const copy = join(paths.engine(build), program);
-  if (!existsSync(copy)) {
-    replaceFile(join(paths.engine(build), 'start.sh'), startScript);
-    replaceFile(copy, readFileSync(join(BUNDLE_DIR, program)));
-  }
+  // A full disk or an interrupted copy of the run may have cut one short.
+  const [script, original] = [join(paths.engine(build), 'start.sh'), join(BUNDLE_DIR, program)];
+  if (sizeOf(script) !== Buffer.byteLength(startScript)) replaceFile(script, startScript);
+  if (sizeOf(copy) !== sizeOf(original)) replaceFile(copy, readFileSync(original));
   return copy;
+}
+
+function sizeOf(path: string): number | undefined {
+  return statSync(path, { throwIfNoEntry: false })?.size;
 }
 
 /** `start.sh` and its arguments, as shell, to start a program in a job. */

@@ -112,6 +112,7 @@ export class JobFiles {
     if (job.afterok.length === 0) {
       request.afterok = this.setting.outside.map((id) => ({ id, array: id.includes('[]') }));
     }
+    if (snapshot.run.imagined) return { intent, request, scheduler };
 
     writeJobSpec(paths, jobSpecOf(snapshot, job, intent, { settings, firstIndex: scheduler.firstIndex }));
     if (job.pool) installProgram(paths, 'follow-up.cjs');
@@ -145,7 +146,8 @@ export class JobFiles {
     );
     const request = this.requestOf(intent, { afterok: [], afterany }, settings, given);
     if (afterany.length === 0) request.delaySeconds = 30;
-    this.writeScript(request, startWords(run.paths, 'follow-up.cjs', number, settings.node_path));
+    if (!run.imagined)
+      this.writeScript(request, startWords(run.paths, 'follow-up.cjs', number, settings.node_path));
     return { intent, request, scheduler: this.setting.scheduler };
   }
 

@@ -1,9 +1,11 @@
 // What a job's worker is told.
 import { byId, idsOf, toRanges } from '../../common/collections.js';
 import { isDone, isUnfinished } from '../../common/events.js';
+import { variablesNamedBy } from '../../files/shell-variables.js';
+import { commandsOf } from '../../plan/build.js';
 import type { PlannedJob, UnassignedBatch } from '../../plan/jobs.js';
 import { withSize } from '../../plan/sizes.js';
-import { type JobTask, NO_BATCH, type PoolJob } from '../../plan/types.js';
+import { type JobTask, NO_BATCH, type Plan, type PoolJob, type Stage } from '../../plan/types.js';
 import { memoryObserved } from '../../record/formats/batch-journal.js';
 import type { JobSpec, PoolSpec, StageSpec } from '../../record/formats/job-spec.js';
 import type { JobIntent } from '../../record/formats/ledger.js';
@@ -88,7 +90,19 @@ export function stageSpecOf(
     settings,
     prologue: renderPrologue(settings),
     sizing: sizingOf(snapshot, stage, shape),
+    shellVariables: shellVariablesOf(snapshot.run.plan, byId(snapshot.run.plan.stages, stage)),
   };
+}
+
+const variablesByStage = new WeakMap<Stage, StageSpec['shellVariables']>();
+
+/** What `env` sets is a setting, and is compared as one. */
+function shellVariablesOf(plan: Plan, stage: Stage): StageSpec['shellVariables'] {
+  if (!variablesByStage.has(stage)) {
+    const shell = Object.entries(process.env).filter(([name]) => !Object.hasOwn(stage.given.env ?? {}, name));
+    variablesByStage.set(stage, variablesNamedBy(commandsOf(plan, stage), Object.fromEntries(shell)));
+  }
+  return variablesByStage.get(stage);
 }
 
 const MOST_OBSERVED = 50;

@@ -13,7 +13,7 @@ import type { Session } from '../session.js';
 /** The right to write a run's ledger, which one slurmrunner has at a time. */
 export class LedgerLock {
   /** What a dry run would have written. */
-  readonly unwritten: LedgerEntry[] = [];
+  readonly unwritten: LedgerEntry[];
 
   /** `lock.run` has the plan as it is by then: the infile may have been edited while we waited. */
   static async hold<T>(
@@ -22,6 +22,7 @@ export class LedgerLock {
     dry: boolean,
     body: (lock: LedgerLock) => Promise<T>,
   ): Promise<T> {
+    if (run.imagined) return body(new LedgerLock(run, true));
     const writer = await takeLedger(run.paths, session.signal, (holder) => {
       session.notice(
         `Waiting for another slurmrunner${holder ? ` (process ${holder.pid} on ${holder.host})` : ''} to finish with this run.`,
@@ -40,20 +41,23 @@ export class LedgerLock {
     /** Whoever makes the plan grow puts the new run here. */
     public run: Run,
     readonly dry: boolean,
-    private readonly writer: LedgerWriter,
-  ) {}
+    /** Missing for a run that is only imagined. */
+    private readonly writer?: LedgerWriter,
+  ) {
+    this.unwritten = [...(run.imagined?.entries ?? [])];
+  }
 
   read(): Ledger {
     return Ledger.read(this.run.paths, this.unwritten);
   }
 
   write(...entries: LedgerEntry[]): void {
-    if (this.dry) this.unwritten.push(...entries);
+    if (this.dry || !this.writer) this.unwritten.push(...entries);
     else for (const entry of entries) writeEntry(this.writer, entry);
   }
 
-  flush(): Promise<void> {
-    return this.writer.flush();
+  async flush(): Promise<void> {
+    await this.writer?.flush();
   }
 
   removeHaltMarks(): void {
@@ -63,7 +67,7 @@ export class LedgerLock {
 
   /** Another has taken the ledger, because this one was suspended for long. */
   get wasPassedOver(): boolean {
-    return this.writer.isSuperseded();
+    return this.writer?.isSuperseded() ?? false;
   }
 
   /** To be called before writing a job's files. */

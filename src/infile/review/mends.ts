@@ -5,7 +5,8 @@ import type { Assignment, Command as Call, ParsedScript, SyntaxNode, Word } from
 import { unique } from '../../common/collections.js';
 import type { Command, Stage } from '../../plan/types.js';
 import { expandHome } from '../../settings/kinds.js';
-import { callOf, someNode, valueOf } from '../../shell/tree.js';
+import { certainTextOf } from '../../shell/expansion.js';
+import { callOf, someNode } from '../../shell/tree.js';
 import { directiveLine } from '../assignments.js';
 import { type Change, doesWork, kindOfChange, startsWithTest, trailingChanges } from '../shell/changes.js';
 import { definitionsIn, takesValueFromFiles } from '../shell/names.js';
@@ -129,7 +130,7 @@ export class Mender {
     return assignments.flatMap((assignment) => {
       const { name, value, append, index } = assignment;
       const isScalar = value.type === 'Word' && !append && !index;
-      const literal = isScalar && !/:~/.test(value.text) ? valueOf(value) : undefined;
+      const literal = isScalar && !/:~/.test(value.text) ? certainTextOf(value) : undefined;
       this.pasted.variables.set(name, isScalar ? this.valueOf(value) : undefined);
       const fitsEnv =
         literal !== undefined &&
@@ -169,7 +170,7 @@ export class Mender {
   }
 
   private valueOf(word: Word): string | undefined {
-    return valueOf(word, (variable) => this.pasted.valueOf(variable));
+    return certainTextOf(word, (variable) => this.pasted.valueOf(variable));
   }
 
   private textOf({ pos, end }: SyntaxNode): string {

@@ -1,15 +1,8 @@
 // The variables and functions that a command defines, and those that it needs from elsewhere.
 import { readFileSync, statSync } from 'node:fs';
 import type { SyntaxNode } from 'unbash';
-import {
-  callOf,
-  forEachChild,
-  MOST_CHARACTERS,
-  parseShell,
-  someNode,
-  valueOf,
-  variableOf,
-} from '../../shell/tree.js';
+import { certainTextOf } from '../../shell/expansion.js';
+import { callOf, forEachChild, MOST_CHARACTERS, parseShell, someNode, variableOf } from '../../shell/tree.js';
 import { type Change, kindOfChange } from './changes.js';
 
 /** A variable is written `$name`, and a function `name`. */
@@ -69,7 +62,7 @@ export function takesValueFromFiles(step: SyntaxNode): boolean {
 /** What `source FILE` would define, if the file is there to be read. */
 export function sourcedDefinitions({ kind, node }: Change): Name[] {
   const [file] = kind === 'source' && node.type === 'Command' ? callOf(node).args : [];
-  const path = file?.type === 'Word' ? valueOf(file, (variable) => process.env[variable]) : undefined;
+  const path = file?.type === 'Word' ? certainTextOf(file, (variable) => process.env[variable]) : undefined;
   try {
     const stats = statSync(path ?? '');
     const script =

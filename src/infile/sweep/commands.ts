@@ -4,11 +4,12 @@ import { tolerantly } from '../../common/errors.js';
 import type { CommandDraft, Each } from '../../plan/types.js';
 import { type CommandOptions, TAKE_GLOBS } from '../../settings/command-options.js';
 import type { Given } from '../../settings/table.js';
+import { variablesIn } from '../../shell/tree.js';
 import { nameOf } from './names.js';
 import { selectedColumns } from './selection.js';
 import { optionsFiller } from './options.js';
 import type { Combined } from './sweep.js';
-import { type LookUp, lookUpIn, variablesIn } from './template.js';
+import { type LookUp, lookUpIn } from './template.js';
 
 /** `written` is the line as it stands in the infile. */
 export async function commandsFor(

@@ -8,7 +8,8 @@ import { withListsRead } from '../../plan/outline.js';
 import type { CommandDraft, LateList, StageDraft } from '../../plan/types.js';
 import type { CommandOptions } from '../../settings/command-options.js';
 import { isGlob, literal, literalRunsOf, matcherOf, toRegExp, unescaped } from '../../shell/patterns.js';
-import { compile, lookUpIn, variablesIn } from './template.js';
+import { variablesIn } from '../../shell/tree.js';
+import { compile, lookUpIn } from './template.js';
 
 /** One name of a command's `out` or `out_opt`. */
 interface Output {

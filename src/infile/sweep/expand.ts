@@ -6,6 +6,7 @@ import { digest } from '../../common/words.js';
 import type { CommandDraft, Each, StageDraft } from '../../plan/types.js';
 import { addCommandOption } from '../../settings/command-options.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
+import { variablesIn } from '../../shell/tree.js';
 import { TooLarge } from '../limits.js';
 import { baseOf, commandsFor, directivesOf, namesUsedBy } from './commands.js';
 import { DeclaredOutputs, type Finder } from './declared-outputs.js';
@@ -13,7 +14,6 @@ import type { Globs } from './globs.js';
 import { needVariablesOf } from './options.js';
 import { SourceReader } from './sources.js';
 import { type Shared, Sweep, throwAt } from './sweep.js';
-import { variablesIn } from './template.js';
 import { validateSweptCommand } from './warnings.js';
 
 /** What the sweeps of an infile have read, so that a change can be noticed. */

@@ -3,7 +3,8 @@ import { InputError } from '../../common/errors.js';
 import type { CommandDraft } from '../../plan/types.js';
 import { addCommandOption, type CommandOptions, TAKE_GLOBS } from '../../settings/command-options.js';
 import { literal } from '../../shell/patterns.js';
-import { compile, type LookUp, variablesIn } from './template.js';
+import { variablesIn } from '../../shell/tree.js';
+import { compile, type LookUp } from './template.js';
 
 type Fill = (options: CommandOptions, lookUp: LookUp) => void;
 

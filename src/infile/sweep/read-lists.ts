@@ -76,6 +76,7 @@ async function readList(
     list,
     startsBatch,
     rerun,
+    wanted,
     producerLines = [],
   }: CommandDraft & { list: LateList },
   { given, directives, find }: { given: Given; directives: string; find?: Finder },
@@ -114,7 +115,7 @@ async function readList(
     ...producerLines,
     ...list.producers.flatMap((each) => [each.line, ...(each.producerLines ?? [])]),
   ]);
-  for (const command of commands) [command.rerun, command.producerLines] = [rerun, allLines];
+  for (const command of commands) Object.assign(command, { rerun, wanted, producerLines: allLines });
   list.reading = {
     commands,
     results: checksumOf(list.producers.map((producer) => products.resultOf(producer))),

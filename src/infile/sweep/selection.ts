@@ -2,7 +2,7 @@
 import { entryOf, groupBy, unique } from '../../common/collections.js';
 import { InputError, type Problem, tolerantly } from '../../common/errors.js';
 import { didYouMean } from '../../common/nearest.js';
-import type { Value } from '../../common/values.js';
+import type { Condition, Value } from '../../common/values.js';
 import { someOf } from '../../common/words.js';
 import { nameOf } from './names.js';
 import type { Sheet } from './table.js';
@@ -48,6 +48,17 @@ export function parseSelection(text: string): Selection {
     message: `each cannot read "${text.slice(end).trim()}"`,
     mend: 'The form is each=TABLE where A=x,y B!=z by C,D. Put quotes round a value that holds a space, a comma or =.',
   });
+}
+
+/** For `--where`, whose variables the user's shell has filled in. Undefined if it is anything but conditions. */
+export function parseConditions(text: string): Condition[] | undefined {
+  const { conditions = [], by = [] } = tolerantly(() => parseSelection(text.trim())) ?? {};
+  if (conditions.length === 0 || by.length > 0) return undefined;
+  return conditions.map(({ column, keepsEqual, choices }) => ({
+    name: /^\w+$/.test(column) ? column : nameOf(column),
+    keepsEqual,
+    choices: choices.length > 0 ? choices.map(unquoted) : [''],
+  }));
 }
 
 /** The columns that its `where` and `by` name, wherever those may begin. */

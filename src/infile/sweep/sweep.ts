@@ -6,13 +6,14 @@ import { valueIn, type Values } from '../../common/values.js';
 import type { Each } from '../../plan/types.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
 import type { Given } from '../../settings/table.js';
+import { variablesIn } from '../../shell/tree.js';
 import { added, multiplied, ONE, requireWithinLimits, type Size, TooLarge } from '../limits.js';
 import type { Finder } from './declared-outputs.js';
 import type { Globs } from './globs.js';
 import { LateFiles, NotYet, type Products } from './late.js';
 import { lengthOf, type Source, type SourceReader } from './sources.js';
 import type { Sheet } from './table.js';
-import { lookUpIn, variablesIn } from './template.js';
+import { lookUpIn } from './template.js';
 
 /** What all the sweeps of an infile share. */
 export interface Shared {

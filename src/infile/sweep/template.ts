@@ -4,7 +4,7 @@ import { InputError } from '../../common/errors.js';
 import { didYouMean } from '../../common/nearest.js';
 import { itemsOf, type Value, valueIn, type Values } from '../../common/values.js';
 import type { Given } from '../../settings/table.js';
-import { toRegExp, trim } from '../../shell/patterns.js';
+import { itemsOfParameter, parseParameter } from '../../shell/expansion.js';
 import { requireShortValue } from '../limits.js';
 
 /** Throws if the variable is not set, unless it `mayBeUnset`. */
@@ -13,12 +13,9 @@ export type LookUp = (variable: string, mayBeUnset?: boolean) => Value;
 /** Gives one text, or with `${list[@]}` one for each item. */
 export type Template = (lookUp: LookUp) => string[];
 
-const NAME = String.raw`[A-Za-z_]\w*`;
-const OPERATION = String.raw`(?<cut>%%?|##?)(?<pattern>[^}$]*)|:(?<choice>[-+])(?<word>[^{}]*)`;
-const EXPANSION = new RegExp(
-  String.raw`\$(?:(?<bare>${NAME})|\{(?<name>${NAME})(?:\[(?<index>[@*]|\d+)\])?(?:${OPERATION})?\}|(?<other>[({][^)}]*.?))`,
-  'g',
-);
+/** `$x` or `${x}`; any other `${...}`, with one more inside it at most; or else what cannot be filled in. */
+const EXPANSION =
+  /\$(?:(?<bare>[A-Za-z_]\w*)|\{(?<name>[A-Za-z_]\w*)\}|\{[A-Za-z_](?:[^{}]|\{[^{}]*\})*\}|(?<other>[({][^)}]*.?))/g;
 
 /** `quote` is applied to what the variables give. */
 export function compile(text: string, quote?: (value: string) => string): Template {
@@ -28,7 +25,7 @@ export function compile(text: string, quote?: (value: string) => string): Templa
   for (const { 0: all, groups = {}, index } of text.matchAll(EXPANSION)) {
     if (groups.other) throw unsupported(all);
     addText(text.slice(end, index));
-    const expansion = compileExpansion(groups);
+    const expansion = compileExpansion(all, groups.bare ?? groups.name);
     pieces.push(quote ? (lookUp) => expansion(lookUp).map(quote) : expansion);
     end = index + all.length;
   }
@@ -41,16 +38,15 @@ export function fillIn(text: string, lookUp: LookUp): string {
   return compile(text)(lookUp).join(' ');
 }
 
-function compileExpansion(parts: Record<string, string | undefined>): Template {
-  const { bare, name = bare ?? '', index = '0', cut, pattern = '', choice, word = '' } = parts;
-  const matcher = toRegExp(pattern);
+/** `plainName` is the variable of `$x` or `${x}`, which need no parser. */
+function compileExpansion(text: string, plainName?: string): Template {
+  if (plainName) return (lookUp) => [itemsOf(lookUp(plainName))[0] ?? ''];
+  const parameter = parseParameter(text);
+  if (!parameter) throw unsupported(text);
   return (lookUp) => {
-    const all = itemsOf(lookUp(name, choice !== undefined));
-    const items = (/\d/.test(index) ? [all[Number(index)] ?? ''] : all).map((item) => {
-      if (cut) return trim(item, cut, matcher);
-      return choice === (item === '' ? '-' : '+') ? fillIn(word, lookUp) : item;
-    });
-    return index === '*' ? [items.join(' ')] : items;
+    const items = itemsOfParameter(parameter, lookUp);
+    if (!items) throw unsupported(text);
+    return parameter.index?.text === '*' ? [items.join(' ')] : items;
   };
 }
 
@@ -69,10 +65,6 @@ function sideBySide(pieces: string[][]): string[] {
   return texts;
 }
 
-export function variablesIn(text: string): string[] {
-  return [...text.matchAll(/\$(?:\{[#!]?)?([A-Za-z_]\w*)/g)].map(([, name = '']) => name);
-}
-
 export function unsupported(expansion: string): InputError {
   return new InputError(
     /^(\$\([^(]|`|[<>]\()/.test(expansion)
@@ -82,7 +74,7 @@ export function unsupported(expansion: string): InputError {
         }
       : {
           message: `${expansion} cannot be filled in here`,
-          mend: 'Only $x, ${x}, ${x[@]}, ${x:-word}, ${x:+word} and the trims %, %%, # and ## can. A name has only letters, digits and _.',
+          mend: 'Only $x, ${x[@]}, ${x:-word}, ${x:+word}, ${x/a/b}, ${x:1:2}, ${x^^}, ${x,,} and the trims %, %%, # and ## can. A name has only letters, digits and _.',
         },
   );
 }

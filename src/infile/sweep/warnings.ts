@@ -9,9 +9,9 @@ import type { Given } from '../../settings/table.js';
 import { parseShell } from '../../shell/tree.js';
 import { needsOf } from '../shell/names.js';
 import { allowedToBeEmptyIn, codeIn, pastedInto, unquotedIn } from '../shell/uses.js';
+import { variablesIn } from '../../shell/tree.js';
 import type { Source } from './sources.js';
 import type { Sheet } from './table.js';
-import { variablesIn } from './template.js';
 import leven from 'leven';
 
 export interface SweptCommand {

@@ -15,6 +15,7 @@ const WORST_FIRST: CommandState[] = [
   'cancelled',
   'blocked',
   'pending',
+  'left_out',
   'succeeded',
   'skipped',
 ];

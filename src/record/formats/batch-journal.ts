@@ -1,14 +1,17 @@
-import { dirname } from 'node:path';
-import { byId, entryOf, unique } from '../../common/collections.js';
+import { basename, dirname } from 'node:path';
+import { byId, entryOf, idsOf, unique } from '../../common/collections.js';
 import type { FailureReason } from '../../common/events.js';
 import type { Metrics } from '../../common/printed.js';
-import type { Plan } from '../../plan/types.js';
+import { identify } from '../../common/processes.js';
+import type { Batch, Plan } from '../../plan/types.js';
+import type { Trace } from '../../results/trace.js';
 import type { Observation } from '../../settings/estimate.js';
 import type { Share } from '../../settings/requests.js';
+import { removeFile } from '../files.js';
 import type { RunPaths } from '../paths.js';
 import { listFolder } from '../shared-files.js';
-import type { Basis } from './basis.js';
-import { type JournalFile, readJournal } from './journal.js';
+import { type JournalFile, journalFilePath, readJournal, writeWholeJournal } from './journal.js';
+import { storeTrace } from './stored-traces.js';
 
 export interface BatchHeader {
   /** Our number for the job; 0 for attempts carried over from before the infile was edited. */
@@ -65,8 +68,8 @@ export interface EndEntry {
   outgrewJob?: true;
   /** It was interrupted by the signal of `checkpoint`. */
   checkpointed?: true;
-  /** Missing if the command never ran, or an earlier release or `custom_command` ran it. */
-  basis?: Basis;
+  /** Its trace. Missing if the command never ran or was interrupted, or an earlier release or `custom_command` ran it. */
+  basis?: Trace;
   logDropped?: true;
   /** Where its log went under `keep_logs=packed`. */
   packed?: { log: string; start: number; end: number };
@@ -100,15 +103,57 @@ export interface BatchHistory {
 
 const NO_HISTORY: BatchHistory = { journalFiles: [], attempts: new Map(), notStarted: new Map() };
 
+/** The attempts that the new commands of a plan start with. */
+export interface CarriedAttempts {
+  /** The first of the new batches. */
+  firstBatch: number;
+  /** By command id. */
+  carried: Map<number, BatchEntry[]>;
+}
+
+const CARRIED_HEADER: BatchHeader = { job: 0, node: '' };
+
+function carriedEntriesOf({ commands }: Batch, { carried }: CarriedAttempts): BatchEntry[] {
+  return idsOf(commands).flatMap(
+    (command) => carried.get(command)?.map((entry) => ({ ...entry, command })) ?? [],
+  );
+}
+
+/** Writes the journals that the new batches start with, in place of any that a killed writer left. */
+export function writeCarried(paths: RunPaths, plan: Plan, attempts: CarriedAttempts): void {
+  const listings = new Map<string, Set<string>>();
+  for (const batch of plan.batches.slice(attempts.firstBatch - 1)) {
+    const [journal, entries] = [paths.journal(batch.id), carriedEntriesOf(batch, attempts)];
+    const left = entryOf(listings, dirname(journal), () => new Set(listFolder(dirname(journal))));
+    if (left.has(basename(journalFilePath(journal, 1)))) removeFile(journalFilePath(journal, 1));
+    if (entries.length === 0) continue;
+    const stored = entries.map((each) =>
+      each.type === 'end' ? { ...each, basis: storeTrace(paths, each.basis) } : each,
+    );
+    writeWholeJournal(journal, CARRIED_HEADER, stored);
+  }
+}
+
+/** A closed journal file never changes, and one verb may look at its run many times. */
+const closedFiles = new WeakMap<RunPaths, Map<string, BatchJournalFile>>();
+
 /** By batch. What is there under the id of a provisional one was left by someone who was killed. */
-export function readHistories(paths: RunPaths, { batches, commands }: Plan): BatchHistory[] {
+export function readHistories(
+  paths: RunPaths,
+  { batches, commands }: Plan,
+  imagined?: CarriedAttempts,
+): BatchHistory[] {
   const folders = unique(batches.map(({ id }) => dirname(paths.journal(id))));
   const listed = new Set(folders.flatMap((folder) => listFolder(folder).map((name) => `${folder}/${name}`)));
-  return batches.map(({ id, commands: { first } }) =>
-    byId(commands, first).standing === 'provisional'
-      ? NO_HISTORY
-      : historyOf(readJournal<BatchHeader, BatchEntry>(paths.journal(id), listed)),
-  );
+  const known = closedFiles.get(paths) ?? new Map<string, BatchJournalFile>();
+  closedFiles.set(paths, known);
+  return batches.map((batch) => {
+    if (byId(commands, batch.commands.first).standing === 'provisional') return NO_HISTORY;
+    if (!imagined || batch.id < imagined.firstBatch)
+      return historyOf(readJournal(paths.journal(batch.id), listed, known));
+    const header = { ...CARRIED_HEADER, process: identify(), time: 0 };
+    return historyOf([{ path: '', header, entries: carriedEntriesOf(batch, imagined), closed: true }]);
+  });
 }
 
 export function readBatchHistory(paths: RunPaths, batch: number): BatchHistory {

@@ -4,8 +4,6 @@ import { byId, entryOf, fromRanges, toRanges } from '../../common/collections.js
 import type { CommandDraft, LateList, Plan, StageDraft } from '../../plan/types.js';
 import { replaceFile } from '../files.js';
 import { readJson } from '../shared-files.js';
-import type { FileEntry } from './basis.js';
-import type { BatchEntry } from './batch-journal.js';
 
 /** Whoever looks at the run needs this. */
 export interface Growth {
@@ -22,17 +20,6 @@ export interface Outline {
   stages: StageDraft[];
   /** By path: the text of each late list or table, in case the file is cleared away. */
   texts: Record<string, string>;
-  /** Successes of commands whose list is to be read again. */
-  earlier: EarlierResult[];
-}
-
-export interface EarlierResult {
-  key: string;
-  /** The checksum of the results that it rested on, apart from those that made its list. */
-  prerequisites: number;
-  entries: BatchEntry[];
-  /** What its producers had made that it may have read, besides the files of its own record. */
-  unnamed: FileEntry[];
 }
 
 /** A command that is in the plan is only its id. */

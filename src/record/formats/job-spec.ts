@@ -1,6 +1,7 @@
 import type { Span } from '../../common/collections.js';
 import type { StageOrder } from '../../plan/prerequisites.js';
 import type { JobTask } from '../../plan/types.js';
+import type { Digests } from '../../results/trace.js';
 import type { Sizing } from '../../settings/requests.js';
 import type { Settings } from '../../settings/table.js';
 import { replaceFile } from '../files.js';
@@ -20,6 +21,8 @@ export interface StageSpec {
   prologue: string;
   /** Where commands state their needs. */
   sizing?: Sizing;
+  /** The submitter's variables that the stage's commands name. */
+  shellVariables?: Digests;
 }
 
 /** All that a worker needs to know about its job, so that it never reads the whole plan. */

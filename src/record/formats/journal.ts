@@ -26,18 +26,22 @@ export function journalFilePath(journal: string, number: number): string {
 
 /**
  * `listed` are the paths in its folder. With them, a reader of many journals need not ask for each missing journal
- * file.
+ * file. `closed` has the files that need not be read again, and gets those that are found closed.
  */
 export function readJournal<Header, Entry>(
   journal: string,
   listed?: Set<string>,
+  closed?: Map<string, JournalFile<Header, Entry>>,
 ): JournalFile<Header, Entry>[] {
   const files: JournalFile<Header, Entry>[] = [];
   for (;;) {
     const path = journalFilePath(journal, files.length + 1);
-    const bytes = (listed?.has(path) ?? true) ? readWhole(path) : undefined;
-    if (!bytes) return files;
-    files.push(parseJournalFile(path, bytes.toString()));
+    if (listed && !listed.has(path)) return files;
+    const bytes = closed?.has(path) ? undefined : readWhole(path);
+    const file = bytes ? parseJournalFile<Header, Entry>(path, bytes.toString()) : closed?.get(path);
+    if (!file) return files;
+    if (file.closed) closed?.set(path, file);
+    files.push(file);
   }
 }
 
@@ -51,6 +55,16 @@ function parseJournalFile<Header, Entry>(path: string, text: string): JournalFil
     else if (entry) file.entries.push(entry as Entry);
   }
   return file;
+}
+
+/** For a journal that nobody else can know of yet. */
+export function writeWholeJournal(journal: string, header: object, entries: object[]): void {
+  const lines = [{ type: 'open', ...header, process: identify(), time: Date.now() }, ...entries];
+  const [path, text] = [
+    journalFilePath(journal, 1),
+    lines.map((line) => `${JSON.stringify(line)}\n`).join(''),
+  ];
+  writing(path, () => writeFileSync(path, text + CLOSE));
 }
 
 /** Reads only the end of the journal file. */

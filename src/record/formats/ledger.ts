@@ -78,6 +78,8 @@ export type LedgerEntry =
   /** Nobody cancelled these tasks by hand, or `resume` has been called since. */
   | { type: 'dismissed'; ids: string[] }
   | { type: 'resume'; layer: Layer }
+  /** `update` runs only a part, without these commands. They are ids of the plan with so many `parts`. */
+  | { type: 'left_out'; parts: number; commands: string }
   /** The user's submission ended well: a follow-up job or `wait` may submit what is left. In a local run only `process` does. */
   | { type: 'handover'; process?: ProcessId }
   | { type: 'trouble'; message: string; final: boolean };
@@ -111,13 +113,14 @@ export class Ledger {
   afterokFromJob = 0;
   /** The attempts of this job and later ones were made since the last `resume` that wanted any. */
   resumedFromJob = 0;
+  private readonly leftOuts: Extract<LedgerEntry, { type: 'left_out' }>[] = [];
   private isResuming = false;
   private lastQueued = 0;
 
   static read(paths: RunPaths, unwritten: LedgerEntry[] = []): Ledger {
     const ledger = new Ledger();
     const files = readLedgerFiles(paths);
-    if (paths.revision > 1) ledger.invalidations.push(...readEditInvalidations(paths));
+    for (const entry of readFirstEntries(paths)) ledger.apply(entry);
     for (const { header, entries } of files) {
       // Of another revision of the plan, only the job numbers matter: they are never used twice.
       for (const stored of entries) {
@@ -134,6 +137,15 @@ export class Ledger {
 
   get jobs(): Job[] {
     return this.assignments.flatMap((assignment) => (assignment.type === 'job' ? [assignment.job] : []));
+  }
+
+  /** As ranges. An entry is written before its part, and counts only once the plan has that. */
+  leftOut(parts = 1): string {
+    return this.leftOuts.findLast((entry) => entry.parts <= parts)?.commands ?? '';
+  }
+
+  get hasLeftOutEver(): boolean {
+    return this.leftOuts.length > 0;
   }
 
   job(number: number): Job | undefined {
@@ -176,6 +188,9 @@ export class Ledger {
         break;
       case 'invalidate':
         this.invalidations.push(entry);
+        break;
+      case 'left_out':
+        this.leftOuts.push(entry);
         break;
       case 'pool_closed':
         byId(this.pools, entry.number).isClosed = true;
@@ -236,9 +251,9 @@ function lostEntries(files: JournalFile<unknown, unknown>[]): RecordError {
   );
 }
 
-/** These are written with the revision, so that the edit and its invalidations take effect together or not at all. */
-function readEditInvalidations({ editInvalidations }: RunPaths): Invalidation[] {
-  return exists(editInvalidations) ? (readJson(editInvalidations) as Invalidation[]) : [];
+/** These are written with the revision, so that a plan and what it needs of the ledger take effect together. */
+function readFirstEntries({ firstEntries }: RunPaths): LedgerEntry[] {
+  return exists(firstEntries) ? (readJson(firstEntries) as LedgerEntry[]) : [];
 }
 
 function readLedgerFiles(paths: RunPaths): JournalFile<LedgerHeader, LedgerEntry>[] {

@@ -2,7 +2,7 @@
 
 import { replaceFile } from '../files.js';
 import type { RunPaths } from '../paths.js';
-import { readWhole } from '../shared-files.js';
+import { readJson, readWhole } from '../shared-files.js';
 
 /** The commands are given as ranges. */
 export interface Notice {
@@ -19,8 +19,8 @@ export interface Notice {
 const NO_NOTICE: Notice = { withdrawn: '', stopped: '', awaited: '', isGrowing: false };
 
 export function readNotice({ notice }: RunPaths): Notice {
-  const text = readWhole(notice)?.toString();
-  return text ? (JSON.parse(text) as Notice) : NO_NOTICE;
+  const bytes = readWhole(notice);
+  return bytes?.length ? (readJson(notice, bytes) as Notice) : NO_NOTICE;
 }
 
 export function changeNotice(paths: RunPaths, change: Partial<Notice>): void {

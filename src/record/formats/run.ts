@@ -1,7 +1,7 @@
 import { mkdirSync, rmSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { byId, fromRanges, groupBy, sum, toRanges } from '../../common/collections.js';
-import { codeOf, describeFileError, InputError, RecordError } from '../../common/errors.js';
+import { codeOf, describeFileError, InputError, RecordError, tolerantly } from '../../common/errors.js';
 import { safeName } from '../../common/words.js';
 import { joinPlans, splitProvisional } from '../../plan/provisional.js';
 import type { Command, Plan, Stage } from '../../plan/types.js';
@@ -9,11 +9,16 @@ import type { Layer } from '../../settings/layers.js';
 import { removeFile, replaceFile } from '../files.js';
 import { RunPaths } from '../paths.js';
 import { exists, readBytes, readJson, readRequired } from '../shared-files.js';
+import type { CarriedAttempts } from './batch-journal.js';
+import type { LedgerEntry } from './ledger.js';
 import { type Growth, type Outline, readOutline, writeOutline } from './growth.js';
 import { type PlanSize, readPlanFiles, writePlanFiles } from './plan-files.js';
 
-/** Format 2 added pools, packed logs and sweeps. Format 3 adds invalidations, parts, ends and the lists of `by`. */
-export const FORMAT = 3;
+/**
+ * Format 2 has pools, packed logs and sweeps. Format 3 adds invalidations, parts, ends and the lists of `by`. Format 4
+ * adds departed results, commands that are left out, and folders and variables in traces.
+ */
+export const FORMAT = 4;
 
 /** The content of `run.json`. */
 export interface Manifest {
@@ -32,6 +37,8 @@ export interface Manifest {
   sweeps?: { files: Record<string, string>; digest: string };
   /** What flags and config files gave. Each stage has these too, beneath its `#HPC` lines. */
   settings: Layer;
+  /** The `--configfile`, and what it gave. */
+  config?: { path: string; given: Layer['given'] };
   stages: Stage[];
   order: number[];
   groups?: number;
@@ -50,11 +57,13 @@ export interface Run {
   manifest: Manifest;
   plan: Plan;
   growth?: Growth;
+  /** In a dry run of a change, nothing is written. This has what would have been. */
+  imagined?: { entries: LedgerEntry[] } & CarriedAttempts;
 }
 
 export interface RunSource extends Pick<
   Manifest,
-  'cwd' | 'infile' | 'infileDigest' | 'sweeps' | 'settings' | 'isUpdated'
+  'cwd' | 'infile' | 'infileDigest' | 'sweeps' | 'settings' | 'config' | 'isUpdated'
 > {
   plan: Plan;
   /** What the globs of `each` matched, by directory. */
@@ -62,44 +71,60 @@ export interface RunSource extends Pick<
   growing?: { growth: Growth; outline: Outline };
 }
 
-export function createRun(outdir: string, jobname: string, source: RunSource): Run {
+/** Writes the files that come with a plan, before anybody can read that. */
+type WriteBeside = (run: Run) => void;
+
+export function createRun(outdir: string, jobname: string, source: RunSource, writeBeside: WriteBeside): Run {
   const now = new Date();
   const dir = makeUniqueDirectory(
     resolve(outdir),
     `${safeName(jobname).replace(/^[.-]+/, '') || 'job'}-${timestamp(now)}`,
   );
   try {
-    const run = draftRevision(new RunPaths(dir, 1), now.toISOString(), source);
-    commitRevision(run);
-    return run;
+    return startRevision(
+      { paths: new RunPaths(dir, 0), manifest: { created: now.toISOString() } },
+      source,
+      writeBeside,
+    );
   } catch (error) {
     rmSync(dir, { recursive: true, force: true });
     throw error;
   }
 }
 
-/** Writes a plan that nobody reads until `commitRevision`. */
-export function draftRevision(paths: RunPaths, created: string, source: RunSource): Run {
-  rmSync(paths.planDir, { recursive: true, force: true });
-  return writePart(paths, { format: FORMAT, revision: paths.revision, parts: 1, created }, source);
+/** Gives a run at rest a new plan. Without `writeBeside`, it writes nothing, and only gives the run as it would be. */
+export function startRevision(
+  {
+    paths: { dir, revision },
+    manifest: { created },
+  }: { paths: RunPaths; manifest: Pick<Manifest, 'created'> },
+  source: RunSource,
+  writeBeside?: WriteBeside,
+): Run {
+  const remove = (number: number) =>
+    rmSync(new RunPaths(dir, number).planDir, { recursive: true, force: true });
+  const run = runOf(
+    new RunPaths(dir, revision + 1),
+    { format: FORMAT, revision: revision + 1, parts: 1, created },
+    source,
+  );
+  if (!writeBeside) return run;
+  remove(revision + 1);
+  writePart(run, source);
+  writeBeside(run);
+  commitRevision(run);
+  // The new revision has all the attempts of the older ones. Someone may still be reading the last of those.
+  if (revision > 1) tolerantly(() => remove(revision - 1));
+  return run;
 }
 
-/** Writes what the plan has beyond `written`, and gives the run that `commitRevision` would make of it. */
-function writePart(
+function runOf(
   paths: RunPaths,
   head: Pick<Manifest, 'format' | 'revision' | 'parts' | 'created' | 'withdrawn' | 'lineShifts'>,
-  { plan, globs = {}, growing, cwd, infile, infileDigest, sweeps, settings, isUpdated }: RunSource,
-  written?: Required<PlanSize>,
+  { plan, growing, cwd, infile, infileDigest, sweeps, settings, config, isUpdated }: RunSource,
 ): Run {
-  const [firm, provisional] = splitProvisional(plan);
-  const { stages, order, groups } = firm;
-  writePlanFiles(paths, firm, written);
-  if (Object.keys(globs).length > 0) replaceFile(paths.globs, JSON.stringify(globs));
-  if (growing) {
-    replaceFile(paths.growth(head.parts ?? 1), JSON.stringify({ ...growing.growth, provisional }));
-    writeOutline(paths.outline(head.parts ?? 1), growing.outline, plan);
-  }
-  const source = { cwd, infile, infileDigest, sweeps, settings, isUpdated };
+  const [{ stages, order, groups }] = splitProvisional(plan);
+  const source = { cwd, infile, infileDigest, sweeps, settings, config, isUpdated };
   const manifest = {
     ...head,
     ...source,
@@ -109,6 +134,20 @@ function writePart(
     grows: growing && (true as const),
   };
   return { paths, plan, manifest, growth: growing?.growth };
+}
+
+/** Writes what the plan has beyond `written`. Nobody reads that until `commitRevision`. */
+function writePart(
+  { paths, manifest: { parts = 1 } }: Run,
+  { plan, globs = {}, growing }: RunSource,
+  written?: Required<PlanSize>,
+): void {
+  const [firm, provisional] = splitProvisional(plan);
+  writePlanFiles(paths, firm, written);
+  if (Object.keys(globs).length > 0) replaceFile(paths.globs, JSON.stringify(globs));
+  if (!growing) return;
+  replaceFile(paths.growth(parts), JSON.stringify({ ...growing.growth, provisional }));
+  writeOutline(paths.outline(parts), growing.outline, plan);
 }
 
 export function readGlobs({ globs }: RunPaths): RunSource['globs'] {
@@ -143,6 +182,7 @@ export function openRun(dir: string): Run {
 
 /** The same run, read again only if its plan has been edited or has grown meanwhile. */
 export function refreshRun(run: Run): Run {
+  if (run.imagined) return run;
   const { revision, parts } = readVersion(run.paths.dir);
   return revision === run.paths.revision && parts === (run.manifest.parts ?? 1)
     ? run
@@ -151,9 +191,13 @@ export function refreshRun(run: Run): Run {
 
 /**
  * Gives a run that may be live a plan that goes on from its own, for one who holds its ledger. Nobody reads the new
- * lines until `run.json` counts them, so a kill leaves the old plan or the new.
+ * lines until `run.json` counts them, so a kill leaves the old plan or the new. `writeBeside` is as for a revision.
  */
-export function addPart({ paths, manifest, plan: old }: Run, source: RunSource): Run {
+export function addPart(
+  { paths, manifest, plan: old }: Run,
+  source: RunSource,
+  writeBeside?: WriteBeside,
+): Run {
   const [[firm], { commands }] = [splitProvisional(old), source.plan];
   const moved = groupBy(firm.commands, ({ id, line }) => byId(commands, id).line - line);
   moved.delete(0);
@@ -167,7 +211,10 @@ export function addPart({ paths, manifest, plan: old }: Run, source: RunSource):
       ...[...moved].map(([lines, some]): [string, number] => [rangesOf(some), lines]),
     ],
   };
-  const grown = writePart(paths, head, source, { batches: firm.batches.length, groups: firm.groups.length });
+  const grown = runOf(paths, head, source);
+  if (!writeBeside) return grown;
+  writeBeside(grown);
+  writePart(grown, source, { batches: firm.batches.length, groups: firm.groups.length });
   commitRevision(grown);
   for (const path of [paths.growth(parts), paths.outline(parts)]) removeFile(path);
   return grown;

@@ -1,5 +1,5 @@
 // Folds the plan, the ledger, the journals and the scheduler's word into one state for each command.
-import { byId, fromRanges } from '../../common/collections.js';
+import { byId, fromRanges, IdList } from '../../common/collections.js';
 import { isDone, isUnfinished } from '../../common/events.js';
 import { type Combination, walkInOrder } from '../../plan/prerequisites.js';
 import { commandState } from './command-state.js';
@@ -23,14 +23,16 @@ const READINESS: Combination<Readiness> = {
 };
 
 export function foldStates(input: StateInput): CommandStatus[] {
-  const assignments = assign(input);
+  const [assignments, leftOut] = [assign(input), new IdList(input.leftOut ?? '')];
   const statuses = new Array<CommandStatus>(input.plan.commands.length);
   walkInOrder(input.plan, input.orders, READINESS, (command, readiness) => {
     const assigned = byId(assignments, command.id);
-    const status = (statuses[command.id - 1] =
+    const own =
       command.standing === 'provisional'
         ? provisionalState(input, command, readiness, statuses)
-        : commandState(input, command, assigned, readiness));
+        : commandState(input, command, assigned, readiness);
+    const isLeftOut = leftOut.has(command.id) && own.state !== 'running';
+    const status = (statuses[command.id - 1] = isLeftOut ? asLeftOut(own) : own);
     if (isDone(status) || status.ignored) return READY;
     return {
       broken: !isUnfinished(status),
@@ -38,6 +40,11 @@ export function foldStates(input: StateInput): CommandStatus[] {
     };
   });
   return statuses;
+}
+
+function asLeftOut(status: CommandStatus): CommandStatus {
+  const { command, attempts, retryLevel } = status;
+  return { command, attempts, retryLevel, state: 'left_out', keepsSuccess: isDone(status) };
 }
 
 function assign(input: StateInput): Assigned[] {

@@ -4,7 +4,7 @@ import { checksumOf } from '../../common/checksums.js';
 import { byId, fromRanges } from '../../common/collections.js';
 import { isDone, isUnfinished } from '../../common/events.js';
 import type { Command } from '../../plan/types.js';
-import { type BatchHistory, isFinalResult } from '../formats/batch-journal.js';
+import { type Attempt, type BatchHistory, isFinalResult } from '../formats/batch-journal.js';
 import type { Growth } from '../formats/growth.js';
 import { type CommandStatus, mayStillRun, type Readiness, type StateInput } from './states.js';
 
@@ -46,9 +46,8 @@ export function mayStillBeRun(status: CommandStatus, { notStarted }: BatchHistor
   return decidedIn < task.job.number;
 }
 
-/** When its success began, which tells that from any other. NaN if it has none. */
-export function resultOf(status: CommandStatus | undefined): number {
-  return (status && isDone(status) ? status.attempts.at(-1)?.start.time : undefined) ?? NaN;
+export function successOf(status: CommandStatus | undefined): Attempt | undefined {
+  return status && (isDone(status) || status.keepsSuccess) ? status.attempts.at(-1) : undefined;
 }
 
 /** A list can be read, or was read from a result that no longer counts, or a withdrawn command has made way. */
@@ -60,7 +59,7 @@ export function mustGrow(
   if (!growth) return false;
   const stillThere = new Set(lingering.map(({ command }) => command.id));
   const resultsOf = (producers: string) =>
-    checksumOf(fromRanges(producers).map((id) => resultOf(byId(statuses, id))));
+    checksumOf(fromRanges(producers).map((id) => successOf(byId(statuses, id))?.start.time ?? NaN));
   return (
     statuses.some(({ isDue }) => isDue) ||
     growth.readFrom.some(([producers, results]) => resultsOf(producers) !== results) ||

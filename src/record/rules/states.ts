@@ -59,6 +59,8 @@ export interface CommandStatus {
   pooled?: Pooled;
   /** It is a placeholder whose list can be read now. */
   isDue?: boolean;
+  /** It is left out, and its success still counts, although that is out of date. */
+  keepsSuccess?: boolean;
 }
 
 export interface Pooled {
@@ -103,6 +105,8 @@ export interface StateInput {
   taskOf(job: number, batch: number): TaskState | undefined;
   isLive(journalFile: BatchJournalFile): boolean;
   settingsOf(stage: number): Settings;
+  /** The commands that the last `update` did not ask for, as ranges. */
+  leftOut?: string;
   /** The run was cancelled or aborted. */
   halted?: 'cancelled' | 'aborted';
   /** Someone will submit what is left. */

@@ -9,9 +9,10 @@ import {
   tolerantly,
 } from '../../common/errors.js';
 import { eventually } from '../../common/time.js';
-import { type Declarations, type DeclaredFile, newest } from '../../record/declared-files.js';
+import { type Declarations, type DeclaredFile, newest } from '../../files/declared-files.js';
+import { isRacy } from '../../files/fingerprints.js';
 import { removeFile, touch } from '../../record/files.js';
-import type { RunPaths } from '../../record/paths.js';
+import { RunPaths } from '../../record/paths.js';
 import { exists, refreshFolder, statOf } from '../../record/shared-files.js';
 import type { Settings } from '../../settings/table.js';
 import { transferScript } from './storage.js';
@@ -58,13 +59,15 @@ export class DeclaredFiles {
   }
 
   /** Freshness is a change since now, by the file system's own stamps, so no two clocks are compared. */
-  beginWriting(): string | undefined {
+  async beginWriting(): Promise<string | undefined> {
     const { declared } = this;
     for (const { final } of declared.outputs) touch(this.markOf(final.path));
     try {
       for (const { path } of declared.outputs.flatMap(({ written }) => declared.matchesOf(written))) {
         this.before.set(path, newest(path, 'ctimeMs'));
       }
+      const wouldShowChange = () => ![...this.before.values()].some((stamp) => isRacy(stamp ?? NaN));
+      if (!wouldShowChange()) await eventually(wouldShowChange, Infinity, this.context.stop);
       return undefined;
     } catch (error) {
       return `an output cannot be checked: ${messageOf(error)}`;
@@ -172,7 +175,7 @@ export class DeclaredFiles {
   }
 
   private markOf(path: string): string {
-    return this.context.paths.unfinishedOutput(path);
+    return RunPaths.unfinishedOutputIn(this.context.paths.outdir, path);
   }
 }
 

@@ -3,11 +3,13 @@ import { isImageUri } from '../../common/images.js';
 import { Printed } from '../../common/printed.js';
 import { withOptions, withValues } from '../../common/values.js';
 import type { Command } from '../../plan/types.js';
-import { declarationsOf } from '../../record/command-files.js';
-import { type Basis, settingDigests, storeFileRecord } from '../../record/formats/basis.js';
+import { declarationsOf } from '../../files/command-files.js';
+import { variablesReaching } from '../../files/shell-variables.js';
 import { type EndEntry, isSuccess, type StartEntry } from '../../record/formats/batch-journal.js';
 import { CommandLog } from '../../record/formats/command-log.js';
 import type { JobSpec } from '../../record/formats/job-spec.js';
+import { storeFileRecord } from '../../record/formats/stored-traces.js';
+import { settingDigests, type Trace } from '../../results/trace.js';
 import type { Settings } from '../../settings/table.js';
 import type { Allotment } from '../process/free-room.js';
 import type { Environment } from '../process/shell.js';
@@ -117,13 +119,12 @@ async function attempt(
   const declared = command.options && declarationsOf(command.options, settings, spec.cwd);
   const files = declared && new DeclaredFiles(declared, { paths, cwd, settings, stop, runScript });
   const watch = worker.watchFiles(command, settings, environment);
-  const basisOf = async (wasSkipped?: boolean): Promise<Basis> => ({
+  const traceOf = async (wasSkipped?: boolean): Promise<Trace> => ({
+    version: 2,
     settings: settingDigests(settings),
+    variables: variablesReaching(command, spec.shellVariables, variables),
     isRemake: worker.epochs.isRemake(command.id) || undefined,
-    ...storeFileRecord(paths, command.id, {
-      ...(await watch.end(wasSkipped)),
-      made: files?.namesMade(wasSkipped),
-    }),
+    ...storeFileRecord(paths, { ...(await watch.end(wasSkipped)), made: files?.namesMade(wasSkipped) }),
   });
   const failed = (reason: AttemptResult['reason'], detail: string): AttemptResult =>
     stop.aborted ? INTERRUPTED : worker.isOutOfTime ? CHECKPOINTED : { outcome: 'failed', reason, detail };
@@ -134,9 +135,13 @@ async function attempt(
   const inputError = await files?.gatherInputs();
   if (inputError) return { status: 1, attemptResult: failed('missing_input', inputError) };
   await watch.begin();
-  if (settings.skip_existing && worker.epochs.mayBeSkipped(command.id) && declared?.areUpToDate(paths)) {
+  if (
+    settings.skip_existing &&
+    worker.epochs.mayBeSkipped(command.id) &&
+    declared?.areUpToDate(paths.outdir)
+  ) {
     const detail = 'skipped, because its outputs are up to date';
-    return { status: 0, attemptResult: { outcome: 'skipped', detail, basis: await basisOf(true) } };
+    return { status: 0, attemptResult: { outcome: 'skipped', detail, basis: await traceOf(true) } };
   }
 
   let image = settings.container;
@@ -147,7 +152,7 @@ async function attempt(
     return { status: 1, attemptResult: failed('missing_input', `could not pull ${settings.container}`) };
   }
   if (worker.isOutOfTime) return { status: 1, attemptResult: CHECKPOINTED };
-  const unreadable = files?.beginWriting();
+  const unreadable = await files?.beginWriting();
   if (unreadable) return { status: 1, attemptResult: failed('missing_output', unreadable) };
   let scratch;
   try {
@@ -185,7 +190,7 @@ async function attempt(
   const outputError = attemptResult.outcome === 'succeeded' ? await files?.finishWriting() : undefined;
   const failure = outputError ? failed('missing_output', outputError) : undefined;
   // A job that is being ended has no time to read files.
-  const basis = attemptResult.outcome === 'interrupted' ? undefined : await basisOf();
+  const basis = attemptResult.outcome === 'interrupted' ? undefined : await traceOf();
   const { outcome, reason, stoppedByUs } = attemptResult;
   if (outcome === 'succeeded' && watch.changedInput) {
     attemptResult.detail ??= `${watch.changedInput} changed while it ran. slurmrunner update reruns what that affects`;

@@ -4,11 +4,12 @@ import { tolerantly } from '../../common/errors.js';
 import type { Emit } from '../../common/events.js';
 import { eventually } from '../../common/time.js';
 import { digest } from '../../common/words.js';
+import { CommandFiles } from '../../files/command-files.js';
+import { FileWatch } from '../../files/file-watch.js';
+import { Fingerprints } from '../../files/fingerprints.js';
+import { Listings, ownFolders } from '../../files/listings.js';
 import type { Command } from '../../plan/types.js';
-import { CommandFiles } from '../../record/command-files.js';
-import { FileWatch } from '../../record/file-watch.js';
 import { replaceFile } from '../../record/files.js';
-import { Fingerprints } from '../../record/fingerprints.js';
 import type { BatchEntry } from '../../record/formats/batch-journal.js';
 import { LogPack } from '../../record/formats/command-log.js';
 import type { JobSpec } from '../../record/formats/job-spec.js';
@@ -68,6 +69,7 @@ export class Worker {
   readonly shares?: Shares;
   private readonly fingerprints = new Fingerprints();
   private commandFiles?: CommandFiles;
+  private listings?: Listings;
   private readonly emit: Emit;
   private pack?: LogPack;
   private hasStartedAny = false;
@@ -130,7 +132,9 @@ export class Worker {
 
   watchFiles(command: Command, settings: Settings, { cwd, variables }: Environment): FileWatch {
     this.commandFiles ??= new CommandFiles(cwd);
-    return new FileWatch(this.commandFiles.of(command, settings, variables), cwd, this.fingerprints);
+    this.listings ??= new Listings(ownFolders(this.paths.outdir, settings));
+    const files = this.commandFiles.of(command, settings, variables);
+    return new FileWatch(files, cwd, this.fingerprints, this.listings);
   }
 
   packFor(spec: JobSpec): LogPack {

@@ -1,0 +1,126 @@
+// The results of an outdir's other runs. Those of the runs that have ended are kept in an index, with only the latest
+// result of each command. The index is made again whenever it does not fit the runs, so losing it loses nothing.
+import { basename, dirname, normalize } from 'node:path';
+import { groupBy } from '../../common/collections.js';
+import { InputError, messageOf, RecordError, tolerantly } from '../../common/errors.js';
+import type { FilesNow } from '../../files/files-now.js';
+import { replaceFile } from '../../record/files.js';
+import { openRun, readManifest } from '../../record/formats/run.js';
+import { packResults, type StoredResults, unpackResults } from '../../record/formats/stored-results.js';
+import { RunPaths } from '../../record/paths.js';
+import { listFolder, readJson } from '../../record/shared-files.js';
+import { idOf, type PastAttempt, type Result, timeOf } from '../../results/memory.js';
+import { hasEnded, observe } from '../observe/snapshot.js';
+import { submittedRuns } from '../observe/submitted-runs.js';
+import { workingDirectoryOf } from '../prepare/moved-run.js';
+import type { Session } from '../session.js';
+import { resultsOfRun } from './remember.js';
+
+const MOST_REPLACED = 20;
+
+type Indexed = Result & { run: string; infile: string };
+
+interface Index extends StoredResults<Indexed> {
+  /** By name: something that differs whenever the run has been given more to do. */
+  runs: Record<string, string>;
+}
+
+export interface Seeker {
+  outdir: string;
+  infile: string;
+  /** The run whose own results are known already. */
+  ownRun?: string;
+  mayWrite: boolean;
+  /** Starts the warning about a run that cannot be read. */
+  whatIsLost: (dir: string) => string;
+}
+
+/** A list for each infile. Only runs that work in the same directory count. */
+export async function resultsOfOtherRuns(
+  seeker: Seeker,
+  now: FilesNow,
+  session: Session,
+): Promise<Result[][]> {
+  const { outdir, ownRun = '' } = seeker;
+  const others = submittedRuns(outdir).filter((dir) => dir !== ownRun);
+  if (others.length === 0) return [];
+  const stored = tolerantly(() => readJson(RunPaths.resultIndexIn(outdir)) as Index);
+  const names = new Set([...others, ownRun].map((dir) => basename(dir)));
+  const isWhole = stored && Object.keys(stored.runs).every((name) => names.has(name));
+  const runs = isWhole ? { ...stored.runs } : {};
+  let indexed = isWhole ? unpackResults<Indexed>(stored) : [];
+  const [wanted, fresh, live] = [new Set<string>(), [] as Indexed[][], [] as Indexed[][]];
+
+  for (const dir of others) {
+    try {
+      const [name, manifest] = [basename(dir), readManifest(dir)];
+      const paths = new RunPaths(dir, manifest.revision);
+      if (workingDirectoryOf({ paths, manifest }) !== now.cwd) continue;
+      wanted.add(name);
+      const stamp = `${manifest.revision} ${manifest.parts} ${listFolder(dirname(paths.ledger)).length}`;
+      if (runs[name] === stamp) continue;
+      indexed = indexed.filter(({ run }) => run !== name);
+      Reflect.deleteProperty(runs, name);
+      const snapshot = await observe(openRun(dir), session);
+      const { inPlan, departed } = resultsOfRun(snapshot, now);
+      const known = [...inPlan, ...departed].filter(
+        ({ attempts, state }) => attempts.length > 0 || state !== 'none',
+      );
+      const isSettled = hasEnded(snapshot) && !snapshot.silence;
+      (isSettled ? fresh : live).push(known.map((result) => seenFromOutside(result, name, manifest.infile)));
+      if (isSettled) runs[name] = stamp;
+    } catch (error) {
+      // A purge of old files must not stand in the way of new runs.
+      if (!(error instanceof RecordError || error instanceof InputError)) throw error;
+      session.warn({ message: `${seeker.whatIsLost(dir)}: ${messageOf(error)}` });
+    }
+  }
+  if (fresh.length > 0) indexed = latestOfEach([indexed, ...fresh]);
+  if (fresh.length > 0 && seeker.mayWrite) {
+    const index: Index = { runs, ...packResults(indexed) };
+    tolerantly(() => replaceFile(RunPaths.resultIndexIn(outdir), JSON.stringify(index)));
+  }
+  const all = (live.length > 0 ? latestOfEach([indexed, ...live]) : indexed).filter(({ run }) =>
+    wanted.has(run),
+  );
+  for (const result of all)
+    result.origin = result.infile === normalize(seeker.infile) ? 'earlier_run' : 'other_infile';
+  return [...groupBy(all, ({ infile }) => infile).values()];
+}
+
+function latestOfEach(runs: Indexed[][]): Indexed[] {
+  const latest = new Map<string, Indexed>();
+  for (const results of runs) {
+    for (const [key, copies] of groupBy(results, ({ infile, key }) => JSON.stringify([infile, key]))) {
+      copies.forEach((result, copy) => {
+        const other = latest.get(key + String(copy));
+        const [older, newer] = other && timeOf(other) > timeOf(result) ? [result, other] : [other, result];
+        const replaced = older && [idOf(older) ?? '', ...(older.replaced ?? []), ...(newer.replaced ?? [])];
+        latest.set(key + String(copy), {
+          ...newer,
+          replaced: replaced?.slice(0, MOST_REPLACED) ?? newer.replaced,
+        });
+      });
+    }
+  }
+  return [...latest.values()];
+}
+
+/** With paths that lead to its files from any run of the outdir. */
+function seenFromOutside(result: Result, run: string, infile: string): Indexed {
+  const moved = (path: string) => (/^(\/|\.\.\/)/.test(path) ? path : `../${run}/${path}`);
+  const attempts = result.attempts.map(({ start, end, id, node }): PastAttempt => {
+    const { packed, basis } = end ?? {};
+    const { stored, storedInputs } = basis ?? {};
+    const trace = basis && {
+      ...basis,
+      stored: stored && moved(stored),
+      storedInputs: storedInputs && moved(storedInputs),
+    };
+    return {
+      ...{ id, node, start: { ...start, log: moved(start.log) } },
+      end: end && { ...end, basis: trace, packed: packed && { ...packed, log: moved(packed.log) } },
+    };
+  });
+  return { ...result, attempts, status: undefined, run, infile: normalize(infile) };
+}

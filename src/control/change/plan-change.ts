@@ -1,0 +1,137 @@
+// Works out what an infile, as it is now, means for the results that are remembered. It writes nothing, so a dry run
+// and a real one are the same up to here.
+import { byId } from '../../common/collections.js';
+import { InputError } from '../../common/errors.js';
+import type { Condition } from '../../common/values.js';
+import { readLists } from '../../infile/sweep/read-lists.js';
+import { type Planned, planOutline } from '../../plan/outline.js';
+import type { CommandDraft, Plan, Stage, StageDraft } from '../../plan/types.js';
+import type { Outline } from '../../record/formats/growth.js';
+import { outlineOf } from '../../record/formats/run.js';
+import type { Facts } from '../../results/facts.js';
+import type { Result } from '../../results/memory.js';
+import { choose, conditionsKnownOf } from '../../results/part.js';
+import { findReruns, type Reruns } from '../../results/reruns.js';
+import type { Skips } from '../../results/skips.js';
+import type { Layer } from '../../settings/layers.js';
+import { conditionsOf, type Wanted } from '../observe/where.js';
+import { factsFor, type Past, skipsAmong } from './past.js';
+import { productsOf } from './products.js';
+
+/** What `update` was asked for, beyond bringing the run up to date. */
+export interface UpdateOptions {
+  /** Jobnames to run again. Empty for all that `where` and `ids` leave. */
+  force?: string[];
+  until?: string[];
+  where?: Wanted;
+  /** As `status` numbers them before the update. */
+  ids?: number[];
+  accept?: boolean;
+}
+
+export interface Proposal {
+  infile: string;
+  /** The run's own plan, if the infile has not changed. */
+  plan: Plan;
+  /** Missing if the infile was not read again. */
+  stages?: StageDraft[];
+  /** A stage's settings, as they will be. */
+  layerOf: (stage: Stage) => Layer;
+  /** Missing for `resume`. */
+  update?: UpdateOptions;
+}
+
+/** Ids are those of `shape`. */
+export interface Change extends Reruns {
+  /** With the late lists read as far as their producers have succeeded, whether or not those are to run again. */
+  shape: Planned;
+  texts: Outline['texts'];
+  /** The result that each of those lists was read from. */
+  readFrom: Map<CommandDraft, Result>;
+  past: Past;
+  facts: Facts;
+  skips?: Skips;
+  /** If only a part is to run: the commands that were asked for, and what those of a late list must meet to be. */
+  chosen?: Set<number>;
+  conditions: Condition[];
+}
+
+export async function planChange(proposal: Proposal, past: Past, signal: AbortSignal): Promise<Change> {
+  const { infile, update } = proposal;
+  const read = await withListsAsTheyStand(proposal, past, signal);
+  const { conditions, chosen, isForced } = chooseCommands(update ?? {}, read.shape, read.facts, past);
+  const reruns = findReruns(read.facts, {
+    verb: update ? 'update' : 'resume',
+    infile,
+    accept: update?.accept,
+    chosen,
+    isForced,
+  });
+  const isToRun = (id: number) => reruns.reasons.has(id) && !reruns.leftOut.has(id);
+  const skips = skipsAmong(isToRun, read.facts, past);
+  return { ...read, ...reruns, past, skips, conditions, chosen: chosen && new Set(chosen) };
+}
+
+async function withListsAsTheyStand(
+  { infile, plan, stages = [], layerOf }: Proposal,
+  past: Past,
+  signal: AbortSignal,
+) {
+  const { snapshot, memory, now } = past;
+  const [texts, readFrom]: [Change['texts'], Change['readFrom']] = [{}, new Map<CommandDraft, Result>()];
+  let shape = { plan, drafts: stages.flatMap(({ commands }) => commands) };
+  const hasLists = stages.some((stage) => stage.hasLists);
+  // They may have been read for an earlier snapshot.
+  for (const { list } of hasLists ? shape.drafts : []) if (list) list.reading = undefined;
+  for (;;) {
+    const isOwnPlan = shape.plan === snapshot?.run.plan;
+    const inPlan = isOwnPlan
+      ? new Map(memory.inPlan.map((each) => [each.status?.command.id ?? 0, each]))
+      : undefined;
+    const facts = factsFor(shape, shape.plan.stages.map(layerOf), past, inPlan);
+    const ids = new Map(hasLists ? shape.drafts.map((draft, index) => [draft, index + 1]) : []);
+    const successOf = (producer: CommandDraft) => {
+      const id = ids.get(producer) ?? 0;
+      const result = facts.matching.former(id) ?? facts.matching.elsewhere(id)[0];
+      if (result?.state === 'success') readFrom.set(producer, result);
+      return result?.state === 'success' ? result.attempts.at(-1) : undefined;
+    };
+    const instead = (name: string) => snapshot && outlineOf(snapshot.run)?.texts[name];
+    const products = productsOf({ cwd: now.cwd, filesOf: memory.filesOf, texts, successOf, instead });
+    // A list that cannot be read fails its own step later, and not the whole change.
+    const reading = { infile, cwd: now.cwd, products, signal, onFailure: () => undefined };
+    if (!hasLists || (await readLists(stages, reading)).length === 0)
+      return { shape, facts, texts, readFrom };
+    shape = planOutline(stages);
+  }
+}
+
+function chooseCommands(
+  { force, until, where, ids }: UpdateOptions,
+  { plan, drafts }: Planned,
+  { matching }: Facts,
+  { snapshot }: Past,
+) {
+  const total = (snapshot?.run.plan ?? plan).commands.length;
+  if (ids?.some((id) => id > total)) {
+    throw new InputError({
+      place: { source: '--id' },
+      message: `this run's commands are numbered 1 to ${total}`,
+    });
+  }
+  const mayComeLate = (condition: Condition) =>
+    drafts.some((draft) => conditionsKnownOf(draft, [condition]).length === 0);
+  const conditions = where ? conditionsOf(where, plan.commands, mayComeLate) : [];
+  const statusOf = (id: number) => (matching.inPlan(id) ?? matching.editOf(id)?.result)?.status;
+  const hasId =
+    ids && (({ id }: { id: number }) => ids.includes(snapshot ? (statusOf(id)?.command.id ?? 0) : id));
+  const wasLeftOut = (id: number) => !snapshot || statusOf(id)?.state === 'left_out';
+  const { chosen, isForced } = choose(plan, drafts, { force, until, conditions, hasId }, wasLeftOut);
+  const isWhole = chosen?.length === plan.commands.length && !drafts.some(({ list }) => list);
+  return { isForced, chosen: isWhole ? undefined : chosen, conditions: force && snapshot ? [] : conditions };
+}
+
+/** The id that a command of the change has in the run's present plan. */
+export function presentIdOf({ facts, shape }: Change, id: number): number {
+  return facts.matching.inPlan(id)?.status?.command.id ?? byId(shape.plan.commands, id).id;
+}

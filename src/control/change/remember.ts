@@ -1,0 +1,108 @@
+// Reads a run of any format into results.
+import { byId, entryOf } from '../../common/collections.js';
+import { withOptions } from '../../common/values.js';
+import type { FilesNow } from '../../files/files-now.js';
+import { stageOrders, walkInOrder } from '../../plan/prerequisites.js';
+import { isSuccess } from '../../record/formats/batch-journal.js';
+import { readDeparted } from '../../record/formats/stored-results.js';
+import { Epochs } from '../../record/rules/epochs.js';
+import type { CommandStatus } from '../../record/rules/states.js';
+import { keysOf } from '../../results/key.js';
+import {
+  hasSuccess,
+  idOf,
+  originalOf,
+  type Result,
+  type ResultGroup,
+  timeOf,
+  traceOf,
+  withoutRepeats,
+} from '../../results/memory.js';
+import { prerequisiteLists } from '../../results/prerequisites.js';
+import { settingDigests } from '../../results/trace.js';
+import type { Settings } from '../../settings/table.js';
+import type { Snapshot } from '../observe/snapshot.js';
+
+export function resultsOfRun(snapshot: Snapshot, now: FilesNow): { inPlan: Result[]; departed: Result[] } {
+  const { run, statusOf, layerOf, settingsOf } = snapshot;
+  const [keyOf, listsOf] = [keysOf(run.plan, layerOf), prerequisiteLists(run.plan)];
+  const groups = new Map<number[], ResultGroup>();
+  const groupOf = (ids: number[]) => ({ ids: ids.flatMap((id) => idOf(byId(results, id)) ?? []) });
+
+  const results = run.plan.commands.map((command): Result => {
+    const status = statusOf(command.id);
+    const result: Result = {
+      key: keyOf(command),
+      origin: command.standing === 'withdrawn' ? 'departed' : 'plan',
+      state: stateOf(status, snapshot.epochs),
+      attempts: status.attempts,
+      status: command.standing === 'withdrawn' ? undefined : status,
+      restsOn() {
+        const { lists, earlier } = listsOf(command);
+        const whole = lists.map((ids) => entryOf(groups, ids, () => groupOf(ids)));
+        return earlier.length > 0 ? [...whole, { ...groupOf(earlier), isOnlyOrder: true }] : whole;
+      },
+    };
+    const last = status.attempts.at(-1);
+    if (last && !last.end?.basis)
+      fillInTrace(result, status, withOptions(settingsOf(command.stage), command), now);
+    const { outdated, lostPrerequisite } = traceOf(result) ?? {};
+    result.outdated = outdated ?? (lostPrerequisite && { cause: 'lost_prerequisite' });
+    return result;
+  });
+  markOutdated(results, snapshot);
+
+  const inPlan = results.filter(({ origin }) => origin === 'plan');
+  const withdrawn = results.filter(({ origin, attempts }) => origin === 'departed' && attempts.length > 0);
+  // Of two copies of one attempt, one that has been given up is the later word.
+  const rank = (result: Result) => timeOf(result) + (hasSuccess(result) ? 0 : 0.5);
+  const departed = [...readDeparted(run.paths), ...withdrawn.reverse()].sort((a, b) => rank(b) - rank(a));
+  return { inPlan, departed: withoutRepeats(departed, inPlan) };
+}
+
+function stateOf({ attempts, command: { id } }: CommandStatus, epochs: Epochs): Result['state'] {
+  const last = attempts.at(-1);
+  if (isSuccess(last?.end) && epochs.hasPassed(last)) return 'success';
+  if (epochs.isRemake(id) && attempts.some(({ end }) => isSuccess(end))) return 'remaking';
+  return epochs.mayBeSkipped(id) ? 'none' : 'given_up';
+}
+
+/** Run formats 1 and 2 have no traces. Nor does `custom_command` leave one, nor an attempt that runs or was cut short. */
+function fillInTrace(
+  result: Result,
+  { command, attempts, state }: CommandStatus,
+  settings: Settings,
+  now: FilesNow,
+): void {
+  const last = byId(attempts, attempts.length);
+  const isCutShort = !last.end || last.end.outcome === 'interrupted';
+  if (!isCutShort && !isSuccess(last.end)) return;
+  if (last.end && !isCutShort) {
+    const end = { ...last.end, basis: { settings: settingDigests(settings), lacksFiles: true as const } };
+    result.attempts = attempts.with(-1, { ...last, end });
+  }
+  const named = now.namedBy(command, isCutShort ? settings : { ...settings, find_files: false });
+  result.isRunning = state === 'running' || undefined;
+  result.mayHaveWritten = named
+    .filter(({ mention }) => !['reads', 'in', 'in_opt'].includes(mention))
+    .flatMap(({ name, pattern }) => (pattern ? now.glob(pattern) : now.exists(now.pathOf(name)) ? name : []));
+}
+
+/** A plan has only the latest result of each prerequisite. If that was invalidated since a success, it rests on another. */
+function markOutdated(results: Result[], { run: { plan }, epochs }: Snapshot): void {
+  const reruns = new Epochs(epochs.invalidations.filter(({ why }) => why !== 'missing'));
+  if (reruns.invalidations.length === 0) return;
+  const none = { epoch: 0, time: 0 };
+  const both = (a = none, b = none) => ({
+    epoch: Math.max(a.epoch, b.epoch),
+    time: Math.max(a.time, b.time),
+  });
+  walkInOrder(plan, stageOrders(plan), { none, both }, ({ id }, latest) => {
+    const result = byId(results, id);
+    const { epoch = 0, start } = originalOf(result) ?? {};
+    // An attempt that was carried over an edit has no epoch, so there the clock must decide.
+    const isBehind = latest.epoch > epoch && (epoch > 0 || latest.time > (start?.time ?? 0));
+    if (isBehind && hasSuccess(result)) result.outdated ??= { cause: 'newer_prerequisite' };
+    return reruns.of(id) > 0 ? { epoch: reruns.of(id), time: start?.time ?? 0 } : none;
+  });
+}

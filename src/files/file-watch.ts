@@ -1,0 +1,214 @@
+// Looks at a command's files before and after an attempt, and so finds out which it read and which it wrote.
+import type { Stats } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { entryOf } from '../common/collections.js';
+import { tolerantly } from '../common/errors.js';
+import { pause } from '../common/time.js';
+import { FileLooks } from '../record/shared-files.js';
+import {
+  type FileEntry,
+  type FileRecord,
+  type Fingerprint,
+  FOLDER,
+  haveSameContent,
+  type InputFolder,
+  MOST_IN_FOLDER,
+  UNREADABLE,
+} from '../results/trace.js';
+import { Folders } from '../shell/folders.js';
+import { literal } from '../shell/patterns.js';
+import type { CommandFile } from './command-files.js';
+import { bytesToDigest, type Fingerprints, isRacy } from './fingerprints.js';
+import type { Listings } from './listings.js';
+
+/** Once an attempt has had this much read of the files that were only found, the rest go by their size and time. */
+const MOST_BYTES_OF_FOUND = 2 ** 30;
+/** A longer log is not worth reading after every line that is added to it. */
+const MOST_BYTES_OF_APPENDED = 64 << 10;
+const MOST_ABSENT = 100;
+
+interface Watched extends Pick<FileEntry, 'declared' | 'foundBy' | 'isErrorOutput'> {
+  name: string;
+  mentions: Set<CommandFile['mention']>;
+  /** As the attempt began. Null if the look failed. */
+  stats?: Stats | null;
+  wasRacy?: boolean;
+  before?: Fingerprint;
+}
+
+type Use = Omit<FileEntry, 'path'>;
+
+export class FileWatch {
+  /** A script or other sure input that changed while the attempt ran. */
+  changedInput?: string;
+  private readonly watched = new Map<string, Watched>();
+  private readonly folders = new Map<string, InputFolder>();
+  private bytesOfFound = 0;
+  private nextTurn = 0;
+
+  constructor(
+    private readonly files: CommandFile[],
+    private readonly cwd: string,
+    private readonly fingerprints: Fingerprints,
+    private readonly listings: Listings,
+  ) {}
+
+  async begin(): Promise<void> {
+    const look = this.findFiles('begin');
+    for (const [path, file] of this.watched) {
+      const stats = (file.stats = look(path));
+      file.wasRacy = isRacy(stats?.ctimeMs ?? NaN);
+      // What is only written need not be read first.
+      if (stats?.isFile() && !hasOnly(file, 'out', 'overwrites')) {
+        file.before = this.fingerprints.recall(path, stats) ?? this.read(path, stats, file);
+      }
+      await this.letOthersWork();
+    }
+  }
+
+  /** With `wasSkipped`, the declared outputs count as the attempt's own. */
+  async end(wasSkipped = false): Promise<FileRecord> {
+    const [look, files] = [this.findFiles('end'), [] as FileEntry[]];
+    for (const [path, file] of this.watched) {
+      const { name, declared, foundBy, isErrorOutput } = file;
+      for (const use of this.usesOf(path, file, look(path), wasSkipped)) {
+        files.push({ path: name, ...use, declared, foundBy, isErrorOutput });
+        const folder = use.use === 'read' ? undefined : this.folders.get(foundBy ?? '');
+        if (folder && use.after && !folder.declared) folder.isWrittenInto = true;
+      }
+      await this.letOthersWork();
+    }
+    const globs = this.files.flatMap(({ name, pattern, mention, declared }) => {
+      // An optional input may come and go, as a match does.
+      if (mention === 'in_opt') return { pattern: pattern ?? literal(name), declared };
+      return pattern && mention !== 'out' && mention !== 'appends' ? { pattern, declared } : [];
+    });
+    const absent = this.files.flatMap(({ name, mayAppear }) => {
+      const path = resolve(this.cwd, name);
+      const file = this.watched.get(path);
+      const isAwaited = mayAppear && file && hasOnly(file, 'names', 'reads');
+      return isAwaited && file.stats === undefined && look(path) === undefined ? name : [];
+    });
+    const unlessEmpty = <T>(items: T[]) => (items.length > 0 ? items : undefined);
+    return {
+      files: unlessEmpty(files),
+      globs: unlessEmpty(globs),
+      folders: unlessEmpty([...this.folders.values()]),
+      absent: unlessEmpty([...new Set(absent)].slice(0, MOST_ABSENT)),
+    };
+  }
+
+  private usesOf(path: string, file: Watched, is: Stats | null | undefined, wasSkipped: boolean): Use[] {
+    const { mentions, stats: was, before } = file;
+    const has = (...some: CommandFile['mention'][]) => some.some((mention) => mentions.has(mention));
+    if (was === null || is === null) return has('appends') ? [] : [{ use: 'read', before: UNREADABLE }];
+    if (is?.isDirectory()) {
+      const isOwn = !file.foundBy && (has('out') || !was);
+      return isOwn ? [{ use: 'made', after: FOLDER }] : [];
+    }
+    if (was?.isDirectory() && !is) return [{ use: 'cleared' }];
+
+    const hasOldStats = was && is && was.size === is.size && was.mtimeMs === is.mtimeMs && was.ino === is.ino;
+    const mayBeRewritten = file.wasRacy === true || was?.ctimeMs !== is?.ctimeMs;
+    if (hasOldStats && has('out', 'overwrites') && (wasSkipped || (mayBeRewritten && !file.foundBy))) {
+      return [{ use: 'made', after: this.read(path, is, file) }];
+    }
+    const after = is && (hasOldStats && !mayBeRewritten ? before : this.read(path, is, file));
+    const read: Use[] = before ? [{ use: 'read', before }] : [];
+    if (hasOldStats && (!before || haveSameContent(before, after)))
+      return hasOnly(file, 'appends') ? [] : read;
+    if (has('appends') && !has('overwrites', 'out')) {
+      return [...(hasOnly(file, 'appends') ? [] : read), { use: 'appended', before, after }];
+    }
+    // Whoever changed a script while it ran, it was not the script.
+    if (before && after && hasOnly(file, 'reads')) {
+      if (!haveSameContent(before, after)) this.changedInput = file.name;
+      return read;
+    }
+    if (before && (has('reads', 'edits', 'in', 'in_opt') || !after))
+      return [{ use: 'edited', before, after }];
+    if (before && !has('out', 'overwrites')) return [{ use: 'changed', before, after }];
+    return after ? [{ use: 'made', after }] : [];
+  }
+
+  private read(path: string, stats: Stats, file: Watched): Fingerprint {
+    if (file.foundBy) this.bytesOfFound += bytesToDigest(stats);
+    const isTooCostly = file.foundBy
+      ? this.bytesOfFound > MOST_BYTES_OF_FOUND
+      : hasOnly(file, 'appends') && stats.size > MOST_BYTES_OF_APPENDED;
+    return this.fingerprints.read(path, stats, !isTooCostly);
+  }
+
+  /** Adds all that the command's words stand for now. Gives a way to look at each file once. */
+  private findFiles(moment: 'begin' | 'end'): (path: string) => Stats | null | undefined {
+    const [looks, globs] = [new FileLooks(), new Folders()];
+    const look = (path: string) => {
+      try {
+        return looks.stat(path);
+      } catch {
+        return null;
+      }
+    };
+    this.listings.refresh(moment === 'begin');
+    const named = this.files.map((file) => {
+      const matches = (file.pattern && tolerantly(() => globs.glob(file.pattern ?? '', this.cwd))) || [];
+      const names = [file.name, ...matches];
+      for (const name of names) this.watch(name, file);
+      return { file, names };
+    });
+    for (const { file, names } of named) {
+      let room = MOST_IN_FOLDER;
+      for (const name of names) {
+        const path = resolve(this.cwd, name);
+        if (look(path)?.isDirectory()) {
+          const inside = tolerantly(() => this.listings.filesIn(path, looks, room));
+          room -= inside?.length ?? 0;
+          this.watchFolder(name, inside, file, moment);
+          if (!inside) break;
+        } else if (file.mention === 'names' && !file.pattern && !file.declared) {
+          for (const ending of this.listings.endingsOf(path) ?? []) this.watch(name + ending, file, name);
+        }
+      }
+    }
+    return look;
+  }
+
+  private watchFolder(path: string, inside: string[] | undefined, file: CommandFile, moment: string): void {
+    const { declared, isDestination } = file;
+    const mention = isDestination ? 'overwrites' : file.mention;
+    if (moment === 'begin' && mention !== 'overwrites' && mention !== 'out') {
+      const folder = entryOf(this.folders, path, (): InputFolder => ({ path }));
+      folder.declared ??= declared;
+      if (!inside) folder.isTooLarge = true;
+    }
+    for (const name of inside ?? []) this.watch(join(path, name), { mention, declared }, path);
+  }
+
+  /** What the command says of a file by name beats what is guessed from a folder or a prefix. */
+  private watch(
+    name: string,
+    file: Pick<CommandFile, 'mention' | 'declared' | 'isErrorOutput'>,
+    foundBy?: string,
+  ): void {
+    const create = (): Watched => ({ name, mentions: new Set(), foundBy });
+    const watched = entryOf(this.watched, resolve(this.cwd, name), create);
+    if (foundBy && !watched.foundBy) return;
+    if (!foundBy) watched.foundBy = undefined;
+    watched.mentions.add(file.mention);
+    watched.declared ??= file.declared;
+    if (!foundBy) watched.isErrorOutput ??= file.isErrorOutput;
+  }
+
+  /** A gather may have thousands of files, and the other slots' output must flow meanwhile. */
+  private letOthersWork(): Promise<void> | undefined {
+    const now = Date.now();
+    this.nextTurn ||= now + 50;
+    if (now < this.nextTurn) return undefined;
+    this.nextTurn = 0;
+    return pause(0);
+  }
+}
+
+function hasOnly({ mentions }: Watched, ...allowed: CommandFile['mention'][]): boolean {
+  return [...mentions].every((mention) => allowed.includes(mention));
+}

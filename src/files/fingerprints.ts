@@ -1,0 +1,80 @@
+// How a file is told from an earlier state of itself: by its size, and if its times or its inode differ, by its content.
+import { createHash } from 'node:crypto';
+import type { Stats } from 'node:fs';
+import { tolerantly } from '../common/errors.js';
+import { readBytes, readRequired } from '../record/shared-files.js';
+import { type Fingerprint, FOLDER } from '../results/trace.js';
+
+/** Of a larger file, only samples are read. */
+const WHOLE_BYTES = 16 << 20;
+const [SAMPLES, SAMPLE_BYTES] = [32, 32 << 10];
+/** A worker lives long, and has little memory. */
+const MOST_REMEMBERED = 20_000;
+/** A second, and as much again for the difference between our clock and the file server's. */
+const RACY_MS = 2000;
+
+export function isSampled(size: number): boolean {
+  return size > WHOLE_BYTES;
+}
+
+export function bytesToDigest({ size }: Stats): number {
+  return isSampled(size) ? SAMPLES * SAMPLE_BYTES : size;
+}
+
+/** Some file systems keep whole seconds. There, a file that has just changed can change again with the same times. */
+export function isRacy(changedAt: number): boolean {
+  return changedAt % 1000 === 0 && Math.abs(Date.now() - changedAt) < RACY_MS;
+}
+
+/** Whether the file is surely unchanged, without reading it. Run format 3 recorded no inode. */
+export function isUntouched(fingerprint: Fingerprint, stats: Stats): boolean {
+  return (
+    fingerprint.startsWith(`${stats.size}:${stats.mtimeMs}:`) &&
+    (fingerprint.endsWith(`:${inodeOf(stats)}`) || fingerprint.split(':').length === 3)
+  );
+}
+
+/** No program can set these two, so they also tell of a file that has taken another's place. */
+function inodeOf({ ino, ctimeMs }: Stats): string {
+  return `${ino}@${ctimeMs}`;
+}
+
+/** Reads each state of a file once, however many commands use it. */
+export class Fingerprints {
+  readonly known: Map<string, Fingerprint>;
+  private readonly most: number;
+
+  /** With `known`, from an earlier look, it forgets nothing. */
+  constructor(known?: Map<string, Fingerprint>) {
+    [this.known, this.most] = [known ?? new Map<string, string>(), known ? Infinity : MOST_REMEMBERED];
+  }
+
+  recall(path: string, stats: Stats): Fingerprint | undefined {
+    const known = this.known.get(path);
+    return known && isUntouched(known, stats) ? known : undefined;
+  }
+
+  /** As in git's index, a racy file gets a fingerprint that only its content can match. */
+  read(path: string, stats: Stats, withDigest = true): Fingerprint {
+    if (stats.isDirectory()) return FOLDER;
+    if (this.known.size >= this.most) this.known.clear();
+    const inode = isRacy(stats.ctimeMs) ? 'racy' : inodeOf(stats);
+    const content = withDigest ? tolerantly(() => digestOf(path, stats.size)) : '';
+    const fingerprint = `${stats.size}:${stats.mtimeMs}:${content ?? ''}:${inode}`;
+    if (withDigest) this.known.set(path, fingerprint);
+    return fingerprint;
+  }
+
+  of(path: string, stats: Stats): Fingerprint {
+    return this.recall(path, stats) ?? this.read(path, stats);
+  }
+}
+
+function digestOf(path: string, size: number): string {
+  const hash = createHash('sha1');
+  const last = size - SAMPLE_BYTES;
+  const starts = Array.from({ length: SAMPLES }, (_, at) => Math.floor((last * at) / (SAMPLES - 1)));
+  if (isSampled(size)) for (const start of starts) hash.update(readBytes(path, start, SAMPLE_BYTES) ?? '');
+  else if (size > 0) hash.update(readRequired(path));
+  return hash.digest('base64url').slice(0, 16);
+}

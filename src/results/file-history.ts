@@ -1,0 +1,178 @@
+// Which attempts wrote each file, in order of time. Every rule about who changed a file is read from this.
+import { dirname } from 'node:path';
+import { byId, entryOf, groupBy } from '../common/collections.js';
+import type { FilesNow } from '../files/files-now.js';
+import { type Memory, type PastAttempt, type Result, traceOf } from './memory.js';
+import type { FileEntry, FileRecord } from './trace.js';
+
+export interface Write {
+  entry: FileEntry;
+  result: Result;
+  began: number;
+  ended: number;
+  isRemake?: true;
+  /**
+   * A worker sees that a file changed while a command ran, but not who changed it. So a write may be:
+   * - `witnessed`: the user's, or that of the file's maker, which this attempt only saw
+   * - `guessed`: any command's that worked in the same folder, or with the same prefix, at that time
+   * - `presumed`: never seen, since the attempt is running or was cut short. It only named the file.
+   */
+  doubt?: 'witnessed' | 'guessed' | 'presumed';
+}
+
+export class FileHistory {
+  /** By whole path, the oldest first. */
+  readonly writes = new Map<string, Write[]>();
+  private readonly witnessed = new Set<FileEntry>();
+  private readonly all: Result[];
+  private readers?: Map<string, { result: Result; entry: FileEntry }[]>;
+
+  constructor(
+    private readonly memory: Memory,
+    private readonly now: Pick<FilesNow, 'pathOf'>,
+  ) {
+    this.all = [memory.inPlan, ...memory.elsewhere].flat();
+    for (const result of this.all) this.addWritesOf(result);
+    const found = [...this.writes.values()].flat().filter(({ entry }) => entry.foundBy);
+    for (const alike of groupBy(found, ({ entry }) => entry.foundBy).values()) doubtOverlapping(alike);
+    for (const [path, writes] of this.writes) {
+      if (writes.length === 1 && writes[0]?.entry.use === 'made') continue;
+      writes.sort((a, b) => a.ended - b.ended);
+      this.doubtWitnesses(path, writes);
+    }
+  }
+
+  filesOf(result: Result | undefined): FileRecord {
+    return this.memory.filesOf(traceOf(result)) ?? {};
+  }
+
+  /** Whether the attempt only read the file, whatever it saw happen to it. */
+  isRead(entry: FileEntry): boolean {
+    return entry.use === 'read' || this.witnessed.has(entry);
+  }
+
+  writesOf(path: string): Write[] {
+    return this.writes.get(path) ?? [];
+  }
+
+  sureWritesOf(path: string): Write[] {
+    return this.writesOf(path).filter(({ doubt }) => !doubt);
+  }
+
+  /** The attempts that found the file there. Few questions need these, so they are gathered late. */
+  readsOf(path: string): { result: Result; entry: FileEntry }[] {
+    if (!this.readers) {
+      const readers = (this.readers = new Map<string, { result: Result; entry: FileEntry }[]>());
+      for (const result of this.all) {
+        const { files = [], folders = [] } = this.filesOf(result);
+        const ofFolders = folders.map((folder): FileEntry => ({ path: folder.path, use: 'read' }));
+        for (const entry of [...files.filter(({ before }) => before), ...ofFolders]) {
+          entryOf(readers, this.now.pathOf(entry.path), () => []).push({ result, entry });
+        }
+      }
+    }
+    return this.readers.get(path) ?? [];
+  }
+
+  /** The write that removed the file, alone or with its folder, if none has made it since. */
+  removalOf(path: string): Write | undefined {
+    const last = this.writesOf(path).findLast(({ doubt }) => !doubt || doubt === 'guessed');
+    if (last && !last.entry.after && last.entry.use !== 'appended') return last;
+    const isLaterClearing = ({ entry, ended }: Write) =>
+      entry.use === 'cleared' && ended >= (last?.ended ?? 0);
+    for (let folder = dirname(path); folder !== '/'; folder = dirname(folder)) {
+      const clearing = this.writesOf(folder).findLast(isLaterClearing);
+      if (clearing) return clearing;
+    }
+    return undefined;
+  }
+
+  /** A running command may be writing it, so its state means nothing yet. */
+  isInUse(path: string): boolean {
+    const running = this.writesOf(path).filter(
+      ({ doubt, result }) => doubt === 'presumed' && result.isRunning,
+    );
+    return (
+      running.length > 0 &&
+      !(running.length === this.writesOf(path).length && this.isReadByLike(path, running))
+    );
+  }
+
+  /** Whether some attempt of the infile was running at that time, and so may have written a file without naming it. */
+  wasBusyAt(time: number): boolean {
+    const covers = ({ start, end }: PastAttempt) => start.time - 10 <= time && time <= (end?.time ?? 0);
+    return this.all.some(({ origin, attempts }) => origin !== 'other_infile' && attempts.some(covers));
+  }
+
+  /** An attempt with the text of one of these writers has left the file alone. */
+  private isReadByLike(path: string, writes: Write[]): boolean {
+    const texts = new Set(writes.map(({ result }) => result.key.text));
+    return this.readsOf(path).some(({ result, entry }) => entry.use === 'read' && texts.has(result.key.text));
+  }
+
+  private addWritesOf(result: Result): void {
+    const add = (write: Write) =>
+      entryOf(this.writes, this.now.pathOf(write.entry.path), () => []).push(write);
+    for (const { start, end } of result.attempts) {
+      for (const entry of (end?.basis && this.memory.filesOf(end.basis)?.files) ?? []) {
+        if (entry.use === 'read') continue;
+        add({ entry, result, began: start.time, ended: end?.time ?? 0, isRemake: end?.basis?.isRemake });
+      }
+    }
+    for (const path of result.mayHaveWritten ?? []) {
+      const { start, end } = byId(result.attempts, result.attempts.length);
+      const times = { began: start.time, ended: end?.time ?? start.time };
+      add({ entry: { path, use: 'changed' }, result, ...times, doubt: 'presumed' });
+    }
+  }
+
+  private doubtWitnesses(path: string, all: Write[]): void {
+    // A command that names a file is a likelier writer than one that names only its folder.
+    if (all.some(({ entry, doubt }) => !entry.foundBy && !doubt)) {
+      for (const write of all) if (write.entry.foundBy && write.entry.after) write.doubt = 'guessed';
+    }
+    const writes = all.filter(({ doubt, entry }) => !doubt && entry.use !== 'appended');
+    const made = new Map(
+      writes.flatMap((write) => (write.entry.use === 'made' ? [[write.entry.after, write]] : [])),
+    );
+    const sawMaker = ({ entry, result }: Write) =>
+      entry.before && (made.get(entry.after)?.result ?? result) !== result;
+    for (const write of this.sawOnlyTheUser(path, writes) ? writes : writes.filter(sawMaker)) {
+      write.doubt = 'witnessed';
+      this.witnessed.add(write.entry);
+    }
+  }
+
+  /** Several attempts saw the very same change of a file that no command made, or their like have left it alone. */
+  private sawOnlyTheUser(path: string, writes: Write[]): boolean {
+    const [first] = writes;
+    if (!first || !haveUnknownWriter(writes)) return false;
+    // A command under which the file changed twice is taken for its writer, or it could be run again for ever.
+    if (new Set(writes.map(({ result }) => result)).size < writes.length) return false;
+    const isSameChange = ({ entry }: Write) =>
+      entry.before === first.entry.before && entry.after === first.entry.after;
+    return (writes.length > 1 && writes.every(isSameChange)) || this.isReadByLike(path, writes);
+  }
+}
+
+/** The file was there before any of these, and still is. So each may as well be the user's doing. */
+export function haveUnknownWriter(writes: Write[]): boolean {
+  return writes.every(({ entry }) => entry.before && entry.after);
+}
+
+/** `writes` were all found by one word. */
+function doubtOverlapping(writes: Write[]): void {
+  const attempts = [
+    ...groupBy(
+      writes,
+      ({ result, began }) => `${began} ${result.key.text}${JSON.stringify(result.key.values)}`,
+    ).values(),
+  ];
+  const spans = attempts.map((own) => ({ ...byId(own, 1), own })).sort((a, b) => a.began - b.began);
+  let busyUntil = 0;
+  for (const [at, { began, ended, own }] of spans.entries()) {
+    const overlaps = began < busyUntil || ended > (spans[at + 1]?.began ?? Infinity);
+    if (overlaps) for (const write of own) write.doubt = 'guessed';
+    busyUntil = Math.max(busyUntil, ended);
+  }
+}

@@ -1,0 +1,121 @@
+// A trace is what one attempt rested on and left behind: its settings, the variables that it named, and its files.
+// The worker writes it into the attempt's last journal entry, where its name is `basis`.
+import type { Reason } from '../common/reasons.js';
+import { digest } from '../common/words.js';
+import type { CommandOptions } from '../settings/command-options.js';
+import type { Settings } from '../settings/table.js';
+
+/** A file's size, time, digest and inode, joined by colons. `files/fingerprints.ts` makes them. */
+export type Fingerprint = string;
+
+/** The fingerprint of a file that is there and cannot be looked at. It is the same as nothing, not even itself. */
+export const UNREADABLE = '?';
+/** The fingerprint of a folder, which says only that the folder is there. */
+export const FOLDER = '/';
+
+export interface FileEntry {
+  /** From the run's working directory, unless the file lies outside that. */
+  path: string;
+  /**
+   * - `read`: the file was there, and the attempt left it as it was
+   * - `made`: the file was not there, or was written with `>`
+   * - `changed`: the file was changed or removed. Whether it was also read, nobody knows.
+   * - `edited`: the file was read, and then changed or removed
+   * - `appended`: the file was written with `>>`
+   * - `cleared`: the path is a folder that the attempt removed
+   */
+  use: 'read' | 'made' | 'changed' | 'edited' | 'appended' | 'cleared';
+  /** Missing where the file was. */
+  before?: Fingerprint;
+  after?: Fingerprint;
+  declared?: true;
+  /** If the command does not name the file itself: the folder that holds it, or the word that starts its name. */
+  foundBy?: string;
+  /** It was written with `2>`, so it is a log. */
+  isErrorOutput?: true;
+}
+
+export function isFoundByPrefix({ path, foundBy }: FileEntry): boolean {
+  return foundBy !== undefined && foundBy !== '.' && path[foundBy.length] !== '/';
+}
+
+/** A word that stands for more files than this is not followed. */
+export const MOST_IN_FOLDER = 1000;
+
+export interface InputFolder {
+  path: string;
+  declared?: true;
+  /** None of its files is recorded. */
+  isTooLarge?: true;
+  /** The attempt also wrote there, so the other files may be no inputs. */
+  isWrittenInto?: true;
+}
+
+export interface FileRecord {
+  files?: FileEntry[];
+  /** The patterns whose matches are among `files`. */
+  globs?: { pattern: string; declared?: true }[];
+  folders?: InputFolder[];
+  /** The words that were no file, before the attempt or after it. */
+  absent?: string[];
+  /** The declared outputs that the attempt made, which a late list may be a glob of. */
+  made?: string[];
+}
+
+/** By name. Values are never stored, since one may be a password. */
+export type Digests = Record<string, string>;
+
+export interface Trace extends FileRecord {
+  /** Missing in the traces of run format 3, which have no folders, absent names or variables. */
+  version?: 2;
+  /** The settings that can change a result, and that were set. */
+  settings?: Digests;
+  /** The variables that the command names, and that the job had from the user's shell. */
+  variables?: Digests;
+  /** A file in the run that has the file record, when that is too long for a line of a journal. */
+  stored?: string;
+  /** The same for the files that were only read and only found, which many commands have in common. */
+  storedInputs?: string;
+  /** The attempt ran only to make its files again, so what was made from their earlier selves stands. */
+  isRemake?: true;
+  /** Why the result was out of date when an edit kept it. The new plan could not tell this any more. */
+  outdated?: Reason;
+  /** How run format 3 says `outdated`. */
+  lostPrerequisite?: true;
+  /** The trace was worked out afterwards, for an attempt that recorded none. */
+  lacksFiles?: true;
+}
+
+export function haveSameContent(a?: Fingerprint, b?: Fingerprint): boolean {
+  if (a === undefined || b === undefined || a === UNREADABLE) return false;
+  if (a === b) return true;
+  const [[size, time, content], [otherSize, otherTime, otherContent]] = [a.split(':'), b.split(':')];
+  return size === otherSize && (content && otherContent ? content === otherContent : time === otherTime);
+}
+
+/** Of a stage. Resources never change a result. */
+export const RESULT_SETTINGS = [
+  'env',
+  'setup',
+  'module',
+  'conda_env',
+  'container',
+  'container_args',
+  'pipefail',
+] as const;
+const RESULT_OPTIONS = ['in', 'in_opt', 'out', 'out_opt', 'delete', 'rename'] as const;
+
+export function shortDigest(text: string): string {
+  return digest(text).slice(0, 12);
+}
+
+/** `settings` has the command's own options on top. */
+export function settingDigests(settings: Settings & CommandOptions): Digests | undefined {
+  let digests: Digests | undefined;
+  for (const key of [...RESULT_SETTINGS, ...RESULT_OPTIONS]) {
+    const value = key === 'env' ? Object.entries(settings.env).sort() : settings[key];
+    const isSet = Array.isArray(value) ? value.length > 0 : value;
+    if (isSet) (digests ??= {})[key] = shortDigest(JSON.stringify(value));
+  }
+  return digests;
+}

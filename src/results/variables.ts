@@ -1,0 +1,51 @@
+// A variable of the user's shell makes a result stale only if it now names other files. A new `$TOKEN` reruns nothing.
+import { tolerantly } from '../common/errors.js';
+import type { Reason } from '../common/reasons.js';
+import type { FilesNow } from '../files/files-now.js';
+import type { Command } from '../plan/types.js';
+import type { Settings } from '../settings/table.js';
+import { matcherOf } from '../shell/patterns.js';
+import { variablesIn } from '../shell/tree.js';
+import type { Case } from './facts.js';
+import { shortDigest, type Trace } from './trace.js';
+
+export function* changedVariables(known: Case): Iterable<Reason> {
+  const { command, settings, trace, now } = known;
+  if (!trace.variables) return;
+  const unset = unsetVariableOf(command, trace, settings, now);
+  if (unset) yield { cause: 'unset_variable', subject: unset };
+  const differs = ([name, digest]: [string, string]) =>
+    !Object.hasOwn(settings.env, name) && shortDigest(now.environment[name] ?? '') !== digest;
+  const differing = Object.entries(trace.variables).filter(differs);
+  const cause = differing.length > 0 && !unset && namesOtherFiles(known) ? 'other_files' : 'variable';
+  for (const [name] of differing) yield { cause, subject: name };
+}
+
+/** One that the command had, and would now take for empty, as in `rm -rf "$DATA"/tmp`. */
+export function unsetVariableOf(
+  { text, values = {} }: Command,
+  trace: Trace | undefined,
+  { env }: Settings,
+  { environment }: FilesNow,
+): string | undefined {
+  return Object.keys(trace?.variables ?? {}).find((name) => {
+    const withoutDefaults = text.replaceAll(new RegExp(String.raw`\$\{${name}:?[-=+?]`, 'g'), '');
+    const isSet = Boolean(environment[name]) || Object.hasOwn(env, name) || Object.hasOwn(values, name);
+    const wasEmpty = trace?.variables?.[name] === shortDigest('');
+    return !isSet && !wasEmpty && variablesIn(withoutDefaults).includes(name);
+  });
+}
+
+/** Whether the command no longer names a file that it used. One that it names anew is found by `newInputs`. */
+function namesOtherFiles({ command, settings, record, now }: Case): boolean {
+  const named = now.namedBy(command, settings);
+  const paths = new Set(named.map(({ name }) => now.pathOf(name)));
+  const isNamed = (name: string) =>
+    paths.has(now.pathOf(name)) ||
+    named.some(({ pattern }) => pattern && tolerantly(() => matcherOf(pattern)(name)));
+  const used = [
+    ...record.files.map(({ path, foundBy }) => foundBy ?? path),
+    ...record.folders.map(({ path }) => path),
+  ];
+  return !used.every(isNamed);
+}

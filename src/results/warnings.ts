@@ -1,0 +1,186 @@
+// What the user should know about the results that are kept.
+import { byId, groupBy, unique } from '../common/collections.js';
+import type { Problem } from '../common/errors.js';
+import { type Cause, isAboutFile, onlyRemakes, type Reason } from '../common/reasons.js';
+import { shellQuote } from '../common/shell.js';
+import { plural, someOf } from '../common/words.js';
+import type { Facts } from './facts.js';
+import { haveUnknownWriter } from './file-history.js';
+import { isNewsTo } from './inputs.js';
+import type { Reruns } from './reruns.js';
+import { MOST_IN_FOLDER } from './trace.js';
+
+const HOW_IT_RAN: Partial<Record<Cause, (subjects: string) => string>> = {
+  setting: (settings) => `under another ${settings}`,
+  other_files: (variables) => `with another ${variables} in your shell`,
+  newer_prerequisite: () => 'before a prerequisite ran again',
+  lost_prerequisite: () => 'after a command that is no longer in the run',
+};
+
+/** For `resume`, which keeps a success that is out of date. */
+export function staleResultWarnings({ findings }: Reruns, { matching }: Facts, infile: string): Problem[] {
+  const kept = [...findings].flatMap(([id, found]) => {
+    const reason = found.find(({ action }) => action === 'warn');
+    return reason ? { line: byId(matching.plan.commands, id).line, ...reason } : [];
+  });
+  return [...groupBy(kept, (each) => (isAboutFile(each) ? 'input' : each.cause))].map(([cause, alike]) => {
+    const subjects = someOf(unique(alike.map(({ subject = '' }) => subject)), 3);
+    const how = HOW_IT_RAN[cause]?.(subjects);
+    return {
+      place: { source: infile, line: byId(alike, 1).line },
+      message: how
+        ? `${plural(alike.length, 'command')} succeeded ${how}, and will not run again`
+        : `${plural(alike.length, 'result')} ${alike.length === 1 ? 'is' : 'are'} out of date because of ${subjects}, and resume reruns no success for that`,
+      mend: `To rerun what is out of date: slurmrunner update ${shellQuote(infile)}`,
+    };
+  });
+}
+
+const NOTICES: Partial<Record<Cause, (subjects: string, results: string) => string>> = {
+  unrecorded: (_, results) =>
+    `No files were recorded for ${results}, so a change in those is not seen. To record them as they are now, add --accept.`,
+  earlier_release: (_, results) =>
+    `An earlier release recorded ${results} without their folders and variables, so a change in those is not seen. To record them as they are now, add --accept.`,
+  variable: (names, results) =>
+    `Your shell has another ${names} than when ${results} were made. To rerun those, use --force. To keep them, add --accept.`,
+  gone_input: (files) => `These inputs are gone, and the results that were made from them are kept: ${files}`,
+  too_many_files: (folders) =>
+    `These folders have more than ${MOST_IN_FOLDER} files, so a change in them is not seen: ${folders}`,
+  possible_input: (files, results) =>
+    `These have changed, and may be inputs of ${results}: ${files}. If they are, declare them with #TASK in=. If not, add --accept.`,
+  edited_by_hand: (files) =>
+    `These outputs were edited by hand, or by a command that does not name them, and are kept: ${files}`,
+  deleted_intermediate: (files) =>
+    `These are gone, and will be made again when a command needs them: ${files}`,
+};
+
+/** For `update`: a line for each thing that it cannot vouch for, or has had to assume. */
+export function updateNotices(reruns: Reruns, facts: Facts): string[] {
+  const { now } = facts;
+  const names = (paths: Iterable<string>) =>
+    someOf(
+      unique(paths).map((path) => now.nameOf(path)),
+      3,
+    );
+  const found = [...reruns.findings].flatMap(([id, findings]) =>
+    findings.map((finding) => ({ id, ...finding })),
+  );
+  const isWorthTelling = ({ cause }: Reason) => cause !== 'deleted_intermediate' || reruns.reasons.size === 0;
+  const assumed: [string[], (files: string) => string][] = [
+    [
+      [...now.onlySampled],
+      (files) =>
+        `Taken as unchanged, because only the time moved and samples of the content are the same: ${files}`,
+    ],
+    [
+      changedUnderRunningCommands(facts),
+      (files) =>
+        `Running commands began before a change of ${files}, and are left alone. Update again when they have ended, or stop them now with --force.`,
+    ],
+    [
+      readWithoutWaiting(reruns, facts),
+      (files) =>
+        `These will be made again, and were read by commands that do not wait for their makers: ${files}. Update again when the run has ended, or order those commands with deps and tags.`,
+    ],
+    [
+      newlyPresumedOutputs(facts),
+      (files) =>
+        `Taken as outputs, because they changed while a command that names them ran: ${files}. If you changed one yourself, rerun that command with --force.`,
+    ],
+    [
+      leftoversStillMatched(reruns, facts),
+      (files) =>
+        `A glob still matches what was made by commands that have left the infile. Remove these, unless they are wanted: ${files}`,
+    ],
+  ];
+  return [
+    ...assumed.flatMap(([paths, say]) => (paths.length > 0 ? say(names(paths)) : [])),
+    ...[...groupBy(found.filter(isWorthTelling), ({ cause }) => cause)].flatMap(([cause, alike]) => {
+      const results = plural(new Set(alike.map(({ id }) => id)).size, 'result');
+      return NOTICES[cause]?.(names(alike.map(({ subject = '' }) => subject)), results) ?? [];
+    }),
+  ];
+}
+
+function changedUnderRunningCommands({ matching, history, now }: Facts): string[] {
+  return matching.memory.inPlan.flatMap((result) => {
+    const command = result.isRunning && matching.commandOf(result);
+    const began = result.attempts.at(-1)?.start.time ?? Infinity;
+    const named = command ? now.namedBy(command, matching.settingsOf(command)) : [];
+    return named
+      .flatMap(({ name, pattern }) =>
+        [name, ...(pattern ? now.glob(pattern) : [])].map((each) => now.pathOf(each)),
+      )
+      .filter((path) => !history.isInUse(path) && history.sureWritesOf(path).length === 0)
+      .filter((path) => !now.isFolder(path) && now.modifiedAt(path) > began);
+  });
+}
+
+/** Files never order commands, so such a reader can only be found out of date afterwards. */
+function readWithoutWaiting({ reasons, leftOut }: Reruns, facts: Facts): string[] {
+  const { matching, history, now } = facts;
+  const toRun = [...reasons].flatMap(([id, reason]) => (onlyRemakes(reason) || leftOut.has(id) ? [] : id));
+  if (toRun.length === matching.plan.commands.length) return [];
+  return toRun.flatMap((id) => {
+    const maker = matching.own(id) ?? matching.former(id);
+    const paths = (history.filesOf(maker).files ?? []).flatMap(({ path, after }) =>
+      after ? now.pathOf(path) : [],
+    );
+    return paths.filter((path) => {
+      const write = history.sureWritesOf(path).findLast(({ result }) => result === maker);
+      return history.readsOf(path).some(({ result, entry }) => {
+        const command = history.isRead(entry) && !entry.foundBy && matching.commandOf(result);
+        if (!write || !command || reasons.has(command.id) || result !== matching.own(command.id))
+          return false;
+        const isLaterStep = matching.waitsFor(byId(matching.plan.commands, id), command);
+        return !isLaterStep && isNewsTo({ ...facts, command, verb: 'borrow' }, path, write);
+      });
+    });
+  });
+}
+
+/** Each is told of once: it is then noted among the fingerprints that `update` keeps. */
+function newlyPresumedOutputs({ matching, history, now }: Facts): string[] {
+  const { known } = now.fingerprints;
+  return [...history.writes.keys()].filter((path) => {
+    const writes = history.writesOf(path).at(-1)?.entry.use === 'changed' ? history.sureWritesOf(path) : [];
+    const { entry, result } = writes.at(-1) ?? {};
+    if (
+      !entry?.after ||
+      entry.foundBy ||
+      !result ||
+      !matching.commandOf(result) ||
+      !haveUnknownWriter(writes)
+    )
+      return false;
+    const told = known.get(`told:${path}`);
+    known.set(`told:${path}`, entry.after);
+    return told !== entry.after && told !== entry.before;
+  });
+}
+
+function leftoversStillMatched({ reasons }: Reruns, { matching, history, now }: Facts): string[] {
+  const { commands } = matching.plan;
+  const replaced = new Set(
+    reasons.size > 0 ? [...reasons.keys()].map((id) => matching.editOf(id)?.result) : [],
+  );
+  const isLeftover = (path: string) => {
+    const writers = history.sureWritesOf(path).map(({ result }) => result);
+    return (
+      writers.length > 0 &&
+      writers.every(
+        (each) => each.origin !== 'other_infile' && !matching.commandOf(each) && !replaced.has(each),
+      )
+    );
+  };
+  const patterns = [...reasons.keys()].flatMap((id) => {
+    const command = byId(commands, id);
+    const hadGlobs = history.filesOf(matching.former(id)).globs !== undefined;
+    return hadGlobs
+      ? now.namedBy(command, matching.settingsOf(command)).flatMap(({ pattern }) => pattern ?? [])
+      : [];
+  });
+  return unique(patterns)
+    .flatMap((pattern) => now.glob(pattern).map((name) => now.pathOf(name)))
+    .filter(isLeftover);
+}
