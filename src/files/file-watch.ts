@@ -115,8 +115,9 @@ export class FileWatch {
     }
     const after = is && (hasOldStats && !mayBeRewritten ? before : this.read(path, is, file));
     const read: Use[] = before ? [{ use: 'read', before }] : [];
-    if (hasOldStats && (!before || haveSameContent(before, after)))
+    if (hasOldStats && (!before || haveSameContent(before, after))) {
       return hasOnly(file, 'appends') ? [] : read;
+    }
     if (has('appends') && !has('overwrites', 'out')) {
       return [...(hasOnly(file, 'appends') ? [] : read), { use: 'appended', before, after }];
     }
@@ -125,8 +126,9 @@ export class FileWatch {
       if (!haveSameContent(before, after)) this.changedInput = file.name;
       return read;
     }
-    if (before && (has('reads', 'edits', 'in', 'in_opt') || !after))
+    if (before && (has('reads', 'edits', 'in', 'in_opt') || !after)) {
       return [{ use: 'edited', before, after }];
+    }
     if (before && !has('out', 'overwrites')) return [{ use: 'changed', before, after }];
     return after ? [{ use: 'made', after }] : [];
   }

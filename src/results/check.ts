@@ -19,8 +19,9 @@ const RULES: ((known: Case) => Iterable<Reason>)[] = [
   },
   function* changedSettings({ trace: { settings: had = {} }, settings }) {
     const has = settingDigests(settings) ?? {};
-    for (const name in { ...had, ...has })
+    for (const name in { ...had, ...has }) {
       if (had[name] !== has[name]) yield { cause: 'setting', subject: name };
+    }
   },
   function* changedPrerequisites({ command, result, prerequisites }) {
     yield* prerequisites.changesFor(command, result);

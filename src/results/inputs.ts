@@ -38,8 +38,9 @@ function changeOf(entry: FileEntry, attempt: PastAttempt, known: Case): Reason |
     .writesOf(path)
     .filter(({ result, doubt }) => doubt !== 'presumed' && matching.commandOf(result));
   // What a folder holds of the work of the command's neighbours and dependants is no input.
-  if (entry.foundBy && own.length > 0 && !own.some((write) => isOfEarlierStep(write, known)))
+  if (entry.foundBy && own.length > 0 && !own.some((write) => isOfEarlierStep(write, known))) {
     return undefined;
+  }
   // Its maker is to run, and may have been cut short while it wrote.
   if (
     own.some(
@@ -56,8 +57,9 @@ function changeOf(entry: FileEntry, attempt: PastAttempt, known: Case): Reason |
     return states.some((state) => now.matches(path, state)) ? undefined : unlessUnsure('input', entry, known);
   }
   const remover = history.removalOf(path)?.result;
-  if (own.some(({ doubt }) => doubt !== 'witnessed') || (remover && matching.commandOf(remover)))
+  if (own.some(({ doubt }) => doubt !== 'witnessed') || (remover && matching.commandOf(remover))) {
     return undefined;
+  }
   if (isFoundByPrefix(entry)) return undefined;
   const wasMatched = known.record.globs.some(({ pattern }) => tolerantly(() => matcherOf(pattern)(subject)));
   // To run the reader of a lost input again would only lose its result too.
@@ -97,8 +99,9 @@ export function isNewsTo(
   const { entry, result, isRemake } = write;
   const relation = reader.matching.relationOf(result, reader.command);
   if (relation === 'stranger' && result.origin === 'other_infile') return true;
-  if (relation === 'same' || relation === 'after' || entry.use === 'edited' || entry.use === 'appended')
+  if (relation === 'same' || relation === 'after' || entry.use === 'edited' || entry.use === 'appended') {
     return false;
+  }
   return !(isRemake && reader.verb !== 'borrow') && !isShared(path, reader);
 }
 
@@ -145,8 +148,9 @@ export function* newInputs(known: Case): Iterable<Reason> {
 
   const tooLarge = record.folders.filter(({ isTooLarge }) => isTooLarge);
   for (const { path } of tooLarge) yield { cause: 'too_many_files', subject: path };
-  for (const { path, declared, isTooLarge } of record.folders)
+  for (const { path, declared, isTooLarge } of record.folders) {
     if (!isTooLarge) yield* newAt(path, true, declared);
+  }
   for (const { pattern, declared } of record.globs) {
     for (const name of now.glob(pattern)) {
       if (tooLarge.length === 0 || !now.isFolder(now.pathOf(name))) yield* newAt(name, false, declared);

@@ -85,8 +85,9 @@ function findProducerOutputs(
       const all = new Map<string, Fingerprint | undefined>(made.map((name) => [now.pathOf(name), undefined]));
       for (const { path, after, use, isErrorOutput } of files) {
         const isOnlyMadeFolder = after === FOLDER && !all.has(now.pathOf(path));
-        if (after && use !== 'appended' && !isErrorOutput && !isOnlyMadeFolder)
+        if (after && use !== 'appended' && !isErrorOutput && !isOnlyMadeFolder) {
           all.set(now.pathOf(path), after);
+        }
       }
       return { all, shared: [...all.keys()].filter((path) => !accountedFor.has(path)) };
     });

@@ -54,8 +54,9 @@ function whyGone(path: string, own: Write, known: Case): Reason['cause'] | undef
   const remover = history.removalOf(path)?.result;
   if (remover && !['before', 'stranger'].includes(matching.relationOf(remover, command))) return undefined;
   // Which of the commands that worked in a folder made which file, nobody knows, until the whole folder is gone.
-  if (own.doubt && (isFoundByPrefix(own.entry) || now.exists(now.pathOf(own.entry.foundBy ?? ''))))
+  if (own.doubt && (isFoundByPrefix(own.entry) || now.exists(now.pathOf(own.entry.foundBy ?? '')))) {
     return undefined;
+  }
   const isKeptElsewhere = Object.values(settings.storage).some((each) => path.startsWith(`${each.path}/`));
   if (isKeptElsewhere || (TEMPORARY.test(path) && !path.startsWith(`${now.cwd}/`))) return undefined;
 

@@ -48,8 +48,9 @@ export function choose(
   const isAskedFor =
     isForced && isNarrowed ? (command: Command) => isForced(command) || !wasLeftOut(command.id) : isPicked;
   const chosen = idsOf((command) => (reach?.has(command.id) ?? true) && isAskedFor(command));
-  if (chosen.length === 0)
+  if (chosen.length === 0) {
     throw new InputError({ message: 'no command has all of --until, --where and --id' });
+  }
   return {
     isForced: isForced && ((command) => isForced(command) && (reach?.has(command.id) ?? true)),
     chosen,

@@ -130,8 +130,9 @@ function readWithoutWaiting({ reasons, leftOut }: Reruns, facts: Facts): string[
       const write = history.sureWritesOf(path).findLast(({ result }) => result === maker);
       return history.readsOf(path).some(({ result, entry }) => {
         const command = history.isRead(entry) && !entry.foundBy && matching.commandOf(result);
-        if (!write || !command || reasons.has(command.id) || result !== matching.own(command.id))
+        if (!write || !command || reasons.has(command.id) || result !== matching.own(command.id)) {
           return false;
+        }
         const isLaterStep = matching.waitsFor(byId(matching.plan.commands, id), command);
         return !isLaterStep && isNewsTo({ ...facts, command, verb: 'borrow' }, path, write);
       });
@@ -151,8 +152,9 @@ function newlyPresumedOutputs({ matching, history, now }: Facts): string[] {
       !result ||
       !matching.commandOf(result) ||
       !haveUnknownWriter(writes)
-    )
+    ) {
       return false;
+    }
     const told = known.get(`told:${path}`);
     known.set(`told:${path}`, entry.after);
     return told !== entry.after && told !== entry.before;

@@ -83,8 +83,9 @@ export async function resultsOfOtherRuns(
   const all = (live.length > 0 ? latestOfEach([indexed, ...live]) : indexed).filter(({ run }) =>
     wanted.has(run),
   );
-  for (const result of all)
+  for (const result of all) {
     result.origin = result.infile === normalize(seeker.infile) ? 'earlier_run' : 'other_infile';
+  }
   return [...groupBy(all, ({ infile }) => infile).values()];
 }
 

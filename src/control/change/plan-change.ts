@@ -100,8 +100,9 @@ async function withListsAsTheyStand(
     const products = productsOf({ cwd: now.cwd, filesOf: memory.filesOf, texts, successOf, instead });
     // A list that cannot be read fails its own step later, and not the whole change.
     const reading = { infile, cwd: now.cwd, products, signal, onFailure: () => undefined };
-    if (!hasLists || (await readLists(stages, reading)).length === 0)
+    if (!hasLists || (await readLists(stages, reading)).length === 0) {
       return { shape, facts, texts, readFrom };
+    }
     shape = planOutline(stages);
   }
 }

@@ -153,8 +153,9 @@ function hasOtherShape(
   comparesSettings: boolean,
 ): boolean {
   const statusOf = (id: number) => matching.inPlan(id)?.status;
-  if (plan.commands.length !== snapshot.statuses.length || !plan.commands.every(({ id }) => statusOf(id)))
+  if (plan.commands.length !== snapshot.statuses.length || !plan.commands.every(({ id }) => statusOf(id))) {
     return true;
+  }
   const differs = ({ commands: { first }, id }: Stage) =>
     shapeOf(matching.settingsOfStage(id)) !==
     shapeOf(snapshot.settingsOf(statusOf(first)?.command.stage ?? 1));

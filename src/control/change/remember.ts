@@ -44,8 +44,9 @@ export function resultsOfRun(snapshot: Snapshot, now: FilesNow): { inPlan: Resul
       },
     };
     const last = status.attempts.at(-1);
-    if (last && !last.end?.basis)
+    if (last && !last.end?.basis) {
       fillInTrace(result, status, withOptions(settingsOf(command.stage), command), now);
+    }
     const { outdated, lostPrerequisite } = traceOf(result) ?? {};
     result.outdated = outdated ?? (lostPrerequisite && { cause: 'lost_prerequisite' });
     return result;

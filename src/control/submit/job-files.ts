@@ -146,8 +146,9 @@ export class JobFiles {
     );
     const request = this.requestOf(intent, { afterok: [], afterany }, settings, given);
     if (afterany.length === 0) request.delaySeconds = 30;
-    if (!run.imagined)
+    if (!run.imagined) {
       this.writeScript(request, startWords(run.paths, 'follow-up.cjs', number, settings.node_path));
+    }
     return { intent, request, scheduler: this.setting.scheduler };
   }
 

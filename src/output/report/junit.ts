@@ -28,8 +28,9 @@ export function toJunit({ run, statuses, counts }: Snapshot, logTail: LogTail): 
   };
   const attemptResultOf = ({ state, ignored }: CommandStatus): AttemptResult => {
     if (state === 'succeeded') return undefined;
-    if (state === 'skipped' || state === 'left_out' || ignored || (state === 'blocked' && counts.failed))
+    if (state === 'skipped' || state === 'left_out' || ignored || (state === 'blocked' && counts.failed)) {
       return 'skipped';
+    }
     return state === 'failed' ? 'failure' : 'error';
   };
   const timeOf = ({ attempts }: CommandStatus) => sum(attempts, secondsOf);

@@ -149,8 +149,9 @@ export function readHistories(
   closedFiles.set(paths, known);
   return batches.map((batch) => {
     if (byId(commands, batch.commands.first).standing === 'provisional') return NO_HISTORY;
-    if (!imagined || batch.id < imagined.firstBatch)
+    if (!imagined || batch.id < imagined.firstBatch) {
       return historyOf(readJournal(paths.journal(batch.id), listed, known));
+    }
     const header = { ...CARRIED_HEADER, process: identify(), time: 0 };
     return historyOf([{ path: '', header, entries: carriedEntriesOf(batch, imagined), closed: true }]);
   });

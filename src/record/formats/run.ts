@@ -74,7 +74,12 @@ export interface RunSource extends Pick<
 /** Writes the files that come with a plan, before anybody can read that. */
 type WriteBeside = (run: Run) => void;
 
-export function createRun(outdir: string, jobname: string, source: RunSource, writeBeside: WriteBeside): Run {
+export function createRun(
+  outdir: string,
+  jobname: string,
+  source: RunSource,
+  writeBeside: WriteBeside = () => undefined,
+): Run {
   const now = new Date();
   const dir = makeUniqueDirectory(
     resolve(outdir),
