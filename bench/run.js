@@ -1,10 +1,11 @@
 // Measures slurmrunner beside its peers, and prints the tables of docs/performance.md.
-//   npm run bench [-- PART...]      parts: local update slurm pool sizes late worker plan status start
+//   npm run bench [-- PART...]      parts: local update changes slurm pool sizes late worker plan status start
 // Needs root on Debian, to install the peers and start a private Slurm.
 import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { execa } from 'execa';
+import { changes } from './changes.js';
 import { late } from './late.js';
 import { pool } from './pool.js';
 import { sizes } from './sizes.js';
@@ -110,6 +111,8 @@ const PARTS = {
     });
     compare('Nothing to do, for 10,000 samples in three stages', times);
   },
+
+  changes: () => changes({ dir, sh, row }),
 
   async pool() {
     await startSlurm();

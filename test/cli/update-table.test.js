@@ -38,6 +38,12 @@ const CASES = {
     ],
     reruns: 'declared make piped use',
   },
+  'Add, change or remove a file in a folder that a command names': {
+    before: 'mkdir -p more other fewer same; touch {other,fewer,same}/x',
+    steps: ['more', 'other', 'fewer', 'same'].map((name) => step(name, `ls ${name} > ls-of-${name}`)),
+    change: 'touch more/x; echo 1 > other/x; rm fewer/x',
+    reruns: 'fewer more other',
+  },
   'Add or remove a file that a glob matches': {
     before: 'touch 1.a 1.b 2.b',
     steps: [step('more', 'ls *.a > as'), step('fewer', 'ls *.b > bs'), step('same', 'ls 1.b* > ones')],
@@ -63,6 +69,12 @@ const CASES = {
     reruns: 'gather',
     check: '! grep 2 all',
   },
+  'Let another command overwrite a result': {
+    steps: [make, use, step('spoil', 'echo 2 > mid', '#HPC deps=use')],
+    edited: [make, use],
+    reruns: 'make use',
+    check: 'grep -q 1 mid',
+  },
   'Edit an output by hand': { change: 'echo mine > mid', reruns: 'use', check: 'grep -q mine end' },
   'Delete a result that no command reads': { change: 'rm end', reruns: 'use', check: 'test -s end' },
   'Delete an intermediate file': { change: 'rm mid', reruns: '', check: '! test -e mid' },
@@ -75,6 +87,7 @@ const CASES = {
   },
   'Delete an input that no command made': { change: 'rm in', reruns: '', check: 'test -s mid' },
   'Touch a file, or copy the project': { change: 'touch in; cp mid copy; mv copy mid', reruns: '' },
+  "Change the spaces between a command's words": { edited: [step('make', 'cat  in >mid '), use], reruns: '' },
   'Change resources, `retries` or `timeout`': {
     edited: [step('make', make.text, '#HPC mem=900M', '#TASK retries=1 timeout=1h'), use],
     reruns: '',
