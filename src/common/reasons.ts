@@ -29,6 +29,7 @@ const WORDS = {
   gone_input: (file) => `the input ${file} is gone`,
   too_many_files: (folder) => `${folder} has too many files to check`,
   possible_input: (file) => `${file} has changed, and may be an input`,
+  in_use: (file) => `${file} has changed, and a running command may be writing it`,
   // The user has changed what it made.
   edited_by_hand: (file) => `${file} was edited by hand`,
   deleted_intermediate: (file) => `${file} was deleted`,
@@ -47,7 +48,7 @@ export type Reasons = Map<number, Reason>;
 
 const ABOUT_FILES: Cause[] = [
   ...(['input', 'new_match', 'lost_match', 'overwritten', 'missing_output', 'needed_output'] as const),
-  ...(['gone_input', 'too_many_files', 'possible_input'] as const),
+  ...(['gone_input', 'too_many_files', 'possible_input', 'in_use'] as const),
 ];
 
 /** The command only makes a file again as it was, so the results that rest on it stand. */

@@ -29,14 +29,14 @@ export async function update(
       mend: 'Write: slurmrunner update pipeline.in',
     });
   }
-  let dir = await latestRunOf(infile, outdir, session);
+  let dir = await latestRunOf(infile, outdir);
   if (!dir) {
     // Two first updates at once must not start two runs.
     const lock = submit
       ? await takeInTurn(RunPaths.firstUpdateIn(outdir, resolve(infile)), {}, session.signal)
       : undefined;
     try {
-      dir = lock && (await latestRunOf(infile, outdir));
+      dir = lock && (await latestRunOf(infile, outdir, false));
       if (!dir) return await start(infileSource(infile), layer, session, options);
     } finally {
       lock?.close();

@@ -73,8 +73,6 @@ export class FileWatch {
       const { name, declared, foundBy, isErrorOutput } = file;
       for (const use of this.usesOf(path, file, look(path), wasSkipped)) {
         files.push({ path: name, ...use, declared, foundBy, isErrorOutput });
-        const folder = use.use === 'read' ? undefined : this.folders.get(foundBy ?? '');
-        if (folder && use.after && !folder.declared) folder.isWrittenInto = true;
       }
       await this.letOthersWork();
     }

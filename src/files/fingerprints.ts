@@ -51,7 +51,7 @@ export class Fingerprints {
 
   recall(path: string, stats: Stats): Fingerprint | undefined {
     const known = this.known.get(path);
-    return known && isUntouched(known, stats) ? known : undefined;
+    return known?.endsWith(`:${inodeOf(stats)}`) && isUntouched(known, stats) ? known : undefined;
   }
 
   /** As in git's index, a racy file gets a fingerprint that only its content can match. */

@@ -1,5 +1,7 @@
-// How a plan that workers are reading takes a new shape. Its commands never change: one whose prerequisites are no
-// longer the same is withdrawn, and added again in a new part.
+// Adds a part to a plan that workers are reading. They have been told what each command waits for, so a command never
+// changes: if its prerequisites do, it is withdrawn, and a copy of it is added in the new part.
+//
+// `base` is the plan so far. `shape` is the plan that the infile would give if it were new, and has other ids.
 
 import { CHECKSUM, scrambled } from '../common/checksums.js';
 import { byId, entryOf, groupBy, idsOf, toRanges, unique } from '../common/collections.js';
@@ -15,17 +17,22 @@ export interface Grown {
   ids: number[];
 }
 
-type Fate = 'kept' | 'new' | 'provisional';
+/**
+ * - `kept`: the command stays where it is in `base`
+ * - `new`: it goes into the new part
+ * - `provisional`: it is or waits for a placeholder, or waits for a withdrawn command to end, and so gets no job yet
+ */
+type Placement = 'kept' | 'new' | 'provisional';
 
-/** `base` has no provisional commands. A draft with an `id` is kept if it can be. */
+/** `base` has no provisional commands. A draft with an `id` is kept if its prerequisites are the same. */
 export function growPlan(base: Plan, shape: Planned, mustWait: (command: Command) => boolean): Grown {
-  const fates = fatesOf(base, shape, mustWait);
-  const ids = shape.drafts.map(({ id = 0 }, index) => (fates[index] === 'kept' ? id : 0));
-  const plan = withOnly(base, shape.plan, ids);
-  for (const fate of ['new', 'provisional'] as const) {
+  const placements = placementsOf(base, shape, mustWait);
+  const ids = shape.drafts.map(({ id = 0 }, index) => (placements[index] === 'kept' ? id : 0));
+  const plan = withOthersWithdrawn(base, shape.plan, ids);
+  for (const placement of ['new', 'provisional'] as const) {
     const added = new Map<number, Stage>();
     for (const stage of shape.plan.stages) {
-      const commands = commandsOf(shape.plan, stage).filter(({ id }) => byId(fates, id) === fate);
+      const commands = commandsOf(shape.plan, stage).filter(({ id }) => byId(placements, id) === placement);
       if (commands.length === 0) continue;
       commands.forEach(({ id }, index) => (ids[id - 1] = plan.commands.length + index + 1));
       const drafts = commands.map((command) => ({
@@ -38,38 +45,43 @@ export function growPlan(base: Plan, shape: Planned, mustWait: (command: Command
         { layer: { given: stage.given, origins: stage.origins }, commands: drafts },
         [],
       );
-      part.written = numbersOf(stage);
+      part.written = writtenNumbersOf(stage);
       added.set(stage.id, part);
     }
-    const translator = new Translator(shape.plan, plan, ids);
+    const linker = new PrerequisiteLinker(shape.plan, plan, ids);
     for (const stage of shape.plan.order) {
       const part = added.get(stage);
       if (!part) continue;
-      translator.linkPart(stage, part);
+      linker.linkPart(stage, part);
       plan.order.push(part.id);
     }
   }
-  markProvisional(plan, shape, ids, fates);
+  markProvisional(plan, shape, ids, placements);
   return { plan, ids };
 }
 
-function numbersOf({ id, after, written }: Stage): Stage['written'] {
+function writtenNumbersOf({ id, after, written }: Stage): Stage['written'] {
   return written ?? { id, after };
 }
 
-function fatesOf(base: Plan, { plan, drafts }: Planned, mustWait: (command: Command) => boolean): Fate[] {
+/** Two commands have the same prerequisites if the checksums of those prerequisites' ids in `base` are equal. */
+function placementsOf(
+  base: Plan,
+  { plan, drafts }: Planned,
+  mustWait: (command: Command) => boolean,
+): Placement[] {
   const before = new Array<number>(base.commands.length);
   walkInOrder(base, stageOrders(base), CHECKSUM, ({ id }, ofPrerequisites) => {
     before[id - 1] = ofPrerequisites;
     return scrambled(id);
   });
-  const fates = new Array<Fate>(plan.commands.length);
-  // The sum of anything with NaN equals nothing.
-  const both = (a: Above, b: Above) => ({
+  const placements = new Array<Placement>(plan.commands.length);
+  // A prerequisite that is not kept adds NaN, so no dependant of it is kept either.
+  const both = (a: OfPrerequisites, b: OfPrerequisites) => ({
     checksum: CHECKSUM.both(a.checksum, b.checksum),
     waits: a.waits || b.waits,
   });
-  walkInOrder<Above>(
+  walkInOrder<OfPrerequisites>(
     plan,
     stageOrders(plan),
     { none: { checksum: 0, waits: false }, both },
@@ -77,39 +89,39 @@ function fatesOf(base: Plan, { plan, drafts }: Planned, mustWait: (command: Comm
       const { id = 0, list } = byId(drafts, command.id);
       const isKept = before[id - 1] === above.checksum;
       const waits = !isKept && (above.waits || list !== undefined || mustWait(command));
-      fates[command.id - 1] = isKept ? 'kept' : waits ? 'provisional' : 'new';
+      placements[command.id - 1] = isKept ? 'kept' : waits ? 'provisional' : 'new';
       return { checksum: isKept ? scrambled(id) : NaN, waits };
     },
   );
-  return fates;
+  return placements;
 }
 
-interface Above {
+interface OfPrerequisites {
   checksum: number;
   waits: boolean;
 }
 
 /** A copy of `base` in which all but the kept commands are withdrawn, and those have their new lines. */
-function withOnly(base: Plan, shape: Plan, ids: number[]): Plan {
+function withOthersWithdrawn(base: Plan, shape: Plan, ids: number[]): Plan {
   const kept = new Map(
     shape.commands.flatMap((command) => (byId(ids, command.id) ? [[byId(ids, command.id), command]] : [])),
   );
-  const stages = base.stages.map((stage): Stage => ({ ...stage, written: numbersOf(stage) }));
+  const stages = base.stages.map((stage): Stage => ({ ...stage, written: writtenNumbersOf(stage) }));
   const commands = base.commands.map((command): Command => {
     const now = kept.get(command.id);
     if (!now) return { ...command, standing: 'withdrawn' };
-    byId(stages, command.stage).written = numbersOf(byId(shape.stages, now.stage));
+    byId(stages, command.stage).written = writtenNumbersOf(byId(shape.stages, now.stage));
     return now.line === command.line ? command : { ...command, line: now.line };
   });
   return { stages, commands, order: [...base.order], batches: [...base.batches], groups: [...base.groups] };
 }
 
-function markProvisional(plan: Plan, { drafts }: Planned, ids: number[], fates: Fate[]): void {
+function markProvisional(plan: Plan, { drafts }: Planned, ids: number[], placements: Placement[]): void {
   const idOf = new Map(
-    fates.includes('provisional') ? drafts.map((draft, index) => [draft, byId(ids, index + 1)]) : [],
+    placements.includes('provisional') ? drafts.map((draft, index) => [draft, byId(ids, index + 1)]) : [],
   );
   drafts.forEach(({ list }, index) => {
-    if (fates[index] !== 'provisional') return;
+    if (placements[index] !== 'provisional') return;
     const command = byId(plan.commands, byId(ids, index + 1));
     command.standing = 'provisional';
     const producers = list?.producers.flatMap((producer) => idOf.get(producer) ?? []).sort((a, b) => a - b);
@@ -118,7 +130,7 @@ function markProvisional(plan: Plan, { drafts }: Planned, ids: number[], fates: 
 }
 
 /** Says in the ids of the grown plan what the commands of the new shape wait for. */
-class Translator {
+class PrerequisiteLinker {
   private readonly orders: StageOrder[];
   private readonly ofStages = new Map<number, Needs>();
   private readonly ofGroups = new Map<number, number>();

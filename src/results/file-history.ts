@@ -59,6 +59,11 @@ export class FileHistory {
     return this.writesOf(path).filter(({ doubt }) => !doubt);
   }
 
+  /** A command that names a file is a likelier writer than one that names only its folder or its prefix. */
+  hasNamedWriter(path: string): boolean {
+    return this.writesOf(path).some(({ entry, doubt }) => !entry.foundBy && doubt !== 'presumed');
+  }
+
   /** The attempts that found the file there. Few questions need these, so they are gathered late. */
   readsOf(path: string): { result: Result; entry: FileEntry }[] {
     if (!this.readers) {
@@ -127,8 +132,7 @@ export class FileHistory {
   }
 
   private doubtWitnesses(path: string, all: Write[]): void {
-    // A command that names a file is a likelier writer than one that names only its folder.
-    if (all.some(({ entry, doubt }) => !entry.foundBy && !doubt)) {
+    if (this.hasNamedWriter(path)) {
       for (const write of all) if (write.entry.foundBy && write.entry.after) write.doubt = 'guessed';
     }
     const writes = all.filter(({ doubt, entry }) => !doubt && entry.use !== 'appended');
@@ -153,6 +157,11 @@ export class FileHistory {
       entry.before === first.entry.before && entry.after === first.entry.after;
     return (writes.length > 1 && writes.every(isSameChange)) || this.isReadByLike(path, writes);
   }
+}
+
+/** Run format 3 did not record what state an append left a file in. */
+export function isAppendOfFormat3({ entry }: Write): boolean {
+  return entry.use === 'appended' && !entry.before && !entry.after;
 }
 
 /** The file was there before any of these, and still is. So each may as well be the user's doing. */

@@ -4,7 +4,7 @@ import { tolerantly } from '../common/errors.js';
 import type { Reason } from '../common/reasons.js';
 import { matcherOf } from '../shell/patterns.js';
 import { type Case, countedFiles } from './facts.js';
-import type { Write } from './file-history.js';
+import { isAppendOfFormat3, type Write } from './file-history.js';
 import { lastSuccessOf, originalOf, type PastAttempt } from './memory.js';
 import { isShared } from './outputs.js';
 import { type FileEntry, haveSameContent, isFoundByPrefix } from './trace.js';
@@ -33,10 +33,13 @@ function changeOf(entry: FileEntry, attempt: PastAttempt, known: Case): Reason |
   const [path, subject] = [now.pathOf(entry.path), entry.path];
   const seen = history.isRead(entry) ? entry.before : entry.after;
   // An input that was used up, as by `gzip`, may have been put back.
-  if (now.matches(path, seen ?? entry.before) || history.isInUse(path)) return undefined;
+  if (now.matches(path, seen ?? entry.before) || history.writesOf(path).some(isAppendOfFormat3))
+    {return undefined;}
   const own = history
     .writesOf(path)
     .filter(({ result, doubt }) => doubt !== 'presumed' && matching.commandOf(result));
+  if (history.isInUse(path))
+    {return own.length > 0 || entry.foundBy ? undefined : { cause: 'in_use', subject };}
   // What a folder holds of the work of the command's neighbours and dependants is no input.
   if (entry.foundBy && own.length > 0 && !own.some((write) => isOfEarlierStep(write, known))) {
     return undefined;
@@ -114,18 +117,25 @@ function isOfEarlierStep({ result }: Write, { command, matching }: Case): boolea
   );
 }
 
-/** A file that was only found may be the work of a command that does not name it. Rerunning for it might never end. */
+/**
+ * A file that was only found by its folder or prefix may be no input, but the work of a command that does not name it.
+ * Rerunning for such a file might never end.
+ */
 function unlessUnsure(
   cause: Reason['cause'],
   file: Pick<FileEntry, 'path' | 'foundBy' | 'declared'>,
   known: Case,
 ): Reason {
   const { record, history, now } = known;
+  const isWrittenInto = () =>
+    record.files.some(
+      ({ path, foundBy, use, after }) =>
+        foundBy === file.foundBy && use !== 'read' && after && !history.hasNamedWriter(now.pathOf(path)),
+    );
   const isUnsure =
     file.foundBy !== undefined &&
     !file.declared &&
-    (record.folders.some(({ path, isWrittenInto }) => path === file.foundBy && isWrittenInto) ||
-      history.wasBusyAt(now.modifiedAt(now.pathOf(file.path))));
+    ((!isFoundByPrefix(file) && isWrittenInto()) || history.wasBusyAt(now.modifiedAt(now.pathOf(file.path))));
   return { cause: isUnsure ? 'possible_input' : cause, subject: file.path };
 }
 
@@ -153,7 +163,9 @@ export function* newInputs(known: Case): Iterable<Reason> {
   }
   for (const { pattern, declared } of record.globs) {
     for (const name of now.glob(pattern)) {
-      if (tooLarge.length === 0 || !now.isFolder(now.pathOf(name))) yield* newAt(name, false, declared);
+      // Run format 3 recorded nothing of the folders that a glob matched.
+      if ((tooLarge.length === 0 && trace.version) || !now.isFolder(now.pathOf(name)))
+        {yield* newAt(name, false, declared);}
     }
   }
   // A trace has no absent names that came from the user's shell, so those are worked out again.

@@ -2,7 +2,7 @@
 import type { Reason } from '../common/reasons.js';
 import type { Command } from '../plan/types.js';
 import type { Case } from './facts.js';
-import type { Write } from './file-history.js';
+import { isAppendOfFormat3, type Write } from './file-history.js';
 import { isFoundByPrefix } from './trace.js';
 
 /** Each node has its own. */
@@ -36,17 +36,19 @@ function whoWroteSince(path: string, own: Write, known: Case): Reason['cause'] |
   // What came before a later step wrote the file anew has left no mark.
   const anew = since.findLastIndex((write) => write.entry.use === 'made' && relationOf(write) === 'after');
   const isIntact = now.matches(path, own.entry.after);
+  const isExplained = since.some((write) => now.matches(path, write.entry.after) || isAppendOfFormat3(write));
   const overwrote = (write: Write) => {
     const { entry, result, began, doubt } = write;
     if (result === own.result || entry.use === 'appended' || doubt === 'guessed') return false;
+    if (doubt === 'presumed' && isExplained) return false;
     const relation = relationOf(write);
     // If both saw the very same file at their ends, either may have written it.
     if (relation === 'stranger') return !isIntact || (entry.after === own.entry.after && began <= own.ended);
     return !isIntact && !doubt && began > own.ended && (relation === 'same' || relation === 'before');
   };
   if (since.slice(anew + 1).some(overwrote)) return isShared(path, known) ? undefined : 'overwritten';
-  const explains = ({ entry, doubt }: Write) => doubt === 'presumed' || now.matches(path, entry.after);
-  return isIntact || own.entry.foundBy || since.some(explains) ? undefined : 'edited_by_hand';
+  const isPresumed = since.some(({ doubt }) => doubt === 'presumed');
+  return isExplained || isPresumed || own.entry.foundBy ? undefined : 'edited_by_hand';
 }
 
 function whyGone(path: string, own: Write, known: Case): Reason['cause'] | undefined {

@@ -47,6 +47,7 @@ const POLICY: Record<Cause, [update: Action, resume: Action, borrow: Action, ski
   gone_input:           ['doubt',  'ignore', 'run',    'ignore'],
   too_many_files:       ['doubt',  'ignore', 'run',    'ignore'],
   possible_input:       ['doubt',  'ignore', 'run',    'ignore'],
+  in_use:               ['doubt',  'ignore', 'run',    'ignore'],
   edited_by_hand:       ['tell',   'ignore', 'run',    'ignore'],
   deleted_intermediate: ['tell',   'ignore', 'run',    'ignore'],
 };

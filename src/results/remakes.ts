@@ -33,7 +33,9 @@ export function addRemakes(toRun: number[], reasons: Reasons, facts: Facts): num
   const contentWritesOf = (path: string) =>
     history.isInUse(path) || isShared(path, facts)
       ? []
-      : history.sureWritesOf(path).filter(({ entry }) => entry.after && entry.use !== 'appended');
+      : history
+          .sureWritesOf(path)
+          .filter(({ entry }) => (entry.after ?? entry.use === 'made') && entry.use !== 'appended');
 
   const queue = new Set(toRun);
   const remake = (some: Command[], path: string) => {

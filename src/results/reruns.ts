@@ -72,7 +72,7 @@ export function findReruns(facts: Facts, request: Request): Reruns {
     const former = matching.former(id);
     const isAccepted =
       request.accept === true &&
-      verdict.findings.length > 0 &&
+      verdict.findings.some(({ cause }) => cause !== 'deleted_intermediate') &&
       former?.state === 'success' &&
       isInPart(id) &&
       !isForced &&

@@ -35,7 +35,7 @@ export interface FileEntry {
   isErrorOutput?: true;
 }
 
-export function isFoundByPrefix({ path, foundBy }: FileEntry): boolean {
+export function isFoundByPrefix({ path, foundBy }: Pick<FileEntry, 'path' | 'foundBy'>): boolean {
   return foundBy !== undefined && foundBy !== '.' && path[foundBy.length] !== '/';
 }
 
@@ -47,8 +47,6 @@ export interface InputFolder {
   declared?: true;
   /** None of its files is recorded. */
   isTooLarge?: true;
-  /** The attempt also wrote there, so the other files may be no inputs. */
-  isWrittenInto?: true;
 }
 
 export interface FileRecord {

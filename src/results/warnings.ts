@@ -48,6 +48,8 @@ const NOTICES: Partial<Record<Cause, (subjects: string, results: string) => stri
     `These folders have more than ${MOST_IN_FOLDER} files, so a change in them is not seen: ${folders}`,
   possible_input: (files, results) =>
     `These have changed, and may be inputs of ${results}: ${files}. If they are, declare them with #TASK in=. If not, add --accept.`,
+  in_use: (files) =>
+    `These have changed, and running commands may be writing them: ${files}. Update again when those have ended.`,
   edited_by_hand: (files) =>
     `These outputs were edited by hand, or by a command that does not name them, and are kept: ${files}`,
   deleted_intermediate: (files) =>
@@ -144,17 +146,14 @@ function readWithoutWaiting({ reasons, leftOut }: Reruns, facts: Facts): string[
 function newlyPresumedOutputs({ matching, history, now }: Facts): string[] {
   const { known } = now.fingerprints;
   return [...history.writes.keys()].filter((path) => {
-    const writes = history.writesOf(path).at(-1)?.entry.use === 'changed' ? history.sureWritesOf(path) : [];
+    const writes = history.sureWritesOf(path);
     const { entry, result } = writes.at(-1) ?? {};
-    if (
-      !entry?.after ||
-      entry.foundBy ||
-      !result ||
-      !matching.commandOf(result) ||
-      !haveUnknownWriter(writes)
-    ) {
-      return false;
-    }
+    if (!entry?.after || !result || (entry.use !== 'changed' && !entry.foundBy)) return false;
+    const isInInputFolder = () =>
+      history.filesOf(result).folders?.some((folder) => folder.path === entry.foundBy);
+    const mayBeTheUsers =
+      entry.use === 'changed' ? haveUnknownWriter(writes) : writes.length === 1 && isInInputFolder();
+    if (!mayBeTheUsers || !matching.commandOf(result)) return false;
     const told = known.get(`told:${path}`);
     known.set(`told:${path}`, entry.after);
     return told !== entry.after && told !== entry.before;

@@ -254,10 +254,10 @@ describe.concurrent('resume --workers', () => {
   test('runs the rest of a run of batches as a pool, which an old job leaves alone', async ({ slurm }) => {
     const first = await slurm.submit([mark('a'), 'test -e fixed', 'wait', mark('b')], '--wait');
     const format = () => JSON.parse(slurm.read('logs/latest/run.json')).format;
-    expect(format()).toBe(3);
+    expect(format()).toBe(4);
     slurm.write(
       'logs/latest/run.json',
-      slurm.read('logs/latest/run.json').replace('"format": 3', '"format": 1'),
+      slurm.read('logs/latest/run.json').replace('"format": 4', '"format": 1'),
     );
     slurm.write('fixed');
     expect([(await slurm.run('resume', '--workers', 2, '--wait')).exitCode, format()]).toEqual([0, 2]);

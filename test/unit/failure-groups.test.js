@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { Printed } from '../../src/common/printed.ts';
 import { groupFailures } from '../../src/output/failures/groups.ts';
-import { tellingLine } from '../../src/worker/attempt/telling-line.ts';
+import { errorLine } from '../../src/worker/attempt/error-line.ts';
 
 function hear(text, names = [], piece = 7) {
   const [printed, bytes] = [new Printed(names), Buffer.from(text)];
@@ -17,7 +17,7 @@ function groupsOf(commands) {
     state: output === undefined ? 'succeeded' : 'failed',
     reason: output === undefined ? undefined : 'exit',
     attempts: [
-      { node, start: {}, end: { exitCode: 1, message: tellingLine(hear(output ?? '').lastLines(), false) } },
+      { node, start: {}, end: { exitCode: 1, message: errorLine(hear(output ?? '').lastLines(), false) } },
     ],
   }));
   const stage = { id: 1, name: 'job', after: [], commands: { first: 1, count: commands.length } };

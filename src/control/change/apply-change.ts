@@ -106,8 +106,10 @@ export function applyChange(
 
 /** Differs for two snapshots of one plan if any result does. */
 function progressOf(snapshot?: Snapshot): string {
-  const { statuses = [], lingering = [], epochs, automatic, leftOut } = snapshot ?? {};
-  const states = [...statuses, ...lingering].map(({ state, attempts }) => `${state}${attempts.length}`);
+  const { statuses = [], withdrawnButLive = [], epochs, automatic, leftOut } = snapshot ?? {};
+  const states = [...statuses, ...withdrawnButLive].map(
+    ({ state, attempts }) => `${state}${attempts.length}`,
+  );
   return `${states.join()} ${epochs?.invalidations.length} ${leftOut} ${states.some((each) => /^(pend|runn)/.test(each)) && automatic}`;
 }
 
@@ -159,7 +161,8 @@ function entriesForPresentPlan(change: Change, snapshot: Snapshot, isUpdate: boo
     change.results[id - 1]?.attempts.length || reasons.get(id)?.cause !== 'unfinished';
   const toRun =
     givenUp(change).length > 0 ? [...reasons.keys()].filter((id) => !leftOut.has(id) && hasStarted(id)) : [];
-  const epoch = epochAfter(snapshot.pools, snapshot.nextNumber);
+  // Also above the epoch that any carried attempt was checked against.
+  const epoch = Math.max(epochAfter(snapshot.pools, snapshot.nextNumber), (snapshot.epochs.highest || 1) + 1);
   const commands = leftOutNow(change);
   return [
     ...denied,

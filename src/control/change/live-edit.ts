@@ -53,7 +53,7 @@ export function keepInPlace(change: Change, snapshot: Snapshot): CommandStatus[]
     leftOut,
     accepted,
   } = change;
-  const unchanged = new Set<CommandStatus>();
+  const unchanged = new Set<number>();
   const settingsTexts = new Map<Settings, string>();
   const textOf = (settings: Settings) =>
     entryOf(settingsTexts, settings, () =>
@@ -70,7 +70,7 @@ export function keepInPlace(change: Change, snapshot: Snapshot): CommandStatus[]
       JSON.stringify(settingDigests(withOptions(settings, each)));
     const doesTheSame =
       reason?.cause !== 'forced' && digestsOf(was, status.command) === digestsOf(is, command);
-    if (doesTheSame) unchanged.add(status);
+    if (doesTheSame) unchanged.add(status.command.id);
     const hasSameJob =
       status.state === 'running' ||
       (textOf(was) === textOf(is) && optionsOf(status.command) === optionsOf(command));
@@ -83,7 +83,7 @@ export function keepInPlace(change: Change, snapshot: Snapshot): CommandStatus[]
     if (mayStay) byId(drafts, command.id).id = status.command.id;
   }
   return snapshot.statuses.filter(
-    (status) => isUnfinished(status) && !status.command.standing && !unchanged.has(status),
+    (status) => isUnfinished(status) && !status.command.standing && !unchanged.has(status.command.id),
   );
 }
 

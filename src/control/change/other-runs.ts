@@ -55,7 +55,7 @@ export async function resultsOfOtherRuns(
     try {
       const [name, manifest] = [basename(dir), readManifest(dir)];
       const paths = new RunPaths(dir, manifest.revision);
-      if (workingDirectoryOf({ paths, manifest }) !== now.cwd) continue;
+      if (tolerantly(() => workingDirectoryOf({ paths, manifest })) !== now.cwd) continue;
       wanted.add(name);
       const stamp = `${manifest.revision} ${manifest.parts} ${listFolder(dirname(paths.ledger)).length}`;
       if (runs[name] === stamp) continue;

@@ -3,7 +3,7 @@ import { sum } from '../../common/collections.js';
 import type { Reason, Reasons } from '../../common/reasons.js';
 import type { Planned } from '../../plan/outline.js';
 import type { CommandDraft } from '../../plan/types.js';
-import { lastSuccessOf } from '../../results/memory.js';
+import { hasSuccess, lastSuccessOf } from '../../results/memory.js';
 import { summarize } from '../../results/summary.js';
 import type { Change } from './plan-change.js';
 
@@ -31,6 +31,8 @@ export function outcomeOf(
   const unread = (final?.drafts ?? []).filter(
     (draft) => draft.list && !checked.has(draft) && draft.wanted !== false,
   );
+  // A success that is given up is never skipped.
+  const mayBeSkipped = (id: number) => !hasSuccess(change.facts.matching.inPlan(id));
   const doubts = [...change.findings].flatMap(([id, found]) =>
     found.flatMap((each): [number, Reason][] => (each.action === 'doubt' ? [[id, each]] : [])),
   );
@@ -42,7 +44,7 @@ export function outcomeOf(
     unknown: inRun(doubts),
     leftOut: change.leftOut.size,
     summary: summaryOf(change),
-    skipped: change.skips?.skipped.flatMap((id) => idInRun(id) ?? []),
+    skipped: change.skips?.skipped.flatMap((id) => (mayBeSkipped(id) && idInRun(id)) || []),
   };
 }
 

@@ -59,6 +59,8 @@ export function placeCommands(contents: Contents, live?: { snapshot: Snapshot; s
     [] as number[],
     new Set<CommandDraft>(),
   ];
+  const carriedAt = live?.snapshot.epochs.highest || 1;
+  const stamped = (entry: BatchEntry) => (entry.type === 'start' ? { ...entry, carriedAt } : entry);
   shape.drafts.forEach((draft, index) => {
     const [id, attempts] = [byId(ids, index + 1), carried?.get(draft)];
     const isFirm = byId(plan.commands, id).standing !== 'provisional';
@@ -70,7 +72,7 @@ export function placeCommands(contents: Contents, live?: { snapshot: Snapshot; s
     if (!isFirm) return;
     firm.add(draft);
     if (attempts) next.placed.push(attempts.result);
-    if (id > base.commands.length && attempts) next.carried.set(id, attempts.entries);
+    if (id > base.commands.length && attempts) next.carried.set(id, attempts.entries.map(stamped));
     if (id > base.commands.length && draft.rerun) (draft.rerun === 'missing' ? remakes : reruns).push(id);
     draft.rerun = draft.wanted = undefined;
   });
@@ -114,7 +116,7 @@ function growBeside(
 ): Grown & { awaited: number[] } {
   const { snapshot } = live ?? {};
   const grown = growPlan(base, shape, () => false);
-  const lingering = base.commands.flatMap((command) => {
+  const withdrawnButLive = base.commands.flatMap((command) => {
     const isWithdrawn = byId(grown.plan.commands, command.id).standing === 'withdrawn';
     return isWithdrawn &&
       snapshot &&
@@ -122,11 +124,11 @@ function growBeside(
       ? command
       : [];
   });
-  if (lingering.length === 0) return { ...grown, awaited: [] };
-  const byWork = groupBy(lingering, workOf);
+  if (withdrawnButLive.length === 0) return { ...grown, awaited: [] };
+  const byWork = groupBy(withdrawnButLive, workOf);
   // An edited command has another text, and may well write the same files.
   const stopped = new IdList(live?.stopped ?? '');
-  const changed = lingering.filter(({ id }) => stopped.has(id));
+  const changed = withdrawnButLive.filter(({ id }) => stopped.has(id));
   const stopping = changed.filter(({ id }) => snapshot?.statusOf(id).state === 'running');
   const byJobname = groupBy(changed, ({ stage }) => byId(base.stages, stage).name);
   const awaited = new Set<Command[]>();

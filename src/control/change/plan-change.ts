@@ -59,7 +59,7 @@ export interface Change extends Reruns {
 export async function planChange(proposal: Proposal, past: Past, signal: AbortSignal): Promise<Change> {
   const { infile, update } = proposal;
   const read = await withListsAsTheyStand(proposal, past, signal);
-  const { conditions, chosen, isForced } = chooseCommands(update ?? {}, read.shape, read.facts, past);
+  const { conditions, chosen, isForced } = chooseCommands(update, read.shape, read.facts, past);
   const reruns = findReruns(read.facts, {
     verb: update ? 'update' : 'resume',
     infile,
@@ -108,11 +108,12 @@ async function withListsAsTheyStand(
 }
 
 function chooseCommands(
-  { force, until, where, ids }: UpdateOptions,
+  update: UpdateOptions | undefined,
   { plan, drafts }: Planned,
   { matching }: Facts,
   { snapshot }: Past,
 ) {
+  const { force, until, where, ids } = update ?? {};
   const total = (snapshot?.run.plan ?? plan).commands.length;
   if (ids?.some((id) => id > total)) {
     throw new InputError({
@@ -127,7 +128,10 @@ function chooseCommands(
   const hasId =
     ids && (({ id }: { id: number }) => ids.includes(snapshot ? (statusOf(id)?.command.id ?? 0) : id));
   const wasLeftOut = (id: number) => !snapshot || statusOf(id)?.state === 'left_out';
-  const { chosen, isForced } = choose(plan, drafts, { force, until, conditions, hasId }, wasLeftOut);
+  // `resume` keeps to the part that the last `update` asked for.
+  const rest =
+    !update && snapshot?.leftOut ? plan.commands.flatMap(({ id }) => (wasLeftOut(id) ? [] : id)) : undefined;
+  const { chosen = rest, isForced } = choose(plan, drafts, { force, until, conditions, hasId }, wasLeftOut);
   const isWhole = chosen?.length === plan.commands.length && !drafts.some(({ list }) => list);
   return { isForced, chosen: isWhole ? undefined : chosen, conditions: force && snapshot ? [] : conditions };
 }

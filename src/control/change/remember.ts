@@ -93,17 +93,11 @@ function fillInTrace(
 function markOutdated(results: Result[], { run: { plan }, epochs }: Snapshot): void {
   const reruns = new Epochs(epochs.invalidations.filter(({ why }) => why !== 'missing'));
   if (reruns.invalidations.length === 0) return;
-  const none = { epoch: 0, time: 0 };
-  const both = (a = none, b = none) => ({
-    epoch: Math.max(a.epoch, b.epoch),
-    time: Math.max(a.time, b.time),
-  });
-  walkInOrder(plan, stageOrders(plan), { none, both }, ({ id }, latest) => {
+  walkInOrder(plan, stageOrders(plan), { none: 0, both: Math.max }, ({ id }, epochOfPrerequisites) => {
     const result = byId(results, id);
     const { epoch = 0, start } = originalOf(result) ?? {};
-    // An attempt that was carried over an edit has no epoch, so there the clock must decide.
-    const isBehind = latest.epoch > epoch && (epoch > 0 || latest.time > (start?.time ?? 0));
+    const isBehind = epochOfPrerequisites > (epoch || (start?.carriedAt ?? 1));
     if (isBehind && hasSuccess(result)) result.outdated ??= { cause: 'newer_prerequisite' };
-    return reruns.of(id) > 0 ? { epoch: reruns.of(id), time: start?.time ?? 0 } : none;
+    return reruns.of(id);
   });
 }

@@ -39,8 +39,8 @@ export function jobsToGrowAfter<Job extends { number: number; stage: number }>(
 }
 
 /** No command can be taken out of a queue, so we claim it ourselves. What else that claims needs a job again. */
-export function claimsOfWithdrawn({ lingering, pools }: Snapshot): Action[] {
-  const waiting = lingering.flatMap(({ command: { id }, pooled }) =>
+export function claimsOfWithdrawn({ withdrawnButLive, pools }: Snapshot): Action[] {
+  const waiting = withdrawnButLive.flatMap(({ command: { id }, pooled }) =>
     pooled?.waitsIn
       ? { id, pool: pooled.pool, entry: byId(pools, pooled.pool).places[id]?.queueEntry ?? 0 }
       : [],

@@ -1,7 +1,7 @@
 // The run that `update` goes on with.
 import { realpathSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { messageOf, tolerantly } from '../../common/errors.js';
+import { tolerantly } from '../../common/errors.js';
 import { readTextFile } from '../../common/text-file.js';
 import { digest } from '../../common/words.js';
 import { journalFilePath } from '../../record/formats/journal.js';
@@ -10,7 +10,6 @@ import { type Manifest, readManifest } from '../../record/formats/run.js';
 import { RunPaths } from '../../record/paths.js';
 import { exists, readWhole } from '../../record/shared-files.js';
 import { workingDirectoryOf } from '../prepare/moved-run.js';
-import type { Session } from '../session.js';
 import { isDryRun } from './submitted-runs.js';
 
 /**
@@ -20,7 +19,7 @@ import { isDryRun } from './submitted-runs.js';
 export async function latestRunOf(
   infile: string,
   outdir: string,
-  session?: Session,
+  mayHaveHadOne = true,
 ): Promise<string | undefined> {
   const orphans: [dir: string, Manifest][] = [];
   const unreadable: unknown[] = [];
@@ -32,7 +31,6 @@ export async function latestRunOf(
       const name = infileNamedIn(dir);
       if (name !== undefined && realPathOf(name) === realPathOf(infile)) throw error;
       if (name === undefined) unreadable.push(error);
-      session?.warn({ message: `a run of another infile is passed over: ${messageOf(error)}` });
       return false;
     }
     const cwd = tolerantly(() =>
@@ -45,7 +43,7 @@ export async function latestRunOf(
   });
   if (own) return own;
   const hadRun = () => exists(journalFilePath(RunPaths.firstUpdateIn(outdir, resolve(infile)), 1));
-  if (unreadable.length > 0 && session && hadRun()) throw unreadable[0];
+  if (unreadable.length > 0 && mayHaveHadOne && hadRun()) throw unreadable[0];
   const text = orphans.length > 0 ? digest(await readTextFile(infile, 'infile')) : '';
   return orphans.find(([dir, { infileDigest }]) => infileDigest === text && !isDryRun(dir))?.[0];
 }

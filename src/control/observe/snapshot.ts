@@ -50,7 +50,7 @@ export interface Snapshot extends Pick<
   statuses: CommandStatus[];
   statusOf: (id: number) => CommandStatus;
   /** The withdrawn commands that are running, or may yet start. */
-  lingering: CommandStatus[];
+  withdrawnButLive: CommandStatus[];
   /** The plan needs another part before anything else is decided. */
   mustGrow: boolean;
   tasks: TaskState[];
@@ -143,7 +143,7 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
   const folded = foldStates(input);
   const isWithdrawn = ({ command }: CommandStatus) => command.standing === 'withdrawn';
   const statuses = run.growth ? folded.filter((status) => !isWithdrawn(status)) : folded;
-  const lingering = folded.filter(
+  const withdrawnButLive = folded.filter(
     (status) => isWithdrawn(status) && mayStillBeRun(status, byId(histories, status.command.batch)),
   );
   const counts = countStates(statuses);
@@ -155,8 +155,8 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
     sizes,
     warnings: [...warnings, ...(run.growth?.remarks.slice(0, MOST_WARNINGS) ?? [])],
     statusOf: (id: number) => byId(folded, id),
-    lingering,
-    mustGrow: !input.halted && mustGrow(run.growth, folded, lingering),
+    withdrawnButLive,
+    mustGrow: !input.halted && mustGrow(run.growth, folded, withdrawnButLive),
     run,
     ledger,
     counts,

@@ -30,6 +30,8 @@ export interface StartEntry {
   offset: number;
   /** For a carried attempt: where it ran. */
   origin?: Omit<BatchHeader, 'job'>;
+  /** For a carried attempt: it was checked against all invalidations up to this epoch. */
+  carriedAt?: number;
   /** In a pool: the queue entry that it came from, and that entry's `fromJob`. */
   lot?: number;
   fromJob?: number;

@@ -38,15 +38,15 @@ export function commandState(
   const isInvalid = passes(last?.end) && !epochs.hasPassed(last);
   if (isInvalid && epochs.invalidationOf(command.id)?.why !== 'out_of_memory') last = undefined;
 
-  const holder = (assigned.pool ? inPool : inBatch)(input, status, assigned, readiness);
-  if (last && !last.end && holder.isRunning(last)) return { ...status, state: 'running' };
-  if (last && holder.isCurrent(last)) {
+  const rules = (assigned.pool ? inPool : inBatch)(input, status, assigned, readiness);
+  if (last && !last.end && rules.isRunning(last)) return { ...status, state: 'running' };
+  if (last && rules.isCurrent(last)) {
     const decided = isFinalResult(last.end)
       ? stateAfterFailure(input, status, last)
-      : holder.afterCutShort(last);
+      : rules.afterCutShort(last);
     if (decided) return decided;
   }
   if (readiness.broken && halted !== 'cancelled') status.state = 'blocked';
   else if (halted) status.state = 'cancelled';
-  return holder.beforeStart();
+  return rules.beforeStart();
 }

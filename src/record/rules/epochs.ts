@@ -3,7 +3,7 @@
 // Job numbers only ever grow, so they serve as the run's clock. An attempt's epoch is the number of its job
 // (see `epochOf`). A command's epoch is 0 until an invalidation raises it. A result counts unless its
 // epoch is below its command's.
-import { fromRanges, NumberById, type Span } from '../../common/collections.js';
+import { fromRanges, largest, NumberById, type Span } from '../../common/collections.js';
 import { type Attempt, passes } from '../formats/batch-journal.js';
 import type { Invalidation } from '../formats/ledger.js';
 
@@ -34,6 +34,10 @@ export class Epochs {
   invalidationOf(command: number): Invalidation | undefined {
     const place = this.latest.get(command);
     return place > 0 ? this.invalidations[place - 1] : undefined;
+  }
+
+  get highest(): number {
+    return largest(this.invalidations, ({ epoch }) => epoch);
   }
 
   /** The highest among these commands. */

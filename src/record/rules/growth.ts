@@ -54,10 +54,10 @@ export function successOf(status: CommandStatus | undefined): Attempt | undefine
 export function mustGrow(
   growth: Growth | undefined,
   statuses: CommandStatus[],
-  lingering: CommandStatus[],
+  withdrawnButLive: CommandStatus[],
 ): boolean {
   if (!growth) return false;
-  const stillThere = new Set(lingering.map(({ command }) => command.id));
+  const stillThere = new Set(withdrawnButLive.map(({ command }) => command.id));
   const resultsOf = (producers: string) =>
     checksumOf(fromRanges(producers).map((id) => successOf(byId(statuses, id))?.start.time ?? NaN));
   return (

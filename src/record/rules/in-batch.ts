@@ -6,7 +6,7 @@ import {
   type Assigned,
   type CommandStatus,
   type StateInput,
-  type Holder,
+  type JobRules,
   mayStillRun,
   type Readiness,
   type TaskState,
@@ -17,7 +17,7 @@ export function inBatch(
   status: CommandStatus,
   { task, fromJob, sequence }: Assigned,
   readiness: Readiness,
-): Holder {
+): JobRules {
   const { id, batch } = status.command;
   const history = byId(input.histories, batch);
   // The worker can also be that of a copy of the script, which someone submitted by hand.

@@ -8,7 +8,7 @@ import { goesOnLater, pastCheckpointLimit, stateAfterFailure } from './failures.
 import {
   type Assigned,
   type CommandStatus,
-  type Holder,
+  type JobRules,
   type Pooled,
   type Readiness,
   type StateInput,
@@ -23,7 +23,7 @@ export function inPool(
   status: CommandStatus,
   { pool: number = 0, fromJob }: Assigned,
   readiness: Readiness,
-): Holder {
+): JobRules {
   const pool = byId(input.pools, number);
   const place = pool.places[status.command.id];
   const queueEntry = place && byId(pool.queueEntries, place.queueEntry);

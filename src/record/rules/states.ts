@@ -157,7 +157,7 @@ export function mayStillRun(task: TaskState | undefined): boolean {
 }
 
 /** What differs between a command in a batch and one in a pool. */
-export interface Holder {
+export interface JobRules {
   isRunning(attempt: Attempt): boolean;
   /** An attempt is history once the command has been given another job, or put in the queue again. */
   isCurrent(attempt: Attempt): boolean;

@@ -20,13 +20,13 @@ import type { Recorder } from './recorder.js';
 import { runAndCheck } from './run-and-check.js';
 import { makeScratch, ScratchFailure } from './scratch.js';
 import { outgrewJob, shareVariables } from './shares.js';
-import { tellingLine } from './telling-line.js';
+import { errorLine } from './error-line.js';
 import { setupStateOf, withStartup } from './users-shell.js';
 import type { Worker } from './worker.js';
 import { wrapCommand } from './wrap-command.js';
 
 /** Where a command runs. */
-export interface Seat {
+export interface SlotContext {
   worker: Worker;
   spec: JobSpec;
   slot: number;
@@ -35,12 +35,12 @@ export interface Seat {
   allotment?: Allotment;
 }
 
-export type Runner = (seat: Seat & { recorder: Recorder }, commands: Command[]) => Promise<void>;
+export type Runner = (context: SlotContext & { recorder: Recorder }, commands: Command[]) => Promise<void>;
 
-export const runInSlot: Runner = async ({ recorder, ...seat }, commands) => {
+export const runInSlot: Runner = async ({ recorder, ...context }, commands) => {
   for (const command of commands) {
-    await runCommand(command, recorder.attemptCount(command), seat, (entry) =>
-      recorder.record(entry, command, seat.spec),
+    await runCommand(command, recorder.attemptCount(command), context, (entry) =>
+      recorder.record(entry, command, context.spec),
     );
   }
 };
@@ -49,10 +49,10 @@ export const runInSlot: Runner = async ({ recorder, ...seat }, commands) => {
 export async function runCommand(
   command: Command,
   earlierAttempts: number,
-  seat: Seat,
+  context: SlotContext,
   record: (entry: StartEntry | EndEntry) => void,
 ): Promise<void> {
-  const { spec, worker, allotment } = seat;
+  const { spec, worker, allotment } = context;
   const { paths, node, stop, shares } = worker;
   const settings = withOptions(spec.settings, command);
   const [id, text] = [command.id, withValues(command)];
@@ -73,7 +73,7 @@ export async function runCommand(
       offset: log.offset,
       share,
     });
-    const { status, attemptResult } = await attempt(command, settings, log, seat);
+    const { status, attemptResult } = await attempt(command, settings, log, context);
     const wholeLog = log.finish(status, attemptResult.detail);
 
     const end: EndEntry = { type: 'end', command: id, time: Date.now(), ...attemptResult };
@@ -105,7 +105,7 @@ async function attempt(
   command: Command,
   settings: Settings,
   log: CommandLog,
-  { worker, spec, slot, environment, allotment }: Seat,
+  { worker, spec, slot, environment, allotment }: SlotContext,
 ): Promise<{ status: number; attemptResult: AttemptResult }> {
   const { paths, stop, slots } = worker;
   const { variables } = environment;
@@ -196,7 +196,7 @@ async function attempt(
     attemptResult.detail ??= `${watch.changedInput} changed while it ran. slurmrunner update reruns what that affects`;
   }
   const isOwnFault = reason === 'exit' || (reason === 'signal' && !stoppedByUs);
-  const message = isOwnFault ? tellingLine(printed.lastLines(), reason !== 'exit') : undefined;
+  const message = isOwnFault ? errorLine(printed.lastLines(), reason !== 'exit') : undefined;
   return {
     status,
     attemptResult: { ...attemptResult, ...failure, basis, message, metrics: printed.metrics() },

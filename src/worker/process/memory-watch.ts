@@ -9,7 +9,7 @@ const MEGABYTES_PER_MS = 2;
 const [QUICKEST_MS, SLOWEST_MS] = [25, 1000];
 const NOTE_MS = 10_000;
 
-export interface Tenant {
+export interface WatchedCommand {
   command: number;
   /** 0 if it has no share, and is only measured. */
   megabytes: number;
@@ -21,7 +21,7 @@ export interface Tenant {
 export type LastSizes = [command: number, megabytes: number][];
 
 export class MemoryWatch {
-  private readonly tenants = new Set<Tenant>();
+  private readonly commands = new Set<WatchedCommand>();
   private timer?: NodeJS.Timeout;
   private noted = { time: 0, total: 0, commands: '' };
 
@@ -32,39 +32,39 @@ export class MemoryWatch {
   ) {}
 
   /** Gives a function that ends the watch. */
-  add(tenant: Tenant): () => void {
-    this.tenants.add(tenant);
+  add(watched: WatchedCommand): () => void {
+    this.commands.add(watched);
     this.timer ??= setTimeout(() => this.look(), this.delayAt(0)).unref();
-    return () => this.tenants.delete(tenant);
+    return () => this.commands.delete(watched);
   }
 
   private look(): void {
     const began = performance.now();
     const measure = (bytesOf: (pids: number[]) => number) =>
-      [...this.tenants].map((tenant) => ({ tenant, used: Math.round(bytesOf(tenant.pids()) / 2 ** 20) }));
+      [...this.commands].map((watched) => ({ watched, used: Math.round(bytesOf(watched.pids()) / 2 ** 20) }));
     const totalOf = (sizes: { used: number }[]) =>
       sum(sizes, ({ used }) => used) + residentBytes([process.pid]) / 2 ** 20;
     let sizes = measure(residentBytes);
-    const mayStop = sizes.some(({ tenant, used }) => tenant.megabytes > 0 && used > tenant.megabytes);
+    const mayStop = sizes.some(({ watched, used }) => watched.megabytes > 0 && used > watched.megabytes);
     if (mayStop && totalOf(sizes) > NEAR_LIMIT * this.limit) sizes = measure(proportionalBytes);
     const total = totalOf(sizes);
 
-    const overBy = ({ tenant, used }: (typeof sizes)[number]) =>
-      tenant.megabytes > 0 ? used - tenant.megabytes : 0;
+    const overBy = ({ watched, used }: (typeof sizes)[number]) =>
+      watched.megabytes > 0 ? used - watched.megabytes : 0;
     const [worst] = sizes.toSorted((a, b) => overBy(b) - overBy(a));
     if (worst && overBy(worst) > 0 && total > NEAR_LIMIT * this.limit) {
-      this.tenants.delete(worst.tenant);
-      worst.tenant.stop(worst.used);
+      this.commands.delete(worst.watched);
+      worst.watched.stop(worst.used);
     } else {
       this.noteIfNews(
-        sizes.map(({ tenant, used }) => [tenant.command, used]),
+        sizes.map(({ watched, used }) => [watched.command, used]),
         total,
       );
     }
 
     // Looks may take a tenth of a CPU.
     const delay = Math.max(this.delayAt(total), Math.min(10 * (performance.now() - began), SLOWEST_MS));
-    this.timer = this.tenants.size > 0 ? setTimeout(() => this.look(), delay).unref() : undefined;
+    this.timer = this.commands.size > 0 ? setTimeout(() => this.look(), delay).unref() : undefined;
   }
 
   private delayAt(total: number): number {

@@ -4,7 +4,7 @@ import { sendCheckpointSignal } from './checkpoint-signal.js';
 import { gpusOfSlot } from './gpus.js';
 import type { Guard } from './guard.js';
 import type { Invocation } from './invocation.js';
-import type { MemoryWatch, Tenant } from './memory-watch.js';
+import type { MemoryWatch, WatchedCommand } from './memory-watch.js';
 import { endLeftovers, endTrees, listProcesses, signalAll } from './process-tree.js';
 import { type Environment, type Exit, Shell } from './shell.js';
 import { afterActiveTime } from './suspension.js';
@@ -22,7 +22,7 @@ export interface Result extends Exit {
 export interface Limits {
   /** 0 is none. */
   seconds: number;
-  memory?: Pick<Tenant, 'command' | 'megabytes'>;
+  memory?: Pick<WatchedCommand, 'command' | 'megabytes'>;
   /** Calls `stop` if the command is edited. Gives the function that ends the watch. */
   watchEdits?: (stop: () => void) => () => void;
 }

@@ -14,7 +14,7 @@ const SAYS_NOTHING =
   /^\s|^(?:Execution halted|Traceback |Calls: |In addition: |Warning|srun: |slurmstepd|make(?:\[\d+\])?: \*\*\*|Node\.js v|[\]}]$)|: line \d+: +\d+ Aborted/;
 
 /** With `onlyErrors`, a last line that seems to be ordinary output is not given. */
-export function tellingLine(printed: string[], onlyErrors: boolean): string | undefined {
+export function errorLine(printed: string[], onlyErrors: boolean): string | undefined {
   const lines = printed.slice(-LINES_LOOKED_AT);
   // R breaks a long message after the name of the call.
   const joined = lines.map((line, at) =>
