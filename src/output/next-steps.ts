@@ -45,8 +45,9 @@ export function formatNextSteps(snapshot: Snapshot, afterWaiting = false): strin
       `No follow-up job is queued to go on with this run. To do that from here: ${suggestion('wait', dir)}`,
     );
   }
-  if (state === 'succeeded' && snapshot.counts.left_out)
-    {lines.push(`To run the rest: ${updateSuggestion(run)}`);}
+  if (state === 'succeeded' && snapshot.counts.left_out) {
+    lines.push(`To run the rest: ${updateSuggestion(run)}`);
+  }
   if (state === 'failed' || state === 'cancelled') {
     const lacks = (cause: FailureReason, key: 'megabytes' | 'seconds', flag: string) => {
       const { command } = statuses.find(({ reason }) => reason === cause) ?? {};

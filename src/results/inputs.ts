@@ -33,13 +33,15 @@ function changeOf(entry: FileEntry, attempt: PastAttempt, known: Case): Reason |
   const [path, subject] = [now.pathOf(entry.path), entry.path];
   const seen = history.isRead(entry) ? entry.before : entry.after;
   // An input that was used up, as by `gzip`, may have been put back.
-  if (now.matches(path, seen ?? entry.before) || history.writesOf(path).some(isAppendOfFormat3))
-    {return undefined;}
+  if (now.matches(path, seen ?? entry.before) || history.writesOf(path).some(isAppendOfFormat3)) {
+    return undefined;
+  }
   const own = history
     .writesOf(path)
     .filter(({ result, doubt }) => doubt !== 'presumed' && matching.commandOf(result));
-  if (history.isInUse(path))
-    {return own.length > 0 || entry.foundBy ? undefined : { cause: 'in_use', subject };}
+  if (history.isInUse(path)) {
+    return own.length > 0 || entry.foundBy ? undefined : { cause: 'in_use', subject };
+  }
   // What a folder holds of the work of the command's neighbours and dependants is no input.
   if (entry.foundBy && own.length > 0 && !own.some((write) => isOfEarlierStep(write, known))) {
     return undefined;
@@ -164,8 +166,9 @@ export function* newInputs(known: Case): Iterable<Reason> {
   for (const { pattern, declared } of record.globs) {
     for (const name of now.glob(pattern)) {
       // Run format 3 recorded nothing of the folders that a glob matched.
-      if ((tooLarge.length === 0 && trace.version) || !now.isFolder(now.pathOf(name)))
-        {yield* newAt(name, false, declared);}
+      if ((tooLarge.length === 0 && trace.version) || !now.isFolder(now.pathOf(name))) {
+        yield* newAt(name, false, declared);
+      }
     }
   }
   // A trace has no absent names that came from the user's shell, so those are worked out again.
