@@ -30,7 +30,7 @@ export interface CommandFile {
 
 type Written = Pick<Command, 'text' | 'values' | 'options'>;
 
-/** Each node has its own, and they are no part of anybody's project. */
+/** Each node has system folders of its own, and they are no part of anybody's project. */
 const OF_THE_SYSTEM = /^\/(bin|sbin|lib\w*|etc|usr|run|dev|proc|sys)\//;
 /** Each scheduler's name for the folder in which the run was submitted. */
 const SUBMIT_DIRECTORY = /^(SLURM_SUBMIT_DIR|(PBS|SGE)_O_WORKDIR)$/;

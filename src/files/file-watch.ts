@@ -25,7 +25,6 @@ import type { Listings } from './listings.js';
 const MOST_BYTES_OF_FOUND = 2 ** 30;
 /** A longer log is not worth reading after every line that is added to it. */
 const MOST_BYTES_OF_APPENDED = 64 << 10;
-const MOST_ABSENT = 100;
 
 interface Watched extends Pick<FileEntry, 'declared' | 'foundBy' | 'isErrorOutput'> {
   name: string;
@@ -60,7 +59,7 @@ export class FileWatch {
       file.wasRacy = isRacy(stats?.ctimeMs ?? NaN);
       // What is only written need not be read first.
       if (stats?.isFile() && !hasOnly(file, 'out', 'overwrites')) {
-        file.before = this.fingerprints.recall(path, stats) ?? this.read(path, stats, file);
+        file.before = this.fingerprints.recall(path, stats) ?? this.fingerprintOf(path, stats, file);
       }
       await this.letOthersWork();
     }
@@ -92,46 +91,46 @@ export class FileWatch {
       files: unlessEmpty(files),
       globs: unlessEmpty(globs),
       folders: unlessEmpty([...this.folders.values()]),
-      absent: unlessEmpty([...new Set(absent)].slice(0, MOST_ABSENT)),
+      absent: unlessEmpty([...new Set(absent)]),
     };
   }
 
+  /** `is` is the file at the attempt's end: undefined if it is absent, and null if the look failed. */
   private usesOf(path: string, file: Watched, is: Stats | null | undefined, wasSkipped: boolean): Use[] {
-    const { mentions, stats: was, before } = file;
-    const has = (...some: CommandFile['mention'][]) => some.some((mention) => mentions.has(mention));
-    if (was === null || is === null) return has('appends') ? [] : [{ use: 'read', before: UNREADABLE }];
+    const { stats: was, before } = file;
+    if (was === null || is === null) return has(file, 'appends') ? [] : [{ use: 'read', before: UNREADABLE }];
     if (is?.isDirectory()) {
-      const isOwn = !file.foundBy && (has('out') || !was);
-      return isOwn ? [{ use: 'made', after: FOLDER }] : [];
+      return !file.foundBy && (has(file, 'out') || !was) ? [{ use: 'made', after: FOLDER }] : [];
     }
     if (was?.isDirectory() && !is) return [{ use: 'cleared' }];
+    if (!was || !is || was.size !== is.size || was.mtimeMs !== is.mtimeMs || was.ino !== is.ino) {
+      return this.usesOfChanged(file, is && this.fingerprintOf(path, is, file));
+    }
 
-    const hasOldStats = was && is && was.size === is.size && was.mtimeMs === is.mtimeMs && was.ino === is.ino;
-    const mayBeRewritten = file.wasRacy === true || was?.ctimeMs !== is?.ctimeMs;
-    if (hasOldStats && has('out', 'overwrites') && (wasSkipped || (mayBeRewritten && !file.foundBy))) {
-      return [{ use: 'made', after: this.read(path, is, file) }];
+    // The size, time and inode are as they were, which a rewrite can leave them too.
+    const mayBeRewritten = file.wasRacy === true || was.ctimeMs !== is.ctimeMs;
+    if (has(file, 'out', 'overwrites') && (wasSkipped || (mayBeRewritten && !file.foundBy))) {
+      return [{ use: 'made', after: this.fingerprintOf(path, is, file) }];
     }
-    const after = is && (hasOldStats && !mayBeRewritten ? before : this.read(path, is, file));
-    const read: Use[] = before ? [{ use: 'read', before }] : [];
-    if (hasOldStats && (!before || haveSameContent(before, after))) {
-      return hasOnly(file, 'appends') ? [] : read;
-    }
-    if (has('appends') && !has('overwrites', 'out')) {
-      return [...(hasOnly(file, 'appends') ? [] : read), { use: 'appended', before, after }];
-    }
-    // Whoever changed a script while it ran, it was not the script.
-    if (before && after && hasOnly(file, 'reads')) {
-      if (!haveSameContent(before, after)) this.changedInput = file.name;
-      return read;
-    }
-    if (before && (has('reads', 'edits', 'in', 'in_opt') || !after)) {
-      return [{ use: 'edited', before, after }];
-    }
-    if (before && !has('out', 'overwrites')) return [{ use: 'changed', before, after }];
-    return after ? [{ use: 'made', after }] : [];
+    const after = before && mayBeRewritten ? this.fingerprintOf(path, is, file) : before;
+    return before && !haveSameContent(before, after) ? this.usesOfChanged(file, after) : readOf(file);
   }
 
-  private read(path: string, stats: Stats, file: Watched): Fingerprint {
+  private usesOfChanged(file: Watched, after: Fingerprint | undefined): Use[] {
+    const { before } = file;
+    const isWritten = has(file, 'out', 'overwrites');
+    if (has(file, 'appends') && !isWritten) return [...readOf(file), { use: 'appended', before, after }];
+    if (!before) return after ? [{ use: 'made', after }] : [];
+    // Whoever changed a script while it ran, it was not the script.
+    if (after && has(file, 'reads') && hasOnly(file, 'reads', 'in', 'in_opt')) {
+      if (!haveSameContent(before, after)) this.changedInput = file.name;
+      return readOf(file);
+    }
+    if (!after || has(file, 'reads', 'edits', 'in', 'in_opt')) return [{ use: 'edited', before, after }];
+    return [isWritten ? { use: 'made', after } : { use: 'changed', before, after }];
+  }
+
+  private fingerprintOf(path: string, stats: Stats, file: Watched): Fingerprint {
     if (file.foundBy) this.bytesOfFound += bytesToDigest(stats);
     const isTooCostly = file.foundBy
       ? this.bytesOfFound > MOST_BYTES_OF_FOUND
@@ -166,7 +165,9 @@ export class FileWatch {
           this.watchFolder(name, inside, file, moment);
           if (!inside) break;
         } else if (file.mention === 'names' && !file.pattern && !file.declared) {
-          for (const ending of this.listings.endingsOf(path) ?? []) this.watch(name + ending, file, name);
+          const endings = this.listings.endingsOf(path);
+          if (!endings && !file.isDestination) this.folders.set(name, { path: name, isTooLarge: true });
+          for (const ending of endings ?? []) this.watch(name + ending, file, name);
         }
       }
     }
@@ -207,6 +208,14 @@ export class FileWatch {
     this.nextTurn = 0;
     return pause(0);
   }
+}
+
+function readOf(file: Watched): Use[] {
+  return file.before && !hasOnly(file, 'appends') ? [{ use: 'read', before: file.before }] : [];
+}
+
+function has({ mentions }: Watched, ...some: CommandFile['mention'][]): boolean {
+  return some.some((mention) => mentions.has(mention));
 }
 
 function hasOnly({ mentions }: Watched, ...allowed: CommandFile['mention'][]): boolean {

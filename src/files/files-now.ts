@@ -45,6 +45,13 @@ export class FilesNow {
     if (this.paths && text !== this.saved) replaceFile(this.paths.knownFingerprints, text);
   }
 
+  /** Keeps the state in which the user has been told of a file, beside the fingerprints. Gives the one before. */
+  noteAsTold(path: string, state: Fingerprint): Fingerprint | undefined {
+    const before = this.fingerprints.known.get(`told:${path}`);
+    this.fingerprints.known.set(`told:${path}`, state);
+    return before;
+  }
+
   pathOf(name: string): string {
     return /(^|\/)\.{0,2}(\/|$)/.test(name) ? resolve(this.cwd, name) : `${this.cwd}/${name}`;
   }

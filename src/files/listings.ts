@@ -5,7 +5,7 @@ import { tolerantly } from '../common/errors.js';
 import { type FileLooks, listFolder, unlessPrivate } from '../record/shared-files.js';
 import { MOST_IN_FOLDER } from '../results/trace.js';
 
-/** They change by themselves, or hold everybody's files. */
+/** Paths that are never inputs: some change by themselves, and `/` and `/tmp` hold everybody's files. */
 const NO_INPUT = /\/(\.git|__pycache__|\.nfs\w+)$|^(\/var)?\/(tmp)?$/;
 /** A large folder is listed again after one use for each so many of its names, which bounds the cost of a use. */
 const NAMES_FOR_EACH_USE = 100;

@@ -3,10 +3,10 @@ import { isJobVariable } from '../common/job-variables.js';
 import { valueIn, type Values } from '../common/values.js';
 import type { Command } from '../plan/types.js';
 import { type Digests, shortDigest } from '../results/trace.js';
-import { variablesIn } from '../shell/tree.js';
+import { freeVariablesOf, parseShell, variablesIn } from '../shell/tree.js';
 
-/** They differ from one login to the next, whatever the user does. */
-const OF_THE_LOGIN = /^((OLD)?PWD|SHLVL|_|\w*PATH|DISPLAY|TERM|SSH_\w+|XDG_\w+)$/;
+/** Variables that differ from one login to the next, whatever the user does. */
+const OF_THE_LOGIN = /^((OLD)?PWD|SHLVL|_|(MAN|INFO|MODULE|LD_LIBRARY_)?PATH|DISPLAY|TERM|SSH_\w+|XDG_\w+)$/;
 
 /** Those of `environment` that the commands name, for their job's spec. */
 export function variablesNamedBy(commands: Command[], environment: NodeJS.ProcessEnv): Digests | undefined {
@@ -14,7 +14,7 @@ export function variablesNamedBy(commands: Command[], environment: NodeJS.Proces
   for (const { text } of commands) {
     for (const name of text === previous || !text.includes('$') ? [] : variablesIn(text)) {
       const value = valueIn(environment as Values, name);
-      if (value === undefined || isJobVariable(name) || OF_THE_LOGIN.test(name)) continue;
+      if (value === undefined || !mayBeTheUsers(name)) continue;
       (digests ??= {})[name] ??= shortDigest(String(value));
     }
     previous = text;
@@ -22,18 +22,24 @@ export function variablesNamedBy(commands: Command[], environment: NodeJS.Proces
   return digests;
 }
 
-/** Those that reach this command as they were submitted. `each`, a module or the command itself may set the others. */
+/**
+ * Those that reach this command as they were submitted, also those that are unset in both places. `each`, a module or
+ * the command itself sets the others.
+ */
 export function variablesReaching(
   { text, values }: Command,
-  submitted: Digests | undefined,
+  submitted: Digests = {},
   environment: NodeJS.ProcessEnv,
 ): Digests | undefined {
-  const reaching = Object.entries(submitted ?? {}).filter(
-    ([name, digest]) =>
-      variablesIn(text).includes(name) &&
-      valueIn(values, name) === undefined &&
-      !new RegExp(String.raw`^[^$]*(^|[\s;(])(${name}=|for\s+${name}\s)`).test(text) &&
-      shortDigest(environment[name] ?? '') === digest,
-  );
+  const isFromOutside = (name: string) => valueIn(values, name) === undefined && mayBeTheUsers(name);
+  const script = variablesIn(text).some(isFromOutside) ? parseShell(text) : undefined;
+  const reaching = (script ? freeVariablesOf(script) : []).filter(isFromOutside).flatMap((name) => {
+    const digest = shortDigest(String(valueIn(environment as Values, name) ?? ''));
+    return digest === (valueIn(submitted, name) ?? shortDigest('')) ? [[name, digest] as const] : [];
+  });
   return reaching.length > 0 ? Object.fromEntries(reaching) : undefined;
+}
+
+function mayBeTheUsers(name: string): boolean {
+  return !isJobVariable(name) && !OF_THE_LOGIN.test(name);
 }

@@ -28,6 +28,12 @@ export function planOutline(
   return { plan: buildPlan(filledIn, diagnostics), drafts: filledIn.flatMap(({ commands }) => commands) };
 }
 
+/** Gives a draft's id in the plan that has these drafts, or 0. */
+export function idsOfDrafts(drafts: CommandDraft[]): (draft: CommandDraft) => number {
+  const ids = new Map(drafts.map((draft, index) => [draft, index + 1]));
+  return (draft) => ids.get(draft) ?? 0;
+}
+
 /** With the commands that each list gave in the place of its placeholder. */
 export function withListsRead(commands: CommandDraft[]): CommandDraft[] {
   return commands.flatMap((command) =>

@@ -1,41 +1,70 @@
-// Whether a result still holds. This is the only place that judges: `update`, `resume`, live edits, late lists and
-// `skip_existing` all ask here, and look up in `policy.ts` what to do about the answer. It changes nothing, and it
-// sees files only through `FilesNow`.
+// Whether a result still holds. `update`, `resume`, live edits, late lists and `skip_existing` all ask here, and
+// `policy.ts` says what each does about the answer. A check changes nothing, and sees files only through `FilesNow`.
+import { firstOf } from '../common/collections.js';
 import { isUnfinished } from '../common/events.js';
 import type { Reason } from '../common/reasons.js';
 import type { Command } from '../plan/types.js';
 import { type Case, countedFiles, type Facts } from './facts.js';
-import { changedInputs, newInputs } from './inputs.js';
+import { changedInputs } from './inputs.js';
 import { hasSuccess, type Result, traceOf } from './memory.js';
+import { newInputs } from './new-inputs.js';
 import { changedOutputs, outputsOf } from './outputs.js';
 import { type Action, actionFor, type Verb } from './policy.js';
 import { settingDigests } from './trace.js';
 import { changedVariables } from './variables.js';
 
-/** Each gives what it finds, and nothing if all is as it was. The first stale finding is the reason that users see. */
-const RULES: ((known: Case) => Iterable<Reason>)[] = [
-  function* wasReplaced({ result, replacements }) {
-    if (replacements.haveRunSince(result)) yield { cause: 'text' };
+/**
+ * Each rule yields what it finds, and nothing if all is as it was. Under `update`, every cause that is marked "stale"
+ * here makes the command run, and the first of them is the reason that the user sees.
+ */
+const RULES: ((subject: Case) => Iterable<Reason>)[] = [
+  // Stale, `text`: an edit of the command was undone, after the edited version had run.
+  function* undoneEdit({ result, undoneEdits }) {
+    if (undoneEdits.editedVersionRanSince(result)) yield { cause: 'text' };
   },
+
+  // Stale, `setting`: `env`, `module`, `container` or the like differs, or the declared files do.
   function* changedSettings({ trace: { settings: had = {} }, settings }) {
     const has = settingDigests(settings) ?? {};
     for (const name in { ...had, ...has }) {
       if (had[name] !== has[name]) yield { cause: 'setting', subject: name };
     }
   },
+
+  // Stale, `lost_prerequisite`: a command that it waited for has left the infile, as a removed row does for a gather.
+  // Stale, `new_prerequisite`: it now waits for a command that it did not wait for then.
+  // Stale, `newer_prerequisite`: a prerequisite has run again since, such as an ignored failure that has now succeeded.
   function* changedPrerequisites({ command, result, prerequisites }) {
     yield* prerequisites.changesFor(command, result);
+    // The same three, where the run's own record shows them.
     if (result.outdated) yield result.outdated;
   },
+
+  // Stale, `other_files`: a variable of the user's shell now makes the command name other files.
+  // Unknown, `variable`: such a variable merely differs. An error, `unset_variable`: it is gone.
   changedVariables,
+
+  // Stale, `input`: a file that it read has other content now, and no later step of the pipeline explains that.
+  // Stale, `lost_match`: a file has left one of its globs or folders. Unknown, `gone_input`: a named input is gone.
   changedInputs,
+
+  // Stale, `new_match`: there is a new file for one of its globs, folders or prefixes, or for a name that was absent.
+  // Unknown, `too_many_files`: a folder is too large to tell.
   newInputs,
+
+  // Stale, `overwritten`: a command that does not follow it, such as another infile's, has since written its output.
+  // Stale, `missing_output`: an output that no command reads is gone. Only this command runs, to make it again.
+  // It still holds if the user has edited an output by hand, or deleted one that another command reads.
   changedOutputs,
-  function* awaitsRemake(known) {
-    if (known.result.state !== 'remaking') return;
-    yield { cause: 'needed_output', subject: outputsOf(known)[0]?.entry.path ?? 'its output' };
+
+  // Stale, `needed_output`: an earlier update asked for its files to be made again, and that has not happened yet.
+  function* awaitedRemake(subject) {
+    if (subject.result.state !== 'remaking') return;
+    yield { cause: 'needed_output', subject: outputsOf(subject)[0]?.entry.path ?? 'its output' };
   },
-  function* lacksRecord({ trace, settings }) {
+
+  // Unknown, `unrecorded` and `earlier_release`: its trace has no files, or fewer than we record today.
+  function* poorTrace({ trace, settings }) {
     if (trace.lacksFiles) yield { cause: 'unrecorded' };
     else if (!trace.version && settings.find_files) yield { cause: 'earlier_release' };
   },
@@ -52,9 +81,8 @@ export interface Verdict {
   findings: Finding[];
 }
 
-const HOLDS: Verdict = { state: 'holds', findings: [] };
-/** The strongest first. */
-const DECIDING: Action[] = ['refuse', 'run', 'remake', 'warn', 'doubt'];
+/** The actions that decide a verdict, the strongest first. */
+const DECIDING: Action[] = ['refuse', 'run', 'remake', 'warn', 'unknown'];
 
 export function check(command: Command, result: Result | undefined, facts: Facts, verb: Verb): Verdict {
   const findings: Finding[] = [];
@@ -63,9 +91,8 @@ export function check(command: Command, result: Result | undefined, facts: Facts
     if (action !== 'ignore') findings.push({ ...reason, action });
     if (action === 'run') break;
   }
-  if (findings.length === 0) return HOLDS;
-  const [reason] = DECIDING.flatMap((action) => findings.find((each) => each.action === action) ?? []);
-  return { state: !reason ? 'holds' : reason.action === 'doubt' ? 'unknown' : 'stale', reason, findings };
+  const reason = firstOf(DECIDING, (action) => findings.find((each) => each.action === action));
+  return { state: !reason ? 'holds' : reason.action === 'unknown' ? 'unknown' : 'stale', reason, findings };
 }
 
 function* findingsFor(
@@ -80,13 +107,29 @@ function* findingsFor(
     yield whyNoResult(command, result, facts);
     return;
   }
-  const settings = facts.matching.settingsOf(command);
-  const known = { ...facts, command, settings, result, trace, record: countedFiles(files, settings), verb };
-  // Only its files show that another infile's command did the work that this one is for.
-  if (result.origin === 'other_infile' && outputsOf(known).length === 0) yield { cause: 'new' };
-  for (const rule of RULES) yield* rule(known);
+  const { matching, history, now, prerequisites, undoneEdits, isLive } = facts;
+  const settings = matching.settingsOf(command);
+  const record = countedFiles(files, settings);
+  const subject = {
+    matching,
+    history,
+    now,
+    prerequisites,
+    undoneEdits,
+    isLive,
+    command,
+    settings,
+    result,
+    trace,
+    record,
+    verb,
+  };
+  // A result is borrowed from another infile only if it made files, since nothing else shows that the work is done.
+  if (result.origin === 'other_infile' && outputsOf(subject).length === 0) yield { cause: 'new' };
+  for (const rule of RULES) yield* rule(subject);
 }
 
+/** The command is new, is an edit of another, is queued or running, or has not succeeded. */
 function whyNoResult({ id }: Command, result: Result | undefined, { matching, isLive }: Facts): Reason {
   const status = result?.status ?? matching.inPlan(id)?.status;
   if (!status) return { cause: matching.editOf(id)?.cause ?? (result ? 'unfinished' : 'new') };

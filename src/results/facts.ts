@@ -7,7 +7,7 @@ import type { Matching } from './matching.js';
 import type { Result } from './memory.js';
 import type { Verb } from './policy.js';
 import type { PrerequisiteRule } from './prerequisites.js';
-import type { Replacements } from './replacements.js';
+import type { UndoneEdits } from './undone-edits.js';
 import type { FileRecord, Trace } from './trace.js';
 
 /** All that a check may look at, besides the command and its result. */
@@ -16,7 +16,7 @@ export interface Facts {
   history: FileHistory;
   now: FilesNow;
   prerequisites: PrerequisiteRule;
-  replacements: Replacements;
+  undoneEdits: UndoneEdits;
   /** Whether a command that has not ended will get a job without the user's doing. */
   isLive: boolean;
 }

@@ -5,6 +5,9 @@ import type { FilesNow } from '../files/files-now.js';
 import { type Memory, type PastAttempt, type Result, traceOf } from './memory.js';
 import type { FileEntry, FileRecord } from './trace.js';
 
+/** A file's time may be this much behind the clock. */
+const CLOCK_TICK_MS = 10;
+
 export interface Write {
   entry: FileEntry;
   result: Result;
@@ -92,25 +95,22 @@ export class FileHistory {
     return undefined;
   }
 
-  /** A running command may be writing it, so its state means nothing yet. */
+  /** Whether a running command may be writing the file, whose state then means nothing yet. */
   isInUse(path: string): boolean {
-    const running = this.writesOf(path).filter(
-      ({ doubt, result }) => doubt === 'presumed' && result.isRunning,
-    );
-    return (
-      running.length > 0 &&
-      !(running.length === this.writesOf(path).length && this.isReadByLike(path, running))
-    );
+    const writes = this.writesOf(path);
+    if (!writes.some(isOfRunningAttempt)) return false;
+    return !writes.every(isOfRunningAttempt) || !this.sameTextOnlyReadIt(path, writes);
   }
 
   /** Whether some attempt of the infile was running at that time, and so may have written a file without naming it. */
   wasBusyAt(time: number): boolean {
-    const covers = ({ start, end }: PastAttempt) => start.time - 10 <= time && time <= (end?.time ?? 0);
+    const covers = ({ start, end }: PastAttempt) =>
+      start.time - CLOCK_TICK_MS <= time && time <= (end?.time ?? 0);
     return this.all.some(({ origin, attempts }) => origin !== 'other_infile' && attempts.some(covers));
   }
 
   /** An attempt with the text of one of these writers has left the file alone. */
-  private isReadByLike(path: string, writes: Write[]): boolean {
+  private sameTextOnlyReadIt(path: string, writes: Write[]): boolean {
     const texts = new Set(writes.map(({ result }) => result.key.text));
     return this.readsOf(path).some(({ result, entry }) => entry.use === 'read' && texts.has(result.key.text));
   }
@@ -147,7 +147,7 @@ export class FileHistory {
     }
   }
 
-  /** Several attempts saw the very same change of a file that no command made, or their like have left it alone. */
+  /** Several attempts saw the very same change of a file that no command made, or the same text has only read it. */
   private sawOnlyTheUser(path: string, writes: Write[]): boolean {
     const [first] = writes;
     if (!first || !haveUnknownWriter(writes)) return false;
@@ -155,8 +155,12 @@ export class FileHistory {
     if (new Set(writes.map(({ result }) => result)).size < writes.length) return false;
     const isSameChange = ({ entry }: Write) =>
       entry.before === first.entry.before && entry.after === first.entry.after;
-    return (writes.length > 1 && writes.every(isSameChange)) || this.isReadByLike(path, writes);
+    return (writes.length > 1 && writes.every(isSameChange)) || this.sameTextOnlyReadIt(path, writes);
   }
+}
+
+function isOfRunningAttempt({ doubt, result }: Write): boolean {
+  return doubt === 'presumed' && result.isRunning === true;
 }
 
 /** Run format 3 did not record what state an append left a file in. */
@@ -169,7 +173,7 @@ export function haveUnknownWriter(writes: Write[]): boolean {
   return writes.every(({ entry }) => entry.before && entry.after);
 }
 
-/** `writes` were all found by one word. */
+/** `writes` were all found by one word. Those of attempts that ran at the same time are only guesses. */
 function doubtOverlapping(writes: Write[]): void {
   const attempts = [
     ...groupBy(

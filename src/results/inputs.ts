@@ -1,117 +1,124 @@
-// Whether the files that an attempt read are still what it read, and whether there are more of them now.
+// Whether the files that an attempt read are still what it read.
 import { byId } from '../common/collections.js';
 import { tolerantly } from '../common/errors.js';
-import type { Reason } from '../common/reasons.js';
+import type { Cause, Reason } from '../common/reasons.js';
 import { matcherOf } from '../shell/patterns.js';
 import { type Case, countedFiles } from './facts.js';
 import { isAppendOfFormat3, type Write } from './file-history.js';
 import { lastSuccessOf, originalOf, type PastAttempt } from './memory.js';
-import { isShared } from './outputs.js';
-import { type FileEntry, haveSameContent, isFoundByPrefix } from './trace.js';
+import { type FileEntry, type Fingerprint, haveSameContent, isFoundByPrefix } from './trace.js';
+import { isShared, pipelineWritesOf } from './writers.js';
 
-export function* changedInputs(known: Case): Iterable<Reason> {
-  const { result, record, settings, matching, history } = known;
+export function* changedInputs(subject: Case): Iterable<Reason> {
+  const { result, record, settings, matching } = subject;
   const [last, original] = [lastSuccessOf(result), originalOf(result)];
-  const inputs = [...record.files, ...(result.producerOutputs ?? [])];
-  // Dependants rest on the original, whose inputs may have changed before the remake began.
-  const ofOriginal = original === last ? undefined : matching.memory.filesOf(original?.end?.basis);
-  const attempts = [
-    [last, inputs] as const,
-    [original, countedFiles(ofOriginal ?? {}, settings).files] as const,
-  ];
-  for (const [attempt, entries] of attempts) {
-    for (const entry of entries) {
-      const reason =
-        attempt && (history.isRead(entry) || entry.use === 'edited') && changeOf(entry, attempt, known);
-      if (reason) yield reason;
-    }
+  if (last) yield* changesAmong([...record.files, ...(result.producerOutputs ?? [])], last, subject);
+  if (!original || original === last) return;
+  // The last attempt is a remake. Dependants rest on the original, whose inputs may have changed in between.
+  const ofOriginal = countedFiles(matching.memory.filesOf(original.end?.basis) ?? {}, settings);
+  yield* changesAmong(ofOriginal.files, original, subject);
+}
+
+function* changesAmong(entries: FileEntry[], attempt: PastAttempt, subject: Case): Iterable<Reason> {
+  const { now, history } = subject;
+  for (const entry of entries) {
+    if (!history.isRead(entry) && entry.use !== 'edited') continue;
+    const path = now.pathOf(entry.path);
+    // An input that the attempt used up, as `gzip` does, may have been put back.
+    const recorded = history.isRead(entry) ? entry.before : (entry.after ?? entry.before);
+    if (now.matches(path, recorded) || isExcused(path, entry, subject)) continue;
+    const cause = whyDifferent(path, entry, recorded, attempt, subject);
+    if (cause) yield { cause, subject: entry.path };
   }
 }
 
-function changeOf(entry: FileEntry, attempt: PastAttempt, known: Case): Reason | undefined {
-  const { now, history, matching } = known;
-  const [path, subject] = [now.pathOf(entry.path), entry.path];
-  const seen = history.isRead(entry) ? entry.before : entry.after;
-  // An input that was used up, as by `gzip`, may have been put back.
-  if (now.matches(path, seen ?? entry.before) || history.writesOf(path).some(isAppendOfFormat3)) {
-    return undefined;
-  }
-  const own = history
-    .writesOf(path)
-    .filter(({ result, doubt }) => doubt !== 'presumed' && matching.commandOf(result));
-  if (history.isInUse(path)) {
-    return own.length > 0 || entry.foundBy ? undefined : { cause: 'in_use', subject };
-  }
+/** Whether the state of this file says nothing about the result. */
+function isExcused(path: string, entry: FileEntry, subject: Case): boolean {
+  const { history, trace } = subject;
+  const writes = pipelineWritesOf(path, subject);
+  if (!trace.version && history.writesOf(path).some(isAppendOfFormat3)) return true;
+  if (history.isInUse(path)) return writes.length > 0 || entry.foundBy !== undefined;
   // What a folder holds of the work of the command's neighbours and dependants is no input.
-  if (entry.foundBy && own.length > 0 && !own.some((write) => isOfEarlierStep(write, known))) {
-    return undefined;
+  if (entry.foundBy && writes.length > 0 && !writes.some((write) => isOfEarlierStep(write, subject))) {
+    return true;
   }
-  // Its maker is to run, and may have been cut short while it wrote.
-  if (
-    own.some(
-      ({ entry: { use }, result }) =>
-        use === 'made' && result.origin === 'plan' && result.state !== 'success',
-    )
-  ) {
-    return undefined;
-  }
-
-  const states = harmlessStates(path, seen, attempt, known);
-  if (!states) return { cause: 'input', subject };
-  if (now.exists(path)) {
-    return states.some((state) => now.matches(path, state)) ? undefined : unlessUnsure('input', entry, known);
-  }
-  const remover = history.removalOf(path)?.result;
-  if (own.some(({ doubt }) => doubt !== 'witnessed') || (remover && matching.commandOf(remover))) {
-    return undefined;
-  }
-  if (isFoundByPrefix(entry)) return undefined;
-  const wasMatched = known.record.globs.some(({ pattern }) => tolerantly(() => matcherOf(pattern)(subject)));
-  // To run the reader of a lost input again would only lose its result too.
-  return entry.foundBy || wasMatched
-    ? unlessUnsure('lost_match', entry, known)
-    : { cause: 'gone_input', subject };
+  // The file's maker is to run, and may have been cut short while it wrote.
+  return writes.some(
+    ({ entry: { use }, result }) => use === 'made' && result.origin === 'plan' && result.state !== 'success',
+  );
 }
 
-/** The states that the pipeline itself has given the file since it was read. Undefined if one of them is a new input. */
-function harmlessStates(path: string, seen: string | undefined, attempt: PastAttempt, known: Case) {
-  const states = [seen];
-  const isAmong = (state?: string) => states.some((other) => haveSameContent(state, other));
-  let writtenUntil = attempt.end?.time ?? 0;
-  for (const write of known.history.writesOf(path)) {
+function whyDifferent(
+  path: string,
+  entry: FileEntry,
+  recorded: Fingerprint | undefined,
+  attempt: PastAttempt,
+  subject: Case,
+): Cause | undefined {
+  const { now, history, matching, record } = subject;
+  if (history.isInUse(path)) return 'in_use';
+  const { hasNewInput, harmlessStates } = followWrites(path, recorded, attempt, subject);
+  if (hasNewInput) return 'input';
+  if (now.exists(path)) {
+    return harmlessStates.some((state) => now.matches(path, state))
+      ? undefined
+      : unlessUnsure('input', entry, subject);
+  }
+
+  // A file that the pipeline makes or removes is the business of its maker.
+  const remover = history.removalOf(path)?.result;
+  const isOfThePipeline = pipelineWritesOf(path, subject).some(({ doubt }) => doubt !== 'witnessed');
+  if (isOfThePipeline || (remover && matching.commandOf(remover)) || isFoundByPrefix(entry)) return undefined;
+  const wasMatched = record.globs.some(({ pattern }) => tolerantly(() => matcherOf(pattern)(entry.path)));
+  // To run the reader of a named input that is gone would only lose its result too.
+  return entry.foundBy || wasMatched ? unlessUnsure('lost_match', entry, subject) : 'gone_input';
+}
+
+/** Follows a file from the state in which it was read, through the writes that commands have made since. */
+function followWrites(
+  path: string,
+  recorded: Fingerprint | undefined,
+  { start, end }: PastAttempt,
+  subject: Case,
+) {
+  const harmlessStates = [recorded];
+  const isKnown = (state?: Fingerprint) => harmlessStates.some((other) => haveSameContent(state, other));
+  let writtenUntil = end?.time ?? 0;
+  for (const write of subject.history.writesOf(path)) {
     const { entry, began, ended, doubt } = write;
-    if (doubt === 'witnessed' || !entry.after || isAmong(entry.after)) continue;
-    const isLater = ended > (attempt.end?.time ?? 0);
-    if (isNewsTo(known, path, write)) {
-      if (isLater && !doubt) return undefined;
-    } else if (
-      entry.before ? isAmong(entry.before) || (ended >= attempt.start.time && began <= writtenUntil) : isLater
-    ) {
-      // Commands that write side by side each see the file in a state that no other records.
+    if (doubt === 'witnessed' || !entry.after || isKnown(entry.after)) continue;
+    const isLater = ended > (end?.time ?? 0);
+    // A result that is borrowed was made from the very files that are there, and not from earlier selves of them.
+    const isExcusedRemake =
+      write.isRemake && subject.verb !== 'borrow' && subject.matching.commandOf(write.result);
+    if (!isExcusedRemake && givesNewInput(write, path, subject)) {
+      if (isLater && !doubt) return { hasNewInput: true, harmlessStates };
+      continue;
+    }
+    // Commands that write side by side each find the file in a state that no other has recorded.
+    const overlapsEarlierWrite = ended >= start.time && began <= writtenUntil;
+    if (entry.before ? isKnown(entry.before) || overlapsEarlierWrite : isLater) {
       writtenUntil = Math.max(writtenUntil, ended);
-      states.push(entry.after);
+      harmlessStates.push(entry.after);
     }
   }
-  return states;
+  return { hasNewInput: false, harmlessStates };
 }
 
-/** A write gives a reader no new input if it makes the file again, adds to it, edits it in place, or is a later step's. */
-export function isNewsTo(
-  reader: Pick<Case, 'command' | 'matching' | 'history' | 'verb'>,
+/** A write gives a file's reader a new input, unless it is an append, an edit in place, a later step's, or to a shared log. */
+export function givesNewInput(
+  { entry, result }: Write,
   path: string,
-  write: Write,
+  reader: Pick<Case, 'command' | 'matching' | 'history'>,
 ): boolean {
-  const { entry, result, isRemake } = write;
   const relation = reader.matching.relationOf(result, reader.command);
   if (relation === 'stranger' && result.origin === 'other_infile') return true;
-  if (relation === 'same' || relation === 'after' || entry.use === 'edited' || entry.use === 'appended') {
-    return false;
-  }
-  return !(isRemake && reader.verb !== 'borrow') && !isShared(path, reader);
+  if (relation === 'same' || relation === 'after') return false;
+  return entry.use !== 'edited' && entry.use !== 'appended' && !isShared(path, reader);
 }
 
-/** Also another sample's command of a stage before, which the reader did not wait for. */
-function isOfEarlierStep({ result }: Write, { command, matching }: Case): boolean {
+/** Whether the writer is a prerequisite, or any command of a stage that the reader's comes after. */
+export function isOfEarlierStep({ result }: Write, { command, matching }: Case): boolean {
   const { after } = byId(matching.plan.stages, command.stage);
   return (
     after.includes(matching.commandOf(result)?.stage ?? 0) ||
@@ -123,79 +130,16 @@ function isOfEarlierStep({ result }: Write, { command, matching }: Case): boolea
  * A file that was only found by its folder or prefix may be no input, but the work of a command that does not name it.
  * Rerunning for such a file might never end.
  */
-function unlessUnsure(
-  cause: Reason['cause'],
+export function unlessUnsure(
+  cause: Cause,
   file: Pick<FileEntry, 'path' | 'foundBy' | 'declared'>,
-  known: Case,
-): Reason {
-  const { record, history, now } = known;
-  const isWrittenInto = () =>
-    record.files.some(
-      ({ path, foundBy, use, after }) =>
-        foundBy === file.foundBy && use !== 'read' && after && !history.hasNamedWriter(now.pathOf(path)),
-    );
-  const isUnsure =
-    file.foundBy !== undefined &&
-    !file.declared &&
-    ((!isFoundByPrefix(file) && isWrittenInto()) || history.wasBusyAt(now.modifiedAt(now.pathOf(file.path))));
-  return { cause: isUnsure ? 'possible_input' : cause, subject: file.path };
-}
-
-/** The files that the command's globs, folders, prefixes and absent names stand for now, and did not then. */
-export function* newInputs(known: Case): Iterable<Reason> {
-  const { command, settings, trace, record, now } = known;
-  let recorded: Set<string> | undefined;
-  function* newAmong(names: string[], foundBy?: string, declared?: true): Iterable<Reason> {
-    for (const name of names) {
-      recorded ??= new Set(record.files.map(({ path }) => now.pathOf(path)));
-      const isNew = !recorded.has(now.pathOf(name)) && !isOfThePipeline(now.pathOf(name), known);
-      if (isNew) yield unlessUnsure('new_match', { path: name, foundBy, declared }, known);
-    }
-  }
-  function* newAt(name: string, isGuess: boolean, declared?: true): Iterable<Reason> {
-    const names = now.filesAt(name);
-    if (!names) yield { cause: 'too_many_files', subject: name };
-    else yield* newAmong(names, isGuess || names[0] !== name ? name : undefined, declared);
-  }
-
-  const tooLarge = record.folders.filter(({ isTooLarge }) => isTooLarge);
-  for (const { path } of tooLarge) yield { cause: 'too_many_files', subject: path };
-  for (const { path, declared, isTooLarge } of record.folders) {
-    if (!isTooLarge) yield* newAt(path, true, declared);
-  }
-  for (const { pattern, declared } of record.globs) {
-    for (const name of now.glob(pattern)) {
-      // Run format 3 recorded nothing of the folders that a glob matched.
-      if ((tooLarge.length === 0 && trace.version) || !now.isFolder(now.pathOf(name))) {
-        yield* newAt(name, false, declared);
-      }
-    }
-  }
-  // A trace has no absent names that came from the user's shell, so those are worked out again.
-  const fromShell = (trace.variables ? now.namedBy(command, settings) : []).flatMap((file) =>
-    !file.mayAppear && !file.pattern && !file.isDestination && ['names', 'reads'].includes(file.mention)
-      ? file.name
-      : [],
-  );
-  for (const name of [...record.absent, ...fromShell]) {
-    if (!record.folders.some(({ path }) => path === name)) yield* newAt(name, true);
-    const isPrefix = record.files.some(({ foundBy, use }) => foundBy === name && use === 'read');
-    if (isPrefix && !now.exists(now.pathOf(name))) yield* newAmong(now.filesWithPrefix(name), name);
-  }
-}
-
-/** Whether the infile's own commands put the file there, in such a way that a first run would not have read it. */
-function isOfThePipeline(path: string, known: Case): boolean {
-  const { history, matching } = known;
-  const writes = history.writesOf(path).filter(({ doubt }) => doubt !== 'presumed');
-  const own = writes.filter(({ result }) => matching.commandOf(result));
-  const isInputFromEarlierStep = (write: Write) =>
-    write.entry.use === 'made' && !write.isRemake && isOfEarlierStep(write, known);
-  const isOurs =
-    own.length > 0
-      ? !own.every(isInputFromEarlierStep)
-      : writes.some(({ result }) => result.origin !== 'other_infile');
-  // As `gzip` does, a command that removed a file may have left one with a longer name.
-  const isPacked = history.sureWritesOf(path.replace(/\.\w+$/, '')).some(({ entry }) => !entry.after);
-  return isOurs || isPacked || history.isInUse(path);
+  { record, history, now }: Case,
+): Cause {
+  if (file.foundBy === undefined || file.declared) return cause;
+  const isUnnamedWrite = ({ path, foundBy, use, after }: FileEntry) =>
+    foundBy === file.foundBy && use !== 'read' && after && !history.hasNamedWriter(now.pathOf(path));
+  const wroteIntoFolder = !isFoundByPrefix(file) && record.files.some(isUnnamedWrite);
+  return wroteIntoFolder || history.wasBusyAt(now.modifiedAt(now.pathOf(file.path)))
+    ? 'possible_input'
+    : cause;
 }

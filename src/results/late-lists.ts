@@ -2,13 +2,14 @@
 // that made the list has run again. Until then, their results wait among the departed.
 import { resolve } from 'node:path';
 import { byId, entryOf, groupBy, unique } from '../common/collections.js';
+import { idsOfDrafts } from '../plan/outline.js';
 import type { CommandDraft, StageDraft } from '../plan/types.js';
 import type { Facts } from './facts.js';
 import { idOf, type Result, type ResultGroup, type ResultId } from './memory.js';
 import { type FileEntry, type Fingerprint, FOLDER } from './trace.js';
 
 /** With more outputs than this that belong to no command of the list, the commands simply run again. */
-const MOST_SHARED = 20;
+const MOST_UNCLAIMED = 20;
 
 interface Reading {
   stages: StageDraft[];
@@ -62,10 +63,10 @@ function findProducerOutputs(
   { stages, drafts, listFiles }: Reading,
   { matching, history, now }: Facts,
 ): Map<number, FileEntry[]> {
-  const ids = new Map(drafts.map((draft, index) => [draft, index + 1]));
-  const filesOf = (draft: CommandDraft) => history.filesOf(matching.former(ids.get(draft) ?? 0));
+  const idOfDraft = idsOfDrafts(drafts);
+  const filesOf = (draft: CommandDraft) => history.filesOf(matching.former(idOfDraft(draft)));
   const valuePaths = (draft: CommandDraft) => {
-    const { cwd = '.' } = matching.settingsOf(byId(matching.plan.commands, ids.get(draft) ?? 0));
+    const { cwd = '.' } = matching.settingsOf(byId(matching.plan.commands, idOfDraft(draft)));
     return Object.values(draft.values ?? {})
       .flat()
       .map((value) => resolve(now.cwd, cwd, value));
@@ -78,8 +79,8 @@ function findProducerOutputs(
     ...late.flatMap(usedBy),
   ]);
 
-  const known = new Map<CommandDraft, { all: Map<string, Fingerprint | undefined>; shared: string[] }>();
-  const outputsOf = (producer: CommandDraft) =>
+  const known = new Map<CommandDraft, { all: Map<string, Fingerprint | undefined>; unclaimed: string[] }>();
+  const outputsOfProducer = (producer: CommandDraft) =>
     entryOf(known, producer, () => {
       const { files = [], made = [] } = filesOf(producer);
       const all = new Map<string, Fingerprint | undefined>(made.map((name) => [now.pathOf(name), undefined]));
@@ -89,23 +90,23 @@ function findProducerOutputs(
           all.set(now.pathOf(path), after);
         }
       }
-      return { all, shared: [...all.keys()].filter((path) => !accountedFor.has(path)) };
+      return { all, unclaimed: [...all.keys()].filter((path) => !accountedFor.has(path)) };
     });
 
   const found = new Map<number, FileEntry[]>();
   const visit = (commands: CommandDraft[], producers: CommandDraft[]) => {
-    const outputs = producers.map(outputsOf);
-    const shared = outputs.flatMap((each) => each.shared);
+    const outputs = producers.map(outputsOfProducer);
+    const unclaimed = outputs.flatMap((each) => each.unclaimed);
     const holderOf = (path: string) => outputs.find(({ all }) => all.has(path));
-    for (const draft of shared.length > MOST_SHARED ? [] : commands) {
+    for (const draft of unclaimed.length > MOST_UNCLAIMED ? [] : commands) {
       if (draft.list?.reading) visit(draft.list.reading.commands, [...producers, ...draft.list.producers]);
       if (draft.list || producers.length === 0) continue;
-      const entries = [...shared, ...valuePaths(draft).filter(holderOf)].map((path): FileEntry => ({
+      const entries = [...unclaimed, ...valuePaths(draft).filter(holderOf)].map((path): FileEntry => ({
         path: now.nameOf(path),
         use: 'read',
         before: holderOf(path)?.all.get(path),
       }));
-      if (entries.every(({ before }) => before && before !== FOLDER)) found.set(ids.get(draft) ?? 0, entries);
+      if (entries.every(({ before }) => before && before !== FOLDER)) found.set(idOfDraft(draft), entries);
     }
   };
   for (const stage of stages) if (stage.hasLists) visit(stage.commands, []);

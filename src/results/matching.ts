@@ -9,7 +9,7 @@ import { type Key, keysOf, placeOf, withoutLayout } from './key.js';
 import { type Memory, type Result, timeOf } from './memory.js';
 
 /** How the owner of some result stands to a command. A `stranger` is no command of the plan. */
-export type Relation = 'same' | 'before' | 'after' | 'beside' | 'stranger';
+type Relation = 'same' | 'before' | 'after' | 'beside' | 'stranger';
 
 interface Edit {
   result: Result;
@@ -19,6 +19,8 @@ interface Edit {
 /** Each list of results is matched only when it is first needed, so an update that finds nothing matches none. */
 export class Matching {
   readonly waitsFor: WaitsFor;
+  /** The answers of `isShared` for this plan, by path. */
+  readonly sharedFiles = new Map<string, boolean>();
   private readonly settings: Settings[];
   private readonly byList = new Map<Result[], Map<number, Result>>();
   private readonly owners = new Map<Result, Command>();
@@ -74,6 +76,12 @@ export class Matching {
     return this.own(id) ?? this.editOf(id)?.result;
   }
 
+  /** Under any infile. */
+  latest(id: number): Result | undefined {
+    const own = this.own(id);
+    return own?.attempts.length ? own : (this.elsewhere(id)[0] ?? own);
+  }
+
   commandOf(result: Result): Command | undefined {
     if (result.origin !== 'plan') for (const results of this.memory.elsewhere) this.matched(results);
     return this.owners.get(result);
@@ -100,12 +108,14 @@ export class Matching {
   private findEdits(): Map<number, Edit> {
     const edits = new Map<number, Edit>();
     const left = new Set(this.memory.inPlan.filter((each) => !this.owners.has(each) && !each.key.list));
-    for (const [cause, likenessOf] of left.size > 0 ? LIKENESSES : []) {
+    if (left.size === 0) return edits;
+    for (const [cause, likenessOf] of LIKENESSES) {
       const olds = groupBy(left, ({ key }) => likenessOf(key));
       const added = this.plan.commands.filter(({ id, list }) => !this.inPlan(id) && !edits.has(id) && !list);
       for (const [likeness, commands] of groupBy(added, ({ id }) => likenessOf(byId(this.allKeys(), id)))) {
         const candidates = olds.get(likeness) ?? [];
-        for (const [at, result] of candidates.length === commands.length ? candidates.entries() : []) {
+        if (candidates.length !== commands.length) continue;
+        for (const [at, result] of candidates.entries()) {
           edits.set(byId(commands, at + 1).id, { result, cause });
           left.delete(result);
         }
@@ -165,7 +175,7 @@ function describeWork(sides: [Key[], Key[]], needVariables: string[]): string[][
         return own.length > 0 ? JSON.stringify(own.sort()) + wordsOf(text) : wordsOf(text);
       }),
     );
-  // Nor does one that only gives needs, unless it is what tells two commands apart.
+  // A column that only gives needs is ignored too, unless it is what tells two commands apart.
   const [whole, withoutNeeds] = [
     describeWithout([]),
     needVariables.length > 0 && describeWithout(needVariables),

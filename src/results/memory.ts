@@ -30,14 +30,14 @@ export interface Result {
   restsOn: () => ResultGroup[];
   /** What the record itself shows to be wrong with its prerequisites. */
   outdated?: Reason;
-  /** The results that it has replaced, and that are forgotten but for their ids. */
-  replaced?: ResultId[];
+  /** Of the command's results in still earlier runs, which the outdir's index has dropped. */
+  supersededIds?: ResultId[];
   /** If its last attempt left no trace: the files that this may have written. */
   mayHaveWritten?: string[];
   isRunning?: true;
   /** For a command of a late list: what it may have read of its producers' outputs. These stand in for the producers. */
   producerOutputs?: FileEntry[];
-  /** If it is in the plan. */
+  /** Set only for a command of the run's present plan. */
   status?: CommandStatus;
 }
 
@@ -83,7 +83,7 @@ export function timeOf(result: Result | undefined): number {
   return result?.attempts.at(-1)?.start.time ?? 0;
 }
 
-/** That of its last success, or else of the last attempt that has one. */
+/** The trace of its last success, or else of the last attempt that has one. */
 export function traceOf(result: Result | undefined): Trace | undefined {
   const attempt = result && hasSuccess(result) ? lastSuccessOf(result) : undefined;
   return (attempt ?? result?.attempts.findLast(({ end }) => end?.basis))?.end?.basis;

@@ -1,66 +1,84 @@
 // Whether the files that an attempt wrote are still there, and who has written them since.
-import type { Reason } from '../common/reasons.js';
-import type { Command } from '../plan/types.js';
+import type { Cause, Reason } from '../common/reasons.js';
+import { isInStorage } from '../settings/storage.js';
 import type { Case } from './facts.js';
 import { isAppendOfFormat3, type Write } from './file-history.js';
-import { isFoundByPrefix } from './trace.js';
+import { isFoundByPrefix, wroteContent } from './trace.js';
+import { isShared } from './writers.js';
 
-/** Each node has its own. */
+/** Each node has a `/tmp` of its own, which we cannot see from here. */
 const TEMPORARY = /^(\/var)?\/tmp\//;
 
 /** The result's last write of each file. An attempt may have found an earlier attempt's output in place, and left it. */
 export function outputsOf({ result, record, history, now }: Case): Write[] {
+  const isOwn = ({ result: writer, doubt }: Write) => writer === result && (!doubt || doubt === 'guessed');
   return record.files.flatMap(({ path, use, foundBy }) => {
     if (use === 'appended' || (use === 'read' && foundBy)) return [];
-    const isOwn = ({ result: writer, doubt }: Write) => writer === result && (!doubt || doubt === 'guessed');
     const write = history.writesOf(now.pathOf(path)).findLast(isOwn);
-    return write?.entry.after && write.entry.use !== 'appended' ? write : [];
+    return write && wroteContent(write.entry) ? write : [];
   });
 }
 
-export function* changedOutputs(known: Case): Iterable<Reason> {
-  const { now, history } = known;
-  for (const own of outputsOf(known)) {
+export function* changedOutputs(subject: Case): Iterable<Reason> {
+  const { now, history } = subject;
+  for (const own of outputsOf(subject)) {
     const path = now.pathOf(own.entry.path);
     if (history.isInUse(path)) continue;
-    const cause = now.exists(path) ? whoWroteSince(path, own, known) : whyGone(path, own, known);
+    const cause = now.exists(path) ? whyChanged(path, own, subject) : whyGone(path, own, subject);
     if (cause) yield { cause, subject: own.entry.path };
   }
 }
 
-function whoWroteSince(path: string, own: Write, known: Case): Reason['cause'] | undefined {
-  const { command, matching, history, now } = known;
+function whyChanged(path: string, own: Write, subject: Case): Cause | undefined {
+  const { command, matching, history, now } = subject;
   if (own.doubt) return undefined;
-  const since = history.writesOf(path).filter(({ ended }) => ended >= own.began);
   const relationOf = ({ result }: Write) => matching.relationOf(result, command);
-  // What came before a later step wrote the file anew has left no mark.
-  const anew = since.findLastIndex((write) => write.entry.use === 'made' && relationOf(write) === 'after');
-  const isIntact = now.matches(path, own.entry.after);
-  const isExplained = since.some((write) => now.matches(path, write.entry.after) || isAppendOfFormat3(write));
-  const overwrote = (write: Write) => {
-    const { entry, result, began, doubt } = write;
-    if (result === own.result || entry.use === 'appended' || doubt === 'guessed') return false;
-    if (doubt === 'presumed' && isExplained) return false;
+  const since = history.writesOf(path).filter(({ ended }) => ended >= own.began);
+  const others = since.filter(
+    ({ result, entry, doubt }) => result !== own.result && entry.use !== 'appended' && doubt !== 'guessed',
+  );
+
+  if (now.matches(path, own.entry.after)) {
+    // A stranger that ran at the same time, and left this very file too, may be the one that wrote it.
+    const mayBeWriter = (write: Write) =>
+      write.entry.after === own.entry.after && write.began <= own.ended && relationOf(write) === 'stranger';
+    return others.some(mayBeWriter) && !isShared(path, subject) ? 'overwritten' : undefined;
+  }
+
+  const isRecordedState = since.some(
+    (write) => now.matches(path, write.entry.after) || isAppendOfFormat3(write),
+  );
+  const isIntruder = (write: Write) => {
     const relation = relationOf(write);
-    // If both saw the very same file at their ends, either may have written it.
-    if (relation === 'stranger') return !isIntact || (entry.after === own.entry.after && began <= own.ended);
-    return !isIntact && !doubt && began > own.ended && (relation === 'same' || relation === 'before');
+    if (relation === 'stranger') return write.doubt !== 'presumed' || !isRecordedState;
+    return !write.doubt && write.began > own.ended && (relation === 'same' || relation === 'before');
   };
-  if (since.slice(anew + 1).some(overwrote)) return isShared(path, known) ? undefined : 'overwritten';
-  const isPresumed = since.some(({ doubt }) => doubt === 'presumed');
-  return isExplained || isPresumed || own.entry.foundBy ? undefined : 'edited_by_hand';
+  // What came before a later step wrote the file anew has left no mark on it.
+  const lastFreshStart = others.findLastIndex(
+    (write) => write.entry.use === 'made' && relationOf(write) === 'after',
+  );
+  if (others.slice(lastFreshStart + 1).some(isIntruder)) {
+    return isShared(path, subject) ? undefined : 'overwritten';
+  }
+  const mayBeCommands =
+    isRecordedState || own.entry.foundBy || others.some(({ doubt }) => doubt === 'presumed');
+  return mayBeCommands ? undefined : 'edited_by_hand';
 }
 
-function whyGone(path: string, own: Write, known: Case): Reason['cause'] | undefined {
-  const { command, settings, matching, history, now } = known;
+function whyGone(
+  path: string,
+  own: Write,
+  { command, settings, matching, history, now }: Case,
+): Cause | undefined {
   const remover = history.removalOf(path)?.result;
   if (remover && !['before', 'stranger'].includes(matching.relationOf(remover, command))) return undefined;
-  // Which of the commands that worked in a folder made which file, nobody knows, until the whole folder is gone.
+  // Nobody knows which of the commands that worked in a folder made which file, so only the loss of the folder counts.
   if (own.doubt && (isFoundByPrefix(own.entry) || now.exists(now.pathOf(own.entry.foundBy ?? '')))) {
     return undefined;
   }
-  const isKeptElsewhere = Object.values(settings.storage).some((each) => path.startsWith(`${each.path}/`));
-  if (isKeptElsewhere || (TEMPORARY.test(path) && !path.startsWith(`${now.cwd}/`))) return undefined;
+  if (isInStorage(path, settings.storage) || (TEMPORARY.test(path) && !path.startsWith(`${now.cwd}/`))) {
+    return undefined;
+  }
 
   const isIntermediate = history.readsOf(path).some(({ result, entry }) => {
     const relation = matching.relationOf(result, command);
@@ -69,23 +87,4 @@ function whyGone(path: string, own: Write, known: Case): Reason['cause'] | undef
     return relation === 'after' || (relation === 'beside' && history.isRead(entry) && !entry.foundBy);
   });
   return isIntermediate ? 'deleted_intermediate' : 'missing_output';
-}
-
-const sharedPaths = new WeakMap<Case['matching'], Map<string, boolean>>();
-
-/** Several commands of the infile write it in no fixed order, as they would a log. It makes nothing stale. */
-export function isShared(path: string, { matching, history }: Pick<Case, 'matching' | 'history'>): boolean {
-  const known = sharedPaths.get(matching) ?? new Map<string, boolean>();
-  if (known.size === 0) sharedPaths.set(matching, known);
-  if (!known.has(path)) {
-    const writes = history.sureWritesOf(path).filter(({ entry }) => entry.after && entry.use !== 'appended');
-    const writers = writes.flatMap(({ result }) => matching.commandOf(result) ?? []);
-    const areUnordered = (a: Command, b = a) =>
-      a !== b && !matching.waitsFor(a, b) && !matching.waitsFor(b, a);
-    known.set(
-      path,
-      writers.some((writer, at) => areUnordered(writer, writers[at + 1])),
-    );
-  }
-  return known.get(path) ?? false;
 }

@@ -13,43 +13,43 @@ export type Verb = 'update' | 'resume' | 'borrow' | 'skip';
  * - `run`: the result is stale. The command runs, and so do its dependants.
  * - `remake`: the command runs, and its dependants keep their results.
  * - `warn`: the result is stale, and is kept with a warning.
- * - `doubt`: the result is kept, and named as one that cannot be vouched for.
+ * - `unknown`: the result is kept, and named as one that cannot be vouched for.
  * - `tell`: the result is kept, and the user is reminded of what they did to its files.
  * - `refuse`: nothing runs, and the user gets an error.
  */
-export type Action = 'run' | 'remake' | 'warn' | 'doubt' | 'tell' | 'refuse' | 'ignore';
+export type Action = 'run' | 'remake' | 'warn' | 'unknown' | 'tell' | 'refuse' | 'ignore';
 
 // prettier-ignore
 const POLICY: Record<Cause, [update: Action, resume: Action, borrow: Action, skip: Action]> = {
-  //                     update    resume    borrow    skip
-  new:                  ['run',    'run',    'run',    'ignore'],
-  unfinished:           ['run',    'run',    'run',    'ignore'],
-  under_way:            ['run',    'run',    'run',    'ignore'],
-  forced:               ['run',    'run',    'run',    'run'   ],
-  text:                 ['run',    'run',    'run',    'run'   ],
-  values:               ['run',    'run',    'run',    'run'   ],
-  prerequisite:         ['run',    'run',    'run',    'run'   ],
-  new_prerequisite:     ['run',    'run',    'run',    'run'   ],
-  newer_prerequisite:   ['run',    'warn',   'run',    'ignore'],
-  lost_prerequisite:    ['run',    'warn',   'run',    'run'   ],
-  setting:              ['run',    'warn',   'run',    'run'   ],
-  other_files:          ['run',    'warn',   'run',    'run'   ],
-  input:                ['run',    'warn',   'run',    'run'   ],
-  new_match:            ['run',    'warn',   'run',    'run'   ],
-  lost_match:           ['run',    'warn',   'run',    'run'   ],
-  overwritten:          ['run',    'warn',   'run',    'run'   ],
-  missing_output:       ['remake', 'warn',   'run',    'ignore'],
-  needed_output:        ['remake', 'remake', 'run',    'ignore'],
-  unset_variable:       ['refuse', 'ignore', 'ignore', 'ignore'],
-  variable:             ['doubt',  'ignore', 'doubt',  'ignore'],
-  earlier_release:      ['doubt',  'ignore', 'doubt',  'ignore'],
-  unrecorded:           ['doubt',  'ignore', 'run',    'ignore'],
-  gone_input:           ['doubt',  'ignore', 'run',    'ignore'],
-  too_many_files:       ['doubt',  'ignore', 'run',    'ignore'],
-  possible_input:       ['doubt',  'ignore', 'run',    'ignore'],
-  in_use:               ['doubt',  'ignore', 'run',    'ignore'],
-  edited_by_hand:       ['tell',   'ignore', 'run',    'ignore'],
-  deleted_intermediate: ['tell',   'ignore', 'run',    'ignore'],
+  //                     update     resume     borrow     skip
+  new:                  ['run',     'run',     'run',     'ignore'],
+  unfinished:           ['run',     'run',     'run',     'ignore'],
+  under_way:            ['run',     'run',     'run',     'ignore'],
+  forced:               ['run',     'run',     'run',     'run'   ],
+  text:                 ['run',     'run',     'run',     'run'   ],
+  values:               ['run',     'run',     'run',     'run'   ],
+  prerequisite:         ['run',     'run',     'run',     'run'   ],
+  new_prerequisite:     ['run',     'run',     'run',     'run'   ],
+  newer_prerequisite:   ['run',     'warn',    'run',     'ignore'],
+  lost_prerequisite:    ['run',     'warn',    'run',     'run'   ],
+  setting:              ['run',     'warn',    'run',     'run'   ],
+  other_files:          ['run',     'warn',    'run',     'run'   ],
+  input:                ['run',     'warn',    'run',     'run'   ],
+  new_match:            ['run',     'warn',    'run',     'run'   ],
+  lost_match:           ['run',     'warn',    'run',     'run'   ],
+  overwritten:          ['run',     'warn',    'run',     'run'   ],
+  missing_output:       ['remake',  'warn',    'run',     'ignore'],
+  needed_output:        ['remake',  'remake',  'run',     'ignore'],
+  unset_variable:       ['refuse',  'ignore',  'ignore',  'ignore'],
+  variable:             ['unknown', 'ignore',  'unknown', 'ignore'],
+  earlier_release:      ['unknown', 'ignore',  'unknown', 'ignore'],
+  unrecorded:           ['unknown', 'ignore',  'run',     'ignore'],
+  gone_input:           ['unknown', 'ignore',  'run',     'ignore'],
+  too_many_files:       ['unknown', 'ignore',  'run',     'ignore'],
+  possible_input:       ['unknown', 'ignore',  'run',     'ignore'],
+  in_use:               ['unknown', 'ignore',  'run',     'ignore'],
+  edited_by_hand:       ['tell',    'ignore',  'run',     'ignore'],
+  deleted_intermediate: ['tell',    'ignore',  'run',     'ignore'],
 };
 
 export function actionFor(verb: Verb, cause: Cause): Action {

@@ -6,23 +6,28 @@
 // Both are answered once for each stage or group, however many commands wait for however many.
 import { byId, entryOf, firstOf, idsOf } from '../common/collections.js';
 import type { Reason } from '../common/reasons.js';
-import { prerequisitesOf, type StageOrder, stageOrders } from '../plan/prerequisites.js';
+import { prerequisitesOf, stageOrders } from '../plan/prerequisites.js';
 import type { Command, Plan } from '../plan/types.js';
 import type { Matching } from './matching.js';
 import { idOf, idOfAttempt, type Result, type ResultGroup, type ResultId } from './memory.js';
 
-/** Gives the commands that a command waits for, in lists that are the same object for all who wait for them. */
-export function prerequisiteLists(
-  plan: Plan,
-): (command: Command) => { lists: number[][]; earlier: number[] } {
-  const [orders, ofStages]: [StageOrder[], Map<number, number[]>] = [
-    stageOrders(plan),
-    new Map<number, number[]>(),
-  ];
-  const ofStage = (id: number) => entryOf(ofStages, id, () => idsOf(byId(plan.stages, id).commands));
+interface PrerequisiteLists {
+  /** A list is the same object for all who wait for that stage or group. */
+  lists: number[][];
+  /** Under `serial`, the command before. */
+  previous: number[];
+}
+
+export function prerequisiteLists(plan: Plan): (command: Command) => PrerequisiteLists {
+  const orders = stageOrders(plan);
+  const byStage = new Map<number, number[]>();
+  const ofStage = (id: number) => entryOf(byStage, id, () => idsOf(byId(plan.stages, id).commands));
   return (command) => {
     const { stages, groups, earlier } = prerequisitesOf(command, byId(orders, command.stage));
-    return { lists: [...stages.map(ofStage), ...groups.map((group) => byId(plan.groups, group))], earlier };
+    return {
+      lists: [...stages.map(ofStage), ...groups.map((group) => byId(plan.groups, group))],
+      previous: earlier,
+    };
   };
 }
 
@@ -30,12 +35,12 @@ export class PrerequisiteRule {
   /** By command id: a result that was borrowed in place of the command's own. */
   readonly borrowed = new Map<number, Result>();
   private readonly listsOf;
-  private readonly losses = new Map<ResultGroup, Reason | null>();
-  private readonly gains = new Map<number[], Map<string, Command | null>>();
-  private readonly groups = new Map<ResultGroup, { number: number; members: Set<ResultId> }>();
-  private current?: Set<ResultId | undefined>;
-  private superseded?: Set<ResultId>;
-  private byResultId?: Map<ResultId | undefined, Result>;
+  private readonly lossesByGroup = new Map<ResultGroup, Reason[]>();
+  private readonly newOnesByList = new Map<number[], Map<string, Command | null>>();
+  private readonly indexedGroups = new Map<ResultGroup, { number: number; members: Set<ResultId> }>();
+  private currentIds?: Set<ResultId | undefined>;
+  private supersededIds?: Set<ResultId>;
+  private resultsById?: Map<ResultId | undefined, Result>;
 
   /** `producerLinesOf` gives the lines that made the late lists from which a command comes. */
   constructor(
@@ -49,70 +54,87 @@ export class PrerequisiteRule {
 
   borrow(id: number, result: Result): void {
     this.borrowed.set(id, result);
-    this.current?.add(idOf(result));
+    this.currentIds?.add(idOf(result));
   }
 
   changesFor(command: Command, result: Result): Reason[] {
+    // What a result of the plan rests on is read from that plan, so the two cannot differ.
     if (this.isSamePlan && result.origin === 'plan' && this.borrowed.size === 0) return [];
     const groups = result.restsOn();
-    const lost = firstOf(
-      groups,
-      (group) => entryOf(this.losses, group, () => this.lossIn(group)) ?? undefined,
+    const losses = groups.flatMap((group) =>
+      entryOf(this.lossesByGroup, group, () => this.findLosses(group)),
     );
-    if (lost?.cause === 'newer_prerequisite') return [lost];
     const excusedLines = (result.producerOutputs && this.producerLinesOf(command.id)) ?? [];
-    const gained = this.gainOf(command, groups, excusedLines);
-    const subject = gained && byId(this.matching.plan.stages, gained.stage).name;
-    return [...(gained ? [{ cause: 'new_prerequisite' as const, subject }] : []), ...(lost ? [lost] : [])];
+    const added = this.findNewPrerequisite(command, groups, excusedLines);
+    if (!added) return losses;
+    return [
+      { cause: 'new_prerequisite', subject: byId(this.matching.plan.stages, added.stage).name },
+      ...losses,
+    ];
   }
 
-  private lossIn({ ids, isOnlyOrder }: ResultGroup): Reason | null {
+  /** The first rule. */
+  private findLosses({ ids, isOnlyOrder }: ResultGroup): Reason[] {
     const { commands } = this.matching.plan;
-    const current = (this.current ??= new Set(commands.map(({ id }) => idOf(this.resultOf(id)))));
+    const current = (this.currentIds ??= new Set(commands.map(({ id }) => idOf(this.resultOf(id)))));
     const lost = ids.filter((id) => !current.has(id));
-    if (lost.length === 0) return null;
-    const superseded = (this.superseded ??= new Set(commands.flatMap(({ id }) => this.allIdsOf(id))));
-    if (lost.some((id) => superseded.has(id))) return { cause: 'newer_prerequisite' };
-    return isOnlyOrder ? null : { cause: 'lost_prerequisite' };
+    if (lost.length === 0) return [];
+    const superseded = (this.supersededIds ??= new Set(commands.flatMap(({ id }) => this.allIdsOf(id))));
+    const losses: Reason[] = [];
+    if (lost.some((id) => superseded.has(id))) losses.push({ cause: 'newer_prerequisite' });
+    if (lost.some((id) => !superseded.has(id)) && !isOnlyOrder) losses.push({ cause: 'lost_prerequisite' });
+    return losses;
   }
 
-  /** For an excused producer, what counts is what that waits for. */
-  private gainOf(command: Command, groups: ResultGroup[], excusedLines: number[]): Command | undefined {
-    const { lists, earlier } = this.listsOf(command);
-    const question = `${groups.map((group) => this.known(group).number).join()} ${excusedLines.join()}`;
-    const gainAmong = (ids: number[]) =>
-      firstOf(ids, (id) => {
+  /** The second rule. In place of a producer on one of the `excusedLines`, it asks about that producer's prerequisites. */
+  private findNewPrerequisite(
+    command: Command,
+    groups: ResultGroup[],
+    excusedLines: number[],
+  ): Command | undefined {
+    const findAmong = (ids: number[]) =>
+      firstOf(ids, (id): Command | undefined => {
         const prerequisite = byId(this.matching.plan.commands, id);
-        if (excusedLines.includes(prerequisite.line)) return this.gainOf(prerequisite, groups, excusedLines);
-        // One that has never run is to run now, which is reason enough.
-        const resultId = idOf(this.resultOf(id));
-        return resultId && !this.isWithin(groups, resultId) ? prerequisite : undefined;
+        if (excusedLines.includes(prerequisite.line)) {
+          return this.findNewPrerequisite(prerequisite, groups, excusedLines);
+        }
+        return this.wasWaitedFor(id, groups) ? undefined : prerequisite;
       });
-    const once = (ids: number[]) =>
-      entryOf(
-        entryOf(this.gains, ids, () => new Map<string, Command | null>()),
-        question,
-        () => gainAmong(ids) ?? null,
-      );
-    return firstOf(lists, (ids) => once(ids) ?? undefined) ?? gainAmong(earlier);
+    const cacheKey = `${groups.map((group) => this.indexed(group).number).join()} ${excusedLines.join()}`;
+    const findOnce = (ids: number[]) => {
+      const cache = entryOf(this.newOnesByList, ids, () => new Map<string, Command | null>());
+      return entryOf(cache, cacheKey, () => findAmong(ids) ?? null) ?? undefined;
+    };
+    const { lists, previous } = this.listsOf(command);
+    return firstOf(lists, findOnce) ?? findAmong(previous);
   }
 
+  private wasWaitedFor(command: number, groups: ResultGroup[]): boolean {
+    const isMember = (id: ResultId) => groups.some((group) => this.indexed(group).members.has(id));
+    // A prerequisite with no result is to run now, and one with an older result here is a loss by the first rule.
+    const id = idOf(this.resultOf(command));
+    return !id || isMember(id) || this.allIdsOf(command).some(isMember) || this.isWithin(groups, id);
+  }
+
+  /** Whether the result is in these groups, or in any that their members rest on. */
   private isWithin(groups: ResultGroup[], id: ResultId): boolean {
-    if (groups.some((group) => this.known(group).members.has(id))) return true;
     const { inPlan, elsewhere } = this.matching.memory;
-    this.byResultId ??= new Map([...elsewhere, inPlan].flat().map((result) => [idOf(result), result]));
+    this.resultsById ??= new Map([...elsewhere, inPlan].flat().map((result) => [idOf(result), result]));
     const reached = new Set(groups);
     for (const group of reached) {
-      if (this.known(group).members.has(id)) return true;
+      if (this.indexed(group).members.has(id)) return true;
       for (const member of group.ids) {
-        for (const above of this.byResultId.get(member)?.restsOn() ?? []) reached.add(above);
+        for (const above of this.resultsById.get(member)?.restsOn() ?? []) reached.add(above);
       }
     }
     return false;
   }
 
-  private known(group: ResultGroup) {
-    return entryOf(this.groups, group, () => ({ number: this.groups.size, members: new Set(group.ids) }));
+  private indexed(group: ResultGroup) {
+    return entryOf(this.indexedGroups, group, () => ({
+      number: this.indexedGroups.size,
+      members: new Set(group.ids),
+    }));
   }
 
   private resultOf(id: number): Result | undefined {
@@ -121,6 +143,9 @@ export class PrerequisiteRule {
 
   private allIdsOf(id: number): ResultId[] {
     const results = [this.matching.former(id) ?? [], ...this.matching.elsewhere(id)].flat();
-    return results.flatMap(({ attempts, replaced = [] }) => [...attempts.map(idOfAttempt), ...replaced]);
+    return results.flatMap(({ attempts, supersededIds = [] }) => [
+      ...attempts.map(idOfAttempt),
+      ...supersededIds,
+    ]);
   }
 }

@@ -4,69 +4,44 @@ import { resolve } from 'node:path';
 import { byId, startingWith, unique } from '../common/collections.js';
 import { tolerantly } from '../common/errors.js';
 import { onlyRemakes, type Reasons } from '../common/reasons.js';
-import type { Command } from '../plan/types.js';
+import type { Command, Plan } from '../plan/types.js';
+import { isInStorage } from '../settings/storage.js';
 import { NameIndex } from '../shell/name-index.js';
 import { literal, matcherOf } from '../shell/patterns.js';
 import type { Facts } from './facts.js';
 import type { Write } from './file-history.js';
 import type { Result } from './memory.js';
-import { isShared } from './outputs.js';
 import { isFoundByPrefix } from './trace.js';
+import { isShared } from './writers.js';
 
 /** Adds to `reasons` what the commands `toRun` need made again, and what that needs in turn. Gives their ids. */
 export function addRemakes(toRun: number[], reasons: Reasons, facts: Facts): number[] {
   const { matching, history, now } = facts;
-  const { commands, order } = matching.plan;
-  const isDisturbed = ([path, writes]: [string, Write[]]) =>
-    writes.some(({ result }) => result !== writes[0]?.result) || !now.exists(path);
-  const disturbed = toRun.length > 0 ? [...history.writes].filter(isDisturbed).map(([path]) => path) : [];
+  if (toRun.length === 0) return [];
+  const disturbed: string[] = [];
+  for (const [path, writes] of history.writes) {
+    if (writes.some(({ result }) => result !== writes[0]?.result) || !now.exists(path)) disturbed.push(path);
+  }
   if (disturbed.length === 0) return [];
 
-  const [inputsOf, ranks] = [
-    inputFinder(disturbed.sort(), facts),
-    new Map(order.map((stage, at) => [stage, at])),
-  ];
-  const comesBefore = (a: Command, b: Command) =>
-    a.stage === b.stage ? a.id < b.id : (ranks.get(a.stage) ?? 0) < (ranks.get(b.stage) ?? 0);
-  const ownersOf = (uses: { result: Result }[]) =>
-    unique(uses.flatMap(({ result }) => matching.commandOf(result) ?? []));
-  const contentWritesOf = (path: string) =>
-    history.isInUse(path) || isShared(path, facts)
-      ? []
-      : history
-          .sureWritesOf(path)
-          .filter(({ entry }) => (entry.after ?? entry.use === 'made') && entry.use !== 'appended');
-
+  const inputsOf = inputFinder(disturbed.sort(), facts);
   const queue = new Set(toRun);
-  const remake = (some: Command[], path: string) => {
-    for (const { id } of some) {
+  const remake = (commands: Command[], path: string) => {
+    for (const { id } of commands) {
       if (!reasons.has(id)) reasons.set(id, { cause: 'needed_output', subject: now.nameOf(path) });
       queue.add(id);
     }
   };
   for (const id of queue) {
-    const command = byId(commands, id);
-    for (const path of inputsOf(command)) {
-      const writes = contentWritesOf(path);
-      const [writers, last] = [ownersOf(writes), writes.at(-1)];
-      if (!last || !writers.some((writer) => comesBefore(writer, command))) continue;
-      const lastWriter = matching.commandOf(last.result);
-      const wasCutSince = history
-        .writesOf(path)
-        .some(({ doubt, began }) => doubt === 'presumed' && began >= last.began);
-      const isThere = wasCutSince ? now.matches(path, last.entry.after) : now.exists(path);
-      if (isThere && lastWriter && comesBefore(lastWriter, command)) continue;
-      // Such as an index, whose name nothing gives away.
-      const makesNothingKnown = ({ result }: { result: Result }) =>
-        history.filesOf(result).files?.every(({ use }) => use === 'read');
-      const helpers = ownersOf(history.readsOf(path).filter(makesNothingKnown));
-      remake([...writers, ...helpers.filter((helper) => matching.waitsFor(command, helper))], path);
-    }
+    const command = byId(matching.plan.commands, id);
+    for (const path of inputsOf(command)) remake(makersNeededBy(command, path, facts), path);
+    if (!onlyRemakes(reasons.get(id))) continue;
     // A remake undoes what later steps did to its files, and those steps would not run by themselves.
-    const written = onlyRemakes(reasons.get(id)) ? history.filesOf(matching.own(id)).files : [];
-    for (const path of (written ?? []).flatMap(({ path, after }) => (after ? now.pathOf(path) : []))) {
+    for (const { path: name, after, use } of history.filesOf(matching.own(id)).files ?? []) {
+      const path = now.pathOf(name);
+      const writers = after && use !== 'appended' ? ownersOf(contentWritesOf(path, facts), facts) : [];
       remake(
-        ownersOf(contentWritesOf(path)).filter((writer) => matching.waitsFor(writer, command)),
+        writers.filter((writer) => matching.waitsFor(writer, command)),
         path,
       );
     }
@@ -74,9 +49,49 @@ export function addRemakes(toRun: number[], reasons: Reasons, facts: Facts): num
   return [...queue].slice(toRun.length);
 }
 
+/** None if the file is as the steps before the reader left it. Otherwise all that wrote it. */
+function makersNeededBy(reader: Command, path: string, facts: Facts): Command[] {
+  const { matching, history, now } = facts;
+  const writes = contentWritesOf(path, facts);
+  const writers = ownersOf(writes, facts);
+  if (!writers.some((writer) => comesBefore(writer, reader, matching.plan))) return [];
+
+  const last = writes.findLast(({ entry }) => entry.use !== 'appended');
+  const lastWriter = last && matching.commandOf(last.result);
+  const isLastOfEarlierStep =
+    !last || (lastWriter !== undefined && comesBefore(lastWriter, reader, matching.plan));
+  const wasCutSince =
+    last && history.writesOf(path).some(({ doubt, began }) => doubt === 'presumed' && began >= last.began);
+  const isThere = wasCutSince ? now.matches(path, writes.at(-1)?.entry.after) : now.exists(path);
+  if (isThere && isLastOfEarlierStep) return [];
+
+  // A prerequisite that read the file, and wrote nothing that we saw, may have built an index of it.
+  const wroteNothing = ({ result }: { result: Result }) =>
+    history.filesOf(result).files?.every(({ use }) => use === 'read');
+  const indexers = ownersOf(history.readsOf(path).filter(wroteNothing), facts);
+  return [...writers, ...indexers.filter((indexer) => matching.waitsFor(reader, indexer))];
+}
+
+/** The writes that the file's content comes from. A log has none that are worth repeating. */
+function contentWritesOf(path: string, facts: Facts): Write[] {
+  if (facts.history.isInUse(path) || isShared(path, facts)) return [];
+  // `--accept` leaves an output that is gone with no `after`.
+  return facts.history
+    .sureWritesOf(path)
+    .filter(({ entry }) => (entry.after ?? entry.use === 'made') && !entry.isErrorOutput);
+}
+
+function ownersOf(uses: { result: Result }[], { matching }: Facts): Command[] {
+  return unique(uses.flatMap(({ result }) => matching.commandOf(result) ?? []));
+}
+
+function comesBefore(a: Command, b: Command, { order }: Plan): boolean {
+  return a.stage === b.stage ? a.id < b.id : order.indexOf(a.stage) < order.indexOf(b.stage);
+}
+
 /** Gives those of the sorted `paths` that a command names now, or read last time. */
 function inputFinder(paths: string[], { matching, history, now }: Facts): (command: Command) => string[] {
-  const [known, index] = [new Set(paths), new NameIndex(paths)];
+  const [among, index] = [new Set(paths), new NameIndex(paths)];
   return (command) => {
     const settings = matching.settingsOf(command);
     const { after } = byId(matching.plan.stages, command.stage);
@@ -101,8 +116,8 @@ function inputFinder(paths: string[], { matching, history, now }: Facts): (comma
         ? now.pathOf(entry.path)
         : [],
     );
-    const isFetched = (path: string) =>
-      Object.values(settings.storage).some((each) => path.startsWith(`${each.path}/`));
-    return unique([...named, ...read]).filter((path) => known.has(path) && !isFetched(path));
+    return unique([...named, ...read]).filter(
+      (path) => among.has(path) && !isInStorage(path, settings.storage),
+    );
   };
 }

@@ -1,4 +1,5 @@
 // Checks every command of a plan in order, and so finds all that must run.
+import { byId } from '../common/collections.js';
 import { InputError } from '../common/errors.js';
 import { isUnfinished } from '../common/events.js';
 import { onlyRemakes, type Reason, type Reasons } from '../common/reasons.js';
@@ -7,7 +8,7 @@ import type { Command } from '../plan/types.js';
 import { check, type Finding, type Verdict } from './check.js';
 import type { Facts } from './facts.js';
 import { type Result, timeOf, traceOf } from './memory.js';
-import { withPrerequisites } from './part.js';
+import { withPrerequisites } from './selection.js';
 import { addRemakes } from './remakes.js';
 import { unsetVariableOf } from './variables.js';
 
@@ -25,20 +26,20 @@ export interface Request {
 export interface Reruns {
   /** Why each command must run, be it left out or not. */
   reasons: Reasons;
-  /** Those that must run, and are no part of what was asked for. */
+  /** Those that must run, and are outside the selection. */
   leftOut: Set<number>;
   /** What was asked for, with all that it needs. Missing if that is everything. */
-  part?: Set<number>;
+  selection?: Set<number>;
   /** The result that each command keeps, or gives up. For an accepted edit, that of the command that it replaces. */
   results: (Result | undefined)[];
-  /** What was found about the results that are kept. */
+  /** What was found about the results that are kept, or only made again. */
   findings: Map<number, Finding[]>;
   /** The successes that are taken as they are. */
   accepted: Set<number>;
 }
 
-/** These say less than that a prerequisite runs. */
-const VAGUE: Reason['cause'][] = [
+/** Where a prerequisite runs, the user is told that in place of these. */
+const LESS_TELLING: Reason['cause'][] = [
   'unfinished',
   'under_way',
   'lost_prerequisite',
@@ -47,61 +48,83 @@ const VAGUE: Reason['cause'][] = [
 ];
 
 export function findReruns(facts: Facts, request: Request): Reruns {
-  const { matching } = facts;
-  const { plan } = matching;
+  const { plan } = facts.matching;
   const reruns: Reruns = {
     reasons: new Map(),
     leftOut: new Set(),
+    selection: request.chosen && withPrerequisites(plan, [...request.chosen, ...commandsUnderWay(facts)]),
     results: [],
     findings: new Map(),
     accepted: new Set(),
   };
-  const { reasons, results, findings, accepted } = reruns;
-  // What is queued or running goes on, whatever is asked for now.
-  const underWay = (request.chosen && facts.isLive ? plan.commands : []).flatMap(({ id }) => {
-    const status = matching.inPlan(id)?.status;
-    return status && isUnfinished(status) ? id : [];
-  });
-  let part = request.chosen && withPrerequisites(plan, [...request.chosen, ...underWay]);
-  const isInPart = (id: number) => part?.has(id) ?? true;
-
-  walkInOrder(plan, stageOrders(plan), ANY, (command, follows) => {
-    const { id } = command;
-    const isForced = request.isForced?.(command) ?? false;
-    const { result, verdict } = bestResultOf(command, facts, request.verb, !follows && !isForced);
-    const former = matching.former(id);
-    const isAccepted =
-      request.accept === true &&
-      verdict.findings.some(({ cause }) => cause !== 'deleted_intermediate') &&
-      former?.state === 'success' &&
-      isInPart(id) &&
-      !isForced &&
-      !follows;
-    const mustRun = !isAccepted && (verdict.reason?.action === 'run' || verdict.reason?.action === 'remake');
-    const own: Reason | undefined = isForced ? { cause: 'forced' } : mustRun ? verdict.reason : undefined;
-    const isClear = own && !onlyRemakes(own) && !VAGUE.includes(own.cause);
-    const reason: Reason | undefined = follows && !isClear ? { cause: 'prerequisite' } : own;
-
-    results[id - 1] = isAccepted ? former : result;
-    if (isAccepted) accepted.add(id);
-    else if (reason) reasons.set(id, { cause: reason.cause, subject: reason.subject });
-    else if (verdict.findings.length > 0) findings.set(id, verdict.findings);
-    return reason !== undefined && !onlyRemakes(reason);
+  const { reasons } = reruns;
+  walkInOrder(plan, stageOrders(plan), ANY, (command, prerequisiteRuns) => {
+    decide(command, prerequisiteRuns, reruns, facts, request);
+    // Whether its dependants must run.
+    return reasons.has(command.id) && !onlyRemakes(reasons.get(command.id));
   });
 
-  // A remake may lie outside the part, and then brings its own prerequisites into it.
+  // A remake may lie outside the selection, and then brings its own prerequisites into it.
   for (let isSettled = request.verb !== 'update'; !isSettled;) {
-    const remakes = addRemakes([...reasons.keys()].filter(isInPart), reasons, facts);
-    isSettled = remakes.every(isInPart);
-    if (part && !isSettled) part = withPrerequisites(plan, [...part, ...remakes]);
+    const remakes = addRemakes(
+      [...reasons.keys()].filter((id) => isSelected(id, reruns)),
+      reasons,
+      facts,
+    );
+    isSettled = remakes.every((id) => isSelected(id, reruns));
+    if (!isSettled) reruns.selection = withPrerequisites(plan, [...(reruns.selection ?? []), ...remakes]);
   }
   for (const id of reasons.keys()) {
-    if (!isInPart(id)) reruns.leftOut.add(id);
-    findings.delete(id);
-    accepted.delete(id);
+    if (!isSelected(id, reruns)) reruns.leftOut.add(id);
+    reruns.accepted.delete(id);
   }
-  if (request.verb !== 'grow') refuseUnsetVariables(reruns, facts, request, isInPart);
-  return { ...reruns, part };
+  if (request.verb !== 'grow') refuseUnsetVariables(reruns, facts, request.infile);
+  return reruns;
+}
+
+/** Notes in `reruns` whether one command runs, keeps its result, or has that accepted. */
+function decide(
+  command: Command,
+  prerequisiteRuns: boolean,
+  reruns: Reruns,
+  facts: Facts,
+  request: Request,
+): void {
+  const { id } = command;
+  const isForced = request.isForced?.(command) ?? false;
+  const runsAnyway = isForced || prerequisiteRuns;
+  const { result, verdict } = bestResultOf(command, facts, request.verb, !runsAnyway);
+
+  const mayAccept = request.accept === true && !runsAnyway && isSelected(id, reruns);
+  const former = mayAccept ? facts.matching.former(id) : undefined;
+  if (former?.state === 'success' && verdict.findings.some(({ cause }) => cause !== 'deleted_intermediate')) {
+    reruns.results[id - 1] = former;
+    reruns.accepted.add(id);
+    return;
+  }
+
+  const { action, ...found } = verdict.reason ?? { cause: 'prerequisite' };
+  const isTelling = action === 'run' && !LESS_TELLING.includes(found.cause);
+  reruns.results[id - 1] = result;
+  if (isForced) reruns.reasons.set(id, { cause: 'forced' });
+  else if (prerequisiteRuns && (!isTelling || onlyRemakes(found))) {
+    reruns.reasons.set(id, { cause: 'prerequisite' });
+  } else if (action === 'run' || action === 'remake') reruns.reasons.set(id, found);
+  if (!runsAnyway && action !== 'run' && verdict.findings.length > 0) {
+    reruns.findings.set(id, verdict.findings);
+  }
+}
+
+function isSelected(id: number, { selection }: Reruns): boolean {
+  return selection?.has(id) ?? true;
+}
+
+/** What is queued or running goes on, whatever is asked for now. */
+function commandsUnderWay({ matching, isLive }: Facts): number[] {
+  return matching.plan.commands.flatMap(({ id }) => {
+    const status = matching.inPlan(id)?.status;
+    return isLive && status && isUnfinished(status) ? id : [];
+  });
 }
 
 /** The command's own result, or a later one from another run if only that holds. */
@@ -114,30 +137,27 @@ function bestResultOf(
   const { matching, prerequisites } = facts;
   const own = matching.own(command.id);
   const checked = (result?: Result): Verdict => {
+    // A result from further away must hold without any excuse.
     const isAtHome = verb === 'update' ? result?.origin !== 'other_infile' : result?.origin === 'plan';
     if (isAtHome && verb === 'grow' && result?.state === 'success') return { state: 'holds', findings: [] };
     return check(command, result, facts, !isAtHome ? 'borrow' : verb === 'update' ? 'update' : 'resume');
   };
   const verdict = checked(own);
-  const isWanting = mayBorrow && verdict.state === 'stale' && verdict.reason?.cause !== 'under_way';
-  const [latest] = isWanting ? matching.elsewhere(command.id) : [];
+  const mayLookFurther = mayBorrow && verdict.state === 'stale' && verdict.reason?.cause !== 'under_way';
+  const [latest] = mayLookFurther ? matching.elsewhere(command.id) : [];
   const borrowed = latest && timeOf(latest) > timeOf(own) ? checked(latest) : undefined;
   if (!latest || !borrowed || borrowed.state === 'stale') return { result: own, verdict };
   prerequisites.borrow(command.id, latest);
   return { result: latest, verdict: borrowed };
 }
 
-function refuseUnsetVariables(
-  { reasons, findings, accepted }: Reruns,
-  { matching, now }: Facts,
-  { infile }: Request,
-  isInPart: (id: number) => boolean,
-): void {
+function refuseUnsetVariables(reruns: Reruns, { matching, now }: Facts, infile: string): void {
+  const { reasons, findings } = reruns;
   const refused = [...findings].flatMap(([id, found]) =>
     found.some(({ action }) => action === 'refuse') ? id : [],
   );
-  const ids = new Set([...reasons.keys(), ...refused].filter((id) => isInPart(id) && !accepted.has(id)));
-  for (const command of ids.size > 0 ? matching.plan.commands.filter(({ id }) => ids.has(id)) : []) {
+  for (const id of [...reasons.keys(), ...refused].filter((each) => isSelected(each, reruns))) {
+    const command = byId(matching.plan.commands, id);
     const trace = traceOf(matching.former(command.id));
     const name = trace?.variables && unsetVariableOf(command, trace, matching.settingsOf(command), now);
     if (!name || reasons.get(command.id)?.cause === 'under_way') continue;

@@ -6,6 +6,7 @@ import type { Layer } from '../settings/layers.js';
 import { check } from './check.js';
 import type { Facts } from './facts.js';
 import { hasSuccess, lastSuccessOf } from './memory.js';
+import { wroteContent } from './trace.js';
 
 export interface Skips {
   /** Their outputs look up to date, and are not. */
@@ -31,12 +32,8 @@ export function findSkips(
   // A command's value is the time of the newest file that it or its prerequisites wrote, or will write.
   walkInOrder(plan, stageOrders(plan), { none: 0, both: Math.max }, (command, writtenAbove) => {
     const { id } = command;
-    const result = matching.own(id)?.attempts.length
-      ? matching.own(id)
-      : (matching.elsewhere(id)[0] ?? matching.own(id));
-    const written = (history.filesOf(result).files ?? []).filter(
-      ({ after, use }) => after && use !== 'appended',
-    );
+    const result = matching.latest(id);
+    const written = (history.filesOf(result).files ?? []).filter(wroteContent);
     const hasRun = result && lastSuccessOf(result)?.end?.outcome === 'succeeded';
     const writtenAt = Math.max(
       writtenAbove,
@@ -50,11 +47,10 @@ export function findSkips(
     if (!outputs) return isStale || written.length > 0 || namesOutput(command, facts) ? Infinity : writtenAt;
 
     const wasWrittenByOther = !verdict && outputs.some((path) => history.writesOf(path).length > 0);
-    const isBehind =
-      writtenAbove === Infinity || outputs.some((path) => now.modifiedAt(path) < writtenAbove && !vouches());
-    function vouches() {
-      return hasSuccess(result) && check(command, result, facts, 'update').state !== 'stale';
-    }
+    const isOlderThanPrerequisites = outputs.some((path) => now.modifiedAt(path) < writtenAbove);
+    // Times count for nothing against a result that is known to hold, but a prerequisite that will write does.
+    const holds = () => hasSuccess(result) && check(command, result, facts, 'update').state !== 'stale';
+    const isBehind = writtenAbove === Infinity || (isOlderThanPrerequisites && !holds());
     const isDenied = isStale || wasWrittenByOther || isBehind;
     (isDenied ? skips.denied : skips.skipped).push(id);
     return isDenied ? Infinity : writtenAt;

@@ -25,7 +25,7 @@ export interface FileEntry {
    * - `cleared`: the path is a folder that the attempt removed
    */
   use: 'read' | 'made' | 'changed' | 'edited' | 'appended' | 'cleared';
-  /** Missing where the file was. */
+  /** Undefined if the file did not exist then. */
   before?: Fingerprint;
   after?: Fingerprint;
   declared?: true;
@@ -33,6 +33,10 @@ export interface FileEntry {
   foundBy?: string;
   /** It was written with `2>`, so it is a log. */
   isErrorOutput?: true;
+}
+
+export function wroteContent({ use, after }: FileEntry): boolean {
+  return after !== undefined && use !== 'appended';
 }
 
 export function isFoundByPrefix({ path, foundBy }: Pick<FileEntry, 'path' | 'foundBy'>): boolean {
@@ -45,7 +49,7 @@ export const MOST_IN_FOLDER = 1000;
 export interface InputFolder {
   path: string;
   declared?: true;
-  /** None of its files is recorded. */
+  /** None of its files is recorded. The path may then also be a prefix. */
   isTooLarge?: true;
 }
 
@@ -91,7 +95,7 @@ export function haveSameContent(a?: Fingerprint, b?: Fingerprint): boolean {
   return size === otherSize && (content && otherContent ? content === otherContent : time === otherTime);
 }
 
-/** Of a stage. Resources never change a result. */
+/** The settings of a stage that can change a result. Resources never change a result. */
 export const RESULT_SETTINGS = [
   'env',
   'setup',

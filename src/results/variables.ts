@@ -7,18 +7,24 @@ import type { Settings } from '../settings/table.js';
 import { matcherOf } from '../shell/patterns.js';
 import { variablesIn } from '../shell/tree.js';
 import type { Case } from './facts.js';
+import { originalOf } from './memory.js';
 import { shortDigest, type Trace } from './trace.js';
 
-export function* changedVariables(known: Case): Iterable<Reason> {
-  const { command, settings, trace, now } = known;
+export function* changedVariables(subject: Case): Iterable<Reason> {
+  const { command, settings, trace, now } = subject;
   if (!trace.variables) return;
+  // After a remake, dependants still rest on what the original made of its variables.
+  const original = originalOf(subject.result)?.end?.basis?.variables;
   const unset = unsetVariableOf(command, trace, settings, now);
   if (unset) yield { cause: 'unset_variable', subject: unset };
   const differs = ([name, digest]: [string, string]) =>
     !Object.hasOwn(settings.env, name) && shortDigest(now.environment[name] ?? '') !== digest;
-  const differing = Object.entries(trace.variables).filter(differs);
-  const cause = differing.length > 0 && !unset && namesOtherFiles(known) ? 'other_files' : 'variable';
-  for (const [name] of differing) yield { cause, subject: name };
+  const differing = [trace.variables, original ?? {}]
+    .flatMap(Object.entries<string>)
+    .filter(differs)
+    .map(([name]) => name);
+  const cause = differing.length > 0 && !unset && namesOtherFiles(subject) ? 'other_files' : 'variable';
+  for (const name of new Set(differing)) yield { cause, subject: name };
 }
 
 /** One that the command had, and would now take for empty, as in `rm -rf "$DATA"/tmp`. */

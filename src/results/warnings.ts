@@ -5,8 +5,8 @@ import { type Cause, isAboutFile, onlyRemakes, type Reason } from '../common/rea
 import { shellQuote } from '../common/shell.js';
 import { plural, someOf } from '../common/words.js';
 import type { Facts } from './facts.js';
-import { haveUnknownWriter } from './file-history.js';
-import { isNewsTo } from './inputs.js';
+import { haveUnknownWriter, type Write } from './file-history.js';
+import { givesNewInput } from './inputs.js';
 import type { Reruns } from './reruns.js';
 import { MOST_IN_FOLDER } from './trace.js';
 
@@ -45,7 +45,7 @@ const NOTICES: Partial<Record<Cause, (subjects: string, results: string) => stri
     `Your shell has another ${names} than when ${results} were made. To rerun those, use --force. To keep them, add --accept.`,
   gone_input: (files) => `These inputs are gone, and the results that were made from them are kept: ${files}`,
   too_many_files: (folders) =>
-    `These folders have more than ${MOST_IN_FOLDER} files, so a change in them is not seen: ${folders}`,
+    `These stand for more than ${MOST_IN_FOLDER} files, so a change in them is not seen: ${folders}`,
   possible_input: (files, results) =>
     `These have changed, and may be inputs of ${results}: ${files}. If they are, declare them with #TASK in=. If not, add --accept.`,
   in_use: (files) =>
@@ -124,7 +124,7 @@ function readWithoutWaiting({ reasons, leftOut }: Reruns, facts: Facts): string[
   const toRun = [...reasons].flatMap(([id, reason]) => (onlyRemakes(reason) || leftOut.has(id) ? [] : id));
   if (toRun.length === matching.plan.commands.length) return [];
   return toRun.flatMap((id) => {
-    const maker = matching.own(id) ?? matching.former(id);
+    const maker = matching.former(id);
     const paths = (history.filesOf(maker).files ?? []).flatMap(({ path, after }) =>
       after ? now.pathOf(path) : [],
     );
@@ -136,27 +136,26 @@ function readWithoutWaiting({ reasons, leftOut }: Reruns, facts: Facts): string[
           return false;
         }
         const isLaterStep = matching.waitsFor(byId(matching.plan.commands, id), command);
-        return !isLaterStep && isNewsTo({ ...facts, command, verb: 'borrow' }, path, write);
+        return !isLaterStep && givesNewInput(write, path, { ...facts, command });
       });
     });
   });
 }
 
-/** Each is told of once: it is then noted among the fingerprints that `update` keeps. */
+/** Files that changed under a command, and that may as well have been changed by the user. Each is named only once. */
 function newlyPresumedOutputs({ matching, history, now }: Facts): string[] {
-  const { known } = now.fingerprints;
+  const mayBeTheUsers = (writes: Write[], { entry, result }: Write) =>
+    entry.use === 'changed' || (entry.use === 'edited' && entry.declared)
+      ? haveUnknownWriter(writes)
+      : entry.foundBy &&
+        writes.length === 1 &&
+        history.filesOf(result).folders?.some(({ path }) => path === entry.foundBy);
   return [...history.writes.keys()].filter((path) => {
     const writes = history.sureWritesOf(path);
-    const { entry, result } = writes.at(-1) ?? {};
-    if (!entry?.after || !result || (entry.use !== 'changed' && !entry.foundBy)) return false;
-    const isInInputFolder = () =>
-      history.filesOf(result).folders?.some((folder) => folder.path === entry.foundBy);
-    const mayBeTheUsers =
-      entry.use === 'changed' ? haveUnknownWriter(writes) : writes.length === 1 && isInInputFolder();
-    if (!mayBeTheUsers || !matching.commandOf(result)) return false;
-    const told = known.get(`told:${path}`);
-    known.set(`told:${path}`, entry.after);
-    return told !== entry.after && told !== entry.before;
+    const last = writes.at(-1);
+    if (!last?.entry.after || !mayBeTheUsers(writes, last) || !matching.commandOf(last.result)) return false;
+    const lastTold = now.noteAsTold(path, last.entry.after);
+    return lastTold !== last.entry.after && (!lastTold || lastTold !== last.entry.before);
   });
 }
 

@@ -51,3 +51,8 @@ function readClass(name: string, body: unknown): StorageClass {
   }
   return { path: resolve(field('path')), location: remote ? location : resolve(location), get, put };
 }
+
+/** Such a file is fetched for the commands that declare it, so it need not be here. */
+export function isInStorage(path: string, classes: Record<string, StorageClass>): boolean {
+  return Object.values(classes).some((each) => path.startsWith(`${each.path.replace(/\/$/, '')}/`));
+}

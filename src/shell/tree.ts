@@ -45,6 +45,26 @@ export function variableOf(node: SyntaxNode): string | undefined {
   return node.type === 'ParameterExpansion' ? node.parameter : undefined;
 }
 
+/** The variables that a script reads before it has set them itself. */
+export function freeVariablesOf(script: SyntaxNode): string[] {
+  const [free, own] = [new Set<string>(), new Set<string>()];
+  const visit = (node: SyntaxNode) => {
+    if (node.type === 'For') own.add(node.name.value);
+    const name = variableOf(node);
+    if (name && !own.has(name)) free.add(name);
+    forEachChild(node, visit);
+    if (node.type !== 'Command') return;
+    const { name: program, args, words } = callOf(node);
+    // In `A=1 tool`, only the tool sees the value.
+    for (const each of program === '' ? node.prefix : args) {
+      if (each.type === 'Assignment') own.add(each.name);
+    }
+    if (program === 'read' || program === 'mapfile') for (const word of words) own.add(word);
+  };
+  visit(script);
+  return [...free];
+}
+
 /** Also those in quotes and comments, since it parses nothing. */
 export function variablesIn(text: string): string[] {
   return [...text.matchAll(/\$(?:\{[#!]?)?([A-Za-z_]\w*)/g)].map(([, name = '']) => name);

@@ -15,7 +15,7 @@ import { exists } from '../record/shared-files.js';
 import { attachToParent } from './local-parent.js';
 import { reap, suspend } from './process/guard.js';
 import { MemoryKills } from './process/memory-kills.js';
-import { OwnJob } from './process/own-job.js';
+import { listenForContinue, OwnJob } from './process/own-job.js';
 import { widthOf } from './attempt/drivers.js';
 import { Worker } from './attempt/worker.js';
 import { serve } from './loop.js';
@@ -43,7 +43,7 @@ async function main(): Promise<number> {
   if (values.suspend) return suspend(values.suspend, Number(values.id)).then(() => 0);
 
   const [dir = '', jobs = ''] = positionals;
-  const stopper = stopOnSignals();
+  const [stopper, heard] = [stopOnSignals(), listenForContinue()];
   const parent = values.attached ? await attachToParent(new RunPaths(dir, 0), stopper) : undefined;
   const specs = fromRanges(parent?.jobs ?? jobs).map((number) =>
     narrowToIndex(readJobSpec(dir, number), values.index),
@@ -55,7 +55,7 @@ async function main(): Promise<number> {
     paths,
     specs,
     epochs: new Epochs(first.invalidations),
-    job: new OwnJob(first.settings, jobId, stopper),
+    job: new OwnJob(first.settings, jobId, stopper, heard),
     memoryKills: MemoryKills.open(first.settings, jobId),
     stop: stopper.signal,
     index: values.index ? Number(values.index) - first.firstIndex : 0,

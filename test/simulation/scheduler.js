@@ -128,7 +128,9 @@ class Task {
     this.#print(`slurmstepd: error: *** JOB ${this.id} ON n CANCELLED AT noon ${CANCEL_LINES[cause]}***\n`);
     for (const process of this.processes) process.frozenUntil = 0;
     main.signal('SIGCONT');
-    clock.after(1, () => this.running.forEach((execution) => execution.terminate()));
+    // Simulated code takes no time, but a real worker that has yet to load starts no command within a millisecond.
+    const hasLoaded = main.listenerCount('SIGCONT') > 0;
+    clock.after(1, () => hasLoaded && this.running.forEach((execution) => execution.terminate()));
     clock.after(chance.between(0, 3000), () => main.signal('SIGTERM'));
     clock.after(KILL_WAIT_MS, () => main.end(137));
   }

@@ -112,7 +112,7 @@ test.for([
   [{}, 'update', 'holds', undefined],
   [{ in: 'j' }, 'update', 'stale', 'run'],
   [{ in: 'j' }, 'resume', 'stale', 'warn'],
-  [{ in: undefined }, 'update', 'unknown', 'doubt'],
+  [{ in: undefined }, 'update', 'unknown', 'unknown'],
   [{ mid: 'h' }, 'update', 'holds', undefined],
   [{ mid: 'h' }, 'borrow', 'stale', 'run'],
 ])('with the files %j, %s finds that a result %s', ([files, verb, state, action]) => {

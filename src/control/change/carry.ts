@@ -1,8 +1,8 @@
 // What each command takes along into a new plan, and which results are left without a command.
 import { byId } from '../../common/collections.js';
 import { onlyRemakes, type Reason } from '../../common/reasons.js';
-import { listsOf, planOutline, unreadLists, withListsRead } from '../../plan/outline.js';
-import type { CommandDraft, StageDraft } from '../../plan/types.js';
+import { idsOfDrafts, listsOf, planOutline, unreadLists, withListsRead } from '../../plan/outline.js';
+import type { Command, CommandDraft, StageDraft } from '../../plan/types.js';
 import type { BatchEntry } from '../../record/formats/batch-journal.js';
 import { resultsWithoutProducers } from '../../results/late-lists.js';
 import { hasSuccess, lastSuccessOf, type Result, traceOf } from '../../results/memory.js';
@@ -12,7 +12,7 @@ import { acceptedTrace } from './accept.js';
 import type { Contents } from './placing.js';
 import type { Change } from './plan-change.js';
 
-/** A new plan can no longer tell these by itself. */
+/** A result that is kept in spite of one of these must say so itself, since the new plan will not show it. */
 const ABOUT_PREREQUISITES: Reason['cause'][] = [
   'prerequisite',
   'new_prerequisite',
@@ -20,55 +20,73 @@ const ABOUT_PREREQUISITES: Reason['cause'][] = [
   'lost_prerequisite',
 ];
 
-/** Also marks the drafts that must not keep what they left. */
-export async function attemptsToCarry(
-  change: Pick<
-    Change,
-    'shape' | 'facts' | 'past' | 'reasons' | 'leftOut' | 'results' | 'accepted' | 'findings' | 'skips'
-  >,
+type Checked = Pick<
+  Change,
+  'shape' | 'facts' | 'past' | 'reasons' | 'leftOut' | 'results' | 'accepted' | 'findings' | 'skips'
+>;
+type Carried = NonNullable<Contents['carried']>;
+
+/** Readies the drafts for new places: marks those whose results must not count there, and gives the attempts of each. */
+export async function prepareToMove(
+  change: Checked,
   isMoving: (draft: CommandDraft) => boolean = () => true,
-): Promise<NonNullable<Contents['carried']>> {
-  const { shape, facts, past, reasons, leftOut, results, accepted, findings } = change;
-  const [carried, denied] = [
-    new Map<CommandDraft, { entries: BatchEntry[]; result: Result }>(),
-    new Set(change.skips?.denied),
-  ];
+): Promise<Carried> {
+  const { shape, results, reasons } = change;
+  const carried: Carried = new Map();
+  const deniedSkips = new Set(change.skips?.denied);
   for (const command of shape.plan.commands) {
     const { id } = command;
-    const [draft, reason, result] = [byId(shape.drafts, id), reasons.get(id), results[id - 1]];
+    const [draft, result] = [byId(shape.drafts, id), results[id - 1]];
     if (!isMoving(draft)) continue;
-    const former = result ?? facts.matching.former(id);
-    const hasLeftFiles = former && (former.attempts.length > 0 || former.state !== 'none');
-    const keepsResult =
-      !reason || (leftOut.has(id) && result?.state === 'success' && reason.cause !== 'forced');
-    if (keepsResult) draft.rerun = undefined;
-    else if (reason.cause === 'forced') draft.rerun = 'forced';
-    else if (onlyRemakes(reason) && hasSuccess(result)) draft.rerun = 'missing';
-    else if (hasLeftFiles || denied.has(id) || draft.rerun) draft.rerun = 'edit';
-
-    const isOurs = result?.origin === 'plan' || result?.origin === 'departed';
-    if (!result?.attempts.length || !(isOurs || !reason || onlyRemakes(reason))) continue;
-    const found = [reason ?? [], findings.get(id) ?? []]
-      .flat()
-      .find(({ cause }) => ABOUT_PREREQUISITES.includes(cause));
-    const outdated = found && {
-      ...found,
-      cause: found.cause === 'prerequisite' ? 'newer_prerequisite' : found.cause,
-    };
-    const trace = accepted.has(id)
-      ? await acceptedTrace(command, result, facts)
-      : {
-          ...(isOurs ? traceOf(result) : withFilesInside(result, change)),
-          outdated: outdated ?? result.outdated,
-        };
-    const { metric } = facts.matching.settingsOf(command);
-    const run = reason ? undefined : past.snapshot?.run;
-    const attempts = result.attempts.map((attempt) =>
-      run ? withMetricsFromLog(run, attempt, metric) : attempt,
-    );
-    carried.set(draft, { result, entries: entriesOf({ ...result, attempts }, trace) });
+    draft.rerun = rerunOf(id, change, draft.rerun !== undefined || deniedSkips.has(id));
+    // Another run keeps the history of a result that this one has no use for.
+    const isOfUse = isOfThisRun(result) || !reasons.has(id) || onlyRemakes(reasons.get(id));
+    if (result?.attempts.length && isOfUse) {
+      carried.set(draft, { result, entries: await entriesToCarry(command, result, change) });
+    }
   }
   return carried;
+}
+
+function rerunOf(
+  id: number,
+  { facts, reasons, leftOut, results }: Checked,
+  mustNotBeSkipped: boolean,
+): CommandDraft['rerun'] {
+  const [reason, result] = [reasons.get(id), results[id - 1]];
+  if (reason?.cause === 'forced') return 'forced';
+  if (!reason || (leftOut.has(id) && result?.state === 'success')) return undefined;
+  if (onlyRemakes(reason) && hasSuccess(result)) return 'missing';
+  const former = result ?? facts.matching.former(id);
+  const mayHaveLeftFiles = former && (former.attempts.length > 0 || former.state !== 'none');
+  return mayHaveLeftFiles || mustNotBeSkipped ? 'edit' : undefined;
+}
+
+async function entriesToCarry(command: Command, result: Result, change: Checked): Promise<BatchEntry[]> {
+  const { facts, past, reasons, accepted } = change;
+  const { metric } = facts.matching.settingsOf(command);
+  const run = reasons.has(command.id) ? undefined : past.snapshot?.run;
+  const attempts = result.attempts.map((attempt) =>
+    run ? withMetricsFromLog(run, attempt, metric) : attempt,
+  );
+  if (accepted.has(command.id)) {
+    return entriesOf({ ...result, attempts }, await acceptedTrace(command, result, facts));
+  }
+  const trace = isOfThisRun(result) ? traceOf(result) : withFilesInside(result, change);
+  return entriesOf(
+    { ...result, attempts },
+    { ...trace, outdated: whyOutdated(command.id, change) ?? result.outdated },
+  );
+}
+
+function whyOutdated(id: number, { reasons, findings }: Checked): Reason | undefined {
+  const all: Reason[] = [reasons.get(id) ?? [], findings.get(id) ?? []].flat();
+  const { cause, subject } = all.find((reason) => ABOUT_PREREQUISITES.includes(reason.cause)) ?? {};
+  return cause && { cause: cause === 'prerequisite' ? 'newer_prerequisite' : cause, subject };
+}
+
+function isOfThisRun(result: Result | undefined): boolean {
+  return result?.origin === 'plan' || result?.origin === 'departed';
 }
 
 /** Another run's stored files may be purged, and the result must outlast that. */
@@ -90,42 +108,51 @@ function entriesOf(result: Result, trace: Trace): BatchEntry[] {
 
 /** Puts back the placeholders of the lists whose producers must run, and gives all that a new plan is made from. */
 export async function contentsOf(change: Change, stages: StageDraft[]): Promise<Contents> {
-  const { shape, facts, reasons, leftOut, results, texts, readFrom, part, chosen, conditions } = change;
-  const carried = await attemptsToCarry(change);
-  const ids = new Map(shape.drafts.map((draft, index) => [draft, index + 1]));
-  const idOf = (draft: CommandDraft) => ids.get(draft) ?? 0;
+  const { shape, facts, reasons, leftOut, results, texts, readFrom } = change;
+  const carried = await prepareToMove(change);
+  const idOf = idsOfDrafts(shape.drafts);
+  const selected = markWanted(stages, change, idOf);
   const hasLists = listsOf(stages).length > 0;
   const setAside = hasLists
     ? resultsWithoutProducers({ stages, drafts: shape.drafts, listFiles: Object.keys(texts) }, facts)
     : undefined;
+  const departing = new Map<CommandDraft, Result>();
+  for (const [draft, { result }] of carried) {
+    const id = idOf(draft);
+    const withoutProducers =
+      result.state === 'success' && result === facts.matching.own(id) && setAside?.get(id);
+    if (reasons.get(id)?.cause === 'forced') departing.set(draft, { ...result, state: 'given_up' });
+    else if (withoutProducers) departing.set(draft, withoutProducers);
+  }
 
-  const inPart = new Set<CommandDraft>();
-  const markPart = (draft: CommandDraft) => {
-    const members = [draft, ...withListsRead([draft])].map(idOf);
-    if (members.some((id) => part?.has(id) ?? true)) inPart.add(draft);
-    draft.wanted = chosen && (members.some((id) => chosen.has(id)) ? draft.list && conditions : false);
-    draft.list?.reading?.commands.forEach(markPart);
+  const getsOtherResult = (producer: CommandDraft) => {
+    const id = idOf(producer);
+    return reasons.has(id) ? !leftOut.has(id) : results[id - 1] !== readFrom.get(producer);
   };
-  for (const stage of stages) stage.commands.forEach(markPart);
-  const isRenewed = (producer: CommandDraft) =>
-    (reasons.has(idOf(producer)) && !leftOut.has(idOf(producer))) ||
-    (!reasons.has(idOf(producer)) && results[idOf(producer) - 1] !== readFrom.get(producer));
-  if (hasLists) unreadLists(stages, ({ producers }) => producers.some(isRenewed));
-
-  const departing = (draft: CommandDraft): Result | undefined => {
-    const result = carried.get(draft)?.result;
-    if (result && reasons.get(idOf(draft))?.cause === 'forced') return { ...result, state: 'given_up' };
-    return result?.state === 'success' && result === facts.matching.own(idOf(draft))
-      ? setAside?.get(idOf(draft))
-      : undefined;
-  };
+  if (hasLists) unreadLists(stages, ({ producers }) => producers.some(getsOtherResult));
   return {
     outline: { stages, texts },
     shape: hasLists ? planOutline(stages) : shape,
     carried,
-    departing: new Map(
-      shape.drafts.flatMap((draft) => (departing(draft) ? [[draft, departing(draft) as Result]] : [])),
-    ),
-    isLeftOut: (draft, isProvisional) => !inPart.has(draft) && (isProvisional || reasons.has(idOf(draft))),
+    departing,
+    isLeftOut: (draft, isProvisional) => !selected.has(draft) && (isProvisional || reasons.has(idOf(draft))),
   };
+}
+
+/** Notes on each draft whether it was asked for, which counts when its list is read. Gives the drafts of the selection. */
+function markWanted(
+  stages: StageDraft[],
+  { selection, chosen, conditions }: Change,
+  idOf: (draft: CommandDraft) => number,
+): Set<CommandDraft> {
+  const selected = new Set<CommandDraft>();
+  const mark = (draft: CommandDraft) => {
+    // A placeholder stands for the commands of its list.
+    const ids = withListsRead([draft]).map(idOf);
+    if (!selection || ids.some((id) => selection.has(id))) selected.add(draft);
+    draft.wanted = chosen && (ids.some((id) => chosen.has(id)) ? draft.list && conditions : false);
+    draft.list?.reading?.commands.forEach(mark);
+  };
+  for (const stage of stages) stage.commands.forEach(mark);
+  return selected;
 }

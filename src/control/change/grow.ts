@@ -7,7 +7,7 @@ import { oneLine, type Problem } from '../../common/errors.js';
 import { eventually } from '../../common/time.js';
 import { meets, withValues } from '../../common/values.js';
 import { readLists } from '../../infile/sweep/read-lists.js';
-import { listsOf, type Planned, planOutline, unreadLists } from '../../plan/outline.js';
+import { idsOfDrafts, listsOf, type Planned, planOutline, unreadLists } from '../../plan/outline.js';
 import type { CommandDraft } from '../../plan/types.js';
 import { writeCarried } from '../../record/formats/batch-journal.js';
 import { changeNotice, readNotice } from '../../record/formats/notice.js';
@@ -17,7 +17,7 @@ import { fileRecordReader } from '../../record/formats/stored-traces.js';
 import { successOf } from '../../record/rules/growth.js';
 import { exists } from '../../record/shared-files.js';
 import type { Result } from '../../results/memory.js';
-import { conditionsKnownOf } from '../../results/part.js';
+import { conditionsKnownOf } from '../../results/selection.js';
 import { findReruns } from '../../results/reruns.js';
 import { skipsExisting } from '../../results/skips.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
@@ -29,7 +29,7 @@ import type { Snapshot } from '../observe/snapshot.js';
 import { validateNeeds } from '../prepare/needs.js';
 import type { Session } from '../session.js';
 import type { LedgerLock } from '../submit/ledger-lock.js';
-import { attemptsToCarry } from './carry.js';
+import { prepareToMove } from './carry.js';
 import { factsFor, projectOf, readPast, skipsAmong } from './past.js';
 import { type Contents, departedAfter, imagined, type NextPlan, placeCommands } from './placing.js';
 import { productsOf } from './products.js';
@@ -45,7 +45,7 @@ export async function grow(lock: LedgerLock, snapshot: Snapshot, session: Sessio
     texts,
     filesOf: fileRecordReader(run.paths),
     successOf: ({ id }) => successOf(id ? snapshot.statusOf(id) : undefined),
-    // It was made on another host.
+    // The list was made on another host, and NFS may show it late.
     instead: (name) =>
       eventually(() => exists(resolve(cwd, name)), settings.file_system_delay * 1000, session.signal).then(
         () => undefined,
@@ -90,10 +90,10 @@ async function recallResults(
 ): Promise<Pick<Contents, 'carried' | 'isLeftOut'>> {
   const { plan, drafts } = shape;
   const { paths, manifest } = snapshot.run;
-  const isPart = snapshot.leftOut !== '' || drafts.some(({ wanted }) => wanted !== undefined);
+  const hasSelection = snapshot.leftOut !== '' || drafts.some(({ wanted }) => wanted !== undefined);
   const otherRunsFor = skipsExisting(plan, layers) ? 'skip_existing' : undefined;
   // Reading the memory is the dearest step, and most runs that grow have never been changed.
-  if (!isPart && !otherRunsFor && !manifest.withdrawn && !exists(paths.departed)) return {};
+  if (!hasSelection && !otherRunsFor && !manifest.withdrawn && !exists(paths.departed)) return {};
 
   const past = await readPast({ ...projectOf(snapshot, false), otherRunsFor }, snapshot, session);
   const byPresentId = new Map(past.memory.inPlan.map((result) => [result.status?.command.id, result]));
@@ -107,20 +107,18 @@ async function recallResults(
     verb: 'grow',
     infile: manifest.infile,
     isForced: ({ id }) => byId(drafts, id).rerun === 'forced',
-    chosen: isPart ? drafts.flatMap((draft, at) => (isChosen(draft) ? at + 1 : [])) : undefined,
+    chosen: hasSelection ? drafts.flatMap((draft, at) => (isChosen(draft) ? at + 1 : [])) : undefined,
   });
   const skips = skipsAmong((id) => reruns.reasons.has(id), facts, past);
-  const [wasLeftOut, ids] = [
-    new IdList(snapshot.leftOut ?? ''),
-    new Map(drafts.map((draft, at) => [draft, at + 1])),
-  ];
+  const wasLeftOut = new IdList(snapshot.leftOut ?? '');
+  const idOf = idsOfDrafts(drafts);
   return {
-    carried: await attemptsToCarry({ ...reruns, shape, facts, past, skips }, ({ id }) => !id),
+    carried: await prepareToMove({ ...reruns, shape, facts, past, skips }, ({ id }) => !id),
     isLeftOut(draft, isProvisional) {
-      const id = ids.get(draft) ?? 0;
+      const id = idOf(draft);
       return draft.id
         ? wasLeftOut.has(draft.id)
-        : reruns.part?.has(id) === false && (isProvisional || reruns.reasons.has(id));
+        : reruns.selection?.has(id) === false && (isProvisional || reruns.reasons.has(id));
     },
   };
 }

@@ -145,7 +145,7 @@ export async function addEditedPart(
   return next.ids;
 }
 
-/** They are read from the first stage, which an edit may leave in place. */
+/** The settings of the whole run are read from the first stage, which an edit may leave in place. */
 function takeRunSettings({ stages }: Plan, edited: Stage): void {
   for (const stage of stages) {
     const layer = stack(stage);

@@ -16,7 +16,7 @@ import { workingDirectoryOf } from '../prepare/moved-run.js';
 import type { Session } from '../session.js';
 import { resultsOfRun } from './remember.js';
 
-const MOST_REPLACED = 20;
+const MOST_SUPERSEDED = 20;
 
 type Indexed = Result & { run: string; infile: string };
 
@@ -25,7 +25,7 @@ interface Index extends StoredResults<Indexed> {
   runs: Record<string, string>;
 }
 
-export interface Seeker {
+interface Seeker {
   outdir: string;
   infile: string;
   /** The run whose own results are known already. */
@@ -96,10 +96,14 @@ function latestOfEach(runs: Indexed[][]): Indexed[] {
       copies.forEach((result, copy) => {
         const other = latest.get(key + String(copy));
         const [older, newer] = other && timeOf(other) > timeOf(result) ? [result, other] : [other, result];
-        const replaced = older && [idOf(older) ?? '', ...(older.replaced ?? []), ...(newer.replaced ?? [])];
+        const supersededIds = older && [
+          idOf(older) ?? '',
+          ...(older.supersededIds ?? []),
+          ...(newer.supersededIds ?? []),
+        ];
         latest.set(key + String(copy), {
           ...newer,
-          replaced: replaced?.slice(0, MOST_REPLACED) ?? newer.replaced,
+          supersededIds: supersededIds?.slice(0, MOST_SUPERSEDED) ?? newer.supersededIds,
         });
       });
     }
@@ -119,7 +123,9 @@ function seenFromOutside(result: Result, run: string, infile: string): Indexed {
       storedInputs: storedInputs && moved(storedInputs),
     };
     return {
-      ...{ id, node, start: { ...start, log: moved(start.log) } },
+      id,
+      node,
+      start: { ...start, log: moved(start.log) },
       end: end && { ...end, basis: trace, packed: packed && { ...packed, log: moved(packed.log) } },
     };
   });

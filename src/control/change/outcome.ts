@@ -34,7 +34,7 @@ export function outcomeOf(
   // A success that is given up is never skipped.
   const mayBeSkipped = (id: number) => !hasSuccess(change.facts.matching.inPlan(id));
   const doubts = [...change.findings].flatMap(([id, found]) =>
-    found.flatMap((each): [number, Reason][] => (each.action === 'doubt' ? [[id, each]] : [])),
+    found.flatMap((each): [number, Reason][] => (each.action === 'unknown' ? [[id, each]] : [])),
   );
   return {
     reasons: new Map([

@@ -12,7 +12,7 @@ import { FileHistory } from '../../results/file-history.js';
 import { Matching } from '../../results/matching.js';
 import { type Memory, type Result, withoutRepeats } from '../../results/memory.js';
 import { PrerequisiteRule } from '../../results/prerequisites.js';
-import { Replacements } from '../../results/replacements.js';
+import { UndoneEdits } from '../../results/undone-edits.js';
 import { findSkips, type Skips, skipsExisting } from '../../results/skips.js';
 import type { Layer } from '../../settings/layers.js';
 import type { Snapshot } from '../observe/snapshot.js';
@@ -83,9 +83,11 @@ export function factsFor(
   const matching = new Matching(plan, layers, memory, inPlan);
   const producerLinesOf = (id: number) => drafts?.[id - 1]?.producerLines;
   return {
-    ...{ matching, history, now },
+    matching,
+    history,
+    now,
     prerequisites: new PrerequisiteRule(matching, producerLinesOf, plan === snapshot?.run.plan),
-    replacements: new Replacements(matching, history),
+    undoneEdits: new UndoneEdits(matching, history),
     isLive: snapshot?.automatic ?? false,
   };
 }

@@ -50,33 +50,35 @@ export function placeCommands(contents: Contents, live?: { snapshot: Snapshot; s
     : { plan: shape.plan, ids: shape.plan.commands.map(({ id }) => id), awaited: [] };
 
   const next: NextPlan = {
-    ...{ plan, ids: new Map(), firstBatch: base.batches.length + 1, carried: new Map() },
-    ...{ entries: [], placed: [], departing: [] },
+    plan,
+    ids: new Map(),
+    firstBatch: base.batches.length + 1,
+    carried: new Map(),
+    entries: [],
+    placed: [],
+    departing: [],
   };
-  const [reruns, remakes, leftOut, firm] = [
-    [] as number[],
-    [] as number[],
-    [] as number[],
-    new Set<CommandDraft>(),
-  ];
+  const marked: Record<'reruns' | 'remakes' | 'leftOut', number[]> = { reruns: [], remakes: [], leftOut: [] };
   const carriedAt = live?.snapshot.epochs.highest || 1;
   const stamped = (entry: BatchEntry) => (entry.type === 'start' ? { ...entry, carriedAt } : entry);
   shape.drafts.forEach((draft, index) => {
     const [id, attempts] = [byId(ids, index + 1), carried?.get(draft)];
     const isFirm = byId(plan.commands, id).standing !== 'provisional';
     next.ids.set(draft, id);
-    if (isLeftOut?.(draft, !isFirm)) leftOut.push(id);
+    if (isLeftOut?.(draft, !isFirm)) marked.leftOut.push(id);
     // A command that has lost its place, and has no result to take along, runs again.
     if (draft.id !== undefined && draft.id !== id && !attempts) draft.rerun ??= 'edit';
     draft.id = isFirm ? id : undefined;
     if (!isFirm) return;
-    firm.add(draft);
     if (attempts) next.placed.push(attempts.result);
     if (id > base.commands.length && attempts) next.carried.set(id, attempts.entries.map(stamped));
-    if (id > base.commands.length && draft.rerun) (draft.rerun === 'missing' ? remakes : reruns).push(id);
+    if (id > base.commands.length && draft.rerun) {
+      marked[draft.rerun === 'missing' ? 'remakes' : 'reruns'].push(id);
+    }
     draft.rerun = draft.wanted = undefined;
   });
-  next.departing = [...(departing ?? [])].flatMap(([draft, result]) => (firm.has(draft) ? [] : result));
+  next.departing = [...(departing ?? [])].flatMap(([draft, result]) => (draft.id ? [] : result));
+  const { reruns, remakes, leftOut } = marked;
   next.entries = [...invalidation(reruns, 1, 'edit'), ...invalidation(remakes, 1, 'missing')];
   if (leftOut.length > 0 || live?.snapshot.ledger.hasLeftOutEver) {
     const parts = live ? (live.snapshot.run.manifest.parts ?? 1) + 1 : 1;

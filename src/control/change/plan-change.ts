@@ -4,13 +4,13 @@ import { byId } from '../../common/collections.js';
 import { InputError } from '../../common/errors.js';
 import type { Condition } from '../../common/values.js';
 import { readLists } from '../../infile/sweep/read-lists.js';
-import { type Planned, planOutline } from '../../plan/outline.js';
+import { idsOfDrafts, type Planned, planOutline } from '../../plan/outline.js';
 import type { CommandDraft, Plan, Stage, StageDraft } from '../../plan/types.js';
 import type { Outline } from '../../record/formats/growth.js';
 import { outlineOf } from '../../record/formats/run.js';
 import type { Facts } from '../../results/facts.js';
 import type { Result } from '../../results/memory.js';
-import { choose, conditionsKnownOf } from '../../results/part.js';
+import { choose, conditionsKnownOf } from '../../results/selection.js';
 import { findReruns, type Reruns } from '../../results/reruns.js';
 import type { Skips } from '../../results/skips.js';
 import type { Layer } from '../../settings/layers.js';
@@ -81,7 +81,7 @@ async function withListsAsTheyStand(
   const [texts, readFrom]: [Change['texts'], Change['readFrom']] = [{}, new Map<CommandDraft, Result>()];
   let shape = { plan, drafts: stages.flatMap(({ commands }) => commands) };
   const hasLists = stages.some((stage) => stage.hasLists);
-  // They may have been read for an earlier snapshot.
+  // The lists may have been read for an earlier snapshot already.
   for (const { list } of hasLists ? shape.drafts : []) if (list) list.reading = undefined;
   for (;;) {
     const isOwnPlan = shape.plan === snapshot?.run.plan;
@@ -89,10 +89,10 @@ async function withListsAsTheyStand(
       ? new Map(memory.inPlan.map((each) => [each.status?.command.id ?? 0, each]))
       : undefined;
     const facts = factsFor(shape, shape.plan.stages.map(layerOf), past, inPlan);
-    const ids = new Map(hasLists ? shape.drafts.map((draft, index) => [draft, index + 1]) : []);
+    const idOf = idsOfDrafts(hasLists ? shape.drafts : []);
     const successOf = (producer: CommandDraft) => {
-      const id = ids.get(producer) ?? 0;
-      const result = facts.matching.former(id) ?? facts.matching.elsewhere(id)[0];
+      const id = idOf(producer);
+      const result = facts.matching.former(id) ?? facts.matching.latest(id);
       if (result?.state === 'success') readFrom.set(producer, result);
       return result?.state === 'success' ? result.attempts.at(-1) : undefined;
     };

@@ -7,7 +7,7 @@ import type { Outline } from '../../record/formats/growth.js';
 import { statOf } from '../../record/shared-files.js';
 import type { Memory, PastAttempt } from '../../results/memory.js';
 
-export interface ProductSources extends Pick<Memory, 'filesOf'> {
+interface ProductSources extends Pick<Memory, 'filesOf'> {
   cwd: string;
   successOf: (producer: CommandDraft) => PastAttempt | undefined;
   /** Gets the text of each list that is read. */

@@ -60,34 +60,67 @@ interface Reading {
   templates: Map<string, string>;
 }
 
-export async function readAgain(
-  { run, source, invocation, update }: Request,
-  session: Session,
-): Promise<Reading> {
-  const { cwd } = run.manifest;
+export async function readAgain(request: Request, session: Session): Promise<Reading> {
+  const { run, source, invocation, update } = request;
   const snapshot = await observe(run, session);
   const infile = source?.name ?? run.manifest.infile;
-  const project: Project = { ...projectOf(snapshot, !resolveSettings(invocation.given).submit), infile };
-  project.otherRunsFor = update && 'update';
+  const isDryRun = !resolveSettings(invocation.given).submit;
+  const project: Project = { ...projectOf(snapshot, isDryRun), infile, otherRunsFor: update && 'update' };
   let past = await readPast(project, snapshot, session);
-
-  const earlier = snapshot.ledger.overrides;
   const diagnostics: Diagnostics = { errors: [], warnings: [] };
-  const remembered = await rememberedSettings(run.manifest, update && invocation, session);
+  const edit = await readEdit(request, { project, snapshot, history: past.history }, diagnostics, session);
+  if (!update && skipsExisting(edit.plan, edit.plan.stages.map(edit.layerOf))) {
+    project.otherRunsFor = 'skip_existing';
+    past = await readPast(project, snapshot, session);
+  }
+
+  // An infile with errors cannot be checked. They are reported together with those of the settings.
+  const checked = diagnostics.errors.length === 0 ? await planChange(edit, past, session.signal) : undefined;
+  if (checked && edit.plan !== run.plan) {
+    edit.isEdited ||= hasOtherShape(checked, snapshot, update !== undefined);
+  }
+  const plan = edit.isEdited ? (checked?.shape.plan ?? edit.plan) : run.plan;
+  const layers = plan.stages.map(edit.layerOf);
+  const beatingInfile = edit.layerOf({ ...byId(plan.stages, 1), ...emptyLayer() });
+  const jobs = validateNeeds(plan, layers, infile, diagnostics, beatingInfile.given);
+  const templates = await validateSettings(jobs, diagnostics, session, source ? layers : [edit.overrides]);
+  diagnostics.errors.push(...missingImages(layers, edit.source?.plan.commands ?? [], infile, project.cwd));
+  const hasWarnings = reportDiagnostics(diagnostics, infile, invocation, session);
+  const change = checked ?? (await planChange(edit, past, session.signal));
+
+  if (update) {
+    for (const notice of updateNotices(change, change.facts)) session.notice(notice);
+    if (!isDryRun) past.now.saveFingerprints();
+  } else if (!edit.isEdited) {
+    const warnings = staleResultWarnings(change, change.facts, infile);
+    reportDiagnostics({ errors: [], warnings }, infile, invocation, session);
+  }
+  const hasWork = edit.isEdited || !update || change.reasons.size > change.leftOut.size;
+  if (hasWork) await validateCluster(jobs, invocation, project.cwd, session);
+  if (source && hasWarnings && hasWork) await confirm('Run it as it is?', invocation, session);
+  return { edit, change, snapshot, layers, templates };
+}
+
+/** Reads the infile and the settings as they are now, and sees whether they differ from the run's. */
+async function readEdit(
+  { run, source, invocation, update }: Request,
+  { project, snapshot, history }: { project: Project; snapshot: Snapshot; history: FileHistory },
+  diagnostics: Diagnostics,
+  session: Session,
+): Promise<Edit> {
+  const { manifest } = run;
+  const earlierOverrides = snapshot.ledger.overrides;
+  const { config, ...remembered } = await rememberedSettings(manifest, update && invocation, session);
   // In an edited infile the `#HPC` lines are the latest word, and beat what an earlier `resume` gave.
-  const settings = stack(remembered.settings, earlier, lasting(invocation));
-  const reviewed = update && !invocation.given.strict ? identityOf(run.manifest) : undefined;
+  const settings = stack(remembered.settings, earlierOverrides, lasting(invocation));
+  const reviewed = update && !invocation.given.strict ? identityOf(manifest) : undefined;
+  const globs = source && globsOf(snapshot, update && history);
   const read =
     source &&
-    (await readPlan(source, settings, cwd, diagnostics, session.signal, {
-      globs: globsOf(snapshot, update && past.history),
-      reviewed,
-    }));
+    (await readPlan(source, settings, project.cwd, diagnostics, session.signal, { globs, reviewed }));
   const isSameFile =
     !read ||
-    (read.infileDigest !== undefined &&
-      identityOf(read) === identityOf(run.manifest) &&
-      !remembered.hasChanged);
+    (read.infileDigest !== undefined && identityOf(read) === identityOf(manifest) && !remembered.hasChanged);
 
   const overrides = update ? overridesOfUpdate(snapshot, invocation, isSameFile) : lasting(invocation);
   for (const key of [...SHAPING, 'outdir' as const]) unset(overrides, key);
@@ -98,53 +131,19 @@ export async function readAgain(
     ? !run.growth && isSameFile && !read?.plan.stages.every(isSameShape)
     : OF_THE_PLAN.some((key) => key in invocation.given);
   const isEdited = !isSameFile || hasOtherFlags;
-  // With the same infile, a late list may differ, which only a comparison can show.
-  const mayDiffer = read !== undefined && (isEdited || run.growth !== undefined);
-  const layerOf = (stage: Stage) => stack(stage, isEdited ? emptyLayer() : earlier, overrides);
-  const edit: Edit = {
-    ...{ infile, layerOf, update, isEdited, overrides, invocation, project },
-    plan: mayDiffer ? read.plan : run.plan,
+  return {
+    infile: project.infile,
+    // With the same infile, a late list may differ, which only a check of the new plan can show.
+    plan: read && (isEdited || run.growth) ? read.plan : run.plan,
     stages: read?.stages,
-    source: read && {
-      ...read,
-      settings,
-      config: remembered.config,
-      isUpdated: update ? true : run.manifest.isUpdated,
-    },
+    source: read && { ...read, settings, config, isUpdated: update ? true : manifest.isUpdated },
+    layerOf: (stage) => stack(stage, isEdited ? emptyLayer() : earlierOverrides, overrides),
+    update,
+    isEdited,
+    overrides,
+    invocation,
+    project,
   };
-  if (!update && skipsExisting(edit.plan, edit.plan.stages.map(layerOf))) {
-    project.otherRunsFor = 'skip_existing';
-    past = await readPast(project, snapshot, session);
-  }
-
-  // What cannot be planned cannot be checked either. Its errors are reported below.
-  const checked = diagnostics.errors.length === 0 ? await planChange(edit, past, session.signal) : undefined;
-  if (checked && mayDiffer) edit.isEdited ||= hasOtherShape(checked, snapshot, update !== undefined);
-  const plan = edit.isEdited ? (checked?.shape.plan ?? edit.plan) : run.plan;
-  const layers = plan.stages.map(layerOf);
-  const jobs = validateNeeds(
-    plan,
-    layers,
-    infile,
-    diagnostics,
-    layerOf({ ...byId(plan.stages, 1), ...emptyLayer() }).given,
-  );
-  const templates = await validateSettings(jobs, diagnostics, session, read ? layers : [overrides]);
-  diagnostics.errors.push(...missingImages(layers, read?.plan.commands ?? [], infile, cwd));
-  const hasWarnings = reportDiagnostics(diagnostics, infile, invocation, session);
-  const change = checked ?? (await planChange(edit, past, session.signal));
-
-  if (update) {
-    for (const notice of updateNotices(change, change.facts)) session.notice(notice);
-    if (!project.isDryRun) past.now.saveFingerprints();
-  } else if (!edit.isEdited) {
-    const warnings = staleResultWarnings(change, change.facts, infile);
-    reportDiagnostics({ errors: [], warnings }, infile, invocation, session);
-  }
-  const hasWork = edit.isEdited || !update || change.reasons.size > change.leftOut.size;
-  if (hasWork) await validateCluster(jobs, invocation, cwd, session);
-  if (source && hasWarnings && hasWork) await confirm('Run it as it is?', invocation, session);
-  return { edit, change, snapshot, layers, templates };
 }
 
 function hasOtherShape(

@@ -38,9 +38,9 @@ export function resultsOfRun(snapshot: Snapshot, now: FilesNow): { inPlan: Resul
       attempts: status.attempts,
       status: command.standing === 'withdrawn' ? undefined : status,
       restsOn() {
-        const { lists, earlier } = listsOf(command);
+        const { lists, previous } = listsOf(command);
         const whole = lists.map((ids) => entryOf(groups, ids, () => groupOf(ids)));
-        return earlier.length > 0 ? [...whole, { ...groupOf(earlier), isOnlyOrder: true }] : whole;
+        return previous.length > 0 ? [...whole, { ...groupOf(previous), isOnlyOrder: true }] : whole;
       },
     };
     const last = status.attempts.at(-1);

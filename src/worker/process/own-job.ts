@@ -16,12 +16,18 @@ const OVERDUE_MS = 120_000;
 /** How often the job's end is asked for, where jobs can be preempted and where they cannot. */
 const [PREEMPTIBLE_LOOK_MS, USUAL_LOOK_MS] = [10_000, 600_000];
 
+/** When SIGCONT last came. Reading the job spec can take a while on NFS, so this listens from the worker's start. */
+export function listenForContinue(): { continuedAt?: number } {
+  const heard: { continuedAt?: number } = {};
+  process.on('SIGCONT', () => (heard.continuedAt = Date.now()));
+  return heard;
+}
+
 export class OwnJob {
   /** When the scheduler will end it, in milliseconds. Infinite if nobody knows. */
   endsAt: number;
   /** Slurm has said that it is being ended, or preempted. */
   private isEnding = false;
-  private continuedAt?: number;
   private preemptible?: Promise<boolean>;
   private readonly slurmId?: string;
 
@@ -29,10 +35,10 @@ export class OwnJob {
     private readonly settings: Settings,
     id: string | undefined,
     private readonly stopper: AbortController,
+    private readonly heard: { continuedAt?: number },
   ) {
     this.slurmId = settings.scheduler === 'slurm' ? id : undefined;
     this.endsAt = (this.slurmId && Number(process.env.SLURM_JOB_END_TIME) * 1000) || endByWalltime(settings);
-    process.on('SIGCONT', () => (this.continuedAt = Date.now()));
   }
 
   /** Asks Slurm, which knows the partition's limit, and moves the end after a suspension or for a preemption. */
@@ -80,14 +86,14 @@ export class OwnJob {
     await setImmediate();
 
     // Slurm sends SIGCONT to every process of a job before it sends SIGTERM to any.
-    const { continuedAt } = this;
-    const clearAt = () => (this.continuedAt ?? 0) + AFTER_CONTINUE_MS;
+    const { continuedAt } = this.heard;
+    const clearAt = () => (this.heard.continuedAt ?? 0) + AFTER_CONTINUE_MS;
     while (Date.now() < clearAt() && !signal.aborted) await pause(clearAt() - Date.now(), signal);
     // For a preemption with GraceTime it signals the steps alone, and the worker only when that time is over.
     const mayBeEnding = continuedAt !== undefined || (ranSteps === true && (await this.isPreemptible()));
     if (!mayBeEnding || signal.aborted) return;
     await this.refresh();
-    if (this.continuedAt === continuedAt) this.continuedAt = undefined;
+    if (this.heard.continuedAt === continuedAt) this.heard.continuedAt = undefined;
     if (!this.isEnding) return;
     // A job that leaves by itself during its grace time counts as complete, and is not requeued.
     const graceMs = Number.isFinite(this.endsAt) ? Math.max(0, this.endsAt - Date.now()) : 0;

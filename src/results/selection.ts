@@ -67,8 +67,8 @@ export function conditionsKnownOf({ list, values = {} }: CommandDraft, condition
 export function withPrerequisites(plan: Plan, ids: number[]): Set<number> {
   const [reached, seen, listsOf] = [new Set(ids), new Set<number[]>(), prerequisiteLists(plan)];
   for (const id of reached) {
-    const { lists, earlier } = listsOf(byId(plan.commands, id));
-    for (const list of [...lists.filter((each) => !seen.has(each)), earlier]) {
+    const { lists, previous } = listsOf(byId(plan.commands, id));
+    for (const list of [...lists.filter((each) => !seen.has(each)), previous]) {
       seen.add(list);
       for (const other of list) reached.add(other);
     }

@@ -6,7 +6,7 @@ import { type Key, placeOf } from './key.js';
 import type { Matching } from './matching.js';
 import { type Result, timeOf } from './memory.js';
 
-export class Replacements {
+export class UndoneEdits {
   /** When a command that is no longer in the infile last ran, by its place or by its jobname. */
   private latest?: Map<string, number>;
 
@@ -15,7 +15,7 @@ export class Replacements {
     private readonly history: FileHistory,
   ) {}
 
-  haveRunSince(result: Result): boolean {
+  editedVersionRanSince(result: Result): boolean {
     if (result.origin === 'plan' || result.origin === 'other_infile') return false;
     const latest = (this.latest ??= this.findLatest());
     return [placeOf, jobOf].some((nameOf) => (latest.get(nameOf(result.key)) ?? 0) > timeOf(result));

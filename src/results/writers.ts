@@ -1,0 +1,24 @@
+// Who writes a file, among the commands that the infile has now.
+import { entryOf } from '../common/collections.js';
+import type { Command } from '../plan/types.js';
+import type { Facts } from './facts.js';
+import type { Write } from './file-history.js';
+import { wroteContent } from './trace.js';
+
+type Writers = Pick<Facts, 'matching' | 'history'>;
+
+export function pipelineWritesOf(path: string, { matching, history }: Writers): Write[] {
+  return history
+    .writesOf(path)
+    .filter(({ result, doubt }) => doubt !== 'presumed' && matching.commandOf(result));
+}
+
+/** Whether several commands write the file in no fixed order, as they would a log. Such a file makes nothing stale. */
+export function isShared(path: string, { matching, history }: Writers): boolean {
+  const areUnordered = (a: Command, b = a) => a !== b && !matching.waitsFor(a, b) && !matching.waitsFor(b, a);
+  return entryOf(matching.sharedFiles, path, () => {
+    const writes = history.sureWritesOf(path).filter(({ entry }) => wroteContent(entry));
+    const writers = writes.flatMap(({ result }) => matching.commandOf(result) ?? []);
+    return writers.some((writer, at) => areUnordered(writer, writers[at + 1]));
+  });
+}
