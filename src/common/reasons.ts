@@ -19,6 +19,7 @@ const WORDS = {
   lost_prerequisite: () => 'a prerequisite has left the infile',
   prerequisite: () => 'a prerequisite runs',
   overwritten: (file) => `${file} was overwritten by another command`,
+  edited_twice: (file) => `${file} was changed in place by a failed attempt too`,
   missing_output: (file) => `${file} is missing`,
   needed_output: (file) => `${file} is needed again`,
   // Nobody can tell whether its result holds.
@@ -29,6 +30,8 @@ const WORDS = {
   gone_input: (file) => `the input ${file} is gone`,
   too_many_files: (folder) => `${folder} has too many files to check`,
   possible_input: (file) => `${file} has changed, and may be an input`,
+  leftover_input: (file) => `${file} was made by a command that has left the infile`,
+  lost_append: (file) => `what it appended to ${file} is gone`,
   in_use: (file) => `${file} has changed, and a running command may be writing it`,
   // The user has changed what it made.
   edited_by_hand: (file) => `${file} was edited by hand`,
@@ -47,8 +50,16 @@ export interface Reason {
 export type Reasons = Map<number, Reason>;
 
 const ABOUT_FILES: Cause[] = [
-  ...(['input', 'new_match', 'lost_match', 'overwritten', 'missing_output', 'needed_output'] as const),
-  ...(['gone_input', 'too_many_files', 'possible_input', 'in_use'] as const),
+  ...([
+    'input',
+    'new_match',
+    'lost_match',
+    'overwritten',
+    'edited_twice',
+    'missing_output',
+    'needed_output',
+  ] as const),
+  ...(['gone_input', 'too_many_files', 'possible_input', 'leftover_input', 'lost_append', 'in_use'] as const),
 ];
 
 /** The command only makes a file again as it was, so the results that rest on it stand. */

@@ -45,7 +45,8 @@ const RULES: ((subject: Case) => Iterable<Reason>)[] = [
   changedVariables,
 
   // Stale, `input`: a file that it read has other content now, and no later step of the pipeline explains that.
-  // Stale, `lost_match`: a file has left one of its globs or folders. Unknown, `gone_input`: a named input is gone.
+  // Stale, `lost_match`: a file has left one of its globs or folders.
+  // Unknown, `gone_input` and `leftover_input`: a named input is gone, or only a command that has left ever made it.
   changedInputs,
 
   // Stale, `new_match`: there is a new file for one of its globs, folders or prefixes, or for a name that was absent.
@@ -54,6 +55,8 @@ const RULES: ((subject: Case) => Iterable<Reason>)[] = [
 
   // Stale, `overwritten`: a command that does not follow it, such as another infile's, has since written its output.
   // Stale, `missing_output`: an output that no command reads is gone. Only this command runs, to make it again.
+  // Stale, `edited_twice`: a failed attempt had already changed an earlier step's file in place.
+  // Unknown, `lost_append`: a file that it added to with `>>` has been deleted.
   // It still holds if the user has edited an output by hand, or deleted one that another command reads.
   changedOutputs,
 

@@ -26,10 +26,26 @@ function* changesAmong(entries: FileEntry[], attempt: PastAttempt, subject: Case
     const path = now.pathOf(entry.path);
     // An input that the attempt used up, as `gzip` does, may have been put back.
     const recorded = history.isRead(entry) ? entry.before : (entry.after ?? entry.before);
-    if (now.matches(path, recorded) || isExcused(path, entry, subject)) continue;
-    const cause = whyDifferent(path, entry, recorded, attempt, subject);
+    const cause = now.matches(path, recorded)
+      ? whySuspect(path, entry, attempt, subject)
+      : !isExcused(path, entry, subject) && whyDifferent(path, entry, recorded, attempt, subject);
     if (cause) yield { cause, subject: entry.path };
   }
+}
+
+/** For a file whose content is as recorded. */
+function whySuspect(path: string, entry: FileEntry, { end }: PastAttempt, subject: Case): Cause | undefined {
+  const { command, matching, history, trace } = subject;
+  const writes = history.sureWritesOf(path);
+  // An earlier step has made again what this command removes, so a first run would not leave it there.
+  const putItBack = (write: Write) =>
+    write.entry.after &&
+    write.began > (end?.time ?? 0) &&
+    matching.relationOf(write.result, command) === 'before';
+  if (entry.use === 'edited' && !entry.after && writes.some(putItBack)) return 'input';
+  const isOfDeparted = ({ result }: Write) => result.origin !== 'other_infile' && !matching.commandOf(result);
+  const isLeftover = writes[0]?.entry.use === 'made' && writes.every(isOfDeparted);
+  return isLeftover && !isFoundByPrefix(entry) && !trace.isAccepted ? 'leftover_input' : undefined;
 }
 
 /** Whether the state of this file says nothing about the result. */
@@ -135,7 +151,9 @@ export function unlessUnsure(
   file: Pick<FileEntry, 'path' | 'foundBy' | 'declared'>,
   { record, history, now }: Case,
 ): Cause {
-  if (file.foundBy === undefined || file.declared) return cause;
+  if (file.foundBy === undefined || file.declared || history.hasNamedWriter(now.pathOf(file.path))) {
+    return cause;
+  }
   const isUnnamedWrite = ({ path, foundBy, use, after }: FileEntry) =>
     foundBy === file.foundBy && use !== 'read' && after && !history.hasNamedWriter(now.pathOf(path));
   const wroteIntoFolder = !isFoundByPrefix(file) && record.files.some(isUnnamedWrite);

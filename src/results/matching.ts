@@ -82,6 +82,10 @@ export class Matching {
     return own?.attempts.length ? own : (this.elsewhere(id)[0] ?? own);
   }
 
+  keyOf(id: number): Key {
+    return byId(this.allKeys(), id);
+  }
+
   commandOf(result: Result): Command | undefined {
     if (result.origin !== 'plan') for (const results of this.memory.elsewhere) this.matched(results);
     return this.owners.get(result);
@@ -112,7 +116,7 @@ export class Matching {
     for (const [cause, likenessOf] of LIKENESSES) {
       const olds = groupBy(left, ({ key }) => likenessOf(key));
       const added = this.plan.commands.filter(({ id, list }) => !this.inPlan(id) && !edits.has(id) && !list);
-      for (const [likeness, commands] of groupBy(added, ({ id }) => likenessOf(byId(this.allKeys(), id)))) {
+      for (const [likeness, commands] of groupBy(added, ({ id }) => likenessOf(this.keyOf(id)))) {
         const candidates = olds.get(likeness) ?? [];
         if (candidates.length !== commands.length) continue;
         for (const [at, result] of candidates.entries()) {

@@ -3,7 +3,8 @@ import type { Cause, Reason } from '../common/reasons.js';
 import { isInStorage } from '../settings/storage.js';
 import type { Case } from './facts.js';
 import { isAppendOfFormat3, type Write } from './file-history.js';
-import { isFoundByPrefix, wroteContent } from './trace.js';
+import { lastSuccessOf } from './memory.js';
+import { type FileEntry, haveSameContent, isFoundByPrefix, wroteContent } from './trace.js';
 import { isShared } from './writers.js';
 
 /** Each node has a `/tmp` of its own, which we cannot see from here. */
@@ -20,13 +21,58 @@ export function outputsOf({ result, record, history, now }: Case): Write[] {
 }
 
 export function* changedOutputs(subject: Case): Iterable<Reason> {
-  const { now, history } = subject;
+  const { record, now, history } = subject;
   for (const own of outputsOf(subject)) {
     const path = now.pathOf(own.entry.path);
     if (history.isInUse(path)) continue;
-    const cause = now.exists(path) ? whyChanged(path, own, subject) : whyGone(path, own, subject);
+    // A file that the last attempt found in place, and left, is checked as one of its inputs.
+    const isOfLastAttempt = own.began === lastSuccessOf(subject.result)?.start.time;
+    const cause = !now.exists(path)
+      ? whyGone(path, own, subject)
+      : isOfLastAttempt && whyChanged(path, own, subject);
     if (cause) yield { cause, subject: own.entry.path };
+    if (isOfLastAttempt && wasEditedTwice(path, own, subject)) {
+      yield { cause: 'edited_twice', subject: own.entry.path };
+    }
   }
+  for (const entry of record.files) {
+    if (entry.use === 'appended' && hasLostAppend(entry, subject)) {
+      yield { cause: 'lost_append', subject: entry.path };
+    }
+  }
+}
+
+/** An attempt that failed had changed an earlier step's file in place, and the one that succeeded went on from that. */
+function wasEditedTwice(path: string, own: Write, subject: Case): boolean {
+  const { command, matching, history, trace } = subject;
+  if (own.entry.use === 'made' || own.entry.foundBy || trace.isAccepted) return false;
+  const writes = history.sureWritesOf(path);
+  const previous = writes[writes.indexOf(own) - 1];
+  return (
+    previous?.result === own.result &&
+    previous.entry.use !== 'made' &&
+    previous.entry.after === own.entry.before &&
+    !haveSameContent(previous.entry.before, previous.entry.after) &&
+    writes.some(
+      ({ result, entry }) => entry.use === 'made' && matching.relationOf(result, command) === 'before',
+    ) &&
+    !isShared(path, subject)
+  );
+}
+
+/** The user has deleted the file since, and perhaps another command has started it anew. Logs of `2>>` do not count. */
+function hasLostAppend({ path: name, after, isErrorOutput }: FileEntry, subject: Case): boolean {
+  const { result, history, now } = subject;
+  const path = now.pathOf(name);
+  if (!after || isErrorOutput || history.isInUse(path)) return false;
+  const ended = lastSuccessOf(result)?.end?.time ?? 0;
+  const later = history.sureWritesOf(path).filter(({ began }) => began > ended);
+  if (history.removalOf(path) || later.some(({ entry }) => entry.use !== 'appended')) return false;
+  const isMadeByCommand = history.sureWritesOf(path).some(({ entry }) => entry.use === 'made');
+  return (
+    !isMadeByCommand &&
+    (!now.exists(path) || (!subject.trace.isAccepted && later.some(({ entry }) => !entry.before)))
+  );
 }
 
 function whyChanged(path: string, own: Write, subject: Case): Cause | undefined {

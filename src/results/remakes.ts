@@ -39,7 +39,10 @@ export function addRemakes(toRun: number[], reasons: Reasons, facts: Facts): num
     // A remake undoes what later steps did to its files, and those steps would not run by themselves.
     for (const { path: name, after, use } of history.filesOf(matching.own(id)).files ?? []) {
       const path = now.pathOf(name);
-      const writers = after && use !== 'appended' ? ownersOf(contentWritesOf(path, facts), facts) : [];
+      const writers =
+        after && use !== 'appended'
+          ? ownersOf([...contentWritesOf(path, facts), ...removalsOf(path, facts)], facts)
+          : [];
       remake(
         writers.filter((writer) => matching.waitsFor(writer, command)),
         path,
@@ -79,6 +82,10 @@ function contentWritesOf(path: string, facts: Facts): Write[] {
   return facts.history
     .sureWritesOf(path)
     .filter(({ entry }) => (entry.after ?? entry.use === 'made') && !entry.isErrorOutput);
+}
+
+function removalsOf(path: string, { history }: Facts): Write[] {
+  return history.sureWritesOf(path).filter(({ entry }) => entry.use === 'edited' && !entry.after);
 }
 
 function ownersOf(uses: { result: Result }[], { matching }: Facts): Command[] {

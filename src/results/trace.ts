@@ -80,6 +80,8 @@ export interface Trace extends FileRecord {
   storedInputs?: string;
   /** The attempt ran only to make its files again, so what was made from their earlier selves stands. */
   isRemake?: true;
+  /** `update --accept` made this trace. */
+  isAccepted?: true;
   /** Why the result was out of date when an edit kept it. The new plan could not tell this any more. */
   outdated?: Reason;
   /** How run format 3 says `outdated`. */

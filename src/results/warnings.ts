@@ -7,6 +7,7 @@ import { plural, someOf } from '../common/words.js';
 import type { Facts } from './facts.js';
 import { haveUnknownWriter, type Write } from './file-history.js';
 import { givesNewInput } from './inputs.js';
+import { placeOf } from './key.js';
 import type { Reruns } from './reruns.js';
 import { MOST_IN_FOLDER } from './trace.js';
 
@@ -42,12 +43,16 @@ const NOTICES: Partial<Record<Cause, (subjects: string, results: string) => stri
   earlier_release: (_, results) =>
     `An earlier release recorded ${results} without their folders and variables, so a change in those is not seen. To record them as they are now, add --accept.`,
   variable: (names, results) =>
-    `Your shell has another ${names} than when ${results} were made. To rerun those, use --force. To keep them, add --accept.`,
+    `Your shell now has another ${names}, which went into ${results}. To rerun, use --force. To keep, add --accept.`,
   gone_input: (files) => `These inputs are gone, and the results that were made from them are kept: ${files}`,
   too_many_files: (folders) =>
     `These stand for more than ${MOST_IN_FOLDER} files, so a change in them is not seen: ${folders}`,
   possible_input: (files, results) =>
     `These have changed, and may be inputs of ${results}: ${files}. If they are, declare them with #TASK in=. If not, add --accept.`,
+  leftover_input: (files, results) =>
+    `These were made by commands that have left the infile, and went into ${results}: ${files}. Remove them, or add --accept.`,
+  lost_append: (files, results) =>
+    `These have been deleted since ${results} added to them with >>: ${files}. To rerun those commands, use --force. To go without, add --accept.`,
   in_use: (files) =>
     `These have changed, and running commands may be writing them: ${files}. Update again when those have ended.`,
   edited_by_hand: (files) =>
@@ -98,7 +103,9 @@ export function updateNotices(reruns: Reruns, facts: Facts): string[] {
   return [
     ...assumed.flatMap(([paths, say]) => (paths.length > 0 ? say(names(paths)) : [])),
     ...[...groupBy(found.filter(isWorthTelling), ({ cause }) => cause)].flatMap(([cause, alike]) => {
-      const results = plural(new Set(alike.map(({ id }) => id)).size, 'result');
+      const ids = unique(alike.map(({ id }) => id));
+      const lines = unique(ids.map((id) => byId(facts.matching.plan.commands, id).line));
+      const results = `${plural(ids.length, 'result')} (line ${someOf(lines, 3)})`;
       return NOTICES[cause]?.(names(alike.map(({ subject = '' }) => subject)), results) ?? [];
     }),
   ];
@@ -161,25 +168,24 @@ function newlyPresumedOutputs({ matching, history, now }: Facts): string[] {
 
 function leftoversStillMatched({ reasons }: Reruns, { matching, history, now }: Facts): string[] {
   const { commands } = matching.plan;
-  const replaced = new Set(
-    reasons.size > 0 ? [...reasons.keys()].map((id) => matching.editOf(id)?.result) : [],
-  );
+  const withGlobs = [...reasons.keys()].filter((id) => history.filesOf(matching.former(id)).globs);
+  if (withGlobs.length === 0) return [];
+  // An edited command will most likely write the files of the one that it replaces.
+  const placesToRun = new Set([...reasons.keys()].map((id) => placeOf(matching.keyOf(id))));
   const isLeftover = (path: string) => {
     const writers = history.sureWritesOf(path).map(({ result }) => result);
     return (
       writers.length > 0 &&
       writers.every(
-        (each) => each.origin !== 'other_infile' && !matching.commandOf(each) && !replaced.has(each),
+        (each) =>
+          each.origin !== 'other_infile' && !matching.commandOf(each) && !placesToRun.has(placeOf(each.key)),
       )
     );
   };
-  const patterns = [...reasons.keys()].flatMap((id) => {
-    const command = byId(commands, id);
-    const hadGlobs = history.filesOf(matching.former(id)).globs !== undefined;
-    return hadGlobs
-      ? now.namedBy(command, matching.settingsOf(command)).flatMap(({ pattern }) => pattern ?? [])
-      : [];
-  });
+  const named = withGlobs
+    .map((id) => byId(commands, id))
+    .flatMap((each) => now.namedBy(each, matching.settingsOf(each)));
+  const patterns = named.flatMap(({ pattern }) => pattern ?? []);
   return unique(patterns)
     .flatMap((pattern) => now.glob(pattern).map((name) => now.pathOf(name)))
     .filter(isLeftover);

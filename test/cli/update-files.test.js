@@ -24,6 +24,64 @@ describe.concurrent('a named folder', () => {
   });
 });
 
+describe.concurrent('a file that is made again', () => {
+  test('gets its appended lines back', async ({ project }) => {
+    const lines = (word) => [
+      'echo header > all',
+      'wait',
+      'echo row >> all',
+      'wait',
+      `cat all > plot; : ${word}`,
+    ];
+    project.write('cmds.in', lines(1));
+    await update(project);
+    project.remove('all');
+    project.write('cmds.in', lines(2));
+    await update(project);
+    expect(project.read('plot')).toBe('header\nrow\n');
+  });
+
+  test('does not bring back another that a later step had removed', async ({ project }) => {
+    writeFiles(project, {
+      in: '1\n',
+      ref: 'old\n',
+      'cmds.in': ['mkdir -p d; cp in d/y; cp in x', 'wait', 'gzip -f d/y', 'wait', 'zcat -f x d/* ref > all'],
+    });
+    await update(project);
+    await bash(project, 'rm x; echo newer > ref');
+    await update(project);
+    expect([project.read('all'), project.exists('d/y')]).toEqual(['1\n1\nnewer\n', false]);
+  });
+});
+
+describe.concurrent('update', () => {
+  test('undoes an edit in place that resume has made twice', async ({ project }) => {
+    writeFiles(project, { in: 'a\n', 'cmds.in': ['cp in w', 'wait', 'sed -i s/a/aa/ w && cat ref > r'] });
+    await attempt(project, 'update', 'cmds.in', '--local');
+    project.write('ref');
+    await attempt(project, 'resume');
+    await update(project);
+    expect([project.read('w'), (await preview(project)).reasons]).toEqual(['aa\n', []]);
+  });
+
+  test.for([
+    ['lost_append', ['echo 1 >> table'], 'rm table'],
+    ['leftover_input', ['echo 1 > old', 'wait', 'cat old > end'], 'sed -i 1s/old/new/ cmds.in'],
+    ['gone_input', ['cat in > end'], 'rm in'],
+  ])(
+    'cannot vouch for a result after a %s, until that is accepted',
+    async ([cause, lines, change], { project }) => {
+      writeFiles(project, { in: '1\n', 'cmds.in': lines });
+      await update(project);
+      await bash(project, change);
+      await update(project);
+      expect((await preview(project)).unknown).toMatchObject([{ cause }]);
+      await update(project, '--accept');
+      expect((await update(project)).output).toContain(ALL_UP_TO_DATE);
+    },
+  );
+});
+
 describe.concurrent('a declared file', () => {
   test('is expanded as a word of the command is', async ({ project }) => {
     project.write('cmds.in', [
@@ -134,6 +192,19 @@ describe.concurrent("a variable of the user's shell", () => {
       ran: [],
       stderr: expect.stringContaining('DATA'),
     });
+  });
+
+  test.for([
+    ['was unset', 'cat "${REF:-first}/a"', {}],
+    ['ends in PATH', 'cat "$REF_PATH/a"', { REF_PATH: 'first' }],
+    ['is passed under its own name', 'env REF=$REF cat "$REF/a"', { REF: 'first' }],
+  ])('is followed if it %s', async ([, text, before], { project }) => {
+    writeFiles(project, { 'first/a': '1\n', 'second/a': '2\n', 'cmds.in': [`${text} > out`] });
+    Object.assign(project.env, before);
+    await update(project);
+    Object.assign(project.env, { REF: 'second', REF_PATH: 'second' });
+    await update(project);
+    expect(project.read('out')).toBe('2\n');
   });
 
   test('that names no other files is said to differ, and is not stored', async ({ project }) => {

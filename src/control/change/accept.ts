@@ -31,7 +31,8 @@ export async function acceptedTrace(
   for (const old of recorded) {
     const path = now.pathOf(old.path);
     const present = entries.get(path);
-    if (!history.isRead(old)) entries.set(path, { ...old, after: present?.before ?? present?.after });
+    if (old.use === 'appended' && !now.exists(path)) entries.delete(path);
+    else if (!history.isRead(old)) entries.set(path, { ...old, after: present?.before ?? present?.after });
     else if (!present && history.writesOf(path).length > 0) entries.set(path, old);
   }
   const shell = Object.fromEntries(
@@ -40,6 +41,7 @@ export async function acceptedTrace(
   const variables = variablesReaching(command, variablesNamedBy([command], shell), shell);
   return {
     version: 2,
+    isAccepted: true,
     settings: settingDigests(settings),
     variables,
     ...record,

@@ -23,6 +23,9 @@ import { settingDigests } from '../../results/trace.js';
 import type { Settings } from '../../settings/table.js';
 import type { Snapshot } from '../observe/snapshot.js';
 
+/** How far the clocks of two nodes may differ. */
+const CLOCK_SKEW_MS = 1000;
+
 export function resultsOfRun(snapshot: Snapshot, now: FilesNow): { inPlan: Result[]; departed: Result[] } {
   const { run, statusOf, layerOf, settingsOf } = snapshot;
   const [keyOf, listsOf] = [keysOf(run.plan, layerOf), prerequisiteLists(run.plan)];
@@ -93,11 +96,21 @@ function fillInTrace(
 function markOutdated(results: Result[], { run: { plan }, epochs }: Snapshot): void {
   const reruns = new Epochs(epochs.invalidations.filter(({ why }) => why !== 'missing'));
   if (reruns.invalidations.length === 0) return;
-  walkInOrder(plan, stageOrders(plan), { none: 0, both: Math.max }, ({ id }, epochOfPrerequisites) => {
+  const none = { epoch: 0, mendedAt: 0 };
+  const both = (a = none, b = none) => ({
+    epoch: Math.max(a.epoch, b.epoch),
+    mendedAt: Math.max(a.mendedAt, b.mendedAt),
+  });
+  walkInOrder(plan, stageOrders(plan), { none, both }, ({ id }, ofPrerequisites) => {
     const result = byId(results, id);
-    const { epoch = 0, start } = originalOf(result) ?? {};
-    const isBehind = epochOfPrerequisites > (epoch || (start?.carriedAt ?? 1));
-    if (isBehind && hasSuccess(result)) result.outdated ??= { cause: 'newer_prerequisite' };
-    return reruns.of(id);
+    const { epoch = 0, start, end } = originalOf(result) ?? {};
+    const isBehind = ofPrerequisites.epoch > (epoch || (start?.carriedAt ?? 1));
+    // A pool's older workers may go on from an ignored failure while it is tried again, so only the clock tells.
+    const wasTooEarly = epoch > 0 && (start?.time ?? 0) < ofPrerequisites.mendedAt;
+    if ((isBehind || wasTooEarly) && hasSuccess(result)) result.outdated ??= { cause: 'newer_prerequisite' };
+    const wasRetried = reruns.invalidationOf(id)?.why === 'retry';
+    return reruns.of(id) > 0
+      ? { epoch: reruns.of(id), mendedAt: wasRetried ? (end?.time ?? 0) - CLOCK_SKEW_MS : 0 }
+      : none;
   });
 }

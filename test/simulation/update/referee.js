@@ -19,6 +19,7 @@ export class UpdateReferee {
     const command = this.pipeline.commands.get(work.name);
     const previous = command.executions.at(-1);
     const execution = new Execution(this.world, command, task, variables, (exit) => {
+      execution.metReadErrors ||= task.host.nfs.errorRate > 0;
       // One that hides that it is only half done leaves empty files.
       for (const [file, content] of exit.status === 0 ? execution.results : []) {
         this.#write(file, execution.isWhole ? content : '', task);
@@ -28,6 +29,7 @@ export class UpdateReferee {
     Object.assign(execution, {
       basis: this.#basisOf(command, work),
       results: resultsOf(work, (file) => this.world.read(file)),
+      metReadErrors: task.host.nfs.errorRate > 0,
       mayBeGivenUp: this.#outOfDate.has(command),
     });
     if (this.expectsNothingToRun) this.world.fail(`${work.name} runs although all was up to date`);
@@ -78,7 +80,8 @@ export class UpdateReferee {
     const mayBeTakenBack = [command, ...command.ancestors].some((each) =>
       each.executions.some((run) => run.sharedAKill),
     );
-    return !mayBeTakenBack && execution.wasRecorded();
+    // A file that the worker could not read counts as changed.
+    return !mayBeTakenBack && !execution.metReadErrors && execution.wasRecorded();
   }
 
   /** Whether an execution has made, or is making, all that `work` would make now. */
