@@ -64,8 +64,9 @@ export class Execution {
     const { world, command, task } = this;
     if (isRunning(command)) world.fail(`${command.name} runs twice at once`);
     const cpus = [this, ...task.running].reduce((all, each) => all + (each.command.cpus ?? 1), 0);
-    if (cpus > task.job.request.settings.cpus_per_task)
+    if (cpus > task.job.request.settings.cpus_per_task) {
       world.fail(`${command.name} overfills job ${task.id}`);
+    }
   }
 
   #end(exit, isWhole) {

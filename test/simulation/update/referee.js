@@ -9,6 +9,8 @@ export class UpdateReferee {
   expectsNothingToRun = false;
   /** The commands whose results the update that is under way has a right to give up. */
   #outOfDate = new Set();
+  /** By command: its prerequisites at the last update. A job of that plan may start it while the next is under way. */
+  #plannedAfter = new Map();
 
   constructor(world, pipeline) {
     Object.assign(this, { world, pipeline });
@@ -43,13 +45,18 @@ export class UpdateReferee {
     const { commands, present } = this.pipeline;
     for (const command of present) {
       const isCurrent = this.#isCurrent(command.executions.at(-1), this.pipeline.workOf(command));
-      if (!isCurrent || command.direct.some((other) => this.#outOfDate.has(other)))
+      const after = command.direct.map(({ name }) => name).join();
+      const hasMoved = (this.#plannedAfter.get(command) ?? after) !== after;
+      this.#plannedAfter.set(command, after);
+      if (!isCurrent || hasMoved || command.direct.some((other) => this.#outOfDate.has(other))) {
         this.#outOfDate.add(command);
+      }
     }
     // A row that leaves keeps its success, but only one that it has already.
     for (const command of commands.values()) {
-      if (!present.includes(command) && !command.executions.at(-1)?.wasRecorded())
+      if (!present.includes(command) && !command.executions.at(-1)?.wasRecorded()) {
         this.#outOfDate.add(command);
+      }
     }
     for (const { executions } of this.#outOfDate) {
       if (executions.length > 0) executions.at(-1).mayBeGivenUp = true;
