@@ -45,10 +45,9 @@ export function jobSpecOf(
   { name, tasks }: JobIntent,
   { settings, firstIndex }: { settings: Settings; firstIndex: number },
 ): JobSpec {
-  const { run, statuses, epochs } = snapshot;
+  const { run, epochs } = snapshot;
   const open = job.pool ? snapshot.tasks.filter(isQueued).map((task) => ({ job: task.job.number })) : [];
   const refs = [...job.afterok, ...job.afterany, ...open];
-  const hasPassed = (status: CommandStatus) => isDone(status) || status.ignored === true;
   return {
     number: job.number,
     name,
@@ -59,9 +58,18 @@ export function jobSpecOf(
     ...stageSpecOf(snapshot, job.stage, job, settings),
     tasks,
     invalidations: epochs.invalidations,
-    passed: snapshot.pools.length > 0 ? rangesOf(statuses.filter(hasPassed)) : undefined,
+    passed: snapshot.pools.length > 0 || epochs.invalidations.length > 0 ? passedIn(snapshot) : undefined,
     pool: job.pool && poolSpecOf(snapshot, job.pool, job, settings),
   };
+}
+
+const passedBySnapshot = new WeakMap<Snapshot, string>();
+
+function passedIn(snapshot: Snapshot): string {
+  const hasPassed = (status: CommandStatus) => isDone(status) || status.ignored === true;
+  const passed = passedBySnapshot.get(snapshot) ?? rangesOf(snapshot.statuses.filter(hasPassed));
+  passedBySnapshot.set(snapshot, passed);
+  return passed;
 }
 
 /** What a job has in place of its stage's own settings. */

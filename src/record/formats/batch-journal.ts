@@ -138,6 +138,8 @@ export function writeCarried(paths: RunPaths, plan: Plan, attempts: CarriedAttem
 
 /** A closed journal file never changes, and one verb may look at its run many times. */
 const closedFiles = new WeakMap<RunPaths, Map<string, BatchJournalFile>>();
+/** By the last file of a journal whose files are all closed. */
+const closedHistories = new WeakMap<BatchJournalFile, BatchHistory>();
 
 /** By batch. What is there under the id of a provisional one was left by someone who was killed. */
 export function readHistories(
@@ -152,7 +154,11 @@ export function readHistories(
   return batches.map((batch) => {
     if (byId(commands, batch.commands.first).standing === 'provisional') return NO_HISTORY;
     if (!imagined || batch.id < imagined.firstBatch) {
-      return historyOf(readJournal(paths.journal(batch.id), listed, known));
+      const files = readJournal(paths.journal(batch.id), listed, known);
+      const last = files.every(({ closed }) => closed) && files.at(-1);
+      const history = (last && closedHistories.get(last)) || historyOf(files);
+      if (last) closedHistories.set(last, history);
+      return history;
     }
     const header = { ...CARRIED_HEADER, process: identify(), time: 0 };
     return historyOf([{ path: '', header, entries: carriedEntriesOf(batch, imagined), closed: true }]);

@@ -31,7 +31,7 @@ export interface JobSpec extends NamedJob, StageSpec {
   cwd: string;
   /** The ledger's, when the job was written. */
   invalidations: Invalidation[];
-  /** In a run with pools, the commands that had passed when the job was written, as ranges. */
+  /** The commands that had passed when the job was written, as ranges. Only in a run with pools or invalidations. */
   passed?: string;
   pool?: PoolSpec;
   tasks: JobTask[];
