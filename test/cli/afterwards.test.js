@@ -98,6 +98,14 @@ describe('resume', () => {
     ]);
   });
 
+  test('opens a run of format 4, with its left-out and departed commands, and updates it', async ({ ws }) => {
+    ws.copy('fixtures/format-4', '.');
+    expect((await ws.json('status')).counts).toEqual({ succeeded: 2, left_out: 1 });
+    ws.write('sheet.csv', ['s', 'a', 'b', 'c']);
+    const { state, reasons } = await ws.json('update', 'cmds.in');
+    expect([state, reasons.map(({ id }) => id), ws.read('all')]).toEqual(['succeeded', [4], 'aa\nb\n']);
+  });
+
   test('refuses a run of a newer format', async ({ ws }) => {
     ws.write('new/run.json', '{"format": 99}');
     expect(await ws.run('resume', 'new')).toMatchObject({
