@@ -49,7 +49,7 @@ export function choose(
     isForced && isNarrowed ? (command: Command) => isForced(command) || !wasLeftOut(command.id) : isPicked;
   const chosen = idsOf((command) => (reach?.has(command.id) ?? true) && isAskedFor(command));
   if (chosen.length === 0) {
-    throw new InputError({ message: 'no command has all of --until, --where and --id' });
+    throw new InputError({ message: 'no command meets all that --until, --where and --id ask for' });
   }
   return {
     isForced: isForced && ((command) => isForced(command) && (reach?.has(command.id) ?? true)),

@@ -112,6 +112,14 @@ describe('update', () => {
     expect(ws.trace().sort()).toEqual(ran);
   });
 
+  test('says that an infile has been emptied, and keeps the run', async ({ ws }) => {
+    await finished(ws);
+    ws.write('cmds.in');
+    expect(await update(ws)).toMatchObject({ exitCode: 2, stderr: expect.stringContaining('no command') });
+    ws.write('cmds.in', PIPELINE);
+    expect(await causes(ws)).toEqual([]);
+  });
+
   test('names a wrong choice', async ({ ws }) => {
     await finished(ws);
     expect(await update(ws, '--force', 'alin')).toMatchObject({

@@ -1,6 +1,6 @@
 // The results of an outdir's other runs. Those of the runs that have ended are kept in an index, with only the latest
 // result of each command. The index is made again whenever it does not fit the runs, so losing it loses nothing.
-import { basename, dirname, normalize } from 'node:path';
+import { basename, dirname, normalize, resolve } from 'node:path';
 import { groupBy } from '../../common/collections.js';
 import { InputError, messageOf, RecordError, tolerantly } from '../../common/errors.js';
 import type { FilesNow } from '../../files/files-now.js';
@@ -55,7 +55,7 @@ export async function resultsOfOtherRuns(
     try {
       const [name, manifest] = [basename(dir), readManifest(dir)];
       const paths = new RunPaths(dir, manifest.revision);
-      if (tolerantly(() => workingDirectoryOf({ paths, manifest })) !== now.cwd) continue;
+      if (tolerantly(() => resolve(workingDirectoryOf({ paths, manifest }))) !== now.cwd) continue;
       wanted.add(name);
       const stamp = `${manifest.revision} ${manifest.parts} ${listFolder(dirname(paths.ledger)).length}`;
       if (runs[name] === stamp) continue;

@@ -81,7 +81,7 @@ export async function readAgain(request: Request, session: Session): Promise<Rea
   }
   const plan = edit.isEdited ? (checked?.shape.plan ?? edit.plan) : run.plan;
   const layers = plan.stages.map(edit.layerOf);
-  const beatingInfile = edit.layerOf({ ...byId(plan.stages, 1), ...emptyLayer() });
+  const beatingInfile = stack(edit.isEdited ? emptyLayer() : snapshot.ledger.overrides, edit.overrides);
   const jobs = validateNeeds(plan, layers, infile, diagnostics, beatingInfile.given);
   const templates = await validateSettings(jobs, diagnostics, session, source ? layers : [edit.overrides]);
   diagnostics.errors.push(...missingImages(layers, edit.source?.plan.commands ?? [], infile, project.cwd));

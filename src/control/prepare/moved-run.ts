@@ -84,7 +84,7 @@ function twinOf(cwd: string, origin: string, dir: string): string | undefined {
   let project = cwd;
   while (!isWithin(project, origin)) project = dirname(project);
   const below = `/${relative(project, origin)}`;
-  return dir.endsWith(below) ? join(dir.slice(0, -below.length), '/', relative(project, cwd)) : undefined;
+  return dir.endsWith(below) ? resolve('/', dir.slice(0, -below.length), relative(project, cwd)) : undefined;
 }
 
 function isWithin(parent: string, path: string): boolean {
