@@ -22,6 +22,7 @@ const WORDS = {
   edited_twice: (file) => `${file} was changed in place by a failed attempt too`,
   missing_output: (file) => `${file} is missing`,
   needed_output: (file) => `${file} is needed again`,
+  lost_hand_edit: (file) => `its files must be made again, which loses your edit of ${file}`,
   // Nobody can tell whether its result holds.
   unrecorded: () => 'no files were recorded',
   earlier_release: () => 'an earlier release recorded fewer files',
@@ -50,16 +51,20 @@ export interface Reason {
 export type Reasons = Map<number, Reason>;
 
 const ABOUT_FILES: Cause[] = [
-  ...([
-    'input',
-    'new_match',
-    'lost_match',
-    'overwritten',
-    'edited_twice',
-    'missing_output',
-    'needed_output',
-  ] as const),
-  ...(['gone_input', 'too_many_files', 'possible_input', 'leftover_input', 'lost_append', 'in_use'] as const),
+  'input',
+  'new_match',
+  'lost_match',
+  'overwritten',
+  'edited_twice',
+  'missing_output',
+  'needed_output',
+  'lost_hand_edit',
+  'gone_input',
+  'too_many_files',
+  'possible_input',
+  'leftover_input',
+  'lost_append',
+  'in_use',
 ];
 
 /** The command only makes a file again as it was, so the results that rest on it stand. */

@@ -14,8 +14,11 @@ import { settingDigests } from './trace.js';
 import { changedVariables } from './variables.js';
 
 /**
- * Each rule yields what it finds, and nothing if all is as it was. Under `update`, every cause that is marked "stale"
- * here makes the command run, and the first of them is the reason that the user sees.
+ * Each rule yields what it finds in a success, and nothing if all is as it was. Under `update`:
+ * - "Stale" runs the command. Its dependants then run too, with the cause `prerequisite`, which `reruns.ts` adds.
+ * - "Remake" runs the command alone, unless that loses an edit that the user made by hand (`lost_hand_edit`).
+ * - "Unknown" and "kept" run nothing, and the user is told.
+ * The user sees the first stale cause, or else the first remake. For a command with no success, see `whyNoResult`.
  */
 const RULES: ((subject: Case) => Iterable<Reason>)[] = [
   // Stale, `text`: an edit of the command was undone, after the edited version had run.
@@ -36,17 +39,18 @@ const RULES: ((subject: Case) => Iterable<Reason>)[] = [
   // Stale, `newer_prerequisite`: a prerequisite has run again since, such as an ignored failure that has now succeeded.
   function* changedPrerequisites({ command, result, prerequisites }) {
     yield* prerequisites.changesFor(command, result);
-    // The same three, where the run's own record shows them.
+    // The same three, as `control/change/remember.ts` has read them from the run's own record.
     if (result.outdated) yield result.outdated;
   },
 
   // Stale, `other_files`: a variable of the user's shell now makes the command name other files.
-  // Unknown, `variable`: such a variable merely differs. An error, `unset_variable`: it is gone.
+  // Unknown, `variable`: such a variable merely differs. An error that stops the update, `unset_variable`: it is gone.
   changedVariables,
 
   // Stale, `input`: a file that it read has other content now, and no later step of the pipeline explains that.
   // Stale, `lost_match`: a file has left one of its globs or folders.
   // Unknown, `gone_input` and `leftover_input`: a named input is gone, or only a command that has left ever made it.
+  // Unknown, `possible_input` and `in_use`: a file has changed, but some command may have written it unseen.
   changedInputs,
 
   // Stale, `new_match`: there is a new file for one of its globs, folders or prefixes, or for a name that was absent.
@@ -54,13 +58,14 @@ const RULES: ((subject: Case) => Iterable<Reason>)[] = [
   newInputs,
 
   // Stale, `overwritten`: a command that does not follow it, such as another infile's, has since written its output.
-  // Stale, `missing_output`: an output that no command reads is gone. Only this command runs, to make it again.
   // Stale, `edited_twice`: a failed attempt had already changed an earlier step's file in place.
+  // Remake, `missing_output`: an output that no command reads is gone.
   // Unknown, `lost_append`: a file that it added to with `>>` has been deleted.
-  // It still holds if the user has edited an output by hand, or deleted one that another command reads.
+  // Kept, `edited_by_hand`: the user has changed an output. For its readers that is a changed `input`.
+  // Kept, `deleted_intermediate`: the user has deleted an output that another command reads.
   changedOutputs,
 
-  // Stale, `needed_output`: an earlier update asked for its files to be made again, and that has not happened yet.
+  // Remake, `needed_output`: an earlier update asked for its files to be made again, and that has not happened yet.
   function* awaitedRemake(subject) {
     if (subject.result.state !== 'remaking') return;
     yield { cause: 'needed_output', subject: outputsOf(subject)[0]?.entry.path ?? 'its output' };
@@ -132,7 +137,10 @@ function* findingsFor(
   for (const rule of RULES) yield* rule(subject);
 }
 
-/** The command is new, is an edit of another, is queued or running, or has not succeeded. */
+/**
+ * An edited command is another command, so it has no result. Its cause is `text` or `values` where it plainly takes
+ * the place of an old one, and `new` otherwise. `under_way` is queued or running, and `unfinished` has not succeeded.
+ */
 function whyNoResult({ id }: Command, result: Result | undefined, { matching, isLive }: Facts): Reason {
   const status = result?.status ?? matching.inPlan(id)?.status;
   if (!status) return { cause: matching.editOf(id)?.cause ?? (result ? 'unfinished' : 'new') };

@@ -99,7 +99,7 @@ export class FileHistory {
   isInUse(path: string): boolean {
     const writes = this.writesOf(path);
     if (!writes.some(isOfRunningAttempt)) return false;
-    return !writes.every(isOfRunningAttempt) || !this.sameTextOnlyReadIt(path, writes);
+    return !writes.every(isOfRunningAttempt) || !this.likeCommandOnlyReadIt(path, writes);
   }
 
   /** Whether some attempt of the infile was running at that time, and so may have written a file without naming it. */
@@ -109,8 +109,8 @@ export class FileHistory {
     return this.all.some(({ origin, attempts }) => origin !== 'other_infile' && attempts.some(covers));
   }
 
-  /** An attempt with the text of one of these writers has left the file alone. */
-  private sameTextOnlyReadIt(path: string, writes: Write[]): boolean {
+  /** A command with the same words as one of these writers, such as another row's, has left the file alone. */
+  private likeCommandOnlyReadIt(path: string, writes: Write[]): boolean {
     const texts = new Set(writes.map(({ result }) => result.key.text));
     return this.readsOf(path).some(({ result, entry }) => entry.use === 'read' && texts.has(result.key.text));
   }
@@ -147,7 +147,7 @@ export class FileHistory {
     }
   }
 
-  /** Several attempts saw the very same change of a file that no command made, or the same text has only read it. */
+  /** Several attempts saw the very same change of a file that no command made, or a like command has only read it. */
   private sawOnlyTheUser(path: string, writes: Write[]): boolean {
     const [first] = writes;
     if (!first || !haveUnknownWriter(writes)) return false;
@@ -155,7 +155,7 @@ export class FileHistory {
     if (new Set(writes.map(({ result }) => result)).size < writes.length) return false;
     const isSameChange = ({ entry }: Write) =>
       entry.before === first.entry.before && entry.after === first.entry.after;
-    return (writes.length > 1 && writes.every(isSameChange)) || this.sameTextOnlyReadIt(path, writes);
+    return (writes.length > 1 && writes.every(isSameChange)) || this.likeCommandOnlyReadIt(path, writes);
   }
 }
 

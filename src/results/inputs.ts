@@ -90,7 +90,10 @@ function whyDifferent(
   return entry.foundBy || wasMatched ? unlessUnsure('lost_match', entry, subject) : 'gone_input';
 }
 
-/** Follows a file from the state in which it was read, through the writes that commands have made since. */
+/**
+ * Follows a file from the state in which it was read, through the writes that commands have made since. Say that `wc a`
+ * read `a`, and a later step then ran `sed -i` on it. Both states are harmless to `wc`, and any third is a change.
+ */
 function followWrites(
   path: string,
   recorded: Fingerprint | undefined,
@@ -104,7 +107,7 @@ function followWrites(
     const { entry, began, ended, doubt } = write;
     if (doubt === 'witnessed' || !entry.after || isKnown(entry.after)) continue;
     const isLater = ended > (end?.time ?? 0);
-    // A result that is borrowed was made from the very files that are there, and not from earlier selves of them.
+    // A remake may give other bytes, such as a new date in a header. Only a borrowed result needs the very same.
     const isExcusedRemake =
       write.isRemake && subject.verb !== 'borrow' && subject.matching.commandOf(write.result);
     if (!isExcusedRemake && givesNewInput(write, path, subject)) {

@@ -31,7 +31,7 @@ export function resultsWithoutProducers(reading: Reading, facts: Facts): Map<num
   const rewriterFor = (lines: number[]) => {
     const producers = lines
       .flatMap((line) => byLine.get(line) ?? [])
-      .flatMap(({ id }) => matching.former(id) ?? []);
+      .flatMap(({ id }) => matching.ownOrReplaced(id) ?? []);
     return groupRewriter(new Map(producers.flatMap((each) => (each.outdated ? [] : [[idOf(each), each]]))));
   };
   const results = new Map<number, Result>();
@@ -64,7 +64,7 @@ function findProducerOutputs(
   { matching, history, now }: Facts,
 ): Map<number, FileEntry[]> {
   const idOfDraft = idsOfDrafts(drafts);
-  const filesOf = (draft: CommandDraft) => history.filesOf(matching.former(idOfDraft(draft)));
+  const filesOf = (draft: CommandDraft) => history.filesOf(matching.ownOrReplaced(idOfDraft(draft)));
   const valuePaths = (draft: CommandDraft) => {
     const { cwd = '.' } = matching.settingsOf(byId(matching.plan.commands, idOfDraft(draft)));
     return Object.values(draft.values ?? {})

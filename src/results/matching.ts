@@ -72,7 +72,7 @@ export class Matching {
   }
 
   /** Its own result, or else the one that it replaces. */
-  former(id: number): Result | undefined {
+  ownOrReplaced(id: number): Result | undefined {
     return this.own(id) ?? this.editOf(id)?.result;
   }
 

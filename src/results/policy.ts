@@ -39,6 +39,7 @@ const POLICY: Record<Cause, [update: Action, resume: Action, borrow: Action, ski
   lost_match:           ['run',     'warn',    'run',     'run'   ],
   overwritten:          ['run',     'warn',    'run',     'run'   ],
   edited_twice:         ['run',     'warn',    'run',     'run'   ],
+  lost_hand_edit:       ['run',     'warn',    'run',     'run'   ],
   missing_output:       ['remake',  'warn',    'run',     'ignore'],
   needed_output:        ['remake',  'remake',  'run',     'ignore'],
   unset_variable:       ['refuse',  'ignore',  'ignore',  'ignore'],

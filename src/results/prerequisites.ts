@@ -138,11 +138,11 @@ export class PrerequisiteRule {
   }
 
   private resultOf(id: number): Result | undefined {
-    return this.borrowed.get(id) ?? this.matching.former(id);
+    return this.borrowed.get(id) ?? this.matching.ownOrReplaced(id);
   }
 
   private allIdsOf(id: number): ResultId[] {
-    const results = [this.matching.former(id) ?? [], ...this.matching.elsewhere(id)].flat();
+    const results = [this.matching.ownOrReplaced(id) ?? [], ...this.matching.elsewhere(id)].flat();
     return results.flatMap(({ attempts, supersededIds = [] }) => [
       ...attempts.map(idOfAttempt),
       ...supersededIds,

@@ -9,9 +9,9 @@ import { isInStorage } from '../settings/storage.js';
 import { NameIndex } from '../shell/name-index.js';
 import { literal, matcherOf } from '../shell/patterns.js';
 import type { Facts } from './facts.js';
-import type { Write } from './file-history.js';
+import { isAppendOfFormat3, type Write } from './file-history.js';
 import type { Result } from './memory.js';
-import { isFoundByPrefix } from './trace.js';
+import { haveSameContent, isFoundByPrefix } from './trace.js';
 import { isShared } from './writers.js';
 
 /** Adds to `reasons` what the commands `toRun` need made again, and what that needs in turn. Gives their ids. */
@@ -50,6 +50,25 @@ export function addRemakes(toRun: number[], reasons: Reasons, facts: Facts): num
     }
   }
   return [...queue].slice(toRun.length);
+}
+
+/** An output of the command that the user edited, as a result that is kept shows: it read what no command wrote. */
+export function handEditInKeptResult(maker: Command, reasons: Reasons, facts: Facts): string | undefined {
+  const { matching, history, now } = facts;
+  const isKept = (reader?: Command) =>
+    reader && (!reasons.has(reader.id) || onlyRemakes(reasons.get(reader.id)));
+  const wasReadEdited = (path: string) => {
+    const writes = history.writesOf(path);
+    if (writes.some(isAppendOfFormat3) || isShared(path, facts)) return false;
+    return history.readsOf(path).some(({ result, entry }) => {
+      const relation = matching.relationOf(result, maker);
+      const isReader = relation === 'after' || (relation === 'beside' && !entry.foundBy);
+      const isOfNoCommand = !writes.some((write) => haveSameContent(write.entry.after, entry.before));
+      return isReader && entry.before && isOfNoCommand && isKept(matching.commandOf(result));
+    });
+  };
+  const { files = [] } = history.filesOf(matching.own(maker.id));
+  return files.find(({ path, after, foundBy }) => after && !foundBy && wasReadEdited(now.pathOf(path)))?.path;
 }
 
 /** None if the file is as the steps before the reader left it. Otherwise all that wrote it. */

@@ -9,7 +9,7 @@ import { check, type Finding, type Verdict } from './check.js';
 import type { Facts } from './facts.js';
 import { type Result, timeOf, traceOf } from './memory.js';
 import { withPrerequisites } from './selection.js';
-import { addRemakes } from './remakes.js';
+import { addRemakes, handEditInKeptResult } from './remakes.js';
 import { unsetVariableOf } from './variables.js';
 
 export interface Request {
@@ -39,7 +39,7 @@ export interface Reruns {
 }
 
 /** Where a prerequisite runs, the user is told that in place of these. */
-const LESS_TELLING: Reason['cause'][] = [
+const NO_OWN_CHANGE: Reason['cause'][] = [
   'unfinished',
   'under_way',
   'lost_prerequisite',
@@ -48,6 +48,18 @@ const LESS_TELLING: Reason['cause'][] = [
 ];
 
 export function findReruns(facts: Facts, request: Request): Reruns {
+  // A remake that loses a hand edit does not give the file as it was, so it counts as a rerun, and dependants follow.
+  const imposed: Reasons = new Map();
+  for (;;) {
+    const reruns = checkAll(facts, request, imposed);
+    const lost = request.verb === 'update' ? lostHandEdits(reruns, facts) : [];
+    if (lost.length === 0) return reruns;
+    for (const [id, subject] of lost) imposed.set(id, { cause: 'lost_hand_edit', subject });
+  }
+}
+
+/** The commands in `imposed` run for that reason, whatever their own check says. */
+function checkAll(facts: Facts, request: Request, imposed: Reasons): Reruns {
   const { plan } = facts.matching;
   const reruns: Reruns = {
     reasons: new Map(),
@@ -59,7 +71,16 @@ export function findReruns(facts: Facts, request: Request): Reruns {
   };
   const { reasons } = reruns;
   walkInOrder(plan, stageOrders(plan), ANY, (command, prerequisiteRuns) => {
-    decide(command, prerequisiteRuns, reruns, facts, request);
+    const given: Reason | undefined = request.isForced?.(command)
+      ? { cause: 'forced' }
+      : imposed.get(command.id);
+    decide(
+      command,
+      given ?? (prerequisiteRuns ? { cause: 'prerequisite' } : undefined),
+      reruns,
+      facts,
+      request,
+    );
     // Whether its dependants must run.
     return reasons.has(command.id) && !onlyRemakes(reasons.get(command.id));
   });
@@ -82,37 +103,50 @@ export function findReruns(facts: Facts, request: Request): Reruns {
   return reruns;
 }
 
-/** Notes in `reruns` whether one command runs, keeps its result, or has that accepted. */
+/** Notes in `reruns` whether one command runs, keeps its result, or has that accepted. With `given`, it runs anyway. */
 function decide(
   command: Command,
-  prerequisiteRuns: boolean,
+  given: Reason | undefined,
   reruns: Reruns,
   facts: Facts,
   request: Request,
 ): void {
   const { id } = command;
-  const isForced = request.isForced?.(command) ?? false;
-  const runsAnyway = isForced || prerequisiteRuns;
-  const { result, verdict } = bestResultOf(command, facts, request.verb, !runsAnyway);
+  const { result, verdict } = bestResultOf(command, facts, request.verb, !given);
 
-  const mayAccept = request.accept === true && !runsAnyway && isSelected(id, reruns);
-  const former = mayAccept ? facts.matching.former(id) : undefined;
+  const mayAccept = request.accept === true && !given && isSelected(id, reruns);
+  const former = mayAccept ? facts.matching.ownOrReplaced(id) : undefined;
   if (former?.state === 'success' && verdict.findings.some(({ cause }) => cause !== 'deleted_intermediate')) {
     reruns.results[id - 1] = former;
     reruns.accepted.add(id);
     return;
   }
 
-  const { action, ...found } = verdict.reason ?? { cause: 'prerequisite' };
-  const isTelling = action === 'run' && !LESS_TELLING.includes(found.cause);
   reruns.results[id - 1] = result;
-  if (isForced) reruns.reasons.set(id, { cause: 'forced' });
-  else if (prerequisiteRuns && (!isTelling || onlyRemakes(found))) {
-    reruns.reasons.set(id, { cause: 'prerequisite' });
-  } else if (action === 'run' || action === 'remake') reruns.reasons.set(id, found);
-  if (!runsAnyway && action !== 'run' && verdict.findings.length > 0) {
+  const reason = reasonToRun(verdict, given);
+  if (reason) reruns.reasons.set(id, reason);
+  if (!given && verdict.reason?.action !== 'run' && verdict.findings.length > 0) {
     reruns.findings.set(id, verdict.findings);
   }
+}
+
+/** The one that the user sees. A change of the command's own tells more than "a prerequisite runs". */
+function reasonToRun(verdict: Verdict, given?: Reason): Reason | undefined {
+  if (!verdict.reason) return given;
+  const { action, ...found } = verdict.reason;
+  if (!given) return action === 'run' || action === 'remake' ? found : undefined;
+  const isOwnChange = action === 'run' && !onlyRemakes(found) && !NO_OWN_CHANGE.includes(found.cause);
+  return given.cause === 'prerequisite' && isOwnChange ? found : given;
+}
+
+function lostHandEdits({ reasons, findings, leftOut }: Reruns, facts: Facts): [id: number, file: string][] {
+  return [...reasons].flatMap(([id, reason]): [number, string][] => {
+    if (!onlyRemakes(reason) || leftOut.has(id)) return [];
+    const file =
+      findings.get(id)?.find(({ cause }) => cause === 'edited_by_hand')?.subject ??
+      handEditInKeptResult(byId(facts.matching.plan.commands, id), reasons, facts);
+    return file ? [[id, file]] : [];
+  });
 }
 
 function isSelected(id: number, { selection }: Reruns): boolean {
@@ -137,7 +171,7 @@ function bestResultOf(
   const { matching, prerequisites } = facts;
   const own = matching.own(command.id);
   const checked = (result?: Result): Verdict => {
-    // A result from further away must hold without any excuse.
+    // Any other result is checked by the stricter column `borrow` of the policy.
     const isAtHome = verb === 'update' ? result?.origin !== 'other_infile' : result?.origin === 'plan';
     if (isAtHome && verb === 'grow' && result?.state === 'success') return { state: 'holds', findings: [] };
     return check(command, result, facts, !isAtHome ? 'borrow' : verb === 'update' ? 'update' : 'resume');
@@ -158,7 +192,7 @@ function refuseUnsetVariables(reruns: Reruns, { matching, now }: Facts, infile: 
   );
   for (const id of [...reasons.keys(), ...refused].filter((each) => isSelected(each, reruns))) {
     const command = byId(matching.plan.commands, id);
-    const trace = traceOf(matching.former(command.id));
+    const trace = traceOf(matching.ownOrReplaced(command.id));
     const name = trace?.variables && unsetVariableOf(command, trace, matching.settingsOf(command), now);
     if (!name || reasons.get(command.id)?.cause === 'under_way') continue;
     throw new InputError({

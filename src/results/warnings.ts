@@ -131,7 +131,7 @@ function readWithoutWaiting({ reasons, leftOut }: Reruns, facts: Facts): string[
   const toRun = [...reasons].flatMap(([id, reason]) => (onlyRemakes(reason) || leftOut.has(id) ? [] : id));
   if (toRun.length === matching.plan.commands.length) return [];
   return toRun.flatMap((id) => {
-    const maker = matching.former(id);
+    const maker = matching.ownOrReplaced(id);
     const paths = (history.filesOf(maker).files ?? []).flatMap(({ path, after }) =>
       after ? now.pathOf(path) : [],
     );
@@ -168,7 +168,7 @@ function newlyPresumedOutputs({ matching, history, now }: Facts): string[] {
 
 function leftoversStillMatched({ reasons }: Reruns, { matching, history, now }: Facts): string[] {
   const { commands } = matching.plan;
-  const withGlobs = [...reasons.keys()].filter((id) => history.filesOf(matching.former(id)).globs);
+  const withGlobs = [...reasons.keys()].filter((id) => history.filesOf(matching.ownOrReplaced(id)).globs);
   if (withGlobs.length === 0) return [];
   // An edited command will most likely write the files of the one that it replaces.
   const placesToRun = new Set([...reasons.keys()].map((id) => placeOf(matching.keyOf(id))));

@@ -181,6 +181,24 @@ describe.concurrent('an output that was edited by hand', () => {
     expect([ran, project.read('a.out')]).toEqual([['count_a'], 'mine\n']);
     expect(stderr).toMatch(/a\.out.*edited by hand|edited by hand.*a\.out/);
   });
+
+  test.for([
+    ['its other output is deleted', 'rm side'],
+    ['it is deleted, and another reader must run', 'rm mid; echo 2 > ref'],
+  ])('is made again with all that came of it, when %s', async ([, change], { project }) => {
+    const steps = ['echo made > mid; echo 1 > side', 'cp mid copy\ncat mid ref > both', 'cp copy last'];
+    await finish(project, { ref: '1\n', 'cmds.in': steps.join('\nwait\n') });
+    project.write('mid', 'mine\n');
+    await update(project);
+    expect(project.read('last')).toBe('mine\n');
+
+    await project.exec('bash', ['-c', change]);
+    const { output } = await update(project);
+    expect(['mid', 'copy', 'last'].map((name) => project.read(name))).toEqual(Array(3).fill('made\n'));
+    expect(output).toContain('which loses your edit of mid');
+    expect(output).not.toContain('are kept');
+    expect((await update(project)).output).toContain('Everything is up to date');
+  });
 });
 
 describe.concurrent('a dependant runs again', () => {

@@ -48,6 +48,7 @@ export async function prepareToMove(
   return carried;
 }
 
+/** `missing` is the record's word for a remake, and `edit` for any other rerun that was not forced. */
 function rerunOf(
   id: number,
   { facts, reasons, leftOut, results }: Checked,
@@ -57,7 +58,7 @@ function rerunOf(
   if (reason?.cause === 'forced') return 'forced';
   if (!reason || (leftOut.has(id) && result?.state === 'success')) return undefined;
   if (onlyRemakes(reason) && hasSuccess(result)) return 'missing';
-  const former = result ?? facts.matching.former(id);
+  const former = result ?? facts.matching.ownOrReplaced(id);
   const mayHaveLeftFiles = former && (former.attempts.length > 0 || former.state !== 'none');
   return mayHaveLeftFiles || mustNotBeSkipped ? 'edit' : undefined;
 }

@@ -63,7 +63,7 @@ export function summaryOf(change: Change): string[] {
 /** For each success that is given up, the seconds that it took. */
 export function workToRedo(change: Change): { cpu: number; passed: number }[] {
   return [...toRun(change).keys()].flatMap((id) => {
-    const former = change.facts.matching.former(id);
+    const former = change.facts.matching.ownOrReplaced(id);
     const { start, end } = (former?.state === 'success' && lastSuccessOf(former)) || {};
     return start && end ? { cpu: end.cpuSeconds ?? 0, passed: (end.time - start.time) / 1000 } : [];
   });

@@ -92,7 +92,7 @@ async function withListsAsTheyStand(
     const idOf = idsOfDrafts(hasLists ? shape.drafts : []);
     const successOf = (producer: CommandDraft) => {
       const id = idOf(producer);
-      const result = facts.matching.former(id) ?? facts.matching.latest(id);
+      const result = facts.matching.ownOrReplaced(id) ?? facts.matching.latest(id);
       if (result?.state === 'success') readFrom.set(producer, result);
       return result?.state === 'success' ? result.attempts.at(-1) : undefined;
     };

@@ -92,7 +92,10 @@ function fillInTrace(
     .flatMap(({ name, pattern }) => (pattern ? now.glob(pattern) : now.exists(now.pathOf(name)) ? name : []));
 }
 
-/** A plan has only the latest result of each prerequisite. If that was invalidated since a success, it rests on another. */
+/**
+ * Marks each success that is older than the latest run of a prerequisite, as when an ignored failure has been tried
+ * again. A plan has only the latest result of each prerequisite, so that shows in the epochs alone.
+ */
 function markOutdated(results: Result[], { run: { plan }, epochs }: Snapshot): void {
   const reruns = new Epochs(epochs.invalidations.filter(({ why }) => why !== 'missing'));
   if (reruns.invalidations.length === 0) return;
