@@ -99,13 +99,15 @@ describe.concurrent('a pool', () => {
   test('cancels the workers that are still pending when the queue is done', async ({ slurm }) => {
     const [id] = jobIds(
       await slurm.submit(
-        [...marks(6), 'wait', '#HPC workers=0 scheduler_args=--nice=0', mark('last')],
+        [...marks(6), 'wait', '#HPC workers=0 scheduler_args=--nice=0', gated('last')],
         ...pool(3, '--scheduler_args=--hold'),
       ),
     );
     const followUp = (await slurm.queue()).map((row) => row.split(' ')[0]).find((job) => !job.startsWith(id));
     await slurm.exec('scontrol', ['release', `${id}_0,${followUp}`]);
     await soon(() => slurm.queue()).toEqual([expect.not.stringContaining(`${id}_`)]);
+    slurm.write('go');
+    expect((await slurm.unattendedEnd()).state).toBe('succeeded');
   });
 
   test('gives back what it claimed when the commands turn slow', async ({ slurm }) => {
