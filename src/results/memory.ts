@@ -28,6 +28,8 @@ export interface Result {
   attempts: PastAttempt[];
   /** The results of the prerequisites that it waited for. */
   restsOn: () => ResultGroup[];
+  /** For a departed result: when the run's latest attempt had begun, at the moment that its command left the plan. */
+  leftAt?: number;
   /** What the record itself shows to be wrong with its prerequisites. */
   outdated?: Reason;
   /** Of the command's results in still earlier runs, which the outdir's index has dropped. */

@@ -18,7 +18,9 @@ export class UndoneEdits {
   editedVersionRanSince(result: Result): boolean {
     if (result.origin === 'plan' || result.origin === 'other_infile') return false;
     const latest = (this.latest ??= this.findLatest());
-    return [placeOf, jobOf].some((nameOf) => (latest.get(nameOf(result.key)) ?? 0) > timeOf(result));
+    // What ran while this command was still in the plan was its neighbour, and no edit of it.
+    const since = result.leftAt ?? timeOf(result);
+    return [placeOf, jobOf].some((nameOf) => (latest.get(nameOf(result.key)) ?? 0) > since);
   }
 
   private findLatest(): Map<string, number> {

@@ -40,6 +40,26 @@ describe.concurrent('finished work is not redone', () => {
     expect((await finish(project, whole)).ran).toEqual([]);
   });
 
+  test.for([
+    ['left with it', [['b'], ['a', 'b']]],
+    ['left after it', [['b', 'c'], ['b'], ['a', 'b']]],
+    [
+      'leaves as it comes back',
+      [
+        ['b', 'c'],
+        ['a', 'b'],
+      ],
+    ],
+  ])('when a line comes back, and a like one that ran later %s', async ([, versions], { project }) => {
+    const linesFor = (names) => names.map((name) => `sort a.fq > ${name}.out; ${note(name)}`);
+    await finish(project, { 'cmds.in': linesFor(['a']) });
+    await finish(project, { 'cmds.in': linesFor(['a', 'b', 'c']) });
+    for (const names of versions) {
+      project.write('cmds.in', linesFor(names));
+      expect((await update(project)).ran).toEqual([]);
+    }
+  });
+
   test('but the gather is, when a row comes back', async ({ project }) => {
     const gather = ['#HPC jobname=gather deps=sort', `cat *.out > all; ${note('gather')}`];
     await finish(project, { 'cmds.in': [...SORT, ...gather] });
@@ -152,6 +172,12 @@ describe.concurrent('a result that another command overwrote', () => {
     await finish(project, { 'cmds.in': ['sort -o out b.fq'] });
     await finish(project, { 'cmds.in': ['sort -o out a.fq'] });
     expect(project.read('out')).toBe('a\n');
+  });
+
+  test('is made again after an undone edit, though neither version names it', async ({ project }) => {
+    project.tool('fit', 'echo "$1" > model');
+    for (const rate of [1, 2, 1]) await finish(project, { 'cmds.in': [`fit ${rate}`] });
+    expect(project.read('model')).toBe('1\n');
   });
 
   test.for([

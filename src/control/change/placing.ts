@@ -15,7 +15,7 @@ import type { Run, RunSource } from '../../record/formats/run.js';
 import { writeDeparted } from '../../record/formats/stored-results.js';
 import { mayStillBeRun } from '../../record/rules/growth.js';
 import { invalidation } from '../../record/rules/invalidations.js';
-import { type Result, withoutRepeats } from '../../results/memory.js';
+import { type Result, timeOf, withoutRepeats } from '../../results/memory.js';
 import { variablesIn } from '../../shell/tree.js';
 import type { Snapshot } from '../observe/snapshot.js';
 
@@ -91,10 +91,16 @@ export function placeCommands(contents: Contents, live?: { snapshot: Snapshot; s
 /** Those of the `known` results that the next plan has no place for. */
 export function departedAfter({ placed, departing }: NextPlan, known: Result[]): Result[] {
   const hasPlace = new Set(placed);
-  const left = [...departing, ...known].filter(
-    (result) => !hasPlace.has(result) && result.attempts.length > 0,
-  );
-  return withoutRepeats(left).map((result) => ({ ...result, origin: 'departed', isRunning: undefined }));
+  const all = [...departing, ...known];
+  // Attempts are timed by the nodes, so this host's clock could not be compared with them.
+  const latest = all.reduce((time, result) => Math.max(time, timeOf(result)), 0);
+  const left = all.filter((result) => !hasPlace.has(result) && result.attempts.length > 0);
+  return withoutRepeats(left).map((result) => ({
+    ...result,
+    origin: 'departed',
+    leftAt: result.origin === 'plan' ? latest : result.leftAt,
+    isRunning: undefined,
+  }));
 }
 
 /** For a run's first plan or a new revision. A part's entries go into the ledger itself. */
