@@ -8,6 +8,7 @@ import type { Facts } from './facts.js';
 import { haveUnknownWriter, type Write } from './file-history.js';
 import { givesNewInput } from './inputs.js';
 import { placeOf } from './key.js';
+import type { Result } from './memory.js';
 import type { Reruns } from './reruns.js';
 import { MOST_IN_FOLDER } from './trace.js';
 
@@ -172,15 +173,16 @@ function leftoversStillMatched({ reasons }: Reruns, { matching, history, now }: 
   if (withGlobs.length === 0) return [];
   // An edited command will most likely write the files of the one that it replaces.
   const placesToRun = new Set([...reasons.keys()].map((id) => placeOf(matching.keyOf(id))));
+  // The commands of a late list are out of the plan only until that list has been read.
+  const unread = new Set(commands.flatMap(({ id, list }) => (list ? matching.keyOf(id).jobname : [])));
+  const hasLeft = (result: Result) =>
+    result.origin !== 'other_infile' &&
+    !matching.commandOf(result) &&
+    !placesToRun.has(placeOf(result.key)) &&
+    !unread.has(result.key.jobname);
   const isLeftover = (path: string) => {
-    const writers = history.sureWritesOf(path).map(({ result }) => result);
-    return (
-      writers.length > 0 &&
-      writers.every(
-        (each) =>
-          each.origin !== 'other_infile' && !matching.commandOf(each) && !placesToRun.has(placeOf(each.key)),
-      )
-    );
+    const writes = history.sureWritesOf(path);
+    return writes.length > 0 && writes.every(({ result }) => hasLeft(result));
   };
   const named = withGlobs
     .map((id) => byId(commands, id))

@@ -128,6 +128,26 @@ describe.concurrent('the commands of a late list', () => {
       expect(project.read('labelled')).toBe('newer\n1\n');
     },
   );
+
+  test('have not left the infile while their list waits to be read again', async ({ project }) => {
+    const lines = [
+      '#HPC jobname=split',
+      '#TASK out=parts/*.part',
+      'mkdir -p parts; grep . source > parts/1.part',
+      '#HPC jobname=copy deps=split',
+      '#TASK each=part in parts/*.part',
+      'cp "$part" "$part.out"',
+      '#HPC jobname=gather deps=copy',
+      'cat parts/*.out > all',
+    ];
+    writeFiles(project, { source: 'old\n', 'cmds.in': lines });
+    await update(project);
+    project.write('source', '');
+    expect((await project.run('update', 'cmds.in', '--local')).exitCode).toBe(1);
+    project.write('source', 'newer\n');
+    expect((await update(project)).output).not.toContain('parts/1.part.out');
+    expect(project.read('all')).toBe('newer\n');
+  });
 });
 
 describe.concurrent('where the times of files are whole seconds', () => {

@@ -64,7 +64,11 @@ describe.concurrent('finished work is not redone', () => {
     const gather = ['#HPC jobname=gather deps=sort', `cat *.out > all; ${note('gather')}`];
     await finish(project, { 'cmds.in': [...SORT, ...gather] });
     project.write('sheet.csv', SHEET.with(2, '##b,b.fq'));
-    expect((await update(project)).ran).toEqual(['gather']);
+    const { ran, output } = await update(project);
+    expect([ran, /Remove these, unless they are wanted: (.*)/.exec(output)?.[1]]).toEqual([
+      ['gather'],
+      'b.out',
+    ]);
     project.write('sheet.csv', SHEET);
     expect((await update(project)).ran).toEqual(['gather']);
   });
