@@ -23,7 +23,7 @@ class GuestFolder {
   /** What a script prints. It must succeed. */
   async output(script, host) {
     const { stdout, stderr, exitCode } = await this.sh(script, host);
-    expect(exitCode, `${script}\n${stderr}`).toBe(0);
+    expect(exitCode, `${script}\n${stdout}\n${stderr}`).toBe(0);
     return stdout;
   }
 
