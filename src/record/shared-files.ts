@@ -1,10 +1,12 @@
-// Reads what another host may have written. ESLint keeps all such reading in this file, which knows four rules:
+// Reads what another host may have written. ESLint keeps all such reading in this file, which knows five rules:
 //
 // 1. NFS remembers for up to a minute that a name was missing, until the nearest folder that exists is opened.
 // 2. `stat` answers from a cache. Only opening a file asks the server.
 // 3. On BeeGFS a new symbolic link reads as empty for a moment.
-// 4. An error is not an answer. Only "no such file" means that a file is absent.
+// 4. On NFS 3 a file that is created exclusively has no permissions for a moment.
+// 5. An error is not an answer. Only "no such file" means that a file is absent.
 import {
+  accessSync,
   closeSync,
   constants,
   fstatSync,
@@ -36,11 +38,23 @@ function tryReading<T>(path: string, read: () => T): T | undefined {
     } catch (error) {
       const [code = '', delay] = [codeOf(error), RETRY_DELAYS_MS[tries]];
       if (ABSENT.includes(code)) return undefined;
-      if (!PASSING.includes(code) || delay === undefined) {
+      const isPassing = PASSING.includes(code) || (code === 'EACCES' && wasBeingCreated(path));
+      if (!isPassing || delay === undefined) {
         throw new RecordError(`cannot read ${path}: ${describeFileError(error)}`, { cause: error });
       }
       block(delay);
     }
+  }
+}
+
+/** For a file that was refused to us: it is still empty and without permissions, or it has got them since. */
+function wasBeingCreated(path: string): boolean {
+  try {
+    const { mode, size } = statSync(path);
+    if (size > 0 || (mode & 0o777) !== 0) accessSync(path, constants.R_OK);
+    return true;
+  } catch {
+    return false;
   }
 }
 
