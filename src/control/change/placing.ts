@@ -1,6 +1,6 @@
 // Gives the commands of a change their places: in a run's first plan, in a new revision, or in another part of a plan
 // that workers are reading.
-import { byId, groupBy, IdList, toRanges, unique } from '../../common/collections.js';
+import { byId, groupBy, IdList, largest, toRanges, unique } from '../../common/collections.js';
 import { valueIn } from '../../common/values.js';
 import { emptyPlan } from '../../plan/build.js';
 import { type Grown, growPlan } from '../../plan/growth.js';
@@ -93,7 +93,7 @@ export function departedAfter({ placed, departing }: NextPlan, known: Result[]):
   const hasPlace = new Set(placed);
   const all = [...departing, ...known];
   // Attempts are timed by the nodes, so this host's clock could not be compared with them.
-  const latest = all.reduce((time, result) => Math.max(time, timeOf(result)), 0);
+  const latest = largest(all, timeOf);
   const left = all.filter((result) => !hasPlace.has(result) && result.attempts.length > 0);
   return withoutRepeats(left).map((result) => ({
     ...result,
