@@ -2,6 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
+import { buildObserver } from './build-observer.js';
 import { bundling } from './bundling.js';
 
 const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
@@ -66,6 +67,8 @@ await build({
     ].join('\n'),
   },
 });
+
+buildObserver();
 
 const { default: cli } = await import('../dist/cli.cjs');
 writeFileSync('dist/slurmrunner.1', cli.manPage());

@@ -5,7 +5,7 @@ import { infileSource } from '../control/prepare/read-plan.js';
 import type { Reconciled } from '../control/reconcile.js';
 import { start } from '../control/start.js';
 import { finish, leave } from '../control/watch.js';
-import { formatGraph, formatPlan, formatUpToDate } from '../output/plan.js';
+import { formatGraph, formatKept, formatPlan, formatUpToDate } from '../output/plan.js';
 import { styleOf, suggestion } from '../output/style.js';
 import { changesJson, submissionJson } from '../output/submission-json.js';
 import { withConfigFiles } from '../settings/config.js';
@@ -98,12 +98,10 @@ export async function submitWith(
     return EXIT.done;
   }
   if (wait || settingsOf(1).scheduler === 'local') {
-    return reportEnding(
-      context,
-      await finish(reconcile, session, { onSnapshot: warnOfStalls(context) }),
-      json,
-      changesJson(reconcile),
-    );
+    const ended = await finish(reconcile, session, { onSnapshot: warnOfStalls(context) });
+    const kept = reconcile.changes && formatKept(reconcile.changes, ended);
+    if (kept) narrator.say(kept);
+    return reportEnding(context, ended, json, changesJson(reconcile));
   }
   if (hasOutputs) session.warn(noReport);
   const submission = submissionJson(reconcile);

@@ -22,7 +22,7 @@ import { submit } from './submit/submit.js';
 
 export type Caller =
   /** The user asks for everything that has not succeeded, and for `resume` gives `overrides`. */
-  | { by: 'user'; overrides?: Layer; dry: boolean; check?: boolean; only?: RetryChoice }
+  | { by: 'user'; overrides?: Layer; dry: boolean; check?: boolean; only?: RetryChoice; isUpdate?: boolean }
   /** Only what is left: the rest of a run that did not fit, and retries. */
   | { by: 'follow-up' | 'wait' };
 
@@ -113,6 +113,7 @@ async function beginOrResume(lock: LedgerLock, session: Session, caller: Caller)
     return false;
   }
   lock.write(...snapshot.resolutions.filter(({ type }) => type === 'invalidate'));
+  if (caller.isUpdate && !lock.run.manifest.isUpdated) lock.write({ type: 'updated' });
   const input = {
     snapshot,
     progress: NO_PROGRESS,

@@ -87,7 +87,14 @@ export async function resume(
   }
   session.enter(current.paths);
   if (submit) session.usePlugins(resolveSettings(layers[0]?.given ?? {}));
-  const reconciled = await reconcile(current, session, { by: 'user', overrides, dry: !submit, check, only });
+  const reconciled = await reconcile(current, session, {
+    by: 'user',
+    overrides,
+    dry: !submit,
+    check,
+    only,
+    isUpdate: update !== undefined,
+  });
   return { ...reconciled, skipped: outcome.skipped, changes: update && outcome };
 }
 

@@ -13,6 +13,7 @@ import type { Reconciled } from './reconcile.js';
 import { resume } from './resume.js';
 import type { Session } from './session.js';
 import { start } from './start.js';
+import { hasObserver } from './submit/install-programs.js';
 
 /** Brings the infile's latest run in the outdir up to date, or starts one. `implied` is only for a new run. */
 export async function update(
@@ -22,12 +23,17 @@ export async function update(
   implied = emptyLayer(),
 ): Promise<Reconciled> {
   const layer = await withConfigFiles(stack(implied, flags));
-  const { infile, outdir, submit } = resolveSettings(layer.given);
+  const { infile, outdir, submit, observe } = resolveSettings(layer.given);
   if (infile === undefined || infile === '-') {
     throw new InputError({
       message: 'update needs an infile that has a name',
       mend: 'Write: slurmrunner update pipeline.in',
     });
+  }
+  if (observe !== false && !hasObserver()) {
+    session.notice(
+      'update cannot observe commands, because this slurmrunner was built with no C compiler. Install it again where cc or zig is on the PATH.',
+    );
   }
   let dir = await latestRunOf(infile, outdir);
   if (!dir) {

@@ -20,11 +20,14 @@ export interface CommandFile {
   /** From the run's working directory, unless the command gives it whole. */
   name: string;
   pattern?: string;
-  mention: Mention | 'in' | 'in_opt' | 'out';
+  /** `removed` is by `delete` or `rename`. */
+  mention: Mention | 'in' | 'in_opt' | 'out' | 'removed';
   declared?: true;
   isDestination?: boolean;
   isErrorOutput?: true;
-  /** If it is absent, that is worth recording. No part of the name is from the user's shell, where it may be a secret. */
+  /** A part of the name is from the user's shell, so it may be a secret. */
+  isFromShell?: boolean;
+  /** If it is absent, that is worth recording. */
   mayAppear?: boolean;
 }
 
@@ -88,7 +91,7 @@ export class CommandFiles {
       ...[...outputs.map(({ final }) => final), ...renames.map(({ to }) => to)].map((file) =>
         as('out', file),
       ),
-      ...[...deletions, ...renames.map(({ from }) => from)].map((file) => as('names', file)),
+      ...[...deletions, ...renames.map(({ from }) => from)].map((file) => as('removed', file)),
     ];
   }
 
@@ -121,8 +124,9 @@ export class CommandFiles {
         const found = settings.container ? '' : this.scriptOnPath(name, environment.PATH);
         return found ? { name: found, mention: 'reads' } : [];
       }
-      const mayAppear = !pattern && !isDestination && recordable.has(name) && LIKE_A_NAME.test(name);
-      return { name, pattern, mention, isDestination, isErrorOutput, mayAppear };
+      const isFromShell = !recordable.has(name);
+      const mayAppear = !pattern && !isDestination && !isFromShell && LIKE_A_NAME.test(name);
+      return { name, pattern, mention, isDestination, isErrorOutput, isFromShell, mayAppear };
     });
   }
 

@@ -18,7 +18,7 @@ import {
 import { Folders } from '../shell/folders.js';
 import { literal } from '../shell/patterns.js';
 import type { CommandFile } from './command-files.js';
-import { bytesToDigest, type Fingerprints, isRacy } from './fingerprints.js';
+import { bytesToDigest, type FileState, type Fingerprints, isRacy, isSameState } from './fingerprints.js';
 import type { Listings } from './listings.js';
 
 /** Once an attempt has had this much read of the files that were only found, the rest go by their size and time. */
@@ -31,11 +31,22 @@ interface Watched extends Pick<FileEntry, 'declared' | 'foundBy' | 'isErrorOutpu
   mentions: Set<CommandFile['mention']>;
   /** As the attempt began. Null if the look failed. */
   stats?: Stats | null;
+  /** The command has its very name, and not only a glob that matches it. */
+  isSpelledOut?: boolean;
   wasRacy?: boolean;
   before?: Fingerprint;
 }
 
 type Use = Omit<FileEntry, 'path'>;
+
+interface Ending {
+  /** The declared outputs count as the attempt's own. */
+  wasSkipped?: boolean;
+  /** The observer saw all that the attempt did, so nothing need be guessed from a folder, a prefix or an absent name. */
+  isObserved?: boolean;
+  /** The files that the observer's record has. */
+  isSeen?: (path: string) => boolean;
+}
 
 export class FileWatch {
   /** A script or other sure input that changed while the attempt ran. */
@@ -65,12 +76,36 @@ export class FileWatch {
     }
   }
 
-  /** With `wasSkipped`, the declared outputs count as the attempt's own. */
-  async end(wasSkipped = false): Promise<FileRecord> {
-    const [look, files] = [this.findFiles('end'), [] as FileEntry[]];
+  /** How the command names the file, unless it names only its folder or its prefix. */
+  namingOf(path: string): Pick<FileEntry, 'path' | 'declared' | 'isErrorOutput'> | undefined {
+    const { name, foundBy, declared, isErrorOutput } = this.watched.get(path) ?? {};
+    return name !== undefined && (!foundBy || declared) ? { path: name, declared, isErrorOutput } : undefined;
+  }
+
+  /** The worker checks, renames or deletes such a file itself, where the observer does not see it. */
+  isDeclaredChange(path: string): boolean {
+    const file = this.watched.get(path);
+    return file?.declared === true && has(file, 'out', 'removed');
+  }
+
+  /** Whether a part of the name is from the user's shell. */
+  mayBeSecret(path: string): boolean {
+    return this.files.some(({ name, isFromShell }) => isFromShell && resolve(this.cwd, name) === path);
+  }
+
+  /** If the file had this state when the attempt began. */
+  fingerprintBefore(path: string, state: FileState): Fingerprint | undefined {
+    const { stats, before } = this.watched.get(path) ?? {};
+    return stats && isSameState(stats, state) ? before : undefined;
+  }
+
+  async end({ wasSkipped = false, isObserved = false, isSeen }: Ending = {}): Promise<FileRecord> {
+    const [look, files] = [this.findFiles('end', isObserved), [] as FileEntry[]];
     for (const [path, file] of this.watched) {
       const { name, declared, foundBy, isErrorOutput } = file;
-      for (const use of this.usesOf(path, file, look(path), wasSkipped)) {
+      if (isSeen?.(path) || (isObserved && foundBy && !declared)) continue;
+      const uses = isObserved && !declared ? this.usesOfUntouched(path, file, look) : undefined;
+      for (const use of uses ?? this.usesOf(path, file, look(path), wasSkipped)) {
         files.push({ path: name, ...use, declared, foundBy, isErrorOutput });
       }
       await this.letOthersWork();
@@ -80,19 +115,23 @@ export class FileWatch {
       if (mention === 'in_opt') return { pattern: pattern ?? literal(name), declared };
       return pattern && mention !== 'out' && mention !== 'appends' ? { pattern, declared } : [];
     });
-    const absent = this.files.flatMap(({ name, mayAppear }) => {
+    const absent = (isObserved ? [] : this.files).flatMap(({ name, mayAppear }) => {
       const path = resolve(this.cwd, name);
       const file = this.watched.get(path);
       const isAwaited = mayAppear && file && hasOnly(file, 'names', 'reads');
       return isAwaited && file.stats === undefined && look(path) === undefined ? name : [];
     });
-    const unlessEmpty = <T>(items: T[]) => (items.length > 0 ? items : undefined);
-    return {
-      files: unlessEmpty(files),
-      globs: unlessEmpty(globs),
-      folders: unlessEmpty([...this.folders.values()]),
-      absent: unlessEmpty([...new Set(absent)]),
-    };
+    const folders = [...this.folders.values()].filter(({ declared }) => !isObserved || declared);
+    return { files, globs, folders, absent: [...new Set(absent)] };
+  }
+
+  /**
+   * For a file that the command names, and that the observer saw nobody touch. A glob's match mattered by its name, and
+   * whoever changed it was not the command. A file that is spelled out goes by its change, as if nothing were observed.
+   */
+  private usesOfUntouched(path: string, file: Watched, look: (path: string) => unknown): Use[] | undefined {
+    if (file.stats?.isDirectory() && look(path)) return [{ use: 'read', before: FOLDER }];
+    return file.isSpelledOut ? undefined : readOf(file);
   }
 
   /** `is` is the file at the attempt's end: undefined if it is absent, and null if the look failed. */
@@ -103,7 +142,7 @@ export class FileWatch {
       return !file.foundBy && (has(file, 'out') || !was) ? [{ use: 'made', after: FOLDER }] : [];
     }
     if (was?.isDirectory() && !is) return [{ use: 'cleared' }];
-    if (!was || !is || was.size !== is.size || was.mtimeMs !== is.mtimeMs || was.ino !== is.ino) {
+    if (!was || !is || !isSameState(was, is)) {
       return this.usesOfChanged(file, is && this.fingerprintOf(path, is, file));
     }
 
@@ -139,7 +178,10 @@ export class FileWatch {
   }
 
   /** Adds all that the command's words stand for now. Gives a way to look at each file once. */
-  private findFiles(moment: 'begin' | 'end'): (path: string) => Stats | null | undefined {
+  private findFiles(
+    moment: 'begin' | 'end',
+    onlyDeclared = false,
+  ): (path: string) => Stats | null | undefined {
     const [looks, globs] = [new FileLooks(), new Folders()];
     const look = (path: string) => {
       try {
@@ -149,12 +191,15 @@ export class FileWatch {
       }
     };
     this.listings.refresh(moment === 'begin');
-    const named = this.files.map((file) => {
-      const matches = (file.pattern && tolerantly(() => globs.glob(file.pattern ?? '', this.cwd))) || [];
-      const names = [file.name, ...matches];
-      for (const name of names) this.watch(name, file);
-      return { file, names };
-    });
+    const named = this.files
+      .filter(({ declared }) => declared ?? !onlyDeclared)
+      .map((file) => {
+        const matches = (file.pattern && tolerantly(() => globs.glob(file.pattern ?? '', this.cwd))) || [];
+        const names = [file.name, ...matches];
+        for (const name of matches) this.watch(name, file);
+        this.watch(file.name, file).isSpelledOut = true;
+        return { file, names };
+      });
     for (const { file, names } of named) {
       let room = MOST_IN_FOLDER;
       for (const name of names) {
@@ -164,7 +209,7 @@ export class FileWatch {
           room -= inside?.length ?? 0;
           this.watchFolder(name, inside, file, moment);
           if (!inside) break;
-        } else if (file.mention === 'names' && !file.pattern && !file.declared) {
+        } else if (file.mention === 'names' && !file.pattern) {
           const endings = this.listings.endingsOf(path);
           if (!endings && !file.isDestination) this.folders.set(name, { path: name, isTooLarge: true });
           for (const ending of endings ?? []) this.watch(name + ending, file, name);
@@ -190,18 +235,19 @@ export class FileWatch {
     name: string,
     file: Pick<CommandFile, 'mention' | 'declared' | 'isErrorOutput'>,
     foundBy?: string,
-  ): void {
+  ): Watched {
     const create = (): Watched => ({ name, mentions: new Set(), foundBy });
     const watched = entryOf(this.watched, resolve(this.cwd, name), create);
-    if (foundBy && !watched.foundBy) return;
+    if (foundBy && !watched.foundBy) return watched;
     if (!foundBy) watched.foundBy = undefined;
     watched.mentions.add(file.mention);
     watched.declared ??= file.declared;
     if (!foundBy) watched.isErrorOutput ??= file.isErrorOutput;
+    return watched;
   }
 
   /** A gather may have thousands of files, and the other slots' output must flow meanwhile. */
-  private letOthersWork(): Promise<void> | undefined {
+  letOthersWork(): Promise<void> | undefined {
     const now = Date.now();
     this.nextTurn ||= now + 50;
     if (now < this.nextTurn) return undefined;

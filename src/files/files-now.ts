@@ -2,16 +2,29 @@
 import { dirname, join, resolve } from 'node:path';
 import { entryOf } from '../common/collections.js';
 import { tolerantly } from '../common/errors.js';
+import { digest } from '../common/words.js';
 import type { Command } from '../plan/types.js';
 import { replaceFile } from '../record/files.js';
 import type { RunPaths } from '../record/paths.js';
-import { FileLooks, readJson } from '../record/shared-files.js';
-import { type Fingerprint, FOLDER, haveSameContent } from '../results/trace.js';
+import { FileLooks, readJson, readLink } from '../record/shared-files.js';
+import {
+  type FileRecord,
+  type Fingerprint,
+  FOLDER,
+  haveSameContent,
+  isSampled,
+  type Listing,
+  type Trace,
+} from '../results/trace.js';
 import type { Settings } from '../settings/table.js';
 import { Folders } from '../shell/folders.js';
 import { type CommandFile, CommandFiles } from './command-files.js';
-import { Fingerprints, isSampled, isUntouched } from './fingerprints.js';
+import { Fingerprints, isUntouched } from './fingerprints.js';
 import { Listings } from './listings.js';
+import { namesListedBy, withNames } from './observed/listings.js';
+import { digestOfNames, digestOfStates } from './observed/many-files.js';
+import { Places } from './observed/places.js';
+import { stampOf } from './observed/software.js';
 
 /** A `name` is as a trace has it, and a `path` is whole. */
 export class FilesNow {
@@ -23,20 +36,22 @@ export class FilesNow {
   private readonly looks = new FileLooks();
   private readonly folders = new Folders();
   private readonly contents = new Map<string, string[] | null>();
+  private readonly listed = new Map<string, string[]>();
   private readonly commandFiles: CommandFiles;
   private readonly environments = new Map<object, NodeJS.ProcessEnv>();
 
   /** With the `paths` of a run, it starts from the fingerprints that an earlier `update` had to work out. */
   constructor(
     readonly cwd: string,
-    ownFolders: string[],
+    private readonly ownFolders: string[],
+    infile?: string,
     private readonly paths?: RunPaths,
     readonly environment = process.env,
   ) {
     const known = paths && tolerantly(() => new Map(readJson(paths.knownFingerprints) as [string, string][]));
     this.fingerprints = new Fingerprints(known ?? new Map());
     this.saved = JSON.stringify([...this.fingerprints.known]);
-    this.listings = new Listings(ownFolders);
+    this.listings = new Listings([...ownFolders, ...(infile ? [resolve(cwd, infile)] : [])]);
     this.commandFiles = new CommandFiles(cwd);
   }
 
@@ -70,6 +85,69 @@ export class FilesNow {
 
   modifiedAt(path: string): number {
     return this.looks.stat(path)?.mtimeMs ?? 0;
+  }
+
+  /** When it was last written, renamed or linked. No program can set this time back. */
+  changedAt(path: string): number {
+    return this.looks.stat(path)?.ctimeMs ?? 0;
+  }
+
+  /** Undefined unless it is a symbolic link. */
+  targetOf(path: string): string | undefined {
+    return tolerantly(() => readLink(path));
+  }
+
+  stampOf(path: string): string | undefined {
+    const stats = tolerantly(() => this.looks.stat(path));
+    return stats && stampOf(stats);
+  }
+
+  /** `ignoredPatterns` are those under which the listing was recorded. */
+  namesListedBy(listing: Listing, ignoredPatterns: string[] = []): string[] {
+    const { cwd: project, ownFolders, environment: variables } = this;
+    return entryOf(this.listed, JSON.stringify([listing.folder, listing.only, ignoredPatterns]), () =>
+      namesListedBy(listing, new Places({ project, ownFolders, variables, ignoredPatterns })),
+    );
+  }
+
+  readonly digestOfNames = digestOfNames;
+
+  digestOfFiles(names: string[]): string {
+    return digestOfStates(
+      names.flatMap((name) => {
+        const stats = this.looks.stat(this.pathOf(name));
+        return stats ? [[name, stats]] : [];
+      }),
+    );
+  }
+
+  /** Differs whenever the record's globs, listings, sets, links or missed names give something else. */
+  digestOfSurroundings(record: FileRecord, trace: Trace): string {
+    const matches = record.globs?.map(({ pattern }) => this.glob(pattern));
+    const inFolders = record.folders?.map(({ path }) => this.filesAt(path));
+    return digest(JSON.stringify([matches, inFolders, this.observedPartsOf(record, trace)]));
+  }
+
+  /** As they would be recorded if the attempt had ended just now. */
+  observedPartsOf({ missed, links, listings, sets }: FileRecord, { ignored }: Trace): FileRecord {
+    return {
+      missed: missed?.filter((name) => !this.exists(this.pathOf(name))),
+      links: links?.map(([name]) => [name, this.targetOf(this.pathOf(name)) ?? '']),
+      listings: listings?.map((listing) => withNames(listing, this.namesListedBy(listing, ignored))),
+      sets: sets?.map(({ pattern }) => ({
+        pattern,
+        digest: this.digestOfFiles(this.filesMatching(pattern)),
+      })),
+    };
+  }
+
+  filesMatching(pattern: string): string[] {
+    return this.glob(pattern).filter((name) => !this.isFolder(this.pathOf(name)));
+  }
+
+  fingerprintOf(path: string): Fingerprint | undefined {
+    const stats = this.looks.stat(path);
+    return stats && this.fingerprints.of(path, stats);
   }
 
   /** Whether the file has the content that was recorded. */

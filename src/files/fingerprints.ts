@@ -3,18 +3,25 @@ import { createHash } from 'node:crypto';
 import type { Stats } from 'node:fs';
 import { tolerantly } from '../common/errors.js';
 import { readBytes, readRequired } from '../record/shared-files.js';
-import { type Fingerprint, FOLDER } from '../results/trace.js';
+import { type Fingerprint, FOLDER, isSampled } from '../results/trace.js';
 
-/** Of a larger file, only samples are read. */
-const WHOLE_BYTES = 16 << 20;
 const [SAMPLES, SAMPLE_BYTES] = [32, 32 << 10];
 /** A worker lives long, and has little memory. */
 const MOST_REMEMBERED = 20_000;
 /** A second, and as much again for the difference between our clock and the file server's. */
 const RACY_MS = 2000;
 
-export function isSampled(size: number): boolean {
-  return size > WHOLE_BYTES;
+/** As `stat` or the observer gives it. */
+export type FileState = Pick<Stats, 'size' | 'mtimeMs' | 'ino' | 'ctimeMs'>;
+
+/** A new link or new permissions move only the time of the inode, and leave the content alone. */
+export function isSameState(a: FileState, b: FileState): boolean {
+  return a.size === b.size && a.mtimeMs === b.mtimeMs && a.ino === b.ino;
+}
+
+/** For a state that is gone before its content could be read. */
+export function withoutDigest(state: FileState): Fingerprint {
+  return `${state.size}:${state.mtimeMs}::${inodeOf(state)}`;
 }
 
 export function bytesToDigest({ size }: Stats): number {
@@ -27,7 +34,7 @@ export function isRacy(changedAt: number): boolean {
 }
 
 /** Whether the file is surely unchanged, without reading it. Run format 3 recorded no inode. */
-export function isUntouched(fingerprint: Fingerprint, stats: Stats): boolean {
+export function isUntouched(fingerprint: Fingerprint, stats: FileState): boolean {
   return (
     fingerprint.startsWith(`${stats.size}:${stats.mtimeMs}:`) &&
     (fingerprint.endsWith(`:${inodeOf(stats)}`) || fingerprint.split(':').length === 3)
@@ -35,7 +42,7 @@ export function isUntouched(fingerprint: Fingerprint, stats: Stats): boolean {
 }
 
 /** No program can set these two, so they also tell of a file that has taken another's place. */
-function inodeOf({ ino, ctimeMs }: Stats): string {
+function inodeOf({ ino, ctimeMs }: FileState): string {
   return `${ino}@${ctimeMs}`;
 }
 
@@ -49,7 +56,7 @@ export class Fingerprints {
     [this.known, this.most] = [known ?? new Map<string, string>(), known ? Infinity : MOST_REMEMBERED];
   }
 
-  recall(path: string, stats: Stats): Fingerprint | undefined {
+  recall(path: string, stats: FileState): Fingerprint | undefined {
     const known = this.known.get(path);
     return known?.endsWith(`:${inodeOf(stats)}`) && isUntouched(known, stats) ? known : undefined;
   }

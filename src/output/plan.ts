@@ -1,6 +1,7 @@
 import { byId, groupBy, sum, toRanges, unique } from '../common/collections.js';
 import { shellAssignments } from '../common/values.js';
 import { plural, someOf } from '../common/words.js';
+import type { Snapshot } from '../control/observe/snapshot.js';
 import type { Reconciled } from '../control/reconcile.js';
 import type { Plan } from '../plan/types.js';
 import { type WrittenStage, writtenStages } from '../plan/written-stages.js';
@@ -103,12 +104,26 @@ export function formatPlan(style: Style, reconciled: Reconciled, isResume: boole
 }
 
 /** For an `update` that has nothing to run. What it cannot vouch for has been named by then. */
-export function formatUpToDate({ unknown, leftOut }: NonNullable<Reconciled['changes']>): string {
+export function formatUpToDate({ unknown, unseen, leftOut }: NonNullable<Reconciled['changes']>): string {
   const [sure, unsure] =
     leftOut > 0
       ? ['This part is up to date', 'This part is up to date, as far as can be seen']
       : ['Everything is up to date', 'Up to date, as far as can be seen'];
-  return `${unknown.length > 0 ? unsure : sure}.${leftOut > 0 ? ` It leaves out ${plural(leftOut, 'command')} that must run.` : ''}`;
+  const because = unseen.length > 1 ? `:\n  ${unseen.join('\n  ')}` : unseen[0] ? `: ${unseen[0]}` : '.';
+  return `${unknown.length > 0 ? unsure : sure}${because}${leftOut > 0 ? ` It leaves out ${plural(leftOut, 'command')} that must run.` : ''}`;
+}
+
+/** For an `update` that has ended. */
+export function formatKept(
+  { mayRun }: NonNullable<Reconciled['changes']>,
+  { statuses }: Snapshot,
+): string | undefined {
+  const isKept = ({ command, state, attempts }: Snapshot['statuses'][number]) =>
+    mayRun.has(command.id) && state === 'succeeded' && attempts.at(-1)?.start.isKept;
+  const count = mayRun.size > 0 ? statuses.filter(isKept).length : 0;
+  return count > 0
+    ? `${plural(count, 'command')} did not have to run, because no output above had changed.`
+    : undefined;
 }
 
 function formatSkips({ plan }: Run, skipped: number[]): string[] {

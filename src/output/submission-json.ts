@@ -45,6 +45,8 @@ export interface RerunReason extends Pick<CommandReport, 'id' | 'line' | 'stage'
   /** The file that it is about. */
   file?: string;
   message: string;
+  /** It keeps its result if its prerequisites leave their outputs as they were. */
+  may_run?: true;
 }
 
 export function commandCount({ plan }: Run, { tasks, pool }: Job): number {
@@ -64,7 +66,15 @@ export function changesJson({ run, changes }: Reconciled): Pick<Submission, 'rea
   const reasons = run.plan.commands.flatMap(({ id, line, stage, values, text }) => {
     const reason = changes.reasons.get(id);
     return reason
-      ? { id, line, stage: writtenIdOf(run.plan, stage), values, command: text, ...inWords(reason) }
+      ? {
+          id,
+          line,
+          stage: writtenIdOf(run.plan, stage),
+          values,
+          command: text,
+          ...inWords(reason),
+          may_run: changes.mayRun.has(id) || undefined,
+        }
       : [];
   });
   return { reasons, unknown: changes.unknown.map(([id, reason]) => ({ id, ...inWords(reason) })) };

@@ -56,6 +56,24 @@ export class PoolPaths {
   }
 }
 
+/** The files of one update's early cutoff. */
+export class CutoffPaths {
+  constructor(private readonly dir: string) {}
+
+  /** Has this command, and its neighbours. */
+  commands(id: number): string {
+    return `${this.dir}/${folder(id)}.json`;
+  }
+
+  mark(id: number, mark: string): string {
+    return `${this.dir}/${folder(id)}/${id}.${mark}`;
+  }
+
+  sameContent(states: string): string {
+    return `${this.dir}/same-content/${digest(states)}`;
+  }
+}
+
 /** Every file name in a run directory. An edited infile starts a new revision of the plan. */
 export class RunPaths {
   readonly planDir: string;
@@ -187,6 +205,14 @@ export class RunPaths {
 
   pool(number: number): PoolPaths {
     return new PoolPaths(`${this.pools}/${number}`);
+  }
+
+  get cutoffs(): string {
+    return `${this.planDir}/cutoffs`;
+  }
+
+  cutoff(name: string): CutoffPaths {
+    return new CutoffPaths(`${this.cutoffs}/${name}`);
   }
 
   get workers(): string {

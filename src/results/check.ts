@@ -8,9 +8,11 @@ import { type Case, countedFiles, type Facts } from './facts.js';
 import { changedInputs } from './inputs.js';
 import { hasSuccess, type Result, traceOf } from './memory.js';
 import { newInputs } from './new-inputs.js';
+import { changedObservedInputs, changedSoftware } from './observed-inputs.js';
 import { changedOutputs, outputsOf } from './outputs.js';
 import { type Action, actionFor, type Verb } from './policy.js';
 import { settingDigests } from './trace.js';
+import { unseenFiles } from './unseen.js';
 import { changedVariables } from './variables.js';
 
 /**
@@ -57,6 +59,11 @@ const RULES: ((subject: Case) => Iterable<Reason>)[] = [
   // Unknown, `too_many_files`: a folder is too large to tell.
   newInputs,
 
+  // Stale, `new_match`: a file that it looked for in vain is there now, or a folder that it listed has a new name.
+  // Stale, `lost_match`: such a folder has lost a name.
+  // Stale, `input`: a link that it resolved leads elsewhere, or one of very many files that it read has changed.
+  changedObservedInputs,
+
   // Stale, `overwritten`: a command that does not follow it, such as another infile's, has since written its output.
   // Stale, `edited_twice`: a failed attempt had already changed an earlier step's file in place.
   // Remake, `missing_output`: an output that no command reads is gone.
@@ -72,10 +79,16 @@ const RULES: ((subject: Case) => Iterable<Reason>)[] = [
   },
 
   // Unknown, `unrecorded` and `earlier_release`: its trace has no files, or fewer than we record today.
-  function* poorTrace({ trace, settings }) {
+  // Unknown, `unobserved`, `unseen_program` and others: the observer was not there, or did not see all that it did.
+  function* poorTrace(subject) {
+    const { trace, settings } = subject;
     if (trace.lacksFiles) yield { cause: 'unrecorded' };
     else if (!trace.version && settings.find_files) yield { cause: 'earlier_release' };
+    else yield* unseenFiles(subject);
   },
+
+  // Unknown, `software`: a program or a package that it used is another now.
+  changedSoftware,
 ];
 
 export type Finding = Reason & { action: Action };
@@ -103,22 +116,39 @@ export function check(command: Command, result: Result | undefined, facts: Facts
   return { state: !reason ? 'holds' : reason.action === 'unknown' ? 'unknown' : 'stale', reason, findings };
 }
 
+/** For early cutoff: whether its last success would hold, if its prerequisites had not run again. */
+export function holdsButForPrerequisites(command: Command, result: Result, facts: Facts): boolean {
+  const isHarmless = ({ cause }: Reason) =>
+    cause === 'newer_prerequisite' || ['unknown', 'tell'].includes(actionFor('update', cause));
+  const subject = caseOf(command, result, facts, 'update');
+  return subject !== undefined && RULES.every((rule) => [...rule(subject)].every(isHarmless));
+}
+
 function* findingsFor(
   command: Command,
   result: Result | undefined,
   facts: Facts,
   verb: Verb,
 ): Iterable<Reason> {
-  const trace = traceOf(result);
-  const files = facts.matching.memory.filesOf(trace);
-  if (!result || !trace || !files || !hasSuccess(result)) {
+  const subject = result && hasSuccess(result) && caseOf(command, result, facts, verb);
+  if (!subject) {
     yield whyNoResult(command, result, facts);
     return;
   }
+  // A result is borrowed from another infile only if it made files, since nothing else shows that the work is done.
+  if (result.origin === 'other_infile' && outputsOf(subject).length === 0) yield { cause: 'new' };
+  for (const rule of RULES) yield* rule(subject);
+}
+
+/** Undefined if the result has no trace that can be read. */
+function caseOf(command: Command, result: Result, facts: Facts, verb: Verb): Case | undefined {
+  const trace = traceOf(result);
+  const files = facts.matching.memory.filesOf(trace);
+  if (!trace || !files) return undefined;
   const { matching, history, now, prerequisites, undoneEdits, isLive } = facts;
   const settings = matching.settingsOf(command);
   const record = countedFiles(files, settings);
-  const subject = {
+  return {
     matching,
     history,
     now,
@@ -132,9 +162,6 @@ function* findingsFor(
     record,
     verb,
   };
-  // A result is borrowed from another infile only if it made files, since nothing else shows that the work is done.
-  if (result.origin === 'other_infile' && outputsOf(subject).length === 0) yield { cause: 'new' };
-  for (const rule of RULES) yield* rule(subject);
 }
 
 /**

@@ -2,6 +2,7 @@
 import type { FilesNow } from '../files/files-now.js';
 import type { Command } from '../plan/types.js';
 import type { Settings } from '../settings/table.js';
+import { ignoredBy } from '../shell/ignored-files.js';
 import type { FileHistory } from './file-history.js';
 import type { Matching } from './matching.js';
 import type { Result } from './memory.js';
@@ -27,20 +28,33 @@ export interface Case extends Facts {
   settings: Settings;
   result: Result;
   trace: Trace;
-  /** Without the files that are only named, if `find_files` is off. */
+  /** Without the matches of `ignore_files`, and with only the declared files if `find_files` is off. */
   record: Required<Omit<FileRecord, 'made'>>;
   verb: Verb;
 }
 
-export function countedFiles(record: FileRecord, { find_files }: Settings): Case['record'] {
-  const { files = [], globs = [], folders = [], absent = [] } = record;
-  if (find_files) return { files, globs, folders, absent };
-  const onlyDeclared = <T extends { declared?: true }>(items: T[]) =>
-    items.filter(({ declared }) => declared);
+const NONE: never[] = [];
+
+export function countedFiles(record: FileRecord, { find_files, ignore_files }: Settings): Case['record'] {
+  const { files = NONE, globs = NONE, folders = NONE, ...found } = record;
+  const {
+    absent = NONE,
+    missed = NONE,
+    links = NONE,
+    listings = NONE,
+    sets = NONE,
+  } = find_files ? found : {};
+  const rest = { absent, missed, links, listings, sets, software: (find_files && found.software) || NONE };
+  if (find_files && ignore_files.length === 0) return { files, globs, folders, ...rest };
+  const isIgnored = ignoredBy(ignore_files);
+  const counts = ({ declared, path = '' }: { declared?: true; path?: string }) =>
+    declared ?? (find_files && !isIgnored(path));
   return {
-    files: onlyDeclared(files),
-    globs: onlyDeclared(globs),
-    folders: onlyDeclared(folders),
-    absent: [],
+    ...rest,
+    files: files.filter(counts),
+    globs: globs.filter(counts),
+    folders: folders.filter(counts),
+    missed: missed.filter((name) => !isIgnored(name)),
+    sets: sets.filter(({ pattern }) => !isIgnored(pattern)),
   };
 }

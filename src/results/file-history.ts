@@ -1,7 +1,10 @@
 // Which attempts wrote each file, in order of time. Every rule about who changed a file is read from this.
-import { dirname } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { byId, entryOf, groupBy } from '../common/collections.js';
+import { tolerantly } from '../common/errors.js';
+import { foldersAbove } from '../common/paths.js';
 import type { FilesNow } from '../files/files-now.js';
+import { literal, matcherOf } from '../shell/patterns.js';
 import { type Memory, type PastAttempt, type Result, traceOf } from './memory.js';
 import type { FileEntry, FileRecord } from './trace.js';
 
@@ -28,11 +31,13 @@ export class FileHistory {
   readonly writes = new Map<string, Write[]>();
   private readonly witnessed = new Set<FileEntry>();
   private readonly all: Result[];
+  private writtenFolders?: Set<string>;
+  private readonly writtenMatches = new Map<string, string[]>();
   private readers?: Map<string, { result: Result; entry: FileEntry }[]>;
 
   constructor(
     private readonly memory: Memory,
-    private readonly now: Pick<FilesNow, 'pathOf'>,
+    private readonly now: Pick<FilesNow, 'pathOf' | 'cwd'>,
   ) {
     this.all = [memory.inPlan, ...memory.elsewhere].flat();
     for (const result of this.all) this.addWritesOf(result);
@@ -72,14 +77,29 @@ export class FileHistory {
     if (!this.readers) {
       const readers = (this.readers = new Map<string, { result: Result; entry: FileEntry }[]>());
       for (const result of this.all) {
-        const { files = [], folders = [] } = this.filesOf(result);
-        const ofFolders = folders.map((folder): FileEntry => ({ path: folder.path, use: 'read' }));
-        for (const entry of [...files.filter(({ before }) => before), ...ofFolders]) {
+        const { files = [], folders = [], sets = [] } = this.filesOf(result);
+        const others = [
+          ...folders.map(({ path }) => path),
+          ...sets.flatMap(({ pattern }) => this.writtenMatchesOf(pattern)),
+        ];
+        const reads = others.map((path): FileEntry => ({ path, use: 'read' }));
+        for (const entry of [...files.filter(({ before }) => before), ...reads]) {
           entryOf(readers, this.now.pathOf(entry.path), () => []).push({ result, entry });
         }
       }
     }
     return this.readers.get(path) ?? [];
+  }
+
+  /** Whether some attempt wrote a file in this folder, at any depth. */
+  holdsWrites(folder: string): boolean {
+    return (this.writtenFolders ??= foldersAbove(this.writes.keys())).has(folder);
+  }
+
+  /** The whole paths that some attempt wrote, and that a glob of a trace matches. */
+  writtenMatchesOf(pattern: string): string[] {
+    const matches = () => [...this.writes.keys()].filter(matcherOf(resolve(literal(this.now.cwd), pattern)));
+    return entryOf(this.writtenMatches, pattern, () => tolerantly(matches) ?? []);
   }
 
   /** The write that removed the file, alone or with its folder, if none has made it since. */

@@ -54,8 +54,9 @@ function isExcused(path: string, entry: FileEntry, subject: Case): boolean {
   const writes = pipelineWritesOf(path, subject);
   if (!trace.version && history.writesOf(path).some(isAppendOfFormat3)) return true;
   if (history.isInUse(path)) return writes.length > 0 || entry.foundBy !== undefined;
-  // What a folder holds of the work of the command's neighbours and dependants is no input.
-  if (entry.foundBy && writes.length > 0 && !writes.some((write) => isOfEarlierStep(write, subject))) {
+  // The work of the command's neighbours and dependants is no input, if it was only in a folder or only looked at.
+  const isInPassing = entry.foundBy ?? entry.isOnlyLooked;
+  if (isInPassing && writes.length > 0 && !writes.some((write) => isOfEarlierStep(write, subject))) {
     return true;
   }
   // The file's maker is to run, and may have been cut short while it wrote.

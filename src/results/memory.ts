@@ -37,6 +37,8 @@ export interface Result {
   /** If its last attempt left no trace: the files that this may have written. */
   mayHaveWritten?: string[];
   isRunning?: true;
+  /** Its success was given up only for a prerequisite's sake, and early cutoff may still bring it back. */
+  mayBeKept?: true;
   /** For a command of a late list: what it may have read of its producers' outputs. These stand in for the producers. */
   producerOutputs?: FileEntry[];
   /** Set only for a command of the run's present plan. */
@@ -69,10 +71,14 @@ export function lastSuccessOf({ attempts }: Result): PastAttempt | undefined {
   return attempts.findLast(succeeded);
 }
 
-/** The attempt that dependants rest on. A remake only repeats it. */
+/** A remake only repeats it. */
+export function lastOriginalSuccessOf({ attempts }: Result): PastAttempt | undefined {
+  return attempts.findLast((attempt) => succeeded(attempt) && !attempt.end?.basis?.isRemake);
+}
+
+/** The attempt that dependants rest on. */
 export function originalOf(result: Result): PastAttempt | undefined {
-  const isOriginal = (attempt: PastAttempt) => succeeded(attempt) && !attempt.end?.basis?.isRemake;
-  return (hasSuccess(result) ? result.attempts.findLast(isOriginal) : undefined) ?? result.attempts.at(-1);
+  return (hasSuccess(result) ? lastOriginalSuccessOf(result) : undefined) ?? result.attempts.at(-1);
 }
 
 export function idOf(result: Result | undefined): ResultId | undefined {

@@ -1,5 +1,6 @@
 // The files that a command's globs, folders, prefixes and absent names stand for now, and did not when it ran.
 import type { Reason } from '../common/reasons.js';
+import { ignoredBy } from '../shell/ignored-files.js';
 import type { Case } from './facts.js';
 import type { Write } from './file-history.js';
 import { isOfEarlierStep, unlessUnsure } from './inputs.js';
@@ -17,13 +18,14 @@ interface Found {
 }
 
 export function* newInputs(subject: Case): Iterable<Reason> {
-  const { record, now } = subject;
+  const { record, now, settings } = subject;
   let recorded: Set<string> | undefined;
   for (const { word, names, isGuess, declared } of foundNow(subject)) {
     if (!names) yield { cause: 'too_many_files', subject: word };
     for (const name of names ?? []) {
       recorded ??= new Set(record.files.map(({ path }) => now.pathOf(path)));
       if (recorded.has(now.pathOf(name)) || isOfThePipeline(now.pathOf(name), subject)) continue;
+      if (!declared && ignoredBy(settings.ignore_files)(name)) continue;
       const file = { path: name, foundBy: isGuess ? word : undefined, declared };
       yield { cause: unlessUnsure('new_match', file, subject), subject: name };
     }
@@ -40,11 +42,16 @@ function* foundNow(subject: Case): Iterable<Found> {
   for (const { pattern, declared } of record.globs) {
     for (const word of now.glob(pattern)) {
       const isFolder = now.isFolder(now.pathOf(word));
-      if (!isFolder || hasAllFolders) yield { word, names: now.filesAt(word), isGuess: isFolder, declared };
+      // What an observed command read in a folder is recorded by itself.
+      if (trace.isObserved && !declared) yield { word, names: [word], isGuess: false };
+      else if (!isFolder || hasAllFolders) {
+        yield { word, names: now.filesAt(word), isGuess: isFolder, declared };
+      }
     }
   }
   for (const word of [...record.absent, ...namesFromShell(subject)]) {
     if (record.folders.some(({ path }) => path === word)) continue;
+    if (trace.isObserved && now.isFolder(now.pathOf(word))) continue;
     const isPrefix =
       !now.exists(now.pathOf(word)) &&
       record.files.some(({ foundBy, use }) => foundBy === word && use === 'read');
@@ -57,14 +64,16 @@ function namesFromShell({ command, settings, trace, now }: Case): string[] {
   if (!trace.variables) return [];
   return now
     .namedBy(command, settings)
-    .filter(({ mayAppear, pattern, isDestination }) => !mayAppear && !pattern && !isDestination)
+    .filter(({ isFromShell, pattern, isDestination }) => isFromShell && !pattern && !isDestination)
     .flatMap(({ name, mention }) => (mention === 'names' || mention === 'reads' ? name : []));
 }
 
 /** Whether the infile's own commands put the file there, in such a way that a first run would not have read it. */
-function isOfThePipeline(path: string, subject: Case): boolean {
+export function isOfThePipeline(path: string, subject: Case): boolean {
   const { history } = subject;
   if (history.isInUse(path)) return true;
+  // A command that is not observed makes folders without naming them.
+  if (history.writesOf(path).length === 0 && subject.now.isFolder(path)) return history.holdsWrites(path);
   const writes = pipelineWritesOf(path, subject);
   const isInputFromEarlierStep = (write: Write) =>
     write.entry.use === 'made' && !write.isRemake && isOfEarlierStep(write, subject);

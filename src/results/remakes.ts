@@ -10,7 +10,7 @@ import { NameIndex } from '../shell/name-index.js';
 import { literal, matcherOf } from '../shell/patterns.js';
 import type { Facts } from './facts.js';
 import { isAppendOfFormat3, type Write } from './file-history.js';
-import type { Result } from './memory.js';
+import { type Result, traceOf } from './memory.js';
 import { haveSameContent, isFoundByPrefix } from './trace.js';
 import { isShared } from './writers.js';
 
@@ -87,9 +87,9 @@ function makersNeededBy(reader: Command, path: string, facts: Facts): Command[] 
   const isThere = wasCutSince ? now.matches(path, writes.at(-1)?.entry.after) : now.exists(path);
   if (isThere && isLastOfEarlierStep) return [];
 
-  // A prerequisite that read the file, and wrote nothing that we saw, may have built an index of it.
+  // An unobserved prerequisite that read the file, and wrote nothing that it names, may have built an index of it.
   const wroteNothing = ({ result }: { result: Result }) =>
-    history.filesOf(result).files?.every(({ use }) => use === 'read');
+    !traceOf(result)?.isObserved && history.filesOf(result).files?.every(({ use }) => use === 'read');
   const indexers = ownersOf(history.readsOf(path).filter(wroteNothing), facts);
   return [...writers, ...indexers.filter((indexer) => matching.waitsFor(reader, indexer))];
 }
@@ -137,12 +137,14 @@ function inputFinder(paths: string[], { matching, history, now }: Facts): (comma
         const inFolder = name === '.' ? [] : startingWith(paths, `${path}/`);
         return [path, ...matches, ...inFolder, ...startingWith(paths, `${path}.`).filter(mayBeReadByPrefix)];
       });
-    const read = (history.filesOf(matching.own(command.id)).files ?? []).flatMap((entry) =>
+    const { files = [], sets = [] } = history.filesOf(matching.ownOrReplaced(command.id));
+    const inSets = sets.flatMap(({ pattern }) => history.writtenMatchesOf(pattern));
+    const read = files.flatMap((entry) =>
       entry.before && (!entry.foundBy || (!isFoundByPrefix(entry) && entry.foundBy !== '.'))
         ? now.pathOf(entry.path)
         : [],
     );
-    return unique([...named, ...read]).filter(
+    return unique([...named, ...read, ...inSets]).filter(
       (path) => among.has(path) && !isInStorage(path, settings.storage),
     );
   };

@@ -7,20 +7,21 @@ import type { Command, Plan } from '../plan/types.js';
 const [MOST_LINES, MOST_OF_A_KIND] = [30, 5];
 
 /** A line for each jobname and reason, and one for all that only follows. */
-export function summarize(plan: Plan, reasons: Reasons, cpuSeconds: number): string[] {
+export function summarize(plan: Plan, reasons: Reasons, mayRun: Set<number>, cpuSeconds: number): string[] {
   const all = [...reasons]
     .sort(([a], [b]) => a - b)
     .map(([id, reason]) => ({ ...byId(plan.commands, id), reason }));
   const own = all.filter(({ reason }) => reason.cause !== 'prerequisite');
   const lineOf = (alike: typeof own, more = '') => {
     const { stage, values, line, reason } = byId(alike, 1);
+    const may = alike.every(({ id }) => mayRun.has(id)) ? ' (may run)' : '';
     const { name, commands } = byId(plan.stages, stage);
     const which = values
       ? ` ${identifyingValues(plan, byId(alike, 1))}`
       : commands.count > 1
         ? `, line ${line}`
         : '';
-    return `${name}${alike.length > 1 ? `, ${alike.length} commands` : which}: ${describeReason(reason)}${more}`;
+    return `${name}${alike.length > 1 ? `, ${alike.length} commands` : which}: ${describeReason(reason)}${may}${more}`;
   };
   const kinds = groupBy(own, ({ stage, reason }) => `${reason.cause} ${byId(plan.stages, stage).name}`);
   const lines = [...kinds.values()].flatMap((alike) => {
@@ -29,14 +30,20 @@ export function summarize(plan: Plan, reasons: Reasons, cpuSeconds: number): str
       ? lineOf(alike, `, and ${bySubject.length - 1} more like it`)
       : bySubject.map((some) => lineOf(some));
   });
-  const following = all.length - own.length;
+  const following = all.filter(({ reason }) => reason.cause === 'prerequisite');
   const closing = [
     lines.length > MOST_LINES && `and ${lines.length - MOST_LINES} more reasons, which --json lists,`,
-    following > 0 &&
-      `and ${plural(following, 'command')} that ${following === 1 ? 'depends' : 'depend'} on these.`,
+    following.length > 0 &&
+      describeDependants(following.length, following.filter(({ id }) => mayRun.has(id)).length),
     cpuSeconds >= 1 && `Last time they took ${describeCpuTime(cpuSeconds)}.`,
   ];
   return [...lines.slice(0, MOST_LINES), closing.filter(Boolean).join(' ')].filter(Boolean);
+}
+
+function describeDependants(count: number, mayRun: number): string {
+  const all = `and ${plural(count, 'command')} that ${count === 1 ? 'depends' : 'depend'} on these`;
+  if (mayRun === 0) return `${all}.`;
+  return `${all}${mayRun < count ? `, of which ${mayRun}` : ''} may run, if an output changes.`;
 }
 
 /** As few of its first values as tell it from the other commands of its line. */

@@ -33,6 +33,10 @@ export interface FileEntry {
   foundBy?: string;
   /** It was written with `2>`, so it is a log. */
   isErrorOutput?: true;
+  /** Only the observer knows of it. The command does not name it. */
+  isUnnamed?: true;
+  /** The observer saw the attempt ask about the file, and not open it. */
+  isOnlyLooked?: true;
 }
 
 export function wroteContent({ use, after }: FileEntry): boolean {
@@ -53,6 +57,31 @@ export interface InputFolder {
   isTooLarge?: true;
 }
 
+/** A folder that was listed. It has `names`, or the `digest` of too many. */
+export interface Listing {
+  /** A pattern, which may stand for many folders. */
+  folder: string;
+  /** The patterns of the names that mattered, if not all did. */
+  only?: string[];
+  /** Each with its folder. */
+  names?: string[];
+  digest?: string;
+}
+
+/** Inputs that are too many to record one by one. */
+export interface FileSet {
+  pattern: string;
+  /** Of the name, size and time of every match. */
+  digest: string;
+}
+
+/** A program or a package, with one of its files. */
+export interface Software {
+  name: string;
+  path: string;
+  stamp: string;
+}
+
 export interface FileRecord {
   files?: FileEntry[];
   /** The patterns whose matches are among `files`. */
@@ -62,7 +91,21 @@ export interface FileRecord {
   absent?: string[];
   /** The declared outputs that the attempt made, which a late list may be a glob of. */
   made?: string[];
+
+  // Only an attempt that was observed has the rest.
+  /** What it looked for in vain. */
+  missed?: string[];
+  /** The symbolic links that it resolved by itself. */
+  links?: [name: string, target: string][];
+  listings?: Listing[];
+  sets?: FileSet[];
+  software?: Software[];
 }
+
+export const RECORD_KEYS = [
+  ...(['files', 'globs', 'folders', 'absent', 'made'] as const),
+  ...(['missed', 'links', 'listings', 'sets', 'software'] as const),
+];
 
 /** By name. Values are never stored, since one may be a password. */
 export type Digests = Record<string, string>;
@@ -76,8 +119,18 @@ export interface Trace extends FileRecord {
   variables?: Digests;
   /** A file in the run that has the file record, when that is too long for a line of a journal. */
   stored?: string;
-  /** The same for the files that were only read and only found, which many commands have in common. */
+  /** The same for the part of the record that many commands have in common, such as the modules that they import. */
   storedInputs?: string;
+  /** The observer saw all that the attempt did. Otherwise its files are those that it names, and what was seen. */
+  isObserved?: true;
+  /** Why not all was seen, if it was meant to be. */
+  unseen?: Reason[];
+  /** The patterns of `ignore_files`, whose matches the observer's record lacks. */
+  ignored?: string[];
+  /** A digest of the whole content of its outputs. Only an attempt that was seen to do nothing else has one. */
+  outputs?: string;
+  /** It left its outputs as they were. This is when the attempt began that first left them so. */
+  unchangedSince?: number;
   /** The attempt ran only to make its files again, so what was made from their earlier selves stands. */
   isRemake?: true;
   /** `update --accept` made this trace. */
@@ -88,6 +141,20 @@ export interface Trace extends FileRecord {
   lostPrerequisite?: true;
   /** The trace was worked out afterwards, for an attempt that recorded none. */
   lacksFiles?: true;
+}
+
+/** Of a file larger than 16 MiB, a fingerprint has only samples. */
+export function isSampled(size: number): boolean {
+  return size > 16 << 20;
+}
+
+export function sizeOf(fingerprint: Fingerprint): number {
+  return parseInt(fingerprint);
+}
+
+/** Undefined if it has only samples of the content, or nothing. */
+export function wholeDigestIn(fingerprint: Fingerprint): string | undefined {
+  return (!isSampled(sizeOf(fingerprint)) && fingerprint.split(':')[2]) || undefined;
 }
 
 export function haveSameContent(a?: Fingerprint, b?: Fingerprint): boolean {

@@ -42,16 +42,20 @@ export function unsetVariableOf(
   });
 }
 
-/** Whether the command no longer names a file that it used. One that it names anew is found by `newInputs`. */
-function namesOtherFiles({ command, settings, record, now }: Case): boolean {
+/** Whether the command no longer names a file that it used, or names a prefix of which it used none. */
+function namesOtherFiles({ command, settings, trace, record, now }: Case): boolean {
   const named = now.namedBy(command, settings);
   const paths = new Set(named.map(({ name }) => now.pathOf(name)));
   const isNamed = (name: string) =>
     paths.has(now.pathOf(name)) ||
     named.some(({ pattern }) => pattern && tolerantly(() => matcherOf(pattern)(name)));
   const used = [
-    ...record.files.map(({ path, foundBy }) => foundBy ?? path),
+    ...record.files.flatMap(({ path, foundBy, isUnnamed }) => (isUnnamed ? [] : (foundBy ?? path))),
     ...record.folders.map(({ path }) => path),
   ];
-  return !used.every(isNamed);
+  const isUnusedPrefix = ({ name, isFromShell }: (typeof named)[number]) =>
+    isFromShell &&
+    now.filesWithPrefix(name).length > 0 &&
+    !record.files.some(({ path }) => path.startsWith(name));
+  return !used.every(isNamed) || (trace.isObserved === true && named.some(isUnusedPrefix));
 }

@@ -8,9 +8,10 @@ import type { Facts } from './facts.js';
 import { haveUnknownWriter, type Write } from './file-history.js';
 import { givesNewInput } from './inputs.js';
 import { placeOf } from './key.js';
-import type { Result } from './memory.js';
+import { type Result, traceOf } from './memory.js';
 import type { Reruns } from './reruns.js';
 import { MOST_IN_FOLDER } from './trace.js';
+import { softwareLines, unseenLines } from './unseen.js';
 
 const HOW_IT_RAN: Partial<Record<Cause, (subjects: string) => string>> = {
   setting: (settings) => `under another ${settings}`,
@@ -48,6 +49,8 @@ const NOTICES: Partial<Record<Cause, (subjects: string, results: string) => stri
   gone_input: (files) => `These inputs are gone, and the results that were made from them are kept: ${files}`,
   too_many_files: (folders) =>
     `These stand for more than ${MOST_IN_FOLDER} files, so a change in them is not seen: ${folders}`,
+  mixed_files: (globs) =>
+    `These match very many files, some of them made by commands, so the loss of one is not seen: ${globs}`,
   possible_input: (files, results) =>
     `These have changed, and may be inputs of ${results}: ${files}. If they are, declare them with #TASK in=. If not, add --accept.`,
   leftover_input: (files, results) =>
@@ -63,7 +66,7 @@ const NOTICES: Partial<Record<Cause, (subjects: string, results: string) => stri
 };
 
 /** For `update`: a line for each thing that it cannot vouch for, or has had to assume. */
-export function updateNotices(reruns: Reruns, facts: Facts): string[] {
+export function updateNotices(reruns: Reruns, facts: Facts, infile: string): string[] {
   const { now } = facts;
   const names = (paths: Iterable<string>) =>
     someOf(
@@ -109,6 +112,9 @@ export function updateNotices(reruns: Reruns, facts: Facts): string[] {
       const results = `${plural(ids.length, 'result')} (line ${someOf(lines, 3)})`;
       return NOTICES[cause]?.(names(alike.map(({ subject = '' }) => subject)), results) ?? [];
     }),
+    ...softwareLines(reruns, facts, infile),
+    // With nothing to run, these are the closing lines.
+    ...(reruns.reasons.size > reruns.leftOut.size ? unseenLines(reruns, facts) : []),
   ];
 }
 
@@ -161,7 +167,8 @@ function newlyPresumedOutputs({ matching, history, now }: Facts): string[] {
   return [...history.writes.keys()].filter((path) => {
     const writes = history.sureWritesOf(path);
     const last = writes.at(-1);
-    if (!last?.entry.after || !mayBeTheUsers(writes, last) || !matching.commandOf(last.result)) return false;
+    if (!last?.entry.after || traceOf(last.result)?.isObserved) return false;
+    if (!mayBeTheUsers(writes, last) || !matching.commandOf(last.result)) return false;
     const lastTold = now.noteAsTold(path, last.entry.after);
     return lastTold !== last.entry.after && (!lastTold || lastTold !== last.entry.before);
   });

@@ -16,6 +16,7 @@ export interface CommandOptions extends Pick<
   | 'pipefail'
   | 'skip_existing'
   | 'find_files'
+  | 'observe'
   | 'metric'
   | RequestKey
 > {

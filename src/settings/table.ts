@@ -123,6 +123,8 @@ export const GROUPS = {
     failure_action: row('command', choice('abort_deps', 'abort_group', 'ignore'), 'What a failure stops: its dependants, the whole run, or nothing', { default: 'abort_deps' }),
     skip_existing: row('command', toggle, 'Skip a command whose declared outputs are up to date', off),
     find_files: row('command', toggle, 'Let update go by declared files only, not by those that a command names', on),
+    observe: row('command', toggle, 'See which files commands really use (on under update); --noobserve goes by their names'),
+    ignore_files: row('stage', kinds.commaList('patterns'), 'Files that are no input or output of any command: wandb/,*.db', none),
     kill_on_invalid_dep: row('stage', toggle, 'Leave jobs in the queue when what they wait for has failed', on),
     file_system_delay: row('run', kinds.seconds, 'How long a file written on another node may take to appear', { default: 30 }),
   },

@@ -13,27 +13,34 @@ export async function acceptedTrace(
   { matching, history, now }: Facts,
 ): Promise<Trace> {
   const settings = matching.settingsOf(command);
-  const { files: recorded = [], made } = history.filesOf(result);
+  const [old, oldRecord] = [traceOf(result) ?? {}, history.filesOf(result)];
+  const { files: recorded = [], made, missed = [], software } = oldRecord;
   // The job may have known variables that we do not. Those of the user's shell, we know better.
-  const known = (traceOf(result)?.variables ? [] : recorded).flatMap(({ path, foundBy }): CommandFile[] => [
-    { name: foundBy ?? path, mention: 'names' },
-  ]);
+  const known = [
+    ...recorded.flatMap(({ path, foundBy, isUnnamed }) =>
+      old.variables && !isUnnamed ? [] : (foundBy ?? path),
+    ),
+    ...missed.filter((name) => now.exists(now.pathOf(name))),
+  ];
+  const named = now.namedBy(command, settings);
   const watch = new FileWatch(
-    [...now.namedBy(command, settings), ...known],
+    [...named, ...known.map((name): CommandFile => ({ name, mention: 'names' }))],
     now.cwd,
     now.fingerprints,
     now.listings,
   );
   await watch.begin();
-  const { files = [], ...record } = await watch.end(true);
+  const { files = [], ...record } = await watch.end({ wasSkipped: true, isObserved: old.isObserved });
 
   const entries = new Map(files.map((entry) => [now.pathOf(entry.path), entry]));
-  for (const old of recorded) {
-    const path = now.pathOf(old.path);
+  for (const entry of recorded) {
+    const path = now.pathOf(entry.path);
     const present = entries.get(path);
-    if (old.use === 'appended' && !now.exists(path)) entries.delete(path);
-    else if (!history.isRead(old)) entries.set(path, { ...old, after: present?.before ?? present?.after });
-    else if (!present && history.writesOf(path).length > 0) entries.set(path, old);
+    if (entry.use === 'appended' && !now.exists(path)) entries.delete(path);
+    else if (!history.isRead(entry)) {
+      entries.set(path, { ...entry, after: present?.before ?? present?.after });
+    } else if (!present && history.writesOf(path).length > 0) entries.set(path, entry);
+    else if (present && entry.isUnnamed) entries.set(path, { ...entry, before: present.before });
   }
   const shell = Object.fromEntries(
     Object.entries(now.environment).filter(([name]) => !(name in settings.env)),
@@ -44,7 +51,12 @@ export async function acceptedTrace(
     isAccepted: true,
     settings: settingDigests(settings),
     variables,
+    isObserved: old.isObserved,
+    unseen: old.unseen,
+    ignored: old.ignored,
     ...record,
+    ...now.observedPartsOf(oldRecord, old),
+    software: software?.map((each) => ({ ...each, stamp: now.stampOf(now.pathOf(each.path)) ?? each.stamp })),
     files: [...entries.values()],
     made,
   };

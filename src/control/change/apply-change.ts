@@ -3,6 +3,7 @@
 import { byId } from '../../common/collections.js';
 import { isUnfinished } from '../../common/events.js';
 import type { Stage, StageDraft } from '../../plan/types.js';
+import { removeCutoffs, writeCutoffs } from '../../record/formats/cutoffs.js';
 import { type Run, type RunSource, startRevision } from '../../record/formats/run.js';
 import { emptyLayer, type Layer, stack } from '../../settings/layers.js';
 import { applyLearntMemory } from '../learn.js';
@@ -13,12 +14,18 @@ import { cancelTasks } from '../submit/cancel-jobs.js';
 import { LedgerLock } from '../submit/ledger-lock.js';
 import { contentsOf } from './carry.js';
 import { confirmChange } from './confirm-change.js';
-import { altersResults, entriesAgainstSkipping, entriesOfUpdate, entriesSuffice } from './invalidate.js';
+import {
+  altersResults,
+  entriesAgainstSkipping,
+  entriesOfUpdate,
+  entriesSuffice,
+  givesUpSuccess,
+} from './invalidate.js';
 import { addEditedPart, confirmStops, keepInPlace, liveJob, requireEditable } from './live-edit.js';
 import { type Outcome, outcomeOf } from './outcome.js';
 import { type Project, readPast } from './past.js';
 import { departedAfter, imagined, type Contents, placeCommands, writeWithPlan } from './placing.js';
-import { type Change, planChange, presentIdOf, type Proposal } from './plan-change.js';
+import { type Change, cutoffPlanOf, planChange, presentIdOf, type Proposal } from './plan-change.js';
 
 export interface Edit extends Proposal {
   /** The infile as it is now. Missing if it was not read again. */
@@ -77,9 +84,13 @@ export function applyChange(
       return { run: lock.run, outcome };
     }
     if (update && altersResults(change)) await confirmChange(edit, change, session);
+    const invalidates = update && !lock.dry && givesUpSuccess(change);
+    const cutoffs = invalidates ? cutoffPlanOf(change, (id) => presentIdOf(change, id)) : undefined;
+    if (invalidates) removeCutoffs(lock.run.paths);
+    if (cutoffs) writeCutoffs(lock.run.paths, cutoffs);
     lock.write(
       ...entriesAgainstSkipping(change, snapshot),
-      ...(update ? entriesOfUpdate(change, snapshot) : []),
+      ...(update ? entriesOfUpdate(change, snapshot, cutoffs) : []),
     );
     const run = lock.run.imagined ? imagined(lock.run, lock.unwritten) : lock.run;
     return { run, outcome: outcomeOf(change, (id) => presentIdOf(change, id)) };

@@ -10,7 +10,7 @@ import type { Trace } from '../../results/trace.js';
 import { withMetricsFromLog } from '../inspect.js';
 import { acceptedTrace } from './accept.js';
 import type { Contents } from './placing.js';
-import type { Change } from './plan-change.js';
+import { type Change, cutoffPlanOf } from './plan-change.js';
 
 /** A result that is kept in spite of one of these must say so itself, since the new plan will not show it. */
 const ABOUT_PREREQUISITES: Reason['cause'][] = [
@@ -137,6 +137,7 @@ export async function contentsOf(change: Change, stages: StageDraft[]): Promise<
     carried,
     departing,
     isLeftOut: (draft, isProvisional) => !selected.has(draft) && (isProvisional || reasons.has(idOf(draft))),
+    cutoffPlanOf: (idInRun) => cutoffPlanOf(change, (id) => idInRun(byId(shape.drafts, id))),
   };
 }
 

@@ -60,7 +60,7 @@ async function firstUpdate(
   );
   const kept = change.shape.drafts.length - change.reasons.size;
   if (kept > 0) {
-    for (const notice of updateNotices(change, change.facts)) session.notice(notice);
+    for (const notice of updateNotices(change, change.facts, infile)) session.notice(notice);
     session.notice(
       `${kept} of the ${change.shape.drafts.length} commands in ${infile} have a success from another run.`,
     );

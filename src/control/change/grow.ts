@@ -10,6 +10,7 @@ import { readLists } from '../../infile/sweep/read-lists.js';
 import { idsOfDrafts, listsOf, type Planned, planOutline, unreadLists } from '../../plan/outline.js';
 import type { CommandDraft } from '../../plan/types.js';
 import { writeCarried } from '../../record/formats/batch-journal.js';
+import { writeCutoffs } from '../../record/formats/cutoffs.js';
 import { changeNotice, readNotice } from '../../record/formats/notice.js';
 import { addPart, outlineOf, type Run, type RunSource } from '../../record/formats/run.js';
 import { readDeparted, writeDeparted } from '../../record/formats/stored-results.js';
@@ -129,6 +130,7 @@ export function addNextPart(lock: LedgerLock, source: Omit<RunSource, 'plan'>, n
   lock.write(...next.entries);
   const write = ({ paths }: Run) => {
     writeCarried(paths, next.plan, next);
+    if (next.cutoffs) writeCutoffs(paths, next.cutoffs);
     // A command that is withdrawn keeps its result in the plan's own journals.
     if (next.departing.length > 0) writeDeparted(paths, departedAfter(next, readDeparted(paths)));
   };

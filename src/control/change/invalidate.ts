@@ -1,9 +1,11 @@
 // A change that leaves the plan as it is needs only a few entries in the ledger.
 import { toRanges } from '../../common/collections.js';
+import { isUnfinished } from '../../common/events.js';
 import { onlyRemakes } from '../../common/reasons.js';
+import type { CutoffPlan } from '../../record/formats/cutoffs.js';
 import type { LedgerEntry } from '../../record/formats/ledger.js';
 import { FORMAT } from '../../record/formats/run.js';
-import { invalidation } from '../../record/rules/invalidations.js';
+import { invalidation, rerunInvalidations } from '../../record/rules/invalidations.js';
 import { hasSuccess } from '../../results/memory.js';
 import { epochAfter, isQueued, type Snapshot } from '../observe/snapshot.js';
 import { type Change, presentIdOf } from './plan-change.js';
@@ -33,7 +35,7 @@ export function entriesAgainstSkipping(change: Change, { epochs }: Snapshot): Le
   );
 }
 
-export function entriesOfUpdate(change: Change, snapshot: Snapshot): LedgerEntry[] {
+export function entriesOfUpdate(change: Change, snapshot: Snapshot, cutoffs?: CutoffPlan): LedgerEntry[] {
   const { reasons, leftOut, results } = change;
   const entries: LedgerEntry[] = [];
   if (givesUpSuccess(change)) {
@@ -49,7 +51,7 @@ export function entriesOfUpdate(change: Change, snapshot: Snapshot): LedgerEntry
       epochAfter(snapshot.pools, snapshot.nextNumber),
       (snapshot.epochs.highest || 1) + 1,
     );
-    entries.push(...invalidation(reruns, epoch, 'edit'), ...invalidation(remakes, epoch, 'missing'));
+    entries.push(...rerunInvalidations(reruns, epoch, cutoffs), ...invalidation(remakes, epoch, 'missing'));
   }
   const commands = leftOutRanges(change);
   if (commands !== snapshot.leftOut) {
@@ -58,11 +60,14 @@ export function entriesOfUpdate(change: Change, snapshot: Snapshot): LedgerEntry
   return entries;
 }
 
-/** Also where a remake that is still to come turns into a full rerun. */
-function givesUpSuccess({ reasons, leftOut, results }: Change): boolean {
+/** Also where a remake that is still to come turns into a full rerun, or a command that might have run now must. */
+export function givesUpSuccess({ reasons, leftOut, results, cutoffs, facts }: Change): boolean {
   return [...reasons].some(([id, reason]) => {
     const result = results[id - 1];
     if (result?.origin !== 'plan' || leftOut.has(id)) return false;
+    const isUnderWay =
+      facts.isLive && result.status && isUnfinished(result.status) && reason.cause !== 'forced';
+    if (result.mayBeKept) return !cutoffs.get(id)?.keep && !isUnderWay;
     return result.state === 'success' || (hasSuccess(result) && !onlyRemakes(reason));
   });
 }

@@ -5,13 +5,18 @@ import type { Planned } from '../../plan/outline.js';
 import type { CommandDraft } from '../../plan/types.js';
 import { hasSuccess, lastSuccessOf } from '../../results/memory.js';
 import { summarize } from '../../results/summary.js';
+import { unseenLines } from '../../results/unseen.js';
 import type { Change } from './plan-change.js';
 
 export interface Outcome {
   /** For every command that must run, and is not left out. */
   reasons: Reasons;
+  /** Those of them that keep their results if their prerequisites leave their outputs as they were. */
+  mayRun: Set<number>;
   /** The results that are kept, and cannot be vouched for. */
   unknown: [id: number, reason: Reason][];
+  /** A line for each cause of a kept result whose files were not all seen. */
+  unseen: string[];
   leftOut: number;
   summary: string[];
   /** The commands that `skip_existing` is expected to skip. */
@@ -41,7 +46,9 @@ export function outcomeOf(
       ...inRun([...toRun(change)]),
       ...unread.map((draft): [number, Reason] => [ids?.get(draft) ?? 0, { cause: 'prerequisite' }]),
     ]),
+    mayRun: new Set([...mayRunAmong(change)].flatMap((id) => idInRun(id) ?? [])),
     unknown: inRun(doubts),
+    unseen: unseenLines(change, change.facts),
     leftOut: change.leftOut.size,
     summary: summaryOf(change),
     skipped: change.skips?.skipped.flatMap((id) => (mayBeSkipped(id) && idInRun(id)) || []),
@@ -56,6 +63,7 @@ export function summaryOf(change: Change): string[] {
     : summarize(
         change.shape.plan,
         toRun(change),
+        mayRunAmong(change),
         sum(workToRedo(change), ({ cpu }) => cpu),
       );
 }
@@ -71,4 +79,8 @@ export function workToRedo(change: Change): { cpu: number; passed: number }[] {
 
 function toRun({ reasons, leftOut }: Change): Reasons {
   return leftOut.size === 0 ? reasons : new Map([...reasons].filter(([id]) => !leftOut.has(id)));
+}
+
+function mayRunAmong({ cutoffs }: Change): Set<number> {
+  return new Set([...cutoffs].flatMap(([id, { keep }]) => (keep ? id : [])));
 }

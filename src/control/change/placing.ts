@@ -9,12 +9,13 @@ import { splitProvisional } from '../../plan/provisional.js';
 import type { Command, CommandDraft, Plan } from '../../plan/types.js';
 import { replaceFile } from '../../record/files.js';
 import { type BatchEntry, type CarriedAttempts, writeCarried } from '../../record/formats/batch-journal.js';
+import { type CutoffPlan, writeCutoffs } from '../../record/formats/cutoffs.js';
 import { type Growth, type Outline, producerIdsOf } from '../../record/formats/growth.js';
 import type { LedgerEntry } from '../../record/formats/ledger.js';
 import type { Run, RunSource } from '../../record/formats/run.js';
 import { writeDeparted } from '../../record/formats/stored-results.js';
 import { mayStillBeRun } from '../../record/rules/growth.js';
-import { invalidation } from '../../record/rules/invalidations.js';
+import { invalidation, rerunInvalidations } from '../../record/rules/invalidations.js';
 import { type Result, timeOf, withoutRepeats } from '../../results/memory.js';
 import { variablesIn } from '../../shell/tree.js';
 import type { Snapshot } from '../observe/snapshot.js';
@@ -29,6 +30,8 @@ export interface Contents {
   /** What is remembered of a command that gets no firm place yet, where that is not simply its result. */
   departing?: Map<CommandDraft, Result>;
   isLeftOut?: (draft: CommandDraft, isProvisional: boolean) => boolean;
+  /** Is given the drafts' ids, where those are firm. */
+  cutoffPlanOf?: (idOf: (draft: CommandDraft) => number | undefined) => CutoffPlan | undefined;
 }
 
 export interface NextPlan extends Pick<RunSource, 'plan' | 'growing'>, CarriedAttempts {
@@ -38,6 +41,7 @@ export interface NextPlan extends Pick<RunSource, 'plan' | 'growing'>, CarriedAt
   /** The results that have a place in the plan, and the `departing` ones that have none. */
   placed: Result[];
   departing: Result[];
+  cutoffs?: CutoffPlan;
 }
 
 /** `live` is the run whose plan goes on, with the commands that an edit is stopping. Gives the drafts their ids. */
@@ -79,7 +83,8 @@ export function placeCommands(contents: Contents, live?: { snapshot: Snapshot; s
   });
   next.departing = [...(departing ?? [])].flatMap(([draft, result]) => (draft.id ? [] : result));
   const { reruns, remakes, leftOut } = marked;
-  next.entries = [...invalidation(reruns, 1, 'edit'), ...invalidation(remakes, 1, 'missing')];
+  next.cutoffs = contents.cutoffPlanOf?.((draft) => draft.id);
+  next.entries = [...rerunInvalidations(reruns, 1, next.cutoffs), ...invalidation(remakes, 1, 'missing')];
   if (leftOut.length > 0 || live?.snapshot.ledger.hasLeftOutEver) {
     const parts = live ? (live.snapshot.run.manifest.parts ?? 1) + 1 : 1;
     next.entries.push({ type: 'left_out', parts, commands: toRanges(leftOut.sort((a, b) => a - b)) });
@@ -107,6 +112,7 @@ export function departedAfter({ placed, departing }: NextPlan, known: Result[]):
 export function writeWithPlan({ paths }: Run, next: NextPlan, departed: Result[]): void {
   writeCarried(paths, next.plan, next);
   writeDeparted(paths, departed);
+  if (next.cutoffs) writeCutoffs(paths, next.cutoffs);
   if (next.entries.length > 0) replaceFile(paths.firstEntries, JSON.stringify(next.entries));
 }
 

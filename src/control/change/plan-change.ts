@@ -2,12 +2,15 @@
 // and a real one are the same up to here.
 import { byId } from '../../common/collections.js';
 import { InputError } from '../../common/errors.js';
+import { onlyRemakes } from '../../common/reasons.js';
 import type { Condition } from '../../common/values.js';
 import { readLists } from '../../infile/sweep/read-lists.js';
 import { idsOfDrafts, type Planned, planOutline } from '../../plan/outline.js';
 import type { CommandDraft, Plan, Stage, StageDraft } from '../../plan/types.js';
+import { type CutoffPlan, newCutoffPlan } from '../../record/formats/cutoffs.js';
 import type { Outline } from '../../record/formats/growth.js';
 import { outlineOf } from '../../record/formats/run.js';
+import { type Cutoffs, findCutoffs } from '../../results/cutoffs.js';
 import type { Facts } from '../../results/facts.js';
 import type { Result } from '../../results/memory.js';
 import { choose, conditionsKnownOf } from '../../results/selection.js';
@@ -51,6 +54,7 @@ export interface Change extends Reruns {
   past: Past;
   facts: Facts;
   skips?: Skips;
+  cutoffs: Cutoffs;
   /** If only a part is to run: the commands that were asked for, and what those of a late list must meet to be. */
   chosen?: Set<number>;
   conditions: Condition[];
@@ -69,7 +73,8 @@ export async function planChange(proposal: Proposal, past: Past, signal: AbortSi
   });
   const isToRun = (id: number) => reruns.reasons.has(id) && !reruns.leftOut.has(id);
   const skips = skipsAmong(isToRun, read.facts, past);
-  return { ...read, ...reruns, past, skips, conditions, chosen: chosen && new Set(chosen) };
+  const cutoffs: Cutoffs = update ? findCutoffs(reruns, read.facts) : new Map<number, never>();
+  return { ...read, ...reruns, past, skips, cutoffs, conditions, chosen: chosen && new Set(chosen) };
 }
 
 async function withListsAsTheyStand(
@@ -139,4 +144,17 @@ function chooseCommands(
 /** The id that a command of the change has in the run's present plan. */
 export function presentIdOf({ facts, shape }: Change, id: number): number {
   return facts.matching.inPlan(id)?.status?.command.id ?? byId(shape.plan.commands, id).id;
+}
+
+/** `idInRun` gives the id that a command of the change has in the plan that the workers will read. */
+export function cutoffPlanOf(
+  { cutoffs, reasons, shape }: Pick<Change, 'cutoffs' | 'reasons' | 'shape'>,
+  idInRun: (id: number) => number | undefined,
+): CutoffPlan | undefined {
+  if (cutoffs.size === 0) return undefined;
+  const settled = shape.plan.commands.filter(({ id }) => !reasons.has(id) || onlyRemakes(reasons.get(id)));
+  return newCutoffPlan(
+    settled.flatMap(({ id }) => idInRun(id) ?? []),
+    new Map([...cutoffs].map(([id, cutoff]) => [idInRun(id) ?? 0, cutoff])),
+  );
 }

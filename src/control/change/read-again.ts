@@ -89,7 +89,7 @@ export async function readAgain(request: Request, session: Session): Promise<Rea
   const change = checked ?? (await planChange(edit, past, session.signal));
 
   if (update) {
-    for (const notice of updateNotices(change, change.facts)) session.notice(notice);
+    for (const notice of updateNotices(change, change.facts, infile)) session.notice(notice);
     if (!isDryRun) past.now.saveFingerprints();
   } else if (!edit.isEdited) {
     const warnings = staleResultWarnings(change, change.facts, infile);
@@ -136,7 +136,12 @@ async function readEdit(
     // With the same infile, a late list may differ, which only a check of the new plan can show.
     plan: read && (isEdited || run.growth) ? read.plan : run.plan,
     stages: read?.stages,
-    source: read && { ...read, settings, config, isUpdated: update ? true : manifest.isUpdated },
+    source: read && {
+      ...read,
+      settings,
+      config,
+      isUpdated: update ? true : (manifest.isUpdated ?? snapshot.ledger.isUpdated),
+    },
     layerOf: (stage) => stack(stage, isEdited ? emptyLayer() : earlierOverrides, overrides),
     update,
     isEdited,

@@ -50,6 +50,9 @@ export function resultsOfRun(snapshot: Snapshot, now: FilesNow): { inPlan: Resul
     if (last && !last.end?.basis) {
       fillInTrace(result, status, withOptions(settingsOf(command.stage), command), now);
     }
+    if (result.state === 'given_up' && isSuccess(last?.end)) {
+      result.mayBeKept = snapshot.epochs.invalidationOf(command.id)?.cutoff?.mayKeep;
+    }
     const { outdated, lostPrerequisite } = traceOf(result) ?? {};
     result.outdated = outdated ?? (lostPrerequisite && { cause: 'lost_prerequisite' });
     return result;

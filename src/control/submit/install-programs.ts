@@ -1,6 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import startScript from '../../../templates/start.sh';
+import { OBSERVED_MACHINES, observerLibrary } from '../../common/observer-library.js';
 import { shellCommand } from '../../common/shell.js';
 import { digest } from '../../common/words.js';
 import { replaceFile } from '../../record/files.js';
@@ -12,16 +13,31 @@ declare const BUNDLE_DIR: string;
 type Program = 'worker.cjs' | 'follow-up.cjs';
 
 let build: string | undefined;
+let libraries: string[] | undefined;
 
 /** Copies a program into the run, so that slurmrunner can be upgraded or removed while jobs queue. */
 export function installProgram(paths: RunPaths, program: Program): string {
-  build ??= digest(startScript + readFileSync(join(BUNDLE_DIR, 'worker.cjs'), 'utf8')).slice(0, 8);
-  const copy = join(paths.engine(build), program);
+  const read = (name: string) => readFileSync(join(BUNDLE_DIR, name));
+  libraries ??= OBSERVED_MACHINES.map(observerLibrary).filter((name) => sizeOf(join(BUNDLE_DIR, name)));
+  build ??= digest(startScript + ['worker.cjs', ...libraries].map((name) => digest(read(name))).join()).slice(
+    0,
+    8,
+  );
+  const folder = paths.engine(build);
   // A full disk or an interrupted copy of the run may have cut one short.
-  const [script, original] = [join(paths.engine(build), 'start.sh'), join(BUNDLE_DIR, program)];
+  const script = join(folder, 'start.sh');
   if (sizeOf(script) !== Buffer.byteLength(startScript)) replaceFile(script, startScript);
-  if (sizeOf(copy) !== sizeOf(original)) replaceFile(copy, readFileSync(original));
-  return copy;
+  for (const name of [program, ...libraries]) {
+    if (sizeOf(join(folder, name)) !== sizeOf(join(BUNDLE_DIR, name))) {
+      replaceFile(join(folder, name), read(name));
+    }
+  }
+  return join(folder, program);
+}
+
+/** Whether the build made the observer for any machine. */
+export function hasObserver(): boolean {
+  return OBSERVED_MACHINES.some((machine) => sizeOf(join(BUNDLE_DIR, observerLibrary(machine))));
 }
 
 function sizeOf(path: string): number | undefined {

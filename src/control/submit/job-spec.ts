@@ -53,6 +53,7 @@ export function jobSpecOf(
     name,
     revision: run.paths.revision,
     cwd: run.manifest.cwd,
+    isOfUpdate: run.manifest.isUpdated ?? snapshot.ledger.isUpdated,
     firstIndex,
     oldestCurrentJob: refs.reduce((oldest, ref) => Math.min(oldest, ref.job), snapshot.nextNumber),
     ...stageSpecOf(snapshot, job.stage, job, settings),

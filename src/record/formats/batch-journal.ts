@@ -32,6 +32,8 @@ export interface StartEntry {
   origin?: Omit<BatchHeader, 'job'>;
   /** For a carried attempt: it was checked against all invalidations up to this epoch. */
   carriedAt?: number;
+  /** Nothing ran. The entry repeats that of an earlier attempt, whose result early cutoff has kept. */
+  isKept?: true;
   /** In a pool: the queue entry that it came from, and that entry's `fromJob`. */
   lot?: number;
   fromJob?: number;

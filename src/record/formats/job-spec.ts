@@ -29,6 +29,8 @@ export interface StageSpec {
 export interface JobSpec extends NamedJob, StageSpec {
   revision: number;
   cwd: string;
+  /** The run is one of `update`, whose commands are observed unless their settings say otherwise. */
+  isOfUpdate?: boolean;
   /** The ledger's, when the job was written. */
   invalidations: Invalidation[];
   /** The commands that had passed when the job was written, as ranges. Only in a run with pools or invalidations. */

@@ -59,6 +59,8 @@ export interface Invalidation {
     | 'edit' // It is out of date, or a prerequisite of it must run.
     | 'missing' // A file that it made is gone. What rests on it stands.
     | 'retry'; // It is an ignored failure, which `resume` tries again.
+  /** Their workers are to read this plan of early cutoff. With `mayKeep`, their results may come to count again. */
+  cutoff?: { name: string; mayKeep?: true };
 }
 
 export type LedgerEntry =
@@ -78,6 +80,8 @@ export type LedgerEntry =
   /** Nobody cancelled these tasks by hand, or `resume` has been called since. */
   | { type: 'dismissed'; ids: string[] }
   | { type: 'resume'; layer: Layer }
+  /** `update` has gone on with a plan that a plain run made. */
+  | { type: 'updated' }
   /** `update` runs only a part, without these commands. They are ids of the plan with so many `parts`. */
   | { type: 'left_out'; parts: number; commands: string }
   /** The user's submission ended well: a follow-up job or `wait` may submit what is left. In a local run only `process` does. */
@@ -102,6 +106,7 @@ export class Ledger {
   readonly invalidations: Invalidation[] = [];
   /** How often `resume` has been called. */
   resumes = 0;
+  isUpdated?: true;
   isAutomatic = false;
   /** The slurmrunner that sees a local run through. */
   attendant?: ProcessId;
@@ -188,6 +193,9 @@ export class Ledger {
         break;
       case 'invalidate':
         this.invalidations.push(entry);
+        break;
+      case 'updated':
+        this.isUpdated = true;
         break;
       case 'left_out':
         this.leftOuts.push(entry);

@@ -16,7 +16,9 @@ export function commandState(
   readiness: Readiness,
 ): CommandStatus {
   const { epochs, halted } = input;
-  const attempts = byId(input.histories, command.batch).attempts.get(command.id) ?? NO_ATTEMPTS;
+  const attempts = withoutRepeats(
+    byId(input.histories, command.batch).attempts.get(command.id) ?? NO_ATTEMPTS,
+  );
   const { task, retryLevel } = assigned;
   // With `needsJob` there from the start, a million of these take a third less memory.
   const status: CommandStatus = {
@@ -49,4 +51,13 @@ export function commandState(
   if (readiness.broken && halted !== 'cancelled') status.state = 'blocked';
   else if (halted) status.state = 'cancelled';
   return rules.beforeStart();
+}
+
+/** An attempt that early cutoff has kept is in the journals twice, and the later entry is the one that counts. */
+function withoutRepeats(attempts: Attempt[]): Attempt[] {
+  if (attempts.length < 2) return attempts;
+  const kept = new Map(
+    attempts.flatMap((each) => (each.start.isKept && each.end ? [[each.start.time, each]] : [])),
+  );
+  return kept.size > 0 ? attempts.filter((each) => (kept.get(each.start.time) ?? each) === each) : attempts;
 }

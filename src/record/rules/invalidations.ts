@@ -1,7 +1,8 @@
 // The invalidations that the journals call for, and that the ledger does not have yet.
-import { entryOf, toRanges } from '../../common/collections.js';
+import { entryOf, groupBy, toRanges } from '../../common/collections.js';
 import { ANY, walkInOrder } from '../../plan/prerequisites.js';
 import { type Attempt, isSuccess } from '../formats/batch-journal.js';
+import type { CutoffPlan } from '../formats/cutoffs.js';
 import { mayHaveLostProcess } from './endings.js';
 import type { Invalidation } from '../formats/ledger.js';
 import { type StateInput, taskOfAttempt } from './states.js';
@@ -9,6 +10,16 @@ import { type StateInput, taskOfAttempt } from './states.js';
 export function invalidation(ids: number[], epoch: number, why: Invalidation['why']): Invalidation[] {
   const commands = toRanges(ids.toSorted((a, b) => a - b));
   return commands ? [{ type: 'invalidate', commands, epoch, why }] : [];
+}
+
+/** For the commands that an update or an edit runs again. */
+export function rerunInvalidations(ids: number[], epoch: number, plan?: CutoffPlan): Invalidation[] {
+  const kindOf = (id: number) =>
+    plan?.cutoffs.get(id)?.keep ? 'may_keep' : plan?.cutoffs.has(id) && 'compared';
+  return [...groupBy(ids, kindOf)].flatMap(([kind, alike]) => {
+    const cutoff = plan && kind ? { name: plan.name, mayKeep: kind === 'may_keep' || undefined } : undefined;
+    return invalidation(alike, epoch, 'edit').map((entry) => ({ ...entry, cutoff }));
+  });
 }
 
 /** `nextEpoch` is above that of every attempt that can be made by the jobs so far. */

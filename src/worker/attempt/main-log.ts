@@ -20,14 +20,20 @@ export class MainLog {
 
   tell(entry: BatchEntry, command: Command): void {
     const { id, line } = command;
-    if (entry.type === 'start') {
+    if (entry.type === 'start' && entry.isKept) {
+      this.say(
+        `Keeping the result of job ${id} (line ${line}): its prerequisites left their outputs as they were`,
+      );
+    } else if (entry.type === 'start') {
       const text = withValues(command);
       this.startTimes.set(id, entry.time);
       this.say(
         `Starting job ${id} (line ${line}): ${text.length > 1000 ? `${text.slice(0, 1000)}...` : text}`,
       );
     } else if (entry.type === 'end') {
-      const took = describeDuration((entry.time - (this.startTimes.get(id) ?? entry.time)) / 1000);
+      const began = this.startTimes.get(id);
+      if (began === undefined) return;
+      const took = describeDuration((entry.time - began) / 1000);
       const code = entry.exitCode === undefined ? '' : ` with ExitCode ${entry.exitCode}`;
       this.say(`Finishing job ${id}${code} after ${took}${entry.detail ? `: ${entry.detail}` : ''}`);
     } else {

@@ -13,7 +13,7 @@ export async function runAndCheck(
   settings: Settings,
   { text, share }: { text: string; share?: Share },
   run: (hear: (output: Buffer) => void) => Promise<Result>,
-): Promise<{ status: number; attemptResult: AttemptResult }> {
+): Promise<Pick<Result, 'status' | 'records'> & { attemptResult: AttemptResult }> {
   const messages = process.env.SLURM_JOB_ID ? new StepMessages() : undefined;
   const [began, killsBefore] = [Date.now(), memoryKills?.count() ?? 0];
   const result = await run((output) => messages?.hear(output));
@@ -51,5 +51,5 @@ export async function runAndCheck(
       'while it ran, the kernel killed a process for lack of memory',
     );
   }
-  return { status: result.status, attemptResult };
+  return { status: result.status, records: result.records, attemptResult };
 }

@@ -4,16 +4,14 @@ import { Printed } from '../../common/printed.js';
 import { withOptions, withValues } from '../../common/values.js';
 import type { Command } from '../../plan/types.js';
 import { declarationsOf } from '../../files/command-files.js';
-import { variablesReaching } from '../../files/shell-variables.js';
 import { type EndEntry, isSuccess, type StartEntry } from '../../record/formats/batch-journal.js';
 import { CommandLog } from '../../record/formats/command-log.js';
 import type { JobSpec } from '../../record/formats/job-spec.js';
-import { storeFileRecord } from '../../record/formats/stored-traces.js';
-import { settingDigests, type Trace } from '../../results/trace.js';
 import type { Settings } from '../../settings/table.js';
 import type { Allotment } from '../process/free-room.js';
 import type { Environment } from '../process/shell.js';
 import { type AttemptResult, attemptResultOf, CHECKPOINTED, INTERRUPTED } from './attempt-result.js';
+import { AttemptTrace } from './attempt-trace.js';
 import { awaitDirectory, DeclaredFiles } from './declared-files.js';
 import { pullImage } from './pull-image.js';
 import type { Recorder } from './recorder.js';
@@ -56,6 +54,11 @@ export async function runCommand(
   const { paths, node, stop, shares } = worker;
   const settings = withOptions(spec.settings, command);
   const [id, text] = [command.id, withValues(command)];
+  const kept = worker.cutoff.keptAttempt(command, spec, context.environment.variables);
+  if (kept) {
+    kept.forEach(record);
+    return;
+  }
 
   for (let [count, retries] = [1, 0]; !stop.aborted && !worker.isOutOfTime; count++) {
     const share = allotment?.share;
@@ -94,6 +97,7 @@ export async function runCommand(
     const isKept = !end.logDropped && !end.packed;
     // The log goes first: if the disk is full, output was lost, and no success must be recorded.
     if (isKept) log.keep();
+    if (end.outcome === 'succeeded') worker.cutoff.compare(command, spec, end);
     record(end);
     if (!isKept) log.discard();
     if (!end.retrying) return;
@@ -109,23 +113,16 @@ async function attempt(
 ): Promise<{ status: number; attemptResult: AttemptResult }> {
   const { paths, stop, slots } = worker;
   const { variables } = environment;
-  const ownVariables = `SLURMRUNNER_ID=${command.id}`;
+  const trace = new AttemptTrace(command, settings, { worker, spec, environment });
+  const inSlot = { variables: `SLURMRUNNER_ID=${command.id}`, isObserved: trace.isObserved };
   const run = (text: string) =>
-    slots.run(slot, environment, { text, variables: ownVariables, write: (output) => log.write(output) });
+    slots.run(slot, environment, { text, ...inSlot, write: (output) => log.write(output) });
   const runScript = async (script: string) =>
     attemptResultOf(await run(withStartup(script, variables)), settings).outcome === 'succeeded';
   const directory = settings.cwd && resolve(spec.cwd, settings.cwd);
   const cwd = directory ?? spec.cwd;
   const declared = command.options && declarationsOf(command.options, settings, spec.cwd);
   const files = declared && new DeclaredFiles(declared, { paths, cwd, settings, stop, runScript });
-  const watch = worker.watchFiles(command, settings, environment);
-  const traceOf = async (wasSkipped?: boolean): Promise<Trace> => ({
-    version: 2,
-    settings: settingDigests(settings),
-    variables: variablesReaching(command, spec.shellVariables, variables),
-    isRemake: worker.epochs.isRemake(command.id) || undefined,
-    ...storeFileRecord(paths, { ...(await watch.end(wasSkipped)), made: files?.namesMade(wasSkipped) }),
-  });
   const failed = (reason: AttemptResult['reason'], detail: string): AttemptResult =>
     stop.aborted ? INTERRUPTED : worker.isOutOfTime ? CHECKPOINTED : { outcome: 'failed', reason, detail };
 
@@ -134,14 +131,15 @@ async function attempt(
   }
   const inputError = await files?.gatherInputs();
   if (inputError) return { status: 1, attemptResult: failed('missing_input', inputError) };
-  await watch.begin();
+  await trace.begin();
   if (
     settings.skip_existing &&
     worker.epochs.mayBeSkipped(command.id) &&
     declared?.areUpToDate(paths.outdir)
   ) {
     const detail = 'skipped, because its outputs are up to date';
-    return { status: 0, attemptResult: { outcome: 'skipped', detail, basis: await traceOf(true) } };
+    const basis = await trace.end({ made: files?.namesMade(true), wasSkipped: true });
+    return { status: 0, attemptResult: { outcome: 'skipped', detail, basis } };
   }
 
   let image = settings.container;
@@ -177,23 +175,32 @@ async function attempt(
     watchEdits: (stopIt: () => void) => worker.notices.watch(command.id, stopIt),
   };
   const printed = new Printed(settings.metric);
-  const { status, attemptResult } = await runAndCheck(worker, settings, { ...command, share }, (hear) => {
-    const write = (output: Buffer) => {
-      log.write(output);
-      hear(output);
-      printed.hear(output);
-    };
-    const usersText = `${command.text}\n${setupStateOf(variables)}`;
-    return slots.run(slot, environment, { text, usersText, variables: ownVariables, write }, limits);
-  });
+  const { status, attemptResult, records } = await runAndCheck(
+    worker,
+    settings,
+    { ...command, share },
+    (hear) => {
+      const write = (output: Buffer) => {
+        log.write(output);
+        hear(output);
+        printed.hear(output);
+      };
+      const usersText = `${command.text}\n${setupStateOf(variables)}`;
+      return slots.run(slot, environment, { text, usersText, ...inSlot, write }, limits);
+    },
+  );
   if (scratch) await worker.guard.removeFolder(scratch);
   const outputError = attemptResult.outcome === 'succeeded' ? await files?.finishWriting() : undefined;
   const failure = outputError ? failed('missing_output', outputError) : undefined;
+  const hasSucceeded = attemptResult.outcome === 'succeeded' && !failure;
   // A job that is being ended has no time to read files.
-  const basis = attemptResult.outcome === 'interrupted' ? undefined : await traceOf();
+  const basis =
+    attemptResult.outcome === 'interrupted'
+      ? undefined
+      : await trace.end({ made: files?.namesMade(), records, scratch, hasSucceeded });
   const { outcome, reason, stoppedByUs } = attemptResult;
-  if (outcome === 'succeeded' && watch.changedInput) {
-    attemptResult.detail ??= `${watch.changedInput} changed while it ran. slurmrunner update reruns what that affects`;
+  if (outcome === 'succeeded' && trace.changedInput) {
+    attemptResult.detail ??= `${trace.changedInput} changed while it ran. slurmrunner update reruns what that affects`;
   }
   const isOwnFault = reason === 'exit' || (reason === 'signal' && !stoppedByUs);
   const message = isOwnFault ? errorLine(printed.lastLines(), reason !== 'exit') : undefined;

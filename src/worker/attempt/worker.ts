@@ -21,10 +21,12 @@ import type { Settings } from '../../settings/table.js';
 import { Guard } from '../process/guard.js';
 import type { MemoryKills } from '../process/memory-kills.js';
 import { type LastSizes, MemoryWatch } from '../process/memory-watch.js';
+import { Observer } from '../process/observer.js';
 import type { OwnJob } from '../process/own-job.js';
 import type { Environment } from '../process/shell.js';
 import { jobMegabytes, slotResources, usesSrun } from '../process/slot-resources.js';
 import { Slots } from '../process/slots.js';
+import { EarlyCutoff } from './cutoff.js';
 import { prepareEnvironment } from './environment.js';
 import type { MainLog } from './main-log.js';
 import { Notices } from './notices.js';
@@ -63,11 +65,13 @@ export class Worker {
   readonly failedStep?: string;
   readonly node = process.env.SLURMD_NODENAME ?? hostname();
   readonly guard = new Guard();
+  readonly observer = new Observer(this.guard);
   readonly notices: Notices;
+  readonly cutoff: EarlyCutoff;
   readonly slots: Slots;
   /** Where commands state their needs. */
   readonly shares?: Shares;
-  private readonly fingerprints = new Fingerprints();
+  readonly fingerprints = new Fingerprints();
   private commandFiles?: CommandFiles;
   private listings?: Listings;
   private readonly emit: Emit;
@@ -83,6 +87,7 @@ export class Worker {
     ({ job: this.job, memoryKills: this.memoryKills, epochs: this.epochs } = options);
     this.plan = new PlanReader(this.paths);
     this.notices = new Notices(this.paths);
+    this.cutoff = new EarlyCutoff(this.paths, this.plan, this.epochs);
     const { settings, number } = byId(options.specs, 1);
     const room = options.specs.find(({ sizing }) => sizing)?.sizing?.room;
     this.shares = room && new Shares(room);
@@ -92,6 +97,7 @@ export class Worker {
     this.slots = new Slots(
       options.slots,
       this.guard,
+      this.observer,
       this.stop,
       limit > 0 ? new MemoryWatch(limit, note) : undefined,
     );

@@ -47,6 +47,10 @@ export class Guard {
 
   async removeFolder(path: string): Promise<void> {
     await removeTree(path);
+    this.forgetFolder(path);
+  }
+
+  forgetFolder(path: string): void {
     this.folders.delete(path);
     this.announce();
   }

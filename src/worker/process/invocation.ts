@@ -19,6 +19,8 @@ export interface Invocation {
   usersText?: string;
   /** Extra variables, with values that need no quoting. */
   variables: string;
+  /** Its shell is to have the observer, if this node can run that. */
+  isObserved?: boolean;
   /** Is given what it prints. The bytes are valid only during the call. */
   write: (output: Buffer) => void;
 }

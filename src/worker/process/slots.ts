@@ -5,6 +5,8 @@ import { gpusOfSlot } from './gpus.js';
 import type { Guard } from './guard.js';
 import type { Invocation } from './invocation.js';
 import type { MemoryWatch, WatchedCommand } from './memory-watch.js';
+import type { Observer } from './observer.js';
+import type { ObserverLog, Records } from './observer-log.js';
 import { endLeftovers, endTrees, listProcesses, signalAll } from './process-tree.js';
 import { type Environment, type Exit, Shell } from './shell.js';
 import { afterActiveTime } from './suspension.js';
@@ -16,6 +18,8 @@ const SIGNAL_SPREAD_MS = 500;
 export interface Result extends Exit {
   cutShort?: 'timeout' | 'stop' | 'checkpoint' | 'memory' | 'edit';
   leftoversKilled?: boolean;
+  /** What the observer saw, if it was there. */
+  records?: Records;
 }
 
 /** What a command of the user's is held to. */
@@ -34,12 +38,14 @@ export class Slots {
   private readonly signalled = new Set<Shell>();
   private readonly waiting: ((slot: number) => void)[] = [];
   private readonly shells = new Map<number, Shell>();
+  private readonly logs = new Map<Shell, ObserverLog>();
   private readonly retiring = new Set<Promise<void>>();
   private endingAll?: Promise<void>;
 
   constructor(
     private readonly size: number,
     private readonly guard: Guard,
+    private readonly observer: Observer,
     private readonly stop: AbortSignal,
     private readonly memory?: MemoryWatch,
   ) {
@@ -70,7 +76,7 @@ export class Slots {
     { seconds: timeoutSeconds, memory, watchEdits }: Limits = { seconds: 0 },
   ): Promise<Result> {
     if (this.stopping()) return { status: 143, disturbed: true, cutShort: 'stop' };
-    const shell = this.shellFor(slot, environment);
+    const shell = this.shellFor(slot, environment, invocation.isObserved === true);
     let ending: Promise<void> | undefined;
     const cancelTimeout =
       timeoutSeconds > 0
@@ -101,6 +107,7 @@ export class Slots {
     const until = this.signalled.has(shell) ? this.stop : undefined;
     if (exit.leftovers && !ending) exit.leftoversKilled = await endLeftovers([shell.tree], until);
     shell.endOutput();
+    exit.records = this.logs.get(shell)?.take();
     if (stoppedAt) {
       return {
         ...exit,
@@ -125,8 +132,9 @@ export class Slots {
   async close(): Promise<void> {
     await this.endingAll;
     const shells = [...this.shells.values()];
-    for (const shell of shells) shell.close();
+    for (const shell of shells) this.closeShell(shell);
     await Promise.all([this.guard.release(shells.map(({ tree }) => tree)), ...this.retiring]);
+    this.observer.close();
   }
 
   private stopping(): boolean {
@@ -141,19 +149,34 @@ export class Slots {
     if (shells.some((shell) => shell.busyMilliseconds > 0)) await this.endAll();
   }
 
-  private shellFor(slot: number, environment: Environment): Shell {
+  private closeShell(shell: Shell): void {
+    shell.close();
+    this.logs.get(shell)?.close();
+    this.logs.delete(shell);
+  }
+
+  /** The shell itself is observed, because it is the one that opens `> out` and expands the globs. */
+  private shellFor(slot: number, environment: Environment, isObserved: boolean): Shell {
     const old = this.shells.get(slot);
-    if (old?.alive && old.environment === environment) return old;
+    const oldLog = old && this.logs.get(old);
+    const hasRightLog = oldLog ? isObserved && oldLog.isUsable : !isObserved || this.observer.obstacle;
+    if (old?.alive && old.environment === environment && hasRightLog) return old;
     if (old) {
-      old.close();
+      this.closeShell(old);
       const retired: Promise<void> = this.guard
         .release([old.tree])
         .finally(() => this.retiring.delete(retired));
       this.retiring.add(retired);
     }
     const gpus = environment.splitGpus ? gpusOfSlot(environment.variables, slot, this.size) : {};
-    const variables = { SLURMRUNNER_SLOT: String(slot), ...gpus };
+    const log = isObserved ? this.observer.newLog(environment.variables) : undefined;
+    const variables = {
+      SLURMRUNNER_SLOT: String(slot),
+      ...gpus,
+      ...log?.variablesFor(environment.variables),
+    };
     const shell = new Shell(environment, variables, this.guard.newToken());
+    if (log) this.logs.set(shell, log);
     this.guard.add(shell.tree);
     this.shells.set(slot, shell);
     return shell;

@@ -1,0 +1,87 @@
+// What the observer saw of one attempt, with each path put in its place. Nothing here is compared with the files yet.
+import { basename, dirname } from 'node:path';
+import type { Reason } from '../../common/reasons.js';
+import type { Software } from '../../results/trace.js';
+import { BlindSpots } from './blind-spots.js';
+import type { FileEvent } from './events.js';
+import { ListedFolders } from './listed-folders.js';
+import { Places, type Surroundings } from './places.js';
+import { findInstallations, SoftwareStamps } from './software.js';
+import { type Touch, Touches } from './touches.js';
+import { WholePaths } from './whole-paths.js';
+
+export class Observation {
+  readonly places: Places;
+  readonly paths: WholePaths;
+  /** By whole path. */
+  readonly data = new Map<string, Touch>();
+  /** The paths that were written, and that do not count. */
+  readonly ignoredWrites: string[] = [];
+  /** The compiled programs outside the project that it ran. */
+  readonly programs = new Set<string>();
+  readonly software: Software[];
+  readonly listedFolders: ListedFolders;
+  /** Why some of its files may be missing here. */
+  readonly unseen: Reason[];
+  /** It used a socket, or moved files that are not known one by one. */
+  readonly hasOtherEffects: boolean;
+
+  constructor(events: Iterable<FileEvent>, surroundings: Surroundings) {
+    this.places = new Places(surroundings);
+    this.paths = new WholePaths(surroundings.project);
+    const [touches, blindSpots, code] = [new Touches(), new BlindSpots(), new Set<string>()];
+    this.listedFolders = new ListedFolders((program) => blindSpots.codeOf(program));
+    let hasConnected = false;
+    for (const event of events) {
+      if (event.action !== 'started' && event.path.startsWith('/')) event.path = this.paths.tidy(event.path);
+      if (event.action === 'runs_as') code.add(`${event.state.ino} ${event.state.ctimeMs}`);
+      hasConnected ||= event.action === 'connected';
+      touches.add(event);
+      blindSpots.add(event);
+      this.listedFolders.add(event);
+    }
+    this.hasOtherEffects = hasConnected || touches.hasMovedUnknownFiles;
+    this.unseen = blindSpots.reasons(surroundings.variables);
+
+    findInstallations(touches.byPath, this.places);
+    const stamps = new SoftwareStamps(this.places);
+    for (const [path, touch] of touches.byPath) {
+      if (path.startsWith('/')) this.sort(path, touch, stamps, surroundings.variables.PATH);
+      const isCompiled = touch.isCode && code.has(`${touch.before.ino} ${touch.before.ctimeMs}`);
+      if (isCompiled && !this.data.has(this.paths.throughLinks(path))) this.programs.add(path);
+    }
+    this.software = stamps.all();
+  }
+
+  /** The path under which it counts as data, if it does. */
+  asData(path: string, isWritten = false): string | undefined {
+    const { places, paths } = this;
+    if (places.of(path, isWritten) !== 'data') return undefined;
+    const real = places.isInProject(path) ? path : paths.throughLinks(path);
+    return real === path || places.of(real, isWritten) === 'data' ? real : undefined;
+  }
+
+  private sort(spelled: string, touch: Touch, stamps: SoftwareStamps, searchPath = ''): void {
+    const isWritten = touch.wrote !== undefined;
+    if (touch.before.type === 'device') return;
+    const path = this.asData(spelled, isWritten);
+    const isOutside = !path || !this.places.isInProject(path);
+    // A program that appears earlier on the PATH is new software, and no new input.
+    const isSearch = () => touch.before.type === 'absent' && searchPath.split(':').includes(dirname(spelled));
+    if (path && (isWritten || !isOutside || !(touch.isCode ?? isSearch()))) {
+      if (touch.isMisspelt) this.unseen.push({ cause: 'unusable_name', subject: basename(path) });
+      else this.data.set(path, merged(this.data.get(path), touch));
+      return;
+    }
+    const place = this.places.of(spelled, isWritten);
+    if (isWritten && place !== 'nothing') this.ignoredWrites.push(spelled);
+    else if (place !== 'nothing' && place !== 'ignored') stamps.add(spelled, touch, place);
+  }
+}
+
+/** For a file that was reached by two paths. */
+function merged(first: Touch | undefined, second: Touch): Touch {
+  if (!first) return second;
+  const read = first.wrote === 'anew' || first.read === 'opened' ? first.read : (second.read ?? first.read);
+  return { ...second, ...first, read, wrote: second.wrote ?? first.wrote };
+}

@@ -1,0 +1,91 @@
+// Installed software is no input. A trace has one stamp for each program and package, so that a change can be noticed.
+import { basename, dirname } from 'node:path';
+import { entryOf } from '../../common/collections.js';
+import { tolerantly } from '../../common/errors.js';
+import { isWithin } from '../../common/paths.js';
+import { existsInCache } from '../../record/shared-files.js';
+import type { Software } from '../../results/trace.js';
+import type { FileState } from '../fingerprints.js';
+import type { Place, Places } from './places.js';
+import type { Touch } from './touches.js';
+
+/** For each language, a file that shows a package's code to be loaded. The first group is the package's name. */
+const PACKAGE_CODE = [
+  /\/(?:site|dist)-packages\/([^/.]+)(?:\/.*|\..*)?(?<=\.py|\.so)$/,
+  /\/node_modules\/((?:@[^/]+\/)?[^/]+)\/(?!.*node_modules\/).*\.(?:[cm]?js|node)$/,
+  /\/([^/]+)\/R\/\1\.rdb$/,
+  /\/perl5\/(?:[^A-Z/][^/]*\/)*([A-Z]\w*).*\.pm$/,
+];
+/** Other files of these are told of by their package or their interpreter. */
+const OF_A_PACKAGE = /\/((site|dist)-packages|lib(64)?\/python\d[^/]*|node_modules|R|site-library|perl5)\//;
+/** Beside a `bin` folder. A lab's `share` may hold its data, so that counts only in a conda or Python environment. */
+const BESIDE_PROGRAMS = ['bin', 'sbin', 'lib', 'lib64', 'libexec', 'include', 'etc', 'conf'];
+const IN_ENVIRONMENTS = ['share', 'ssl', 'conda-meta', 'pyvenv.cfg'];
+const MOST_LOOSE_FILES = 100;
+
+const isEnvironmentByFolder = new Map<string, boolean>();
+
+/** Package managers keep a file's time, so this is the same on every node that has the same version. */
+export function stampOf({ size, mtimeMs }: FileState): string {
+  return `${size}:${Math.floor(mtimeMs / 1000)}`;
+}
+
+/** Tells `places` of the folders that belong to the programs and R packages that were used. */
+export function findInstallations(touches: Map<string, Touch>, places: Places): void {
+  for (const [path, { isCode, before }] of touches) {
+    if (before.type !== 'file') continue;
+    const ofR = /\/Meta\/package\.rds$/.exec(path);
+    if (ofR) places.addInstalled(path.slice(0, ofR.index));
+    const prefix = isCode && /\/s?bin\/[^/]+$/.test(path) ? dirname(dirname(path)) : undefined;
+    // `~/bin` and the project's `bin` have the user's own files beside them.
+    if (!prefix || prefix === places.home || isWithin(places.project, prefix) || prefix === '/') continue;
+    const isWhole = places.of(path) !== 'system' && isEnvironment(prefix);
+    if (places.isInProject(prefix) && !isWhole) continue;
+    for (const name of [...BESIDE_PROGRAMS, ...(isWhole ? IN_ENVIRONMENTS : [])]) {
+      places.addInstalled(`${prefix}/${name}`);
+    }
+  }
+}
+
+function isEnvironment(folder: string): boolean {
+  return entryOf(isEnvironmentByFolder, folder, () =>
+    ['conda-meta', 'pyvenv.cfg'].some((name) => tolerantly(() => existsInCache(`${folder}/${name}`))),
+  );
+}
+
+/** Takes the files that were used and are no data. */
+export class SoftwareStamps {
+  private readonly packages = new Map<string, Software>();
+  private readonly programs = new Map<string, Software>();
+  private readonly looseFiles: Software[] = [];
+
+  constructor(private readonly places: Places) {}
+
+  add(path: string, { before, read, isCode }: Touch, place: Place): void {
+    if (before.type !== 'file') return;
+    const stamped = (name: string): Software => ({
+      name,
+      path: this.places.nameOf(path),
+      stamp: stampOf(before),
+    });
+    for (const pattern of PACKAGE_CODE) {
+      const name = pattern.exec(path)?.[1];
+      if (name === undefined) continue;
+      // The first file of a package that is loaded is its entry, such as `__init__.py`.
+      entryOf(this.packages, name, () => stamped(name));
+      return;
+    }
+    const isProgram = isCode && !/\.so(\.[\d.]+)?$/.test(path);
+    // `python3` and `python3.11` are one file.
+    if (isProgram) entryOf(this.programs, `${before.ino} ${stampOf(before)}`, () => stamped(basename(path)));
+    else if (place !== 'system' && read === 'opened' && !OF_A_PACKAGE.test(path)) {
+      if (this.looseFiles.length < MOST_LOOSE_FILES) this.looseFiles.push(stamped(basename(path)));
+    }
+  }
+
+  /** In a fixed order, so that equal lists are stored once. */
+  all(): Software[] {
+    const all = [...this.programs.values(), ...this.packages.values(), ...this.looseFiles];
+    return all.sort((a, b) => (a.path < b.path ? -1 : 1));
+  }
+}

@@ -1,0 +1,101 @@
+// Folds the events of an attempt into what it did to each path.
+import { entryOf } from '../../common/collections.js';
+import { ABSENT, type FileEvent, type ObservedState } from './events.js';
+
+export interface Touch {
+  /** As the attempt first found it. */
+  before: ObservedState;
+  /** What it learnt of that state. A command that reads what it has written itself has no input there. */
+  read?: 'looked' | 'opened';
+  /** `anew`: nothing of the earlier content is left, though the attempt may have read it first. */
+  wrote?: 'anew' | 'in_place' | 'appended';
+  /** It asked where this link leads. */
+  isFollowedLink?: true;
+  /** It was run as a program, or loaded as a library. */
+  isCode?: true;
+  isMisspelt?: true;
+}
+
+export class Touches {
+  readonly byPath = new Map<string, Touch>();
+  /** It renamed a folder that it had not made, and nobody knows which files went along. */
+  hasMovedUnknownFiles = false;
+  private readonly moves = new Map<number, FileEvent>();
+
+  add(event: FileEvent): void {
+    const { action, state, number } = event;
+    switch (action) {
+      case 'looked':
+        // A look at a link itself says nothing of the file that it leads to.
+        if (state.type !== 'link') this.noteRead(event, 'looked');
+        break;
+      case 'read':
+        this.noteRead(event, 'opened');
+        break;
+      case 'launch_failed':
+      case 'launching':
+      case 'runs_as':
+      case 'loaded':
+        this.noteRead(event, 'opened').isCode = true;
+        break;
+      case 'read_link':
+        if (state.type === 'link') this.touchOf(event, ABSENT).isFollowedLink = true;
+        break;
+      case 'updated':
+        if (number === 1) this.noteRead(event, 'opened');
+        this.touchOf(event).wrote ??= 'in_place';
+        break;
+      case 'appended':
+        this.noteAppend(event);
+        break;
+      case 'moved_from':
+        this.moves.set(number, event);
+        this.noteRead(event, 'opened').wrote = 'anew';
+        break;
+      case 'moved_to':
+        this.touchOf(event).wrote = 'anew';
+        this.moveFolder(this.moves.get(number), event.path);
+        break;
+      case 'wrote':
+      case 'removed':
+        this.touchOf(event).wrote = 'anew';
+        break;
+      case 'listed':
+      case 'listed_tree':
+      case 'matched':
+      case 'started':
+      case 'connected':
+      case 'made_ring':
+    }
+  }
+
+  private touchOf({ path, state, isMisspelt }: FileEvent, before = state): Touch {
+    const touch = entryOf(this.byPath, path, (): Touch => ({ before, isMisspelt }));
+    // A command may wait for a file that another makes, and what counts is the state that it then finds.
+    if (touch.before.type === 'absent' && !touch.wrote) touch.before = before;
+    return touch;
+  }
+
+  private noteRead(event: FileEvent, how: 'looked' | 'opened'): Touch {
+    const touch = this.touchOf(event);
+    if (touch.wrote !== 'anew' && touch.read !== 'opened') touch.read = how;
+    return touch;
+  }
+
+  /** After `rm -f out`, or a look that finds no `out`, a command that appends has made the whole file. */
+  private noteAppend(event: FileEvent): void {
+    const touch = this.touchOf(event);
+    touch.wrote ??= touch.read && touch.before.type === 'absent' ? 'anew' : 'appended';
+  }
+
+  /** What was written into a folder goes along with it, as when a checkpoint is finished under another name. */
+  private moveFolder(from: FileEvent | undefined, to: string): void {
+    if (from?.state.type !== 'folder') return;
+    this.hasMovedUnknownFiles ||= this.byPath.get(from.path)?.before.type === 'folder';
+    for (const [path, { wrote }] of [...this.byPath]) {
+      if (!wrote || !path.startsWith(`${from.path}/`)) continue;
+      entryOf(this.byPath, to + path.slice(from.path.length), (): Touch => ({ before: ABSENT })).wrote =
+        'anew';
+    }
+  }
+}

@@ -1,0 +1,119 @@
+// Makes an attempt's trace, from the files that its command names and from what the observer saw.
+import type { Reason } from '../../common/reasons.js';
+import type { FileWatch } from '../../files/file-watch.js';
+import { ownFolders } from '../../files/listings.js';
+import { eventsIn } from '../../files/observed/events.js';
+import { Observation } from '../../files/observed/observation.js';
+import { ObservedRecord } from '../../files/observed/observed-record.js';
+import { digestOfOutputs } from '../../files/observed/outputs-digest.js';
+import { variablesReaching } from '../../files/shell-variables.js';
+import type { Command } from '../../plan/types.js';
+import type { JobSpec } from '../../record/formats/job-spec.js';
+import { storeFileRecord } from '../../record/formats/stored-traces.js';
+import { type FileRecord, settingDigests, type Trace } from '../../results/trace.js';
+import type { Settings } from '../../settings/table.js';
+import type { Records } from '../process/observer-log.js';
+import type { Environment } from '../process/shell.js';
+import { usesSrun } from '../process/slot-resources.js';
+import type { Worker } from './worker.js';
+
+const MOST_REASONS = 5;
+
+interface Context {
+  worker: Worker;
+  spec: JobSpec;
+  environment: Environment;
+}
+
+interface Ending {
+  /** The declared outputs that the attempt made. */
+  made?: string[];
+  wasSkipped?: boolean;
+  hasSucceeded?: boolean;
+  records?: Records;
+  scratch?: string;
+}
+
+export class AttemptTrace {
+  /** Whether the command is to start with the observer. */
+  readonly isObserved: boolean;
+  /** An input that changed while the attempt ran. */
+  changedInput?: string;
+  private readonly watch: FileWatch;
+  /** Why it is not observed, though it should be. */
+  private readonly obstacle?: Reason;
+  private began = 0;
+
+  /** `settings` has the command's own options on top. */
+  constructor(
+    private readonly command: Command,
+    private readonly settings: Settings,
+    private readonly context: Context,
+  ) {
+    this.watch = context.worker.watchFiles(command, settings, context.environment);
+    const isWanted = settings.find_files && (settings.observe ?? context.spec.isOfUpdate) === true;
+    if (isWanted && settings.container) this.obstacle = { cause: 'in_container' };
+    else if (isWanted && usesSrun(settings)) this.obstacle = { cause: 'runs_elsewhere', subject: 'srun' };
+    this.isObserved = isWanted && !this.obstacle;
+  }
+
+  async begin(): Promise<void> {
+    await this.watch.begin();
+    this.began = Date.now();
+  }
+
+  async end(ending: Ending): Promise<Trace> {
+    const { command, settings, context } = this;
+    const { worker, spec, environment } = context;
+    const { record, ...seen } = ending.records
+      ? await this.observedFiles(ending.records, ending)
+      : await this.namedFiles(ending.wasSkipped);
+    return {
+      version: 2,
+      settings: settingDigests(settings),
+      variables: variablesReaching(command, spec.shellVariables, environment.variables),
+      isRemake: worker.epochs.isRemake(command.id) || undefined,
+      ...seen,
+      ...storeFileRecord(worker.paths, { ...record, made: ending.made }, command),
+    };
+  }
+
+  private async namedFiles(wasSkipped = false): Promise<Trace & { record: FileRecord }> {
+    const record = await this.watch.end({ wasSkipped });
+    this.changedInput = this.watch.changedInput;
+    const { obstacle } = this.context.worker.observer;
+    const unseen =
+      this.isObserved && obstacle ? { cause: 'no_observer' as const, subject: obstacle } : this.obstacle;
+    return { record, unseen: unseen && !wasSkipped ? [unseen] : undefined };
+  }
+
+  private async observedFiles(
+    records: Records,
+    { scratch, hasSucceeded }: Ending,
+  ): Promise<Trace & { record: FileRecord }> {
+    const { worker, spec, environment } = this.context;
+    const seconds = (Date.now() - this.began) / 1000;
+    const { ignore_files: ignoredPatterns } = this.settings;
+    const observation = new Observation(eventsIn(records.bytes), {
+      project: spec.cwd,
+      ownFolders: ownFolders(worker.paths.outdir, this.settings),
+      variables: environment.variables,
+      scratch,
+      ignoredPatterns,
+    });
+    const { unseen } = observation;
+    if (records.isIncomplete) unseen.push({ cause: 'incomplete_log' });
+    const observed = new ObservedRecord(observation, this.watch, worker.fingerprints);
+    const record = await observed.make(this.command.text, this.began);
+    this.changedInput = observed.changedInput ?? this.watch.changedInput;
+    if (unseen.length > 0) return { record, unseen: unseen.slice(0, MOST_REASONS) };
+    const isComparable = hasSucceeded && !observed.hasOtherEffects();
+    const outputs = isComparable ? await digestOfOutputs(record, spec.cwd, seconds) : undefined;
+    return {
+      record,
+      isObserved: true,
+      outputs,
+      ignored: ignoredPatterns.length > 0 ? ignoredPatterns : undefined,
+    };
+  }
+}
