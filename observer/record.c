@@ -75,7 +75,7 @@ void record_look(struct path path, bool was_found) {
 }
 
 // Python lists a folder both to import from it and because a script asks. The looks before, and the code that calls, let
-// `src/files/observed/listed-folders.ts` tell which it was.
+// `src/files/observed/module-search.ts` tell which it was.
 void record_listing(enum action action, struct path path, const void *caller) {
   struct state state = state_of(path, 0);
   uint16_t looks = state.inode == last_looks.inode ? last_looks.count : 0;

@@ -8,11 +8,10 @@ import { type Case, countedFiles, type Facts } from './facts.js';
 import { changedInputs } from './inputs.js';
 import { hasSuccess, type Result, traceOf } from './memory.js';
 import { newInputs } from './new-inputs.js';
-import { changedObservedInputs, changedSoftware } from './observed-inputs.js';
+import { changedObservedInputs, changedSoftware, unseenFiles } from './observed-inputs.js';
 import { changedOutputs, outputsOf } from './outputs.js';
 import { type Action, actionFor, type Verb } from './policy.js';
 import { settingDigests } from './trace.js';
-import { unseenFiles } from './unseen.js';
 import { changedVariables } from './variables.js';
 
 /**

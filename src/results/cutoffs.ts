@@ -64,7 +64,8 @@ export function findCutoffs({ reasons, results, leftOut }: Reruns, facts: Facts)
     if (keep ?? before) cutoffs.set(id, { before, keep });
     return { ...own, willChange: !cutoffs.has(id) };
   });
-  if (![...cutoffs.values()].some(({ keep }) => keep)) cutoffs.clear();
+  // A command that is left out may keep its result at a later update.
+  if (leftOut.size === 0 && ![...cutoffs.values()].some(({ keep }) => keep)) cutoffs.clear();
   return cutoffs;
 }
 

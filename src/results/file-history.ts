@@ -18,8 +18,8 @@ export interface Write {
   ended: number;
   isRemake?: true;
   /**
-   * A worker sees that a file changed while a command ran, but not who changed it. So a write may be:
-   * - `witnessed`: the user's, or that of the file's maker, which this attempt only saw
+   * Without the observer, a worker sees that a file changed while a command ran, but not who changed it. So a write may be:
+   * - `witnessed`: that of the file's maker, which this attempt only saw
    * - `guessed`: any command's that worked in the same folder, or with the same prefix, at that time
    * - `presumed`: never seen, since the attempt is running or was cut short. It only named the file.
    */
@@ -161,21 +161,10 @@ export class FileHistory {
     );
     const sawMaker = ({ entry, result }: Write) =>
       entry.before && (made.get(entry.after)?.result ?? result) !== result;
-    for (const write of this.sawOnlyTheUser(path, writes) ? writes : writes.filter(sawMaker)) {
+    for (const write of writes.filter(sawMaker)) {
       write.doubt = 'witnessed';
       this.witnessed.add(write.entry);
     }
-  }
-
-  /** Several attempts saw the very same change of a file that no command made, or a like command has only read it. */
-  private sawOnlyTheUser(path: string, writes: Write[]): boolean {
-    const [first] = writes;
-    if (!first || !haveUnknownWriter(writes)) return false;
-    // A command under which the file changed twice is taken for its writer, or it could be run again for ever.
-    if (new Set(writes.map(({ result }) => result)).size < writes.length) return false;
-    const isSameChange = ({ entry }: Write) =>
-      entry.before === first.entry.before && entry.after === first.entry.after;
-    return (writes.length > 1 && writes.every(isSameChange)) || this.likeCommandOnlyReadIt(path, writes);
   }
 }
 
@@ -186,11 +175,6 @@ function isOfRunningAttempt({ doubt, result }: Write): boolean {
 /** Run format 3 did not record what state an append left a file in. */
 export function isAppendOfFormat3({ entry }: Write): boolean {
   return entry.use === 'appended' && !entry.before && !entry.after;
-}
-
-/** The file was there before any of these, and still is. So each may as well be the user's doing. */
-export function haveUnknownWriter(writes: Write[]): boolean {
-  return writes.every(({ entry }) => entry.before && entry.after);
 }
 
 /** `writes` were all found by one word. Those of attempts that ran at the same time are only guesses. */

@@ -1,7 +1,8 @@
 // What only the observer knows a result to rest on, besides its files: the names that it looked for in vain, the links that
 // it followed, the folders that it listed, sets of very many files, and its software.
-import { entryOf } from '../common/collections.js';
+import { entryOf, largest } from '../common/collections.js';
 import type { Reason } from '../common/reasons.js';
+import type { CommandOptions } from '../settings/command-options.js';
 import { ignoredBy } from '../shell/ignored-files.js';
 import type { Case } from './facts.js';
 import type { Write } from './file-history.js';
@@ -35,6 +36,16 @@ export function* changedObservedInputs(subject: Case): Iterable<Reason> {
     yield* once(listing, subject, () => changesOfListing(listing, subject));
   }
   for (const set of record.sets) yield* once(set, subject, () => changesOfSet(set, subject));
+}
+
+/** A command that declares files has the user's word for what the observer missed. */
+export function unseenFiles({ trace, settings }: Case): Reason[] {
+  const declared: CommandOptions = settings;
+  if (!settings.find_files || (declared.in ?? declared.in_opt ?? declared.out ?? declared.out_opt)) return [];
+  if (trace.unseen) return trace.unseen;
+  const hasAll =
+    trace.isObserved && (trace.ignored ?? []).every((each) => settings.ignore_files.includes(each));
+  return hasAll || trace.isAccepted ? [] : [{ cause: 'unobserved' }];
 }
 
 /** A program that this host lacks may well be on the nodes. */
@@ -103,7 +114,9 @@ function changesOfMany(
   const isMixed = own.length < names.length || history.writtenMatchesOf(pattern).length > 0;
   if (isMixed && (own.length === 0 || many.hasDigest(own))) return [];
   const began = lastSuccessOf(result)?.start.time ?? 0;
-  const newer = own.find((name) => now.changedAt(now.pathOf(name)) > began);
+  const changedAt = (name: string) => now.changedAt(now.pathOf(name));
+  const latest = largest(own, changedAt);
+  const newer = latest > began && own.find((name) => changedAt(name) === latest);
   if (newer) return [{ cause: many.cause, subject: newer }];
   return [{ cause: isMixed ? 'mixed_files' : 'input', subject: pattern }];
 }

@@ -4,7 +4,7 @@ import { isInStorage } from '../settings/storage.js';
 import type { Case } from './facts.js';
 import { isAppendOfFormat3, type Write } from './file-history.js';
 import { lastSuccessOf } from './memory.js';
-import { type FileEntry, haveSameContent, isFoundByPrefix, wroteContent } from './trace.js';
+import { type FileEntry, FOLDER, haveSameContent, isFoundByPrefix, wroteContent } from './trace.js';
 import { isShared } from './writers.js';
 
 /** Each node has a `/tmp` of its own, which we cannot see from here. */
@@ -114,7 +114,7 @@ function whyChanged(path: string, own: Write, subject: Case): Cause | undefined 
 function whyGone(
   path: string,
   own: Write,
-  { command, settings, matching, history, now }: Case,
+  { command, settings, trace, record, matching, history, now }: Case,
 ): Cause | undefined {
   const remover = history.removalOf(path)?.result;
   if (remover && !['before', 'stranger'].includes(matching.relationOf(remover, command))) return undefined;
@@ -125,6 +125,10 @@ function whyGone(
   if (isInStorage(path, settings.storage) || (TEMPORARY.test(path) && !path.startsWith(`${now.cwd}/`))) {
     return undefined;
   }
+
+  // The files that it wrote into a folder of its own making say whether that is missed.
+  const isInFolder = (entry: FileEntry) => wroteContent(entry) && entry.path.startsWith(`${own.entry.path}/`);
+  if (trace.isObserved && own.entry.after === FOLDER && record.files.some(isInFolder)) return undefined;
 
   const isIntermediate = history.readsOf(path).some(({ result, entry }) => {
     const relation = matching.relationOf(result, command);

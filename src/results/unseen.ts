@@ -1,10 +1,9 @@
 // Results whose files were judged by their names, and results whose software has changed, in words.
 import { byId, groupBy, unique } from '../common/collections.js';
-import type { Cause, Reason } from '../common/reasons.js';
+import type { Cause } from '../common/reasons.js';
 import { shellCommand } from '../common/shell.js';
 import { plural, someOf } from '../common/words.js';
-import type { CommandOptions } from '../settings/command-options.js';
-import type { Case, Facts } from './facts.js';
+import type { Facts } from './facts.js';
 import type { Reruns } from './reruns.js';
 
 const MOST_LINES_OF_SOFTWARE = 5;
@@ -22,23 +21,9 @@ const LINES: Partial<Record<Cause, (subjects: string) => string>> = {
     `ran unobserved, ${BY_NAMES}. To observe them, rerun with --force. To trust them, add --accept`,
 };
 
-/** A command that declares files has the user's word for what the observer missed. */
-export function unseenFiles({ trace, settings }: Case): Reason[] {
-  const declared: CommandOptions = settings;
-  if (!settings.find_files || (declared.in ?? declared.in_opt ?? declared.out ?? declared.out_opt)) return [];
-  if (trace.unseen) return trace.unseen;
-  const hasAll =
-    trace.isObserved && (trace.ignored ?? []).every((each) => settings.ignore_files.includes(each));
-  return hasAll || trace.isAccepted ? [] : [{ cause: 'unobserved' }];
-}
-
-export function isAboutUnseenFiles({ cause }: Reason): boolean {
-  return cause in LINES;
-}
-
 /** One line for each cause. */
 export function unseenLines(reruns: Reruns, facts: Facts): string[] {
-  const found = findingsWithJobnames(reruns, facts).filter(isAboutUnseenFiles);
+  const found = findingsWithJobnames(reruns, facts).filter(({ cause }) => cause in LINES);
   return [...groupBy(found, ({ cause }) => cause)].map(([cause, alike]) => {
     const count = unique(alike.map(({ id }) => id)).length;
     const subjects = someOf(unique(alike.map(({ subject = '' }) => subject)), 3);

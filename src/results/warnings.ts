@@ -5,7 +5,7 @@ import { type Cause, isAboutFile, onlyRemakes, type Reason } from '../common/rea
 import { shellQuote } from '../common/shell.js';
 import { plural, someOf } from '../common/words.js';
 import type { Facts } from './facts.js';
-import { haveUnknownWriter, type Write } from './file-history.js';
+import type { Write } from './file-history.js';
 import { givesNewInput } from './inputs.js';
 import { placeOf } from './key.js';
 import { type Result, traceOf } from './memory.js';
@@ -156,11 +156,11 @@ function readWithoutWaiting({ reasons, leftOut }: Reruns, facts: Facts): string[
   });
 }
 
-/** Files that changed under a command, and that may as well have been changed by the user. Each is named only once. */
+/** Files that changed under an unobserved command, and that may as well have been changed by the user. Each is named only once. */
 function newlyPresumedOutputs({ matching, history, now }: Facts): string[] {
   const mayBeTheUsers = (writes: Write[], { entry, result }: Write) =>
     entry.use === 'changed' || (entry.use === 'edited' && entry.declared)
-      ? haveUnknownWriter(writes)
+      ? writes.every((write) => write.entry.before && write.entry.after)
       : entry.foundBy &&
         writes.length === 1 &&
         history.filesOf(result).folders?.some(({ path }) => path === entry.foundBy);

@@ -5,12 +5,12 @@ import { attempt, bash, note, preview, test, update, writeFiles } from '../suppo
 const AS_FAR_AS_SEEN = 'Up to date, as far as can be seen.';
 const ALL_UP_TO_DATE = 'Everything is up to date';
 
-describe.concurrent('a named folder', () => {
+describe.concurrent('without the observer, a named folder', () => {
   test('is vouched for up to 1,000 files, and is unknown beyond', async ({ project }) => {
     await bash(project, 'mkdir few many; touch few/{1..1000} many/{1..1001}');
     project.write('cmds.in', [`ls few > 1.txt; ${note('few')}`, `ls many > 2.txt; ${note('many')}`]);
-    await update(project);
-    expect((await preview(project)).unknown).toEqual([
+    await update(project, '--noobserve');
+    expect((await preview(project)).unknown.filter(({ cause }) => cause !== 'unobserved')).toEqual([
       {
         id: 2,
         cause: 'too_many_files',
@@ -162,7 +162,7 @@ describe.concurrent('where the times of files are whole seconds', () => {
     );
     project.tool('write-again', 'echo 2 > file');
     project.write('cmds.in', ['write-early', 'wait', ...lines]);
-    return update(project);
+    return update(project, '--noobserve');
   }
 
   test('a rewrite in the second of the last look is seen', async ({ project }) => {

@@ -38,9 +38,9 @@ const CASES = {
     ],
     reruns: 'declared make piped use',
   },
-  'Add, change or remove a file in a folder that a command names': {
+  'Add, change or remove a file in a folder that a command reads': {
     before: 'mkdir -p more other fewer same; touch {other,fewer,same}/x',
-    steps: ['more', 'other', 'fewer', 'same'].map((name) => step(name, `ls ${name} > ls-of-${name}`)),
+    steps: ['more', 'other', 'fewer', 'same'].map((name) => step(name, `tar cf ${name}.tar ${name}`)),
     change: 'touch more/x; echo 1 > other/x; rm fewer/x',
     reruns: 'fewer more other',
   },

@@ -88,7 +88,7 @@ const NAMES = {
   'a file joined to a short option': naming('-cmodel.pt', 'model.pt'),
   'a file after +name=': naming('+cfg=c.yml', 'c.yml'),
   'a file after @': naming('@list.txt', 'list.txt'),
-  'a file whose name a word starts': naming('--bfile geno', 'geno.bed'),
+  'a file whose name a word starts': { ...naming('--bfile geno', 'geno.bed'), isGuess: true },
   'a name that was absent and appears': {
     steps: [step('use', 'cat in extra > out || true')],
     change: 'echo 2 > extra',
@@ -161,7 +161,10 @@ function linesOf(dir, steps, indent = '') {
   ]);
 }
 
-describe('update sees', () => {
+describe.for([
+  ['observed', '--observe'],
+  ['by names alone', '--noobserve'],
+])('update sees, %s,', ([, flag]) => {
   const ws = withNotes(new Workspace());
   const inEach = (script) => bash(ws, cases.map((each) => `(cd ${each.dir}; ${script(each)})`).join('\n'));
   let reasons, afterChange, afterNoChange;
@@ -174,7 +177,7 @@ describe('update sees', () => {
       'cmds.in',
       cases.flatMap(({ dir, steps }) => linesOf(dir, steps)),
     );
-    await update(ws);
+    await update(ws, flag);
     await inEach(({ change = ':' }) => change);
     ws.write(
       'cmds.in',
@@ -185,12 +188,16 @@ describe('update sees', () => {
     afterNoChange = await attempt(ws, 'update', 'cmds.in');
   });
 
-  test.for(cases.map((each) => [each.title, each]))('%s', async ([, { dir, reruns, cause, check = ':' }]) => {
-    const ran = afterChange.ran.filter((name) => name.startsWith(`${dir}_`));
-    expect(ran).toEqual(reruns.map((name) => `${dir}_${name}`));
-    if (cause) expect(reasons.find(({ command }) => command.includes(ran[0]))).toMatchObject({ cause });
-    expect((await ws.exec('bash', ['-c', `cd ${dir}; ${check}`])).exitCode, check).toBe(0);
-  });
+  const possible = cases.filter(({ isGuess }) => !isGuess || flag === '--noobserve');
+  test.for(possible.map((each) => [each.title, each]))(
+    '%s',
+    async ([, { dir, reruns, cause, check = ':' }]) => {
+      const ran = afterChange.ran.filter((name) => name.startsWith(`${dir}_`));
+      expect(ran).toEqual(reruns.map((name) => `${dir}_${name}`));
+      if (cause) expect(reasons.find(({ command }) => command.includes(ran[0]))).toMatchObject({ cause });
+      expect((await ws.exec('bash', ['-c', `cd ${dir}; ${check}`])).exitCode, check).toBe(0);
+    },
+  );
 
   test('nothing more the second time', () => {
     expect([afterChange.exitCode, afterNoChange.exitCode, afterNoChange.ran]).toEqual([0, 0, []]);

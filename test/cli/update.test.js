@@ -142,29 +142,30 @@ describe('update', () => {
     expect(await causes(ws)).toEqual(['input a.fq', 'prerequisite']);
   });
 
-  test('sees a script that was edited while it ran, and one on the PATH', async ({ ws }) => {
+  test('unobserved, sees a script that was edited while it ran, and one on the PATH', async ({ ws }) => {
     ws.write('s.sh', ['sed -i 1s/^/#/ "$0"']);
     ws.tool('mine', 'true');
-    await finished(ws, ['bash s.sh', 'mine']);
+    await finished(ws, ['bash s.sh', 'mine'], '--noobserve');
     ws.tool('mine', 'true; true');
     expect(await causes(ws)).toEqual(['input s.sh', expect.stringMatching(/^input .*bin\/mine$/)]);
   });
 
   describe('sees an input that was replaced while a command ran', () => {
-    const UNTIL_GO = 'touch "$s.started"; until ls | grep -q ^go$; do sleep 0.1; done';
+    const UNTIL_GO = 'touch "$s.started"; until ls ~/marks | grep -q go; do sleep 0.1; done';
     async function replaceUnder(ws, lines, started, ...flags) {
       ws.write('cfg', 'old');
+      ws.mkdir('../marks');
       ws.write('cmds.in', lines);
       const first = update(ws, ...flags);
       await ws.until(() => started.every((name) => ws.exists(`${name}.started`)));
       ws.write('cfg', 'newer');
-      ws.write('go');
+      ws.write('../marks/go');
       expect((await first).exitCode).toBe(0);
     }
 
     test.for([
-      ['from the like commands that left it alone', `[ "$s" = a ] || { ${UNTIL_GO}; }`, ['b'], 1],
-      ['from the commands that all saw that change', UNTIL_GO, ['a', 'b', 'c'], 3],
+      ['under one of its readers', `[ "$s" = a ] || { ${UNTIL_GO}; }`, ['b'], 1],
+      ['under all of them', UNTIL_GO, ['a', 'b', 'c'], 3],
     ])('%s', async ([, pause, started, procs], { ws }) => {
       const lines = ['#TASK each=s in a b c', `cp cfg "$s.out"; ${pause}`];
       await replaceUnder(ws, lines, started, '--procs', procs);
@@ -175,8 +176,8 @@ describe('update', () => {
       ]);
     });
 
-    test('or, with nothing to tell by, says once what it has assumed', async ({ ws }) => {
-      await replaceUnder(ws, [`s=a; cp cfg out; ${UNTIL_GO}`], ['a']);
+    test('or, unobserved, says once what it has assumed', async ({ ws }) => {
+      await replaceUnder(ws, [`s=a; cp cfg out; ${UNTIL_GO}`], ['a'], '--noobserve');
       expect((await update(ws)).stderr).toMatch(/Taken as outputs, .*: cfg\./);
       expect((await update(ws)).stderr).not.toContain('Taken');
     });
@@ -224,9 +225,7 @@ describe('update', () => {
 
   test('finds a reader that ran beside the maker of its input', async ({ ws }) => {
     ws.write('mid', 'old');
-    const [untilRead, untilMade] = ['out', 'done'].map(
-      (name) => `until ls | grep -q ^${name}$; do sleep 0.1; done`,
-    );
+    const [untilRead, untilMade] = ['out', 'done'].map((name) => `until [ -e ${name} ]; do sleep 0.1; done`);
     await finished(ws, [`${untilRead}; cat a.fq > mid; touch done`, `cp mid out; ${untilMade}`]);
     await update(ws);
     expect([ws.read('out'), await causes(ws)]).toEqual(['a.fq\n', []]);

@@ -132,5 +132,6 @@ export function nodeFs(process) {
       return call(isRelative ? resolve('/project', first) : first, ...others);
     };
   }
+  fs.realpathSync.native = fs.realpathSync;
   return fs;
 }

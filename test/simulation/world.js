@@ -20,7 +20,7 @@ export class World {
   constructor(seed, programs) {
     const chance = new Chance(seed);
     const { clock } = this;
-    Object.assign(this, { programs, chance, began: clock.now });
+    Object.assign(this, { isObserved: seed % 4 === 3, programs, chance, began: clock.now });
     Object.assign(this, { hasCgroups: chance.of(0.4), hasAccounting: chance.of(0.7) });
     [this.login, this.schedulerHost, ...this.nodes] = ['login', 'ctl', 'n1', 'n2', 'n3'].map(
       (name) => new Host(this, name),

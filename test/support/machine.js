@@ -18,6 +18,7 @@ const PACKAGES = [
   ],
   ...['shellcheck', 'parallel', 'rsync', 'zsh', 'fish', 'man-db', 'chromium', 'procps', 'git'],
   ...['bwa', 'samtools', 'bcftools', 'bash-static', 'busybox-static'],
+  ...['gcc', 'libc6-dev', 'gdb', 'python3'],
 ];
 const support = (name) => join(import.meta.dirname, name);
 const KEPT = join(tmpdir(), 'sr-kept-clusters');

@@ -34,7 +34,7 @@ function factsOf({ ran, infile = ran, files }) {
   const [keyOf, listsOf] = [keysOf(plan, (stage) => plan.stages[stage - 1]), prerequisiteLists(plan)];
   const inPlan = plan.commands.map((command) => {
     const start = { time: command.id * 1000, log: `CMD_${command.id}.1.log` };
-    const basis = { version: 2, files: WORK[command.text] };
+    const basis = { version: 2, isObserved: true, files: WORK[command.text] };
     return {
       key: keyOf(command),
       origin: 'plan',

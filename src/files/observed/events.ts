@@ -34,7 +34,7 @@ export interface ObservedState extends FileState {
 
 export interface FileEvent {
   action: NonNullable<(typeof ACTIONS)[number]>;
-  /** As the program spelled it, behind the folder that it was in. */
+  /** From the root. `Observation` tidies it. */
   path: string;
   /** As the file was when it was read, or just before it was changed. */
   state: ObservedState;
@@ -44,6 +44,8 @@ export interface FileEvent {
   number: number;
   /** For a listing: how often in a row the thread had just looked at the folder. */
   looks: number;
+  /** The program gave the path just as it is here, with no `.` or `..`. */
+  isSpelledWhole?: boolean;
   /** The name is not UTF-8, so `path` does not lead to the file. */
   isMisspelt?: true;
 }

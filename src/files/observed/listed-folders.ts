@@ -1,16 +1,14 @@
 // Which of the listings that an attempt made can change its result. An interpreter's search for modules cannot, and a
 // shell's glob can only by its matches.
 import { basename, dirname } from 'node:path';
-import { entryOf, unique } from '../../common/collections.js';
+import { entryOf, groupBy, unique } from '../../common/collections.js';
 import { tolerantly } from '../../common/errors.js';
 import { readBytes } from '../../record/shared-files.js';
 import { isGlob, literal, matcherOf } from '../../shell/patterns.js';
 import type { FileEvent, ObservedState } from './events.js';
+import { withoutSearchForModules } from './module-search.js';
 
 const SHELL = /^(ba|da|z|m?k|t?c|fi)?sh(-static|\d*)$/;
-const PYTHONS_LIBRARY = /\/lib(64)?\/python\d[^/]*$/;
-/** Python's importer looks at a folder so often before it first lists it: as a zip file, as a folder, and for its time. */
-const LOOKS_OF_FIRST_IMPORT = 3;
 const LONGEST_SCRIPT = 256 << 10;
 
 export interface ListedFolder {
@@ -28,8 +26,6 @@ export interface CommandText {
 }
 
 export class ListedFolders {
-  /** By program: the code with which Python lists a folder of modules, and the folders that it has listed so. */
-  private readonly importers = new Map<number, { caller: number; folders: Set<string> }>();
   private readonly listings: FileEvent[] = [];
   private readonly openedByShells = new Map<number, FileEvent[]>();
 
@@ -41,8 +37,7 @@ export class ListedFolders {
     if (action === 'read' && state.type === 'file' && this.isShell(program)) {
       entryOf(this.openedByShells, program, () => []).push(event);
     }
-    const isListing = action === 'listed' && !this.isSearchForModules(event);
-    if (isListing || action === 'listed_tree' || action === 'matched') this.listings.push(event);
+    if (action === 'listed' || action === 'listed_tree' || action === 'matched') this.listings.push(event);
   }
 
   /** By a pattern of the folder's whole path. `foldersIn` gives the folders at any depth of one. */
@@ -53,7 +48,8 @@ export class ListedFolders {
       known.only = known.only && only && unique([...known.only, ...only]).sort();
     };
     const scripts = new Map<number, string[]>();
-    for (const { action, path, state, program } of this.listings) {
+    const byProgram = [...groupBy(this.listings, ({ program }) => program).values()];
+    for (const { action, path, state, program } of byProgram.flatMap(withoutSearchForModules)) {
       if (action === 'matched') {
         const pattern = path.replace(/\{[^/]*\}/g, '*');
         note(dirname(pattern), state, [basename(pattern)]);
@@ -73,18 +69,6 @@ export class ListedFolders {
 
   private isShell(program: number): boolean {
     return SHELL.test(basename(this.codeOf(program) ?? 'bash'));
-  }
-
-  /** The first thing that Python lists is its own library, which shows the code that it searches with. */
-  private isSearchForModules({ path, program, number, looks }: FileEvent): boolean {
-    if (PYTHONS_LIBRARY.test(path)) {
-      entryOf(this.importers, program, () => ({ caller: number, folders: new Set() }));
-    }
-    const importer = this.importers.get(program);
-    if (importer?.caller !== number) return false;
-    if (looks >= LOOKS_OF_FIRST_IMPORT) importer.folders.add(path);
-    // It lists a folder again when its time has moved, and to find the metadata of packages.
-    return looks > 0 && importer.folders.has(path);
   }
 
   /** Which of the files that a shell opens are scripts cannot be told. Another text only gives more patterns. */

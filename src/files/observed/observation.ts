@@ -33,7 +33,9 @@ export class Observation {
     this.listedFolders = new ListedFolders((program) => blindSpots.codeOf(program));
     let hasConnected = false;
     for (const event of events) {
-      if (event.action !== 'started' && event.path.startsWith('/')) event.path = this.paths.tidy(event.path);
+      const spelled = event.path;
+      if (event.action !== 'started' && spelled.startsWith('/')) event.path = this.paths.tidy(spelled);
+      event.isSpelledWhole = event.path === spelled;
       if (event.action === 'runs_as') code.add(`${event.state.ino} ${event.state.ctimeMs}`);
       hasConnected ||= event.action === 'connected';
       touches.add(event);

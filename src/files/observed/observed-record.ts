@@ -21,6 +21,7 @@ import {
   bytesToDigest,
   type FileState,
   type Fingerprints,
+  isRacy,
   isSameState,
   withoutDigest,
 } from '../fingerprints.js';
@@ -95,7 +96,8 @@ export class ObservedRecord {
     const is = this.look(path);
     if (is?.isDirectory()) return [{ use: 'made', after: FOLDER }];
     if (was.type === 'folder' && !is) return [{ use: 'cleared' }];
-    if (wrote !== 'anew' && is && isSameState(was, is)) return read ? this.readOf(path, touch) : [];
+    const isAsItWas = wrote !== 'anew' && is && isSameState(was, is) && !isRacy(is.ctimeMs);
+    if (isAsItWas) return read ? this.readOf(path, touch) : [];
 
     const before =
       was.type === 'file' ? (this.watch.fingerprintBefore(path, was) ?? withoutDigest(was)) : undefined;

@@ -19,8 +19,8 @@ const PACKAGE_CODE = [
 /** Other files of these are told of by their package or their interpreter. */
 const OF_A_PACKAGE = /\/((site|dist)-packages|lib(64)?\/python\d[^/]*|node_modules|R|site-library|perl5)\//;
 /** Beside a `bin` folder. A lab's `share` may hold its data, so that counts only in a conda or Python environment. */
-const BESIDE_PROGRAMS = ['bin', 'sbin', 'lib', 'lib64', 'libexec', 'include', 'etc', 'conf'];
-const IN_ENVIRONMENTS = ['share', 'ssl', 'conda-meta', 'pyvenv.cfg'];
+const BESIDE_PROGRAMS = ['bin', 'sbin', 'lib', 'lib64', 'libexec', 'include', 'etc', 'conf', 'pyvenv.cfg'];
+const IN_ENVIRONMENTS = ['share', 'ssl', 'conda-meta'];
 const MOST_LOOSE_FILES = 100;
 
 const isEnvironmentByFolder = new Map<string, boolean>();

@@ -45,7 +45,7 @@ function splitOffCommon(record: FileRecord, command?: Written): [FileRecord, Fil
       ...Object.values(command?.values ?? {}).flat(),
       ...(command?.text.split(/[\s=]+/).slice(1) ?? []),
     ];
-    return words.some((word) => word !== '' && name.includes(word));
+    return words.some((word) => holdsWord(name, word));
   };
   const isCommonInput = ({ use, foundBy, isUnnamed, path }: FileEntry) =>
     use === 'read' && (foundBy !== undefined || (isUnnamed === true && !isOwn(path)));
@@ -55,6 +55,12 @@ function splitOffCommon(record: FileRecord, command?: Written): [FileRecord, Fil
     listings: listings.filter(({ folder }) => isOwn(folder) !== isCommon),
   });
   return [joined(partOf(false), rest), joined(partOf(true), { links, sets, software })];
+}
+
+/** The seed 1 is not in `cpython-311`. */
+function holdsWord(name: string, word: string): boolean {
+  const at = word === '' ? -1 : name.indexOf(word);
+  return at >= 0 && !/[1-9]/.test(name.charAt(at - 1)) && !/\d/.test(name.charAt(at + word.length));
 }
 
 /** Has no empty list. Where only one part has a list, that very list is given. */

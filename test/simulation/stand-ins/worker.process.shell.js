@@ -4,13 +4,13 @@ export class Shell {
   pids = [];
   busyMilliseconds = 0;
 
-  constructor(environment) {
-    this.environment = environment;
+  constructor(environment, { log = {} }) {
+    Object.assign(this, { environment, log });
   }
 
   run(invocation) {
     const { execution, exit } = simulated.task.execute(simulated, invocation);
-    this.tree.execution = execution;
+    this.tree.execution = this.log.execution = execution;
     return exit;
   }
 

@@ -2,14 +2,20 @@
 // an update follows each step, and the step says what it did. There are none if the pipeline has no place for it.
 
 export const CHANGES = {
-  changeInput({ pipeline: { inputVersions }, chance }) {
+  changeInput({ pipeline: { inputVersions, comments }, chance, world }) {
     const file = chance.pick([...inputVersions.keys()]);
-    return [
-      () => {
-        inputVersions.set(file, inputVersions.get(file) + 1);
-        return `${file} is changed`;
-      },
-    ];
+    const change = () => {
+      inputVersions.set(file, inputVersions.get(file) + 1);
+      return `${file} is changed`;
+    };
+    const comment = () => {
+      comments.set(file, `#${comments.get(file) ?? '\n'}`);
+      return `${file} gets a comment`;
+    };
+    // A comment lets early cutoff keep the dependants, where commands are observed.
+    return world.isObserved
+      ? chance.pick([[comment], [comment, comment], [comment, change], [change, comment]])
+      : [change];
   },
 
   editCommand: ({ pipeline, chance }) => [edit(chance.pick(pipeline.present), +1)],

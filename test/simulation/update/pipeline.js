@@ -7,6 +7,8 @@ const SHARED_INPUT = 'reference';
 export class PipelineWithFiles extends Pipeline {
   /** By name, for each input that no command makes: how often the user has changed it. */
   inputVersions = new Map();
+  /** By name: a line of an input that changes no output. */
+  comments = new Map();
 
   constructor(chance) {
     super(chance);
@@ -33,7 +35,10 @@ export class PipelineWithFiles extends Pipeline {
     const lists = this.stages.filter(({ file }) => file);
     return new Map([
       ['cmds.in', this.text],
-      ...[...this.inputVersions].map(([file, version]) => [file, `${file} ${version}\n`]),
+      ...[...this.inputVersions].map(([file, version]) => [
+        file,
+        `${file} ${version}\n${this.comments.get(file) ?? ''}`,
+      ]),
       ...lists.map(({ file, commands }) => [sourceOfList(file), lines(commands)]),
     ]);
   }

@@ -1,6 +1,7 @@
 // Plays the commands, with their files, and holds `update` to its promise: the files end as a first run would have
 // made them, and nothing runs needlessly. It judges by what really ran, and asks none of the product's code.
 import { Execution } from '../execution.js';
+import { recordOf } from './records.js';
 import { parseWork, resultsOf } from './work.js';
 
 export class UpdateReferee {
@@ -24,6 +25,7 @@ export class UpdateReferee {
       execution.metReadErrors ||= task.host.nfs.errorRate > 0;
       // One that hides that it is only half done leaves empty files.
       for (const [file, content] of exit.status === 0 ? execution.results : []) {
+        execution.records.push(recordOf('wrote', file, this.world));
         this.#write(file, execution.isWhole ? content : '', task);
       }
       finish(exit);
@@ -31,6 +33,10 @@ export class UpdateReferee {
     Object.assign(execution, {
       basis: this.#basisOf(command, work),
       results: resultsOf(work, (file) => this.world.read(file)),
+      records: [
+        ...work.inputs.map((file) => recordOf('read', file, this.world)),
+        ...work.redirected.map((file) => recordOf('wrote', file, this.world)),
+      ],
       metReadErrors: task.host.nfs.errorRate > 0,
       mayBeGivenUp: this.#outOfDate.has(command),
     });

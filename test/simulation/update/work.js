@@ -17,12 +17,12 @@ export function parseWork(line, item) {
 }
 
 /**
- * The content of each output, by name. It depends on the text and on every input, and its size on neither.
+ * The content of each output, by name. It depends on the text and on every input but for its comment, and its size on neither.
  * `read` gives undefined for an absent file, which is no error: the command after an ignored failure must go on.
  */
 export function resultsOf({ text, inputs, outputs }, read) {
   const digest = createHash('sha1')
-    .update(JSON.stringify([text, inputs.map(read)]))
+    .update(JSON.stringify([text, inputs.map((file) => read(file)?.replace(/#.*\n/, ''))]))
     .digest('hex');
   const contentOf = (file) =>
     inputs.includes(sourceOfList(file)) ? read(sourceOfList(file)) : `${digest}\n`;

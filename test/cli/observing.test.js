@@ -1,0 +1,327 @@
+// What `update` makes of the files that the observer sees, and what it says of those that it cannot.
+import { statSync } from 'node:fs';
+import { beforeAll, describe, expect } from 'vitest';
+import { compile, findingsIn, tracesOf } from '../support/observing.js';
+import { bash, preview, succeed, test, update, writeFiles } from '../support/updates.js';
+import { machine, Workspace } from '../support/workspace.js';
+
+const ALL_UP_TO_DATE = /^Everything is up to date/;
+
+/**
+ * Each case has a folder with the file `in` and what `before` makes. Its `script` is the file `run`, so that the command
+ * names nothing else. After `change`, update must find `finding`, or else nothing.
+ */
+const python = (text) => `#!/usr/bin/python3\n${text}`;
+const CASES = {
+  'a module that is imported, also with its bytecode cached': {
+    before: 'mkdir net; echo K=1 > net/layers.py; python3 -c "import net.layers"',
+    script: python('import net.layers'),
+    change: 'echo K=22 > net/layers.py',
+    finding: 'input net/layers.py',
+  },
+  'not a new file beside a Python script': {
+    before: 'touch model.py',
+    script: python(
+      'import importlib.metadata as m, model; list(m.distributions()); open("out", "w"); import json',
+    ),
+    change: 'touch notes.txt other.py; rm -r __pycache__',
+  },
+  'a new file in the folder that a Python script lists itself': {
+    script: python('import os; assert os.path.isdir("."); os.listdir(".")'),
+    change: 'touch new',
+    finding: 'new_match new',
+  },
+  'a new file in its own folder, which it searches with pathlib': {
+    script: python('import pathlib; list(pathlib.Path(__file__).resolve().parent.glob("*.csv"))'),
+    change: 'touch new.csv',
+    finding: 'new_match new.csv',
+  },
+  'a name that a listed folder has lost': {
+    script: 'ls > /dev/null',
+    change: 'rm in',
+    finding: 'lost_match in',
+  },
+  'not the content of a file that was only listed': { script: 'ls > /dev/null', change: 'echo more >> in' },
+  "a new match of a script's glob": {
+    script: 'd=.; echo "$d"/*.fq > out',
+    change: 'touch a.fq',
+    finding: 'new_match a.fq',
+  },
+  "not another new name beside a script's glob": { script: 'echo *.fq > out', change: 'touch a.txt .b.fq' },
+  'a file that was looked for in vain': {
+    script: '[ ! -e in.alt ]',
+    change: 'touch in.alt',
+    finding: 'new_match in.alt',
+  },
+  'a link that was resolved, and leads elsewhere': {
+    before: 'mkdir v1 v2; touch v1/x v2/x; ln -s v1 current',
+    script: 'cat "$(readlink -f current)/x"',
+    change: 'ln -sfn v2 current',
+    finding: 'input current',
+  },
+  'a file that is read after env -i': {
+    script: 'env -i cat in',
+    change: 'echo 22 > in',
+    finding: 'input in',
+  },
+  'not a file that was only touched': { script: 'cat in', change: 'touch -d tomorrow in' },
+  'data outside the project': {
+    script: 'cat ~/reference',
+    before: 'echo 1 > ~/reference',
+    change: 'echo 22 > ~/reference',
+    finding: /^input \/.*\/reference$/,
+  },
+  'a program inside the project': {
+    before: 'mkdir bin; cp /bin/true bin/mine',
+    script: 'PATH=bin:$PATH mine',
+    change: 'cp /bin/echo bin/mine',
+    finding: 'input bin/mine',
+  },
+  'a package that is installed as editable': {
+    before: 'mkdir ~/library; touch ~/library/helpers.py',
+    script: 'PYTHONPATH=~/library python3 -c "import helpers"',
+    change: 'echo A=1 > ~/library/helpers.py',
+    finding: /^input .*helpers.py$/,
+  },
+  'an output that is missing': { script: 'cp in out', change: 'rm out', finding: 'missing_output out' },
+  'an output that was finished under another name': {
+    script: 'mkdir part; cp in part/x; mv part whole',
+    change: 'rm whole/x',
+    finding: 'missing_output whole/x',
+  },
+  'not a file that it made and removed': { script: 'cp in tmp; cat tmp; rm tmp', change: 'echo 2 > tmp' },
+  'not a cache, git or a temporary folder': {
+    before: 'mkdir .git ~/.cache; touch .git/HEAD ~/.cache/x /var/tmp/sr-$PPID',
+    script: 'cat .git/HEAD ~/.cache/x /var/tmp/sr-* 2>&1; ls; true',
+    change: 'echo 2 | tee .git/HEAD ~/.cache/x /var/tmp/sr-$PPID .in.swp in~; rm /var/tmp/sr-$PPID',
+  },
+  'not the matches of ignore_files': {
+    before: 'touch trials.db',
+    script: 'cat trials.db; mkdir -p wandb; cp in wandb/run; ls',
+    change: 'echo 2 | tee trials.db other.db; rm -r wandb',
+  },
+  'a name that is not UTF-8, as one that it cannot check': {
+    before: "touch $'caf\\xe9'",
+    script: "cat $'caf\\xe9'",
+    finding: 'unusable_name',
+  },
+};
+
+describe('update sees', () => {
+  const ws = new Workspace();
+  const cases = Object.entries(CASES).map(([title, each], at) => ({
+    ...each,
+    title,
+    dir: `case${at}`,
+    id: at + 1,
+  }));
+  const inEach = (key) => bash(ws, cases.map((each) => `(cd ${each.dir}; ${each[key] ?? ':'})`).join('\n'));
+  let before, after;
+
+  beforeAll(async () => {
+    for (const { dir, script } of cases) {
+      ws.write(`${dir}/in`, '1\n');
+      ws.write(`${dir}/run`, script.startsWith('#!') ? script : `#!/bin/bash\n${script}`, 0o755);
+    }
+    await inEach('before');
+    ws.write('cmds.in', [
+      '#HPC ignore_files=wandb/,*.db',
+      ...cases.flatMap(({ dir }) => [`#TASK cwd=${dir}`, './run']),
+    ]);
+    await update(ws);
+    before = findingsIn(await preview(ws));
+    await inEach('change');
+    after = findingsIn(await preview(ws));
+  });
+
+  test.for(cases.map((each) => [each.title, each]))('%s', ([, { id, dir, change, finding }]) => {
+    if (change) expect(before.get(id)).toBeUndefined();
+    const found = after.get(id)?.replace(`${dir}/`, '');
+    if (finding instanceof RegExp) expect(found).toMatch(finding);
+    else expect(found).toBe(finding);
+  });
+});
+
+describe.concurrent('an input that changes while its command runs', () => {
+  test.for([
+    ['is replaced', 'echo newer > in', 'input in'],
+    ['appears in a listed folder', 'touch data/new', 'new_match data/new'],
+  ])('and %s makes the result stale', async ([, change, finding], { ws }) => {
+    ws.tool('work', 'cat in > out; ls data; touch ~/began; read -r < ~/go');
+    writeFiles(ws, { in: '1\n', 'data/old': '', 'cmds.in': ['work'] });
+    await bash(ws, 'mkfifo ~/go');
+    const first = update(ws);
+    await ws.until(() => ws.exists('../began'));
+    await bash(ws, `sleep 0.02; ${change}; echo > ~/go`);
+    await first;
+    expect(findingsIn(await preview(ws)).get(1)).toBe(finding);
+  });
+});
+
+describe.concurrent('very many files', () => {
+  test('cost the record little, and a change in any is seen', async ({ ws }) => {
+    await bash(ws, 'mkdir -p data/c{1..60}; for d in data/*; do touch $d/img{1..50}.jpg; done');
+    ws.write(
+      'load.py',
+      'import os\nfor d, _, names in os.walk("data"):\n  for n in names: open(f"{d}/{n}").close()',
+    );
+    ws.write('cmds.in', ['python3 load.py']);
+    await update(ws);
+    expect(JSON.stringify(tracesOf(ws).get(1)).length).toBeLessThan(4000);
+    expect((await update(ws)).stderr).toMatch(ALL_UP_TO_DATE);
+    for (const [change, finding] of [
+      ['rm data/c9/img1.jpg', 'input data/c*/*'],
+      ['echo x > data/c7/img9.jpg', 'input data/c7/img9.jpg'],
+      ['touch data/c8/other.png', 'new_match data/c8/other.png'],
+    ]) {
+      await bash(ws, change);
+      expect(findingsIn(await preview(ws)).get(1)).toBe(finding);
+      await update(ws, '--accept');
+    }
+    expect((await update(ws)).stderr).toMatch(ALL_UP_TO_DATE);
+  });
+
+  test('that commands made are intermediates like any other', async ({ ws }) => {
+    writeFiles(ws, {
+      'split.sh': 'mkdir -p parts; for i in {1..1100}; do echo $i > parts/$i.txt; done',
+      'gather.sh': 'cat parts/*.txt | wc -l > total',
+      'cmds.in': ['bash split.sh', 'wait', 'bash gather.sh'],
+    });
+    await update(ws);
+    ws.remove('parts');
+    expect((await preview(ws)).reasons).toEqual([]);
+    ws.write('gather.sh', 'cat parts/*.txt | wc -w > total');
+    await update(ws);
+    expect([ws.read('total'), (await preview(ws)).reasons]).toEqual(['1100\n', []]);
+  });
+
+  test('that commands have in common are stored once', async ({ ws }) => {
+    await bash(ws, 'mkdir lib; touch lib/{a..z}.sh; for i in {1..20}; do echo $i > $i.csv; done');
+    writeFiles(ws, {
+      'run.sh': 'for f in lib/*.sh; do . $f; done; cat "$1.csv"',
+      'cmds.in': ['#TASK each=i in {1..20}', 'bash run.sh $i'],
+    });
+    await update(ws);
+    const stored = ws
+      .list('logs/latest/files')
+      .filter((name) => statSync(ws.path(`logs/latest/files/${name}`)).isFile());
+    expect(stored).toHaveLength(1);
+    ws.write('7.csv', 'other');
+    expect([...findingsIn(await preview(ws))]).toEqual([[7, 'input 7.csv']]);
+  });
+});
+
+describe.concurrent('what was not seen', () => {
+  test('is said in one line for each cause, and in JSON for each command', async ({ ws }) => {
+    ws.tool('ssh', 'true');
+    writeFiles(ws, {
+      in: '1\n',
+      'cmds.in': [
+        ...['#HPC jobname=qc', '#TASK each=i in 1 2', 'busybox cat in > "$i.out"'],
+        // The static program becomes a dynamic one.
+        ...[
+          '#HPC jobname=other',
+          'ssh somewhere',
+          '#TASK observe=0',
+          'true',
+          'busybox env /bin/true',
+          'cat in',
+        ],
+      ],
+    });
+    await update(ws);
+    expect((await update(ws)).stderr.split('\n').slice(0, 4)).toEqual([
+      'Up to date, as far as can be seen:',
+      '  3 commands of qc, other ran busybox, whose files were judged by their names.',
+      '  1 command of other started work through ssh, whose files were judged by their names.',
+      expect.stringMatching(
+        /^ {2}1 command of other ran unobserved, so its files were judged by their names/,
+      ),
+    ]);
+    expect([...findingsIn(await preview(ws)).values()]).toEqual([
+      ...['unseen_program', 'unseen_program', 'runs_elsewhere', 'unobserved', 'unseen_program'],
+    ]);
+    ws.write('in', 'other');
+    expect((await preview(ws)).reasons.map(({ id }) => id)).toEqual([1, 2, 6]);
+  });
+
+  test('still has what the other programs of the command read', async ({ ws }) => {
+    writeFiles(ws, { in: '1\n', 'run.sh': 'cat in | busybox wc', 'cmds.in': ['bash run.sh'] });
+    await update(ws);
+    ws.write('in', 'other');
+    expect(findingsIn(await preview(ws)).get(1)).toBe('input in');
+  });
+
+  test.for(['in=in', 'out=out'])('goes unsaid for a command with %s', async (declared, { ws }) => {
+    writeFiles(ws, { in: '1\n', 'cmds.in': [`#TASK ${declared}`, 'busybox cp in out'] });
+    await update(ws);
+    expect((await update(ws)).stderr).toMatch(ALL_UP_TO_DATE);
+  });
+
+  test('includes what a plain run did, unless that had --observe', async ({ ws }) => {
+    writeFiles(ws, { in: '1\n', 'run.sh': 'cat in', 'cmds.in': ['bash run.sh'] });
+    await succeed(ws, 'cmds.in', '--local');
+    expect((await update(ws)).stderr).toMatch(
+      /^Up to date, as far as can be seen: 1 command of job ran unobserved/,
+    );
+    await update(ws, '--force');
+    expect((await update(ws)).stderr).toMatch(ALL_UP_TO_DATE);
+    await succeed(ws, 'cmds.in', '--local', '--observe');
+    expect((await update(ws)).stderr).toMatch(ALL_UP_TO_DATE);
+  });
+
+  test('does not include the retry or the resume of an update', async ({ ws }) => {
+    ws.write('cmds.in', ['#TASK retries=1', 'mkdir ~/once && exit 1; true', 'cat late']);
+    await ws.run('update', 'cmds.in', '--local');
+    ws.write('late');
+    await succeed(ws, 'resume');
+    expect((await update(ws)).stderr).toMatch(ALL_UP_TO_DATE);
+  });
+
+  test('includes the matches of a pattern that has left ignore_files', async ({ ws }) => {
+    ws.write('cmds.in', ['#HPC ignore_files=*.db', 'true']);
+    await update(ws);
+    ws.write('cmds.in', ['true']);
+    expect((await update(ws)).stderr).toContain('ran unobserved');
+  });
+
+  test('is everything where slurmrunner was built with no compiler, which update says', async ({ ws }) => {
+    await bash(ws, `cp -r ${machine.bin}/../lib/node_modules/slurmrunner/{bin,dist} ..; rm ../dist/*.so`);
+    writeFiles(ws, { in: '1\n', 'cmds.in': ['cat in > out'] });
+    const run = () => ws.exec('node', ['../bin/slurmrunner.cjs', 'update', 'cmds.in', '--local']);
+    expect(await run()).toMatchObject({
+      exitCode: 0,
+      stderr: expect.stringContaining('built with no C compiler'),
+    });
+    expect((await run()).stderr).toContain('ran without the observer (slurmrunner was built without it');
+    ws.write('in', 'other');
+    await run();
+    expect(ws.read('out')).toBe('other');
+  });
+});
+
+describe.concurrent('software', () => {
+  test('is noticed and not rerun, until it is forced or accepted', async ({ ws }) => {
+    const PACKAGE = '.venv/lib/python3/site-packages/numbers2/__init__.py';
+    await compile(ws, 'int main(void) { return 0; }', '../bin/caller');
+    writeFiles(ws, {
+      [PACKAGE]: '',
+      'cmds.in': [
+        ...['#HPC jobname=call', '#TASK each=s in a b', '~/bin/caller "$s"'],
+        ...['#HPC jobname=plot', 'PYTHONPATH=.venv/lib/python3/site-packages python3 -c "import numbers2"'],
+      ],
+    });
+    await update(ws);
+    await bash(ws, `echo >> ~/bin/caller; echo V=2 > ${PACKAGE}`);
+    const { stderr } = await update(ws);
+    expect(stderr.split('\n').slice(0, 3)).toEqual([
+      'caller has changed since 2 results of call were made. To redo: slurmrunner update cmds.in --force call. To keep: --accept.',
+      'numbers2 has changed since 1 result of plot was made. To redo: slurmrunner update cmds.in --force plot. To keep: --accept.',
+      'Up to date, as far as can be seen.',
+    ]);
+    await update(ws, '--force', 'call');
+    expect([...findingsIn(await preview(ws))]).toEqual([[3, 'software']]);
+    await update(ws, '--accept');
+    expect((await update(ws)).stderr).toMatch(ALL_UP_TO_DATE);
+  });
+});
