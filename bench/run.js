@@ -1,5 +1,5 @@
 // Measures slurmrunner beside its peers, and prints the tables of docs/performance.md.
-//   npm run bench [-- PART...]      parts: local update changes slurm pool sizes late worker plan status start
+//   npm run bench [-- PART...]      parts: local update changes observing slurm pool sizes late worker plan status start
 // Needs root on Debian, to install the peers and start a private Slurm.
 import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
@@ -7,6 +7,7 @@ import { join } from 'node:path';
 import { execa } from 'execa';
 import { changes } from './changes.js';
 import { late } from './late.js';
+import { OBSERVED_PACKAGES, observing } from './observing.js';
 import { pool } from './pool.js';
 import { sizes } from './sizes.js';
 
@@ -113,6 +114,7 @@ const PARTS = {
   },
 
   changes: () => changes({ dir, sh, row }),
+  observing: () => observing({ dir, sh, row, race, project }),
 
   async pool() {
     await startSlurm();
@@ -270,6 +272,7 @@ try {
     'slurmdbd',
     'munge',
     'mariadb-server',
+    ...OBSERVED_PACKAGES,
   ];
   await execa(`${project}/test/support/install-tools`, peers);
   await sh('id hpcuser || useradd --create-home --shell /bin/bash hpcuser');

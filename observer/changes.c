@@ -2,18 +2,20 @@
 #include "wrap.h"
 
 // Records the call if it succeeds, with the state that the name had before it.
-#define CHANGE(what, path, call)                                                     \
-  ({                                                                                 \
+#define CHANGE(what, path, call)                                                         \
+  ({                                                                                     \
     struct event event = {.action = what, .state = state_of(path, AT_SYMLINK_NOFOLLOW)}; \
-    int result = call;                                                               \
-    if (result == 0) record(event, path);                                            \
-    result;                                                                          \
+    int result = call;                                                                   \
+    if (result == 0) record(event, path);                                                \
+    result;                                                                              \
   })
 #define AT(at, name) ((struct path){at, name})
 
 WRAP(int, unlink, (const char *name)) { return CHANGE(REMOVED, FROM_CWD(name), REAL(unlink)(name)); }
 
-WRAP(int, unlinkat, (int at, const char *name, int flags)) { return CHANGE(REMOVED, AT(at, name), REAL(unlinkat)(at, name, flags)); }
+WRAP(int, unlinkat, (int at, const char *name, int flags)) {
+  return CHANGE(REMOVED, AT(at, name), REAL(unlinkat)(at, name, flags));
+}
 
 WRAP(int, remove, (const char *name)) { return CHANGE(REMOVED, FROM_CWD(name), REAL(remove)(name)); }
 
@@ -27,7 +29,9 @@ static int after_making(struct path path, int result) {
 
 WRAP(int, mkdir, (const char *name, mode_t mode)) { return after_making(FROM_CWD(name), REAL(mkdir)(name, mode)); }
 
-WRAP(int, mkdirat, (int at, const char *name, mode_t mode)) { return after_making(AT(at, name), REAL(mkdirat)(at, name, mode)); }
+WRAP(int, mkdirat, (int at, const char *name, mode_t mode)) {
+  return after_making(AT(at, name), REAL(mkdirat)(at, name, mode));
+}
 
 WRAP(char *, mkdtemp, (char *name)) {
   char *made = REAL(mkdtemp)(name);
@@ -37,7 +41,9 @@ WRAP(char *, mkdtemp, (char *name)) {
 
 WRAP(int, mkfifo, (const char *name, mode_t mode)) { return after_making(FROM_CWD(name), REAL(mkfifo)(name, mode)); }
 
-WRAP(int, symlink, (const char *target, const char *name)) { return after_making(FROM_CWD(name), REAL(symlink)(target, name)); }
+WRAP(int, symlink, (const char *target, const char *name)) {
+  return after_making(FROM_CWD(name), REAL(symlink)(target, name));
+}
 
 WRAP(int, symlinkat, (const char *target, int at, const char *name)) {
   return after_making(AT(at, name), REAL(symlinkat)(target, at, name));

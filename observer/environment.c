@@ -1,6 +1,6 @@
-// Three variables bring the observer into a program. They are added as it is launched, and taken away as it starts. So a
-// command sees the environment that it would have had, `env -i` does not shake the observer off, and `sbatch`, `srun` or
-// a container do not carry it to a place where the library is missing.
+// Three variables bring the observer into a program. They are added as it is launched, and taken away as it starts. So
+// a command sees the environment that it would have had, `env -i` does not shake the observer off, and `sbatch`, `srun`
+// or a container do not carry it to a place where the library is missing.
 #include <limits.h>
 #include <string.h>
 #include <unistd.h>
@@ -18,7 +18,9 @@
 static char library[512], log_path[512];
 static struct stat root_at_start;
 
-static bool is_entry_of(const char *entry, const char *variable) { return strncmp(entry, variable, strlen(variable)) == 0; }
+static bool is_entry_of(const char *entry, const char *variable) {
+  return strncmp(entry, variable, strlen(variable)) == 0;
+}
 
 // Not `getenv`, which bash replaces with one of its own.
 static char *value_in(char *const environment[], const char *variable) {

@@ -62,8 +62,8 @@ WRAP(void *, fts_open, (char *const names[], int options, void *order)) {
 }
 ALIAS(fts64_open, fts_open);
 
-// glibc 2.27 changed `glob`, and an older `make` crashes in the new one. So each version has a wrapper of its own, which
-// `versions.map` names. A caller that brings its own functions for listing comes through the wrappers above.
+// glibc 2.27 changed `glob`, and an older `make` crashes in the new one. So each version has a wrapper of its own,
+// which `versions.map` names. A caller that brings its own functions for listing comes through the wrappers above.
 typedef int glob_function(const char *pattern, int flags, void *on_error, glob_t *matches);
 
 static int observed_glob(const char *version, const char *pattern, int flags, void *on_error, glob_t *matches) {
@@ -72,10 +72,10 @@ static int observed_glob(const char *version, const char *pattern, int flags, vo
   return real(pattern, flags, on_error, matches);
 }
 
-#define WRAP_GLOB(name, symbol, version)                                                \
+#define WRAP_GLOB(name, symbol, version)                                               \
   EXPORTED int name(const char *pattern, int flags, void *on_error, glob_t *matches) { \
-    return observed_glob(version, pattern, flags, on_error, matches);                   \
-  }                                                                                     \
+    return observed_glob(version, pattern, flags, on_error, matches);                  \
+  }                                                                                    \
   __asm__(".symver " #name ", " symbol "@" version)
 
 #define FIRST_VERSION BY_MACHINE("GLIBC_2.2.5", "GLIBC_2.17")

@@ -56,7 +56,8 @@ static void *map_once(void **known, long offset, long bytes) {
   if (!has_failed(result)) result = KERNEL(mmap, NULL, bytes, PROT_READ | PROT_WRITE, MAP_SHARED, file, offset);
   KERNEL(close, file);
   if (has_failed(result)) return NULL;
-  bool is_first = __atomic_compare_exchange_n(known, &mapped, (void *)result, false, __ATOMIC_ACQ_REL, __ATOMIC_ACQUIRE);
+  bool is_first =
+      __atomic_compare_exchange_n(known, &mapped, (void *)result, false, __ATOMIC_ACQ_REL, __ATOMIC_ACQUIRE);
   if (is_first) return (void *)result;
   KERNEL(munmap, result, bytes);
   return mapped;

@@ -12,7 +12,9 @@ int observed_stat(struct path path, struct stat *status, int flags) {
 WRAP(int, stat, (const char *name, struct stat *status)) { return observed_stat(FROM_CWD(name), status, 0); }
 ALIAS(stat64, stat);
 
-WRAP(int, lstat, (const char *name, struct stat *status)) { return observed_stat(FROM_CWD(name), status, AT_SYMLINK_NOFOLLOW); }
+WRAP(int, lstat, (const char *name, struct stat *status)) {
+  return observed_stat(FROM_CWD(name), status, AT_SYMLINK_NOFOLLOW);
+}
 ALIAS(lstat64, lstat);
 
 WRAP(int, fstatat, (int at, const char *name, struct stat *status, int flags)) {
@@ -90,12 +92,15 @@ WRAP(ssize_t, readlinkat, (int at, const char *name, char *target, size_t size))
 }
 
 static char *after_resolving(const char *name, char *resolved) {
-  if (resolved && name[0]) record((struct event){.action = READ_LINK, .state = state_of(FROM_CWD(name), AT_SYMLINK_NOFOLLOW)}, FROM_CWD(name));
+  if (resolved && name[0])
+    record((struct event){.action = READ_LINK, .state = state_of(FROM_CWD(name), AT_SYMLINK_NOFOLLOW)}, FROM_CWD(name));
   record_look(FROM_CWD(name), resolved != NULL);
   return resolved;
 }
 
-WRAP(char *, realpath, (const char *name, char *resolved)) { return after_resolving(name, REAL(realpath)(name, resolved)); }
+WRAP(char *, realpath, (const char *name, char *resolved)) {
+  return after_resolving(name, REAL(realpath)(name, resolved));
+}
 
 WRAP(char *, __realpath_chk, (const char *name, char *resolved, size_t size)) {
   return after_resolving(name, REAL(__realpath_chk)(name, resolved, size));

@@ -1,8 +1,8 @@
 // The observer is a library that is preloaded into each program of a command. It stands in for libc's functions that
 // take a path, calls the real ones, and records what happened in a log that the worker reads. It judges nothing.
 //
-// It must never change a command. So its code keeps `errno`, prints nothing, takes no lock, keeps no descriptor open and
-// uses no heap. That also makes it safe in threads, in signal handlers and after `vfork`.
+// It must never change a command. So its code keeps `errno`, prints nothing, takes no lock, keeps no descriptor open
+// and uses no heap. That also makes it safe in threads, in signal handlers and after `vfork`.
 #pragma once
 
 #include <errno.h>

@@ -6,7 +6,9 @@
 
 #include "wrap.h"
 
-static bool writes(int flags) { return !(flags & O_PATH) && ((flags & O_ACCMODE) != O_RDONLY || flags & (O_CREAT | O_TRUNC)); }
+static bool writes(int flags) {
+  return !(flags & O_PATH) && ((flags & O_ACCMODE) != O_RDONLY || flags & (O_CREAT | O_TRUNC));
+}
 
 static bool is_nameless(int flags) { return (flags & O_TMPFILE) == O_TMPFILE; }
 
@@ -54,7 +56,9 @@ void after_open(struct opening opening, int descriptor) {
     descriptor;                                        \
   })
 
-WRAP(int, open, (const char *name, int flags, ...)) { return OPEN(FROM_CWD(name), flags, REAL(open)(name, flags, MODE_AFTER(flags))); }
+WRAP(int, open, (const char *name, int flags, ...)) {
+  return OPEN(FROM_CWD(name), flags, REAL(open)(name, flags, MODE_AFTER(flags)));
+}
 ALIAS(open64, open);
 ALIAS(__open, open);
 ALIAS(__open64, open);
@@ -73,7 +77,9 @@ WRAP(int, __openat_2, (int at, const char *name, int flags)) {
 }
 ALIAS(__openat64_2, __openat_2);
 
-WRAP(int, creat, (const char *name, mode_t mode)) { return OPEN(FROM_CWD(name), O_WRONLY | O_CREAT | O_TRUNC, REAL(creat)(name, mode)); }
+WRAP(int, creat, (const char *name, mode_t mode)) {
+  return OPEN(FROM_CWD(name), O_WRONLY | O_CREAT | O_TRUNC, REAL(creat)(name, mode));
+}
 ALIAS(creat64, creat);
 
 WRAP(int, truncate, (const char *name, off_t size)) {
@@ -116,7 +122,8 @@ WRAP(FILE *, freopen, (const char *name, const char *mode, FILE *stream)) {
 ALIAS(freopen64, freopen);
 
 // The child opens the file later, inside libc.
-WRAP(int, posix_spawn_file_actions_addopen, (posix_spawn_file_actions_t * actions, int as, const char *name, int flags, mode_t mode)) {
+WRAP(int, posix_spawn_file_actions_addopen,
+     (posix_spawn_file_actions_t * actions, int as, const char *name, int flags, mode_t mode)) {
   if (writes(flags)) record_write(before_open(FROM_CWD(name), flags));
   else record((struct event){.action = READ, .state = state_of(FROM_CWD(name), 0)}, FROM_CWD(name));
   return REAL(posix_spawn_file_actions_addopen)(actions, as, name, flags, mode);
@@ -137,5 +144,7 @@ ALIAS(mkostemp64, mkostemp);
 WRAP(int, mkstemps, (char *name, int suffix)) { return after_temporary(name, REAL(mkstemps)(name, suffix)); }
 ALIAS(mkstemps64, mkstemps);
 
-WRAP(int, mkostemps, (char *name, int suffix, int flags)) { return after_temporary(name, REAL(mkostemps)(name, suffix, flags)); }
+WRAP(int, mkostemps, (char *name, int suffix, int flags)) {
+  return after_temporary(name, REAL(mkostemps)(name, suffix, flags));
+}
 ALIAS(mkostemps64, mkostemps);

@@ -63,7 +63,8 @@ static int after_search(int (*start)(struct launch, char *const[]), struct launc
 }
 
 static int run_execveat(const struct launch *launch, char *const environment[]) {
-  return (int)-KERNEL(execveat, launch->program.at, launch->program.name, launch->arguments, environment, launch->flags);
+  return (int)-KERNEL(execveat, launch->program.at, launch->program.name, launch->arguments, environment,
+                      launch->flags);
 }
 
 int observed_exec(struct path program, char *const arguments[], char *const environment[], int flags) {
@@ -103,15 +104,17 @@ static int run_fexecve(const struct launch *launch, char *const environment[]) {
   return errno;
 }
 
-#define SPAWN_PARAMETERS                                                                                       \
+#define SPAWN_PARAMETERS                                                                                            \
   (pid_t * child, const char *name, const posix_spawn_file_actions_t *actions, const posix_spawnattr_t *attributes, \
    char *const arguments[], char *const environment[])
 
 WRAP(int, posix_spawn, SPAWN_PARAMETERS) {
-  return start_child((struct launch){run_spawn, FROM_CWD(name), name, arguments, 0, child, actions, attributes}, environment);
+  return start_child((struct launch){run_spawn, FROM_CWD(name), name, arguments, 0, child, actions, attributes},
+                     environment);
 }
 static int run_spawn(const struct launch *launch, char *const environment[]) {
-  return REAL(posix_spawn)(launch->child, launch->name, launch->actions, launch->attributes, launch->arguments, environment);
+  return REAL(posix_spawn)(launch->child, launch->name, launch->actions, launch->attributes, launch->arguments,
+                           environment);
 }
 
 WRAP(int, posix_spawnp, SPAWN_PARAMETERS) {
@@ -119,7 +122,8 @@ WRAP(int, posix_spawnp, SPAWN_PARAMETERS) {
   return after_search(start_child, launch, environment);
 }
 static int run_spawnp(const struct launch *launch, char *const environment[]) {
-  return REAL(posix_spawnp)(launch->child, launch->name, launch->actions, launch->attributes, launch->arguments, environment);
+  return REAL(posix_spawnp)(launch->child, launch->name, launch->actions, launch->attributes, launch->arguments,
+                            environment);
 }
 
 // The other forms differ only in how they are given their arguments.
@@ -127,7 +131,8 @@ WRAP(int, execv, (const char *name, char *const arguments[])) { return wrapped_e
 
 WRAP(int, execvp, (const char *name, char *const arguments[])) { return wrapped_execvpe(name, arguments, environ); }
 
-static int exec_list(__typeof__(wrapped_execve) exec, const char *name, char *first, va_list rest, bool has_environment) {
+static int exec_list(__typeof__(wrapped_execve) exec, const char *name, char *first, va_list rest,
+                     bool has_environment) {
   va_list counted;
   va_copy(counted, rest);
   size_t count = 1;
@@ -138,13 +143,13 @@ static int exec_list(__typeof__(wrapped_execve) exec, const char *name, char *fi
   return exec(name, arguments, has_environment ? va_arg(rest, char **) : environ);
 }
 
-#define WRAP_LIST_FORM(form, exec, has_environment)                  \
-  WRAP(int, form, (const char *name, char *first, ...)) {            \
-    va_list rest;                                                    \
-    va_start(rest, first);                                           \
+#define WRAP_LIST_FORM(form, exec, has_environment)                   \
+  WRAP(int, form, (const char *name, char *first, ...)) {             \
+    va_list rest;                                                     \
+    va_start(rest, first);                                            \
     int result = exec_list(exec, name, first, rest, has_environment); \
-    va_end(rest);                                                    \
-    return result;                                                   \
+    va_end(rest);                                                     \
+    return result;                                                    \
   }
 WRAP_LIST_FORM(execl, wrapped_execve, false)
 WRAP_LIST_FORM(execle, wrapped_execve, true)

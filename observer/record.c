@@ -15,7 +15,9 @@ static __thread struct {
   uint16_t count;
 } last_looks __attribute__((tls_model("initial-exec")));
 
-static int64_t nanoseconds(struct timespec time) { return (int64_t)((uint64_t)time.tv_sec * 1000000000 + (uint64_t)time.tv_nsec); }
+static int64_t nanoseconds(struct timespec time) {
+  return (int64_t)((uint64_t)time.tv_sec * 1000000000 + (uint64_t)time.tv_nsec);
+}
 
 static enum file_type type_of(mode_t mode) {
   if (S_ISREG(mode)) return REGULAR;
@@ -71,11 +73,12 @@ void record(struct event event, struct path path) {
 void record_look(struct path path, bool was_found) {
   if (!was_found && errno != ENOENT && errno != ENOTDIR) return;
   if (!path.name || !path.name[0]) return;
-  record((struct event){.action = LOOKED, .state = was_found ? state_of(path, 0) : (struct state){.type = ABSENT}}, path);
+  record((struct event){.action = LOOKED, .state = was_found ? state_of(path, 0) : (struct state){.type = ABSENT}},
+         path);
 }
 
-// Python lists a folder both to import from it and because a script asks. The looks before, and the code that calls, let
-// `src/files/observed/module-search.ts` tell which it was.
+// Python lists a folder both to import from it and because a script asks. The looks before, and the code that calls,
+// let `src/files/observed/module-search.ts` tell which it was.
 void record_listing(enum action action, struct path path, const void *caller) {
   struct state state = state_of(path, 0);
   uint16_t looks = state.inode == last_looks.inode ? last_looks.count : 0;

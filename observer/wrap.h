@@ -25,8 +25,8 @@ struct real_function {
 
 // The function that the program would have called without us. `start.c` finds them all in their section and looks them
 // up at once, because `dlsym` is unsafe in a signal handler. Only a call that comes before that looks one up here.
-#define REAL(name)                                                                                   \
-  ({                                                                                                 \
+#define REAL(name)                                                                                  \
+  ({                                                                                                \
     static struct real_function real __attribute__((section("real_functions"), used)) = {#name, 0}; \
-    (__typeof__(&wrapped_##name))(real.address ? real.address : dlsym(RTLD_NEXT, real.symbol));        \
+    (__typeof__(&wrapped_##name))(real.address ? real.address : dlsym(RTLD_NEXT, real.symbol));     \
   })

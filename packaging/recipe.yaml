@@ -9,6 +9,9 @@ source:
 
 build:
   noarch: generic
+  # The observer is there for each kind of machine, and is to stay as it was built.
+  dynamic_linking:
+    binary_relocation: false
   script:
     - cp -a bin lib share "$PREFIX"
 

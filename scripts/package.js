@@ -59,6 +59,11 @@ function vetNode(node) {
   process.exit(1);
 }
 
+// Only zig builds it for both, and one that cc has built needs this machine's glibc.
+if (!['x64', 'arm64'].every((machine) => fs.existsSync(`dist/observer-${machine}.so`))) {
+  console.error('Without zig on the PATH, the package can observe commands only on machines like this one.');
+}
+
 if (process.argv[2] === 'conda') {
   layOut('build/conda/files', 'bin/node');
   const options = [

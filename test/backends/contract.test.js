@@ -22,6 +22,16 @@ describe.concurrent.for(Object.keys(BACKENDS))('on %s', (backend) => {
     );
   });
 
+  test('update sees a file that no word names', async ({ skip }) => {
+    const ws = on(skip, 'a b');
+    ws.write('run.sh', 'cat in');
+    ws.write('in');
+    ws.write('cmds.in', ['bash run.sh']);
+    await ws.run('update', 'cmds.in', '--wait', ...ws.flags);
+    ws.write('in', 'other');
+    expect(await ws.json('update', 'cmds.in', '--nosubmit')).toMatchObject({ reasons: [{ file: 'in' }] });
+  });
+
   test('a late list is read and the end is told, with nobody waiting', async ({ skip }) => {
     const ws = on(skip);
     await ws.submit([

@@ -160,3 +160,14 @@ describe('--where takes what each takes', () => {
     expect(ran, output).toEqual(['1', '3']);
   });
 });
+
+test('--until knows the jobname of a late list that was empty last time', async ({ project }) => {
+  project.write('rows');
+  project.write('cmds.in', [
+    ...['#TASK out=list', 'cp rows list'],
+    ...['#HPC jobname=use deps=job', '#TASK each=row from list', note('$row')],
+  ]);
+  await update(project);
+  project.write('rows', 'a\n');
+  expect((await update(project, '--until', 'use')).ran).toEqual(['a']);
+});

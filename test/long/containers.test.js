@@ -151,3 +151,21 @@ describe.concurrent('container', () => {
     expect([slurm.trace().length, slurm.read('pulls')]).toEqual([6, 'docker://example:1\n']);
   });
 });
+
+test.for([
+  ['by container', (lines) => [...lines, 'cat in'], 'in_container'],
+  [
+    'by the command itself',
+    ([, setup]) => [setup, 'apptainer exec -B "$PWD" image cat in'],
+    'runs_elsewhere',
+  ],
+])('update names a container that is started %s as unseen', async ([, linesOf, cause], { ws }) => {
+  ws.write('in', 'text');
+  ws.write('cmds.in', linesOf(await useImage(ws)));
+  const { state, commands } = await ws.json('update', 'cmds.in', '--local');
+  expect([state, ws.read(commands[0].attempts[0].log)]).toEqual([
+    'succeeded',
+    expect.not.stringContaining('ld.so'),
+  ]);
+  expect((await ws.json('update', 'cmds.in')).unknown).toMatchObject([{ cause }]);
+});

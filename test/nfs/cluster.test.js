@@ -41,6 +41,35 @@ describe.concurrent.for([3, 4])('on NFS version %i', (version) => {
     expect([await update(), await folder.onServer('cat z'), await update()]).toEqual([2, 'new', 0]);
   });
 
+  test('update follows the import and the config of the example, and stops where nothing changed', async ({
+    folderOn,
+  }) => {
+    const folder = await folderOn(version);
+    const lines = [
+      ...['#HPC jobname=train nodelist=n1', 'python3 train.py 0.01 32 1'],
+      ...['#HPC jobname=report deps=train nodelist=n2', 'cat models/*.json > report'],
+    ];
+    const after = async (change) => {
+      const { reasons, unknown, commands } = JSON.parse(
+        await folder.output(`${change}; slurmrunner update cmds.in -c 1 --wait --json`),
+      );
+      return [reasons[0]?.file, unknown, commands.map(({ attempts }) => attempts.length)];
+    };
+    await folder.output(
+      `cp -r "$(dirname "$(readlink -f "$(command -v slurmrunner)")")"/../examples/sweep/* .`,
+    );
+    await after(`printf '%s\\n' ${lines.map((line) => `'${line}'`).join(' ')} > cmds.in`);
+    expect([
+      await after('echo "# a comment" >> net/layers.py'),
+      await after('sed -i s/3/4/ config.json'),
+      await after('touch notes'),
+    ]).toEqual([
+      ['net/layers.py', [], [2, 1]],
+      ['config.json', [], [3, 2]],
+      [undefined, [], [3, 2]],
+    ]);
+  });
+
   test('a list that is made on one host is read on the other', async ({ folderOn }) => {
     const folder = await folderOn(version);
     const lines = [

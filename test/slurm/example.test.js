@@ -1,5 +1,5 @@
 import { describe, expect } from 'vitest';
-import { test } from '../support/workspace.js';
+import { test, times } from '../support/workspace.js';
 
 const positionsIn = (vcf) => vcf.match(/^chr\d\t\d+/gm).map((line) => line.replace('\t', ':'));
 
@@ -35,4 +35,35 @@ describe.concurrent.for([
     expect([state, commands.flatMap(({ attempts }) => attempts).length]).toEqual(['succeeded', 22]);
     expect(positionsIn(slurm.read('bee.vcf'))).toEqual(['chr1:1000', 'chr2:1000', 'chr3:1000']);
   });
+});
+
+test('the example sweep follows its import and its config', async ({ slurm }) => {
+  slurm.copy('examples/sweep', '.');
+  const flags = ['--where', 'lr=0.01 bs=32', '--env', 'PAUSE=0', ...slurm.flags];
+  const after = async (change) => {
+    await slurm.exec('bash', ['-ec', change]);
+    const { state, reasons, unknown } = await slurm.json('update', 'sweep.in', '--wait', ...flags);
+    return [state, reasons.map(({ file }) => file), unknown];
+  };
+  await after(':');
+  expect([await after('sed -i s/0.02/0.01/ net/layers.py'), await after('touch notes')]).toEqual([
+    ['succeeded', times(4, 'net/layers.py'), []],
+    ['succeeded', [], []],
+  ]);
+  expect(await after('sed -i s/3/4/ config.json')).toEqual(['succeeded', times(4, 'config.json'), []]);
+});
+
+test('an observed command does not pass the observer on to sbatch or srun', async ({ slurm }) => {
+  slurm.write('cmds.in', ['sbatch --wait -o nested --wrap env', 'srun -n 1 env > step']);
+  await slurm.run('update', 'cmds.in', '--wait', '--procs', 1, ...slurm.flags);
+  for (const name of ['nested', 'step']) {
+    expect(slurm.read(name).match(/^(SLURM_JOB_ID|LD_PRELOAD|ASAN_OPTIONS)|ld\.so/gm)).toEqual([
+      'SLURM_JOB_ID',
+    ]);
+  }
+  const { unknown } = await slurm.json('update', 'cmds.in', '--nosubmit');
+  expect(unknown.map(({ message }) => message)).toEqual([
+    'what sbatch starts cannot be observed',
+    'what srun starts cannot be observed',
+  ]);
 });

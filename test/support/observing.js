@@ -11,7 +11,7 @@ export async function compile(ws, source, output, ...flags) {
   expect(exitCode, stderr).toBe(0);
 }
 
-/** Each command's trace, by id, with what is stored apart from it put back. It is for a local run that was not edited. */
+/** Each command's trace, by id, with what is stored apart from it put back. It is for a run of batches that was not edited. */
 export function tracesOf(ws) {
   const journals = 'logs/latest/plan/1/journals';
   const entries = ws

@@ -5,7 +5,7 @@ import { InputError } from '../../common/errors.js';
 import { onlyRemakes } from '../../common/reasons.js';
 import type { Condition } from '../../common/values.js';
 import { readLists } from '../../infile/sweep/read-lists.js';
-import { idsOfDrafts, type Planned, planOutline } from '../../plan/outline.js';
+import { idsOfDrafts, listsOf, type Planned, planOutline } from '../../plan/outline.js';
 import type { CommandDraft, Plan, Stage, StageDraft } from '../../plan/types.js';
 import { type CutoffPlan, newCutoffPlan } from '../../record/formats/cutoffs.js';
 import type { Outline } from '../../record/formats/growth.js';
@@ -78,7 +78,7 @@ export async function planChange(proposal: Proposal, past: Past, signal: AbortSi
 }
 
 async function withListsAsTheyStand(
-  { infile, plan, stages = [], layerOf }: Proposal,
+  { infile, plan, stages = [], layerOf, update }: Proposal,
   past: Past,
   signal: AbortSignal,
 ) {
@@ -88,6 +88,10 @@ async function withListsAsTheyStand(
   const hasLists = stages.some((stage) => stage.hasLists);
   // The lists may have been read for an earlier snapshot already.
   for (const { list } of hasLists ? shape.drafts : []) if (list) list.reading = undefined;
+  const jobnames = [...(update?.until ?? []), ...(update?.force ?? [])];
+  const named = new Set(
+    listsOf(stages.filter(({ layer }) => jobnames.includes(layer.given.jobname ?? 'job'))),
+  );
   for (;;) {
     const isOwnPlan = shape.plan === snapshot?.run.plan;
     const inPlan = isOwnPlan
@@ -105,9 +109,11 @@ async function withListsAsTheyStand(
     const products = productsOf({ cwd: now.cwd, filesOf: memory.filesOf, texts, successOf, instead });
     // A list that cannot be read fails its own step later, and not the whole change.
     const reading = { infile, cwd: now.cwd, products, signal, onFailure: () => undefined };
-    if (!hasLists || (await readLists(stages, reading)).length === 0) {
-      return { shape, facts, texts, readFrom };
-    }
+    const lists = hasLists ? await readLists(stages, reading) : [];
+    // An empty list leaves no command by which `--until` or `--force` could know its jobname.
+    for (const list of lists)
+      if (list.reading?.commands.length === 0 && named.has(list)) list.reading = undefined;
+    if (!lists.some((list) => list.reading)) return { shape, facts, texts, readFrom };
     shape = planOutline(stages);
   }
 }

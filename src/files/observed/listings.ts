@@ -1,5 +1,5 @@
 // The names that a listed folder held. The observer sees only that it was listed, so the worker lists it again.
-import { dirname, join, resolve } from 'node:path';
+import { dirname, join } from 'node:path';
 import { tolerantly } from '../../common/errors.js';
 import { FileLooks, listFolder } from '../../record/shared-files.js';
 import type { Listing } from '../../results/trace.js';
@@ -27,9 +27,10 @@ export function namesListedBy({ folder, only }: Listing, places: Places): string
       (matcher, at) => matcher.test(name) && (!name.startsWith('.') || only?.[at]?.startsWith('.')),
     );
   return folders.flatMap((name) => {
-    const path = resolve(places.project, name);
+    const path = places.pathOf(name);
     const inside = (tolerantly(() => listFolder(path)) ?? []).filter(isWanted);
-    return inside.flatMap((each) => (places.isIgnoredByName(`${path}/${each}`) ? [] : join(name, each)));
+    const above = name === '.' ? '' : `${name}/`;
+    return inside.filter((each) => !places.isIgnoredByName(`${path}/${each}`)).map((each) => above + each);
   });
 }
 
@@ -64,7 +65,7 @@ export function listingsOf(observation: Observation, command: CommandText, began
 
   /** A file that somebody else added after the listing is new to the command, and must be so at the next check. */
   const cameLater = (name: string) => {
-    const path = resolve(places.project, name);
+    const path = places.pathOf(name);
     const was = listed.get(literal(dirname(name)))?.state;
     if (was?.type !== 'folder' || look(dirname(path))?.mtimeMs === was.mtimeMs || data.has(path)) {
       return false;

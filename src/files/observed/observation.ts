@@ -48,7 +48,9 @@ export class Observation {
     findInstallations(touches.byPath, this.places);
     const stamps = new SoftwareStamps(this.places);
     for (const [path, touch] of touches.byPath) {
-      if (path.startsWith('/')) this.sort(path, touch, stamps, surroundings.variables.PATH);
+      // Every shell looks at the folder that the user was in before.
+      const isNoise = path === surroundings.variables.OLDPWD && !touch.wrote;
+      if (path.startsWith('/') && !isNoise) this.sort(path, touch, stamps, surroundings.variables.PATH);
       const isCompiled = touch.isCode && code.has(`${touch.before.ino} ${touch.before.ctimeMs}`);
       if (isCompiled && !this.data.has(this.paths.throughLinks(path))) this.programs.add(path);
     }
@@ -56,28 +58,29 @@ export class Observation {
   }
 
   /** The path under which it counts as data, if it does. */
-  asData(path: string, isWritten = false): string | undefined {
-    const { places, paths } = this;
-    if (places.of(path, isWritten) !== 'data') return undefined;
-    const real = places.isInProject(path) ? path : paths.throughLinks(path);
-    return real === path || places.of(real, isWritten) === 'data' ? real : undefined;
+  asData(path: string): string | undefined {
+    return this.places.of(path) === 'data' ? this.realPathOf(path, true) : undefined;
   }
 
   private sort(spelled: string, touch: Touch, stamps: SoftwareStamps, searchPath = ''): void {
-    const isWritten = touch.wrote !== undefined;
-    if (touch.before.type === 'device') return;
-    const path = this.asData(spelled, isWritten);
-    const isOutside = !path || !this.places.isInProject(path);
-    // A program that appears earlier on the PATH is new software, and no new input.
-    const isSearch = () => touch.before.type === 'absent' && searchPath.split(':').includes(dirname(spelled));
-    if (path && (isWritten || !isOutside || !(touch.isCode ?? isSearch()))) {
+    const [{ type }, isWritten] = [touch.before, touch.wrote !== undefined];
+    const isRead = !isWritten && type !== 'absent';
+    const place = type === 'device' ? 'nothing' : this.places.of(spelled, isRead);
+    const path = place === 'data' ? this.realPathOf(spelled, isRead) : undefined;
+    // A program outside the project is software, and so is one that may appear earlier on the PATH.
+    const isProgram = () =>
+      touch.isCode ?? (type === 'absent' && searchPath.split(':').includes(dirname(spelled)));
+    if (path && (isWritten || this.places.isInProject(path) || !isProgram())) {
       if (touch.isMisspelt) this.unseen.push({ cause: 'unusable_name', subject: basename(path) });
       else this.data.set(path, merged(this.data.get(path), touch));
-      return;
-    }
-    const place = this.places.of(spelled, isWritten);
-    if (isWritten && place !== 'nothing') this.ignoredWrites.push(spelled);
+    } else if (isWritten && place !== 'nothing') this.ignoredWrites.push(spelled);
     else if (place !== 'nothing' && place !== 'ignored') stamps.add(spelled, touch, place);
+  }
+
+  /** A path outside the project may lead into it, and is then judged as what it leads to. */
+  private realPathOf(path: string, isRead: boolean): string | undefined {
+    const real = this.places.isInProject(path) ? path : this.paths.throughLinks(path);
+    return real === path || this.places.of(real, isRead) === 'data' ? real : undefined;
   }
 }
 

@@ -68,13 +68,14 @@ export class ObservedRecord {
     const above = foldersAbove(data.keys());
     for (const [path, touch] of touches) {
       const name = places.nameOf(path);
+      if (inSets.has(name)) continue;
       const target = touch.isFollowedLink && !touch.wrote && tolerantly(() => readLink(path));
       if (target) links.push([name, target]);
       const { type } = touch.before;
       if (type === 'absent' && !touch.wrote && touch.read && !watch.mayBeSecret(path)) missed.push(name);
       // A folder that holds files of the record says nothing that they do not.
       const isPassed = type === 'folder' && !touch.wrote && (above.has(path) || !places.isInProject(path));
-      if (inSets.has(name) || (isPassed && !watch.namingOf(path)) || name === '.') continue;
+      if ((isPassed && !watch.namingOf(path)) || name === '.') continue;
       const naming = watch.namingOf(path) ?? { path: name, isUnnamed: true as const };
       for (const use of this.usesOf(path, touch)) files.push({ ...naming, ...use });
       await watch.letOthersWork();
@@ -153,7 +154,7 @@ export class ObservedRecord {
       const names = tolerantly(() => folders.glob(pattern, places.project)) ?? [];
       const states = unique([...names, ...(globs.get(pattern) ?? [])]).flatMap(
         (name): [string, FileState][] => {
-          const path = resolve(places.project, name);
+          const path = places.pathOf(name);
           const { before, wrote } = data.get(path) ?? {};
           if (before?.type === 'file' && !wrote) return [[name, before]];
           const stats = this.look(path);

@@ -1,5 +1,4 @@
 // A command touches thousands of paths, and few of them are its data. Where a path lies says which kind it is.
-import { dirname } from 'node:path';
 import { isWithin } from '../../common/paths.js';
 import { ignoredBy } from '../../shell/ignored-files.js';
 
@@ -20,7 +19,9 @@ const SYSTEM =
 const CACHES = String.raw`\.(git|hg|svn|cache|nv|triton|ipynb_checkpoints|(mypy|pytest|ruff)_cache|DS_Store)`;
 /** What editors leave beside a file that is open. */
 const OF_AN_EDITOR = String.raw`\.[^/]+\.sw[a-p]|\.?#[^/]+|[^/]+~`;
-const IGNORED = new RegExp(`/(${CACHES}|${OF_AN_EDITOR})(/|$)`);
+/** Where each Java tells the others of itself, and where the observer is. */
+const OF_RUNNING_PROGRAMS = '(hsperfdata_|slurmrunner-observer-)[^/]+';
+const IGNORED = new RegExp(`/(${CACHES}|${OF_AN_EDITOR}|${OF_RUNNING_PROGRAMS})(/|$)`);
 /** In a home folder: keys, histories and the like, which change with every login and never change a result. */
 const OF_THE_LOGIN =
   /^\.(ssh|netrc|Xauthority|gitconfig|config\/git|aws|gnupg|pki|dbus|\w*hist\w*|lesshst|wget-hsts|parallel|java|local\/state)(\/|$)/;
@@ -46,9 +47,9 @@ export class Places {
   readonly home: string;
   private readonly temporary: string[];
   private readonly caches: string[];
-  private readonly isIgnoredByUser: (name: string) => boolean;
+  private readonly isIgnoredByUser?: (name: string) => boolean;
   /** The folders that belong to the programs that the command has run. */
-  private readonly installed = new Set<string>();
+  private readonly installed: string[] = [];
 
   constructor(private readonly surroundings: Surroundings) {
     const { project, variables, scratch, ignoredPatterns } = surroundings;
@@ -57,7 +58,7 @@ export class Places {
     [this.project, this.home] = [project, folders(variables.HOME)[0] ?? '/nonexistent'];
     this.temporary = folders(variables.TMPDIR, '/tmp', '/var/tmp', '/dev/shm');
     this.caches = folders(scratch, variables.XDG_CACHE_HOME).filter((path) => !isWithin(project, path));
-    this.isIgnoredByUser = ignoredBy(ignoredPatterns);
+    if (ignoredPatterns.length > 0) this.isIgnoredByUser = ignoredBy(ignoredPatterns);
   }
 
   /** As a trace has it. */
@@ -65,21 +66,27 @@ export class Places {
     return isWithin(path, this.project) ? path.slice(this.project.length + 1) || '.' : path;
   }
 
+  /** For a name that `nameOf` or a glob has given. */
+  pathOf(name: string): string {
+    return name.startsWith('/') ? name : name === '.' ? this.project : `${this.project}/${name}`;
+  }
+
   isInProject(path: string): boolean {
     return isWithin(path, this.project);
   }
 
   addInstalled(folder: string): void {
-    this.installed.add(folder);
+    if (this.of(folder) === 'data') this.installed.push(folder);
   }
 
-  of(path: string, isWritten = false): Place {
+  /** `isRead` says that the attempt found something there, and left it as it was. */
+  of(path: string, isRead = true): Place {
     if (OF_THE_KERNEL.test(path) || BY_PRODUCT.test(path)) return 'nothing';
     const isOutside = !this.isInProject(path);
     if (isOutside && SYSTEM.test(path)) return 'system';
     if (this.isIgnoredByName(path) || this.caches.some((folder) => isWithin(path, folder))) return 'ignored';
     if (PACKAGES.test(this.ownPartOf(path)) || this.isInstalled(path)) return 'software';
-    return isOutside && this.isTemporary(path, isWritten) ? 'ignored' : 'data';
+    return isOutside && this.isTemporary(path, isRead) ? 'ignored' : 'data';
   }
 
   /** Unlike `of`, this gives the same answer on a node and in the user's shell. */
@@ -88,7 +95,7 @@ export class Places {
       IGNORED.test(this.ownPartOf(path)) ||
       BY_PRODUCT.test(path) ||
       this.isOurs(path) ||
-      this.isIgnoredByUser(this.nameOf(path)) ||
+      this.isIgnoredByUser?.(this.nameOf(path)) === true ||
       (isWithin(path, this.home) && OF_THE_LOGIN.test(path.slice(this.home.length + 1)))
     );
   }
@@ -99,9 +106,9 @@ export class Places {
   }
 
   /** Where the project itself lies in a temporary folder, its data may well lie beside it. */
-  private isTemporary(path: string, isWritten: boolean): boolean {
+  private isTemporary(path: string, isRead: boolean): boolean {
     return this.temporary.some(
-      (folder) => isWithin(path, folder) && (isWritten || !isWithin(this.project, folder)),
+      (folder) => isWithin(path, folder) && !(isRead && isWithin(this.project, folder)),
     );
   }
 
@@ -114,8 +121,6 @@ export class Places {
   }
 
   private isInstalled(path: string): boolean {
-    if (this.installed.size === 0) return false;
-    for (let above = path; above !== '/'; above = dirname(above)) if (this.installed.has(above)) return true;
-    return false;
+    return this.installed.some((folder) => isWithin(path, folder));
   }
 }

@@ -68,7 +68,7 @@ export class SoftwareStamps {
       path: this.places.nameOf(path),
       stamp: stampOf(before),
     });
-    for (const pattern of PACKAGE_CODE) {
+    for (const pattern of OF_A_PACKAGE.test(path) ? PACKAGE_CODE : []) {
       const name = pattern.exec(path)?.[1];
       if (name === undefined) continue;
       // The first file of a package that is loaded is its entry, such as `__init__.py`.

@@ -65,7 +65,7 @@ export class Worker {
   readonly failedStep?: string;
   readonly node = process.env.SLURMD_NODENAME ?? hostname();
   readonly guard = new Guard();
-  readonly observer = new Observer(this.guard);
+  readonly observer: Observer;
   readonly notices: Notices;
   readonly cutoff: EarlyCutoff;
   readonly slots: Slots;
@@ -94,6 +94,7 @@ export class Worker {
     const limit = usesSrun(settings) ? 0 : jobMegabytes(settings) || (room?.megabytes ?? 0);
     const note = (sizes: LastSizes) =>
       tolerantly(() => replaceFile(this.paths.lastSizes(number, this.index), JSON.stringify(sizes)));
+    this.observer = new Observer(this.guard, limit);
     this.slots = new Slots(
       options.slots,
       this.guard,

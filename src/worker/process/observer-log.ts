@@ -22,6 +22,8 @@ export class ObserverLog {
   constructor(
     readonly path: string,
     readonly library: string,
+    /** Of a longer log, only the start is read. */
+    private readonly mostBytes = RECORDS_END,
   ) {
     this.fd = openSync(path, 'wx+', 0o600);
     try {
@@ -53,9 +55,12 @@ export class ObserverLog {
   /** Gives all that was recorded since the last call. No command may be running. */
   take(): Records {
     const header = this.read(0, HEADER_BYTES);
-    const end = Math.min(Number(header.readBigUInt64LE(0)), RECORDS_END);
-    const bytes = this.read(HEADER_BYTES, Math.max(0, end - HEADER_BYTES));
-    const isIncomplete = header.readUInt32LE(INCOMPLETE_AT) !== 0;
+    const end = Number(header.readBigUInt64LE(0));
+    const bytes = this.read(
+      HEADER_BYTES,
+      Math.max(0, Math.min(end, this.mostBytes, RECORDS_END) - HEADER_BYTES),
+    );
+    const isIncomplete = header.readUInt32LE(INCOMPLETE_AT) !== 0 || end > this.mostBytes;
     this.isSpent = end >= SHORT_LOG_BYTES || isIncomplete;
     if (!this.isSpent) this.empty(end);
     return { bytes, isIncomplete };

@@ -15,6 +15,9 @@ declare const BUNDLE_DIR: string;
 /** LD_PRELOAD cannot hold a space or a colon, and the library keeps little room for its path. */
 const USABLE_PATH = /^\/[^\s:$]{0,300}$/;
 
+/** Reading a log takes about 40 times its size in memory, which must not get the job killed. */
+const LOG_BYTES_PER_MEGABYTE = 8 << 10;
+
 export class Observer {
   /** Why commands go unobserved here. It is tried only once. */
   obstacle?: string;
@@ -23,7 +26,11 @@ export class Observer {
   /** The PATHs whose bash has been seen to load the library. */
   private readonly tried = new Set<string | undefined>();
 
-  constructor(private readonly guard: Guard) {}
+  /** `megabytes` is the job's memory, or 0 if that has no limit. */
+  constructor(
+    private readonly guard: Guard,
+    private readonly megabytes: number,
+  ) {}
 
   /** For a shell that is to start with these variables. Undefined if it cannot be observed. */
   newLog(variables: NodeJS.ProcessEnv): ObserverLog | undefined {
@@ -61,8 +68,9 @@ export class Observer {
       this.guard.addFolder(this.folder);
       copyFileSync(original, join(this.folder, 'observer.so'));
     }
+    const mostBytes = this.megabytes * LOG_BYTES_PER_MEGABYTE || undefined;
     const newLog = (folder: string) =>
-      new ObserverLog(join(folder, `${++this.logs}.log`), join(folder, 'observer.so'));
+      new ObserverLog(join(folder, `${++this.logs}.log`), join(folder, 'observer.so'), mostBytes);
     if (!this.tried.has(variables.PATH)) tryOut(newLog(this.folder), variables);
     this.tried.add(variables.PATH);
     return newLog(this.folder);

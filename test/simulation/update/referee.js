@@ -38,7 +38,8 @@ export class UpdateReferee {
         ...work.redirected.map((file) => recordOf('wrote', file, this.world)),
       ],
       metReadErrors: task.host.nfs.errorRate > 0,
-      mayBeGivenUp: this.#outOfDate.has(command),
+      // A copy of an old job knows nothing of the updates since, so its results may not count.
+      mayBeGivenUp: this.#outOfDate.has(command) || task.job.isCopy,
     });
     if (this.expectsNothingToRun) this.world.fail(`${work.name} runs although all was up to date`);
     else if (this.#shouldBeKept(previous, work)) this.world.fail(`${work.name} runs again needlessly`);
