@@ -76,8 +76,8 @@ static int after_move(struct move move, int result) {
   if (result != 0 && move.moved.type == ABSENT) record_look(move.from, false);
   if (result != 0 || !is_observing()) return result;
   uint32_t number = log_new_number();
-  record((struct event){.action = MOVED_FROM, .state = move.moved, .number = number}, move.from);
-  record((struct event){.action = MOVED_TO, .state = move.replaced, .number = number}, move.to);
+  record((struct event){.action = MOVED_FROM, .state = move.moved, .detail = number}, move.from);
+  record((struct event){.action = MOVED_TO, .state = move.replaced, .detail = number}, move.to);
   return result;
 }
 

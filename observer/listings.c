@@ -52,7 +52,7 @@ ALIAS(ftw64, ftw);
 
 WRAP(int, nftw, (const char *name, void *visit, int descriptors, int flags)) {
   record_listing(LISTED_TREE, FROM_CWD(name), CALLER);
-  return REAL(nftw)(name, visit, descriptors, flags);
+  return REAL_OF_VERSION(nftw, "GLIBC_2.3.3")(name, visit, descriptors, flags);
 }
 ALIAS(nftw64, nftw);
 
@@ -66,16 +66,15 @@ ALIAS(fts64_open, fts_open);
 // which `versions.map` names. A caller that brings its own functions for listing comes through the wrappers above.
 typedef int glob_function(const char *pattern, int flags, void *on_error, glob_t *matches);
 
-static int observed_glob(const char *version, const char *pattern, int flags, void *on_error, glob_t *matches) {
+static int observed_glob(glob_function *real, const char *pattern, int flags, void *on_error, glob_t *matches) {
   if (pattern && !(flags & GLOB_ALTDIRFUNC)) record((struct event){.action = MATCHED}, FROM_CWD(pattern));
-  glob_function *real = dlvsym(RTLD_NEXT, "glob", version);
   return real(pattern, flags, on_error, matches);
 }
 
-#define WRAP_GLOB(name, symbol, version)                                               \
-  EXPORTED int name(const char *pattern, int flags, void *on_error, glob_t *matches) { \
-    return observed_glob(version, pattern, flags, on_error, matches);                  \
-  }                                                                                    \
+#define WRAP_GLOB(name, symbol, version)                                                    \
+  EXPORTED int name(const char *pattern, int flags, void *on_error, glob_t *matches) {      \
+    return observed_glob(REAL_ADDRESS("glob", version), pattern, flags, on_error, matches); \
+  }                                                                                         \
   __asm__(".symver " #name ", " symbol "@" version)
 
 #define FIRST_VERSION BY_MACHINE("GLIBC_2.2.5", "GLIBC_2.17")

@@ -33,7 +33,7 @@ struct record {
   uint8_t file_type;
   uint16_t looks;
   uint32_t program;
-  uint32_t number;
+  uint32_t detail;
   uint64_t size, inode;
   int64_t modified_ns, changed_ns;
   char path[];
@@ -88,7 +88,7 @@ static bool is_repeat(struct event event, const char *folder, const char *name) 
   if (!table) return false;
 
   uint64_t kind = is_about_one_file ? event.state.type : (uint64_t)program << 16 | event.looks;
-  uint64_t seed = ((kind << 8 | event.action) ^ (uint64_t)event.number << 32) * 0x9e3779b97f4a7c15;
+  uint64_t seed = ((kind << 8 | event.action) ^ (uint64_t)event.detail << 32) * 0x9e3779b97f4a7c15;
   uint64_t hash = hash_text(hash_text(hash_text(seed, folder), "/"), name) | 1;
   for (unsigned probe = 0; probe < MOST_PROBES; probe++) {
     uint64_t found = 0, *place = &table[((hash >> 20) + probe) % HASHES];
@@ -126,7 +126,7 @@ void log_append(struct event event, const char *folder, const char *name) {
   record->file_type = (uint8_t)event.state.type;
   record->looks = event.looks;
   record->program = program;
-  record->number = event.number;
+  record->detail = event.detail;
   record->size = event.state.size;
   record->inode = event.state.inode;
   record->modified_ns = event.state.modified_ns;

@@ -69,10 +69,12 @@ WRAP(int, faccessat, (int at, const char *name, int mode, int flags)) {
   return after_look((struct path){at, name}, REAL(faccessat)(at, name, mode, flags));
 }
 
+// Names are recorded from where the process really is, so only this shows a link on the way there. And the loader keeps
+// the name of a library as it was given, which may start from the folder that is being left.
 WRAP(int, chdir, (const char *name)) {
-  int result = REAL(chdir)(name);
-  if (result != 0) record_look(FROM_CWD(name), false);
-  return result;
+  record_libraries();
+  if (name && name[0]) record((struct event){.action = LOOKED, .state = state_of(FROM_CWD(name), 0)}, FROM_CWD(name));
+  return REAL(chdir)(name);
 }
 
 // A program that resolves a link goes on with the target's name, so only these calls show that the link mattered.
@@ -99,7 +101,7 @@ static char *after_resolving(const char *name, char *resolved) {
 }
 
 WRAP(char *, realpath, (const char *name, char *resolved)) {
-  return after_resolving(name, REAL(realpath)(name, resolved));
+  return after_resolving(name, REAL_OF_VERSION(realpath, "GLIBC_2.3")(name, resolved));
 }
 
 WRAP(char *, __realpath_chk, (const char *name, char *resolved, size_t size)) {

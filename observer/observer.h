@@ -2,7 +2,8 @@
 // take a path, calls the real ones, and records what happened in a log that the worker reads. It judges nothing.
 //
 // It must never change a command. So its code keeps `errno`, prints nothing, takes no lock, keeps no descriptor open
-// and uses no heap. That also makes it safe in threads, in signal handlers and after `vfork`.
+// and uses no heap. That also makes it safe in threads, in signal handlers and after `vfork`. The one exception is
+// shells.c.
 #pragma once
 
 #include <errno.h>
@@ -17,22 +18,22 @@ enum action {
   READ = 1,       // Opened to read.
   LOOKED,         // Asked about, as by `stat`, or looked for in vain.
   READ_LINK,      // Asked where a symbolic link leads.
-  LOADED,         // A shared library.
+  LOADED,         // A shared library. `detail` is 1 if it was loaded some time before this record.
   WROTE,          // Made, or started anew.
-  UPDATED,        // Opened to write, with its content left in place. `number` is 1 if also to read.
+  UPDATED,        // Opened to write, with its content left in place. `detail` is 1 if also to read.
   APPENDED,       // Opened to add to its end.
   REMOVED,        // A file or a folder.
-  MOVED_FROM,     // The two halves of a rename have the same `number`.
+  MOVED_FROM,     // The two halves of a rename have the same `detail`.
   MOVED_TO,       // Its state is that of the file that the rename replaces.
-  LISTED,         // A folder. `number` stands for the calling code.
+  LISTED,         // A folder. `detail` stands for the calling code.
   LISTED_TREE,    // A folder, and all the folders in it.
   MATCHED,        // The path is a pattern that was given to `glob`.
-  LAUNCHING,      // The process `number` is about to become this program.
+  LAUNCHING,      // The process `detail` is about to become this program.
   LAUNCH_FAILED,  // It did not.
-  STARTED,        // The process `number` has become this program, and has the observer.
+  STARTED,        // The process `detail` has become this program, and has the observer.
   RUNS_AS,        // The machine code of the program that has just started, which for a script is its interpreter.
   CONNECTED,      // A socket. There is no path.
-  MADE_RING,      // An io_uring of `size` entries and the flags `number`, which can open files unseen.
+  MADE_RING,      // An io_uring of `size` entries and the flags `detail`, which can open files unseen.
 };
 
 enum file_type { ABSENT, REGULAR, FOLDER, LINK, DEVICE, PIPE_OR_SOCKET };
@@ -47,7 +48,8 @@ struct state {
 struct event {
   enum action action;
   struct state state;
-  uint32_t number;
+  // What it means depends on the action.
+  uint32_t detail;
   // For LISTED: how often in a row the thread had just looked at this folder.
   uint16_t looks;
 };

@@ -22,7 +22,7 @@ static void record_write(struct opening opening) {
   enum action action = only_appends ? APPENDED : UPDATED;
   if (opening.flags & O_TRUNC || (action == UPDATED && opening.before.type == ABSENT)) action = WROTE;
   bool may_read = (opening.flags & O_ACCMODE) != O_WRONLY;
-  record((struct event){.action = action, .state = opening.before, .number = may_read}, opening.path);
+  record((struct event){.action = action, .state = opening.before, .detail = may_read}, opening.path);
 }
 
 void after_open(struct opening opening, int descriptor) {

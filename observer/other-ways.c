@@ -44,7 +44,7 @@ WRAP(long, syscall, (long number, long a, long b, long c, long d, long e, long f
   if (number == SYS_getdents64 && result > 0) record_listing(LISTED, (struct path){(int)a, ""}, NULL);
   if (number == SYS_io_uring_setup && result >= 0) {
     // Its flags are the third field of a structure.
-    record((struct event){.action = MADE_RING, .state.size = (uint32_t)a, .number = ((const uint32_t *)b)[2]},
+    record((struct event){.action = MADE_RING, .state.size = (uint32_t)a, .detail = ((const uint32_t *)b)[2]},
            FROM_CWD(NULL));
   }
   return result;

@@ -9,7 +9,7 @@
 #include "wrap.h"
 
 static void record_launch(enum action action, struct path program, long process) {
-  record((struct event){.action = action, .state = state_of(program, 0), .number = (uint32_t)process}, program);
+  record((struct event){.action = action, .state = state_of(program, 0), .detail = (uint32_t)process}, program);
 }
 
 // One way to launch, with all that it needs but the environment. `run` gives the error, or 0.
@@ -113,8 +113,8 @@ WRAP(int, posix_spawn, SPAWN_PARAMETERS) {
                      environment);
 }
 static int run_spawn(const struct launch *launch, char *const environment[]) {
-  return REAL(posix_spawn)(launch->child, launch->name, launch->actions, launch->attributes, launch->arguments,
-                           environment);
+  return REAL_OF_VERSION(posix_spawn, "GLIBC_2.15")(launch->child, launch->name, launch->actions, launch->attributes,
+                                                    launch->arguments, environment);
 }
 
 WRAP(int, posix_spawnp, SPAWN_PARAMETERS) {
@@ -122,8 +122,8 @@ WRAP(int, posix_spawnp, SPAWN_PARAMETERS) {
   return after_search(start_child, launch, environment);
 }
 static int run_spawnp(const struct launch *launch, char *const environment[]) {
-  return REAL(posix_spawnp)(launch->child, launch->name, launch->actions, launch->attributes, launch->arguments,
-                            environment);
+  return REAL_OF_VERSION(posix_spawnp, "GLIBC_2.15")(launch->child, launch->name, launch->actions, launch->attributes,
+                                                     launch->arguments, environment);
 }
 
 // The other forms differ only in how they are given their arguments.

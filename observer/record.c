@@ -71,7 +71,7 @@ void record(struct event event, struct path path) {
 
 // For a call that gives no state itself. Of all the reasons for a failure, only the file's absence is worth a record.
 void record_look(struct path path, bool was_found) {
-  if (!was_found && errno != ENOENT && errno != ENOTDIR) return;
+  if (!was_found && errno != ENOENT) return;
   if (!path.name || !path.name[0]) return;
   record((struct event){.action = LOOKED, .state = was_found ? state_of(path, 0) : (struct state){.type = ABSENT}},
          path);

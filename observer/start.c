@@ -16,7 +16,7 @@ static unsigned libraries_at_start;
 
 static __attribute__((noinline)) void report_in(void) {
   const char *name = (const char *)getauxval(AT_EXECFN);
-  log_append((struct event){.action = STARTED, .number = (uint32_t)KERNEL(getpid)}, "", name ? name : "");
+  log_append((struct event){.action = STARTED, .detail = (uint32_t)KERNEL(getpid)}, "", name ? name : "");
   char code[4096];
   long length = KERNEL(readlinkat, AT_FDCWD, "/proc/self/exe", code, sizeof code - 1);
   if (has_failed(length)) return;
@@ -45,17 +45,24 @@ static unsigned record_libraries_after(unsigned skipped) {
   for (const struct link_map *library = _r_debug.r_map; library; library = library->l_next) {
     if (count++ < skipped || !library->l_name || !strchr(library->l_name, '/')) continue;
     struct path path = FROM_CWD(library->l_name);
-    record((struct event){.action = LOADED, .state = state_of(path, 0)}, path);
+    struct state state = state_of(path, 0);
+    if (state.type != ABSENT) record((struct event){.action = LOADED, .state = state, .detail = skipped > 0}, path);
   }
   return count;
 }
 
 void record_libraries(void) { record_libraries_after(libraries_at_start); }
 
+// A version that this libc lacks is newer or older than the only one that it has.
+void *find_real(const struct real_function *real) {
+  void *address = real->version ? dlvsym(RTLD_NEXT, real->symbol, real->version) : NULL;
+  return address ? address : dlsym(RTLD_NEXT, real->symbol);
+}
+
 __attribute__((constructor)) static void begin(void) {
   int error = errno;
   for (struct real_function *real = __start_real_functions; real < __stop_real_functions; real++) {
-    real->address = dlsym(RTLD_NEXT, real->symbol);
+    real->address = find_real(real);
   }
   libraries_at_start = record_libraries_after(0);
   hide_additions();

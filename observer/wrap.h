@@ -19,14 +19,23 @@
   EXPORTED extern __typeof__(wrapped_##name) wrapped_##alias_name __asm__(#alias_name) __attribute__((alias(#name)))
 
 struct real_function {
-  const char *symbol;
+  const char *symbol, *version;
   void *address;
 };
 
+// start.c
+void *find_real(const struct real_function *real);
+
 // The function that the program would have called without us. `start.c` finds them all in their section and looks them
 // up at once, because `dlsym` is unsafe in a signal handler. Only a call that comes before that looks one up here.
-#define REAL(name)                                                                                  \
-  ({                                                                                                \
-    static struct real_function real __attribute__((section("real_functions"), used)) = {#name, 0}; \
-    (__typeof__(&wrapped_##name))(real.address ? real.address : dlsym(RTLD_NEXT, real.symbol));     \
+#define REAL(name) ((__typeof__(&wrapped_##name))REAL_ADDRESS(#name, NULL))
+
+// For a function that glibc has in several versions. Before 2.36, `dlsym` would give the oldest.
+#define REAL_OF_VERSION(name, version) ((__typeof__(&wrapped_##name))REAL_ADDRESS(#name, version))
+
+#define REAL_ADDRESS(symbol, version)                                                           \
+  ({                                                                                            \
+    static struct real_function real                                                            \
+        __attribute__((section("real_functions"), used, aligned(8))) = {symbol, version, NULL}; \
+    real.address ? real.address : find_real(&real);                                             \
   })

@@ -43,9 +43,9 @@ interface Ending {
   /** The declared outputs count as the attempt's own. */
   wasSkipped?: boolean;
   /** The observer saw all that the attempt did, so nothing need be guessed from a folder, a prefix or an absent name. */
-  isObserved?: boolean;
+  isFullyObserved?: boolean;
   /** The files that the observer's record has. */
-  isSeen?: (path: string) => boolean;
+  isRecordedElsewhere?: (path: string) => boolean;
 }
 
 export class FileWatch {
@@ -88,6 +88,13 @@ export class FileWatch {
     return file?.declared === true && has(file, 'out', 'removed');
   }
 
+  /** The whole paths of the words that may be inputs. */
+  get namedInputs(): string[] {
+    const mayBeRead = ({ mention, isDestination }: CommandFile) =>
+      !isDestination && ['names', 'reads', 'in'].includes(mention);
+    return this.files.filter(mayBeRead).map(({ name }) => resolve(this.cwd, name));
+  }
+
   /** Whether a part of the name is from the user's shell. */
   mayBeSecret(path: string): boolean {
     return this.files.some(({ name, isFromShell }) => isFromShell && resolve(this.cwd, name) === path);
@@ -99,12 +106,16 @@ export class FileWatch {
     return stats && isSameState(stats, state) ? before : undefined;
   }
 
-  async end({ wasSkipped = false, isObserved = false, isSeen }: Ending = {}): Promise<FileRecord> {
-    const [look, files] = [this.findFiles('end', isObserved), [] as FileEntry[]];
+  async end({
+    wasSkipped = false,
+    isFullyObserved = false,
+    isRecordedElsewhere,
+  }: Ending = {}): Promise<FileRecord> {
+    const [look, files] = [this.findFiles('end', isFullyObserved), [] as FileEntry[]];
     for (const [path, file] of this.watched) {
       const { name, declared, foundBy, isErrorOutput } = file;
-      if (isSeen?.(path) || (isObserved && foundBy && !declared)) continue;
-      const uses = isObserved && !declared ? this.usesOfUntouched(path, file, look) : undefined;
+      if (isRecordedElsewhere?.(path) || (isFullyObserved && foundBy && !declared)) continue;
+      const uses = isFullyObserved && !declared ? this.usesOfUntouched(path, file, look) : undefined;
       for (const use of uses ?? this.usesOf(path, file, look(path), wasSkipped)) {
         files.push({ path: name, ...use, declared, foundBy, isErrorOutput });
       }
@@ -115,13 +126,13 @@ export class FileWatch {
       if (mention === 'in_opt') return { pattern: pattern ?? literal(name), declared };
       return pattern && mention !== 'out' && mention !== 'appends' ? { pattern, declared } : [];
     });
-    const absent = (isObserved ? [] : this.files).flatMap(({ name, mayAppear }) => {
+    const absent = (isFullyObserved ? [] : this.files).flatMap(({ name, mayAppear }) => {
       const path = resolve(this.cwd, name);
       const file = this.watched.get(path);
       const isAwaited = mayAppear && file && hasOnly(file, 'names', 'reads');
       return isAwaited && file.stats === undefined && look(path) === undefined ? name : [];
     });
-    const folders = [...this.folders.values()].filter(({ declared }) => !isObserved || declared);
+    const folders = [...this.folders.values()].filter(({ declared }) => !isFullyObserved || declared);
     return { files, globs, folders, absent: [...new Set(absent)] };
   }
 

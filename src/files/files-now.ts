@@ -36,6 +36,7 @@ export class FilesNow {
   private readonly looks = new FileLooks();
   private readonly folders = new Folders();
   private readonly contents = new Map<string, string[] | null>();
+  private readonly digestsOfNames = new Map<string[], string>();
   private readonly listed = new Map<string, string[]>();
   private readonly commandFiles: CommandFiles;
   private readonly environments = new Map<object, NodeJS.ProcessEnv>();
@@ -83,6 +84,10 @@ export class FilesNow {
     return this.looks.stat(path)?.isDirectory() ?? false;
   }
 
+  sizeOf(path: string): number {
+    return this.looks.stat(path)?.size ?? 0;
+  }
+
   modifiedAt(path: string): number {
     return this.looks.stat(path)?.mtimeMs ?? 0;
   }
@@ -110,7 +115,9 @@ export class FilesNow {
     );
   }
 
-  readonly digestOfNames = digestOfNames;
+  digestOfNames(names: string[]): string {
+    return entryOf(this.digestsOfNames, names, () => digestOfNames(names));
+  }
 
   digestOfFiles(names: string[]): string {
     return digestOfStates(

@@ -105,8 +105,12 @@ export interface Verdict {
 const DECIDING: Action[] = ['refuse', 'run', 'remake', 'warn', 'unknown'];
 
 export function check(command: Command, result: Result | undefined, facts: Facts, verb: Verb): Verdict {
+  return verdictOn(findingsFor(command, result, facts, verb), verb);
+}
+
+function verdictOn(reasons: Iterable<Reason>, verb: Verb): Verdict {
   const findings: Finding[] = [];
-  for (const reason of findingsFor(command, result, facts, verb)) {
+  for (const reason of reasons) {
     const action = actionFor(verb, reason.cause);
     if (action !== 'ignore') findings.push({ ...reason, action });
     if (action === 'run') break;
@@ -115,12 +119,21 @@ export function check(command: Command, result: Result | undefined, facts: Facts
   return { state: !reason ? 'holds' : reason.action === 'unknown' ? 'unknown' : 'stale', reason, findings };
 }
 
-/** For early cutoff: whether its last success would hold, if its prerequisites had not run again. */
-export function holdsButForPrerequisites(command: Command, result: Result, facts: Facts): boolean {
-  const isHarmless = ({ cause }: Reason) =>
-    cause === 'newer_prerequisite' || ['unknown', 'tell'].includes(actionFor('update', cause));
+/** For early cutoff: the check of its last success, as if its prerequisites had not run again. */
+export function checkButForPrerequisites(
+  command: Command,
+  result: Result,
+  facts: Facts,
+): Verdict | undefined {
   const subject = caseOf(command, result, facts, 'update');
-  return subject !== undefined && RULES.every((rule) => [...rule(subject)].every(isHarmless));
+  const reasons = subject && RULES.flatMap((rule) => [...rule(subject)]);
+  return (
+    reasons &&
+    verdictOn(
+      reasons.filter(({ cause }) => cause !== 'newer_prerequisite'),
+      'update',
+    )
+  );
 }
 
 function* findingsFor(

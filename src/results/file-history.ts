@@ -91,9 +91,11 @@ export class FileHistory {
     return this.readers.get(path) ?? [];
   }
 
-  /** Whether some attempt wrote a file in this folder, at any depth. */
+  /** Whether some attempt of this infile wrote a file in this folder, at any depth. */
   holdsWrites(folder: string): boolean {
-    return (this.writtenFolders ??= foldersAbove(this.writes.keys())).has(folder);
+    const isOwn = (path: string) =>
+      this.writesOf(path).some(({ result }) => result.origin !== 'other_infile');
+    return (this.writtenFolders ??= foldersAbove([...this.writes.keys()].filter(isOwn))).has(folder);
   }
 
   /** The whole paths that some attempt wrote, and that a glob of a trace matches. */

@@ -50,12 +50,13 @@ function whySuspect(path: string, entry: FileEntry, { end }: PastAttempt, subjec
 
 /** Whether the state of this file says nothing about the result. */
 function isExcused(path: string, entry: FileEntry, subject: Case): boolean {
-  const { history, trace } = subject;
+  const { history, trace, now } = subject;
   const writes = pipelineWritesOf(path, subject);
   if (!trace.version && history.writesOf(path).some(isAppendOfFormat3)) return true;
   if (history.isInUse(path)) return writes.length > 0 || entry.foundBy !== undefined;
   // The work of the command's neighbours and dependants is no input, if it was only in a folder or only looked at.
-  const isInPassing = entry.foundBy ?? entry.isOnlyLooked;
+  const isAsWritten = () => !now.exists(path) || writes.some((write) => now.matches(path, write.entry.after));
+  const isInPassing = entry.foundBy ?? (entry.isOnlyLooked && isAsWritten());
   if (isInPassing && writes.length > 0 && !writes.some((write) => isOfEarlierStep(write, subject))) {
     return true;
   }

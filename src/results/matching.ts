@@ -22,6 +22,7 @@ export class Matching {
   /** The answers of `isShared` for this plan, by path. */
   readonly sharedFiles = new Map<string, boolean>();
   private readonly settings: Settings[];
+  private readonly answers = new Map<object, unknown>();
   private readonly byList = new Map<Result[], Map<number, Result>>();
   private readonly owners = new Map<Result, Command>();
   private keys?: Key[];
@@ -37,6 +38,11 @@ export class Matching {
     this.waitsFor = orderingOf(plan);
     this.settings = layers.map(({ given }) => resolveSettings(given));
     this.matched(memory.inPlan, inPlan);
+  }
+
+  /** Works out something about an object once for this plan. Commands with equal stored records share such objects. */
+  once<T>(about: object, workOut: () => T): T {
+    return entryOf(this.answers, about, workOut) as T;
   }
 
   settingsOfStage(stage: number): Settings {

@@ -66,6 +66,8 @@ export interface Listing {
   /** Each with its folder. */
   names?: string[];
   digest?: string;
+  /** The folder changed between the listing and the attempt's end. This is the time that it had at the listing. */
+  changedAfter?: number;
 }
 
 /** Inputs that are too many to record one by one. */

@@ -1,6 +1,6 @@
 // Results whose files were judged by their names, and results whose software has changed, in words.
 import { byId, groupBy, unique } from '../common/collections.js';
-import type { Cause } from '../common/reasons.js';
+import { type Cause, onlyRemakes } from '../common/reasons.js';
 import { shellCommand } from '../common/shell.js';
 import { plural, someOf } from '../common/words.js';
 import type { Facts } from './facts.js';
@@ -53,7 +53,7 @@ export function softwareLines(reruns: Reruns, facts: Facts, infile: string): str
 function findingsWithJobnames({ findings, reasons }: Reruns, { matching: { plan } }: Facts) {
   return [...findings].flatMap(([id, found]) => {
     const { name: jobname } = byId(plan.stages, byId(plan.commands, id).stage);
-    return reasons.has(id) ? [] : found.map((finding) => ({ id, jobname, ...finding }));
+    return onlyRemakes(reasons.get(id)) ? [] : found.map((finding) => ({ id, jobname, ...finding }));
   });
 }
 

@@ -101,6 +101,17 @@ describe.concurrent('the dependants also keep their results', () => {
     },
   );
 
+  test('and are named if their software has changed', async ({ ws }) => {
+    await bash(ws, 'cp /bin/true ~/bin/tool');
+    const project = await new Project(ws).start({ 'train.sh': `${TRAIN}; tool` });
+    project.comment();
+    await bash(ws, 'echo >> ~/bin/tool');
+    expect([await project.update(), project.result.stderr]).toEqual([
+      'clean',
+      expect.stringContaining('tool has changed'),
+    ]);
+  });
+
   test('when they were left out at first', async ({ ws }) => {
     const project = await new Project(ws).start();
     project.comment();
@@ -181,6 +192,15 @@ describe.concurrent('the dependants run', () => {
     project.comment();
     await project.update();
     expect(ws.read('clean')).toBe('x1\nx2\n');
+  });
+
+  test('if the prerequisite starts a file anew that they add to', async ({ ws }) => {
+    const project = await new Project(ws).start({
+      'cmds.in': ['bash clean.sh', 'wait', 'echo report >> clean'],
+    });
+    project.comment();
+    await project.update();
+    expect(ws.read('clean')).toBe('1\n2\nreport\n');
   });
 
   test('if a later step needs their deleted output', async ({ ws }) => {

@@ -36,6 +36,65 @@ const CASES = {
     change: 'touch new.csv',
     finding: 'new_match new.csv',
   },
+  'a new file in a folder of data that Python has asked about three times': {
+    before: 'mkdir data',
+    script: python(
+      'import pathlib; d = pathlib.Path("data").resolve(); d.is_dir(); d.exists(); list(d.iterdir())',
+    ),
+    change: 'touch data/new',
+    finding: 'new_match data/new',
+  },
+  'a new file in its own folder, which it has asked about first': {
+    script: python(
+      'import json, os; here = os.path.dirname(os.path.abspath(__file__)); os.path.isdir(here); os.listdir(here)',
+    ),
+    change: 'touch new',
+    finding: 'new_match new',
+  },
+  'not a file that was tried as a folder': {
+    script: python('import glob; glob.glob("**", recursive=True); glob.glob("in/*")'),
+    change: 'true',
+  },
+  'a new match of a glob whose text is not known': {
+    script: python('import os; os.system("echo *.csv")'),
+    change: 'touch a.csv',
+    finding: 'new_match a.csv',
+  },
+  'a new match of an extended glob': {
+    script: 'shopt -s extglob\necho *.@(csv|tsv)',
+    change: 'touch a.tsv',
+    finding: 'new_match a.tsv',
+  },
+  'a link that was entered, and leads elsewhere': {
+    before: 'mkdir -p v1/in v2/in; touch v1/in/x v2/in/x; ln -s v1 current',
+    script: python('import os; os.chdir("current/in"); open("x")'),
+    change: 'ln -sfn v2 current',
+    finding: 'input current',
+  },
+  'not its own output, under the name that a link gives it': {
+    before: 'mkdir real; ln -s real results; ln -s real/last last; touch real/last',
+    script: '[ -e results/out ]; cat last; echo 1 | tee real/out real/last',
+    change: 'true',
+  },
+  'a library that was loaded before the program left its folder': {
+    before: 'echo "int a;" | cc -shared -xc - -o k.so; mkdir out',
+    script: python('import ctypes, os; ctypes.CDLL("./k.so"); os.chdir("out")'),
+    change: 'echo >> k.so',
+    finding: 'input k.so',
+  },
+  'a module beside the bin folder of a script elsewhere': {
+    before:
+      'mkdir -p ~/tools/{bin,lib}; echo ". ~/tools/lib/util.sh" > ~/tools/bin/go; chmod +x ~/tools/bin/go; touch ~/tools/lib/util.sh',
+    script: '~/tools/bin/go',
+    change: 'echo >> ~/tools/lib/util.sh',
+    finding: /^input .*util.sh$/,
+  },
+  "the user's own folder in the outdir": {
+    before: 'mkdir -p ../logs/fit-20260101-120000; touch ../logs/fit-20260101-120000/metrics',
+    script: 'cat ../logs/fit-*/metrics',
+    change: 'echo 1 > ../logs/fit-20260101-120000/metrics',
+    finding: 'input logs/fit-20260101-120000/metrics',
+  },
   'a name that a listed folder has lost': {
     script: 'ls > /dev/null',
     change: 'rm in',
@@ -146,10 +205,11 @@ describe.concurrent('an input that changes while its command runs', () => {
   test.for([
     ['is replaced', 'echo newer > in', 'input in'],
     ['appears in a listed folder', 'touch data/new', 'new_match data/new'],
+    ['appears in a large listed folder', 'touch large/new', 'new_match large/new'],
   ])('and %s makes the result stale', async ([, change, finding], { ws }) => {
-    ws.tool('work', 'cat in > out; ls data; touch ~/began; read -r < ~/go');
+    ws.tool('work', 'cat in > out; ls data large; touch ~/began; read -r < ~/go');
     writeFiles(ws, { in: '1\n', 'data/old': '', 'cmds.in': ['work'] });
-    await bash(ws, 'mkfifo ~/go');
+    await bash(ws, 'mkfifo ~/go; mkdir large; touch large/{1..300}');
     const first = update(ws);
     await ws.until(() => ws.exists('../began'));
     await bash(ws, `sleep 0.02; ${change}; echo > ~/go`);
@@ -158,7 +218,45 @@ describe.concurrent('an input that changes while its command runs', () => {
   });
 });
 
+test.concurrent('a folder in TMPDIR counts if the command names it', async ({ ws }) => {
+  ws.env.TMPDIR = ws.mkdir('../scratch');
+  writeFiles(ws, { '../scratch/data/a': '1', 'cmds.in': [`grep -r . ${ws.env.TMPDIR}/data`] });
+  await update(ws);
+  ws.write('../scratch/data/a', '22');
+  expect(findingsIn(await preview(ws)).get(1)).toBe(`input ${ws.env.TMPDIR}/data/a`);
+});
+
+test.concurrent(
+  'a file that was only looked at counts, though a later step once wrote it',
+  async ({ ws }) => {
+    writeFiles(ws, {
+      'model.py': '',
+      'look.sh': '[ -e model.py ]',
+      'cmds.in': ['bash look.sh', 'wait', 'echo >> model.py'],
+    });
+    await update(ws);
+    expect((await preview(ws)).reasons).toEqual([]);
+    ws.write('model.py', 'edited');
+    expect(findingsIn(await preview(ws)).get(1)).toBe('input model.py');
+  },
+);
+
 describe.concurrent('very many files', () => {
+  test('that another infile makes again are new inputs', async ({ ws }) => {
+    writeFiles(ws, {
+      in: '1\n',
+      'split.sh': 'mkdir -p parts; read -r n < in; for i in {1..1100}; do echo $n > parts/$i.txt; done',
+      'gather.sh': 'cat parts/*.txt > all',
+      'first.in': ['bash split.sh'],
+      'cmds.in': ['bash gather.sh'],
+    });
+    await succeed(ws, 'update', 'first.in', '--local');
+    await update(ws);
+    ws.write('in', '2\n');
+    await succeed(ws, 'update', 'first.in');
+    expect(findingsIn(await preview(ws)).get(1)).toMatch(/^input parts/);
+  });
+
   test('cost the record little, and a change in any is seen', async ({ ws }) => {
     await bash(ws, 'mkdir -p data/c{1..60}; for d in data/*; do touch $d/img{1..50}.jpg; done');
     ws.write(

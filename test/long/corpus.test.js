@@ -99,8 +99,9 @@ describe.runIf(machine.clusters)('on real command lines', () => {
     expect((await update('--wait')).counts).toEqual({ succeeded: cases.length });
     [traces, idle] = [tracesOf(ws), await update('--wait')];
     await changeEachInput();
-    for (const { dir, files, edit = `echo >> ${Object.keys(files)[0]}` } of cases)
+    for (const { dir, files, edit = `echo >> ${Object.keys(files)[0]}` } of cases) {
       await bash(ws, `cd ${dir}; ${edit}`);
+    }
     [edited, idleAgain] = [await update('--wait'), await update('--wait')];
   }, 900_000);
 

@@ -44,14 +44,19 @@ test('zig builds it for both machines and for glibc 2.17, where it works', async
 
   // The product with that library, and a program that runs on the old glibc.
   const installed = `${machine.bin}/../lib/node_modules/slurmrunner`;
-  for (const folder of ['bin', 'dist'])
+  for (const folder of ['bin', 'dist']) {
     cpSync(`${installed}/${folder}`, `${ws.home}/product/${folder}`, { recursive: true });
+  }
   cpSync(dist, `${ws.home}/product/dist`, { recursive: true });
   const root = `${old}/x86_64-conda-linux-gnu/sysroot`;
-  ws.write(
-    'old.c',
-    '#include <stdio.h>\n#include <sys/stat.h>\nint main(void) { struct stat s; return !fopen("a", "r") || stat("b", &s); }',
-  );
+  ws.write('old.c', [
+    ...['glob', 'stdio', 'stdlib', 'sys/stat'].map((name) => `#include <${name}.h>`),
+    'int main(void) {',
+    '  struct stat s;',
+    '  glob_t g;',
+    '  return !fopen("a", "r") || stat("b", &s) || !realpath("c", NULL) || glob("*.c", 0, NULL, &g);',
+    '}',
+  ]);
   const linking = [
     `--sysroot=${root}`,
     `-B${root}/usr/lib64`,
@@ -59,7 +64,7 @@ test('zig builds it for both machines and for glibc 2.17, where it works', async
     `-Wl,--disable-new-dtags,-rpath=${root}/lib64`,
   ];
   await ws.exec('cc', ['old.c', '-o', 'old', '-no-pie', `-L${root}/usr/lib64`, ...linking], { reject: true });
-  for (const name of ['a', 'b']) ws.write(name);
+  for (const name of ['a', 'b', 'c']) ws.write(name);
   ws.write('cmds.in', ['./old']);
   const update = async () => {
     const { stdout } = await ws.exec('node', [
@@ -73,7 +78,7 @@ test('zig builds it for both machines and for glibc 2.17, where it works', async
     return [state, reasons[0]?.file, unknown];
   };
   await update();
-  for (const name of ['a', 'b']) {
+  for (const name of ['a', 'b', 'c']) {
     ws.write(name, 'other');
     expect(await update()).toEqual(['succeeded', name, []]);
   }

@@ -128,7 +128,7 @@ int main(int count, char **arguments) {
   WAY("xstat", old_stat(_Generic(status.st_nlink, unsigned long: 1, default: 0), path, &status) == 0);
   WAY("statx", statx(AT_FDCWD, path, 0, STATX_SIZE, (void *)buffer) == 0);
   WAY("access", access(path, R_OK) == 0);
-  WAY("realpath", realpath(path, buffer));
+  WAY("realpath", realpath(path, buffer) && realpath(path, NULL));
   WAY("syscall", syscall(SYS_openat, AT_FDCWD, path, O_RDONLY) >= 0);
   WAY("dots", chdir("hidden") == 0 && open("..//hidden/./dots", O_RDONLY) >= 0);
   WAY("errno", keeps_errno());

@@ -30,7 +30,7 @@ export async function acceptedTrace(
     now.listings,
   );
   await watch.begin();
-  const { files = [], ...record } = await watch.end({ wasSkipped: true, isObserved: old.isObserved });
+  const { files = [], ...record } = await watch.end({ wasSkipped: true, isFullyObserved: old.isObserved });
 
   const entries = new Map(files.map((entry) => [now.pathOf(entry.path), entry]));
   for (const entry of recorded) {

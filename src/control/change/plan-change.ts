@@ -111,8 +111,9 @@ async function withListsAsTheyStand(
     const reading = { infile, cwd: now.cwd, products, signal, onFailure: () => undefined };
     const lists = hasLists ? await readLists(stages, reading) : [];
     // An empty list leaves no command by which `--until` or `--force` could know its jobname.
-    for (const list of lists)
+    for (const list of lists) {
       if (list.reading?.commands.length === 0 && named.has(list)) list.reading = undefined;
+    }
     if (!lists.some((list) => list.reading)) return { shape, facts, texts, readFrom };
     shape = planOutline(stages);
   }

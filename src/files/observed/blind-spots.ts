@@ -24,14 +24,14 @@ export class BlindSpots {
   private readonly withRings = new Set<number>();
 
   add(event: FileEvent): void {
-    const { action, path, number, program, state } = event;
-    const ofProcess = () => entryOf(this.processes, number, () => ({ launched: [], started: [] }));
+    const { action, path, detail, program, state } = event;
+    const ofProcess = () => entryOf(this.processes, detail, () => ({ launched: [], started: [] }));
     if (action === 'launching') ofProcess().launched.push(basename(path));
     else if (action === 'launch_failed') ofProcess().launched.pop();
     else if (action === 'started') ofProcess().started.push(path);
     else if (action === 'runs_as') this.codeByProgram.set(program, event);
-    // Node makes just this ring at every start, and uses it only to watch sockets.
-    else if (action === 'made_ring' && (number !== 0 || state.size !== 256)) this.withRings.add(program);
+    // Node makes a ring of 256 entries and no flags at every start, and uses it only to watch sockets.
+    else if (action === 'made_ring' && (detail !== 0 || state.size !== 256)) this.withRings.add(program);
   }
 
   /** The file of a program's machine code. Undefined for the slot's own shell, which started before the attempt. */

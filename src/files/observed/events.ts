@@ -40,12 +40,12 @@ export interface FileEvent {
   state: ObservedState;
   /** Tells the events of one program, and of its forks, from those of others. */
   program: number;
-  /** A process, a rename or a caller, depending on the action. */
-  number: number;
+  /** A process, a rename, a caller or a flag. `enum action` says which for each action. */
+  detail: number;
   /** For a listing: how often in a row the thread had just looked at the folder. */
   looks: number;
-  /** The program gave the path just as it is here, with no `.` or `..`. */
-  isSpelledWhole?: boolean;
+  /** The program spelled it with no `.` or `..`. */
+  hadNoDots?: boolean;
   /** The name is not UTF-8, so `path` does not lead to the file. */
   isMisspelt?: true;
 }
@@ -65,7 +65,7 @@ export function* eventsIn(records: Buffer): Iterable<FileEvent> {
       state: stateAt(records, at),
       looks: records.readUInt16LE(at + 6),
       program: records.readUInt32LE(at + 8),
-      number: records.readUInt32LE(at + 12),
+      detail: records.readUInt32LE(at + 12),
       isMisspelt: (path.includes('\ufffd') && !isUtf8(records.subarray(start, end))) || undefined,
     };
   }

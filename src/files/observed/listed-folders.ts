@@ -3,10 +3,12 @@
 import { basename, dirname } from 'node:path';
 import { entryOf, groupBy, unique } from '../../common/collections.js';
 import { tolerantly } from '../../common/errors.js';
+import { foldersAbove } from '../../common/paths.js';
 import { readBytes } from '../../record/shared-files.js';
-import { isGlob, literal, matcherOf } from '../../shell/patterns.js';
+import { literal } from '../../shell/patterns.js';
 import type { FileEvent, ObservedState } from './events.js';
 import { withoutSearchForModules } from './module-search.js';
+import { globsIn, isListedFor, wordsWithSubstitutions } from './shell-globs.js';
 
 const SHELL = /^(ba|da|z|m?k|t?c|fi)?sh(-static|\d*)$/;
 const LONGEST_SCRIPT = 256 << 10;
@@ -18,53 +20,71 @@ export interface ListedFolder {
   state: ObservedState;
 }
 
-/** What the command's own text says. */
-export interface CommandText {
+export interface ListingCommand {
   text: string;
-  /** Its globs, as whole paths. They are followed like those of a command that is not observed. */
+  /** Where it starts. */
+  directory: string;
+  /** The globs that it names, as whole paths. `FileWatch` follows these. */
   globs: string[];
 }
 
 export class ListedFolders {
   private readonly listings: FileEvent[] = [];
   private readonly openedByShells = new Map<number, FileEvent[]>();
+  private readonly modules: string[] = [];
 
   /** `codeOf` gives the file of a program, unless that is the slot's shell. */
   constructor(private readonly codeOf: (program: number) => string | undefined) {}
 
   add(event: FileEvent): void {
-    const { action, state, program } = event;
-    if (action === 'read' && state.type === 'file' && this.isShell(program)) {
+    const { action, path, state, program } = event;
+    if (action === 'listed' || action === 'listed_tree' || action === 'matched') this.listings.push(event);
+    else if (state.type !== 'file') return;
+    else if (path.endsWith('.py')) this.modules.push(path);
+    else if (action === 'read' && this.isShell(program)) {
       entryOf(this.openedByShells, program, () => []).push(event);
     }
-    if (action === 'listed' || action === 'listed_tree' || action === 'matched') this.listings.push(event);
   }
 
   /** By a pattern of the folder's whole path. `foldersIn` gives the folders at any depth of one. */
-  all(command: CommandText, foldersIn: (path: string) => string[]): Map<string, ListedFolder> {
+  all(command: ListingCommand, foldersIn: (path: string) => string[]): Map<string, ListedFolder> {
     const folders = new Map<string, ListedFolder>();
     const note = (pattern: string, state: ObservedState, only?: string[]) => {
       const known = entryOf(folders, pattern, () => ({ only, state }));
       known.only = known.only && only && unique([...known.only, ...only]).sort();
     };
-    const scripts = new Map<number, string[]>();
-    const byProgram = [...groupBy(this.listings, ({ program }) => program).values()];
-    for (const { action, path, state, program } of byProgram.flatMap(withoutSearchForModules)) {
-      if (action === 'matched') {
-        const pattern = path.replace(/\{[^/]*\}/g, '*');
-        note(dirname(pattern), state, [basename(pattern)]);
-      } else if (action === 'listed_tree') {
-        for (const folder of state.type === 'folder' ? [path, ...foldersIn(path)] : []) {
-          note(literal(folder), state);
+    const withModules = foldersAbove(this.listings.length > 0 ? this.modules : []).add(command.directory);
+    for (const [program, listings] of groupBy(this.listings, (listing) => listing.program)) {
+      const globsFor = this.isShell(program) ? this.globsOfShell(program, command) : () => undefined;
+      for (const { action, path, state } of withoutSearchForModules(listings, (each) =>
+        withModules.has(each),
+      )) {
+        if (action === 'matched') {
+          const pattern = path.replace(/\{[^/]*\}/g, '*');
+          note(dirname(pattern), state, [basename(pattern)]);
+        } else if (action === 'listed_tree') {
+          const tree = state.type === 'folder' ? [path, ...foldersIn(path)] : [];
+          for (const folder of tree) note(literal(folder), state);
+        } else {
+          const only = globsFor(path);
+          if (only?.length !== 0) note(literal(path), state, only);
         }
-      } else if (this.isShell(program)) {
-        const texts = entryOf(scripts, program, () => this.scriptsOf(program));
-        const isOwnGlob = texts.length === 0 && command.globs.some((glob) => listsFolder(glob, path));
-        const only = globsIn(isOwnGlob ? unexpandedWordsOf(command.text) : [command.text, ...texts]);
-        if (!isOwnGlob || only.length > 0) note(literal(path), state, only.length > 0 ? only : undefined);
-      } else note(literal(path), state);
+      }
     }
     return folders;
+  }
+
+  /** Gives the patterns for which this shell may have listed a folder. Undefined is any name, and empty is none. */
+  private globsOfShell(program: number, command: ListingCommand): (folder: string) => string[] | undefined {
+    const scripts = this.scriptsOf(program);
+    // The text of `sh -c`, as from Python's `os.system`, is not known.
+    const isTextKnown = scripts.length > 0 || this.codeOf(program) === undefined;
+    const globs = isTextKnown ? globsIn([command.text, ...scripts]) : [];
+    return (folder) => {
+      const isForNamedGlob = scripts.length === 0 && command.globs.some((glob) => isListedFor(glob, folder));
+      if (isForNamedGlob) return globsIn(wordsWithSubstitutions(command.text));
+      return globs.length > 0 ? globs : undefined;
+    };
   }
 
   private isShell(program: number): boolean {
@@ -80,31 +100,4 @@ export class ListedFolders {
       (path) => tolerantly(() => readBytes(path, 0, LONGEST_SCRIPT))?.toString() ?? [],
     );
   }
-}
-
-function listsFolder(glob: string, folder: string): boolean {
-  const [parts, depth] = [glob.split('/'), folder.split('/').length];
-  const matches = () => matcherOf(parts.slice(0, depth).join('/'))(folder);
-  return isGlob(parts[depth] ?? '') && tolerantly(matches) === true;
-}
-
-/** The words whose globs cannot be worked out from the command's text. */
-function unexpandedWordsOf(text: string): string[] {
-  return text.match(/\S*(\$\([^()]*\)|`[^`]*`)[^\s;|&]*/g) ?? [];
-}
-
-/**
- * A shell matches names by itself, so the observer does not see its patterns. These are all that its scripts hold, for
- * one name each, and with `*` for what a variable gives.
- */
-function globsIn(scripts: string[]): string[] {
-  const text = scripts
-    .join('\n')
-    .replace(/(^|\s)#.*|^\s*\*\)/gm, ' ')
-    .replace(/\$(\(\([^()]*\)\)|\{[^{}]*\}|\w+|[*?@#])|\{[^{}\s]*\}/g, '\0')
-    // What is inside may have globs of its own.
-    .replace(/\$\(([^()]*)\)/g, '\0 $1 \0')
-    .replace(/["']/g, '');
-  const globs = text.split(/[\s;|&<>()=/`]+/).filter(isGlob);
-  return unique(globs.map((glob) => glob.replace(/[\0*]+/g, '*'))).sort();
 }

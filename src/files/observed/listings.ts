@@ -1,11 +1,12 @@
 // The names that a listed folder held. The observer sees only that it was listed, so the worker lists it again.
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
+import { groupBy } from '../../common/collections.js';
 import { tolerantly } from '../../common/errors.js';
 import { FileLooks, listFolder } from '../../record/shared-files.js';
 import type { Listing } from '../../results/trace.js';
 import { Folders } from '../../shell/folders.js';
 import { isGlob, literal, toRegExp, unescaped } from '../../shell/patterns.js';
-import type { CommandText, ListedFolder } from './listed-folders.js';
+import type { ListedFolder, ListingCommand } from './listed-folders.js';
 import { digestOfNames, globsFor } from './many-files.js';
 import type { Observation } from './observation.js';
 import type { Places } from './places.js';
@@ -41,9 +42,8 @@ export function withNames({ folder, only }: Listing, names: string[]): Listing {
     : { folder, only, names: names.toSorted() };
 }
 
-/** `began` is when the attempt did. */
-export function listingsOf(observation: Observation, command: CommandText, began: number): Listing[] {
-  const { places, data } = observation;
+export function listingsOf(observation: Observation, command: ListingCommand): Listing[] {
+  const { places } = observation;
   const looks = new FileLooks();
   const look = (path: string) => tolerantly(() => looks.stat(path));
   const foldersIn = (top: string) => {
@@ -57,35 +57,30 @@ export function listingsOf(observation: Observation, command: CommandText, began
 
   const listed = new Map<string, ListedFolder>();
   for (const [pattern, folder] of observation.listedFolders.all(command, foldersIn)) {
-    const path = observation.asData(unescaped(pattern));
-    // What the attempt put into a folder of its own making is no input, and nor are the names above a project.
-    if (!path || data.get(path)?.wrote || path === '/') continue;
+    const path = observation.asInputFolder(unescaped(pattern));
+    if (!path || path === '/') continue;
     listed.set(isGlob(pattern) ? places.nameOf(pattern) : literal(places.nameOf(path)), folder);
   }
 
-  /** A file that somebody else added after the listing is new to the command, and must be so at the next check. */
-  const cameLater = (name: string) => {
-    const path = places.pathOf(name);
-    const was = listed.get(literal(dirname(name)))?.state;
-    if (was?.type !== 'folder' || look(dirname(path))?.mtimeMs === was.mtimeMs || data.has(path)) {
-      return false;
-    }
-    return (look(path)?.ctimeMs ?? 0) > Math.max(was.mtimeMs, began);
-  };
-  return asGlobs(listed).map((listing) => {
+  const hasChangedSince = ([folder, { state }]: [string, ListedFolder]) =>
+    state.type === 'folder' && look(places.pathOf(unescaped(folder)))?.mtimeMs !== state.mtimeMs;
+  return asGlobs(listed).map(([listing, folders]) => {
     const names = namesListedBy(listing, places);
-    return withNames(listing, names.length > MOST_NAMES ? names : names.filter((name) => !cameLater(name)));
+    const times = folders.filter(hasChangedSince).map(([, { state }]) => state.mtimeMs);
+    return { ...withNames(listing, names), changedAfter: times.sort((a, b) => a - b)[0] };
   });
 }
 
-function asGlobs(listed: Map<string, ListedFolder>): Listing[] {
+/** Each with the folders that it stands for. */
+function asGlobs(listed: Map<string, ListedFolder>): [Listing, [string, ListedFolder][]][] {
   const plain = [...listed].flatMap(([folder, { only }]) =>
     only || isGlob(folder) ? [] : unescaped(folder),
   );
-  const globs = plain.length > MOST_FOLDERS ? globsFor(plain, FEWEST_IN_GLOB) : new Map<string, string[]>();
-  const covered = new Set([...globs.values()].flat().map(literal));
-  return [
-    ...[...globs.keys()].map((folder) => ({ folder })),
-    ...[...listed].flatMap(([folder, { only }]) => (covered.has(folder) ? [] : { folder, only })),
-  ].sort((a, b) => (a.folder < b.folder ? -1 : 1));
+  const globs = plain.length > MOST_FOLDERS ? globsFor(plain, FEWEST_IN_GLOB) : [];
+  const globOf = new Map(
+    [...globs].flatMap(([glob, folders]) => folders.map((each) => [literal(each), glob])),
+  );
+  return [...groupBy(listed, ([folder]) => globOf.get(folder) ?? folder)]
+    .sort(([a], [b]) => (a < b ? -1 : 1))
+    .map(([folder, folders]) => [{ folder, only: listed.get(folder)?.only }, folders]);
 }

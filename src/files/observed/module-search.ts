@@ -3,27 +3,59 @@
 import type { FileEvent } from './events.js';
 
 const STANDARD_LIBRARY = /\/lib(64)?\/python\d[^/]*$/;
-/** The importer looks at a folder so often before it first lists it: as a zip file, as a folder, and for its time. */
 const LOOKS_OF_FIRST_IMPORT = 3;
 
-/** Gives the other listings of one program, in their order. */
-export function withoutSearchForModules(listings: FileEvent[]): FileEvent[] {
-  // The first thing that Python lists is its own library, which shows the code that it searches with.
-  const caller = listings.find(({ path }) => STANDARD_LIBRARY.test(path))?.number;
-  if (caller === undefined) return listings;
-  const [moduleFolders, searches] = [new Set<string>(), new Set<FileEvent>()];
-  let run: FileEvent[] = [];
-  for (const listing of listings) {
-    const { path, number, looks, isSpelledWhole } = listing;
-    const isByImporter = number === caller && isSpelledWhole === true;
-    const isAgain = number === caller && moduleFolders.has(path);
-    if (isByImporter && looks >= LOOKS_OF_FIRST_IMPORT) moduleFolders.add(path);
-    // The importer lists a folder again when a look shows that its time has moved.
-    if (isByImporter && looks > 0 && moduleFolders.has(path)) searches.add(listing);
-
-    // A search for the metadata of packages goes through `sys.path` in order, and so comes to the standard library.
-    run = !isAgain ? [] : run.some((each) => each.path === path) ? [listing] : [...run, listing];
-    if (STANDARD_LIBRARY.test(path)) for (const each of run) searches.add(each);
-  }
+/**
+ * Takes the listings of one program in their order, and gives those that were no search for modules. `mayHoldModules`
+ * says whether anything else suggests that a folder is on `sys.path`.
+ */
+export function withoutSearchForModules(
+  listings: FileEvent[],
+  mayHoldModules: (folder: string) => boolean,
+): FileEvent[] {
+  // Python lists its own library first, which shows the caller to be `os.listdir`. `glob` and `os.walk` use another.
+  const listdir = listings.find(({ path }) => STANDARD_LIBRARY.test(path))?.detail;
+  if (listdir === undefined) return listings;
+  const byListdir = listings.filter(({ detail }) => detail === listdir);
+  const imports = importsAmong(byListdir, mayHoldModules);
+  const searches = new Set([...imports, ...sweepsAmong(byListdir, imports)]);
   return listings.filter((listing) => !searches.has(listing));
+}
+
+/**
+ * An import that comes to a folder for the first time does `stat, stat, stat, listdir`: to try it as a zip file, to try
+ * it as a folder, and for its time. Later imports do `stat`, and `listdir` only if that time has moved.
+ */
+function importsAmong(listings: FileEvent[], mayHoldModules: (folder: string) => boolean): Set<FileEvent> {
+  const [imports, timeWhenListed] = [new Set<FileEvent>(), new Map<string, number>()];
+  for (const listing of listings) {
+    const { path, looks, state, hadNoDots } = listing;
+    const known = timeWhenListed.get(path);
+    const isImport =
+      known === undefined
+        ? looks >= LOOKS_OF_FIRST_IMPORT && (STANDARD_LIBRARY.test(path) || mayHoldModules(path))
+        : looks > 0 && known !== state.mtimeMs;
+    if (!isImport || !hadNoDots) continue;
+    imports.add(listing);
+    timeWhenListed.set(path, state.mtimeMs);
+  }
+  return imports;
+}
+
+/** A search for the metadata of packages lists the folders of `sys.path` one after another, the standard library too. */
+function sweepsAmong(listings: FileEvent[], imports: Set<FileEvent>): FileEvent[] {
+  const moduleFolders = new Set([...imports].map(({ path }) => path));
+  const sweeps: FileEvent[] = [];
+  let inARow: FileEvent[] = [];
+  for (const listing of listings) {
+    const isRepeat = inARow.some(({ path }) => path === listing.path);
+    if (isRepeat || listing.looks >= LOOKS_OF_FIRST_IMPORT || !moduleFolders.has(listing.path)) inARow = [];
+    if (listing.looks < LOOKS_OF_FIRST_IMPORT && moduleFolders.has(listing.path)) inARow.push(listing);
+    if (STANDARD_LIBRARY.test(listing.path)) sweeps.push(...inARow);
+    // After the standard library, the script's own listing may come next. Unlike the search, it has no look before it.
+    else if (listing.looks > 0 && inARow.some(({ path }) => STANDARD_LIBRARY.test(path))) {
+      sweeps.push(listing);
+    }
+  }
+  return sweeps;
 }

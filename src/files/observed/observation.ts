@@ -16,8 +16,8 @@ export class Observation {
   /** By whole path. */
   readonly data = new Map<string, Touch>();
   /** The paths that were written, and that do not count. */
-  readonly ignoredWrites: string[] = [];
-  /** The compiled programs outside the project that it ran. */
+  readonly ignoredWrites = new Set<string>();
+  /** The compiled programs that it ran, and that are software. */
   readonly programs = new Set<string>();
   readonly software: Software[];
   readonly listedFolders: ListedFolders;
@@ -25,18 +25,22 @@ export class Observation {
   readonly unseen: Reason[];
   /** It used a socket, or moved files that are not known one by one. */
   readonly hasOtherEffects: boolean;
+  private readonly stamps: SoftwareStamps;
 
-  constructor(events: Iterable<FileEvent>, surroundings: Surroundings) {
+  constructor(
+    events: Iterable<FileEvent>,
+    private readonly surroundings: Surroundings,
+  ) {
     this.places = new Places(surroundings);
     this.paths = new WholePaths(surroundings.project);
-    const [touches, blindSpots, code] = [new Touches(), new BlindSpots(), new Set<string>()];
+    this.stamps = new SoftwareStamps(this.places);
+    const [touches, blindSpots] = [new Touches(), new BlindSpots()];
     this.listedFolders = new ListedFolders((program) => blindSpots.codeOf(program));
     let hasConnected = false;
     for (const event of events) {
       const spelled = event.path;
       if (event.action !== 'started' && spelled.startsWith('/')) event.path = this.paths.tidy(spelled);
-      event.isSpelledWhole = event.path === spelled;
-      if (event.action === 'runs_as') code.add(`${event.state.ino} ${event.state.ctimeMs}`);
+      event.hadNoDots = event.path === spelled;
       hasConnected ||= event.action === 'connected';
       touches.add(event);
       blindSpots.add(event);
@@ -45,36 +49,40 @@ export class Observation {
     this.hasOtherEffects = hasConnected || touches.hasMovedUnknownFiles;
     this.unseen = blindSpots.reasons(surroundings.variables);
 
-    findInstallations(touches.byPath, this.places);
-    const stamps = new SoftwareStamps(this.places);
+    findInstallations(touches, this.places);
     for (const [path, touch] of touches.byPath) {
-      // Every shell looks at the folder that the user was in before.
-      const isNoise = path === surroundings.variables.OLDPWD && !touch.wrote;
-      if (path.startsWith('/') && !isNoise) this.sort(path, touch, stamps, surroundings.variables.PATH);
-      const isCompiled = touch.isCode && code.has(`${touch.before.ino} ${touch.before.ctimeMs}`);
-      if (isCompiled && !this.data.has(this.paths.throughLinks(path))) this.programs.add(path);
+      if (!path.startsWith('/') || this.classify(path, touch)) continue;
+      if (touches.isCompiledProgram(touch)) this.programs.add(path);
     }
-    this.software = stamps.all();
+    this.software = this.stamps.all();
   }
 
-  /** The path under which it counts as data, if it does. */
-  asData(path: string): string | undefined {
-    return this.places.of(path) === 'data' ? this.realPathOf(path, true) : undefined;
+  /** For a folder that was listed: the path under which it counts, unless the attempt made it itself. */
+  asInputFolder(path: string): string | undefined {
+    const real = this.places.of(path) === 'data' ? this.realPathOf(path, true) : undefined;
+    return real && !this.ignoredWrites.has(path) && !this.data.get(real)?.wrote ? real : undefined;
   }
 
-  private sort(spelled: string, touch: Touch, stamps: SoftwareStamps, searchPath = ''): void {
+  /** Files the path under data, software or ignored writes, or nowhere. Says whether it is data. */
+  private classify(spelled: string, touch: Touch): boolean {
+    const { places, surroundings } = this;
     const [{ type }, isWritten] = [touch.before, touch.wrote !== undefined];
     const isRead = !isWritten && type !== 'absent';
-    const place = type === 'device' ? 'nothing' : this.places.of(spelled, isRead);
+    const place = type === 'device' ? 'nothing' : places.of(spelled, isRead);
+    // Every shell looks at the folder that the user was in before.
+    if (place === 'nothing' || (isRead && spelled === surroundings.variables.OLDPWD)) return false;
+
     const path = place === 'data' ? this.realPathOf(spelled, isRead) : undefined;
     // A program outside the project is software, and so is one that may appear earlier on the PATH.
     const isProgram = () =>
-      touch.isCode ?? (type === 'absent' && searchPath.split(':').includes(dirname(spelled)));
-    if (path && (isWritten || this.places.isInProject(path) || !isProgram())) {
-      if (touch.isMisspelt) this.unseen.push({ cause: 'unusable_name', subject: basename(path) });
-      else this.data.set(path, merged(this.data.get(path), touch));
-    } else if (isWritten && place !== 'nothing') this.ignoredWrites.push(spelled);
-    else if (place !== 'nothing' && place !== 'ignored') stamps.add(spelled, touch, place);
+      touch.isCode ??
+      (type === 'absent' && surroundings.variables.PATH?.split(':').includes(dirname(spelled)));
+    const isData = path !== undefined && (isWritten || places.isInProject(path) || !isProgram());
+    if (isData && touch.isMisspelt) this.unseen.push({ cause: 'unusable_name', subject: basename(path) });
+    else if (isData) this.data.set(path, merged(this.data.get(path), touch));
+    else if (isWritten) this.ignoredWrites.add(spelled);
+    else if (place !== 'ignored') this.stamps.add(spelled, touch, place);
+    return isData;
   }
 
   /** A path outside the project may lead into it, and is then judged as what it leads to. */

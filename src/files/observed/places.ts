@@ -1,5 +1,9 @@
 // A command touches thousands of paths, and few of them are its data. Where a path lies says which kind it is.
+import { entryOf } from '../../common/collections.js';
+import { tolerantly } from '../../common/errors.js';
 import { isWithin } from '../../common/paths.js';
+import { RunPaths } from '../../record/paths.js';
+import { existsInCache } from '../../record/shared-files.js';
 import { ignoredBy } from '../../shell/ignored-files.js';
 
 /**
@@ -28,8 +32,8 @@ const OF_THE_LOGIN =
 /** Where each language installs its packages, also inside a project. */
 const PACKAGES =
   /\/((site|dist)-packages|lib(64)?\/python\d[\d.]*(t|zip)?|node_modules|site-library|R\/(library|[^/]+-library)|renv\/library|perl5|\.(julia|m2|conda|cargo))(\/|$)/;
-/** The names in an outdir that are ours. The user may keep other things in a folder called `logs`. */
-const OF_OUR_RECORD = /^(\.updates|\.unfinished|latest|[^/]+-\d{8}-\d{6}[^/]*|\d{3}_[^/]*\.(sh|in))(\/|$)/;
+/** The names in an outdir that are ours, besides its runs. The user may keep other things in a folder called `logs`. */
+const OF_OUR_RECORD = /^(\.updates|\.unfinished|latest|\d{3}_.*\.(sh|in))$/;
 
 export interface Surroundings {
   /** The run's working directory. */
@@ -40,6 +44,8 @@ export interface Surroundings {
   /** The attempt's own TMPDIR, if it has one. */
   scratch?: string;
   ignoredPatterns: string[];
+  /** The whole paths of the command's words, where those may be inputs. */
+  named?: string[];
 }
 
 export class Places {
@@ -50,6 +56,9 @@ export class Places {
   private readonly isIgnoredByUser?: (name: string) => boolean;
   /** The folders that belong to the programs that the command has run. */
   private readonly installed: string[] = [];
+  /** Folders and prefixes that would be ignored, and that the command names. */
+  private readonly namedAnyway: string[] = [];
+  private readonly runs = new Map<string, boolean>();
 
   constructor(private readonly surroundings: Surroundings) {
     const { project, variables, scratch, ignoredPatterns } = surroundings;
@@ -59,6 +68,13 @@ export class Places {
     this.temporary = folders(variables.TMPDIR, '/tmp', '/var/tmp', '/dev/shm');
     this.caches = folders(scratch, variables.XDG_CACHE_HOME).filter((path) => !isWithin(project, path));
     if (ignoredPatterns.length > 0) this.isIgnoredByUser = ignoredBy(ignoredPatterns);
+    this.namedAnyway = (surroundings.named ?? []).filter(
+      (path) =>
+        this.of(path) === 'ignored' &&
+        !this.isOurs(path) &&
+        !this.isIgnoredByUser?.(this.nameOf(path)) &&
+        !this.temporary.includes(path),
+    );
   }
 
   /** As a trace has it. */
@@ -84,6 +100,7 @@ export class Places {
     if (OF_THE_KERNEL.test(path) || BY_PRODUCT.test(path)) return 'nothing';
     const isOutside = !this.isInProject(path);
     if (isOutside && SYSTEM.test(path)) return 'system';
+    if (isRead && this.namedAnyway.some((start) => path.startsWith(start))) return 'data';
     if (this.isIgnoredByName(path) || this.caches.some((folder) => isWithin(path, folder))) return 'ignored';
     if (PACKAGES.test(this.ownPartOf(path)) || this.isInstalled(path)) return 'software';
     return isOutside && this.isTemporary(path, isRead) ? 'ignored' : 'data';
@@ -113,11 +130,16 @@ export class Places {
   }
 
   private isOurs(path: string): boolean {
-    return this.surroundings.ownFolders.some((folder) =>
-      path === folder
-        ? path !== this.project
-        : isWithin(path, folder) && OF_OUR_RECORD.test(path.slice(folder.length + 1)),
-    );
+    const { ownFolders } = this.surroundings;
+    const isRun = (name: string) =>
+      tolerantly(() => existsInCache(RunPaths.manifestIn(`${ownFolders[0]}/${name}`))) ?? true;
+    return ownFolders.some((folder) => {
+      if (!isWithin(path, folder) || path === folder) return path === folder && path !== this.project;
+      const [name = ''] = path.slice(folder.length + 1).split('/', 1);
+      return (
+        OF_OUR_RECORD.test(name) || (/-\d{8}-\d{6}/.test(name) && entryOf(this.runs, name, () => isRun(name)))
+      );
+    });
   }
 
   private isInstalled(path: string): boolean {

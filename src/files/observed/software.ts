@@ -7,7 +7,7 @@ import { existsInCache } from '../../record/shared-files.js';
 import type { Software } from '../../results/trace.js';
 import type { FileState } from '../fingerprints.js';
 import type { Place, Places } from './places.js';
-import type { Touch } from './touches.js';
+import type { Touch, Touches } from './touches.js';
 
 /** For each language, a file that shows a package's code to be loaded. The first group is the package's name. */
 const PACKAGE_CODE = [
@@ -20,7 +20,8 @@ const PACKAGE_CODE = [
 const OF_A_PACKAGE = /\/((site|dist)-packages|lib(64)?\/python\d[^/]*|node_modules|R|site-library|perl5)\//;
 /** Beside a `bin` folder. A lab's `share` may hold its data, so that counts only in a conda or Python environment. */
 const BESIDE_PROGRAMS = ['bin', 'sbin', 'lib', 'lib64', 'libexec', 'include', 'etc', 'conf', 'pyvenv.cfg'];
-const IN_ENVIRONMENTS = ['share', 'ssl', 'conda-meta'];
+const IN_ENVIRONMENTS = [...BESIDE_PROGRAMS, 'share', 'ssl', 'conda-meta'];
+const OF_AN_R_PACKAGE = '/Meta/package.rds';
 const MOST_LOOSE_FILES = 100;
 
 const isEnvironmentByFolder = new Map<string, boolean>();
@@ -31,19 +32,21 @@ export function stampOf({ size, mtimeMs }: FileState): string {
 }
 
 /** Tells `places` of the folders that belong to the programs and R packages that were used. */
-export function findInstallations(touches: Map<string, Touch>, places: Places): void {
-  for (const [path, { isCode, before }] of touches) {
-    if (before.type !== 'file') continue;
-    const ofR = /\/Meta\/package\.rds$/.exec(path);
-    if (ofR) places.addInstalled(path.slice(0, ofR.index));
-    const prefix = isCode && /\/s?bin\/[^/]+$/.test(path) ? dirname(dirname(path)) : undefined;
-    // `~/bin` and the project's `bin` have the user's own files beside them.
+export function findInstallations(touches: Touches, places: Places): void {
+  for (const [path, touch] of touches.byPath) {
+    if (touch.before.type !== 'file') continue;
+    if (path.endsWith(OF_AN_R_PACKAGE)) places.addInstalled(path.slice(0, -OF_AN_R_PACKAGE.length));
+    const prefix = touch.isCode && /\/s?bin\/[^/]+$/.test(path) ? dirname(dirname(path)) : undefined;
+    // `~/bin`, the project's `bin` and that of a folder of scripts have the user's own files beside them.
     if (!prefix || prefix === places.home || isWithin(places.project, prefix) || prefix === '/') continue;
-    const isWhole = places.of(path) !== 'system' && isEnvironment(prefix);
-    if (places.isInProject(prefix) && !isWhole) continue;
-    for (const name of [...BESIDE_PROGRAMS, ...(isWhole ? IN_ENVIRONMENTS : [])]) {
-      places.addInstalled(`${prefix}/${name}`);
-    }
+    const isInstalled = touches.isCompiledProgram(touch) && !places.isInProject(prefix);
+    const names =
+      places.of(path) !== 'system' && isEnvironment(prefix)
+        ? IN_ENVIRONMENTS
+        : isInstalled
+          ? BESIDE_PROGRAMS
+          : [];
+    for (const name of names) places.addInstalled(`${prefix}/${name}`);
   }
 }
 
@@ -61,7 +64,7 @@ export class SoftwareStamps {
 
   constructor(private readonly places: Places) {}
 
-  add(path: string, { before, read, isCode }: Touch, place: Place): void {
+  add(path: string, { before, isCode }: Touch, place: Place): void {
     if (before.type !== 'file') return;
     const stamped = (name: string): Software => ({
       name,
@@ -78,7 +81,7 @@ export class SoftwareStamps {
     const isProgram = isCode && !/\.so(\.[\d.]+)?$/.test(path);
     // `python3` and `python3.11` are one file.
     if (isProgram) entryOf(this.programs, `${before.ino} ${stampOf(before)}`, () => stamped(basename(path)));
-    else if (place !== 'system' && read === 'opened' && !OF_A_PACKAGE.test(path)) {
+    else if (place !== 'system' && !OF_A_PACKAGE.test(path)) {
       if (this.looseFiles.length < MOST_LOOSE_FILES) this.looseFiles.push(stamped(basename(path)));
     }
   }

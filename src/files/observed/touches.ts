@@ -2,6 +2,9 @@
 import { entryOf } from '../../common/collections.js';
 import { ABSENT, type FileEvent, type ObservedState } from './events.js';
 
+/** The `detail` of `updated`, and that of `loaded`. */
+const [MAY_READ, IS_LATE] = [1, 1];
+
 export interface Touch {
   /** As the attempt first found it. */
   before: ObservedState;
@@ -13,6 +16,8 @@ export interface Touch {
   isFollowedLink?: true;
   /** It was run as a program, or loaded as a library. */
   isCode?: true;
+  /** `before` was taken only some time after the file was used. */
+  isStateLate?: true;
   isMisspelt?: true;
 }
 
@@ -20,10 +25,11 @@ export class Touches {
   readonly byPath = new Map<string, Touch>();
   /** It renamed a folder that it had not made, and nobody knows which files went along. */
   hasMovedUnknownFiles = false;
+  private readonly machineCode = new Set<string>();
   private readonly moves = new Map<number, FileEvent>();
 
   add(event: FileEvent): void {
-    const { action, state, number } = event;
+    const { action, state, detail } = event;
     switch (action) {
       case 'looked':
         // A look at a link itself says nothing of the file that it leads to.
@@ -34,27 +40,33 @@ export class Touches {
         break;
       case 'launch_failed':
       case 'launching':
+        this.noteRead(event, 'opened').isCode = true;
+        break;
       case 'runs_as':
+        this.noteRead(event, 'opened').isCode = true;
+        this.machineCode.add(identityOf(state));
+        break;
       case 'loaded':
+        if (detail === IS_LATE && !this.byPath.has(event.path)) this.touchOf(event).isStateLate = true;
         this.noteRead(event, 'opened').isCode = true;
         break;
       case 'read_link':
         if (state.type === 'link') this.touchOf(event, ABSENT).isFollowedLink = true;
         break;
       case 'updated':
-        if (number === 1) this.noteRead(event, 'opened');
+        if (detail === MAY_READ) this.noteRead(event, 'opened');
         this.touchOf(event).wrote ??= 'in_place';
         break;
       case 'appended':
         this.noteAppend(event);
         break;
       case 'moved_from':
-        this.moves.set(number, event);
+        this.moves.set(detail, event);
         this.noteRead(event, 'opened').wrote = 'anew';
         break;
       case 'moved_to':
         this.touchOf(event).wrote = 'anew';
-        this.moveFolder(this.moves.get(number), event.path);
+        this.moveFolder(this.moves.get(detail), event.path);
         break;
       case 'wrote':
       case 'removed':
@@ -67,6 +79,11 @@ export class Touches {
       case 'connected':
       case 'made_ring':
     }
+  }
+
+  /** And no script, under whichever name it was launched. */
+  isCompiledProgram({ isCode, before }: Touch): boolean {
+    return isCode === true && this.machineCode.has(identityOf(before));
   }
 
   private touchOf({ path, state, isMisspelt }: FileEvent, before = state): Touch {
@@ -98,4 +115,8 @@ export class Touches {
         'anew';
     }
   }
+}
+
+function identityOf({ ino, ctimeMs }: ObservedState): string {
+  return `${ino} ${ctimeMs}`;
 }

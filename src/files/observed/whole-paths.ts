@@ -29,6 +29,10 @@ export class WholePaths {
     return isWithin(real, this.project) ? real : path;
   }
 
+  leadsThroughLink(folder: string): boolean {
+    return this.fromProject(this.realFolder(folder)) !== folder;
+  }
+
   /** A node may mount the project under another name than the host on which it was submitted. */
   private fromProject(path: string): string {
     const isAlias = this.realProject !== this.project && isWithin(path, this.realProject);

@@ -13,8 +13,8 @@ import type { EndEntry, StartEntry } from './batch-journal.js';
 /** For one command that is to run. */
 export interface Cutoff {
   /** What its last success left, for its worker to compare. */
-  before?: {
-    outputs: string;
+  lastOutputs?: {
+    digest: string;
     /** When the attempt began that first left them so. */
     since: number;
     /** The outputs whose fingerprints have only samples of the content. */

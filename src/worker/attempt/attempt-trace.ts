@@ -1,10 +1,12 @@
 // Makes an attempt's trace, from the files that its command names and from what the observer saw.
+import { resolve } from 'node:path';
 import type { Reason } from '../../common/reasons.js';
 import type { FileWatch } from '../../files/file-watch.js';
 import { ownFolders } from '../../files/listings.js';
 import { eventsIn } from '../../files/observed/events.js';
+import { FileUses } from '../../files/observed/file-uses.js';
 import { Observation } from '../../files/observed/observation.js';
-import { ObservedRecord } from '../../files/observed/observed-record.js';
+import { observedRecord } from '../../files/observed/observed-record.js';
 import { digestOfOutputs } from '../../files/observed/outputs-digest.js';
 import { variablesReaching } from '../../files/shell-variables.js';
 import type { Command } from '../../plan/types.js';
@@ -100,14 +102,19 @@ export class AttemptTrace {
       variables: environment.variables,
       scratch,
       ignoredPatterns,
+      named: this.watch.namedInputs,
     });
     const { unseen } = observation;
     if (records.isIncomplete) unseen.push({ cause: 'incomplete_log' });
-    const observed = new ObservedRecord(observation, this.watch, worker.fingerprints);
-    const record = await observed.make(this.command.text, this.began);
-    this.changedInput = observed.changedInput ?? this.watch.changedInput;
+    const { watch } = this;
+    const uses = new FileUses(observation, watch, worker.fingerprints, this.began);
+    const directory = resolve(spec.cwd, this.settings.cwd ?? '.');
+    const record = await observedRecord({ text: this.command.text, directory }, { observation, watch, uses });
+    this.changedInput = uses.changedInput ? observation.places.nameOf(uses.changedInput) : watch.changedInput;
     if (unseen.length > 0) return { record, unseen: unseen.slice(0, MOST_REASONS) };
-    const isComparable = hasSucceeded && !observed.hasOtherEffects();
+    const hasOtherEffects = () =>
+      observation.hasOtherEffects || [...observation.ignoredWrites].some((path) => uses.look(path)?.isFile());
+    const isComparable = hasSucceeded && !hasOtherEffects();
     const outputs = isComparable ? await digestOfOutputs(record, spec.cwd, seconds) : undefined;
     return {
       record,

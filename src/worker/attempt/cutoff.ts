@@ -22,9 +22,10 @@ import type { PlanReader } from '../../record/formats/plan-files.js';
 import { fileRecordReader, withFileRecord } from '../../record/formats/stored-traces.js';
 import type { CutoffPaths, RunPaths } from '../../record/paths.js';
 import type { Epochs } from '../../record/rules/epochs.js';
-import { type FileEntry, type Fingerprint, FOLDER } from '../../results/trace.js';
+import { type FileEntry, type Fingerprint, FOLDER, sizeOf, type Trace } from '../../results/trace.js';
+import type { Environment } from '../process/shell.js';
 
-interface Case extends Cutoff {
+interface OwnCutoff extends Cutoff {
   paths: CutoffPaths;
   /** Whether all its prerequisites that have run have one of these marks. */
   prerequisitesHave: (...marks: CutoffMark[]) => boolean;
@@ -42,38 +43,18 @@ export class EarlyCutoff {
   ) {}
 
   /** The entries to record if the command keeps its result. They repeat its last attempt, which then counts again. */
-  keptAttempt(
-    command: Command,
-    spec: JobSpec,
-    variables: NodeJS.ProcessEnv,
-  ): [StartEntry, EndEntry] | undefined {
-    const found = this.caseOf(command, spec);
+  keptAttempt(command: Command, spec: JobSpec, environment: Environment): [StartEntry, EndEntry] | undefined {
+    const found = this.cutoffOf(command, spec);
     if (!found) return undefined;
     const { keep, paths } = found;
-    const trace = keep?.end.basis;
-    const record =
-      trace && found.prerequisitesHave('same') && tolerantly(() => fileRecordReader(this.paths)(trace));
-    const now = new FilesNow(
-      spec.cwd,
-      ownFolders(this.paths.outdir, spec.settings),
-      undefined,
-      undefined,
-      variables,
-    );
-    const filesNow = () =>
-      record && now.digestOfSurroundings(record, trace) === keep.surroundings
-        ? (record.files ?? []).map((entry) => entryAsItIsNow(entry, now, paths))
+    const own = ownFolders(this.paths.outdir, spec.settings);
+    const filesNow = () => new FilesNow(spec.cwd, own, undefined, undefined, environment.variables);
+    const basis =
+      keep && found.prerequisitesHave('same')
+        ? tolerantly(() => this.traceIfUnchanged(command, keep, paths, filesNow()))
         : undefined;
-    const files = tolerantly(filesNow);
-    const isKept = trace && record && files?.every((entry) => entry !== undefined);
-    setMark(paths, command.id, isKept ? 'same' : undefined);
-    if (!isKept) return undefined;
-    const basis = withFileRecord(
-      this.paths,
-      { ...trace, outdated: undefined },
-      { ...record, files: files },
-      command,
-    );
+    setMark(paths, command.id, basis && 'same');
+    if (!keep || !basis) return undefined;
     const ofItsJob = { lot: undefined, fromJob: undefined, isFirst: undefined, carriedAt: undefined };
     return [
       { ...keep.start, ...ofItsJob, command: command.id, isKept: true },
@@ -81,22 +62,38 @@ export class EarlyCutoff {
     ];
   }
 
-  /** Tells its dependants' workers what a success has done. It must be called before that is recorded. */
-  compare(command: Command, spec: JobSpec, { basis: trace }: EndEntry): void {
-    const found = trace?.outputs ? this.caseOf(command, spec) : undefined;
-    if (!trace || !found?.before || !found.prerequisitesHave('same', 'changed')) return;
-    const { before, paths } = found;
-    const isSame = trace.outputs === before.outputs;
-    if (isSame) trace.unchangedSince = before.since;
-    const files = isSame && before.large.length > 0 ? fileRecordReader(this.paths)(trace).files : undefined;
-    for (const [name, earlier] of before.large) {
+  /** Notes whether it has left its outputs as they were, in a mark and in its trace. That must not be recorded yet. */
+  markSuccess(command: Command, spec: JobSpec, { basis: trace }: EndEntry): void {
+    const found = trace?.outputs ? this.cutoffOf(command, spec) : undefined;
+    if (!trace || !found?.lastOutputs || !found.prerequisitesHave('same', 'changed')) return;
+    const { lastOutputs, paths } = found;
+    const isSame = trace.outputs === lastOutputs.digest;
+    if (isSame) trace.unchangedSince = lastOutputs.since;
+    const files =
+      isSame && lastOutputs.large.length > 0 ? fileRecordReader(this.paths)(trace).files : undefined;
+    for (const [name, earlier] of lastOutputs.large) {
       const after = files?.find((entry) => entry.path === name && entry.after)?.after;
       if (after) noteSameContent(paths, [name, earlier, after]);
     }
     setMark(paths, command.id, isSame ? 'same' : 'changed');
   }
 
-  private caseOf(command: Command, spec: JobSpec): Case | undefined {
+  /** Its trace with the fingerprints that its files have now. Undefined if anything that it rests on has changed. */
+  private traceIfUnchanged(
+    command: Command,
+    keep: NonNullable<Cutoff['keep']>,
+    paths: CutoffPaths,
+    now: FilesNow,
+  ): Trace | undefined {
+    const trace = keep.end.basis ?? {};
+    const record = fileRecordReader(this.paths)(trace);
+    if (now.digestOfSurroundings(record, trace) !== keep.surroundings) return undefined;
+    const files = (record.files ?? []).map((entry) => entryAsItIsNow(entry, now, paths));
+    if (!files.every((entry) => entry !== undefined)) return undefined;
+    return withFileRecord(this.paths, { ...trace, outdated: undefined }, { ...record, files }, command);
+  }
+
+  private cutoffOf(command: Command, spec: JobSpec): OwnCutoff | undefined {
     const name = this.epochs.invalidationOf(command.id)?.cutoff?.name;
     if (!name) return undefined;
     const paths = this.paths.cutoff(name);
@@ -134,7 +131,9 @@ export class EarlyCutoff {
 function entryAsItIsNow(entry: FileEntry, now: FilesNow, paths: CutoffPaths): FileEntry | undefined {
   const [path, isRead] = [now.pathOf(entry.path), entry.use === 'read'];
   const recorded: Fingerprint | undefined = isRead ? entry.before : entry.after;
-  if (entry.use === 'appended' || entry.isErrorOutput) return entry;
+  if (entry.isErrorOutput) return entry;
+  // Others may have added to it since, but nobody may have started it anew.
+  if (entry.use === 'appended') return now.sizeOf(path) >= sizeOf(recorded ?? '0') ? entry : undefined;
   if (!recorded) return now.exists(path) ? undefined : entry;
   if (!now.matches(path, recorded)) return undefined;
   if (recorded === FOLDER || !now.onlySampled.has(path)) return entry;

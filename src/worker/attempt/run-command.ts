@@ -54,7 +54,7 @@ export async function runCommand(
   const { paths, node, stop, shares } = worker;
   const settings = withOptions(spec.settings, command);
   const [id, text] = [command.id, withValues(command)];
-  const kept = worker.cutoff.keptAttempt(command, spec, context.environment.variables);
+  const kept = worker.cutoff.keptAttempt(command, spec, context.environment);
   if (kept) {
     kept.forEach(record);
     return;
@@ -97,7 +97,7 @@ export async function runCommand(
     const isKept = !end.logDropped && !end.packed;
     // The log goes first: if the disk is full, output was lost, and no success must be recorded.
     if (isKept) log.keep();
-    if (end.outcome === 'succeeded') worker.cutoff.compare(command, spec, end);
+    if (end.outcome === 'succeeded') worker.cutoff.markSuccess(command, spec, end);
     record(end);
     if (!isKept) log.discard();
     if (!end.retrying) return;
