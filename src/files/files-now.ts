@@ -26,12 +26,22 @@ import { digestOfNames, digestOfStates } from './observed/many-files.js';
 import { Places } from './observed/places.js';
 import { stampOf } from './observed/software.js';
 
+interface Options {
+  /** It is no input of a command that names its folder. */
+  infile?: string;
+  /** Of a run, which has the fingerprints that an earlier `update` had to work out. */
+  paths?: RunPaths;
+  environment?: NodeJS.ProcessEnv;
+}
+
 /** A `name` is as a trace has it, and a `path` is whole. */
 export class FilesNow {
   /** Large files whose times had moved, and whose samples had not. */
   readonly onlySampled = new Set<string>();
   readonly fingerprints: Fingerprints;
   readonly listings: Listings;
+  readonly environment: NodeJS.ProcessEnv;
+  private readonly paths?: RunPaths;
   private readonly saved: string;
   private readonly looks = new FileLooks();
   private readonly folders = new Folders();
@@ -41,14 +51,12 @@ export class FilesNow {
   private readonly commandFiles: CommandFiles;
   private readonly environments = new Map<object, NodeJS.ProcessEnv>();
 
-  /** With the `paths` of a run, it starts from the fingerprints that an earlier `update` had to work out. */
   constructor(
     readonly cwd: string,
     private readonly ownFolders: string[],
-    infile?: string,
-    private readonly paths?: RunPaths,
-    readonly environment = process.env,
+    { infile, paths, environment = process.env }: Options = {},
   ) {
+    [this.paths, this.environment] = [paths, environment];
     const known = paths && tolerantly(() => new Map(readJson(paths.knownFingerprints) as [string, string][]));
     this.fingerprints = new Fingerprints(known ?? new Map());
     this.saved = JSON.stringify([...this.fingerprints.known]);

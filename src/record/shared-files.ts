@@ -98,6 +98,11 @@ export function existsInCache(path: string): boolean {
   return tryReading(path, () => lstatSync(path, { throwIfNoEntry: false })) !== undefined;
 }
 
+/** Like `existsInCache`. It is right for a file that this host has just opened or written. */
+export function statInCache(path: string): Stats | undefined {
+  return tryReading(path, () => statSync(path, { throwIfNoEntry: false }));
+}
+
 /** The size and times of a file or folder. For a link they are its target's, and `link` has its own. */
 export function statOf(path: string): { target: Stats; link?: Stats } | undefined {
   const own = refreshFolder(dirname(path)) ? tryReading(path, () => lstatSync(path)) : undefined;

@@ -5,18 +5,42 @@ import type { Cause, Reason } from '../common/reasons.js';
 import { matcherOf } from '../shell/patterns.js';
 import { type Case, countedFiles } from './facts.js';
 import { isAppendOfFormat3, type Write } from './file-history.js';
-import { lastSuccessOf, originalOf, type PastAttempt } from './memory.js';
-import { type FileEntry, type Fingerprint, haveSameContent, isFoundByPrefix } from './trace.js';
+import { lastSuccessOf, originalOf, type PastAttempt, succeeded } from './memory.js';
+import { type FileEntry, type Fingerprint, haveSameContent, isFoundByPrefix, wroteContent } from './trace.js';
 import { isShared, pipelineWritesOf } from './writers.js';
 
 export function* changedInputs(subject: Case): Iterable<Reason> {
   const { result, record, settings, matching } = subject;
   const [last, original] = [lastSuccessOf(result), originalOf(result)];
   if (last) yield* changesAmong([...record.files, ...(result.producerOutputs ?? [])], last, subject);
+  for (const [earlier, inputs] of last ? inputsBuiltOn(last, subject) : [])
+    yield* changesAmong(inputs, earlier, subject);
   if (!original || original === last) return;
   // The last attempt is a remake. Dependants rest on the original, whose inputs may have changed in between.
   const ofOriginal = countedFiles(matching.memory.filesOf(original.end?.basis) ?? {}, settings);
   yield* changesAmong(ofOriginal.files, original, subject);
+}
+
+/**
+ * A success may go on from the checkpoint or the cache of an attempt that did not get to the end. It then rests on the
+ * inputs of that attempt too, which it may not have read again.
+ */
+function inputsBuiltOn(
+  last: PastAttempt,
+  { result, trace, record, settings, matching }: Case,
+): [PastAttempt, FileEntry[]][] {
+  if (result.attempts.length < 2 || !trace.isObserved || trace.isAccepted) return [];
+  const used = new Map(record.files.map((entry) => [entry.path, entry]));
+  const found: [PastAttempt, FileEntry[]][] = [];
+  for (const earlier of result.attempts.slice(0, result.attempts.indexOf(last)).reverse()) {
+    if (succeeded(earlier)) break;
+    const { files } = countedFiles(matching.memory.filesOf(earlier.end?.basis) ?? {}, settings);
+    if (!files.some((entry) => wroteContent(entry) && used.get(entry.path)?.before)) continue;
+    const inputs = files.filter(({ use, path }) => use === 'read' && !used.has(path));
+    found.push([earlier, inputs]);
+    for (const entry of files) if (!used.has(entry.path) || entry.before) used.set(entry.path, entry);
+  }
+  return found;
 }
 
 function* changesAmong(entries: FileEntry[], attempt: PastAttempt, subject: Case): Iterable<Reason> {

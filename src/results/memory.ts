@@ -62,7 +62,7 @@ export function hasSuccess(result: Result | undefined): boolean {
   return result?.state === 'success' || result?.state === 'remaking';
 }
 
-function succeeded({ end }: PastAttempt): boolean {
+export function succeeded({ end }: PastAttempt): boolean {
   return end?.outcome === 'succeeded' || end?.outcome === 'skipped';
 }
 

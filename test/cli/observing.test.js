@@ -218,6 +218,15 @@ describe.concurrent('an input that changes while its command runs', () => {
   });
 });
 
+test.concurrent('a success that goes on from an earlier attempt rests on its inputs too', async ({ ws }) => {
+  const script = '[ -e cache ] || { cp raw cache; exit 1; }; cp cache out';
+  writeFiles(ws, { raw: '1', 'run.sh': script, 'cmds.in': ['#TASK retries=1', 'bash run.sh'] });
+  await update(ws);
+  expect((await preview(ws)).reasons).toEqual([]);
+  ws.write('raw', '22');
+  expect(findingsIn(await preview(ws)).get(1)).toBe('input raw');
+});
+
 test.concurrent('a folder in TMPDIR counts if the command names it', async ({ ws }) => {
   ws.env.TMPDIR = ws.mkdir('../scratch');
   writeFiles(ws, { '../scratch/data/a': '1', 'cmds.in': [`grep -r . ${ws.env.TMPDIR}/data`] });

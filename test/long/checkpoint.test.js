@@ -14,3 +14,20 @@ test.concurrent.for([0, 1])(
     ]);
   },
 );
+
+test.concurrent(
+  'an observed command checkpoints too, and rests on what its first job read',
+  async ({ slurm }) => {
+    slurm.write('count', COUNTER, 0o755);
+    slurm.write('raw', 'old');
+    slurm.write('run.sh', '[ -e cache ] || cp raw cache; cat cache; exec ./count 600 a >> trace');
+    slurm.write('cmds.in', ['bash run.sh']);
+    await slurm.run('update', 'cmds.in', '--walltime', 1, '--checkpoint', 'USR1@15', ...slurm.flags);
+    expect([(await slurm.unattendedEnd()).state, slurm.trace()]).toEqual([
+      'succeeded',
+      ['saved a', 'finished a'],
+    ]);
+    slurm.write('raw', 'newer');
+    expect((await slurm.json('update', 'cmds.in', '--nosubmit')).reasons).toMatchObject([{ file: 'raw' }]);
+  },
+);

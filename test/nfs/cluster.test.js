@@ -137,6 +137,29 @@ describe('with the guest to itself', () => {
     },
   );
 
+  test.for([3, 4])(
+    'the observer costs few calls for each file, on NFS version %i',
+    async (version, { folderOn }) => {
+      const [commands, ownFiles] = [20, 10];
+      const callsWith = async (flag) => {
+        const folder = await folderOn(version);
+        const script = 'for f in lib/{1..10} data/$SLURMRUNNER_ID-{1..10}; do read -r _ < $f; done';
+        await folder.output(`mkdir lib data; echo '${script}' > run.sh
+        for f in lib/{1..10} data/{1..${commands}}-{1..${ownFiles}}; do echo $f > $f; done`);
+        const before = await folder.callsOf('n1');
+        await folder.submit(
+          times(commands, 'bash run.sh'),
+          `-c 1 --nodelist n1 --workers 1 ${flag} --wait 2>&1`,
+        );
+        return (await folder.callsOf('n1')) - before;
+      };
+      const more =
+        ((await callsWith('--observe')) - (await callsWith('--noobserve'))) / (commands * ownFiles + 10);
+      console.log(`NFS ${version}: the observer adds ${more.toFixed(2)} calls for each file that counts`);
+      expect(more).toBeLessThan(2);
+    },
+  );
+
   test.for([3, 4])('an idle worker makes few calls, on NFS version %i', async (version, { folderOn }) => {
     const folder = await folderOn(version);
     // The first worker to start holds the barrier, and the other has nothing to do.

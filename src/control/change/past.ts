@@ -53,7 +53,7 @@ export async function readPast(
 ): Promise<Past> {
   const { outdir, cwd, infile, otherRunsFor } = project;
   const paths = snapshot?.run.paths;
-  const now = new FilesNow(resolve(cwd), ownFolders(outdir, project), infile, paths);
+  const now = new FilesNow(resolve(cwd), ownFolders(outdir, project), { infile, paths });
   const { inPlan, departed } = snapshot ? resultsOfRun(snapshot, now) : { inPlan: [], departed: [] };
   const whatIsLost = (dir: string) =>
     otherRunsFor === 'update'

@@ -3,7 +3,7 @@ import type { Stats } from 'node:fs';
 import { basename } from 'node:path';
 import { groupBy } from '../../common/collections.js';
 import { tolerantly } from '../../common/errors.js';
-import { FileLooks } from '../../record/shared-files.js';
+import { statInCache } from '../../record/shared-files.js';
 import {
   type FileEntry,
   type Fingerprint,
@@ -26,7 +26,6 @@ type Use = Omit<FileEntry, 'path'>;
 export class FileUses {
   /** The whole path of an input that changed while the attempt ran. */
   changedInput?: string;
-  private readonly looks = new FileLooks();
   /** The whole paths that the attempt wrote, by their last name. */
   private readonly written: Map<string, string[]>;
   private bytesOfUnnamed = 0;
@@ -42,9 +41,10 @@ export class FileUses {
     this.written = groupBy([...paths, ...observation.ignoredWrites], (path) => basename(path));
   }
 
-  /** Undefined if it is absent, or cannot be looked at. */
+  /** Undefined unless it is a file or a folder. The command has just used it here, so the file server is not asked. */
   look(path: string): Stats | undefined {
-    return tolerantly(() => this.looks.stat(path));
+    const stats = tolerantly(() => statInCache(path));
+    return stats?.isFile() || stats?.isDirectory() ? stats : undefined;
   }
 
   /** Whether the attempt looked for it in vain, and did not then write it by way of a link. */
@@ -112,6 +112,11 @@ export class FileUses {
     ];
     if (!isTooLarge && !isNamed) this.bytesOfUnnamed += bytesToDigest(stats);
     const isTooCostly = !isNamed && this.bytesOfUnnamed > MOST_BYTES_OF_UNNAMED;
-    return this.fingerprints.read(path, stats, !isTooLarge && !isTooCostly);
+    const fingerprint = this.fingerprints.read(path, stats, !isTooLarge && !isTooCostly);
+    // Opening it has asked the server. If another host has changed it, the digest is of other content.
+    const afterwards = this.look(path);
+    if (afterwards && isSameState(stats, afterwards)) return fingerprint;
+    this.fingerprints.known.delete(path);
+    return withoutDigest(stats);
   }
 }

@@ -48,7 +48,7 @@ export class EarlyCutoff {
     if (!found) return undefined;
     const { keep, paths } = found;
     const own = ownFolders(this.paths.outdir, spec.settings);
-    const filesNow = () => new FilesNow(spec.cwd, own, undefined, undefined, environment.variables);
+    const filesNow = () => new FilesNow(spec.cwd, own, { environment: environment.variables });
     const basis =
       keep && found.prerequisitesHave('same')
         ? tolerantly(() => this.traceIfUnchanged(command, keep, paths, filesNow()))

@@ -193,11 +193,12 @@ async function attempt(
   const outputError = attemptResult.outcome === 'succeeded' ? await files?.finishWriting() : undefined;
   const failure = outputError ? failed('missing_output', outputError) : undefined;
   const hasSucceeded = attemptResult.outcome === 'succeeded' && !failure;
-  // A job that is being ended has no time to read files.
-  const basis =
-    attemptResult.outcome === 'interrupted'
-      ? undefined
-      : await trace.end({ made: files?.namesMade(), records, scratch, hasSucceeded });
+  // A job that is being ended has no time to read files. At a checkpoint it has, and the next attempt builds on this one.
+  const hasTime =
+    attemptResult.outcome !== 'interrupted' || (attemptResult.checkpointed && records && !stop.aborted);
+  const basis = hasTime
+    ? await trace.end({ made: files?.namesMade(), records, scratch, hasSucceeded })
+    : undefined;
   const { outcome, reason, stoppedByUs } = attemptResult;
   if (outcome === 'succeeded' && trace.changedInput) {
     attemptResult.detail ??= `${trace.changedInput} changed while it ran. slurmrunner update reruns what that affects`;
