@@ -148,7 +148,9 @@ export class FilesNow {
     return {
       missed: missed?.filter((name) => !this.exists(this.pathOf(name))),
       links: links?.map(([name]) => [name, this.targetOf(this.pathOf(name)) ?? '']),
-      listings: listings?.map((listing) => withNames(listing, this.namesListedBy(listing, ignored))),
+      listings: listings?.map((listing) =>
+        withNames(listing, this.namesListedBy(listing, ignored), (names) => this.digestOfNames(names)),
+      ),
       sets: sets?.map(({ pattern }) => ({
         pattern,
         digest: this.digestOfFiles(this.filesMatching(pattern)),

@@ -13,8 +13,9 @@ export function* changedInputs(subject: Case): Iterable<Reason> {
   const { result, record, settings, matching } = subject;
   const [last, original] = [lastSuccessOf(result), originalOf(result)];
   if (last) yield* changesAmong([...record.files, ...(result.producerOutputs ?? [])], last, subject);
-  for (const [earlier, inputs] of last ? inputsBuiltOn(last, subject) : [])
+  for (const [earlier, inputs] of last ? inputsBuiltOn(last, subject) : []) {
     yield* changesAmong(inputs, earlier, subject);
+  }
   if (!original || original === last) return;
   // The last attempt is a remake. Dependants rest on the original, whose inputs may have changed in between.
   const ofOriginal = countedFiles(matching.memory.filesOf(original.end?.basis) ?? {}, settings);

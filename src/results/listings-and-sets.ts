@@ -8,7 +8,7 @@ import type { Case } from './facts.js';
 import type { Write } from './file-history.js';
 import { givesNewInput } from './inputs.js';
 import { lastSuccessOf } from './memory.js';
-import type { FileSet, Listing } from './trace.js';
+import { type FileSet, FOLDER, type Listing } from './trace.js';
 
 /** What a listing or a set gives now. */
 interface Members {
@@ -32,7 +32,9 @@ export function changesOfListing(listing: Listing, subject: Case): Reason[] {
     }
     const [had, has] = [new Set(listing.names), new Set(all)];
     const added = members.usersFiles.find((name) => !had.has(name) && !isIgnored(name));
-    const lost = listing.names.find((name) => !has.has(name) && isTheUsers(name) && !isIgnored(name));
+    const lost = listing.names.find(
+      (name) => !has.has(name) && !isStillWanted(now.pathOf(name), subject) && !isIgnored(name),
+    );
     return added
       ? { cause: 'new_match', subject: added }
       : lost
@@ -120,4 +122,19 @@ function isWorkOfCommands(path: string, { history, matching }: Case): boolean {
   const isOfThisInfile = ({ result }: Write) =>
     result.origin !== 'other_infile' || matching.commandOf(result);
   return history.writesOf(path).some(isOfThisInfile) || history.holdsWrites(path);
+}
+
+/**
+ * For a name that is gone: whether a command removed it, or a first run would make it. Otherwise it was the user's, or a
+ * leftover that the user has cleared away.
+ */
+function isStillWanted(path: string, { history, matching }: Case): boolean {
+  const isCurrent = ({ result, began }: Write) =>
+    matching.commandOf(result) !== undefined && began >= (lastSuccessOf(result)?.start.time ?? 0);
+  const writes = history.writesOf(path);
+  // Only the first attempt makes a folder, and the later ones find it there.
+  const isFolder = writes.length === 0 || writes.some(({ entry }) => entry.after === FOLDER);
+  return (
+    history.removalOf(path) !== undefined || writes.some(isCurrent) || (isFolder && history.holdsWrites(path))
+  );
 }

@@ -9,9 +9,10 @@ import { isOfThePipeline } from './new-inputs.js';
 
 export function* changedObservedInputs(subject: Case): Iterable<Reason> {
   const { command, record, matching, history, now } = subject;
-  for (const name of record.missed) {
-    const path = now.pathOf(name);
-    if (now.exists(path) && !isOfThePipeline(path, subject)) yield { cause: 'new_match', subject: name };
+  const { missed } = record;
+  const areThere = () => missed.filter((name) => now.exists(now.pathOf(name)));
+  for (const name of missed.length > 0 ? matching.once(missed, areThere) : []) {
+    if (!isOfThePipeline(now.pathOf(name), subject)) yield { cause: 'new_match', subject: name };
   }
   for (const [name, target] of record.links) {
     const path = now.pathOf(name);

@@ -46,7 +46,8 @@ const NOTICES: Partial<Record<Cause, (subjects: string, results: string) => stri
     `An earlier release recorded ${results} without their folders and variables, so a change in those is not seen. To record them as they are now, add --accept.`,
   variable: (names, results) =>
     `Your shell now has another ${names}, which went into ${results}. To rerun, use --force. To keep, add --accept.`,
-  gone_input: (files) => `These inputs are gone, and the results that were made from them are kept: ${files}`,
+  gone_input: (files) =>
+    `These inputs are gone, and the results that were made from them are kept: ${files}. To go without them, use --force. To keep, add --accept.`,
   too_many_files: (folders) =>
     `These stand for more than ${MOST_IN_FOLDER} files, so a change in them is not seen: ${folders}`,
   mixed_files: (globs) =>
@@ -56,7 +57,7 @@ const NOTICES: Partial<Record<Cause, (subjects: string, results: string) => stri
   leftover_input: (files, results) =>
     `These were made by commands that have left the infile, and went into ${results}: ${files}. Remove them, or add --accept.`,
   lost_append: (files, results) =>
-    `These have been deleted since ${results} added to them with >>: ${files}. To rerun those commands, use --force. To go without, add --accept.`,
+    `These have been deleted since ${results} appended to them: ${files}. To rerun those commands, use --force. To go without, add --accept.`,
   in_use: (files) =>
     `These have changed, and running commands may be writing them: ${files}. Update again when those have ended.`,
   edited_by_hand: (files) =>
@@ -176,7 +177,8 @@ function newlyPresumedOutputs({ matching, history, now }: Facts): string[] {
 
 function leftoversStillMatched({ reasons }: Reruns, { matching, history, now }: Facts): string[] {
   const { commands } = matching.plan;
-  const withGlobs = [...reasons.keys()].filter((id) => history.filesOf(matching.ownOrReplaced(id)).globs);
+  const recordOf = (id: number) => history.filesOf(matching.ownOrReplaced(id));
+  const withGlobs = [...reasons.keys()].filter((id) => recordOf(id).globs ?? recordOf(id).listings);
   if (withGlobs.length === 0) return [];
   // An edited command will most likely write the files of the one that it replaces.
   const placesToRun = new Set([...reasons.keys()].map((id) => placeOf(matching.keyOf(id))));
@@ -195,7 +197,12 @@ function leftoversStillMatched({ reasons }: Reruns, { matching, history, now }: 
     .map((id) => byId(commands, id))
     .flatMap((each) => now.namedBy(each, matching.settingsOf(each)));
   const patterns = named.flatMap(({ pattern }) => pattern ?? []);
-  return unique(patterns)
-    .flatMap((pattern) => now.glob(pattern).map((name) => now.pathOf(name)))
-    .filter(isLeftover);
+  // A command that lists a folder by itself will most likely read there what it read last time.
+  const readInListings = withGlobs.flatMap((id) => {
+    const { files = [], listings } = recordOf(id);
+    return files.flatMap(({ path, use, isUnnamed }) => (listings && isUnnamed && use === 'read' ? path : []));
+  });
+  return unique([...unique(patterns).flatMap((pattern) => now.glob(pattern)), ...readInListings])
+    .map((name) => now.pathOf(name))
+    .filter((path) => isLeftover(path) && now.exists(path));
 }

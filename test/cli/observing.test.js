@@ -26,6 +26,18 @@ const CASES = {
     ),
     change: 'touch notes.txt other.py; rm -r __pycache__',
   },
+  'a module that an import looked for in vain': {
+    script: '#!/bin/sh\npython3 main.py',
+    before: "printf 'try: from local_settings import K\\nexcept ImportError: pass' > main.py",
+    change: 'touch local_settings.py',
+    finding: 'new_match local_settings.py',
+  },
+  'a package that hides the module that was imported': {
+    script: '#!/bin/sh\npython3 main.py',
+    before: 'echo "import os, util as u" > main.py; touch util.py',
+    change: 'mkdir util; touch util/__init__.py',
+    finding: 'new_match util/__init__.py',
+  },
   'a new file in the folder that a Python script lists itself': {
     script: python('import os; assert os.path.isdir("."); os.listdir(".")'),
     change: 'touch new',
@@ -226,6 +238,27 @@ test.concurrent('a success that goes on from an earlier attempt rests on its inp
   ws.write('raw', '22');
   expect(findingsIn(await preview(ws)).get(1)).toBe('input raw');
 });
+
+test.concurrent(
+  'a command that lists a folder is told of leftovers, and runs when they are removed',
+  async ({ ws }) => {
+    const lines = (rows) => [
+      `#TASK each=s in ${rows}`,
+      'mkdir -p r; echo $s > r/$s',
+      'wait',
+      'python3 sum.py > total',
+    ];
+    ws.write('sum.py', 'import glob; print(sum(int(open(f).read()) for f in glob.glob("r/*")))');
+    ws.write('cmds.in', lines('1 2 3'));
+    await update(ws);
+    ws.write('cmds.in', lines('1 2'));
+    expect((await update(ws)).stderr).toContain('Remove these, unless they are wanted: r/3');
+    ws.remove('r/3');
+    await update(ws);
+    ws.remove('r/1');
+    expect([ws.read('total'), (await preview(ws)).reasons]).toEqual(['3\n', []]);
+  },
+);
 
 test.concurrent('a folder in TMPDIR counts if the command names it', async ({ ws }) => {
   ws.env.TMPDIR = ws.mkdir('../scratch');

@@ -7,7 +7,7 @@ import { foldersAbove } from '../../common/paths.js';
 import { readBytes } from '../../record/shared-files.js';
 import { literal } from '../../shell/patterns.js';
 import type { FileEvent, ObservedState } from './events.js';
-import { withoutSearchForModules } from './module-search.js';
+import { searchesForModules } from './module-search.js';
 import { globsIn, isListedFor, wordsWithSubstitutions } from './shell-globs.js';
 
 const SHELL = /^(ba|da|z|m?k|t?c|fi)?sh(-static|\d*)$/;
@@ -29,6 +29,8 @@ export interface ListingCommand {
 }
 
 export class ListedFolders {
+  /** The folders that `all` has left out, because Python listed them to import. */
+  readonly searchedForModules = new Set<string>();
   private readonly listings: FileEvent[] = [];
   private readonly openedByShells = new Map<number, FileEvent[]>();
   private readonly modules: string[] = [];
@@ -56,10 +58,11 @@ export class ListedFolders {
     const withModules = foldersAbove(this.listings.length > 0 ? this.modules : []).add(command.directory);
     for (const [program, listings] of groupBy(this.listings, (listing) => listing.program)) {
       const globsFor = this.isShell(program) ? this.globsOfShell(program, command) : () => undefined;
-      for (const { action, path, state } of withoutSearchForModules(listings, (each) =>
-        withModules.has(each),
-      )) {
-        if (action === 'matched') {
+      const searches = searchesForModules(listings, (folder) => withModules.has(folder));
+      for (const listing of listings) {
+        const { action, path, state } = listing;
+        if (searches.has(listing)) this.searchedForModules.add(path);
+        else if (action === 'matched') {
           const pattern = path.replace(/\{[^/]*\}/g, '*');
           note(dirname(pattern), state, [basename(pattern)]);
         } else if (action === 'listed_tree') {

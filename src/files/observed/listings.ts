@@ -36,9 +36,9 @@ export function namesListedBy({ folder, only }: Listing, places: Places): string
 }
 
 /** The listing with these names, or with their digest. */
-export function withNames({ folder, only }: Listing, names: string[]): Listing {
+export function withNames({ folder, only }: Listing, names: string[], digestOf = digestOfNames): Listing {
   return names.length > MOST_NAMES
-    ? { folder, only, digest: digestOfNames(names) }
+    ? { folder, only, digest: digestOf(names) }
     : { folder, only, names: names.toSorted() };
 }
 

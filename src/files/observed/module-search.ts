@@ -6,20 +6,19 @@ const STANDARD_LIBRARY = /\/lib(64)?\/python\d[^/]*$/;
 const LOOKS_OF_FIRST_IMPORT = 3;
 
 /**
- * Takes the listings of one program in their order, and gives those that were no search for modules. `mayHoldModules`
+ * Takes the listings of one program in their order, and gives those that were a search for modules. `mayHoldModules`
  * says whether anything else suggests that a folder is on `sys.path`.
  */
-export function withoutSearchForModules(
+export function searchesForModules(
   listings: FileEvent[],
   mayHoldModules: (folder: string) => boolean,
-): FileEvent[] {
+): Set<FileEvent> {
   // Python lists its own library first, which shows the caller to be `os.listdir`. `glob` and `os.walk` use another.
   const listdir = listings.find(({ path }) => STANDARD_LIBRARY.test(path))?.detail;
-  if (listdir === undefined) return listings;
+  if (listdir === undefined) return new Set();
   const byListdir = listings.filter(({ detail }) => detail === listdir);
   const imports = importsAmong(byListdir, mayHoldModules);
-  const searches = new Set([...imports, ...sweepsAmong(byListdir, imports)]);
-  return listings.filter((listing) => !searches.has(listing));
+  return new Set([...imports, ...sweepsAmong(byListdir, imports)]);
 }
 
 /**

@@ -18,6 +18,7 @@ import type { FileUses } from './file-uses.js';
 import { listingsOf } from './listings.js';
 import { digestOfStates, globsFor } from './many-files.js';
 import type { Observation } from './observation.js';
+import { modulesThatMayAppear } from './python-imports.js';
 import type { Touch } from './touches.js';
 
 const FEWEST_IN_SET = 50;
@@ -61,6 +62,10 @@ export async function observedRecord(
   }
   const globs = (named.globs ?? []).map(({ pattern }) => resolve(places.project, pattern));
   const listings = listingsOf(observation, { ...command, globs });
+  const searched = [...observation.listedFolders.searchedForModules];
+  for (const path of modulesThatMayAppear(observation, searched, command.text)) {
+    missed.push(places.nameOf(path));
+  }
   return { ...named, files, missed: missed.sort(), links: linksIn(observation), sets, listings, software };
 }
 
