@@ -18,6 +18,7 @@ describe.concurrent.for([
   ['595858a', 2, ['--workers', 2, '--procs', 1]],
   ['e34659e', 3, ['--commands_per_node', 1]],
   ['e34659e', 3, ['--workers', 2, '--procs', 1]],
+  ['5db4ce4', 4, ['--workers', 2, '--procs', 1]],
 ])('a run of %s, in format %i, with %j', ([commit, format, flags]) => {
   test('is resumed while its workers are still at work, and each command runs once', async ({ slurm }) => {
     slurm.write('cmds.in', [mark('a'), `test -e fixed && ${mark('b')}`, gated('c'), 'wait', mark('d')]);
@@ -87,3 +88,20 @@ describe.concurrent('a run of format 3', () => {
     expect(slurm.trace().sort()).toEqual(['gate', 'pack', 'parts/1.txt', 'parts/2.txt', 'split']);
   });
 });
+
+test.concurrent(
+  'results from before the observer are kept, named, and observed when they run again',
+  async ({ ws }) => {
+    ws.write('run.sh', 'cat hidden');
+    ws.write('hidden');
+    ws.write('cmds.in', ['bash run.sh']);
+    await ws.exec('node', [await release('5db4ce4'), 'update', 'cmds.in', '--local'], { reject: true });
+    expect(await ws.json('update', 'cmds.in')).toMatchObject({
+      reasons: [],
+      unknown: [{ cause: 'unobserved' }],
+    });
+    await ws.run('update', 'cmds.in', '--force');
+    ws.write('hidden', 'other');
+    expect(await ws.json('update', 'cmds.in')).toMatchObject({ reasons: [{ file: 'hidden' }], unknown: [] });
+  },
+);
