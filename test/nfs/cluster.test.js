@@ -156,7 +156,8 @@ describe('with the guest to itself', () => {
       const more =
         ((await callsWith('--observe')) - (await callsWith('--noobserve'))) / (commands * ownFiles + 10);
       console.log(`NFS ${version}: the observer adds ${more.toFixed(2)} calls for each file that counts`);
-      expect(more).toBeLessThan(2);
+      // The worker opens each new file once, for its digest. Version 4 also tells the server of the close.
+      expect(more).toBeLessThan(version === 3 ? 2 : 3);
     },
   );
 
