@@ -60,8 +60,9 @@ export async function observing({ dir: top, sh: inTop, row, race, project }) {
   for (const [name, [text, count]] of Object.entries(WORK)) {
     writeFileSync(join(dir, 'p.in'), `#TASK each=i in {1..${count}}\n${text}\n${NOTE_WORKERS_TIME}\n`);
     const rounds = [];
-    for (let round = 0; round < ROUNDS; round++)
+    for (let round = 0; round < ROUNDS; round++) {
       rounds.push([await costOf('--noobserve'), await costOf('--observe')]);
+    }
     const median = (of) => rounds.map((pair) => of(...pair)).sort((a, b) => a - b)[ROUNDS >> 1];
     const { stdout: bytes } = await sh('cat logs/latest/files/*/* 2>/dev/null | wc -c');
     row(
