@@ -17,9 +17,10 @@ export interface Write {
   began: number;
   ended: number;
   isRemake?: true;
+  isObserved?: true;
   /**
    * Without the observer, a worker sees that a file changed while a command ran, but not who changed it. So a write may be:
-   * - `witnessed`: that of the file's maker, which this attempt only saw
+   * - `witnessed`: the user's, or that of the file's maker, which this attempt only saw
    * - `guessed`: any command's that worked in the same folder, or with the same prefix, at that time
    * - `presumed`: never seen, since the attempt is running or was cut short. It only named the file.
    */
@@ -143,7 +144,8 @@ export class FileHistory {
     for (const { start, end } of result.attempts) {
       for (const entry of (end?.basis && this.memory.filesOf(end.basis)?.files) ?? []) {
         if (entry.use === 'read') continue;
-        add({ entry, result, began: start.time, ended: end?.time ?? 0, isRemake: end?.basis?.isRemake });
+        const { isRemake, isObserved } = end?.basis ?? {};
+        add({ entry, result, began: start.time, ended: end?.time ?? 0, isRemake, isObserved });
       }
     }
     for (const path of result.mayHaveWritten ?? []) {
@@ -163,10 +165,21 @@ export class FileHistory {
     );
     const sawMaker = ({ entry, result }: Write) =>
       entry.before && (made.get(entry.after)?.result ?? result) !== result;
-    for (const write of writes.filter(sawMaker)) {
+    for (const write of this.sawOnlyTheUser(path, writes) ? writes : writes.filter(sawMaker)) {
       write.doubt = 'witnessed';
       this.witnessed.add(write.entry);
     }
+  }
+
+  /** Several unobserved attempts saw the same change of a file that no command made, or a like command only read it. */
+  private sawOnlyTheUser(path: string, writes: Write[]): boolean {
+    const [first] = writes;
+    if (!first || !haveUnknownWriter(writes)) return false;
+    // A command under which the file changed twice is taken for its writer, or it could be run again for ever.
+    if (new Set(writes.map(({ result }) => result)).size < writes.length) return false;
+    const isSameChange = ({ entry }: Write) =>
+      entry.before === first.entry.before && entry.after === first.entry.after;
+    return (writes.length > 1 && writes.every(isSameChange)) || this.likeCommandOnlyReadIt(path, writes);
   }
 }
 
@@ -177,6 +190,11 @@ function isOfRunningAttempt({ doubt, result }: Write): boolean {
 /** Run format 3 did not record what state an append left a file in. */
 export function isAppendOfFormat3({ entry }: Write): boolean {
   return entry.use === 'appended' && !entry.before && !entry.after;
+}
+
+/** The file was there before any of these, and still is, and nobody saw who wrote it. So it may have been the user. */
+export function haveUnknownWriter(writes: Write[]): boolean {
+  return writes.every(({ entry, isObserved }) => entry.before && entry.after && !isObserved);
 }
 
 /** `writes` were all found by one word. Those of attempts that ran at the same time are only guesses. */

@@ -5,10 +5,10 @@ import { type Cause, isAboutFile, onlyRemakes, type Reason } from '../common/rea
 import { shellQuote } from '../common/shell.js';
 import { plural, someOf } from '../common/words.js';
 import type { Facts } from './facts.js';
-import type { Write } from './file-history.js';
+import { haveUnknownWriter, type Write } from './file-history.js';
 import { givesNewInput } from './inputs.js';
 import { placeOf } from './key.js';
-import { type Result, traceOf } from './memory.js';
+import type { Result } from './memory.js';
 import type { Reruns } from './reruns.js';
 import { MOST_IN_FOLDER } from './trace.js';
 import { softwareLines, unseenLines } from './unseen.js';
@@ -161,14 +161,14 @@ function readWithoutWaiting({ reasons, leftOut }: Reruns, facts: Facts): string[
 function newlyPresumedOutputs({ matching, history, now }: Facts): string[] {
   const mayBeTheUsers = (writes: Write[], { entry, result }: Write) =>
     entry.use === 'changed' || (entry.use === 'edited' && entry.declared)
-      ? writes.every((write) => write.entry.before && write.entry.after)
+      ? haveUnknownWriter(writes)
       : entry.foundBy &&
         writes.length === 1 &&
         history.filesOf(result).folders?.some(({ path }) => path === entry.foundBy);
   return [...history.writes.keys()].filter((path) => {
     const writes = history.sureWritesOf(path);
     const last = writes.at(-1);
-    if (!last?.entry.after || traceOf(last.result)?.isObserved) return false;
+    if (!last?.entry.after || last.isObserved) return false;
     if (!mayBeTheUsers(writes, last) || !matching.commandOf(last.result)) return false;
     const lastTold = now.noteAsTold(path, last.entry.after);
     return lastTold !== last.entry.after && (!lastTold || lastTold !== last.entry.before);

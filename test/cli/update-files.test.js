@@ -2,7 +2,7 @@
 import { describe, expect } from 'vitest';
 import { attempt, bash, note, preview, test, update, writeFiles } from '../support/updates.js';
 
-const AS_FAR_AS_SEEN = 'Up to date, as far as can be seen.';
+const AS_FAR_AS_SEEN = 'Up to date, as far as can be seen';
 const ALL_UP_TO_DATE = 'Everything is up to date';
 
 describe.concurrent('without the observer, a named folder', () => {

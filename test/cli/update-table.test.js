@@ -14,7 +14,7 @@ const SHEET = 'printf "s,n\\na,1\\nb,2\\n" > sheet.csv';
 /** `steps` become `edited` and `change` is run, after which the commands `reruns` must run, and `check` must hold. */
 const CASES = {
   'Change an input': { change: 'echo 2 > in', reruns: 'make use', check: 'grep -q 2 end' },
-  'Edit a script that a command calls': {
+  'Edit a script, a module that it imports, or its config': {
     before: 'echo "cat in" > s.sh',
     steps: [step('make', 'bash s.sh > mid'), use],
     change: 'echo "echo new" > s.sh',

@@ -151,7 +151,7 @@ describe('update', () => {
   });
 
   describe('sees an input that was replaced while a command ran', () => {
-    const UNTIL_GO = 'touch "$s.started"; until ls ~/marks | grep -q go; do sleep 0.1; done';
+    const UNTIL_GO = 'touch "$s.started"; until ls "$(echo ~)/marks" | grep -q go; do sleep 0.1; done';
     async function replaceUnder(ws, lines, started, ...flags) {
       ws.write('cfg', 'old');
       ws.mkdir('../marks');
@@ -164,11 +164,18 @@ describe('update', () => {
     }
 
     test.for([
-      ['under one of its readers', `[ "$s" = a ] || { ${UNTIL_GO}; }`, ['b'], 1],
-      ['under all of them', UNTIL_GO, ['a', 'b', 'c'], 3],
-    ])('%s', async ([, pause, started, procs], { ws }) => {
+      ['by the observer', UNTIL_GO, ['a'], 1, '--observe'],
+      [
+        'from the like commands that left it alone',
+        `[ "$s" = a ] || { ${UNTIL_GO}; }`,
+        ['b'],
+        1,
+        '--noobserve',
+      ],
+      ['from the commands that all saw that change', UNTIL_GO, ['a', 'b', 'c'], 3, '--noobserve'],
+    ])('%s', async ([, pause, started, procs, flag], { ws }) => {
       const lines = ['#TASK each=s in a b c', `cp cfg "$s.out"; ${pause}`];
-      await replaceUnder(ws, lines, started, '--procs', procs);
+      await replaceUnder(ws, lines, started, '--procs', procs, flag);
       await update(ws);
       expect([...['a', 'b', 'c'].map((s) => ws.read(`${s}.out`)), await causes(ws)]).toEqual([
         ...times(3, 'newer'),
@@ -178,7 +185,7 @@ describe('update', () => {
 
     test('or, unobserved, says once what it has assumed', async ({ ws }) => {
       await replaceUnder(ws, [`s=a; cp cfg out; ${UNTIL_GO}`], ['a'], '--noobserve');
-      expect((await update(ws)).stderr).toMatch(/Taken as outputs, .*: cfg\./);
+      expect((await update(ws)).stderr).toMatch(/Taken as outputs, .*: cfg\b/);
       expect((await update(ws)).stderr).not.toContain('Taken');
     });
   });
