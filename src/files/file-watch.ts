@@ -37,7 +37,7 @@ interface Watched extends Pick<FileEntry, 'declared' | 'foundBy' | 'isErrorOutpu
   before?: Fingerprint;
 }
 
-type Use = Omit<FileEntry, 'path'>;
+export type Use = Omit<FileEntry, 'path'>;
 
 interface Ending {
   /** The declared outputs count as the attempt's own. */

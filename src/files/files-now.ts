@@ -27,7 +27,7 @@ import { Places } from './observed/places.js';
 import { stampOf } from './observed/software.js';
 
 interface Options {
-  /** It is no input of a command that names its folder. */
+  /** The infile is no input of a command that names its folder. */
   infile?: string;
   /** Of a run, which has the fingerprints that an earlier `update` had to work out. */
   paths?: RunPaths;

@@ -45,7 +45,7 @@ export interface RerunReason extends Pick<CommandReport, 'id' | 'line' | 'stage'
   /** The file that it is about. */
   file?: string;
   message: string;
-  /** It keeps its result if its prerequisites leave their outputs as they were. */
+  /** The command keeps its result if its prerequisites leave their outputs as they were. */
   may_run?: true;
 }
 

@@ -13,7 +13,7 @@ import { type FileSet, FOLDER, type Listing } from './trace.js';
 /** What a listing or a set gives now. */
 interface Members {
   all: string[];
-  /** Those that no command made. */
+  /** The names that no command made. */
   usersFiles: string[];
   /** The same with the time of their last change, the newest first. */
   byTime: () => [name: string, changedAt: number][];

@@ -37,7 +37,7 @@ export interface Result {
   /** If its last attempt left no trace: the files that this may have written. */
   mayHaveWritten?: string[];
   isRunning?: true;
-  /** Its success was given up only for a prerequisite's sake, and early cutoff may still bring it back. */
+  /** The success was given up only for a prerequisite's sake, and early cutoff may still bring it back. */
   mayBeKept?: true;
   /** For a command of a late list: what it may have read of its producers' outputs. These stand in for the producers. */
   producerOutputs?: FileEntry[];

@@ -131,7 +131,7 @@ export interface Trace extends FileRecord {
   ignored?: string[];
   /** A digest of the whole content of its outputs. Only an attempt that was seen to do nothing else has one. */
   outputs?: string;
-  /** It left its outputs as they were. This is when the attempt began that first left them so. */
+  /** Set if the attempt left its outputs as they were: when the attempt began that first left them so. */
   unchangedSince?: number;
   /** The attempt ran only to make its files again, so what was made from their earlier selves stands. */
   isRemake?: true;

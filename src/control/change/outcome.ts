@@ -11,7 +11,7 @@ import type { Change } from './plan-change.js';
 export interface Outcome {
   /** For every command that must run, and is not left out. */
   reasons: Reasons;
-  /** Those of them that keep their results if their prerequisites leave their outputs as they were. */
+  /** The commands among `reasons` that keep their results if their prerequisites leave their outputs as they were. */
   mayRun: Set<number>;
   /** The results that are kept, and cannot be vouched for. */
   unknown: [id: number, reason: Reason][];

@@ -4,14 +4,8 @@ import { basename } from 'node:path';
 import { groupBy } from '../../common/collections.js';
 import { tolerantly } from '../../common/errors.js';
 import { statInCache } from '../../record/shared-files.js';
-import {
-  type FileEntry,
-  type Fingerprint,
-  FOLDER,
-  haveSameContent,
-  UNREADABLE,
-} from '../../results/trace.js';
-import type { FileWatch } from '../file-watch.js';
+import { type Fingerprint, FOLDER, haveSameContent, UNREADABLE } from '../../results/trace.js';
+import type { FileWatch, Use } from '../file-watch.js';
 import { bytesToDigest, type Fingerprints, isRacy, isSameState, withoutDigest } from '../fingerprints.js';
 import type { Observation } from './observation.js';
 import type { Touch } from './touches.js';
@@ -20,8 +14,6 @@ import type { Touch } from './touches.js';
 const MOST_BYTES_OF_UNNAMED = 2 ** 30;
 /** A larger file is not worth reading if the command only looked at it, or only added to it. */
 const MOST_BYTES_IN_PASSING = 256 << 10;
-
-type Use = Omit<FileEntry, 'path'>;
 
 export class FileUses {
   /** The whole path of an input that changed while the attempt ran. */

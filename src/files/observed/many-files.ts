@@ -52,7 +52,7 @@ export function digestOfNames(names: string[]): string {
   return digest(names.toSorted().join('\0')).slice(0, 16);
 }
 
-/** Their content is not read, so a file whose time has moved has changed. */
+/** No content is read, so a file whose time has moved has changed. */
 export function digestOfStates(files: [name: string, state: FileState][]): string {
   return digestOfNames(files.map(([name, { size, mtimeMs }]) => `${name}\0${size}:${mtimeMs}`));
 }

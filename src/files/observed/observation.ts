@@ -23,7 +23,7 @@ export class Observation {
   readonly listedFolders: ListedFolders;
   /** Why some of its files may be missing here. */
   readonly unseen: Reason[];
-  /** It used a socket, or moved files that are not known one by one. */
+  /** The attempt used a socket, or moved files that are not known one by one. */
   readonly hasOtherEffects: boolean;
   private readonly stamps: SoftwareStamps;
 

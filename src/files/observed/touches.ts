@@ -12,9 +12,9 @@ export interface Touch {
   read?: 'looked' | 'opened';
   /** `anew`: nothing of the earlier content is left, though the attempt may have read it first. */
   wrote?: 'anew' | 'in_place' | 'appended';
-  /** It asked where this link leads. */
+  /** The attempt asked where this link leads. */
   isFollowedLink?: true;
-  /** It was run as a program, or loaded as a library. */
+  /** The file was run as a program, or loaded as a library. */
   isCode?: true;
   /** `before` was taken only some time after the file was used. */
   isStateLate?: true;
@@ -23,7 +23,7 @@ export interface Touch {
 
 export class Touches {
   readonly byPath = new Map<string, Touch>();
-  /** It renamed a folder that it had not made, and nobody knows which files went along. */
+  /** The attempt renamed a folder that it had not made, and nobody knows which files went along. */
   hasMovedUnknownFiles = false;
   private readonly machineCode = new Set<string>();
   private readonly moves = new Map<number, FileEvent>();

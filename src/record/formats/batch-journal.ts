@@ -72,7 +72,7 @@ export interface EndEntry {
   outgrewJob?: true;
   /** It was interrupted by the signal of `checkpoint`. */
   checkpointed?: true;
-  /** Its trace. Missing if the command never ran or was cut short, or an earlier release or `custom_command` ran it. */
+  /** The attempt's trace. Missing if the command never ran or was cut short, or an earlier release or `custom_command` ran it. */
   basis?: Trace;
   logDropped?: true;
   /** Where its log went under `keep_logs=packed`. */

@@ -93,7 +93,7 @@ export function haveMarks(paths: CutoffPaths, ids: number[], marks: CutoffMark[]
 /** Two states of one large file. */
 export type StatePair = [name: string, before: Fingerprint, after: Fingerprint];
 
-/** Its maker has digested all of it both times, which saves each reader from doing so. */
+/** The file's maker has digested all of it both times, which saves each reader from doing so. */
 export function noteSameContent(paths: CutoffPaths, pair: StatePair): void {
   touch(paths.sameContent(keyOf(pair)));
 }

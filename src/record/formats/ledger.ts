@@ -59,7 +59,7 @@ export interface Invalidation {
     | 'edit' // It is out of date, or a prerequisite of it must run.
     | 'missing' // A file that it made is gone. What rests on it stands.
     | 'retry'; // It is an ignored failure, which `resume` tries again.
-  /** Their workers are to read this plan of early cutoff. With `mayKeep`, their results may come to count again. */
+  /** The plan of early cutoff for these commands' workers. With `mayKeep`, the results may come to count again. */
   cutoff?: { name: string; mayKeep?: true };
 }
 

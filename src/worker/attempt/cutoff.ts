@@ -78,7 +78,7 @@ export class EarlyCutoff {
     setMark(paths, command.id, isSame ? 'same' : 'changed');
   }
 
-  /** Its trace with the fingerprints that its files have now. Undefined if anything that it rests on has changed. */
+  /** The kept attempt's trace, with the fingerprints that its files have now. Undefined if anything that it rests on has changed. */
   private traceIfUnchanged(
     command: Command,
     keep: NonNullable<Cutoff['keep']>,
