@@ -167,7 +167,7 @@ describe.concurrent('commands of mixed sizes', () => {
 describe.concurrent('a command that outgrows its share', () => {
   /** It grows slowly enough for a busy machine. */
   const growTo = (megabytes) =>
-    `perl -e 'for (1..${megabytes / 10}) { push @x, "x" x 1e7; select undef, undef, undef, 0.12 } sleep 1'`;
+    `perl -e 'for (1..${megabytes / 10}) { push @x, "x" x 1e7; select undef, undef, undef, 0.18 } sleep 1'`;
   const lines = (mem, megabytes) => [
     `#HPC command_mem=${mem}`,
     `${growTo(megabytes)} && ${mark('large')}`,

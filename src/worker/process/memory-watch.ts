@@ -39,7 +39,7 @@ export class MemoryWatch {
   }
 
   private look(): void {
-    const began = performance.now();
+    const cpuBefore = process.cpuUsage();
     const measure = (bytesOf: (pids: number[]) => number) =>
       [...this.commands].map((watched) => ({ watched, used: Math.round(bytesOf(watched.pids()) / 2 ** 20) }));
     const totalOf = (sizes: { used: number }[]) =>
@@ -62,8 +62,9 @@ export class MemoryWatch {
       );
     }
 
-    // Looks may take a tenth of a CPU.
-    const delay = Math.max(this.delayAt(total), Math.min(10 * (performance.now() - began), SLOWEST_MS));
+    // Looks may take a tenth of a CPU. By the clock, a busy node would make them rare just when they are needed.
+    const { user, system } = process.cpuUsage(cpuBefore);
+    const delay = Math.max(this.delayAt(total), Math.min((10 * (user + system)) / 1000, SLOWEST_MS));
     this.timer = this.commands.size > 0 ? setTimeout(() => this.look(), delay).unref() : undefined;
   }
 
