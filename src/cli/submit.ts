@@ -10,6 +10,7 @@ import { styleOf, suggestion } from '../output/style.js';
 import { changesJson, submissionJson } from '../output/submission-json.js';
 import { withConfigFiles } from '../settings/config.js';
 import { type Layer, resolveSettings, stack } from '../settings/layers.js';
+import type { Settings } from '../settings/table.js';
 import {
   type Context,
   EXIT,
@@ -29,6 +30,12 @@ export const EXAMPLES: [command: string, purpose: string][] = [
   ['slurmrunner resume --command_mem 32G', 'rerun only that'],
   ['slurmrunner update cmds.in', 'rerun what a change affects'],
 ];
+
+const NO_REPORT = {
+  place: { source: '--output' },
+  message: 'a report is written when the run has ended',
+  mend: 'Add --wait, or use slurmrunner report --output later.',
+};
 
 export const submitCommand: Subcommand = {
   settings: 'all',
@@ -72,15 +79,37 @@ export async function submitWith(
   const mayEndHere =
     wait || given.scheduler === 'local' || (context.command.parent !== null && !given.scheduler);
   const hasOutputs = outputsOf(context.command).length > 0;
-  const noReport = {
-    place: { source: '--output' },
-    message: 'a report is written when the run has ended',
-    mend: 'Add --wait, or use slurmrunner report --output later.',
-  };
-  if (hasOutputs && (!mayEndHere || !forReal)) throw new InputError(noReport);
+  if (hasOutputs && (!mayEndHere || !forReal)) throw new InputError(NO_REPORT);
   narrator.quiet = json;
   const reconcile = await submit();
+  const status = await tellOf(
+    reconcile,
+    context,
+    { json, graph, wait, submit: forReal, check },
+    given.workers,
+  );
+  for (const line of reconcile.changes?.closing ?? []) session.notice(line);
+  return status;
+}
+
+/** Prints the plan or the submission, or stays until the run has ended. Gives the exit status. */
+async function tellOf(
+  reconcile: Reconciled,
+  context: Context,
+  {
+    json,
+    graph,
+    wait,
+    submit: forReal,
+    check,
+  }: Pick<Settings, 'json' | 'graph' | 'wait' | 'submit' | 'check'>,
+  workers?: number,
+): Promise<number> {
+  const { session, narrator } = context;
   const { run, jobs, settingsOf } = reconcile;
+  const stays = forReal && (wait || settingsOf(1).scheduler === 'local');
+  for (const line of stays ? [] : (reconcile.changes?.conflicts ?? []))
+    session.notice(line.replace(/^l/, 'L'));
 
   if (forReal && reconcile.changes?.reasons.size === 0) narrator.say(formatUpToDate(reconcile.changes));
   if (!forReal) {
@@ -97,13 +126,13 @@ export async function submitWith(
     }
     return EXIT.done;
   }
-  if (wait || settingsOf(1).scheduler === 'local') {
+  if (stays) {
     const ended = await finish(reconcile, session, { onSnapshot: warnOfStalls(context) });
     const kept = reconcile.changes && formatKept(reconcile.changes, ended);
     if (kept) narrator.say(kept);
     return reportEnding(context, ended, json, changesJson(reconcile));
   }
-  if (hasOutputs) session.warn(noReport);
+  if (outputsOf(context.command).length > 0) session.warn(NO_REPORT);
   const submission = submissionJson(reconcile);
   if (json) printJson(submission);
   await leave(reconcile, session);
@@ -113,7 +142,7 @@ export async function submitWith(
   const nothing =
     reconcile.deferred > 0
       ? 'Nothing more fits now.'
-      : `${reconcile.changes ? 'No new job is needed' : 'Nothing to submit'}: every command has succeeded or is queued.${given.workers ? ` A pool now has at most ${plural(given.workers, 'worker')}.` : ''}`;
+      : `${reconcile.changes ? 'No new job is needed' : 'Nothing to submit'}: every command has succeeded or is queued.${workers ? ` A pool now has at most ${plural(workers, 'worker')}.` : ''}`;
   narrator.say(`${jobs.length > 0 ? queued : nothing}\nTo follow: ${suggestion('status', run.paths.dir)}`);
   return EXIT.done;
 }

@@ -31,7 +31,10 @@ export const updateCommand: Subcommand = {
       .option(...WHERE_OPTION)
       .option(...ID_OPTION)
       .option(...OUTPUT_OPTION)
-      .option('--accept', 'Take the results as they are, though they are out of date'),
+      .option(
+        '--accept',
+        'Take out-of-date results as they are; with --until, --where or --id, take those commands as done',
+      ),
 
   async run(context) {
     const { command, flags, implied, session } = context;

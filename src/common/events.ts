@@ -15,6 +15,8 @@ export type FailureReason =
   | 'setup'
   | 'missing_input'
   | 'missing_output'
+  | 'half_file'
+  | 'race'
   | 'unreadable_list'
   | 'lost';
 

@@ -43,6 +43,9 @@ const WORDS = {
   leftover_input: (file) => `${file} was made by a command that has left the infile`,
   lost_append: (file) => `what it appended to ${file} is gone`,
   in_use: (file) => `${file} has changed, and a running command may be writing it`,
+  old_output: (file) => `it went on from its old output ${file}`,
+  partial_output: (file) => `it went on from ${file}, which an unfinished attempt had left`,
+  unordered: (file) => `it shares ${file} with a command that may run at the same time`,
   // The user has changed what it made.
   edited_by_hand: (file) => `${file} was edited by hand`,
   deleted_intermediate: (file) => `${file} was deleted`,
@@ -75,6 +78,9 @@ const ABOUT_FILES: Cause[] = [
   'leftover_input',
   'lost_append',
   'in_use',
+  'old_output',
+  'partial_output',
+  'unordered',
 ];
 
 /** The command only makes a file again as it was, so the results that rest on it stand. */

@@ -8,13 +8,14 @@ import type { Run } from '../record/formats/run.js';
 import type { Layer } from '../settings/layers.js';
 import { grow, tellWorkers } from './change/grow.js';
 import type { Outcome } from './change/outcome.js';
+import { observeWithRacesSettled } from './change/rerun-raced.js';
 import { NO_PROGRESS } from './decide/actions.js';
 import { type RetryChoice, chosenAmong, isChoosing } from './decide/choice.js';
 import { decide } from './decide/decide.js';
 import { deferralWarning } from './decide/deferral.js';
 import { actionsToResume, liveLocalTask } from './decide/resumption.js';
 import { hasEnded, type Snapshot, stageSettings } from './observe/snapshot.js';
-import { observeCapacity, observeWhenCertain } from './observe/when-certain.js';
+import { observeCapacity } from './observe/when-certain.js';
 import { requireUnmoved } from './prepare/moved-run.js';
 import type { Session } from './session.js';
 import { LedgerLock } from './submit/ledger-lock.js';
@@ -74,7 +75,7 @@ async function submitUnassigned(lock: LedgerLock, session: Session, caller: Call
   const { dry } = lock;
   for (let [progress, hasGrown] = [NO_PROGRESS, false]; ;) {
     const timeout = progress === NO_PROGRESS ? TIMEOUT_SECONDS[caller.by] : 0;
-    const snapshot = await observeWhenCertain(lock.run, session, lock.unwritten, hasGrown ? 0 : timeout);
+    const snapshot = await observeWithRacesSettled(lock, session, hasGrown ? 0 : timeout);
     if (snapshot.mustGrow && !dry) {
       await grow(lock, snapshot, session);
       hasGrown = true;
@@ -106,7 +107,7 @@ async function submitUnassigned(lock: LedgerLock, session: Session, caller: Call
 async function beginOrResume(lock: LedgerLock, session: Session, caller: Caller): Promise<boolean> {
   if (caller.by !== 'user') return lock.read().isAutomatic;
   if (!caller.overrides) return true;
-  const snapshot = await observeWhenCertain(lock.run, session, lock.unwritten, Infinity);
+  const snapshot = await observeWithRacesSettled(lock, session, Infinity);
   const live = liveLocalTask(snapshot, caller.overrides);
   if (live) {
     session.notice(`This run is still going, as ${live.id}. Nothing more is started here.`);

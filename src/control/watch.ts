@@ -78,17 +78,18 @@ export async function finish(
 ): Promise<Snapshot> {
   if (ended) return finishRun(ended, session).then(() => ended);
   if (!session.worker || jobs.length === 0) return watch(run, session, options);
-  // A worker takes no more jobs once it has begun, so a plan that grows is run in rounds.
+  // A worker takes no more jobs once it has begun, so a plan that grows, or that files put in order, is run in rounds.
   for (let round = { run, jobs }; ;) {
     if (round.jobs.length > 0) await runHere(round, session);
     const snapshot = await observe(refreshRun(round.run), session);
-    const hasMore =
-      snapshot.run.growth && (snapshot.mustGrow || snapshot.statuses.some(({ needsJob }) => needsJob));
+    const { ledger, races } = snapshot;
+    const hasRounds = snapshot.run.growth !== undefined || ledger.fileOrder.size + races.entries.length > 0;
+    const hasMore = hasRounds && (snapshot.mustGrow || snapshot.statuses.some(({ needsJob }) => needsJob));
     if (hasMore && round.jobs.length > 0 && !session.signal.aborted) {
       round = await reconcile(snapshot.run, session, { by: 'wait' });
       continue;
     }
-    if (!hasEnded(snapshot) && !session.signal.aborted && snapshot.run.growth) {
+    if (!hasEnded(snapshot) && !session.signal.aborted && hasRounds) {
       return watch(snapshot.run, session, options);
     }
     await finishRun(snapshot, session);

@@ -146,6 +146,11 @@ export class CommandFiles {
   }
 }
 
+/** Whether the command's own words say that it writes the file. */
+export function isSpelledOutput({ mention, isDestination }: CommandFile): boolean {
+  return isDestination === true || ['out', 'overwrites', 'appends'].includes(mention);
+}
+
 /** `data/**` stands for the files at any depth, as the folder `data` does. */
 function withFolderOfGlobstar(file: CommandFile): CommandFile[] {
   const [, folder] = /^([^*?[]*)\/\*\*/.exec(file.pattern ?? '') ?? [];

@@ -17,7 +17,7 @@ import {
 } from '../results/trace.js';
 import { Folders } from '../shell/folders.js';
 import { literal } from '../shell/patterns.js';
-import type { CommandFile } from './command-files.js';
+import { type CommandFile, isSpelledOutput } from './command-files.js';
 import { bytesToDigest, type FileState, type Fingerprints, isRacy, isSameState } from './fingerprints.js';
 import type { Listings } from './listings.js';
 
@@ -95,6 +95,14 @@ export class FileWatch {
     return this.files.filter(mayBeRead).map(({ name }) => resolve(this.cwd, name));
   }
 
+  /** The words that may become files, and were none when the attempt began. A glob of declared outputs is one too. */
+  get absentAtFirst(): CommandFile[] {
+    const mayBeMade = (file: CommandFile) => file.mayAppear || isSpelledOutput(file);
+    return this.files.filter(
+      (file) => mayBeMade(file) && !this.watched.get(resolve(this.cwd, file.name))?.stats,
+    );
+  }
+
   /** Whether a part of the name is from the user's shell. */
   mayBeSecret(path: string): boolean {
     return this.files.some(({ name, isFromShell }) => isFromShell && resolve(this.cwd, name) === path);
@@ -150,7 +158,9 @@ export class FileWatch {
     const { stats: was, before } = file;
     if (was === null || is === null) return has(file, 'appends') ? [] : [{ use: 'read', before: UNREADABLE }];
     if (is?.isDirectory()) {
-      return !file.foundBy && (has(file, 'out') || !was) ? [{ use: 'made', after: FOLDER }] : [];
+      return !file.foundBy && (has(file, 'out') || !was)
+        ? [{ use: 'made', after: FOLDER, wasThere: was && true }]
+        : [];
     }
     if (was?.isDirectory() && !is) return [{ use: 'cleared' }];
     if (!was || !is || !isSameState(was, is)) {
@@ -160,7 +170,7 @@ export class FileWatch {
     // The size, time and inode are as they were, which a rewrite can leave them too.
     const mayBeRewritten = file.wasRacy === true || was.ctimeMs !== is.ctimeMs;
     if (has(file, 'out', 'overwrites') && (wasSkipped || (mayBeRewritten && !file.foundBy))) {
-      return [{ use: 'made', after: this.fingerprintOf(path, is, file) }];
+      return [{ use: 'made', after: this.fingerprintOf(path, is, file), wasThere: true }];
     }
     const after = before && mayBeRewritten ? this.fingerprintOf(path, is, file) : before;
     return before && !haveSameContent(before, after) ? this.usesOfChanged(file, after) : readOf(file);
@@ -170,14 +180,15 @@ export class FileWatch {
     const { before } = file;
     const isWritten = has(file, 'out', 'overwrites');
     if (has(file, 'appends') && !isWritten) return [...readOf(file), { use: 'appended', before, after }];
-    if (!before) return after ? [{ use: 'made', after }] : [];
+    const made: Use = { use: 'made', after, wasThere: file.stats ? true : undefined };
+    if (!before) return after ? [made] : [];
     // Whoever changed a script while it ran, it was not the script.
     if (after && has(file, 'reads') && hasOnly(file, 'reads', 'in', 'in_opt')) {
       if (!haveSameContent(before, after)) this.changedInput = file.name;
       return readOf(file);
     }
     if (!after || has(file, 'reads', 'edits', 'in', 'in_opt')) return [{ use: 'edited', before, after }];
-    return [isWritten ? { use: 'made', after } : { use: 'changed', before, after }];
+    return [isWritten ? made : { use: 'changed', before, after }];
   }
 
   private fingerprintOf(path: string, stats: Stats, file: Watched): Fingerprint {

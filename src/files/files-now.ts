@@ -6,7 +6,7 @@ import { digest } from '../common/words.js';
 import type { Command } from '../plan/types.js';
 import { replaceFile } from '../record/files.js';
 import type { RunPaths } from '../record/paths.js';
-import { FileLooks, readJson, readLink } from '../record/shared-files.js';
+import { FileLooks, readJson, readLink, statOfLink } from '../record/shared-files.js';
 import {
   type FileRecord,
   type Fingerprint,
@@ -14,11 +14,12 @@ import {
   haveSameContent,
   isSampled,
   type Listing,
+  timeIn,
   type Trace,
 } from '../results/trace.js';
 import type { Settings } from '../settings/table.js';
 import { Folders } from '../shell/folders.js';
-import { type CommandFile, CommandFiles } from './command-files.js';
+import { type CommandFile, CommandFiles, isSpelledOutput } from './command-files.js';
 import { Fingerprints, isUntouched } from './fingerprints.js';
 import { Listings } from './listings.js';
 import { namesListedBy, withNames } from './observed/listings.js';
@@ -105,6 +106,11 @@ export class FilesNow {
     return this.looks.stat(path)?.ctimeMs ?? 0;
   }
 
+  /** When the symbolic link was made. Undefined if the path is none. */
+  linkedAt(path: string): number | undefined {
+    return tolerantly(() => statOfLink(path))?.mtimeMs;
+  }
+
   /** Undefined unless it is a symbolic link. */
   targetOf(path: string): string | undefined {
     return tolerantly(() => readLink(path));
@@ -179,6 +185,12 @@ export class FilesNow {
     return isSame;
   }
 
+  /** Like `matches`, but samples of a large file are not enough. */
+  surelyMatches(path: string, recorded: Fingerprint): boolean {
+    const isJudgedWhole = !isSampled(this.sizeOf(path)) || this.modifiedAt(path) === timeIn(recorded);
+    return isJudgedWhole && this.matches(path, recorded);
+  }
+
   glob(pattern: string): string[] {
     return tolerantly(() => this.folders.glob(pattern, this.cwd)) ?? [];
   }
@@ -196,6 +208,13 @@ export class FilesNow {
     const path = this.pathOf(name);
     const endings = this.listings.isLarge(dirname(path)) ? [] : (this.listings.endingsOf(path) ?? []);
     return endings.flatMap((ending) => (ending.startsWith('.') ? name + ending : []));
+  }
+
+  /** The whole paths of the files that the command's own words say it writes. */
+  spelledOutputsOf(command: Pick<Command, 'text' | 'values' | 'options'>, settings: Settings): string[] {
+    return this.namedBy(command, settings).flatMap((file) =>
+      isSpelledOutput(file) ? this.pathOf(file.name) : [],
+    );
   }
 
   /** What the command would name if it were submitted from here. `settings` has its own options on top. */

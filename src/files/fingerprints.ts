@@ -49,6 +49,8 @@ function inodeOf({ ino, ctimeMs }: FileState): string {
 /** Reads each state of a file once, however many commands use it. */
 export class Fingerprints {
   readonly known: Map<string, Fingerprint>;
+  /** The job is being ended, and has no time to read files. */
+  isInHurry = false;
   private readonly most: number;
 
   /** With `known`, from an earlier look, it forgets nothing. */
@@ -62,8 +64,9 @@ export class Fingerprints {
   }
 
   /** As in git's index, a racy file gets a fingerprint that only its content can match. */
-  read(path: string, stats: Stats, withDigest = true): Fingerprint {
+  read(path: string, stats: Stats, isWorthReading = true): Fingerprint {
     if (stats.isDirectory()) return FOLDER;
+    const withDigest = isWorthReading && !this.isInHurry;
     if (this.known.size >= this.most) this.known.clear();
     const inode = isRacy(stats.ctimeMs) ? 'racy' : inodeOf(stats);
     const content = withDigest ? tolerantly(() => digestOf(path, stats.size)) : '';

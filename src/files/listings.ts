@@ -6,7 +6,7 @@ import { type FileLooks, listFolder, unlessPrivate } from '../record/shared-file
 import { MOST_IN_FOLDER } from '../results/trace.js';
 
 /** Paths that are never inputs: some change by themselves, and `/` and `/tmp` hold everybody's files. */
-const NO_INPUT = /\/(\.git|__pycache__|\.nfs\w+)$|^(\/var)?\/(tmp)?$/;
+const NO_INPUT = /\/(\.git|\.slurmrunner-aside|__pycache__|\.nfs\w+)$|^(\/var)?\/(tmp)?$/;
 /** A large folder is listed again after one use for each so many of its names, which bounds the cost of a use. */
 const NAMES_FOR_EACH_USE = 10;
 

@@ -7,6 +7,7 @@ import type { Attempt } from '../record/formats/batch-journal.js';
 import type { Run } from '../record/formats/run.js';
 import type { CommandStatus, PoolState } from '../record/rules/states.js';
 import { groupFailures } from './failures/groups.js';
+import { oldResultOf } from './failures/words.js';
 import { metricsOf } from './report/metrics.js';
 import { slotTimeUsed } from './slot-time.js';
 
@@ -43,6 +44,10 @@ export interface CommandReport {
   detail?: string;
   /** It failed under `failure_action=ignore`. */
   ignored?: boolean;
+  /** `update --accept` took it as done, on the user's word. */
+  accepted?: true;
+  /** Where a few files of its last success lie, while it has no new one. */
+  old_result?: string[];
   /** Where to look when it failed before any attempt. */
   log?: string;
   /** Under `metric`. Null if it was not printed. */
@@ -130,6 +135,7 @@ export function commandJson(snapshot: Snapshot, status: CommandStatus): CommandR
   const { run } = snapshot;
   const { command, state, reason, detail, ignored, log, attempts } = status;
   const { id, line, stage, text, options } = command;
+  const oldResult = oldResultOf(run, status);
   return {
     id,
     line,
@@ -143,6 +149,8 @@ export function commandJson(snapshot: Snapshot, status: CommandStatus): CommandR
     reason: reason ?? null,
     detail,
     ignored,
+    accepted: status.accepted,
+    old_result: oldResult.length > 0 ? oldResult : undefined,
     log: log && run.paths.absolute(log),
     metrics: metricsOf(snapshot, status),
     attempts: attempts.map((attempt) => attemptJson(run, attempt)),

@@ -91,6 +91,7 @@ export function formatPlan(style: Style, reconciled: Reconciled, isResume: boole
     ...formatSharesPlanned(reconciled, byStage),
     ...(changes && run.imagined ? [] : formatSweeps(style, run)),
     ...formatSkips(run, skipped),
+    ...formatMoves(changes?.setAside),
     '',
     `Dry run: ${total} in ${plural(jobs.length, 'job')}${later}${run.imagined ? '. The run is unchanged.' : `, written to ${shortPath(run.paths.dir)}`}`,
     ...(batches > MANY_BATCHES && settingsOf(1).scheduler !== 'local'
@@ -124,6 +125,11 @@ export function formatKept(
   return count > 0
     ? `${plural(count, 'command')} did not have to run, because no output above had changed.`
     : undefined;
+}
+
+function formatMoves(setAside: { file: string }[] = []): string[] {
+  const files = unique(setAside.map(({ file }) => file));
+  return files.length > 0 ? ['', clip(`These would be set aside first: ${someOf(files)}`, Infinity)] : [];
 }
 
 function formatSkips({ plan }: Run, skipped: number[]): string[] {

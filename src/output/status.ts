@@ -55,8 +55,9 @@ export function formatBar(style: Style, counts: Counts): string {
 }
 
 export function formatHeadline(style: Style, snapshot: Snapshot): string {
-  const { run, state, counts } = snapshot;
-  const headline = `Run ${shortPath(run.paths.dir)} ${style.paint.bold(paintState(style, state))}: ${formatCounts(style, counts)}`;
+  const { run, state, counts, statuses } = snapshot;
+  const accepted = statuses.filter((status) => status.accepted).length;
+  const headline = `Run ${shortPath(run.paths.dir)} ${style.paint.bold(paintState(style, state))}: ${formatCounts(style, counts)}${accepted > 0 ? ` (${accepted} accepted)` : ''}`;
   const progress = describeProgress(snapshot);
   return progress
     ? `${headline}.${fits(style, `${headline}. ${progress}`) ? ' ' : '\n'}${progress}`

@@ -38,6 +38,8 @@ export interface Submission {
   reasons?: RerunReason[];
   /** From `update`: an entry for each thing about a kept result that it cannot vouch for. */
   unknown?: Pick<RerunReason, 'id' | 'cause' | 'file' | 'message'>[];
+  /** From `update`: the files that move out of the way. `id` is the command before which they do. */
+  set_aside?: { id?: number; file: string }[];
 }
 
 export interface RerunReason extends Pick<CommandReport, 'id' | 'line' | 'stage' | 'values' | 'command'> {
@@ -56,7 +58,10 @@ export function commandCount({ plan }: Run, { tasks, pool }: Job): number {
   );
 }
 
-export function changesJson({ run, changes }: Reconciled): Pick<Submission, 'reasons' | 'unknown'> {
+export function changesJson({
+  run,
+  changes,
+}: Reconciled): Pick<Submission, 'reasons' | 'unknown' | 'set_aside'> {
   if (!changes) return {};
   const inWords = (reason: Reason) => ({
     cause: reason.cause,
@@ -77,7 +82,8 @@ export function changesJson({ run, changes }: Reconciled): Pick<Submission, 'rea
         }
       : [];
   });
-  return { reasons, unknown: changes.unknown.map(([id, reason]) => ({ id, ...inWords(reason) })) };
+  const unknown = changes.unknown.map(([id, reason]) => ({ id, ...inWords(reason) }));
+  return { reasons, unknown, set_aside: changes.setAside };
 }
 
 export function submissionJson(reconciled: Reconciled): Submission {

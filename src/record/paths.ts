@@ -105,6 +105,22 @@ export class RunPaths {
     return join(outdir, '.unfinished', name.slice(0, 2), name);
   }
 
+  static partialWorkIn(outdir: string, workName: string): string {
+    return join(outdir, '.unfinished', `${workName}.json`);
+  }
+
+  static asideIn(outdir: string): string {
+    return join(outdir, '.aside');
+  }
+
+  get oldOutputs(): string {
+    return `${this.dir}/files/old-outputs`;
+  }
+
+  oldOutputsOf(workName: string): string {
+    return `${this.oldOutputs}/${workName.slice(0, 2)}.json`;
+  }
+
   get outdir(): string {
     return dirname(this.dir);
   }

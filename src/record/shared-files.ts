@@ -103,6 +103,12 @@ export function statInCache(path: string): Stats | undefined {
   return tryReading(path, () => statSync(path, { throwIfNoEntry: false }));
 }
 
+/** Undefined unless it is a symbolic link, which may lead nowhere. Like `existsInCache`, it asks no server. */
+export function statOfLink(path: string): Stats | undefined {
+  const stats = tryReading(path, () => lstatSync(path, { throwIfNoEntry: false }));
+  return stats?.isSymbolicLink() ? stats : undefined;
+}
+
 /** The size and times of a file or folder. For a link they are its target's, and `link` has its own. */
 export function statOf(path: string): { target: Stats; link?: Stats } | undefined {
   const own = refreshFolder(dirname(path)) ? tryReading(path, () => lstatSync(path)) : undefined;

@@ -86,6 +86,11 @@ const RULES: ((subject: Case) => Iterable<Reason>)[] = [
     else yield* unseenFiles(subject);
   },
 
+  // Unknown, `old_output` and `partial_output`: its worker saw it go on from a file that an earlier attempt had left.
+  function* earlierFile({ trace }) {
+    if (trace.doubt) yield trace.doubt;
+  },
+
   // Unknown, `software`: a program or a package that it used is another now.
   changedSoftware,
 ];

@@ -1,15 +1,12 @@
 // Which attempts wrote each file, in order of time. Every rule about who changed a file is read from this.
 import { dirname, resolve } from 'node:path';
-import { byId, entryOf, groupBy } from '../common/collections.js';
+import { byId, entryOf, groupBy, unique } from '../common/collections.js';
 import { tolerantly } from '../common/errors.js';
 import { foldersAbove } from '../common/paths.js';
 import type { FilesNow } from '../files/files-now.js';
 import { literal, matcherOf } from '../shell/patterns.js';
 import { type Memory, type PastAttempt, type Result, traceOf } from './memory.js';
-import type { FileEntry, FileRecord } from './trace.js';
-
-/** A file's time may be this much behind the clock. */
-const CLOCK_TICK_MS = 10;
+import { CLOCK_TICK_MS, type FileEntry, type FileRecord, timeIn } from './trace.js';
 
 export interface Write {
   entry: FileEntry;
@@ -32,16 +29,18 @@ export class FileHistory {
   readonly writes = new Map<string, Write[]>();
   private readonly witnessed = new Set<FileEntry>();
   private readonly all: Result[];
+  private readonly pathsByResult = new Map<Result, string[]>();
   private writtenFolders?: Set<string>;
   private readonly writtenMatches = new Map<string, string[]>();
   private readers?: Map<string, { result: Result; entry: FileEntry }[]>;
 
   constructor(
     private readonly memory: Memory,
-    private readonly now: Pick<FilesNow, 'pathOf' | 'cwd'>,
+    private readonly now: Pick<FilesNow, 'pathOf' | 'cwd' | 'modifiedAt' | 'matches'>,
   ) {
     this.all = [memory.inPlan, ...memory.elsewhere].flat();
     for (const result of this.all) this.addWritesOf(result);
+    this.presumeWritesOfKilled();
     const found = [...this.writes.values()].flat().filter(({ entry }) => entry.foundBy);
     for (const alike of groupBy(found, ({ entry }) => entry.foundBy).values()) doubtOverlapping(alike);
     for (const [path, writes] of this.writes) {
@@ -49,6 +48,14 @@ export class FileHistory {
       writes.sort((a, b) => a.ended - b.ended);
       this.doubtWitnesses(path, writes);
     }
+  }
+
+  get hasAttempts(): boolean {
+    return this.all.some(({ attempts }) => attempts.length > 0);
+  }
+
+  pathsWrittenBy(result: Result): string[] {
+    return unique(this.pathsByResult.get(result) ?? []);
   }
 
   filesOf(result: Result | undefined): FileRecord {
@@ -139,8 +146,15 @@ export class FileHistory {
   }
 
   private addWritesOf(result: Result): void {
-    const add = (write: Write) =>
-      entryOf(this.writes, this.now.pathOf(write.entry.path), () => []).push(write);
+    const add = (write: Write) => {
+      const path = this.now.pathOf(write.entry.path);
+      entryOf(this.writes, path, () => []).push(write);
+      if (!write.doubt) entryOf(this.pathsByResult, result, () => []).push(path);
+    };
+    const { killed } = result;
+    for (const entry of killed?.made ?? []) {
+      add({ entry, result, began: killed?.began ?? 0, ended: timeIn(entry.after ?? '') });
+    }
     for (const { start, end } of result.attempts) {
       for (const entry of (end?.basis && this.memory.filesOf(end.basis)?.files) ?? []) {
         if (entry.use === 'read') continue;
@@ -149,9 +163,23 @@ export class FileHistory {
       }
     }
     for (const path of result.mayHaveWritten ?? []) {
+      if (killed?.made.some((entry) => entry.path === path)) continue;
       const { start, end } = byId(result.attempts, result.attempts.length);
       const times = { began: start.time, ended: end?.time ?? start.time };
       add({ entry: { path, use: 'changed' }, result, ...times, doubt: 'presumed' });
+    }
+  }
+
+  /** An output that changed while a killed attempt ran, to a state that nobody recorded, may be one that it was editing. */
+  private presumeWritesOfKilled(): void {
+    const killed = this.all.flatMap((result) => (result.killed ? { result, ...result.killed } : []));
+    for (const [path, writes] of killed.length > 0 ? this.writes : []) {
+      const time = this.now.modifiedAt(path);
+      const suspects = killed.filter(({ began, until }) => began - CLOCK_TICK_MS <= time && time <= until);
+      if (suspects.length === 0 || writes.some(({ entry }) => this.now.matches(path, entry.after))) continue;
+      for (const { result, began } of suspects) {
+        writes.push({ entry: { path, use: 'changed' }, result, began, ended: began, doubt: 'presumed' });
+      }
     }
   }
 

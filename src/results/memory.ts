@@ -2,6 +2,7 @@
 // outdir. `control/change/remember.ts` reads it from the journals.
 import type { Reason } from '../common/reasons.js';
 import type { Attempt } from '../record/formats/batch-journal.js';
+import type { OpenAttempt } from '../record/formats/partial-work.js';
 import type { CommandStatus } from '../record/rules/states.js';
 import type { Key } from './key.js';
 import type { FileEntry, FileRecord, Trace } from './trace.js';
@@ -16,6 +17,16 @@ export interface ResultGroup {
   ids: ResultId[];
   /** Under `serial`, a command only comes after the one before it, and is not built on it. */
   isOnlyOrder?: true;
+}
+
+export interface Killed {
+  began: number;
+  /** The attempt was dead by then. */
+  until: number;
+  /** What its worker noted beforehand. */
+  open?: OpenAttempt;
+  /** The outputs that its words or declarations name, and that it has created. */
+  made: FileEntry[];
 }
 
 /** What is known of one command's work. */
@@ -37,6 +48,8 @@ export interface Result {
   /** If its last attempt left no trace: the files that this may have written. */
   mayHaveWritten?: string[];
   isRunning?: true;
+  /** If an attempt since its last success recorded no end. */
+  killed?: Killed;
   /** The success was given up only for a prerequisite's sake, and early cutoff may still bring it back. */
   mayBeKept?: true;
   /** For a command of a late list: what it may have read of its producers' outputs. These stand in for the producers. */

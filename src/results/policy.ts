@@ -61,6 +61,9 @@ const POLICY: Record<Cause, [update: Action, resume: Action, borrow: Action, ski
   leftover_input:       ['unknown', 'ignore',  'unknown', 'ignore'],
   lost_append:          ['unknown', 'ignore',  'run',     'ignore'],
   in_use:               ['unknown', 'ignore',  'run',     'ignore'],
+  old_output:           ['unknown', 'ignore',  'run',     'ignore'],
+  partial_output:       ['unknown', 'ignore',  'run',     'ignore'],
+  unordered:            ['unknown', 'ignore',  'run',     'ignore'],
   edited_by_hand:       ['tell',    'ignore',  'run',     'ignore'],
   deleted_intermediate: ['tell',    'ignore',  'run',     'ignore'],
 };

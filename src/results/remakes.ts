@@ -85,7 +85,9 @@ function makersNeededBy(reader: Command, path: string, facts: Facts): Command[] 
   const wasCutSince =
     last && history.writesOf(path).some(({ doubt, began }) => doubt === 'presumed' && began >= last.began);
   const isThere = wasCutSince ? now.matches(path, writes.at(-1)?.entry.after) : now.exists(path);
-  if (isThere && isLastOfEarlierStep) return [];
+  const former = matching.ownOrReplaced(reader.id);
+  const hasOwnAppend = writes.slice(last ? writes.indexOf(last) : 0).some(({ result }) => result === former);
+  if (isThere && isLastOfEarlierStep && !hasOwnAppend) return [];
 
   // An unobserved prerequisite that read the file, and wrote nothing that it names, may have built an index of it.
   const wroteNothing = ({ result }: { result: Result }) =>

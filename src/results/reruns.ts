@@ -7,6 +7,7 @@ import { ANY, stageOrders, walkInOrder } from '../plan/prerequisites.js';
 import type { Command } from '../plan/types.js';
 import { check, type Finding, type Verdict } from './check.js';
 import type { Facts } from './facts.js';
+import { FileMakers, type FileOrder } from './file-order.js';
 import { type Result, timeOf, traceOf } from './memory.js';
 import { withPrerequisites } from './selection.js';
 import { addRemakes, handEditInKeptResult } from './remakes.js';
@@ -17,7 +18,8 @@ export interface Request {
   verb: 'update' | 'resume' | 'grow';
   infile: string;
   isForced?: (command: Command) => boolean;
-  accept?: boolean;
+  /** `done` also takes the chosen commands that have no success. */
+  accept?: 'successes' | 'done';
   /** The ids of the commands that were asked for, if not all were. */
   chosen?: number[];
 }
@@ -34,8 +36,10 @@ export interface Reruns {
   results: (Result | undefined)[];
   /** What was found about the results that are kept, or only made again. */
   findings: Map<number, Finding[]>;
-  /** The successes that are taken as they are. */
+  /** The successes that are taken as they are, and the commands that are taken as done. */
   accepted: Set<number>;
+  /** Among the commands that are to run. */
+  fileOrder: FileOrder;
 }
 
 /** Where a prerequisite runs, the user is told that in place of these. */
@@ -68,21 +72,29 @@ function checkAll(facts: Facts, request: Request, imposed: Reasons): Reruns {
     results: [],
     findings: new Map(),
     accepted: new Set(),
+    fileOrder: new Map(),
   };
   const { reasons } = reruns;
+  const makers = new FileMakers(facts);
+  const runsAnew = (id: number) => reasons.has(id) && !onlyRemakes(reasons.get(id));
+  const filesWillChange = (command: Command) =>
+    request.verb === 'update' &&
+    reasons.size > 0 &&
+    facts.matching.own(command.id)?.state === 'success' &&
+    makers.of(command).some((id) => runsAnew(id) && isSelected(id, reruns));
   walkInOrder(plan, stageOrders(plan), ANY, (command, prerequisiteRuns) => {
     const given: Reason | undefined = request.isForced?.(command)
       ? { cause: 'forced' }
       : imposed.get(command.id);
     decide(
       command,
-      given ?? (prerequisiteRuns ? { cause: 'prerequisite' } : undefined),
+      given ?? (prerequisiteRuns || filesWillChange(command) ? { cause: 'prerequisite' } : undefined),
       reruns,
       facts,
       request,
     );
     // Whether its dependants must run.
-    return reasons.has(command.id) && !onlyRemakes(reasons.get(command.id));
+    return runsAnew(command.id);
   });
 
   // A remake may lie outside the selection, and then brings its own prerequisites into it.
@@ -99,6 +111,7 @@ function checkAll(facts: Facts, request: Request, imposed: Reasons): Reruns {
     if (!isSelected(id, reruns)) reruns.leftOut.add(id);
     reruns.accepted.delete(id);
   }
+  reruns.fileOrder = makers.orderAmong(new Set([...reasons.keys()].filter((id) => !reruns.leftOut.has(id))));
   if (request.verb !== 'grow') refuseUnsetVariables(reruns, facts, request.infile);
   return reruns;
 }
@@ -114,7 +127,7 @@ function decide(
   const { id } = command;
   const { result, verdict } = bestResultOf(command, facts, request.verb, !given);
 
-  const mayAccept = request.accept === true && !given && isSelected(id, reruns);
+  const mayAccept = request.accept !== undefined && !given && isSelected(id, reruns);
   const former = mayAccept ? facts.matching.ownOrReplaced(id) : undefined;
   if (former?.state === 'success' && verdict.findings.some(({ cause }) => cause !== 'deleted_intermediate')) {
     reruns.results[id - 1] = former;
@@ -123,6 +136,12 @@ function decide(
   }
 
   reruns.results[id - 1] = result;
+  const isUndone = verdict.state === 'stale' && verdict.reason?.cause !== 'under_way' && !command.list;
+  if (mayAccept && request.accept === 'done' && isUndone) {
+    reruns.results[id - 1] = former ?? result;
+    reruns.accepted.add(id);
+    return;
+  }
   const reason = reasonToRun(verdict, given);
   if (reason) reruns.reasons.set(id, reason);
   if (!given && verdict.reason?.action !== 'run' && verdict.findings.length > 0) {

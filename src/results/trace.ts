@@ -1,6 +1,8 @@
 // A trace is what one attempt rested on and left behind: its settings, the variables that it named, and its files.
 // The worker writes it into the attempt's last journal entry, where its name is `basis`.
+import { resolve } from 'node:path';
 import type { Reason } from '../common/reasons.js';
+import type { Values } from '../common/values.js';
 import { digest } from '../common/words.js';
 import type { CommandOptions } from '../settings/command-options.js';
 import type { Settings } from '../settings/table.js';
@@ -12,6 +14,11 @@ export type Fingerprint = string;
 export const UNREADABLE = '?';
 /** The fingerprint of a folder, which says only that the folder is there. */
 export const FOLDER = '/';
+
+/** A file's time may be this much behind the clock. */
+export const CLOCK_TICK_MS = 10;
+/** How far the clocks of two hosts may differ. */
+export const CLOCK_SKEW_MS = 1000;
 
 export interface FileEntry {
   /** From the run's working directory, unless the file lies outside that. */
@@ -37,6 +44,12 @@ export interface FileEntry {
   isUnnamed?: true;
   /** The observer saw the attempt ask about the file, and not open it. */
   isOnlyLooked?: true;
+  /** For `made`: a file of that name was there before. */
+  wasThere?: true;
+  /** An earlier attempt of the command created the file, and was killed before it could record that. */
+  isOwn?: true;
+  /** The content is the user's work, which `--accept` has taken for the command's. */
+  isByHand?: true;
 }
 
 export function wroteContent({ use, after }: FileEntry): boolean {
@@ -127,6 +140,10 @@ export interface Trace extends FileRecord {
   isObserved?: true;
   /** Why not all was seen, if it was meant to be. */
   unseen?: Reason[];
+  /** The attempt went on from a file of an earlier one, which a first run would not have met. */
+  doubt?: Reason;
+  /** The attempt failed, because it only found these files of one that was cut short. */
+  halfFiles?: string[];
   /** The patterns of `ignore_files`, whose matches the observer's record lacks. */
   ignored?: string[];
   /** A digest of the whole content of its outputs. Only an attempt that was seen to do nothing else has one. */
@@ -154,6 +171,11 @@ export function sizeOf(fingerprint: Fingerprint): number {
   return parseInt(fingerprint);
 }
 
+/** When the file was last modified. */
+export function timeIn(fingerprint: Fingerprint): number {
+  return Number(fingerprint.split(':')[1]);
+}
+
 /** Undefined if it has only samples of the content, or nothing. */
 export function wholeDigestIn(fingerprint: Fingerprint): string | undefined {
   return (!isSampled(sizeOf(fingerprint)) && fingerprint.split(':')[2]) || undefined;
@@ -177,6 +199,14 @@ export const RESULT_SETTINGS = [
   'pipefail',
 ] as const;
 const RESULT_OPTIONS = ['in', 'in_opt', 'out', 'out_opt', 'delete', 'rename'] as const;
+
+/** Stands for a command in every plan and run of a project. `directory` is the command's own, from the project. */
+export function nameOfWork(
+  project: string,
+  { text, values, directory = '.' }: { text: string; values?: Values; directory?: string },
+): string {
+  return digest(JSON.stringify([resolve(project, directory), text, values]));
+}
 
 export function shortDigest(text: string): string {
   return digest(text).slice(0, 12);

@@ -1,14 +1,11 @@
 // What the user should know about the results that are kept.
 import { byId, groupBy, unique } from '../common/collections.js';
 import type { Problem } from '../common/errors.js';
-import { type Cause, isAboutFile, onlyRemakes, type Reason } from '../common/reasons.js';
+import { type Cause, isAboutFile, type Reason } from '../common/reasons.js';
 import { shellQuote } from '../common/shell.js';
 import { plural, someOf } from '../common/words.js';
 import type { Facts } from './facts.js';
 import { haveUnknownWriter, type Write } from './file-history.js';
-import { givesNewInput } from './inputs.js';
-import { placeOf } from './key.js';
-import type { Result } from './memory.js';
 import type { Reruns } from './reruns.js';
 import { MOST_IN_FOLDER } from './trace.js';
 import { softwareLines, unseenLines } from './unseen.js';
@@ -54,8 +51,10 @@ const NOTICES: Partial<Record<Cause, (subjects: string, results: string) => stri
     `These match very many files, some of them made by commands, so the loss of one is not seen: ${globs}`,
   possible_input: (files, results) =>
     `These have changed, and may be inputs of ${results}: ${files}. If they are, declare them with #TASK in=. If not, add --accept.`,
-  leftover_input: (files, results) =>
-    `These were made by commands that have left the infile, and went into ${results}: ${files}. Remove them, or add --accept.`,
+  old_output: (files, results) =>
+    `These old outputs could not be set aside, and went into ${results}: ${files}. Remove them and use --force, or add --accept.`,
+  partial_output: (files, results) =>
+    `These were left by attempts that did not finish, and went into ${results}: ${files}. If they may be incomplete, remove them and use --force. If not, add --accept.`,
   lost_append: (files, results) =>
     `These have been deleted since ${results} appended to them: ${files}. To rerun those commands, use --force. To go without, add --accept.`,
   in_use: (files) =>
@@ -90,19 +89,9 @@ export function updateNotices(reruns: Reruns, facts: Facts, infile: string): str
         `Running commands began before a change of ${files}, and are left alone. Update again when they have ended, or stop them now with --force.`,
     ],
     [
-      readWithoutWaiting(reruns, facts),
-      (files) =>
-        `These will be made again, and were read by commands that do not wait for their makers: ${files}. Update again when the run has ended, or order those commands with deps and tags.`,
-    ],
-    [
       newlyPresumedOutputs(facts),
       (files) =>
         `Taken as outputs, because they changed while a command that names them ran: ${files}. If you changed one yourself, rerun that command with --force.`,
-    ],
-    [
-      leftoversStillMatched(reruns, facts),
-      (files) =>
-        `A glob still matches what was made by commands that have left the infile. Remove these, unless they are wanted: ${files}`,
     ],
   ];
   return [
@@ -133,30 +122,6 @@ function changedUnderRunningCommands({ matching, history, now }: Facts): string[
   });
 }
 
-/** Files never order commands, so such a reader can only be found out of date afterwards. */
-function readWithoutWaiting({ reasons, leftOut }: Reruns, facts: Facts): string[] {
-  const { matching, history, now } = facts;
-  const toRun = [...reasons].flatMap(([id, reason]) => (onlyRemakes(reason) || leftOut.has(id) ? [] : id));
-  if (toRun.length === matching.plan.commands.length) return [];
-  return toRun.flatMap((id) => {
-    const maker = matching.ownOrReplaced(id);
-    const paths = (history.filesOf(maker).files ?? []).flatMap(({ path, after }) =>
-      after ? now.pathOf(path) : [],
-    );
-    return paths.filter((path) => {
-      const write = history.sureWritesOf(path).findLast(({ result }) => result === maker);
-      return history.readsOf(path).some(({ result, entry }) => {
-        const command = history.isRead(entry) && !entry.foundBy && matching.commandOf(result);
-        if (!write || !command || reasons.has(command.id) || result !== matching.own(command.id)) {
-          return false;
-        }
-        const isLaterStep = matching.waitsFor(byId(matching.plan.commands, id), command);
-        return !isLaterStep && givesNewInput(write, path, { ...facts, command });
-      });
-    });
-  });
-}
-
 /** Files that changed under an unobserved command, and that may as well have been changed by the user. Each is named only once. */
 function newlyPresumedOutputs({ matching, history, now }: Facts): string[] {
   const mayBeTheUsers = (writes: Write[], { entry, result }: Write) =>
@@ -173,36 +138,4 @@ function newlyPresumedOutputs({ matching, history, now }: Facts): string[] {
     const lastTold = now.noteAsTold(path, last.entry.after);
     return lastTold !== last.entry.after && (!lastTold || lastTold !== last.entry.before);
   });
-}
-
-function leftoversStillMatched({ reasons }: Reruns, { matching, history, now }: Facts): string[] {
-  const { commands } = matching.plan;
-  const recordOf = (id: number) => history.filesOf(matching.ownOrReplaced(id));
-  const withGlobs = [...reasons.keys()].filter((id) => recordOf(id).globs ?? recordOf(id).listings);
-  if (withGlobs.length === 0) return [];
-  // An edited command will most likely write the files of the one that it replaces.
-  const placesToRun = new Set([...reasons.keys()].map((id) => placeOf(matching.keyOf(id))));
-  // The commands of a late list are out of the plan only until that list has been read.
-  const unread = new Set(commands.flatMap(({ id, list }) => (list ? matching.keyOf(id).jobname : [])));
-  const hasLeft = (result: Result) =>
-    result.origin !== 'other_infile' &&
-    !matching.commandOf(result) &&
-    !placesToRun.has(placeOf(result.key)) &&
-    !unread.has(result.key.jobname);
-  const isLeftover = (path: string) => {
-    const writes = history.sureWritesOf(path);
-    return writes.length > 0 && writes.every(({ result }) => hasLeft(result));
-  };
-  const named = withGlobs
-    .map((id) => byId(commands, id))
-    .flatMap((each) => now.namedBy(each, matching.settingsOf(each)));
-  const patterns = named.flatMap(({ pattern }) => pattern ?? []);
-  // A command that lists a folder by itself will most likely read there what it read last time.
-  const readInListings = withGlobs.flatMap((id) => {
-    const { files = [], listings } = recordOf(id);
-    return files.flatMap(({ path, use, isUnnamed }) => (listings && isUnnamed && use === 'read' ? path : []));
-  });
-  return unique([...unique(patterns).flatMap((pattern) => now.glob(pattern)), ...readInListings])
-    .map((name) => now.pathOf(name))
-    .filter((path) => isLeftover(path) && now.exists(path));
 }

@@ -15,6 +15,7 @@ export interface CommandOptions extends Pick<
   | 'failure_action'
   | 'pipefail'
   | 'skip_existing'
+  | 'keep_outputs'
   | 'find_files'
   | 'observe'
   | 'metric'

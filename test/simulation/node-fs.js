@@ -119,6 +119,11 @@ export function nodeFs(process) {
       nfs.remove(from);
       nfs.create(to, node);
     },
+    rmdirSync(path) {
+      process.requireAlive();
+      if (nfs.server.get(path)?.names?.size !== 0) throw failure('ENOTEMPTY', path);
+      nfs.remove(path);
+    },
     rmSync(path) {
       process.requireAlive();
       if (attempt(() => nfs.lookUp(path))) nfs.remove(path);

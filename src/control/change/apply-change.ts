@@ -8,11 +8,11 @@ import { type Run, type RunSource, startRevision } from '../../record/formats/ru
 import { emptyLayer, type Layer, stack } from '../../settings/layers.js';
 import { applyLearntMemory } from '../learn.js';
 import { isQueued, type Snapshot } from '../observe/snapshot.js';
-import { observeWhenCertain } from '../observe/when-certain.js';
 import type { Session } from '../session.js';
 import { cancelTasks } from '../submit/cancel-jobs.js';
 import { LedgerLock } from '../submit/ledger-lock.js';
 import { contentsOf } from './carry.js';
+import { clearTheWay } from './clear-the-way.js';
 import { confirmChange } from './confirm-change.js';
 import {
   altersResults,
@@ -26,6 +26,7 @@ import { type Outcome, outcomeOf } from './outcome.js';
 import { type Project, readPast } from './past.js';
 import { departedAfter, imagined, type Contents, placeCommands, writeWithPlan } from './placing.js';
 import { type Change, cutoffPlanOf, planChange, presentIdOf, type Proposal } from './plan-change.js';
+import { observeWithRacesSettled } from './rerun-raced.js';
 
 export interface Edit extends Proposal {
   /** The infile as it is now. Missing if it was not read again. */
@@ -42,8 +43,12 @@ export function hasEffect(change: Change, edit: Edit): boolean {
   return (
     edit.isEdited ||
     (change.skips?.denied.length ?? 0) > 0 ||
-    (edit.update !== undefined && altersResults(change))
+    (edit.update !== undefined && (altersResults(change) || concernsFiles(change)))
   );
+}
+
+function concernsFiles({ oldOutputs, strays, fileOrder }: Change): boolean {
+  return oldOutputs.size + strays.files.length + fileOrder.size > 0;
 }
 
 export function applyChange(
@@ -53,7 +58,7 @@ export function applyChange(
   session: Session,
 ): Promise<{ run: Run; outcome: Outcome }> {
   return LedgerLock.hold(opened, session, edit.project.isDryRun, async (lock) => {
-    const snapshot = await observeWhenCertain(lock.run, session, [], Infinity);
+    const snapshot = await observeWithRacesSettled(lock, session, Infinity);
     lock.write(...snapshot.resolutions);
     const { source, stages, update } = edit;
     const keepsOverrides = liveJob(snapshot) !== undefined || !edit.isEdited;
@@ -84,6 +89,7 @@ export function applyChange(
       return { run: lock.run, outcome };
     }
     if (update && altersResults(change)) await confirmChange(edit, change, session);
+    if (update && !lock.dry) clearTheWay(lock.run.paths, change, session);
     const invalidates = update && !lock.dry && givesUpSuccess(change);
     const cutoffs = invalidates ? cutoffPlanOf(change, (id) => presentIdOf(change, id)) : undefined;
     if (invalidates) removeCutoffs(lock.run.paths);
@@ -121,6 +127,7 @@ async function writeNewPlan(
   const toStop = isLive ? keepInPlace(change, snapshot) : [];
   await confirmChange(edit, change, session);
   await confirmStops(toStop, lock.run, edit.invocation, session);
+  if (edit.update && !lock.dry) clearTheWay(lock.run.paths, change, session);
 
   // An unchanged infile was checked against the run's own plan, and its new plan has the same ids.
   const contents = await contentsOf(

@@ -8,7 +8,7 @@ import { resultsWithoutProducers } from '../../results/late-lists.js';
 import { hasSuccess, lastSuccessOf, type Result, traceOf } from '../../results/memory.js';
 import type { Trace } from '../../results/trace.js';
 import { withMetricsFromLog } from '../inspect.js';
-import { acceptedTrace } from './accept.js';
+import { acceptedTrace, takenAsDone } from './accept.js';
 import type { Contents } from './placing.js';
 import { type Change, cutoffPlanOf } from './plan-change.js';
 
@@ -36,13 +36,18 @@ export async function prepareToMove(
   const deniedSkips = new Set(change.skips?.denied);
   for (const command of shape.plan.commands) {
     const { id } = command;
-    const [draft, result] = [byId(shape.drafts, id), results[id - 1]];
+    const [draft, former] = [byId(shape.drafts, id), results[id - 1]];
     if (!isMoving(draft)) continue;
+    const isTakenAsDone = change.accepted.has(id) && former?.state !== 'success';
+    const result = isTakenAsDone ? takenAsDone(command, former, change.facts) : former;
     draft.rerun = rerunOf(id, change, draft.rerun !== undefined || deniedSkips.has(id));
     // Another run keeps the history of a result that this one has no use for.
     const isOfUse = isOfThisRun(result) || !reasons.has(id) || onlyRemakes(reasons.get(id));
     if (result?.attempts.length && isOfUse) {
-      carried.set(draft, { result, entries: await entriesToCarry(command, result, change) });
+      carried.set(draft, {
+        result: former ?? result,
+        entries: await entriesToCarry(command, result, change),
+      });
     }
   }
   return carried;
@@ -68,7 +73,7 @@ async function entriesToCarry(command: Command, result: Result, change: Checked)
   const { metric } = facts.matching.settingsOf(command);
   const run = reasons.has(command.id) ? undefined : past.snapshot?.run;
   const attempts = result.attempts.map((attempt) =>
-    run ? withMetricsFromLog(run, attempt, metric) : attempt,
+    run && !attempt.end?.isTakenAsDone ? withMetricsFromLog(run, attempt, metric) : attempt,
   );
   if (accepted.has(command.id)) {
     return entriesOf({ ...result, attempts }, await acceptedTrace(command, result, facts));
@@ -136,9 +141,18 @@ export async function contentsOf(change: Change, stages: StageDraft[]): Promise<
     shape: hasLists ? planOutline(stages) : shape,
     carried,
     departing,
+    fileOrder: fileOrderOfDrafts(change),
     isLeftOut: (draft, isProvisional) => !selected.has(draft) && (isProvisional || reasons.has(idOf(draft))),
     cutoffPlanOf: (idInRun) => cutoffPlanOf(change, (id) => idInRun(byId(shape.drafts, id))),
   };
+}
+
+export function fileOrderOfDrafts({
+  fileOrder,
+  shape,
+}: Pick<Change, 'fileOrder' | 'shape'>): Contents['fileOrder'] {
+  const draftOf = (id: number) => byId(shape.drafts, id);
+  return new Map([...fileOrder].map(([id, makers]) => [draftOf(id), makers.map(draftOf)]));
 }
 
 /** Notes on each draft whether it was asked for, which counts when its list is read. Gives the drafts of the selection. */

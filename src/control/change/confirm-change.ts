@@ -5,7 +5,7 @@ import { staleResultWarnings } from '../../results/warnings.js';
 import type { Layer } from '../../settings/layers.js';
 import { confirm, reportDiagnostics } from '../prepare/diagnostics.js';
 import type { Session } from '../session.js';
-import { summaryOf, workToRedo } from './outcome.js';
+import { acceptedLines, summaryOf, workToRedo } from './outcome.js';
 import type { Project } from './past.js';
 import type { Change, Proposal } from './plan-change.js';
 
@@ -19,7 +19,8 @@ export async function confirmChange(
   session: Session,
 ): Promise<void> {
   if (update) {
-    if (!project.isDryRun) for (const line of summaryOf(change)) session.notice(line);
+    if (!project.isDryRun)
+      for (const line of [...acceptedLines(change), ...summaryOf(change)]) session.notice(line);
     const work = workToRedo(change);
     if (sum(work, ({ cpu, passed }) => Math.max(cpu, passed)) > LONG_WORK_SECONDS) {
       await confirm(`Run ${plural(work.length, 'command')} again?`, invocation, session, TO_KEEP);

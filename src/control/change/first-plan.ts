@@ -1,5 +1,6 @@
 // The plan of a new run. A plain run runs everything, and asks the memory only what `skip_existing` must not skip.
 import { byId } from '../../common/collections.js';
+import { InputError } from '../../common/errors.js';
 import { replaceFile } from '../../record/files.js';
 import type { Plan, Stage, StageDraft } from '../../plan/types.js';
 import type { Run, RunSource } from '../../record/formats/run.js';
@@ -9,10 +10,11 @@ import { updateNotices } from '../../results/warnings.js';
 import { applyLearntMemory } from '../learn.js';
 import type { Session } from '../session.js';
 import { contentsOf } from './carry.js';
-import { type Outcome, outcomeOf } from './outcome.js';
+import { tellOfOldOutputs } from './clear-the-way.js';
+import { acceptedLines, type Outcome, outcomeOf, takenAsDoneIn } from './outcome.js';
 import { factsFor, type Project, readPast, skipsAmong } from './past.js';
 import { departedAfter, placeCommands, writeWithPlan } from './placing.js';
-import { planChange, type UpdateOptions } from './plan-change.js';
+import { namesPart, planChange, type UpdateOptions } from './plan-change.js';
 
 export interface FirstPlan {
   planned: Pick<RunSource, 'plan' | 'growing'>;
@@ -58,7 +60,15 @@ async function firstUpdate(
     past,
     session.signal,
   );
-  const kept = change.shape.drafts.length - change.reasons.size;
+  if (update.accept && !namesPart(update) && !past.history.hasAttempts) {
+    throw new InputError({
+      place: { source: '--accept' },
+      message: `nothing in ${infile} has run yet, so there is no result to accept`,
+      mend: 'To take work that you did by hand as done, say which: add --until JOBNAME, --where NAME=VALUE or --id N.',
+    });
+  }
+  const kept = change.shape.drafts.length - change.reasons.size - takenAsDoneIn(change).length;
+  if (!project.isDryRun) for (const line of acceptedLines(change)) session.notice(line);
   if (kept > 0) {
     for (const notice of updateNotices(change, change.facts, infile)) session.notice(notice);
     session.notice(
@@ -77,7 +87,10 @@ async function firstUpdate(
   );
   return {
     planned: { plan: next.plan, growing: next.growing },
-    writeBeside: (run) => writeWithPlan(run, next, departedAfter(next, [])),
+    writeBeside(run) {
+      writeWithPlan(run, next, departedAfter(next, []));
+      tellOfOldOutputs(run.paths, change, true);
+    },
     told: { skipped: changes.skipped, changes },
   };
 }

@@ -8,7 +8,7 @@ import { eventually } from '../../common/time.js';
 import { meets, withValues } from '../../common/values.js';
 import { readLists } from '../../infile/sweep/read-lists.js';
 import { idsOfDrafts, listsOf, type Planned, planOutline, unreadLists } from '../../plan/outline.js';
-import type { CommandDraft } from '../../plan/types.js';
+import type { CommandDraft, StageDraft } from '../../plan/types.js';
 import { writeCarried } from '../../record/formats/batch-journal.js';
 import { writeCutoffs } from '../../record/formats/cutoffs.js';
 import { changeNotice, readNotice } from '../../record/formats/notice.js';
@@ -18,9 +18,11 @@ import { fileRecordReader } from '../../record/formats/stored-traces.js';
 import { successOf } from '../../record/rules/growth.js';
 import { exists } from '../../record/shared-files.js';
 import type { Result } from '../../results/memory.js';
+import { findOldOutputs } from '../../results/old-outputs.js';
 import { conditionsKnownOf } from '../../results/selection.js';
 import { findReruns } from '../../results/reruns.js';
 import { skipsExisting } from '../../results/skips.js';
+import { findStrays } from '../../results/strays.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
 import { type Layer, stack } from '../../settings/layers.js';
 import { awaitedCommands, expectedCommands } from '../decide/growth.js';
@@ -30,7 +32,8 @@ import type { Snapshot } from '../observe/snapshot.js';
 import { validateNeeds } from '../prepare/needs.js';
 import type { Session } from '../session.js';
 import type { LedgerLock } from '../submit/ledger-lock.js';
-import { prepareToMove } from './carry.js';
+import { fileOrderOfDrafts, prepareToMove } from './carry.js';
+import { setAsideStrays, tellOfOldOutputs } from './clear-the-way.js';
 import { factsFor, projectOf, readPast, skipsAmong } from './past.js';
 import { type Contents, departedAfter, imagined, type NextPlan, placeCommands } from './placing.js';
 import { productsOf } from './products.js';
@@ -74,7 +77,11 @@ export async function grow(lock: LedgerLock, snapshot: Snapshot, session: Sessio
   if (diagnostics.errors.length > 0) shape = planOutline(stages);
 
   applyLearntMemory({ plan: shape.plan, infile }, layersOf(shape), run.paths.outdir);
-  const contents = { outline, shape, ...(await recallResults(shape, layersOf(shape), snapshot, session)) };
+  const contents = {
+    outline,
+    shape,
+    ...(await recallResults({ shape, stages }, layersOf(shape), snapshot, session)),
+  };
   addNextPart(
     lock,
     run.manifest,
@@ -84,11 +91,11 @@ export async function grow(lock: LedgerLock, snapshot: Snapshot, session: Sessio
 
 /** For the commands that have no place yet: which have a result that still holds, and which are left out. */
 async function recallResults(
-  shape: Planned,
+  { shape, stages }: { shape: Planned; stages: StageDraft[] },
   layers: Layer[],
   snapshot: Snapshot,
   session: Session,
-): Promise<Pick<Contents, 'carried' | 'isLeftOut'>> {
+): Promise<Pick<Contents, 'carried' | 'isLeftOut' | 'fileOrder'>> {
   const { plan, drafts } = shape;
   const { paths, manifest } = snapshot.run;
   const hasSelection = snapshot.leftOut !== '' || drafts.some(({ wanted }) => wanted !== undefined);
@@ -111,10 +118,16 @@ async function recallResults(
     chosen: hasSelection ? drafts.flatMap((draft, at) => (isChosen(draft) ? at + 1 : [])) : undefined,
   });
   const skips = skipsAmong((id) => reruns.reasons.has(id), facts, past);
+  if (manifest.isUpdated ?? snapshot.ledger.isUpdated) {
+    const oldOutputs = new Map([...findOldOutputs(reruns, facts)].filter(([id]) => !byId(drafts, id).id));
+    tellOfOldOutputs(paths, { oldOutputs, facts }, false);
+    setAsideStrays(findStrays(reruns, stages, facts), paths.outdir, facts, session);
+  }
   const wasLeftOut = new IdList(snapshot.leftOut ?? '');
   const idOf = idsOfDrafts(drafts);
   return {
     carried: await prepareToMove({ ...reruns, shape, facts, past, skips }, ({ id }) => !id),
+    fileOrder: fileOrderOfDrafts({ ...reruns, shape }),
     isLeftOut(draft, isProvisional) {
       const id = idOf(draft);
       return draft.id

@@ -5,7 +5,7 @@ import { onlyRemakes } from '../../common/reasons.js';
 import type { CutoffPlan } from '../../record/formats/cutoffs.js';
 import type { LedgerEntry } from '../../record/formats/ledger.js';
 import { FORMAT } from '../../record/formats/run.js';
-import { invalidation, rerunInvalidations } from '../../record/rules/invalidations.js';
+import { fileOrderEntries, invalidation, rerunInvalidations } from '../../record/rules/invalidations.js';
 import { hasSuccess } from '../../results/memory.js';
 import { epochAfter, isQueued, type Snapshot } from '../observe/snapshot.js';
 import { type Change, presentIdOf } from './plan-change.js';
@@ -37,7 +37,7 @@ export function entriesAgainstSkipping(change: Change, { epochs }: Snapshot): Le
 
 export function entriesOfUpdate(change: Change, snapshot: Snapshot, cutoffs?: CutoffPlan): LedgerEntry[] {
   const { reasons, leftOut, results } = change;
-  const entries: LedgerEntry[] = [];
+  const entries = fileOrderEntries(change.fileOrder, (id) => presentIdOf(change, id));
   if (givesUpSuccess(change)) {
     const [reruns, remakes]: [number[], number[]] = [[], []];
     for (const [id, reason] of reasons) {

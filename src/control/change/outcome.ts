@@ -1,12 +1,18 @@
 // What `update` tells of a change, by the ids that the commands have in the run.
-import { sum } from '../../common/collections.js';
+import { byId, groupBy, sum } from '../../common/collections.js';
 import type { Reason, Reasons } from '../../common/reasons.js';
+import { plural, someOf } from '../../common/words.js';
 import type { Planned } from '../../plan/outline.js';
 import type { CommandDraft } from '../../plan/types.js';
+import { leftoverLine } from '../../results/leftovers.js';
 import { hasSuccess, lastSuccessOf } from '../../results/memory.js';
+import type { Race } from '../../results/races.js';
 import { summarize } from '../../results/summary.js';
 import { unseenLines } from '../../results/unseen.js';
+import { describeRace } from '../observe/races.js';
 import type { Change } from './plan-change.js';
+
+const MOST_CONFLICTS = 10;
 
 export interface Outcome {
   /** For every command that must run, and is not left out. */
@@ -19,6 +25,12 @@ export interface Outcome {
   unseen: string[];
   leftOut: number;
   summary: string[];
+  /** The files that move out of the way, each with the command that is to run, if it has one. */
+  setAside: { id?: number; file: string }[];
+  /** What the last lines of the update must say. */
+  closing: string[];
+  /** The races of the kept results that no rerun would mend. A run that is seen to its end names them itself. */
+  conflicts: string[];
   /** The commands that `skip_existing` is expected to skip. */
   skipped?: number[];
 }
@@ -41,18 +53,58 @@ export function outcomeOf(
   const doubts = [...change.findings].flatMap(([id, found]) =>
     found.flatMap((each): [number, Reason][] => (each.action === 'unknown' ? [[id, each]] : [])),
   );
+  const conflicts = conflictsKeptBy(change);
+  const unordered = conflicts.map(([id, { file }]): [number, Reason] => [
+    id,
+    { cause: 'unordered', subject: file },
+  ]);
   return {
     reasons: new Map([
       ...inRun([...toRun(change)]),
       ...unread.map((draft): [number, Reason] => [ids?.get(draft) ?? 0, { cause: 'prerequisite' }]),
     ]),
     mayRun: new Set([...mayRunAmong(change)].flatMap((id) => idInRun(id) ?? [])),
-    unknown: inRun(doubts),
+    unknown: inRun([...doubts, ...unordered]),
     unseen: unseenLines(change, change.facts),
     leftOut: change.leftOut.size,
-    summary: summaryOf(change),
+    summary: [...acceptedLines(change), ...summaryOf(change)],
+    setAside: [
+      ...[...change.oldOutputs].flatMap(([id, { toSetAside }]) =>
+        toSetAside.map(({ name }) => ({ id: idInRun(id), file: name })),
+      ),
+      ...change.strays.files.map(({ name }) => ({ file: name })),
+    ],
+    closing: [leftoverLine(change, change.strays, change.facts) ?? []].flat(),
+    conflicts: conflicts.slice(0, MOST_CONFLICTS).map(([, race]) => `${describeRace(race)}.`),
     skipped: change.skips?.skipped.flatMap((id) => (mayBeSkipped(id) && idInRun(id)) || []),
   };
+}
+
+/** Each with the id that its command has in the change. */
+function conflictsKeptBy({
+  past: { snapshot },
+  facts: { matching },
+  reasons,
+  shape,
+}: Change): [number, Race][] {
+  const conflicts = snapshot?.races.conflicts ?? [];
+  const kept = conflicts.length > 0 ? shape.plan.commands.filter(({ id }) => !reasons.has(id)) : [];
+  const byPresentId = new Map(kept.map(({ id }) => [matching.inPlan(id)?.status?.command.id, id]));
+  return conflicts.flatMap((race): [number, Race][] => {
+    const id = byPresentId.get(race.command.id);
+    return id && byPresentId.has(race.other.id) ? [[id, race]] : [];
+  });
+}
+
+export function takenAsDoneIn({ accepted, results }: Change): number[] {
+  return [...accepted].filter((id) => results[id - 1]?.state !== 'success');
+}
+
+export function acceptedLines(change: Change): string[] {
+  const { stages, commands } = change.shape.plan;
+  const byJobname = groupBy(takenAsDoneIn(change), (id) => byId(stages, byId(commands, id).stage).name);
+  const counts = [...byJobname].map(([name, ids]) => `${plural(ids.length, 'command')} of ${name}`);
+  return counts.length > 0 ? [`Taken as done, on your word: ${someOf(counts)}.`] : [];
 }
 
 export function summaryOf(change: Change): string[] {

@@ -15,7 +15,7 @@ import type { LedgerEntry } from '../../record/formats/ledger.js';
 import type { Run, RunSource } from '../../record/formats/run.js';
 import { writeDeparted } from '../../record/formats/stored-results.js';
 import { mayStillBeRun } from '../../record/rules/growth.js';
-import { invalidation, rerunInvalidations } from '../../record/rules/invalidations.js';
+import { fileOrderEntries, invalidation, rerunInvalidations } from '../../record/rules/invalidations.js';
 import { type Result, timeOf, withoutRepeats } from '../../results/memory.js';
 import { variablesIn } from '../../shell/tree.js';
 import type { Snapshot } from '../observe/snapshot.js';
@@ -30,6 +30,8 @@ export interface Contents {
   /** What is remembered of a command that gets no firm place yet, where that is not simply its result. */
   departing?: Map<CommandDraft, Result>;
   isLeftOut?: (draft: CommandDraft, isProvisional: boolean) => boolean;
+  /** For each draft: those that make its files, and that the plan does not make it wait for. */
+  fileOrder?: Map<CommandDraft, CommandDraft[]>;
   /** Is given the drafts' ids, where those are firm. */
   cutoffPlanOf?: (idOf: (draft: CommandDraft) => number | undefined) => CutoffPlan | undefined;
 }
@@ -85,6 +87,7 @@ export function placeCommands(contents: Contents, live?: { snapshot: Snapshot; s
   const { reruns, remakes, leftOut } = marked;
   next.cutoffs = contents.cutoffPlanOf?.((draft) => draft.id);
   next.entries = [...rerunInvalidations(reruns, 1, next.cutoffs), ...invalidation(remakes, 1, 'missing')];
+  next.entries.push(...fileOrderEntries(contents.fileOrder, (draft) => draft.id));
   if (leftOut.length > 0 || live?.snapshot.ledger.hasLeftOutEver) {
     const parts = live ? (live.snapshot.run.manifest.parts ?? 1) + 1 : 1;
     next.entries.push({ type: 'left_out', parts, commands: toRanges(leftOut.sort((a, b) => a - b)) });

@@ -9,15 +9,19 @@ import { idsOfDrafts, listsOf, type Planned, planOutline } from '../../plan/outl
 import type { CommandDraft, Plan, Stage, StageDraft } from '../../plan/types.js';
 import { type CutoffPlan, newCutoffPlan } from '../../record/formats/cutoffs.js';
 import type { Outline } from '../../record/formats/growth.js';
+import type { OldOutputs } from '../../record/formats/old-outputs.js';
 import { outlineOf } from '../../record/formats/run.js';
 import { type Cutoffs, findCutoffs } from '../../results/cutoffs.js';
 import type { Facts } from '../../results/facts.js';
 import type { Result } from '../../results/memory.js';
+import { findOldOutputs } from '../../results/old-outputs.js';
 import { choose, conditionsKnownOf } from '../../results/selection.js';
 import { findReruns, type Reruns } from '../../results/reruns.js';
 import type { Skips } from '../../results/skips.js';
+import { findStrays, type Strays } from '../../results/strays.js';
 import type { Layer } from '../../settings/layers.js';
 import { conditionsOf, type Wanted } from '../observe/where.js';
+import { requireAcceptable } from './accept.js';
 import { factsFor, type Past, skipsAmong } from './past.js';
 import { productsOf } from './products.js';
 
@@ -55,6 +59,9 @@ export interface Change extends Reruns {
   facts: Facts;
   skips?: Skips;
   cutoffs: Cutoffs;
+  /** These two are empty for `resume`, which moves no file. */
+  oldOutputs: Map<number, OldOutputs>;
+  strays: Strays;
   /** If only a part is to run: the commands that were asked for, and what those of a late list must meet to be. */
   chosen?: Set<number>;
   conditions: Condition[];
@@ -67,14 +74,22 @@ export async function planChange(proposal: Proposal, past: Past, signal: AbortSi
   const reruns = findReruns(read.facts, {
     verb: update ? 'update' : 'resume',
     infile,
-    accept: update?.accept,
+    accept: update?.accept ? (namesPart(update) && !update.force ? 'done' : 'successes') : undefined,
     chosen,
     isForced,
   });
+  requireAcceptable(reruns, read.facts, { infile, chosen });
   const isToRun = (id: number) => reruns.reasons.has(id) && !reruns.leftOut.has(id);
   const skips = skipsAmong(isToRun, read.facts, past);
   const cutoffs: Cutoffs = update ? findCutoffs(reruns, read.facts) : new Map<number, never>();
-  return { ...read, ...reruns, past, skips, cutoffs, conditions, chosen: chosen && new Set(chosen) };
+  const oldOutputs = update ? findOldOutputs(reruns, read.facts) : new Map<number, never>();
+  const strays = update ? findStrays(reruns, proposal.stages ?? [], read.facts) : { files: [], folders: [] };
+  const part = { conditions, chosen: chosen && new Set(chosen) };
+  return { ...read, ...reruns, ...part, past, skips, cutoffs, oldOutputs, strays };
+}
+
+export function namesPart({ until, where, ids }: UpdateOptions): boolean {
+  return (until ?? where ?? ids) !== undefined;
 }
 
 async function withListsAsTheyStand(

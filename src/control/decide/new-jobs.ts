@@ -1,5 +1,5 @@
 // Which jobs to submit for the commands that need a job, and whether a follow-up job must see to the rest.
-import { sum } from '../../common/collections.js';
+import { sum, unique } from '../../common/collections.js';
 import { isUnfinished } from '../../common/events.js';
 import type { OpenJob } from '../../plan/dependencies.js';
 import {
@@ -32,7 +32,7 @@ export function decideNewJobs(input: DecisionInput): Decision {
   const watched = new Set(plan.order.filter((stage) => pooling.size > 0 || needsWatching(snapshot, stage)));
 
   const mayGrow = snapshot.settings.scheduler !== 'local' && expectedCommands(snapshot).length > 0;
-  if (mayGrow) for (const stage of plan.order) watched.add(stage);
+  if (mayGrow || mayRace(snapshot)) for (const stage of plan.order) watched.add(stage);
   const all = jobsThatFit(input, unassigned, open, 0);
   const needsPlace = (leftOutOf(all) > 0 || watched.size > 0) && !comingFollowUp(snapshot);
   const fewer = needsPlace ? jobsThatFit(input, unassigned, open, 1) : all;
@@ -53,10 +53,11 @@ export function decideNewJobs(input: DecisionInput): Decision {
 
   const refusal = progress.followUpRefusal?.words.replace(/^/gm, '  ');
   const unattended = hasNoRoom ? NO_ROOM : refusal && `the scheduler refused the follow-up job:\n${refusal}`;
-  const beforeGrowth = jobsToGrowAfter(snapshot, [...open, ...jobs.filter(({ pool }) => !pool)]);
+  const ofBatches = [...open, ...jobs.filter(({ pool }) => !pool)];
+  const beforeMore = unique([...jobsToGrowAfter(snapshot, ofBatches), ...jobsOfMakers(snapshot, ofBatches)]);
   const awaited =
-    beforeGrowth.length > 0
-      ? beforeGrowth
+    beforeMore.length > 0
+      ? beforeMore
       : [...open, ...jobs].filter(({ stage }) => deferred > 0 || watched.has(stage));
   // Such a task's commands do not need a job yet, and no job is left to wait for.
   const awaitsFiles = snapshot.tasks.some(
@@ -97,6 +98,26 @@ function jobsThatFit(
   const ofBatches = planJobs(snapshot.run.plan, unassigned, planningInput);
   const allFit = sum(ofBatches, ({ batches }) => batches.length) === unassigned.length;
   return [...ofBatches, ...planWorkerJobs(snapshot, planningInput, ofBatches, { allFit, dry })];
+}
+
+/** A follow-up job must then look for races at the end, and submit the commands that are held until their files are made. */
+function mayRace({ run, ledger, settings, settingsOf, statuses }: Snapshot): boolean {
+  const isChecked =
+    run.manifest.isUpdated ?? ledger.isUpdated ?? run.plan.order.some((stage) => settingsOf(stage).observe);
+  return isChecked && settings.scheduler !== 'local' && statuses.length > 1;
+}
+
+/** The jobs that the held commands wait for. Later ones must not hold those up. */
+function jobsOfMakers<Job extends { stage: number }>(
+  { ledger, statusOf, run }: Snapshot,
+  jobs: Job[],
+): Job[] {
+  const isHeld = (id: number) => id <= run.plan.commands.length && statusOf(id).isHeld;
+  const makers = [...ledger.fileOrder].flatMap(([id, own]) => (isHeld(id) ? own.map(statusOf) : []));
+  const stages = new Set(
+    makers.flatMap((maker) => (isUnfinished(maker) && !maker.pooled ? maker.command.stage : [])),
+  );
+  return jobs.filter(({ stage }) => stages.has(stage));
 }
 
 function needsWatching({ settingsOf, sizes }: Snapshot, stage: number): boolean {

@@ -33,6 +33,7 @@ import type { Session } from '../session.js';
 import { askSchedulers, indexTasks, markStranded, tasksOf } from './ask-scheduler.js';
 import { type Forecast, forecastOf } from './forecast.js';
 import { observePools, workerLookup } from './pools.js';
+import { describeRace, judgeRaces, type RaceVerdict } from './races.js';
 import { lastJobIn, runState } from './run-state.js';
 
 const MOST_WARNINGS = 10;
@@ -63,6 +64,7 @@ export interface Snapshot extends Pick<
   silence?: string;
   /** What the ledger has yet to be told: how submissions turned out, and which results no longer count. */
   resolutions: LedgerEntry[];
+  races: RaceVerdict;
   nextNumber: number;
   /** The first stage's, which has those of the whole run. */
   settings: Settings;
@@ -122,6 +124,7 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
     plan,
     ...epochsAndOrders(run, ledger),
     assignments: ledger.assignments,
+    fileOrder: ledger.fileOrder,
     resumedFromJob: ledger.resumedFromJob,
     resumes: ledger.resumes,
     histories,
@@ -140,9 +143,14 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
   if (invalidations.length > 0) Object.assign(input, epochsAndOrders(run, ledger));
   queue.resolutions.push(...invalidations);
 
-  const folded = foldStates(input);
   const isWithdrawn = ({ command }: CommandStatus) => command.standing === 'withdrawn';
-  const statuses = run.growth ? folded.filter((status) => !isWithdrawn(status)) : folded;
+  const present = (all: CommandStatus[]) => (run.growth ? all.filter((status) => !isWithdrawn(status)) : all);
+  let folded = foldStates(input);
+  const epoch = epochAfter(input.pools, nextNumberNow());
+  const races = judgeRaces(run, ledger, input, { statuses: present(folded), epoch });
+  for (const entry of races.entries) ledger.apply(entry);
+  if (races.entries.length > 0) folded = foldStates(Object.assign(input, epochsAndOrders(run, ledger)));
+  const statuses = present(folded);
   const withdrawnButLive = folded.filter(
     (status) => isWithdrawn(status) && mayStillBeRun(status, byId(histories, status.command.batch)),
   );
@@ -153,7 +161,12 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
     .map((name) => readTail(`${paths.warnings}/${name}`) ?? '');
   const record = {
     sizes,
-    warnings: [...warnings, ...(run.growth?.remarks.slice(0, MOST_WARNINGS) ?? [])],
+    races,
+    warnings: [
+      ...warnings,
+      ...races.conflicts.slice(0, MOST_WARNINGS).map(describeRace),
+      ...(run.growth?.remarks.slice(0, MOST_WARNINGS) ?? []),
+    ],
     statusOf: (id: number) => byId(folded, id),
     withdrawnButLive,
     mustGrow: !input.halted && mustGrow(run.growth, folded, withdrawnButLive),

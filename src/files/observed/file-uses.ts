@@ -49,7 +49,8 @@ export class FileUses {
     const { before: was, read, wrote } = touch;
     if (!wrote) return was.type === 'folder' ? [{ use: 'read', before: FOLDER }] : this.ofInput(path, touch);
     const is = this.look(path);
-    if (is?.isDirectory()) return [{ use: 'made', after: FOLDER }];
+    if (is?.isDirectory())
+      return [{ use: 'made', after: FOLDER, wasThere: was.type === 'folder' || undefined }];
     if (was.type === 'folder' && !is) return [{ use: 'cleared' }];
     const isAsItWas = wrote !== 'anew' && is && isSameState(was, is) && !isRacy(is.ctimeMs);
     if (isAsItWas) return read ? this.ofInput(path, touch) : [];
@@ -64,7 +65,7 @@ export class FileUses {
     // What it made and removed again was temporary.
     if (!before) return after ? [{ use: 'made', after }] : [];
     if (!after || read === 'opened') return [{ use: 'edited', before, after }];
-    return [wrote === 'anew' ? { use: 'made', after } : { use: 'changed', before, after }];
+    return [wrote === 'anew' ? { use: 'made', after, wasThere: true } : { use: 'changed', before, after }];
   }
 
   private ofInput(path: string, { before: was, read, isStateLate }: Touch): Use[] {

@@ -20,7 +20,7 @@ const OF_THE_KERNEL = /^\/(proc|sys|dev(?!\/shm\/))(\/|$)/;
 const BY_PRODUCT = /\/(__pycache__(\/|$)|\.nfs[0-9a-f]{16,}$)/;
 const SYSTEM =
   /^\/((s?bin|lib(32|64|x32)?|etc|run|boot|snap|nix|gnu)|var\/(lib|cache|run|spool|log|lock|db)|usr(\/local)?(\/(s?bin|lib\w*|share|include|etc|cuda[^/]*)|$))(\/|$)/;
-const CACHES = String.raw`\.(git|hg|svn|cache|nv|triton|ipynb_checkpoints|(mypy|pytest|ruff)_cache|DS_Store)`;
+const CACHES = String.raw`\.(git|hg|svn|cache|nv|triton|ipynb_checkpoints|(mypy|pytest|ruff)_cache|DS_Store|slurmrunner-aside)`;
 /** What editors leave beside a file that is open. */
 const OF_AN_EDITOR = String.raw`\.[^/]+\.sw[a-p]|\.?#[^/]+|[^/]+~`;
 /** Where each Java tells the others of itself, and where the observer is. */
@@ -33,7 +33,7 @@ const OF_THE_LOGIN =
 const PACKAGES =
   /\/((site|dist)-packages|lib(64)?\/python\d[\d.]*(t|zip)?|node_modules|site-library|R\/(library|[^/]+-library)|renv\/library|perl5|\.(julia|m2|conda|cargo))(\/|$)/;
 /** The names in an outdir that are ours, besides its runs. The user may keep other things in a folder called `logs`. */
-const OF_OUR_RECORD = /^(\.updates|\.unfinished|latest|\d{3}_.*\.(sh|in))$/;
+const OF_OUR_RECORD = /^(\.updates|\.unfinished|\.aside|latest|\d{3}_.*\.(sh|in))$/;
 
 export interface Surroundings {
   /** The run's working directory. */

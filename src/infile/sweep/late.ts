@@ -59,6 +59,14 @@ export class LateFiles {
     const paths = unique(producers.flatMap((producer) => products.filesOf(producer))).filter(
       matcherOf(whole),
     );
+    const made = new Set(paths);
+    const stranger = new Folders().glob(whole, '/').find((path) => !made.has(path));
+    if (stranger) {
+      warn({
+        message: `${unescaped(pattern)} also matches ${relative(this.cwd, stranger)}, which is not in the list, because line ${producer?.line} did not make it`,
+        mend: 'Remove such files, or the next glob will take them in.',
+      });
+    }
     const dot = pattern.startsWith('./') ? './' : '';
     const shown = (path: string) => (isAbsolute(pattern) ? path : dot + relative(this.cwd, path));
     return paths.map(shown).sort();

@@ -1,4 +1,5 @@
 import type { FailureReason } from '../../common/events.js';
+import type { Run } from '../../record/formats/run.js';
 import type { CommandStatus } from '../../record/rules/states.js';
 
 const REASONS: Record<FailureReason, string> = {
@@ -11,6 +12,8 @@ const REASONS: Record<FailureReason, string> = {
   setup: 'setup failed',
   missing_input: 'missing input',
   missing_output: 'missing output',
+  half_file: 'it only found a half-written file',
+  race: 'it read a file too early',
   unreadable_list: 'its list cannot be read',
   lost: 'lost: its worker ended without recording a result',
 };
@@ -30,4 +33,10 @@ export function describeFailure({ reason = 'exit', detail, attempts, log, ignore
     ignored && 'ignored',
   ];
   return words + notes.flatMap((note) => (note ? ` (${note})` : [])).join('');
+}
+
+/** Where some files of the command's last success have been set aside. */
+export function oldResultOf({ paths }: Run, { state, attempts }: CommandStatus): string[] {
+  const places = state === 'succeeded' ? undefined : attempts.at(-1)?.start.aside;
+  return places?.map((place) => paths.absolute(place)) ?? [];
 }

@@ -95,7 +95,7 @@ function tableOf(snapshot: Snapshot): object {
     return [
       command.id,
       byId(run.plan.stages, command.stage).name,
-      reason ? `${state}: ${reason}` : state,
+      (reason ?? status.accepted) ? `${state}: ${reason ?? 'accepted'}` : state,
       ...ownCells(snapshot, status, columns),
       end?.exitCode ?? null,
       node,

@@ -26,8 +26,8 @@ export function toJunit({ run, statuses, counts }: Snapshot, logTail: LogTail): 
     copies.set(`${suite}\0${name}`, count);
     return count > 1 ? `${name} (${count})` : name;
   };
-  const attemptResultOf = ({ state, ignored }: CommandStatus): AttemptResult => {
-    if (state === 'succeeded') return undefined;
+  const attemptResultOf = ({ state, ignored, accepted }: CommandStatus): AttemptResult => {
+    if (state === 'succeeded') return accepted && 'skipped';
     if (state === 'skipped' || state === 'left_out' || ignored || (state === 'blocked' && counts.failed)) {
       return 'skipped';
     }
@@ -50,7 +50,8 @@ export function toJunit({ run, statuses, counts }: Snapshot, logTail: LogTail): 
     const cases = own.map((status) => {
       const { line } = status.command;
       const attemptResult = attemptResultOf(status);
-      const message = status.state === 'failed' ? describeFailure(status) : status.state;
+      const message =
+        status.state === 'failed' ? describeFailure(status) : status.accepted ? 'accepted' : status.state;
       const attributes = {
         name: nameOf(name, status.command),
         classname: name,

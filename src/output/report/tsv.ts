@@ -35,7 +35,7 @@ export function toTsv(snapshot: Snapshot): string {
       byId(run.plan.stages, status.command.stage).name,
       command,
       state,
-      reason,
+      status.accepted ? 'accepted' : reason,
       attempts.length,
       ...OF_ATTEMPT.map((key) => last?.[key]),
       ...ownCells(snapshot, status, columns),

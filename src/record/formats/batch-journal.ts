@@ -34,6 +34,10 @@ export interface StartEntry {
   carriedAt?: number;
   /** Nothing ran. The entry repeats that of an earlier attempt, whose result early cutoff has kept. */
   isKept?: true;
+  /** Where a few files of the command's last success lie meanwhile. They move only once this has been written. */
+  aside?: string[];
+  /** For an attempt that recorded no end, once it has been read as a result: it was dead by this time. */
+  deadBy?: number;
   /** In a pool: the queue entry that it came from, and that entry's `fromJob`. */
   lot?: number;
   fromJob?: number;
@@ -74,6 +78,8 @@ export interface EndEntry {
   checkpointed?: true;
   /** The attempt's trace. Missing if the command never ran or was cut short, or an earlier release or `custom_command` ran it. */
   basis?: Trace;
+  /** Nothing ran. The user has said with `update --accept` that the work is done. */
+  isTakenAsDone?: true;
   logDropped?: true;
   /** Where its log went under `keep_logs=packed`. */
   packed?: { log: string; start: number; end: number };

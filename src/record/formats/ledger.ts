@@ -1,5 +1,5 @@
 // The ledger is the submitting side's journal: what was wanted, and which job took it.
-import { byId, largest } from '../../common/collections.js';
+import { byId, fromRanges, largest } from '../../common/collections.js';
 import { RecordError } from '../../common/errors.js';
 import type { ProcessId } from '../../common/processes.js';
 import type { JobSize } from '../../plan/job-size.js';
@@ -58,7 +58,11 @@ export interface Invalidation {
     | 'prerequisite' // What it rests on was invalidated for one of those reasons.
     | 'edit' // It is out of date, or a prerequisite of it must run.
     | 'missing' // A file that it made is gone. What rests on it stands.
+    | 'race' // It read a file before an earlier command had written it.
+    | 'raced_again' // It did so a second time, and has failed.
     | 'retry'; // It is an ignored failure, which `resume` tries again.
+  /** For `raced_again`: what the user is told. */
+  detail?: string;
   /** The plan of early cutoff for these commands' workers. With `mayKeep`, the results may come to count again. */
   cutoff?: { name: string; mayKeep?: true };
 }
@@ -74,6 +78,8 @@ export type LedgerEntry =
   /** The plan has grown by stages that this pool serves too. */
   | { type: 'pool_grew'; number: number; stages: number[] }
   | Invalidation
+  /** Each of these commands gets a job only once those that make its files have passed. */
+  | { type: 'file_order'; makers: [command: number, makers: number[]][] }
   | { type: 'pool_closed'; number: number }
   /** These commands are a pool's to run, in queue entries of this `fromJob` or later. */
   | { type: 'pooled'; pool: number; commands: string; retryLevel: RetryLevel; fromJob: number }
@@ -104,6 +110,9 @@ export class Ledger {
   readonly pools: PoolRecord[] = [];
   readonly endedByUs = new Set<string | undefined>();
   readonly invalidations: Invalidation[] = [];
+  readonly fileOrder = new Map<number, number[]>();
+  /** The commands that have run again for a race since the last `resume`. */
+  readonly raced = new Set<number>();
   /** How often `resume` has been called. */
   resumes = 0;
   isUpdated?: true;
@@ -193,6 +202,10 @@ export class Ledger {
         break;
       case 'invalidate':
         this.invalidations.push(entry);
+        for (const id of entry.why === 'race' ? fromRanges(entry.commands) : []) this.raced.add(id);
+        break;
+      case 'file_order':
+        for (const [id, makers] of entry.makers) this.fileOrder.set(id, makers);
         break;
       case 'updated':
         this.isUpdated = true;
@@ -212,6 +225,7 @@ export class Ledger {
         break;
       case 'resume':
         this.resumes++;
+        this.raced.clear();
         if (entry.layer.given.afterok) this.afterokFromJob = this.nextNumber;
         this.overrides = stack(this.overrides, entry.layer);
         this.isAutomatic = false;

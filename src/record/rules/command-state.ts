@@ -34,15 +34,18 @@ export function commandState(
   if (isSuccess(last?.end) && epochs.hasPassed(last)) {
     status.state = last?.end?.outcome === 'skipped' ? 'skipped' : 'succeeded';
     status.detail = last?.end?.detail;
+    if (last?.end?.isTakenAsDone) status.accepted = true;
     return status;
   }
   // A result that no longer counts is as good as none, unless the command itself is to blame.
   const isInvalid = passes(last?.end) && !epochs.hasPassed(last);
-  if (isInvalid && epochs.invalidationOf(command.id)?.why !== 'out_of_memory') last = undefined;
+  const { why, detail } = (isInvalid && epochs.invalidationOf(command.id)) || {};
+  if (isInvalid && why !== 'out_of_memory' && why !== 'raced_again') last = undefined;
 
   const rules = (assigned.pool ? inPool : inBatch)(input, status, assigned, readiness);
   if (last && !last.end && rules.isRunning(last)) return { ...status, state: 'running' };
   if (last && rules.isCurrent(last)) {
+    if (why === 'raced_again') return { ...status, state: 'failed', reason: 'race', detail };
     const decided = isFinalResult(last.end)
       ? stateAfterFailure(input, status, last)
       : rules.afterCutShort(last);

@@ -71,6 +71,12 @@ export class Epochs {
   /** Workers that were sent before its invalidation may have heard of its old result. */
   wasInvalidatedLive(command: number): boolean {
     const why = this.invalidationOf(command)?.why;
-    return why === 'out_of_memory' || why === 'ran_again' || why === 'prerequisite';
+    return (
+      why === 'out_of_memory' ||
+      why === 'ran_again' ||
+      why === 'prerequisite' ||
+      why === 'race' ||
+      why === 'raced_again'
+    );
   }
 }

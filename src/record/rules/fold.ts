@@ -18,7 +18,8 @@ const READINESS: Combination<Readiness> = {
   none: READY,
   both(a, b) {
     if (a === READY || b === READY) return a === READY ? b : a;
-    return { broken: a.broken || b.broken, sequence: Math.max(a.sequence, b.sequence) };
+    const sequence = Math.max(a.sequence, b.sequence);
+    return { broken: a.broken || b.broken, sequence, isHeld: a.isHeld ?? b.isHeld };
   },
 };
 
@@ -27,19 +28,40 @@ export function foldStates(input: StateInput): CommandStatus[] {
   const statuses = new Array<CommandStatus>(input.plan.commands.length);
   walkInOrder(input.plan, input.orders, READINESS, (command, readiness) => {
     const assigned = byId(assignments, command.id);
-    const own =
+    let own =
       command.standing === 'provisional'
         ? provisionalState(input, command, readiness, statuses)
         : commandState(input, command, assigned, readiness);
+    if (own.needsJob === 'recorded' && input.fileOrder?.size) {
+      own = inFileOrder(
+        own,
+        readiness,
+        input.fileOrder.get(command.id)?.flatMap((id) => statuses[id - 1] ?? []),
+      );
+    }
     const isLeftOut = leftOut.has(command.id) && own.state !== 'running';
     const status = (statuses[command.id - 1] = isLeftOut ? asLeftOut(own) : own);
     if (isDone(status) || status.ignored) return READY;
     return {
       broken: !isUnfinished(status),
-      sequence: status.needsJob || command.standing ? Infinity : assigned.sequence,
+      sequence: (status.needsJob ?? status.isHeld ?? command.standing) ? Infinity : assigned.sequence,
+      isHeld: status.isHeld,
     };
   });
   return statuses;
+}
+
+/** No job can wait for another of its own stage or pool, so the command simply gets none until its files are made. */
+function inFileOrder(
+  status: CommandStatus,
+  { isHeld }: Readiness,
+  makers: CommandStatus[] = [],
+): CommandStatus {
+  const open = makers.filter(
+    (maker) => !isDone(maker) && !maker.ignored && maker.state !== 'left_out' && !maker.command.standing,
+  );
+  if (!open.every(isUnfinished)) return { ...status, state: 'blocked', needsJob: undefined };
+  return isHeld || open.length > 0 ? { ...status, needsJob: undefined, isHeld: true } : status;
 }
 
 function asLeftOut(status: CommandStatus): CommandStatus {

@@ -4,12 +4,29 @@ import { ANY, walkInOrder } from '../../plan/prerequisites.js';
 import { type Attempt, isSuccess } from '../formats/batch-journal.js';
 import type { CutoffPlan } from '../formats/cutoffs.js';
 import { mayHaveLostProcess } from './endings.js';
-import type { Invalidation } from '../formats/ledger.js';
+import type { Invalidation, LedgerEntry } from '../formats/ledger.js';
 import { type StateInput, taskOfAttempt } from './states.js';
 
 export function invalidation(ids: number[], epoch: number, why: Invalidation['why']): Invalidation[] {
   const commands = toRanges(ids.toSorted((a, b) => a - b));
   return commands ? [{ type: 'invalidate', commands, epoch, why }] : [];
+}
+
+export function wantAgain(ids: number[], fromJob: number): LedgerEntry[] {
+  const commands = toRanges(ids.toSorted((a, b) => a - b));
+  return commands ? [{ type: 'want', commands, retryLevel: {}, fromJob }] : [];
+}
+
+/** `idInRun` gives a command's id in the plan that the ledger is about, if it has a firm place there. */
+export function fileOrderEntries<Name>(
+  order: Map<Name, Name[]> | undefined,
+  idInRun: (command: Name) => number | undefined,
+): LedgerEntry[] {
+  const makers = [...(order ?? [])].flatMap(([command, own]): [number, number[]][] => {
+    const reader = idInRun(command);
+    return reader ? [[reader, own.flatMap((maker) => idInRun(maker) ?? [])]] : [];
+  });
+  return makers.length > 0 ? [{ type: 'file_order', makers }] : [];
 }
 
 /** For the commands that an update or an edit runs again. */
@@ -51,7 +68,7 @@ export function findInvalidations(input: StateInput, nextEpoch: number): Invalid
 }
 
 /** Those that have not started too: a job that is already queued would start them on the old result. */
-function dependantsOf(ids: number[], epoch: number, { plan, orders, epochs }: StateInput): number[] {
+export function dependantsOf(ids: number[], epoch: number, { plan, orders, epochs }: StateInput): number[] {
   const [roots, dependants] = [new Set(ids), [] as number[]];
   walkInOrder(plan, orders, ANY, ({ id, standing }, restsOnRoot) => {
     if (restsOnRoot && !standing && epochs.of(id) < epoch) dependants.push(id);

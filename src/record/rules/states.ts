@@ -50,11 +50,15 @@ export interface CommandStatus {
   /** Where to look when it failed without an attempt. */
   log?: string;
   ignored?: boolean;
+  /** It has succeeded on the user's word alone. */
+  accepted?: true;
   attempts: Attempt[];
   task?: TaskState;
   retryLevel: RetryLevel;
   /** It needs a job that it does not have: the ledger says so (`recorded`), or has yet to (`unrecorded`). */
   needsJob?: 'recorded' | 'unrecorded';
+  /** It gets no job yet, because it or a prerequisite waits for a command that makes its files. */
+  isHeld?: true;
   /** While it is a pool's to run. */
   pooled?: Pooled;
   /** It is a placeholder whose list can be read now. */
@@ -100,6 +104,8 @@ export interface StateInput {
   plan: Plan;
   orders: StageOrder[];
   epochs: Epochs;
+  /** By command id: the commands that make its files, and that the plan does not make it wait for. */
+  fileOrder?: Map<number, number[]>;
   assignments: Assignment[];
   histories: BatchHistory[];
   taskOf(job: number, batch: number): TaskState | undefined;
@@ -126,6 +132,7 @@ export interface Assigned {
 /** What a set of prerequisites amounts to. */
 export interface Readiness {
   broken: boolean;
+  isHeld?: boolean;
   /** The latest assignment among those still to run; infinite if one has no job yet. */
   sequence: number;
 }

@@ -1,6 +1,8 @@
 // Makes an attempt's trace, from the files that its command names and from what the observer saw.
 import { resolve } from 'node:path';
+import { unique } from '../../common/collections.js';
 import type { Reason } from '../../common/reasons.js';
+import { type CommandFile, isSpelledOutput } from '../../files/command-files.js';
 import type { FileWatch } from '../../files/file-watch.js';
 import { ownFolders } from '../../files/listings.js';
 import { eventsIn } from '../../files/observed/events.js';
@@ -11,6 +13,7 @@ import { digestOfOutputs } from '../../files/observed/outputs-digest.js';
 import { variablesReaching } from '../../files/shell-variables.js';
 import type { Command } from '../../plan/types.js';
 import type { JobSpec } from '../../record/formats/job-spec.js';
+import type { OpenAttempt } from '../../record/formats/partial-work.js';
 import { storeFileRecord } from '../../record/formats/stored-traces.js';
 import { type FileRecord, settingDigests, type Trace } from '../../results/trace.js';
 import type { Settings } from '../../settings/table.js';
@@ -35,6 +38,9 @@ interface Ending {
   records?: Records;
   scratch?: string;
 }
+
+/** A trace whose file record has not been stored yet. */
+type OpenTrace = Trace & { record: FileRecord };
 
 export class AttemptTrace {
   /** Whether the command is to start with the observer. */
@@ -64,9 +70,25 @@ export class AttemptTrace {
     this.began = Date.now();
   }
 
-  async end(ending: Ending): Promise<Trace> {
+  /** What the next attempt should know if this one is killed. Undefined if that is nothing. */
+  describeOpen(): OpenAttempt | undefined {
+    const absent = this.watch.absentAtFirst;
+    if (absent.length === 0 && !this.isObserved) return undefined;
+    const namesOf = (files: CommandFile[]) =>
+      unique(files.flatMap(({ name, pattern }) => (pattern ? [] : name)));
+    return {
+      began: this.began,
+      absent: namesOf(absent),
+      outputs: namesOf(absent.filter(isSpelledOutput)),
+      globs: absent.flatMap(({ pattern, mention }) => (mention === 'out' && pattern) || []),
+      settings: settingDigests(this.settings),
+    };
+  }
+
+  async end(ending: Ending): Promise<OpenTrace> {
     const { command, settings, context } = this;
     const { worker, spec, environment } = context;
+    worker.fingerprints.isInHurry = worker.stop.aborted;
     const { record, ...seen } = ending.records
       ? await this.observedFiles(ending.records, ending)
       : await this.namedFiles(ending.wasSkipped);
@@ -76,11 +98,16 @@ export class AttemptTrace {
       variables: variablesReaching(command, spec.shellVariables, environment.variables),
       isRemake: worker.epochs.isRemake(command.id) || undefined,
       ...seen,
-      ...storeFileRecord(worker.paths, { ...record, made: ending.made }, command),
+      record: { ...record, made: ending.made },
     };
   }
 
-  private async namedFiles(wasSkipped = false): Promise<Trace & { record: FileRecord }> {
+  /** As the journal is to have it. */
+  stored({ record, ...trace }: OpenTrace): Trace {
+    return { ...trace, ...storeFileRecord(this.context.worker.paths, record, this.command) };
+  }
+
+  private async namedFiles(wasSkipped = false): Promise<OpenTrace> {
     const record = await this.watch.end({ wasSkipped });
     this.changedInput = this.watch.changedInput;
     const { obstacle } = this.context.worker.observer;
@@ -89,10 +116,7 @@ export class AttemptTrace {
     return { record, unseen: unseen && !wasSkipped ? [unseen] : undefined };
   }
 
-  private async observedFiles(
-    records: Records,
-    { scratch, hasSucceeded }: Ending,
-  ): Promise<Trace & { record: FileRecord }> {
+  private async observedFiles(records: Records, { scratch, hasSucceeded }: Ending): Promise<OpenTrace> {
     const { worker, spec, environment } = this.context;
     const seconds = (Date.now() - this.began) / 1000;
     const { ignore_files: ignoredPatterns } = this.settings;

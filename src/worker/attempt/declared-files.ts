@@ -24,6 +24,10 @@ export interface FileContext {
   stop: AbortSignal;
   /** Runs shell in the command's slot, with its output in the command's log. Says whether it succeeded. */
   runScript(script: string): Promise<boolean>;
+  /** Whether an output that this attempt left alone is part of its result. */
+  isOfEarlierAttempt(path: string): boolean;
+  /** The outputs that its last success made, and that `keep_outputs` has left in place. */
+  kept?: string[];
 }
 
 /** The files of a command's `#TASK` lines, through one attempt. Methods return what went wrong, if anything. */
@@ -76,14 +80,18 @@ export class DeclaredFiles {
 
   async finishWriting(): Promise<string | undefined> {
     const { outputs } = this.declared;
-    const fresh = new Map<DeclaredFile, DeclaredFile[]>();
+    const [fresh, kept] = [new Map<DeclaredFile, DeclaredFile[]>(), new Set(this.context.kept)];
     const isFresh = ({ path }: DeclaredFile) => {
       const stamp = newest(path, 'ctimeMs');
       return stamp !== undefined && stamp !== this.before.get(path);
     };
     const wasMade = (file: DeclaredFile) => {
-      const matches = this.declared.matchesOf(file).filter(isFresh);
-      if (matches.length > 0) fresh.set(file, matches);
+      const all = this.declared.matchesOf(file);
+      const made = new Set(
+        all.filter((match) => isFresh(match) || (kept.has(this.nameOf(match)) && exists(match.path))),
+      );
+      const belongs = (match: DeclaredFile) => made.has(match) || this.context.isOfEarlierAttempt(match.path);
+      if (made.size > 0) fresh.set(file, all.filter(belongs));
       return fresh.has(file);
     };
     const missing = await this.awaitAll(
@@ -106,10 +114,12 @@ export class DeclaredFiles {
     const { declared } = this;
     const found = () =>
       declared.outputs.flatMap(({ final }) => declared.matchesOf(final)).filter(({ path }) => exists(path));
-    const names = (wasSkipped ? found() : this.made).map(({ name }) =>
-      isAbsolute(name) ? name : join(this.context.settings.cwd ?? '.', name),
-    );
+    const names = (wasSkipped ? found() : this.made).map((file) => this.nameOf(file));
     return names.length > 0 ? names : undefined;
+  }
+
+  private nameOf({ name }: DeclaredFile): string {
+    return isAbsolute(name) ? name : join(this.context.settings.cwd ?? '.', name);
   }
 
   private isThere(file: DeclaredFile): boolean {

@@ -1,0 +1,57 @@
+// The part of a change that concerns the user's files: workers are told of old outputs, and strays are set aside.
+import { describeFileError, InputError } from '../../common/errors.js';
+import { someOf } from '../../common/words.js';
+import { Aside, removeEmptyFolders } from '../../files/aside.js';
+import { type OldOutputs, writeOldOutputs } from '../../record/formats/old-outputs.js';
+import { RunPaths } from '../../record/paths.js';
+import type { Facts } from '../../results/facts.js';
+import type { Strays } from '../../results/strays.js';
+import { nameOfWork } from '../../results/trace.js';
+import type { Session } from '../session.js';
+import type { Change } from './plan-change.js';
+
+/** For `update`. It comes before the entries that make the commands run. */
+export function clearTheWay(paths: RunPaths, change: Change, session: Session): void {
+  tellOfOldOutputs(paths, change, true);
+  setAsideStrays(change.strays, paths.outdir, change.facts, session);
+}
+
+/** With `isWhole`, what workers were told before no longer holds. */
+export function tellOfOldOutputs(
+  paths: RunPaths,
+  { oldOutputs, facts: { matching, now } }: { oldOutputs: Map<number, OldOutputs>; facts: Facts },
+  isWhole: boolean,
+): void {
+  const byWork = new Map([...oldOutputs].map(([id, old]) => [nameOfWork(now.cwd, matching.keyOf(id)), old]));
+  writeOldOutputs(paths, byWork, isWhole);
+}
+
+/** The record that shows them to be strays stays as it is, so after a kill the next look finds the rest. */
+export function setAsideStrays(
+  { files, folders }: Strays,
+  outdir: string,
+  { now }: Facts,
+  session: Session,
+): void {
+  const aside = new Aside(outdir, now.cwd);
+  for (const file of files) {
+    try {
+      aside.move(file);
+    } catch (error) {
+      throw new InputError({
+        message: `cannot set aside ${file.name}, whose command has left the run: ${describeFileError(error)}`,
+        mend: 'Move or remove it yourself, and update again.',
+      });
+    }
+  }
+  removeEmptyFolders(folders);
+  if (files.length === 0) return;
+  const [names, place] = [
+    someOf(
+      files.map(({ name }) => name),
+      3,
+    ),
+    now.nameOf(RunPaths.asideIn(outdir)),
+  ];
+  session.notice(`Set aside in ${place}, because their commands have left the run: ${names}`);
+}

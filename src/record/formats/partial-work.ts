@@ -1,0 +1,58 @@
+// What the unsuccessful attempts of one command have left behind. The note lies in the outdir under the command's key,
+// so the next attempt finds it, whichever worker or run that belongs to. A success removes it.
+import { tolerantly } from '../../common/errors.js';
+import type { Digests, Fingerprint } from '../../results/trace.js';
+import { removeFile, replaceFile } from '../files.js';
+import { RunPaths } from '../paths.js';
+import { exists, readJson } from '../shared-files.js';
+
+export interface PartialFile {
+  state: Fingerprint;
+  /**
+   * - `cut`: by an attempt that was stopped from outside, so the file may be half written
+   * - `failed`: by an attempt that exited with an error
+   * - `saved`: at a checkpoint that we asked for
+   * - `appended`: the attempt only added to it, as to a log
+   */
+  left: 'cut' | 'failed' | 'saved' | 'appended';
+}
+
+/** Written before an attempt runs, since a kill leaves no time to say what it wrote. */
+export interface OpenAttempt {
+  began: number;
+  /** The names in the command that were no file then. */
+  absent: string[];
+  /** Those of them that the command says it writes. */
+  outputs: string[];
+  /** The globs of its declared outputs. */
+  globs: string[];
+  settings?: Digests;
+}
+
+export interface PartialWork {
+  /** By name. */
+  files: [string, PartialFile][];
+  /** Stands for all the attempts that began, and recorded no end. */
+  open?: OpenAttempt;
+}
+
+export class PartialWorkNote {
+  private readonly path: string;
+
+  /** `workName` is what `nameOfWork` gives for the command. */
+  constructor(outdir: string, workName: string) {
+    this.path = RunPaths.partialWorkIn(outdir, workName);
+  }
+
+  read(): PartialWork | undefined {
+    return exists(this.path) ? (readJson(this.path) as PartialWork) : undefined;
+  }
+
+  write(work: PartialWork): void {
+    replaceFile(this.path, JSON.stringify(work));
+  }
+
+  remove(): void {
+    tolerantly(() => removeFile(this.path));
+  }
+}

@@ -1,0 +1,94 @@
+// Files order commands: one that is known to read what an earlier command of the infile makes waits for that command,
+// with or without `deps`. `races.ts` catches what was not known beforehand.
+import { byId, unique } from '../common/collections.js';
+import type { Command } from '../plan/types.js';
+import type { Facts } from './facts.js';
+import type { Write } from './file-history.js';
+import type { Result } from './memory.js';
+import { FOLDER } from './trace.js';
+
+/** By command id: the commands that make its files, and that the plan does not make it wait for. */
+export type FileOrder = Map<number, number[]>;
+
+export class FileMakers {
+  private readonly known = new Map<Command, number[]>();
+  private heirs?: Map<Result, Command>;
+
+  constructor(private readonly facts: Facts) {}
+
+  of(reader: Command): number[] {
+    const makers = this.known.get(reader) ?? unique(this.find(reader).map(({ id }) => id));
+    this.known.set(reader, makers);
+    return makers;
+  }
+
+  /** Among the commands that are to run. */
+  orderAmong(toRun: Set<number>): FileOrder {
+    const { commands } = this.facts.matching.plan;
+    const pairs = [...(this.facts.history.writes.size > 0 ? toRun : [])].map(
+      (id) => [id, this.of(byId(commands, id)).filter((maker) => toRun.has(maker))] as const,
+    );
+    return new Map(pairs.filter(([, makers]) => makers.length > 0));
+  }
+
+  private find(reader: Command): Command[] {
+    const { matching, history, now } = this.facts;
+    const [settings, own] = [matching.settingsOf(reader), matching.own(reader.id)];
+    const former = matching.ownOrReplaced(reader.id);
+    const { files = [], missed = [], sets = [] } = history.filesOf(former);
+    const isSure = own?.state === 'success';
+    const [named, outputs] = isSure
+      ? [[], []]
+      : [now.namedBy(reader, settings), now.spelledOutputsOf(reader, settings)];
+    const used = [
+      ...files.filter(
+        ({ before, foundBy, isOnlyLooked, isUnnamed }) => before && !foundBy && !(isOnlyLooked && isUnnamed),
+      ),
+      ...missed.map((path) => ({ path, isUnnamed: true })),
+      ...sets.flatMap(({ pattern }) =>
+        history.writtenMatchesOf(pattern).map((path) => ({ path, isUnnamed: true })),
+      ),
+      ...named.flatMap(({ name, pattern }) =>
+        (pattern ? now.glob(pattern) : [name]).map((path) => ({ path, isUnnamed: false })),
+      ),
+    ];
+    return used.flatMap(({ path: name, isUnnamed }) => {
+      const path = now.pathOf(name);
+      const writes = history.sureWritesOf(path).filter(givesContent);
+      // Commands that all write one file, as a database, would otherwise run one by one.
+      const isCommon =
+        outputs.includes(path) ||
+        writes.some(({ result, entry }) => result === former && entry.use !== 'edited');
+      const makers = isCommon ? [] : writes.flatMap(({ result }) => this.commandOf(result) ?? []);
+      // What one row of a line makes unasked, and the others use, is a cache.
+      const isCache = (maker: Command) => isUnnamed && maker.line === reader.line;
+      return makers.filter((maker) => this.mayWait(reader, maker) && !isCache(maker));
+    });
+  }
+
+  private mayWait(reader: Command, maker: Command): boolean {
+    const { plan, waitsFor } = this.facts.matching;
+    if (!isEarlierInInfile(maker, reader) || waitsFor(reader, maker)) return false;
+    return maker.stage === reader.stage || plan.order.indexOf(maker.stage) < plan.order.indexOf(reader.stage);
+  }
+
+  private commandOf(result: Result): Command | undefined {
+    const { matching } = this.facts;
+    const editsOf = (command: Command): [Result, Command][] => {
+      const edit = matching.editOf(command.id);
+      return edit ? [[edit.result, command]] : [];
+    };
+    return (
+      matching.commandOf(result) ??
+      (this.heirs ??= new Map(matching.plan.commands.flatMap(editsOf))).get(result)
+    );
+  }
+}
+
+export function isEarlierInInfile(a: Command, b: Command): boolean {
+  return a.line === b.line ? a.id < b.id : a.line < b.line;
+}
+
+function givesContent({ entry: { after, isErrorOutput } }: Write): boolean {
+  return after !== undefined && after !== FOLDER && !isErrorOutput;
+}

@@ -1,0 +1,179 @@
+// An attempt may meet files that earlier attempts of its command have left. This notes what each unsuccessful attempt
+// leaves, and judges a success that only found such files.
+import { unique } from '../../common/collections.js';
+import { tolerantly } from '../../common/errors.js';
+import type { Reason } from '../../common/reasons.js';
+import { someOf } from '../../common/words.js';
+import type { FilesNow } from '../../files/files-now.js';
+import type { OldOutputs } from '../../record/formats/old-outputs.js';
+import type {
+  OpenAttempt,
+  PartialFile,
+  PartialWork,
+  PartialWorkNote,
+} from '../../record/formats/partial-work.js';
+import {
+  CLOCK_TICK_MS,
+  type FileEntry,
+  type FileRecord,
+  type Fingerprint,
+  FOLDER,
+  haveSameContent,
+  timeIn,
+} from '../../results/trace.js';
+import type { AttemptResult } from './attempt-result.js';
+
+/** Outside `update`, a shorter attempt is not worth the calls that a note costs. */
+const NOTE_AFTER_MS = 1000;
+
+export interface Judgement {
+  /** The attempt exited with 0, and has failed all the same, for these files. */
+  halfFiles?: string[];
+  /** Why its success cannot be vouched for. */
+  doubt?: Reason;
+}
+
+export class EarlierWork {
+  private known?: PartialWork | null;
+  private byName?: Map<string, PartialFile>;
+  private isOnDisk = false;
+  private timer?: NodeJS.Timeout;
+
+  constructor(
+    private readonly note: PartialWorkNote,
+    private readonly old?: OldOutputs,
+  ) {}
+
+  /** `describe` gives nothing for an attempt whose note would tell nothing. */
+  begin(describe: () => OpenAttempt | undefined, isUrgent: boolean): void {
+    const write = () => {
+      const own = describe();
+      if (own) this.write({ files: this.earlier?.files ?? [], open: joined(this.earlier?.open, own) });
+    };
+    if (isUrgent) write();
+    else this.timer = setTimeout(() => tolerantly(write), NOTE_AFTER_MS).unref();
+  }
+
+  /** Whether a match of a declared glob is the work of an earlier attempt, and so part of this one's result. */
+  isOwnOutput(path: string, now: FilesNow): boolean {
+    const state = this.earlier && now.fingerprintOf(path);
+    if (!state) return false;
+    const { open } = this.earlier ?? {};
+    return (
+      this.leftAs(now.nameOf(path), state) !== undefined ||
+      (open !== undefined && wasWrittenSince(state, open))
+    );
+  }
+
+  /** Also marks the entries of the files that a killed attempt made, since no trace has those. */
+  end({ files = [] }: FileRecord, attemptResult: AttemptResult): Judgement {
+    clearTimeout(this.timer);
+    if (files.length === 0 && !this.isOnDisk) return {};
+    const { open } = this.earlier ?? {};
+    for (const entry of open ? files : []) if (open?.outputs.includes(entry.path)) entry.isOwn = true;
+    const judgement = attemptResult.outcome === 'succeeded' ? this.judge(files) : {};
+    if (attemptResult.outcome === 'succeeded' && !judgement.halfFiles) {
+      if (this.isOnDisk) this.note.remove();
+      return judgement;
+    }
+    const left = new Map(this.earlier?.files);
+    for (const { path, after, use } of files) {
+      if (!after || after === FOLDER) continue;
+      const isLog = use === 'appended' && (left.get(path)?.left ?? 'appended') === 'appended';
+      left.set(path, { state: after, left: isLog ? 'appended' : howLeft(attemptResult) });
+    }
+    if (left.size > 0 || open) this.write({ files: [...left], open });
+    else if (this.isOnDisk) this.note.remove();
+    return judgement;
+  }
+
+  private judge(files: FileEntry[]): Judgement {
+    const found = files.filter(({ use, before, foundBy }) => use === 'read' && before !== FOLDER && !foundBy);
+    const partial = found.filter((entry) => ['cut', 'failed'].includes(this.howFound(entry, files) ?? ''));
+    const cut = partial.filter((entry) => this.howFound(entry, files) === 'cut');
+    const hasWorked = files.some((entry) => this.isWork(entry, found));
+    if (cut.length > 0 && !hasWorked) return { halfFiles: cut.map(({ path }) => path) };
+
+    // A checkpoint is opened. A file that is only asked about is taken for finished, and may not be.
+    const skipped = partial.find(({ isOnlyLooked, before }) => isOnlyLooked && !before?.startsWith('0:'));
+    const subject = skipped?.path ?? this.foundOfKilled(files)?.path;
+    if (subject) return { doubt: { cause: 'partial_output', subject } };
+    const staying = new Map(this.old?.staying);
+    const old = files.find(
+      ({ path, before, use }) => use !== 'changed' && haveSameContent(before, staying.get(path)),
+    );
+    return { doubt: old && { cause: 'old_output', subject: old.path } };
+  }
+
+  /** How an earlier attempt left the file that this one found. */
+  private howFound(entry: FileEntry, files: FileEntry[]): PartialFile['left'] | undefined {
+    const { path, before = '', isOnlyLooked } = entry;
+    const { open } = this.earlier ?? {};
+    const isOfKilled =
+      open && (open.absent.includes(path) || (isOnlyLooked && wasWrittenSince(before, open)));
+    const left = this.leftAs(path, before) ?? (isOfKilled ? 'cut' : undefined);
+    // `[ -e out ] || tool >> out` builds its output as others do a log.
+    const isWrittenNow = () => files.some((other) => other.path === path && other.use === 'appended');
+    return left === 'appended' && isOnlyLooked && !isWrittenNow() ? 'cut' : left;
+  }
+
+  /** A folder, an error log, and a line in a log that the earlier attempts added to as well, are no work. */
+  private isWork({ path, use, after, isErrorOutput }: FileEntry, found: FileEntry[]): boolean {
+    if (use === 'read' || after === FOLDER || isErrorOutput) return false;
+    if (use !== 'appended' || found.some((entry) => entry.path === path)) return true;
+    const { files = [], open } = this.earlier ?? {};
+    const left = files.find(([name]) => name === path)?.[1].left;
+    return left ? left !== 'appended' : !open;
+  }
+
+  /** A file that a killed attempt may have written, from other inputs than this one has read. */
+  private foundOfKilled(files: FileEntry[]): FileEntry | undefined {
+    const { killed } = this.old ?? {};
+    if (!killed) return undefined;
+    const found = files.filter(({ before, use }) => before && before !== FOLDER && use !== 'appended');
+    const timeOf = ({ before = '' }: FileEntry) => timeIn(before);
+    const isOfThen = (entry: FileEntry) => killed.began <= timeOf(entry) && timeOf(entry) <= killed.until;
+    const ofThen = found.filter(isOfThen).sort((a, b) => timeOf(a) - timeOf(b));
+    const hasNewerInput = found.some((entry) => entry.use === 'read' && timeOf(entry) > killed.until);
+    return killed.hasChanged || hasNewerInput ? ofThen.find(({ isUnnamed }) => isUnnamed) : undefined;
+  }
+
+  private leftAs(name: string, state: Fingerprint): PartialFile['left'] | undefined {
+    this.byName ??= new Map(this.earlier?.files);
+    const file = this.byName.get(name);
+    return haveSameContent(file?.state, state) ? file?.left : undefined;
+  }
+
+  /** The note as it was before this attempt. Most attempts never need it. */
+  private get earlier(): PartialWork | undefined {
+    if (this.known === undefined) {
+      this.known = this.note.read() ?? null;
+      this.isOnDisk = this.known !== null;
+    }
+    return this.known ?? undefined;
+  }
+
+  private write(work: PartialWork): void {
+    this.note.write(work);
+    this.isOnDisk = true;
+  }
+}
+
+export function describeHalfFiles(names: string[], id: number): string {
+  return `it wrote nothing, and only found what an attempt that was cut short had left: ${someOf(names, 3)}. To set that aside and start afresh, update with --force --id ${id}. If it is whole, update with --accept --id ${id}`;
+}
+
+function howLeft({ checkpointed, reason }: AttemptResult): PartialFile['left'] {
+  if (checkpointed) return 'saved';
+  return reason === 'exit' || reason === 'missing_output' ? 'failed' : 'cut';
+}
+
+function wasWrittenSince(state: Fingerprint, { began }: OpenAttempt): boolean {
+  return timeIn(state) >= began - CLOCK_TICK_MS;
+}
+
+function joined(earlier: OpenAttempt | undefined, own: OpenAttempt): OpenAttempt {
+  if (!earlier) return own;
+  const both = (key: 'absent' | 'outputs') => unique([...earlier[key], ...own[key]]);
+  return { ...earlier, absent: both('absent'), outputs: both('outputs') };
+}
