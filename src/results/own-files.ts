@@ -6,6 +6,7 @@ import type { Facts } from './facts.js';
 import type { Write } from './file-history.js';
 import { type Result, succeeded } from './memory.js';
 import { CLOCK_SKEW_MS, type FileEntry, FOLDER, haveSameContent } from './trace.js';
+import { isCommonLog } from './writers.js';
 
 /** Whose files are asked for. */
 export interface Owner {
@@ -78,6 +79,8 @@ export class OwnFiles {
     const isLog = ({ entry }: Write) => entry.use === 'appended' && entry.isErrorOutput;
     if (!isOwn(first.result) || !this.isProven(first, path) || writes.some(isLog) || last.entry.isByHand)
       return undefined;
+
+    if (isCommonLog(path, this.facts, owner.results)) return undefined;
 
     const followsOn = ({ entry }: Write, at: number) =>
       !entry.before || at === 0 || haveSameContent(entry.before, writes[at - 1]?.entry.after);

@@ -12,7 +12,7 @@ import type { Facts } from './facts.js';
 import { isAppendOfFormat3, type Write } from './file-history.js';
 import { type Result, traceOf } from './memory.js';
 import { haveSameContent, isFoundByPrefix } from './trace.js';
-import { isShared } from './writers.js';
+import { isCommonLog, isShared } from './writers.js';
 
 /** Adds to `reasons` what the commands `toRun` need made again, and what that needs in turn. Gives their ids. */
 export function addRemakes(toRun: number[], reasons: Reasons, facts: Facts): number[] {
@@ -85,8 +85,20 @@ function makersNeededBy(reader: Command, path: string, facts: Facts): Command[] 
   const wasCutSince =
     last && history.writesOf(path).some(({ doubt, began }) => doubt === 'presumed' && began >= last.began);
   const isThere = wasCutSince ? now.matches(path, writes.at(-1)?.entry.after) : now.exists(path);
+  // What the reader added last time goes only when the step before it starts the file anew.
   const former = matching.ownOrReplaced(reader.id);
-  const hasOwnAppend = writes.slice(last ? writes.indexOf(last) : 0).some(({ result }) => result === former);
+  const sinceStart = writes.slice(
+    Math.max(
+      0,
+      writes.findLastIndex(({ entry }) => entry.use === 'made' || !entry.before),
+    ),
+  );
+  const starter = sinceStart[0] && matching.relationOf(sinceStart[0].result, reader);
+  const hasOwnAppend =
+    former &&
+    starter === 'before' &&
+    sinceStart.some(({ result }) => result === former) &&
+    !isCommonLog(path, facts, [former]);
   if (isThere && isLastOfEarlierStep && !hasOwnAppend) return [];
 
   // An unobserved prerequisite that read the file, and wrote nothing that it names, may have built an index of it.

@@ -3,6 +3,7 @@ import { entryOf } from '../common/collections.js';
 import type { Command } from '../plan/types.js';
 import type { Facts } from './facts.js';
 import type { Write } from './file-history.js';
+import type { Result } from './memory.js';
 import { wroteContent } from './trace.js';
 
 type Writers = Pick<Facts, 'matching' | 'history'>;
@@ -21,4 +22,14 @@ export function isShared(path: string, { matching, history }: Writers): boolean 
     const writers = writes.flatMap(({ result }) => matching.commandOf(result) ?? []);
     return writers.some((writer, at) => areUnordered(writer, writers[at + 1]));
   });
+}
+
+/** Whether commands only add lines to the file, others among them than the one with these results, and none reads it. */
+export function isCommonLog(path: string, { history }: Writers, own: Result[]): boolean {
+  const writes = history.sureWritesOf(path);
+  return (
+    writes.some(({ result }) => !own.includes(result)) &&
+    writes.every(({ entry }) => entry.use === 'appended') &&
+    !history.readsOf(path).some(({ entry }) => entry.use === 'read' && !entry.foundBy && !entry.isOnlyLooked)
+  );
 }
