@@ -18,7 +18,7 @@ export default defineConfig({
   // The source imports its templates, which only the build can compile.
   assetsInclude: ['**/templates/*'],
   test: {
-    include: [`test/${TESTS ?? '!(long|nfs)'}/*.test.js`],
+    include: [`test/${TESTS === 'long' ? '{long,reruns}' : (TESTS ?? '!(long|nfs)')}/*.test.js`],
     globalSetup: TESTS === 'unit' ? [] : 'test/support/machine.js',
     reporters: ['default', './test/support/closing-line.js'],
     sequence: { sequencer: SlowFirst },

@@ -17,7 +17,9 @@ import { FOLDER } from './trace.js';
 export function leftoverLine(reruns: Reruns, strays: Strays, facts: Facts): string | undefined {
   const { matching, now } = facts;
   const kept = [...reruns.findings].flatMap(([id, findings]) =>
-    findings.flatMap(({ cause, subject = '' }) => (cause === 'leftover_input' ? { id, name: subject } : [])),
+    findings.flatMap(({ cause, subject = '' }) =>
+      cause === 'leftover_input' && !reruns.reasons.has(id) ? { id, name: subject } : [],
+    ),
   );
   const moving = new Set(strays.files.map(({ name }) => name));
   const taken = [...kept, ...toBeTakenIn(reruns, facts)].filter(({ name }) => !moving.has(name));

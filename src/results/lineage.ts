@@ -21,7 +21,10 @@ export class Lineages {
       .filter(({ origin }) => origin !== 'other_infile');
     const isSuccessor = !own.some(lastSuccessOf) || (reason && COMES_BACK.includes(reason.cause));
     const replaced = isSuccessor && values ? this.strangersLike(command) : [];
-    return unique([...own, ...replaced, matching.editOf(id)?.result ?? []].flat());
+    const edited = matching.editOf(id)?.result;
+    // The same words in another directory are other work, with files of its own.
+    const isInSamePlace = edited && edited.key.directory === matching.keyOf(id).directory;
+    return unique([...own, ...replaced, ...(isInSamePlace ? [edited] : [])]);
   }
 
   /** The results of the same jobname and values whose commands have left the infile. */

@@ -25,10 +25,13 @@ export function isShared(path: string, { matching, history }: Writers): boolean 
 }
 
 /** Whether commands only add lines to the file, others among them than the one with these results, and none reads it. */
-export function isCommonLog(path: string, { history }: Writers, own: Result[]): boolean {
+export function isCommonLog(path: string, { history, matching }: Writers, own: Result[]): boolean {
   const writes = history.sureWritesOf(path);
+  const created = writes.findLastIndex(({ entry }) => !entry.before);
+  const isOfOther = ({ result }: Write, at: number) =>
+    !own.includes(result) && (at >= created || matching.commandOf(result) !== undefined);
   return (
-    writes.some(({ result }) => !own.includes(result)) &&
+    writes.some(isOfOther) &&
     writes.every(({ entry }) => entry.use === 'appended') &&
     !history.readsOf(path).some(({ entry }) => entry.use === 'read' && !entry.foundBy && !entry.isOnlyLooked)
   );

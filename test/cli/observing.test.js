@@ -252,7 +252,7 @@ test.concurrent(
     ws.write('cmds.in', lines('1 2 3'));
     await update(ws);
     ws.write('cmds.in', lines('1 2'));
-    expect((await update(ws)).stderr).toContain('Remove these, unless they are wanted: r/3');
+    expect((await update(ws)).stderr).toContain('have left the infile: r/3.');
     ws.remove('r/3');
     await update(ws);
     ws.remove('r/1');

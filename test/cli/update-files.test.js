@@ -66,7 +66,7 @@ describe.concurrent('update', () => {
 
   test.for([
     ['lost_append', ['echo 1 >> table'], 'rm table'],
-    ['leftover_input', ['echo 1 > old', 'wait', 'cat old > end'], 'sed -i 1s/old/new/ cmds.in'],
+    ['leftover_input', ['echo 1 > old', 'wait', 'cat old > end'], 'sed -i 1,2d cmds.in'],
     ['gone_input', ['cat in > end'], 'rm in'],
   ])(
     'cannot vouch for a result after a %s, until that is accepted',

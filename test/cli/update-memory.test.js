@@ -65,10 +65,7 @@ describe.concurrent('finished work is not redone', () => {
     await finish(project, { 'cmds.in': [...SORT, ...gather] });
     project.write('sheet.csv', SHEET.with(2, '##b,b.fq'));
     const { ran, output } = await update(project);
-    expect([ran, /Remove these, unless they are wanted: (.*)/.exec(output)?.[1]]).toEqual([
-      ['gather'],
-      'b.out',
-    ]);
+    expect([ran, /have left the infile: (.*?)\. /.exec(output)?.[1]]).toEqual([['gather'], 'b.out']);
     project.write('sheet.csv', SHEET);
     expect((await update(project)).ran).toEqual(['gather']);
   });

@@ -204,14 +204,12 @@ describe('update', () => {
   });
 
   test.for(['sort -o "$s.bam" "$s.fq"', 'sort "$s.fq" > "$s.bam"'])(
-    'finds the reader of a file that was made again by a command that it does not wait for: %s',
+    'reruns the reader of a file that was made again by a command that it does not wait for: %s',
     async (align, { ws }) => {
       const call = 'cat "$s.bam" b.bam > "$s.vcf"';
       const lines = ['#TASK each=s in b a', align, '#HPC jobname=call deps=job', '#TASK each=s in b a', call];
       await finished(ws, lines, '--procs', 1, '--max_concurrent', 1);
       ws.write('b.fq', 'other\n');
-      expect((await update(ws)).stderr).toContain('do not wait for their makers: b.bam');
-      expect(await causes(ws)).toEqual(['input b.bam']);
       await update(ws);
       expect([ws.read('a.vcf'), await causes(ws)]).toEqual(['a.fq\nother\n', []]);
     },
@@ -227,14 +225,13 @@ describe('update', () => {
     await finished(ws, lines('a'));
     ws.write('cmds.in', lines('a b'));
     await update(ws);
-    expect(await causes(ws)).toEqual(['new_match b.bam']);
+    expect([ws.read('a.all'), await causes(ws)]).toEqual(['a.fq\nb.fq\n', []]);
   });
 
   test('finds a reader that ran beside the maker of its input', async ({ ws }) => {
     ws.write('mid', 'old');
     const [untilRead, untilMade] = ['out', 'done'].map((name) => `until [ -e ${name} ]; do sleep 0.1; done`);
     await finished(ws, [`${untilRead}; cat a.fq > mid; touch done`, `cp mid out; ${untilMade}`]);
-    await update(ws);
     expect([ws.read('out'), await causes(ws)]).toEqual(['a.fq\n', []]);
   });
 

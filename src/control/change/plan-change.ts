@@ -16,12 +16,12 @@ import type { Facts } from '../../results/facts.js';
 import type { Result } from '../../results/memory.js';
 import { findOldOutputs } from '../../results/old-outputs.js';
 import { choose, conditionsKnownOf } from '../../results/selection.js';
-import { findReruns, type Reruns } from '../../results/reruns.js';
+import { findReruns, type Request, type Reruns } from '../../results/reruns.js';
 import type { Skips } from '../../results/skips.js';
 import { findStrays, type Strays } from '../../results/strays.js';
 import type { Layer } from '../../settings/layers.js';
 import { conditionsOf, type Wanted } from '../observe/where.js';
-import { requireAcceptable } from './accept.js';
+import { requireAcceptable } from './acceptable.js';
 import { factsFor, type Past, skipsAmong } from './past.js';
 import { productsOf } from './products.js';
 
@@ -71,14 +71,15 @@ export async function planChange(proposal: Proposal, past: Past, signal: AbortSi
   const { infile, update } = proposal;
   const read = await withListsAsTheyStand(proposal, past, signal);
   const { conditions, chosen, isForced } = chooseCommands(update, read.shape, read.facts, past);
-  const reruns = findReruns(read.facts, {
+  const request: Request = {
     verb: update ? 'update' : 'resume',
     infile,
     accept: update?.accept ? (namesPart(update) && !update.force ? 'done' : 'successes') : undefined,
     chosen,
     isForced,
-  });
-  requireAcceptable(reruns, read.facts, { infile, chosen });
+  };
+  const reruns = findReruns(read.facts, request);
+  requireAcceptable(reruns, read.facts, request);
   const isToRun = (id: number) => reruns.reasons.has(id) && !reruns.leftOut.has(id);
   const skips = skipsAmong(isToRun, read.facts, past);
   const cutoffs: Cutoffs = update ? findCutoffs(reruns, read.facts) : new Map<number, never>();

@@ -1,0 +1,140 @@
+// A rerun does not meet what its earlier attempts made, and nothing of the user's is moved for that.
+import { expect } from 'vitest';
+import {
+  FAIL,
+  filesAside,
+  inEachMode,
+  preview,
+  troubledUpdate,
+  update,
+  updateWith,
+} from '../support/reruns.js';
+import { bash, writeFiles } from '../support/updates.js';
+
+const SKIPPING = { 'sort.sh': '[ -e "$2" ] || sort "$1" > "$2"' };
+
+inEachMode('old outputs are set aside', (test) => {
+  test('for programs that skip, refuse, append, resume, or read their own output', async ({ project }) => {
+    await updateWith(project, {
+      ...SKIPPING,
+      'train.sh': 'test -e ckpt || cat in > ckpt; cat ckpt > model',
+      in: 'old\n',
+      'a.txt': 'old\n',
+      't/a.tsv': 'old\n',
+      'cmds.in': [
+        'bash sort.sh in sorted',
+        'bash train.sh',
+        'gzip -k a.txt',
+        'mkdir run && cat in > run/out',
+        'sort -o t/all.tsv t/*.tsv',
+        'cat in >> rows',
+      ],
+    });
+    await updateWith(project, { in: 'newer\n', 'a.txt': 'newer\n', 't/a.tsv': 'newer\n' });
+    const { stdout } = await bash(project, 'cat sorted model run/out t/all.tsv rows; zcat a.txt.gz');
+    expect([stdout.split('\n'), filesAside(project)]).toEqual([Array(6).fill('newer'), {}]);
+    expect((await preview(project)).reasons).toEqual([]);
+  });
+
+  test('when a command is edited or forced', async ({ project }) => {
+    const lines = (input) => ['#TASK each=s in a', `bash sort.sh ${input} "$s.out"; date +%N >> "$s.time"`];
+    await updateWith(project, { ...SKIPPING, one: '1\n', two: '2\n', 'cmds.in': lines('one') });
+    await updateWith(project, { 'cmds.in': lines('two') });
+    const before = project.read('a.time');
+    await update(project, '--force');
+    expect([project.read('a.out'), project.read('a.time')]).toEqual([
+      '2\n',
+      expect.stringMatching(/^\d+\n$/),
+    ]);
+    expect(project.read('a.time')).not.toBe(before);
+  });
+
+  test('with what was made from the chunks that a split no longer gives', async ({ project }) => {
+    await updateWith(project, {
+      in: '1\n2\n3\n',
+      'cmds.in': [
+        '#HPC jobname=split',
+        '#TASK out=parts/*.txt',
+        'mkdir -p parts; split -l 1 --additional-suffix=.txt in parts/',
+        '#HPC jobname=work deps=split',
+        '#TASK each=part in parts/*.txt',
+        'cat "$part" > "$part.out"',
+        '#HPC jobname=gather deps=work',
+        'cat parts/*.out > all',
+      ],
+    });
+    await updateWith(project, { in: '4\n5\n' });
+    expect([project.read('all'), filesAside(project)]).toEqual([
+      '4\n5\n',
+      { 'parts/ac.txt.old': '3\n', 'parts/ac.txt.out.old': '3\n' },
+    ]);
+  });
+
+  test('and can be had until the rerun has succeeded', async ({ project }) => {
+    const script = 'echo half > out; trouble && cat in > out; if grep -q 1 in; then cp in extra; fi; trouble';
+    await updateWith(project, { in: '1\n', 'cmds.in': [script] });
+    project.write('in', '22\n');
+    expect((await preview(project)).set_aside.map(({ file }) => file).sort()).toEqual(['extra', 'out']);
+    const dryRun = await project.run('update', 'cmds.in', '--nosubmit');
+    expect([dryRun.stdout + dryRun.stderr, project.read('out')]).toEqual([
+      expect.stringMatching(/would be set aside first: .*out/),
+      '1\n',
+    ]);
+
+    expect((await troubledUpdate(project)).output).toContain('logs/.aside/out.old');
+    project.write('in', '333\n');
+    await troubledUpdate(project);
+    expect(filesAside(project)).toMatchObject({ 'out.old': '1\n', 'extra.old': '1\n' });
+    await update(project);
+    expect([project.read('out'), project.exists('extra'), filesAside(project)]).toEqual([
+      '333\n',
+      false,
+      { 'extra.old': '1\n' },
+    ]);
+  });
+});
+
+inEachMode('a file stays where it is', (test) => {
+  test("if it is the user's, is the only copy, is shared, or has keep_outputs", async ({ project }) => {
+    const files = ['a.fq.gz', 'moved', 'there', 'edited', 'ref.index', 'kept'];
+    writeFiles(project, {
+      'align.sh': 'test -e ref.index || cp ref ref.index; cat ref.index "$1.in" > "$1.bam"',
+      ...Object.fromEntries(
+        ['a.fq', 'b.fq', 'there', 'in', 'ref', 'x.in', 'y.in'].map((name) => [name, name]),
+      ),
+    });
+    await updateWith(project, {
+      'cmds.in': [
+        'trouble && gzip a.fq',
+        'trouble && mv b.fq moved',
+        'trouble && cat in > there',
+        'trouble && cat in > edited',
+        '#TASK keep_outputs=1',
+        'trouble && cat in > kept',
+        'trouble && bash align.sh x && signal indexed',
+        'trouble && cat in > other',
+        '#HPC jobname=beside deps=',
+        'after indexed; trouble && bash align.sh y',
+      ],
+    });
+    project.write('edited', 'by hand');
+    const contents = () => files.map((name) => project.read(name));
+    const before = contents();
+    const { set_aside: moving } = await preview(project, '--force');
+    expect(moving.map(({ file }) => file).sort()).toEqual(['other', 'x.bam', 'y.bam']);
+    project.write(FAIL);
+    await project.run('update', 'cmds.in', '--wait', '--force', 'job');
+    expect(contents()).toEqual(before);
+  });
+
+  test('and a success that only skipped it is not vouched for', async ({ project }) => {
+    const lines = ['bash sort.sh in out'];
+    await updateWith(project, { 'sort.sh': 'sort "$1" > "$2"', in: '1\n', out: 'mine', 'cmds.in': lines });
+    await updateWith(project, { ...SKIPPING, in: '22\n' });
+    const { output } = await update(project);
+    expect([project.read('out'), output]).toEqual([
+      '1\n',
+      expect.stringMatching(/could not be set aside.*: out\..*as far as can be seen/s),
+    ]);
+  });
+});
