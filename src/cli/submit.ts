@@ -108,8 +108,9 @@ async function tellOf(
   const { session, narrator } = context;
   const { run, jobs, settingsOf } = reconcile;
   const stays = forReal && (wait || settingsOf(1).scheduler === 'local');
-  for (const line of stays ? [] : (reconcile.changes?.conflicts ?? []))
+  for (const line of stays ? [] : (reconcile.changes?.conflicts ?? [])) {
     session.notice(line.replace(/^l/, 'L'));
+  }
 
   if (forReal && reconcile.changes?.reasons.size === 0) narrator.say(formatUpToDate(reconcile.changes));
   if (!forReal) {

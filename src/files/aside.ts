@@ -57,7 +57,10 @@ export class Aside {
       } catch (error) {
         if (codeOf(error) === 'ENOENT' && !exists(path)) return;
         // Another worker has tidied the empty folder away just now.
-        if (codeOf(error) === 'ENOENT' && !exists(dirname(this.copyIn(store, file)))) return this.move(file);
+        if (codeOf(error) === 'ENOENT' && !exists(dirname(this.copyIn(store, file)))) {
+          this.move(file);
+          return;
+        }
         if (!UNSUITABLE.includes(codeOf(error) ?? '')) throw error;
         failure = error;
       }
@@ -96,7 +99,7 @@ export class Aside {
     return entryOf(this.stores, folder, () => {
       const above = [...foldersAbove([`${folder}/.`])].flatMap((path) => {
         const stats = tolerantly(() => statInCache(path));
-        return stats ? { path, ...stats } : [];
+        return stats ? { path, dev: stats.dev, uid: stats.uid } : [];
       });
       const isReachable = (stats?: { dev: number }) => stats?.dev === above[0]?.dev;
       const isInProject = isWithin(folder, this.cwd);

@@ -103,6 +103,13 @@ export class FileWatch {
     );
   }
 
+  /** The names of the files that were there when the attempt began, and that it may read. */
+  get presentAtFirst(): string[] {
+    return [...this.watched.values()].flatMap(({ name, before, foundBy }) =>
+      before && !foundBy ? name : [],
+    );
+  }
+
   /** Whether a part of the name is from the user's shell. */
   mayBeSecret(path: string): boolean {
     return this.files.some(({ name, isFromShell }) => isFromShell && resolve(this.cwd, name) === path);

@@ -76,8 +76,9 @@ function takenInBy(command: Command, leftovers: string[], { matching, history, n
     .flatMap(({ name, pattern, isDestination, mention }) => {
       const path = now.pathOf(name);
       if (isDestination || mention === 'out') return [];
-      if (pattern)
+      if (pattern) {
         return tolerantly(() => leftovers.filter(matcherOf(resolve(literal(now.cwd), pattern)))) ?? [];
+      }
       return now.isFolder(path) && !writesInto(path) ? leftovers.filter((each) => isWithin(each, path)) : [];
     });
   const read = new Set(

@@ -1,29 +1,24 @@
 // A rerun must not meet what its earlier attempts made, since many programs skip, refuse, resume from or add to a file
 // that exists. This decides what each command's worker is to set aside first. `own-files.ts` says which files may move.
-import { resolve } from 'node:path';
-import { byId, entryOf, unique } from '../common/collections.js';
-import { tolerantly } from '../common/errors.js';
+import { byId, unique } from '../common/collections.js';
 import { onlyRemakes } from '../common/reasons.js';
 import { ANY, stageOrders, walkInOrder } from '../plan/prerequisites.js';
 import type { Command } from '../plan/types.js';
 import type { OldFile, OldOutputs } from '../record/formats/old-outputs.js';
-import { NameIndex } from '../shell/name-index.js';
-import { literal, matcherOf } from '../shell/patterns.js';
 import type { Facts } from './facts.js';
-import { OwnFolders } from './own-folders.js';
 import { Lineages } from './lineage.js';
 import { lastSuccessOf, type Result } from './memory.js';
+import { Obstacles } from './obstacles.js';
 import { type OwnFile, OwnFiles, type Owner } from './own-files.js';
+import { OwnFolders } from './own-folders.js';
 import { hasChangedSince, hasChangedSinceKill, halfFilesOf } from './partial-work.js';
 import type { Reruns } from './reruns.js';
-import { type Fingerprint, FOLDER, wroteContent } from './trace.js';
-import { isShared } from './writers.js';
+import { outputsThatStay } from './staying.js';
+import { FOLDER, wroteContent } from './trace.js';
 
 type ToRun = Pick<Reruns, 'reasons' | 'leftOut' | 'fileOrder'>;
 
 const MOST_NAMED = 3;
-/** A `mkdir` without `-p`, which refuses a folder that exists. */
-const BARE_MKDIR = /\bmkdir\b(?![^;&|\n]*\s(-\w*p|--parents))/;
 
 /** By command id, for the commands that are to run and have run before. With `afresh`, no partial work stays. */
 export function findOldOutputs(toRun: ToRun, facts: Facts, how?: 'afresh'): Map<number, OldOutputs> {
@@ -38,14 +33,14 @@ class Finder {
   private readonly owners = new Map<number, Owner>();
   private readonly files = new Map<number, OwnFile[]>();
   private readonly heirs = new Map<Result, Command>();
-  private readonly matches = new Map<string, [Command, OwnFile][]>();
-  private movable?: { index: NameIndex; byPath: Map<string, [Command, OwnFile]> };
+  private readonly obstacles: Obstacles;
 
   constructor(
     private readonly toRun: ToRun,
     private readonly facts: Facts,
   ) {
     [this.own, this.lineages] = [new OwnFiles(facts), new Lineages(facts.matching)];
+    this.obstacles = new Obstacles(this.files, facts);
   }
 
   all(isAfresh: boolean): Map<number, OldOutputs> {
@@ -86,7 +81,8 @@ class Finder {
       return { ...old, kept: unique(results.flatMap((result) => declaredOutputsOf(result, this.facts))) };
     }
 
-    const isForced = this.toRun.reasons.get(command.id)?.cause === 'forced';
+    const reason = this.toRun.reasons.get(command.id);
+    const isForced = reason?.cause === 'forced';
     const files = this.files.get(command.id) ?? [];
     const isOutdated = ({ isPartial, writes }: OwnFile) =>
       !isPartial ||
@@ -101,7 +97,7 @@ class Finder {
     const moving: OldFile[] = [
       ...(startsAfresh ? files : []),
       ...(isForced && own ? halfFilesOf(own, this.facts) : []),
-      ...this.inTheWayOf(command, folders),
+      ...(onlyRemakes(reason) ? [] : this.obstacles.of(command, folders)),
     ];
     const toSetAside = [
       ...new Map(moving.map(({ name, state, isPartial }) => [name, { name, state, isPartial }])).values(),
@@ -116,7 +112,12 @@ class Finder {
       folders: folders.map((path) => now.nameOf(path)),
       onlyWith: unique(usedUp.filter(wasMadeAbove)).map((path) => now.nameOf(path)),
       aside: unique(lastOutputs.filter((name) => !now.exists(now.pathOf(name)))).slice(0, MOST_NAMED),
-      staying: this.staying(command, results, new Set(moving.map(({ name }) => now.pathOf(name)))),
+      staying: outputsThatStay(
+        command,
+        results,
+        new Set(moving.map(({ name }) => now.pathOf(name))),
+        this.facts,
+      ),
       killed: killed?.killed && { began: killed.killed.began, until: killed.killed.until, hasChanged },
     };
   }
@@ -140,8 +141,9 @@ class Finder {
       mayShare: (result, use, entry) => {
         const other = this.commandOf(result);
         if (!other) return result.origin !== 'other_infile';
-        if (matching.waitsFor(other, command))
+        if (matching.waitsFor(other, command)) {
           return reasons.has(other.id) || (use === 'read' && onlyRemakes(reason));
+        }
         // A file that neither names may be an index that their tool makes on first use.
         const isNamed = () =>
           !entry.isUnnamed ||
@@ -168,87 +170,6 @@ class Finder {
       return mention !== 'names' || now.spelledOutputsOf(first.result.key, settings).includes(path);
     };
     return files.filter((file) => !isNowInput(file));
-  }
-
-  /** The outputs of its dependants that it would come across, and that a first run would not have made yet. */
-  private inTheWayOf(command: Command, folders: string[]): OwnFile[] {
-    const { matching, history, now } = this.facts;
-    if (onlyRemakes(this.toRun.reasons.get(command.id))) return [];
-    const former = matching.ownOrReplaced(command.id);
-    const { globs = [], listings = [], missed = [] } = history.filesOf(former);
-    // Most programs are content with a folder that exists, and its dependants' files are needed there for early cutoff.
-    const mayRefuseFolder = BARE_MKDIR.test(command.text) || former?.attempts.at(-1)?.end?.reason === 'exit';
-    const patterns = [
-      ...globs.map(({ pattern }) => pattern),
-      ...listings.flatMap(({ folder, only = ['*'] }) => only.map((pattern) => `${folder}/${pattern}`)),
-      ...(mayRefuseFolder ? folders.map((path) => `${literal(path)}/**`) : []),
-    ];
-    const found = [
-      ...patterns.flatMap((pattern) => this.movableMatching(resolve(literal(now.cwd), pattern))),
-      ...missed.flatMap((name) =>
-        this.allMovable().byPath.has(now.pathOf(name)) ? this.movableMatching(literal(now.pathOf(name))) : [],
-      ),
-    ];
-    return found.flatMap(([other, file]) => (matching.waitsFor(other, command) ? file : []));
-  }
-
-  private movableMatching(pattern: string): [Command, OwnFile][] {
-    const { index, byPath } = this.allMovable();
-    const paths = () =>
-      pattern.endsWith('/**')
-        ? index
-            .candidatesFor(pattern.slice(0, -1))
-            .filter((path) => literal(path).startsWith(pattern.slice(0, -2)))
-        : index.candidatesFor(pattern).filter(matcherOf(pattern));
-    return entryOf(this.matches, pattern, () =>
-      (tolerantly(paths) ?? []).flatMap((path) => {
-        const found = byPath.get(path);
-        return found ? [found] : [];
-      }),
-    );
-  }
-
-  private allMovable() {
-    const { matching, now } = this.facts;
-    if (this.movable) return this.movable;
-    const pairs = [...this.files].flatMap(([id, files]) =>
-      files.map((file): [string, [Command, OwnFile]] => [
-        now.pathOf(file.name),
-        [byId(matching.plan.commands, id), file],
-      ]),
-    );
-    const byPath = new Map(pairs);
-    return (this.movable = { byPath, index: new NameIndex([...byPath.keys()].sort()) });
-  }
-
-  /** The outputs of its earlier successes that may not move. Logs are left out, and so is what another step writes anew. */
-  private staying(command: Command, results: Result[], moving: Set<string>): [string, Fingerprint][] {
-    const { matching, history, now } = this.facts;
-    const paths = unique(results.flatMap((result) => history.pathsWrittenBy(result)));
-    return paths.flatMap((path): [string, Fingerprint][] => {
-      const writes = history.sureWritesOf(path);
-      const last = writes.at(-1);
-      const state = last && results.includes(last.result) ? last.entry.after : undefined;
-      if (!last || !state || state === FOLDER || moving.has(path) || !now.matches(path, state)) return [];
-      const isOfThisTry =
-        last.result === matching.own(command.id) &&
-        last.began > (lastSuccessOf(last.result)?.start.time ?? 0);
-      const readers = history
-        .readsOf(path)
-        .filter(({ result, entry }) => !results.includes(result) && entry.use === 'read');
-      const isLog = last.entry.isErrorOutput ?? (last.entry.use === 'appended' && readers.length === 0);
-      const isMadeAbove = writes.some(({ result }) => matching.relationOf(result, command) === 'before');
-      // An index that other rows use too is good for as long as the files that they all read are.
-      const isIndex = () =>
-        last.entry.use === 'made' &&
-        readers.some(({ result }) => matching.relationOf(result, command) === 'beside');
-      const isReadByAll = (name: string) =>
-        history.readsOf(now.pathOf(name)).some(({ result }) => !results.includes(result));
-      const isGoodIndex = isIndex() && !hasChangedSince(last, command, this.facts, isReadByAll);
-      return isOfThisTry || isLog || isMadeAbove || isGoodIndex || isShared(path, this.facts)
-        ? []
-        : [[now.nameOf(path), state]];
-    });
   }
 
   private commandOf(result: Result): Command | undefined {

@@ -6,7 +6,7 @@ import type { Facts } from './facts.js';
 import type { Write } from './file-history.js';
 import { type Result, succeeded } from './memory.js';
 import { CLOCK_SKEW_MS, type FileEntry, FOLDER, haveSameContent } from './trace.js';
-import { isCommonLog } from './writers.js';
+import { keepsGrowing } from './writers.js';
 
 /** Whose files are asked for. */
 export interface Owner {
@@ -49,7 +49,7 @@ export class OwnFiles {
   usedUpBy(result: Result): string[] {
     const { history } = this.facts;
     return history.pathsWrittenBy(result).filter((path) => {
-      const writes = history.writesOf(path);
+      const writes = history.writesOf(path).filter(({ doubt }) => doubt !== 'presumed');
       const isRemoval = ({ entry, result: writer }: Write) =>
         writer === result && !entry.after && entry.use !== 'made' && entry.use !== 'appended';
       return writes.some(isRemoval) && writes.find(isCreation)?.result !== result;
@@ -64,9 +64,17 @@ export class OwnFiles {
         const maker = this.facts.history.sureWritesOf(path).findLast(isCreation)?.result;
         return !maker || this.holdsOnlyCopy(maker);
       };
-      this.onlyCopies.set(result, this.usedUpBy(result).some(cannotBeMadeAgain));
+      const gone = [...this.usedUpBy(result), ...this.goneSinceKill(result)];
+      this.onlyCopies.set(result, gone.some(cannotBeMadeAgain));
     }
     return this.onlyCopies.get(result) ?? true;
+  }
+
+  /** A killed attempt has not recorded what it removed. These are the files that it named and found, and that are gone. */
+  private goneSinceKill(result: Result): string[] {
+    const { now } = this.facts;
+    const { open } = result.killed ?? {};
+    return (open?.present ?? []).map((name) => now.pathOf(name)).filter((path) => !now.exists(path));
   }
 
   private ownFileAt(path: string, owner: Owner): OwnFile | undefined {
@@ -77,10 +85,11 @@ export class OwnFiles {
     const [first, last] = [writes[0], writes.at(-1)];
     if (!first || !last?.entry.after || !isCreation(first) || history.isInUse(path)) return undefined;
     const isLog = ({ entry }: Write) => entry.use === 'appended' && entry.isErrorOutput;
-    if (!isOwn(first.result) || !this.isProven(first, path) || writes.some(isLog) || last.entry.isByHand)
+    if (!isOwn(first.result) || !this.isProven(first, path) || writes.some(isLog) || last.entry.isByHand) {
       return undefined;
+    }
 
-    if (isCommonLog(path, this.facts, owner.results)) return undefined;
+    if (keepsGrowing(path, this.facts, owner.results)) return undefined;
 
     const followsOn = ({ entry }: Write, at: number) =>
       !entry.before || at === 0 || haveSameContent(entry.before, writes[at - 1]?.entry.after);
@@ -114,8 +123,9 @@ export class OwnFiles {
   ): OldFile['state'] | undefined {
     const { now } = this.facts;
     const linkedAt = now.linkedAt(path);
-    if (linkedAt)
+    if (linkedAt) {
       return began - CLOCK_SKEW_MS <= linkedAt && linkedAt <= ended + CLOCK_SKEW_MS ? linkedAt : undefined;
+    }
     return after && after !== FOLDER && now.surelyMatches(path, after) ? after : undefined;
   }
 }

@@ -18,8 +18,9 @@ export class OwnFolders {
   isOnlyOf(command: Command, folder: string): boolean {
     const { matching, now } = this.facts;
     const values = Object.values(command.values ?? {}).flat();
-    if (values.length > 0 && !values.some((value) => value && now.nameOf(folder).includes(value)))
+    if (values.length > 0 && !values.some((value) => value && now.nameOf(folder).includes(value))) {
       return false;
+    }
     for (const other of (this.users ??= this.findUsers()).get(folder) ?? []) {
       if (other !== command && !matching.waitsFor(other, command)) return false;
     }
@@ -35,11 +36,13 @@ export class OwnFolders {
         entryOf(users, folder, () => new Set<Command>()).add(command);
       }
     };
-    for (const [path, writes] of history.writes)
+    for (const [path, writes] of history.writes) {
       for (const { result } of writes) note(path, this.commandOf(result));
+    }
     for (const command of this.toRun.filter(({ id }) => !matching.own(id)?.attempts.length)) {
-      for (const { name } of now.namedBy(command, matching.settingsOf(command)))
+      for (const { name } of now.namedBy(command, matching.settingsOf(command))) {
         note(now.pathOf(name), command);
+      }
     }
     return users;
   }

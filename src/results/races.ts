@@ -185,12 +185,14 @@ class Races {
   /** The success found the file as an unsuccessful attempt had left it, and not as the step before had. */
   private wasEditedTwice({ entry, status, attempt }: Writing, previous: Writing): boolean {
     const { before, after, path } = entry;
-    if (!before || !after || attempt.epoch === 0 || haveSameContent(before, previous.entry.after))
+    if (!before || !after || attempt.epoch === 0 || haveSameContent(before, previous.entry.after)) {
       return false;
+    }
     return status.attempts.some(({ start, end }, at) => {
       const next = status.attempts[at + 1];
-      if (!next || start.time < endOf(previous) || end?.checkpointed || end?.outcome === 'succeeded')
+      if (!next || start.time < endOf(previous) || end?.checkpointed || end?.outcome === 'succeeded') {
         return false;
+      }
       const left = (state?: Fingerprint) => haveSameContent(state, before);
       return end?.basis
         ? this.input.filesOf(end.basis)?.files?.some((each) => each.path === path && left(each.after))

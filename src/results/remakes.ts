@@ -12,7 +12,7 @@ import type { Facts } from './facts.js';
 import { isAppendOfFormat3, type Write } from './file-history.js';
 import { type Result, traceOf } from './memory.js';
 import { haveSameContent, isFoundByPrefix } from './trace.js';
-import { isCommonLog, isShared } from './writers.js';
+import { keepsGrowing, isShared } from './writers.js';
 
 /** Adds to `reasons` what the commands `toRun` need made again, and what that needs in turn. Gives their ids. */
 export function addRemakes(toRun: number[], reasons: Reasons, facts: Facts): number[] {
@@ -98,7 +98,7 @@ function makersNeededBy(reader: Command, path: string, facts: Facts): Command[] 
     former &&
     starter === 'before' &&
     sinceStart.some(({ result }) => result === former) &&
-    !isCommonLog(path, facts, [former]);
+    !keepsGrowing(path, facts, [former]);
   if (isThere && isLastOfEarlierStep && !hasOwnAppend) return [];
 
   // An unobserved prerequisite that read the file, and wrote nothing that it names, may have built an index of it.

@@ -56,6 +56,11 @@ export function wroteContent({ use, after }: FileEntry): boolean {
   return after !== undefined && use !== 'appended';
 }
 
+/** By its name, or by `2>`. Lines that stand in a log twice do no harm. */
+export function looksLikeLog({ path, isErrorOutput }: FileEntry): boolean {
+  return isErrorOutput ?? /(^|[/._-])(log|err|stderr|trace)[^/a-z]*(\.txt)?$|(^|\/)logs?\//i.test(path);
+}
+
 export function isFoundByPrefix({ path, foundBy }: Pick<FileEntry, 'path' | 'foundBy'>): boolean {
   return foundBy !== undefined && foundBy !== '.' && path[foundBy.length] !== '/';
 }

@@ -4,7 +4,7 @@ import type { Command } from '../plan/types.js';
 import type { Facts } from './facts.js';
 import type { Write } from './file-history.js';
 import type { Result } from './memory.js';
-import { wroteContent } from './trace.js';
+import { looksLikeLog, wroteContent } from './trace.js';
 
 type Writers = Pick<Facts, 'matching' | 'history'>;
 
@@ -24,15 +24,22 @@ export function isShared(path: string, { matching, history }: Writers): boolean 
   });
 }
 
-/** Whether commands only add lines to the file, others among them than the one with these results, and none reads it. */
-export function isCommonLog(path: string, { history, matching }: Writers, own: Result[]): boolean {
-  const writes = history.sureWritesOf(path);
+/** Whether commands only add lines to the file, and none reads it. */
+export function isOnlyAddedTo(path: string, { history }: Writers): boolean {
+  return (
+    history.sureWritesOf(path).every(({ entry }) => entry.use === 'appended') &&
+    !history.readsOf(path).some(({ entry }) => entry.use === 'read' && !entry.foundBy && !entry.isOnlyLooked)
+  );
+}
+
+/** Such a file is not started anew for the command with these results, if it is a log or others add to it too. */
+export function keepsGrowing(path: string, facts: Writers, own: Result[]): boolean {
+  const writes = facts.history.sureWritesOf(path);
   const created = writes.findLastIndex(({ entry }) => !entry.before);
   const isOfOther = ({ result }: Write, at: number) =>
-    !own.includes(result) && (at >= created || matching.commandOf(result) !== undefined);
+    !own.includes(result) && (at >= created || facts.matching.commandOf(result) !== undefined);
   return (
-    writes.some(isOfOther) &&
-    writes.every(({ entry }) => entry.use === 'appended') &&
-    !history.readsOf(path).some(({ entry }) => entry.use === 'read' && !entry.foundBy && !entry.isOnlyLooked)
+    writes.some((write, at) => looksLikeLog(write.entry) || isOfOther(write, at)) &&
+    isOnlyAddedTo(path, facts)
   );
 }

@@ -12,10 +12,21 @@ const FOLDER_FILES = ['ref/one', 'ref/two', 'ref/sub/three', 'ref/sub/sub/four']
 /** A second command for a stage's file: one that edits it in place, or one that writes it anew after a `wait`. */
 const SECOND_WRITERS = [undefined, undefined, 'edit', 'overwrite'];
 
+/** How a program writes its output `$o`, and what it does about the files of an earlier attempt. */
+const STYLES = {
+  redirects: (work) => `${work} > "$o"`,
+  hasOption: (work) => `${work} | sort -o "$o"`,
+  renames: (work) => `${work} > "$o.tmp"; mv "$o.tmp" "$o"`,
+  skips: (work) => `[ -e "$o" ] || ${work} > "$o"`,
+  refuses: (work) => `[ ! -e "$o" ] || exit 1; ${work} > "$o"`,
+  appends: (work) => `${work} >> "$o"`,
+  resumes: (work) => `[ -e "$o.ckpt" ] || ${work} > "$o.ckpt"; cat "$o.ckpt" > "$o"`,
+};
+
 /** The tool `trouble at_JOBNAME` fails, or hangs until it is cancelled, if the test has asked for that. */
 const TROUBLE = `
-[ -e "$HOME/cancel_$1" ] && touch "$HOME/hanging" && sleep 600
-[ ! -e "$HOME/fail_$1" ]`;
+[ -e ~/.cache/"cancel_$1" ] && touch ~/.cache/hanging && sleep 600
+[ ! -e ~/.cache/"fail_$1" ]`;
 
 /** All that the user has written, as plain data, so that an edit can be undone. */
 function randomDesign(chance) {
@@ -30,7 +41,8 @@ function randomDesign(chance) {
       readsFolder: chance.of(0.4),
       ignoresFailure: chance.of(0.2),
       troubleComesLast: chance.of(0.5),
-      style: chance.between(0, 2),
+      style: chance.pick(Object.keys(STYLES)),
+      forgetsDeps: chance.of(0.25),
       word: 0,
       secondWord: 0,
       env: 0,
@@ -65,15 +77,11 @@ function stepsOf(stage, design) {
   const [work, output] = [workOf(stage, design), outputOf(stage)];
   const deps = parentsOf(stage, design).map(lastJobnameOf);
   const each = isSwept(stage) ? `s in ${design.samples.join(' ')}` : undefined;
-  const written = [
-    `${work} > ${output}`,
-    `${work} | sort -o ${output}`,
-    `o=${output}; ${work} > "$o.tmp"; mv "$o.tmp" "$o"`,
-  ];
+  const written = STYLES[stage.style](work).replaceAll('"$o', output.slice(0, -1));
   const steps =
     stage.shape === 'late list'
       ? lateListSteps(name, deps, work, output)
-      : [{ jobname: name, deps, each, text: `mkdir -p ${name}; ${written[stage.style]}` }];
+      : [{ jobname: name, deps: stage.forgetsDeps ? [] : deps, each, text: `mkdir -p ${name}; ${written}` }];
   const second = {
     edit: { text: `sed -i s/^/${secondWord}-/ ${output}` },
     overwrite: { text: `mkdir -p ${name}; echo ${secondWord} > ${output}`, followsWait: true },
@@ -170,13 +178,14 @@ class Project {
     const { ws, chance } = this;
     const [kind, { jobname }] = [chance.pick(['fail', 'cancel']), chance.pick(this.steps)];
     this.story.push(`${kind} ${jobname}`);
-    ws.write(`../${kind}_at_${jobname}`);
+    this.troubled = jobname;
+    ws.write(`../.cache/${kind}_at_${jobname}`);
     let hasEnded = false;
     const running = ws.run('update', 'p.in', '--local').finally(() => (hasEnded = true));
-    await ws.until(() => hasEnded || ws.exists('../hanging'));
+    await ws.until(() => hasEnded || ws.exists('../.cache/hanging'));
     if (!hasEnded) await ws.run('cancel');
     await running;
-    await bash(ws, `rm -f ../hanging ../${kind}_at_${jobname}`);
+    await bash(ws, `rm -f ../.cache/hanging ../.cache/${kind}_at_${jobname}`);
   }
 
   /** Gives the jobnames that ran. */
@@ -184,8 +193,24 @@ class Project {
     takeNotes(this.ws);
     this.story.push('update');
     const { exitCode, stderr } = await this.ws.run('update', 'p.in', '--local');
-    expect(exitCode, `${stderr} after ${this.story}`).toBe(0);
+    expect(exitCode, `${stderr} after ${this.story}, in\n${this.ws.read('p.in')}`).toBe(0);
     return takeNotes(this.ws);
+  }
+
+  /** What a troubled attempt left stays in place. Where that fails a command or draws a doubt, the user forces it. */
+  async getPastTrouble() {
+    const { ws, troubled } = this;
+    this.troubled = undefined;
+    if (!troubled) return;
+    await ws.run('update', 'p.in', '--local');
+    const { unknown } = await ws.json('update', 'p.in', '--local', '--nosubmit');
+    const { commands } = await ws.status();
+    const hasFailed = commands.some(({ state }) => state === 'failed');
+    const isThere = this.steps.some(({ jobname }) => jobname === troubled);
+    if (isThere && (hasFailed || unknown.some(({ cause }) => cause === 'partial_output'))) {
+      this.story.push(`force ${troubled}`);
+      await ws.run('update', 'p.in', '--local', '--force', troubled);
+    }
   }
 
   /** By plain bash, in a folder of its own. */
@@ -215,11 +240,14 @@ describe.concurrent('after update, the results equal those of a run from nothing
       if (chance.of(0.5)) await project.troubledUpdate();
       if (round > 0) await project.change();
 
+      await project.getPastTrouble();
       await project.update();
       await project.runFromNothing();
       for (const file of project.filesToCompare()) {
         const content = ws.exists(file) ? ws.read(file) : undefined;
-        expect(content, `${file} after ${project.story}`).toBe(ws.read(`../fresh/${file}`));
+        expect(content, `${file} after ${project.story}, in\n${ws.read('p.in')}`).toBe(
+          ws.read(`../fresh/${file}`),
+        );
       }
       expect(await project.update(), `what ran again after ${project.story}`).toEqual([]);
     }

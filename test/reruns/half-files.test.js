@@ -50,6 +50,21 @@ inEachMode('a half file', (test) => {
     expect((await preview(project)).unknown).toMatchObject([{ cause: 'partial_output', file: 'out' }]);
   });
 
+  test.for([
+    ['exit 1', troubledUpdate],
+    ['a kill', (ws) => cutUpdate(ws, 'a kill')],
+  ])(
+    'that is added to again after %s is not vouched for, unless it is a log',
+    async ([, fail], { project }) => {
+      project.write('cmds.in', ['echo begun >> run.log; echo 1 >> rows; trouble']);
+      await fail(project);
+      expect((await update(project)).output).toContain('went on from rows');
+      expect((await preview(project)).unknown).toMatchObject([{ cause: 'partial_output', file: 'rows' }]);
+      await update(project, '--force');
+      expect([project.read('rows'), (await preview(project)).unknown]).toEqual(['1\n', []]);
+    },
+  );
+
   test('lets a checkpoint go on, until an input changes', async ({ project }) => {
     const train = 'test -e ckpt || { cat in > ckpt; note begun; }; trouble && cat ckpt > model';
     writeFiles(project, { in: '1\n', 'train.sh': train, 'cmds.in': ['bash train.sh'] });

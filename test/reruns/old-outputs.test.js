@@ -1,6 +1,7 @@
 // A rerun does not meet what its earlier attempts made, and nothing of the user's is moved for that.
 import { expect } from 'vitest';
 import {
+  cutUpdate,
   FAIL,
   filesAside,
   inEachMode,
@@ -125,6 +126,21 @@ inEachMode('a file stays where it is', (test) => {
     project.write(FAIL);
     await project.run('update', 'cmds.in', '--wait', '--force', 'job');
     expect(contents()).toEqual(before);
+  });
+
+  test('and a row that is added to a common table again is not vouched for', async ({ project }) => {
+    const lines = ['#TASK each=s in a b', 'cat "$s" >> table; echo done >> run.log'];
+    await updateWith(project, { a: '1\n', b: '2\n', 'cmds.in': lines });
+    expect((await updateWith(project, { a: '33\n' })).output).toContain('its old output table');
+    project.remove('table');
+    expect((await update(project, '--force')).output).not.toContain('old output');
+    expect(project.read('run.log')).toBe('done\n'.repeat(5));
+  });
+
+  test('if a killed attempt has removed its input', async ({ project }) => {
+    writeFiles(project, { raw: 'only', 'cmds.in': ['cat raw > packed && rm raw && trouble'] });
+    await cutUpdate(project, 'a kill');
+    expect((await preview(project, '--force')).set_aside ?? []).toEqual([]);
   });
 
   test('and a success that only skipped it is not vouched for', async ({ project }) => {

@@ -157,6 +157,7 @@ export class Process extends EventEmitter {
       env: this.task ? { SLURM_JOB_ID: this.task.id, SLURMRUNNER_PREPARED: '1' } : {},
       cwd: () => '/project',
       uptime: () => (clock.now - this.began) / 1000,
+      cpuUsage: () => ({ user: 0, system: 0 }),
       exit: this.end,
     });
     return {

@@ -74,8 +74,14 @@ export async function acceptedTrace(
   }
   for (const { name, pattern, mention } of isTakenAsDone ? named.filter(isSpelledOutput) : []) {
     const { before, after = before, declared, isErrorOutput } = entries.get(now.pathOf(name)) ?? {};
-    if (pattern || mention === 'appends' || after === FOLDER || (!after && /\b(rm|mv)\b/.test(command.text)))
+    if (
+      pattern ||
+      mention === 'appends' ||
+      after === FOLDER ||
+      (!after && /\b(rm|mv)\b/.test(command.text))
+    ) {
       continue;
+    }
     // The file is the user's work, and is never set aside.
     entries.set(now.pathOf(name), {
       path: name,

@@ -35,8 +35,9 @@ export function requireAcceptable(
     knownOutputsOf(command, results[command.id - 1], facts).filter((name) => now.glob(name).length === 0);
   const readers = new Map<string, Command[]>();
   for (const command of undone.length > 0 ? commands : []) {
-    for (const { name } of now.namedBy(command, matching.settingsOf(command)))
+    for (const { name } of now.namedBy(command, matching.settingsOf(command))) {
       entryOf(readers, literal(name), () => []).push(command);
+    }
   }
   const isChosen = new Set(chosen ?? accepted);
   const problems = undone.flatMap((command): Problem | [] => {

@@ -19,8 +19,9 @@ export async function confirmChange(
   session: Session,
 ): Promise<void> {
   if (update) {
-    if (!project.isDryRun)
+    if (!project.isDryRun) {
       for (const line of [...acceptedLines(change), ...summaryOf(change)]) session.notice(line);
+    }
     const work = workToRedo(change);
     if (sum(work, ({ cpu, passed }) => Math.max(cpu, passed)) > LONG_WORK_SECONDS) {
       await confirm(`Run ${plural(work.length, 'command')} again?`, invocation, session, TO_KEEP);

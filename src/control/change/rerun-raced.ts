@@ -65,6 +65,7 @@ async function rerunRaced(lock: LedgerLock, snapshot: Snapshot, session: Session
     ...races.entries,
     ...wantAgain([...followers, ...remakes], races.epoch),
   );
-  for (const race of races.lost.slice(0, MOST_TOLD))
+  for (const race of races.lost.slice(0, MOST_TOLD)) {
     session.notice(`Running again, because ${describeRace(race)}.`);
+  }
 }

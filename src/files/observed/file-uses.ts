@@ -49,8 +49,9 @@ export class FileUses {
     const { before: was, read, wrote } = touch;
     if (!wrote) return was.type === 'folder' ? [{ use: 'read', before: FOLDER }] : this.ofInput(path, touch);
     const is = this.look(path);
-    if (is?.isDirectory())
+    if (is?.isDirectory()) {
       return [{ use: 'made', after: FOLDER, wasThere: was.type === 'folder' || undefined }];
+    }
     if (was.type === 'folder' && !is) return [{ use: 'cleared' }];
     const isAsItWas = wrote !== 'anew' && is && isSameState(was, is) && !isRacy(is.ctimeMs);
     if (isAsItWas) return read ? this.ofInput(path, touch) : [];

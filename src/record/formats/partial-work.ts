@@ -20,6 +20,8 @@ export interface PartialFile {
 /** Written before an attempt runs, since a kill leaves no time to say what it wrote. */
 export interface OpenAttempt {
   began: number;
+  /** The files that the command names, and found. Left empty if it has no `outputs` to be their only copy. */
+  present: string[];
   /** The names in the command that were no file then. */
   absent: string[];
   /** Those of them that the command says it writes. */

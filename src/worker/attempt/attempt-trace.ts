@@ -78,6 +78,7 @@ export class AttemptTrace {
       unique(files.flatMap(({ name, pattern }) => (pattern ? [] : name)));
     return {
       began: this.began,
+      present: absent.some(isSpelledOutput) ? this.watch.presentAtFirst : [],
       absent: namesOf(absent),
       outputs: namesOf(absent.filter(isSpelledOutput)),
       globs: absent.flatMap(({ pattern, mention }) => (mention === 'out' && pattern) || []),

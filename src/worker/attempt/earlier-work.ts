@@ -19,6 +19,8 @@ import {
   type Fingerprint,
   FOLDER,
   haveSameContent,
+  looksLikeLog,
+  sizeOf,
   timeIn,
 } from '../../results/trace.js';
 import type { AttemptResult } from './attempt-result.js';
@@ -37,6 +39,7 @@ export class EarlierWork {
   private known?: PartialWork | null;
   private byName?: Map<string, PartialFile>;
   private isOnDisk = false;
+  private isOfUpdate = false;
   private timer?: NodeJS.Timeout;
 
   constructor(
@@ -45,12 +48,13 @@ export class EarlierWork {
   ) {}
 
   /** `describe` gives nothing for an attempt whose note would tell nothing. */
-  begin(describe: () => OpenAttempt | undefined, isUrgent: boolean): void {
+  begin(describe: () => OpenAttempt | undefined, isOfUpdate: boolean): void {
+    this.isOfUpdate = isOfUpdate;
     const write = () => {
       const own = describe();
       if (own) this.write({ files: this.earlier?.files ?? [], open: joined(this.earlier?.open, own) });
     };
-    if (isUrgent) write();
+    if (isOfUpdate) write();
     else this.timer = setTimeout(() => tolerantly(write), NOTE_AFTER_MS).unref();
   }
 
@@ -58,7 +62,7 @@ export class EarlierWork {
   isOwnOutput(path: string, now: FilesNow): boolean {
     const state = this.earlier && now.fingerprintOf(path);
     if (!state) return false;
-    const { open } = this.earlier ?? {};
+    const { open } = this.earlier;
     return (
       this.leftAs(now.nameOf(path), state) !== undefined ||
       (open !== undefined && wasWrittenSince(state, open))
@@ -79,8 +83,10 @@ export class EarlierWork {
     const left = new Map(this.earlier?.files);
     for (const { path, after, use } of files) {
       if (!after || after === FOLDER) continue;
-      const isLog = use === 'appended' && (left.get(path)?.left ?? 'appended') === 'appended';
-      left.set(path, { state: after, left: isLog ? 'appended' : howLeft(attemptResult) });
+      const [last = 'saved', how] = [left.get(path)?.left, howLeft(attemptResult)];
+      const isOnlyAddedTo =
+        use === 'appended' && (last === 'appended' || (last === 'saved' && how !== 'saved'));
+      left.set(path, { state: after, left: isOnlyAddedTo ? 'appended' : how });
     }
     if (left.size > 0 || open) this.write({ files: [...left], open });
     else if (this.isOnDisk) this.note.remove();
@@ -95,13 +101,12 @@ export class EarlierWork {
     if (cut.length > 0 && !hasWorked) return { halfFiles: cut.map(({ path }) => path) };
 
     // A checkpoint is opened. A file that is only asked about is taken for finished, and may not be.
-    const skipped = partial.find(({ isOnlyLooked, before }) => isOnlyLooked && !before?.startsWith('0:'));
-    const subject = skipped?.path ?? this.foundOfKilled(files)?.path;
+    const skipped = partial.find(({ isOnlyLooked, before = '' }) => isOnlyLooked && sizeOf(before) > 0);
+    const doubled = this.isOfUpdate ? files.find((entry) => this.isAddedToAgain(entry, found)) : undefined;
+    const subject = (skipped ?? doubled ?? this.foundOfKilled(files))?.path;
     if (subject) return { doubt: { cause: 'partial_output', subject } };
     const staying = new Map(this.old?.staying);
-    const old = files.find(
-      ({ path, before, use }) => use !== 'changed' && haveSameContent(before, staying.get(path)),
-    );
+    const old = files.find((entry) => goesOnFrom(entry, staying.get(entry.path)));
     return { doubt: old && { cause: 'old_output', subject: old.path } };
   }
 
@@ -118,12 +123,20 @@ export class EarlierWork {
   }
 
   /** A folder, an error log, and a line in a log that the earlier attempts added to as well, are no work. */
-  private isWork({ path, use, after, isErrorOutput }: FileEntry, found: FileEntry[]): boolean {
+  private isWork({ path, use, before, after, isErrorOutput }: FileEntry, found: FileEntry[]): boolean {
     if (use === 'read' || after === FOLDER || isErrorOutput) return false;
     if (use !== 'appended' || found.some((entry) => entry.path === path)) return true;
-    const { files = [], open } = this.earlier ?? {};
-    const left = files.find(([name]) => name === path)?.[1].left;
-    return left ? left !== 'appended' : !open;
+    const [left, open] = [this.noted(path)?.left, this.earlier?.open];
+    return left ? left !== 'appended' : !open || !before;
+  }
+
+  /** `tool >> rows` knows nothing of the rows that an unfinished attempt has added. A program that reads them does. */
+  private isAddedToAgain(entry: FileEntry, found: FileEntry[]): boolean {
+    const { path, use, before } = entry;
+    if (use !== 'appended' || !before || sizeOf(before) === 0 || looksLikeLog(entry)) return false;
+    if (found.some((other) => other.path === path)) return false;
+    const [left, open] = [this.noted(path)?.left, this.earlier?.open];
+    return left ? left !== 'saved' : open !== undefined && wasWrittenSince(before, open);
   }
 
   /** A file that a killed attempt may have written, from other inputs than this one has read. */
@@ -139,9 +152,12 @@ export class EarlierWork {
   }
 
   private leftAs(name: string, state: Fingerprint): PartialFile['left'] | undefined {
-    this.byName ??= new Map(this.earlier?.files);
-    const file = this.byName.get(name);
+    const file = this.noted(name);
     return haveSameContent(file?.state, state) ? file?.left : undefined;
+  }
+
+  private noted(name: string): PartialFile | undefined {
+    return (this.byName ??= new Map(this.earlier?.files)).get(name);
   }
 
   /** The note as it was before this attempt. Most attempts never need it. */
@@ -163,6 +179,12 @@ export function describeHalfFiles(names: string[], id: number): string {
   return `it wrote nothing, and only found what an attempt that was cut short had left: ${someOf(names, 3)}. To set that aside and start afresh, update with --force --id ${id}. If it is whole, update with --accept --id ${id}`;
 }
 
+/** Other commands may have added to the file since, which leaves the old lines in it. */
+function goesOnFrom({ use, before }: FileEntry, old?: Fingerprint): boolean {
+  if (!before || !old || use === 'changed') return false;
+  return use === 'appended' ? sizeOf(before) >= sizeOf(old) : haveSameContent(before, old);
+}
+
 function howLeft({ checkpointed, reason }: AttemptResult): PartialFile['left'] {
   if (checkpointed) return 'saved';
   return reason === 'exit' || reason === 'missing_output' ? 'failed' : 'cut';
@@ -174,6 +196,6 @@ function wasWrittenSince(state: Fingerprint, { began }: OpenAttempt): boolean {
 
 function joined(earlier: OpenAttempt | undefined, own: OpenAttempt): OpenAttempt {
   if (!earlier) return own;
-  const both = (key: 'absent' | 'outputs') => unique([...earlier[key], ...own[key]]);
-  return { ...earlier, absent: both('absent'), outputs: both('outputs') };
+  const both = (key: 'present' | 'absent' | 'outputs') => unique([...earlier[key], ...own[key]]);
+  return { ...earlier, present: both('present'), absent: both('absent'), outputs: both('outputs') };
 }
