@@ -4,7 +4,7 @@ import { describe, expect } from 'vitest';
 import { filesAside } from '../support/reruns.js';
 import { attempt, bash, test, update, writeFiles } from '../support/updates.js';
 
-const STEP = Number(process.env.KILL_STEP ?? 24);
+const STEP = Number(process.env.KILL_STEP ?? 30);
 const LANES = 2;
 
 const lines = (samples) => [

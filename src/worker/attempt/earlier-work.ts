@@ -76,10 +76,7 @@ export class EarlierWork {
     const { open } = this.earlier ?? {};
     for (const entry of open ? files : []) if (open?.outputs.includes(entry.path)) entry.isOwn = true;
     const judgement = attemptResult.outcome === 'succeeded' ? this.judge(files) : {};
-    if (attemptResult.outcome === 'succeeded' && !judgement.halfFiles) {
-      if (this.isOnDisk) this.note.remove();
-      return judgement;
-    }
+    if (attemptResult.outcome === 'succeeded' && !judgement.halfFiles) return judgement;
     const left = new Map(this.earlier?.files);
     for (const { path, after, use } of files) {
       if (!after || after === FOLDER) continue;
@@ -89,8 +86,13 @@ export class EarlierWork {
       left.set(path, { state: after, left: isOnlyAddedTo ? 'appended' : how });
     }
     if (left.size > 0 || open) this.write({ files: [...left], open });
-    else if (this.isOnDisk) this.note.remove();
+    else this.forget();
     return judgement;
+  }
+
+  /** For a success, this must wait until that is recorded: a kill before then makes the command run again. */
+  forget(): void {
+    if (this.isOnDisk) this.note.remove();
   }
 
   private judge(files: FileEntry[]): Judgement {

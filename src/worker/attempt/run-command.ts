@@ -87,6 +87,7 @@ export async function runCommand(
     if (isKept) log.keep();
     if (end.outcome === 'succeeded') worker.cutoff.markSuccess(command, spec, end);
     record(end);
+    if (end.outcome === 'succeeded') earlierWork.forget();
     if (!isKept) log.discard();
     if (!end.retrying) return;
     if (allotment && moreMemory) await shares?.free.enlarge(allotment, moreMemory);
