@@ -32,6 +32,7 @@ export class Session {
   worker?: LocalWorker;
   private paths?: RunPaths;
   private plugins?: Plugins;
+  private parent?: Session;
   private readonly transports = new Map<string | undefined, Transport>();
   private readonly schedulers = new Map<string, Promise<Scheduler>>();
 
@@ -50,6 +51,21 @@ export class Session {
 
   private constructor(private readonly options: SessionOptions) {
     this.signal = options.signal ?? new AbortController().signal;
+  }
+
+  /** For a look at another run. The session of `body` tells the user nothing, and is aborted at the `deadline`. */
+  async aside<T>(deadline: AbortSignal, body: (session: Session) => Promise<T>): Promise<T> {
+    const controller = new AbortController();
+    const abort = () => controller.abort();
+    for (const signal of [this.signal, deadline]) signal.addEventListener('abort', abort);
+    try {
+      return await Session.run({ signal: controller.signal }, (session) => {
+        [session.parent, session.direct] = [this, this.direct];
+        return body(session);
+      });
+    } finally {
+      for (const signal of [this.signal, deadline]) signal.removeEventListener('abort', abort);
+    }
   }
 
   enter(paths: RunPaths): void {
@@ -86,6 +102,9 @@ export class Session {
 
   transportFor({ connect, scheduler }: Settings): Transport {
     const target = this.direct || scheduler === 'local' ? undefined : connect;
+    // A second login could ask for a password again.
+    const open = target && this.parent?.transports.get(target);
+    if (open) return open;
     return entryOf(this.transports, target, () =>
       target ? new SshTransport(target, this.signal) : new DirectTransport(this.signal),
     );

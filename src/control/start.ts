@@ -10,6 +10,7 @@ import { type Layer, resolveSettings } from '../settings/layers.js';
 import { type FirstPlan, firstPlan } from './change/first-plan.js';
 import type { UpdateOptions } from './change/plan-change.js';
 import { applyLearntMemory } from './learn.js';
+import { liveTwinOf } from './observe/live-twin.js';
 import { openOutsideJobs } from './observe/outside-jobs.js';
 import { confirm, reportDiagnostics } from './prepare/diagnostics.js';
 import { missingImages } from './prepare/images.js';
@@ -68,6 +69,11 @@ async function create(
   validateDirectories(scheduler, cwd, resolve(settings.outdir));
   await validateCluster(jobs, layer, cwd, session);
   if (hasWarnings) await confirm('Run it as it is?', layer, session);
+  const twin = await liveTwinOf(read, resolve(settings.outdir), session);
+  if (twin) {
+    session.warn(twin);
+    await confirm('Start a second run beside it?', layer, session, 'To start one all the same, add --yes.');
+  }
   if (settings.submit) await openOutsideJobs(scheduler, first);
 
   session.signal.throwIfAborted();

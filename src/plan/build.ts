@@ -2,6 +2,7 @@ import { byId, idsOf, unique } from '../common/collections.js';
 import type { Diagnostics } from '../settings/conflicts.js';
 import { resolveSettings } from '../settings/layers.js';
 import { requestOf } from '../settings/requests.js';
+import { waitForNamedFiles } from './file-waits.js';
 import { nameOf, resolveEdges, sortStages } from './graph.js';
 import { batchCutter, statesNeeds } from './job-size.js';
 import { passOverLeftOut } from './left-out.js';
@@ -25,6 +26,7 @@ export function buildPlan(written: StageDraft[], diagnostics: Diagnostics): Plan
     if (draft.layer.given.custom_command) refuseTasks(draft, diagnostics);
   });
   narrowDependencies(plan, edges, diagnostics.warnings);
+  waitForNamedFiles(plan, edges);
   plan.needVariables = unique(written.flatMap(({ needVariables = [] }) => needVariables));
   if (written.some(({ hasLists }) => hasLists)) {
     const ids = written.flatMap(({ commands }, index) => (commands.length > 0 ? index + 1 : []));

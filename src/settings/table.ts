@@ -123,7 +123,7 @@ export const GROUPS = {
     failure_action: row('command', choice('abort_deps', 'abort_group', 'ignore'), 'What a failure stops: its dependants, the whole run, or nothing', { default: 'abort_deps' }),
     skip_existing: row('command', toggle, 'Skip a command whose declared outputs are up to date', off),
     keep_outputs: row('command', toggle, 'Leave old outputs in place when update reruns a command, as for rsync or make', off),
-    find_files: row('command', toggle, 'Let update go by declared files only, not by those that a command names', on),
+    find_files: row('command', toggle, 'Go by declared files only, not by those that a command names', on),
     observe: row('command', toggle, 'See which files commands really use (on under update); --noobserve goes by their names'),
     ignore_files: row('stage', kinds.commaList('patterns'), 'Files that are no input or output of any command: wandb/,*.db', none),
     kill_on_invalid_dep: row('stage', toggle, 'Leave jobs in the queue when what they wait for has failed', on),

@@ -117,7 +117,7 @@ describe('declared files', () => {
       [...stderr.matchAll(/:(\d+): warning: this command reads (\S+), .* line (\d+)/g)].map((match) =>
         match.slice(1).join(' '),
       ),
-    ).toEqual(['7 ./a 3', '10 b 5', '13 a 3']);
+    ).toEqual(['7 ./a 3', '13 a 3']);
   });
 
   test('may appear late, or carry an old date', async ({ local }) => {

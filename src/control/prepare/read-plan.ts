@@ -7,6 +7,7 @@ import { readTextFile, sourceName } from '../../common/text-file.js';
 import { breather } from '../../common/time.js';
 import { digest } from '../../common/words.js';
 import { parseInfile } from '../../infile/parse.js';
+import { findEarlyRemovals } from '../../infile/review/early-removals.js';
 import { findFileRaces } from '../../infile/review/file-races.js';
 import { findLostEffects } from '../../infile/review/lost-effects.js';
 import { findForeignTaskNumbers } from '../../infile/review/task-numbers.js';
@@ -103,6 +104,7 @@ export async function readPlan(
   };
   if (source.digest && identityOf(read) === edit?.reviewed) return read;
   diagnostics.warnings.push(...findFileRaces(plan, source.name));
+  findEarlyRemovals(plan, source.name, diagnostics);
   if (source.isInfile) {
     findLostEffects(plan, source.name, diagnostics);
     diagnostics.warnings.push(...findForeignTaskNumbers(plan, source.name));

@@ -1,4 +1,4 @@
-// Files do not order commands, so one may read what another is still writing.
+// Files order commands only within their `deps`, so one may read what another is still writing.
 import { resolve } from 'node:path';
 import { byId, entryOf } from '../../common/collections.js';
 import type { Problem } from '../../common/errors.js';
