@@ -54,7 +54,7 @@ export class Session {
   }
 
   /** For a look at another run. The session of `body` tells the user nothing, and is aborted at the `deadline`. */
-  async aside<T>(deadline: AbortSignal, body: (session: Session) => Promise<T>): Promise<T> {
+  async quietly<T>(deadline: AbortSignal, body: (session: Session) => Promise<T>): Promise<T> {
     const controller = new AbortController();
     const abort = () => controller.abort();
     for (const signal of [this.signal, deadline]) signal.addEventListener('abort', abort);

@@ -1,7 +1,7 @@
 // Tags and values let a command wait for only a part of its `deps`. This adds the commands of those `deps` that make a
 // file which it names, such as the alignment of a tumour's normal, and those that use a file which it deletes.
 import { byId, entryOf, idsOf, sum, unique } from '../common/collections.js';
-import { type FileUse, FileUses } from './file-uses.js';
+import { type InfileUse, InfileUses } from './infile-uses.js';
 import type { Edges } from './graph.js';
 import { PathMatches } from './path-matches.js';
 import type { Command, Needs, Plan } from './types.js';
@@ -15,7 +15,7 @@ const LIKE_A_FILE = /^(?![-+\d.e]+$).*[./]/s;
 const NONE: number[] = [];
 
 export function waitForNamedFiles(plan: Plan, edges: Edges[]): void {
-  const uses = new FileUses(plan);
+  const uses = new InfileUses(plan);
   const byStages = new Map<string, FileUsers>();
   const overlaps = new Overlaps();
   const groups = new Map<number[] | number, number>();
@@ -69,7 +69,7 @@ class FileUsers {
   private matches?: PathMatches;
 
   constructor(plan: Plan, stages: number[]) {
-    const uses = new FileUses(plan);
+    const uses = new InfileUses(plan);
     for (const id of stages.flatMap((stage) => idsOf(byId(plan.stages, stage).commands))) {
       for (const { path, role, isOfAllRows } of uses.of(byId(plan.commands, id))) {
         if (role === 'removes') continue;
@@ -85,7 +85,7 @@ class FileUsers {
   }
 
   /** Lists of commands, each of which may stand for the maker. The same name always gives the very same lists. */
-  makersOf({ path, pattern, role }: FileUse): number[][] {
+  makersOf({ path, pattern, role }: InfileUse): number[][] {
     const makers = pattern ? this.ofGlob(pattern).others : this.ofPath(path);
     // A command that writes the file itself is ordered only after its one other writer.
     if (role === 'writes') return makers.length === 1 && this.writers.has(path) ? [makers] : [];

@@ -34,7 +34,7 @@ inEachMode('a half file', (test) => {
     writeFiles(project, {
       ...SKIPPING,
       [HANG]: '',
-      'cmds.in': ['#TASK timeout=1 retries=1', 'bash tool.sh out'],
+      'cmds.in': ['#TASK timeout=3 retries=1', 'bash tool.sh out'],
     });
     await failingUpdate(project);
     expect(await project.states()).toEqual(['failed:half_file']);

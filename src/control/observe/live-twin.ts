@@ -30,7 +30,7 @@ export async function liveTwinOf(
   for (const dir of (tolerantly(() => listRuns(outdir)) ?? []).slice(-MOST_READ).reverse()) {
     if (!tolerantly(() => mayBeLiveTwin(dir, own))) continue;
     const count = await session
-      .aside(deadline, (aside) => countUnfinishedIn(dir, own.plan, aside))
+      .quietly(deadline, (quiet) => countUnfinishedIn(dir, own.plan, quiet))
       .catch(() => 0);
     session.signal.throwIfAborted();
     if (count > 0) return describeTwin(relative(own.cwd, dir), count);

@@ -3,7 +3,7 @@ import { byId, entryOf } from '../../common/collections.js';
 import type { Problem } from '../../common/errors.js';
 import { shellAssignments } from '../../common/values.js';
 import { Ancestry } from '../../plan/ancestry.js';
-import { type FileUse, FileUses } from '../../plan/file-uses.js';
+import { type InfileUse, InfileUses } from '../../plan/infile-uses.js';
 import { PathMatches } from '../../plan/path-matches.js';
 import type { Command, Plan } from '../../plan/types.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
@@ -16,7 +16,7 @@ const MOST_GLOB_MATCHES = 1_000_000;
 
 interface User {
   command: Command;
-  role: FileUse['role'];
+  role: InfileUse['role'];
   isByGlob: boolean;
 }
 
@@ -53,7 +53,7 @@ export function findEarlyRemovals(plan: Plan, source: string, { errors, warnings
 
 /** By path. */
 function removedFiles(plan: Plan): Map<string, RemovedFile> {
-  const uses = new FileUses(plan);
+  const uses = new InfileUses(plan);
   const files = new Map<string, RemovedFile>();
   for (const command of plan.commands) {
     // The names that a placeholder's commands will remove are not known yet.

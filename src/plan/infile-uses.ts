@@ -10,7 +10,7 @@ import { isGlob, literal } from '../shell/patterns.js';
 import { parseShell } from '../shell/tree.js';
 import type { Command, Plan, Stage } from './types.js';
 
-export interface FileUse {
+export interface InfileUse {
   /** From the run's directory, unless it is whole. */
   path: string;
   pattern?: string;
@@ -42,13 +42,13 @@ interface Sweep {
   constants?: Set<string>;
 }
 
-export class FileUses {
+export class InfileUses {
   private last?: Sweep;
 
   constructor(private readonly plan: Plan) {}
 
   /** Fastest for commands in the order of their ids. */
-  of(command: Command): FileUse[] {
+  of(command: Command): InfileUse[] {
     const { given } = byId(this.plan.stages, command.stage);
     const cwd = command.options?.cwd ?? given.cwd ?? '.';
     const uses = declaredBy(command, given, cwd);
@@ -67,7 +67,7 @@ export class FileUses {
     return uses;
   }
 
-  declaredBy(command: Command): FileUse[] {
+  declaredBy(command: Command): InfileUse[] {
     const { given } = byId(this.plan.stages, command.stage);
     return declaredBy(command, given, command.options?.cwd ?? given.cwd ?? '.');
   }
@@ -119,19 +119,19 @@ function walk(script: ParsedScript, values: Values, { env }: Stage['given']): Na
   });
 }
 
-function roleOf({ mention, isDestination }: NamedFile): FileUse['role'] {
+function roleOf({ mention, isDestination }: NamedFile): InfileUse['role'] {
   if (mention === 'reads') return 'reads';
   return isDestination || mention === 'overwrites' || mention === 'appends' ? 'writes' : 'names';
 }
 
-function declaredBy({ options }: Command, { storage = {} }: Stage['given'], cwd: string): FileUse[] {
+function declaredBy({ options }: Command, { storage = {} }: Stage['given'], cwd: string): InfileUse[] {
   if (!options) return [];
   const patterns = new Map(options.patterns);
   const withoutClass = (name: string) =>
     name.replace(/^([^:/]+):(?=.)/, (all, prefix: string) => (Object.hasOwn(storage, prefix) ? '' : all));
-  const as = (role: FileUse['role'], ...lists: (string[] | undefined)[]) =>
+  const as = (role: InfileUse['role'], ...lists: (string[] | undefined)[]) =>
     lists.flatMap((names = []) =>
-      names.map((name): FileUse => {
+      names.map((name): InfileUse => {
         const glob = role === 'removes' ? '' : (patterns.get(name) ?? name);
         const pattern = isGlob(glob) ? pathOf(withoutClass(glob), literal(cwd)) : undefined;
         return { path: pathOf(withoutClass(name), cwd), pattern, role };
