@@ -3,7 +3,7 @@ import { InputError } from '../common/errors.js';
 import { takeInTurn } from '../record/formats/journal.js';
 import { markLatest } from '../record/formats/outdir.js';
 import { openRun } from '../record/formats/run.js';
-import { RunPaths } from '../record/paths.js';
+import { firstUpdateIn } from '../record/outdir-paths.js';
 import { withConfigFiles } from '../settings/config.js';
 import { emptyLayer, type Layer, resolveSettings, stack, unset } from '../settings/layers.js';
 import type { UpdateOptions } from './change/plan-change.js';
@@ -39,7 +39,7 @@ export async function update(
   if (!dir) {
     // Two first updates at once must not start two runs.
     const lock = submit
-      ? await takeInTurn(RunPaths.firstUpdateIn(outdir, resolve(infile)), {}, session.signal)
+      ? await takeInTurn(firstUpdateIn(outdir, resolve(infile)), {}, session.signal)
       : undefined;
     try {
       dir = lock && (await latestRunOf(infile, outdir, false));

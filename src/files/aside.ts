@@ -6,7 +6,7 @@ import { entryOf, unique } from '../common/collections.js';
 import { codeOf, tolerantly } from '../common/errors.js';
 import { foldersAbove, isWithin } from '../common/paths.js';
 import type { OldFile } from '../record/formats/old-outputs.js';
-import { RunPaths } from '../record/paths.js';
+import { asideIn } from '../record/outdir-paths.js';
 import { exists, existsInCache, statInCache } from '../record/shared-files.js';
 import type { FilesNow } from './files-now.js';
 
@@ -113,7 +113,7 @@ export class Aside {
       }));
       // An outdir outside the project may serve several, whose names must not clash.
       const mirrors = isWithin(this.outdir, this.cwd) ? this.cwd : '';
-      const inOutdir = { root: RunPaths.asideIn(this.outdir), mirrors };
+      const inOutdir = { root: asideIn(this.outdir), mirrors };
       return isReachable(tolerantly(() => statInCache(this.outdir))) ? [inOutdir, ...beside] : beside;
     });
   }

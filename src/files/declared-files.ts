@@ -6,7 +6,7 @@ import type { CommandOptions } from '../settings/command-options.js';
 import type { StorageClass } from '../settings/storage.js';
 import { Folders } from '../shell/folders.js';
 import { isGlob } from '../shell/patterns.js';
-import { RunPaths } from '../record/paths.js';
+import { unfinishedOutputIn } from '../record/outdir-paths.js';
 import { exists, listFolder, statOf, unlessPrivate } from '../record/shared-files.js';
 
 export interface DeclaredFile {
@@ -76,7 +76,7 @@ export class Declarations {
       const isCurrent = ({ path, times }: (typeof finals)[number]) =>
         times.length > 0 &&
         times.every((time) => time >= newestInput) &&
-        !exists(RunPaths.unfinishedOutputIn(outdir, path));
+        !exists(unfinishedOutputIn(outdir, path));
       return finals.length > 0 && finals.every(isCurrent);
     };
     return tolerantly(compare) ?? false;

@@ -89,30 +89,6 @@ export class RunPaths {
     return join(dir, 'run.json');
   }
 
-  /** A journal that serves only as a lock. */
-  static firstUpdateIn(outdir: string, infile: string): string {
-    return join(outdir, '.updates', digest(infile));
-  }
-
-  /** The results of the outdir's runs, in one file that can be made again from them. */
-  static resultIndexIn(outdir: string): string {
-    return join(outdir, '.updates', 'results.json');
-  }
-
-  /** Marks a declared output that an attempt began and did not finish. */
-  static unfinishedOutputIn(outdir: string, output: string): string {
-    const name = digest(output);
-    return join(outdir, '.unfinished', name.slice(0, 2), name);
-  }
-
-  static partialWorkIn(outdir: string, workName: string): string {
-    return join(outdir, '.unfinished', `${workName}.json`);
-  }
-
-  static asideIn(outdir: string): string {
-    return join(outdir, '.aside');
-  }
-
   get oldOutputs(): string {
     return `${this.dir}/files/old-outputs`;
   }

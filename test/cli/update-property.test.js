@@ -197,20 +197,20 @@ class Project {
     return takeNotes(this.ws);
   }
 
-  /** What a troubled attempt left stays in place. Where that fails a command or draws a doubt, the user forces it. */
-  async getPastTrouble() {
-    const { ws, troubled } = this;
+  /** A half file may fail its command, and an append may be lost or doubled. The user is then told to use --force. */
+  async followAdvice() {
+    const { ws, troubled, design } = this;
     this.troubled = undefined;
-    if (!troubled) return;
-    await ws.run('update', 'p.in', '--local');
+    const force = (...flags) => {
+      this.story.push(`force ${flags.join(' ')}`);
+      return ws.run('update', 'p.in', '--local', '--force', ...flags);
+    };
+    if (!troubled && !design.stages.some(({ style }) => style === 'appends')) return;
+    const { exitCode } = await ws.run('update', 'p.in', '--local');
+    if (exitCode !== 0 && troubled) await force(troubled);
     const { unknown } = await ws.json('update', 'p.in', '--local', '--nosubmit');
-    const { commands } = await ws.status();
-    const hasFailed = commands.some(({ state }) => state === 'failed');
-    const isThere = this.steps.some(({ jobname }) => jobname === troubled);
-    if (isThere && (hasFailed || unknown.some(({ cause }) => cause === 'partial_output'))) {
-      this.story.push(`force ${troubled}`);
-      await ws.run('update', 'p.in', '--local', '--force', troubled);
-    }
+    const doubted = unknown.filter(({ cause }) => ['partial_output', 'lost_append'].includes(cause));
+    if (doubted.length > 0) await force(...doubted.flatMap(({ id }) => ['--id', id]));
   }
 
   /** By plain bash, in a folder of its own. */
@@ -240,7 +240,7 @@ describe.concurrent('after update, the results equal those of a run from nothing
       if (chance.of(0.5)) await project.troubledUpdate();
       if (round > 0) await project.change();
 
-      await project.getPastTrouble();
+      await project.followAdvice();
       await project.update();
       await project.runFromNothing();
       for (const file of project.filesToCompare()) {

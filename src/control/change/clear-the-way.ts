@@ -3,7 +3,8 @@ import { describeFileError, InputError } from '../../common/errors.js';
 import { someOf } from '../../common/words.js';
 import { Aside, removeEmptyFolders } from '../../files/aside.js';
 import { type OldOutputs, writeOldOutputs } from '../../record/formats/old-outputs.js';
-import { RunPaths } from '../../record/paths.js';
+import { asideIn } from '../../record/outdir-paths.js';
+import type { RunPaths } from '../../record/paths.js';
 import type { Facts } from '../../results/facts.js';
 import type { Strays } from '../../results/strays.js';
 import { nameOfWork } from '../../results/trace.js';
@@ -51,7 +52,7 @@ export function setAsideStrays(
       files.map(({ name }) => name),
       3,
     ),
-    now.nameOf(RunPaths.asideIn(outdir)),
+    now.nameOf(asideIn(outdir)),
   ];
   session.notice(`Set aside in ${place}, because their commands have left the run: ${names}`);
 }

@@ -7,6 +7,7 @@ import type { FilesNow } from '../../files/files-now.js';
 import { replaceFile } from '../../record/files.js';
 import { openRun, readManifest } from '../../record/formats/run.js';
 import { packResults, type StoredResults, unpackResults } from '../../record/formats/stored-results.js';
+import { resultIndexIn } from '../../record/outdir-paths.js';
 import { RunPaths } from '../../record/paths.js';
 import { listFolder, readJson } from '../../record/shared-files.js';
 import { idOf, type PastAttempt, type Result, timeOf } from '../../results/memory.js';
@@ -44,7 +45,7 @@ export async function resultsOfOtherRuns(
   const { outdir, ownRun = '' } = seeker;
   const others = submittedRuns(outdir).filter((dir) => dir !== ownRun);
   if (others.length === 0) return [];
-  const stored = tolerantly(() => readJson(RunPaths.resultIndexIn(outdir)) as Index);
+  const stored = tolerantly(() => readJson(resultIndexIn(outdir)) as Index);
   const names = new Set([...others, ownRun].map((dir) => basename(dir)));
   const isWhole = stored && Object.keys(stored.runs).every((name) => names.has(name));
   const runs = isWhole ? { ...stored.runs } : {};
@@ -78,7 +79,7 @@ export async function resultsOfOtherRuns(
   if (fresh.length > 0) indexed = latestOfEach([indexed, ...fresh]);
   if (fresh.length > 0 && seeker.mayWrite) {
     const index: Index = { runs, ...packResults(indexed) };
-    tolerantly(() => replaceFile(RunPaths.resultIndexIn(outdir), JSON.stringify(index)));
+    tolerantly(() => replaceFile(resultIndexIn(outdir), JSON.stringify(index)));
   }
   const all = (live.length > 0 ? latestOfEach([indexed, ...live]) : indexed).filter(({ run }) =>
     wanted.has(run),

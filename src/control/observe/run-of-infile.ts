@@ -7,6 +7,7 @@ import { digest } from '../../common/words.js';
 import { journalFilePath } from '../../record/formats/journal.js';
 import { listRuns } from '../../record/formats/outdir.js';
 import { type Manifest, readManifest } from '../../record/formats/run.js';
+import { firstUpdateIn } from '../../record/outdir-paths.js';
 import { RunPaths } from '../../record/paths.js';
 import { exists, readWhole } from '../../record/shared-files.js';
 import { workingDirectoryOf } from '../prepare/moved-run.js';
@@ -42,7 +43,7 @@ export async function latestRunOf(
     return false;
   });
   if (own) return own;
-  const hadRun = () => exists(journalFilePath(RunPaths.firstUpdateIn(outdir, resolve(infile)), 1));
+  const hadRun = () => exists(journalFilePath(firstUpdateIn(outdir, resolve(infile)), 1));
   if (unreadable.length > 0 && mayHaveHadOne && hadRun()) throw unreadable[0];
   const text = orphans.length > 0 ? digest(await readTextFile(infile, 'infile')) : '';
   return orphans.find(([dir, { infileDigest }]) => infileDigest === text && !isDryRun(dir))?.[0];

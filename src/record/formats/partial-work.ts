@@ -3,7 +3,7 @@
 import { tolerantly } from '../../common/errors.js';
 import type { Digests, Fingerprint } from '../../results/trace.js';
 import { removeFile, replaceFile } from '../files.js';
-import { RunPaths } from '../paths.js';
+import { partialWorkIn } from '../outdir-paths.js';
 import { exists, readJson } from '../shared-files.js';
 
 export interface PartialFile {
@@ -43,7 +43,7 @@ export class PartialWorkNote {
 
   /** `workName` is what `nameOfWork` gives for the command. */
   constructor(outdir: string, workName: string) {
-    this.path = RunPaths.partialWorkIn(outdir, workName);
+    this.path = partialWorkIn(outdir, workName);
   }
 
   read(): PartialWork | undefined {

@@ -12,7 +12,8 @@ import { eventually } from '../../common/time.js';
 import { type Declarations, type DeclaredFile, newest } from '../../files/declared-files.js';
 import { isRacy } from '../../files/fingerprints.js';
 import { removeFile, touch } from '../../record/files.js';
-import { RunPaths } from '../../record/paths.js';
+import { unfinishedOutputIn } from '../../record/outdir-paths.js';
+import type { RunPaths } from '../../record/paths.js';
 import { exists, refreshFolder, statOf } from '../../record/shared-files.js';
 import type { Settings } from '../../settings/table.js';
 import { transferScript } from './storage.js';
@@ -185,7 +186,7 @@ export class DeclaredFiles {
   }
 
   private markOf(path: string): string {
-    return RunPaths.unfinishedOutputIn(this.context.paths.outdir, path);
+    return unfinishedOutputIn(this.context.paths.outdir, path);
   }
 }
 
