@@ -48,3 +48,8 @@ export function withValues({ text, values }: { text: string; values?: Values }):
 export function withOptions<S, O>(settings: S, { options }: { options?: O }): S | (S & O) {
   return options ? { ...settings, ...options } : settings;
 }
+
+/** A sheet's first column usually names its row, as in `sample=a`. */
+export function nameOfRow(values: Values): string {
+  return shellAssignments(Object.fromEntries(Object.entries(values).slice(0, 1)));
+}

@@ -44,11 +44,11 @@ export class Ancestry {
     return this.ranks.get(stage) ?? 0;
   }
 
-  /** The commands of `target` among `start` and its prerequisites. `setAside` takes over the large sets on the way. */
+  /** The commands of `target` among `start` and its prerequisites. `deferLargeSet` takes over the large sets on the way. */
   private search(
     start: number[],
     target: number,
-    setAside?: (key: string, members: () => number[]) => void,
+    deferLargeSet?: (key: string, members: () => number[]) => void,
   ): Reach {
     const { plan } = this;
     const reach: Reach = { upTo: 0, ids: new Set() };
@@ -56,7 +56,7 @@ export class Ancestry {
     const follow = (key: string, isLarge: boolean, members: () => number[]) => {
       if (seen.has(key)) return;
       seen.add(key);
-      if (isLarge && setAside) setAside(key, members);
+      if (isLarge && deferLargeSet) deferLargeSet(key, members);
       else for (const id of members()) reached.add(id);
     };
     for (const id of reached) {

@@ -22,7 +22,7 @@ export function waitForNamedFiles(plan: Plan, edges: Edges[]): void {
   const groupOf = (ids: number[]) =>
     entryOf(groups, ids.length === 1 ? byId(ids, 1) : ids, () => plan.groups.push([...ids]));
 
-  const widen = (command: Command, needs: Needs, jobnames: FileUsers[]) => {
+  const widen = (command: Command, needs: Needs, usersOfDeps: FileUsers[]) => {
     const own = needs.groups.map((group) => byId(plan.groups, group));
     const awaited = own.length > SHORT ? [own.flat()] : own;
     const waitsForOne = (ids: number[]) => awaited.some((group) => overlaps.count(group, ids) > 0);
@@ -32,7 +32,7 @@ export function waitForNamedFiles(plan: Plan, edges: Edges[]): void {
         : ids.every((id) => waitsForOne([id]));
     const added: number[] = [];
     for (const use of uses.of(command)) {
-      for (const users of jobnames) {
+      for (const users of usersOfDeps) {
         if (use.role === 'removes') {
           for (const id of users.allOf(use.path)) if (!waitsForOne([id])) added.push(groupOf([id]));
           continue;
@@ -52,10 +52,10 @@ export function waitForNamedFiles(plan: Plan, edges: Edges[]): void {
       const command = byId(plan.commands, id);
       const { needs } = command;
       if (!needs) continue;
-      const jobnames = named
+      const usersOfDeps = named
         .filter(({ stages }) => !stages.every((each) => needs.stages.includes(each)))
         .map(({ stages, key }) => entryOf(byStages, key, () => new FileUsers(plan, stages)));
-      if (jobnames.length > 0) widen(command, needs, jobnames);
+      if (usersOfDeps.length > 0) widen(command, needs, usersOfDeps);
     }
   }
 }

@@ -13,7 +13,7 @@ export interface Owner {
   /** The command's results, and those of the commands that it replaces. */
   results: Result[];
   /** Whether the command of that result may lose sight of a file that it wrote, or that it read, for a while. */
-  mayShare(other: Result, use: 'wrote' | 'read', entry: FileEntry): boolean;
+  canDoWithout(other: Result, use: 'wrote' | 'read', entry: FileEntry): boolean;
 }
 
 export interface OwnFile extends OldFile {
@@ -56,15 +56,29 @@ export class OwnFiles {
     });
   }
 
-  /** After `gzip a.fq` or `mv`, the output is all that is left of the user's file. So is what took its place in turn. */
+  /** Those that they read and then rewrote. */
+  private rewrittenBy(result: Result): string[] {
+    const { history } = this.facts;
+    return history.pathsWrittenBy(result).filter((path) => {
+      const writes = history.sureWritesOf(path);
+      const isRewrite = ({ entry, result: writer }: Write) => writer === result && entry.use === 'edited';
+      return writes.some(isRewrite) && !writes.some(isCreation);
+    });
+  }
+
+  /**
+   * After `gzip a.fq`, `mv`, or a backup before an edit, the output is all that is left of the user's file. So is what
+   * took its place in turn.
+   */
   private holdsOnlyCopy(result: Result): boolean {
     if (!this.onlyCopies.has(result)) {
+      // The answer for a cycle, in which the files stay.
       this.onlyCopies.set(result, true);
       const cannotBeMadeAgain = (path: string) => {
         const maker = this.facts.history.sureWritesOf(path).findLast(isCreation)?.result;
         return !maker || this.holdsOnlyCopy(maker);
       };
-      const gone = [...this.usedUpBy(result), ...this.goneSinceKill(result)];
+      const gone = [...this.usedUpBy(result), ...this.rewrittenBy(result), ...this.goneSinceKill(result)];
       this.onlyCopies.set(result, gone.some(cannotBeMadeAgain));
     }
     return this.onlyCopies.get(result) ?? true;
@@ -84,22 +98,18 @@ export class OwnFiles {
     const writes = all.slice(Math.max(0, all.findLastIndex(isCreation)));
     const [first, last] = [writes[0], writes.at(-1)];
     if (!first || !last?.entry.after || !isCreation(first) || history.isInUse(path)) return undefined;
-    const isLog = ({ entry }: Write) => entry.use === 'appended' && entry.isErrorOutput;
-    if (!isOwn(first.result) || !this.isProven(first, path) || writes.some(isLog) || last.entry.isByHand) {
-      return undefined;
-    }
-
+    if (!isOwn(first.result) || !this.isProven(first, path) || last.entry.isByHand) return undefined;
     if (keepsGrowing(path, this.facts, owner.results)) return undefined;
 
     const followsOn = ({ entry }: Write, at: number) =>
       !entry.before || at === 0 || haveSameContent(entry.before, writes[at - 1]?.entry.after);
     const isShared =
-      writes.some(({ result, entry }) => !isOwn(result) && !owner.mayShare(result, 'wrote', entry)) ||
+      writes.some(({ result, entry }) => !isOwn(result) && !owner.canDoWithout(result, 'wrote', entry)) ||
       history
         .readsOf(path)
         .some(
           ({ result, entry }) =>
-            !isOwn(result) && !isInPassing(entry) && !owner.mayShare(result, 'read', entry),
+            !isOwn(result) && !isInPassing(entry) && !owner.canDoWithout(result, 'read', entry),
         );
     const state = writes.every(followsOn) && !isShared ? this.unchangedState(path, last) : undefined;
     const attempt = last.result.attempts.find(({ start }) => start.time === last.began);
@@ -109,11 +119,14 @@ export class OwnFiles {
 
   /** Without the observer, a file that appeared during an attempt may be the user's, unless the command says it writes it. */
   private isProven({ entry, result, isObserved }: Write, path: string): boolean {
+    // Only the observer finds a file that is not named.
     if (isObserved ?? entry.isUnnamed ?? entry.isOwn ?? entry.declared) return true;
+    if (entry.foundBy) return false;
     const { matching, now } = this.facts;
+    // The result's own stage may be gone, and only the directory decides what its words name.
     const settings = { ...matching.settingsOfStage(1), find_files: true, cwd: result.key.directory };
     const spelled = entryOf(this.spelled, result, () => new Set(now.spelledOutputsOf(result.key, settings)));
-    return spelled.has(entry.foundBy ? '' : path);
+    return spelled.has(path);
   }
 
   /** A link's fingerprint is that of its target, so a link is known by when it was made. */

@@ -18,6 +18,7 @@ import {
   type Fingerprint,
   FOLDER,
   haveSameContent,
+  type Listing,
   timeIn,
   type Trace,
 } from './trace.js';
@@ -56,7 +57,7 @@ interface Writing extends Done {
   entry: FileEntry;
 }
 
-/** `before` is undefined for a file that the command looked for in vain. */
+/** `before` is undefined for a file that the command looked for in vain. A guess is from a listing of its folder. */
 type Reading = Pick<FileEntry, 'path' | 'before' | 'isUnnamed'> & { isGuess?: true };
 
 export function findRaces(input: RaceInput): Race[] {
@@ -112,59 +113,67 @@ class Races {
     // Many programs list the folder that they work in, or write into, and take nothing from there.
     const writesInto = (folder: string) =>
       folder === '.' || files.some(({ use, path }) => use !== 'read' && path.startsWith(`${folder}/`));
-    const inListings = listings.flatMap(({ folder, only, names, changedAfter }) =>
-      (only ?? !writesInto(folder))
-        ? (only ?? ['*'])
-            .flatMap((pattern) => unseen(`${folder}/${pattern}`))
-            .filter((name) => changedAfter ?? !names?.includes(name))
-        : [],
-    );
+    const missingFrom = ({ folder, only, names, changedAfter }: Listing) => {
+      if (!only && writesInto(folder)) return [];
+      const written = (only ?? ['*']).flatMap((pattern) => unseen(`${folder}/${pattern}`));
+      return changedAfter === undefined ? written.filter((name) => !names?.includes(name)) : written;
+    };
     const isOfOtherLine = (name: string) =>
       this.writings.get(name)?.some((writing) => writing.status.command.line !== status.command.line);
-    const byPattern = [
-      ...(trace.isAccepted ? [] : [...globs, ...sets]).flatMap(({ pattern }) => unseen(pattern)),
-      ...inListings,
-    ];
+    const byGlob = (trace.isAccepted ? [] : [...globs, ...sets]).flatMap(({ pattern }) => unseen(pattern));
+    const byListing = listings.flatMap(missingFrom);
     return [
       ...files.filter(isInput),
       ...[...missed, ...absent].map((path): Reading => ({ path, isUnnamed: true })),
-      ...byPattern.filter(isOfOtherLine).map((path): Reading => ({ path, isGuess: true })),
+      ...byGlob.filter(isOfOtherLine).map((path): Reading => ({ path })),
+      ...byListing.filter(isOfOtherLine).map((path): Reading => ({ path, isGuess: true })),
     ].filter(({ path }) => this.writings.has(path));
   }
 
-  private raceOver({ path: file, before, isUnnamed, isGuess }: Reading, reader: Done): Race | undefined {
+  private raceOver(reading: Reading, reader: Done): Race | undefined {
     const { command } = reader.status;
-    const all = this.writings.get(file) ?? [];
+    const all = this.writings.get(reading.path) ?? [];
     const own = all.find(({ status }) => status === reader.status);
+    // What the reader's dependants write comes afterwards for certain.
     const others = all.filter(
       ({ status }) => status !== reader.status && !this.waitsFor(status.command, command),
     );
+    const race = (kind: Race['kind'], writing?: Writing) =>
+      writing && { kind, command, other: writing.status.command, file: reading.path };
+    if (!own) {
+      return (
+        race('too_early', this.missedWriting(reading, reader, others)) ??
+        race('later_writer', this.laterWriting(reading, command, others))
+      );
+    }
+
     const maker = others.findLast(
       ({ entry, status }) => entry.use === 'made' && this.waitsFor(command, status.command),
     );
-    if (own && maker && this.wasEditedTwice(own, all[all.indexOf(own) - 1] ?? maker)) {
-      return { kind: 'edited_twice', command, other: maker.status.command, file };
-    }
-    if (own && own.entry.use !== 'edited') return undefined;
-
-    const earlier = others.filter(
-      ({ status, entry }) => entry.after && isEarlierInInfile(status.command, command),
-    );
+    if (maker && this.wasEditedTwice(own, all[all.indexOf(own) - 1] ?? maker))
+      return race('edited_twice', maker);
     // Commands that each change a common file are named as its writers.
-    const isCommon = own && !earlier.some(({ entry }) => entry.use === 'made');
-    const hasFinalState = haveSameContent(before, earlier.at(-1)?.entry.after);
-    const missedWrite =
-      isCommon || hasFinalState
-        ? undefined
-        : earlier.findLast((writing) => this.cameTooLate(writing, reader));
-    if (missedWrite) return { kind: 'too_early', command, other: missedWrite.status.command, file };
+    const isMadeEarlier = others.some((each) => each.entry.use === 'made' && writesEarlier(each, command));
+    const editsOutput = own.entry.use === 'edited' && isMadeEarlier;
+    return editsOutput ? race('too_early', this.missedWriting(reading, reader, others)) : undefined;
+  }
 
-    const isRival = ({ status: { command: other }, entry }: Writing) =>
-      !this.waitsFor(command, other) &&
-      !(isUnnamed && other.line === command.line) &&
-      !(entry.after && isEarlierInInfile(other, command));
-    const rival = own || isGuess ? undefined : others.find(isRival);
-    return rival && { kind: 'later_writer', command, other: rival.status.command, file };
+  private missedWriting({ before }: Reading, reader: Done, others: Writing[]): Writing | undefined {
+    const earlier = others.filter((writing) => writesEarlier(writing, reader.status.command));
+    const sawFinalState = haveSameContent(before, earlier.at(-1)?.entry.after);
+    return sawFinalState ? undefined : earlier.findLast((writing) => this.cameTooLate(writing, reader));
+  }
+
+  private laterWriting(
+    { isUnnamed, isGuess }: Reading,
+    reader: Command,
+    others: Writing[],
+  ): Writing | undefined {
+    // What one row of a line makes unasked, and the others use, is a cache.
+    const isCache = ({ status }: Writing) => isUnnamed && status.command.line === reader.line;
+    const isRival = (writing: Writing) =>
+      !this.waitsFor(reader, writing.status.command) && !isCache(writing) && !writesEarlier(writing, reader);
+    return isGuess ? undefined : others.find(isRival);
   }
 
   private cameTooLate(writing: Writing, { attempt }: Done): boolean {
@@ -176,10 +185,9 @@ class Races {
     // An attempt that an edit has carried into this plan was checked then.
     if (epoch === 0 || trace.isRemake || this.input.ranAlone(status.command.id)) return false;
     const isInOrder = this.waitsFor(this.commandOf(attempt), status.command);
-    return (
-      endOf(writing) >
-      attempt.start.time + (node === attempt.node ? 0 : isInOrder ? CLOCK_SKEW_MS : -CLOCK_SKEW_MS)
-    );
+    // Two nodes have two clocks. A close call is no race if the plan orders the commands, and is one otherwise.
+    const allowance = node === attempt.node ? 0 : isInOrder ? CLOCK_SKEW_MS : -CLOCK_SKEW_MS;
+    return endOf(writing) > attempt.start.time + allowance;
   }
 
   /** The success found the file as an unsuccessful attempt had left it, and not as the step before had. */
@@ -228,4 +236,8 @@ class Races {
 
 function endOf({ attempt }: Done): number {
   return attempt.end?.time ?? 0;
+}
+
+function writesEarlier({ status, entry }: Writing, reader: Command): boolean {
+  return entry.after !== undefined && isEarlierInInfile(status.command, reader);
 }

@@ -27,14 +27,17 @@ export function outputsThatStay(
     const isAppend = own.entry.use === 'appended';
     const isStillThere = isAppend
       ? sizeOf(state) > 0 && now.sizeOf(path) >= sizeOf(state)
-      : own === writes.at(-1) && now.matches(path, state) && !isShared(path, facts);
+      : own === writes.at(-1) && now.exists(path) && !isShared(path, facts);
     // What an attempt since the last success has left is judged as partial work.
     const isPartial =
       own.result === matching.own(command.id) && own.began > (lastSuccessOf(own.result)?.start.time ?? 0);
-    const isLog = own.entry.isErrorOutput ?? (looksLikeLog(own.entry) && isOnlyAddedTo(path, facts));
+    const isLog = looksLikeLog(own.entry) && isOnlyAddedTo(path, facts);
     const isMadeAbove = writes.some(({ result }) => matching.relationOf(result, command) === 'before');
     const isHarmless = isPartial || isLog || isMadeAbove || isGoodIndex(own, command, results, facts);
-    return isStillThere && !isHarmless ? [[now.nameOf(path), state]] : [];
+    if (!isStillThere || isHarmless) return [];
+    // The user may have edited it.
+    const present = isAppend || now.matches(path, state) ? state : now.fingerprintOf(path);
+    return present ? [[now.nameOf(path), present]] : [];
   });
 }
 

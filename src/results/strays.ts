@@ -35,27 +35,24 @@ export function findStrays({ reasons }: Pick<Reruns, 'reasons'>, stages: StageDr
   const gone = strangers.filter(
     (result) => !inherited.has(result) && listsOf(result).every(({ isRead }) => isRead),
   );
-  const unlisted = new Set(gone.filter((result) => listsOf(result).length > 0));
+  const droppedByList = new Set(gone.filter((result) => listsOf(result).length > 0));
 
   const own = new OwnFiles(facts);
-  const mayShare = (result: Result) => {
+  const canDoWithout = (result: Result, use: 'wrote' | 'read') => {
     const other = matching.commandOf(result);
-    return other ? reasons.has(other.id) : result.origin !== 'other_infile';
+    return other ? use === 'read' && reasons.has(other.id) : result.origin !== 'other_infile';
   };
   const files = gone.flatMap((result) =>
     own
-      .of({
-        results: [result],
-        mayShare: (other, use) => mayShare(other) && (use === 'read' || !matching.commandOf(other)),
-      })
-      .filter(({ isPartial }) => isPartial ?? unlisted.has(result))
+      .of({ results: [result], canDoWithout })
+      .filter(({ isPartial }) => isPartial ?? droppedByList.has(result))
       .map(({ name, state, isPartial }) => ({ name, state, isPartial })),
   );
   const isOfItsValues = (name: string, { key: { values = {} } }: Result) =>
     Object.values(values)
       .flat()
       .some((value) => value && name.includes(value));
-  const folders = [...unlisted].flatMap((result) =>
+  const folders = [...droppedByList].flatMap((result) =>
     own.foldersOf([result]).filter((path) => isOfItsValues(now.nameOf(path), result)),
   );
   return { files, folders };

@@ -58,7 +58,7 @@ export function wroteContent({ use, after }: FileEntry): boolean {
 
 /** By its name, or by `2>`. Lines that stand in a log twice do no harm. */
 export function looksLikeLog({ path, isErrorOutput }: FileEntry): boolean {
-  return isErrorOutput ?? /(^|[/._-])(log|err|stderr|trace)[^/a-z]*(\.txt)?$|(^|\/)logs?\//i.test(path);
+  return isErrorOutput ?? /(^|[/.])(log|err|stderr|trace)(\.\d+|\.txt)?$|(^|\/)logs?\//i.test(path);
 }
 
 export function isFoundByPrefix({ path, foundBy }: Pick<FileEntry, 'path' | 'foundBy'>): boolean {

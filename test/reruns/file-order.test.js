@@ -56,10 +56,10 @@ inEachMode('a command with forgotten deps', (test) => {
 });
 
 inEachMode('the last lines name both commands and the file', (test) => {
-  test('if the writer comes later in the infile', async ({ project }) => {
-    const lines = ['cat table > copy; signal read', beside('later'), 'after read; echo 2 > table'];
-    const told = /line 1 uses table, which line 3 changes/;
-    expect(lastLines(await updateWith(project, { table: '1\n', 'cmds.in': lines }))).toMatch(told);
+  test.for(['t/b', 't/*'])('if the writer of %s comes later in the infile', async (word, { project }) => {
+    const lines = [`cat ${word} > copy; signal read`, beside('later'), 'after read; echo 2 > t/b'];
+    const files = { [word.replace('*', 'a')]: '1\n', 'cmds.in': lines };
+    expect(lastLines(await updateWith(project, files))).toContain('line 1 uses t/b, which line 3 changes');
   });
 
   test('if two commands write one file, unless that is a log', async ({ project }) => {

@@ -65,6 +65,13 @@ inEachMode('a half file', (test) => {
     },
   );
 
+  test('that is empty is not vouched for either', async ({ project }) => {
+    const { output } = await updateWith(project, {
+      'cmds.in': ['#TASK retries=1', '[ -e out ] || false > out'],
+    });
+    expect(output).toContain('went on from out');
+  });
+
   test('lets a checkpoint go on, until an input changes', async ({ project }) => {
     const train = 'test -e ckpt || { cat in > ckpt; note begun; }; trouble && cat ckpt > model';
     writeFiles(project, { in: '1\n', 'train.sh': train, 'cmds.in': ['bash train.sh'] });

@@ -28,11 +28,11 @@ inEachMode('old outputs are set aside', (test) => {
         'gzip -k a.txt',
         'mkdir run && cat in > run/out',
         'sort -o t/all.tsv t/*.tsv',
-        'cat in >> rows',
+        'cat in >> expr_log2.txt',
       ],
     });
     await updateWith(project, { in: 'newer\n', 'a.txt': 'newer\n', 't/a.tsv': 'newer\n' });
-    const { stdout } = await bash(project, 'cat sorted model run/out t/all.tsv rows; zcat a.txt.gz');
+    const { stdout } = await bash(project, 'cat sorted model run/out t/all.tsv expr_log2.txt; zcat a.txt.gz');
     expect([stdout.split('\n'), filesAside(project)]).toEqual([Array(6).fill('newer'), {}]);
     expect((await preview(project)).reasons).toEqual([]);
   });
@@ -135,6 +135,32 @@ inEachMode('a file stays where it is', (test) => {
     project.remove('table');
     expect((await update(project, '--force')).output).not.toContain('old output');
     expect(project.read('run.log')).toBe('done\n'.repeat(5));
+  });
+
+  test('if its command has rewritten an input, of which it may be the only copy', async ({ project }) => {
+    const lines = [
+      '[ -e data.orig ] || cp data data.orig; sed s/a/aa/ data.orig > data',
+      'cat inbox >> archive; : > inbox',
+    ];
+    await updateWith(project, { data: 'a\n', inbox: '1\n', 'cmds.in': lines });
+    await updateWith(project, { inbox: '2\n' }, '--force');
+    expect([project.read('data.orig'), project.read('archive')]).toEqual(['a\n', '1\n2\n']);
+  });
+
+  test('if it was edited by hand, and a rerun that skips it says so', async ({ project }) => {
+    await updateWith(project, { ...SKIPPING, in: '1\n', 'cmds.in': ['bash sort.sh in out'] });
+    const { output } = await updateWith(project, { in: '22\n', out: 'by hand' });
+    expect([project.read('out'), output]).toEqual(['by hand', expect.stringContaining('its old output out')]);
+  });
+
+  test('if the user has made it after a kill', async ({ project }) => {
+    project.write('cmds.in', ['trouble; echo row >> table']);
+    await cutUpdate(project, 'a kill');
+    // A killed attempt may have lived for one more heartbeat.
+    await bash(project, 'echo mine > table; touch -d "1 minute" table');
+    await update(project);
+    await update(project, '--force');
+    expect(project.read('table')).toMatch(/^mine/);
   });
 
   test('if a killed attempt has removed its input', async ({ project }) => {

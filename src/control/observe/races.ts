@@ -3,7 +3,7 @@
 import { entryOf } from '../../common/collections.js';
 import { tolerantly } from '../../common/errors.js';
 import { isDone, isUnfinished } from '../../common/events.js';
-import { shellAssignments } from '../../common/values.js';
+import { nameOfRow } from '../../common/values.js';
 import type { Command } from '../../plan/types.js';
 import type { Ledger, LedgerEntry } from '../../record/formats/ledger.js';
 import type { Run } from '../../record/formats/run.js';
@@ -51,22 +51,25 @@ export function judgeRaces(
   const conflicts = races.filter((race) => !isMendedByRerun(race));
   if (raced.size === 0) return { ...none, conflicts };
 
-  const first = [...raced.keys()].filter((id) => !ledger.raced.has(id));
-  const reruns = [...new Set([...first, ...dependantsOf(first, epoch, input)])];
+  const firstTimeLosers = [...raced.keys()].filter((id) => !ledger.raced.has(id));
+  const reruns = [...new Set([...firstTimeLosers, ...dependantsOf(firstTimeLosers, epoch, input)])];
   const [done, rerunning] = [
     new Set(statuses.filter(isDone).map(({ command }) => command.id)),
     new Set(reruns),
   ];
-  const again = [...raced.values()].filter(({ command: { id } }) => done.has(id) && !rerunning.has(id));
-  const behindAgain = dependantsOf(
-    again.map(({ command }) => command.id),
+  const repeatLosers = [...raced.values()].filter(
+    ({ command: { id } }) => done.has(id) && !rerunning.has(id),
+  );
+  const blocked = dependantsOf(
+    repeatLosers.map(({ command }) => command.id),
     epoch,
     input,
   );
+  // Of two entries for one command, the later one gives the reason.
   const entries = [
-    ...invalidation([...reruns, ...behindAgain], epoch, 'prerequisite'),
-    ...invalidation(first, epoch, 'race'),
-    ...again.flatMap((race) =>
+    ...invalidation([...reruns, ...blocked], epoch, 'prerequisite'),
+    ...invalidation(firstTimeLosers, epoch, 'race'),
+    ...repeatLosers.flatMap((race) =>
       invalidation([race.command.id], epoch, 'raced_again').map((entry) => ({
         ...entry,
         detail: `${describeRace(race)}, and it has run again once already`,
@@ -74,7 +77,7 @@ export function judgeRaces(
     ),
     ...wantAgain(reruns, epoch),
   ];
-  return { entries, reruns, epoch, lost: first.flatMap((id) => raced.get(id) ?? []), conflicts };
+  return { entries, reruns, epoch, lost: firstTimeLosers.flatMap((id) => raced.get(id) ?? []), conflicts };
 }
 
 function isMendedByRerun({ kind }: Race): boolean {
@@ -96,6 +99,6 @@ export function describeRace({ kind, command, other, file }: Race): string {
 }
 
 function nameOf({ line, values = {} }: Command): string {
-  const first = shellAssignments(Object.fromEntries(Object.entries(values).slice(0, 1)));
-  return `line ${line}${first && ` (${first})`}`;
+  const row = nameOfRow(values);
+  return `line ${line}${row && ` (${row})`}`;
 }

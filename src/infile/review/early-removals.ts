@@ -1,7 +1,7 @@
 // `delete` and `rename` must not take a file away from a command that has yet to use it.
 import { byId, entryOf } from '../../common/collections.js';
 import type { Problem } from '../../common/errors.js';
-import { shellAssignments } from '../../common/values.js';
+import { nameOfRow } from '../../common/values.js';
 import { Ancestry } from '../../plan/ancestry.js';
 import { type InfileUse, InfileUses } from '../../plan/infile-uses.js';
 import { PathMatches } from '../../plan/path-matches.js';
@@ -110,7 +110,7 @@ function describeClash(path: string, { remover, user, isAfter }: Clash, plan: Pl
   const { line, values, stage } = user.command;
   const { options = {} } = remover;
   const key = options.delete && options.rename ? 'delete or rename' : options.delete ? 'delete' : 'rename';
-  const other = `line ${line}${values ? ` for ${shellAssignments(Object.fromEntries(Object.entries(values).slice(0, 1)))}` : ''}`;
+  const other = `line ${line}${values ? ` for ${nameOfRow(values)}` : ''}`;
   const uses = user.isByGlob ? 'has a glob that matches it' : `${user.role} it`;
   const byDeps = user.isByGlob ? '' : `, or in a later stage with deps=${byId(plan.stages, stage).name}`;
   const inTurn =

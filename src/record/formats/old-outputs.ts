@@ -24,14 +24,14 @@ export interface OldOutputs {
   /** The folders that it made, which go once they are empty. The deepest come first. */
   folders: string[];
   /** The inputs that it used up last time. Nothing moves unless an earlier step has put them all back. */
-  onlyWith?: string[];
+  requiredInputs?: string[];
   /** A few outputs of its last success that are aside already. */
-  aside?: string[];
+  alreadyAside?: string[];
   /** Its old outputs that must stay in place. A success that reads one cannot be vouched for. */
   staying?: [name: string, state: Fingerprint][];
   /** Under `keep_outputs`: the declared outputs that its next result has too, though it may not write them again. */
-  kept?: string[];
-  /** When an attempt ran that was killed. Nobody knows all that it wrote. */
+  keptDeclared?: string[];
+  /** When an attempt ran that was killed. Its own note says what it began with, and only `update` knows when it died. */
   killed?: { began: number; until: number; hasChanged: boolean };
 }
 

@@ -74,16 +74,13 @@ export class EarlierWork {
     clearTimeout(this.timer);
     if (files.length === 0 && !this.isOnDisk) return {};
     const { open } = this.earlier ?? {};
-    for (const entry of open ? files : []) if (open?.outputs.includes(entry.path)) entry.isOwn = true;
+    for (const entry of open ? files : []) if (this.wasCreatedByKilled(entry)) entry.isOwn = true;
     const judgement = attemptResult.outcome === 'succeeded' ? this.judge(files) : {};
     if (attemptResult.outcome === 'succeeded' && !judgement.halfFiles) return judgement;
     const left = new Map(this.earlier?.files);
     for (const { path, after, use } of files) {
       if (!after || after === FOLDER) continue;
-      const [last = 'saved', how] = [left.get(path)?.left, howLeft(attemptResult)];
-      const isOnlyAddedTo =
-        use === 'appended' && (last === 'appended' || (last === 'saved' && how !== 'saved'));
-      left.set(path, { state: after, left: isOnlyAddedTo ? 'appended' : how });
+      left.set(path, { state: after, left: howLeft(attemptResult, use, left.get(path)?.left) });
     }
     if (left.size > 0 || open) this.write({ files: [...left], open });
     else this.forget();
@@ -95,6 +92,12 @@ export class EarlierWork {
     if (this.isOnDisk) this.note.remove();
   }
 
+  /** What was written after the kill is the user's. */
+  private wasCreatedByKilled({ path, before }: FileEntry): boolean {
+    const isOfThen = !before || timeIn(before) <= (this.old?.killed?.until ?? 0);
+    return isOfThen && this.earlier?.open?.outputs.includes(path) === true;
+  }
+
   private judge(files: FileEntry[]): Judgement {
     const found = files.filter(({ use, before, foundBy }) => use === 'read' && before !== FOLDER && !foundBy);
     const partial = found.filter((entry) => ['cut', 'failed'].includes(this.howFound(entry, files) ?? ''));
@@ -103,7 +106,10 @@ export class EarlierWork {
     if (cut.length > 0 && !hasWorked) return { halfFiles: cut.map(({ path }) => path) };
 
     // A checkpoint is opened. A file that is only asked about is taken for finished, and may not be.
-    const skipped = partial.find(({ isOnlyLooked, before = '' }) => isOnlyLooked && sizeOf(before) > 0);
+    // A plain run promises less, and there an empty one is taken for a marker.
+    const skipped = partial.find(
+      ({ isOnlyLooked, before = '' }) => isOnlyLooked && (this.isOfUpdate || sizeOf(before) > 0),
+    );
     const doubled = this.isOfUpdate ? files.find((entry) => this.isAddedToAgain(entry, found)) : undefined;
     const subject = (skipped ?? doubled ?? this.foundOfKilled(files))?.path;
     if (subject) return { doubt: { cause: 'partial_output', subject } };
@@ -129,7 +135,8 @@ export class EarlierWork {
     if (use === 'read' || after === FOLDER || isErrorOutput) return false;
     if (use !== 'appended' || found.some((entry) => entry.path === path)) return true;
     const [left, open] = [this.noted(path)?.left, this.earlier?.open];
-    return left ? left !== 'appended' : !open || !before;
+    const killedMayHaveAdded = open !== undefined && before !== undefined;
+    return left ? left !== 'appended' : !killedMayHaveAdded;
   }
 
   /** `tool >> rows` knows nothing of the rows that an unfinished attempt has added. A program that reads them does. */
@@ -187,8 +194,15 @@ function goesOnFrom({ use, before }: FileEntry, old?: Fingerprint): boolean {
   return use === 'appended' ? sizeOf(before) >= sizeOf(old) : haveSameContent(before, old);
 }
 
-function howLeft({ checkpointed, reason }: AttemptResult): PartialFile['left'] {
+/** `last` is how the attempts before had left the file. */
+function howLeft(
+  { checkpointed, reason }: AttemptResult,
+  use: FileEntry['use'],
+  last?: PartialFile['left'],
+): PartialFile['left'] {
+  if (use === 'appended' && last === 'appended') return 'appended';
   if (checkpointed) return 'saved';
+  if (use === 'appended' && last !== 'cut' && last !== 'failed') return 'appended';
   return reason === 'exit' || reason === 'missing_output' ? 'failed' : 'cut';
 }
 

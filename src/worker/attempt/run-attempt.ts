@@ -64,7 +64,7 @@ export async function runAttempt(
   let now: FilesNow | undefined;
   const isOfEarlierAttempt = (path: string) =>
     earlierWork.isOwnOutput(path, (now ??= new FilesNow(spec.cwd, [])));
-  const fileContext = { paths, cwd, settings, stop, runScript, isOfEarlierAttempt, kept: old?.kept };
+  const fileContext = { paths, cwd, settings, stop, runScript, isOfEarlierAttempt, kept: old?.keptDeclared };
   const files = declared && new DeclaredFiles(declared, fileContext);
   const failed = (reason: AttemptResult['reason'], detail: string): AttemptResult =>
     stop.aborted ? INTERRUPTED : worker.isOutOfTime ? CHECKPOINTED : { outcome: 'failed', reason, detail };

@@ -24,7 +24,7 @@ export class SetAside {
     // An attempt since the update may have made the very same file again, and its work must go on.
     const isSuccessor = (file: OldFile) =>
       now.changedAt(now.pathOf(file.name)) > old.time && aside.copyOf(file);
-    this.mayMove = (old.onlyWith ?? []).every((name) => now.exists(now.pathOf(name)));
+    this.mayMove = (old.requiredInputs ?? []).every((name) => now.exists(now.pathOf(name)));
     this.toMove = old.toSetAside.filter(
       (file) => this.mayMove && isStillAsRecorded(file, now) && !isSuccessor(file),
     );
@@ -33,7 +33,10 @@ export class SetAside {
   /** Where a few files of the last success will lie during the attempt, as paths from the run. */
   get places(): string[] | undefined {
     const { aside, old, toMove } = this;
-    const whole = [...old.toSetAside.filter(({ isPartial }) => !isPartial), ...(old.aside ?? []).map(named)];
+    const whole = [
+      ...old.toSetAside.filter(({ isPartial }) => !isPartial),
+      ...(old.alreadyAside ?? []).map(named),
+    ];
     const places = whole
       .slice(0, MOST_NAMED)
       .flatMap((file) =>
