@@ -36,7 +36,7 @@ const PARTS = {
     parts: ['prepare', 'observe', 'decide', 'submit', 'change'],
     files: ['session', 'scheduler-errors', 'learn', 'inspect'],
   },
-  record: { parts: ['formats', 'rules'], files: ['files', 'shared-files', 'paths'] },
+  record: { parts: ['formats', 'rules'], files: ['files', 'shared-files', 'paths', 'outdir-paths'] },
   worker: { parts: ['process', 'attempt', 'sources'], files: [] },
 };
 
