@@ -1,6 +1,8 @@
 import { Command } from 'commander';
 import { InputError } from '../common/errors.js';
 import { plural } from '../common/words.js';
+import { closingLine } from '../control/change/outcome.js';
+import type { Snapshot } from '../control/observe/snapshot.js';
 import { infileSource } from '../control/prepare/read-plan.js';
 import type { Reconciled } from '../control/reconcile.js';
 import { start } from '../control/start.js';
@@ -82,17 +84,18 @@ export async function submitWith(
   if (hasOutputs && (!mayEndHere || !forReal)) throw new InputError(NO_REPORT);
   narrator.quiet = json;
   const reconcile = await submit();
-  const status = await tellOf(
+  const { status, ended } = await tellOf(
     reconcile,
     context,
     { json, graph, wait, submit: forReal, check },
     given.workers,
   );
-  for (const line of reconcile.changes?.closing ?? []) session.notice(line);
+  const closing = reconcile.changes && closingLine(reconcile.changes, ended);
+  if (closing) session.notice(closing);
   return status;
 }
 
-/** Prints the plan or the submission, or stays until the run has ended. Gives the exit status. */
+/** Prints the plan or the submission, or stays until the run has ended. Gives the exit status, and that end. */
 async function tellOf(
   reconcile: Reconciled,
   context: Context,
@@ -104,7 +107,7 @@ async function tellOf(
     check,
   }: Pick<Settings, 'json' | 'graph' | 'wait' | 'submit' | 'check'>,
   workers?: number,
-): Promise<number> {
+): Promise<{ status: number; ended?: Snapshot }> {
   const { session, narrator } = context;
   const { run, jobs, settingsOf } = reconcile;
   const stays = forReal && (wait || settingsOf(1).scheduler === 'local');
@@ -125,19 +128,19 @@ async function tellOf(
     if (check && settingsOf(1).scheduler === 'slurm') {
       narrator.say('The check found nothing that could never start.');
     }
-    return EXIT.done;
+    return { status: EXIT.done };
   }
   if (stays) {
     const ended = await finish(reconcile, session, { onSnapshot: warnOfStalls(context) });
     const kept = reconcile.changes && formatKept(reconcile.changes, ended);
     if (kept) narrator.say(kept);
-    return reportEnding(context, ended, json, changesJson(reconcile));
+    return { status: await reportEnding(context, ended, json, changesJson(reconcile)), ended };
   }
   if (outputsOf(context.command).length > 0) session.warn(NO_REPORT);
   const submission = submissionJson(reconcile);
   if (json) printJson(submission);
   await leave(reconcile, session);
-  if (reconcile.changes?.reasons.size === 0) return EXIT.done;
+  if (reconcile.changes?.reasons.size === 0) return { status: EXIT.done };
   const commands = submission.jobs.reduce((all, job) => all + job.commands, 0);
   const queued = `Queued ${plural(commands, 'command')} in ${plural(submission.jobs.length, 'job')}.`;
   const nothing =
@@ -145,5 +148,5 @@ async function tellOf(
       ? 'Nothing more fits now.'
       : `${reconcile.changes ? 'No new job is needed' : 'Nothing to submit'}: every command has succeeded or is queued.${workers ? ` A pool now has at most ${plural(workers, 'worker')}.` : ''}`;
   narrator.say(`${jobs.length > 0 ? queued : nothing}\nTo follow: ${suggestion('status', run.paths.dir)}`);
-  return EXIT.done;
+  return { status: EXIT.done };
 }

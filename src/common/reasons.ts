@@ -27,6 +27,7 @@ const WORDS = {
   unrecorded: () => 'no files were recorded',
   earlier_release: () => 'an earlier release recorded fewer files',
   unobserved: () => 'it ran unobserved',
+  taken_as_done: () => 'it was taken as done, and so not observed',
   no_observer: (why) => `it ran without the observer (${why})`,
   unseen_program: (name) => `the files of ${name} cannot be observed`,
   runs_elsewhere: (name) => `what ${name} starts cannot be observed`,

@@ -7,6 +7,7 @@ import { type Case, countedFiles } from './facts.js';
 import { isAppendOfFormat3, type Write } from './file-history.js';
 import { lastSuccessOf, originalOf, type PastAttempt, succeeded } from './memory.js';
 import { type FileEntry, type Fingerprint, haveSameContent, isFoundByPrefix, wroteContent } from './trace.js';
+import { isNamedAfterDeparted } from './unknown-outputs.js';
 import { isShared, pipelineWritesOf } from './writers.js';
 
 export function* changedInputs(subject: Case): Iterable<Reason> {
@@ -69,7 +70,9 @@ function whySuspect(path: string, entry: FileEntry, { end }: PastAttempt, subjec
     matching.relationOf(write.result, command) === 'before';
   if (entry.use === 'edited' && !entry.after && writes.some(putItBack)) return 'input';
   const isOfDeparted = ({ result }: Write) => result.origin !== 'other_infile' && !matching.commandOf(result);
-  const isLeftover = writes[0]?.entry.use === 'made' && writes.every(isOfDeparted);
+  const isLeftover = writes[0]
+    ? writes[0].entry.use === 'made' && writes.every(isOfDeparted)
+    : isNamedAfterDeparted(path, subject);
   return isLeftover && !isFoundByPrefix(entry) && !trace.isAccepted ? 'leftover_input' : undefined;
 }
 

@@ -9,82 +9,147 @@ import type { Command } from '../plan/types.js';
 import { literal, matcherOf } from '../shell/patterns.js';
 import type { Facts } from './facts.js';
 import { Lineages, strangersIn } from './lineage.js';
+import { type Result, succeeded } from './memory.js';
 import type { Reruns } from './reruns.js';
 import type { Strays } from './strays.js';
-import { FOLDER } from './trace.js';
+import { type FileEntry, FOLDER } from './trace.js';
+import { isNamedAfterDeparted } from './unknown-outputs.js';
 
-/** For the last lines of an update. Undefined if no leftover is taken in. */
-export function leftoverLine(reruns: Reruns, strays: Strays, facts: Facts): string | undefined {
-  const { matching, now } = facts;
-  const kept = [...reruns.findings].flatMap(([id, findings]) =>
-    findings.flatMap(({ cause, subject = '' }) =>
-      cause === 'leftover_input' && !reruns.reasons.has(id) ? { id, name: subject } : [],
-    ),
-  );
-  const moving = new Set(strays.files.map(({ name }) => name));
-  const taken = [...kept, ...toBeTakenIn(reruns, facts)].filter(({ name }) => !moving.has(name));
-  if (taken.length === 0) return undefined;
-  const lines = unique(taken.map(({ id }) => byId(matching.plan.commands, id).line));
-  const names = unique(taken.map(({ name }) => now.nameOf(name)));
-  return `Line ${someOf(lines, 3)} takes in what was made by commands that have left the infile: ${someOf(names, 3)}. Remove those files and update again, or keep them with --accept.`;
+/** The command on that line of the infile takes in the file. */
+interface Intake {
+  line: number;
+  path: string;
 }
 
-/** By the commands that are to run. */
-function toBeTakenIn({ reasons, leftOut }: Reruns, facts: Facts): { id: number; name: string }[] {
-  const { matching, history, now } = facts;
-  const strangers = reasons.size > 0 ? strangersIn(matching) : [];
-  if (strangers.length === 0) return [];
-  const toRun = [...reasons.keys()].map((id) => byId(matching.plan.commands, id));
-  const lineages = new Lineages(matching);
-  const inherited = new Set(toRun.flatMap((command) => lineages.of(command, reasons.get(command.id))));
-  // The commands of a late list are out of the plan only until that list has been read.
-  const unread = new Set(
-    matching.plan.commands.flatMap(({ id, list }) => (list ? matching.keyOf(id).jobname : [])),
-  );
-  const gone = new Set(
-    strangers.filter((result) => !inherited.has(result) && !unread.has(result.key.jobname)),
-  );
-  const isLeftover = (path: string) => {
-    const writes = history.sureWritesOf(path);
-    return (
-      writes.every(({ result, entry }) => gone.has(result) && entry.after !== FOLDER) &&
-      writes.length > 0 &&
-      now.exists(path)
+/** A command that has run since the update began. */
+export interface NewAttempt {
+  line: number;
+  files: FileEntry[];
+}
+
+export class Leftovers {
+  readonly foundAt = Date.now();
+  private readonly gone: Set<Result>;
+  /** Whole paths, which are set aside and so are no leftovers. */
+  private readonly moving: Set<string>;
+  private readonly expected: Intake[];
+
+  /** Undefined if there is nothing that could be taken in. */
+  static find(reruns: Reruns, strays: Strays, facts: Facts): Leftovers | undefined {
+    const leftovers = new Leftovers(reruns, strays, facts);
+    return leftovers.gone.size > 0 || leftovers.expected.length > 0 ? leftovers : undefined;
+  }
+
+  private constructor(
+    private readonly reruns: Reruns,
+    strays: Strays,
+    private readonly facts: Facts,
+  ) {
+    this.gone = resultsWithoutHeir(reruns, facts);
+    this.moving = new Set(strays.files.map(({ name }) => facts.now.pathOf(name)));
+    this.expected = [...this.ofKeptResults(), ...this.ofCommandsToRun()];
+  }
+
+  /** For the last lines of an update. A script's glob shows only once it has run, so `attempts` may add to the forecast. */
+  describe(attempts: NewAttempt[] = []): string | undefined {
+    const { history, now } = this.facts;
+    const uses = attempts.flatMap(({ line, files }) =>
+      files.map((entry) => ({ line, path: now.pathOf(entry.path), entry })),
     );
-  };
-  const leftovers = unique([...gone].flatMap((result) => history.pathsWrittenBy(result))).filter(isLeftover);
-  if (leftovers.length === 0) return [];
+    const remade = new Set(uses.flatMap(({ path, entry }) => (entry.use === 'read' ? [] : path)));
+    const seen = uses.filter(({ path, entry }) => !entry.foundBy && this.isLeftover(path));
+    const taken = [...this.expected, ...seen].filter(
+      ({ path }) => !this.moving.has(path) && !remade.has(path),
+    );
+    if (taken.length === 0) return undefined;
+    const [lines, paths] = [unique(taken.map(({ line }) => line)), unique(taken.map(({ path }) => path))];
+    const names = paths.map((path) => now.nameOf(path));
+    const [was, remove] = paths.every((path) => history.writesOf(path).length > 0)
+      ? ['was', 'Remove']
+      : ['may have been', 'If so, remove'];
+    return `Line ${someOf(lines, 3)} takes in what ${was} made by commands that have left the infile: ${someOf(names, 3)}. ${remove} those files and update again, or keep them with --accept.`;
+  }
 
-  const remade = new Set(
-    toRun.flatMap((command) => now.spelledOutputsOf(command, matching.settingsOf(command))),
-  );
-  const candidates = leftovers.filter((path) => !remade.has(path));
-  return toRun.flatMap((command) =>
-    leftOut.has(command.id)
-      ? []
-      : takenInBy(command, candidates, facts).map((path) => ({ id: command.id, name: now.nameOf(path) })),
-  );
-}
+  private isLeftover(path: string): boolean {
+    const { history, now } = this.facts;
+    const writes = history.sureWritesOf(path);
+    const isOfGone =
+      writes.length > 0
+        ? writes.every(({ result, entry }) => this.gone.has(result) && entry.after !== FOLDER)
+        : isNamedAfterDeparted(path, this.facts);
+    return isOfGone && now.exists(path);
+  }
 
-/** By a glob, by a folder that it names and does not write into, or by a listing in which it read them last time. */
-function takenInBy(command: Command, leftovers: string[], { matching, history, now }: Facts): string[] {
-  const { files = [], listings } = history.filesOf(matching.ownOrReplaced(command.id));
-  const writesInto = (folder: string) =>
-    files.some(({ use, path }) => use !== 'read' && isWithin(now.pathOf(path), folder));
-  const named = now
-    .namedBy(command, matching.settingsOf(command))
-    .flatMap(({ name, pattern, isDestination, mention }) => {
+  private ofKeptResults(): Intake[] {
+    const { matching, now } = this.facts;
+    return [...this.reruns.findings].flatMap(([id, findings]) =>
+      findings.flatMap(({ cause, subject = '' }) =>
+        cause === 'leftover_input' && !this.reruns.reasons.has(id)
+          ? { line: byId(matching.plan.commands, id).line, path: now.pathOf(subject) }
+          : [],
+      ),
+    );
+  }
+
+  private ofCommandsToRun(): Intake[] {
+    const { matching, history, now } = this.facts;
+    const { reasons, leftOut } = this.reruns;
+    const toRun = [...(this.gone.size > 0 ? reasons.keys() : [])].map((id) =>
+      byId(matching.plan.commands, id),
+    );
+    const remade = new Set(
+      toRun.flatMap((command) => now.spelledOutputsOf(command, matching.settingsOf(command))),
+    );
+    const isLeftover = (path: string) => !remade.has(path) && this.isLeftover(path);
+    const known = unique([...this.gone].flatMap((result) => history.pathsWrittenBy(result))).filter(
+      isLeftover,
+    );
+    return toRun
+      .filter(({ id }) => !leftOut.has(id))
+      .flatMap((command) =>
+        [...this.namedAmong(known, command), ...this.foundBefore(command).filter(isLeftover)].map((path) => ({
+          line: command.line,
+          path,
+        })),
+      );
+  }
+
+  /** By a glob, or by a folder that it names and does not write into. */
+  private namedAmong(paths: string[], command: Command): string[] {
+    const { matching, history, now } = this.facts;
+    const { files = [] } = history.filesOf(matching.ownOrReplaced(command.id));
+    const writesInto = (folder: string) =>
+      files.some(({ use, path }) => use !== 'read' && isWithin(now.pathOf(path), folder));
+    const named = paths.length > 0 ? now.namedBy(command, matching.settingsOf(command)) : [];
+    return named.flatMap(({ name, pattern, isDestination, mention }) => {
       const path = now.pathOf(name);
       if (isDestination || mention === 'out') return [];
-      if (pattern) {
-        return tolerantly(() => leftovers.filter(matcherOf(resolve(literal(now.cwd), pattern)))) ?? [];
-      }
-      return now.isFolder(path) && !writesInto(path) ? leftovers.filter((each) => isWithin(each, path)) : [];
+      if (pattern) return tolerantly(() => paths.filter(matcherOf(resolve(literal(now.cwd), pattern)))) ?? [];
+      return now.isFolder(path) && !writesInto(path) ? paths.filter((each) => isWithin(each, path)) : [];
     });
-  const read = new Set(
-    listings
-      ? files.flatMap(({ path, use, isUnnamed }) => (isUnnamed && use === 'read' ? now.pathOf(path) : []))
-      : [],
-  );
-  return [...named, ...(read.size > 0 ? leftovers.filter((path) => read.has(path)) : [])];
+  }
+
+  /** What its last success or its last attempt read, after listing a folder. A failure may not have got that far. */
+  private foundBefore({ id }: Command): string[] {
+    const { matching, now } = this.facts;
+    const attempts = matching.ownOrReplaced(id)?.attempts ?? [];
+    return unique([attempts.findLast(succeeded), attempts.at(-1)]).flatMap((attempt) => {
+      const { files = [], listings } = matching.memory.filesOf(attempt?.end?.basis) ?? {};
+      return files.flatMap(({ path, use, isUnnamed }) =>
+        listings?.length && isUnnamed && use === 'read' ? now.pathOf(path) : [],
+      );
+    });
+  }
+}
+
+/** The results whose commands have left the infile, and whose files no command that is to run takes over. */
+function resultsWithoutHeir({ reasons }: Reruns, { matching }: Facts): Set<Result> {
+  const strangers = reasons.size > 0 ? strangersIn(matching) : [];
+  if (strangers.length === 0) return new Set();
+  const { commands } = matching.plan;
+  const lineages = new Lineages(matching);
+  const inherited = new Set([...reasons].flatMap(([id, reason]) => lineages.of(byId(commands, id), reason)));
+  // The commands of a late list are out of the plan only until that list has been read.
+  const unread = new Set(commands.flatMap(({ id, list }) => (list ? matching.keyOf(id).jobname : [])));
+  return new Set(strangers.filter((result) => !inherited.has(result) && !unread.has(result.key.jobname)));
 }

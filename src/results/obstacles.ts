@@ -64,8 +64,9 @@ export class Obstacles {
     const { matching, now } = this.facts;
     const byPath = new Map<string, Movable>();
     for (const [id, files] of this.files) {
-      for (const file of files)
-        {byPath.set(now.pathOf(file.name), { maker: byId(matching.plan.commands, id), file });}
+      for (const file of files) {
+        byPath.set(now.pathOf(file.name), { maker: byId(matching.plan.commands, id), file });
+      }
     }
     return (this.movable = { byPath, index: new NameIndex([...byPath.keys()].sort()) });
   }

@@ -15,8 +15,6 @@ import { hasChangedSince, hasChangedSinceKill, halfFilesOf } from './partial-wor
 import { outputsThatStay } from './staying.js';
 import { FOLDER, wroteContent } from './trace.js';
 
-const MOST_NAMED = 3;
-
 /** By command id, for the commands that are to run and have run before. With `afresh`, no partial work stays. */
 export function findOldOutputs(toRun: ToRun, facts: Facts, how?: 'afresh'): Map<number, OldOutputs> {
   const mayHaveAny = toRun.reasons.size > 0 && facts.history.hasAttempts;
@@ -87,7 +85,7 @@ class Finder {
       toSetAside,
       folders: folders.map((path) => now.nameOf(path)),
       requiredInputs: usedUp.map((path) => now.nameOf(path)),
-      alreadyAside: lastOutputs.filter((name) => !now.exists(now.pathOf(name))).slice(0, MOST_NAMED),
+      alreadyAside: lastOutputs.filter((name) => !now.exists(now.pathOf(name))),
       staying: outputsThatStay(command, results, surelyMoving, facts),
       killed: ofKill?.killed && { began: ofKill.killed.began, until: ofKill.killed.until, hasChanged },
     };

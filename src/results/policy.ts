@@ -47,6 +47,7 @@ const POLICY: Record<Cause, [update: Action, resume: Action, borrow: Action, ski
   earlier_release:      ['unknown', 'ignore',  'unknown', 'ignore'],
   unrecorded:           ['unknown', 'ignore',  'run',     'ignore'],
   unobserved:           ['unknown', 'ignore',  'unknown', 'ignore'],
+  taken_as_done:        ['unknown', 'ignore',  'unknown', 'ignore'],
   no_observer:          ['unknown', 'ignore',  'unknown', 'ignore'],
   unseen_program:       ['unknown', 'ignore',  'unknown', 'ignore'],
   runs_elsewhere:       ['unknown', 'ignore',  'unknown', 'ignore'],

@@ -150,8 +150,9 @@ class Races {
     const maker = others.findLast(
       ({ entry, status }) => entry.use === 'made' && this.waitsFor(command, status.command),
     );
-    if (maker && this.wasEditedTwice(own, all[all.indexOf(own) - 1] ?? maker))
-      {return race('edited_twice', maker);}
+    if (maker && this.wasEditedTwice(own, all[all.indexOf(own) - 1] ?? maker)) {
+      return race('edited_twice', maker);
+    }
     // Commands that each change a common file are named as its writers.
     const isMadeEarlier = others.some((each) => each.entry.use === 'made' && writesEarlier(each, command));
     const editsOutput = own.entry.use === 'edited' && isMadeEarlier;

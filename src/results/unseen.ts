@@ -16,6 +16,7 @@ const LINES: Partial<Record<Cause, (subjects: string) => string>> = {
   in_container: () => `ran in a container, ${BY_NAMES}`,
   incomplete_log: () => `used too many files, or too long a path, to observe them all, ${BY_NAMES}`,
   unusable_name: (names) => `used ${names}, whose name is not UTF-8, and which cannot be checked`,
+  taken_as_done: () => `were taken as done, ${BY_NAMES}`,
   no_observer: (why) => `ran without the observer (${why}), ${BY_NAMES}`,
   unobserved: () =>
     `ran unobserved, ${BY_NAMES}. To observe them, rerun with --force. To trust them, add --accept`,
@@ -30,7 +31,10 @@ export function unseenLines(reruns: Reruns, facts: Facts): string[] {
     const line = `${plural(count, 'command')} of ${someOf(jobnamesOf(alike), 3)} ${LINES[cause]?.(subjects)}.`;
     return count > 1
       ? line
-      : line.replace('so their', 'so its').replaceAll(/(observe|trust) them(?! all)/g, '$1 it');
+      : line
+          .replace('were taken', 'was taken')
+          .replace('so their', 'so its')
+          .replaceAll(/(observe|trust) them(?! all)/g, '$1 it');
   });
 }
 

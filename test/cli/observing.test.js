@@ -119,6 +119,29 @@ const CASES = {
     finding: 'new_match a.fq',
   },
   "not another new name beside a script's glob": { script: 'echo *.fq > out', change: 'touch a.txt .b.fq' },
+  "a new match of a script's glob that starts with a variable": {
+    before: 'touch dog_a_1.fq cat_1.fq',
+    script: 's=dog_a; cat "$s"_*.fq',
+    change: 'touch dog_a_2.fq',
+    finding: 'new_match dog_a_2.fq',
+  },
+  "not another sample's match of such a glob": {
+    before: 'touch dog.L1.fq cat.L1.fq',
+    script: 's=dog; cat $s.L*.fq',
+    change: 'touch bird.L1.fq; rm cat.L1.fq',
+  },
+  'the first match of such a glob for another of its values': {
+    before: 'touch dog.L1.fq',
+    script: 'for s in dog cat; do cat $s.L[12].fq || true; done',
+    change: 'touch cat.L1.fq',
+    finding: 'new_match cat.L1.fq',
+  },
+  'the same under nullglob': {
+    before: 'touch dog.L1.fq',
+    script: '#!/bin/bash\nshopt -s nullglob; for s in dog cat; do cat in $s.L*.fq; done',
+    change: 'touch cat.L1.fq',
+    finding: 'new_match cat.L1.fq',
+  },
   'a file that was looked for in vain': {
     script: '[ ! -e in.alt ]',
     change: 'touch in.alt',

@@ -42,6 +42,9 @@ inEachMode('--accept', (test) => {
     await project.run('report', '--output', '../table.tsv');
     expect(project.read('../table.tsv')).toContain('accepted');
 
+    expect((await update(project)).output).toContain(
+      'as far as can be seen: 1 command of align was taken as done, so its files were judged by their names',
+    );
     expect((await updateWith(project, { 'a.fq': 'other\n' })).ran).toEqual(['a', 'merge']);
   });
 

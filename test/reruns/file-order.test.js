@@ -6,6 +6,20 @@ import { note, writeFiles } from '../support/updates.js';
 const beside = (name) => `#HPC jobname=${name} deps=`;
 
 inEachMode('a command with forgotten deps', (test) => {
+  test("is not one whose script has a glob for its own sample's files", async ({ project }) => {
+    const { ran } = await updateWith(project, {
+      'merge.sh': 'cat lanes/"$1".L*.bam > "$1.all"',
+      'lanes/.keep': '',
+      'cmds.in': [
+        ...['#HPC jobname=align commands_per_node=1', '#TASK each=s in a b'],
+        `[ "$s" = a ] || after merged; echo "$s" > "lanes/$s.L1.bam"`,
+        ...['#HPC jobname=merge deps=align', '#TASK each=s in a b'],
+        `bash merge.sh "$s"; signal merged; ${note('$s')}`,
+      ],
+    });
+    expect(ran).toEqual(['a', 'b']);
+  });
+
   test('runs again in the same run if it read too early, and waits from then on', async ({ project }) => {
     const { ran, output } = await updateWith(project, {
       in: '1\n',

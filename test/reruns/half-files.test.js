@@ -30,6 +30,15 @@ inEachMode('a half file', (test) => {
     expect(project.read('out')).toBe('half\nwhole\n');
   });
 
+  test('that only a script names, and that a kill left, is set aside by --force', async ({ project }) => {
+    const script = 'set -C; { cat in; trouble; echo end; } > out';
+    await updateWith(project, { in: '1\n', 'tool.sh': script, 'cmds.in': ['bash tool.sh'] });
+    project.write('in', '22\n');
+    await cutUpdate(project, 'a kill');
+    await update(project, '--force');
+    expect([project.read('out'), filesAside(project)]).toEqual(['22\nend\n', {}]);
+  });
+
   test('after a timeout does not make the retry a success, and can be accepted', async ({ project }) => {
     writeFiles(project, {
       ...SKIPPING,
@@ -148,5 +157,38 @@ inEachMode('the finished output of a row that was taken out', (test) => {
     project.remove('b.out');
     expect((await update(project)).output).not.toMatch(told);
     expect(project.read('all')).toBe('a\n');
+  });
+
+  const HIDDEN = {
+    's.csv': ['s', 'a', 'b'],
+    'make.sh': 'echo "$1" > "$1.out"',
+    'gather.sh': 'trouble && cat *.out > all',
+    'cmds.in': ['#TASK each=s.csv', 'bash make.sh "$s"', GATHER[0], 'bash gather.sh'],
+  };
+
+  test("is named when a script's glob takes it in, also after a failure", async ({ project }) => {
+    await updateWith(project, HIDDEN);
+    writeFiles(project, { 's.csv': ['s', 'a'] });
+    await troubledUpdate(project);
+    expect(lastLines(await update(project))).toMatch(/what was made .* the infile: b\.out/);
+  });
+
+  test('is named when a script that has never run takes it in', async ({ project }) => {
+    await updateWith(project, HIDDEN, '--until', 'job');
+    expect(lastLines(await updateWith(project, { 's.csv': ['s', 'a'] }))).toMatch(/the infile: b\.out/);
+  });
+
+  test('is guessed from its name, if the row was taken as done', async ({ project }) => {
+    const files = { ...HIDDEN, 'a.out': 'a\n', 'b.out': 'b\n', 'ab.out': '' };
+    await updateWith(project, files, '--accept', '--until', 'job');
+    await update(project);
+    const told = /may have been made .* the infile: b\.out\. If so/;
+    expect(lastLines(await updateWith(project, { 's.csv': ['s', 'a'] }))).toMatch(told);
+    expect(lastLines(await update(project))).toMatch(told);
+    project.remove('b.out');
+    expect([(await update(project)).output, project.read('all')]).toEqual([
+      expect.not.stringMatching(told),
+      'a\n',
+    ]);
   });
 });

@@ -15,7 +15,7 @@ import type { Settings } from '../../settings/table.js';
 export function takenAsDone(command: Command, former: Result | undefined, { matching }: Facts): Result {
   const [{ id }, time] = [command, Date.now()];
   // An unfinished attempt has not met all its files, so the words of the command count too.
-  const basis = { ...traceOf(former), isObserved: undefined, unseen: undefined };
+  const basis: Trace = { ...traceOf(former), isObserved: undefined, unseen: [{ cause: 'taken_as_done' }] };
   const attempt = {
     node: hostname(),
     start: { type: 'start', command: id, time, log: `accepted_${id}`, offset: 0 },

@@ -1,15 +1,19 @@
 // What `update` tells of a change, by the ids that the commands have in the run.
 import { byId, groupBy, sum } from '../../common/collections.js';
+import { tolerantly } from '../../common/errors.js';
 import type { Reason, Reasons } from '../../common/reasons.js';
 import { plural, someOf } from '../../common/words.js';
 import type { Planned } from '../../plan/outline.js';
 import type { CommandDraft } from '../../plan/types.js';
-import { leftoverLine } from '../../results/leftovers.js';
+import { fileRecordReader } from '../../record/formats/stored-traces.js';
+import { Leftovers } from '../../results/leftovers.js';
 import { hasSuccess, lastSuccessOf } from '../../results/memory.js';
 import type { Race } from '../../results/races.js';
 import { summarize } from '../../results/summary.js';
+import { CLOCK_SKEW_MS } from '../../results/trace.js';
 import { unseenLines } from '../../results/unseen.js';
 import { describeRace } from '../observe/races.js';
+import type { Snapshot } from '../observe/snapshot.js';
 import type { Change } from './plan-change.js';
 
 const MOST_CONFLICTS = 10;
@@ -27,8 +31,8 @@ export interface Outcome {
   summary: string[];
   /** The files that move out of the way, each with the command that is to run, if it has one. */
   setAside: { id?: number; file: string }[];
-  /** What the last lines of the update must say. */
-  closing: string[];
+  /** For the last lines of the update. */
+  leftovers?: Leftovers;
   /** The races of the kept results that no rerun would mend. A run that is seen to its end names them itself. */
   conflicts: string[];
   /** The commands that `skip_existing` is expected to skip. */
@@ -74,7 +78,7 @@ export function outcomeOf(
       ),
       ...change.strays.files.map(({ name }) => ({ file: name })),
     ],
-    closing: [leftoverLine(change, change.strays, change.facts) ?? []].flat(),
+    leftovers: Leftovers.find(change, change.strays, change.facts),
     conflicts: conflicts.slice(0, MOST_CONFLICTS).map(([, race]) => `${describeRace(race)}.`),
     skipped: change.skips?.skipped.flatMap((id) => (mayBeSkipped(id) && idInRun(id)) || []),
   };
@@ -94,6 +98,18 @@ function conflictsKeptBy({
     const id = byPresentId.get(race.command.id);
     return id && byPresentId.has(race.other.id) ? [[id, race]] : [];
   });
+}
+
+/** The update's last line, if it needs one. `ended` is given once the run has been seen to its end. */
+export function closingLine({ leftovers, reasons }: Outcome, ended?: Snapshot): string | undefined {
+  if (!leftovers || !ended || reasons.size === 0) return leftovers?.describe();
+  const read = fileRecordReader(ended.run.paths);
+  const attempts = ended.statuses.flatMap(({ command: { line }, attempts }) => {
+    const { start, end } = attempts.at(-1) ?? {};
+    const isNew = start && start.time >= leftovers.foundAt - CLOCK_SKEW_MS;
+    return isNew ? { line, files: tolerantly(() => read(end?.basis))?.files ?? [] } : [];
+  });
+  return leftovers.describe(attempts);
 }
 
 export function takenAsDoneIn({ accepted, results }: Change): number[] {

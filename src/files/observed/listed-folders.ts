@@ -4,11 +4,12 @@ import { basename, dirname } from 'node:path';
 import { entryOf, groupBy, unique } from '../../common/collections.js';
 import { tolerantly } from '../../common/errors.js';
 import { foldersAbove } from '../../common/paths.js';
+import type { Values } from '../../common/values.js';
 import { readBytes } from '../../record/shared-files.js';
 import { literal } from '../../shell/patterns.js';
 import type { FileEvent, ObservedState } from './events.js';
 import { searchesForModules } from './module-search.js';
-import { globsIn, isListedFor, wordsWithSubstitutions } from './shell-globs.js';
+import { globsIn, isListedFor, patternsFor, wordsWithSubstitutions } from './shell-globs.js';
 
 const SHELL = /^(ba|da|z|m?k|t?c|fi)?sh(-static|\d*)$/;
 const LONGEST_SCRIPT = 256 << 10;
@@ -22,10 +23,19 @@ export interface ListedFolder {
 
 export interface ListingCommand {
   text: string;
+  values?: Values;
   /** Where it starts. */
   directory: string;
   /** The globs that it names, as whole paths. `FileWatch` follows these. */
   globs: string[];
+}
+
+/** What is known of a folder, by its whole path. */
+interface Contents {
+  /** At any depth. */
+  foldersIn: (path: string) => string[];
+  /** The names in it that the attempt used, or looked for. */
+  usedIn: (path: string) => string[];
 }
 
 export class ListedFolders {
@@ -48,8 +58,8 @@ export class ListedFolders {
     }
   }
 
-  /** By a pattern of the folder's whole path. `foldersIn` gives the folders at any depth of one. */
-  all(command: ListingCommand, foldersIn: (path: string) => string[]): Map<string, ListedFolder> {
+  /** By a pattern of the folder's whole path. */
+  all(command: ListingCommand, { foldersIn, usedIn }: Contents): Map<string, ListedFolder> {
     const folders = new Map<string, ListedFolder>();
     const note = (pattern: string, state: ObservedState, only?: string[]) => {
       const known = entryOf(folders, pattern, () => ({ only, state }));
@@ -69,7 +79,7 @@ export class ListedFolders {
           const tree = state.type === 'folder' ? [path, ...foldersIn(path)] : [];
           for (const folder of tree) note(literal(folder), state);
         } else {
-          const only = globsFor(path);
+          const only = globsFor(path)?.flatMap((glob) => patternsFor(glob, () => usedIn(path)));
           if (only?.length !== 0) note(literal(path), state, only);
         }
       }
@@ -77,12 +87,14 @@ export class ListedFolders {
     return folders;
   }
 
-  /** Gives the patterns for which this shell may have listed a folder. Undefined is any name, and empty is none. */
+  /** Gives the globs for which this shell may have listed a folder. Undefined is any name, and empty is none. */
   private globsOfShell(program: number, command: ListingCommand): (folder: string) => string[] | undefined {
     const scripts = this.scriptsOf(program);
     // The text of `sh -c`, as from Python's `os.system`, is not known.
     const isTextKnown = scripts.length > 0 || this.codeOf(program) === undefined;
-    const globs = isTextKnown ? globsIn([command.text, ...scripts]) : [];
+    const globs = isTextKnown
+      ? globsIn([command.text, ...Object.values(command.values ?? {}).flat(), ...scripts])
+      : [];
     return (folder) => {
       const isForNamedGlob = scripts.length === 0 && command.globs.some((glob) => isListedFor(glob, folder));
       if (isForNamedGlob) return globsIn(wordsWithSubstitutions(command.text));

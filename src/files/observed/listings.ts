@@ -1,7 +1,8 @@
 // The names that a listed folder held. The observer sees only that it was listed, so the worker lists it again.
-import { join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { groupBy } from '../../common/collections.js';
 import { tolerantly } from '../../common/errors.js';
+import { foldersAbove } from '../../common/paths.js';
 import { FileLooks, listFolder } from '../../record/shared-files.js';
 import type { Listing } from '../../results/trace.js';
 import { Folders } from '../../shell/folders.js';
@@ -55,8 +56,15 @@ export function listingsOf(observation: Observation, command: ListingCommand): L
     return folders.slice(1);
   };
 
+  let used: Map<string, string[]> | undefined;
+  const usedIn = (folder: string) => {
+    const { data } = observation;
+    used ??= groupBy(new Set([...data.keys(), ...foldersAbove(data.keys())]), (path) => dirname(path));
+    return (used.get(folder) ?? []).map((path) => basename(path));
+  };
+
   const listed = new Map<string, ListedFolder>();
-  for (const [pattern, folder] of observation.listedFolders.all(command, foldersIn)) {
+  for (const [pattern, folder] of observation.listedFolders.all(command, { foldersIn, usedIn })) {
     const path = observation.asInputFolder(unescaped(pattern));
     if (!path || path === '/') continue;
     listed.set(isGlob(pattern) ? places.nameOf(pattern) : literal(places.nameOf(path)), folder);

@@ -15,6 +15,7 @@ import { Folders } from '../../shell/folders.js';
 import type { FileWatch } from '../file-watch.js';
 import type { FileState } from '../fingerprints.js';
 import type { FileUses } from './file-uses.js';
+import type { ListingCommand } from './listed-folders.js';
 import { listingsOf } from './listings.js';
 import { digestOfStates, globsFor } from './many-files.js';
 import type { Observation } from './observation.js';
@@ -29,9 +30,8 @@ interface Sources {
   uses: FileUses;
 }
 
-/** `directory` is where the command starts. */
 export async function observedRecord(
-  command: { text: string; directory: string },
+  command: Omit<ListingCommand, 'globs'>,
   sources: Sources,
 ): Promise<FileRecord> {
   const { observation, watch, uses } = sources;

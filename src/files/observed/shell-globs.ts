@@ -2,12 +2,15 @@
 // taken from its text. One too many only reruns a command needlessly, and one too few hides a new file.
 import { unique } from '../../common/collections.js';
 import { tolerantly } from '../../common/errors.js';
-import { isGlob, matcherOf } from '../../shell/patterns.js';
+import { isGlob, literal, matcherOf, toRegExp, unescaped } from '../../shell/patterns.js';
 
 /** Stands for what is only known as the shell runs. */
 const UNKNOWN = '\0';
+/** With these, a glob that matches nothing leaves no name to be seen. */
+const HIDES_FAILED_GLOBS = /\b(nullglob|failglob|compgen)\b/;
+const MOST_STARTS = 8;
 
-/** Each is for one name. `"$dir"/S${n}_*.fq` gives `S*_*.fq`. */
+/** Each is for one name, and keeps a mark where a variable stood. `patternsFor` fills those in. */
 export function globsIn(texts: string[]): string[] {
   const text = texts
     .join('\n')
@@ -22,7 +25,35 @@ export function globsIn(texts: string[]): string[] {
     // `pattern='*.fq'` may be used without quotes later.
     .replace(/["']/g, '');
   const globs = text.split(/[\s;|&<>()=/`]+/).filter(isGlob);
-  return unique(globs.map((glob) => glob.replaceAll(UNKNOWN, '*').replace(/\*+/g, '*'))).sort();
+  return unique(HIDES_FAILED_GLOBS.test(text) ? globs.map(widest) : globs);
+}
+
+/**
+ * A variable at the start of a glob stands for what the command was seen to use in that folder. So `"$1".L*.bam` gives
+ * `dog.L*.bam` if it opened `dog.L1.bam`, and other samples are no concern of it. With no such name it gives `*.L*.bam`.
+ */
+export function patternsFor(glob: string, usedNames: () => string[]): string[] {
+  const [, start = '', rest = ''] = /^([^*?[]*)(.*)$/s.exec(glob) ?? [];
+  const matcher = start.includes(UNKNOWN) && tolerantly(() => toRegExp(widest(glob)));
+  // A glob that matches nothing is passed on as it is, and looked for in vain.
+  const matches = matcher ? usedNames().filter((name) => matcher.test(name) || isGlob(name)) : [];
+  const starts = unique(matches.flatMap((name) => shortestStartOf(name, start) ?? []));
+  const isKnown = starts.length > 0 && starts.length <= MOST_STARTS;
+  return isKnown ? starts.map((known) => widest(`${literal(known)}*${rest}`)) : [widest(glob)];
+}
+
+function shortestStartOf(name: string, start: string): string | undefined {
+  let length = 0;
+  for (const text of start.split(UNKNOWN).map(unescaped)) {
+    const at = name.indexOf(text, length);
+    if (at < 0) return undefined;
+    length = at + text.length;
+  }
+  return name.slice(0, length);
+}
+
+function widest(glob: string): string {
+  return glob.replaceAll(UNKNOWN, '*').replace(/(?<!\\)\*+/g, '*');
 }
 
 /** The words of a command that have a `$(...)`, whose globs are not among those that the command names. */

@@ -25,7 +25,7 @@ export interface OldOutputs {
   folders: string[];
   /** The inputs that it used up last time. Nothing moves unless an earlier step has put them all back. */
   requiredInputs?: string[];
-  /** A few outputs of its last success that are aside already. */
+  /** The outputs of its last success that are aside already, or gone. */
   alreadyAside?: string[];
   /** Its old outputs that must stay in place. A success that reads one cannot be vouched for. */
   staying?: [name: string, state: Fingerprint][];

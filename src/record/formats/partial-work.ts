@@ -22,9 +22,9 @@ export interface OpenAttempt {
   began: number;
   /** The files that the command names, and found. Left empty if it has no `outputs` to be their only copy. */
   present: string[];
-  /** The names in the command that were no file then. */
+  /** The names in the command, and the outputs of its earlier attempts, that were no file then. */
   absent: string[];
-  /** Those of them that the command says it writes. */
+  /** Those of them that the command says it writes, or has written before. */
   outputs: string[];
   /** The globs of its declared outputs. */
   globs: string[];

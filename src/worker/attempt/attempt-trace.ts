@@ -70,17 +70,21 @@ export class AttemptTrace {
     this.began = Date.now();
   }
 
-  /** What the next attempt should know if this one is killed. Undefined if that is nothing. */
-  describeOpen(): OpenAttempt | undefined {
+  /**
+   * What the next attempt should know if this one is killed. Undefined if that is nothing. `formerOutputs` are what
+   * earlier attempts made, and is gone now. A script may make those again without a word of the command naming them.
+   */
+  describeOpen(formerOutputs: string[] = []): OpenAttempt | undefined {
     const absent = this.watch.absentAtFirst;
     if (absent.length === 0 && !this.isObserved) return undefined;
     const namesOf = (files: CommandFile[]) =>
       unique(files.flatMap(({ name, pattern }) => (pattern ? [] : name)));
+    const hasOutputs = absent.some(isSpelledOutput) || formerOutputs.length > 0;
     return {
       began: this.began,
-      present: absent.some(isSpelledOutput) ? this.watch.presentAtFirst : [],
-      absent: namesOf(absent),
-      outputs: namesOf(absent.filter(isSpelledOutput)),
+      present: hasOutputs ? this.watch.presentAtFirst : [],
+      absent: unique([...namesOf(absent), ...formerOutputs]),
+      outputs: unique([...namesOf(absent.filter(isSpelledOutput)), ...formerOutputs]),
       globs: absent.flatMap(({ pattern, mention }) => (mention === 'out' && pattern) || []),
       settings: settingDigests(this.settings),
     };
@@ -134,7 +138,8 @@ export class AttemptTrace {
     const { watch } = this;
     const uses = new FileUses(observation, watch, worker.fingerprints, this.began);
     const directory = resolve(spec.cwd, this.settings.cwd ?? '.');
-    const record = await observedRecord({ text: this.command.text, directory }, { observation, watch, uses });
+    const { text, values } = this.command;
+    const record = await observedRecord({ text, values, directory }, { observation, watch, uses });
     this.changedInput = uses.changedInput ? observation.places.nameOf(uses.changedInput) : watch.changedInput;
     if (unseen.length > 0) return { record, unseen: unseen.slice(0, MOST_REASONS) };
     const hasOtherEffects = () =>

@@ -45,6 +45,15 @@ export class SetAside {
     return places.length > 0 ? places.map((place) => this.paths.relative(place)) : undefined;
   }
 
+  /** After `move`: the outputs of earlier attempts that are not in their places. */
+  get goneOutputs(): string[] {
+    const { toSetAside, alreadyAside = [] } = this.old;
+    const now = new FilesNow(this.now.cwd, []);
+    return [...toSetAside.map(({ name }) => name), ...alreadyAside].filter(
+      (name) => !now.exists(now.pathOf(name)),
+    );
+  }
+
   /** Gives what went wrong, if anything. */
   move(): string | undefined {
     // The attempt may have waited for its inputs since the first look.
