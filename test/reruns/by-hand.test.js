@@ -48,6 +48,14 @@ inEachMode('--accept', (test) => {
     expect((await updateWith(project, { 'a.fq': 'other\n' })).ran).toEqual(['a', 'merge']);
   });
 
+  test('leaves the file in place, and a rerun that fails over it says so', async ({ project }) => {
+    const files = { in: '1\n', out: 'mine\n', 'cmds.in': ['[ ! -e out ] && cat in > out'] };
+    await updateWith(project, files, '--accept', '--id', 1);
+    project.write('in', '22\n');
+    expect((await failingUpdate(project)).output).toContain('it met its old output out, which only you may');
+    expect(project.read('out')).toBe('mine\n');
+  });
+
   test('takes a failure that was mended by hand', async ({ project }) => {
     writeFiles(project, PROJECT);
     await troubledUpdate(project);

@@ -52,6 +52,7 @@ export function formatFailure(
   const { id, line, text, options, values = {} } = status.command;
   const { log, output } = logTail(status);
   const aside = oldResultOf(run, status);
+  const inTheWay = status.attempts.at(-1)?.end?.basis?.doubt?.subject;
   const title = `${paint.bold(`${printable(run.manifest.infile)}:${line}`)}: ${paint.red(printable(describeFailure(status)))}`;
   return [
     `${title} ${paint.dim(`[command ${id}${options?.name ? `, ${clip(options.name, 40)}` : ''}]`)}`,
@@ -61,6 +62,9 @@ export function formatFailure(
       (each) => `  ${paint.dim('|')} ${clip(each.split('\r').findLast(Boolean) ?? '', Infinity)}`,
     ),
     ...(aside.length > 0 ? [`  its old result is kept: ${printable(aside.map(shortPath).join(', '))}`] : []),
+    ...(inTheWay
+      ? [`  it met its old output ${printable(inTheWay)}, which only you may move out of the way`]
+      : []),
     ...(log ? [paint.dim(`  log: ${shortPath(log)}`)] : []),
   ].join('\n');
 }

@@ -31,7 +31,7 @@ const NOTE_AFTER_MS = 1000;
 export interface Judgement {
   /** The attempt exited with 0, and has failed all the same, for these files. */
   halfFiles?: string[];
-  /** Why its success cannot be vouched for. */
+  /** Why its success cannot be vouched for, or what may have made it fail. */
   doubt?: Reason;
 }
 
@@ -75,7 +75,8 @@ export class EarlierWork {
     if (files.length === 0 && !this.isOnDisk) return {};
     const { open } = this.earlier ?? {};
     for (const entry of open ? files : []) if (this.wasCreatedByKilled(entry)) entry.isOwn = true;
-    const judgement = attemptResult.outcome === 'succeeded' ? this.judge(files) : {};
+    const judgement =
+      attemptResult.outcome === 'succeeded' ? this.judge(files) : { doubt: this.oldOutputAmong(files) };
     if (attemptResult.outcome === 'succeeded' && !judgement.halfFiles) return judgement;
     const left = new Map(this.earlier?.files);
     for (const { path, after, use } of files) {
@@ -112,10 +113,13 @@ export class EarlierWork {
     );
     const doubled = this.isOfUpdate ? files.find((entry) => this.isAddedToAgain(entry, found)) : undefined;
     const subject = (skipped ?? doubled ?? this.foundOfKilled(files))?.path;
-    if (subject) return { doubt: { cause: 'partial_output', subject } };
+    return { doubt: subject ? { cause: 'partial_output', subject } : this.oldOutputAmong(files) };
+  }
+
+  private oldOutputAmong(files: FileEntry[]): Reason | undefined {
     const staying = new Map(this.old?.staying);
     const old = files.find((entry) => goesOnFrom(entry, staying.get(entry.path)));
-    return { doubt: old && { cause: 'old_output', subject: old.path } };
+    return old && { cause: 'old_output', subject: old.path };
   }
 
   /** How an earlier attempt left the file that this one found. */
