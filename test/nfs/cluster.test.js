@@ -70,6 +70,22 @@ describe.concurrent.for([3, 4])('on NFS version %i', (version) => {
     ]);
   });
 
+  test('a rerun on one host does not meet its old output, and the other host reads the new one', async ({
+    folderOn,
+  }) => {
+    const folder = await folderOn(version);
+    const lines = [
+      ...['#HPC jobname=make nodelist=n1', '[ -e y ] || cp x y'],
+      ...['#HPC jobname=use deps=make nodelist=n2', 'set -C; cat y > z'],
+    ];
+    const after = async (change) => {
+      await folder.output(`${change}; slurmrunner update cmds.in -c 1 --wait 2>&1`);
+      return folder.onServer('cat z; find . -name "*.old"');
+    };
+    await folder.output(`printf '%s\\n' ${lines.map((line) => `'${line}'`).join(' ')} > cmds.in`);
+    expect([await after('echo old > x'), await after('echo newer > x')]).toEqual(['old', 'newer']);
+  });
+
   test('a list that is made on one host is read on the other', async ({ folderOn }) => {
     const folder = await folderOn(version);
     const lines = [
