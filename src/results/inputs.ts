@@ -5,9 +5,9 @@ import type { Cause, Reason } from '../common/reasons.js';
 import { matcherOf } from '../shell/patterns.js';
 import { type Case, countedFiles } from './facts.js';
 import { isAppendOfFormat3, type Write } from './file-history.js';
-import { lastSuccessOf, originalOf, type PastAttempt, succeeded } from './memory.js';
+import { isLeftover } from './leftover-files.js';
+import { lastSuccessOf, originalOf, type PastAttempt, type Result, succeeded } from './memory.js';
 import { type FileEntry, type Fingerprint, haveSameContent, isFoundByPrefix, wroteContent } from './trace.js';
-import { isNamedAfterDeparted } from './unknown-outputs.js';
 import { isShared, pipelineWritesOf } from './writers.js';
 
 export function* changedInputs(subject: Case): Iterable<Reason> {
@@ -69,11 +69,9 @@ function whySuspect(path: string, entry: FileEntry, { end }: PastAttempt, subjec
     write.began > (end?.time ?? 0) &&
     matching.relationOf(write.result, command) === 'before';
   if (entry.use === 'edited' && !entry.after && writes.some(putItBack)) return 'input';
-  const isOfDeparted = ({ result }: Write) => result.origin !== 'other_infile' && !matching.commandOf(result);
-  const isLeftover = writes[0]
-    ? writes[0].entry.use === 'made' && writes.every(isOfDeparted)
-    : isNamedAfterDeparted(path, subject);
-  return isLeftover && !isFoundByPrefix(entry) && !trace.isAccepted ? 'leftover_input' : undefined;
+  if (isFoundByPrefix(entry) || trace.isAccepted) return undefined;
+  const hasLeft = (result: Result) => result.origin !== 'other_infile' && !matching.commandOf(result);
+  return isLeftover(path, hasLeft, subject) ? 'leftover_input' : undefined;
 }
 
 /** Whether the state of this file says nothing about the result. */

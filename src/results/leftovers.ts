@@ -8,12 +8,12 @@ import { someOf } from '../common/words.js';
 import type { Command } from '../plan/types.js';
 import { literal, matcherOf } from '../shell/patterns.js';
 import type { Facts } from './facts.js';
+import { isLeftover } from './leftover-files.js';
 import { Lineages, strangersIn } from './lineage.js';
 import { type Result, succeeded } from './memory.js';
 import type { Reruns } from './reruns.js';
 import type { Strays } from './strays.js';
-import { type FileEntry, FOLDER } from './trace.js';
-import { isNamedAfterDeparted } from './unknown-outputs.js';
+import type { FileEntry } from './trace.js';
 
 /** The command on that line of the infile takes in the file. */
 interface Intake {
@@ -29,7 +29,7 @@ export interface NewAttempt {
 
 export class Leftovers {
   readonly foundAt = Date.now();
-  private readonly gone: Set<Result>;
+  private readonly heirless: Set<Result>;
   /** Whole paths, which are set aside and so are no leftovers. */
   private readonly moving: Set<string>;
   private readonly expected: Intake[];
@@ -37,7 +37,7 @@ export class Leftovers {
   /** Undefined if there is nothing that could be taken in. */
   static find(reruns: Reruns, strays: Strays, facts: Facts): Leftovers | undefined {
     const leftovers = new Leftovers(reruns, strays, facts);
-    return leftovers.gone.size > 0 || leftovers.expected.length > 0 ? leftovers : undefined;
+    return leftovers.heirless.size > 0 || leftovers.expected.length > 0 ? leftovers : undefined;
   }
 
   private constructor(
@@ -45,7 +45,7 @@ export class Leftovers {
     strays: Strays,
     private readonly facts: Facts,
   ) {
-    this.gone = resultsWithoutHeir(reruns, facts);
+    this.heirless = resultsWithoutHeir(reruns, facts);
     this.moving = new Set(strays.files.map(({ name }) => facts.now.pathOf(name)));
     this.expected = [...this.ofKeptResults(), ...this.ofCommandsToRun()];
   }
@@ -56,10 +56,10 @@ export class Leftovers {
     const uses = attempts.flatMap(({ line, files }) =>
       files.map((entry) => ({ line, path: now.pathOf(entry.path), entry })),
     );
-    const remade = new Set(uses.flatMap(({ path, entry }) => (entry.use === 'read' ? [] : path)));
-    const seen = uses.filter(({ path, entry }) => !entry.foundBy && this.isLeftover(path));
+    const written = new Set(uses.flatMap(({ path, entry }) => (entry.use === 'read' ? [] : path)));
+    const seen = uses.filter(({ path, entry }) => !entry.foundBy && this.isLeftoverNow(path));
     const taken = [...this.expected, ...seen].filter(
-      ({ path }) => !this.moving.has(path) && !remade.has(path),
+      ({ path }) => !this.moving.has(path) && !written.has(path),
     );
     if (taken.length === 0) return undefined;
     const [lines, paths] = [unique(taken.map(({ line }) => line)), unique(taken.map(({ path }) => path))];
@@ -70,14 +70,8 @@ export class Leftovers {
     return `Line ${someOf(lines, 3)} takes in what ${was} made by commands that have left the infile: ${someOf(names, 3)}. ${remove} those files and update again, or keep them with --accept.`;
   }
 
-  private isLeftover(path: string): boolean {
-    const { history, now } = this.facts;
-    const writes = history.sureWritesOf(path);
-    const isOfGone =
-      writes.length > 0
-        ? writes.every(({ result, entry }) => this.gone.has(result) && entry.after !== FOLDER)
-        : isNamedAfterDeparted(path, this.facts);
-    return isOfGone && now.exists(path);
+  private isLeftoverNow(path: string): boolean {
+    return isLeftover(path, (result) => this.heirless.has(result), this.facts) && this.facts.now.exists(path);
   }
 
   private ofKeptResults(): Intake[] {
@@ -94,20 +88,20 @@ export class Leftovers {
   private ofCommandsToRun(): Intake[] {
     const { matching, history, now } = this.facts;
     const { reasons, leftOut } = this.reruns;
-    const toRun = [...(this.gone.size > 0 ? reasons.keys() : [])].map((id) =>
+    const toRun = [...(this.heirless.size > 0 ? reasons.keys() : [])].map((id) =>
       byId(matching.plan.commands, id),
     );
-    const remade = new Set(
+    const toBeWritten = new Set(
       toRun.flatMap((command) => now.spelledOutputsOf(command, matching.settingsOf(command))),
     );
-    const isLeftover = (path: string) => !remade.has(path) && this.isLeftover(path);
-    const known = unique([...this.gone].flatMap((result) => history.pathsWrittenBy(result))).filter(
-      isLeftover,
+    const willStay = (path: string) => !toBeWritten.has(path) && this.isLeftoverNow(path);
+    const known = unique([...this.heirless].flatMap((result) => history.pathsWrittenBy(result))).filter(
+      willStay,
     );
     return toRun
       .filter(({ id }) => !leftOut.has(id))
       .flatMap((command) =>
-        [...this.namedAmong(known, command), ...this.foundBefore(command).filter(isLeftover)].map((path) => ({
+        [...this.namedAmong(known, command), ...this.foundBefore(command).filter(willStay)].map((path) => ({
           line: command.line,
           path,
         })),

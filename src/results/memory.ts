@@ -25,7 +25,7 @@ export interface Killed {
   until: number;
   /** What its worker noted beforehand. */
   open?: OpenAttempt;
-  /** The outputs that its words or declarations name, and that it has created. */
+  /** The files that it has created, of those that it names as outputs or has made before. */
   made: FileEntry[];
 }
 

@@ -67,6 +67,7 @@ class Finder {
     }
 
     const ofKill = results.find((result) => result.killed);
+    const { killed } = ofKill ?? {};
     const isKilledWorkStale =
       ofKill !== undefined &&
       (ofKill !== matching.own(command.id) || hasChangedSinceKill(ofKill, command, facts));
@@ -87,7 +88,12 @@ class Finder {
       requiredInputs: usedUp.map((path) => now.nameOf(path)),
       alreadyAside: lastOutputs.filter((name) => !now.exists(now.pathOf(name))),
       staying: outputsThatStay(command, results, surelyMoving, facts),
-      killed: ofKill?.killed && { began: ofKill.killed.began, until: ofKill.killed.until, hasChanged },
+      killed: killed && {
+        began: killed.began,
+        until: killed.until,
+        made: killed.made.map(({ path }) => path),
+        hasChanged,
+      },
     };
   }
 

@@ -121,27 +121,53 @@ const CASES = {
   "not another new name beside a script's glob": { script: 'echo *.fq > out', change: 'touch a.txt .b.fq' },
   "a new match of a script's glob that starts with a variable": {
     before: 'touch dog_a_1.fq cat_1.fq',
-    script: 's=dog_a; cat "$s"_*.fq',
+    script: 'cat "$1"_*.fq',
+    args: 'dog_a',
     change: 'touch dog_a_2.fq',
     finding: 'new_match dog_a_2.fq',
   },
   "not another sample's match of such a glob": {
     before: 'touch dog.L1.fq cat.L1.fq',
-    script: 's=dog; cat $s.L*.fq',
+    script: 'cat $1.L*.fq',
+    args: 'dog',
     change: 'touch bird.L1.fq; rm cat.L1.fq',
   },
   'the first match of such a glob for another of its values': {
     before: 'touch dog.L1.fq',
-    script: 'for s in dog cat; do cat $s.L[12].fq || true; done',
+    script: 'for s in $1 cat; do cat $s.L[12].fq || true; done',
+    args: 'dog',
     change: 'touch cat.L1.fq',
     finding: 'new_match cat.L1.fq',
   },
   'the same under nullglob': {
     before: 'touch dog.L1.fq',
-    script: '#!/bin/bash\nshopt -s nullglob; for s in dog cat; do cat in $s.L*.fq; done',
+    script: '#!/bin/bash\nshopt -s nullglob; for s in $1 cat; do cat in $s.L*.fq; done',
+    args: 'dog',
     change: 'touch cat.L1.fq',
     finding: 'new_match cat.L1.fq',
   },
+  'a new match of such a glob, whose names were not opened': {
+    before: 'touch dog.L1.fq control.L1.fq',
+    script: 'echo "$1".L*.fq; cat control.L1.fq',
+    args: 'dog',
+    change: 'touch dog.L2.fq',
+    finding: 'new_match dog.L2.fq',
+  },
+  ...Object.fromEntries(
+    [
+      ["echo 's/ #.*//' *.csv", 'a.csv'],
+      ['echo {*.csv,*.tsv}', 'a.tsv'],
+      ['echo ${1:-*.csv}', 'a.csv'],
+      ['echo year=20*', 'year=2027'],
+      ['echo "My Sample"*.csv', 'My Sample 2.csv'],
+      ['echo My\\ Sample*.csv', 'My Sample 2.csv'],
+      ['shopt -s nocaseglob; echo *.csv', 'A.CSV'],
+      ['shopt -s dotglob; echo *.csv', '.a.csv'],
+    ].map(([script, name]) => [
+      `a new match in ${script}`,
+      { script: `${script}\necho *.tmp`, change: `touch '${name}'`, finding: `new_match ${name}` },
+    ]),
+  ),
   'a file that was looked for in vain': {
     script: '[ ! -e in.alt ]',
     change: 'touch in.alt',
@@ -220,7 +246,7 @@ describe('update sees', () => {
     await inEach('before');
     ws.write('cmds.in', [
       '#HPC ignore_files=wandb/,*.db',
-      ...cases.flatMap(({ dir }) => [`#TASK cwd=${dir}`, './run']),
+      ...cases.flatMap(({ dir, args = '' }) => [`#TASK cwd=${dir}`, `./run ${args}`]),
     ]);
     await update(ws);
     before = findingsIn(await preview(ws));

@@ -163,6 +163,22 @@ inEachMode('a file stays where it is', (test) => {
     expect(project.read('table')).toMatch(/^mine/);
   });
 
+  test('if the user has made it between two kills', async ({ project }) => {
+    project.write('cmds.in', ['[ -e table ] && echo first >> table; trouble; echo row >> table']);
+    await cutUpdate(project, 'a kill');
+    await bash(project, 'echo mine > table; touch -d "1 minute" table');
+    await cutUpdate(project, 'a kill');
+    await update(project, '--force');
+    expect(project.read('table')).toMatch(/^mine/);
+  });
+
+  test('if it was there before a killed attempt, though a declared glob matches it', async ({ project }) => {
+    const lines = ['#TASK out=res/*.txt', 'echo new > res/made.txt; touch res/notes.txt; trouble'];
+    writeFiles(project, { 'res/notes.txt': 'mine\n', 'cmds.in': lines });
+    await cutUpdate(project, 'a kill');
+    expect((await preview(project, '--force')).set_aside).toEqual([{ id: 1, file: 'res/made.txt' }]);
+  });
+
   test('if a killed attempt has removed its input', async ({ project }) => {
     writeFiles(project, { raw: 'only', 'cmds.in': ['cat raw > packed && rm raw && trouble'] });
     await cutUpdate(project, 'a kill');

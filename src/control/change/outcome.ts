@@ -100,8 +100,8 @@ function conflictsKeptBy({
   });
 }
 
-/** The update's last line, if it needs one. `ended` is given once the run has been seen to its end. */
-export function closingLine({ leftovers, reasons }: Outcome, ended?: Snapshot): string | undefined {
+/** The update's last line, if a command takes in leftovers. `ended` is given once the run has been seen to its end. */
+export function leftoverLine({ leftovers, reasons }: Outcome, ended?: Snapshot): string | undefined {
   if (!leftovers || !ended || reasons.size === 0) return leftovers?.describe();
   const read = fileRecordReader(ended.run.paths);
   const attempts = ended.statuses.flatMap(({ command: { line }, attempts }) => {

@@ -1,12 +1,9 @@
 // Reads a run of any format into results.
 import { byId, entryOf } from '../../common/collections.js';
-import { tolerantly } from '../../common/errors.js';
 import { withOptions } from '../../common/values.js';
 import type { FilesNow } from '../../files/files-now.js';
 import { stageOrders, walkInOrder } from '../../plan/prerequisites.js';
 import { isSuccess } from '../../record/formats/batch-journal.js';
-import { HEARTBEAT_MS, lastSignOfLife } from '../../record/formats/journal.js';
-import { PartialWorkNote } from '../../record/formats/partial-work.js';
 import { readDeparted } from '../../record/formats/stored-results.js';
 import { Epochs } from '../../record/rules/epochs.js';
 import type { CommandStatus } from '../../record/rules/states.js';
@@ -22,15 +19,10 @@ import {
   withoutRepeats,
 } from '../../results/memory.js';
 import { prerequisiteLists } from '../../results/prerequisites.js';
-import {
-  CLOCK_SKEW_MS,
-  CLOCK_TICK_MS,
-  type FileEntry,
-  nameOfWork,
-  settingDigests,
-} from '../../results/trace.js';
+import { CLOCK_SKEW_MS, settingDigests } from '../../results/trace.js';
 import type { Settings } from '../../settings/table.js';
 import type { Snapshot } from '../observe/snapshot.js';
+import { noteKills } from './killed-attempts.js';
 
 export function resultsOfRun(snapshot: Snapshot, now: FilesNow): { inPlan: Result[]; departed: Result[] } {
   const { run, statusOf, layerOf, settingsOf } = snapshot;
@@ -56,7 +48,7 @@ export function resultsOfRun(snapshot: Snapshot, now: FilesNow): { inPlan: Resul
     if (last && !last.end?.basis) {
       fillInTrace(result, status, withOptions(settingsOf(command.stage), command), now);
     }
-    if (status.state !== 'running') noteKill(result, status, run.paths.outdir, now);
+    if (status.state !== 'running') noteKills(result, status.attempts, run.paths.outdir, now);
     if (result.state === 'given_up' && isSuccess(last?.end)) {
       result.mayBeKept = snapshot.epochs.invalidationOf(command.id)?.cutoff?.mayKeep;
     }
@@ -100,30 +92,6 @@ function fillInTrace(
   result.mayHaveWritten = named
     .filter(({ mention }) => !['reads', 'in', 'in_opt'].includes(mention))
     .flatMap(({ name, pattern }) => (pattern ? now.glob(pattern) : now.exists(now.pathOf(name)) ? name : []));
-}
-
-/** Gives each attempt that recorded no end the time by which it was dead, and finds what the latest of them created. */
-function noteKill(result: Result, { attempts }: CommandStatus, outdir: string, now: FilesNow): void {
-  const at = attempts.findLastIndex(({ end }) => !end || isSuccess(end));
-  const attempt = attempts[at];
-  if (!attempt || attempt.end) return;
-  const { start, journalFile } = attempt;
-  const lastSeen = () => (start.origin ? start.time : lastSignOfLife(journalFile) + HEARTBEAT_MS);
-  const until = start.deadBy ?? Math.min(lastSeen(), attempts[at + 1]?.start.time ?? Infinity);
-  result.attempts = result.attempts.with(at, { ...attempt, start: { ...start, deadBy: until } });
-
-  const open = tolerantly(() => new PartialWorkNote(outdir, nameOfWork(now.cwd, result.key)).read())?.open;
-  const began = Math.min(start.time, open?.began ?? Infinity);
-  const made = [
-    ...(open?.outputs ?? []),
-    ...(open?.globs ?? []).flatMap((pattern) => now.glob(pattern)),
-  ].flatMap((name): FileEntry | [] => {
-    const time = now.modifiedAt(now.pathOf(name));
-    const after =
-      began - CLOCK_TICK_MS <= time && time <= until ? now.fingerprintOf(now.pathOf(name)) : undefined;
-    return after ? { path: name, use: 'made', after, isOwn: true } : [];
-  });
-  result.killed = { began, until, open, made };
 }
 
 /**

@@ -79,8 +79,11 @@ export class ListedFolders {
           const tree = state.type === 'folder' ? [path, ...foldersIn(path)] : [];
           for (const folder of tree) note(literal(folder), state);
         } else {
-          const only = globsFor(path)?.flatMap((glob) => patternsFor(glob, () => usedIn(path)));
-          if (only?.length !== 0) note(literal(path), state, only);
+          const only = globsFor(path)?.flatMap((glob) =>
+            patternsFor(glob, textsOf(command), () => usedIn(path)),
+          );
+          const isOfNoConcern = only?.length === 0;
+          if (!isOfNoConcern) note(literal(path), state, only);
         }
       }
     }
@@ -92,11 +95,10 @@ export class ListedFolders {
     const scripts = this.scriptsOf(program);
     // The text of `sh -c`, as from Python's `os.system`, is not known.
     const isTextKnown = scripts.length > 0 || this.codeOf(program) === undefined;
-    const globs = isTextKnown
-      ? globsIn([command.text, ...Object.values(command.values ?? {}).flat(), ...scripts])
-      : [];
+    const globs = isTextKnown ? globsIn([...textsOf(command), ...scripts]) : [];
     return (folder) => {
       const isForNamedGlob = scripts.length === 0 && command.globs.some((glob) => isListedFor(glob, folder));
+      // `FileWatch` follows the globs that the command names, which leaves those within `$(...)`.
       if (isForNamedGlob) return globsIn(wordsWithSubstitutions(command.text));
       return globs.length > 0 ? globs : undefined;
     };
@@ -115,4 +117,8 @@ export class ListedFolders {
       (path) => tolerantly(() => readBytes(path, 0, LONGEST_SCRIPT))?.toString() ?? [],
     );
   }
+}
+
+function textsOf({ text, values = {} }: ListingCommand): string[] {
+  return [text, ...Object.values(values).flat()];
 }

@@ -31,8 +31,8 @@ export interface OldOutputs {
   staying?: [name: string, state: Fingerprint][];
   /** Under `keep_outputs`: the declared outputs that its next result has too, though it may not write them again. */
   keptDeclared?: string[];
-  /** When an attempt ran that was killed. Its own note says what it began with, and only `update` knows when it died. */
-  killed?: { began: number; until: number; hasChanged: boolean };
+  /** When an attempt ran that was killed, and what it created. Its own note says what it began with, and only `update` knows when it died. */
+  killed?: { began: number; until: number; made: string[]; hasChanged: boolean };
 }
 
 type Filed = Record<string, OldOutputs | undefined>;

@@ -71,8 +71,8 @@ export class AttemptTrace {
   }
 
   /**
-   * What the next attempt should know if this one is killed. Undefined if that is nothing. `formerOutputs` are what
-   * earlier attempts made, and is gone now. A script may make those again without a word of the command naming them.
+   * What the next attempt should know if this one is killed. Undefined if that is nothing. A script may make
+   * the `formerOutputs` again, without a word of the command naming them.
    */
   describeOpen(formerOutputs: string[] = []): OpenAttempt | undefined {
     const absent = this.watch.absentAtFirst;

@@ -23,6 +23,7 @@ import {
   sizeOf,
   timeIn,
 } from '../../results/trace.js';
+import { matcherOf } from '../../shell/patterns.js';
 import type { AttemptResult } from './attempt-result.js';
 
 /** Outside `update`, a shorter attempt is not worth the calls that a note costs. */
@@ -52,7 +53,7 @@ export class EarlierWork {
     this.isOfUpdate = isOfUpdate;
     const write = () => {
       const own = describe();
-      if (own) this.write({ files: this.earlier?.files ?? [], open: joined(this.earlier?.open, own) });
+      if (own) this.write({ files: this.earlier?.files ?? [], open: this.joinedWithEarlier(own) });
     };
     if (isOfUpdate) write();
     else this.timer = setTimeout(() => tolerantly(write), NOTE_AFTER_MS).unref();
@@ -93,10 +94,27 @@ export class EarlierWork {
     if (this.isOnDisk) this.note.remove();
   }
 
+  /** One note stands for all the attempts that were killed. An output that the user has made since is theirs. */
+  private joinedWithEarlier(own: OpenAttempt): OpenAttempt {
+    const earlier = this.earlier?.open;
+    if (!earlier) return own;
+    const made = this.old?.killed && new Set(this.old.killed.made);
+    const isOfGlob = (name: string) => earlier.globs.some((glob) => tolerantly(() => matcherOf(glob)(name)));
+    const isOfKilled = (name: string) =>
+      made?.has(name) ?? (earlier.outputs.includes(name) || isOfGlob(name));
+    return {
+      ...earlier,
+      present: unique([...earlier.present, ...own.present.filter((name) => !isOfKilled(name))]),
+      absent: unique([...earlier.absent, ...own.absent]),
+      outputs: unique([...earlier.outputs.filter(isOfKilled), ...own.outputs]),
+    };
+  }
+
   /** What was written after the kill is the user's. */
   private wasCreatedByKilled({ path, before }: FileEntry): boolean {
-    const isOfThen = !before || timeIn(before) <= (this.old?.killed?.until ?? 0);
-    return isOfThen && this.earlier?.open?.outputs.includes(path) === true;
+    const { made = [], until = 0 } = this.old?.killed ?? {};
+    if (before) return made.includes(path) && timeIn(before) <= until;
+    return this.earlier?.open?.outputs.includes(path) === true;
   }
 
   private judge(files: FileEntry[]): Judgement {
@@ -212,10 +230,4 @@ function howLeft(
 
 function wasWrittenSince(state: Fingerprint, { began }: OpenAttempt): boolean {
   return timeIn(state) >= began - CLOCK_TICK_MS;
-}
-
-function joined(earlier: OpenAttempt | undefined, own: OpenAttempt): OpenAttempt {
-  if (!earlier) return own;
-  const both = (key: 'present' | 'absent' | 'outputs') => unique([...earlier[key], ...own[key]]);
-  return { ...earlier, present: both('present'), absent: both('absent'), outputs: both('outputs') };
 }

@@ -120,7 +120,7 @@ export async function runAttempt(
     watchEdits: (stopIt: () => void) => worker.notices.watch(command.id, stopIt),
   };
   const printed = new Printed(settings.metric);
-  earlierWork.begin(() => trace.describeOpen(setAside?.goneOutputs), spec.isOfUpdate ?? trace.isObserved);
+  earlierWork.begin(() => trace.describeOpen(setAside?.formerOutputs), spec.isOfUpdate ?? trace.isObserved);
   const { status, attemptResult, records } = await runAndCheck(
     worker,
     settings,

@@ -45,8 +45,11 @@ export class SetAside {
     return places.length > 0 ? places.map((place) => this.paths.relative(place)) : undefined;
   }
 
-  /** After `move`: the outputs of earlier attempts that are not in their places. */
-  get goneOutputs(): string[] {
+  /**
+   * After `move`: what the command or its dependants made before, and is not in its place. If the attempt is killed,
+   * a file that has appeared under such a name meanwhile is taken for its own.
+   */
+  get formerOutputs(): string[] {
     const { toSetAside, alreadyAside = [] } = this.old;
     const now = new FilesNow(this.now.cwd, []);
     return [...toSetAside.map(({ name }) => name), ...alreadyAside].filter(
