@@ -12,6 +12,7 @@ import type { FilesNow } from './files-now.js';
 
 /** The folder for the files of another file system than the outdir's. */
 const ASIDE_ELSEWHERE = '.slurmrunner-aside';
+const ENDINGS = { success: 'old', failure: 'partial', kill: 'killed' };
 /** These say that the next folder may do. */
 const UNSUITABLE = ['EXDEV', 'EACCES', 'EROFS', 'EPERM'];
 
@@ -32,12 +33,12 @@ export class Aside {
   ) {}
 
   /** Where the file is expected to go. */
-  placeFor(file: Pick<OldFile, 'name' | 'isPartial'>): string {
+  placeFor(file: Pick<OldFile, 'name' | 'leftBy'>): string {
     return this.storesFor(file.name).map((store) => this.copyIn(store, file))[0] ?? '';
   }
 
   /** Where the file lies, if it has been set aside. */
-  copyOf(file: Pick<OldFile, 'name' | 'isPartial'>): string | undefined {
+  copyOf(file: Pick<OldFile, 'name' | 'leftBy'>): string | undefined {
     return this.storesFor(file.name)
       .map((store) => this.copyIn(store, file))
       .find(exists);
@@ -74,7 +75,7 @@ export class Aside {
     for (const name of names) {
       for (const store of this.storesFor(name)) {
         if (!entryOf(this.roots, store.root, () => exists(store.root))) continue;
-        for (const copy of [this.copyIn(store, { name }), this.copyIn(store, { name, isPartial: true })]) {
+        for (const copy of [this.copyIn(store, { name }), this.copyIn(store, { name, leftBy: 'failure' })]) {
           if (!existsInCache(copy)) continue;
           for (const path of [...numbered(copy).taken, copy]) rmSync(path, { force: true });
           emptied.set(copy, store);
@@ -87,10 +88,10 @@ export class Aside {
     );
   }
 
-  private copyIn({ root, mirrors }: Store, { name, isPartial }: Pick<OldFile, 'name' | 'isPartial'>): string {
+  private copyIn({ root, mirrors }: Store, { name, leftBy }: Pick<OldFile, 'name' | 'leftBy'>): string {
     const path = resolve(this.cwd, name);
     const below = isWithin(path, mirrors) ? path.slice(mirrors.length) : `/_${path}`;
-    return `${root}${below}.${isPartial ? 'partial' : 'old'}`;
+    return `${root}${below}.${ENDINGS[leftBy ?? 'success']}`;
   }
 
   /** The outdir if a rename can reach it. Otherwise the user's topmost folder there, which is least likely to be read. */

@@ -101,8 +101,8 @@ class Finder {
     const { facts } = this;
     const [reason, ownResult] = [this.toRun.reasons.get(command.id), facts.matching.own(command.id)];
     const files = this.owners.movableFiles.get(command.id) ?? [];
-    const isCurrentPartialWork = ({ isPartial, writes }: OwnFile) =>
-      isPartial &&
+    const isCurrentPartialWork = ({ leftBy, writes }: OwnFile) =>
+      leftBy &&
       writes.every((write) => write.result === ownResult && !hasChangedSince(write, command, facts));
     // The files of one command belong together, so all stay or all move.
     const mayGoOn = !hasChanged && files.every(isCurrentPartialWork);
@@ -111,9 +111,7 @@ class Finder {
       ...(reason?.cause === 'forced' && ownResult ? halfFilesOf(ownResult, facts) : []),
       ...(onlyRemakes(reason) ? [] : this.obstacles.of(command, folders)),
     ];
-    return [
-      ...new Map(moving.map(({ name, state, isPartial }) => [name, { name, state, isPartial }])).values(),
-    ];
+    return [...new Map(moving.map(({ name, state, leftBy }) => [name, { name, state, leftBy }])).values()];
   }
 }
 

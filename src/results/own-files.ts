@@ -5,6 +5,7 @@ import type { OldFile } from '../record/formats/old-outputs.js';
 import type { Facts } from './facts.js';
 import type { Write } from './file-history.js';
 import { type Result, succeeded } from './memory.js';
+import { whatLeftPartialWork } from './partial-work.js';
 import { CLOCK_SKEW_MS, type FileEntry, FOLDER, haveSameContent } from './trace.js';
 import { keepsGrowing } from './writers.js';
 
@@ -113,8 +114,8 @@ export class OwnFiles {
         );
     const state = writes.every(followsOn) && !isShared ? this.unchangedState(path, last) : undefined;
     const attempt = last.result.attempts.find(({ start }) => start.time === last.began);
-    const isPartial = attempt && succeeded(attempt) ? undefined : true;
-    return state === undefined ? undefined : { name: now.nameOf(path), state, isPartial, writes };
+    const leftBy = attempt && succeeded(attempt) ? undefined : whatLeftPartialWork(last.result);
+    return state === undefined ? undefined : { name: now.nameOf(path), state, leftBy, writes };
   }
 
   /** Without the observer, a file that appeared during an attempt may be the user's, unless the command says it writes it. */

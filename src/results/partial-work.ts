@@ -4,7 +4,7 @@ import type { Command } from '../plan/types.js';
 import type { OldFile } from '../record/formats/old-outputs.js';
 import type { Facts } from './facts.js';
 import type { Write } from './file-history.js';
-import type { Result } from './memory.js';
+import { lastSuccessOf, type Result } from './memory.js';
 import { CLOCK_TICK_MS, type Digests, FOLDER, settingDigests, timeIn } from './trace.js';
 
 /** For the attempt that made this write. With `among`, only those of its inputs count. */
@@ -67,9 +67,13 @@ export function halfFilesOf(result: Result, { history }: Facts): OldFile[] {
     );
   return (names.length > 0 ? (history.filesOf(result).files ?? []) : []).flatMap(({ path: name, before }) =>
     before && names.includes(name) && wasWrittenDuringAttempt(timeIn(before))
-      ? { name, state: before, isPartial: true }
+      ? { name, state: before, leftBy: whatLeftPartialWork(result) }
       : [],
   );
+}
+
+export function whatLeftPartialWork(result: Result): OldFile['leftBy'] {
+  return result.killed && !lastSuccessOf(result) ? 'kill' : 'failure';
 }
 
 function hasOtherSettings(had: Digests | undefined, command: Command, { matching }: Facts): boolean {

@@ -45,8 +45,8 @@ export function findStrays({ reasons }: Pick<Reruns, 'reasons'>, stages: StageDr
   const files = gone.flatMap((result) =>
     own
       .of({ results: [result], canDoWithout })
-      .filter(({ isPartial }) => isPartial ?? droppedByList.has(result))
-      .map(({ name, state, isPartial }) => ({ name, state, isPartial })),
+      .filter(({ leftBy }) => leftBy ?? droppedByList.has(result))
+      .map(({ name, state, leftBy }) => ({ name, state, leftBy })),
   );
   const isOfItsValues = (name: string, { key: { values = {} } }: Result) =>
     Object.values(values)

@@ -95,6 +95,16 @@ inEachMode('old outputs are set aside', (test) => {
   });
 });
 
+inEachMode('a copy that was set aside', (test) => {
+  test("is never dropped if a killed script may have used up the user's file for it", async ({ project }) => {
+    const script = '[ ! -e raw ] || { cat raw >> "$2"; rm raw; }; trouble; echo end >> "$2"';
+    writeFiles(project, { raw: 'only\n', 'pack.sh': script, 'cmds.in': ['bash pack.sh -o all'] });
+    await cutUpdate(project, 'a kill');
+    await update(project, '--force');
+    expect(filesAside(project)).toEqual({ 'all.killed': 'only\n' });
+  });
+});
+
 inEachMode('a file stays where it is', (test) => {
   test("if it is the user's, is the only copy, is shared, or has keep_outputs", async ({ project }) => {
     const files = ['a.fq.gz', 'moved', 'there', 'edited', 'ref.index', 'kept'];

@@ -79,7 +79,7 @@ export async function cutUpdate(ws, how = 'cancel') {
 /** What has been set aside, as names with their contents. */
 export function filesAside(ws) {
   const names = ws.exists('logs/.aside') ? ws.list('logs/.aside') : [];
-  const copies = names.filter((name) => /\.(old|partial)(\.\d+)?$/.test(name));
+  const copies = names.filter((name) => /\.(old|partial|killed)(\.\d+)?$/.test(name));
   return Object.fromEntries(copies.map((name) => [name, ws.read(`logs/.aside/${name}`)]));
 }
 

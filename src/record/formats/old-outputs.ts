@@ -12,8 +12,11 @@ export interface OldFile {
   name: string;
   /** The file moves only if it is still like this. For a symbolic link, this is the link's own time. */
   state: Fingerprint | number;
-  /** An attempt that did not succeed left it. */
-  isPartial?: true;
+  /**
+   * Set if an attempt that did not succeed left it. `kill` is for a command that was killed, and has never succeeded.
+   * Nobody knows what that had removed by then, so the file may be the only copy of something, and is never dropped.
+   */
+  leftBy?: 'failure' | 'kill';
 }
 
 /** For one command that is to run. */

@@ -33,10 +33,7 @@ export class SetAside {
   /** Where a few files of the last success will lie during the attempt, as paths from the run. */
   get places(): string[] | undefined {
     const { aside, old, toMove } = this;
-    const whole = [
-      ...old.toSetAside.filter(({ isPartial }) => !isPartial),
-      ...(old.alreadyAside ?? []).map(named),
-    ];
+    const whole = [...old.toSetAside.filter(({ leftBy }) => !leftBy), ...(old.alreadyAside ?? []).map(named)];
     const places = whole
       .slice(0, MOST_NAMED)
       .flatMap((file) =>
@@ -85,6 +82,6 @@ export class SetAside {
   }
 }
 
-function named(name: string): Pick<OldFile, 'name' | 'isPartial'> {
+function named(name: string): Pick<OldFile, 'name' | 'leftBy'> {
   return { name };
 }
