@@ -1,7 +1,7 @@
 import { Command } from 'commander';
 import { InputError } from '../common/errors.js';
 import { plural } from '../common/words.js';
-import { leftoverLine } from '../control/change/outcome.js';
+import { lastLinesOf } from '../control/change/outcome.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
 import { infileSource } from '../control/prepare/read-plan.js';
 import type { Reconciled } from '../control/reconcile.js';
@@ -90,8 +90,7 @@ export async function submitWith(
     { json, graph, wait, submit: forReal, check },
     given.workers,
   );
-  const closing = reconcile.changes && leftoverLine(reconcile.changes, ended);
-  if (closing) session.notice(closing);
+  for (const line of reconcile.changes ? lastLinesOf(reconcile.changes, ended) : []) session.notice(line);
   return status;
 }
 

@@ -45,6 +45,7 @@ const WORDS = {
   lost_append: (file) => `what it appended to ${file} is gone`,
   in_use: (file) => `${file} has changed, and a running command may be writing it`,
   old_output: (file) => `it went on from its old output ${file}`,
+  possible_output: (file) => `it came across ${file}, which may be its old output`,
   partial_output: (file) => `it went on from ${file}, which an unfinished attempt had left`,
   unordered: (file) => `it shares ${file} with a command that may run at the same time`,
   // The user has changed what it made.
@@ -80,6 +81,7 @@ const ABOUT_FILES: Cause[] = [
   'lost_append',
   'in_use',
   'old_output',
+  'possible_output',
   'partial_output',
   'unordered',
 ];

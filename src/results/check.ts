@@ -86,7 +86,7 @@ const RULES: ((subject: Case) => Iterable<Reason>)[] = [
     else yield* unseenFiles(subject);
   },
 
-  // Unknown, `old_output` and `partial_output`: its worker saw it go on from a file that an earlier attempt had left.
+  // Unknown, `old_output`, `possible_output` and `partial_output`: its worker saw it go on from an earlier attempt's file.
   function* earlierFile({ trace }) {
     if (trace.doubt) yield trace.doubt;
   },

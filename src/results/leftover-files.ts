@@ -1,11 +1,12 @@
-// Whether a file is a leftover: the work of a command that has left the infile. Nobody has seen what a command made that
-// was taken as done, so there its values are the only clue. `merged/cat.bam` may be the work of the row `sample=cat`.
+// Whether a file is a leftover: the work of a command that has left the infile. Some commands have recorded no files, and
+// for those we guess. One that was killed may have made what was written while it ran. One that was taken as done may
+// have made what is named after its values, as `merged/cat.bam` is after `sample=cat`.
 import { entryOf } from '../common/collections.js';
 import type { Values } from '../common/values.js';
 import type { Facts } from './facts.js';
 import type { Matching } from './matching.js';
 import { lastSuccessOf, type Result } from './memory.js';
-import { FOLDER } from './trace.js';
+import { CLOCK_TICK_MS, FOLDER } from './trace.js';
 
 interface Cell {
   column: string;
@@ -23,28 +24,35 @@ export function isLeftover(
     const { use, after } = writes[0].entry;
     return use === 'made' && after !== FOLDER && writes.every(({ result }) => hasLeft(result));
   }
-  const departed = matching.once(matching.memory, () => new DepartedRows(matching));
-  return (
-    departed.rows.length > 0 &&
-    history.writesOf(path).length === 0 &&
-    departed.haveValuesIn(now.nameOf(path)) &&
-    !now.isFolder(path)
-  );
+  const unrecorded = matching.once(matching.memory, () => new Unrecorded(matching));
+  const mayBeTheirs =
+    unrecorded.lives.some(({ from, to }) => from <= now.modifiedAt(path) && now.modifiedAt(path) <= to) ||
+    (unrecorded.rows.length > 0 && unrecorded.haveValuesIn(now.nameOf(path)));
+  return mayBeTheirs && !history.isInUse(path) && !now.isFolder(path);
 }
 
-/** The commands that were taken as done, and have left. */
-class DepartedRows {
+/** The commands that have left, and whose files are not known. */
+class Unrecorded {
+  /** Of the attempts that were killed. */
+  readonly lives: { from: number; to: number }[] = [];
+  /** Of the commands that were taken as done. */
   readonly rows: Cell[][] = [];
   private readonly areOfPresentRow = new Map<string, boolean>();
 
   constructor(private readonly matching: Matching) {
     for (const result of [matching.memory.inPlan, ...matching.memory.elsewhere].flat()) {
-      const isTakenAsDone = result.origin !== 'other_infile' && lastSuccessOf(result)?.end?.isTakenAsDone;
-      if (isTakenAsDone && !matching.commandOf(result)) this.rows.push(cellsOf(result.key));
+      const lives = result.attempts.flatMap(({ start: { time, deadBy } }) =>
+        deadBy ? { from: time - CLOCK_TICK_MS, to: deadBy } : [],
+      );
+      const isTakenAsDone = lastSuccessOf(result)?.end?.isTakenAsDone;
+      const isUnrecorded = lives.length > 0 || isTakenAsDone;
+      if (!isUnrecorded || result.origin === 'other_infile' || matching.commandOf(result)) continue;
+      this.lives.push(...lives);
+      if (isTakenAsDone) this.rows.push(cellsOf(result.key));
     }
   }
 
-  /** Whether the name has values of one of them, which no command of the infile has together. */
+  /** Whether the name has values of one of the rows, which no command of the infile has together. */
   haveValuesIn(name: string): boolean {
     const wordsOfName = wordsOf(name);
     return this.rows.some((cells) => {

@@ -64,7 +64,7 @@ export class Leftovers {
     if (taken.length === 0) return undefined;
     const [lines, paths] = [unique(taken.map(({ line }) => line)), unique(taken.map(({ path }) => path))];
     const names = paths.map((path) => now.nameOf(path));
-    const [was, remove] = paths.every((path) => history.writesOf(path).length > 0)
+    const [was, remove] = paths.every((path) => history.sureWritesOf(path).length > 0)
       ? ['was', 'Remove']
       : ['may have been', 'If so, remove'];
     return `Line ${someOf(lines, 3)} takes in what ${was} made by commands that have left the infile: ${someOf(names, 3)}. ${remove} those files and update again, or keep them with --accept.`;

@@ -87,6 +87,8 @@ class Finder {
       folders: folders.map((path) => now.nameOf(path)),
       requiredInputs: usedUp.map((path) => now.nameOf(path)),
       alreadyAside: lastOutputs.filter((name) => !now.exists(now.pathOf(name))),
+      takenAsDoneAt: results.map((result) => lastSuccessOf(result)?.end).find((end) => end?.isTakenAsDone)
+        ?.time,
       staying: outputsThatStay(command, results, surelyMoving, facts),
       killed: killed && {
         began: killed.began,

@@ -63,6 +63,7 @@ const POLICY: Record<Cause, [update: Action, resume: Action, borrow: Action, ski
   lost_append:          ['unknown', 'ignore',  'run',     'ignore'],
   in_use:               ['unknown', 'ignore',  'run',     'ignore'],
   old_output:           ['unknown', 'ignore',  'run',     'ignore'],
+  possible_output:      ['unknown', 'ignore',  'run',     'ignore'],
   partial_output:       ['unknown', 'ignore',  'run',     'ignore'],
   unordered:            ['unknown', 'ignore',  'run',     'ignore'],
   edited_by_hand:       ['tell',    'ignore',  'run',     'ignore'],

@@ -8,7 +8,7 @@ import type { Facts } from './facts.js';
 import { haveUnknownWriter, type Write } from './file-history.js';
 import type { Reruns } from './reruns.js';
 import { MOST_IN_FOLDER } from './trace.js';
-import { softwareLines, unseenLines } from './unseen.js';
+import { softwareLines } from './unseen.js';
 
 const HOW_IT_RAN: Partial<Record<Cause, (subjects: string) => string>> = {
   setting: (settings) => `under another ${settings}`,
@@ -53,6 +53,8 @@ const NOTICES: Partial<Record<Cause, (subjects: string, results: string) => stri
     `These have changed, and may be inputs of ${results}: ${files}. If they are, declare them with #TASK in=. If not, add --accept.`,
   old_output: (files, results) =>
     `These old outputs could not be set aside, and went into ${results}: ${files}. Remove them and use --force, or add --accept.`,
+  possible_output: (files, results) =>
+    `These may be old outputs from before you accepted their commands, and went into ${results}: ${files}. If they are, remove them and use --force. If not, add --accept.`,
   partial_output: (files, results) =>
     `These were left by attempts that did not finish, and went into ${results}: ${files}. If they may be incomplete, remove them and use --force. If not, add --accept.`,
   lost_append: (files, results) =>
@@ -103,8 +105,6 @@ export function updateNotices(reruns: Reruns, facts: Facts, infile: string): str
       return NOTICES[cause]?.(names(alike.map(({ subject = '' }) => subject)), results) ?? [];
     }),
     ...softwareLines(reruns, facts, infile),
-    // With nothing to run, these are the closing lines.
-    ...(reruns.reasons.size > reruns.leftOut.size ? unseenLines(reruns, facts) : []),
   ];
 }
 

@@ -1,6 +1,14 @@
 // Work that was done without slurmrunner is taken as done, on the user's word.
 import { expect } from 'vitest';
-import { failingUpdate, inEachMode, preview, troubledUpdate, update, updateWith } from '../support/reruns.js';
+import {
+  failingUpdate,
+  inEachMode,
+  lastLines,
+  preview,
+  troubledUpdate,
+  update,
+  updateWith,
+} from '../support/reruns.js';
 import { note, writeFiles } from '../support/updates.js';
 
 const PROJECT = {
@@ -31,7 +39,9 @@ inEachMode('--accept', (test) => {
       [],
       expect.stringContaining('Taken as done, on your word: 1 command of align'),
     ]);
-    expect([(await update(project)).ran, project.read('all')]).toEqual([['b', 'merge'], 'by hand\nb\n']);
+    const rest = await update(project);
+    expect([rest.ran, project.read('all')]).toEqual([['b', 'merge'], 'by hand\nb\n']);
+    expect(lastLines(rest)).toMatch(/taken as done, so its files were judged by their names\.$/);
 
     expect((await project.status()).commands.map(({ accepted }) => accepted)).toEqual([
       true,
@@ -52,8 +62,20 @@ inEachMode('--accept', (test) => {
     const files = { in: '1\n', out: 'mine\n', 'cmds.in': ['[ ! -e out ] && cat in > out'] };
     await updateWith(project, files, '--accept', '--id', 1);
     project.write('in', '22\n');
-    expect((await failingUpdate(project)).output).toContain('it met its old output out, which only you may');
+    expect((await failingUpdate(project)).output).toContain('it met its old output out, which is not ours');
     expect(project.read('out')).toBe('mine\n');
+  });
+
+  test('does not vouch for a rerun that skips an output which only its script names', async ({ project }) => {
+    const files = {
+      in: '1\n',
+      out: '1\n',
+      'tool.sh': '[ -e out ] || cat "$1" > out',
+      'cmds.in': ['bash tool.sh in'],
+    };
+    await updateWith(project, files, '--accept', '--id', 1);
+    expect((await updateWith(project, { in: '22\n' })).output).toContain('out, which may be its old output');
+    expect((await preview(project)).unknown).toMatchObject([{ cause: 'possible_output', file: 'out' }]);
   });
 
   test('takes a failure that was mended by hand', async ({ project }) => {

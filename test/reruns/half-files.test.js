@@ -39,6 +39,15 @@ inEachMode('a half file', (test) => {
     expect([project.read('out'), filesAside(project)]).toEqual(['22\nend\n', {}]);
   });
 
+  test.for(['cancel', 'a kill'])('after %s is named when a program refuses it', async (how, { project }) => {
+    const script = 'cat out 2> /dev/null && exit 1; { echo half; trouble; } > out';
+    writeFiles(project, { 'tool.sh': script, 'cmds.in': ['bash tool.sh'] });
+    await cutUpdate(project, how);
+    expect((await failingUpdate(project)).output).toContain(
+      'it met out, which a cut-short attempt may have left',
+    );
+  });
+
   test('after a timeout does not make the retry a success, and can be accepted', async ({ project }) => {
     writeFiles(project, {
       ...SKIPPING,
@@ -176,6 +185,15 @@ inEachMode('the finished output of a row that was taken out', (test) => {
   test('is named when a script that has never run takes it in', async ({ project }) => {
     await updateWith(project, HIDDEN, '--until', 'job');
     expect(lastLines(await updateWith(project, { 's.csv': ['s', 'a'] }))).toMatch(/the infile: b\.out/);
+  });
+
+  test('is guessed from its time, if the row was killed', async ({ project }) => {
+    await updateWith(project, { ...HIDDEN, 's.csv': ['s', 'a'], 'make.sh': `${HIDDEN['make.sh']}; trouble` });
+    project.write('s.csv', ['s', 'a', 'b']);
+    await cutUpdate(project, 'a kill');
+    const told = /may have been made .* the infile: b\.out\. If so/;
+    expect(lastLines(await updateWith(project, { 's.csv': ['s', 'a'] }, '--force', 'gather'))).toMatch(told);
+    expect(lastLines(await update(project))).toMatch(told);
   });
 
   test('is guessed from its name, if the row was taken as done', async ({ project }) => {

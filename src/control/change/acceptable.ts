@@ -50,7 +50,9 @@ export function requireAcceptable(
     const isUsedUp = (name: string) =>
       readers.get(name)?.some((reader) => matching.waitsFor(reader, command));
     const missing = missingOf(command).find((name) => !isUsedUp(name));
-    const mend = 'Make the file, or leave the command out with --where or --id. Nothing has been changed.';
+    const mend = isChosen.has(command.id)
+      ? 'Make the file, or leave the command out with --where or --id. Nothing has been changed.'
+      : `What you accept depends on it. Make the file, or run it first, with --id ${command.id}. Nothing has been changed.`;
     return missing
       ? {
           place,

@@ -100,8 +100,13 @@ function conflictsKeptBy({
   });
 }
 
-/** The update's last line, if a command takes in leftovers. `ended` is given once the run has been seen to its end. */
-export function leftoverLine({ leftovers, reasons }: Outcome, ended?: Snapshot): string | undefined {
+/** What the update cannot vouch for. `ended` is given once the run has been seen to its end. */
+export function lastLinesOf(outcome: Outcome, ended?: Snapshot): string[] {
+  // With nothing to run, the unseen results are part of the line that says so.
+  return [outcome.reasons.size > 0 ? outcome.unseen : [], leftoverLine(outcome, ended) ?? []].flat();
+}
+
+function leftoverLine({ leftovers, reasons }: Outcome, ended?: Snapshot): string | undefined {
   if (!leftovers || !ended || reasons.size === 0) return leftovers?.describe();
   const read = fileRecordReader(ended.run.paths);
   const attempts = ended.statuses.flatMap(({ command: { line }, attempts }) => {

@@ -40,3 +40,17 @@ export function oldResultOf({ paths }: Run, { state, attempts }: CommandStatus):
   const places = state === 'succeeded' ? undefined : attempts.at(-1)?.start.aside;
   return places?.map((place) => paths.absolute(place)) ?? [];
 }
+
+/** Many programs refuse an output that exists, and we could not move this one. */
+export function describeObstacle({ attempts }: CommandStatus): string | undefined {
+  const { cause, subject } = attempts.at(-1)?.end?.basis?.doubt ?? {};
+  const mend = 'If that is in the way, remove it';
+  if (cause === 'partial_output')
+    return `it met ${subject}, which a cut-short attempt may have left. ${mend}`;
+  if (cause === 'old_output') return `it met its old output ${subject}, which is not ours to move. ${mend}`;
+  const wasTakenAsDone = attempts.findLast(({ end }) => end?.outcome === 'succeeded')?.end?.isTakenAsDone;
+  return (
+    wasTakenAsDone &&
+    'it was taken as done before, so its old outputs are in place. If one is in the way, remove it'
+  );
+}

@@ -32,6 +32,8 @@ export interface OldOutputs {
   alreadyAside?: string[];
   /** Its old outputs that must stay in place. A success that reads one cannot be vouched for. */
   staying?: [name: string, state: Fingerprint][];
+  /** Set if its last success was only taken as done. */
+  takenAsDoneAt?: number;
   /** Under `keep_outputs`: the declared outputs that its next result has too, though it may not write them again. */
   keptDeclared?: string[];
   /** When an attempt ran that was killed, and what it created. Its own note says what it began with, and only `update` knows when it died. */

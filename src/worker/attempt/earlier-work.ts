@@ -77,7 +77,7 @@ export class EarlierWork {
     const { open } = this.earlier ?? {};
     for (const entry of open ? files : []) if (this.wasCreatedByKilled(entry)) entry.isOwn = true;
     const judgement =
-      attemptResult.outcome === 'succeeded' ? this.judge(files) : { doubt: this.oldOutputAmong(files) };
+      attemptResult.outcome === 'succeeded' ? this.judge(files) : { doubt: this.obstacleAmong(files) };
     if (attemptResult.outcome === 'succeeded' && !judgement.halfFiles) return judgement;
     const left = new Map(this.earlier?.files);
     for (const { path, after, use } of files) {
@@ -118,7 +118,7 @@ export class EarlierWork {
   }
 
   private judge(files: FileEntry[]): Judgement {
-    const found = files.filter(({ use, before, foundBy }) => use === 'read' && before !== FOLDER && !foundBy);
+    const found = foundAmong(files);
     const partial = found.filter((entry) => ['cut', 'failed'].includes(this.howFound(entry, files) ?? ''));
     const cut = partial.filter((entry) => this.howFound(entry, files) === 'cut');
     const hasWorked = files.some((entry) => this.isWork(entry, found));
@@ -134,10 +134,31 @@ export class EarlierWork {
     return { doubt: subject ? { cause: 'partial_output', subject } : this.oldOutputAmong(files) };
   }
 
+  /** A program that refuses an existing output fails before it writes anything. */
+  private obstacleAmong(files: FileEntry[]): Reason | undefined {
+    const found = foundAmong(files);
+    const { began = Infinity, until = 0 } = this.old?.killed ?? {};
+    const mayBeHalf = (entry: FileEntry) =>
+      this.howFound(entry, files) === 'cut' ||
+      (entry.isUnnamed && began <= timeIn(entry.before ?? '') && timeIn(entry.before ?? '') <= until);
+    const half = files.some((entry) => this.isWork(entry, found)) ? undefined : found.find(mayBeHalf);
+    return half ? { cause: 'partial_output', subject: half.path } : this.oldOutputAmong(files);
+  }
+
   private oldOutputAmong(files: FileEntry[]): Reason | undefined {
     const staying = new Map(this.old?.staying);
     const old = files.find((entry) => goesOnFrom(entry, staying.get(entry.path)));
-    return old && { cause: 'old_output', subject: old.path };
+    if (old) return { cause: 'old_output', subject: old.path };
+    // The outputs of a command that was taken as done may be unknown. It may skip them now, or go on from them.
+    const { takenAsDoneAt = 0 } = this.old ?? {};
+    const mayBeOutput = (entry: FileEntry) =>
+      (entry.isOnlyLooked ?? ['edited', 'appended'].includes(entry.use)) &&
+      !entry.foundBy &&
+      !looksLikeLog(entry);
+    const isOfThen = ({ before }: FileEntry) =>
+      before && before !== FOLDER && timeIn(before) <= takenAsDoneAt;
+    const possible = files.find((entry) => isOfThen(entry) && mayBeOutput(entry));
+    return possible && { cause: 'possible_output', subject: possible.path };
   }
 
   /** How an earlier attempt left the file that this one found. */
@@ -208,6 +229,11 @@ export class EarlierWork {
 
 export function describeHalfFiles(names: string[], id: number): string {
   return `it wrote nothing, and only found what an attempt that was cut short had left: ${someOf(names, 3)}. To set that aside and start afresh, update with --force --id ${id}. If it is whole, update with --accept --id ${id}`;
+}
+
+/** The files that the attempt came across, and left as they were. */
+function foundAmong(files: FileEntry[]): FileEntry[] {
+  return files.filter(({ use, before, foundBy }) => use === 'read' && before !== FOLDER && !foundBy);
 }
 
 /** Other commands may have added to the file since, which leaves the old lines in it. */
