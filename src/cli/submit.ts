@@ -133,7 +133,7 @@ async function tellOf(
     const ended = await finish(reconcile, session, { onSnapshot: warnOfStalls(context) });
     const kept = reconcile.changes && formatKept(reconcile.changes, ended);
     if (kept) narrator.say(kept);
-    return { status: await reportEnding(context, ended, json, changesJson(reconcile)), ended };
+    return { status: reportEnding(context, ended, json, changesJson(reconcile)), ended };
   }
   if (outputsOf(context.command).length > 0) session.warn(NO_REPORT);
   const submission = submissionJson(reconcile);

@@ -45,8 +45,9 @@ export function oldResultOf({ paths }: Run, { state, attempts }: CommandStatus):
 export function describeObstacle({ attempts }: CommandStatus): string | undefined {
   const { cause, subject } = attempts.at(-1)?.end?.basis?.doubt ?? {};
   const mend = 'If that is in the way, remove it';
-  if (cause === 'partial_output')
+  if (cause === 'partial_output') {
     return `it met ${subject}, which a cut-short attempt may have left. ${mend}`;
+  }
   if (cause === 'old_output') return `it met its old output ${subject}, which is not ours to move. ${mend}`;
   const wasTakenAsDone = attempts.findLast(({ end }) => end?.outcome === 'succeeded')?.end?.isTakenAsDone;
   return (

@@ -1,7 +1,13 @@
 // What the unsuccessful attempts of one command have left behind. The note lies in the outdir under the command's key,
 // so the next attempt finds it, whichever worker or run that belongs to. A success removes it.
 import { tolerantly } from '../../common/errors.js';
-import type { Digests, Fingerprint } from '../../results/trace.js';
+import {
+  CLOCK_TICK_MS,
+  type Digests,
+  type Fingerprint,
+  haveSameContent,
+  timeIn,
+} from '../../results/trace.js';
 import { removeFile, replaceFile } from '../files.js';
 import { partialWorkIn } from '../outdir-paths.js';
 import { exists, readJson } from '../shared-files.js';
@@ -36,6 +42,15 @@ export interface PartialWork {
   files: [string, PartialFile][];
   /** Stands for all the attempts that began, and recorded no end. */
   open?: OpenAttempt;
+}
+
+/** Undefined unless the file is still as it was noted. */
+export function howNoted(file: PartialFile | undefined, state: Fingerprint): PartialFile['left'] | undefined {
+  return haveSameContent(file?.state, state) ? file?.left : undefined;
+}
+
+export function wasWrittenSince(state: Fingerprint, { began }: OpenAttempt): boolean {
+  return timeIn(state) >= began - CLOCK_TICK_MS;
 }
 
 export class PartialWorkNote {
