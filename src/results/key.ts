@@ -55,6 +55,11 @@ export function withoutLayout(text: string): string {
   return (pieces + squeezed(text.slice(at))).trim();
 }
 
+/** What an edit of a command's values leaves as it was. A sheet's first column usually names its row. */
+export function rowOf({ jobname, text, values = {} }: Key): string {
+  return JSON.stringify([jobname, text, Object.values(values)[0]]);
+}
+
 /** What an edit of a command's text leaves as it was: its jobname and directory, and its values or else its program. */
 export function placeOf({ jobname, directory, values, text }: Key): string {
   return JSON.stringify([jobname, directory, values ?? /\S*/.exec(text.trim())?.[0]]);

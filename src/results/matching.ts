@@ -5,7 +5,7 @@ import { orderingOf, type WaitsFor } from '../plan/prerequisites.js';
 import type { Command, Plan } from '../plan/types.js';
 import { type Layer, resolveSettings } from '../settings/layers.js';
 import type { Settings } from '../settings/table.js';
-import { type Key, keysOf, placeOf, withoutLayout } from './key.js';
+import { type Key, keysOf, placeOf, rowOf, withoutLayout } from './key.js';
 import { type Memory, type Result, timeOf } from './memory.js';
 
 /** How the owner of some result stands to a command. A `stranger` is no command of the plan. */
@@ -135,10 +135,10 @@ export class Matching {
   }
 }
 
-/** What each kind of edit leaves as it was. A sheet's first column usually names its row. */
+/** What each kind of edit leaves as it was. */
 const LIKENESSES: [Edit['cause'], (key: Key) => string][] = [
   ['text', placeOf],
-  ['values', ({ jobname, text, values = {} }) => JSON.stringify([jobname, text, Object.values(values)[0]])],
+  ['values', rowOf],
 ];
 
 /** By the ids of the new keys. Copies of one command are paired in order, and told apart by their surroundings. */

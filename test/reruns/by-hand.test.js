@@ -78,6 +78,21 @@ inEachMode('--accept', (test) => {
     expect((await preview(project)).unknown).toMatchObject([{ cause: 'possible_output', file: 'out' }]);
   });
 
+  test('is the reason given when an edit of the command refuses to run', async ({ project }) => {
+    const lines = ['#TASK each=s.csv', 'bash tool.sh "$k"'];
+    const files = {
+      's.csv': ['s,k', 'a,1'],
+      out: '',
+      'tool.sh': 'set -C; echo "$1" > out',
+      'cmds.in': lines,
+    };
+    await updateWith(project, files, '--accept', '--id', 1);
+    project.write('s.csv', ['s,k', 'a,2']);
+    const told = 'it was taken as done before, so its old outputs are still in place';
+    expect((await failingUpdate(project)).output).toContain(told);
+    expect((await failingUpdate(project)).output).toContain(told);
+  });
+
   test('takes a failure that was mended by hand', async ({ project }) => {
     writeFiles(project, PROJECT);
     await troubledUpdate(project);

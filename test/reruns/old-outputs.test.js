@@ -50,6 +50,22 @@ inEachMode('old outputs are set aside', (test) => {
     expect(project.read('a.time')).not.toBe(before);
   });
 
+  test("when a row's value has changed, also if the first update did not get that far", async ({
+    project,
+  }) => {
+    const lines = [
+      'trouble && cat go',
+      'wait',
+      '#TASK each=s.csv',
+      '[ -e "$s.out" ] || echo "$k" > "$s.out"',
+    ];
+    await updateWith(project, { go: '1', 's.csv': ['s,k', 'a,1', 'b,1'], 'cmds.in': lines });
+    writeFiles(project, { go: '22', 's.csv': ['s,k', 'a,2', 'b,1'] });
+    await troubledUpdate(project);
+    await update(project);
+    expect(project.read('a.out')).toBe('2\n');
+  });
+
   test('with what was made from the chunks that a split no longer gives', async ({ project }) => {
     await updateWith(project, {
       in: '1\n2\n3\n',

@@ -1,4 +1,5 @@
 import type { FailureReason } from '../../common/events.js';
+import type { Cause } from '../../common/reasons.js';
 import type { Run } from '../../record/formats/run.js';
 import type { CommandStatus } from '../../record/rules/states.js';
 
@@ -41,17 +42,15 @@ export function oldResultOf({ paths }: Run, { state, attempts }: CommandStatus):
   return places?.map((place) => paths.absolute(place)) ?? [];
 }
 
-/** Many programs refuse an output that exists, and we could not move this one. */
+const OBSTACLES: Partial<Record<Cause, (file?: string) => string>> = {
+  partial_output: (file) => `it met ${file}, which a cut-short attempt may have left. If that`,
+  old_output: (file) => `it met its old output ${file}, which is not ours to move. If that`,
+  taken_as_done: () => 'it was taken as done before, so its old outputs are still in place. If one',
+};
+
+/** Many programs refuse an output that exists, and we may not move every one. */
 export function describeObstacle({ attempts }: CommandStatus): string | undefined {
-  const { cause, subject } = attempts.at(-1)?.end?.basis?.doubt ?? {};
-  const mend = 'If that is in the way, remove it';
-  if (cause === 'partial_output') {
-    return `it met ${subject}, which a cut-short attempt may have left. ${mend}`;
-  }
-  if (cause === 'old_output') return `it met its old output ${subject}, which is not ours to move. ${mend}`;
-  const wasTakenAsDone = attempts.findLast(({ end }) => end?.outcome === 'succeeded')?.end?.isTakenAsDone;
-  return (
-    wasTakenAsDone &&
-    'it was taken as done before, so its old outputs are in place. If one is in the way, remove it'
-  );
+  const doubt = attempts.at(-1)?.end?.basis?.doubt;
+  const start = doubt && OBSTACLES[doubt.cause]?.(doubt.subject);
+  return start && `${start} is in the way, remove it`;
 }

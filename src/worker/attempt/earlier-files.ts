@@ -63,7 +63,11 @@ export class EarlierFiles {
     const half = this.found.find(
       (entry) => this.howFound(entry) === 'cut' || (entry.isUnnamed && this.wasWrittenUnderKilled(entry)),
     );
-    return { doubt: half && !this.hasWorked() ? doubtFor('partial_output', half) : this.oldOutput() };
+    const isRefusal = (half ?? this.old.takenAsDoneAt) !== undefined && !this.hasWorked();
+    const guess = isRefusal
+      ? (doubtFor('partial_output', half) ?? { cause: 'taken_as_done' as const })
+      : undefined;
+    return { doubt: this.oldOutput() ?? guess };
   }
 
   private oldOutput(): Reason | undefined {
