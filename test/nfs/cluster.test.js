@@ -157,21 +157,23 @@ describe('with the guest to itself', () => {
     'the observer costs few calls for each file, on NFS version %i',
     async (version, { folderOn }) => {
       const [commands, ownFiles] = [20, 10];
-      const callsWith = async (flag) => {
+      const callsWith = async (flag, command) => {
         const folder = await folderOn(version);
         const script = 'for f in lib/{1..10} data/$SLURMRUNNER_ID-{1..10}; do read -r _ < $f; done';
         await folder.output(`mkdir lib data; echo '${script}' > run.sh
         for f in lib/{1..10} data/{1..${commands}}-{1..${ownFiles}}; do echo $f > $f; done`);
         const before = await folder.callsOf('n1');
-        await folder.submit(
-          times(commands, 'bash run.sh'),
-          `-c 1 --nodelist n1 --workers 1 ${flag} --wait 2>&1`,
-        );
+        await folder.submit(times(commands, command), `-c 1 --nodelist n1 --workers 1 ${flag} --wait 2>&1`);
         return (await folder.callsOf('n1')) - before;
       };
-      const more =
-        ((await callsWith('--observe')) - (await callsWith('--noobserve'))) / (commands * ownFiles + 10);
-      console.log(`NFS ${version}: the observer adds ${more.toFixed(2)} calls for each file that counts`);
+      const addedTo = async (command) =>
+        (await callsWith('--observe', command)) - (await callsWith('--noobserve', command));
+      // Each observed attempt also writes a note beforehand, whatever it reads.
+      const forNotes = await addedTo('bash -c :');
+      const more = ((await addedTo('bash run.sh')) - forNotes) / (commands * ownFiles + 10);
+      console.log(
+        `NFS ${version}: the observer adds ${(forNotes / commands).toFixed(1)} calls for each command, and ${more.toFixed(2)} for each file that counts`,
+      );
       // The worker opens each new file once, for its digest. Version 4 also tells the server of the close.
       expect(more).toBeLessThan(version === 3 ? 2 : 3);
     },
