@@ -39,6 +39,9 @@ interface Watched extends Pick<FileEntry, 'declared' | 'foundBy' | 'isErrorOutpu
 
 export type Use = Omit<FileEntry, 'path'>;
 
+/** Undefined if the file is absent, and null if the look failed. */
+type Look = (path: string) => Stats | null | undefined;
+
 interface Ending {
   /** The declared outputs count as the attempt's own. */
   wasSkipped?: boolean;
@@ -46,6 +49,8 @@ interface Ending {
   isFullyObserved?: boolean;
   /** The files that the observer's record has. */
   isRecordedElsewhere?: (path: string) => boolean;
+  /** For any other file: whether the attempt may have written it all the same, by another path or through a socket. */
+  mayHaveWritten?: (path: string) => boolean;
 }
 
 export class FileWatch {
@@ -121,16 +126,13 @@ export class FileWatch {
     return stats && isSameState(stats, state) ? before : undefined;
   }
 
-  async end({
-    wasSkipped = false,
-    isFullyObserved = false,
-    isRecordedElsewhere,
-  }: Ending = {}): Promise<FileRecord> {
+  async end(ending: Ending = {}): Promise<FileRecord> {
+    const { wasSkipped = false, isFullyObserved = false, isRecordedElsewhere } = ending;
     const [look, files] = [this.findFiles('end', isFullyObserved), [] as FileEntry[]];
     for (const [path, file] of this.watched) {
       const { name, declared, foundBy, isErrorOutput } = file;
       if (isRecordedElsewhere?.(path) || (isFullyObserved && foundBy && !declared)) continue;
-      const uses = isFullyObserved && !declared ? this.usesOfUntouched(path, file, look) : undefined;
+      const uses = isFullyObserved && !declared ? usesOfUntouched(path, file, look, ending) : undefined;
       for (const use of uses ?? this.usesOf(path, file, look(path), wasSkipped)) {
         files.push({ path: name, ...use, declared, foundBy, isErrorOutput });
       }
@@ -151,17 +153,8 @@ export class FileWatch {
     return { files, globs, folders, absent: [...new Set(absent)] };
   }
 
-  /**
-   * For a file that the command names, and that the observer saw nobody touch. A glob's match mattered by its name, and
-   * whoever changed it was not the command. A file that is spelled out goes by its change, as if nothing were observed.
-   */
-  private usesOfUntouched(path: string, file: Watched, look: (path: string) => unknown): Use[] | undefined {
-    if (file.stats?.isDirectory() && look(path)) return [{ use: 'read', before: FOLDER }];
-    return file.isSpelledOut ? undefined : readOf(file);
-  }
-
-  /** `is` is the file at the attempt's end: undefined if it is absent, and null if the look failed. */
-  private usesOf(path: string, file: Watched, is: Stats | null | undefined, wasSkipped: boolean): Use[] {
+  /** `is` is the file at the attempt's end. */
+  private usesOf(path: string, file: Watched, is: ReturnType<Look>, wasSkipped: boolean): Use[] {
     const { stats: was, before } = file;
     if (was === null || is === null) return has(file, 'appends') ? [] : [{ use: 'read', before: UNREADABLE }];
     if (is?.isDirectory()) {
@@ -207,10 +200,7 @@ export class FileWatch {
   }
 
   /** Adds all that the command's words stand for now. Gives a way to look at each file once. */
-  private findFiles(
-    moment: 'begin' | 'end',
-    onlyDeclared = false,
-  ): (path: string) => Stats | null | undefined {
+  private findFiles(moment: 'begin' | 'end', onlyDeclared = false): Look {
     const [looks, globs] = [new FileLooks(), new Folders()];
     const look = (path: string) => {
       try {
@@ -283,6 +273,23 @@ export class FileWatch {
     this.nextTurn = 0;
     return pause(0);
   }
+}
+
+/**
+ * For a file that the command names, and that the observer did not see it touch. Whoever changed that was not the
+ * command, unless it may have done so unseen. Then this gives nothing, and the file goes by its change.
+ */
+function usesOfUntouched(
+  path: string,
+  file: Watched,
+  look: Look,
+  { mayHaveWritten }: Ending,
+): Use[] | undefined {
+  if (file.stats?.isDirectory() && look(path)) return [{ use: 'read', before: FOLDER }];
+  if (!file.isSpelledOut) return readOf(file);
+  const [was, is] = [file.stats, look(path)];
+  const hasChanged = was && is ? !isSameState(was, is) : was !== is;
+  return hasChanged && mayHaveWritten?.(path) === false ? readOf(file) : undefined;
 }
 
 function readOf(file: Watched): Use[] {

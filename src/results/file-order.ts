@@ -4,7 +4,7 @@ import { byId, unique } from '../common/collections.js';
 import type { Command } from '../plan/types.js';
 import type { Facts } from './facts.js';
 import type { Write } from './file-history.js';
-import type { Result } from './memory.js';
+import { hasSuccess, type Result } from './memory.js';
 import { FOLDER } from './trace.js';
 
 /** By command id: the commands that make its files, and that the plan does not make it wait for. */
@@ -12,7 +12,8 @@ export type FileOrder = Map<number, number[]>;
 
 export class FileMakers {
   private readonly known = new Map<Command, number[]>();
-  private heirs?: Map<Result, Command>;
+  /** By the result that each replaces, and by the whole paths of its outputs. */
+  private heirs?: Map<Result | string, Command>;
 
   constructor(private readonly facts: Facts) {}
 
@@ -59,7 +60,7 @@ export class FileMakers {
       const isCommon =
         outputs.includes(path) ||
         writes.some(({ result, entry }) => result === former && entry.use !== 'edited');
-      const makers = isCommon ? [] : writes.flatMap(({ result }) => this.commandOf(result) ?? []);
+      const makers = isCommon ? [] : writes.flatMap(({ result }) => this.makerOf(path, result) ?? []);
       // What one row of a line makes unasked, and the others use, is a cache.
       const isCache = (maker: Command) => isUnnamed && maker.line === reader.line;
       return makers.filter((maker) => this.mayWait(reader, maker) && !isCache(maker));
@@ -72,16 +73,23 @@ export class FileMakers {
     return maker.stage === reader.stage || plan.order.indexOf(maker.stage) < plan.order.indexOf(reader.stage);
   }
 
-  private commandOf(result: Result): Command | undefined {
+  /** If the result's command has left the infile, the maker is its edit, or a new command that says it writes the file. */
+  private makerOf(path: string, result: Result): Command | undefined {
     const { matching } = this.facts;
-    const editsOf = (command: Command): [Result, Command][] => {
-      const edit = matching.editOf(command.id);
-      return edit ? [[edit.result, command]] : [];
-    };
-    return (
-      matching.commandOf(result) ??
-      (this.heirs ??= new Map(matching.plan.commands.flatMap(editsOf))).get(result)
-    );
+    return matching.commandOf(result) ?? this.successors().get(result) ?? this.successors().get(path);
+  }
+
+  private successors(): Map<Result | string, Command> {
+    if (this.heirs) return this.heirs;
+    const { matching, now } = this.facts;
+    this.heirs = new Map();
+    for (const command of matching.plan.commands) {
+      if (hasSuccess(matching.own(command.id))) continue;
+      const replaced = matching.editOf(command.id)?.result ?? [];
+      const outputs = now.spelledOutputsOf(command, matching.settingsOf(command));
+      for (const each of [replaced, outputs].flat()) this.heirs.set(each, command);
+    }
+    return this.heirs;
   }
 }
 

@@ -7,7 +7,14 @@ import { type Case, countedFiles } from './facts.js';
 import { isAppendOfFormat3, type Write } from './file-history.js';
 import { isLeftover } from './leftover-files.js';
 import { lastSuccessOf, originalOf, type PastAttempt, type Result, succeeded } from './memory.js';
-import { type FileEntry, type Fingerprint, haveSameContent, isFoundByPrefix, wroteContent } from './trace.js';
+import {
+  type FileEntry,
+  type Fingerprint,
+  haveSameContent,
+  isFoundByPrefix,
+  onlyAdded,
+  wroteContent,
+} from './trace.js';
 import { isShared, pipelineWritesOf } from './writers.js';
 
 export function* changedInputs(subject: Case): Iterable<Reason> {
@@ -161,7 +168,7 @@ export function givesNewInput(
   const relation = reader.matching.relationOf(result, reader.command);
   if (relation === 'stranger' && result.origin === 'other_infile') return true;
   if (relation === 'same' || relation === 'after') return false;
-  return entry.use !== 'edited' && entry.use !== 'appended' && !isShared(path, reader);
+  return entry.use !== 'edited' && !onlyAdded(entry) && !isShared(path, reader);
 }
 
 /** Whether the writer is a prerequisite, or any command of a stage that the reader's comes after. */

@@ -4,7 +4,14 @@ import { isInStorage } from '../settings/storage.js';
 import type { Case } from './facts.js';
 import { isAppendOfFormat3, type Write } from './file-history.js';
 import { lastSuccessOf } from './memory.js';
-import { type FileEntry, FOLDER, haveSameContent, isFoundByPrefix, wroteContent } from './trace.js';
+import {
+  type FileEntry,
+  FOLDER,
+  haveSameContent,
+  isFoundByPrefix,
+  onlyAdded,
+  wroteContent,
+} from './trace.js';
 import { isShared } from './writers.js';
 
 /** Each node has a `/tmp` of its own, which we cannot see from here. */
@@ -81,7 +88,7 @@ function whyChanged(path: string, own: Write, subject: Case): Cause | undefined 
   const relationOf = ({ result }: Write) => matching.relationOf(result, command);
   const since = history.writesOf(path).filter(({ ended }) => ended >= own.began);
   const others = since.filter(
-    ({ result, entry, doubt }) => result !== own.result && entry.use !== 'appended' && doubt !== 'guessed',
+    ({ result, entry, doubt }) => result !== own.result && !onlyAdded(entry) && doubt !== 'guessed',
   );
 
   if (now.matches(path, own.entry.after)) {

@@ -4,7 +4,7 @@ import { onlyRemakes } from '../common/reasons.js';
 import type { Command } from '../plan/types.js';
 import type { Facts } from './facts.js';
 import { Lineages } from './lineage.js';
-import type { Result } from './memory.js';
+import { type Result, succeeded } from './memory.js';
 import type { OwnFile, OwnFiles, Owner } from './own-files.js';
 import type { Reruns } from './reruns.js';
 import type { FileEntry } from './trace.js';
@@ -45,12 +45,12 @@ export class Owners {
   private findLineage(command: Command, lineages: Lineages): Result[] {
     const { matching, history, now } = this.facts;
     const results = lineages.of(command, this.toRun.reasons.get(command.id));
-    if (command.values || matching.own(command.id)?.attempts.length) return results;
+    if (command.values || matching.own(command.id)?.attempts.some(succeeded)) return results;
     // Any line of a jobname may be the edit of any other. Here the file itself tells.
     const namesOutputOf = (result: Result) =>
       now
         .spelledOutputsOf(command, matching.settingsOf(command))
-        .some((path) => history.sureWritesOf(path).at(-1)?.result === result);
+        .some((path) => history.sureWritesOf(path).some((write) => write.result === result));
     const strangers = lineages.strangersLike(command).filter((result) => !results.includes(result));
     return [...results, ...strangers.filter(namesOutputOf)];
   }

@@ -42,7 +42,7 @@ export interface RaceInput {
   statuses: CommandStatus[];
   cwd: string;
   filesOf: (trace?: Trace) => FileRecord | undefined;
-  /** Whether the command ran again on purpose without those that rest on it. */
+  /** Whether the command ran again on purpose without those that wait for it. */
   ranAlone: (id: number) => boolean;
 }
 
@@ -184,8 +184,9 @@ class Races {
       attempt: { epoch, node },
     } = writing;
     // An attempt that an edit has carried into this plan was checked then.
-    if (epoch === 0 || trace.isRemake || this.input.ranAlone(status.command.id)) return false;
+    if (epoch === 0 || trace.isRemake) return false;
     const isInOrder = this.waitsFor(this.commandOf(attempt), status.command);
+    if (isInOrder && this.input.ranAlone(status.command.id)) return false;
     // Two nodes have two clocks. A close call is no race if the plan orders the commands, and is one otherwise.
     const allowance = node === attempt.node ? 0 : isInOrder ? CLOCK_SKEW_MS : -CLOCK_SKEW_MS;
     return endOf(writing) > attempt.start.time + allowance;

@@ -11,7 +11,7 @@ import { literal, matcherOf } from '../shell/patterns.js';
 import type { Facts } from './facts.js';
 import { isAppendOfFormat3, type Write } from './file-history.js';
 import { type Result, traceOf } from './memory.js';
-import { haveSameContent, isFoundByPrefix } from './trace.js';
+import { haveSameContent, isFoundByPrefix, onlyAdded } from './trace.js';
 import { keepsGrowing, isShared } from './writers.js';
 
 /** Adds to `reasons` what the commands `toRun` need made again, and what that needs in turn. Gives their ids. */
@@ -37,10 +37,11 @@ export function addRemakes(toRun: number[], reasons: Reasons, facts: Facts): num
     for (const path of inputsOf(command)) remake(makersNeededBy(command, path, facts), path);
     if (!onlyRemakes(reasons.get(id))) continue;
     // A remake undoes what later steps did to its files, and those steps would not run by themselves.
-    for (const { path: name, after, use } of history.filesOf(matching.own(id)).files ?? []) {
+    const ownResult = matching.own(id);
+    for (const { path: name, after, use } of history.filesOf(ownResult).files ?? []) {
       const path = now.pathOf(name);
       const writers =
-        after && use !== 'appended'
+        after && (use !== 'appended' || !keepsGrowing(path, facts, [ownResult ?? []].flat()))
           ? ownersOf([...contentWritesOf(path, facts), ...removalsOf(path, facts)], facts)
           : [];
       remake(
@@ -78,7 +79,7 @@ function makersNeededBy(reader: Command, path: string, facts: Facts): Command[] 
   const writers = ownersOf(writes, facts);
   if (!writers.some((writer) => comesBefore(writer, reader, matching.plan))) return [];
 
-  const last = writes.findLast(({ entry }) => entry.use !== 'appended');
+  const last = writes.findLast(({ entry }) => !onlyAdded(entry));
   const lastWriter = last && matching.commandOf(last.result);
   const isLastOfEarlierStep =
     !last || (lastWriter !== undefined && comesBefore(lastWriter, reader, matching.plan));

@@ -56,6 +56,11 @@ export function wroteContent({ use, after }: FileEntry): boolean {
   return after !== undefined && use !== 'appended';
 }
 
+/** An append that creates the file gives it all its content, as after the old one was set aside. */
+export function onlyAdded({ use, before, after }: FileEntry): boolean {
+  return use === 'appended' && (before !== undefined || after === undefined);
+}
+
 /** By its name, or by `2>`. Lines that stand in a log twice do no harm. */
 export function looksLikeLog({ path, isErrorOutput }: FileEntry): boolean {
   return isErrorOutput ?? /(^|[/.])(log|err|stderr|trace)(\.\d+|\.txt)?$|(^|\/)logs?\//i.test(path);

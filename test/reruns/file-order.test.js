@@ -1,6 +1,14 @@
 // Commands that share a file, and that the infile leaves in no order.
 import { expect } from 'vitest';
-import { failingUpdate, inEachMode, lastLines, preview, update, updateWith } from '../support/reruns.js';
+import {
+  FAIL,
+  failingUpdate,
+  inEachMode,
+  lastLines,
+  preview,
+  update,
+  updateWith,
+} from '../support/reruns.js';
 import { note, writeFiles } from '../support/updates.js';
 
 const beside = (name) => `#HPC jobname=${name} deps=`;
@@ -38,6 +46,20 @@ inEachMode('a command with forgotten deps', (test) => {
     const second = await updateWith(project, { in: '22\n' });
     expect([second.ran, project.read('last')]).toEqual([['make', 'use'], '22\n']);
     expect((await preview(project)).reasons).toEqual([]);
+  });
+
+  test('runs again when an ignored failure has made the file at last', async ({ project }) => {
+    const lines = [
+      '#HPC failure_action=ignore',
+      'trouble && echo 1 > mid',
+      beside('use'),
+      'cat mid > end || true',
+    ];
+    writeFiles(project, { [FAIL]: '', 'cmds.in': lines });
+    await update(project);
+    project.remove(FAIL);
+    await update(project);
+    expect(project.read('end')).toBe('1\n');
   });
 
   test('runs again if it failed for lack of the file', async ({ project }) => {

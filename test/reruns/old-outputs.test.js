@@ -66,6 +66,35 @@ inEachMode('old outputs are set aside', (test) => {
     expect(project.read('a.out')).toBe('2\n');
   });
 
+  test('for an edited line whose file a later step changes, in a later update', async ({ project }) => {
+    const lines = (word) => [
+      'trouble && cat go',
+      'wait',
+      `[ ! -e out ] && echo ${word} > out`,
+      'wait',
+      'sed -i s/^/-/ out',
+    ];
+    await updateWith(project, { go: '1', 'cmds.in': lines('old') });
+    writeFiles(project, { go: '22', 'cmds.in': lines('new') });
+    await troubledUpdate(project);
+    await update(project);
+    expect(project.read('out')).toBe('-new\n');
+  });
+
+  test('and a file that >> created counts like any other output', async ({ project }) => {
+    const [make, edit, use] = ['cat in >> mid', 'echo 0 > mid', 'cat mid extra > out'];
+    const infile = (...steps) => ({
+      'cmds.in': steps.flatMap((text) => [`#HPC jobname=${text.split(' ')[1]}`, text, 'wait']),
+    });
+    await updateWith(project, { in: '1\n', extra: '', ...infile(make, edit, use) });
+    project.remove('mid');
+    await updateWith(project, { extra: 'x\n' });
+    expect(project.read('out')).toBe('0\nx\n');
+    await updateWith(project, infile(make, use));
+    await updateWith(project, infile(make, edit, use));
+    expect(project.read('out')).toBe('0\nx\n');
+  });
+
   test('with what was made from the chunks that a split no longer gives', async ({ project }) => {
     await updateWith(project, {
       in: '1\n2\n3\n',
@@ -187,6 +216,15 @@ inEachMode('a file stays where it is', (test) => {
     await update(project);
     await update(project, '--force');
     expect(project.read('table')).toMatch(/^mine/);
+  });
+
+  test('if the user made it during an attempt that named it, and did not touch it', async ({ project }) => {
+    project.write('cmds.in', ['signal begun; after made; : mine']);
+    const running = update(project);
+    await project.until(() => project.exists('../.cache/begun'));
+    writeFiles(project, { mine: '1\n', '../.cache/made': '' });
+    await running;
+    expect((await preview(project, '--force')).set_aside ?? []).toEqual([]);
   });
 
   test('if the user has made it between two kills', async ({ project }) => {

@@ -45,6 +45,16 @@ export class FileUses {
     return isMissed && !this.isOneOf(path, this.written.get(basename(path)) ?? []);
   }
 
+  /** For a path that the attempt was not seen to write. A server may have done so for it, or a link may lead there. */
+  mayHaveWritten(path: string): boolean {
+    const { observation, written } = this;
+    return (
+      observation.hasOtherEffects ||
+      written.has(basename(path)) ||
+      this.isOneOf(path, [...written.values()].flat())
+    );
+  }
+
   of(path: string, touch: Touch): Use[] {
     const { before: was, read, wrote } = touch;
     if (!wrote) return was.type === 'folder' ? [{ use: 'read', before: FOLDER }] : this.ofInput(path, touch);

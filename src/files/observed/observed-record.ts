@@ -42,7 +42,11 @@ export async function observedRecord(
   const touches = [...data].filter(([path]) => !isLeftToWatch(path));
   const isRecordedElsewhere = (path: string) =>
     (data.has(path) && !isLeftToWatch(path)) || programs.has(path);
-  const { files = [], ...named } = await watch.end({ isRecordedElsewhere, isFullyObserved });
+  const { files = [], ...named } = await watch.end({
+    isRecordedElsewhere,
+    isFullyObserved,
+    mayHaveWritten: (path) => uses.mayHaveWritten(path),
+  });
 
   const { sets, inSets } = setsAmong(touches, sources);
   const missed: string[] = [];
