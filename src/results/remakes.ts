@@ -12,7 +12,7 @@ import type { Facts } from './facts.js';
 import { isAppendOfFormat3, type Write } from './file-history.js';
 import { type Result, traceOf } from './memory.js';
 import { haveSameContent, isFoundByPrefix, onlyAdded } from './trace.js';
-import { keepsGrowing, isShared } from './writers.js';
+import { isOnlyAddedTo, isShared, keepsGrowing } from './writers.js';
 
 /** Adds to `reasons` what the commands `toRun` need made again, and what that needs in turn. Gives their ids. */
 export function addRemakes(toRun: number[], reasons: Reasons, facts: Facts): number[] {
@@ -79,7 +79,8 @@ function makersNeededBy(reader: Command, path: string, facts: Facts): Command[] 
   const writers = ownersOf(writes, facts);
   if (!writers.some((writer) => comesBefore(writer, reader, matching.plan))) return [];
 
-  const last = writes.findLast(({ entry }) => !onlyAdded(entry));
+  // Which of a log's writers happened to create it means nothing.
+  const last = isOnlyAddedTo(path, facts) ? undefined : writes.findLast(({ entry }) => !onlyAdded(entry));
   const lastWriter = last && matching.commandOf(last.result);
   const isLastOfEarlierStep =
     !last || (lastWriter !== undefined && comesBefore(lastWriter, reader, matching.plan));

@@ -151,6 +151,18 @@ inEachMode('a copy that was set aside', (test) => {
 });
 
 inEachMode('a file stays where it is', (test) => {
+  test('if it is a log, which is not made again when the line that began it has left', async ({
+    project,
+  }) => {
+    const [first, ...rest] = ['one', 'two', 'three'].map(
+      (word) => `#HPC jobname=${word}\necho ${word} >> run.log`,
+    );
+    await updateWith(project, { 'cmds.in': [first, 'wait', rest[0], 'wait', rest[1]] });
+    await updateWith(project, { 'cmds.in': [rest[0], 'wait', rest[1]] }, '--accept');
+    await update(project, '--force', 'three');
+    expect(project.read('run.log')).toBe('one\ntwo\nthree\nthree\n');
+  });
+
   test("if it is the user's, is the only copy, is shared, or has keep_outputs", async ({ project }) => {
     const files = ['a.fq.gz', 'moved', 'there', 'edited', 'ref.index', 'kept'];
     writeFiles(project, {
