@@ -6,7 +6,7 @@ import type { Values } from '../common/values.js';
 import type { Facts } from './facts.js';
 import type { Matching } from './matching.js';
 import { lastSuccessOf, type Result } from './memory.js';
-import { CLOCK_TICK_MS, FOLDER } from './trace.js';
+import { CLOCK_TICK_MS, FOLDER, onlyAdded } from './trace.js';
 
 interface Cell {
   column: string;
@@ -21,8 +21,9 @@ export function isLeftover(
 ): boolean {
   const writes = history.sureWritesOf(path);
   if (writes[0]) {
-    const { use, after } = writes[0].entry;
-    return use === 'made' && after !== FOLDER && writes.every(({ result }) => hasLeft(result));
+    const { entry } = writes[0];
+    const isMade = entry.use === 'made' || (entry.use === 'appended' && !onlyAdded(entry));
+    return isMade && entry.after !== FOLDER && writes.every(({ result }) => hasLeft(result));
   }
   const unrecorded = matching.once(matching.memory, () => new Unrecorded(matching));
   const mayBeTheirs =

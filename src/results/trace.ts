@@ -56,7 +56,7 @@ export function wroteContent({ use, after }: FileEntry): boolean {
   return after !== undefined && use !== 'appended';
 }
 
-/** An append that creates the file gives it all its content, as after the old one was set aside. */
+/** False for an append that creates the file, which gives it all its content. */
 export function onlyAdded({ use, before, after }: FileEntry): boolean {
   return use === 'appended' && (before !== undefined || after === undefined);
 }

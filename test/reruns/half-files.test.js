@@ -168,6 +168,14 @@ inEachMode('the finished output of a row that was taken out', (test) => {
     expect(project.read('all')).toBe('a\n');
   });
 
+  test('is named if the row made it with >>', async ({ project }) => {
+    const lines = ['#TASK each=s.csv', 'echo "$s" >> "$s.out"', ...GATHER];
+    await updateWith(project, { 's.csv': ['s', 'a', 'b'], 'cmds.in': lines });
+    const told = /have left the infile: b\.out/;
+    expect(lastLines(await updateWith(project, { 's.csv': ['s', 'a'] }))).toMatch(told);
+    expect(lastLines(await update(project))).toMatch(told);
+  });
+
   const HIDDEN = {
     's.csv': ['s', 'a', 'b'],
     'make.sh': 'echo "$1" > "$1.out"',

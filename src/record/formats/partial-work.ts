@@ -30,7 +30,7 @@ export interface OpenAttempt {
   present: string[];
   /** The names in the command, and the outputs of its earlier attempts, that were no file then. */
   absent: string[];
-  /** Those of them that the command says it writes, or has written before. */
+  /** The absent names that the command says it writes, or has written before. */
   outputs: string[];
   /** The globs of its declared outputs. */
   globs: string[];
