@@ -46,8 +46,8 @@ function forbidding(folder, part, depth = 0) {
     (other) => ![folder, 'common', 'shell', ...MAY_USE[folder]].includes(other),
   );
   const patterns = others.map((other) => ({
-    // Anyone may read sizes, times and traces, and ask what a command needs, what it waits for and what stage it is of.
-    regex: `^(\\.\\./)+${other}/(?!(units|estimate|requests|prerequisites|written-stages|trace)\\.js)`,
+    // Anyone may read sizes, times, hosts and traces, and ask what a command needs, what it waits for and what stage it is of.
+    regex: `^(\\.\\./)+${other}/(?!(units|estimate|requests|ranks|schedulers|hostlist|prerequisites|written-stages|trace)\\.js)`,
     allowTypeImports: MAY_USE_TYPES[folder]?.includes(other) ?? false,
     message: `${folder}/ may not use ${other}/.`,
   }));

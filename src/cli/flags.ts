@@ -49,7 +49,7 @@ export function takeSettings(
       throw new InputError({
         message: `unknown option --${name}`,
         mend:
-          suggestKey(name, ['help', 'version', 'local'])?.replace(/"(.*)"/, (_, key: string) =>
+          suggestKey(name, ['help', 'version', 'local', 'here'])?.replace(/"(.*)"/, (_, key: string) =>
             flagName(key),
           ) ?? 'See --help.',
       });

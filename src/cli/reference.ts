@@ -7,7 +7,7 @@ import { buildProgram } from './program.js';
 import { EXAMPLES } from './submit.js';
 
 const EXIT_STATUSES = [
-  ['0', 'Done as asked. For a local run, --wait and wait: the run succeeded.'],
+  ['0', 'Done as asked. For --local, --here, --wait and wait: the run succeeded.'],
   ['1', 'The run ended without success.'],
   ['2', 'Bad usage, config or infile. Nothing was submitted or run.'],
   ['3', 'The scheduler is missing, refused or did not answer.'],

@@ -12,6 +12,7 @@ import { styleOf, suggestion } from '../output/style.js';
 import { changesJson, submissionJson } from '../output/submission-json.js';
 import { withConfigFiles } from '../settings/config.js';
 import { type Layer, resolveSettings, stack } from '../settings/layers.js';
+import { isAttended } from '../settings/schedulers.js';
 import type { Settings } from '../settings/table.js';
 import {
   type Context,
@@ -79,7 +80,7 @@ export async function submitWith(
   }
   // A run that goes on may be local without a flag that says so.
   const mayEndHere =
-    wait || given.scheduler === 'local' || (context.command.parent !== null && !given.scheduler);
+    wait || isAttended(resolveSettings(given)) || (context.command.parent !== null && !given.scheduler);
   const hasOutputs = outputsOf(context.command).length > 0;
   if (hasOutputs && (!mayEndHere || !forReal)) throw new InputError(NO_REPORT);
   narrator.quiet = json;
@@ -109,7 +110,7 @@ async function tellOf(
 ): Promise<{ status: number; ended?: Snapshot }> {
   const { session, narrator } = context;
   const { run, jobs, settingsOf } = reconcile;
-  const stays = forReal && (wait || settingsOf(1).scheduler === 'local');
+  const stays = forReal && (wait || isAttended(settingsOf(1)));
   for (const line of stays ? [] : (reconcile.changes?.conflicts ?? [])) {
     session.notice(line.replace(/^l/, 'L'));
   }

@@ -11,6 +11,7 @@ export type FailureReason =
   | 'timeout'
   | 'out_of_memory'
   | 'walltime'
+  | 'cpu_limit'
   | 'node_failure'
   | 'setup'
   | 'missing_input'

@@ -9,6 +9,7 @@ import { formatSummary } from '../output/status.js';
 import { append, createExclusively, removeFile, replaceFile, writing } from '../record/files.js';
 import { writeProcessTable } from '../record/process-table.js';
 import { readTail } from '../record/shared-files.js';
+import { isAttended } from '../settings/schedulers.js';
 import { logTailOf } from './inspect.js';
 import type { Snapshot } from './observe/snapshot.js';
 import type { Session } from './session.js';
@@ -86,7 +87,7 @@ async function runHook(snapshot: Snapshot, end: string): Promise<string | undefi
 /** A scheduler mails only about jobs, so one is sent that does nothing but end as the run did. */
 async function sendMail(snapshot: Snapshot, end: string, session: Session): Promise<string | undefined> {
   const { notify, scheduler: name } = snapshot.settings;
-  if (!notify || name === 'local') return undefined;
+  if (!notify || isAttended({ scheduler: name })) return undefined;
   try {
     const files = await JobFiles.open(snapshot, session, false, false);
     const { scheduler, request } = await files.writeMailJob(notify, `${end}.sh`);

@@ -13,10 +13,11 @@ import { NO_PROGRESS } from './decide/actions.js';
 import { type RetryChoice, chosenAmong, isChoosing } from './decide/choice.js';
 import { decide } from './decide/decide.js';
 import { deferralWarning } from './decide/deferral.js';
-import { actionsToResume, liveLocalTask } from './decide/resumption.js';
+import { actionsToResume, liveAttendedTask } from './decide/resumption.js';
 import { hasEnded, type Snapshot, stageSettings } from './observe/snapshot.js';
 import { observeCapacity } from './observe/when-certain.js';
 import { requireUnmoved } from './prepare/moved-run.js';
+import { learnNodes } from './prepare/nodes.js';
 import type { Session } from './session.js';
 import { LedgerLock } from './submit/ledger-lock.js';
 import { submit } from './submit/submit.js';
@@ -53,6 +54,10 @@ type Submitted = Pick<Reconciled, 'jobs' | 'deferred' | 'unattended' | 'ended'>;
  */
 const TIMEOUT_SECONDS = { user: 0, 'follow-up': 150, wait: Infinity };
 
+export function startsWorkersHere({ jobs }: Pick<Reconciled, 'jobs'>): boolean {
+  return jobs.some(({ scheduler }) => scheduler === 'here');
+}
+
 /** Compares plan, record and queue, and submits what is missing. Every submission goes through here. */
 export async function reconcile(run: Run, session: Session, caller: Caller): Promise<Reconciled> {
   if (caller.by === 'wait') requireUnmoved(run);
@@ -81,6 +86,7 @@ async function submitUnassigned(lock: LedgerLock, session: Session, caller: Call
       hasGrown = true;
       continue;
     }
+    if (await noteNodes(snapshot, lock, session, caller)) continue;
     if (!dry) tellWorkers(snapshot, hasGrown || caller.by === 'user');
     const input = { snapshot, progress, dry, ...(await observeCapacity(snapshot, session, dry)) };
 
@@ -103,12 +109,25 @@ async function submitUnassigned(lock: LedgerLock, session: Session, caller: Call
   }
 }
 
+/** Says whether there was news. The user may be in another allocation by now, and so asks anew. */
+async function noteNodes(
+  { run: { plan }, ledger, layerOf, sizes }: Snapshot,
+  lock: LedgerLock,
+  session: Session,
+  { by }: Caller,
+): Promise<boolean> {
+  const nodes = await learnNodes({ plan, layerOf, sizes }, session, by === 'user' ? {} : ledger.nodes);
+  const isNews = JSON.stringify(nodes) !== JSON.stringify(ledger.nodes);
+  if (isNews) lock.write({ type: 'nodes', nodes });
+  return isNews;
+}
+
 /** For `resume`, asks again for all that has ended without success. False if nothing may be submitted. */
 async function beginOrResume(lock: LedgerLock, session: Session, caller: Caller): Promise<boolean> {
   if (caller.by !== 'user') return lock.read().isAutomatic;
   if (!caller.overrides) return true;
   const snapshot = await observeWithRacesSettled(lock, session, Infinity);
-  const live = liveLocalTask(snapshot, caller.overrides);
+  const live = liveAttendedTask(snapshot, caller.overrides);
   if (live) {
     session.notice(`This run is still going, as ${live.id}. Nothing more is started here.`);
     return false;
@@ -140,7 +159,8 @@ async function recordOutcome(
 ): Promise<Submitted> {
   try {
     const outcome = await work;
-    if (by === 'user') lock.write({ type: 'handover', process: session.worker && identify() });
+    const isAttendant = session.worker !== undefined || startsWorkersHere(outcome);
+    if (by === 'user') lock.write({ type: 'handover', process: isAttendant ? identify() : undefined });
     if (outcome.unattended) lock.write({ type: 'trouble', message: outcome.unattended, final: false });
     return outcome;
   } catch (error) {

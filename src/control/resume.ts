@@ -1,12 +1,15 @@
 import { isAbsolute, normalize, relative, resolve } from 'node:path';
+import { byId } from '../common/collections.js';
 import { InputError, tolerantly } from '../common/errors.js';
 import { shellQuote } from '../common/shell.js';
 import { readTextFile, sourceName } from '../common/text-file.js';
 import { digest } from '../common/words.js';
+import { Ledger } from '../record/formats/ledger.js';
 import { commitRevision, type Run } from '../record/formats/run.js';
 import { modifiedAt, statOf } from '../record/shared-files.js';
+import { allocationId } from '../schedulers/here/allocation.js';
 import { readConfig } from '../settings/config.js';
-import { type Layer, resolveSettings, stack } from '../settings/layers.js';
+import { emptyLayer, type Layer, resolveSettings, stack } from '../settings/layers.js';
 import { usesPool } from '../settings/pools.js';
 import { applyChange, hasEffect } from './change/apply-change.js';
 import { outcomeOf } from './change/outcome.js';
@@ -31,7 +34,8 @@ export async function resume(
   { update, only }: { update?: UpdateOptions; only?: RetryChoice } = {},
 ): Promise<Reconciled> {
   const { infile, configfile } = flags.given;
-  const invocation = configfile ? stack(await readConfig(configfile), flags) : flags;
+  const given = configfile ? stack(await readConfig(configfile), flags) : flags;
+  const invocation = stack(afterAllocation(run, given, session), given);
   refuseUnchangeable(flags);
 
   session.enter(run.paths);
@@ -96,6 +100,16 @@ export async function resume(
     isUpdate: update !== undefined,
   });
   return { ...reconciled, skipped: outcome.skipped, changes: update && outcome };
+}
+
+/** A run that began under `--here` goes on in the allocation that the user is in, and outside one in jobs of its own. */
+function afterAllocation(run: Run, { given }: Layer, session: Session): Layer {
+  const { scheduler } = stack(byId(run.plan.stages, 1), Ledger.read(run.paths).overrides).given;
+  if (given.scheduler ?? (scheduler !== 'here' || allocationId())) return emptyLayer();
+  session.notice(
+    'This run last ran under --here. This shell is in no allocation, so what is left goes to Slurm.',
+  );
+  return { given: { scheduler: 'slurm' }, origins: {} };
 }
 
 /** The run remembers its infile relative to where its commands run. */

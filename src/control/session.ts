@@ -8,6 +8,7 @@ import { createScheduler } from '../schedulers/index.js';
 import { SshTransport } from '../schedulers/ssh.js';
 import { DirectTransport, type Transport } from '../schedulers/transport.js';
 import type { Scheduler } from '../schedulers/types.js';
+import { isAttended } from '../settings/schedulers.js';
 import type { Settings } from '../settings/table.js';
 import { LocalWorker } from './submit/local-worker.js';
 
@@ -101,7 +102,7 @@ export class Session {
   }
 
   transportFor({ connect, scheduler }: Settings): Transport {
-    const target = this.direct || scheduler === 'local' ? undefined : connect;
+    const target = this.direct || isAttended({ scheduler }) ? undefined : connect;
     // A second login could ask for a password again.
     const open = target && this.parent?.transports.get(target);
     if (open) return open;

@@ -14,7 +14,7 @@ import { liveTwinOf } from './observe/live-twin.js';
 import { openOutsideJobs } from './observe/outside-jobs.js';
 import { confirm, reportDiagnostics } from './prepare/diagnostics.js';
 import { missingImages } from './prepare/images.js';
-import { validateNeeds } from './prepare/needs.js';
+import { checkNeeds } from './prepare/needs.js';
 import {
   lasting,
   readPlan,
@@ -59,7 +59,7 @@ async function create(
   const read = await readPlan(source, layer, cwd, diagnostics, session.signal, update && {});
   const { plan } = read;
   applyLearntMemory(read, plan.stages, settings.outdir);
-  const jobs = validateNeeds(plan, plan.stages, source.name, diagnostics);
+  const jobs = await checkNeeds({ plan, layers: plan.stages, source: source.name }, diagnostics, session);
   const templates = await validateSettings(jobs, diagnostics, session);
   diagnostics.errors.push(...missingImages(plan.stages, plan.commands, source.name, cwd));
   const hasWarnings = reportDiagnostics(diagnostics, source.name, layer, session);

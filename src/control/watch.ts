@@ -4,11 +4,13 @@ import { shellQuote } from '../common/shell.js';
 import { plural } from '../common/words.js';
 import { refreshRun, type Run } from '../record/formats/run.js';
 import { mayStillRun } from '../record/rules/states.js';
+import { isAttended } from '../settings/schedulers.js';
+import { attend } from './attend.js';
 import { poolsNeedReconciling } from './decide/decide.js';
 import { finishRun } from './ending.js';
 import { PollInterval } from './observe/poll-interval.js';
 import { hasEnded, observe, type Snapshot } from './observe/snapshot.js';
-import { reconcile, type Reconciled } from './reconcile.js';
+import { reconcile, type Reconciled, startsWorkersHere } from './reconcile.js';
 import type { Session } from './session.js';
 
 /** The scheduler may know of a kill that the record does not, so it is asked again before we conclude. */
@@ -18,6 +20,8 @@ export interface WatchOptions {
   timeoutSeconds?: number;
   /** Only looks; otherwise it also submits what is left. */
   passive?: boolean;
+  /** It has started the run under `--here`, and alone may start more workers. */
+  isAttendant?: boolean;
   onSnapshot?: (snapshot: Snapshot) => void;
 }
 
@@ -25,7 +29,7 @@ export interface WatchOptions {
 export async function watch(
   opened: Run,
   session: Session,
-  { timeoutSeconds = 0, passive, onSnapshot }: WatchOptions = {},
+  { timeoutSeconds = 0, passive, isAttendant = false, onSnapshot }: WatchOptions = {},
 ): Promise<Snapshot> {
   const deadline = timeoutSeconds > 0 ? Date.now() + timeoutSeconds * 1000 : Infinity;
   const pace = new PollInterval(deadline, session.signal);
@@ -43,7 +47,7 @@ export async function watch(
     if (!passive) {
       session.usePlugins(snapshot.settings);
       session.emit({ type: 'progress', counts: snapshot.counts });
-      if (needsUs(snapshot) && (!ended || snapshot.pools.length > 0)) {
+      if (needsUs(snapshot, isAttendant) && (!ended || snapshot.pools.length > 0)) {
         await reconcile(run, session, { by: 'wait' });
       }
       if (ended) await finishRun(snapshot, session);
@@ -54,9 +58,9 @@ export async function watch(
 }
 
 /** Something needs a job, and no follow-up job is about to see to it. */
-function needsUs(snapshot: Snapshot): boolean {
+function needsUs(snapshot: Snapshot, isAttendant: boolean): boolean {
   const { statuses, followUps, silence, ledger, pools } = snapshot;
-  if (snapshot.settings.scheduler === 'local') return false;
+  if (isAttended(snapshot.settings) && !isAttendant) return false;
   if (pools.length > 0) return !silence && !ledger.busy && poolsNeedReconciling(snapshot);
   const onItsWay = followUps.some(
     (task) =>
@@ -70,17 +74,20 @@ function needsUs(snapshot: Snapshot): boolean {
   );
 }
 
-/** Sees a submission to its end: runs a local one here, and waits for any other. */
+/** Sees a submission to its end: runs an attended one, and waits for any other. */
 export async function finish(
   { run, jobs, ended }: Reconciled,
   session: Session,
   options?: WatchOptions,
 ): Promise<Snapshot> {
   if (ended) return finishRun(ended, session).then(() => ended);
+  if (startsWorkersHere({ jobs })) {
+    return attend(run, session, () => watch(run, session, { ...options, isAttendant: true }));
+  }
   if (!session.worker || jobs.length === 0) return watch(run, session, options);
   // A worker takes no more jobs once it has begun, so a plan that grows, or that files put in order, is run in rounds.
   for (let round = { run, jobs }; ;) {
-    if (round.jobs.length > 0) await runHere(round, session);
+    if (round.jobs.length > 0) await runLocally(round, session);
     const snapshot = await observe(refreshRun(round.run), session);
     const { ledger, races } = snapshot;
     const hasRounds = snapshot.run.growth !== undefined || ledger.fileOrder.size + races.entries.length > 0;
@@ -97,7 +104,7 @@ export async function finish(
   }
 }
 
-async function runHere({ run, jobs }: Pick<Reconciled, 'run' | 'jobs'>, session: Session): Promise<void> {
+async function runLocally({ run, jobs }: Pick<Reconciled, 'run' | 'jobs'>, session: Session): Promise<void> {
   const counts: Counts = { ...(await observe(run, session)).counts };
   const move = (from: keyof Counts, to: keyof Counts) => {
     counts[from] = (counts[from] ?? 0) - 1;

@@ -4,7 +4,7 @@ import { locateRun } from '../control/inspect.js';
 import { observe } from '../control/observe/snapshot.js';
 import { type Wanted, where } from '../control/observe/where.js';
 import { infileSource } from '../control/prepare/read-plan.js';
-import type { Reconciled } from '../control/reconcile.js';
+import { type Reconciled, startsWorkersHere } from '../control/reconcile.js';
 import { resume } from '../control/resume.js';
 import { type Controls, Session } from '../control/session.js';
 import { start } from '../control/start.js';
@@ -42,7 +42,7 @@ export function planRun(options: InfileOptions): Promise<Submission> {
   return startRun(options, false);
 }
 
-/** Resolves once the jobs are queued. A local run has ended by then. */
+/** Resolves once the jobs are queued. A run that is local or `here` has ended by then. */
 export function submitRun(options: InfileOptions): Promise<Submission> {
   return startRun(options, true);
 }
@@ -135,7 +135,7 @@ function open(run: unknown): Run {
 }
 
 async function handOver(reconcile: Reconciled, session: Session): Promise<Submission> {
-  if (session.worker) await finish(reconcile, session);
+  if (session.worker ?? startsWorkersHere(reconcile)) await finish(reconcile, session);
   else await leave(reconcile, session);
   session.signal.throwIfAborted();
   return submissionJson(reconcile);

@@ -6,6 +6,7 @@ import type { Reconciled } from '../control/reconcile.js';
 import type { Plan } from '../plan/types.js';
 import { type WrittenStage, writtenStages } from '../plan/written-stages.js';
 import type { Run } from '../record/formats/run.js';
+import { hasMoreTasksThanNodes, tasksOfJob } from '../settings/ranks.js';
 import { formatSharesPlanned } from './shares.js';
 import { clip, fits, resumeSuggestion, shortPath, type Style, table } from './style.js';
 import { commandCount } from './submission-json.js';
@@ -46,13 +47,17 @@ export function formatPlan(style: Style, reconciled: Reconciled, isResume: boole
     }
     const [{ request } = first] = own.toSorted(
       (a, b) =>
+        (b.request.nodes_count ?? 1) - (a.request.nodes_count ?? 1) ||
         (b.room?.megabytes ?? 0) - (a.room?.megabytes ?? 0) ||
         b.request.cpus_per_task - a.request.cpus_per_task,
     );
     const { cpus_per_task, procs, mem, mem_per_cpu, walltime } = request;
     const differ = own.some((job) => JSON.stringify(job.request) !== JSON.stringify(request));
     const name = first === last ? first.name : first.name.replace('_', `..${last.name.split('_')[0]}_`);
-    const { partition, scheduler, nodes_count: nodes = 1 } = settingsOf(byId(parts, parts.length));
+    const settings = settingsOf(byId(parts, parts.length));
+    const { partition, scheduler } = settings;
+    const nodes = request.nodes_count ?? 1;
+    const jobTasks = scheduler !== 'local' && hasMoreTasksThanNodes(settings) && tasksOfJob(settings);
     const tasks = sum(own, (job) => job.tasks.length);
     const kind = first.pool
       ? ` (${plural(tasks, 'worker')})`
@@ -62,10 +67,10 @@ export function formatPlan(style: Style, reconciled: Reconciled, isResume: boole
     const asks = [
       differ && 'up to',
       nodes > 1 && scheduler !== 'local' && plural(nodes, 'node'),
-      plural(cpus_per_task, 'CPU'),
+      jobTasks ? `${jobTasks * cpus_per_task} CPUs in ${jobTasks} tasks` : plural(cpus_per_task, 'CPU'),
       mem ?? (mem_per_cpu && `${mem_per_cpu}/CPU`),
       walltime,
-      partition,
+      scheduler !== 'here' && partition,
     ].filter(Boolean);
     return [
       [

@@ -5,25 +5,32 @@ import type { Snapshot } from '../control/observe/snapshot.js';
 import type { Reconciled } from '../control/reconcile.js';
 import { stagesWith } from '../plan/written-stages.js';
 import type { Job, JobIntent } from '../record/formats/ledger.js';
+import { isForOneProgram, tasksOfJob } from '../settings/ranks.js';
 import { type Share, shareOf } from '../settings/requests.js';
 import { formatSize, toMegabytes } from '../settings/units.js';
 import { clip } from './style.js';
 
 const MOST_LINES = 20;
 
-/** `4 CPUs, 500M to 2G` */
+/** `4 CPUs, 500M to 2G`, or `8 ranks of 1 CPU` */
 export function describeShares(shares: Share[]): string {
   const range = (amountOf: (share: Share) => number, show: (amount: number) => string, showLeast = show) => {
     const most = largest(shares, amountOf);
     const least = shares.reduce((low, share) => Math.min(low, amountOf(share) || most), most);
     return most > 0 && (least < most ? `${showLeast(least)} to ${show(most)}` : show(most));
   };
+  const ranks = range(
+    ({ ranks = 0 }) => ranks,
+    (count) => plural(count, 'rank'),
+    String,
+  );
+  const cpus = range(
+    ({ cpus, ranks = 1 }) => Math.floor(cpus / ranks),
+    (count) => plural(count, 'CPU'),
+    String,
+  );
   const parts = [
-    range(
-      ({ cpus }) => cpus,
-      (count) => plural(count, 'CPU'),
-      String,
-    ),
+    ranks ? `${ranks} of ${cpus}` : cpus,
     range(({ megabytes }) => megabytes, formatSize),
     range(
       ({ gpus }) => gpus,
@@ -47,7 +54,7 @@ export function equalShare({ cpus_per_task, mem, mem_per_cpu }: JobIntent['reque
 
 /** For a dry run. `byStage` has the jobs that serve each stage. */
 export function formatSharesPlanned(
-  { run: { plan }, sizes }: Reconciled,
+  { run: { plan }, sizes, settingsOf }: Reconciled,
   byStage: Map<number, Job[]>,
 ): string[] {
   const described = [...byStage].flatMap(([id, jobs]) => {
@@ -65,9 +72,12 @@ export function formatSharesPlanned(
       const { cpus } = equalShare(request, request.procs);
       return { ...equalShare(request, atOnce), cpus, ...(scheduler === 'local' && { megabytes: 0 }) };
     });
+    const tasks = isForOneProgram(settingsOf(id)) ? tasksOfJob(settingsOf(id)) : undefined;
+    const withTasks = (share: Share) =>
+      tasks ? { ...share, ranks: tasks, cpus: share.cpus * tasks } : share;
     return {
       name: clip(stage.name, 24),
-      text: describeShares(shares) + (sizes.needsOf(id).learns ? ' at first' : ''),
+      text: describeShares(shares.map(withTasks)) + (sizes.needsOf(id).learns ? ' at first' : ''),
     };
   });
   const lines = [...groupBy(described, ({ text }) => text)].map(

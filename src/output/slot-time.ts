@@ -6,7 +6,7 @@ import type { TaskState } from '../record/rules/states.js';
 export function slotTimeUsed(workers: TaskState[], journalFiles: WorkerJournalFile[]): number | undefined {
   const procs = new Map(workers.map(({ job }) => [job.number, job.room?.cpus ?? job.request.procs]));
   const running = new Set(
-    workers.flatMap(({ phase, journalFile }) => (phase === 'running' && journalFile ? journalFile : [])),
+    workers.flatMap(({ phase, workerFiles = [] }) => (phase === 'running' ? workerFiles : [])),
   );
   let [busy, had] = [0, 0];
   for (const journalFile of journalFiles) {

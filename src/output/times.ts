@@ -2,6 +2,7 @@
 
 import type { Snapshot } from '../control/observe/snapshot.js';
 import type { Attempt } from '../record/formats/batch-journal.js';
+import { isAttended } from '../settings/schedulers.js';
 
 /** `14m so far, about 3 to 5m left` */
 export function describeProgress({ state, ledger, tasks, forecast, settings }: Snapshot): string | undefined {
@@ -15,7 +16,7 @@ export function describeProgress({ state, ledger, tasks, forecast, settings }: S
   const { least = 0, most } = forecast() ?? {};
   const soFar = `${roughly((Date.now() - began) / 1000)} so far`;
   if (most === undefined) return `${soFar}.`;
-  const queue = settings.scheduler === 'local' ? '' : ', not counting any wait in the queue';
+  const queue = isAttended(settings) ? '' : ', not counting any wait in the queue';
   return `${soFar}, about ${roughRange(least, most)} left${queue}.`;
 }
 

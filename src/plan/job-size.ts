@@ -2,14 +2,20 @@
 import { largest, sum } from '../common/collections.js';
 import { REQUEST_KEYS, type RequestKey } from '../settings/command-options.js';
 import { resolveSettings } from '../settings/layers.js';
+import type { NodeSize } from '../settings/ranks.js';
 import { DIMENSIONS, type Request, type Room } from '../settings/requests.js';
 import { type Given, GROUPS } from '../settings/table.js';
 import { formatSize, formatTime, toMegabytes, toSeconds } from '../settings/units.js';
 
 /** The settings that a job of such commands has in place of its stage's. */
 export interface JobSize {
-  given: Pick<Given, 'cpus_per_task' | 'procs' | 'mem' | 'mem_per_cpu' | 'gpus' | 'gres' | 'walltime'>;
+  given: Pick<
+    Given,
+    'cpus_per_task' | 'procs' | 'mem' | 'mem_per_cpu' | 'gpus' | 'gres' | 'walltime' | 'nodes_count'
+  >;
   room: Room;
+  /** Where its nodes may differ in size: what the worker on each has. */
+  workerRooms?: NodeSize[];
 }
 
 /** For our own program. A pool's worker also looks at the whole run now and then. */
@@ -22,14 +28,18 @@ export function statesNeeds(given: Pick<Given, RequestKey> | undefined): boolean
   return given !== undefined && REQUEST_KEYS.some((key) => given[key] !== undefined);
 }
 
-/** What the stage's own settings fix. */
+/** What the stage's own settings fix, on each node of its jobs. */
 export function setRoom(given: Given): Partial<Room> {
-  const { cpus_per_task: cpus, mem, mem_per_cpu, gpus, gres = '' } = given;
+  const { cpus_per_task: cpus, mem, mem_per_cpu, gpus, gres = '', nodes_count: nodes = 1 } = given;
   const perNode = /\bgpu(?::[a-z][\w.-]*)?(?::(\d+))?/i.exec(gres);
   return {
     cpus,
     megabytes: toMegabytes(mem ?? '0') || toMegabytes(mem_per_cpu ?? '0') * (cpus ?? 0) || undefined,
-    gpus: gpus ? Number(gpus.split(':').at(-1)) : perNode ? Number(perNode[1] ?? 1) : undefined,
+    gpus: gpus
+      ? Math.floor(Number(gpus.split(':').at(-1)) / nodes)
+      : perNode
+        ? Number(perNode[1] ?? 1)
+        : undefined,
   };
 }
 
@@ -99,10 +109,19 @@ export function jobSize(requests: Request[], given: Given, kind: 'batch' | 'pool
       cpus_per_task: cpus,
       procs: Math.min(slots, cpus),
       ...(derived > 0 && { mem: formatSize(derived + OWN_MEGABYTES[kind]), mem_per_cpu: undefined }),
-      ...(set.gpus === undefined && gpus > 0 && { gpus: `${type ? `${type}:` : ''}${gpus}` }),
+      ...(set.gpus === undefined && gpus > 0 && gpusOnEachNode(`${type ? `${type}:` : ''}${gpus}`, given)),
       ...walltimeFor(requests, given, kind === 'batch' ? atOnce : undefined),
     },
   };
+}
+
+/** Slurm's `gpus` are for a whole job, and may lie unevenly on its nodes. PBS divides them itself. */
+function gpusOnEachNode(
+  gpus: string,
+  { nodes_count: nodes = 1, gres, scheduler = 'slurm' }: Given,
+): JobSize['given'] {
+  if (nodes === 1 || scheduler !== 'slurm') return { gpus };
+  return { gres: [gres, `gpu:${gpus}`].filter(Boolean).join() };
 }
 
 /** With no `atOnce` it is a pool's worker, which has the site's limit unless one is set. */

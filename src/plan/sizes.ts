@@ -1,38 +1,50 @@
 // Which stages go by their commands' needs, and how large their jobs are. A run in which no command states a need has
 // none of this, and its jobs are as their settings say.
 import { byId, entryOf, largest, unique } from '../common/collections.js';
+import { namesLauncher } from '../common/launchers.js';
 import { REQUEST_KEYS, type RequestKey } from '../settings/command-options.js';
 import { type Layer, resolveSettings } from '../settings/layers.js';
 import { jobSettingsOf, usesPool } from '../settings/pools.js';
-import { type Request, requestOf, type RetryLevel, type Room, type Sizing } from '../settings/requests.js';
+import { nodesFor, type NodeSize, hasMoreTasksThanNodes } from '../settings/ranks.js';
+import { isAttended } from '../settings/schedulers.js';
+import { type Request, requestOf, type RetryLevel, type Sizing } from '../settings/requests.js';
 import { atRetryLevel, mayResubmit } from '../settings/retry-level.js';
 import type { Given, Settings } from '../settings/table.js';
+import { largestNode, sizeInAllocation, slotsOnNode, withoutOwnMemory } from './allocation.js';
 import { commandsOf } from './build.js';
 import { type JobSize, jobSize, setRoom, statesNeeds } from './job-size.js';
 import type { Command, Plan } from './types.js';
+import { nodeOfStage, wideJobSize } from './wide-jobs.js';
 
-/** The machine of a local run. */
-export type Machine = Pick<Room, 'cpus' | 'megabytes' | 'gpus'>;
+/** By `nodesKeyOf`: the usual node of a partition, or under `--here` every node of the allocation. */
+export type KnownNodes = Partial<Record<string, NodeSize[]>>;
+
+export function nodesKeyOf({ scheduler, partition = '' }: Settings): string {
+  return scheduler === 'here' ? scheduler : `${scheduler} ${partition}`;
+}
 
 interface StageNeeds {
   isStated: boolean;
   learns: boolean;
   countsGpus: boolean;
   usesGpus: boolean;
+  hasRanks: boolean;
 }
 
 export class Sizes {
-  /** Whether any command of the run states a need. */
+  /** Whether any command of the run states a need. Under `--here` they are all packed as if they did. */
   readonly areStated: boolean;
   readonly overrides: Sizing['overrides'];
   private readonly needs: StageNeeds[];
   private readonly settings = new Map<number, Settings>();
+  private readonly workerNodes = new Map<number, number>();
 
   /** `layerOf` has the `overrides` of `resume` on top already. */
   constructor(
     private readonly plan: Plan,
     private readonly layerOf: (stage: number) => Layer,
     overrides: Given = {},
+    private readonly nodes: KnownNodes = {},
   ) {
     this.overrides = Object.fromEntries(REQUEST_KEYS.map((key) => [key, overrides[key]]));
     this.needs = plan.stages.map(() => ({
@@ -40,18 +52,20 @@ export class Sizes {
       learns: false,
       countsGpus: false,
       usesGpus: false,
+      hasRanks: false,
     }));
     const note = (stage: number, given?: Pick<Given, RequestKey>) => {
       if (!given || !statesNeeds(given)) return;
       const needs = byId(this.needs, stage);
       needs.isStated = true;
+      needs.hasRanks ||= given.command_ntasks !== undefined;
       needs.learns ||= given.command_mem === 'auto';
       needs.countsGpus ||= given.command_gpus !== undefined;
       needs.usesGpus ||= /[1-9]\d*$/.test(given.command_gpus ?? '');
     };
     for (const { id } of plan.stages) note(id, layerOf(id).given);
     for (const { stage, options } of plan.commands) note(stage, options);
-    this.areStated = this.needs.some(({ isStated }) => isStated);
+    this.areStated = this.needs.some(({ isStated }, index) => isStated || this.isHere(index + 1));
   }
 
   needsOf(stage: number): StageNeeds {
@@ -75,20 +89,59 @@ export class Sizes {
     const commands = ids.map((id) => byId(this.plan.commands, id));
     const { stage } = byId(commands, 1);
     if (!this.isPacked(stage) || this.settingsOf(stage).scheduler === 'local') return undefined;
-    return this.sizeOf(commands, stage, retryLevel, 'batch');
+    const hasNodes = (this.settingsOf(stage).nodes_count ?? 1) > 1;
+    const isWide = commands.some((each) => (hasNodes ? this.requestOf(each).ranks : this.isWide(each)));
+    return this.sizeOf(commands, { stage, retryLevel, isWide }, 'batch');
   }
 
-  ofPool(stages: number[], retryLevel: RetryLevel): JobSize | undefined {
-    if (!this.isPacked(byId(stages, 1))) return undefined;
+  /** The wide commands of the stages have a pool of their own. */
+  ofPool(stages: number[], retryLevel: RetryLevel, isWide = false): JobSize | undefined {
+    const stage = byId(stages, 1);
+    if (!this.isPacked(stage)) return undefined;
+    if (this.isHere(stage)) return sizeInAllocation(this.allocation, this.layerOf(stage).given, isWide);
     const commands = stages.flatMap((id) => commandsOf(this.plan, byId(this.plan.stages, id)));
-    return this.sizeOf(commands, byId(stages, 1), retryLevel, 'pool');
+    const own = commands.filter((command) => this.isWide(command) === isWide);
+    return this.sizeOf(own, { stage, retryLevel, isWide }, 'pool');
+  }
+
+  /** Under `--here`: what each node has for commands. */
+  get allocation(): NodeSize[] {
+    return withoutOwnMemory(this.nodes.here ?? []);
+  }
+
+  /** Whether the command's ranks need more than one node. */
+  isWide(command: Command): boolean {
+    return this.needsOf(command.stage).hasRanks && this.nodesFor(command) > 1;
+  }
+
+  nodesFor(command: Command): number {
+    return nodesFor(this.requestOf(command), this.nodeOf(command.stage));
+  }
+
+  /** On how many nodes a job of the stage's pool runs a worker. The other nodes, if any, are for its commands' `srun`. */
+  workersInJob(stage: number): number {
+    return entryOf(this.workerNodes, stage, () => {
+      const settings = this.settingsOf(stage);
+      const { scheduler, launcher, nodes_count: nodes = 1 } = settings;
+      if (scheduler === 'here') return this.allocation.length;
+      if (nodes === 1 || scheduler !== 'slurm' || launcher === 'srun' || hasMoreTasksThanNodes(settings))
+        return 1;
+      return this.firstToTakeWholeJob(stage) ? 1 : nodes;
+    });
+  }
+
+  /** Its `srun` or `mpirun` has no ranks of its own, and so starts the tasks of the whole job. */
+  firstToTakeWholeJob(stage: number): Command | undefined {
+    return commandsOf(this.plan, byId(this.plan.stages, stage)).find(
+      (command) => namesLauncher(command.text) && !this.requestOf(command).ranks,
+    );
   }
 
   /** `cpus_per_task`, `mem` and `gpus` say how much of it to use. Too many CPUs only slow things down. */
-  ofMachine(stage: number, machine: Machine): JobSize | undefined {
+  ofMachine(stage: number, machine: NodeSize): JobSize | undefined {
     if (!this.isPacked(stage)) return undefined;
     const all = this.plan.stages.map(({ id }) => setRoom(this.layerOf(id).given));
-    const set = (key: keyof Machine) =>
+    const set = (key: keyof NodeSize) =>
       all.every((room) => room[key]) ? largest(all, (room) => room[key] ?? 0) : 0;
     const { procs, serial } = this.layerOf(stage).given;
     const cpus = set('cpus') || machine.cpus;
@@ -103,6 +156,7 @@ export class Sizes {
   /** Packed stages share a pool when this is the same. */
   poolKeyOf(stage: number): string {
     const given = this.givenFor(stage);
+    if (this.isHere(stage)) return JSON.stringify([slotsOnNode(given), given.checkpoint, given.node_path]);
     const types =
       this.needsOf(stage).usesGpus &&
       unique(
@@ -111,17 +165,28 @@ export class Sizes {
     return JSON.stringify([
       jobSettingsOf({ ...this.settingsOf(stage), cpus_per_task: undefined, procs: undefined, ...given }),
       types,
+      this.workersInJob(stage),
     ]);
   }
 
   /** Whether a command of the stage may be given another job with nobody watching. */
   mayResubmit(stage: number): boolean {
     const settings = this.settingsOf(stage);
-    return mayResubmit(settings) || (this.needsOf(stage).learns && settings.scheduler !== 'local');
+    return mayResubmit(settings) || (this.needsOf(stage).learns && !isAttended(settings));
   }
 
   private settingsOf(stage: number): Settings {
     return entryOf(this.settings, stage, () => resolveSettings(this.layerOf(stage).given));
+  }
+
+  private isHere(stage: number): boolean {
+    return this.settingsOf(stage).scheduler === 'here';
+  }
+
+  private nodeOf(stage: number): NodeSize {
+    if (this.isHere(stage)) return largestNode(this.allocation);
+    const [usual] = withoutOwnMemory(this.nodes[nodesKeyOf(this.settingsOf(stage))] ?? []);
+    return nodeOfStage(this.settingsOf(stage).scheduler === 'slurm' ? this.givenFor(stage) : {}, usual);
   }
 
   /** GPUs that were set for the commands that state some are not for a stage that merely follows the same line. */
@@ -145,14 +210,15 @@ export class Sizes {
 
   private sizeOf(
     commands: Command[],
-    stage: number,
-    retryLevel: RetryLevel,
+    { stage, retryLevel, isWide }: { stage: number; retryLevel: RetryLevel; isWide: boolean },
     kind: 'batch' | 'pool',
   ): JobSize {
     const { mem, mem_per_cpu, walltime } = atRetryLevel(this.settingsOf(stage), retryLevel);
     const given = { ...this.givenFor(stage), mem, mem_per_cpu, walltime };
     const requests = commands.map((command) => this.requestOf(command, retryLevel));
-    const size = jobSize(requests, kind === 'pool' ? { ...given, serial: false } : given, kind);
+    const size = isWide
+      ? wideJobSize(requests, given, this.nodeOf(stage), kind)
+      : jobSize(requests, kind === 'pool' ? { ...given, serial: false } : given, kind);
     return { ...size, given: { gpus: given.gpus, gres: given.gres, ...size.given } };
   }
 }

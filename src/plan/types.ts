@@ -156,6 +156,8 @@ export interface PoolJob {
   generation: number;
   /** How many commands were waiting for that generation. Only its first job says. */
   commands: number;
+  /** On how many nodes each of its tasks runs a worker, through one `srun`. Otherwise the task is the worker. */
+  nodes?: number;
 }
 
 /** A scheduler's acceptance of a job. */
@@ -167,4 +169,4 @@ export interface Receipt {
 }
 
 /** How a scheduler says that a job ended, when it was not the job's own doing. */
-export type Ending = 'cancelled' | 'dependency' | 'out_of_memory' | 'walltime' | 'node_failure';
+export type Ending = 'cancelled' | 'dependency' | 'out_of_memory' | 'walltime' | 'cpu_limit' | 'node_failure';

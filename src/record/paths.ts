@@ -262,8 +262,8 @@ export class RunPaths {
   }
 
   /** The start of the names of a worker's own files, such as its packed logs. */
-  workerFile(settings: LogSettings, job: NamedJob, index: number, kind: string): string {
-    return `${this.logPrefix(settings, 0)}${kind}_${job.name}.${index}`;
+  workerFile(settings: LogSettings, job: NamedJob, place: string, kind: string): string {
+    return `${this.logPrefix(settings, 0)}${kind}_${job.name}.${place}`;
   }
 
   fileRecord(digest: string): string {

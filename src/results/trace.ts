@@ -207,6 +207,7 @@ export const RESULT_SETTINGS = [
   'container',
   'container_args',
   'pipefail',
+  'command_ntasks',
 ] as const;
 const RESULT_OPTIONS = ['in', 'in_opt', 'out', 'out_opt', 'delete', 'rename'] as const;
 

@@ -1,4 +1,5 @@
 import type { Settings } from '../settings/table.js';
+import { Here } from './here/index.js';
 import { Local, type LocalHost } from './local/index.js';
 import { detectFlavor, Pbs } from './pbs/index.js';
 import { GridEngine } from './sge/index.js';
@@ -18,6 +19,8 @@ export async function createScheduler(
       return new Pbs(transport, settings.pbs_flavor ?? (await detectFlavor(transport)));
     case 'sge':
       return new GridEngine(transport);
+    case 'here':
+      return new Here(transport);
     case 'local':
       return new Local(host);
   }

@@ -60,7 +60,7 @@ export function renderPrologue(settings: Settings): string {
   }).trim();
 }
 
-/** `start` is `start.sh` with its arguments. */
+/** `start` is `start.sh` or `each-node.sh`, with its arguments. */
 export function renderScript(
   dialect: Dialect,
   request: JobRequest,
@@ -82,7 +82,7 @@ export function renderScript(
     DIRECTIVES: dialect.directives(request),
     PROLOGUE: renderPrologue(settings),
   };
-  // A shell in which none of the user's lines have run can read `start.sh` itself, which saves starting another.
+  // A shell in which none of the user's lines have run can read that script itself, which saves starting another.
   const isUntouched = template === dialect.template && !variables.PROLOGUE;
   return fill(template, { ...settings, ...variables, SOURCE: isUntouched && start });
 }

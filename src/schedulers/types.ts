@@ -3,6 +3,7 @@ import type { Quota } from '../plan/jobs.js';
 import type { Ending, Receipt } from '../plan/types.js';
 import type { Diagnostics } from '../settings/conflicts.js';
 import type { Layer } from '../settings/layers.js';
+import type { NodeSize } from '../settings/ranks.js';
 import type { Given, Settings } from '../settings/table.js';
 
 /** A job that another waits for. In a dry run its name stands in for the id. */
@@ -23,6 +24,8 @@ export interface JobRequest {
   given: Given;
   array?: { count: number; throttle?: number };
   node?: string;
+  /** It has a worker on each of its nodes, so it is to go on when one of them fails. */
+  outlivesNodes?: boolean;
   afterok: Parent[];
   afterany: Parent[];
   delaySeconds?: number;
@@ -87,6 +90,8 @@ export interface Dialect {
   taskId(jobId: string, index: number): string;
   /** What the scheduler wrote in a job's output about its end, which outlasts its own memory. */
   endingInOutput(tail: string): Ending | undefined;
+  /** The nodes on which a job's output says that its worker has ended, or that have failed. */
+  lostNodesInOutput?(tail: string): string[];
   /** How a job's output tells that the kernel killed a process for memory, which does not end the job. */
   readonly kernelKill?: RegExp;
   /** Settings, and run directories, that it cannot express. */
@@ -122,6 +127,8 @@ export interface Scheduler extends Dialect {
   leastGpus?(settings: Settings): Promise<number>;
   /** The most megabytes with which the site would start such a job. */
   largestMemory?(settings: Settings): Promise<number | undefined>;
+  /** The usual node that such a job would get, or all the nodes that there are to run on. Undefined if nobody says. */
+  nodeSizes?(settings: Settings): Promise<NodeSize[] | undefined>;
   /** Why a stage could never start here, or not for now. What cannot be learnt is no problem. */
   check?(layers: Layer[]): Promise<Diagnostics>;
   limits?(): Promise<SiteLimits>;

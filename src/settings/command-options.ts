@@ -36,7 +36,13 @@ export interface CommandOptions extends Pick<
   learnt?: { megabytes: number; isOwn: boolean };
 }
 
-export const REQUEST_KEYS = ['command_cpus', 'command_mem', 'command_gpus', 'command_walltime'] as const;
+export const REQUEST_KEYS = [
+  'command_cpus',
+  'command_ntasks',
+  'command_mem',
+  'command_gpus',
+  'command_walltime',
+] as const;
 export type RequestKey = (typeof REQUEST_KEYS)[number];
 
 export const TAKE_GLOBS = ['in', 'in_opt', 'out', 'out_opt'];
@@ -63,7 +69,7 @@ const OPTION_KINDS = new Map<string, Kind<unknown>>([
 function optionKey(name: string): string {
   return normalName(name)
     .replace(/^job_tags$/, 'tags')
-    .replace(/^(cpus|mem|gpus|walltime)$/, 'command_$1');
+    .replace(/^(cpus|ntasks|mem|gpus|walltime)$/, 'command_$1');
 }
 
 export function isCommandOption(name: string): boolean {
@@ -83,9 +89,11 @@ export function addCommandOption(
     const keys = [...OPTION_KINDS.keys()].map((each) => each.replace(/^command_/, ''));
     const mend = /^(cpus?_per_task|threads)$/.test(key)
       ? 'For one command, write #TASK cpus=...'
-      : SPELLINGS.has(key)
-        ? `It applies to a whole stage: write #HPC ${key}=...`
-        : (didYouMean(key, keys) ?? `The keys are ${keys.join(', ')}.`);
+      : /^(np|ranks|tasks)$/.test(key)
+        ? 'For the ranks of one command, write #TASK ntasks=...'
+        : SPELLINGS.has(key)
+          ? `It applies to a whole stage: write #HPC ${key}=...`
+          : (didYouMean(key, keys) ?? `The keys are ${keys.join(', ')}.`);
     return { place, message: `unknown #TASK key "${name}"`, mend };
   }
   try {

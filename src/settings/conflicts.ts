@@ -70,13 +70,18 @@ export function findConflicts(
     report(
       errors,
       'workers',
-      `workers cannot work with ${driver}, which runs a whole batch at once`,
+      `${settings.scheduler === 'here' ? '--here' : 'workers'} cannot work with ${driver}, which runs a whole batch at once`,
       'Drop one of the two.',
     );
   }
   const place = origins.commands_per_node;
   // One from a config file was not meant for this pool.
-  if (!hasBatches && place && (place.source === origins.workers?.source || place.source.startsWith('--'))) {
+  if (
+    !hasBatches &&
+    settings.scheduler !== 'here' &&
+    place &&
+    (place.source === origins.workers?.source || place.source.startsWith('--'))
+  ) {
     report(
       warnings,
       'commands_per_node',

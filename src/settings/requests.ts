@@ -1,12 +1,15 @@
 // A command has a request, a job has room, and a command that starts is given a share of that room.
+import { sum } from '../common/collections.js';
 import type { CommandOptions, RequestKey } from './command-options.js';
 import { estimate, type Observation, roundUp } from './estimate.js';
 import type { RetrySteps } from './kinds.js';
+import { firstToHold, type NodeSize } from './ranks.js';
 import type { Given, Settings } from './table.js';
 import { toMegabytes, toSeconds } from './units.js';
 
-/** What a command says that it needs. */
+/** What a command says that it needs. The amounts are for all its ranks together. */
 export interface Request {
+  ranks?: number;
   cpus?: number;
   megabytes?: number;
   gpus?: number;
@@ -17,19 +20,34 @@ export interface Request {
 }
 
 export interface Share {
+  ranks?: number;
   cpus: number;
-  /** 0 where nobody knows how much memory the job has. */
+  /** 0 where nobody knows how much memory it has. */
   megabytes: number;
   gpus: number;
   seconds?: number;
 }
 
 /** What a job has for its commands. */
-export interface Room extends Omit<Share, 'seconds'> {
+export interface Room extends NodeSize {
   /** How many may run at once. */
   slots: number;
   /** For a command that states none. */
   usualCpus: number;
+  /** In a wide job: what each of its nodes has. */
+  nodes?: NodeSize[];
+}
+
+export function roomOfNodes(nodes: NodeSize[], slots: number): Room {
+  const total = (key: keyof NodeSize) => sum(nodes, (node) => node[key]);
+  return {
+    cpus: total('cpus'),
+    megabytes: total('megabytes'),
+    gpus: total('gpus'),
+    slots,
+    usualCpus: 1,
+    nodes,
+  };
 }
 
 export const DIMENSIONS = ['cpus', 'megabytes', 'gpus'] as const;
@@ -58,8 +76,9 @@ export function requestOf(
   { overrides = {}, retryLevel = {} }: Partial<Sizing> = {},
 ): Request {
   const stated = <K extends RequestKey>(key: K) => overrides[key] ?? options?.[key] ?? settings[key];
+  const ranks = stated('command_ntasks');
   const [cpus, mem, gpus, walltime] = [
-    stated('command_cpus'),
+    ranks ? ranks * (stated('command_cpus') ?? 1) : stated('command_cpus'),
     stated('command_mem'),
     stated('command_gpus'),
     stated('command_walltime'),
@@ -68,6 +87,7 @@ export function requestOf(
     mem === 'auto' ? (options?.learnt?.megabytes ?? generousShare(cpus, settings)) : toMegabytes(mem ?? '0');
   const seconds = toSeconds(walltime ?? '0');
   return {
+    ranks,
     cpus,
     megabytes:
       mem === 'auto'
@@ -100,12 +120,14 @@ export function learntMemory(
   return needed === undefined ? undefined : roundUp(Math.max(LEAST_MEGABYTES, needed), 10);
 }
 
-/** A command that states no memory has as much of it as it has of the CPUs. */
+/** A command that states no memory has as much of it as it has of the CPUs, or in a wide job its nodes' own. */
 export function shareOf(request: Request, room: Room, observed: Observation[] = []): Share {
   const cpus = Math.min(request.cpus ?? room.usualCpus, room.cpus);
   const learnt = request.isGuess && room.slots > 1 ? learntMemory(observed, 'typical') : undefined;
-  const megabytes = learnt ?? request.megabytes ?? Math.floor((room.megabytes * cpus) / room.cpus);
+  const unstated = room.nodes ? 0 : Math.floor((room.megabytes * cpus) / room.cpus);
+  const megabytes = learnt ?? request.megabytes ?? unstated;
   return {
+    ranks: request.ranks,
     cpus,
     megabytes: Math.min(megabytes, room.megabytes),
     gpus: Math.min(request.gpus ?? 0, room.gpus),
@@ -115,6 +137,10 @@ export function shareOf(request: Request, room: Room, observed: Observation[] = 
 
 /** How many commands of this share the room holds at once. */
 export function howManyFit(share: Share, room: Room): number {
+  if (room.nodes) {
+    const taken = (share.ranks && firstToHold(room.nodes, share)) || room.nodes;
+    return Math.max(1, Math.min(room.slots, Math.floor(room.nodes.length / taken.length)));
+  }
   const counts = DIMENSIONS.map((each) =>
     share[each] > 0 ? Math.floor(room[each] / share[each]) : Infinity,
   );

@@ -1,3 +1,4 @@
+import { isAttended } from './schedulers.js';
 import { type RetryLevel, stepAmounts } from './requests.js';
 import type { Settings } from './table.js';
 import { formatSize, formatTime, toMegabytes, toSeconds } from './units.js';
@@ -40,7 +41,7 @@ export function nextRetryLevel(
 }
 
 export function mayResubmit(settings: Settings): boolean {
-  if (settings.scheduler === 'local') return false;
+  if (isAttended(settings)) return false;
   return Boolean(
     settings.retry_mem ?? settings.retry_walltime ?? settings.healthcheck ?? settings.checkpoint,
   );

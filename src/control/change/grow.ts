@@ -29,7 +29,7 @@ import { awaitedCommands, expectedCommands } from '../decide/growth.js';
 import { rangesOf } from '../decide/unassigned-commands.js';
 import { applyLearntMemory } from '../learn.js';
 import type { Snapshot } from '../observe/snapshot.js';
-import { validateNeeds } from '../prepare/needs.js';
+import { checkNeeds } from '../prepare/needs.js';
 import type { Session } from '../session.js';
 import type { LedgerLock } from '../submit/ledger-lock.js';
 import { fileOrderOfDrafts, prepareToMove } from './carry.js';
@@ -67,7 +67,13 @@ export async function grow(lock: LedgerLock, snapshot: Snapshot, session: Sessio
   const layersOf = ({ plan }: Planned) => plan.stages.map((stage) => stack(stage, ledger.overrides));
   let shape = planOutline(stages);
   const diagnostics: Diagnostics = { errors: [], warnings: [] };
-  validateNeeds(shape.plan, layersOf(shape), infile, diagnostics, ledger.overrides.given);
+  const toCheck = {
+    plan: shape.plan,
+    layers: layersOf(shape),
+    source: infile,
+    overrides: ledger.overrides.given,
+  };
+  await checkNeeds(toCheck, diagnostics, session);
   for (const list of diagnostics.errors.length > 0 ? read : []) {
     const isOwn = ({ place }: Problem) =>
       list.reading?.commands.some((command) => withValues(command) === place?.text);

@@ -17,7 +17,7 @@ import type { Key, Settings } from '../../settings/table.js';
 import { observe, type Snapshot } from '../observe/snapshot.js';
 import { confirm, reportDiagnostics } from '../prepare/diagnostics.js';
 import { missingImages } from '../prepare/images.js';
-import { validateNeeds } from '../prepare/needs.js';
+import { checkNeeds } from '../prepare/needs.js';
 import {
   identityOf,
   lasting,
@@ -82,7 +82,11 @@ export async function readAgain(request: Request, session: Session): Promise<Rea
   const plan = edit.isEdited ? (checked?.shape.plan ?? edit.plan) : run.plan;
   const layers = plan.stages.map(edit.layerOf);
   const beatingInfile = stack(edit.isEdited ? emptyLayer() : snapshot.ledger.overrides, edit.overrides);
-  const jobs = validateNeeds(plan, layers, infile, diagnostics, beatingInfile.given);
+  const jobs = await checkNeeds(
+    { plan, layers, source: infile, overrides: beatingInfile.given },
+    diagnostics,
+    session,
+  );
   const templates = await validateSettings(jobs, diagnostics, session, source ? layers : [edit.overrides]);
   diagnostics.errors.push(...missingImages(layers, edit.source?.plan.commands ?? [], infile, project.cwd));
   const hasWarnings = reportDiagnostics(diagnostics, infile, invocation, session);

@@ -11,6 +11,7 @@ import {
   withoutAfterok,
 } from '../../plan/jobs.js';
 import { NO_BATCH } from '../../plan/types.js';
+import { isAttended } from '../../settings/schedulers.js';
 import type { Settings } from '../../settings/table.js';
 import { comingFollowUp, type Snapshot } from '../observe/snapshot.js';
 import type { Action, Decision, DecisionInput } from './actions.js';
@@ -31,8 +32,10 @@ export function decideNewJobs(input: DecisionInput): Decision {
   const pooling = stagesBehindPools(snapshot);
   const watched = new Set(plan.order.filter((stage) => pooling.size > 0 || needsWatching(snapshot, stage)));
 
-  const mayGrow = snapshot.settings.scheduler !== 'local' && expectedCommands(snapshot).length > 0;
+  const mayGrow = expectedCommands(snapshot).length > 0;
   if (mayGrow || mayRace(snapshot)) for (const stage of plan.order) watched.add(stage);
+  // Its slurmrunner stays, and does the work of a follow-up job.
+  if (isAttended(snapshot.settings)) watched.clear();
   const all = jobsThatFit(input, unassigned, open, 0);
   const needsPlace = (leftOutOf(all) > 0 || watched.size > 0) && !comingFollowUp(snapshot);
   const fewer = needsPlace ? jobsThatFit(input, unassigned, open, 1) : all;
@@ -101,10 +104,10 @@ function jobsThatFit(
 }
 
 /** A follow-up job must then look for races at the end, and submit the commands that are held until their files are made. */
-function mayRace({ run, ledger, settings, settingsOf, statuses }: Snapshot): boolean {
+function mayRace({ run, ledger, settingsOf, statuses }: Snapshot): boolean {
   const isChecked =
     run.manifest.isUpdated ?? ledger.isUpdated ?? run.plan.order.some((stage) => settingsOf(stage).observe);
-  return isChecked && settings.scheduler !== 'local' && statuses.length > 1;
+  return isChecked === true && statuses.length > 1;
 }
 
 /** The jobs that the held commands wait for. Later ones must not hold those up. */
@@ -125,7 +128,9 @@ function needsWatching({ settingsOf, sizes }: Snapshot, stage: number): boolean 
 }
 
 function wantsItsEndSeen({ process_table, on_end, notify, plugins, scheduler }: Settings): boolean {
-  return scheduler !== 'local' && ((process_table ?? on_end ?? notify) !== undefined || plugins.length > 0);
+  return (
+    !isAttended({ scheduler }) && ((process_table ?? on_end ?? notify) !== undefined || plugins.length > 0)
+  );
 }
 
 /** After an abort nothing more is started, but the commands that are running have yet to end. */

@@ -77,16 +77,24 @@ function roomUnderLimit(snapshot: Snapshot): number {
   return settings.max_concurrent - batches - sum(pools, (pool) => activeWorkers(snapshot, pool).length);
 }
 
-/** How many of the pool's workers some commands would fill. */
+/** How many of the pool's jobs some commands would fill. */
 type Load = (statuses: CommandStatus[]) => number;
 
-function loadOn({ settingsOf, sizes }: Snapshot, { stages, jobSize, retryLevel }: PoolRecord): Load {
-  if (!jobSize) return ({ length }) => Math.ceil(length / settingsOf(byId(stages, 1)).procs);
+function loadOn(snapshot: Snapshot, pool: PoolRecord): Load {
+  const [{ settingsOf, sizes }, { stages, jobSize, retryLevel }] = [snapshot, pool];
+  const nodes = workerNodesOf(snapshot, pool) ?? 1;
+  if (!jobSize) return ({ length }) => Math.ceil(length / settingsOf(byId(stages, 1)).procs / nodes);
   const { room } = jobSize;
   const partOf = ({ command }: CommandStatus) =>
     1 / howManyFit(shareOf(sizes.requestOf(command, retryLevel), room), room);
   // Less a little, since three thirds may come to more than one.
-  return (statuses) => Math.max(0, Math.ceil(sum(statuses, partOf) - 1e-6));
+  return (statuses) => Math.max(0, Math.ceil(sum(statuses, partOf) / nodes - 1e-6));
+}
+
+/** On how many nodes `srun` starts a worker in each job. Undefined where the job's script is its one worker. */
+function workerNodesOf({ sizes, settingsOf }: Snapshot, { stages, jobSize }: PoolRecord): number | undefined {
+  const nodes = jobSize?.room.nodes ? 1 : sizes.workersInJob(byId(stages, 1));
+  return nodes > 1 || settingsOf(byId(stages, 1)).scheduler === 'here' ? nodes : undefined;
 }
 
 function widestStage({ settingsOf }: Snapshot, statuses: CommandStatus[], loadOf: Load): number {
@@ -110,12 +118,14 @@ function jobsBefore(
 
 /** A node is cleared of suspicion when a command that failed there has failed elsewhere too. */
 function avoidingBadNodes({ statusOf }: Snapshot, { workers, retryLevel }: PoolState) {
-  const unhealthyNodes = workers.flatMap(({ journalFile }) => {
-    const { why, suspects = [] } = journalFile?.departure ?? {};
-    const isBad =
-      why === 'unhealthy' || (why === 'broken' && suspects.every((id) => statusOf(id).state !== 'failed'));
-    return isBad && journalFile?.header ? journalFile.header.node : [];
-  });
+  const unhealthyNodes = workers
+    .flatMap(({ workerFiles = [] }) => workerFiles)
+    .flatMap((journalFile) => {
+      const { why, suspects = [] } = journalFile?.departure ?? {};
+      const isBad =
+        why === 'unhealthy' || (why === 'broken' && suspects.every((id) => statusOf(id).state !== 'failed'));
+      return isBad && journalFile?.header ? journalFile.header.node : [];
+    });
   return unhealthyNodes.length > 0 ? { ...retryLevel, unhealthyNodes: unique(unhealthyNodes) } : retryLevel;
 }
 
@@ -158,7 +168,13 @@ export function planWorkerJobs(
         array: count >= Math.max(2, arrays.least),
         afterok: [],
         afterany: after.map((job) => ({ job })),
-        pool: { number: pool.number, stages, generation, commands: number === generation ? commands : 0 },
+        pool: {
+          number: pool.number,
+          stages,
+          generation,
+          commands: number === generation ? commands : 0,
+          nodes: workerNodesOf(snapshot, pool),
+        },
       });
     }
   }

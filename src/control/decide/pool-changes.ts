@@ -30,7 +30,7 @@ export function poolChanges(snapshot: Snapshot): Action[] {
 
 /** The commands that need a job in pooled stages, each with its pool, which may be one that is yet to open. */
 export function unassignedByPool(snapshot: Snapshot): [PoolRecord, CommandStatus[]][] {
-  const { run, statuses, ledger } = snapshot;
+  const { run, statuses, ledger, sizes } = snapshot;
   const sharingOf = sharingStages(snapshot);
   const overrides = JSON.stringify({ ...ledger.overrides.given, workers: undefined });
   const pools = snapshot.pools.map((pool): PoolRecord => ({ ...pool }));
@@ -43,7 +43,8 @@ export function unassignedByPool(snapshot: Snapshot): [PoolRecord, CommandStatus
     const keyOf = (pool: Omit<PoolRecord, 'number'>) =>
       JSON.stringify([pool.stages[0], pool.retryLevel, pool.overrides, pool.jobSize]);
     // Workers are large enough for the commands that are still to come.
-    const wanted = { stages, retryLevel, overrides, jobSize: snapshot.sizes.ofPool(sharing, retryLevel) };
+    const jobSize = sizes.ofPool(sharing, retryLevel, sizes.isWide(command));
+    const wanted = { stages, retryLevel, overrides, jobSize };
     const isOpen = ({ isClosed, number }: PoolRecord) => !isClosed && !snapshot.pools[number - 1]?.stop;
     const found = pools.find((pool) => isOpen(pool) && keyOf(pool) === keyOf(wanted));
     if (!found) return byId(pools, pools.push({ number: pools.length + 1, ...wanted }));
@@ -54,7 +55,7 @@ export function unassignedByPool(snapshot: Snapshot): [PoolRecord, CommandStatus
   const alike = groupBy(
     unassigned,
     ({ command, retryLevel, pooled }) =>
-      `${command.stage} ${pooled?.pool} ${retryLevel.mem} ${retryLevel.walltime} ${retryLevel.megabytes} ${retryLevel.seconds}`,
+      `${command.stage} ${pooled?.pool} ${sizes.isWide(command)} ${retryLevel.mem} ${retryLevel.walltime} ${retryLevel.megabytes} ${retryLevel.seconds}`,
   );
   return [...groupBy(alike.values(), (some) => poolFor(byId(some, 1)))].map(([pool, lists]) => [
     pool,
@@ -65,13 +66,14 @@ export function unassignedByPool(snapshot: Snapshot): [PoolRecord, CommandStatus
 /** For each pooled stage, the consecutive stages that ask for the same resources. Packed ones need not be consecutive, nor those of a run that grows. */
 function sharingStages({ run, settingsOf, sizes }: Snapshot): Map<number, number[]> {
   const [sharing, packed] = [new Map<number, number[]>(), new Map<string, number[]>()];
+  const keyOf = (stage: number) => `${jobSettingsOf(settingsOf(stage))} ${sizes.workersInJob(stage)}`;
   for (const { id } of run.plan.stages.filter((stage) => usesPool(settingsOf(stage.id)))) {
     const before = sharing.get(id - 1);
-    const isAlike = before && jobSettingsOf(settingsOf(id - 1)) === jobSettingsOf(settingsOf(id));
+    const isAlike = before && keyOf(id - 1) === keyOf(id);
     const stages = sizes.isPacked(id)
       ? entryOf(packed, sizes.poolKeyOf(id), () => [])
       : run.growth
-        ? entryOf(packed, jobSettingsOf(settingsOf(id)), () => [])
+        ? entryOf(packed, keyOf(id), () => [])
         : isAlike
           ? before
           : [];

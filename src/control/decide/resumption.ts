@@ -7,6 +7,7 @@ import { invalidation } from '../../record/rules/invalidations.js';
 import { mayStillRun, type TaskState } from '../../record/rules/states.js';
 import type { Layer } from '../../settings/layers.js';
 import type { RetryLevel } from '../../settings/requests.js';
+import { isAttended } from '../../settings/schedulers.js';
 import { epochAfter, isQueued, type Snapshot } from '../observe/snapshot.js';
 import type { Action } from './actions.js';
 import { noteEndedByUs } from './stale-jobs.js';
@@ -55,11 +56,12 @@ export function actionsToResume(snapshot: Snapshot, overrides: Layer, chosen?: S
   ];
 }
 
-/** A local worker that is still at it. Throws if the run would move to another scheduler while it has jobs. */
-export function liveLocalTask({ tasks, settings }: Snapshot, overrides: Layer): TaskState | undefined {
+/** The task of an attended run that is still at it. Throws if the run would move to another scheduler while it has jobs. */
+export function liveAttendedTask({ tasks, settings }: Snapshot, overrides: Layer): TaskState | undefined {
   const next = overrides.given.scheduler ?? settings.scheduler;
   const live = tasks.find(
-    (task) => isQueued(task) && mayStillRun(task) && (task.job.scheduler !== next || next === 'local'),
+    (task) =>
+      isQueued(task) && mayStillRun(task) && (task.job.scheduler !== next || isAttended({ scheduler: next })),
   );
   if (!live || live.job.scheduler === next) return live;
   throw new InputError({

@@ -3,17 +3,18 @@ import { entryOf, groupBy } from '../../common/collections.js';
 import { SchedulerError, tolerantly } from '../../common/errors.js';
 import { isAlive } from '../../common/processes.js';
 import { NO_BATCH } from '../../plan/types.js';
-import type { BatchHistory } from '../../record/formats/batch-journal.js';
-import { HEARTBEAT_MS, lastSignOfLife } from '../../record/formats/journal.js';
+import type { BatchHistory, BatchJournalFile } from '../../record/formats/batch-journal.js';
+import { HEARTBEAT_MS, lastSignOfLife, seemsLive } from '../../record/formats/journal.js';
 import type { KnownEndings } from '../../record/formats/known-endings.js';
 import { isFollowUp, type Job, type Ledger, type LedgerEntry } from '../../record/formats/ledger.js';
 import type { Run } from '../../record/formats/run.js';
-import { type WorkerJournalFile, workerName } from '../../record/formats/worker-journal.js';
+import type { WorkerJournalFile } from '../../record/formats/worker-journal.js';
 import type { TaskState } from '../../record/rules/states.js';
 import { readJson, readTail, unlessPrivate } from '../../record/shared-files.js';
 import type { JobReport, Scheduler, TaskReport } from '../../schedulers/types.js';
 import type { Settings } from '../../settings/table.js';
 import type { Session } from '../session.js';
+import { mostTelling, workerNamesOf } from './node-workers.js';
 
 export interface QueueView {
   /** By job number. */
@@ -74,11 +75,16 @@ export function tasksOf(job: Job, sources: TaskSources): TaskState[] {
       task.id &&= scheduler.taskId(task.id, index);
       task.output = scheduler.taskOutput(folder, index);
     }
-    const files = job.pool
-      ? sources.workerJournals.get(workerName(job.number, index))
-      : sources.histories[batch - 1]?.journalFiles.filter(({ header }) => header?.job === job.number);
     // What the scheduler says of this task is not about a copy of its script that someone submitted by hand.
-    task.journalFile = files?.findLast(({ header }) => !header || header.id === task.id) ?? files?.at(-1);
+    const latestOf = <File extends BatchJournalFile>(files: File[] = []) =>
+      files.findLast(({ header }) => !header || header.id === task.id) ?? files.at(-1);
+    if (job.pool) {
+      task.workerFiles = workerNamesOf(job, index).map((name) => latestOf(sources.workerJournals.get(name)));
+      task.journalFile = mostTelling(task.workerFiles.flatMap((file) => file ?? []));
+    } else {
+      const files = sources.histories[batch - 1]?.journalFiles;
+      task.journalFile = latestOf(files?.filter(({ header }) => header?.job === job.number));
+    }
     if (!scheduler) return task;
     if (silent) {
       // A kill for memory takes a success back, so it must not go unseen while the scheduler is away.
@@ -90,10 +96,23 @@ export function tasksOf(job: Job, sources: TaskSources): TaskState[] {
     const said = report?.tasks.get(index) ?? known.get(index);
     if (said && said.phase !== 'ended') {
       sources.session.lastSeen.set(task.id ?? '', Date.now());
-      return { ...task, phase: said.phase, ending: said.ending, waitReason: said.waitReason };
+      return {
+        ...task,
+        phase: said.phase,
+        ending: said.ending,
+        waitReason: said.waitReason,
+        lostNodes: lostNodesOf(task, scheduler),
+      };
     }
     return ended(task, said, scheduler, sources);
   });
+}
+
+/** The output is read only once one of several workers has fallen silent. */
+function lostNodesOf(task: TaskState, scheduler: Scheduler): string[] | undefined {
+  const { workerFiles: files = [] } = task;
+  const isAnySilent = files.length > 1 && files.some((file) => file && !file.closed && !seemsLive(file, 0));
+  return isAnySilent ? scheduler.lostNodesInOutput?.(outputOf(task) ?? '') : undefined;
 }
 
 function ended(
@@ -110,8 +129,9 @@ function ended(
     const tail = outputOf(task);
     task.awaitsOutput = scheduler.exitHidesKills && task.journalFile !== undefined && tail === undefined;
     const written = scheduler.endingInOutput(tail ?? '');
-    // Some PBS servers give a job that ran out of time the status of one that was deleted.
-    const tellsMore = written === 'out_of_memory' || (written === 'walltime' && task.ending === 'cancelled');
+    // Some PBS servers give a job that passed a limit the status of one that was deleted.
+    const passedLimit = written === 'walltime' || written === 'cpu_limit';
+    const tellsMore = written === 'out_of_memory' || (passedLimit && task.ending === 'cancelled');
     task.ending = tellsMore ? written : (task.ending ?? written);
     task.hadKernelKill = scheduler.kernelKill?.test(tail ?? '');
     task.scriptRan = said?.completed === true || tail !== undefined;
@@ -123,7 +143,9 @@ function ended(
     const path = sources.run.paths.lastSizes(task.job.number, task.index);
     task.lastSizes = tolerantly(() => readJson(path) as TaskState['lastSizes']);
   }
-  if (Date.now() < filesArriveBy(task, said, scheduler, sources)) task.phase = 'awaiting_files';
+  const isAwaited = (journalFile: TaskState['journalFile']) =>
+    Date.now() < filesArriveBy({ ...task, journalFile }, said, scheduler, sources);
+  if ((task.workerFiles ?? [task.journalFile]).some(isAwaited)) task.phase = 'awaiting_files';
   return task;
 }
 

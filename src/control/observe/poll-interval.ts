@@ -99,9 +99,9 @@ function awaitedJournalFiles({
     ? tasks.filter((task) => task.job.pool && isQueued(task))
     : [];
   const begun = workers.filter(({ journalFile }) => journalFile);
-  const ofWorkers = (begun.length > 0 ? begun : workers.slice(0, 1)).map(({ job, index, journalFile }) => ({
-    journal: run.paths.workerJournal(workerName(job.number, index)),
-    number: Number(journalFile?.name?.split('.')[1] ?? 1),
-  }));
+  const ofWorkers = (begun.length > 0 ? begun : workers.slice(0, 1)).map(({ job, index, journalFile }) => {
+    const [name = '', number = 1] = journalFile?.name?.split('.') ?? [workerName(job.number, index)];
+    return { journal: run.paths.workerJournal(name), number: Number(number) };
+  });
   return [...ofBatches, ...ofWorkers];
 }

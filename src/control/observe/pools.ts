@@ -3,12 +3,13 @@ import { fromRanges, groupBy, largest } from '../../common/collections.js';
 import { isFollowUp, type Ledger, type PoolRecord } from '../../record/formats/ledger.js';
 import type { PoolPaths, RunPaths } from '../../record/paths.js';
 import { readClaims } from '../../record/formats/claims.js';
-import { workerName, type WorkerJournalFile } from '../../record/formats/worker-journal.js';
+import type { WorkerJournalFile } from '../../record/formats/worker-journal.js';
 import { readQueueEntries } from '../../record/formats/queue-entries.js';
 import type { StateInput, PoolState, TaskState } from '../../record/rules/states.js';
 import { HEARTBEAT_MS, lastSignOfLife, seemsLive } from '../../record/formats/journal.js';
 import { poolSize } from '../../settings/pools.js';
 import type { Settings } from '../../settings/table.js';
+import { workerNamesOf } from './node-workers.js';
 
 /** How many generations of workers in a row may end without starting a command. */
 const MOST_IN_VAIN = 2;
@@ -48,12 +49,21 @@ export function observePools(
       hasLiveCopy: hasLiveCopy(workers, journalFiles),
     };
     if (pool.isClosed || workers.some(({ phase }) => phase !== 'ended')) return state;
+    if (workers.some(hasUsedUpAllocation)) {
+      return { ...state, stop: { state: 'cancelled', detail: 'the allocation had no time left for it' } };
+    }
     // `scancel -u` takes the follow-up job too, and nothing may come back after it.
     const isCalledOff =
       cancelled > 0 && (size === 0 || (followUp?.ending === 'cancelled' && wasCancelledByHand(followUp)));
     if (isCalledOff) return { ...state, stop: { state: 'cancelled' } };
     return isStalled && last ? { ...state, stop: failureOf(last) } : state;
   });
+}
+
+/** Under `--here`, a new worker would have no more time than this one. */
+function hasUsedUpAllocation({ job, ending, workerFiles = [] }: TaskState): boolean {
+  const leftForTime = workerFiles.some((file) => file?.departure?.why === 'walltime');
+  return job.scheduler === 'here' && (ending === 'walltime' || leftForTime);
 }
 
 /** One that is suspended does not count, since it looks for the pool's mark when it wakes. */
@@ -80,7 +90,8 @@ function endedInVain(workers: TaskState[], journalFiles: WorkerJournalFile[]): T
   const lastStart = largest(journalFiles, ({ header, entries }) =>
     jobs.has(header?.job ?? 0) ? (entries.findLast((entry) => entry.type === 'start')?.time ?? 0) : 0,
   );
-  const hasWorked = ({ journalFile }: TaskState) => journalFile?.entries.some(({ type }) => type === 'start');
+  const hasWorked = ({ workerFiles = [] }: TaskState) =>
+    workerFiles.some((file) => file?.entries.some(({ type }) => type === 'start'));
   return [...groupBy(workers, ({ job }) => job.pool?.generation).values()].filter((generation) =>
     generation.every((task) => task.phase === 'ended' && task.job.time > lastStart && !hasWorked(task)),
   );
@@ -133,12 +144,17 @@ export function workerLookup(
 ): StateInput['workerOf'] {
   const workers = new Map<string, ReturnType<StateInput['workerOf']>>();
   for (const task of tasks) {
-    for (const journalFile of workerJournals.get(workerName(task.job.number, task.index)) ?? []) {
+    const latest = new Set(task.workerFiles);
+    for (const journalFile of workerNamesOf(task.job, task.index).flatMap(
+      (name) => workerJournals.get(name) ?? [],
+    )) {
       // A journal file that began after the scheduler was asked belongs to a job that has just started.
       const wasRequeued =
-        journalFile !== task.journalFile ||
+        !latest.has(journalFile) ||
         (task.phase === 'pending' && (journalFile.header?.time ?? Infinity) < askedAt);
-      const isGone = (wasRequeued || task.phase === 'ended') && !seemsLive(journalFile, 0);
+      const hasEnded =
+        task.phase === 'ended' || task.lostNodes?.includes(journalFile.header?.node ?? '') === true;
+      const isGone = (wasRequeued || hasEnded) && !seemsLive(journalFile, 0);
       workers.set(journalFile.name, { isGone, task: wasRequeued ? undefined : task });
     }
   }

@@ -79,13 +79,13 @@ export interface Snapshot extends Pick<
 /** Each stage's own settings, beneath those given to `resume`. */
 export function stageSettings(
   { plan }: Run,
-  { overrides }: Ledger,
+  { overrides, nodes }: Ledger,
 ): Pick<Snapshot, 'layerOf' | 'settingsOf' | 'sizes'> {
   const [layers, resolved] = [new Map<number, Layer>(), new Map<number, Settings>()];
   const layerOf = (stage: number) => entryOf(layers, stage, () => stack(byId(plan.stages, stage), overrides));
   return {
     layerOf,
-    sizes: new Sizes(plan, layerOf, overrides.given),
+    sizes: new Sizes(plan, layerOf, overrides.given, nodes),
     settingsOf: (stage) => entryOf(resolved, stage, () => resolveSettings(layerOf(stage).given)),
   };
 }
@@ -134,7 +134,8 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
     isLive: liveness(tasks, delayMs),
     settingsOf,
     halted: marks.find((mark) => exists(paths[mark])),
-    automatic: (ledger.isAutomatic && isAttended(ledger, paths)) || ledger.busy || run.imagined !== undefined,
+    automatic:
+      (ledger.isAutomatic && isAttendantThere(ledger, paths)) || ledger.busy || run.imagined !== undefined,
   };
   const nextNumberNow = () =>
     Math.max(ledger.nextNumber, lastJobIn(histories) + 1, lastQueueEntryIn(input.pools) + 1);
@@ -184,8 +185,8 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
   return { ...snapshot, state, forecast: () => forecastOf({ ...snapshot, state }) };
 }
 
-/** A local run goes on only for as long as its slurmrunner is there. */
-function isAttended({ attendant }: Ledger, { heartbeat }: RunPaths): boolean {
+/** An attended run goes on only for as long as its slurmrunner is there. */
+function isAttendantThere({ attendant }: Ledger, { heartbeat }: RunPaths): boolean {
   return !attendant || (isAlive(attendant) ?? Date.now() - modifiedAt(heartbeat) < 2 * HEARTBEAT_MS);
 }
 

@@ -24,6 +24,7 @@ import { readUserTemplate } from '../../schedulers/user-template.js';
 import { type Diagnostics, findConflicts } from '../../settings/conflicts.js';
 import { type Layer, resolveSettings, stack, unset } from '../../settings/layers.js';
 import { usesPool } from '../../settings/pools.js';
+import { isAttended } from '../../settings/schedulers.js';
 import type { Key } from '../../settings/table.js';
 import type { Session } from '../session.js';
 import { tidy } from './diagnostics.js';
@@ -153,7 +154,7 @@ export async function validateCluster(
   await scheduler.requireTools();
   await session.transportFor(settings).requireShared(cwd);
   if (!check) return;
-  if (!scheduler.check && invocation.given.check && settings.scheduler !== 'local') {
+  if (!scheduler.check && invocation.given.check && !isAttended(settings)) {
     session.warn({ message: `only Slurm's limits can be checked, not those of ${scheduler.label}` });
   }
   const { errors = [], warnings = [] } = (await scheduler.check?.(layers)) ?? {};

@@ -19,7 +19,7 @@ import { openOutsideJobs } from '../observe/outside-jobs.js';
 import { isQueued, type Snapshot } from '../observe/snapshot.js';
 import { thisMachine } from '../prepare/machine.js';
 import type { Session } from '../session.js';
-import { installProgram, startWords } from './install-programs.js';
+import { installProgram, onEachNode, startWords } from './install-programs.js';
 import { jobSettings, jobSpecOf, taskOf } from './job-spec.js';
 import { smallJobFor } from './small-job.js';
 
@@ -107,6 +107,7 @@ export class JobFiles {
       ...job.size?.given,
     });
     request.node = settings.nodelist[((byId(tasks, 1).batch || job.number) - 1) % settings.nodelist.length];
+    request.outlivesNodes = job.pool?.nodes !== undefined;
     if (job.array) request.array = { count: tasks.length, throttle: job.throttle };
     // The others wait for these, and so for the outside jobs too.
     if (job.afterok.length === 0) {
@@ -120,7 +121,8 @@ export class JobFiles {
       commands.map((id) => withValues(byId(plan.commands, id))),
     );
     if (!job.pool) replaceWithLines(paths.jobInfile(intent), texts);
-    const start = `${startWords(paths, 'worker.cjs', job.number, settings.node_path)} ${scheduler.workerOptions(job.array)}`;
+    const ofWorker = `${startWords(paths, 'worker.cjs', job.number, settings.node_path)} ${scheduler.workerOptions(job.array)}`;
+    const start = job.pool?.nodes ? onEachNode(paths, job.pool.nodes, ofWorker) : ofWorker;
     const ownTemplate = settings.scheduler !== 'local' && settings.template_file;
     this.writeScript(
       request,
@@ -184,11 +186,11 @@ export class JobFiles {
       tasks,
       retryLevel,
     }: Omit<JobIntent, 'scheduler' | 'user' | 'script' | 'request' | 'time'>,
-    { scheduler, cpus_per_task, procs, mem, mem_per_cpu, walltime }: Settings,
+    { scheduler, cpus_per_task, procs, mem, mem_per_cpu, walltime, nodes_count }: Settings,
   ): JobIntent {
     const { user, snapshot } = this.setting;
     const script = snapshot.run.paths.script({ number, name });
-    const request = { cpus_per_task, procs, mem, mem_per_cpu, walltime };
+    const request = { cpus_per_task, procs, mem, mem_per_cpu, walltime, nodes_count };
     return {
       number,
       name,

@@ -14,6 +14,7 @@ import { renderPrologue } from '../../schedulers/render.js';
 import { megabytesToReconcile, poolSize } from '../../settings/pools.js';
 import type { Sizing } from '../../settings/requests.js';
 import { atRetryLevel } from '../../settings/retry-level.js';
+import { isAttended } from '../../settings/schedulers.js';
 import type { Given, Settings } from '../../settings/table.js';
 import { toMegabytes } from '../../settings/units.js';
 import { rangesOf } from '../decide/unassigned-commands.js';
@@ -147,7 +148,7 @@ function mayAbort(snapshot: Snapshot): boolean {
 
 function poolSpecOf(
   snapshot: Snapshot,
-  { number, stages }: PoolJob,
+  { number, stages, nodes }: PoolJob,
   shape: JobShape,
   settings: Settings,
 ): PoolSpec {
@@ -158,7 +159,9 @@ function poolSpecOf(
   const hasRoom = megabytes >= megabytesToReconcile(commands);
   return {
     number,
-    size: poolSize(settings),
+    size: poolSize(settings) * (nodes ?? 1),
+    nodes,
+    workerRooms: shape.size?.workerRooms,
     stages: stages.map((id) => stageSpecOf(snapshot, id, shape)),
     failed: toRanges(
       statuses.flatMap((status) =>
@@ -170,6 +173,6 @@ function poolSpecOf(
     seen: Object.fromEntries(
       journalFiles.map(({ name, closed, entries }) => [name, closed ? null : entries.length]),
     ),
-    reconcileSeconds: hasRoom ? Math.max(30, commands / 2000) : undefined,
+    reconcileSeconds: hasRoom && !isAttended(settings) ? Math.max(30, commands / 2000) : undefined,
   };
 }

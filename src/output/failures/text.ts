@@ -6,7 +6,7 @@ import type { Run } from '../../record/formats/run.js';
 import type { CommandStatus } from '../../record/rules/states.js';
 import { clip, fits, PLAIN, printable, shortPath, type Style, suggestion, table } from '../style.js';
 import { type FailureGroup, groupFailures } from './groups.js';
-import { describeFailure, describeObstacle, oldResultOf } from './words.js';
+import { describeFailure, describeLackOfRanks, describeObstacle, oldResultOf } from './words.js';
 
 const MOST_COMMAND_LINES = 5;
 const MOST_GROUPS = 10;
@@ -52,7 +52,7 @@ export function formatFailure(
   const { id, line, text, options, values = {} } = status.command;
   const { log, output } = logTail(status);
   const aside = oldResultOf(run, status);
-  const obstacle = describeObstacle(status);
+  const hint = describeObstacle(status) ?? describeLackOfRanks(status);
   const title = `${paint.bold(`${printable(run.manifest.infile)}:${line}`)}: ${paint.red(printable(describeFailure(status)))}`;
   return [
     `${title} ${paint.dim(`[command ${id}${options?.name ? `, ${clip(options.name, 40)}` : ''}]`)}`,
@@ -62,7 +62,7 @@ export function formatFailure(
       (each) => `  ${paint.dim('|')} ${clip(each.split('\r').findLast(Boolean) ?? '', Infinity)}`,
     ),
     ...(aside.length > 0 ? [`  its old result is kept: ${printable(aside.map(shortPath).join(', '))}`] : []),
-    ...(obstacle ? [`  ${printable(obstacle)}`] : []),
+    ...(hint ? [`  ${printable(hint)}`] : []),
     ...(log ? [paint.dim(`  log: ${shortPath(log)}`)] : []),
   ].join('\n');
 }

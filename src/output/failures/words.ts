@@ -1,5 +1,6 @@
 import type { FailureReason } from '../../common/events.js';
 import type { Cause } from '../../common/reasons.js';
+import { plural } from '../../common/words.js';
 import type { Run } from '../../record/formats/run.js';
 import type { CommandStatus } from '../../record/rules/states.js';
 
@@ -9,6 +10,7 @@ const REASONS: Record<FailureReason, string> = {
   timeout: 'timed out',
   out_of_memory: 'out of memory',
   walltime: "hit its job's time limit",
+  cpu_limit: 'its job was killed for using more CPUs or CPU time than it asked for',
   node_failure: 'its node failed',
   setup: 'setup failed',
   missing_input: 'missing input',
@@ -23,6 +25,7 @@ export function describeFailure({ reason = 'exit', detail, attempts, log, ignore
   const end = log ? undefined : attempts.at(-1)?.end;
   const byScheduler =
     reason === 'out_of_memory' ||
+    reason === 'cpu_limit' ||
     (reason === 'walltime' && !end?.checkpointed && end?.reason !== 'walltime') ||
     (reason === 'node_failure' && !log);
   const words =
@@ -53,4 +56,16 @@ export function describeObstacle({ attempts }: CommandStatus): string | undefine
   const doubt = attempts.at(-1)?.end?.basis?.doubt;
   const start = doubt && OBSTACLES[doubt.cause]?.(doubt.subject);
   return start && `${start} is in the way, remove it`;
+}
+
+const TOO_MANY_RANKS = /not enough slots available|Unable to create step .* More processors requested/;
+
+/** For a command whose `srun` or `mpirun` wanted more ranks than it had. */
+export function describeLackOfRanks({ attempts }: CommandStatus): string | undefined {
+  const { start, end } = attempts.at(-1) ?? {};
+  if (!TOO_MANY_RANKS.test(end?.message ?? '')) return undefined;
+  const ranks = start?.share?.ranks;
+  return ranks
+    ? `it asked for more than the ${plural(ranks, 'rank')} that ntasks gives it`
+    : 'to give a command N ranks, write #TASK ntasks=N above it: cpus are for threads';
 }

@@ -1,5 +1,6 @@
 import { largest, sum } from '../../common/collections.js';
 import type { FailureReason } from '../../common/events.js';
+import type { Attempt } from '../../record/formats/batch-journal.js';
 import { CAUTION, estimate, roundUp } from '../../settings/estimate.js';
 import { formatSize, formatTime } from '../../settings/units.js';
 import type { Amounts, Measurements, StageUsage } from './measurements.js';
@@ -42,11 +43,15 @@ export function advise(measured: Measurements): Pick<StageUsage, 'advice' | 'not
     return Math.max(estimate([{ used }], caution) ?? 0, wasKilled ? given : 0);
   };
   const cpus = Math.min(Math.ceil(needed('cpus', 'safe')), command.given.cpus ?? Infinity);
-  const megabytes = learns ? 0 : needed('megabytes', 'safe', 'out_of_memory');
+  const isMeasured = statuses.every(({ attempts }) => attempts.every(wasMeasured));
+  const ranOut = statuses.some(({ reason }) => reason === 'out_of_memory');
+  // Ranks spin while they wait for each other, so their CPU time says nothing of what they need.
+  const hasRanks = statuses.some(({ attempts }) => attempts.some(({ start }) => start.share?.ranks));
+  const megabytes = learns || !(isMeasured || ranOut) ? 0 : needed('megabytes', 'safe', 'out_of_memory');
   const seconds = hasCheckpoint ? 0 : needed('seconds', 'generous', 'walltime');
 
   const settings = [
-    !lack && `cpus=${Math.max(1, cpus)}`,
+    !lack && isMeasured && !hasRanks && `cpus=${Math.max(1, cpus)}`,
     megabytes > 0 && `mem=${formatSize(roundUp(megabytes, megabytes > 4096 ? 1024 : LEAST_MEGABYTES))}`,
     seconds > 0 && `walltime=${formatTime(roundUp(seconds, 60))}`,
   ].filter((setting) => setting !== false);
@@ -56,12 +61,18 @@ export function advise(measured: Measurements): Pick<StageUsage, 'advice' | 'not
     note:
       [
         wasKilled || isLacking ? 'a command was killed, so nothing is lowered' : lack,
+        !lack && !isMeasured && 'its memory and CPUs were not measured',
         !lack && unevenHint(measured),
         poolHint(measured),
       ]
         .filter(Boolean)
         .join('; ') || null,
   };
+}
+
+/** Nothing measures a job step on another node, or a batch that `custom_command` runs. */
+function wasMeasured({ end }: Attempt): boolean {
+  return end?.outcome !== 'succeeded' || end.isTakenAsDone === true || end.cpuSeconds !== undefined;
 }
 
 function unevenHint({ statuses }: Measurements): string | undefined {

@@ -3,6 +3,7 @@ import { withValues } from '../../common/values.js';
 import { describeDuration } from '../../common/words.js';
 import type { Snapshot } from '../../control/observe/snapshot.js';
 import { writtenIdOf } from '../../plan/written-stages.js';
+import { isAttended } from '../../settings/schedulers.js';
 import { clip } from '../style.js';
 import { element, escapeMarkup } from './markup.js';
 import { timeTicks } from './ticks.js';
@@ -120,7 +121,7 @@ function barsOf({ run, statuses, tasks, histories }: Snapshot): Bar[] {
   const waits = tasks.flatMap(({ job, batch, journalFile }): Bar[] => {
     const journalFiles = job.pool ? [journalFile] : byId(histories, batch).journalFiles;
     const header = journalFiles.find((each) => each?.header?.job === job.number)?.header;
-    if (!header || job.scheduler === 'local') return [];
+    if (!header || isAttended(job)) return [];
     return [
       {
         node: header.node,

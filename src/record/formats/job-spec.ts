@@ -2,6 +2,7 @@ import type { Span } from '../../common/collections.js';
 import type { StageOrder } from '../../plan/prerequisites.js';
 import type { JobTask } from '../../plan/types.js';
 import type { Digests } from '../../results/trace.js';
+import type { NodeSize } from '../../settings/ranks.js';
 import type { Sizing } from '../../settings/requests.js';
 import type { Settings } from '../../settings/table.js';
 import { replaceFile } from '../files.js';
@@ -45,7 +46,12 @@ export interface JobSpec extends NamedJob, StageSpec {
 
 export interface PoolSpec {
   number: number;
+  /** How many workers it may have at once, on all its jobs' nodes. */
   size: number;
+  /** On how many nodes this job runs a worker, if it does so through `srun`. */
+  nodes?: number;
+  /** By node, where they may have less than the stages' `room`. */
+  workerRooms?: NodeSize[];
   stages: StageSpec[];
   /** The commands that had failed or were blocked when the job was written, as ranges. */
   failed: string;

@@ -3,6 +3,7 @@ import { byId, fromRanges, largest } from '../../common/collections.js';
 import { RecordError } from '../../common/errors.js';
 import type { ProcessId } from '../../common/processes.js';
 import type { JobSize } from '../../plan/job-size.js';
+import type { KnownNodes } from '../../plan/sizes.js';
 import type { JobTask, PoolJob, Receipt } from '../../plan/types.js';
 import { emptyLayer, type Layer, stack } from '../../settings/layers.js';
 import type { RetryLevel, Room } from '../../settings/requests.js';
@@ -23,7 +24,7 @@ export interface JobIntent extends NamedJob {
   /** The numbers of the jobs that it waits for, where the scheduler may strand it behind them. */
   parents?: number[];
   retryLevel: RetryLevel;
-  request: Pick<Settings, 'cpus_per_task' | 'procs' | 'mem' | 'mem_per_cpu' | 'walltime'>;
+  request: Pick<Settings, 'cpus_per_task' | 'procs' | 'mem' | 'mem_per_cpu' | 'walltime' | 'nodes_count'>;
   /** Where its commands state their needs. */
   room?: Room;
   /** Under `mem=auto`, the most megabytes that a job like it could have, if the scheduler says. */
@@ -86,11 +87,13 @@ export type LedgerEntry =
   /** Nobody cancelled these tasks by hand, or `resume` has been called since. */
   | { type: 'dismissed'; ids: string[] }
   | { type: 'resume'; layer: Layer }
+  /** What the scheduler has said of the size of its nodes. */
+  | { type: 'nodes'; nodes: KnownNodes }
   /** `update` has gone on with a plan that a plain run made. */
   | { type: 'updated' }
   /** `update` runs only a part, without these commands. They are ids of the plan with so many `parts`. */
   | { type: 'left_out'; parts: number; commands: string }
-  /** The user's submission ended well: a follow-up job or `wait` may submit what is left. In a local run only `process` does. */
+  /** The user's submission ended well: a follow-up job or `wait` may submit what is left. In an attended run only `process` does. */
   | { type: 'handover'; process?: ProcessId }
   | { type: 'trouble'; message: string; final: boolean };
 
@@ -107,6 +110,7 @@ export class Ledger {
   assignments: Assignment[] = [];
   /** The settings given to `resume`, which beat all others. */
   overrides = emptyLayer();
+  nodes: KnownNodes = {};
   readonly pools: PoolRecord[] = [];
   readonly endedByUs = new Set<string | undefined>();
   readonly invalidations: Invalidation[] = [];
@@ -117,7 +121,7 @@ export class Ledger {
   resumes = 0;
   isUpdated?: true;
   isAutomatic = false;
-  /** The slurmrunner that sees a local run through. */
+  /** The slurmrunner that sees a run through, locally or under `--here`. */
   attendant?: ProcessId;
   /** Why the last automatic submission failed. */
   lastError?: string;
@@ -206,6 +210,9 @@ export class Ledger {
         break;
       case 'file_order':
         for (const [id, makers] of entry.makers) this.fileOrder.set(id, makers);
+        break;
+      case 'nodes':
+        this.nodes = entry.nodes;
         break;
       case 'updated':
         this.isUpdated = true;

@@ -33,8 +33,13 @@ export interface WorkerJournalFile extends BatchJournalFile {
   departure?: Departure;
 }
 
-export function workerName(job: number, index: number): string {
-  return `${job}-${index}`;
+/** `index` is its task's place in the job, and `node` its node's place in the task. Both count from 0. */
+export function workerName(job: number, index: number, node = 0): string {
+  return `${job}-${placeInJob(index, node)}`;
+}
+
+export function placeInJob(index: number, node = 0): string {
+  return node === 0 ? `${index}` : `${index}-${node}`;
 }
 
 export function journalFileName(path: string): string {

@@ -11,6 +11,7 @@ import {
   type Share,
 } from '../../settings/requests.js';
 import { nextRetryLevel, type RetryCause } from '../../settings/retry-level.js';
+import { isAttended } from '../../settings/schedulers.js';
 import { type Attempt, isFinalResult, isSuccess } from '../formats/batch-journal.js';
 import { failureReason } from './endings.js';
 import { type CommandStatus, type StateInput, taskOfAttempt, type TaskState } from './states.js';
@@ -50,7 +51,7 @@ export function resubmitWithMore(
   share?: Share,
 ): CommandStatus | undefined {
   const settings = input.settingsOf(status.command.stage);
-  if (!input.automatic || input.halted || settings.scheduler === 'local') return undefined;
+  if (!input.automatic || input.halted || isAttended(settings)) return undefined;
   const { command, retryLevel: from } = status;
   const had = requestOf(command, settings, { retryLevel: from });
   let retryLevel: RetryLevel | undefined;

@@ -66,7 +66,8 @@ export function inPool(
 /** Its worker vanished, and not because the scheduler was told to end it. */
 function diedUnder(input: StateInput, attempt: Attempt): boolean {
   const task = taskOfAttempt(input, attempt);
-  return !attempt.end && task?.phase === 'ended' && task.ending !== 'cancelled' && task.ending !== 'walltime';
+  const isLost = task?.phase === 'ended' || task?.lostNodes?.includes(attempt.node) === true;
+  return !attempt.end && isLost && task.ending !== 'cancelled' && task.ending !== 'walltime';
 }
 
 /** Undefined if the command, whose worker is gone, may simply run again. */

@@ -32,8 +32,12 @@ export interface TaskState {
   stranded?: boolean;
   /** What its script printed. */
   output: string;
-  /** Its worker's latest journal file. */
+  /** Its worker's latest journal file. Of several workers, that which tells most about the task. */
   journalFile?: BatchJournalFile & Partial<WorkerJournalFile>;
+  /** In a pool: the latest journal file of the worker on each of its nodes, where there is one. */
+  workerFiles?: (WorkerJournalFile | undefined)[];
+  /** The nodes whose workers the scheduler says have ended, while the task goes on. */
+  lostNodes?: string[];
   /** The script ran, whether or not the worker did. */
   scriptRan?: boolean;
   /** Only its output would tell of a kill, and the scheduler has not yet copied that back. */

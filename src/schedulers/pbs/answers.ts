@@ -30,7 +30,15 @@ export interface Row {
 }
 
 const ENDINGS: Record<Flavor, Record<string, Ending>> = {
-  openpbs: { '-29': 'walltime', '-27': 'out_of_memory', '271': 'cancelled' },
+  openpbs: {
+    '-24': 'cpu_limit',
+    '-25': 'cpu_limit',
+    '-26': 'out_of_memory',
+    '-27': 'out_of_memory',
+    '-28': 'cpu_limit',
+    '-29': 'walltime',
+    '271': 'cancelled',
+  },
   torque: { '-11': 'walltime', '-10': 'out_of_memory', '271': 'cancelled' },
 };
 
@@ -85,5 +93,6 @@ export const KERNEL_KILL = /Cgroup mem(sw)? limit exceeded/;
 export function endingInOutput(tail: string): Ending | undefined {
   if (KERNEL_KILL.test(tail)) return 'out_of_memory';
   const resource = /PBS: job killed: (\w+)/.exec(tail)?.[1];
+  if (resource === 'ncpus' || resource === 'cput') return 'cpu_limit';
   return resource === 'walltime' ? 'walltime' : resource?.endsWith('mem') ? 'out_of_memory' : undefined;
 }

@@ -1,6 +1,8 @@
 // What Slurm's commands print, in every release from 17.11 on.
 import { fromRanges } from '../../common/collections.js';
+import { tolerantly } from '../../common/errors.js';
 import type { Ending } from '../../plan/types.js';
+import { expandHosts } from '../../settings/hostlist.js';
 import { NOT_FOUND, type Reply, wordsOf } from '../transport.js';
 import type { Answer, TaskReport } from '../types.js';
 
@@ -132,4 +134,11 @@ const LAST_WORDS: [Ending, RegExp][] = [
 export function endingInOutput(tail: string): Ending | undefined {
   const sinceRequeue = tail.split(/DUE TO JOB REQUEUE/i).at(-1) ?? '';
   return LAST_WORDS.find(([, pattern]) => pattern.test(sinceRequeue))?.[0];
+}
+
+/** The first line is that of `each-node.sh`. What comes before it is from before a requeue. */
+export function lostNodesInOutput(tail: string): string[] {
+  const own = tail.split('slurmrunner: starting a worker on each node').at(-1) ?? '';
+  const lines = own.matchAll(/^srun: error: (?:(\S+): tasks? [\d,-]+: |Node failure on (\S+))/gm);
+  return [...lines].flatMap(([, ended, failed = '']) => tolerantly(() => expandHosts(ended ?? failed)) ?? []);
 }

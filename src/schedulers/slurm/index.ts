@@ -5,7 +5,7 @@ import type { Settings } from '../../settings/table.js';
 import { requireProgram, type Transport } from '../transport.js';
 import type { Capacity, JobQuery, JobRequest, Scheduler } from '../types.js';
 import { refuseOwnOptions, warnUnsupported } from '../validation.js';
-import { endingInOutput, KERNEL_KILL, readSubmission } from './answers.js';
+import { endingInOutput, KERNEL_KILL, lostNodesInOutput, readSubmission } from './answers.js';
 import { cancelJobs, cancelPending } from './cancel.js';
 import { explainRefusal, misfitOf, Trials } from './check.js';
 import { clusterOf, submitEnvironment } from './environment.js';
@@ -23,6 +23,7 @@ import { capacityOf, describeLimits, partitionNames } from './policies.js';
 import { queryJobs, queryOutside } from './queue.js';
 import { learnSite, type Site } from './site.js';
 import template from '../../../templates/slurm.hbs';
+import { usualNode } from './usual-node.js';
 
 /** When the job table is full, sbatch itself retries for two minutes. */
 const SBATCH_SECONDS = 150;
@@ -37,6 +38,7 @@ export class Slurm implements Scheduler {
     quotasOf: () => [],
   };
   readonly endingInOutput = endingInOutput;
+  readonly lostNodesInOutput = lostNodesInOutput;
   readonly kernelKill = KERNEL_KILL;
   private readonly cluster?: string;
   private learnt?: Promise<Site>;
@@ -137,6 +139,11 @@ export class Slurm implements Scheduler {
 
   async largestMemory(settings: Settings): Promise<number | undefined> {
     return largestMemory(await this.site(), settings);
+  }
+
+  async nodeSizes(settings: Settings) {
+    const node = usualNode(await this.site(), settings);
+    return node && [node];
   }
 
   async leastGpus(settings: Settings): Promise<number> {

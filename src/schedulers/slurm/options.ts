@@ -60,6 +60,7 @@ export function identityOptions(request: JobRequest): Option[] {
       `--kill-on-invalid-dep=${settings.kill_on_invalid_dep ? 'yes' : 'no'}`,
     );
   }
+  if (request.outlivesNodes) options.push('--no-kill');
   if (delaySeconds) options.push(`--begin=now+${delaySeconds}`);
   return options.map((option) => [option]);
 }

@@ -58,7 +58,7 @@ const runCustomCommand: Runner = async ({ worker, spec, recorder, slot, environm
     variables: `SLURMRUNNER_ID=${id}`,
     write: (output) => log.write(output),
   });
-  await worker.job.holdResult({ ranMs: Date.now() - start.time, ranSteps: result.ranSteps });
+  await worker.job.holdResult({ ranMs: Date.now() - start.time, ranSteps: result.steps !== undefined });
   if (worker.stop.aborted) result.cutShort ??= 'stop';
   const attemptResult = {
     ...attemptResultOf(result, settings),

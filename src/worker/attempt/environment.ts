@@ -9,6 +9,7 @@ import type { Guard } from '../process/guard.js';
 import { endTrees, TREE_VARIABLE } from '../process/process-tree.js';
 import type { Environment } from '../process/shell.js';
 import { jobMegabytes, slotResources, usesSrun } from '../process/slot-resources.js';
+import { stageLauncherVariables } from './launchers.js';
 
 export class SetupFailure extends Error {}
 
@@ -52,6 +53,7 @@ export async function prepareEnvironment(
     SLURMRUNNER_CPUS: String(cpus),
     SLURMRUNNER_MEM_MB: megabytes > 0 ? String(megabytes) : undefined,
     ...srunExport(spec.settings, base.variables),
+    ...stageLauncherVariables(spec, base.variables),
     [PREPARED]: undefined,
     [SUBMITTED_WITH]: undefined,
   };

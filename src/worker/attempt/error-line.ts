@@ -11,7 +11,13 @@ const NAMES_AN_ERROR =
 const SOUNDS_BAD =
   /(?<![a-z_])(?:error|fail(?:ed|ure)?|fatal|cannot|can't|could not|unable|not found|no such|denied|invalid|missing|segmentation fault|killed|division by|unbound|out of memory|no space)(?![a-z_])/i;
 const SAYS_NOTHING =
-  /^\s|^(?:Execution halted|Traceback |Calls: |In addition: |Warning|srun: |slurmstepd|make(?:\[\d+\])?: \*\*\*|Node\.js v|[\]}]$)|: line \d+: +\d+ Aborted/;
+  /^\s|^(?:Execution halted|Traceback |Calls: |In addition: |Warning|srun: (?!error: Unable to create step)|slurmstepd|\[[\d-]+T[\d:.]+\] error: |make(?:\[\d+\])?: \*\*\*|Node\.js v|[\]}]$|[-=*]+$)|: line \d+: +\d+ Aborted/;
+
+/** Open MPI sets each of its notices between two of these. */
+const MPI_RULE = '-'.repeat(74);
+/** They follow the failure of a rank, whose own message tells more. */
+const MPI_AFTERMATH =
+  /^(?:Primary job +terminated|(?:mpirun|mpiexec|prterun) (?:detected|has exited)|MPI_ABORT was)/;
 
 /** With `onlyErrors`, a last line that seems to be ordinary output is not given. */
 export function errorLine(printed: string[], onlyErrors: boolean): string | undefined {
@@ -20,11 +26,26 @@ export function errorLine(printed: string[], onlyErrors: boolean): string | unde
   const joined = lines.map((line, at) =>
     /^Error.*:$/.test(line) ? `${line} ${lines[at + 1]?.trim() ?? ''}` : line,
   );
-  const candidates = joined.filter((line) => !SAYS_NOTHING.test(line));
+  const folded = withNoticesFolded(joined);
+  const candidates = folded.filter((line) => !SAYS_NOTHING.test(line));
   const lastBad = candidates.findLastIndex((line) => NAMES_AN_ERROR.test(line) || SOUNDS_BAD.test(line));
   const named = candidates
     .slice(Math.max(0, lastBad - MOST_LINES_OF_ADVICE), lastBad + 1)
     .findLast((line) => NAMES_AN_ERROR.test(line));
-  const line = named ?? candidates[lastBad] ?? (onlyErrors ? undefined : (candidates.at(-1) ?? lines.at(-1)));
+  const line =
+    named ?? candidates[lastBad] ?? (onlyErrors ? undefined : (candidates.at(-1) ?? folded.at(-1)));
   return line?.trim().replace(/\s+/g, ' ').slice(0, LONGEST);
+}
+
+/** Leaves only the first sentence of each of Open MPI's notices. The rest is advice, full of words that sound bad. */
+function withNoticesFolded(lines: string[]): string[] {
+  const pieces = lines.join('\n').replaceAll('\0', '').split(MPI_RULE);
+  return pieces.flatMap((piece, at) => {
+    if (at % 2 === 0 || at === pieces.length - 1) return piece.split('\n').filter(Boolean);
+    const [sentence = ''] = piece
+      .trim()
+      .replace(/\s+/g, ' ')
+      .split(/(?<=[.:]) /);
+    return MPI_AFTERMATH.test(sentence) ? [] : sentence;
+  });
 }

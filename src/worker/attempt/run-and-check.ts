@@ -4,14 +4,21 @@ import type { Settings } from '../../settings/table.js';
 import { usesSrun } from '../process/slot-resources.js';
 import type { Result } from '../process/slots.js';
 import { type AttemptResult, attemptResultOf, outOfMemory } from './attempt-result.js';
-import { StepMessages } from './job-step.js';
+import { findStepKill, StepMessages } from './killed-steps.js';
 import type { Worker } from './worker.js';
+
+interface CommandToCheck {
+  text: string;
+  share?: Share;
+  /** Its job steps may run on other nodes, where nothing measures them. */
+  mayLeaveNode: boolean;
+}
 
 /** `run` runs the command, and lets `hear` see all that it prints. */
 export async function runAndCheck(
   { job, memoryKills, stop }: Worker,
   settings: Settings,
-  { text, share }: { text: string; share?: Share },
+  { text, share, mayLeaveNode }: CommandToCheck,
   run: (hear: (output: Buffer) => void) => Promise<Result>,
 ): Promise<Pick<Result, 'status' | 'records'> & { attemptResult: AttemptResult }> {
   const messages = process.env.SLURM_JOB_ID ? new StepMessages() : undefined;
@@ -19,30 +26,34 @@ export async function runAndCheck(
   const result = await run((output) => messages?.hear(output));
   const ranMs = Date.now() - began;
 
-  const ranSteps = usesSrun(settings) || result.ranSteps === true || /\bsrun\b/.test(text);
-  const lostStep = messages?.tellOfMemoryKill(ranSteps) ?? false;
-  const wasKilled = !result.cutShort && (result.status === 137 || lostStep);
+  const { steps } = result;
+  const ranSteps = usesSrun(settings) || steps !== undefined || /\bsrun\b/.test(text);
+  const isSuccessSoFar = !result.cutShort && result.status === 0;
+  const stepKill = messages?.tellOfMemoryKill(ranSteps)
+    ? 'out_of_memory'
+    : messages && isSuccessSoFar && ranSteps
+      ? await findStepKill({ text, steps: usesSrun(settings) ? [] : (steps ?? []) }, messages, stop)
+      : undefined;
+  const wasKilled = !result.cutShort && (result.status === 137 || stepKill === 'out_of_memory');
   const lostProcess = await memoryKills?.mayHaveHit(killsBefore, wasKilled, stop);
   if (!result.cutShort) await job.holdResult({ ranMs, ranSteps });
   if (stop.aborted) result.cutShort ??= 'stop';
 
   let attemptResult: AttemptResult = {
     ...attemptResultOf(result, settings, share),
+    node: usesSrun(settings) ? messages?.node : undefined,
     killsCounted: memoryKills?.areAccountedFor || undefined,
   };
-  if (usesSrun(settings)) {
-    // What was measured is srun's own use.
-    attemptResult = { ...attemptResult, node: messages?.node, cpuSeconds: undefined, maxRssBytes: undefined };
-    if (messages?.wasCancelled && attemptResult.outcome === 'succeeded') {
-      attemptResult = {
-        ...attemptResult,
-        outcome: 'failed',
-        reason: 'signal',
-        detail: 'its job step was cancelled',
-      };
-    }
+  // What was measured would be little more than srun's own use.
+  if (usesSrun(settings) || (steps && (mayLeaveNode || steps.length === 0))) {
+    attemptResult = { ...attemptResult, cpuSeconds: undefined, maxRssBytes: undefined };
   }
-  if (lostStep) attemptResult = outOfMemory(attemptResult, 'its job step ran out of memory');
+  if (stepKill === 'cancelled' && attemptResult.outcome === 'succeeded') {
+    const detail = 'its job step was cancelled';
+    attemptResult = { ...attemptResult, outcome: 'failed', reason: 'signal', detail };
+  }
+  if (stepKill === 'out_of_memory')
+    attemptResult = outOfMemory(attemptResult, 'its job step ran out of memory');
   else if (lostProcess && wasKilled) {
     attemptResult = outOfMemory(attemptResult, 'the kernel killed it for lack of memory');
   } else if (lostProcess) {

@@ -18,6 +18,7 @@ import { awaitDirectory, DeclaredFiles } from './declared-files.js';
 import { describeHalfFiles } from './earlier-files.js';
 import type { EarlierWork } from './earlier-work.js';
 import { errorLine } from './error-line.js';
+import { launchOf } from './launchers.js';
 import { pullImage } from './pull-image.js';
 import { runAndCheck } from './run-and-check.js';
 import { makeScratch, ScratchFailure } from './scratch.js';
@@ -109,7 +110,8 @@ export async function runAttempt(
   if (scratch) worker.guard.addFolder(scratch);
   const container = image ? { image, directory: cwd, paths: files?.paths ?? [], scratch } : undefined;
   const share = allotment?.share;
-  const exports = allotment && shareVariables(allotment, spec, environment);
+  const launch = launchOf(command.text, allotment, { spec, node: worker.node, variables });
+  const exports = allotment && { ...shareVariables(allotment, spec, environment), ...launch.variables };
   const text = wrapCommand(command, settings, { directory, scratch, container, variables, exports });
   // Under `checkpoint`, the job's end is what stops it.
   const times = [settings.timeout, settings.checkpoint ? 0 : (share?.seconds ?? 0)].filter(
@@ -125,7 +127,7 @@ export async function runAttempt(
   const { status, attemptResult, records } = await runAndCheck(
     worker,
     settings,
-    { ...command, share },
+    { text: command.text, share, mayLeaveNode: launch.mayLeaveNode },
     (hear) => {
       const write = (output: Buffer) => {
         log.write(output);

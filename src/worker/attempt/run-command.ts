@@ -33,7 +33,9 @@ export async function runCommand(
 ): Promise<void> {
   const { spec, worker, allotment } = context;
   const { paths, node, stop, shares } = worker;
-  const settings = withOptions(spec.settings, command);
+  const own = withOptions(spec.settings, command);
+  // What `resume` was given beats a `#TASK` line, and the trace must have the ranks that really ran.
+  const settings = allotment?.share.ranks ? { ...own, command_ntasks: allotment.share.ranks } : own;
   const [id, text] = [command.id, withValues(command)];
   const kept = worker.cutoff.keptAttempt(command, spec, context.environment);
   if (kept) {

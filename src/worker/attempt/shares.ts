@@ -15,6 +15,7 @@ import {
   type Share,
   shareOf,
 } from '../../settings/requests.js';
+import { isAttended } from '../../settings/schedulers.js';
 import { type Allotment, FreeRoom } from '../process/free-room.js';
 import { gpusAt } from '../process/gpus.js';
 import type { Environment } from '../process/shell.js';
@@ -76,19 +77,19 @@ export function outgrewJob(
   { settings }: StageSpec,
   share: Share,
 ): boolean {
-  if (settings.scheduler === 'local') return false;
+  if (isAttended(settings)) return false;
   if (reason === 'walltime') return nextTime(command, settings, share.seconds ?? 0) !== undefined;
   return reason === 'out_of_memory' && nextMemory(command, settings, share.megabytes) !== undefined;
 }
 
-/** What tells a command its share. */
+/** What tells a command its share. Its CPUs are those of each rank. */
 export function shareVariables(
-  { share, gpus }: Allotment,
+  { share, gpus, nodes }: Allotment,
   { sizing, settings }: StageSpec,
   environment: Environment,
 ): NodeJS.ProcessEnv {
   const { variables, hasOwnThreads } = environment;
-  const cpus = String(share.cpus);
+  const cpus = String(Math.max(1, Math.floor(share.cpus / (share.ranks ?? 1))));
   const ofSlurm = [
     'SLURM_CPUS_PER_TASK',
     'SRUN_CPUS_PER_TASK',
@@ -101,6 +102,6 @@ export function shareVariables(
     ...(tres && { SLURM_TRES_PER_TASK: tres }),
     SLURMRUNNER_CPUS: cpus,
     ...(share.megabytes > 0 && { SLURMRUNNER_MEM_MB: String(share.megabytes) }),
-    ...(sizing?.countsGpus && settings.split_gpus && gpusAt(variables, gpus)),
+    ...(sizing?.countsGpus && settings.split_gpus && !nodes && gpusAt(variables, gpus)),
   };
 }

@@ -14,6 +14,7 @@ import type { BatchEntry } from '../../record/formats/batch-journal.js';
 import { LogPack } from '../../record/formats/command-log.js';
 import type { JobSpec } from '../../record/formats/job-spec.js';
 import { PlanReader } from '../../record/formats/plan-files.js';
+import { placeInJob } from '../../record/formats/worker-journal.js';
 import type { RunPaths } from '../../record/paths.js';
 import type { Epochs } from '../../record/rules/epochs.js';
 import { exists } from '../../record/shared-files.js';
@@ -44,6 +45,8 @@ export interface WorkerOptions {
   emit: Emit;
   /** Its task's place in its job, from 0. */
   index: number;
+  /** Its node's place in its task, from 0. */
+  nodeIndex: number;
   /** The scheduler's id for this job. */
   jobId?: string;
   /** The step of the job's script that failed before the worker started. */
@@ -61,6 +64,7 @@ export class Worker {
   readonly memoryKills?: MemoryKills;
   readonly stop: AbortSignal;
   readonly index: number;
+  readonly nodeIndex: number;
   readonly jobId?: string;
   readonly failedStep?: string;
   readonly node = process.env.SLURMD_NODENAME ?? hostname();
@@ -83,13 +87,19 @@ export class Worker {
 
   constructor(options: WorkerOptions) {
     ({ paths: this.paths, stop: this.stop, emit: this.emit } = options);
-    ({ index: this.index, jobId: this.jobId, failedStep: this.failedStep } = options);
+    ({
+      index: this.index,
+      nodeIndex: this.nodeIndex,
+      jobId: this.jobId,
+      failedStep: this.failedStep,
+    } = options);
     ({ job: this.job, memoryKills: this.memoryKills, epochs: this.epochs } = options);
     this.plan = new PlanReader(this.paths);
     this.notices = new Notices(this.paths);
     this.cutoff = new EarlyCutoff(this.paths, this.plan, this.epochs);
-    const { settings, number } = byId(options.specs, 1);
-    const room = options.specs.find(({ sizing }) => sizing)?.sizing?.room;
+    const { settings, number, pool } = byId(options.specs, 1);
+    const stated = options.specs.find(({ sizing }) => sizing)?.sizing?.room;
+    const room = stated && { ...stated, ...pool?.workerRooms?.[this.nodeIndex] };
     this.shares = room && new Shares(room);
     const limit = usesSrun(settings) ? 0 : jobMegabytes(settings) || (room?.megabytes ?? 0);
     const note = (sizes: LastSizes) =>
@@ -104,6 +114,11 @@ export class Worker {
     );
   }
 
+  /** Tells it from the other workers of its job. */
+  get place(): string {
+    return placeInJob(this.index, this.nodeIndex);
+  }
+
   mayStart({ mayAbort }: JobSpec): boolean {
     return !this.stop.aborted && !this.isOutOfTime && !(mayAbort && exists(this.paths.aborted));
   }
@@ -116,14 +131,14 @@ export class Worker {
     if (!(await eventually(() => this.hasStartedAny, Infinity, this.stop)) || this.stop.aborted) return;
     this.isOutOfTime = true;
     const signal = checkpoint.signal as NodeJS.Signals;
-    if (this.slots.checkpoint(signal) && !(await this.job.signalSteps(signal))) {
+    if (this.slots.checkpoint(signal) && !(await this.job.signalSteps(signal, this.slots.steps))) {
       this.warn(spec, `scancel failed on ${this.node}, so the programs under srun did not get ${signal}`);
     }
   }
 
   /** `status` shows it. */
   warn({ number }: JobSpec, message: string): void {
-    replaceFile(`${this.paths.warnings}/${number}.${this.index}.${digest(message).slice(0, 8)}`, message);
+    replaceFile(`${this.paths.warnings}/${number}.${this.place}.${digest(message).slice(0, 8)}`, message);
   }
 
   /** `setup` lines run for every batch. Otherwise batches share an environment, and so the slots' shells. */
@@ -145,7 +160,7 @@ export class Worker {
   }
 
   packFor(spec: JobSpec): LogPack {
-    const base = this.paths.workerFile(spec.settings, spec, this.index, 'PACKED');
+    const base = this.paths.workerFile(spec.settings, spec, this.place, 'PACKED');
     return (this.pack ??= new LogPack((copy) => `${base}.${copy}.log`));
   }
 

@@ -1,5 +1,5 @@
 import { shellQuote } from '../../common/shell.js';
-import { shellAssignments, type Values, withValues } from '../../common/values.js';
+import { withValues } from '../../common/values.js';
 import type { Command } from '../../plan/types.js';
 import type { Settings } from '../../settings/table.js';
 import { inFreshBash } from '../process/invocation.js';
@@ -13,7 +13,7 @@ export interface Surroundings {
   scratch?: string;
   container?: Container;
   variables: NodeJS.ProcessEnv;
-  /** For this attempt alone. */
+  /** For this attempt alone. An undefined value unsets its variable. */
   exports?: NodeJS.ProcessEnv;
 }
 
@@ -37,9 +37,17 @@ export function wrapCommand(
     directory,
     variables,
   );
-  if (exports) wrapped = `export ${shellAssignments(exports as Values)}; ${wrapped}`;
+  if (exports) wrapped = `${exporting(exports)}; ${wrapped}`;
   if (usesSrun(settings)) wrapped = asJobStep(wrapped, settings);
   return settings.log_timestamps || settings.show_processid ? withPrefixes(wrapped, settings) : wrapped;
+}
+
+function exporting(variables: NodeJS.ProcessEnv): string {
+  const set = Object.entries(variables).flatMap(([name, value]) =>
+    value === undefined ? [] : `${name}=${shellQuote(value)}`,
+  );
+  const unset = Object.keys(variables).filter((name) => variables[name] === undefined);
+  return `${unset.length > 0 ? `unset -v ${unset.join(' ')}; ` : ''}export ${set.join(' ')}`;
 }
 
 function withPrefixes(text: string, { log_timestamps, show_processid }: Settings): string {

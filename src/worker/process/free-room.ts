@@ -1,10 +1,17 @@
 // What is left of a job's CPUs, memory and GPUs. A command starts only with a share of them, so a job is never overfull.
+import { dealRanks, firstToHold, type NodeSize } from '../../settings/ranks.js';
 import { DIMENSIONS, type Room, type Share } from '../../settings/requests.js';
 
 export interface Allotment {
   share: Share;
   /** Places in the job's list of GPUs. */
   gpus: number[];
+  /** In a wide job: its nodes, by their places in the job's list, with the ranks that each is to run. */
+  nodes?: { place: number; ranks: number }[];
+}
+
+interface JobNode extends NodeSize {
+  place: number;
 }
 
 interface Waiter {
@@ -16,6 +23,8 @@ interface Waiter {
 export class FreeRoom {
   private readonly free: Share;
   private readonly freeGpus: number[];
+  private readonly nodes: JobNode[];
+  private readonly takenNodes = new Set<number>();
   private waiters: Waiter[] = [];
   /** Megabytes that are left free, except by a command that runs alone. */
   headroom = 0;
@@ -23,10 +32,16 @@ export class FreeRoom {
   constructor(readonly room: Room) {
     this.free = { ...room };
     this.freeGpus = Array.from({ length: room.gpus }, (_, index) => index);
+    this.nodes = room.nodes?.map((node, place) => ({ ...node, place })) ?? [];
   }
 
   get isFull(): boolean {
     return this.free.cpus === 0;
+  }
+
+  /** Whether it could start here at all. */
+  holds(share: Share): boolean {
+    return DIMENSIONS.every((each) => share[each] <= this.room[each]);
   }
 
   /** Whether it could start now, and take nothing that the one who has waited longest, or `reserved`, needs. */
@@ -42,7 +57,8 @@ export class FreeRoom {
     });
   }
 
-  release({ share, gpus }: Allotment): void {
+  release({ share, gpus, nodes = [] }: Allotment): void {
+    for (const { place } of nodes) this.takenNodes.delete(place);
     for (const each of DIMENSIONS) this.free[each] += share[each];
     this.freeGpus.push(...gpus);
     this.serve();
@@ -61,12 +77,35 @@ export class FreeRoom {
       const share = shareNow();
       if (!this.fitsBeside(share, reserved)) return (reserved ??= share);
       for (const each of DIMENSIONS) this.free[each] -= share[each];
-      resolve({ share, gpus: this.freeGpus.sort((a, b) => a - b).splice(0, share.gpus) });
+      const gpus = this.freeGpus.sort((a, b) => a - b).splice(0, share.gpus);
+      resolve({ share, gpus, nodes: this.room.nodes && this.takeNodes(share) });
       return false;
     });
   }
 
+  private takeNodes(share: Share): Allotment['nodes'] {
+    const nodes = this.nodesFor(share, this.freeNodes) ?? [];
+    for (const { place } of nodes) this.takenNodes.add(place);
+    const counts = dealRanks(nodes, share);
+    return nodes.map(({ place }, at) => ({ place, ranks: counts[at] ?? 0 }));
+  }
+
+  private get freeNodes(): JobNode[] {
+    return this.nodes.filter(({ place }) => !this.takenNodes.has(place));
+  }
+
+  /** A command with no ranks of its own may use the whole job, and so may one that has outgrown every part of it. */
+  private nodesFor(share: Share, free: JobNode[]): JobNode[] | undefined {
+    const all = free.length === this.nodes.length ? free : undefined;
+    return (share.ranks && firstToHold(free, share)) || all;
+  }
+
   private fitsBeside(share: Share, reserved?: Share): boolean {
+    if (this.room.nodes) {
+      const kept = reserved ? this.nodesFor(reserved, this.freeNodes) : [];
+      const left = this.freeNodes.filter((node) => !kept?.includes(node));
+      return kept !== undefined && this.nodesFor(share, left) !== undefined;
+    }
     const isEmpty = this.free.cpus === this.room.cpus;
     const free = { ...this.free, megabytes: this.free.megabytes - (isEmpty ? 0 : this.headroom) };
     return DIMENSIONS.every(

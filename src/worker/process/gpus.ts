@@ -1,6 +1,7 @@
 // Which of the job's GPUs each slot or command sees.
 import { existsSync } from 'node:fs';
 import { GPU_VARIABLES } from '../../common/job-variables.js';
+import { isAttended } from '../../settings/schedulers.js';
 import type { Settings } from '../../settings/table.js';
 
 /** On AMD these count within what `ROCR_VISIBLE_DEVICES` has left. */
@@ -10,7 +11,8 @@ const RENUMBERED = GPU_VARIABLES.filter((name) => name !== 'ROCR_VISIBLE_DEVICES
 export function hasGpus({ scheduler, gpus, gres = '' }: Settings, variables: NodeJS.ProcessEnv): boolean {
   const { CUDA_VISIBLE_DEVICES: visible, SLURM_JOB_GPUS, SLURM_GPUS_ON_NODE, SGE_HGR_gpu } = variables;
   if (visible !== undefined) return !['', 'NoDevFiles', '-1'].includes(visible);
-  const wereAskedFor = scheduler !== 'local' && (/[1-9]\d*$/.test(gpus ?? '') || /\bgpu\b(?!:0)/.test(gres));
+  const wereAskedFor =
+    !isAttended({ scheduler }) && (/[1-9]\d*$/.test(gpus ?? '') || /\bgpu\b(?!:0)/.test(gres));
   return wereAskedFor || Boolean(SLURM_JOB_GPUS ?? Number(SLURM_GPUS_ON_NODE)) || Boolean(SGE_HGR_gpu);
 }
 

@@ -4,6 +4,7 @@ import { openSync, readSync } from 'node:fs';
 import { tolerantly } from '../../common/errors.js';
 import { readProc } from '../../common/processes.js';
 import { eventually } from '../../common/time.js';
+import { runsInSlurm } from '../../settings/schedulers.js';
 import type { Settings } from '../../settings/table.js';
 import { usesSrun } from './slot-resources.js';
 
@@ -85,6 +86,6 @@ export function counterFile(cgroups: string, settings: Settings, jobId = ''): st
   if (!isOwn && settings.scheduler !== 'local') return undefined;
   if (v1) return `/sys/fs/cgroup/memory${v1}/memory.oom_control`;
   // The job's count includes its steps. Under `launcher=srun` each step has a limit of its own, and reports itself.
-  const takesSteps = settings.scheduler === 'slurm' && !usesSrun(settings);
+  const takesSteps = runsInSlurm(settings) && !usesSrun(settings);
   return `/sys/fs/cgroup${(takesSteps && slurmJob) || own}/memory.events`;
 }

@@ -14,14 +14,25 @@ export function residentBytes(pids: number[]): number {
   return 1024 * sum(pids, (pid) => kilobytesIn(readProc(`${pid}/status`), 'VmRSS') || 0);
 }
 
-/** Without the pages of files, which the kernel can drop. Older kernels do not tell those apart. */
+/** Without the pages of files, which the kernel can drop. Before Linux 5.3 the shared pages may not be divided. */
 export function proportionalBytes(pids: number[]): number {
-  return sum(pids, (pid) => {
-    const rollup = readProc(`${pid}/smaps_rollup`);
-    const kilobytes =
-      kilobytesIn(rollup, 'Pss_Anon') + kilobytesIn(rollup, 'Pss_Shmem') || kilobytesIn(rollup, 'Pss');
-    return kilobytes * 1024 || residentBytes([pid]);
-  });
+  return (
+    1024 * sum(pids, (pid) => ownKilobytes(readProc(`${pid}/smaps_rollup`), () => readProc(`${pid}/status`)))
+  );
+}
+
+/** Takes the text of a process's `smaps_rollup`, which is missing before Linux 4.14, and of its `status`. */
+export function ownKilobytes(rollup: string, readStatus: () => string): number {
+  const divided = kilobytesIn(rollup, 'Pss_Anon') + kilobytesIn(rollup, 'Pss_Shmem');
+  if (divided >= 0) return divided;
+  const status = readStatus();
+  const anonymous = kilobytesIn(rollup, 'Anonymous') || kilobytesIn(status, 'RssAnon');
+  const undivided = anonymous + (kilobytesIn(status, 'RssShmem') || 0);
+  // Each of the two counts something too much: the one shared pages, and the other the pages of files.
+  const bounds = [undivided, kilobytesIn(rollup, 'Pss'), kilobytesIn(status, 'VmRSS')].filter(
+    (each) => each >= 0,
+  );
+  return bounds.length > 0 ? Math.min(...bounds) : 0;
 }
 
 /** The most that they are known to have used. A single process's own peak catches what happened between two samples. */

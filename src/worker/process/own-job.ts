@@ -1,16 +1,17 @@
 // What the worker knows of the job that it runs in: when it will end, and whether it is ending now.
-import { execFile } from 'node:child_process';
 import { setImmediate } from 'node:timers/promises';
-import { promisify } from 'node:util';
 import { readProc, readProcess } from '../../common/processes.js';
 import { pause } from '../../common/time.js';
 import type { Settings } from '../../settings/table.js';
 import { toSeconds } from '../../settings/units.js';
+import { askSlurm } from './ask-slurm.js';
 
 /** How long after Slurm's SIGCONT its SIGTERM may come. */
 const AFTER_CONTINUE_MS = 10_000;
 /** The longest that an exit 0 waits for a SIGTERM that nothing has announced. */
 const UNANNOUNCED_MS = 2000;
+/** How far this node's clock may be behind Slurm's. */
+const CLOCK_SKEW_MS = 5000;
 /** How late Slurm may be in ending a job whose time is up. */
 const OVERDUE_MS = 120_000;
 /** How often the job's end is asked for, where jobs can be preempted and where they cannot. */
@@ -28,6 +29,7 @@ export class OwnJob {
   endsAt: number;
   /** Slurm has said that it is being ended, or preempted. */
   private isEnding = false;
+  private hasAsked = false;
   private preemptible?: Promise<boolean>;
   private readonly slurmId?: string;
 
@@ -36,14 +38,18 @@ export class OwnJob {
     id: string | undefined,
     private readonly stopper: AbortController,
     private readonly heard: { continuedAt?: number },
+    /** `srun` has started the worker, which is itself in one of the job's steps. */
+    private readonly isInStep: boolean,
   ) {
-    this.slurmId = settings.scheduler === 'slurm' ? id : undefined;
+    const { scheduler } = settings;
+    this.slurmId = scheduler === 'slurm' ? id : scheduler === 'here' ? process.env.SLURM_JOB_ID : undefined;
     this.endsAt = (this.slurmId && Number(process.env.SLURM_JOB_END_TIME) * 1000) || endByWalltime(settings);
   }
 
   /** Asks Slurm, which knows the partition's limit, and moves the end after a suspension or for a preemption. */
   async refresh(): Promise<void> {
     if (!this.slurmId) return;
+    this.hasAsked = true;
     const fields = ['state', 'starttime', 'endtime', 'preempttime'].map((name) => `${name}:24`).join();
     const answer = await askSlurm(
       'squeue',
@@ -85,12 +91,11 @@ export class OwnJob {
     await setImmediate();
     await setImmediate();
 
-    // Slurm sends SIGCONT to every process of a job before it sends SIGTERM to any.
+    // Slurm sends SIGCONT to every process of a job before it sends SIGTERM to those outside its steps.
     const { continuedAt } = this.heard;
     const clearAt = () => (this.heard.continuedAt ?? 0) + AFTER_CONTINUE_MS;
     while (Date.now() < clearAt() && !signal.aborted) await pause(clearAt() - Date.now(), signal);
-    // For a preemption with GraceTime it signals the steps alone, and the worker only when that time is over.
-    const mayBeEnding = continuedAt !== undefined || (ranSteps === true && (await this.isPreemptible()));
+    const mayBeEnding = continuedAt !== undefined || (await this.mayHaveSignalledSteps(ranSteps === true));
     if (!mayBeEnding || signal.aborted) return;
     await this.refresh();
     if (this.heard.continuedAt === continuedAt) this.heard.continuedAt = undefined;
@@ -101,10 +106,25 @@ export class OwnJob {
     this.stopper.abort();
   }
 
-  /** Sends a signal to the programs of all the job's steps. Says whether Slurm took the request. */
-  async signalSteps(signal: NodeJS.Signals): Promise<boolean> {
-    const name = signal.replace('SIG', '');
-    return (this.slurmId && (await askSlurm('scancel', `--signal=${name}`, this.slurmId))) !== undefined;
+  /**
+   * Sends a signal to the programs of all the job's steps. Where the workers are in one too, it goes only to the steps
+   * that were `seen`. Says whether Slurm took the request.
+   */
+  async signalSteps(signal: NodeJS.Signals, seen: string[]): Promise<boolean> {
+    const ids = this.isInStep ? seen : [this.slurmId ?? []].flat();
+    const option = `--signal=${signal.replace('SIG', '')}`;
+    return ids.length > 0 && (await askSlurm('scancel', option, ...ids)) !== undefined;
+  }
+
+  /**
+   * At the time limit Slurm sends SIGTERM to a job's steps before any SIGCONT. For a preemption with GraceTime it
+   * signals the steps alone, and the job's script only when that time is over.
+   */
+  private async mayHaveSignalledSteps(ranSteps: boolean): Promise<boolean> {
+    if (!ranSteps && !this.isInStep) return false;
+    const mayBeOverdue = !this.hasAsked || Date.now() > this.endsAt - CLOCK_SKEW_MS;
+    // A worker in a step is signalled for a preemption just as its commands are.
+    return mayBeOverdue || (!this.isInStep && (await this.isPreemptible()));
   }
 
   private isPreemptible(): Promise<boolean> {
@@ -120,12 +140,4 @@ function endByWalltime({ scheduler, walltime }: Settings): number {
   // This process began as the job's script, which may have spent a while on its prologue.
   const age = parseFloat(readProc('uptime')) - (readProcess(process.pid)?.started ?? NaN) / 100;
   return Date.now() + (seconds - (age || 0)) * 1000;
-}
-
-/** Undefined if the call fails. */
-async function askSlurm(program: string, ...args: string[]): Promise<string | undefined> {
-  const own = Object.entries(process.env).filter(([name]) => !/^(SQUEUE|SCANCEL|SCONTROL)_/.test(name));
-  const env = { ...Object.fromEntries(own), SLURM_TIME_FORMAT: '%s' };
-  const reply = await promisify(execFile)(program, args, { env, timeout: 20_000 }).catch(() => undefined);
-  return reply?.stdout;
 }

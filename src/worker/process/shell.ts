@@ -9,6 +9,7 @@ import { type Invocation, toShellCode } from './invocation.js';
 import { descendantsOf, peakBytes } from './memory-use.js';
 import { MAKE_OUTPUT_PIPE, OutputPipe } from './output-pipe.js';
 import { membersOf, type Tree, TREE_VARIABLE } from './process-tree.js';
+import { stepProcessesOf } from './step-processes.js';
 
 const PREAMBLE = [
   // Job control gives each command a process group of its own.
@@ -60,8 +61,8 @@ export interface Exit {
   disturbed: boolean;
   /** Something that it started outlives it. */
   leftovers?: boolean;
-  /** An `srun` was seen among its processes. */
-  ranSteps?: boolean;
+  /** If an `srun` was seen among its processes: those of its steps that were seen on this node, as `JOB.STEP`. */
+  steps?: string[];
   /** The shell died, so the command's status is unknown. */
   lost?: boolean;
   cpuSeconds?: number;
@@ -84,7 +85,7 @@ export class Shell {
     since: number;
     cpu: number;
     rss: number;
-    ranSteps?: boolean;
+    steps?: string[];
     /** At the last sample. */
     pids?: number[];
     resolve(exit: Exit): void;
@@ -147,10 +148,18 @@ export class Shell {
     return unique([...descendantsOf(this.tree.leader), ...(this.running?.pids ?? [])]);
   }
 
+  get steps(): string[] {
+    return this.running?.steps ?? [];
+  }
+
   sample(processes: ProcessStat[]): void {
     if (!this.running) return;
     const members = membersOf(this.tree.leader, processes);
-    this.running.ranSteps ||= members.some(({ name }) => name === 'srun');
+    if (members.some(({ name }) => name === 'srun')) {
+      const inSteps = stepProcessesOf(this.tree.token, members, processes);
+      this.running.steps = unique([...(this.running.steps ?? []), ...inSteps.map(({ step }) => step)]);
+      members.push(...inSteps);
+    }
     this.running.pids = members.map(({ pid }) => pid);
     this.running.rss = peakBytes(this.running.pids, this.running.rss);
     this.running.cpu = Math.max(
@@ -211,7 +220,7 @@ export class Shell {
     const cpu = Math.max(running.cpu, (total ?? this.cpuSoFar) - this.cpuSoFar);
     this.cpuSoFar = total ?? this.cpuSoFar;
     if (this.pipe?.drain()) exit.leftovers = true;
-    exit.ranSteps = running.ranSteps;
+    exit.steps = running.steps;
     exit.cpuSeconds = Math.round(cpu * 100) / 100;
     exit.maxRssBytes = running.rss || undefined;
     running.resolve(exit);

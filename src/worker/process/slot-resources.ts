@@ -1,3 +1,4 @@
+import { isAttended } from '../../settings/schedulers.js';
 import type { Settings } from '../../settings/table.js';
 import { toMegabytes } from '../../settings/units.js';
 
@@ -32,7 +33,7 @@ export function slotResources(settings: Settings): SlotResources {
 
 /** The limit of the job on this node. 0 if it has none that we know of. */
 export function jobMegabytes({ scheduler, mem, mem_per_cpu, cpus_per_task }: Settings): number {
-  if (scheduler === 'local') return 0;
+  if (isAttended({ scheduler })) return 0;
   const { SLURM_MEM_PER_NODE, SLURM_MEM_PER_CPU } =
     scheduler === 'slurm' ? process.env : ({} as NodeJS.ProcessEnv);
   const perCpu = toMegabytes(mem_per_cpu ?? SLURM_MEM_PER_CPU ?? '0');

@@ -122,6 +122,11 @@ export class Slots {
     return this.stopping() ? { ...exit, cutShort: 'stop' } : exit;
   }
 
+  /** The job steps that the running commands have been seen to start. */
+  get steps(): string[] {
+    return [...this.shells.values()].flatMap(({ steps }) => steps);
+  }
+
   /** Says whether there are job steps that the signal has yet to reach. */
   checkpoint(signal: NodeJS.Signals): boolean {
     const busy = [...this.shells.values()].filter(({ isBusy }) => isBusy);

@@ -12,6 +12,11 @@ export class News {
   private readonly peers: Peers;
   private readonly batchResults: BatchResults;
   private readonly looks = new LookSchedule();
+  private readonly hasSiblings: boolean;
+  /** At the last look, the worker on another node of this job ran a command. */
+  isSiblingBusy = false;
+  /** When that was last so. */
+  siblingBusyAt = 0;
 
   constructor(
     private readonly worker: Worker,
@@ -20,6 +25,7 @@ export class News {
     private readonly queue: Queue,
     nodeWatch: BrokenNodeWatch,
   ) {
+    this.hasSiblings = (job.pool.nodes ?? 1) > 1;
     const specs = job.pool.stages.map((stage) => ({ ...job, ...stage }));
     this.batchResults = new BatchResults(worker, specs, queue.readiness);
     this.peers = new Peers(worker.paths, job.pool.seen, ownFile, (entry, node, epoch) => {
@@ -38,6 +44,8 @@ export class News {
     return this.looks.whenItIsTime(must, (kind) => {
       const { queue, peers } = this;
       const { readiness } = queue;
+      this.isSiblingBusy = this.hasSiblings && peers.isAnyBusyIn(this.worker.jobId);
+      if (this.isSiblingBusy) this.siblingBusyAt = Date.now();
       queue.readNewEntries(true);
       if (!readiness.isAwaiting && !wantsAllPeers && this.learningSpecs.length === 0) return;
       if (kind === 'thorough') peers.readAll();

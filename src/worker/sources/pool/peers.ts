@@ -1,6 +1,7 @@
 // Follows the journals of the other workers, of every pool of the run.
-import { type BatchEntry, type BatchHeader, epochOf } from '../../../record/formats/batch-journal.js';
+import { type BatchEntry, type BatchJournalFile, epochOf } from '../../../record/formats/batch-journal.js';
 import type { PoolSpec } from '../../../record/formats/job-spec.js';
+import { seemsLive } from '../../../record/formats/journal.js';
 import type { RunPaths } from '../../../record/paths.js';
 import { journalFileName } from '../../../record/formats/worker-journal.js';
 import { listFolder, readBytes } from '../../../record/shared-files.js';
@@ -9,15 +10,15 @@ const CHUNK_BYTES = 1 << 20;
 /** One brief look in this many also reads a peer that is not known to matter. */
 const LOOKS_FOR_ONE_OTHER = 4;
 
-type Line = BatchEntry | (BatchHeader & { type: 'open' }) | { type: 'left' | 'close' };
+type Header = NonNullable<BatchJournalFile['header']>;
+type Line = BatchEntry | (Header & { type: 'open' }) | { type: 'left' | 'close' };
 
 interface Peer {
   path: string;
-  node: string;
+  header?: Header;
   position: number;
   /** How many more entries are old news. */
   toSkip: number;
-  job: number;
   /** The commands that it was last seen to run, with the epochs of those attempts. */
   running: Map<number, number>;
 }
@@ -67,6 +68,20 @@ export class Peers {
     }
   }
 
+  /** Whether a live worker in that task of the scheduler's runs a command. While one does, only that one is read. */
+  isAnyBusyIn(task: string | undefined): boolean {
+    const siblings = () => [...this.open].filter(({ header }) => !header || header.id === task);
+    const isBusy = (peer: Peer) => {
+      this.read(peer);
+      const { path, header, running } = peer;
+      const isAtWork = header?.id === task && running.size > 0 && this.open.has(peer);
+      return isAtWork && seemsLive({ path, header, entries: [], closed: false }, 0);
+    };
+    if (siblings().some((peer) => peer.running.size > 0 && isBusy(peer))) return true;
+    this.findNew();
+    return siblings().some(isBusy);
+  }
+
   private findNew(): void {
     for (const file of listFolder(this.paths.workers)) {
       const name = journalFileName(file);
@@ -75,8 +90,6 @@ export class Peers {
       const path = `${this.paths.workers}/${file}`;
       this.open.add({
         path,
-        node: '',
-        job: 0,
         position: 0,
         toSkip: this.seen[name] ?? 0,
         running: new Map(),
@@ -88,13 +101,14 @@ export class Peers {
     this.open.delete(peer);
     this.open.add(peer);
     for (const line of this.newLines(peer)) {
-      if (line.type === 'open') [peer.node, peer.job] = [line.node, line.job];
+      if (line.type === 'open') peer.header = line;
       else if (!('command' in line)) this.open.delete(peer);
       else {
-        const epoch = peer.running.get(line.command) ?? peer.job;
-        if (line.type === 'start') peer.running.set(line.command, epochOf(line, peer.job));
+        const { job = 0, node = '' } = peer.header ?? {};
+        const epoch = peer.running.get(line.command) ?? job;
+        if (line.type === 'start') peer.running.set(line.command, epochOf(line, job));
         else peer.running.delete(line.command);
-        if (peer.toSkip-- <= 0) this.hear(line, peer.node, epoch);
+        if (peer.toSkip-- <= 0) this.hear(line, node, epoch);
       }
     }
   }

@@ -24,17 +24,17 @@ export class PoolRecorder extends Recorder {
 
   /** A job that was requeued waits until its earlier self is surely gone. */
   static async open(worker: Worker, spec: JobSpec): Promise<PoolRecorder | undefined> {
-    const journal = worker.paths.workerJournal(workerName(spec.number, worker.index));
+    const journal = worker.paths.workerJournal(workerName(spec.number, worker.index, worker.nodeIndex));
     const header = { job: spec.number, id: worker.jobId, node: worker.node };
     const writer = await lockJournal<WorkerEntry>(journal, header, worker.stop);
     return writer && new PoolRecorder(worker, spec, writer);
   }
 
   private constructor(worker: Worker, spec: JobSpec, journal: JournalWriter<WorkerEntry>) {
-    super(worker, journal, (kind) => worker.paths.workerFile(spec.settings, spec, worker.index, kind));
+    super(worker, journal, (kind) => worker.paths.workerFile(spec.settings, spec, worker.place, kind));
     this.name = journalFileName(journal.path);
     this.log.say(
-      `Worker ${worker.index} of ${spec.name} starts on ${worker.node}${worker.jobId ? ` as job ${worker.jobId}` : ''}`,
+      `Worker ${worker.place} of ${spec.name} starts on ${worker.node}${worker.jobId ? ` as job ${worker.jobId}` : ''}`,
     );
   }
 

@@ -59,6 +59,9 @@ export class PoolSource implements Source {
     if (links.read(paths.queueEntry(1), true) === undefined) {
       throw new Error("a dry run's pool has no queue yet. To run it: slurmrunner resume");
     }
+    // Under `--here`, even its first command must end in time.
+    if (job.settings.scheduler === 'here') await worker.job.refresh();
+    else void worker.job.refresh();
     const recorder = exists(paths.closed) ? undefined : await PoolRecorder.open(worker, job);
     return recorder ? [new PoolSource(worker, job, pool, recorder)] : [];
   }
@@ -78,7 +81,6 @@ export class PoolSource implements Source {
     this.nodeWatch = new BrokenNodeWatch(node, job.settings.worker_idle * 1000);
     this.news = new News(worker, { ...job, pool }, recorder.name, this.queue, this.nodeWatch);
     this.packing = worker.shares && new Packing(worker.shares, this.queue, worker.index);
-    void worker.job.refresh();
     this.tick();
   }
 
@@ -154,7 +156,9 @@ export class PoolSource implements Source {
     return this.lastEnd === undefined && Date.now() - this.startedAt < FRESH_MS;
   }
 
-  private isMeantForUs({ stage, notOn, forNewJobs, fromJob }: OpenEntry): boolean {
+  private isMeantForUs(entry: OpenEntry): boolean {
+    const { stage, notOn, forNewJobs, fromJob } = entry;
+    if (this.pool.workerRooms && !this.packing?.hasRoomEverFor(entry)) return false;
     return (
       !this.obstacles.has(stage) && notOn !== this.worker.node && !(forNewJobs && this.job.number < fromJob)
     );
@@ -164,9 +168,11 @@ export class PoolSource implements Source {
   private hasTimeFor({ stage, forFreshWorker, request }: OpenEntry): boolean {
     if (forFreshWorker) return this.isFresh;
     if (this.job.settings.checkpoint) return true;
+    const leftMs = this.worker.job.endsAt - Date.now();
+    if (this.job.settings.scheduler === 'here' && (request?.seconds ?? 0) * 1000 > leftMs) return false;
     const isUntried =
       this.lastEnd === undefined && (!request?.seconds || this.isFresh || this.running.size === 0);
-    return isUntried || this.durations.wouldFit(stage, this.worker.job.endsAt - Date.now(), request?.seconds);
+    return isUntried || this.durations.wouldFit(stage, leftMs, request?.seconds);
   }
 
   private wouldJoinSuspect({ suspect }: OpenEntry): boolean {
@@ -200,10 +206,11 @@ export class PoolSource implements Source {
     if (ready.some((entry) => !this.hasTimeFor(entry))) return { why: 'walltime' };
     const [obstacle] = this.obstacles.values();
     if (obstacle && ready.length === 0) return { ...obstacle, why: 'setup' };
+    // The job holds this node for as long as any of its workers is busy, and nothing would bring this one back.
+    if (this.news.isSiblingBusy) return undefined;
     if (ready.length === 0 && !this.readiness.isAwaiting && !this.expectsMore) return { why: 'done' };
-    return Date.now() - (this.lastEnd ?? this.startedAt) >= this.job.settings.worker_idle * 1000
-      ? { why: 'idle' }
-      : undefined;
+    const idleMs = Date.now() - Math.max(this.lastEnd ?? this.startedAt, this.news.siblingBusyAt);
+    return idleMs >= this.job.settings.worker_idle * 1000 ? { why: 'idle' } : undefined;
   }
 
   /** The plan may still grow. A worker that cannot call `reconcile` makes way for the follow-up job. */

@@ -1,0 +1,23 @@
+// A pool's job of several nodes has a worker on each, and each has a journal of its own.
+import { idsOf } from '../../common/collections.js';
+import { seemsLive } from '../../record/formats/journal.js';
+import type { JobIntent } from '../../record/formats/ledger.js';
+import { type WorkerJournalFile, workerName } from '../../record/formats/worker-journal.js';
+
+/** The names of the workers in one task of a pool's job. */
+export function workerNamesOf({ number, pool }: JobIntent, index: number): string[] {
+  return idsOf({ first: 0, count: pool?.nodes ?? 1 }).map((node) => workerName(number, index, node));
+}
+
+/** The journal file that speaks for a whole task: one that is still written, or else that which ended worst, or last. */
+export function mostTelling(files: WorkerJournalFile[]): WorkerJournalFile | undefined {
+  if (files.length <= 1) return files[0];
+  const open = files.filter(({ closed }) => !closed);
+  const byTime = files.toSorted((a, b) => (a.departure?.time ?? 0) - (b.departure?.time ?? 0));
+  return (
+    open.find((file) => seemsLive(file, 0)) ??
+    files.find(({ departure }) => departure?.why === 'signal') ??
+    open[0] ??
+    byTime.at(-1)
+  );
+}
