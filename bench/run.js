@@ -15,6 +15,7 @@ const project = join(import.meta.dirname, '..');
 const dir = mkdtempSync(join(tmpdir(), 'bench-'));
 const env = {
   SLURM_CONF: `${dir}/slurm/slurm.conf`,
+  PATH: `${dir}/slurm/bin:${process.env.PATH}`,
   SR: `${project}/bin/slurmrunner.cjs`,
   XDG_CONFIG_HOME: dir,
   NODE_EXTRA_CA_CERTS: undefined,
@@ -187,7 +188,7 @@ const PARTS = {
 
     write('many.in', 100_000, () => 'true');
     await sh(
-      'mkdir spy; printf \'#!/bin/sh\\necho "$1" >> calls; exec /usr/bin/sbatch "$@"\' > spy/sbatch; chmod +x spy/sbatch',
+      `mkdir spy; printf '#!/bin/sh\\necho "$1" >> calls; exec ${dir}/slurm/bin/sbatch "$@"' > spy/sbatch; chmod +x spy/sbatch`,
     );
     await sh(
       'PATH=$PWD/spy:$PATH $SR --infile many.in --commands_per_node 100 --scheduler_args --hold && $SR cancel',
@@ -272,6 +273,7 @@ try {
     'slurmdbd',
     'munge',
     'mariadb-server',
+    'patchelf',
     ...OBSERVED_PACKAGES,
   ];
   await execa(`${project}/test/support/install-tools`, peers);

@@ -41,7 +41,7 @@ export async function sizes({ dir, sh, race }) {
   mkdirSync(join(dir, 'slow'));
   writeFileSync(
     join(dir, 'slow/sbatch'),
-    `#!/bin/sh\nexec /usr/bin/sbatch --begin=now+${QUEUE_SECONDS} "$@"\n`,
+    `#!/bin/sh\nexec ${dir}/slurm/bin/sbatch --begin=now+${QUEUE_SECONDS} "$@"\n`,
     { mode: 0o755 },
   );
   const { pool } = await race(1, {

@@ -1,11 +1,24 @@
 import { describe, expect } from 'vitest';
 import { BACKENDS } from '../support/backends.js';
-import { gated, mark, marks, names, statesOf, soon, test, times, Workspace } from '../support/workspace.js';
+import {
+  gated,
+  mark,
+  marks,
+  names,
+  needsHost,
+  statesOf,
+  soon,
+  test,
+  times,
+  Workspace,
+} from '../support/workspace.js';
 
-describe.concurrent.for(Object.keys(BACKENDS))('on %s', (backend) => {
+const ROWS = { ...BACKENDS, 'old Slurm': (ws, skip) => (needsHost(skip), ws.useSlurm('old')) };
+
+describe.concurrent.for(Object.keys(ROWS))('on %s', (backend) => {
   const on = (skip, name) => {
     const ws = new Workspace(name);
-    BACKENDS[backend](ws, skip);
+    ROWS[backend](ws, skip);
     return ws;
   };
 

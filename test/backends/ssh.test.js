@@ -82,7 +82,7 @@ describe.concurrent('through ssh', () => {
     const drop = 'session=$(ps -o ppid= -p $PPID); kill -9 $session $PPID';
     slurm.write(
       `${slurm.home}/remote/bin/sbatch`,
-      `#!/bin/bash\n/usr/bin/sbatch "$@"\nif [ "$1" != --test-only ] && mkdir ~/dropped; then ${drop}; fi\n`,
+      `#!/bin/bash\n${slurm.slurmBin}/sbatch "$@"\nif [ "$1" != --test-only ] && mkdir ~/dropped; then ${drop}; fi\n`,
       0o755,
     );
     const submitted = await slurm.submit([mark('a'), 'wait', mark('b')], '--wait');

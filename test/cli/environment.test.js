@@ -118,7 +118,7 @@ describe.concurrent('srun in a command', () => {
     slurm.write('tools/mytool', `#!/bin/sh\n${mark('ran')}\n`, 0o755);
     const lines = [
       `#HPC env=SLURM_CONF=${slurm.env.SLURM_CONF}`,
-      '#HPC setup=PATH=$PWD/tools:$PATH',
+      `#HPC setup=PATH=$PWD/tools:${slurm.slurmBin}:$PATH`,
       'srun sh -c mytool',
     ];
     Object.assign(slurm.env, env);

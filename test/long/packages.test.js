@@ -13,7 +13,7 @@ function withoutNode(ws) {
   for (const name of readdirSync('/usr/bin')) {
     if (!/^(node|nodejs|npm|npx|slurmrunner)$/.test(name)) symlinkSync(`/usr/bin/${name}`, `${bin}/${name}`);
   }
-  ws.env.PATH = `${ws.home}/bin:${bin}`;
+  ws.env.PATH = [`${ws.home}/bin`, ws.slurmBin, bin].filter(Boolean).join(':');
 }
 
 /** The job script has become the worker. */

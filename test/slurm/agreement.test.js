@@ -7,7 +7,10 @@ describe.concurrent('Slurm', () => {
   test.for(['Unexpected missing socket error', 'a fault that nobody has heard of'])(
     'may have taken a job that it answered with "%s"',
     async (words, { slurm }) => {
-      slurm.tool('sbatch', `/usr/bin/sbatch "$@" >/dev/null; echo "sbatch: error: ${words}" >&2; exit 1`);
+      slurm.tool(
+        'sbatch',
+        `${slurm.slurmBin}/sbatch "$@" >/dev/null; echo "sbatch: error: ${words}" >&2; exit 1`,
+      );
       const submitted = await slurm.submit([gated('a')], '--nocheck');
       expect([submitted.exitCode, jobIds(submitted).length, submitted.stderr.includes(words)]).toEqual([
         0,
@@ -37,7 +40,7 @@ describe.concurrent('Slurm', () => {
     '%s with %sAccounts of a parent account leaves a partition usable: %s',
     async ([version, rule, usable], { slurm }) => {
       const edits = `s/^SLURM_VERSION .*/SLURM_VERSION = ${version}/; s/AllowAccounts=ALL/${rule}Accounts=root/`;
-      slurm.tool('scontrol', `/usr/bin/scontrol "$@" | sed '${edits}'`);
+      slurm.tool('scontrol', `${slurm.slurmBin}/scontrol "$@" | sed '${edits}'`);
       expect((await slurm.json('limits')).partitions[0].usable).toBe(usable);
     },
   );
@@ -94,7 +97,7 @@ test.for([
 test('a follow-up job asks for a GPU where the QOS takes no job without one', async ({ slurm }) => {
   slurm.tool(
     'sacctmgr',
-    '/usr/bin/sacctmgr "$@" | sed "$([[ $* = *MinTRES* ]] && echo \'s,|$,|gres/gpu=1,\')"',
+    `${slurm.slurmBin}/sacctmgr "$@" | sed "$([[ $* = *MinTRES* ]] && echo 's,|$,|gres/gpu=1,')"`,
   );
   await slurm.submit(['true'], '--mem', '200M', '--retry_mem', '2x', '--nocheck');
   expect(slurm.read('logs/latest/002_follow-up.sh')).toMatch(/^#SBATCH --(gpus|gres)\S*1$/m);

@@ -39,7 +39,7 @@ async function startChain(ws, ...flags) {
 function onCall(ws, nth, action) {
   ws.tool(
     'sbatch',
-    `real() { /usr/bin/sbatch "\${args[@]}"; }; args=("$@")\n[ "$1" = --test-only ] || { echo >> calls; [ $(wc -l < calls) = ${nth} ] && { ${action}; }; }\nreal`,
+    `real() { ${ws.slurmBin}/sbatch "\${args[@]}"; }; args=("$@")\n[ "$1" = --test-only ] || { echo >> calls; [ $(wc -l < calls) = ${nth} ] && { ${action}; }; }\nreal`,
   );
 }
 
@@ -197,7 +197,7 @@ describe.concurrent('a run comes whole through', () => {
   test('running out of memory where compute nodes may not submit', async ({ slurm }) => {
     slurm.tool(
       'sbatch',
-      '[ -z "$SLURMD_NODENAME$(grep -l follow-up /proc/$PPID/cmdline)" ] || { echo "Access/permission denied" >&2; exit 1; }; exec /usr/bin/sbatch "$@"',
+      `[ -z "$SLURMD_NODENAME$(grep -l follow-up /proc/$PPID/cmdline)" ] || { echo "Access/permission denied" >&2; exit 1; }; exec ${slurm.slurmBin}/sbatch "$@"`,
     );
     await slurm.submit([`${allocate(400, 4)} && ${mark('a')}`], '--mem', '200M', '--retry_mem', '4x');
     await soon(async () => (await slurm.run('status')).stdout).toMatch(
@@ -219,17 +219,17 @@ describe.concurrent('a run comes whole through', () => {
     const lines = ['#TASK out=a', `touch a; ${mark('a')}`, 'wait', mark('b')];
     const [id] = jobIds(await slurm.submit(lines, '--skip_existing', '--wait'));
     // Only a cluster with cgroups reports this, so its word is put into the real answer.
-    slurm.tool('squeue', `/usr/bin/squeue "$@" | sed 's/^${id}|COMPLETED/${id}|OUT_OF_MEMORY/'`);
+    slurm.tool('squeue', `${slurm.slurmBin}/squeue "$@" | sed 's/^${id}|COMPLETED/${id}|OUT_OF_MEMORY/'`);
     expect(await slurm.states()).toEqual(['failed:out_of_memory', 'blocked']);
     // Once heard, that is known for good: also when Slurm has forgotten the job, and its accounting is down.
-    slurm.tool('squeue', `/usr/bin/squeue "$@" | sed '/^${id}|/d'`);
+    slurm.tool('squeue', `${slurm.slurmBin}/squeue "$@" | sed '/^${id}|/d'`);
     slurm.tool(
       'sacct',
       'echo "sacct: error: Problem talking to the database: Connection refused" >&2; exit 1',
     );
     expect(await slurm.states()).toEqual(['failed:out_of_memory', 'blocked']);
     slurm.remove('../bin/sacct');
-    slurm.tool('squeue', `/usr/bin/squeue "$@" | sed 's/^${id}|COMPLETED/${id}|OUT_OF_MEMORY/'`);
+    slurm.tool('squeue', `${slurm.slurmBin}/squeue "$@" | sed 's/^${id}|COMPLETED/${id}|OUT_OF_MEMORY/'`);
     const { state } = await slurm.json('resume', '--wait');
     expect([state, slurm.trace()]).toEqual(['succeeded', ['a', 'b', 'a', 'b']]);
   });
@@ -309,7 +309,7 @@ describe.concurrent('a run comes whole through', () => {
   });
 
   test('a failed parent that is purged before its child is submitted', async ({ small }) => {
-    const purged = `while /usr/bin/squeue -h -t all -o %Z | grep -qxF "$PWD"; do sleep 0.5; done`;
+    const purged = `while ${small.slurmBin}/squeue -h -t all -o %Z | grep -qxF "$PWD"; do sleep 0.5; done`;
     onCall(small, 2, purged);
     await small.submit([`test -e go && ${mark('a')}`, 'wait', mark('b'), 'wait', mark('c')], '--wait');
     expect([await small.states(), small.trace(), small.read('calls')]).toEqual([

@@ -29,7 +29,7 @@ describe.concurrent('the check before submitting', () => {
     slurm,
   }) => {
     for (const tool of ['sbatch', 'scontrol', 'sinfo', 'sacctmgr', 'squeue']) {
-      slurm.tool(tool, `echo ${tool} >> trace; exec /usr/bin/${tool} "$@"`);
+      slurm.tool(tool, `echo ${tool} >> trace; exec ${slurm.slurmBin}/${tool} "$@"`);
     }
     const stages = Array.from({ length: 30 }, (_, index) => `#HPC jobname=s${index}\ntrue`);
     expect([(await slurm.submit(stages, '--nosubmit', '--check')).exitCode, slurm.trace().length]).toEqual([
@@ -68,7 +68,7 @@ describe.concurrent('knowing the cluster', () => {
     expect(slurm.read('logs/001_job.sh')).toContain('--partition=main');
     slurm.tool(
       'scontrol',
-      '/usr/bin/scontrol "$@" | sed "/=main/{s/Default=YES/Default=NO/; s/AllowAccounts=ALL/AllowAccounts=vip/}"',
+      `${slurm.slurmBin}/scontrol "$@" | sed "/=main/{s/Default=YES/Default=NO/; s/AllowAccounts=ALL/AllowAccounts=vip/}"`,
     );
     await slurm.submit(['echo $SLURM_JOB_PARTITION >> trace'], '--wait');
     expect(slurm.trace()).toEqual(['short']);

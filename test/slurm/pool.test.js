@@ -120,7 +120,7 @@ describe.concurrent('a pool', () => {
   test('is only smaller under a submit quota', async ({ slurm }) => {
     slurm.tool(
       'sbatch',
-      'if [[ $* =~ --array=0-([2-9]) ]]; then echo "sbatch: error: QOSMaxSubmitJobPerUserLimit" >&2; exit 1; fi; exec /usr/bin/sbatch "$@"',
+      `if [[ $* =~ --array=0-([2-9]) ]]; then echo "sbatch: error: QOSMaxSubmitJobPerUserLimit" >&2; exit 1; fi; exec ${slurm.slurmBin}/sbatch "$@"`,
     );
     const { exitCode } = await slurm.submit(marks(20), ...pool(8));
     expect([exitCode, (await slurm.unattendedEnd()).state, slurm.trace().length]).toEqual([

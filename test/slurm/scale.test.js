@@ -11,7 +11,7 @@ async function expectFinishedUnattended(ws) {
 
 /** Counts a tool's calls in a file of its name. */
 function count(ws, ...tools) {
-  for (const tool of tools) ws.tool(tool, `echo "$1" >> ${tool}.calls; exec /usr/bin/${tool} "$@"`);
+  for (const tool of tools) ws.tool(tool, `echo "$1" >> ${tool}.calls; exec ${ws.slurmBin}/${tool} "$@"`);
   return (tool) =>
     ws.exists(`${tool}.calls`)
       ? ws
@@ -231,7 +231,7 @@ describe.concurrent('a large run', () => {
   });
 
   test('fails a job step that its command does not reach', async ({ slurm }) => {
-    slurm.tool('srun', 'exec /usr/bin/srun "$@" </dev/null');
+    slurm.tool('srun', `exec ${slurm.slurmBin}/srun "$@" </dev/null`);
     const { stderr } = await slurm.submit(['true'], '--launcher', 'srun', '--wait');
     expect(await slurm.states()).toEqual(['failed:exit']);
     expect(stderr).toContain('srun did not pass its standard input');

@@ -85,7 +85,10 @@ describe.concurrent('on Slurm', () => {
   });
 
   test('the job id survives banners and a cluster name', async ({ slurm }) => {
-    slurm.tool('sbatch', 'echo "Welcome, 3 messages"; echo "Quota at 90%" >&2; exec /usr/bin/sbatch "$@"');
+    slurm.tool(
+      'sbatch',
+      `echo "Welcome, 3 messages"; echo "Quota at 90%" >&2; exec ${slurm.slurmBin}/sbatch "$@"`,
+    );
     const submitted = await slurm.submit([mark('a'), 'wait', mark('b')], '--clusters', 'testbed', '--wait');
     expect([submitted.exitCode, jobIds(submitted), slurm.trace()]).toEqual([
       0,

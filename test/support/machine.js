@@ -1,5 +1,6 @@
 // Runs once before the tests: packs and installs the product, and starts the real schedulers if it can.
 // Under KEEP_CLUSTERS=1 it leaves them up, for the next run to use, until `npm run test:stop`.
+// SLURM names the Debian suite that Slurm comes from, or is `debian` for the installed one, which `old` always has.
 import { chmodSync, copyFileSync, existsSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
@@ -19,6 +20,7 @@ const PACKAGES = [
   ...['shellcheck', 'parallel', 'rsync', 'zsh', 'fish', 'man-db', 'chromium', 'procps', 'git'],
   ...['bwa', 'samtools', 'bcftools', 'bash-static', 'busybox-static'],
   ...['gcc', 'libc6-dev', 'gdb', 'python3'],
+  ...['patchelf', 'openmpi-bin', 'libopenmpi-dev'],
 ];
 const support = (name) => join(import.meta.dirname, name);
 const KEPT = join(tmpdir(), 'sr-kept-clusters');
@@ -79,19 +81,34 @@ async function startSchedulers(start) {
   }
   const id = async (flag) => Number((await execa('id', [flag, 'hpcuser'])).stdout);
 
-  const [first, second, third, fourth] = await freePortBlocks(4);
-  const [main, small, stalling, preempting, sge] = await Promise.all([
-    start('slurm-cluster', 'main', { PORT: first }),
-    start('slurm-cluster', 'small', { PORT: second, ACCOUNTING: '0', MAX_ARRAY: '10', MIN_JOB_AGE: '5' }),
+  const ports = await freePortBlocks(5);
+  const SLURM = await obtainSlurm(process.env.SLURM || 'sid');
+  const startSlurm = (name, env) => start('slurm-cluster', name, { SLURM, PORT: ports.shift(), ...env });
+  const [main, small, stalling, preempting, old, sge] = await Promise.all([
+    startSlurm('main'),
+    startSlurm('small', { ACCOUNTING: '0', MAX_ARRAY: '10', MIN_JOB_AGE: '5' }),
     // Its controller gets frozen, so it serves one test at a time.
-    start('slurm-cluster', 'stalling', { PORT: third, ACCOUNTING: '0' }),
-    start('slurm-cluster', 'preempting', { PORT: fourth, ACCOUNTING: '0', GRACE_TIME: '25' }),
+    startSlurm('stalling', { ACCOUNTING: '0' }),
+    startSlurm('preempting', { ACCOUNTING: '0', GRACE_TIME: '25' }),
+    startSlurm('old', { SLURM: 'debian' }),
     start('sge-cluster', 'sge'),
   ]);
   return {
     user: { uid: await id('-u'), gid: await id('-g') },
-    clusters: { main, small, stalling, preempting, sge },
+    clusters: { main, small, stalling, preempting, old, sge },
   };
+}
+
+/** Gives the suite if its Slurm can be had, and else `debian`. */
+async function obtainSlurm(suite) {
+  if (suite === 'debian') return suite;
+  const { failed, stderr } = await execa(support('unpack-slurm'), [suite], { reject: false });
+  if (!failed) return suite;
+  const warning = `WARNING: THE SLURM OF DEBIAN ${suite} COULD NOT BE HAD. All tests use the installed, older Slurm.`;
+  console.warn(`${stderr}\n${warning}`);
+  // Again at the end, where it is read.
+  process.on('exit', () => console.warn(warning));
+  return 'debian';
 }
 
 async function freePortBlocks(count) {

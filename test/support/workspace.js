@@ -13,6 +13,8 @@ export class Workspace {
   flags = [];
   /** What goes before every program, to enter a namespace. */
   prefix = [];
+  /** The folder of the cluster's own commands, for a `tool` that wraps one. Those in /usr/bin are of another version. */
+  slurmBin;
 
   constructor(name = 'work') {
     this.home = fs.realpathSync(fs.mkdtempSync(join(machine.root, 'w')));
@@ -164,6 +166,9 @@ export class Workspace {
 
   useSlurm(cluster = 'main') {
     this.env.SLURM_CONF = join(machine.clusters[cluster], 'slurm.conf');
+    const others = this.env.PATH.split(':').filter((folder) => folder !== this.slurmBin);
+    this.slurmBin = join(machine.clusters[cluster], 'bin');
+    this.env.PATH = others.toSpliced(others.indexOf('/usr/bin'), 0, this.slurmBin).join(':');
     // Small jobs, so that many tests fit on the cluster at once.
     this.flags = ['--cpus_per_task', 1];
     return this;
@@ -250,4 +255,5 @@ export const test = base.extend({
   slurm: ({ skip }, use) => (needsHost(skip), lend(new Workspace().useSlurm(), use)),
   preempting: ({ skip }, use) => (needsHost(skip), lend(new Workspace().useSlurm('preempting'), use)),
   small: ({ skip }, use) => (needsHost(skip), lend(new Workspace().useSlurm('small'), use)),
+  old: ({ skip }, use) => (needsHost(skip), lend(new Workspace().useSlurm('old'), use)),
 });
