@@ -7,6 +7,7 @@ import { join } from 'node:path';
 import { execa } from 'execa';
 import { changes } from './changes.js';
 import { late } from './late.js';
+import { nodes } from './nodes.js';
 import { OBSERVED_PACKAGES, observing } from './observing.js';
 import { pool } from './pool.js';
 import { sizes } from './sizes.js';
@@ -125,6 +126,11 @@ const PARTS = {
   async sizes() {
     await startSlurm();
     await sizes({ dir, sh, race });
+  },
+
+  async nodes() {
+    await startSlurm();
+    await nodes({ dir, sh, race, project });
   },
 
   async late() {
@@ -274,6 +280,8 @@ try {
     'munge',
     'mariadb-server',
     'patchelf',
+    'openmpi-bin',
+    'libopenmpi-dev',
     ...OBSERVED_PACKAGES,
   ];
   await execa(`${project}/test/support/install-tools`, peers);

@@ -17,7 +17,8 @@ if [[ $1 != --in-step ]]; then
   done
   echo "slurmrunner: starting a worker on each node" >&2
   # With --overlap, the workers leave the CPUs, memory and GPUs free for the steps of their commands.
-  SLURMRUNNER_JOB_VARIABLES=$_sr_job exec srun --job-name="${SLURMRUNNER_STEP:-slurmrunner}" \
+  # The other options, and SLURM_OOM_KILL_STEP, let each worker go on whatever becomes of another.
+  SLURMRUNNER_JOB_VARIABLES=$_sr_job SLURM_OOM_KILL_STEP=0 exec srun --job-name="${SLURMRUNNER_STEP:-slurmrunner}" \
     --nodes="$_sr_count" --ntasks="$_sr_count" --ntasks-per-node=1 --overlap --whole --cpu-bind=none --mpi=none \
     --no-kill --kill-on-bad-exit=0 --wait=0 --export=ALL --input=none bash "${BASH_SOURCE[0]}" --in-step "$@"
 fi

@@ -3,10 +3,11 @@ export const isRunning = ({ executions }) => executions.some(({ ended }) => ende
 /** One run of a command. It `isWhole` if it did all its work, whatever its exit status says. */
 export class Execution {
   /** `variables` are those that the worker sets for it. `finish` is given its exit. */
-  constructor(world, command, task, variables, finish) {
-    Object.assign(this, { world, command, task, finish, began: world.clock.now });
+  constructor(world, command, part, variables, finish) {
+    const { task } = part;
+    Object.assign(this, { world, command, part, task, finish, began: world.clock.now });
     this.id = /\d+/.exec(variables)[0];
-    this.neighbours = task.executions;
+    this.neighbours = part.executions;
     world.log(`${command.name} begins in ${task.id}`);
     this.#checkRoom();
     command.executions.push(this);
@@ -61,9 +62,9 @@ export class Execution {
   }
 
   #checkRoom() {
-    const { world, command, task } = this;
+    const { world, command, part, task } = this;
     if (isRunning(command)) world.fail(`${command.name} runs twice at once`);
-    const cpus = [this, ...task.running].reduce((all, each) => all + (each.command.cpus ?? 1), 0);
+    const cpus = [this, ...part.running].reduce((all, each) => all + (each.command.cpus ?? 1), 0);
     if (cpus > task.job.request.settings.cpus_per_task) {
       world.fail(`${command.name} overfills job ${task.id}`);
     }

@@ -1,45 +1,50 @@
 // What goes wrong on a cluster. Each is given the world, and says whether it found something to happen to.
 
-const runningTask = ({ scheduler, chance }, fits = () => true) =>
+/** A running task's part on one node. */
+const runningPart = ({ scheduler, chance }, fits = () => true) =>
   chance.pick(
-    scheduler.tasks.filter((task) => task.report.phase === 'running' && task.main.isAlive && fits(task)),
+    scheduler.tasks.flatMap((task) => (task.report.phase === 'running' ? task.liveParts.filter(fits) : [])),
   );
 
-const toRunningTask = (harm, fits) => (world) => {
-  const task = runningTask(world, fits);
-  if (task) harm(Object.assign(task, { wasDisturbed: true }), world);
-  return task;
+const toRunningPart = (harm, fits) => (world) => {
+  const part = runningPart(world, fits);
+  if (!part) return undefined;
+  part.task.wasDisturbed = true;
+  harm(part, world);
+  return part.task;
 };
 
 export const FAULTS = {
-  kill: toRunningTask((task) => task.main.end(137)),
-  requeue: toRunningTask((task) => task.stop('requeue')),
-  walltime: toRunningTask((task) => task.stop('walltime')),
-  scancel: toRunningTask((task) => task.stop('cancelled')),
+  kill: toRunningPart(({ main }) => main.end(137)),
+  requeue: toRunningPart(({ task }) => task.stop('requeue')),
+  walltime: toRunningPart(({ task }) => task.stop('walltime')),
+  scancel: toRunningPart(({ task }) => task.stop('cancelled')),
 
-  nodeFailure: toRunningTask(({ host }, { scheduler }) => {
-    const there = scheduler.tasks.filter((task) => task.host === host && task.main.isAlive);
-    for (const task of there) Object.assign(task, { cause: 'node_failure', wasDisturbed: true });
+  nodeFailure: toRunningPart(({ host }, { scheduler }) => {
+    for (const task of scheduler.tasks) task.loseNode(host);
     host.losePower();
   }),
 
-  suspension: toRunningTask(
-    (task, { clock, chance }) => {
+  suspension: toRunningPart(
+    ({ task }, { clock, chance }) => {
       const milliseconds = chance.pick([3000, 25_000, 100_000]);
-      for (const process of task.processes) process.frozenUntil = clock.now + milliseconds;
-      for (const execution of task.running) execution.endIn(execution.due - clock.now + milliseconds);
-      task.main.signal('SIGCONT');
+      for (const { processes, running, main } of task.liveParts) {
+        for (const process of processes) process.frozenUntil = clock.now + milliseconds;
+        for (const execution of running) execution.endIn(execution.due - clock.now + milliseconds);
+        main.signal('SIGCONT');
+      }
     },
     // Of a copy that it does not know, slurmrunner has only the heartbeat.
-    (task) => !task.job.isCopy,
+    ({ task }) => !task.job.isCopy,
   ),
 
   memoryKill(world) {
-    const task = runningTask(world, ({ running }) => running.length > 0);
-    if (!task) return undefined;
-    const victim = world.chance.pick(task.running);
+    const part = runningPart(world, ({ running }) => running.length > 0);
+    if (!part) return undefined;
+    const { task } = part;
+    const victim = world.chance.pick(part.running);
     task.hadAKill = true;
-    task.memoryKills++;
+    part.memoryKills++;
     if (task.job.isCopy) task.wasDisturbed = true;
     if (world.chance.of(0.6)) victim.lostAProcess = true;
     else victim.kill();

@@ -31,9 +31,11 @@ export class Process extends EventEmitter {
   /** The timers and children that keep it alive. */
   #awaited = new Set();
 
-  constructor(world, host, program, args = [], task = undefined) {
+  /** `part` is what its task has on this host. */
+  constructor(world, host, program, args = [], part = undefined) {
     super();
-    Object.assign(this, { world, host, program, args, task, pid: ++world.lastPid, began: world.clock.now });
+    Object.assign(this, { world, host, program, args, part, task: part?.task });
+    Object.assign(this, { pid: ++world.lastPid, began: world.clock.now });
     host.processes.set(this.pid, this);
     world.onProcess(this);
   }
@@ -78,12 +80,12 @@ export class Process extends EventEmitter {
   }
 
   kernelFile(path) {
-    const { task } = this;
-    if (!task || !this.world.hasCgroups || !/^\/(proc\/self\/cgroup|sys\/)/.test(path)) return undefined;
+    const { part } = this;
+    if (!part || !this.world.hasCgroups || !/^\/(proc\/self\/cgroup|sys\/)/.test(path)) return undefined;
     return {
       get data() {
         return Buffer.from(
-          path.startsWith('/sys') ? `oom_kill ${task.memoryKills}\n` : '0::/job_1/step_batch',
+          path.startsWith('/sys') ? `oom_kill ${part.memoryKills}\n` : '0::/job_1/step_batch',
         );
       },
     };
@@ -178,7 +180,7 @@ export class Process extends EventEmitter {
   }
 
   #modules(clear) {
-    const { world, host, task } = this;
+    const { world, host, part } = this;
     const sleep = (milliseconds, value, { signal } = {}) =>
       new Promise((resolve, reject) => {
         if (signal?.aborted) return reject(signal.reason);
@@ -191,7 +193,7 @@ export class Process extends EventEmitter {
       });
     const spawn = (_, [, ...args], { signal }) => {
       const events = new EventEmitter();
-      const child = new Process(world, host, 'follow-up', args, task).start();
+      const child = new Process(world, host, 'follow-up', args, part).start();
       child.on(
         'ended',
         this.expect(() => events.emit('exit')),

@@ -33,6 +33,8 @@ export class World {
     };
     // Not left to chance, since one more draw would change the story of each seed that `seeds.test.js` pins.
     this.user = seed % 2 === 0 ? new ResumingUser(this) : new UpdatingUser(this);
+    // A third of the seeds give a pool's jobs a worker on each of several nodes.
+    if (seed % 3 === 0) this.user.pipeline.flags.nodes_count = 2 + Number(seed % 9 === 0);
     this.scheduler = new Scheduler(this);
     this.faultsEnd = clock.now + (chance.of(0.1) ? 0 : 90_000);
     this.killRate = chance.pick([0, 0, 0.1, 0.3]);
@@ -48,8 +50,8 @@ export class World {
   }
 
   onProcess(process) {
-    const { task } = process;
-    task?.processes.add(process);
+    const { task, part } = process;
+    part?.processes.add(process);
     if (this.clock.now >= this.faultsEnd || !this.chance.of(this.killRate)) return;
     process.writesLeft = this.chance.between(1, 40);
     process.on('ended', () => task && process.writesLeft <= 0 && (task.wasDisturbed = true));

@@ -71,6 +71,8 @@ async function install(root) {
 }
 
 async function startGuest(start) {
+  // The guest has no compiler.
+  await execa(support('install-tools'), ['gcc', 'libopenmpi-dev'], { stderr: 'inherit' });
   return { guest: await start('nfs-cluster', 'nfs') };
 }
 

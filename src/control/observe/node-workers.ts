@@ -9,15 +9,15 @@ export function workerNamesOf({ number, pool }: JobIntent, index: number): strin
   return idsOf({ first: 0, count: pool?.nodes ?? 1 }).map((node) => workerName(number, index, node));
 }
 
-/** The journal file that speaks for a whole task: one that is still written, or else that which ended worst, or last. */
+/**
+ * The journal file that speaks for a whole task: that of a worker that is still there, or was told to stop, or left
+ * last. One that died speaks only if all did, since the others go on without it.
+ */
 export function mostTelling(files: WorkerJournalFile[]): WorkerJournalFile | undefined {
   if (files.length <= 1) return files[0];
-  const open = files.filter(({ closed }) => !closed);
-  const byTime = files.toSorted((a, b) => (a.departure?.time ?? 0) - (b.departure?.time ?? 0));
   return (
-    open.find((file) => seemsLive(file, 0)) ??
+    files.find((file) => seemsLive(file, 0)) ??
     files.find(({ departure }) => departure?.why === 'signal') ??
-    open[0] ??
-    byTime.at(-1)
+    files.toSorted((a, b) => (a.departure?.time ?? 0) - (b.departure?.time ?? 0)).at(-1)
   );
 }

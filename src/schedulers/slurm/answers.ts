@@ -121,7 +121,8 @@ function expand(text: string): { id: string; index: number }[] {
   return id === undefined ? [] : fromRanges(ranges).map((index) => ({ id, index }));
 }
 
-export const KERNEL_KILL = /Detected \d+ oom[-_]kill events? ?(\(s\) )?in (StepId=|step )\d+\.batch/;
+/** The steps of commands write to their logs, so a numbered one here is that of the workers. */
+export const KERNEL_KILL = /Detected \d+ oom[-_]kill events? ?(\(s\) )?in (StepId=|step )\d+\.(batch|\d)/;
 
 const LAST_WORDS: [Ending, RegExp][] = [
   ['out_of_memory', KERNEL_KILL],

@@ -11,10 +11,10 @@ export class Referee {
     Object.assign(this, { world, pipeline });
   }
 
-  begin({ text, variables }, task, finish) {
+  begin({ text, variables }, part, finish) {
     const command = this.pipeline.commands.get(/(?:work |item=)(\w+)/.exec(text)[1]);
     const { name, always, ancestors } = command;
-    const execution = new Execution(this.world, command, task, variables, (exit) => {
+    const execution = new Execution(this.world, command, part, variables, (exit) => {
       if (exit.status === 0) this.#writeLists(execution);
       finish(exit);
     });
@@ -38,10 +38,10 @@ export class Referee {
   }
 
   /** A command that is only half done leaves half a list. */
-  #writeLists({ command, task, isWhole }) {
+  #writeLists({ command, part, isWhole }) {
     for (const { file, commands } of command.lists) {
       const items = commands.slice(0, isWhole ? undefined : -1);
-      this.world.save(`/project/${file}`, items.map(({ name }) => `${name}\n`).join(''), task.main.host);
+      this.world.save(`/project/${file}`, items.map(({ name }) => `${name}\n`).join(''), part.host);
     }
   }
 

@@ -2,6 +2,7 @@ export class Shell {
   alive = true;
   tree = {};
   pids = [];
+  steps = [];
   busyMilliseconds = 0;
 
   constructor(environment, { log = {} }) {
@@ -9,7 +10,7 @@ export class Shell {
   }
 
   run(invocation) {
-    const { execution, exit } = simulated.task.execute(simulated, invocation);
+    const { execution, exit } = simulated.part.execute(simulated, invocation);
     this.tree.execution = this.log.execution = execution;
     return exit;
   }

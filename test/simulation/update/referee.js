@@ -17,16 +17,16 @@ export class UpdateReferee {
     Object.assign(this, { world, pipeline });
   }
 
-  begin({ text, variables }, task, finish) {
+  begin({ text, variables }, part, finish) {
     const work = parseWork(/work .*/.exec(text)[0], /item=(\w+)/.exec(text)?.[1]);
     const command = this.pipeline.commands.get(work.name);
     const previous = command.executions.at(-1);
-    const execution = new Execution(this.world, command, task, variables, (exit) => {
-      execution.metReadErrors ||= task.host.nfs.errorRate > 0;
+    const execution = new Execution(this.world, command, part, variables, (exit) => {
+      execution.metReadErrors ||= part.host.nfs.errorRate > 0;
       // One that hides that it is only half done leaves empty files.
       for (const [file, content] of exit.status === 0 ? execution.results : []) {
         execution.records.push(recordOf('wrote', file, this.world));
-        this.#write(file, execution.isWhole ? content : '', task);
+        this.#write(file, execution.isWhole ? content : '', part);
       }
       finish(exit);
     });
@@ -37,13 +37,13 @@ export class UpdateReferee {
         ...work.inputs.map((file) => recordOf('read', file, this.world)),
         ...work.redirected.map((file) => recordOf('wrote', file, this.world)),
       ],
-      metReadErrors: task.host.nfs.errorRate > 0,
+      metReadErrors: part.host.nfs.errorRate > 0,
       // A copy of an old job knows nothing of the updates since, so its results may not count.
-      mayBeGivenUp: this.#outOfDate.has(command) || task.job.isCopy,
+      mayBeGivenUp: this.#outOfDate.has(command) || part.task.job.isCopy,
     });
     if (this.expectsNothingToRun) this.world.fail(`${work.name} runs although all was up to date`);
     else if (this.#shouldBeKept(previous, work)) this.world.fail(`${work.name} runs again needlessly`);
-    for (const file of work.redirected) this.#write(file, '', task);
+    for (const file of work.redirected) this.#write(file, '', part);
     return execution;
   }
 
@@ -117,8 +117,8 @@ export class UpdateReferee {
     return JSON.stringify([text, contents, direct.map(({ name }) => name)]);
   }
 
-  #write(file, content, task) {
-    task.main.host.nfs.overwrite(`/project/${file}`, content);
+  #write(file, content, part) {
+    part.host.nfs.overwrite(`/project/${file}`, content);
     this.deleted.delete(file);
   }
 }
