@@ -1,5 +1,5 @@
 // Measures slurmrunner beside its peers, and prints the tables of docs/performance.md.
-//   npm run bench [-- PART...]      parts: local update changes observing slurm pool sizes late worker plan status start
+//   npm run bench [-- PART...]      parts: local update changes observing slurm pool sizes nodes late worker plan status start
 // Needs root on Debian, to install the peers and start a private Slurm.
 import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';

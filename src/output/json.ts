@@ -25,7 +25,7 @@ export interface AttemptStatus {
   cpu_seconds: number | null;
   max_rss_bytes: number | null;
   /** Its share of its job, where commands state their needs. */
-  given?: { cpus: number; megabytes: number | null; gpus: number; seconds: number | null };
+  given?: { ranks?: number; cpus: number; megabytes: number | null; gpus: number; seconds: number | null };
 }
 
 export interface CommandReport {

@@ -124,8 +124,9 @@ export class Sizes {
       const settings = this.settingsOf(stage);
       const { scheduler, launcher, nodes_count: nodes = 1 } = settings;
       if (scheduler === 'here') return this.allocation.length;
-      if (nodes === 1 || scheduler !== 'slurm' || launcher === 'srun' || hasMoreTasksThanNodes(settings))
+      if (nodes === 1 || scheduler !== 'slurm' || launcher === 'srun' || hasMoreTasksThanNodes(settings)) {
         return 1;
+      }
       return this.firstToTakeWholeJob(stage) ? 1 : nodes;
     });
   }

@@ -132,8 +132,9 @@ export function resolveSettings(given: Given): Settings {
   const settings = { ...DEFAULTS, ...given };
   const usual = isForOneProgram(settings) ? { procs: 1, cpus_per_task: 1 } : DEFAULTS;
   if (given.procs === undefined) settings.procs = Math.min(usual.procs, given.cpus_per_task ?? Infinity);
-  if (given.cpus_per_task === undefined)
+  if (given.cpus_per_task === undefined) {
     settings.cpus_per_task = Math.max(usual.cpus_per_task, settings.procs);
+  }
   if (settings.serial) settings.procs = 1;
   if (settings.slurm_decides) Object.assign(settings, { partition: undefined, nodelist: [] });
   if (settings.scheduler === 'local') {
@@ -161,7 +162,7 @@ function inAllocation(settings: Settings, given: Given): Settings {
     command_cpus: given.cpus_per_task && !command_ntasks ? cpus : undefined,
     command_mem: megabytes > 0 ? formatSize(megabytes) : undefined,
     ...settings,
-    ...{ workers: 1, max_concurrent: 1, worker_idle: given.worker_idle ?? IDLE_SECONDS_HERE },
+    ...{ workers: 1, max_concurrent: 0, worker_idle: given.worker_idle ?? IDLE_SECONDS_HERE },
     ...{ launcher: 'fork', array: false, walltime: undefined, template_file: undefined },
   };
 }

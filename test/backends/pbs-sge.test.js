@@ -152,6 +152,18 @@ describe.concurrent('PBS', () => {
     expect(await ws.states()).toEqual(['failed:walltime']);
   });
 
+  test.for(['-24', '-25', '-28'])(
+    'takes the status %s for a kill for CPUs, not for a failed node',
+    async (status, { ws }) => {
+      usePbs(ws, { FAKE_PBS_HISTORY: '1', FAKE_PBS_WALLTIME_EXIT: status });
+      const { stderr } = await ws.submit(['sleep 600'], '--walltime', '4s', '--wait');
+      expect([await ws.states(), stderr]).toEqual([
+        ['failed:cpu_limit'],
+        expect.stringContaining('more CPUs or CPU time'),
+      ]);
+    },
+  );
+
   test.for([0, 1])(
     'does not let the walltime explain an earlier kill for memory, with workers=%i',
     async (workers, { ws }) => {

@@ -175,8 +175,9 @@ class Task {
     }
     this.cause = 'node_failure';
     const others = this.liveParts.filter((part) => part.host !== host);
-    if (others.length > 0)
+    if (others.length > 0) {
       this.world.clock.after(MISSED_AFTER_MS, () => others.forEach(({ main }) => main.end(137)));
+    }
   }
 
   #onEnd(part, status) {
@@ -187,8 +188,9 @@ class Task {
       if (this.parts !== parts) return;
       part.isOver = true;
       const words = part.isLost ? `Node failure on ${part.host.name}` : `${part.host.name}: task 1: Killed`;
-      if (parts.length > 1 && status !== 0 && this.cause !== 'node_failure')
+      if (parts.length > 1 && status !== 0 && this.cause !== 'node_failure') {
         this.#print(`srun: error: ${words}\n`);
+      }
       if (parts.every(({ isOver }) => isOver)) this.#windUp();
     };
     if (part.isLost) world.clock.after(MISSED_AFTER_MS, tell);

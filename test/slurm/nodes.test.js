@@ -1,7 +1,7 @@
 // Jobs of several nodes: a pool with a worker on each, and --here.
 import { describe, expect } from 'vitest';
 import { linesOf, meet, useMpi } from '../support/mpi.js';
-import { gated, mark, marks, names, needsHost, statesOf, test, times } from '../support/workspace.js';
+import { gated, mark, marks, names, needsHost, soon, statesOf, test, times } from '../support/workspace.js';
 
 const TWO_NODES = ['--workers', 1, '--nodes_count', 2];
 
@@ -126,12 +126,12 @@ describe.concurrent('--here', () => {
         'job.sh',
         '#!/bin/bash\nslurmrunner cmds.in --here & echo $! > pid; wait $!; touch after\n',
       );
-      const job = slurm.exec('sbatch', ['--wait', '--nodes=2', '--output=out', 'job.sh']);
+      await slurm.exec('sbatch', ['--nodes=2', '--output=out', 'job.sh']);
       await slurm.until(() => slurm.exists('last.started'));
       if (how === 'cancel') await slurm.run('cancel');
       else if (how === 'scancel') await slurm.exec('scancel', [slurm.read('job').trim()]);
       else process.kill(Number(slurm.read('pid')), 'SIGINT');
-      await job;
+      await soon(() => slurm.queue()).toEqual([]);
       expect([await slurm.states(), slurm.exists('after')], slurm.read('out')).toEqual([
         ['succeeded', 'succeeded', 'cancelled'],
         how !== 'scancel',

@@ -57,7 +57,8 @@ describe.concurrent.for(['main', 'old'])('on the %s Slurm', (cluster) => {
   test.for([
     ['its program exits 0 on SIGTERM', 'TERM', 'srun ./program', []],
     ['that is under launcher=srun', 'TERM', 'exec ./program', ['--launcher', 'srun']],
-    ['a pipe hides it, and its messages go elsewhere', 'KILL', 'srun ./program 2> err | cat', []],
+    ["srun's messages go to a file", 'TERM', 'srun ./program 2> err', []],
+    ['a pipe hides it, and its messages are lost', 'KILL', 'srun ./program 2> /dev/null | cat', []],
   ])('a cancelled step is no success when %s', async ([, signal, line, flags], { ws, skip }) => {
     const program =
       'trap "exit 0" TERM; sleep 2; echo $SLURM_JOB_ID.$SLURM_STEP_ID > step; while :; do sleep 0.1; done';

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { counterFile, MemoryKills } from '../../src/worker/process/memory-kills.ts';
+import { ownKilobytes } from '../../src/worker/process/memory-use.ts';
 
 const SLURM = { scheduler: 'slurm', launcher: 'local' };
 
@@ -41,3 +42,13 @@ test.for([
     expect(await counter.mayHaveHit(3, false, noMoreTime)).toBe(isInDoubt);
   },
 );
+
+const STATUS = 'VmRSS: 359000 kB\nRssAnon: 900 kB\nRssFile: 358000 kB\nRssShmem: 100 kB\n';
+
+test.for([
+  ['5.3', 'Pss: 358600 kB\nPss_Anon: 500 kB\nPss_Shmem: 100 kB\nAnonymous: 900 kB\n', 600],
+  ['4.18', 'Pss: 358600 kB\nAnonymous: 900 kB\n', 1000],
+  ['4.5', '', 1000],
+])('a mapped file is not the memory of a process on Linux %s', ([, rollup, kilobytes]) => {
+  expect(ownKilobytes(rollup, () => STATUS)).toBe(kilobytes);
+});

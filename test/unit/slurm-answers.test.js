@@ -79,6 +79,7 @@ test.each([
     'out_of_memory',
   ],
   ['slurmstepd: error: *** JOB 5 ON n1 CANCELLED AT 2026-01-01T00:00:00 DUE TO TIME LIMIT ***', 'walltime'],
+  ['[2026-01-01T00:00:00.000] error: Detected 1 oom_kill event in StepId=5.0.', 'out_of_memory'],
   ['error: *** JOB 5 ON n1 CANCELLED AT 2026-01-01T00:00:00 DUE to SIGNAL Terminated ***', 'cancelled'],
   ['slurmstepd: error: *** JOB 5 ON n1 CANCELLED AT 2026-01-01T00:00:00 DUE TO JOB REQUEUE ***', undefined],
 ])('the job output %j means %s', (text, ending) => {

@@ -107,7 +107,7 @@ function jobsThatFit(
 function mayRace({ run, ledger, settingsOf, statuses }: Snapshot): boolean {
   const isChecked =
     run.manifest.isUpdated ?? ledger.isUpdated ?? run.plan.order.some((stage) => settingsOf(stage).observe);
-  return isChecked === true && statuses.length > 1;
+  return isChecked && statuses.length > 1;
 }
 
 /** The jobs that the held commands wait for. Later ones must not hold those up. */

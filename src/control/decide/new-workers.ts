@@ -71,6 +71,8 @@ export function workersWanted(snapshot: Snapshot, batchJobs: { number: number; s
 /** `max_concurrent` is for the whole run, so other pools and batches count against it. */
 function roomUnderLimit(snapshot: Snapshot): number {
   const { settings, pools, tasks } = snapshot;
+  // The next step must wait even for workers that take no more commands, since it would share their nodes.
+  if (settings.scheduler === 'here') return tasks.some(isQueued) ? 0 : 1;
   if (settings.max_concurrent === 0) return Infinity;
   const batches =
     tasks.filter((task) => !task.job.pool && isQueued(task)).length + unassignedBatches(snapshot).length;

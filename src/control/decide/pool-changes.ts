@@ -1,5 +1,5 @@
 // Keeps the pools' queues in step with the run: adds what needs a job, and ends workers and pools that are not needed.
-import { byId, entryOf, groupBy, largest } from '../../common/collections.js';
+import { byId, entryOf, groupBy, largest, unique } from '../../common/collections.js';
 import { isUnfinished } from '../../common/events.js';
 import { largestOf } from '../../plan/job-size.js';
 import { isProvisional } from '../../plan/provisional.js';
@@ -18,7 +18,7 @@ import { activeWorkers, rangesOf } from './unassigned-commands.js';
 export function poolChanges(snapshot: Snapshot): Action[] {
   const claims = claimsOfWithdrawn(snapshot);
   if (claims.length > 0) return claims;
-  const outdated = dismiss(outdatedWorkers(snapshot));
+  const outdated = dismiss(unique([...outdatedWorkers(snapshot), ...shortHandedSteps(snapshot)]));
   if (outdated.length > 0) return outdated;
   const additions = unassignedByPool(snapshot).flatMap(([pool, unassigned]) =>
     addToPool(snapshot, pool, unassigned),
@@ -156,6 +156,17 @@ function outdatedWorkers(snapshot: Snapshot): TaskState[] {
     const epoch = Math.max(ofAll, largest(pool.stages, epochOf));
     return activeWorkers(snapshot, pool).filter(({ job }) => job.number < epoch);
   });
+}
+
+/**
+ * Under `--here`: steps of which some workers have left for lack of work. The others are about to, and would leave
+ * nodes idle if they took new work alone. A new step has them all again.
+ */
+function shortHandedSteps(snapshot: Snapshot): TaskState[] {
+  const isShortHanded = ({ job, workerFiles = [] }: TaskState) =>
+    job.scheduler === 'here' &&
+    workerFiles.some((file) => file?.departure?.why === 'done' || file?.departure?.why === 'idle');
+  return snapshot.pools.flatMap((pool) => activeWorkers(snapshot, pool).filter(isShortHanded));
 }
 
 function shrink(snapshot: Snapshot, pool: PoolState): Action[] {

@@ -104,7 +104,7 @@ export async function checkNeeds(
       const most = largest(requests, (request) => request[dimension] ?? 0);
       if (most === 0 && dimension !== 'cpus') return [];
       const command = all[requests.findIndex((request) => request[dimension] === most)] ?? byId(all, 1);
-      const [limit = Infinity, key] = [limits[dimension], KEYS[dimension]];
+      const limit = limits[dimension] ?? Infinity;
       const isUnknown = isHere && dimension === 'megabytes' && limit === 0;
       if (most > limit && !isUnknown && !(dimension === 'megabytes' && learnsMemory(command, settings))) {
         const { holder, mend } = shortfallWords(settings, dimension, most);

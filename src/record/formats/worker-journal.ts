@@ -25,7 +25,12 @@ export interface Departure {
   time: number;
 }
 
-export type WorkerEntry = BatchEntry | Departure;
+/** For the workers on the job's other nodes: it has taken a command, and runs `setup` and the like first. */
+interface Preparing {
+  type: 'preparing';
+}
+
+export type WorkerEntry = BatchEntry | Preparing | Departure;
 
 export interface WorkerJournalFile extends BatchJournalFile {
   /** What its claims call it. */
@@ -55,7 +60,7 @@ export function readWorkerJournals(paths: RunPaths): Map<string, WorkerJournalFi
     readJournal<BatchHeader, WorkerEntry>(paths.workerJournal(name), listed).map((file) => ({
       ...file,
       name: journalFileName(file.path),
-      entries: file.entries.filter((entry) => entry.type !== 'left'),
+      entries: file.entries.filter((entry) => entry.type !== 'left' && entry.type !== 'preparing'),
       departure: file.entries.findLast((entry) => entry.type === 'left'),
     }));
   return new Map(names.map((name) => [name, filesOf(name)]));

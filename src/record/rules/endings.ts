@@ -69,7 +69,8 @@ export function failureReason({ end, journalFile }: Attempt, task: TaskState | u
     : wasKilled(end) || victims(journalFile, hadKernelKill) !== 'killed';
   if (ending === 'out_of_memory' && mayBeVictim) return ending;
   // Some schedulers kill at a limit without warning, and the command may go before the worker.
-  if ((ending === 'walltime' || ending === 'cpu_limit') && wasKilled(end) && !journalFile.closed)
+  if ((ending === 'walltime' || ending === 'cpu_limit') && wasKilled(end) && !journalFile.closed) {
     return ending;
+  }
   return end.reason ?? 'exit';
 }

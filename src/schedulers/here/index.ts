@@ -119,7 +119,10 @@ export class Here implements Scheduler {
   async cancel(ids: string[]): Promise<void> {
     const steps = ids.length > 0 ? await this.liveSteps(await this.transport.user()) : undefined;
     const own = ids.flatMap((id) => steps?.get(id) ?? []);
-    if (own.length > 0) await this.transport.call(queryCall(['scancel', '--signal=TERM', ...own]));
+    // As when Slurm ends a job, SIGCONT tells the workers not to believe an exit 0 that comes next.
+    for (const signal of own.length > 0 ? ['CONT', 'TERM'] : []) {
+      await this.transport.call(queryCall(['scancel', `--signal=${signal}`, ...own]));
+    }
   }
 
   /** Slurm's ids, by the steps' names. */

@@ -4,7 +4,8 @@ import type { Settings } from '../../settings/table.js';
 import { usesSrun } from '../process/slot-resources.js';
 import type { Result } from '../process/slots.js';
 import { type AttemptResult, attemptResultOf, outOfMemory } from './attempt-result.js';
-import { findStepKill, StepMessages } from './killed-steps.js';
+import { findStepKill } from './killed-steps.js';
+import { StepMessages } from './step-messages.js';
 import type { Worker } from './worker.js';
 
 interface CommandToCheck {
@@ -28,12 +29,12 @@ export async function runAndCheck(
 
   const { steps } = result;
   const ranSteps = usesSrun(settings) || steps !== undefined || /\bsrun\b/.test(text);
-  const isSuccessSoFar = !result.cutShort && result.status === 0;
-  const stepKill = messages?.tellOfMemoryKill(ranSteps)
-    ? 'out_of_memory'
-    : messages && isSuccessSoFar && ranSteps
-      ? await findStepKill({ text, steps: usesSrun(settings) ? [] : (steps ?? []) }, messages, stop)
-      : undefined;
+  if (steps) messages?.readErrorFiles(steps);
+  const hasExited0 = !result.cutShort && result.status === 0;
+  // Under `launcher=srun`, the exit status is srun's own.
+  const toAskAbout = usesSrun(settings) ? [] : [...(steps?.ids ?? [])];
+  const stepKill =
+    messages && (await findStepKill({ text, hasExited0, ranSteps, steps: toAskAbout }, messages, stop));
   const wasKilled = !result.cutShort && (result.status === 137 || stepKill === 'out_of_memory');
   const lostProcess = await memoryKills?.mayHaveHit(killsBefore, wasKilled, stop);
   if (!result.cutShort) await job.holdResult({ ranMs, ranSteps });
@@ -45,16 +46,16 @@ export async function runAndCheck(
     killsCounted: memoryKills?.areAccountedFor || undefined,
   };
   // What was measured would be little more than srun's own use.
-  if (usesSrun(settings) || (steps && (mayLeaveNode || steps.length === 0))) {
+  if (usesSrun(settings) || (steps && (mayLeaveNode || steps.ids.size === 0))) {
     attemptResult = { ...attemptResult, cpuSeconds: undefined, maxRssBytes: undefined };
   }
   if (stepKill === 'cancelled' && attemptResult.outcome === 'succeeded') {
     const detail = 'its job step was cancelled';
     attemptResult = { ...attemptResult, outcome: 'failed', reason: 'signal', detail };
   }
-  if (stepKill === 'out_of_memory')
+  if (stepKill === 'out_of_memory') {
     attemptResult = outOfMemory(attemptResult, 'its job step ran out of memory');
-  else if (lostProcess && wasKilled) {
+  } else if (lostProcess && wasKilled) {
     attemptResult = outOfMemory(attemptResult, 'the kernel killed it for lack of memory');
   } else if (lostProcess) {
     attemptResult = outOfMemory(

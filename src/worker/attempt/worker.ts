@@ -131,7 +131,7 @@ export class Worker {
     if (!(await eventually(() => this.hasStartedAny, Infinity, this.stop)) || this.stop.aborted) return;
     this.isOutOfTime = true;
     const signal = checkpoint.signal as NodeJS.Signals;
-    if (this.slots.checkpoint(signal) && !(await this.job.signalSteps(signal, this.slots.steps))) {
+    if (this.slots.checkpoint(signal) && !(await this.job.signalSteps(signal, this.slots.stepIds))) {
       this.warn(spec, `scancel failed on ${this.node}, so the programs under srun did not get ${signal}`);
     }
   }

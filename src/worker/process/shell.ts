@@ -9,7 +9,7 @@ import { type Invocation, toShellCode } from './invocation.js';
 import { descendantsOf, peakBytes } from './memory-use.js';
 import { MAKE_OUTPUT_PIPE, OutputPipe } from './output-pipe.js';
 import { membersOf, type Tree, TREE_VARIABLE } from './process-tree.js';
-import { stepProcessesOf } from './step-processes.js';
+import { SeenSteps } from './seen-steps.js';
 
 const PREAMBLE = [
   // Job control gives each command a process group of its own.
@@ -61,8 +61,8 @@ export interface Exit {
   disturbed: boolean;
   /** Something that it started outlives it. */
   leftovers?: boolean;
-  /** If an `srun` was seen among its processes: those of its steps that were seen on this node, as `JOB.STEP`. */
-  steps?: string[];
+  /** Present if an `srun` was seen among its processes. */
+  steps?: SeenSteps;
   /** The shell died, so the command's status is unknown. */
   lost?: boolean;
   cpuSeconds?: number;
@@ -85,7 +85,7 @@ export class Shell {
     since: number;
     cpu: number;
     rss: number;
-    steps?: string[];
+    steps?: SeenSteps;
     /** At the last sample. */
     pids?: number[];
     resolve(exit: Exit): void;
@@ -148,17 +148,17 @@ export class Shell {
     return unique([...descendantsOf(this.tree.leader), ...(this.running?.pids ?? [])]);
   }
 
-  get steps(): string[] {
-    return this.running?.steps ?? [];
+  get stepIds(): string[] {
+    return [...(this.running?.steps?.ids ?? [])];
   }
 
   sample(processes: ProcessStat[]): void {
     if (!this.running) return;
     const members = membersOf(this.tree.leader, processes);
-    if (members.some(({ name }) => name === 'srun')) {
-      const inSteps = stepProcessesOf(this.tree.token, members, processes);
-      this.running.steps = unique([...(this.running.steps ?? []), ...inSteps.map(({ step }) => step)]);
-      members.push(...inSteps);
+    const sruns = members.filter(({ name }) => name === 'srun');
+    if (sruns.length > 0) {
+      const others = processes.filter((process) => !members.includes(process));
+      members.push(...(this.running.steps ??= new SeenSteps(this.tree.token)).look(sruns, others));
     }
     this.running.pids = members.map(({ pid }) => pid);
     this.running.rss = peakBytes(this.running.pids, this.running.rss);

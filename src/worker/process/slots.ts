@@ -123,8 +123,8 @@ export class Slots {
   }
 
   /** The job steps that the running commands have been seen to start. */
-  get steps(): string[] {
-    return [...this.shells.values()].flatMap(({ steps }) => steps);
+  get stepIds(): string[] {
+    return [...this.shells.values()].flatMap(({ stepIds }) => stepIds);
   }
 
   /** Says whether there are job steps that the signal has yet to reach. */

@@ -2,7 +2,7 @@ export class Shell {
   alive = true;
   tree = {};
   pids = [];
-  steps = [];
+  stepIds = [];
   busyMilliseconds = 0;
 
   constructor(environment, { log = {} }) {

@@ -11,7 +11,7 @@ const CHUNK_BYTES = 1 << 20;
 const LOOKS_FOR_ONE_OTHER = 4;
 
 type Header = NonNullable<BatchJournalFile['header']>;
-type Line = BatchEntry | (Header & { type: 'open' }) | { type: 'left' | 'close' };
+type Line = BatchEntry | (Header & { type: 'open' }) | { type: 'preparing' | 'left' | 'close' };
 
 interface Peer {
   path: string;
@@ -21,6 +21,7 @@ interface Peer {
   toSkip: number;
   /** The commands that it was last seen to run, with the epochs of those attempts. */
   running: Map<number, number>;
+  isPreparing?: boolean;
 }
 
 export class Peers {
@@ -68,16 +69,17 @@ export class Peers {
     }
   }
 
-  /** Whether a live worker in that task of the scheduler's runs a command. While one does, only that one is read. */
+  /** Whether a live worker in that task of the scheduler's is at work. While one is, only that one is read. */
   isAnyBusyIn(task: string | undefined): boolean {
     const siblings = () => [...this.open].filter(({ header }) => !header || header.id === task);
+    const wasBusy = ({ running, isPreparing }: Peer) => running.size > 0 || isPreparing === true;
     const isBusy = (peer: Peer) => {
       this.read(peer);
-      const { path, header, running } = peer;
-      const isAtWork = header?.id === task && running.size > 0 && this.open.has(peer);
+      const { path, header } = peer;
+      const isAtWork = header?.id === task && wasBusy(peer) && this.open.has(peer);
       return isAtWork && seemsLive({ path, header, entries: [], closed: false }, 0);
     };
-    if (siblings().some((peer) => peer.running.size > 0 && isBusy(peer))) return true;
+    if (siblings().filter(wasBusy).some(isBusy)) return true;
     this.findNew();
     return siblings().some(isBusy);
   }
@@ -101,7 +103,9 @@ export class Peers {
     this.open.delete(peer);
     this.open.add(peer);
     for (const line of this.newLines(peer)) {
+      peer.isPreparing = line.type === 'preparing';
       if (line.type === 'open') peer.header = line;
+      else if (line.type === 'preparing') continue;
       else if (!('command' in line)) this.open.delete(peer);
       else {
         const { job = 0, node = '' } = peer.header ?? {};

@@ -51,6 +51,10 @@ export class PoolRecorder extends Recorder {
     if (underway) underway.last = entry;
   }
 
+  notePreparing(): void {
+    this.journal.write({ type: 'preparing' });
+  }
+
   close({ log, ...departure }: Omit<Departure, 'type' | 'time'>): void {
     this.journal.write({
       type: 'left',

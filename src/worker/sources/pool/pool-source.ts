@@ -12,19 +12,17 @@ import type { Worker } from '../../attempt/worker.js';
 import type { Readiness } from '../readiness.js';
 import type { Source, Work } from '../source.js';
 import { BrokenNodeWatch } from './broken-node.js';
-import { Durations } from './durations.js';
 import { News } from './news.js';
 import { Packing } from './packing.js';
 import { PoolRecorder, type Underway } from './pool-recorder.js';
 import { Preparations } from './preparations.js';
 import { type Item, type OpenEntry, Queue } from './queue.js';
 import { ReconcileCalls } from './reconcile-calls.js';
+import { Timing } from './timing.js';
 
 const TICK_MS = 250;
 /** Claimed commands that have not started after this long are given back. */
 const HOLD_MS = 2000;
-/** A worker is fresh for this long, and until one of its commands ends. */
-const FRESH_MS = 5000;
 /** After this long without a tick the worker was frozen, and others may have given it up for dead. */
 const FROZEN_MS = 2000;
 
@@ -39,16 +37,14 @@ export class PoolSource implements Source {
   private readonly packing?: Packing;
   private readonly reconcileCalls: ReconcileCalls;
   private readonly nodeWatch: BrokenNodeWatch;
-  private readonly durations = new Durations();
+  private readonly timing: Timing;
   private readonly running = new Set<Item>();
   private readonly preparations: Preparations;
   /** By stage: why its commands cannot start here. */
   private readonly obstacles = new Map<number, Obstacle>();
   private readonly timer = setInterval(this.tick.bind(this), TICK_MS);
-  private readonly startedAt = Date.now();
   private readonly sleepers: (() => void)[] = [];
   private leaving?: Leaving;
-  private lastEnd?: number;
   private lastTick = 0;
   private lastAskedIfDismissed = 0;
   private allPassed = true;
@@ -74,10 +70,13 @@ export class PoolSource implements Source {
   ) {
     const { paths, node, stop } = worker;
     this.width = widthOf(job);
+    this.timing = new Timing(worker.job, job.settings);
     this.queue = new Queue(paths.pool(pool.number), recorder.name, { ...job, pool }, worker);
     this.readiness = this.queue.readiness;
     this.reconcileCalls = new ReconcileCalls(paths.dir, paths.pool(pool.number), pool.reconcileSeconds, stop);
-    this.preparations = new Preparations(worker, recorder.log);
+    this.preparations = new Preparations(worker, recorder.log, () => {
+      if ((pool.nodes ?? 1) > 1) recorder.notePreparing();
+    });
     this.nodeWatch = new BrokenNodeWatch(node, job.settings.worker_idle * 1000);
     this.news = new News(worker, { ...job, pool }, recorder.name, this.queue, this.nodeWatch);
     this.packing = worker.shares && new Packing(worker.shares, this.queue, worker.index);
@@ -133,7 +132,7 @@ export class PoolSource implements Source {
       claimSize: (entry, left) =>
         (entry.suspect ?? entry.forFreshWorker)
           ? 1
-          : this.durations.claimSize(entry.stage, left, atOnce(entry), this.pool.size),
+          : this.timing.durations.claimSize(entry.stage, left, atOnce(entry), this.pool.size),
       withRoom: (entries) => packing?.withRoom(entries) ?? entries,
     });
   }
@@ -152,10 +151,6 @@ export class PoolSource implements Source {
     return Date.now() - this.lastTick > FROZEN_MS;
   }
 
-  private get isFresh(): boolean {
-    return this.lastEnd === undefined && Date.now() - this.startedAt < FRESH_MS;
-  }
-
   private isMeantForUs(entry: OpenEntry): boolean {
     const { stage, notOn, forNewJobs, fromJob } = entry;
     if (this.pool.workerRooms && !this.packing?.hasRoomEverFor(entry)) return false;
@@ -164,15 +159,8 @@ export class PoolSource implements Source {
     );
   }
 
-  /** Until one of its commands has ended it always has, so every worker tries one. */
-  private hasTimeFor({ stage, forFreshWorker, request }: OpenEntry): boolean {
-    if (forFreshWorker) return this.isFresh;
-    if (this.job.settings.checkpoint) return true;
-    const leftMs = this.worker.job.endsAt - Date.now();
-    if (this.job.settings.scheduler === 'here' && (request?.seconds ?? 0) * 1000 > leftMs) return false;
-    const isUntried =
-      this.lastEnd === undefined && (!request?.seconds || this.isFresh || this.running.size === 0);
-    return isUntried || this.durations.wouldFit(stage, leftMs, request?.seconds);
+  private hasTimeFor(entry: OpenEntry): boolean {
+    return this.timing.hasTimeFor(entry, this.running.size > 0);
   }
 
   private wouldJoinSuspect({ suspect }: OpenEntry): boolean {
@@ -191,7 +179,7 @@ export class PoolSource implements Source {
       if (error instanceof RecordError && this.running.size > 0) return false;
       throw error;
     }
-    if (this.queue.ready.length > readyBefore && this.isPastIdleTime) this.reconcileCalls.soon();
+    if (this.queue.ready.length > readyBefore && this.timing.isPastIdleTime) this.reconcileCalls.soon();
     if (this.doubtsNode && this.nodeWatch.isBroken()) {
       const suspects = this.nodeWatch.quickFailures.map(({ id }) => id);
       const detail = `${suspects.length} commands in a row failed at once on ${this.worker.node}, while they succeed elsewhere`;
@@ -209,8 +197,7 @@ export class PoolSource implements Source {
     // The job holds this node for as long as any of its workers is busy, and nothing would bring this one back.
     if (this.news.isSiblingBusy) return undefined;
     if (ready.length === 0 && !this.readiness.isAwaiting && !this.expectsMore) return { why: 'done' };
-    const idleMs = Date.now() - Math.max(this.lastEnd ?? this.startedAt, this.news.siblingBusyAt);
-    return idleMs >= this.job.settings.worker_idle * 1000 ? { why: 'idle' } : undefined;
+    return this.timing.hasIdledEnough(this.news.siblingBusyAt) ? { why: 'idle' } : undefined;
   }
 
   /** The plan may still grow. A worker that cannot call `reconcile` makes way for the follow-up job. */
@@ -223,7 +210,7 @@ export class PoolSource implements Source {
     const { id, entry } = item;
     const { spec } = entry;
     const underway: Underway = {
-      origin: { lot: entry.number, fromJob: entry.fromJob, isFirst: this.isFresh || undefined },
+      origin: { lot: entry.number, fromJob: entry.fromJob, isFirst: this.timing.isFresh || undefined },
     };
     let began = Date.now();
     this.running.add(item);
@@ -260,9 +247,8 @@ export class PoolSource implements Source {
 
   private learnFrom(item: Item, end: EndEntry, milliseconds: number): void {
     const readyBefore = this.queue.ready.length;
-    this.lastEnd = Date.now();
     this.allPassed &&= passes(end);
-    this.durations.add(item.entry.stage, milliseconds);
+    this.timing.noteEnd(item.entry.stage, milliseconds);
     this.nodeWatch.noteOwn(item, end.outcome === 'failed', milliseconds);
     this.news.hear(end);
     this.news.noteActivity();
@@ -272,11 +258,7 @@ export class PoolSource implements Source {
       this.reconcileCalls.forGrowth(this.recorder.flush());
     }
     // Workers may have left while the barrier was closed.
-    if (this.queue.ready.length > readyBefore && this.isPastIdleTime) this.reconcileCalls.soon();
-  }
-
-  private get isPastIdleTime(): boolean {
-    return Date.now() - this.startedAt >= this.job.settings.worker_idle * 1000;
+    if (this.queue.ready.length > readyBefore && this.timing.isPastIdleTime) this.reconcileCalls.soon();
   }
 
   /** A closed pool has no claims left, so all its commands would seem free. */
@@ -305,7 +287,7 @@ export class PoolSource implements Source {
     this.heedDismissal(this.wasFrozen);
     this.lastTick = Date.now();
     if (queue.isHolding && (this.leaving ?? Date.now() - queue.heldSince > HOLD_MS)) {
-      for (const { entry } of this.running) this.durations.forget(entry.stage);
+      for (const { entry } of this.running) this.timing.durations.forget(entry.stage);
       queue.giveBack();
       // The others may have found the queue empty, and left.
       if (!this.leaving) this.reconcileCalls.soon();

@@ -16,6 +16,7 @@ export class Preparations {
   constructor(
     private readonly worker: Worker,
     private readonly log: MainLog,
+    private readonly onBegin: () => void,
   ) {}
 
   /**
@@ -24,6 +25,7 @@ export class Preparations {
    */
   of(spec: JobSpec, slot: number, stillNeeded: () => JobSpec[]): Prepared {
     const begin = async () => {
+      this.onBegin();
       const isInUse = stillNeeded().some((other) => hasOwnLines(other) && this.made.has(keyOf(other)));
       if (!isInUse) await this.tearDown(hasOwnLines);
       return prepareNode(this.worker, spec, this.log, slot);

@@ -1,0 +1,57 @@
+// Time limits, which Slurm counts in minutes, and a node that goes down.
+import { describe, expect } from 'vitest';
+import { linesOf } from '../support/mpi.js';
+import { gated, mark, needsHost, soon, statesOf, test, times } from '../support/workspace.js';
+
+/** It saves half its work on SIGTERM, and exits 0. */
+const HIDES_ITS_END =
+  '#!/bin/sh\ntrap "exit 0" TERM; until [ -e go ]; do sleep 0.1; done; echo whole >> trace\n';
+
+describe.concurrent.for(['main', 'old'])('at the time limit of the %s Slurm', (cluster) => {
+  const on = (ws, skip) => (needsHost(skip), ws.useSlurm(cluster).write('program', HIDES_ITS_END, 0o755), ws);
+
+  test.for([
+    ['in a step of its own', 'srun ./program 2> /dev/null', []],
+    ['under the workers of two nodes', 'exec ./program', ['--workers', 1, '--nodes_count', 2]],
+  ])('a program %s is no success', async ([, line, flags], { ws, skip }) => {
+    await on(ws, skip).submit([line, `${line} `, 'wait', mark('next')], '--walltime', 1, '--wait', ...flags);
+    const states = await ws.states();
+    expect([states[0], states.includes('succeeded'), ws.trace()]).toEqual(['failed:walltime', false, []]);
+  });
+
+  test('--here ends, and update goes on in the next allocation', async ({ ws, skip }) => {
+    on(ws, skip).write('cmds.in', [mark('first'), 'wait', 'exec ./program']);
+    const options = ['--nodes=2', '--output=out', '--time=1'];
+    await ws.exec('sbatch', [...options, '--wait', '--wrap=slurmrunner update cmds.in --here']);
+    expect(await ws.states(), ws.read('out')).toEqual([
+      'succeeded',
+      expect.stringMatching(/cancelled|walltime/),
+    ]);
+    ws.write('go');
+    await ws.exec('sbatch', [...options, '--wait', '--wrap=slurmrunner update cmds.in --here']);
+    expect([await ws.states(), ws.trace()], ws.read('out')).toEqual([
+      times(2, 'succeeded'),
+      ['first', 'whole'],
+    ]);
+  });
+});
+
+test('a node that fails costs only the command that it ran', async ({ ws, skip }) => {
+  needsHost(skip);
+  const lines = ['a', 'b', 'c'].map((name) => `echo $SLURMD_NODENAME >> ${name}.on; ${gated(name)}`);
+  const run = ws.useSlurm('stalling').submit(lines, '--workers', 1, '--nodes_count', 3, '--wait');
+  await ws.until(() => ['a', 'b', 'c'].every((name) => ws.exists(`${name}.started`)));
+  const [, middle] = ['a', 'b', 'c'].map((name) => [linesOf(ws, `${name}.on`)[0], name]).sort();
+  await ws.admin('scontrol', 'update', `nodename=${middle[0]}`, 'state=down', 'reason=test');
+  await soon(() => ws.list('logs/latest/plan/1/pools/1/lots')).toEqual(['1', '2']);
+  ws.write('go');
+  await run;
+  await ws.admin('scontrol', 'update', `nodename=${middle[0]}`, 'state=resume');
+  const status = await ws.status();
+  expect([statesOf(status), ws.trace().sort(), status.pools[0].gone]).toEqual([
+    times(3, 'succeeded'),
+    ['a', 'b', 'c'],
+    1,
+  ]);
+  expect(status.commands.map(({ attempts }) => attempts.length).sort()).toEqual([1, 1, 2]);
+});
