@@ -1,11 +1,11 @@
 // Under `--here` a pool's job is a step in the user's allocation, and takes its size from that.
 import { largest } from '../common/collections.js';
-import type { NodeSize } from '../settings/ranks.js';
-import { roomOfNodes } from '../settings/requests.js';
+import { firstToHold, type NodeSize, ranksOn } from '../settings/ranks.js';
+import { type Request, roomOfNodes } from '../settings/requests.js';
 import type { Given } from '../settings/table.js';
 import { type JobSize, OWN_MEGABYTES } from './job-size.js';
 
-/** What the allocation's nodes have for commands. */
+/** What nodes have left for commands, beside a worker. */
 export function withoutOwnMemory(nodes: NodeSize[]): NodeSize[] {
   const left = (megabytes: number) => Math.max(Math.ceil(megabytes / 2), megabytes - OWN_MEGABYTES.pool);
   return nodes.map((node) => ({ ...node, megabytes: left(node.megabytes) }));
@@ -14,6 +14,12 @@ export function withoutOwnMemory(nodes: NodeSize[]): NodeSize[] {
 export function largestNode(nodes: NodeSize[]): NodeSize {
   const most = (key: keyof NodeSize) => largest(nodes, (node) => node[key]);
   return { cpus: most('cpus'), megabytes: most('megabytes'), gpus: most('gpus') };
+}
+
+/** How many of the nodes the request takes. Infinite if they are not enough. */
+export function nodesInAllocation(nodes: NodeSize[], request: Request): number {
+  const fitsOne = nodes.some((node) => ranksOn(node, request) >= (request.ranks ?? 1));
+  return fitsOne ? 1 : (firstToHold(nodes, request)?.length ?? Infinity);
 }
 
 /** With `cpus_per_task`, `procs` only says how a job of that size would be shared. */

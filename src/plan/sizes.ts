@@ -10,7 +10,7 @@ import { isAttended } from '../settings/schedulers.js';
 import { type Request, requestOf, type RetryLevel, type Sizing } from '../settings/requests.js';
 import { atRetryLevel, mayResubmit } from '../settings/retry-level.js';
 import type { Given, Settings } from '../settings/table.js';
-import { largestNode, sizeInAllocation, slotsOnNode, withoutOwnMemory } from './allocation.js';
+import { nodesInAllocation, sizeInAllocation, slotsOnNode, withoutOwnMemory } from './allocation.js';
 import { commandsOf } from './build.js';
 import { type JobSize, jobSize, setRoom, statesNeeds } from './job-size.js';
 import type { Command, Plan } from './types.js';
@@ -35,6 +35,8 @@ export class Sizes {
   /** Whether any command of the run states a need. Under `--here` they are all packed as if they did. */
   readonly areStated: boolean;
   readonly overrides: Sizing['overrides'];
+  /** Under `--here`: what each node has for commands. */
+  readonly allocation: NodeSize[];
   private readonly needs: StageNeeds[];
   private readonly settings = new Map<number, Settings>();
   private readonly workerNodes = new Map<number, number>();
@@ -47,6 +49,7 @@ export class Sizes {
     private readonly nodes: KnownNodes = {},
   ) {
     this.overrides = Object.fromEntries(REQUEST_KEYS.map((key) => [key, overrides[key]]));
+    this.allocation = withoutOwnMemory(nodes.here ?? []);
     this.needs = plan.stages.map(() => ({
       isStated: false,
       learns: false,
@@ -89,8 +92,7 @@ export class Sizes {
     const commands = ids.map((id) => byId(this.plan.commands, id));
     const { stage } = byId(commands, 1);
     if (!this.isPacked(stage) || this.settingsOf(stage).scheduler === 'local') return undefined;
-    const hasNodes = (this.settingsOf(stage).nodes_count ?? 1) > 1;
-    const isWide = commands.some((each) => (hasNodes ? this.requestOf(each).ranks : this.isWide(each)));
+    const isWide = commands.some((command) => this.isSpread(command));
     return this.sizeOf(commands, { stage, retryLevel, isWide }, 'batch');
   }
 
@@ -104,18 +106,25 @@ export class Sizes {
     return this.sizeOf(own, { stage, retryLevel, isWide }, 'pool');
   }
 
-  /** Under `--here`: what each node has for commands. */
-  get allocation(): NodeSize[] {
-    return withoutOwnMemory(this.nodes.here ?? []);
-  }
-
   /** Whether the command's ranks need more than one node. */
   isWide(command: Command): boolean {
-    return this.needsOf(command.stage).hasRanks && this.nodesFor(command) > 1;
+    return this.hasRanks(command) && this.nodesFor(command) > 1;
   }
 
+  /** Whether it runs in a wide job. A batch of several nodes spreads any ranks over them. */
+  isSpread(command: Command): boolean {
+    const settings = this.settingsOf(command.stage);
+    const hasNodes = settings.scheduler === 'slurm' && !usesPool(settings) && (settings.nodes_count ?? 1) > 1;
+    return hasNodes ? this.hasRanks(command) : this.isWide(command);
+  }
+
+  /** Infinite if the allocation of `--here` cannot hold it. A guess at its memory adds no node. */
   nodesFor(command: Command): number {
-    return nodesFor(this.requestOf(command), this.nodeOf(command.stage));
+    const request = this.requestOf(command);
+    const amounts = request.isGuess ? { ...request, megabytes: undefined } : request;
+    return this.isHere(command.stage)
+      ? nodesInAllocation(this.allocation, amounts)
+      : nodesFor(amounts, this.nodeOf(command.stage));
   }
 
   /** On how many nodes a job of the stage's pool runs a worker. The other nodes, if any, are for its commands' `srun`. */
@@ -134,7 +143,7 @@ export class Sizes {
   /** Its `srun` or `mpirun` has no ranks of its own, and so starts the tasks of the whole job. */
   firstToTakeWholeJob(stage: number): Command | undefined {
     return commandsOf(this.plan, byId(this.plan.stages, stage)).find(
-      (command) => namesLauncher(command.text) && !this.requestOf(command).ranks,
+      (command) => namesLauncher(command.text) && !this.hasRanks(command),
     );
   }
 
@@ -180,12 +189,15 @@ export class Sizes {
     return entryOf(this.settings, stage, () => resolveSettings(this.layerOf(stage).given));
   }
 
+  private hasRanks(command: Command): boolean {
+    return this.needsOf(command.stage).hasRanks && this.requestOf(command).ranks !== undefined;
+  }
+
   private isHere(stage: number): boolean {
     return this.settingsOf(stage).scheduler === 'here';
   }
 
   private nodeOf(stage: number): NodeSize {
-    if (this.isHere(stage)) return largestNode(this.allocation);
     const [usual] = withoutOwnMemory(this.nodes[nodesKeyOf(this.settingsOf(stage))] ?? []);
     return nodeOfStage(this.settingsOf(stage).scheduler === 'slurm' ? this.givenFor(stage) : {}, usual);
   }
