@@ -206,7 +206,7 @@ describe.concurrent('checkpoint', () => {
     slurm.write('count', COUNTER, 0o755);
     const [id] = jobIds(
       await slurm.submit(
-        ['./count 50 a >> trace'],
+        ['./count until-restarted a >> trace'],
         '--walltime',
         10,
         '--checkpoint',

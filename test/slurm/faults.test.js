@@ -156,7 +156,7 @@ describe.concurrent('a run comes whole through', () => {
   test('the same script submitted twice', async ({ slurm }) => {
     await startChain(slurm);
     const { stdout: copy } = await slurm.exec('sbatch', ['--parsable', 'logs/001_job.sh']);
-    await soon(() => slurm.queue()).toContain(`${copy} RUNNING`);
+    await slurm.until(async () => !(await slurm.queue()).includes(`${copy} PENDING`));
     await expectWhole(slurm, ABCD);
   });
 

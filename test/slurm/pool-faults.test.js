@@ -89,8 +89,8 @@ describe.concurrent('a fault in a pool', () => {
     // Slurm does not know of this process, as when it has given up on a node.
     const frozen = slurm.exec('bash', [script], { env: { SLURM_ARRAY_TASK_ID: '1' } });
     const journal = 'logs/latest/plan/1/workers/1-1.1.jsonl';
-    await slurm.until(() => slurm.exists(journal) && slurm.read(journal).endsWith('\n'));
-    const { pid } = JSON.parse(slurm.read(journal)).process;
+    await slurm.until(() => slurm.exists(journal) && slurm.read(journal).includes('\n'));
+    const { pid } = JSON.parse(slurm.read(journal).split('\n')[0]).process;
     process.kill(pid, 'SIGSTOP');
     await slurm.exec('scancel', [`${job}_1`]);
     slurm.write('go');

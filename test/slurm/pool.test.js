@@ -105,7 +105,8 @@ describe.concurrent('a pool', () => {
     );
     const followUp = (await slurm.queue()).map((row) => row.split(' ')[0]).find((job) => !job.startsWith(id));
     await slurm.exec('scontrol', ['release', `${id}_0,${followUp}`]);
-    await soon(() => slurm.queue()).toEqual([expect.not.stringContaining(`${id}_`)]);
+    await slurm.until(() => slurm.exists('last.started'));
+    await soon(async () => (await slurm.queue()).filter((row) => row.startsWith(`${id}_`))).toEqual([]);
     slurm.write('go');
     expect((await slurm.unattendedEnd()).state).toBe('succeeded');
   });

@@ -82,9 +82,9 @@ describe.concurrent('a job that is suspended', () => {
 
 describe.concurrent('a job that is preempted, with time to save', () => {
   test.for([
-    ['n1', 'srun ./count 200 a >> trace', []],
-    ['n2', './count 200 a >> trace', ['--launcher', 'srun']],
-    ['n3', './count 200 a >> trace', ['--checkpoint', 'USR1@60', '--walltime', 60]],
+    ['n1', 'srun ./count until-restarted a >> trace', []],
+    ['n2', './count until-restarted a >> trace', ['--launcher', 'srun']],
+    ['n3', './count until-restarted a >> trace', ['--checkpoint', 'USR1@60', '--walltime', 60]],
   ])(
     'is not taken for finished, and goes on later: on %s, %s %j',
     async ([node, line, flags], { preempting }) => {

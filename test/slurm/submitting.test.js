@@ -242,7 +242,6 @@ describe.concurrent('on Slurm', () => {
 
   test('a process table is written with nobody watching', async ({ slurm }) => {
     await slurm.submit(['exit 5'], '--process_table', 'table.md');
-    await slurm.until(() => slurm.exists('table.md'));
-    expect(slurm.read('table.md')).toContain('| exit 5 | 5 |');
+    await soon(() => slurm.read('table.md')).toContain('| exit 5 | 5 |');
   });
 });
