@@ -132,6 +132,19 @@ export default defineConfig(
   },
   { files: ['**/*.browser.js'], languageOptions: { globals: globals.browser } },
   { files: ['test/simulation/stand-ins/*'], languageOptions: { globals: { simulated: 'readonly' } } },
+  {
+    files: ['test/**'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector:
+            "MemberExpression[object.object.name='describe'][object.property.name='concurrent'][property.name='for']",
+          message: 'Vitest runs these one by one. Use describe.for(cases)(name, { concurrent: true }, body).',
+        },
+      ],
+    },
+  },
   layering,
   sharedReading,
   // `on_end` gets what `status` would print.

@@ -45,7 +45,7 @@ describe.concurrent('more slots than GPUs', () => {
   });
 });
 
-describe.concurrent.for(Object.keys(BACKENDS))('scratch and teardown on %s', (backend) => {
+describe.for(Object.keys(BACKENDS))('scratch and teardown on %s', { concurrent: true }, (backend) => {
   const USE =
     'echo $TMPDIR >> dirs; mkdir $TMPDIR/d && ln -s $PWD/keep $TMPDIR/d/link && chmod 500 $TMPDIR/d';
   const prepare = (ws, skip) => {

@@ -15,7 +15,7 @@ import {
 
 const ROWS = { ...BACKENDS, 'old Slurm': (ws, skip) => (needsHost(skip), ws.useSlurm('old')) };
 
-describe.concurrent.for(Object.keys(ROWS))('on %s', (backend) => {
+describe.for(Object.keys(ROWS))('on %s', { concurrent: true }, (backend) => {
   const on = (skip, name) => {
     const ws = new Workspace(name);
     ROWS[backend](ws, skip);

@@ -240,7 +240,7 @@ describe.concurrent('PBS', () => {
   });
 });
 
-describe.concurrent.for(['OpenPBS', 'Grid Engine'])('%s', (backend) => {
+describe.for(['OpenPBS', 'Grid Engine'])('%s', (backend) => {
   test('climbs retry_walltime with nobody watching', async ({ ws, skip }) => {
     BACKENDS[backend](ws, skip);
     await ws.submit(

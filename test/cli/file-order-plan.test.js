@@ -17,7 +17,7 @@ const call = (command, ...options) => [
   command,
 ];
 
-describe.concurrent.for(MODES)('a tumour, %s,', ([, prepare]) => {
+describe.for(MODES)('a tumour, %s,', { concurrent: true }, ([, prepare]) => {
   test('waits for its normal, and for no other sample', async ({ ws, skip }) => {
     prepare(ws, skip).write('s.csv', SHEET);
     // The normal of t1 ends only when the other pair has been called, which a barrier would not allow.

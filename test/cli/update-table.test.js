@@ -123,11 +123,11 @@ test('the cases are the rows of the manual', () => {
   expect([...table].map(([, title]) => title).slice(2)).toEqual(Object.keys(CASES));
 });
 
-describe.concurrent.for([
+describe.for([
   ['locally', ['--local']],
   ['in batches', ['-c', 1]],
   ['in a pool', ['-c', 2, '--workers', 2]],
-])('update %s', ([mode, flags]) => {
+])('update %s', { concurrent: true }, ([mode, flags]) => {
   const isPossible = mode === 'locally' || machine.clusters;
   const ws = new Workspace();
   const update = () => ws.json('update', 'p.in', '--nosticky', '--wait', ...flags);

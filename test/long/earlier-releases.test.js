@@ -12,7 +12,7 @@ async function release(commit) {
   return join(dir, 'bin', 'slurmrunner.cjs');
 }
 
-describe.concurrent.for([
+describe.for([
   ['0631148', 1, ['--commands_per_node', 1]],
   ['595858a', 1, ['--commands_per_node', 1, '--retry_mem', '2x', '--mem', '500M']],
   ['595858a', 2, ['--workers', 2, '--procs', 1]],

@@ -9,7 +9,7 @@ const LET_THE_CACHE_SETTLE = 'sleep 35';
 const own = (name) => `echo $SLURMD_NODENAME >> ran.${name}`;
 const runs = async (folder) => (await folder.onServer('cat ran.*')).split('\n');
 
-describe.concurrent.for([3, 4])('on NFS version %i', (version) => {
+describe.for([3, 4])('on NFS version %i', (version) => {
   test('a job that was queued for long is seen to succeed', async ({ folderOn }) => {
     const folder = await folderOn(version);
     const id = await folder.submit(['echo hi > made'], HELD);

@@ -6,7 +6,7 @@ import { gated, soon, test } from '../support/workspace.js';
 const ON_END =
   '#HPC on_end=echo "$SLURMRUNNER_STATE $(basename "$SLURMRUNNER_RUN" | cut -c1-3) $(head -1 | cut -d: -f2)" >> trace';
 
-describe.concurrent.for(MODES)('on_end, %s,', ([, prepare]) => {
+describe.for(MODES)('on_end, %s,', { concurrent: true }, ([, prepare]) => {
   test('runs once with nobody waiting, and again after a resume that ran something', async ({ ws, skip }) => {
     await prepare(ws, skip).submit([ON_END, 'true', 'wait', 'test -e fixed', 'wait', 'true']);
     await soon(() => ws.trace()).toEqual(['failed job  1 succeeded, 1 failed, 1 blocked']);

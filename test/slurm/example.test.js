@@ -4,10 +4,10 @@ import { test, times } from '../support/workspace.js';
 const positionsIn = (vcf) => vcf.match(/^chr\d\t\d+/gm).map((line) => line.replace('\t', ':'));
 const onEveryChromosome = (...bases) => [1, 2, 3].flatMap((chr) => bases.map((base) => `chr${chr}:${base}`));
 
-describe.concurrent.for([
+describe.for([
   ['batches', []],
   ['a pool', ['--workers', 2]],
-])('the example pipeline in %s', ([, flags]) => {
+])('the example pipeline in %s', { concurrent: true }, ([, flags]) => {
   test('finds the variants, and a failed sample blocks only what needs it', async ({ slurm }) => {
     slurm.copy('examples/variants', '.');
     await slurm.exec('node', ['make-data.mjs']);

@@ -18,7 +18,7 @@ const valuesOf = ({ commands }, stage) =>
     .flatMap((each) => (each.stage === stage ? `${Object.values(each.values)} ${each.state}` : []))
     .sort();
 
-describe.concurrent.for(MODES)('a late list, %s,', ([, prepare]) => {
+describe.for(MODES)('a late list, %s,', { concurrent: true }, ([, prepare]) => {
   test('has only the files that were made, and is read again after a change', async ({ ws, skip }) => {
     prepare(ws, skip);
     ws.write('reads.fa', ['a', 'b', 'c']);

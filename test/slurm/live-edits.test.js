@@ -13,7 +13,7 @@ const pipeline = (work, gather = mark('gather')) => [
 ];
 const GATED = gated('"$s"');
 
-describe.concurrent.for(MODES)('a live run, %s,', ([mode, prepare]) => {
+describe.for(MODES)('a live run, %s,', { concurrent: true }, ([mode, prepare]) => {
   /** A local run stays in the foreground, so its end is given apart. */
   const begin = async (ws, skip, lines, started) => {
     prepare(ws, skip).write('samples', ['a']);

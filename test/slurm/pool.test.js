@@ -4,32 +4,36 @@ import { BACKENDS } from '../support/backends.js';
 import { gates, jobsOf, pool, poolOf, started } from '../support/pools.js';
 import { gated, jobIds, mark, marks, names, soon, statesOf, test, times } from '../support/workspace.js';
 
-describe.concurrent.for(['Slurm', 'Grid Engine', 'OpenPBS', 'Torque'])('a pool on %s', (backend) => {
-  test('runs each command once, in order of the stages, and resumes what failed', async ({ ws, skip }) => {
-    BACKENDS[backend](ws, skip);
-    const lines = [
-      ...marks(30),
-      'test -e fixed',
-      'wait',
-      mark('pooled'),
-      'wait',
-      '#HPC workers=0',
-      mark('batch'),
-    ];
-    await ws.submit(lines, ...pool(3));
-    const failed = await ws.unattendedEnd();
-    expect([failed.counts, ws.trace().sort()]).toEqual([
-      { succeeded: 30, failed: 1, blocked: 2 },
-      names(30).sort(),
-    ]);
-    ws.write('fixed');
-    await ws.run('resume');
-    expect([(await ws.unattendedEnd()).state, ws.trace().slice(30)]).toEqual([
-      'succeeded',
-      ['pooled', 'batch'],
-    ]);
-  });
-});
+describe.for(['Slurm', 'Grid Engine', 'OpenPBS', 'Torque'])(
+  'a pool on %s',
+  { concurrent: true },
+  (backend) => {
+    test('runs each command once, in order of the stages, and resumes what failed', async ({ ws, skip }) => {
+      BACKENDS[backend](ws, skip);
+      const lines = [
+        ...marks(30),
+        'test -e fixed',
+        'wait',
+        mark('pooled'),
+        'wait',
+        '#HPC workers=0',
+        mark('batch'),
+      ];
+      await ws.submit(lines, ...pool(3));
+      const failed = await ws.unattendedEnd();
+      expect([failed.counts, ws.trace().sort()]).toEqual([
+        { succeeded: 30, failed: 1, blocked: 2 },
+        names(30).sort(),
+      ]);
+      ws.write('fixed');
+      await ws.run('resume');
+      expect([(await ws.unattendedEnd()).state, ws.trace().slice(30)]).toEqual([
+        'succeeded',
+        ['pooled', 'batch'],
+      ]);
+    });
+  },
+);
 
 describe.concurrent('a pool', () => {
   test('takes a chain of six stages through one set of jobs', async ({ slurm }) => {
