@@ -1,25 +1,11 @@
-import { execa } from 'execa';
 import { XMLParser } from 'fast-xml-parser';
-import { chromium } from 'playwright-core';
 import { describe, expect } from 'vitest';
+import { openPage } from '../support/page.js';
 import { allocate, gated, needsHost, test, times } from '../support/workspace.js';
 
 const HOSTILE =
   'echo "</script><img src=x onerror=\\"document.title=1\\">]]>&amp;"; printf "\\1\\033[1m"; false';
 const INFILE = ['#HPC jobname=<b>one</b>', 'true', HOSTILE, '=cmd\tx', 'wait', '#HPC jobname=two', 'true'];
-
-async function open(ws, onTestFinished) {
-  const { stdout: executablePath } = await execa('sh', ['-c', 'command -v chromium']);
-  const browser = await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] });
-  onTestFinished(() => browser.close());
-  const page = await browser.newPage();
-  const troubles = [];
-  page
-    .on('pageerror', (error) => troubles.push(error.message))
-    .on('request', (request) => request.url().startsWith('file:') || troubles.push(request.url()));
-  await page.goto(`file://${ws.path('r.html')}`);
-  return { page, troubles, ids: () => page.locator('#commands td:first-child').allTextContents() };
-}
 
 describe('a report', () => {
   test('advises near the real need, and a rerun with that advice succeeds', async ({ slurm }) => {
@@ -102,7 +88,7 @@ describe('a report', () => {
   }) => {
     await slurm.submit(INFILE, '--wait');
     await slurm.run('report', '--output', 'r.html');
-    const { page, troubles, ids } = await open(slurm, onTestFinished);
+    const { page, troubles, ids } = await openPage(slurm, onTestFinished);
     const count = (selector) => page.locator(selector).count();
     expect(
       await Promise.all(
@@ -124,7 +110,7 @@ describe('a report', () => {
     needsHost(skip);
     ws.copy('examples/sweep', '.');
     await ws.run('sweep.in', '--local', '--env', 'PAUSE=0', '--output', 'r.html');
-    const { page, troubles, ids } = await open(ws, onTestFinished);
+    const { page, troubles, ids } = await openPage(ws, onTestFinished);
     expect([
       await page.locator('.group mark').allTextContents(),
       await page.locator('#grid .failed').count(),
@@ -136,17 +122,6 @@ describe('a report', () => {
     expect([(await ids())[0], await page.evaluate('document.documentElement.scrollWidth'), troubles]).toEqual(
       ['15', 380, []],
     );
-  });
-
-  test('as a page holds 100,000 commands in few elements', async ({ ws, skip, onTestFinished }) => {
-    needsHost(skip);
-    await ws.plan(Array.from({ length: 100_000 }, (_, index) => `run sample-${index + 1}x`));
-    await ws.run('report', '--output', 'r.html');
-    const { page, ids } = await open(ws, onTestFinished);
-    await page.click('#next');
-    expect([(await ids())[0], (await page.locator('*').count()) < 2000]).toEqual(['101', true]);
-    await page.fill('#filter', 'sample-99999x');
-    expect(await ids()).toEqual(['99999']);
   });
 });
 

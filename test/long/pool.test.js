@@ -1,8 +1,10 @@
-// Pools over minutes, on the real Slurm, with nobody watching. Run by `npm run test:long`.
+// Pools over minutes, with nobody watching. Run by `npm run test:long`.
 import fc from 'fast-check';
 import { describe, expect } from 'vitest';
 import { pause } from '../../src/common/time.ts';
-import { mark, names, test } from '../support/workspace.js';
+import { BACKENDS } from '../support/backends.js';
+import { pool } from '../support/pools.js';
+import { mark, names, statesOf, test } from '../support/workspace.js';
 
 describe.concurrent('a pool', () => {
   test('outlasts its walltime, and has no command cut off', async ({ slurm }) => {
@@ -15,6 +17,18 @@ describe.concurrent('a pool', () => {
       12,
     ]);
   });
+
+  test.for(['OpenPBS', 'Grid Engine'])(
+    'on %s gives a command that was cut off a fresh worker, and fails one that had a whole walltime',
+    async (backend, { ws, skip }) => {
+      BACKENDS[backend](ws, skip);
+      // The first worker must have time left for the second command, however slowly it starts.
+      const lines = ['true', `test -e again || { touch again; sleep 600; }; ${mark('a')}`, 'sleep 600'];
+      await ws.submit(lines, ...pool(1, '--walltime', '15s'));
+      const status = await ws.unattendedEnd();
+      expect([statesOf(status), ws.trace()]).toEqual([['succeeded', 'succeeded', 'failed:walltime'], ['a']]);
+    },
+  );
 
   test.for([1, 2, 3])(
     'loses nothing and repeats no success under faults of seed %i',

@@ -162,18 +162,6 @@ describe.concurrent('a fault in a pool', () => {
     await soon(() => slurm.trace()).toContain('c');
     expect([(await slurm.unattendedEnd()).state, slurm.trace()]).toEqual(['succeeded', ['a', 'b', 'c']]);
   });
-
-  test.for(['OpenPBS', 'Grid Engine'])(
-    'on %s gives a command that was cut off a fresh worker, and fails one that had a whole walltime',
-    async (backend, { ws, skip }) => {
-      BACKENDS[backend](ws, skip);
-      // The first worker must have time left for the second command, however slowly it starts.
-      const lines = ['true', `test -e again || { touch again; sleep 600; }; ${mark('a')}`, 'sleep 600'];
-      await ws.submit(lines, ...pool(1, '--walltime', '15s'));
-      const status = await ws.unattendedEnd();
-      expect([statesOf(status), ws.trace()]).toEqual([['succeeded', 'succeeded', 'failed:walltime'], ['a']]);
-    },
-  );
 });
 
 describe.concurrent('a success that is taken back', () => {

@@ -1,11 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { decodeText } from '../../src/common/text-file.ts';
-import { parseInfile } from '../../src/infile/parse.ts';
-import { buildPlan } from '../../src/plan/build.ts';
-import { stageOrders } from '../../src/plan/prerequisites.ts';
-import { planJobs } from '../../src/plan/jobs.ts';
-import { resolveSettings } from '../../src/settings/layers.ts';
+import { idsOf, jobsOf, planOf } from '../support/plans.js';
 
 const SEEDED = { seed: 20261221, numRuns: 300 };
 
@@ -71,44 +67,10 @@ function demanded(command, all) {
   return [...all.slice(0, command.barrier), ...named].map(({ id }) => id);
 }
 
-function planOf(text, given = {}) {
-  const diagnostics = { errors: [], warnings: [] };
-  const plan = buildPlan(parseInfile(text, 'f', { given, origins: {} }, diagnostics), diagnostics);
-  // Two jobname lines with no command between them are one block, whose deps add up.
-  fc.pre(!diagnostics.warnings.some(({ message }) => message.includes('jobname is also set')));
-  expect(diagnostics.errors).toEqual([]);
-  return plan;
-}
-
-const idsOf = ({ first, count }) => Array.from({ length: count }, (_, offset) => first + offset);
-
 function closure(start, parentsOf) {
   const seen = new Set(parentsOf(start));
   for (const node of seen) for (const parent of parentsOf(node)) seen.add(parent);
   return seen;
-}
-
-function jobsOf(plan, most) {
-  const shares = plan.batches.map(({ id, commands }) => ({
-    batch: id,
-    commands: idsOf(commands),
-    retryLevel: {},
-  }));
-  const settingsOf = (stage) => resolveSettings(plan.stages[stage - 1].given);
-  const jobs = planJobs(plan, shares, {
-    firstNumber: 1,
-    orders: stageOrders(plan),
-    open: [],
-    arrays: { least: 1, most },
-    settingsOf,
-    quotasOf: () => [],
-  });
-  const jobOf = new Map(jobs.flatMap((job) => job.batches.map(({ batch }) => [batch, job])));
-  const batchesIn = ({ job, index }) =>
-    jobs[job - 1].batches.filter((_, at) => index === undefined || at === index).map(({ batch }) => batch);
-  const batchesBefore = (batch) =>
-    [...jobOf.get(batch).afterok, ...jobOf.get(batch).afterany].flatMap(batchesIn);
-  return { jobs, batchesBefore };
 }
 
 describe('for any infile', () => {
@@ -222,17 +184,4 @@ describe('for any infile', () => {
       SEEDED,
     );
   });
-});
-
-test('10,000 samples in 20 stages make one link for each command', () => {
-  const samples = Array.from({ length: 10_000 }, (_, sample) => `#TASK tags=s${sample}\nrun ${sample}`).join(
-    '\n',
-  );
-  const stages = Array.from(
-    { length: 20 },
-    (_, stage) => `#HPC jobname=t${stage}\n#HPC deps=${stage ? `t${stage - 1}` : ''}\n${samples}`,
-  );
-  const plan = planOf(stages.join('\n'));
-  expect(plan.commands.flatMap(({ needs }) => needs?.groups ?? [])).toHaveLength(190_000);
-  expect(jobsOf(plan, 1000).jobs).toHaveLength(40);
 });

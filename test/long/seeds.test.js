@@ -1,0 +1,4 @@
+import { test } from 'vitest';
+import { playSeeds } from '../simulation/play-seeds.js';
+
+test('the guarantee holds under the seeds that `npm test` leaves out', () => playSeeds('101-200'));
