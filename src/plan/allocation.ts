@@ -1,6 +1,6 @@
 // Under `--here` a pool's job is a step in the user's allocation, and takes its size from that.
 import { largest } from '../common/collections.js';
-import { firstToHold, type NodeSize, ranksOn } from '../settings/ranks.js';
+import { firstToHold, fitsOn, type NodeSize } from '../settings/ranks.js';
 import { type Request, roomOfNodes } from '../settings/requests.js';
 import type { Given } from '../settings/table.js';
 import { type JobSize, OWN_MEGABYTES } from './job-size.js';
@@ -18,7 +18,7 @@ export function largestNode(nodes: NodeSize[]): NodeSize {
 
 /** How many of the nodes the request takes. Infinite if they are not enough. */
 export function nodesInAllocation(nodes: NodeSize[], request: Request): number {
-  const fitsOne = nodes.some((node) => ranksOn(node, request) >= (request.ranks ?? 1));
+  const fitsOne = nodes.some((node) => fitsOn(node, request));
   return fitsOne ? 1 : (firstToHold(nodes, request)?.length ?? Infinity);
 }
 

@@ -118,13 +118,12 @@ export class Sizes {
     return hasNodes ? this.hasRanks(command) : this.isWide(command);
   }
 
-  /** Infinite if the allocation of `--here` cannot hold it. A guess at its memory adds no node. */
+  /** Infinite if the allocation of `--here` cannot hold it. */
   nodesFor(command: Command): number {
     const request = this.requestOf(command);
-    const amounts = request.isGuess ? { ...request, megabytes: undefined } : request;
     return this.isHere(command.stage)
-      ? nodesInAllocation(this.allocation, amounts)
-      : nodesFor(amounts, this.nodeOf(command.stage));
+      ? nodesInAllocation(this.allocation, request)
+      : nodesFor(request, this.nodeOf(command.stage));
   }
 
   /** On how many nodes a job of the stage's pool runs a worker. The other nodes, if any, are for its commands' `srun`. */

@@ -9,17 +9,24 @@ export interface NodeSize {
   gpus: number;
 }
 
-/** A request or a share. Its amounts are for all its ranks together. */
-type Amounts = Partial<NodeSize> & { ranks?: number };
+/** A request or a share. Its amounts are for all its ranks together. A guess at its memory rules out no node. */
+type Amounts = Partial<NodeSize> & { ranks?: number; isGuess?: true };
 
 /** How many of its ranks the node holds. */
-export function ranksOn(node: NodeSize, { ranks = 1, cpus = ranks, megabytes, gpus }: Amounts): number {
+export function ranksOn(
+  node: NodeSize,
+  { ranks = 1, cpus = ranks, megabytes, gpus, isGuess }: Amounts,
+): number {
   const fitting = (has: number, needs = 0) => (needs > 0 ? Math.floor((has * ranks) / needs) : Infinity);
   return Math.min(
     fitting(node.cpus, cpus),
-    fitting(node.megabytes || Infinity, megabytes),
+    fitting(node.megabytes || Infinity, isGuess ? 0 : megabytes),
     fitting(node.gpus, gpus),
   );
+}
+
+export function fitsOn(node: NodeSize, amounts: Amounts): boolean {
+  return ranksOn(node, amounts) >= (amounts.ranks ?? 1);
 }
 
 /** How many such nodes its ranks need. It is 1 too where not even one rank fits, which more nodes would not mend. */

@@ -4,6 +4,7 @@ import type { Command } from '../../plan/types.js';
 import { type EndEntry, memoryObserved } from '../../record/formats/batch-journal.js';
 import type { StageSpec } from '../../record/formats/job-spec.js';
 import type { Observation } from '../../settings/estimate.js';
+import { fitsOn, type NodeSize } from '../../settings/ranks.js';
 import {
   ENOUGH_OBSERVATIONS,
   learnsMemory,
@@ -28,15 +29,28 @@ export class Shares {
   readonly free: FreeRoom;
   private readonly observed = new Map<number, Observation[]>();
 
-  constructor(room: Room) {
-    this.free = new FreeRoom(room);
+  /** `ownNode` is given where the nodes of a job may differ, and `room` is that of the largest. */
+  constructor(
+    room: Room,
+    private readonly ownNode?: NodeSize,
+  ) {
+    this.free = new FreeRoom({ ...room, ...ownNode });
+  }
+
+  /** False for a request that is for a larger node than this one. */
+  holds(request: Request): boolean {
+    return !this.ownNode || fitsOn(this.ownNode, request);
   }
 
   of(request: Request, spec: StageSpec): Share {
     if (request.isGuess && this.observedIn(spec).length >= ENOUGH_OBSERVATIONS) {
       this.free.headroom = HEADROOM * this.free.room.megabytes;
     }
-    return shareOf(request, spec.sizing?.room ?? this.free.room, this.observedIn(spec));
+    return shareOf(
+      request,
+      { ...(spec.sizing?.room ?? this.free.room), ...this.ownNode },
+      this.observedIn(spec),
+    );
   }
 
   allot(command: Command, spec: StageSpec): Promise<Allotment> {

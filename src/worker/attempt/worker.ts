@@ -98,10 +98,9 @@ export class Worker {
     this.notices = new Notices(this.paths);
     this.cutoff = new EarlyCutoff(this.paths, this.plan, this.epochs);
     const { settings, number, pool } = byId(options.specs, 1);
-    const stated = options.specs.find(({ sizing }) => sizing)?.sizing?.room;
-    const room = stated && { ...stated, ...pool?.workerRooms?.[this.nodeIndex] };
-    this.shares = room && new Shares(room);
-    const limit = usesSrun(settings) ? 0 : jobMegabytes(settings) || (room?.megabytes ?? 0);
+    const room = options.specs.find(({ sizing }) => sizing)?.sizing?.room;
+    this.shares = room && new Shares(room, pool?.workerRooms?.[this.nodeIndex]);
+    const limit = usesSrun(settings) ? 0 : jobMegabytes(settings) || (this.shares?.free.room.megabytes ?? 0);
     const note = (sizes: LastSizes) =>
       tolerantly(() => replaceFile(this.paths.lastSizes(number, this.index), JSON.stringify(sizes)));
     this.observer = new Observer(this.guard, limit);

@@ -39,11 +39,6 @@ export class FreeRoom {
     return this.free.cpus === 0;
   }
 
-  /** Whether it could start here at all. */
-  holds(share: Share): boolean {
-    return DIMENSIONS.every((each) => share[each] <= this.room[each]);
-  }
-
   /** Whether it could start now, and take nothing that the one who has waited longest, or `reserved`, needs. */
   fits(share: Share, reserved = this.waiters[0]?.shareNow()): boolean {
     return this.fitsBeside(share, reserved);

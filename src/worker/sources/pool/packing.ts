@@ -25,11 +25,6 @@ export class Packing {
     return this.shares.of(request, spec);
   }
 
-  /** The nodes of an allocation may differ in size. */
-  hasRoomEverFor(entry: OpenEntry): boolean {
-    return this.shares.free.holds(this.shareOf(entry));
-  }
-
   withRoom(entries: OpenEntry[]): OpenEntry[] {
     const { free } = this.shares;
     const partOf = (share: Share) => largest(DIMENSIONS, (each) => share[each] / (free.room[each] || 1));

@@ -151,9 +151,8 @@ export class PoolSource implements Source {
     return Date.now() - this.lastTick > FROZEN_MS;
   }
 
-  private isMeantForUs(entry: OpenEntry): boolean {
-    const { stage, notOn, forNewJobs, fromJob } = entry;
-    if (this.pool.workerRooms && !this.packing?.hasRoomEverFor(entry)) return false;
+  private isMeantForUs({ stage, notOn, forNewJobs, fromJob, request }: OpenEntry): boolean {
+    if (request && this.worker.shares?.holds(request) === false) return false;
     return (
       !this.obstacles.has(stage) && notOn !== this.worker.node && !(forNewJobs && this.job.number < fromJob)
     );
