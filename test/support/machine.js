@@ -42,8 +42,11 @@ export default async function setup(project) {
     const start = async (script, name, env) => {
       const dir = join(keeps ? KEPT : root, name);
       mkdirSync(dir, { recursive: true });
-      if (!keeps) stops.push(() => execa(support(script), ['down', dir], { reject: false }));
-      await execa(support(script), ['up', dir], { env });
+      const up = execa(support(script), ['up', dir], { env });
+      const down = () => execa(support(script), ['down', dir], { reject: false });
+      // When another cluster fails, this one may still be starting daemons.
+      if (!keeps) stops.push(() => up.then(down, down));
+      await up;
       return dir;
     };
     const startAll = process.env.TESTS === 'nfs' ? startGuest : startSchedulers;
