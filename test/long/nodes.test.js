@@ -7,7 +7,7 @@ import { gated, mark, needsHost, soon, statesOf, test, times } from '../support/
 const HIDES_ITS_END =
   '#!/bin/sh\ntrap "exit 0" TERM; until [ -e go ]; do sleep 0.1; done; echo whole >> trace\n';
 
-describe.concurrent.for(['main', 'old'])('at the time limit of the %s Slurm', (cluster) => {
+describe.for(['main', 'old'])('at the time limit of the %s Slurm', { concurrent: true }, (cluster) => {
   const on = (ws, skip) => (needsHost(skip), ws.useSlurm(cluster).write('program', HIDES_ITS_END, 0o755), ws);
 
   test.for([
@@ -46,7 +46,6 @@ test('a node that fails costs only the command that it ran', async ({ ws, skip }
   await soon(() => ws.list('logs/latest/plan/1/pools/1/lots')).toEqual(['1', '2']);
   ws.write('go');
   await run;
-  await ws.admin('scontrol', 'update', `nodename=${middle[0]}`, 'state=resume');
   const status = await ws.status();
   expect([statesOf(status), ws.trace().sort(), status.pools[0].gone]).toEqual([
     times(3, 'succeeded'),

@@ -12,7 +12,7 @@ const inAllocation = (ws, args, options = ['--cpus-per-task=1']) =>
 /** It says which node runs it, and waits for `go`. */
 const held = (name) => `echo $SLURMD_NODENAME > ${name}.where; ${gated(name)}`;
 
-describe.concurrent.for(['main', 'old'])('on the %s Slurm', (cluster) => {
+describe.for(['main', 'old'])('on the %s Slurm', { concurrent: true }, (cluster) => {
   const on = (ws, skip) => (needsHost(skip), ws.useSlurm(cluster));
 
   test('a pool keeps a worker on each node of its job, also past a barrier', async ({ ws, skip }) => {

@@ -9,7 +9,7 @@ const SCAN = [
 ];
 const scanned = (ws) => ['bare.1', 'bare.3', 'counted'].map((file) => Number(ws.read(file)));
 
-describe.concurrent.for(['main', 'old'])('on the %s Slurm', (cluster) => {
+describe.for(['main', 'old'])('on the %s Slurm', { concurrent: true }, (cluster) => {
   const on = (ws, skip) => (needsHost(skip), Object.assign(ws.useSlurm(cluster), { flags: ['--wait'] }));
 
   test.for([
