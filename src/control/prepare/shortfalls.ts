@@ -80,8 +80,9 @@ function excessOf(
   stage: StageToCheck,
 ): Shortfall | undefined {
   const { limit = Infinity, holder, mend } = limitOf(dimension, amount, stage);
-  if (amount <= limit || (dimension === 'megabytes' && learnsMemory(command, stage.settings)))
+  if (amount <= limit || (dimension === 'megabytes' && learnsMemory(command, stage.settings))) {
     return undefined;
+  }
   return {
     command,
     message: `this command needs ${SHOW[dimension](amount)}, but ${holder} ${SHOW[dimension](limit)}`,
