@@ -5,6 +5,8 @@
 if [[ $1 != --in-step ]]; then
   _sr_count=$1
   shift
+  # Before 22.05 the workers' step would block those of their commands, so the first node works alone.
+  if [[ $(srun --version) =~ \ (1[0-9]|2[01])\. ]]; then exec bash "$@"; fi
   # A shell that `srun --pty` has opened is in a step itself, which is nothing to the commands.
   unset "${!SLURM_STEP@}" "${!SLURM_CPU_BIND@}" "${!SLURM_MEM_BIND@}" "${!SLURM_PTY_@}" "${!SLURM_SRUN_COMM_@}"
   # What describes the job would shape this step, so the commands get it back inside.
@@ -19,7 +21,7 @@ if [[ $1 != --in-step ]]; then
   # With --overlap, the workers leave the CPUs, memory and GPUs free for the steps of their commands.
   # The other options, and SLURM_OOM_KILL_STEP, let each worker go on whatever becomes of another.
   SLURMRUNNER_JOB_VARIABLES=$_sr_job SLURM_OOM_KILL_STEP=0 exec srun --job-name="${SLURMRUNNER_STEP:-slurmrunner}" \
-    --nodes="$_sr_count" --ntasks="$_sr_count" --ntasks-per-node=1 --overlap --whole --cpu-bind=none --mpi=none \
+    --nodes="$_sr_count" --ntasks="$_sr_count" --ntasks-per-node=1 --overlap --cpu-bind=none --mpi=none \
     --no-kill --kill-on-bad-exit=0 --wait=0 --export=ALL --input=none bash "${BASH_SOURCE[0]}" --in-step "$@"
 fi
 
@@ -30,4 +32,4 @@ unset "${!SLURM_@}" "${!SRUN_@}"
 eval "$SLURMRUNNER_JOB_VARIABLES"
 eval "$_sr_node"
 unset SLURMRUNNER_JOB_VARIABLES SLURMRUNNER_STEP
-exec bash "$@" --node "$_sr_place"
+exec bash "$@" --node-index "$_sr_place"

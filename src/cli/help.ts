@@ -2,7 +2,7 @@ import type { Command, Option } from 'commander';
 
 /** What most people need. The others are behind --help-all. */
 const COMMON = [
-  ...['--nosubmit', '--local', '--wait', '--workers', '--outdir', '--configfile', '--json'],
+  ...['--nosubmit', '--local', '--here', '--wait', '--workers', '--outdir', '--configfile', '--json'],
   ...['--command_cpus', '--command_mem', '--command_walltime', '--partition', '--account'],
 ];
 

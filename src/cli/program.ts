@@ -51,6 +51,9 @@ export function buildProgram(): Program {
   };
   const root = build(submitCommand).enablePositionalOptions().version(VERSION);
   root.addOption(new Option('--local', 'Run the commands on this machine').helpGroup('Scheduler:'));
+  root.addOption(
+    new Option('--here', 'Run them in the Slurm allocation that you are in').helpGroup('Scheduler:'),
+  );
   for (const subcommand of SUBCOMMANDS) root.addCommand(build(subcommand));
   root.addHelpText(
     'after',

@@ -17,7 +17,7 @@ import { actionsToResume, liveAttendedTask } from './decide/resumption.js';
 import { hasEnded, type Snapshot, stageSettings } from './observe/snapshot.js';
 import { observeCapacity } from './observe/when-certain.js';
 import { requireUnmoved } from './prepare/moved-run.js';
-import { learnNodes } from './prepare/nodes.js';
+import { learnSizingFacts } from './prepare/sizing-facts.js';
 import type { Session } from './session.js';
 import { LedgerLock } from './submit/ledger-lock.js';
 import { submit } from './submit/submit.js';
@@ -86,7 +86,7 @@ async function submitUnassigned(lock: LedgerLock, session: Session, caller: Call
       hasGrown = true;
       continue;
     }
-    if (await noteNodes(snapshot, lock, session, caller)) continue;
+    if (await noteSizingFacts(snapshot, lock, session, caller)) continue;
     if (!dry) tellWorkers(snapshot, hasGrown || caller.by === 'user');
     const input = { snapshot, progress, dry, ...(await observeCapacity(snapshot, session, dry)) };
 
@@ -109,16 +109,17 @@ async function submitUnassigned(lock: LedgerLock, session: Session, caller: Call
   }
 }
 
-/** Says whether there was news. The user may be in another allocation by now, and so asks anew. */
-async function noteNodes(
-  { run: { plan }, ledger, layerOf, sizes }: Snapshot,
+/** Says whether there was news. The user may be in another allocation by now, and so learns everything anew. */
+async function noteSizingFacts(
+  { run: { plan, manifest }, ledger, layerOf, sizes }: Snapshot,
   lock: LedgerLock,
   session: Session,
   { by }: Caller,
 ): Promise<boolean> {
-  const nodes = await learnNodes({ plan, layerOf, sizes }, session, by === 'user' ? {} : ledger.nodes);
-  const isNews = JSON.stringify(nodes) !== JSON.stringify(ledger.nodes);
-  if (isNews) lock.write({ type: 'nodes', nodes });
+  const known = by === 'user' ? undefined : ledger.sizingFacts;
+  const facts = await learnSizingFacts({ plan, layerOf, sizes, cwd: manifest.cwd }, session, known);
+  const isNews = JSON.stringify(facts) !== JSON.stringify(ledger.sizingFacts);
+  if (isNews) lock.write({ type: 'sizing_facts', facts });
   return isNews;
 }
 

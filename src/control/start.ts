@@ -59,7 +59,11 @@ async function create(
   const read = await readPlan(source, layer, cwd, diagnostics, session.signal, update && {});
   const { plan } = read;
   applyLearntMemory(read, plan.stages, settings.outdir);
-  const jobs = await checkNeeds({ plan, layers: plan.stages, source: source.name }, diagnostics, session);
+  const jobs = await checkNeeds(
+    { plan, layers: plan.stages, source: source.name, cwd },
+    diagnostics,
+    session,
+  );
   const templates = await validateSettings(jobs, diagnostics, session);
   diagnostics.errors.push(...missingImages(plan.stages, plan.commands, source.name, cwd));
   const hasWarnings = reportDiagnostics(diagnostics, source.name, layer, session);

@@ -139,7 +139,12 @@ function formatPools(snapshot: Snapshot): string {
   const retired = snapshot.journalFiles.flatMap(({ departure }) =>
     departure?.detail ? `A worker retired: ${printable(departure.detail)}` : [],
   );
-  return [...lines, ...unique(retired).slice(0, 5)].join('\n');
+  const lost = snapshot.tasks.flatMap(({ id, lostNodes }) =>
+    lostNodes?.length
+      ? `Job ${id} goes on without its worker on ${printable(someOf(unique(lostNodes)))}.`
+      : [],
+  );
+  return [...lines, ...unique([...lost, ...retired]).slice(0, 5)].join('\n');
 }
 
 export function formatWaits(

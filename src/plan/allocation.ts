@@ -1,5 +1,6 @@
 // Under `--here` a pool's job is a step in the user's allocation, and takes its size from that.
 import { largest } from '../common/collections.js';
+import { mostCommandsOnNode } from '../settings/here.js';
 import { firstToHold, fitsOn, type NodeSize } from '../settings/ranks.js';
 import { type Request, roomOfNodes } from '../settings/requests.js';
 import type { Given } from '../settings/table.js';
@@ -22,14 +23,9 @@ export function nodesInAllocation(nodes: NodeSize[], request: Request): number {
   return fitsOne ? 1 : (firstToHold(nodes, request)?.length ?? Infinity);
 }
 
-/** With `cpus_per_task`, `procs` only says how a job of that size would be shared. */
-export function slotsOnNode({ procs, cpus_per_task }: Given): number | undefined {
-  return cpus_per_task === undefined ? procs : undefined;
-}
-
 export function sizeInAllocation(nodes: NodeSize[], given: Given, isWide: boolean): JobSize {
   const node = largestNode(nodes);
-  const slots = isWide ? nodes.length : Math.min(slotsOnNode(given) ?? node.cpus, node.cpus);
+  const slots = isWide ? nodes.length : Math.min(mostCommandsOnNode(given) ?? node.cpus, node.cpus);
   const room = isWide
     ? roomOfNodes(nodes, slots)
     : { ...node, slots, usualCpus: Math.floor(node.cpus / slots) };

@@ -29,7 +29,7 @@ export function statesNeeds(given: Pick<Given, RequestKey> | undefined): boolean
 }
 
 /** What the stage's own settings fix, on each node of its jobs. */
-export function setRoom(given: Given): Partial<Room> {
+export function roomAsSet(given: Given): Partial<Room> {
   const { cpus_per_task: cpus, mem, mem_per_cpu, gpus, gres = '', nodes_count: nodes = 1 } = given;
   const perNode = /\bgpu(?::[a-z][\w.-]*)?(?::(\d+))?/i.exec(gres);
   return {
@@ -49,7 +49,7 @@ function usualCpus({ cpus_per_task = 1, procs }: Given): number {
 
 /** How many such commands the stage's own settings leave room for. Infinite if they say nothing of that. */
 export function countThatFits(request: Request, given: Given): number {
-  const [set, needs] = [setRoom(given), { ...request, cpus: request.cpus ?? usualCpus(given) }];
+  const [set, needs] = [roomAsSet(given), { ...request, cpus: request.cpus ?? usualCpus(given) }];
   return Math.min(
     ...DIMENSIONS.map((each) => (needs[each] ? Math.floor((set[each] ?? Infinity) / needs[each]) : Infinity)),
   );
@@ -76,7 +76,7 @@ export function largestOf(requests: Request[]): Request {
 
 /** A batch's job holds the commands that it runs at once, and a pool's worker the largest, or `procs` of them. */
 export function jobSize(requests: Request[], given: Given, kind: 'batch' | 'pool'): JobSize {
-  const [set, most] = [setRoom(given), largestOf(requests)];
+  const [set, most] = [roomAsSet(given), largestOf(requests)];
   const atOnce =
     kind === 'pool' ? Math.min(given.procs ?? 1, countAtOnce(most, given)) : countAtOnce(most, given);
   const toHold = (amountOf: (request: Request) => number) =>

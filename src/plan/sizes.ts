@@ -1,23 +1,31 @@
 // Which stages go by their commands' needs, and how large their jobs are. A run in which no command states a need has
 // none of this, and its jobs are as their settings say.
 import { byId, entryOf, largest, unique } from '../common/collections.js';
-import { namesLauncher } from '../common/launchers.js';
+import { namesLauncher, wordsOfCommand } from '../common/launchers.js';
 import { REQUEST_KEYS, type RequestKey } from '../settings/command-options.js';
+import { mostCommandsOnNode } from '../settings/here.js';
 import { type Layer, resolveSettings } from '../settings/layers.js';
 import { jobSettingsOf, usesPool } from '../settings/pools.js';
-import { nodesFor, type NodeSize, hasMoreTasksThanNodes } from '../settings/ranks.js';
+import { commandsTakeWholeJob, hasMoreTasksThanNodes, nodesFor, type NodeSize } from '../settings/ranks.js';
 import { isAttended } from '../settings/schedulers.js';
 import { type Request, requestOf, type RetryLevel, type Sizing } from '../settings/requests.js';
 import { atRetryLevel, mayResubmit } from '../settings/retry-level.js';
 import type { Given, Settings } from '../settings/table.js';
-import { nodesInAllocation, sizeInAllocation, slotsOnNode, withoutOwnMemory } from './allocation.js';
+import { nodesInAllocation, sizeInAllocation, withoutOwnMemory } from './allocation.js';
 import { commandsOf } from './build.js';
-import { type JobSize, jobSize, setRoom, statesNeeds } from './job-size.js';
+import { type JobSize, jobSize, roomAsSet, statesNeeds } from './job-size.js';
 import type { Command, Plan } from './types.js';
 import { nodeOfStage, wideJobSize } from './wide-jobs.js';
 
-/** By `nodesKeyOf`: the usual node of a partition, or under `--here` every node of the allocation. */
-export type KnownNodes = Partial<Record<string, NodeSize[]>>;
+/** What the shape of a job depends on, besides the plan. */
+export interface SizingFacts {
+  /** By `nodesKeyOf`: the usual node of a partition, or under `--here` every node of the allocation. */
+  nodes: Partial<Record<string, NodeSize[]>>;
+  /** The words of commands that name a file which calls `srun` or `mpirun`. */
+  launcherScripts: string[];
+}
+
+export const NO_FACTS: SizingFacts = { nodes: {}, launcherScripts: [] };
 
 export function nodesKeyOf({ scheduler, partition = '' }: Settings): string {
   return scheduler === 'here' ? scheduler : `${scheduler} ${partition}`;
@@ -39,17 +47,17 @@ export class Sizes {
   readonly allocation: NodeSize[];
   private readonly needs: StageNeeds[];
   private readonly settings = new Map<number, Settings>();
-  private readonly workerNodes = new Map<number, number>();
+  private readonly workerOnEachNode = new Map<number, boolean>();
 
   /** `layerOf` has the `overrides` of `resume` on top already. */
   constructor(
     private readonly plan: Plan,
     private readonly layerOf: (stage: number) => Layer,
     overrides: Given = {},
-    private readonly nodes: KnownNodes = {},
+    private readonly facts = NO_FACTS,
   ) {
     this.overrides = Object.fromEntries(REQUEST_KEYS.map((key) => [key, overrides[key]]));
-    this.allocation = withoutOwnMemory(nodes.here ?? []);
+    this.allocation = withoutOwnMemory(facts.nodes.here ?? []);
     this.needs = plan.stages.map(() => ({
       isStated: false,
       learns: false,
@@ -92,7 +100,7 @@ export class Sizes {
     const commands = ids.map((id) => byId(this.plan.commands, id));
     const { stage } = byId(commands, 1);
     if (!this.isPacked(stage) || this.settingsOf(stage).scheduler === 'local') return undefined;
-    const isWide = commands.some((command) => this.isSpread(command));
+    const isWide = commands.some((command) => this.runsInWideJob(command));
     return this.sizeOf(commands, { stage, retryLevel, isWide }, 'batch');
   }
 
@@ -111,8 +119,8 @@ export class Sizes {
     return this.hasRanks(command) && this.nodesFor(command) > 1;
   }
 
-  /** Whether it runs in a wide job. A batch of several nodes spreads any ranks over them. */
-  isSpread(command: Command): boolean {
+  /** A wide command does, and so does any command with ranks in a batch that asks for several nodes. */
+  runsInWideJob(command: Command): boolean {
     const settings = this.settingsOf(command.stage);
     const hasNodes = settings.scheduler === 'slurm' && !usesPool(settings) && (settings.nodes_count ?? 1) > 1;
     return hasNodes ? this.hasRanks(command) : this.isWide(command);
@@ -126,30 +134,32 @@ export class Sizes {
       : nodesFor(request, this.nodeOf(command.stage));
   }
 
-  /** On how many nodes a job of the stage's pool runs a worker. The other nodes, if any, are for its commands' `srun`. */
-  workersInJob(stage: number): number {
-    return entryOf(this.workerNodes, stage, () => {
+  /** Said of a stage's pool. If not, the further nodes of its jobs are for its commands' `srun` or `mpirun`. */
+  hasWorkerOnEachNode(stage: number): boolean {
+    return entryOf(this.workerOnEachNode, stage, () => {
       const settings = this.settingsOf(stage);
       const { scheduler, launcher, nodes_count: nodes = 1 } = settings;
-      if (scheduler === 'here') return this.allocation.length;
-      if (nodes === 1 || scheduler !== 'slurm' || launcher === 'srun' || hasMoreTasksThanNodes(settings)) {
-        return 1;
-      }
-      return this.firstToTakeWholeJob(stage) ? 1 : nodes;
+      const mayHave =
+        nodes > 1 && scheduler === 'slurm' && launcher !== 'srun' && !hasMoreTasksThanNodes(settings);
+      return (
+        mayHave &&
+        !commandsOf(this.plan, byId(this.plan.stages, stage)).some((each) => this.takesWholeJob(each))
+      );
     });
   }
 
-  /** Its `srun` or `mpirun` has no ranks of its own, and so starts the tasks of the whole job. */
-  firstToTakeWholeJob(stage: number): Command | undefined {
-    return commandsOf(this.plan, byId(this.plan.stages, stage)).find(
-      (command) => namesLauncher(command.text) && !this.hasRanks(command),
-    );
+  /** It calls `srun` or `mpirun` with no ranks of its own, and so starts the tasks of its whole job. */
+  takesWholeJob(command: Command): boolean {
+    const { launcherScripts: scripts } = this.facts;
+    const namesScript =
+      scripts.length > 0 && wordsOfCommand(command.text).some((word) => scripts.includes(word));
+    return (namesScript || namesLauncher(command.text)) && !this.hasRanks(command);
   }
 
   /** `cpus_per_task`, `mem` and `gpus` say how much of it to use. Too many CPUs only slow things down. */
   ofMachine(stage: number, machine: NodeSize): JobSize | undefined {
     if (!this.isPacked(stage)) return undefined;
-    const all = this.plan.stages.map(({ id }) => setRoom(this.layerOf(id).given));
+    const all = this.plan.stages.map(({ id }) => roomAsSet(this.layerOf(id).given));
     const set = (key: keyof NodeSize) =>
       all.every((room) => room[key]) ? largest(all, (room) => room[key] ?? 0) : 0;
     const { procs, serial } = this.layerOf(stage).given;
@@ -165,7 +175,9 @@ export class Sizes {
   /** Packed stages share a pool when this is the same. */
   poolKeyOf(stage: number): string {
     const given = this.givenFor(stage);
-    if (this.isHere(stage)) return JSON.stringify([slotsOnNode(given), given.checkpoint, given.node_path]);
+    if (this.isHere(stage)) {
+      return JSON.stringify([mostCommandsOnNode(given), given.checkpoint, given.node_path]);
+    }
     const types =
       this.needsOf(stage).usesGpus &&
       unique(
@@ -174,7 +186,7 @@ export class Sizes {
     return JSON.stringify([
       jobSettingsOf({ ...this.settingsOf(stage), cpus_per_task: undefined, procs: undefined, ...given }),
       types,
-      this.workersInJob(stage),
+      this.hasWorkerOnEachNode(stage),
     ]);
   }
 
@@ -197,7 +209,7 @@ export class Sizes {
   }
 
   private nodeOf(stage: number): NodeSize {
-    const [usual] = withoutOwnMemory(this.nodes[nodesKeyOf(this.settingsOf(stage))] ?? []);
+    const [usual] = withoutOwnMemory(this.facts.nodes[nodesKeyOf(this.settingsOf(stage))] ?? []);
     return nodeOfStage(this.settingsOf(stage).scheduler === 'slurm' ? this.givenFor(stage) : {}, usual);
   }
 
@@ -226,7 +238,8 @@ export class Sizes {
     kind: 'batch' | 'pool',
   ): JobSize {
     const { mem, mem_per_cpu, walltime } = atRetryLevel(this.settingsOf(stage), retryLevel);
-    const given = { ...this.givenFor(stage), mem, mem_per_cpu, walltime };
+    const oneAtATime = commandsTakeWholeJob(this.settingsOf(stage)) && { procs: 1 };
+    const given = { ...oneAtATime, ...this.givenFor(stage), mem, mem_per_cpu, walltime };
     const requests = commands.map((command) => this.requestOf(command, retryLevel));
     const size = isWide
       ? wideJobSize(requests, given, this.nodeOf(stage), kind)

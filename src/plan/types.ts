@@ -156,8 +156,8 @@ export interface PoolJob {
   generation: number;
   /** How many commands were waiting for that generation. Only its first job says. */
   commands: number;
-  /** On how many nodes each of its tasks runs a worker, through one `srun`. Otherwise the task is the worker. */
-  nodes?: number;
+  /** Present if one `srun` starts its workers, each on a node of its own. Otherwise each task's script is its worker. */
+  workersPerTask?: number;
 }
 
 /** A scheduler's acceptance of a job. */

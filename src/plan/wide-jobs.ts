@@ -3,14 +3,14 @@ import { largest } from '../common/collections.js';
 import { nodesFor, type NodeSize } from '../settings/ranks.js';
 import { type Request, roomOfNodes } from '../settings/requests.js';
 import type { Given } from '../settings/table.js';
-import { type JobSize, jobSize, setRoom } from './job-size.js';
+import { type JobSize, jobSize, roomAsSet } from './job-size.js';
 
 /**
  * The size of the nodes that a stage's jobs get: what its settings say where it asks for several, and otherwise the
  * size of the `usual` node of its partition.
  */
 export function nodeOfStage(given: Given, usual?: NodeSize): NodeSize {
-  const set = (given.nodes_count ?? 1) > 1 ? setRoom(given) : {};
+  const set = (given.nodes_count ?? 1) > 1 ? roomAsSet(given) : {};
   return {
     cpus: set.cpus ?? usual?.cpus ?? Infinity,
     megabytes: set.megabytes ?? usual?.megabytes ?? 0,
@@ -26,9 +26,9 @@ export function wideJobSize(
 ): JobSize {
   const isSet = (given.nodes_count ?? 1) > 1;
   const count = given.nodes_count ?? largest(requests, (request) => nodesFor(request, node));
-  // A batch's nodes are asked for on behalf of its commands, while a pool's serve as many commands as fit.
-  const spreadOf = (request: Request) =>
-    isSet && kind === 'batch' ? count : Math.min(count, nodesFor(request, node));
+  // Each command of such a batch has all the nodes in turn. Elsewhere each takes as few as it needs.
+  const usesAll = isSet && kind === 'batch';
+  const spreadOf = (request: Request) => (usesAll ? count : Math.min(count, nodesFor(request, node)));
   const unset = { cpus_per_task: undefined, mem: undefined, gpus: undefined };
   const ofNode = jobSize(
     requests.map((request) => partOnOneNode(request, spreadOf(request))),
@@ -36,7 +36,10 @@ export function wideJobSize(
     kind,
   );
   const { cpus, megabytes, gpus } = ofNode.room;
-  const slots = given.serial && kind === 'batch' ? 1 : Math.min(count, given.procs ?? count, requests.length);
+  const slots =
+    usesAll || (given.serial && kind === 'batch')
+      ? 1
+      : Math.min(count, given.procs ?? count, requests.length);
   return {
     room: roomOfNodes(Array<NodeSize>(count).fill({ cpus, megabytes, gpus }), slots),
     given: { ...(!isSet && unset), ...ofNode.given, nodes_count: count, procs: slots },

@@ -232,9 +232,9 @@ export class RunPaths {
     return join(this.jobFolder(job), `${job}.json`);
   }
 
-  /** How large a task's running commands were, for when it is killed with no time to say. */
-  lastSizes(job: number, index: number): string {
-    return join(this.jobFolder(job), `${job}.sizes`, `${index}.json`);
+  /** How large a worker's running commands were, for when it is killed with no time to say. */
+  lastSizes(job: number, place: string): string {
+    return join(this.jobFolder(job), `${job}.sizes`, `${place}.json`);
   }
 
   /** Has a file for each job of which the scheduler has said that it ended a task. */

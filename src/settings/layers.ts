@@ -1,9 +1,9 @@
 import { BadValue, InputError, type Place, type Problem } from '../common/errors.js';
 import { didYouMean } from '../common/nearest.js';
+import { settingsUnderHere } from './here.js';
 import { isMapping, toggle } from './kinds.js';
-import { isForOneProgram } from './ranks.js';
+import { commandsTakeWholeJob } from './ranks.js';
 import { type Given, type Key, KEYS, type Settings, TABLE } from './table.js';
-import { formatSize, toMegabytes } from './units.js';
 
 /** Settings from one source, or from several stacked, with where each was given. */
 export interface Layer {
@@ -130,7 +130,7 @@ const DEFAULTS = Object.fromEntries(
 
 export function resolveSettings(given: Given): Settings {
   const settings = { ...DEFAULTS, ...given };
-  const usual = isForOneProgram(settings) ? { procs: 1, cpus_per_task: 1 } : DEFAULTS;
+  const usual = commandsTakeWholeJob(settings) ? { procs: 1, cpus_per_task: 1 } : DEFAULTS;
   if (given.procs === undefined) settings.procs = Math.min(usual.procs, given.cpus_per_task ?? Infinity);
   if (given.cpus_per_task === undefined) {
     settings.cpus_per_task = Math.max(usual.cpus_per_task, settings.procs);
@@ -144,25 +144,5 @@ export function resolveSettings(given: Given): Settings {
       settings.procs = settings.cpus_per_task = settings.max_concurrent;
     }
   }
-  return settings.scheduler === 'here' ? inAllocation(settings, given) : settings;
-}
-
-/** Starting workers anew takes a moment here, and one that only waits may hold up those of another pool. */
-const IDLE_SECONDS_HERE = 2;
-
-/**
- * Under `--here` every stage is pooled, and one pool at a time has the allocation. A stage that states the size of its
- * jobs gives each command the share that it would have had of one.
- */
-function inAllocation(settings: Settings, given: Given): Settings {
-  const { cpus_per_task, procs, mem, mem_per_cpu, command_ntasks } = settings;
-  const cpus = Math.max(1, Math.floor(cpus_per_task / procs));
-  const megabytes = mem ? Math.floor(toMegabytes(mem) / procs) : toMegabytes(mem_per_cpu ?? '0') * cpus;
-  return {
-    command_cpus: given.cpus_per_task && !command_ntasks ? cpus : undefined,
-    command_mem: megabytes > 0 ? formatSize(megabytes) : undefined,
-    ...settings,
-    ...{ workers: 1, max_concurrent: 0, worker_idle: given.worker_idle ?? IDLE_SECONDS_HERE },
-    ...{ launcher: 'fork', array: false, walltime: undefined, template_file: undefined },
-  };
+  return settings.scheduler === 'here' ? settingsUnderHere(settings, given) : settings;
 }

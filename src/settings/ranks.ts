@@ -71,7 +71,7 @@ export function hasMoreTasksThanNodes(job: JobTasks): boolean {
 }
 
 /** Every command's `srun` or `mpirun` takes all the tasks of such a job, so they go one at a time. */
-export function isForOneProgram(settings: Settings): boolean {
+export function commandsTakeWholeJob(settings: Settings): boolean {
   const { scheduler, launcher } = settings;
   const hasTasks = scheduler === 'pbs' || (scheduler === 'slurm' && launcher !== 'srun');
   return hasTasks && hasMoreTasksThanNodes(settings);

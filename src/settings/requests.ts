@@ -35,7 +35,7 @@ export interface Room extends NodeSize {
   /** For a command that states none. */
   usualCpus: number;
   /** In a wide job: what each of its nodes has. */
-  nodes?: NodeSize[];
+  wideNodes?: NodeSize[];
 }
 
 export function roomOfNodes(nodes: NodeSize[], slots: number): Room {
@@ -46,7 +46,7 @@ export function roomOfNodes(nodes: NodeSize[], slots: number): Room {
     gpus: total('gpus'),
     slots,
     usualCpus: 1,
-    nodes,
+    wideNodes: nodes,
   };
 }
 
@@ -77,14 +77,20 @@ export function requestOf(
 ): Request {
   const stated = <K extends RequestKey>(key: K) => overrides[key] ?? options?.[key] ?? settings[key];
   const ranks = stated('command_ntasks');
+  const job = ranks ? undefined : settings.unusedJobSize;
   const [cpus, mem, gpus, walltime] = [
-    ranks ? ranks * (stated('command_cpus') ?? 1) : stated('command_cpus'),
+    ranks ? ranks * (stated('command_cpus') ?? 1) : (stated('command_cpus') ?? job?.cpusOfCommand),
     stated('command_mem'),
     stated('command_gpus'),
     stated('command_walltime'),
   ];
+  const unstated = job ? Math.floor(job.megabytes * Math.min(1, (cpus ?? 1) / job.cpus)) : 0;
   const megabytes =
-    mem === 'auto' ? (options?.learnt?.megabytes ?? generousShare(cpus, settings)) : toMegabytes(mem ?? '0');
+    mem === 'auto'
+      ? (options?.learnt?.megabytes ?? generousShare(cpus, settings))
+      : mem
+        ? toMegabytes(mem)
+        : unstated;
   const seconds = toSeconds(walltime ?? '0');
   return {
     ranks,
@@ -124,7 +130,7 @@ export function learntMemory(
 export function shareOf(request: Request, room: Room, observed: Observation[] = []): Share {
   const cpus = Math.min(request.cpus ?? room.usualCpus, room.cpus);
   const learnt = request.isGuess && room.slots > 1 ? learntMemory(observed, 'typical') : undefined;
-  const unstated = room.nodes ? 0 : Math.floor((room.megabytes * cpus) / room.cpus);
+  const unstated = room.wideNodes ? 0 : Math.floor((room.megabytes * cpus) / room.cpus);
   const megabytes = learnt ?? request.megabytes ?? unstated;
   return {
     ranks: request.ranks,
@@ -137,9 +143,9 @@ export function shareOf(request: Request, room: Room, observed: Observation[] = 
 
 /** How many commands of this share the room holds at once. */
 export function howManyFit(share: Share, room: Room): number {
-  if (room.nodes) {
-    const taken = (share.ranks && firstToHold(room.nodes, share)) || room.nodes;
-    return Math.max(1, Math.min(room.slots, Math.floor(room.nodes.length / taken.length)));
+  if (room.wideNodes) {
+    const taken = (share.ranks && firstToHold(room.wideNodes, share)) || room.wideNodes;
+    return Math.max(1, Math.min(room.slots, Math.floor(room.wideNodes.length / taken.length)));
   }
   const counts = DIMENSIONS.map((each) =>
     share[each] > 0 ? Math.floor(room[each] / share[each]) : Infinity,

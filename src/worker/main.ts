@@ -1,6 +1,6 @@
 // The worker's entry. It is bundled on its own and copied into every run, so it uses no package.
-//   worker.cjs RUN JOB [--id ID] [--index N] [--node N] [--failed-step TEXT]   in a job
-//   worker.cjs RUN --attached                                                  in a local run
+//   worker.cjs RUN JOB [--id ID] [--index N] [--node-index N] [--failed-step TEXT]   in a job
+//   worker.cjs RUN --attached                                                        in a local run
 import { setMaxListeners } from 'node:events';
 import { parseArgs } from 'node:util';
 import { byId, fromRanges, largest } from '../common/collections.js';
@@ -32,7 +32,7 @@ async function main(): Promise<number> {
     options: {
       id: text,
       index: text,
-      node: text,
+      'node-index': text,
       'failed-step': text,
       attached: { type: 'boolean' },
       one: text,
@@ -56,11 +56,11 @@ async function main(): Promise<number> {
     paths,
     specs,
     epochs: new Epochs(first.invalidations),
-    job: new OwnJob(first.settings, jobId, stopper, heard, values.node !== undefined),
+    job: new OwnJob(first.settings, jobId, stopper, heard, values['node-index'] !== undefined),
     memoryKills: MemoryKills.open(first.settings, jobId),
     stop: stopper.signal,
     index: values.index ? Number(values.index) - first.firstIndex : 0,
-    nodeIndex: Number(values.node ?? 0),
+    nodeIndex: Number(values['node-index'] ?? 0),
     jobId,
     failedStep: values['failed-step'],
   };

@@ -28,7 +28,7 @@ test('commands side by side are not held to one core', async ({ folderOn }) => {
 test("a step is held to its command's memory, and is measured", async ({ folderOn }) => {
   const folder = await folderOn(4);
   const lines = [
-    ...['#TASK ntasks=1 mem=100M', `srun ${allocate(300, 0)} 2> /dev/null | cat`],
+    ...['#TASK ntasks=1 mem=100M', `srun ${allocate(300, 0)} | cat`],
     ...['#TASK ntasks=2 mem=400M', `srun ${allocate(75, 30)}`],
   ];
   await folder.submit(lines, '-c 3 --mem 900M --workers 1');
@@ -42,10 +42,10 @@ test('an MPI program has its ranks on two hosts', async ({ folderOn }) => {
   await execa('mpicc', ['-o', join(machine.guest, 'io', 'ranks'), join(PROJECT, 'test/support/ranks.c')]);
   await folder.output('cp /io/ranks .');
   const line =
-    'mpirun ./ranks > count && srun --mpi=pmix ./ranks >> count && mpirun hostname | sort | xargs >> count';
+    'mpirun ./ranks > count && for launch in mpirun srun; do $launch hostname | sort | xargs; done >> count';
   await folder.submit(['#TASK ntasks=3', line], '--nodes_count 2');
   expect(await folder.states('wait'), await folder.onServer('cat logs/*/logs/*/CMD*')).toEqual(['succeeded']);
-  expect(await folder.onServer('cat count')).toBe('3\n3\nn1 n1 n2');
+  expect(await folder.onServer('cat count')).toBe('3\nn1 n1 n2\nn1 n1 n2');
 });
 
 test.for([3, 4])(

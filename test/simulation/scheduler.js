@@ -132,7 +132,7 @@ class Task {
     const first = world.nodes.indexOf(world.chance.pick(world.nodes));
     this.parts = Array.from({ length: job.nodes }, (_, place) => {
       const host = world.nodes[(first + place) % world.nodes.length];
-      return new Part(this, host, job.nodes > 1 ? [...options, '--node', `${place}`] : options);
+      return new Part(this, host, job.nodes > 1 ? [...options, '--node-index', `${place}`] : options);
     });
     for (const part of this.parts) {
       world.log(`${part.main} starts`);

@@ -56,11 +56,36 @@ describe.concurrent('a job of several nodes', () => {
     );
     process.kill(headers.find((header) => header.node === node).process.pid, 'SIGKILL');
     await slurm.until(() => slurm.list('logs/latest/plan/1/pools/1/lots').length > 1);
+    expect((await slurm.run('status')).stdout).toContain(`goes on without its worker on ${node}`);
     slurm.write('go');
     expect((await run).exitCode).toBe(0);
     const { commands, pools } = await slurm.status();
     expect(commands.map(({ attempts }) => attempts.length)).toEqual([2, 1]);
     expect([slurm.trace().sort(), pools[0].gone]).toEqual([['a', 'b'], 1]);
+  });
+
+  test('leaves its nodes to a script that calls srun', async ({ slurm }) => {
+    slurm.write('run.sh', `srun ${mark('task')}\n`);
+    await slurm.submit(['bash run.sh'], ...TWO_NODES, '--strict', '--wait');
+    expect([slurm.trace(), slurm.list('logs/latest/plan/1/workers')]).toEqual([
+      times(2, 'task'),
+      ['1-0.1.jsonl'],
+    ]);
+  });
+
+  test('has one worker on a Slurm whose steps cannot overlap', async ({ slurm }) => {
+    slurm.tool('srun', '[ "$1" = --version ] && echo slurm 21.08.8');
+    await slurm.submit(marks(2), ...TWO_NODES, '--file_system_delay', 1, '--wait');
+    expect([await slurm.states(), slurm.list('logs/latest/plan/1/workers')]).toEqual([
+      times(2, 'succeeded'),
+      ['1-0.1.jsonl'],
+    ]);
+  });
+
+  test('spreads the ranks of a batch over all the nodes that it asks for', async ({ slurm }) => {
+    slurm.flags = ['--nodes_count', 2, '--cpus_per_task', 2, '--wait'];
+    await slurm.submit(['#TASK ntasks=2', 'srun printenv SLURMD_NODENAME > trace']);
+    expect(new Set(slurm.trace()).size).toBe(2);
   });
 
   test('keeps to one worker when a command starts the tasks of the whole job', async ({ slurm }) => {
@@ -76,11 +101,15 @@ describe.concurrent('a job of several nodes', () => {
     [['#HPC nodes_count=3', 'true'], '2 nodes of each job would be idle'],
     [['#HPC ntasks=4', 'true'], 'all but one would be idle'],
     [['#HPC nodes_count=3 workers=1', 'true'], 'can fill only 1 node'],
+    [['#HPC nodes_count=3', '#TASK ntasks=2', 'srun ./sim'], 'no command has more than 2 ranks'],
+    [['#HPC nodes_count=3 workers=1', 'bash run.sh'], 'a file that line 2 names calls srun or mpirun'],
+    [['#HPC nodes_count=3', 'bash notes.sh'], '2 nodes of each job would be idle'],
     [['#HPC nodes_count=3', 'srun ./sim'], undefined],
     [['#HPC nodes_count=3', 'bash run.sh'], undefined],
     [['#HPC nodes_count=3 launcher=srun', 'true'], undefined],
   ])('warns of what %j leaves idle', async ([lines, words], { ws }) => {
     ws.write('run.sh', 'mpirun ./sim\n');
+    ws.write('notes.sh', '# no need for mpirun\n');
     expect((await ws.submit(lines, '--nosubmit')).stderr).toEqual(
       words ? expect.stringContaining(words) : '',
     );
@@ -110,12 +139,33 @@ describe.concurrent('--here', () => {
     expect([exitCode, slurm.trace(), linesOf(slurm, 'wide').length], stderr).toEqual([0, times(3, '2'), 3]);
   });
 
+  test('gives a command its share of the job that its stage sets, unless it has ranks', async ({ slurm }) => {
+    const say = 'echo $SLURMRUNNER_CPUS $SLURMRUNNER_MEM_MB >> trace';
+    slurm.write('cmds.in', [
+      '#HPC cpus_per_task=4 procs=2 mem=600M',
+      say,
+      'wait',
+      '#TASK ntasks=2 mem=100M',
+      say,
+    ]);
+    const { stderr } = await inAllocation(slurm, ['cmds.in', '--here'], ['--cpus-per-task=2']);
+    expect(slurm.trace(), stderr).toEqual(['2 300', '1 100']);
+  });
+
   test('starts nothing that its time is too short for, and resume goes on in jobs', async ({ slurm }) => {
-    slurm.write('cmds.in', [mark('short'), 'wait', '#TASK walltime=30m', mark('long')]);
+    slurm.write('cmds.in', [
+      '#HPC jobname=long',
+      '#TASK walltime=30m',
+      mark('long'),
+      '#HPC jobname=first',
+      'sleep 6',
+      '#HPC jobname=both deps=first',
+      ...times(2, meet(2)),
+    ]);
     const { exitCode } = await inAllocation(slurm, ['cmds.in', '--here'], ['--time=5']);
-    expect([exitCode, await slurm.states()]).toEqual([1, ['succeeded', 'cancelled']]);
+    expect([exitCode, await slurm.states()]).toEqual([1, ['cancelled', ...times(3, 'succeeded')]]);
     const { stderr } = await slurm.run('resume', '--wait');
-    expect([await slurm.states(), slurm.trace()], stderr).toEqual([times(2, 'succeeded'), ['short', 'long']]);
+    expect([await slurm.states(), slurm.trace()], stderr).toEqual([times(4, 'succeeded'), ['long']]);
   });
 
   test.for(['cancel', 'scancel', 'Ctrl-C'])(
@@ -146,6 +196,7 @@ describe.concurrent('--here', () => {
     [['#TASK cpus=2', 'true'], 'the largest node of this allocation has 1 CPU'],
     [['#TASK ntasks=3', 'true'], '3 ranks do not fit in the 2 nodes'],
     [['#HPC ntasks=2', 'true'], 'write command_ntasks'],
+    [['#HPC nodes_count=2', 'srun ./sim'], 'would start the 2 tasks of its job'],
   ])('refuses %j', async ([lines, words], { slurm }) => {
     slurm.write('cmds.in', lines);
     const { exitCode, stderr } = await inAllocation(slurm, ['cmds.in', '--here']);

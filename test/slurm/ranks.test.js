@@ -86,6 +86,15 @@ describe.concurrent('a command that calls srun or mpirun', () => {
     expect([scanned(local), local.read('of-rank')]).toEqual([[1, 3, 2], local.read('of-command')]);
   });
 
+  // Debian's current Slurm is built without PMIx.
+  test('starts an MPI program with srun, on one node and on two', async ({ old }) => {
+    await useMpi(old);
+    old.flags = ['--workers', 2, '--wait'];
+    const line = 'srun --mpi=pmix ./ranks > on.$cpus';
+    const { stderr } = await old.submit(['#TASK each=cpus in 1 5', '#TASK ntasks=2 cpus=$cpus', line]);
+    expect([old.read('on.1'), old.read('on.5')], stderr).toEqual(['2\n', '2\n']);
+  });
+
   test('runs again when its ranks change', async ({ local }) => {
     const update = async (ranks) => {
       local.write('cmds.in', [`#TASK ntasks=${ranks}`, 'echo $SLURMRUNNER_NTASKS > out']);
@@ -99,6 +108,17 @@ describe.concurrent('a command that calls srun or mpirun', () => {
     const monitor = "srun sh -c 'sleep 1; touch up; sleep 100' & until [ -e up ]; do sleep 0.1; done";
     await slurm.submit([`${monitor}; kill $!; wait; true`], '--wait');
     expect(await slurm.states()).toEqual(['succeeded']);
+  });
+
+  test('is not judged by the messages of an earlier attempt in the same file', async ({ small }) => {
+    small.write('err', 'srun: forcing job termination\n');
+    small.write(
+      'program',
+      `#!/bin/sh\ntrap "exit 0" TERM; sleep 2; scancel -s TERM $SLURM_JOB_ID.$SLURM_STEP_ID; sleep 100\n`,
+      0o755,
+    );
+    await small.submit(['srun ./program 2>> err'], '--wait');
+    expect(await small.states()).toEqual(['failed:signal']);
   });
 
   test('is pointed to ntasks when it has too few', async ({ slurm }) => {
@@ -118,9 +138,9 @@ describe.concurrent('a command that calls srun or mpirun', () => {
     slurm.flags = [];
     const line = 'mkdir busy && srun printenv SLURM_CPUS_ON_NODE >> trace && rmdir busy';
     const lines = ['#HPC nodes_count=2 ntasks_per_node=3', line, line];
-    expect((await slurm.submit(lines, '--nosubmit', '--check')).stdout).toContain(
-      '2 nodes 6 CPUs in 6 tasks',
-    );
+    const sized = [...lines, '#HPC commands_per_node=4 command_mem=100M', line, line];
+    const { stdout } = await slurm.submit(sized, '--nosubmit', '--check');
+    expect(stdout.match(/2 nodes \d+ CPUs in 6 tasks/g)).toEqual(times(2, '2 nodes 6 CPUs in 6 tasks'));
     await slurm.submit(lines, '--wait');
     expect([await slurm.states(), slurm.trace()]).toEqual([times(2, 'succeeded'), times(12, '3')]);
   });

@@ -71,6 +71,7 @@ export async function grow(lock: LedgerLock, snapshot: Snapshot, session: Sessio
     plan: shape.plan,
     layers: layersOf(shape),
     source: infile,
+    cwd,
     overrides: ledger.overrides.given,
   };
   await checkNeeds(toCheck, diagnostics, session);

@@ -83,7 +83,7 @@ export async function readAgain(request: Request, session: Session): Promise<Rea
   const layers = plan.stages.map(edit.layerOf);
   const beatingInfile = stack(edit.isEdited ? emptyLayer() : snapshot.ledger.overrides, edit.overrides);
   const jobs = await checkNeeds(
-    { plan, layers, source: infile, overrides: beatingInfile.given },
+    { plan, layers, source: infile, cwd: project.cwd, overrides: beatingInfile.given },
     diagnostics,
     session,
   );

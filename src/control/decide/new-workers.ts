@@ -84,7 +84,7 @@ type Load = (statuses: CommandStatus[]) => number;
 
 function loadOn(snapshot: Snapshot, pool: PoolRecord): Load {
   const [{ settingsOf, sizes }, { stages, jobSize, retryLevel }] = [snapshot, pool];
-  const nodes = workerNodesOf(snapshot, pool) ?? 1;
+  const nodes = workersPerTaskOf(snapshot, pool) ?? 1;
   if (!jobSize) return ({ length }) => Math.ceil(length / settingsOf(byId(stages, 1)).procs / nodes);
   const { room } = jobSize;
   const partOf = ({ command }: CommandStatus) =>
@@ -93,10 +93,16 @@ function loadOn(snapshot: Snapshot, pool: PoolRecord): Load {
   return (statuses) => Math.max(0, Math.ceil(sum(statuses, partOf) / nodes - 1e-6));
 }
 
-/** On how many nodes `srun` starts a worker in each job. Undefined where the job's script is its one worker. */
-function workerNodesOf({ sizes, settingsOf }: Snapshot, { stages, jobSize }: PoolRecord): number | undefined {
-  const nodes = jobSize?.room.nodes ? 1 : sizes.workersInJob(byId(stages, 1));
-  return nodes > 1 || settingsOf(byId(stages, 1)).scheduler === 'here' ? nodes : undefined;
+/** Undefined where a job's script is its one worker. Under `--here` even one must be started on a node by `srun`. */
+function workersPerTaskOf(
+  { sizes, settingsOf }: Snapshot,
+  { stages, jobSize }: PoolRecord,
+): number | undefined {
+  const stage = byId(stages, 1);
+  const { scheduler, nodes_count } = settingsOf(stage);
+  const isWide = jobSize?.room.wideNodes !== undefined;
+  if (scheduler === 'here') return isWide ? 1 : sizes.allocation.length;
+  return !isWide && sizes.hasWorkerOnEachNode(stage) ? nodes_count : undefined;
 }
 
 function widestStage({ settingsOf }: Snapshot, statuses: CommandStatus[], loadOf: Load): number {
@@ -175,7 +181,7 @@ export function planWorkerJobs(
           stages,
           generation,
           commands: number === generation ? commands : 0,
-          nodes: workerNodesOf(snapshot, pool),
+          workersPerTask: workersPerTaskOf(snapshot, pool),
         },
       });
     }

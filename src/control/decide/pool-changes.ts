@@ -66,7 +66,7 @@ export function unassignedByPool(snapshot: Snapshot): [PoolRecord, CommandStatus
 /** For each pooled stage, the consecutive stages that ask for the same resources. Packed ones need not be consecutive, nor those of a run that grows. */
 function sharingStages({ run, settingsOf, sizes }: Snapshot): Map<number, number[]> {
   const [sharing, packed] = [new Map<number, number[]>(), new Map<string, number[]>()];
-  const keyOf = (stage: number) => `${jobSettingsOf(settingsOf(stage))} ${sizes.workersInJob(stage)}`;
+  const keyOf = (stage: number) => `${jobSettingsOf(settingsOf(stage))} ${sizes.hasWorkerOnEachNode(stage)}`;
   for (const { id } of run.plan.stages.filter((stage) => usesPool(settingsOf(stage.id)))) {
     const before = sharing.get(id - 1);
     const isAlike = before && keyOf(id - 1) === keyOf(id);

@@ -8,13 +8,13 @@ import { HEARTBEAT_MS, lastSignOfLife, seemsLive } from '../../record/formats/jo
 import type { KnownEndings } from '../../record/formats/known-endings.js';
 import { isFollowUp, type Job, type Ledger, type LedgerEntry } from '../../record/formats/ledger.js';
 import type { Run } from '../../record/formats/run.js';
-import type { WorkerJournalFile } from '../../record/formats/worker-journal.js';
+import { placeInJob, type WorkerJournalFile } from '../../record/formats/worker-journal.js';
 import type { TaskState } from '../../record/rules/states.js';
 import { readJson, readTail, unlessPrivate } from '../../record/shared-files.js';
 import type { JobReport, Scheduler, TaskReport } from '../../schedulers/types.js';
 import type { Settings } from '../../settings/table.js';
 import type { Session } from '../session.js';
-import { mostTelling, workerNamesOf } from './node-workers.js';
+import { journalFileOfTask, workerNamesOf } from './node-workers.js';
 
 export interface QueueView {
   /** By job number. */
@@ -80,7 +80,7 @@ export function tasksOf(job: Job, sources: TaskSources): TaskState[] {
       files.findLast(({ header }) => !header || header.id === task.id) ?? files.at(-1);
     if (job.pool) {
       task.workerFiles = workerNamesOf(job, index).map((name) => latestOf(sources.workerJournals.get(name)));
-      task.journalFile = mostTelling(task.workerFiles.flatMap((file) => file ?? []));
+      task.journalFile = journalFileOfTask(task.workerFiles.flatMap((file) => file ?? []));
     } else {
       const files = sources.histories[batch - 1]?.journalFiles;
       task.journalFile = latestOf(files?.filter(({ header }) => header?.job === job.number));
@@ -140,8 +140,12 @@ function ended(
     task.scriptRan = said?.completed;
   }
   if (task.ending === 'out_of_memory') {
-    const path = sources.run.paths.lastSizes(task.job.number, task.index);
-    task.lastSizes = tolerantly(() => readJson(path) as TaskState['lastSizes']);
+    const paths = (task.workerFiles ?? [undefined]).map((_, node) =>
+      sources.run.paths.lastSizes(task.job.number, placeInJob(task.index, node)),
+    );
+    task.lastSizes = paths.flatMap(
+      (path) => tolerantly(() => readJson(path) as TaskState['lastSizes']) ?? [],
+    );
   }
   const isAwaited = (journalFile: TaskState['journalFile']) =>
     Date.now() < filesArriveBy({ ...task, journalFile }, said, scheduler, sources);

@@ -6,14 +6,14 @@ import { type WorkerJournalFile, workerName } from '../../record/formats/worker-
 
 /** The names of the workers in one task of a pool's job. */
 export function workerNamesOf({ number, pool }: JobIntent, index: number): string[] {
-  return idsOf({ first: 0, count: pool?.nodes ?? 1 }).map((node) => workerName(number, index, node));
+  return idsOf({ first: 0, count: pool?.workersPerTask ?? 1 }).map((node) => workerName(number, index, node));
 }
 
 /**
  * The journal file that speaks for a whole task: that of a worker that is still there, or was told to stop, or left
  * last. One that died speaks only if all did, since the others go on without it.
  */
-export function mostTelling(files: WorkerJournalFile[]): WorkerJournalFile | undefined {
+export function journalFileOfTask(files: WorkerJournalFile[]): WorkerJournalFile | undefined {
   if (files.length <= 1) return files[0];
   return (
     files.find((file) => seemsLive(file, 0)) ??

@@ -79,13 +79,13 @@ export interface Snapshot extends Pick<
 /** Each stage's own settings, beneath those given to `resume`. */
 export function stageSettings(
   { plan }: Run,
-  { overrides, nodes }: Ledger,
+  { overrides, sizingFacts }: Ledger,
 ): Pick<Snapshot, 'layerOf' | 'settingsOf' | 'sizes'> {
   const [layers, resolved] = [new Map<number, Layer>(), new Map<number, Settings>()];
   const layerOf = (stage: number) => entryOf(layers, stage, () => stack(byId(plan.stages, stage), overrides));
   return {
     layerOf,
-    sizes: new Sizes(plan, layerOf, overrides.given, nodes),
+    sizes: new Sizes(plan, layerOf, overrides.given, sizingFacts),
     settingsOf: (stage) => entryOf(resolved, stage, () => resolveSettings(layerOf(stage).given)),
   };
 }

@@ -1,58 +1,74 @@
 // Warns of jobs that would hold nodes, or the CPUs of tasks, which nothing uses.
-import { byId, sum } from '../../common/collections.js';
-import { type Problem, tolerantly } from '../../common/errors.js';
+import { byId, largest, sum } from '../../common/collections.js';
+import type { Problem } from '../../common/errors.js';
 import { namesLauncher } from '../../common/launchers.js';
 import { plural } from '../../common/words.js';
 import { commandsOf } from '../../plan/build.js';
 import type { Sizes } from '../../plan/sizes.js';
 import type { Command, Plan } from '../../plan/types.js';
-import { readBytes, statOf } from '../../record/shared-files.js';
+import type { Diagnostics } from '../../settings/conflicts.js';
 import { type Layer, resolveSettings } from '../../settings/layers.js';
 import { usesPool } from '../../settings/pools.js';
-import { hasMoreTasksThanNodes, isForOneProgram, tasksOfJob } from '../../settings/ranks.js';
+import { hasMoreTasksThanNodes, tasksOfJob } from '../../settings/ranks.js';
 import type { Settings } from '../../settings/table.js';
 
-const SCRIPT_BYTES = 1 << 16;
-const COMMANDS_LOOKED_INTO = 20;
+/** A hint is for what may well be meant, and so never stops a run. */
+type Finding = Omit<Problem, 'place'> & { isHint?: true };
 
-export function idleNodeWarnings(plan: Plan, layers: Layer[], sizes: Sizes): Problem[] {
-  const isPooled = (stage: number) => usesPool(resolveSettings(byId(layers, stage).given));
-  return plan.stages.flatMap((stage) => {
-    const { given, origins } = byId(layers, stage.id);
-    const settings = resolveSettings(given);
-    const { scheduler, launcher, nodes_count: nodes = 1 } = settings;
-    const isLaidOut = nodes > 1 || isForOneProgram(settings);
-    if (!isLaidOut || !(scheduler === 'pbs' || (scheduler === 'slurm' && launcher !== 'srun'))) return [];
+export function findIdleNodes(plan: Plan, layers: Layer[], sizes: Sizes, diagnostics: Diagnostics): void {
+  const settingsOf = (stage: number) => resolveSettings(byId(layers, stage).given);
+  for (const stage of plan.stages) {
+    const settings = settingsOf(stage.id);
+    const { scheduler, launcher } = settings;
+    const hasTasks = scheduler === 'pbs' || (scheduler === 'slurm' && launcher !== 'srun');
+    if (!hasTasks || tasksOfJob(settings) === 1) continue;
+    const pooled = () =>
+      plan.stages.flatMap((each) => (usesPool(settingsOf(each.id)) ? commandsOf(plan, each) : []));
+    const finding =
+      usesPool(settings) && sizes.hasWorkerOnEachNode(stage.id)
+        ? tooFewCommands(pooled(), settings, sizes)
+        : withOneWorker(commandsOf(plan, stage), settings, sizes);
+    if (!finding) continue;
+    const [{ origins }, { isHint, ...problem }] = [byId(layers, stage.id), finding];
     const place = origins.nodes_count ?? origins.ntasks ?? origins.ntasks_per_node;
-    const commands = commandsOf(plan, stage);
-
-    if (usesPool(settings) && sizes.workersInJob(stage.id) > 1) {
-      const pooled = plan.stages.filter(({ id }) => isPooled(id)).flatMap((each) => commandsOf(plan, each));
-      const filled = sum(pooled, (command) => (command.list ? Infinity : sizes.nodesFor(command)));
-      const message = `nodes_count=${nodes}, but the pool's commands can fill only ${plural(filled, 'node')}`;
-      return filled < nodes ? { place, message, mend: 'Ask for fewer.' } : [];
-    }
-    // A batch spreads ranks over its nodes. A pool that keeps to one worker has room for them on its own node alone.
-    const usesNodes = (command: Command) =>
-      sizes.requestOf(command).ranks
-        ? !usesPool(settings) || sizes.isWide(command)
-        : namesLauncher(command.text);
-    const taker =
-      usesPool(settings) && !hasMoreTasksThanNodes(settings) && sizes.firstToTakeWholeJob(stage.id);
-    if (taker && scheduler === 'slurm' && !commands.every(usesNodes)) {
-      return {
-        place,
-        message: `the command on line ${taker.line} starts the tasks of a whole job, so its pool runs on one node, and the others are idle in between`,
-        mend: 'Give that command #TASK ntasks=N, or a stage of its own.',
-      };
-    }
-    const isUsed =
-      commands.some(usesNodes) || commands.slice(0, COMMANDS_LOOKED_INTO).some(namesScriptWithLauncher);
-    return isUsed ? [] : { place, ...unusedWords(settings) };
-  });
+    (isHint ? (diagnostics.hints ??= []) : diagnostics.warnings).push({ place, ...problem });
+  }
 }
 
-function unusedWords(settings: Settings): Omit<Problem, 'place'> {
+function tooFewCommands(
+  commands: Command[],
+  { nodes_count: nodes = 1 }: Settings,
+  sizes: Sizes,
+): Finding | undefined {
+  const filled = sum(commands, (command) => (command.list ? Infinity : sizes.nodesFor(command)));
+  if (filled >= nodes) return undefined;
+  return {
+    message: `nodes_count=${nodes}, but the pool's commands can fill only ${plural(filled, 'node')}`,
+    mend: 'Ask for fewer.',
+  };
+}
+
+/** For a job whose commands all start on its first node. */
+function withOneWorker(commands: Command[], settings: Settings, sizes: Sizes): Finding | undefined {
+  const { nodes_count: nodes = 1, scheduler } = settings;
+  const taker = commands.find((command) => sizes.takesWholeJob(command));
+  if (!taker) {
+    const ranks = largest(commands, (command) => sizes.requestOf(command).ranks ?? 0);
+    if (ranks === 0) return withNoLauncher(settings);
+    const message = `nodes_count=${nodes}, but no command has more than ${plural(ranks, 'rank')}`;
+    return ranks < nodes ? { message, mend: 'Ask for fewer nodes.' } : undefined;
+  }
+  if (!usesPool(settings) || scheduler !== 'slurm' || hasMoreTasksThanNodes(settings)) return undefined;
+  const mend = 'Give that command #TASK ntasks=N, and the pool runs a worker on every node.';
+  if (!commands.every((command) => sizes.takesWholeJob(command) || sizes.isWide(command))) {
+    const message = `the command on line ${taker.line} starts the tasks of a whole job, so the pool's other commands all run on its first node`;
+    return { message, mend };
+  }
+  const message = `a file that line ${taker.line} names calls srun or mpirun, so the pool leaves all nodes but the first to that`;
+  return namesLauncher(taker.text) ? undefined : { message, mend, isHint: true };
+}
+
+function withNoLauncher(settings: Settings): Finding {
   const { nodes_count: nodes = 1, scheduler } = settings;
   if (hasMoreTasksThanNodes(settings)) {
     return {
@@ -67,11 +83,4 @@ function unusedWords(settings: Settings): Omit<Problem, 'place'> {
         ? 'Add workers=1: a pool runs commands on every node of its job.'
         : 'Drop it: only on Slurm does a pool run commands on every node of its job.',
   };
-}
-
-function namesScriptWithLauncher({ text }: Command): boolean {
-  return text.split(/[\s;&|<>()"']+/).some((word) => {
-    const start = tolerantly(() => statOf(word)?.target.isFile() && readBytes(word, 0, SCRIPT_BYTES));
-    return start && !start.includes(0) && namesLauncher(start.toString());
-  });
 }

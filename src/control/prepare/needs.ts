@@ -5,7 +5,7 @@ import type { Place } from '../../common/errors.js';
 import { withValues } from '../../common/values.js';
 import { commandsOf } from '../../plan/build.js';
 import type { JobSize } from '../../plan/job-size.js';
-import { Sizes } from '../../plan/sizes.js';
+import { NO_FACTS, Sizes } from '../../plan/sizes.js';
 import type { Command, Plan } from '../../plan/types.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
 import { type Layer, resolveSettings, unset } from '../../settings/layers.js';
@@ -13,10 +13,10 @@ import { usesPool } from '../../settings/pools.js';
 import type { Given } from '../../settings/table.js';
 import { formatTime } from '../../settings/units.js';
 import type { Session } from '../session.js';
-import { idleNodeWarnings } from './idle-nodes.js';
+import { findIdleNodes } from './idle-nodes.js';
 import { thisMachine } from './machine.js';
-import { learnNodes } from './nodes.js';
 import { largestRequests, shortfallsOf, type StageToCheck } from './shortfalls.js';
+import { learnSizingFacts } from './sizing-facts.js';
 
 interface PlanToCheck {
   plan: Plan;
@@ -24,20 +24,22 @@ interface PlanToCheck {
   layers: Layer[];
   /** The infile's name. */
   source: string;
+  cwd: string;
   overrides?: Given;
 }
 
 /** Adds what cannot be met to the diagnostics. Gives the settings of the jobs, to be checked in place of `layers`. */
 export async function checkNeeds(
-  { plan, layers, source, overrides }: PlanToCheck,
+  { plan, layers, source, cwd, overrides }: PlanToCheck,
   diagnostics: Diagnostics,
   session: Session,
 ): Promise<Layer[]> {
   const layerOf = (stage: number) => byId(layers, stage);
   const bare = new Sizes(plan, layerOf, overrides);
-  const nodes = await learnNodes({ plan, layerOf, sizes: bare }, session);
-  const sizes = Object.keys(nodes).length > 0 ? new Sizes(plan, layerOf, overrides, nodes) : bare;
-  diagnostics.warnings.push(...idleNodeWarnings(plan, layers, sizes));
+  const facts = await learnSizingFacts({ plan, layerOf, sizes: bare, cwd }, session);
+  const sizes =
+    JSON.stringify(facts) === JSON.stringify(NO_FACTS) ? bare : new Sizes(plan, layerOf, overrides, facts);
+  findIdleNodes(plan, layers, sizes, diagnostics);
   if (!sizes.areStated) return layers;
   const placeOf = ({ line, ...command }: Command): Place => ({ source, line, text: withValues(command) });
 
@@ -73,7 +75,7 @@ function largestJobs(stage: StageToCheck, plan: Plan): { command: Command; size:
   };
   // A worker with no walltime of its own has the site's, which must then allow the command.
   const hasSitesTime = !settings.walltime && settings.scheduler !== 'local';
-  const spread = commands.filter((command) => sizes.isSpread(command));
+  const spread = commands.filter((command) => sizes.runsInWideJob(command));
   const widest = spread.sort((a, b) => sizes.nodesFor(b) - sizes.nodesFor(a)).slice(0, 1);
   const requests = largestRequests(stage);
   const first = requests.some(({ dimension }) => dimension === 'cpus') ? [] : commands.slice(0, 1);

@@ -3,11 +3,11 @@ import { largest } from '../../common/collections.js';
 import type { Problem } from '../../common/errors.js';
 import { describeDuration, plural } from '../../common/words.js';
 import { largestNode } from '../../plan/allocation.js';
-import { setRoom, statesNeeds } from '../../plan/job-size.js';
+import { roomAsSet, statesNeeds } from '../../plan/job-size.js';
 import { packingRival, type Sizes } from '../../plan/sizes.js';
 import type { Command } from '../../plan/types.js';
 import { usesPool } from '../../settings/pools.js';
-import { hasMoreTasksThanNodes } from '../../settings/ranks.js';
+import { hasMoreTasksThanNodes, tasksOfJob } from '../../settings/ranks.js';
 import { learnsMemory, type Request } from '../../settings/requests.js';
 import type { Given, Settings } from '../../settings/table.js';
 import { formatSize, toSeconds } from '../../settings/units.js';
@@ -66,7 +66,7 @@ export interface LargestRequest {
 export function largestRequests({ commands, sizes }: StageToCheck): LargestRequest[] {
   const requests = commands.map((command): Request => {
     const request = sizes.requestOf(command);
-    return sizes.isSpread(command) ? { seconds: request.seconds } : request;
+    return sizes.runsInWideJob(command) ? { seconds: request.seconds } : request;
   });
   return (Object.keys(KEYS) as Dimension[]).flatMap((dimension) => {
     const amount = largest(requests, (request) => request[dimension] ?? 0);
@@ -107,7 +107,7 @@ function limitOf(dimension: Dimension, needed: number, { id, given, settings, si
     return { limit: limits[dimension], holder: 'this machine has', mend: `Ask for less${sharing}.` };
   }
   const seconds = settings.checkpoint ? 0 : toSeconds(settings.walltime ?? '0');
-  const limits: Request = { ...setRoom(given), seconds: seconds || undefined };
+  const limits: Request = { ...roomAsSet(given), seconds: seconds || undefined };
   return {
     limit: limits[dimension],
     holder: `${key} gives its ${usesPool(settings) ? 'worker' : 'job'}`,
@@ -134,6 +134,12 @@ function nodeProblem(
   const { scheduler, nodes_count: nodes = Infinity } = settings;
   const { ranks } = sizes.requestOf(command);
   if (scheduler === 'here') {
+    if (tasksOfJob(settings) > 1 && !hasMoreTasksThanNodes(settings) && sizes.takesWholeJob(command)) {
+      return {
+        message: `this command would start the ${tasksOfJob(settings)} tasks of its job, and --here submits no job`,
+        mend: 'Give it ranks of its own, with #TASK ntasks=N.',
+      };
+    }
     if (sizes.nodesFor(command) < Infinity) return undefined;
     const what = ranks
       ? `this command's ${plural(ranks, 'rank')} do not fit in`

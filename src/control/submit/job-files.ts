@@ -107,7 +107,7 @@ export class JobFiles {
       ...job.size?.given,
     });
     request.node = settings.nodelist[((byId(tasks, 1).batch || job.number) - 1) % settings.nodelist.length];
-    request.outlivesNodes = job.pool?.nodes !== undefined;
+    request.outlivesNodes = job.pool?.workersPerTask !== undefined;
     if (job.array) request.array = { count: tasks.length, throttle: job.throttle };
     // The others wait for these, and so for the outside jobs too.
     if (job.afterok.length === 0) {
@@ -122,7 +122,7 @@ export class JobFiles {
     );
     if (!job.pool) replaceWithLines(paths.jobInfile(intent), texts);
     const ofWorker = `${startWords(paths, 'worker.cjs', job.number, settings.node_path)} ${scheduler.workerOptions(job.array)}`;
-    const start = job.pool?.nodes ? onEachNode(paths, job.pool.nodes, ofWorker) : ofWorker;
+    const start = job.pool?.workersPerTask ? onEachNode(paths, job.pool.workersPerTask, ofWorker) : ofWorker;
     const ownTemplate = settings.scheduler !== 'local' && settings.template_file;
     this.writeScript(
       request,

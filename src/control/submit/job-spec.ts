@@ -148,7 +148,7 @@ function mayAbort(snapshot: Snapshot): boolean {
 
 function poolSpecOf(
   snapshot: Snapshot,
-  { number, stages, nodes }: PoolJob,
+  { number, stages, workersPerTask }: PoolJob,
   shape: JobShape,
   settings: Settings,
 ): PoolSpec {
@@ -159,8 +159,8 @@ function poolSpecOf(
   const hasRoom = megabytes >= megabytesToReconcile(commands);
   return {
     number,
-    size: poolSize(settings) * (nodes ?? 1),
-    nodes,
+    size: poolSize(settings) * (workersPerTask ?? 1),
+    workersPerTask,
     workerRooms: shape.size?.workerRooms,
     stages: stages.map((id) => stageSpecOf(snapshot, id, shape)),
     failed: toRanges(

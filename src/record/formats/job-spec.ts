@@ -1,6 +1,6 @@
 import type { Span } from '../../common/collections.js';
 import type { StageOrder } from '../../plan/prerequisites.js';
-import type { JobTask } from '../../plan/types.js';
+import type { JobTask, PoolJob } from '../../plan/types.js';
 import type { Digests } from '../../results/trace.js';
 import type { NodeSize } from '../../settings/ranks.js';
 import type { Sizing } from '../../settings/requests.js';
@@ -48,8 +48,7 @@ export interface PoolSpec {
   number: number;
   /** How many workers it may have at once, on all its jobs' nodes. */
   size: number;
-  /** On how many nodes this job runs a worker, if it does so through `srun`. */
-  nodes?: number;
+  workersPerTask?: PoolJob['workersPerTask'];
   /** By node, where they may have less than the stages' `room`. */
   workerRooms?: NodeSize[];
   stages: StageSpec[];

@@ -3,7 +3,7 @@ import { byId, fromRanges, largest } from '../../common/collections.js';
 import { RecordError } from '../../common/errors.js';
 import type { ProcessId } from '../../common/processes.js';
 import type { JobSize } from '../../plan/job-size.js';
-import type { KnownNodes } from '../../plan/sizes.js';
+import { NO_FACTS, type SizingFacts } from '../../plan/sizes.js';
 import type { JobTask, PoolJob, Receipt } from '../../plan/types.js';
 import { emptyLayer, type Layer, stack } from '../../settings/layers.js';
 import type { RetryLevel, Room } from '../../settings/requests.js';
@@ -87,8 +87,7 @@ export type LedgerEntry =
   /** Nobody cancelled these tasks by hand, or `resume` has been called since. */
   | { type: 'dismissed'; ids: string[] }
   | { type: 'resume'; layer: Layer }
-  /** What the scheduler has said of the size of its nodes. */
-  | { type: 'nodes'; nodes: KnownNodes }
+  | { type: 'sizing_facts'; facts: SizingFacts }
   /** `update` has gone on with a plan that a plain run made. */
   | { type: 'updated' }
   /** `update` runs only a part, without these commands. They are ids of the plan with so many `parts`. */
@@ -110,7 +109,7 @@ export class Ledger {
   assignments: Assignment[] = [];
   /** The settings given to `resume`, which beat all others. */
   overrides = emptyLayer();
-  nodes: KnownNodes = {};
+  sizingFacts = NO_FACTS;
   readonly pools: PoolRecord[] = [];
   readonly endedByUs = new Set<string | undefined>();
   readonly invalidations: Invalidation[] = [];
@@ -211,8 +210,8 @@ export class Ledger {
       case 'file_order':
         for (const [id, makers] of entry.makers) this.fileOrder.set(id, makers);
         break;
-      case 'nodes':
-        this.nodes = entry.nodes;
+      case 'sizing_facts':
+        this.sizingFacts = entry.facts;
         break;
       case 'updated':
         this.isUpdated = true;

@@ -2,13 +2,14 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync, openSync } from 'node:fs';
 import template from '../../../templates/local.hbs';
+import { InputError } from '../../common/errors.js';
 import { identify, isAlive } from '../../common/processes.js';
 import { digest } from '../../common/words.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
 import type { Layer } from '../../settings/layers.js';
 import { hasMoreTasksThanNodes, type NodeSize } from '../../settings/ranks.js';
 import type { Key } from '../../settings/table.js';
-import { endingInOutput, lostNodesInOutput } from '../slurm/answers.js';
+import { endingInOutput, lacksOverlap, lostNodesInOutput } from '../slurm/answers.js';
 import { queryCall } from '../slurm/environment.js';
 import { ask, requireProgram, type Transport } from '../transport.js';
 import type {
@@ -25,7 +26,19 @@ import { askAllocation } from './allocation.js';
 
 /** The allocation has decided these already. */
 const FOR_JOBS: Key[] = [
-  ...['walltime', 'partition', 'account', 'qos', 'gres', 'gpus', 'constraint', 'nodes_count', 'exclusive'],
+  ...[
+    'walltime',
+    'partition',
+    'account',
+    'qos',
+    'gres',
+    'gpus',
+    'constraint',
+    'nodes_count',
+    'ntasks',
+    'ntasks_per_node',
+    'exclusive',
+  ],
   ...[
     'nodelist',
     'exclude',
@@ -60,10 +73,19 @@ export class Here implements Scheduler {
   outputPattern = ({ output }: JobRequest) => output;
   taskOutput = (folder: string) => folder;
   taskId = (jobId: string) => jobId;
-  requireTools = () => requireProgram(this.transport, 'srun', 'Slurm');
   capacity = () => Promise.resolve(this.defaultCapacity);
   outsideStates = () => Promise.resolve(new Map<string, OutsideState>());
   nodeSizes = () => (this.allocation ??= askAllocation(this.transport));
+
+  async requireTools(): Promise<void> {
+    await requireProgram(this.transport, 'srun', 'Slurm');
+    const version = (await this.transport.call({ argv: ['srun', '--version'] })).stdout.trim();
+    if (!lacksOverlap(version)) return;
+    throw new InputError({
+      message: `--here needs Slurm 22.05 or later, and this is ${version}`,
+      mend: 'On one node, use --local.',
+    });
+  }
 
   validate({ given, origins }: Layer, { errors, warnings }: Diagnostics): void {
     if (given.afterok?.length) {
@@ -81,7 +103,7 @@ export class Here implements Scheduler {
         mend: 'To give each command so many ranks, write command_ntasks.',
       });
     }
-    const unused = FOR_JOBS.filter((key) => key in given);
+    const unused = hasMoreTasksThanNodes(given) ? [] : FOR_JOBS.filter((key) => key in given);
     if (unused.length > 0) warnings.push({ message: `--here does not use ${unused.join(', ')}` });
   }
 

@@ -143,3 +143,8 @@ export function lostNodesInOutput(tail: string): string[] {
   const lines = own.matchAll(/^srun: error: (?:(\S+): tasks? [\d,-]+: |Node failure on (\S+))/gm);
   return [...lines].flatMap(([, ended, failed = '']) => tolerantly(() => expandHosts(ended ?? failed)) ?? []);
 }
+
+/** Before 22.05, a step of workers would keep its CPUs and memory from the steps of their commands. */
+export function lacksOverlap(version = ''): boolean {
+  return parseFloat(version.replace(/^\D*/, '')) < 22.05;
+}

@@ -1,11 +1,12 @@
 import { type Problem, SchedulerError } from '../../common/errors.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
 import { type Layer, resolveSettings } from '../../settings/layers.js';
+import { usesPool } from '../../settings/pools.js';
 import type { Settings } from '../../settings/table.js';
 import { requireProgram, type Transport } from '../transport.js';
 import type { Capacity, JobQuery, JobRequest, Scheduler } from '../types.js';
 import { refuseOwnOptions, warnUnsupported } from '../validation.js';
-import { endingInOutput, KERNEL_KILL, lostNodesInOutput, readSubmission } from './answers.js';
+import { endingInOutput, KERNEL_KILL, lacksOverlap, lostNodesInOutput, readSubmission } from './answers.js';
 import { cancelJobs, cancelPending } from './cancel.js';
 import { explainRefusal, misfitOf, Trials } from './check.js';
 import { clusterOf, submitEnvironment } from './environment.js';
@@ -157,6 +158,18 @@ export class Slurm implements Scheduler {
     for (const layer of layers) {
       const settings = await this.applySiteDefaults(resolveSettings(layer.given));
       const refusal = site.config.size > 0 ? await trials.refusalOf(layer, settings) : undefined;
+      if (
+        usesPool(settings) &&
+        (settings.nodes_count ?? 1) > 1 &&
+        lacksOverlap(site.config.get('SLURM_VERSION'))
+      ) {
+        const message = 'before Slurm 22.05, a pool runs commands only on the first node of each job';
+        diagnostics.warnings.push({
+          place: layer.origins.nodes_count,
+          message,
+          mend: 'Ask for more workers instead.',
+        });
+      }
       // Our own finding goes first, because it knows the line and the mend.
       const misfit = misfitOf(site, layer, settings);
       if (misfit) diagnostics.errors.push(misfit);

@@ -4,7 +4,7 @@ import type { Settings } from '../../settings/table.js';
 import { partitionNames } from './policies.js';
 import type { Site } from './site.js';
 
-/** The size of which a job's partitions have the most nodes. A job that counted on a rare, larger one would wait long. */
+/** The most common size of node in a job's partitions. A job that was shaped for a rare, larger node would wait long. */
 export function usualNode(site: Site, settings: Settings): NodeSize | undefined {
   const names = partitionNames(site, settings);
   const named = site.partitions.filter(({ name }) => names.includes(name));

@@ -10,9 +10,14 @@ export type StepKill = 'out_of_memory' | 'cancelled';
 const ACCOUNTING_LAG_MS = 5000;
 /** The exit status of such a command is srun's own, which shows every SIGKILL. */
 const LONE_SRUN = /^\s*srun\s(?:[^|;&\n(`]|>&|&>)*$/;
-const MAY_KILL = /(?<![\w.-])(?:p?kill|timeout|scancel)(?![\w.-])/;
+/** It cancels a step itself, or gives one a time limit and says what to do then. */
+const EXPECTS_CANCEL = /\bscancel\b|\bsrun\b.*\s(?:--time|-t).*\|\|/;
+/** It may signal its own `srun`. If so, srun's messages say it, unless they are lost. */
+const MAY_SIGNAL = /(?<![\w.-])(?:p?kill|timeout)(?![\w.-])/;
 
-let hasAccounting = true;
+/** After a call has failed, which may take long, commands do not wait for another until this has passed. */
+const REST_MS = 300_000;
+let restsUntil = 0;
 
 interface EndedCommand {
   text: string;
@@ -28,13 +33,13 @@ export async function findStepKill(
   messages: StepMessages,
   stop: AbortSignal,
 ): Promise<StepKill | undefined> {
-  if (messages.tellOfMemoryKill(ranSteps)) return 'out_of_memory';
-  if (!hasExited0 || !ranSteps) return undefined;
-  if (messages.tellOfCancel && !messages.tellOfOwnKill) return 'cancelled';
+  if (messages.sawMemoryKill(ranSteps)) return 'out_of_memory';
+  if (!hasExited0 || !ranSteps || EXPECTS_CANCEL.test(text)) return undefined;
+  if (messages.sawCancel && !messages.sawOwnKill) return 'cancelled';
   if (steps.length === 0 || LONE_SRUN.test(text)) return undefined;
   const states = await statesOf(steps, stop);
   if (states.includes('OUT_OF_MEMORY')) return 'out_of_memory';
-  const mayBeOwnKill = messages.tellOfOwnKill || MAY_KILL.test(text);
+  const mayBeOwnKill = messages.sawOwnKill || MAY_SIGNAL.test(text);
   const isCancel = (state: string) =>
     state === `CANCELLED by ${process.getuid?.()}` || state === 'CANCELLED'
       ? !mayBeOwnKill
@@ -42,19 +47,19 @@ export async function findStepKill(
   return states.some(isCancel) ? 'cancelled' : undefined;
 }
 
-/** A database that is missing or lags is not asked again, since every command would wait for it. */
+/** Of those that the accounting knows to have ended. */
 async function statesOf(steps: string[], stop: AbortSignal): Promise<string[]> {
   let states: string[] = [];
   const haveAllEnded = async () => {
     const options = ['--noheader', '--parsable2', '--format=JobIDRaw,State', `--jobs=${steps.join()}`];
     const answer = await askSlurm('sacct', ...options);
-    hasAccounting = answer !== undefined;
+    if (answer === undefined) restsUntil = Date.now() + REST_MS;
     const rows = (answer ?? '').split('\n').map((row) => row.split('|'));
     states = rows.flatMap(([id = '', state = '']) =>
       steps.includes(id) && state !== 'RUNNING' ? state : [],
     );
-    return !hasAccounting || states.length >= steps.length;
+    return answer === undefined || states.length >= steps.length;
   };
-  if (hasAccounting && !(await eventually(haveAllEnded, ACCOUNTING_LAG_MS, stop))) hasAccounting = false;
+  if (Date.now() >= restsUntil) await eventually(haveAllEnded, ACCOUNTING_LAG_MS, stop);
   return states;
 }

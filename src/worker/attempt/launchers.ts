@@ -37,7 +37,7 @@ function nodesOfJob(): string[] {
 export function stageLauncherVariables({ settings, sizing }: StageSpec, variables: Variables): Variables {
   if (usesSrun(settings)) return {};
   const hasNeighbours =
-    settings.scheduler === 'local' || (slotResources(settings).slots > 1 && !sizing?.room.nodes);
+    settings.scheduler === 'local' || (slotResources(settings).slots > 1 && !sizing?.room.wideNodes);
   const { SLURM_JOB_NUM_NODES, SLURM_NTASKS, SLURM_NTASKS_PER_NODE, SLURMD_NODENAME = '' } = variables;
   // Given no count, srun starts as many tasks as fit. SLURM_NTASKS would do too, but PyTorch Lightning and others
   // take that to mean that they were started by srun.
@@ -96,9 +96,9 @@ export function launchOf(
   };
 }
 
-function placementsOf({ nodes, share }: Allotment, ownNode: string): Placement[] {
-  if (!nodes) return [{ node: ownNode, ranks: share.ranks ?? 1 }];
-  return nodes.flatMap(({ place, ranks }) =>
+function placementsOf({ placements, share }: Allotment, ownNode: string): Placement[] {
+  if (!placements) return [{ node: ownNode, ranks: share.ranks ?? 1 }];
+  return placements.flatMap(({ place, ranks }) =>
     ranks > 0 ? { node: nodesOfJob()[place] ?? ownNode, ranks } : [],
   );
 }
@@ -119,10 +119,10 @@ function asJobOf(placements: Placement[]): Variables {
 }
 
 /** A step that is told nothing takes all the job's memory and GPUs, and the next one must wait for it. */
-function withinShare({ share, nodes }: Allotment, { settings, sizing }: StageSpec): Variables {
+function withinShare({ share, placements }: Allotment, { settings, sizing }: StageSpec): Variables {
   if (!runsInSlurm(settings) || !sizing || sizing.room.slots === 1) return {};
   const noJobGpus = { SLURM_GPUS: undefined, SLURM_GPUS_PER_NODE: undefined, SLURM_GPUS_PER_TASK: undefined };
-  if (nodes) return noJobGpus;
+  if (placements) return noJobGpus;
   return {
     ...(share.megabytes > 0 && { SLURM_MEM_PER_NODE: String(share.megabytes), SLURM_MEM_PER_CPU: undefined }),
     ...(sizing.countsGpus && { ...noJobGpus, SLURM_GRES: share.gpus > 0 ? `gpu:${share.gpus}` : 'none' }),

@@ -98,7 +98,7 @@ export function outgrewJob(
 
 /** What tells a command its share. Its CPUs are those of each rank. */
 export function shareVariables(
-  { share, gpus, nodes }: Allotment,
+  { share, gpus, placements }: Allotment,
   { sizing, settings }: StageSpec,
   environment: Environment,
 ): NodeJS.ProcessEnv {
@@ -116,6 +116,6 @@ export function shareVariables(
     ...(tres && { SLURM_TRES_PER_TASK: tres }),
     SLURMRUNNER_CPUS: cpus,
     ...(share.megabytes > 0 && { SLURMRUNNER_MEM_MB: String(share.megabytes) }),
-    ...(sizing?.countsGpus && settings.split_gpus && !nodes && gpusAt(variables, gpus)),
+    ...(sizing?.countsGpus && settings.split_gpus && !placements && gpusAt(variables, gpus)),
   };
 }

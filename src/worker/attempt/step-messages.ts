@@ -17,9 +17,9 @@ const TAIL_BYTES = 1 << 18;
 export class StepMessages {
   /** Under `launcher=srun`: where the step ran. */
   node?: string;
-  tellOfCancel = false;
+  sawCancel = false;
   /** The command has ended a step itself, as one does with a monitor in the background. */
-  tellOfOwnKill = false;
+  sawOwnKill = false;
   private memoryKill?: string;
   private rest = '';
 
@@ -30,26 +30,31 @@ export class StepMessages {
     if (text.includes('srun') || text.includes('slurm') || text.includes('error: ')) this.search(text);
   }
 
-  /** Other commands may write to those files too, so a line counts only if it names one of these steps. */
+  /** Other commands and earlier attempts may have written there too, so a line must name one of these steps, or be new. */
   readErrorFiles({ errorFiles, ids }: SeenSteps): void {
     const stepIn = (line: string) => /(?:STEP |StepId=)(\d+\.\d+)/.exec(line)?.[1];
-    const isOwn = (step?: string) => step !== undefined && (ids.size === 0 || ids.has(step));
-    for (const file of errorFiles) {
-      const lines = tolerantly(() => readTail(file, TAIL_BYTES))?.split('\n') ?? [];
-      this.search(lines.filter((line) => isOwn(stepIn(line)) || ENDED_BY_SRUN.test(line)).join('\n'));
+    for (const [file, oldBytes] of errorFiles) {
+      const linesFrom = (start: number) =>
+        tolerantly(() => readTail(file, TAIL_BYTES, start))?.split('\n') ?? [];
+      const ofOwnSteps = linesFrom(0).filter((line) => ids.has(stepIn(line) ?? ''));
+      // A step that has no task on this node has no known id.
+      const others = linesFrom(oldBytes).filter(
+        (line) => ENDED_BY_SRUN.test(line) || (ids.size === 0 && stepIn(line)),
+      );
+      this.search([...ofOwnSteps, ...others].join('\n'));
     }
   }
 
   /** A command that ran no step may only be printing the log of another job. */
-  tellOfMemoryKill(ranSteps: boolean): boolean {
+  sawMemoryKill(ranSteps: boolean): boolean {
     return this.memoryKill !== undefined && (ranSteps || this.namesOwnJob);
   }
 
   private search(text: string): void {
     this.node ??= new RegExp(`${NODE_NOTE} (\\S+)\n`).exec(text)?.[1];
     if (!this.namesOwnJob) this.memoryKill = MEMORY_KILL.exec(text)?.[0] ?? this.memoryKill;
-    this.tellOfCancel ||= [...text.matchAll(CANCEL)].some(([, job]) => job === process.env.SLURM_JOB_ID);
-    this.tellOfOwnKill ||= ENDED_BY_SRUN.test(text);
+    this.sawCancel ||= [...text.matchAll(CANCEL)].some(([, job]) => job === process.env.SLURM_JOB_ID);
+    this.sawOwnKill ||= ENDED_BY_SRUN.test(text);
   }
 
   private get namesOwnJob(): boolean {

@@ -102,7 +102,7 @@ export class Worker {
     this.shares = room && new Shares(room, pool?.workerRooms?.[this.nodeIndex]);
     const limit = usesSrun(settings) ? 0 : jobMegabytes(settings) || (this.shares?.free.room.megabytes ?? 0);
     const note = (sizes: LastSizes) =>
-      tolerantly(() => replaceFile(this.paths.lastSizes(number, this.index), JSON.stringify(sizes)));
+      tolerantly(() => replaceFile(this.paths.lastSizes(number, this.place), JSON.stringify(sizes)));
     this.observer = new Observer(this.guard, limit);
     this.slots = new Slots(
       options.slots,

@@ -7,7 +7,7 @@ export interface Allotment {
   /** Places in the job's list of GPUs. */
   gpus: number[];
   /** In a wide job: its nodes, by their places in the job's list, with the ranks that each is to run. */
-  nodes?: { place: number; ranks: number }[];
+  placements?: { place: number; ranks: number }[];
 }
 
 interface JobNode extends NodeSize {
@@ -32,7 +32,7 @@ export class FreeRoom {
   constructor(readonly room: Room) {
     this.free = { ...room };
     this.freeGpus = Array.from({ length: room.gpus }, (_, index) => index);
-    this.nodes = room.nodes?.map((node, place) => ({ ...node, place })) ?? [];
+    this.nodes = room.wideNodes?.map((node, place) => ({ ...node, place })) ?? [];
   }
 
   get isFull(): boolean {
@@ -52,8 +52,8 @@ export class FreeRoom {
     });
   }
 
-  release({ share, gpus, nodes = [] }: Allotment): void {
-    for (const { place } of nodes) this.takenNodes.delete(place);
+  release({ share, gpus, placements = [] }: Allotment): void {
+    for (const { place } of placements) this.takenNodes.delete(place);
     for (const each of DIMENSIONS) this.free[each] += share[each];
     this.freeGpus.push(...gpus);
     this.serve();
@@ -73,13 +73,13 @@ export class FreeRoom {
       if (!this.fitsBeside(share, reserved)) return (reserved ??= share);
       for (const each of DIMENSIONS) this.free[each] -= share[each];
       const gpus = this.freeGpus.sort((a, b) => a - b).splice(0, share.gpus);
-      resolve({ share, gpus, nodes: this.room.nodes && this.takeNodes(share) });
+      resolve({ share, gpus, placements: this.room.wideNodes && this.takeNodes(share) });
       return false;
     });
   }
 
-  private takeNodes(share: Share): Allotment['nodes'] {
-    const nodes = this.nodesFor(share, this.freeNodes) ?? [];
+  private takeNodes(share: Share): Allotment['placements'] {
+    const nodes = this.chooseNodes(share, this.freeNodes) ?? [];
     for (const { place } of nodes) this.takenNodes.add(place);
     const counts = dealRanks(nodes, share);
     return nodes.map(({ place }, at) => ({ place, ranks: counts[at] ?? 0 }));
@@ -89,17 +89,17 @@ export class FreeRoom {
     return this.nodes.filter(({ place }) => !this.takenNodes.has(place));
   }
 
-  /** A command with no ranks of its own may use the whole job, and so may one that has outgrown every part of it. */
-  private nodesFor(share: Share, free: JobNode[]): JobNode[] | undefined {
+  /** A command gets the whole job if it runs alone anyway, has no ranks of its own, or fits in no part of it. */
+  private chooseNodes(share: Share, free: JobNode[]): JobNode[] | undefined {
     const all = free.length === this.nodes.length ? free : undefined;
-    return (share.ranks && firstToHold(free, share)) || all;
+    return (this.room.slots > 1 && share.ranks && firstToHold(free, share)) || all;
   }
 
   private fitsBeside(share: Share, reserved?: Share): boolean {
-    if (this.room.nodes) {
-      const kept = reserved ? this.nodesFor(reserved, this.freeNodes) : [];
+    if (this.room.wideNodes) {
+      const kept = reserved ? this.chooseNodes(reserved, this.freeNodes) : [];
       const left = this.freeNodes.filter((node) => !kept?.includes(node));
-      return kept !== undefined && this.nodesFor(share, left) !== undefined;
+      return kept !== undefined && this.chooseNodes(share, left) !== undefined;
     }
     const isEmpty = this.free.cpus === this.room.cpus;
     const free = { ...this.free, megabytes: this.free.megabytes - (isEmpty ? 0 : this.headroom) };

@@ -1,5 +1,5 @@
 // What `srun` starts is a child of Slurm's daemon, and no descendant of the command. Its environment tells whose it is.
-import { readlinkSync } from 'node:fs';
+import { readlinkSync, statSync } from 'node:fs';
 import { tolerantly } from '../../common/errors.js';
 import { type ProcessStat, readProc } from '../../common/processes.js';
 import { parseEnvironment } from '../../common/shell.js';
@@ -9,8 +9,8 @@ import { TREE_VARIABLE } from './process-tree.js';
 export class SeenSteps {
   /** As `JOB.STEP`, for those that have had a process on this node. */
   readonly ids = new Set<string>();
-  /** The files to which the command has sent the standard error of `srun`. */
-  readonly errorFiles = new Set<string>();
+  /** The files to which the command has sent the standard error of `srun`, with their sizes when first seen. */
+  readonly errorFiles = new Map<string, number>();
 
   /** `token` is that of the command's shell. */
   constructor(private readonly token: string) {}
@@ -19,7 +19,9 @@ export class SeenSteps {
   look(sruns: ProcessStat[], others: ProcessStat[]): ProcessStat[] {
     for (const { pid } of sruns) {
       const file = tolerantly(() => readlinkSync(`/proc/${pid}/fd/2`)) ?? '';
-      if (/^\/(?!dev\/(?!shm\/))/.test(file)) this.errorFiles.add(file);
+      const stats =
+        file.startsWith('/') && !this.errorFiles.has(file) ? tolerantly(() => statSync(file)) : undefined;
+      if (stats?.isFile()) this.errorFiles.set(file, stats.size);
     }
     const since = Math.min(...sruns.map(({ started }) => started));
     return others.filter((process) => {

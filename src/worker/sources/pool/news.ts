@@ -12,8 +12,9 @@ export class News {
   private readonly peers: Peers;
   private readonly batchResults: BatchResults;
   private readonly looks = new LookSchedule();
-  private readonly hasSiblings: boolean;
-  /** At the last look, the worker on another node of this job ran a command. */
+  /** There are workers on other nodes of this job. */
+  readonly hasSiblings: boolean;
+  /** At the last look, one of those was at work. */
   isSiblingBusy = false;
   /** When that was last so. */
   siblingBusyAt = 0;
@@ -25,7 +26,7 @@ export class News {
     private readonly queue: Queue,
     nodeWatch: BrokenNodeWatch,
   ) {
-    this.hasSiblings = (job.pool.nodes ?? 1) > 1;
+    this.hasSiblings = (job.pool.workersPerTask ?? 1) > 1;
     const specs = job.pool.stages.map((stage) => ({ ...job, ...stage }));
     this.batchResults = new BatchResults(worker, specs, queue.readiness);
     this.peers = new Peers(worker.paths, job.pool.seen, ownFile, (entry, node, epoch) => {

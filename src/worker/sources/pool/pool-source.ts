@@ -75,7 +75,7 @@ export class PoolSource implements Source {
     this.readiness = this.queue.readiness;
     this.reconcileCalls = new ReconcileCalls(paths.dir, paths.pool(pool.number), pool.reconcileSeconds, stop);
     this.preparations = new Preparations(worker, recorder.log, () => {
-      if ((pool.nodes ?? 1) > 1) recorder.notePreparing();
+      if (this.news.hasSiblings) recorder.notePreparing();
     });
     this.nodeWatch = new BrokenNodeWatch(node, job.settings.worker_idle * 1000);
     this.news = new News(worker, { ...job, pool }, recorder.name, this.queue, this.nodeWatch);
@@ -189,12 +189,15 @@ export class PoolSource implements Source {
 
   /** For a worker that runs nothing, and has found nothing to start. */
   private reasonToLeave(): Leaving | undefined {
-    const ready = this.queue.ready.filter((entry) => this.isMeantForUs(entry));
-    if (ready.some((entry) => !this.hasTimeFor(entry))) return { why: 'walltime' };
-    const [obstacle] = this.obstacles.values();
-    if (obstacle && ready.length === 0) return { ...obstacle, why: 'setup' };
     // The job holds this node for as long as any of its workers is busy, and nothing would bring this one back.
     if (this.news.isSiblingBusy) return undefined;
+    const ready = this.queue.ready.filter((entry) => this.isMeantForUs(entry));
+    if (ready.some((entry) => !this.hasTimeFor(entry))) {
+      // What the workers on other nodes have just begun takes a moment to show.
+      return this.news.hasSiblings && this.timing.isFresh ? undefined : { why: 'walltime' };
+    }
+    const [obstacle] = this.obstacles.values();
+    if (obstacle && ready.length === 0) return { ...obstacle, why: 'setup' };
     if (ready.length === 0 && !this.readiness.isAwaiting && !this.expectsMore) return { why: 'done' };
     return this.timing.hasIdledEnough(this.news.siblingBusyAt) ? { why: 'idle' } : undefined;
   }

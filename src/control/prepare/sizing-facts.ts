@@ -1,0 +1,56 @@
+// Finds out what the shape of a job depends on, besides the plan: how large nodes are, and which scripts start ranks.
+import { resolve } from 'node:path';
+import { unique } from '../../common/collections.js';
+import { tolerantly } from '../../common/errors.js';
+import { namesLauncher, wordsOfCommand } from '../../common/launchers.js';
+import { commandsOf } from '../../plan/build.js';
+import { NO_FACTS, nodesKeyOf, type Sizes, type SizingFacts } from '../../plan/sizes.js';
+import type { Command, Plan } from '../../plan/types.js';
+import { readBytes, statOf } from '../../record/shared-files.js';
+import { type Layer, resolveSettings } from '../../settings/layers.js';
+import { tasksOfJob } from '../../settings/ranks.js';
+import type { Session } from '../session.js';
+
+const SCRIPT_BYTES = 1 << 16;
+const COMMANDS_LOOKED_INTO = 200;
+
+interface PlanToSize {
+  plan: Plan;
+  layerOf: (stage: number) => Layer;
+  sizes: Sizes;
+  /** Where its commands run. */
+  cwd: string;
+}
+
+/** Adds to what is `known`. A run with no ranks and no job of several tasks needs nothing, except under `--here`. */
+export async function learnSizingFacts(
+  { plan, layerOf, sizes, cwd }: PlanToSize,
+  session: Session,
+  known = NO_FACTS,
+): Promise<SizingFacts> {
+  const [nodes, launcherScripts] = [{ ...known.nodes }, [...known.launcherScripts]];
+  for (const stage of plan.stages) {
+    const settings = resolveSettings(layerOf(stage.id).given);
+    if (sizes.needsOf(stage.id).hasRanks || settings.scheduler === 'here') {
+      nodes[nodesKeyOf(settings)] ??= await (await session.schedulerFor(settings)).nodeSizes?.(settings);
+    }
+    const commands = tasksOfJob(settings) > 1 ? commandsOf(plan, stage).slice(0, COMMANDS_LOOKED_INTO) : [];
+    const folderOf = ({ options }: Command) => resolve(cwd, options?.cwd ?? settings.cwd ?? '.');
+    const named = new Map(
+      commands.flatMap((each) =>
+        wordsOfCommand(each.text).map((word) => [resolve(folderOf(each), word), word]),
+      ),
+    );
+    for (const [path, word] of named) if (isLauncherScript(path)) launcherScripts.push(word);
+  }
+  return { nodes, launcherScripts: unique(launcherScripts) };
+}
+
+function isLauncherScript(path: string): boolean {
+  const start = tolerantly(() =>
+    statOf(path)?.target.isFile() ? readBytes(path, 0, SCRIPT_BYTES) : undefined,
+  );
+  return (
+    start !== undefined && !start.includes(0) && namesLauncher(start.toString().replace(/^\s*#.*/gm, ''))
+  );
+}
