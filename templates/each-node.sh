@@ -7,7 +7,9 @@ if [[ $1 != --in-step ]]; then
   shift
   # Before 22.05 the workers' step would block those of their commands, so the first node works alone.
   if [[ $(srun --version) =~ \ (1[0-9]|2[01])\. ]]; then exec bash "$@"; fi
-  # A shell that `srun --pty` has opened is in a step itself, which is nothing to the commands.
+  # A shell that `srun --pty` has opened is a step that holds CPUs, and those of commands would wait for it for ever.
+  # The steps of sbatch and salloc hold none, and have negative or huge numbers.
+  if [[ ${SLURM_STEP_ID:-} =~ ^[0-9]{1,9}$ ]]; then export SLURM_OVERLAP=1; fi
   unset "${!SLURM_STEP@}" "${!SLURM_CPU_BIND@}" "${!SLURM_MEM_BIND@}" "${!SLURM_PTY_@}" "${!SLURM_SRUN_COMM_@}"
   # What describes the job would shape this step, so the commands get it back inside.
   _sr_job=$(declare -p "${!SLURM_@}" "${!SRUN_@}")

@@ -19,6 +19,8 @@ export function formatNextSteps(snapshot: Snapshot, afterWaiting = false): strin
     );
   }
   if (halted === 'aborted') lines.push('A failure under failure_action=abort_group stopped the run.');
+  const why = statuses.find((each) => each.state === 'cancelled' && each.pooled && each.detail)?.detail;
+  if (why) lines.push(`What is left was cancelled, because ${why}.`);
   if (ledger.lastError && (unassigned > 0 || !automatic)) {
     lines.push(
       `Automatic submission has stopped:\n${printable(ledger.lastError).split('\n').slice(0, 5).join('\n').replace(/^/gm, '  ')}`,

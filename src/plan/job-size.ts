@@ -151,7 +151,9 @@ export function batchCutter(given: Given): (request: Request, count: number) => 
     const isPacked =
       (given.commands_per_node ?? given.procs) !== undefined || countThatFits(grown, given) < Infinity;
     const endsInTime = Math.ceil((count + 1) / countAtOnce(grown, given)) * (grown.seconds ?? 0) <= limit;
-    const joins = count < most && (scheduler === 'local' || (isPacked && endsInTime));
+    // Ranks may bring a job several nodes, on each of which a neighbour's bare `srun` would run its program.
+    const isAlike = count === 0 || !request.ranks === !largestSoFar.ranks;
+    const joins = count < most && (scheduler === 'local' || (isPacked && endsInTime && isAlike));
     largestSoFar = joins ? grown : request;
     return joins;
   };

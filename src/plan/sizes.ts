@@ -150,10 +150,16 @@ export class Sizes {
 
   /** It calls `srun` or `mpirun` with no ranks of its own, and so starts the tasks of its whole job. */
   takesWholeJob(command: Command): boolean {
+    return this.callsLauncher(command) && !this.hasRanks(command);
+  }
+
+  /** As far as its text and the files that it names can tell. */
+  callsLauncher({ text }: Command): boolean {
     const { launcherScripts: scripts } = this.facts;
-    const namesScript =
-      scripts.length > 0 && wordsOfCommand(command.text).some((word) => scripts.includes(word));
-    return (namesScript || namesLauncher(command.text)) && !this.hasRanks(command);
+    return (
+      namesLauncher(text) ||
+      (scripts.length > 0 && wordsOfCommand(text).some((word) => scripts.includes(word)))
+    );
   }
 
   /** `cpus_per_task`, `mem` and `gpus` say how much of it to use. Too many CPUs only slow things down. */

@@ -4,6 +4,7 @@ import { firstOf } from '../common/collections.js';
 import { isUnfinished } from '../common/events.js';
 import type { Reason } from '../common/reasons.js';
 import type { Command } from '../plan/types.js';
+import { tasksOfJob } from '../settings/ranks.js';
 import { type Case, countedFiles, type Facts } from './facts.js';
 import { changedInputs } from './inputs.js';
 import { hasSuccess, type Result, traceOf } from './memory.js';
@@ -28,11 +29,12 @@ const RULES: ((subject: Case) => Iterable<Reason>)[] = [
   },
 
   // Stale, `setting`: `env`, `module`, `container` or the like differs, or the declared files do.
-  function* changedSettings({ trace: { settings: had = {} }, settings }) {
+  function* changedSettings({ trace: { settings: had = {}, jobTasks }, settings }) {
     const has = settingDigests(settings) ?? {};
     for (const name in { ...had, ...has }) {
       if (had[name] !== has[name]) yield { cause: 'setting', subject: name };
     }
+    if (jobTasks && jobTasks !== tasksOfJob(settings)) yield { cause: 'setting', subject: 'ntasks' };
   },
 
   // Stale, `lost_prerequisite`: a command that it waited for has left the infile, as a removed row does for a gather.

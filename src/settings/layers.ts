@@ -9,6 +9,8 @@ import { type Given, type Key, KEYS, type Settings, TABLE } from './table.js';
 export interface Layer {
   given: Given;
   origins: { [K in Key]?: Place };
+  /** In the settings of a job that is sized for a command with ranks: how many, and the keys that follow from that. */
+  sizedFor?: { ranks: number; keys: Key[] };
 }
 
 export function emptyLayer(): Layer {
@@ -43,6 +45,8 @@ export function normalName(name: string): string {
 const SBATCH_NAMES: Record<string, Key> = {
   time: 'walltime',
   nodes: 'nodes_count',
+  np: 'command_ntasks',
+  ranks: 'command_ntasks',
   job_name: 'jobname',
   mail_user: 'user',
   memory: 'mem',

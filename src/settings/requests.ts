@@ -144,7 +144,7 @@ export function shareOf(request: Request, room: Room, observed: Observation[] = 
 /** How many commands of this share the room holds at once. */
 export function howManyFit(share: Share, room: Room): number {
   if (room.wideNodes) {
-    const taken = (share.ranks && firstToHold(room.wideNodes, share)) || room.wideNodes;
+    const taken = firstToHold(room.wideNodes, share) ?? room.wideNodes;
     return Math.max(1, Math.min(room.slots, Math.floor(room.wideNodes.length / taken.length)));
   }
   const counts = DIMENSIONS.map((each) =>

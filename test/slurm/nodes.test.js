@@ -73,6 +73,12 @@ describe.concurrent('a job of several nodes', () => {
     ]);
   });
 
+  test('starts a task on each node for an srun that it could not see', async ({ slurm }) => {
+    slurm.tool('hidden', `srun ${mark('task')}`);
+    await slurm.submit(['hidden', 'true'], ...TWO_NODES, '--wait');
+    expect([await slurm.states(), slurm.trace()]).toEqual([times(2, 'succeeded'), times(2, 'task')]);
+  });
+
   test('has one worker on a Slurm whose steps cannot overlap', async ({ slurm }) => {
     slurm.tool('srun', '[ "$1" = --version ] && echo slurm 21.08.8');
     await slurm.submit(marks(2), ...TWO_NODES, '--file_system_delay', 1, '--wait');
@@ -152,6 +158,12 @@ describe.concurrent('--here', () => {
     expect(slurm.trace(), stderr).toEqual(['2 300', '1 100']);
   });
 
+  test('starts steps from within a step that holds all the CPUs', async ({ slurm }) => {
+    slurm.write('cmds.in', ['#TASK ntasks=2', `srun ${mark('rank')}`]);
+    const { stderr } = await slurm.exec('srun', ['--cpus-per-task=2', 'slurmrunner', 'cmds.in', '--here']);
+    expect(slurm.trace(), stderr).toEqual(times(2, 'rank'));
+  });
+
   test('starts nothing that its time is too short for, and resume goes on in jobs', async ({ slurm }) => {
     slurm.write('cmds.in', [
       '#HPC jobname=long',
@@ -162,7 +174,8 @@ describe.concurrent('--here', () => {
       '#HPC jobname=both deps=first',
       ...times(2, meet(2)),
     ]);
-    const { exitCode } = await inAllocation(slurm, ['cmds.in', '--here'], ['--time=5']);
+    const { exitCode, stderr: said } = await inAllocation(slurm, ['cmds.in', '--here'], ['--time=5']);
+    expect(said).toContain('the allocation had too little time');
     expect([exitCode, await slurm.states()]).toEqual([1, ['cancelled', ...times(3, 'succeeded')]]);
     const { stderr } = await slurm.run('resume', '--wait');
     expect([await slurm.states(), slurm.trace()], stderr).toEqual([times(4, 'succeeded'), ['long']]);

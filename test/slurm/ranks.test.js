@@ -104,6 +104,33 @@ describe.concurrent('a command that calls srun or mpirun', () => {
     expect([await update(2), await update(3)]).toEqual(['2\n', '3\n']);
   });
 
+  test('runs again when the tasks of its job change, unlike its neighbour', async ({ slurm }) => {
+    const update = async (tasks) => {
+      slurm.write('cmds.in', [`#HPC ntasks=${tasks}`, 'srun echo rank > out', 'date +%N > plain']);
+      await slurm.run('update', 'cmds.in', '--wait');
+      return [linesOf(slurm, 'out').length, slurm.read('plain')];
+    };
+    const [, plain] = await update(2);
+    expect(await update(3)).toEqual([3, plain]);
+  });
+
+  test('runs beside its neighbours when no command states a need', async ({ slurm }) => {
+    slurm.write('rank', `#!/bin/sh\n${meet(2)}\n`, 0o755);
+    await slurm.submit(times(2, 'srun ./rank'), '--cpus_per_task', 2, '--mem', '300M', '--wait');
+    expect([await slurm.states(), linesOf(slurm, 'met').length]).toEqual([times(2, 'succeeded'), 2]);
+  });
+
+  test('is told when nothing starts its ranks', async ({ ws }) => {
+    const { stderr } = await ws.submit(['#TASK ntasks=2', './sim'], '--nosubmit', '--strict');
+    expect(stderr).toContain('cmds.in:2: this command has ranks, but no srun or mpirun');
+  });
+
+  test('runs a program once beside a command that needs several nodes', async ({ slurm }) => {
+    slurm.flags = ['--commands_per_node', 4, '--wait'];
+    await slurm.submit(['#TASK ntasks=2 cpus=5', `srun ${mark('rank')}`, `srun ${mark('once')}`]);
+    expect(slurm.trace().sort()).toEqual(['once', 'rank', 'rank']);
+  });
+
   test('may end a step of its own', async ({ slurm }) => {
     const monitor = "srun sh -c 'sleep 1; touch up; sleep 100' & until [ -e up ]; do sleep 0.1; done";
     await slurm.submit([`${monitor}; kill $!; wait; true`], '--wait');
@@ -153,9 +180,9 @@ describe.concurrent('a command that calls srun or mpirun', () => {
   });
 
   test.for([
-    [['#TASK ntasks=40'], [], 'main can give 4 such nodes'],
+    [['#TASK ntasks=40'], [], 'with 40 ranks, needs a job of nodes_count=5, but main can give 4'],
     [['#HPC nodes_count=2', '#TASK ntasks=20'], [], '20 ranks need 3 nodes, but nodes_count is 2'],
-    [['#HPC ntasks=4', '#TASK ntasks=2'], [], '#HPC ntasks gives it those of a whole job'],
+    [['#HPC ntasks=4', '#TASK ntasks=2'], [], 'the setting ntasks gives it those of a whole job'],
     [
       ['#HPC cpus_per_task=4', '#TASK ntasks=3 cpus=2'],
       [],

@@ -50,7 +50,7 @@ export function observePools(
     };
     if (pool.isClosed || workers.some(({ phase }) => phase !== 'ended')) return state;
     if (workers.some(hasUsedUpAllocation)) {
-      return { ...state, stop: { state: 'cancelled', detail: 'the allocation had no time left for it' } };
+      return { ...state, stop: { state: 'cancelled', detail: 'the allocation had too little time for it' } };
     }
     // `scancel -u` takes the follow-up job too, and nothing may come back after it.
     const isCalledOff =

@@ -15,7 +15,7 @@ import { formatTime } from '../../settings/units.js';
 import type { Session } from '../session.js';
 import { findIdleNodes } from './idle-nodes.js';
 import { thisMachine } from './machine.js';
-import { largestRequests, shortfallsOf, type StageToCheck } from './shortfalls.js';
+import { largestRequests, shortfallsOf, type StageToCheck, unlaunchedRanks } from './shortfalls.js';
 import { learnSizingFacts } from './sizing-facts.js';
 
 interface PlanToCheck {
@@ -51,12 +51,19 @@ export async function checkNeeds(
     diagnostics.errors.push(
       ...shortfalls.map(({ command, ...problem }) => ({ place: placeOf(command), ...problem })),
     );
+    (diagnostics.hints ??= []).push(
+      ...unlaunchedRanks(stage).map(({ command, ...hint }) => ({ place: placeOf(command), ...hint })),
+    );
     if (!sizes.isPacked(id) || stage.settings.scheduler === 'here') return layer;
 
     const isLocal = stage.settings.scheduler === 'local';
     const statesTime = stage.commands.some((command) => sizes.requestOf(command).seconds);
     return largestJobs(stage, plan).map(({ command, size }) =>
-      layerOfJob(layer, size, placeOf(command), { isLocal, statesTime }),
+      layerOfJob(layer, size, placeOf(command), {
+        isLocal,
+        statesTime,
+        ranks: sizes.requestOf(command).ranks,
+      }),
     );
   });
 }
@@ -91,10 +98,13 @@ function layerOfJob(
   layer: Layer,
   size: JobSize['given'],
   place: Place,
-  { isLocal, statesTime }: { isLocal: boolean; statesTime: boolean },
+  { isLocal, statesTime, ranks }: { isLocal: boolean; statesTime: boolean; ranks?: number },
 ): Layer {
-  const job = { given: { ...layer.given, ...size }, origins: { ...layer.origins } };
-  for (const key of Object.keys(size) as (keyof JobSize['given'])[]) {
+  const keys = Object.keys(size) as (keyof JobSize['given'])[];
+  const job: Layer = { given: { ...layer.given, ...size }, origins: { ...layer.origins } };
+  if (ranks)
+    job.sizedFor = { ranks, keys: keys.filter((key) => key !== 'walltime' && !(key in layer.given)) };
+  for (const key of keys) {
     if (size[key] === undefined) unset(job, key);
     else job.origins[key] ??= place;
   }

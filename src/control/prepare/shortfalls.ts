@@ -12,6 +12,7 @@ import { learnsMemory, type Request } from '../../settings/requests.js';
 import type { Given, Settings } from '../../settings/table.js';
 import { formatSize, toSeconds } from '../../settings/units.js';
 import { thisMachine } from './machine.js';
+import { COMMANDS_LOOKED_INTO } from './sizing-facts.js';
 
 export interface StageToCheck {
   id: number;
@@ -54,6 +55,17 @@ export function shortfallsOf(stage: StageToCheck): Shortfall[] {
     if (problem) return [{ command, ...problem }];
   }
   return [];
+}
+
+/** A program on the PATH may still be a script that starts them, so this is only a hint. */
+export function unlaunchedRanks({ id, commands, sizes }: StageToCheck): Shortfall[] {
+  const isUnlaunched = (each: Command) =>
+    (sizes.requestOf(each).ranks ?? 1) > 1 && !sizes.callsLauncher(each) && !/NTASKS/.test(each.text);
+  const command = sizes.needsOf(id).hasRanks
+    ? commands.slice(0, COMMANDS_LOOKED_INTO).find(isUnlaunched)
+    : undefined;
+  const message = 'this command has ranks, but no srun or mpirun is seen to start them';
+  return command ? [{ command, message, mend: 'Without one, the program runs as a single rank.' }] : [];
 }
 
 export interface LargestRequest {
@@ -153,8 +165,8 @@ function nodeProblem(
   if (hasMoreTasksThanNodes(settings)) {
     const key = settings.ntasks ? 'ntasks' : 'ntasks_per_node';
     return {
-      message: `this command has ${plural(ranks, 'rank')} of its own, and #HPC ${key} gives it those of a whole job`,
-      mend: 'Drop the second: the job is made large enough for its commands.',
+      message: `this command has ${plural(ranks, 'rank')} of its own, and the setting ${key} gives it those of a whole job`,
+      mend: `Drop ${key}: the job is made large enough. For the ranks of every command, set command_ntasks.`,
     };
   }
   if (sizes.nodesFor(command) <= nodes) return undefined;

@@ -12,7 +12,8 @@ import { tasksOfJob } from '../../settings/ranks.js';
 import type { Session } from '../session.js';
 
 const SCRIPT_BYTES = 1 << 16;
-const COMMANDS_LOOKED_INTO = 200;
+/** Of each stage. The others mostly name the same scripts. */
+export const COMMANDS_LOOKED_INTO = 200;
 
 interface PlanToSize {
   plan: Plan;
@@ -31,10 +32,12 @@ export async function learnSizingFacts(
   const [nodes, launcherScripts] = [{ ...known.nodes }, [...known.launcherScripts]];
   for (const stage of plan.stages) {
     const settings = resolveSettings(layerOf(stage.id).given);
-    if (sizes.needsOf(stage.id).hasRanks || settings.scheduler === 'here') {
+    const { hasRanks } = sizes.needsOf(stage.id);
+    if (hasRanks || settings.scheduler === 'here') {
       nodes[nodesKeyOf(settings)] ??= await (await session.schedulerFor(settings)).nodeSizes?.(settings);
     }
-    const commands = tasksOfJob(settings) > 1 ? commandsOf(plan, stage).slice(0, COMMANDS_LOOKED_INTO) : [];
+    const commands =
+      hasRanks || tasksOfJob(settings) > 1 ? commandsOf(plan, stage).slice(0, COMMANDS_LOOKED_INTO) : [];
     const folderOf = ({ options }: Command) => resolve(cwd, options?.cwd ?? settings.cwd ?? '.');
     const named = new Map(
       commands.flatMap((each) =>

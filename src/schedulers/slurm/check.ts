@@ -1,5 +1,6 @@
 // The two ways to learn that a stage could never start: from the site's limits, and by a trial submission.
 import type { Problem } from '../../common/errors.js';
+import { plural } from '../../common/words.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
 import type { Layer } from '../../settings/layers.js';
 import type { Settings } from '../../settings/table.js';
@@ -21,11 +22,19 @@ interface Refusal {
   words: string;
 }
 
-export function misfitOf(site: Site, { origins }: Layer, settings: Settings): Problem | undefined {
+export function misfitOf(site: Site, { origins, sizedFor }: Layer, settings: Settings): Problem | undefined {
   // The user's template may hold directives that we know nothing of.
   const misfit = settings.template_file && !settings.partition ? undefined : findMisfit(site, settings);
   if (!misfit) return undefined;
   const { key, message, mend } = misfit;
+  if (sizedFor?.keys.includes(key)) {
+    const cause = `this command, with ${plural(sizedFor.ranks, 'rank')}, needs a job of`;
+    return {
+      place: origins[key],
+      message: `${cause} ${message}`,
+      mend: 'Ask for fewer ranks, or for less for each.',
+    };
+  }
   return { place: origins[key] ?? (key === 'cpus_per_task' ? origins.procs : undefined), message, mend };
 }
 

@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import { sum } from '../../common/collections.js';
 import { tolerantly } from '../../common/errors.js';
 import { namesLauncher } from '../../common/launchers.js';
-import type { StageSpec } from '../../record/formats/job-spec.js';
+import type { JobSpec, StageSpec } from '../../record/formats/job-spec.js';
 import { expandHosts } from '../../settings/hostlist.js';
 import { runsInSlurm } from '../../settings/schedulers.js';
 import type { Allotment } from '../process/free-room.js';
@@ -34,20 +34,21 @@ function nodesOfJob(): string[] {
 }
 
 /** For all the commands of a stage. `variables` are the job's, with the user's own on top. */
-export function stageLauncherVariables({ settings, sizing }: StageSpec, variables: Variables): Variables {
+export function stageLauncherVariables({ settings, sizing, pool }: JobSpec, variables: Variables): Variables {
   if (usesSrun(settings)) return {};
   const hasNeighbours =
     settings.scheduler === 'local' || (slotResources(settings).slots > 1 && !sizing?.room.wideNodes);
   const { SLURM_JOB_NUM_NODES, SLURM_NTASKS, SLURM_NTASKS_PER_NODE, SLURMD_NODENAME = '' } = variables;
-  // Given no count, srun starts as many tasks as fit. SLURM_NTASKS would do too, but PyTorch Lightning and others
-  // take that to mean that they were started by srun.
-  const once = { SLURM_NTASKS_PER_NODE: '1' };
+  // Given no count, srun starts as many tasks as fit, and beside a step of workers Slurm 26.05 never starts any.
+  // SLURM_NTASKS would do too, but PyTorch Lightning and others take that to mean that srun has started them.
+  const needsCount = SLURM_JOB_NUM_NODES === '1' || pool?.workersPerTask !== undefined;
+  const oneOnEachNode = { SLURM_NTASKS_PER_NODE: '1' };
   return {
     ...(hasNeighbours && unpinned(variables)),
-    ...(SLURM_JOB_NUM_NODES === '1' && !SLURM_NTASKS && !SLURM_NTASKS_PER_NODE && once),
+    ...(needsCount && !SLURM_NTASKS && !SLURM_NTASKS_PER_NODE && oneOnEachNode),
     ...(settings.scheduler === 'here' && {
       ...asJobOf([{ node: SLURMD_NODENAME, ranks: 1 }]),
-      ...{ SLURM_NTASKS: undefined, SLURM_NPROCS: undefined, ...once },
+      ...{ SLURM_NTASKS: undefined, SLURM_NPROCS: undefined, ...oneOnEachNode },
     }),
   };
 }
@@ -72,7 +73,12 @@ export function launchOf(
 ): Launch {
   const ranks = allotment?.share.ranks;
   const isOneTask = variables.SLURM_JOB_NUM_NODES === '1' && (variables.SLURM_NTASKS ?? '1') === '1';
-  if (!allotment || (!ranks && !isOneTask)) return { variables: {}, mayLeaveNode: nodesOfJob().length > 1 };
+  if (!allotment || (!ranks && !isOneTask)) {
+    // With no shares to go by, a step takes the whole job. It then shares that with its neighbours, as any program does.
+    const overlaps =
+      isOneTask && !usesSrun(spec.settings) && slotResources(spec.settings).slots > 1 && isPlainSrun(text);
+    return { variables: overlaps ? { SLURM_OVERLAP: '1' } : {}, mayLeaveNode: nodesOfJob().length > 1 };
+  }
 
   const placements = placementsOf(allotment, node);
   const isElsewhere = placements.some((each) => each.node !== node);
@@ -94,6 +100,13 @@ export function launchOf(
     },
     mayLeaveNode: isElsewhere || (nodesOfJob().length > 1 && !needsSteering),
   };
+}
+
+/** A command that starts several steps at once may count on Slurm to make them take turns. */
+function isPlainSrun(text: string): boolean {
+  return (
+    /\bsrun\b/.test(text) && !/--exclusive|--exact|\b(?:xargs|parallel)\b|(?<![&>|])&(?![&>])/.test(text)
+  );
 }
 
 function placementsOf({ placements, share }: Allotment, ownNode: string): Placement[] {

@@ -21,7 +21,7 @@ export async function runAndCheck(
   settings: Settings,
   { text, share, mayLeaveNode }: CommandToCheck,
   run: (hear: (output: Buffer) => void) => Promise<Result>,
-): Promise<Pick<Result, 'status' | 'records'> & { attemptResult: AttemptResult }> {
+): Promise<Pick<Result, 'status' | 'records' | 'ranLauncher'> & { attemptResult: AttemptResult }> {
   const messages = process.env.SLURM_JOB_ID ? new StepMessages() : undefined;
   const [began, killsBefore] = [Date.now(), memoryKills?.count() ?? 0];
   const result = await run((output) => messages?.hear(output));
@@ -63,5 +63,5 @@ export async function runAndCheck(
       'while it ran, the kernel killed a process for lack of memory',
     );
   }
-  return { status: result.status, records: result.records, attemptResult };
+  return { status: result.status, records: result.records, ranLauncher: result.ranLauncher, attemptResult };
 }

@@ -1,6 +1,7 @@
 // One attempt of a command, from the check of its inputs to its trace.
 import { resolve } from 'node:path';
 import { isImageUri } from '../../common/images.js';
+import { namesLauncher } from '../../common/launchers.js';
 import { Printed } from '../../common/printed.js';
 import { describeReason } from '../../common/reasons.js';
 import { declarationsOf } from '../../files/command-files.js';
@@ -9,9 +10,12 @@ import type { Command } from '../../plan/types.js';
 import type { CommandLog } from '../../record/formats/command-log.js';
 import type { JobSpec } from '../../record/formats/job-spec.js';
 import type { OldOutputs } from '../../record/formats/old-outputs.js';
+import { tasksOfJob } from '../../settings/ranks.js';
+import { isAttended } from '../../settings/schedulers.js';
 import type { Settings } from '../../settings/table.js';
 import type { Allotment } from '../process/free-room.js';
 import type { Environment } from '../process/shell.js';
+import { usesSrun } from '../process/slot-resources.js';
 import { type AttemptResult, attemptResultOf, CHECKPOINTED, INTERRUPTED } from './attempt-result.js';
 import { AttemptTrace } from './attempt-trace.js';
 import { awaitDirectory, DeclaredFiles } from './declared-files.js';
@@ -111,7 +115,7 @@ export async function runAttempt(
   const container = image ? { image, directory: cwd, paths: files?.paths ?? [], scratch } : undefined;
   const share = allotment?.share;
   const launch = launchOf(command.text, allotment, { spec, node: worker.node, variables });
-  const exports = allotment && { ...shareVariables(allotment, spec, environment), ...launch.variables };
+  const exports = { ...(allotment && shareVariables(allotment, spec, environment)), ...launch.variables };
   const text = wrapCommand(command, settings, { directory, scratch, container, variables, exports });
   // Under `checkpoint`, the job's end is what stops it.
   const times = [settings.timeout, settings.checkpoint ? 0 : (share?.seconds ?? 0)].filter(
@@ -124,7 +128,7 @@ export async function runAttempt(
   };
   const printed = new Printed(settings.metric);
   earlierWork.begin(() => trace.describeOpen(setAside?.formerOutputs), spec.isOfUpdate ?? trace.isObserved);
-  const { status, attemptResult, records } = await runAndCheck(
+  const { status, attemptResult, records, ranLauncher } = await runAndCheck(
     worker,
     settings,
     { text: command.text, share, mayLeaveNode: launch.mayLeaveNode },
@@ -154,6 +158,9 @@ export async function runAttempt(
   const { reason, stoppedByUs } = attemptResult;
   const isOwnFault = reason === 'exit' || (reason === 'signal' && !stoppedByUs);
   const message = isOwnFault ? errorLine(printed.lastLines(), reason !== 'exit') : undefined;
-  const basis = trace.stored({ ...seen, halfFiles, doubt });
+  const tookWholeJob =
+    !share?.ranks && !isAttended(settings) && (ranLauncher === true || namesLauncher(command.text));
+  const jobTasks = tookWholeJob && !usesSrun(settings) ? tasksOfJob(settings) : undefined;
+  const basis = trace.stored({ ...seen, halfFiles, doubt, jobTasks });
   return { status, attemptResult: { ...result, basis, message, metrics: printed.metrics() } };
 }

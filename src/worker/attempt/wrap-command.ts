@@ -14,7 +14,7 @@ export interface Surroundings {
   container?: Container;
   variables: NodeJS.ProcessEnv;
   /** For this attempt alone. An undefined value unsets its variable. */
-  exports?: NodeJS.ProcessEnv;
+  exports: NodeJS.ProcessEnv;
 }
 
 /** The shell text that runs a command as its settings ask. */
@@ -37,7 +37,7 @@ export function wrapCommand(
     directory,
     variables,
   );
-  if (exports) wrapped = `${exporting(exports)}; ${wrapped}`;
+  if (Object.keys(exports).length > 0) wrapped = `${exporting(exports)}; ${wrapped}`;
   if (usesSrun(settings)) wrapped = asJobStep(wrapped, settings);
   return settings.log_timestamps || settings.show_processid ? withPrefixes(wrapped, settings) : wrapped;
 }

@@ -89,10 +89,10 @@ export class FreeRoom {
     return this.nodes.filter(({ place }) => !this.takenNodes.has(place));
   }
 
-  /** A command gets the whole job if it runs alone anyway, has no ranks of its own, or fits in no part of it. */
+  /** A command gets the whole job if it runs alone anyway, or fits in no part of it. */
   private chooseNodes(share: Share, free: JobNode[]): JobNode[] | undefined {
     const all = free.length === this.nodes.length ? free : undefined;
-    return (this.room.slots > 1 && share.ranks && firstToHold(free, share)) || all;
+    return (this.room.slots > 1 && firstToHold(free, share)) || all;
   }
 
   private fitsBeside(share: Share, reserved?: Share): boolean {

@@ -3,6 +3,7 @@ import { constants } from 'node:os';
 import type { Readable, Writable } from 'node:stream';
 import { sum, unique } from '../../common/collections.js';
 import { describeFileError } from '../../common/errors.js';
+import { namesLauncher } from '../../common/launchers.js';
 import { type ProcessStat, readProcess } from '../../common/processes.js';
 import { shellQuote, withoutStartup } from '../../common/shell.js';
 import { type Invocation, toShellCode } from './invocation.js';
@@ -63,6 +64,8 @@ export interface Exit {
   leftovers?: boolean;
   /** Present if an `srun` was seen among its processes. */
   steps?: SeenSteps;
+  /** An `srun`, `mpirun` or the like was seen among its processes. */
+  ranLauncher?: boolean;
   /** The shell died, so the command's status is unknown. */
   lost?: boolean;
   cpuSeconds?: number;
@@ -86,6 +89,7 @@ export class Shell {
     cpu: number;
     rss: number;
     steps?: SeenSteps;
+    ranLauncher?: boolean;
     /** At the last sample. */
     pids?: number[];
     resolve(exit: Exit): void;
@@ -155,6 +159,7 @@ export class Shell {
   sample(processes: ProcessStat[]): void {
     if (!this.running) return;
     const members = membersOf(this.tree.leader, processes);
+    this.running.ranLauncher ||= members.some(({ name }) => namesLauncher(name));
     const sruns = members.filter(({ name }) => name === 'srun');
     if (sruns.length > 0) {
       const others = processes.filter((process) => !members.includes(process));
@@ -220,7 +225,7 @@ export class Shell {
     const cpu = Math.max(running.cpu, (total ?? this.cpuSoFar) - this.cpuSoFar);
     this.cpuSoFar = total ?? this.cpuSoFar;
     if (this.pipe?.drain()) exit.leftovers = true;
-    exit.steps = running.steps;
+    [exit.steps, exit.ranLauncher] = [running.steps, running.ranLauncher];
     exit.cpuSeconds = Math.round(cpu * 100) / 100;
     exit.maxRssBytes = running.rss || undefined;
     running.resolve(exit);
