@@ -98,6 +98,7 @@ async function main(): Promise<number> {
     : BatchSource.forJobs(worker, specs);
   const passed = await serve(sources, worker);
   await plugins.close();
+  await worker.job.outlastPreemption();
   await parent?.flush();
   if (!passed && !parent) warn(`not every command succeeded. See: slurmrunner status ${dir}`);
   // Only 0 and 1: Grid Engine gives 99 and 100 meanings of its own.

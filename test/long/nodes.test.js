@@ -1,7 +1,7 @@
 // Time limits, which Slurm counts in minutes, and a node that goes down.
 import { describe, expect } from 'vitest';
 import { linesOf } from '../support/mpi.js';
-import { gated, mark, needsHost, soon, statesOf, test, times } from '../support/workspace.js';
+import { gated, jobIds, mark, needsHost, soon, statesOf, test, times } from '../support/workspace.js';
 
 /** It saves half its work on SIGTERM, and exits 0. */
 const HIDES_ITS_END =
@@ -53,4 +53,40 @@ test('a node that fails costs only the command that it ran', async ({ ws, skip }
     1,
   ]);
   expect(status.commands.map(({ attempts }) => attempts.length).sort()).toEqual([1, 1, 2]);
+});
+
+test('a pool of two nodes that is preempted with time to save goes on later', async ({ preempting }) => {
+  const submitted = await preempting.submit(
+    ['a', 'b'].map((name) => gated(name)),
+    '--workers',
+    1,
+    '--nodes_count',
+    2,
+  );
+  await preempting.until(() => preempting.exists('a.started') && preempting.exists('b.started'));
+  const urgent = ['--partition=urgent', '--nodes=4', '--exclusive', '--wait', '--wrap=touch go'];
+  await preempting.exec('sbatch', urgent, { reject: true });
+  // Slurm would let a requeued job wait for two minutes.
+  await preempting.exec('scontrol', ['update', `JobId=${jobIds(submitted)[0]}`, 'StartTime=now']);
+  expect([(await preempting.unattendedEnd()).state, preempting.trace().sort()]).toEqual([
+    'succeeded',
+    ['a', 'b'],
+  ]);
+});
+
+test("a checkpoint's signal reaches the steps of commands, and spares the workers' own", async ({
+  slurm,
+}) => {
+  slurm.write(
+    'program',
+    '#!/bin/sh\ntrap "echo saved >> $1; exit" TERM; until [ -e $1 ]; do sleep 0.1; done\n',
+    0o755,
+  );
+  const lines = ['#TASK each=name in a b', '#TASK ntasks=1', 'srun ./program $name'];
+  await slurm.submit(lines, '--workers', 1, '--nodes_count', 2, '--walltime', 1, '--checkpoint', 'TERM@50');
+  expect([(await slurm.unattendedEnd()).state, slurm.read('a'), slurm.read('b')]).toEqual([
+    'succeeded',
+    'saved\n',
+    'saved\n',
+  ]);
 });

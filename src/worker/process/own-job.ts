@@ -29,6 +29,7 @@ export class OwnJob {
   endsAt: number;
   /** Slurm has said that it is being ended, or preempted. */
   private isEnding = false;
+  private isInGraceTime = false;
   private hasAsked = false;
   private preemptible?: Promise<boolean>;
   private readonly slurmId?: string;
@@ -62,6 +63,7 @@ export class OwnJob {
     if (!state) return;
     const [start = NaN, end = NaN, preempted = NaN] = times.map((time) => Number(time) * 1000);
     this.endsAt = end || Infinity;
+    this.isInGraceTime = preempted >= start && state === 'RUNNING';
     this.isEnding ||= preempted >= start || /^(COMPLETING|CANCELLED|TIMEOUT|PREEMPTED|REQUEUE)/.test(state);
   }
 
@@ -100,10 +102,17 @@ export class OwnJob {
     await this.refresh();
     if (this.heard.continuedAt === continuedAt) this.heard.continuedAt = undefined;
     if (!this.isEnding) return;
-    // A job that leaves by itself during its grace time counts as complete, and is not requeued.
-    const graceMs = Number.isFinite(this.endsAt) ? Math.max(0, this.endsAt - Date.now()) : 0;
-    await pause(graceMs + OVERDUE_MS, signal);
+    await this.untilGraceIsOver(signal);
     this.stopper.abort();
+  }
+
+  /** A worker in a step is told to stop when the grace time of a preemption begins, and again when it is over. */
+  async outlastPreemption(): Promise<void> {
+    if (!this.isInStep || !this.stopper.signal.aborted || this.settings.scheduler !== 'slurm') return;
+    const again = new AbortController();
+    process.once('SIGTERM', () => again.abort());
+    await this.refresh();
+    if (this.isInGraceTime) await this.untilGraceIsOver(again.signal);
   }
 
   /**
@@ -125,6 +134,12 @@ export class OwnJob {
     const mayBeOverdue = !this.hasAsked || Date.now() > this.endsAt - CLOCK_SKEW_MS;
     // A worker in a step is signalled for a preemption just as its commands are.
     return mayBeOverdue || (!this.isInStep && (await this.isPreemptible()));
+  }
+
+  /** A job that leaves by itself during its grace time may count as complete, and not be requeued. */
+  private untilGraceIsOver(signal: AbortSignal): Promise<void> {
+    const graceMs = Number.isFinite(this.endsAt) ? Math.max(0, this.endsAt - Date.now()) : 0;
+    return pause(graceMs + OVERDUE_MS, signal);
   }
 
   private isPreemptible(): Promise<boolean> {
