@@ -5,7 +5,7 @@ import type { Snapshot } from '../control/observe/snapshot.js';
 import type { Reconciled } from '../control/reconcile.js';
 import { stagesWith } from '../plan/written-stages.js';
 import type { Job, JobIntent } from '../record/formats/ledger.js';
-import { commandsTakeWholeJob, tasksOfJob } from '../settings/ranks.js';
+import { isLaidOutForOneCommand, tasksOfJob } from '../settings/ranks.js';
 import { type Share, shareOf } from '../settings/requests.js';
 import { formatSize, toMegabytes } from '../settings/units.js';
 import { clip } from './style.js';
@@ -72,7 +72,7 @@ export function formatSharesPlanned(
       const { cpus } = equalShare(request, request.procs);
       return { ...equalShare(request, atOnce), cpus, ...(scheduler === 'local' && { megabytes: 0 }) };
     });
-    const tasks = commandsTakeWholeJob(settingsOf(id)) ? tasksOfJob(settingsOf(id)) : undefined;
+    const tasks = isLaidOutForOneCommand(settingsOf(id)) ? tasksOfJob(settingsOf(id)) : undefined;
     const withTasks = (share: Share) =>
       tasks ? { ...share, ranks: tasks, cpus: share.cpus * tasks } : share;
     return {

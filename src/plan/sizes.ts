@@ -6,7 +6,7 @@ import { REQUEST_KEYS, type RequestKey } from '../settings/command-options.js';
 import { mostCommandsOnNode } from '../settings/here.js';
 import { type Layer, resolveSettings } from '../settings/layers.js';
 import { jobSettingsOf, usesPool } from '../settings/pools.js';
-import { commandsTakeWholeJob, hasMoreTasksThanNodes, nodesFor, type NodeSize } from '../settings/ranks.js';
+import { isLaidOutForOneCommand, hasMoreTasksThanNodes, nodesFor, type NodeSize } from '../settings/ranks.js';
 import { isAttended } from '../settings/schedulers.js';
 import { type Request, requestOf, type RetryLevel, type Sizing } from '../settings/requests.js';
 import { atRetryLevel, mayResubmit } from '../settings/retry-level.js';
@@ -19,7 +19,7 @@ import { nodeOfStage, wideJobSize } from './wide-jobs.js';
 
 /** What the shape of a job depends on, besides the plan. */
 export interface SizingFacts {
-  /** By `nodesKeyOf`: the usual node of a partition, or under `--here` every node of the allocation. */
+  /** By `nodesKeyOf`: the sizes of a partition's nodes, the most common first, or under `--here` every node of the allocation. */
   nodes: Partial<Record<string, NodeSize[]>>;
   /** The words of commands that name a file which calls `srun` or `mpirun`. */
   launcherScripts: string[];
@@ -100,7 +100,7 @@ export class Sizes {
     const commands = ids.map((id) => byId(this.plan.commands, id));
     const { stage } = byId(commands, 1);
     if (!this.isPacked(stage) || this.settingsOf(stage).scheduler === 'local') return undefined;
-    const isWide = commands.some((command) => this.runsInWideJob(command));
+    const isWide = commands.some((command) => this.runsInWideJob(command, retryLevel));
     return this.sizeOf(commands, { stage, retryLevel, isWide }, 'batch');
   }
 
@@ -110,25 +110,25 @@ export class Sizes {
     if (!this.isPacked(stage)) return undefined;
     if (this.isHere(stage)) return sizeInAllocation(this.allocation, this.layerOf(stage).given, isWide);
     const commands = stages.flatMap((id) => commandsOf(this.plan, byId(this.plan.stages, id)));
-    const own = commands.filter((command) => this.isWide(command) === isWide);
+    const own = commands.filter((command) => this.isWide(command, retryLevel) === isWide);
     return this.sizeOf(own, { stage, retryLevel, isWide }, 'pool');
   }
 
   /** Whether the command's ranks need more than one node. */
-  isWide(command: Command): boolean {
-    return this.hasRanks(command) && this.nodesFor(command) > 1;
+  isWide(command: Command, retryLevel?: RetryLevel): boolean {
+    return this.hasRanks(command) && this.nodesFor(command, retryLevel) > 1;
   }
 
-  /** A wide command does, and so does any command with ranks in a batch that asks for several nodes. */
-  runsInWideJob(command: Command): boolean {
+  /** Besides the wide commands, a wide job runs any that has ranks in a batch that asks for several nodes. */
+  runsInWideJob(command: Command, retryLevel?: RetryLevel): boolean {
     const settings = this.settingsOf(command.stage);
     const hasNodes = settings.scheduler === 'slurm' && !usesPool(settings) && (settings.nodes_count ?? 1) > 1;
-    return hasNodes ? this.hasRanks(command) : this.isWide(command);
+    return hasNodes ? this.hasRanks(command) : this.isWide(command, retryLevel);
   }
 
   /** Infinite if the allocation of `--here` cannot hold it. */
-  nodesFor(command: Command): number {
-    const request = this.requestOf(command);
+  nodesFor(command: Command, retryLevel?: RetryLevel): number {
+    const request = this.requestOf(command, retryLevel);
     return this.isHere(command.stage)
       ? nodesInAllocation(this.allocation, request)
       : nodesFor(request, this.nodeOf(command.stage));
@@ -215,7 +215,8 @@ export class Sizes {
   }
 
   private nodeOf(stage: number): NodeSize {
-    const [usual] = withoutOwnMemory(this.facts.nodes[nodesKeyOf(this.settingsOf(stage))] ?? []);
+    const sizes = withoutOwnMemory(this.facts.nodes[nodesKeyOf(this.settingsOf(stage))] ?? []);
+    const usual = sizes.find(({ gpus }) => gpus > 0 || !this.needsOf(stage).usesGpus);
     return nodeOfStage(this.settingsOf(stage).scheduler === 'slurm' ? this.givenFor(stage) : {}, usual);
   }
 
@@ -244,7 +245,7 @@ export class Sizes {
     kind: 'batch' | 'pool',
   ): JobSize {
     const { mem, mem_per_cpu, walltime } = atRetryLevel(this.settingsOf(stage), retryLevel);
-    const oneAtATime = commandsTakeWholeJob(this.settingsOf(stage)) && { procs: 1 };
+    const oneAtATime = isLaidOutForOneCommand(this.settingsOf(stage)) && { procs: 1 };
     const given = { ...oneAtATime, ...this.givenFor(stage), mem, mem_per_cpu, walltime };
     const requests = commands.map((command) => this.requestOf(command, retryLevel));
     const size = isWide

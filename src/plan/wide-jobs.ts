@@ -29,7 +29,8 @@ export function wideJobSize(
   // Each command of such a batch has all the nodes in turn. Elsewhere each takes as few as it needs.
   const usesAll = isSet && kind === 'batch';
   const spreadOf = (request: Request) => (usesAll ? count : Math.min(count, nodesFor(request, node)));
-  const unset = { cpus_per_task: undefined, mem: undefined, gpus: undefined };
+  // What was set for jobs of one node gives way to what these commands state.
+  const unset = { cpus_per_task: undefined, ...(requests.some(({ gpus }) => gpus) && { gpus: undefined }) };
   const ofNode = jobSize(
     requests.map((request) => partOnOneNode(request, spreadOf(request))),
     { ...given, ...(!isSet && unset), nodes_count: count, procs: 1 },

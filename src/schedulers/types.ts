@@ -127,7 +127,7 @@ export interface Scheduler extends Dialect {
   leastGpus?(settings: Settings): Promise<number>;
   /** The most megabytes with which the site would start such a job. */
   largestMemory?(settings: Settings): Promise<number | undefined>;
-  /** The usual node that such a job would get, or all the nodes that there are to run on. Undefined if nobody says. */
+  /** The sizes of node that such a job might get, the most common first, or the very nodes that it will. Undefined if nobody says. */
   nodeSizes?(settings: Settings): Promise<NodeSize[] | undefined>;
   /** Why a stage could never start here, or not for now. What cannot be learnt is no problem. */
   check?(layers: Layer[]): Promise<Diagnostics>;

@@ -6,7 +6,7 @@ import { toMegabytes } from './units.js';
 const IDLE_SECONDS = 2;
 
 /** The size that a stage has set for its jobs. A command that states nothing gets the share that it would have had. */
-export interface UnusedJobSize {
+export interface StatedJobSize {
   cpus: number;
   /** 0 if it has set none. */
   megabytes: number;
@@ -17,14 +17,14 @@ export interface UnusedJobSize {
 /** Every stage is pooled, and the allocation's own limits hold. */
 export function settingsUnderHere(settings: Settings, given: Given): Settings {
   const { cpus_per_task: cpus, procs, mem, mem_per_cpu } = settings;
-  const unusedJobSize = {
+  const statedJobSize = {
     cpus,
     megabytes: mem ? toMegabytes(mem) : toMegabytes(mem_per_cpu ?? '0') * cpus,
     cpusOfCommand: given.cpus_per_task && Math.max(1, Math.floor(cpus / procs)),
   };
   return {
     ...settings,
-    ...{ unusedJobSize, workers: 1, max_concurrent: 0, worker_idle: given.worker_idle ?? IDLE_SECONDS },
+    ...{ statedJobSize, workers: 1, max_concurrent: 0, worker_idle: given.worker_idle ?? IDLE_SECONDS },
     ...{ launcher: 'fork', array: false, walltime: undefined, template_file: undefined },
   };
 }

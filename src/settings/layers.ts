@@ -2,7 +2,7 @@ import { BadValue, InputError, type Place, type Problem } from '../common/errors
 import { didYouMean } from '../common/nearest.js';
 import { settingsUnderHere } from './here.js';
 import { isMapping, toggle } from './kinds.js';
-import { commandsTakeWholeJob } from './ranks.js';
+import { isLaidOutForOneCommand } from './ranks.js';
 import { type Given, type Key, KEYS, type Settings, TABLE } from './table.js';
 
 /** Settings from one source, or from several stacked, with where each was given. */
@@ -134,7 +134,7 @@ const DEFAULTS = Object.fromEntries(
 
 export function resolveSettings(given: Given): Settings {
   const settings = { ...DEFAULTS, ...given };
-  const usual = commandsTakeWholeJob(settings) ? { procs: 1, cpus_per_task: 1 } : DEFAULTS;
+  const usual = isLaidOutForOneCommand(settings) ? { procs: 1, cpus_per_task: 1 } : DEFAULTS;
   if (given.procs === undefined) settings.procs = Math.min(usual.procs, given.cpus_per_task ?? Infinity);
   if (given.cpus_per_task === undefined) {
     settings.cpus_per_task = Math.max(usual.cpus_per_task, settings.procs);

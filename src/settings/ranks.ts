@@ -70,9 +70,12 @@ export function hasMoreTasksThanNodes(job: JobTasks): boolean {
   return tasksOfJob(job) > (job.nodes_count ?? 1);
 }
 
+/** Whether the tasks that its jobs ask for are there for the commands' own `srun` or `mpirun`. */
+export function givesTasksToCommands({ scheduler, launcher }: Settings): boolean {
+  return scheduler === 'pbs' || (scheduler === 'slurm' && launcher !== 'srun');
+}
+
 /** Every command's `srun` or `mpirun` takes all the tasks of such a job, so they go one at a time. */
-export function commandsTakeWholeJob(settings: Settings): boolean {
-  const { scheduler, launcher } = settings;
-  const hasTasks = scheduler === 'pbs' || (scheduler === 'slurm' && launcher !== 'srun');
-  return hasTasks && hasMoreTasksThanNodes(settings);
+export function isLaidOutForOneCommand(settings: Settings): boolean {
+  return givesTasksToCommands(settings) && hasMoreTasksThanNodes(settings);
 }

@@ -77,7 +77,7 @@ export function requestOf(
 ): Request {
   const stated = <K extends RequestKey>(key: K) => overrides[key] ?? options?.[key] ?? settings[key];
   const ranks = stated('command_ntasks');
-  const job = ranks ? undefined : settings.unusedJobSize;
+  const job = ranks ? undefined : settings.statedJobSize;
   const [cpus, mem, gpus, walltime] = [
     ranks ? ranks * (stated('command_cpus') ?? 1) : (stated('command_cpus') ?? job?.cpusOfCommand),
     stated('command_mem'),

@@ -1,4 +1,4 @@
-import type { UnusedJobSize } from './here.js';
+import type { StatedJobSize } from './here.js';
 import * as kinds from './kinds.js';
 import { storageClasses } from './storage.js';
 
@@ -183,7 +183,7 @@ type KeyWithDefault = { [K in Key]: Table[K] extends { default: unknown } ? K : 
 export type Given = { [K in Key]?: ValueOf<K> };
 
 /** What the user gave, with the defaults filled in. */
-export type Settings = Given & { [K in KeyWithDefault]: ValueOf<K> } & { unusedJobSize?: UnusedJobSize };
+export type Settings = Given & { [K in KeyWithDefault]: ValueOf<K> } & { statedJobSize?: StatedJobSize };
 
 export const TABLE = Object.assign({}, ...Object.values(GROUPS)) as Record<Key, Row>;
 export const KEYS = Object.keys(TABLE) as Key[];

@@ -74,7 +74,8 @@ describe.concurrent('a job of several nodes', () => {
   });
 
   test('starts a task on each node for an srun that it could not see', async ({ slurm }) => {
-    slurm.tool('hidden', `srun ${mark('task')}`);
+    slurm.tool('inner', `srun ${mark('task')}`);
+    slurm.tool('hidden', 'inner');
     await slurm.submit(['hidden', 'true'], ...TWO_NODES, '--wait');
     expect([await slurm.states(), slurm.trace()]).toEqual([times(2, 'succeeded'), times(2, 'task')]);
   });
@@ -112,9 +113,11 @@ describe.concurrent('a job of several nodes', () => {
     [['#HPC nodes_count=3', 'bash notes.sh'], '2 nodes of each job would be idle'],
     [['#HPC nodes_count=3', 'srun ./sim'], undefined],
     [['#HPC nodes_count=3', 'bash run.sh'], undefined],
+    [['#HPC nodes_count=3', '#TASK each=d in sub', 'cd $d && ./job.sh'], undefined],
     [['#HPC nodes_count=3 launcher=srun', 'true'], undefined],
   ])('warns of what %j leaves idle', async ([lines, words], { ws }) => {
     ws.write('run.sh', 'mpirun ./sim\n');
+    ws.write('sub/job.sh', 'srun ./sim\n');
     ws.write('notes.sh', '# no need for mpirun\n');
     expect((await ws.submit(lines, '--nosubmit')).stderr).toEqual(
       words ? expect.stringContaining(words) : '',
@@ -162,6 +165,20 @@ describe.concurrent('--here', () => {
     slurm.write('cmds.in', ['#TASK ntasks=2', `srun ${mark('rank')}`]);
     const { stderr } = await slurm.exec('srun', ['--cpus-per-task=2', 'slurmrunner', 'cmds.in', '--here']);
     expect(slurm.trace(), stderr).toEqual(times(2, 'rank'));
+  });
+
+  test("keeps a script's srun on its own node, and has nothing to update afterwards", async ({ slurm }) => {
+    slurm.write('job.sh', `${meet(2)}; echo $SLURMD_NODENAME; srun printenv SLURMD_NODENAME\n`);
+    slurm.write('cmds.in', ['#TASK each=i in 1 2', 'bash job.sh > on.$i', 'wait', 'sort on.1 > sorted']);
+    const update = () =>
+      inAllocation(
+        slurm,
+        ['update', 'cmds.in', '--here', '--procs=1', '--ignore_files=met'],
+        ['--cpus-per-task=2'],
+      );
+    await update();
+    expect(['on.1', 'on.2'].map((file) => new Set(linesOf(slurm, file)).size)).toEqual([1, 1]);
+    expect((await update()).stderr).toMatch(/up to date/i);
   });
 
   test('starts nothing that its time is too short for, and resume goes on in jobs', async ({ slurm }) => {

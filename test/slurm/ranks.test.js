@@ -131,6 +131,35 @@ describe.concurrent('a command that calls srun or mpirun', () => {
     expect(slurm.trace().sort()).toEqual(['once', 'rank', 'rank']);
   });
 
+  test("keeps its stage's memory and GPUs on several nodes", async ({ small }) => {
+    small.flags = ['--nosubmit'];
+    await small.submit(['#HPC mem=2G gpus=2', '#TASK ntasks=12', 'srun ./sim']);
+    expect(
+      small
+        .read('logs/latest/001_job.sh')
+        .match(/--(nodes|mem|gpus)=\S+/g)
+        .sort(),
+    ).toEqual(['--gpus=2', '--mem=2G', '--nodes=2']);
+  });
+
+  test('is not failed for its own words about memory', async ({ slurm }) => {
+    await slurm.submit(
+      ['srun echo "[2027-01-01T12:00:01.000] error: out of memory, halving the batch"'],
+      '--wait',
+    );
+    expect(await slurm.states()).toEqual(['succeeded']);
+  });
+
+  test('gets more nodes when a retry needs more memory than one has', async ({ slurm }) => {
+    const kill = 'echo "srun: error: n1: task 0: Out Of Memory"; exit 1';
+    slurm.flags = ['--retry_mem', '17G', '--wait'];
+    await slurm.submit([
+      '#TASK ntasks=2 mem=1G',
+      `mkdir tried && { ${kill}; }; srun printenv SLURMD_NODENAME > trace`,
+    ]);
+    expect([await slurm.states(), new Set(slurm.trace()).size]).toEqual([['succeeded'], 2]);
+  });
+
   test('may end a step of its own', async ({ slurm }) => {
     const monitor = "srun sh -c 'sleep 1; touch up; sleep 100' & until [ -e up ]; do sleep 0.1; done";
     await slurm.submit([`${monitor}; kill $!; wait; true`], '--wait');

@@ -43,7 +43,7 @@ export function unassignedByPool(snapshot: Snapshot): [PoolRecord, CommandStatus
     const keyOf = (pool: Omit<PoolRecord, 'number'>) =>
       JSON.stringify([pool.stages[0], pool.retryLevel, pool.overrides, pool.jobSize]);
     // Workers are large enough for the commands that are still to come.
-    const jobSize = sizes.ofPool(sharing, retryLevel, sizes.isWide(command));
+    const jobSize = sizes.ofPool(sharing, retryLevel, sizes.isWide(command, retryLevel));
     const wanted = { stages, retryLevel, overrides, jobSize };
     const isOpen = ({ isClosed, number }: PoolRecord) => !isClosed && !snapshot.pools[number - 1]?.stop;
     const found = pools.find((pool) => isOpen(pool) && keyOf(pool) === keyOf(wanted));
@@ -55,7 +55,7 @@ export function unassignedByPool(snapshot: Snapshot): [PoolRecord, CommandStatus
   const alike = groupBy(
     unassigned,
     ({ command, retryLevel, pooled }) =>
-      `${command.stage} ${pooled?.pool} ${sizes.isWide(command)} ${retryLevel.mem} ${retryLevel.walltime} ${retryLevel.megabytes} ${retryLevel.seconds}`,
+      `${command.stage} ${pooled?.pool} ${sizes.isWide(command, retryLevel)} ${retryLevel.mem} ${retryLevel.walltime} ${retryLevel.megabytes} ${retryLevel.seconds}`,
   );
   return [...groupBy(alike.values(), (some) => poolFor(byId(some, 1)))].map(([pool, lists]) => [
     pool,

@@ -9,7 +9,7 @@ import type { Command, Plan } from '../../plan/types.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
 import { type Layer, resolveSettings } from '../../settings/layers.js';
 import { usesPool } from '../../settings/pools.js';
-import { hasMoreTasksThanNodes, tasksOfJob } from '../../settings/ranks.js';
+import { givesTasksToCommands, hasMoreTasksThanNodes, tasksOfJob } from '../../settings/ranks.js';
 import type { Settings } from '../../settings/table.js';
 
 /** A hint is for what may well be meant, and so never stops a run. */
@@ -19,9 +19,7 @@ export function findIdleNodes(plan: Plan, layers: Layer[], sizes: Sizes, diagnos
   const settingsOf = (stage: number) => resolveSettings(byId(layers, stage).given);
   for (const stage of plan.stages) {
     const settings = settingsOf(stage.id);
-    const { scheduler, launcher } = settings;
-    const hasTasks = scheduler === 'pbs' || (scheduler === 'slurm' && launcher !== 'srun');
-    if (!hasTasks || tasksOfJob(settings) === 1) continue;
+    if (!givesTasksToCommands(settings) || tasksOfJob(settings) === 1) continue;
     const pooled = () =>
       plan.stages.flatMap((each) => (usesPool(settingsOf(each.id)) ? commandsOf(plan, each) : []));
     const finding =

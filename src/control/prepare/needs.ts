@@ -102,8 +102,9 @@ function layerOfJob(
 ): Layer {
   const keys = Object.keys(size) as (keyof JobSize['given'])[];
   const job: Layer = { given: { ...layer.given, ...size }, origins: { ...layer.origins } };
-  if (ranks)
+  if (ranks) {
     job.sizedFor = { ranks, keys: keys.filter((key) => key !== 'walltime' && !(key in layer.given)) };
+  }
   for (const key of keys) {
     if (size[key] === undefined) unset(job, key);
     else job.origins[key] ??= place;

@@ -11,6 +11,7 @@ import { cancelJobs, cancelPending } from './cancel.js';
 import { explainRefusal, misfitOf, Trials } from './check.js';
 import { clusterOf, submitEnvironment } from './environment.js';
 import { bestPartition, largestMemory, leastGpus } from './fit.js';
+import { nodeSizesFor } from './node-sizes.js';
 import {
   identityOptions,
   outputPattern,
@@ -24,7 +25,6 @@ import { capacityOf, describeLimits, partitionNames } from './policies.js';
 import { queryJobs, queryOutside } from './queue.js';
 import { learnSite, type Site } from './site.js';
 import template from '../../../templates/slurm.hbs';
-import { usualNode } from './usual-node.js';
 
 /** When the job table is full, sbatch itself retries for two minutes. */
 const SBATCH_SECONDS = 150;
@@ -143,8 +143,8 @@ export class Slurm implements Scheduler {
   }
 
   async nodeSizes(settings: Settings) {
-    const node = usualNode(await this.site(), settings);
-    return node && [node];
+    const sizes = nodeSizesFor(await this.site(), settings);
+    return sizes.length > 0 ? sizes : undefined;
   }
 
   async leastGpus(settings: Settings): Promise<number> {

@@ -27,7 +27,6 @@ const OF_THE_SLOT = [
   'SLURMRUNNER_ID',
   'SLURMRUNNER_SLOT',
   'SLURMRUNNER_CPUS',
-  'SLURMRUNNER_NTASKS',
   'SLURMRUNNER_MEM_MB',
   'SLURM_CPUS_PER_TASK',
   'OMP_NUM_THREADS',
@@ -46,11 +45,13 @@ export interface Container {
   /** Of the declared files. */
   paths: string[];
   scratch?: string;
+  /** The names of more variables that are the command's own, such as those that give `mpirun` its ranks. */
+  ownVariables: string[];
 }
 
 export function inContainer(
   text: string,
-  { image, directory, paths, scratch }: Container,
+  { image, directory, paths, scratch, ownVariables }: Container,
   settings: Settings,
   variables: NodeJS.ProcessEnv,
 ): string {
@@ -71,9 +72,9 @@ export function inContainer(
   const exports = Object.keys(settings.env).map(
     (name) => `export ${name}=${shellQuote(variables[name] ?? '')}`,
   );
-  const slotExports = OF_THE_SLOT.map(
-    (name) => `\${${name}+$(printf 'export %s=%q; ' ${name} "$${name}")}`,
-  ).join('');
+  const slotExports = unique([...OF_THE_SLOT, ...ownVariables.filter((name) => name !== 'PATH')])
+    .map((name) => `\${${name}+$(printf 'export %s=%q; ' ${name} "$${name}")}`)
+    .join('');
 
   const state = setupStateOf(variables);
   const portable = state.match(/^set -o (errexit|nounset|noglob|pipefail)$/gm) ?? [];

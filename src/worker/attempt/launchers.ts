@@ -1,8 +1,13 @@
 // Tells `srun` and `mpirun` what a command may start. Left to themselves, both would take the whole job.
+//
+//   The command has            srun starts                              mpirun starts
+//   ranks, on this node        them, within its share                   them, as its own children
+//   ranks, on several nodes    them, on its nodes                       them, through a daemon on each of its nodes
+//   none, in a one-task job    one task, within its share if it has one as many as the job has tasks
+//   none, in any other job     what the job asked for                   the same
 import { dirname, join } from 'node:path';
 import { sum } from '../../common/collections.js';
 import { tolerantly } from '../../common/errors.js';
-import { namesLauncher } from '../../common/launchers.js';
 import type { JobSpec, StageSpec } from '../../record/formats/job-spec.js';
 import { expandHosts } from '../../settings/hostlist.js';
 import { runsInSlurm } from '../../settings/schedulers.js';
@@ -83,9 +88,7 @@ export function launchOf(
   const placements = placementsOf(allotment, node);
   const isElsewhere = placements.some((each) => each.node !== node);
   const needsSteering =
-    nodesOfJob().length > 1 &&
-    placements.every((each) => nodesOfJob().includes(each.node)) &&
-    (ranks !== undefined || namesLauncher(text));
+    nodesOfJob().length > 1 && placements.every((each) => nodesOfJob().includes(each.node));
   const cpusPerRank = allotment.share.cpus / (ranks ?? 1);
   return {
     variables: {

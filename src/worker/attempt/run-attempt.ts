@@ -10,12 +10,10 @@ import type { Command } from '../../plan/types.js';
 import type { CommandLog } from '../../record/formats/command-log.js';
 import type { JobSpec } from '../../record/formats/job-spec.js';
 import type { OldOutputs } from '../../record/formats/old-outputs.js';
-import { tasksOfJob } from '../../settings/ranks.js';
-import { isAttended } from '../../settings/schedulers.js';
+import { givesTasksToCommands, tasksOfJob } from '../../settings/ranks.js';
 import type { Settings } from '../../settings/table.js';
 import type { Allotment } from '../process/free-room.js';
 import type { Environment } from '../process/shell.js';
-import { usesSrun } from '../process/slot-resources.js';
 import { type AttemptResult, attemptResultOf, CHECKPOINTED, INTERRUPTED } from './attempt-result.js';
 import { AttemptTrace } from './attempt-trace.js';
 import { awaitDirectory, DeclaredFiles } from './declared-files.js';
@@ -112,10 +110,13 @@ export async function runAttempt(
   }
 
   if (scratch) worker.guard.addFolder(scratch);
-  const container = image ? { image, directory: cwd, paths: files?.paths ?? [], scratch } : undefined;
   const share = allotment?.share;
   const launch = launchOf(command.text, allotment, { spec, node: worker.node, variables });
   const exports = { ...(allotment && shareVariables(allotment, spec, environment)), ...launch.variables };
+  const ownVariables = Object.keys(launch.variables);
+  const container = image
+    ? { image, directory: cwd, paths: files?.paths ?? [], scratch, ownVariables }
+    : undefined;
   const text = wrapCommand(command, settings, { directory, scratch, container, variables, exports });
   // Under `checkpoint`, the job's end is what stops it.
   const times = [settings.timeout, settings.checkpoint ? 0 : (share?.seconds ?? 0)].filter(
@@ -158,9 +159,8 @@ export async function runAttempt(
   const { reason, stoppedByUs } = attemptResult;
   const isOwnFault = reason === 'exit' || (reason === 'signal' && !stoppedByUs);
   const message = isOwnFault ? errorLine(printed.lastLines(), reason !== 'exit') : undefined;
-  const tookWholeJob =
-    !share?.ranks && !isAttended(settings) && (ranLauncher === true || namesLauncher(command.text));
-  const jobTasks = tookWholeJob && !usesSrun(settings) ? tasksOfJob(settings) : undefined;
+  const startedJobTasks = !share?.ranks && (ranLauncher === true || namesLauncher(command.text));
+  const jobTasks = startedJobTasks && givesTasksToCommands(settings) ? tasksOfJob(settings) : undefined;
   const basis = trace.stored({ ...seen, halfFiles, doubt, jobTasks });
   return { status, attemptResult: { ...result, basis, message, metrics: printed.metrics() } };
 }

@@ -4,9 +4,9 @@ import { readTail } from '../../record/shared-files.js';
 import type { SeenSteps } from '../process/seen-steps.js';
 import { NODE_NOTE } from './job-step.js';
 
-/** Since 25.05, the lines of slurmstepd start with a time in place of its name. */
+/** Since 25.05 the lines of slurmstepd start with a time, as a program's own may, so its very words must match. */
 const MEMORY_KILL =
-  /(?:srun:|slurmstepd\S*:|\[[^\]\n]*\d:\d\d[^\]\n]*\]) error: .*(?:Out Of Memory|oom[-_]kill|exceeded (?:job |step )?memory limit).*/im;
+  /(?:srun: error: .*Out Of Memory|error: .*(?:Detected \d+ oom[-_]kill|exceeded memory limit \(|Exceeded (?:job|step) memory limit)).*/;
 const CANCEL = /\*\*\* STEP (\d+)\.\d+ ON \S+ CANCELLED AT/g;
 /** What srun says when its own command has signalled it, or when one of its tasks has failed. */
 const ENDED_BY_SRUN = /^srun: (?:forcing job termination|sending Ctrl-C|Terminating (?:job step|StepId))/m;
