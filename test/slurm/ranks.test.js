@@ -170,7 +170,7 @@ describe.concurrent('a command that calls srun or mpirun', () => {
     small.write('err', 'srun: forcing job termination\n');
     small.write(
       'program',
-      `#!/bin/sh\ntrap "exit 0" TERM; sleep 2; scancel -s TERM $SLURM_JOB_ID.$SLURM_STEP_ID; sleep 100\n`,
+      `#!/bin/sh\ntrap "exit 0" TERM; sleep 2; scancel -s TERM $SLURM_JOB_ID.$SLURM_STEP_ID; while :; do sleep 0.1; done\n`,
       0o755,
     );
     await small.submit(['srun ./program 2>> err'], '--wait');
