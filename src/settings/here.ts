@@ -5,15 +5,6 @@ import { toMegabytes } from './units.js';
 /** Starting workers anew takes a moment, and those that only wait may hold up the workers of another pool. */
 const IDLE_SECONDS = 2;
 
-/** The size that a stage has set for its jobs. A command that states nothing gets the share that it would have had. */
-export interface StatedJobSize {
-  cpus: number;
-  /** 0 if it has set none. */
-  megabytes: number;
-  /** Undefined if it has set no `cpus_per_task`. */
-  cpusOfCommand?: number;
-}
-
 /** Every stage is pooled, and the allocation's own limits hold. */
 export function settingsUnderHere(settings: Settings, given: Given): Settings {
   const { cpus_per_task: cpus, procs, mem, mem_per_cpu } = settings;

@@ -1,4 +1,3 @@
-import type { StatedJobSize } from './here.js';
 import * as kinds from './kinds.js';
 import { storageClasses } from './storage.js';
 
@@ -181,6 +180,15 @@ type KeyWithDefault = { [K in Key]: Table[K] extends { default: unknown } ? K : 
 
 /** What the user gave. */
 export type Given = { [K in Key]?: ValueOf<K> };
+
+/** Under `--here`: the size that a stage has set for its jobs. A command that states nothing gets the share that it would have had. */
+interface StatedJobSize {
+  cpus: number;
+  /** 0 if it has set none. */
+  megabytes: number;
+  /** Undefined if it has set no `cpus_per_task`. */
+  cpusOfCommand?: number;
+}
 
 /** What the user gave, with the defaults filled in. */
 export type Settings = Given & { [K in KeyWithDefault]: ValueOf<K> } & { statedJobSize?: StatedJobSize };

@@ -28,15 +28,16 @@ const CASES = {
     change: 'sed -i s/2/3/ sheet.csv',
     reruns: 'gather rowb',
   },
-  'Change `env`, `module`, `conda_env`, `setup`, `container`, `pipefail` or the declared files': {
-    steps: [make, use, step('piped', 'true'), step('declared', 'touch d')],
+  'Change `env`, `module`, `conda_env`, `setup`, `container`, `pipefail`, `ntasks` or the declared files': {
+    steps: [make, use, step('piped', 'true'), step('ranked', ':'), step('declared', 'touch d')],
     edited: [
       step('make', make.text, '#HPC env=A=1'),
       use,
       step('piped', 'true', '#TASK pipefail=1'),
+      step('ranked', ':', '#TASK ntasks=1'),
       step('declared', 'touch d', '#TASK out=d'),
     ],
-    reruns: 'declared make piped use',
+    reruns: 'declared make piped ranked use',
   },
   'Add, change or remove a file in a folder that a command reads': {
     before: 'mkdir -p more other fewer same; touch {other,fewer,same}/x',

@@ -10,7 +10,7 @@ describe.concurrent('the check before submitting', () => {
     ['mem=1T', 'the largest node in main has 16000M'],
     ['gpus=1', 'has 0 GPUs'],
     ['nodelist=n9', 'there is no node n9'],
-    ['nodes_count=5', 'main can give 4'],
+    ['nodes_count=5 launcher=srun', 'main can give 4'],
     ['account=other', 'Your accounts are lab'],
     ['qos=gold', 'You may use normal, tight'],
     ['constraint=fast', 'Invalid feature specification'],

@@ -126,7 +126,7 @@ export class PoolSource implements Source {
     const { packing, worker } = this;
     const atOnce = (entry: OpenEntry) =>
       packing && worker.shares ? howManyFit(packing.shareOf(entry), worker.shares.free.room) : this.width;
-    return this.queue.take({
+    const item = this.queue.take({
       mayStart: (entry) =>
         this.isMeantForUs(entry) && this.hasTimeFor(entry) && !this.wouldJoinSuspect(entry),
       claimSize: (entry, left) =>
@@ -135,6 +135,11 @@ export class PoolSource implements Source {
           : this.timing.durations.claimSize(entry.stage, left, atOnce(entry), this.pool.size),
       withRoom: (entries) => packing?.withRoom(entries) ?? entries,
     });
+    // If it was frozen since it last asked, the pool may have closed, and then its claim proves nothing.
+    const mayHaveClosed = item !== undefined && Date.now() - this.lastAskedIfDismissed > 2 * TICK_MS;
+    if (!mayHaveClosed || !exists(worker.paths.pool(this.pool.number).closed)) return item;
+    this.leaving = { why: 'dismissed' };
+    return undefined;
   }
 
   /** A pool of one has no other node to compare with. */
@@ -265,12 +270,12 @@ export class PoolSource implements Source {
 
   /** A closed pool has no claims left, so all its commands would seem free. */
   private heedDismissal(afresh: boolean): void {
+    if (afresh) this.lastAskedIfDismissed = Date.now();
     const paths = this.worker.paths.pool(this.pool.number);
     const dismissal = paths.dismissal(workerName(this.job.number, this.worker.index));
     // A pool closes only when the scheduler says that all its workers have ended, which a frozen one may have missed.
     const isClosed = (this.wasFrozen ? exists : existsInCache)(paths.closed);
     if (isClosed || (afresh ? exists : existsInCache)(dismissal)) this.leaving ??= { why: 'dismissed' };
-    if (afresh) this.lastAskedIfDismissed = Date.now();
   }
 
   private tick(): void {
