@@ -20,7 +20,7 @@ export interface WatchOptions {
   timeoutSeconds?: number;
   /** Only looks; otherwise it also submits what is left. */
   passive?: boolean;
-  /** It has started the run under `--here`, and alone may start more workers. */
+  /** The watcher has started the run under `--here`, and alone may start more workers. */
   isAttendant?: boolean;
   onSnapshot?: (snapshot: Snapshot) => void;
 }

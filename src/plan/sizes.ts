@@ -148,7 +148,7 @@ export class Sizes {
     });
   }
 
-  /** It calls `srun` or `mpirun` with no ranks of its own, and so starts the tasks of its whole job. */
+  /** Whether the command calls `srun` or `mpirun` with no ranks of its own, and so starts all the tasks of its job. */
   takesWholeJob(command: Command): boolean {
     return this.callsLauncher(command) && !this.hasRanks(command);
   }

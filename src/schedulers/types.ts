@@ -24,7 +24,7 @@ export interface JobRequest {
   given: Given;
   array?: { count: number; throttle?: number };
   node?: string;
-  /** It has a worker on each of its nodes, so it is to go on when one of them fails. */
+  /** The job has a worker on each of its nodes, and is to go on when one of them fails. */
   outlivesNodes?: boolean;
   afterok: Parent[];
   afterany: Parent[];

@@ -8,7 +8,7 @@ export function isAttended({ scheduler }: Choice): boolean {
   return scheduler === 'local' || scheduler === 'here';
 }
 
-/** Its workers run inside a job of Slurm's. */
+/** Whether a run's workers are inside a job of Slurm's. */
 export function runsInSlurm({ scheduler }: Choice): boolean {
   return scheduler === 'slurm' || scheduler === 'here';
 }

@@ -34,7 +34,7 @@ export function decideNewJobs(input: DecisionInput): Decision {
 
   const mayGrow = expectedCommands(snapshot).length > 0;
   if (mayGrow || mayRace(snapshot)) for (const stage of plan.order) watched.add(stage);
-  // Its slurmrunner stays, and does the work of a follow-up job.
+  // The slurmrunner of an attended run stays, and does the work of a follow-up job.
   if (isAttended(snapshot.settings)) watched.clear();
   const all = jobsThatFit(input, unassigned, open, 0);
   const needsPlace = (leftOutOf(all) > 0 || watched.size > 0) && !comingFollowUp(snapshot);

@@ -1,5 +1,5 @@
 // Finds the commands that need more than their jobs, their machine or their allocation can give.
-import { largest } from '../../common/collections.js';
+import { byId, largest } from '../../common/collections.js';
 import type { Problem } from '../../common/errors.js';
 import { describeDuration, plural } from '../../common/words.js';
 import { largestNode } from '../../plan/allocation.js';
@@ -37,11 +37,10 @@ const LARGER_ALLOCATION = 'Ask for less, or get a larger allocation.';
 export function shortfallsOf(stage: StageToCheck): Shortfall[] {
   const { id, settings, commands, sizes } = stage;
   const rival = packingRival(settings);
-  const [stating] = commands.filter(({ options }) => statesNeeds(options)).concat(commands);
-  if (rival && stating && sizes.needsOf(id).isStated) {
+  if (rival && sizes.needsOf(id).isStated) {
     return [
       {
-        command: stating,
+        command: commands.find(({ options }) => statesNeeds(options)) ?? byId(commands, 1),
         message: `a command's own needs cannot work with ${rival}`,
         mend: 'Drop one of the two.',
       },

@@ -32,7 +32,7 @@ export interface TaskState {
   stranded?: boolean;
   /** What its script printed. */
   output: string;
-  /** Its worker's latest journal file. Of several workers, that which tells most about the task. */
+  /** The latest journal file of the task's worker. Among several workers, `journalFileOfTask` chooses. */
   journalFile?: BatchJournalFile & Partial<WorkerJournalFile>;
   /** In a pool: the latest journal file of the worker on each of its nodes, where there is one. */
   workerFiles?: (WorkerJournalFile | undefined)[];

@@ -155,7 +155,7 @@ export class Here implements Scheduler {
   }
 }
 
-/** It follows from the script, so that a step can be found though its start was never recorded. */
+/** The name follows from the script, so that a step can be found though its start was never recorded. */
 function stepNameOf(script: string): string {
   return `here-${digest(script).slice(0, 10)}`;
 }

@@ -4,7 +4,7 @@ import type { Settings } from '../../settings/table.js';
 import { partitionNames } from './policies.js';
 import type { Site } from './site.js';
 
-/** Those of a job's partitions, the most common first. A job that was shaped for a rare, larger node would wait long. */
+/** The sizes of node in a job's partitions, the most common first. A job shaped for a rare node would wait long. */
 export function nodeSizesFor(site: Site, settings: Settings): NodeSize[] {
   const names = partitionNames(site, settings);
   const named = site.partitions.filter(({ name }) => names.includes(name));

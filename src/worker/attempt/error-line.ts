@@ -15,7 +15,7 @@ const SAYS_NOTHING =
 
 /** Open MPI sets each of its notices between two of these. */
 const MPI_RULE = '-'.repeat(74);
-/** They follow the failure of a rank, whose own message tells more. */
+/** These notices follow the failure of a rank, whose own message tells more. */
 const MPI_AFTERMATH =
   /^(?:Primary job +terminated|(?:mpirun|mpiexec|prterun) (?:detected|has exited)|MPI_ABORT was)/;
 

@@ -10,9 +10,9 @@ export type StepKill = 'out_of_memory' | 'cancelled';
 const ACCOUNTING_LAG_MS = 5000;
 /** The exit status of such a command is srun's own, which shows every SIGKILL. */
 const LONE_SRUN = /^\s*srun\s(?:[^|;&\n(`]|>&|&>)*$/;
-/** It cancels a step itself, or gives one a time limit and says what to do then. */
+/** A command that cancels a step itself, or gives one a time limit and says what to do then. */
 const EXPECTS_CANCEL = /\bscancel\b|\bsrun\b.*\s(?:--time|-t).*\|\|/;
-/** It may signal its own `srun`. If so, srun's messages say it, unless they are lost. */
+/** A command that may signal its own `srun`. If so, srun's messages say it, unless they are lost. */
 const MAY_SIGNAL = /(?<![\w.-])(?:p?kill|timeout)(?![\w.-])/;
 
 /** After a call has failed, which may take long, commands do not wait for another until this has passed. */
@@ -22,7 +22,7 @@ let restsUntil = 0;
 interface EndedCommand {
   text: string;
   hasExited0: boolean;
-  /** It may have called `srun`, seen or not. */
+  /** The command may have called `srun`, seen or not. */
   ranSteps: boolean;
   /** The ids of the steps to ask the accounting about. */
   steps: string[];

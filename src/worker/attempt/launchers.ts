@@ -66,7 +66,7 @@ interface Placement {
 
 export interface Launch {
   variables: Variables;
-  /** Its job steps may run on other nodes, where nothing measures them. */
+  /** The command's job steps may run on other nodes, where nothing measures them. */
   mayLeaveNode: boolean;
 }
 

@@ -5,14 +5,13 @@ import { usesSrun } from '../process/slot-resources.js';
 import type { Result } from '../process/slots.js';
 import { type AttemptResult, attemptResultOf, outOfMemory } from './attempt-result.js';
 import { findStepKill } from './killed-steps.js';
+import type { Launch } from './launchers.js';
 import { StepMessages } from './step-messages.js';
 import type { Worker } from './worker.js';
 
-interface CommandToCheck {
+interface CommandToCheck extends Pick<Launch, 'mayLeaveNode'> {
   text: string;
   share?: Share;
-  /** Its job steps may run on other nodes, where nothing measures them. */
-  mayLeaveNode: boolean;
 }
 
 /** `run` runs the command, and lets `hear` see all that it prints. */

@@ -45,7 +45,7 @@ export interface WorkerOptions {
   emit: Emit;
   /** Its task's place in its job, from 0. */
   index: number;
-  /** Its node's place in its task, from 0. */
+  /** The place of the worker's node among those of its task, from 0. */
   nodeIndex: number;
   /** The scheduler's id for this job. */
   jobId?: string;
