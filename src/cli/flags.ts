@@ -1,4 +1,5 @@
 // The table of settings as commander options.
+import { existsSync } from 'node:fs';
 import { type Command, Option } from 'commander';
 import { InputError } from '../common/errors.js';
 import { toggle } from '../settings/kinds.js';
@@ -77,6 +78,18 @@ export function takeSettings(
   }
   if (problems.length > 0) throw new InputError(problems);
   return { layer, rest };
+}
+
+/** Takes the `NAME=value` words out. A file that has such a name is still the infile, unless there is one already. */
+export function takeVariables(words: string[], layer: Layer): string[] {
+  const others: string[] = [];
+  for (const word of words) {
+    const [, name, value] = /^([A-Za-z_]\w*)=(.*)$/s.exec(word) ?? [];
+    const isInfile = layer.given.infile === undefined && others.length === 0 && existsSync(word);
+    if (name === undefined || isInfile) others.push(word);
+    else addSetting(layer, 'variables', { [name]: value }, { source: word });
+  }
+  return others;
 }
 
 /** `--name=value`, or a setting's short flag: `-p`, `-pshort`. */

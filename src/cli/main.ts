@@ -4,6 +4,7 @@ import { basename } from 'node:path';
 import { type Command, CommanderError } from 'commander';
 import { codeOf, InputError, messageOf, RecordError, SchedulerError } from '../common/errors.js';
 import { didYouMean } from '../common/nearest.js';
+import { EMPTY_NAME } from '../control/inspect.js';
 import { Session } from '../control/session.js';
 import { errorJson } from '../output/json.js';
 import { formatErrors } from '../output/problems.js';
@@ -12,7 +13,7 @@ import { suggestion } from '../output/style.js';
 import { addSetting, type Layer, normalName, readLayer, SPELLINGS } from '../settings/layers.js';
 import { askAtTerminal } from './ask.js';
 import { type Context, EXIT, hasPrintedJson, printJson } from './context.js';
-import { SECOND_INFILE, takeSettings } from './flags.js';
+import { SECOND_INFILE, takeSettings, takeVariables } from './flags.js';
 import { formatOverview } from './overview.js';
 import { buildProgram } from './program.js';
 
@@ -75,8 +76,14 @@ async function dispatch(args: string[], context: Omit<Context, 'flags' | 'comman
     isOwn,
     Array.isArray(handler.settings) ? handler.settings : undefined,
   );
-  command.allowExcessArguments(command === root);
+  const takesVariables = handler.settings === 'all';
+  if (takesVariables) command.allowExcessArguments();
   command.action(() => undefined).parse(rest, { from: 'user' });
+  if (command.args.some((word) => word.trim() === '')) throw new InputError(EMPTY_NAME);
+  if (takesVariables) command.args = takeVariables(command.args, layer);
+  if (takesVariables && command !== root && command.args.length > 1) {
+    throw new InputError({ message: `unexpected word "${command.args[1]}"`, mend: 'See --help.' });
+  }
   if (command === root) for (const word of root.args) takeInfile(word, layer, root, first === 'run');
   return handler.run({ ...context, flags: layer, command });
 }

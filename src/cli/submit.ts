@@ -45,7 +45,7 @@ export const submitCommand: Subcommand = {
   define: () =>
     new Command('slurmrunner')
       .usage(
-        '[run] FILE [options]\n       slurmrunner --infile FILE [options]\n       slurmrunner COMMAND [RUN] [options]',
+        '[run] FILE [NAME=value ...] [options]\n       slurmrunner --infile FILE [options]\n       slurmrunner COMMAND [RUN] [options]',
       )
       .description('Runs a file of shell commands on a cluster, with a log and a result for each.')
       .option(...OUTPUT_OPTION),

@@ -15,12 +15,14 @@ interface Options {
   where?: Wanted;
   id?: number[];
   accept?: true;
+  forget?: string[];
 }
 
 export const updateCommand: Subcommand = {
   settings: 'all',
   define: () =>
     new Command('update')
+      .usage('FILE [NAME=value ...] [options]')
       .summary('Run what is new or out of date')
       .description(
         'Starts a run of the infile, or goes on with its latest: runs what has not succeeded, what a change affects, and all that depends on those. With --nosubmit it says what would run, and why.',
@@ -28,6 +30,7 @@ export const updateCommand: Subcommand = {
       .argument('[file]', 'the infile')
       .option('--force [jobname]', 'Run this jobname again, or everything (repeatable)', addNames)
       .option('--until <jobname>', 'Run only this jobname and what it needs (repeatable)', addNames)
+      .option('--forget <NAME>', "Drop a NAME=value that was given earlier, and take the infile's", addNames)
       .option(...WHERE_OPTION)
       .option(...ID_OPTION)
       .option(...OUTPUT_OPTION)
@@ -38,13 +41,13 @@ export const updateCommand: Subcommand = {
 
   async run(context) {
     const { command, flags, implied, session } = context;
-    const { force, until, where, id: ids, accept } = command.opts<Options>();
+    const { force, until, where, id: ids, accept, forget } = command.opts<Options>();
     for (const word of command.args) {
       const place = { source: word };
       const problem = flags.given.infile ? SECOND_INFILE : addSetting(flags, 'infile', word, place);
       if (problem) throw new InputError(problem);
     }
-    const options = { force: force === true ? [] : force, until, where, ids, accept };
+    const options = { force: force === true ? [] : force, until, where, ids, accept, forget };
     return submitWith(context, await withConfigFiles(flags), () => update(flags, options, session, implied));
   },
 };

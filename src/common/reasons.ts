@@ -7,6 +7,7 @@ const WORDS = {
   under_way: () => 'already queued or running',
   forced: () => 'forced',
   text: () => 'the text has changed',
+  assignment: (name) => `${name} has changed`,
   values: () => 'a value has changed',
   // Its result is stale.
   setting: (name) => `the setting ${name} has changed`,

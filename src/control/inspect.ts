@@ -12,7 +12,14 @@ import { type Layer, resolveSettings } from '../settings/layers.js';
 import { LogReader } from './observe/log-reader.js';
 import type { Session } from './session.js';
 
+/** An empty name must not stand for the latest run, which a script with an unset variable would then cancel. */
+export const EMPTY_NAME = {
+  message: 'a name is empty',
+  mend: 'If it comes from a variable of your shell, that is not set.',
+};
+
 export function locateRun(path: string): Run {
+  if (path.trim() === '') throw new InputError(EMPTY_NAME);
   return openRun(findRun(path));
 }
 

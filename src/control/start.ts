@@ -12,7 +12,9 @@ import type { UpdateOptions } from './change/plan-change.js';
 import { applyLearntMemory } from './learn.js';
 import { liveTwinOf } from './observe/live-twin.js';
 import { openOutsideJobs } from './observe/outside-jobs.js';
+import { beatenFlagWarnings } from './prepare/beaten-flags.js';
 import { confirm, reportDiagnostics } from './prepare/diagnostics.js';
+import { checkGivenVariables } from './prepare/given-variables.js';
 import { missingImages } from './prepare/images.js';
 import { checkNeeds } from './prepare/needs.js';
 import {
@@ -58,6 +60,8 @@ async function create(
   const diagnostics: Diagnostics = { errors: [], warnings: [] };
   const read = await readPlan(source, layer, cwd, diagnostics, session.signal, update && {});
   const { plan } = read;
+  if (source.scope) await checkGivenVariables(layer, source.scope, diagnostics);
+  if (update) diagnostics.warnings.push(...beatenFlagWarnings(layer, plan));
   applyLearntMemory(read, plan.stages, settings.outdir);
   const jobs = await checkNeeds(
     { plan, layers: plan.stages, source: source.name, cwd },

@@ -30,6 +30,8 @@ export class HpcBlock {
   constructor(
     private readonly diagnostics: Diagnostics,
     private readonly beforeFirstCommand: boolean,
+    /** Gives a value with the infile's variables in it, or reports why it cannot. */
+    private readonly fillIn: (setting: { key: Key; value: string; place: Place }) => string | undefined,
   ) {}
 
   get isEmpty(): boolean {
@@ -124,7 +126,9 @@ export class HpcBlock {
         });
       }
       const earlier = this.layer.origins[key];
-      const problem = addSetting(this.layer, name, value, place);
+      const filled = this.fillIn({ key, value, place });
+      if (filled === undefined) return;
+      const problem = addSetting(this.layer, name, filled, place);
       if (problem) errors.push(problem);
       else if (earlier && !TABLE[key].kind.repeats) {
         warnings.push({

@@ -9,6 +9,8 @@ import { HpcBlock } from './hpc-block.js';
 import { MAX_COMMANDS, tooMany } from './limits.js';
 import { commandError, commandWarning, commentWarning, FOR_HINT, scriptWarning } from './line-warnings.js';
 import { readStatements, type Statement } from './statements.js';
+import { fillInCommand, fillInSetting } from './variables/fill-in.js';
+import { Scope } from './variables/scope.js';
 
 /** Turns an infile's text into stages. `initial` is what flags and config files say. */
 export function parseInfile(
@@ -16,8 +18,9 @@ export function parseInfile(
   source: string,
   initial: Layer,
   diagnostics: Diagnostics,
+  scope = new Scope(content, initial.given),
 ): StageDraft[] {
-  const parser = new Parser(source, initial, diagnostics);
+  const parser = new Parser(source, initial, diagnostics, scope);
   for (const statement of readStatements(content, source, diagnostics.errors)) parser.read(statement);
   const stages = parser.finish();
   const warning = scriptWarning(content, stages);
@@ -47,6 +50,7 @@ class Parser {
     private readonly source: string,
     private readonly initial: Layer,
     private readonly diagnostics: Diagnostics,
+    private readonly scope: Scope,
   ) {
     this.layer = initial;
   }
@@ -55,7 +59,7 @@ class Parser {
     const place = { source: this.source, line, text };
     switch (kind) {
       case 'command':
-        this.addCommand(place, isPlain);
+        if (!this.scope.read(place)) this.addCommand(place, isPlain);
         break;
       case 'wait':
         this.closeBlock();
@@ -73,7 +77,9 @@ class Parser {
         }
         break;
       case 'hpc':
-        this.block ??= new HpcBlock(this.diagnostics, this.commandCount === 0);
+        this.block ??= new HpcBlock(this.diagnostics, this.commandCount === 0, (setting) =>
+          fillInSetting(setting, this.scope, this.layer.given, this.diagnostics),
+        );
         this.block.read(place);
         break;
       case 'task':
@@ -136,6 +142,9 @@ class Parser {
     if (!isPlain && /^\s*for\s+\w+\s+in\b.*\n/.test(place.text)) {
       (this.diagnostics.hints ??= []).push({ place, ...FOR_HINT });
     }
+    const { scope, source, diagnostics } = this;
+    fillInCommand(command, layer, { scope, source, diagnostics });
+    scope.forgetWhatIsSetBy(place.text);
     if (this.batchEnded) command.startsBatch = true;
     this.stages.at(-1)?.commands.push(command);
     if (!isPlain) this.stages.at(-1)?.unchecked?.push(command);

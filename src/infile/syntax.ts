@@ -1,3 +1,4 @@
+import { asWritten } from '../common/assignments.js';
 import { chunks, entryOf } from '../common/collections.js';
 import type { Problem } from '../common/errors.js';
 import { loadExeca } from '../common/libraries.js';
@@ -64,10 +65,10 @@ async function complaintAbout(script: string): Promise<string | undefined> {
   return stderr.split('\n')[0]?.replace(/^.*?line \d+: (warning: )?/, '');
 }
 
-function describe({ line, text }: CommandDraft, source: string, complaint: string): Problem {
+function describe(command: CommandDraft, source: string, complaint: string): Problem {
   const heredoc = complaint.includes('here-document');
   return {
-    place: { source, line, text },
+    place: { source, line: command.line, text: asWritten(command) },
     message: `this command is not complete shell by itself: ${heredoc ? 'its here-document never ends' : complaint}`,
     mend: heredoc
       ? 'End it with a line that has only its closing word.'

@@ -16,10 +16,11 @@ export type Options = {
   [
     K in Exclude<
       keyof Given,
-      'storage' | 'retry_mem' | 'retry_walltime' | 'submit' | 'wait' | 'json' | 'graph' | 'yes'
+      'storage' | 'variables' | 'retry_mem' | 'retry_walltime' | 'submit' | 'wait' | 'json' | 'graph' | 'yes'
     >
   ]?: Loose<NonNullable<Given[K]>>;
 } & {
+  variables?: Record<string, string | number>;
   retry_mem?: string | string[];
   retry_walltime?: string | string[];
   storage?: Record<

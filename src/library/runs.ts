@@ -27,6 +27,8 @@ export interface UpdateChoices {
   where?: Wanted;
   id?: number | number[];
   accept?: boolean;
+  /** Variables that an earlier call gave, and that are to have the infile's values again. */
+  forget?: string | string[];
   /** As `--nosubmit`. */
   dry_run?: boolean;
 }
@@ -68,6 +70,7 @@ export function updateRun(given: InfileOptions & UpdateChoices): Promise<Submiss
     where: wanted,
     id,
     accept,
+    forget,
     dry_run = false,
     ...options
   } = { ...given };
@@ -77,6 +80,7 @@ export function updateRun(given: InfileOptions & UpdateChoices): Promise<Submiss
     where: wanted,
     ids: id === undefined ? undefined : [id].flat(),
     accept,
+    forget: forget === undefined ? undefined : [forget].flat(),
   };
   return Session.run({ signal, onEvent }, async (session) =>
     handOver(await update(toLayer({ ...options, submit: !dry_run }), choices, session), session),

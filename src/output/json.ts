@@ -1,3 +1,4 @@
+import { asWritten, valuesShownBy } from '../common/assignments.js';
 import { byId, groupBy, unique } from '../common/collections.js';
 import { InputError, messageOf } from '../common/errors.js';
 import type { CommandState, Counts, FailureReason, RunState } from '../common/events.js';
@@ -34,8 +35,10 @@ export interface CommandReport {
   stage: number;
   name?: string;
   tags?: string[];
-  /** The variables of `each`. Under `by`, the other columns are lists. */
+  /** The variables of `each`. Under `by` and `all`, the other columns are lists. */
   values?: Record<string, string | string[]>;
+  /** The infile's variables that it names. One that is made from your shell's is as written: `$HOME/ref.fa`. */
+  variables?: Record<string, string>;
   command: string;
   /** It stands for the commands that this late list will give. */
   list?: string;
@@ -134,7 +137,7 @@ export function poolReports({ run, pools, journalFiles }: Snapshot): PoolReport[
 export function commandJson(snapshot: Snapshot, status: CommandStatus): CommandReport {
   const { run } = snapshot;
   const { command, state, reason, detail, ignored, log, attempts } = status;
-  const { id, line, stage, text, options } = command;
+  const { id, line, stage, assignments, options } = command;
   const oldResult = oldResultOf(run, status);
   return {
     id,
@@ -143,7 +146,8 @@ export function commandJson(snapshot: Snapshot, status: CommandStatus): CommandR
     name: options?.name,
     tags: options?.tags,
     values: command.values,
-    command: text,
+    variables: assignments && valuesShownBy(assignments),
+    command: asWritten(command),
     list: command.list?.name,
     state,
     reason: reason ?? null,

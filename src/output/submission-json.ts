@@ -1,3 +1,4 @@
+import { asWritten } from '../common/assignments.js';
 import { byId, fromRanges, sum } from '../common/collections.js';
 import { type Cause, describeReason, isAboutFile, type Reason } from '../common/reasons.js';
 import type { Reconciled } from '../control/reconcile.js';
@@ -68,7 +69,7 @@ export function changesJson({
     file: isAboutFile(reason) ? reason.subject : undefined,
     message: describeReason(reason),
   });
-  const reasons = run.plan.commands.flatMap(({ id, line, stage, values, text }) => {
+  const reasons = run.plan.commands.flatMap(({ id, line, stage, values, text, assignments }) => {
     const reason = changes.reasons.get(id);
     return reason
       ? {
@@ -76,7 +77,7 @@ export function changesJson({
           line,
           stage: writtenIdOf(run.plan, stage),
           values,
-          command: text,
+          command: asWritten({ text, assignments }),
           ...inWords(reason),
           may_run: changes.mayRun.has(id) || undefined,
         }

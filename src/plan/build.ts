@@ -41,7 +41,7 @@ export function buildPlan(written: StageDraft[], diagnostics: Diagnostics): Plan
 function refuseTasks({ commands, place }: StageDraft, { errors }: Diagnostics): void {
   for (const { line, options = {} } of commands) {
     const key = Object.keys(options).find(
-      (each) => !['name', 'tags', 'failure_action', 'find_files'].includes(each),
+      (each) => !['name', 'tags', 'failure_action', 'find_files', 'makesCwd'].includes(each),
     );
     if (key) {
       errors.push({
@@ -70,7 +70,7 @@ export function addStage(
   const settings = resolveSettings(stage.given);
   const isSized = statesNeeds(stage.given) || draft.commands.some(({ options }) => statesNeeds(options));
   const hasRoom = isSized ? batchCutter(stage.given) : undefined;
-  for (const { line, text, options, values, startsBatch, list } of draft.commands) {
+  for (const { line, text, assignments, options, values, startsBatch, list } of draft.commands) {
     const id = commands.length + 1;
     let batch = batches.at(-1);
     const count = batch?.stage === stage.id && !startsBatch ? batch.commands.count : 0;
@@ -82,6 +82,7 @@ export function addStage(
     }
     batch.commands.count++;
     commands.push({ id, line, text, stage: stage.id, batch: batch.id, options, values });
+    if (assignments) byId(commands, id).assignments = assignments;
     if (list) byId(commands, id).list = { name: list.name, producers: '' };
   }
   return stage;

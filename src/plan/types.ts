@@ -1,3 +1,4 @@
+import type { WithAssignments } from '../common/assignments.js';
 import type { Span } from '../common/collections.js';
 import type { Place } from '../common/errors.js';
 import type { ProcessId } from '../common/processes.js';
@@ -5,10 +6,28 @@ import type { Condition, Values } from '../common/values.js';
 import type { Layer } from '../settings/layers.js';
 import type { CommandOptions } from '../settings/command-options.js';
 
+/** One assignment of an infile. `order` is its place among them all. */
+export interface Step {
+  order: number;
+  assignment: string;
+}
+
+/** By the name of a variable of the infile: the assignments that give it its value, with those that they read. */
+export type Definitions = Record<string, Step[]>;
+
+/** What a reading of an infile has made of its variables. */
+export interface VariablesRead {
+  /** As they are at the end of the infile, for showing. */
+  values: Record<string, string>;
+  /** Of all that they take from the command line and from the user's shell. */
+  digest: string;
+}
+
 /** A command as written, before it has an id. */
-export interface CommandDraft {
+export interface CommandDraft extends WithAssignments {
   line: number;
-  text: string;
+  /** Until its `each` has been read: the variables that it names. */
+  definitions?: Definitions;
   options?: CommandOptions;
   values?: Values;
   /** Where each of `options.each` was written. */
@@ -40,8 +59,8 @@ export interface LateList {
   name: string;
   /** The first is the late one, and the others use its variables or are late too. */
   lines: Each[];
-  /** The command's options, with their variables not filled in. */
-  written: Pick<CommandDraft, 'options' | 'unread'>;
+  /** The command's options, with their variables not filled in, and the definitions of those. */
+  written: Pick<CommandDraft, 'options' | 'unread' | 'definitions'>;
   /** What its directives use of the submitter's environment. */
   environment: Record<string, string>;
   producers: CommandDraft[];
@@ -87,10 +106,9 @@ export interface Needs {
   groups: number[];
 }
 
-export interface Command {
+export interface Command extends WithAssignments {
   id: number;
   line: number;
-  text: string;
   stage: number;
   batch: number;
   options?: CommandOptions;

@@ -184,11 +184,11 @@ function caseOf(command: Command, result: Result, facts: Facts, verb: Verb): Cas
 }
 
 /**
- * An edited command is another command, so it has no result. Its cause is `text` or `values` where it plainly takes
- * the place of an old one, and `new` otherwise. `under_way` is queued or running, and `unfinished` has not succeeded.
+ * An edited command is another command, so it has no result. Its cause is `assignment`, `text` or `values` where it
+ * plainly takes the place of an old one, and `new` otherwise. `under_way` is queued or running, and `unfinished` has not succeeded.
  */
 function whyNoResult({ id }: Command, result: Result | undefined, { matching, isLive }: Facts): Reason {
   const status = result?.status ?? matching.inPlan(id)?.status;
-  if (!status) return { cause: matching.editOf(id)?.cause ?? (result ? 'unfinished' : 'new') };
+  if (!status) return matching.reasonOfEdit(id) ?? { cause: result ? 'unfinished' : 'new' };
   return { cause: isLive && isUnfinished(status) ? 'under_way' : 'unfinished' };
 }

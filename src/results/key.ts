@@ -1,6 +1,7 @@
 // What makes a command the same command in another plan: its words, its values and its directory.
 import { normalize } from 'node:path';
 import type { SyntaxNode } from 'unbash';
+import { asWritten, type WithAssignments } from '../common/assignments.js';
 import { byId, entryOf } from '../common/collections.js';
 import type { Values } from '../common/values.js';
 import type { Command, Plan } from '../plan/types.js';
@@ -8,8 +9,7 @@ import type { Layer } from '../settings/layers.js';
 import { forEachChild, parseShell } from '../shell/tree.js';
 import { RESULT_SETTINGS } from './trace.js';
 
-export interface Key {
-  text: string;
+export interface Key extends WithAssignments {
   values?: Values;
   directory: string;
   jobname: string;
@@ -21,12 +21,13 @@ export interface Key {
 
 export function keysOf(plan: Plan, layerOf: (stage: number) => Layer): (command: Command) => Key {
   const [ofStages, directories] = [new Map<number, string>(), new Map<string, string>()];
-  return ({ text, values, options, stage, list }) => {
+  return ({ text, assignments, values, options, stage, list }) => {
     const { given } = layerOf(stage);
     const cwd = options?.cwd ?? given.cwd ?? '.';
     const describeStage = () => JSON.stringify([given.jobname, ...RESULT_SETTINGS.map((key) => given[key])]);
     return {
       text,
+      assignments,
       values,
       directory: entryOf(directories, cwd, () => normalize(`${cwd}/`)),
       jobname: byId(plan.stages, stage).name,
@@ -55,12 +56,18 @@ export function withoutLayout(text: string): string {
   return (pieces + squeezed(text.slice(at))).trim();
 }
 
-/** What an edit of a command's values leaves as it was. A sheet's first column usually names its row. */
+/** What an edit of a command's values leaves as it was. A sheet's first column usually names its row, unless it is a list. */
 export function rowOf({ jobname, text, values = {} }: Key): string {
-  return JSON.stringify([jobname, text, Object.values(values)[0]]);
+  return JSON.stringify([jobname, text, Object.values(values).find((value) => !Array.isArray(value))]);
 }
 
 /** What an edit of a command's text leaves as it was: its jobname and directory, and its values or else its program. */
-export function placeOf({ jobname, directory, values, text }: Key): string {
-  return JSON.stringify([jobname, directory, values ?? /\S*/.exec(text.trim())?.[0]]);
+export function placeOf(key: Key): string {
+  const { jobname, directory, values } = key;
+  return JSON.stringify([jobname, directory, values ?? /\S*/.exec(asWritten(key).trim())?.[0]]);
+}
+
+/** What a change of the infile's variables leaves as it was. */
+export function wordsAndValuesOf(key: Key): string {
+  return JSON.stringify([key.jobname, key.directory, key.values, asWritten(key)]);
 }

@@ -1,9 +1,11 @@
 // The finished outputs of a command that has left the infile stay where they are. A first run would not have made them,
 // so the user is told for as long as a command takes them in.
 import { resolve } from 'node:path';
+import { changedVariable } from '../common/assignments.js';
 import { byId, unique } from '../common/collections.js';
 import { tolerantly } from '../common/errors.js';
 import { isWithin } from '../common/paths.js';
+import type { Reason } from '../common/reasons.js';
 import { someOf } from '../common/words.js';
 import type { Command } from '../plan/types.js';
 import { literal, matcherOf } from '../shell/patterns.js';
@@ -12,7 +14,6 @@ import { isLeftover } from './leftover-files.js';
 import { Lineages, strangersIn } from './lineage.js';
 import { type Result, succeeded } from './memory.js';
 import type { Reruns } from './reruns.js';
-import type { Strays } from './strays.js';
 import type { FileEntry } from './trace.js';
 
 /** The command on that line of the infile takes in the file. */
@@ -35,18 +36,18 @@ export class Leftovers {
   private readonly expected: Intake[];
 
   /** Undefined if there is nothing that could be taken in. */
-  static find(reruns: Reruns, strays: Strays, facts: Facts): Leftovers | undefined {
-    const leftovers = new Leftovers(reruns, strays, facts);
+  static find(reruns: Reruns, toSetAside: string[], facts: Facts): Leftovers | undefined {
+    const leftovers = new Leftovers(reruns, toSetAside, facts);
     return leftovers.heirless.size > 0 || leftovers.expected.length > 0 ? leftovers : undefined;
   }
 
   private constructor(
     private readonly reruns: Reruns,
-    strays: Strays,
+    toSetAside: string[],
     private readonly facts: Facts,
   ) {
     this.heirless = resultsWithoutHeir(reruns, facts);
-    this.moving = new Set(strays.files.map(({ name }) => facts.now.pathOf(name)));
+    this.moving = new Set(toSetAside.map((name) => facts.now.pathOf(name)));
     this.expected = [...this.ofKeptResults(), ...this.ofCommandsToRun()];
   }
 
@@ -142,7 +143,10 @@ function resultsWithoutHeir({ reasons }: Reruns, { matching }: Facts): Set<Resul
   if (strangers.length === 0) return new Set();
   const { commands } = matching.plan;
   const lineages = new Lineages(matching);
-  const inherited = new Set([...reasons].flatMap(([id, reason]) => lineages.of(byId(commands, id), reason)));
+  // A command takes over only some of the files that it made for another value of a variable.
+  const inheritedBy = (id: number, reason: Reason) =>
+    lineages.of(byId(commands, id), reason).filter(({ key }) => !changedVariable(key, matching.keyOf(id)));
+  const inherited = new Set([...reasons].flatMap(([id, reason]) => inheritedBy(id, reason)));
   // The commands of a late list are out of the plan only until that list has been read.
   const unread = new Set(commands.flatMap(({ id, list }) => (list ? matching.keyOf(id).jobname : [])));
   return new Set(strangers.filter((result) => !inherited.has(result) && !unread.has(result.key.jobname)));

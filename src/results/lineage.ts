@@ -7,7 +7,7 @@ import type { Matching } from './matching.js';
 import { lastSuccessOf, type Result, timeOf } from './memory.js';
 
 /** With these, a command takes the place of another version of itself, though it has had a success. */
-const COMES_BACK: Reason['cause'][] = ['text', 'values', 'overwritten'];
+const COMES_BACK: Reason['cause'][] = ['assignment', 'text', 'values', 'overwritten'];
 
 export class Lineages {
   private strangersByValues?: Map<string, Result[]>;

@@ -1,11 +1,13 @@
 // Which remembered results belong to which commands of a plan.
+import { changedVariable } from '../common/assignments.js';
 import { byId, entryOf, groupBy, sum, unique } from '../common/collections.js';
+import type { Reason } from '../common/reasons.js';
 import { withOptions } from '../common/values.js';
 import { orderingOf, type WaitsFor } from '../plan/prerequisites.js';
 import type { Command, Plan } from '../plan/types.js';
 import { type Layer, resolveSettings } from '../settings/layers.js';
 import type { Settings } from '../settings/table.js';
-import { type Key, keysOf, placeOf, rowOf, withoutLayout } from './key.js';
+import { type Key, keysOf, placeOf, rowOf, withoutLayout, wordsAndValuesOf } from './key.js';
 import { type Memory, type Result, timeOf } from './memory.js';
 
 /** How the owner of some result stands to a command. A `stranger` is no command of the plan. */
@@ -13,7 +15,7 @@ type Relation = 'same' | 'before' | 'after' | 'beside' | 'stranger';
 
 interface Edit {
   result: Result;
-  cause: 'text' | 'values';
+  cause: 'assignment' | 'text' | 'values';
 }
 
 /** Each list of results is matched only when it is first needed, so an update that finds nothing matches none. */
@@ -62,6 +64,18 @@ export class Matching {
   editOf(id: number): Edit | undefined {
     if (this.inPlan(id)) return undefined;
     return (this.edits ??= this.findEdits()).get(id);
+  }
+
+  /** Why it is another command than the one that it is an edit of. */
+  reasonOfEdit(id: number): Reason | undefined {
+    const { cause, result } = this.editOf(id) ?? {};
+    return (
+      result &&
+      cause && {
+        cause,
+        subject: cause === 'assignment' ? changedVariable(result.key, this.keyOf(id)) : undefined,
+      }
+    );
   }
 
   /** Its results from outside the plan, the latest first. */
@@ -125,6 +139,7 @@ export class Matching {
       for (const [likeness, commands] of groupBy(added, ({ id }) => likenessOf(this.keyOf(id)))) {
         const candidates = olds.get(likeness) ?? [];
         if (candidates.length !== commands.length) continue;
+        if (cause === 'assignment' && !changedVariable(byId(candidates, 1).key, byId(commands, 1))) continue;
         for (const [at, result] of candidates.entries()) {
           edits.set(byId(commands, at + 1).id, { result, cause });
           left.delete(result);
@@ -137,6 +152,7 @@ export class Matching {
 
 /** What each kind of edit leaves as it was. */
 const LIKENESSES: [Edit['cause'], (key: Key) => string][] = [
+  ['assignment', wordsAndValuesOf],
   ['text', placeOf],
   ['values', rowOf],
 ];

@@ -2,6 +2,7 @@
 import { byId } from '../common/collections.js';
 import { onlyRemakes } from '../common/reasons.js';
 import type { Command } from '../plan/types.js';
+import { EarlierValues } from './earlier-values.js';
 import type { Facts } from './facts.js';
 import { Lineages } from './lineage.js';
 import { type Result, succeeded } from './memory.js';
@@ -17,6 +18,7 @@ export class Owners {
   readonly movableFiles = new Map<number, OwnFile[]>();
   private readonly lineages = new Map<number, Result[]>();
   private readonly heirs = new Map<Result, Command>();
+  private readonly earlierValues: EarlierValues;
 
   constructor(
     private readonly toRun: ToRun,
@@ -25,6 +27,7 @@ export class Owners {
   ) {
     this.commands = [...toRun.reasons.keys()].map((id) => byId(facts.matching.plan.commands, id));
     const lineages = new Lineages(facts.matching);
+    this.earlierValues = new EarlierValues(facts);
     for (const command of this.commands) {
       const results = this.findLineage(command, lineages);
       this.lineages.set(command.id, results);
@@ -74,7 +77,9 @@ export class Owners {
       if (!first || !mention || outputs.includes(path)) return false;
       return mention !== 'names' || now.spelledOutputsOf(first.result.key, settings).includes(path);
     };
-    return files.filter((file) => !isNowInput(file));
+    const isForEarlierValue = ({ name, writes: [first] }: OwnFile) =>
+      first && this.earlierValues.haveFile(now.pathOf(name), first.result, command);
+    return files.filter((file) => !isNowInput(file) && !isForEarlierValue(file));
   }
 
   private canDoWithout(result: Result, use: 'wrote' | 'read', entry: FileEntry, maker: Command): boolean {

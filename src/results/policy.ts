@@ -27,6 +27,7 @@ const POLICY: Record<Cause, [update: Action, resume: Action, borrow: Action, ski
   under_way:            ['run',     'run',     'run',     'ignore'],
   forced:               ['run',     'run',     'run',     'run'   ],
   text:                 ['run',     'run',     'run',     'run'   ],
+  assignment:           ['run',     'run',     'run',     'run'   ],
   values:               ['run',     'run',     'run',     'run'   ],
   prerequisite:         ['run',     'run',     'run',     'run'   ],
   new_prerequisite:     ['run',     'run',     'run',     'run'   ],

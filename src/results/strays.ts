@@ -6,6 +6,7 @@ import { type Values } from '../common/values.js';
 import { listsIn, withListsRead } from '../plan/outline.js';
 import type { CommandDraft, StageDraft } from '../plan/types.js';
 import type { OldFile } from '../record/formats/old-outputs.js';
+import { EarlierValues } from './earlier-values.js';
 import type { Facts } from './facts.js';
 import { Lineages, strangersIn } from './lineage.js';
 import type { Result } from './memory.js';
@@ -42,10 +43,13 @@ export function findStrays({ reasons }: Pick<Reruns, 'reasons'>, stages: StageDr
     const other = matching.commandOf(result);
     return other ? use === 'read' && reasons.has(other.id) : result.origin !== 'other_infile';
   };
+  const earlierValues = new EarlierValues(facts);
   const files = gone.flatMap((result) =>
     own
       .of({ results: [result], canDoWithout })
-      .filter(({ leftBy }) => leftBy ?? droppedByList.has(result))
+      .filter(
+        ({ name, leftBy }) => leftBy ?? (droppedByList.has(result) && !earlierValues.areIn(now.pathOf(name))),
+      )
       .map(({ name, state, leftBy }) => ({ name, state, leftBy })),
   );
   const isOfItsValues = (name: string, { key: { values = {} } }: Result) =>

@@ -16,7 +16,7 @@ export function summarize(plan: Plan, reasons: Reasons, mayRun: Set<number>, cpu
     const { stage, values, line, reason } = byId(alike, 1);
     const may = alike.every(({ id }) => mayRun.has(id)) ? ' (may run)' : '';
     const { name, commands } = byId(plan.stages, stage);
-    const which = values
+    const which = Object.values(values ?? {}).some((value) => !Array.isArray(value))
       ? ` ${identifyingValues(plan, byId(alike, 1))}`
       : commands.count > 1
         ? `, line ${line}`
@@ -50,7 +50,7 @@ function describeDependants(count: number, mayRun: number): string {
 function identifyingValues({ commands, stages }: Plan, { stage, line, values = {} }: Command): string {
   let alike = idsOf(byId(stages, stage).commands).map((id) => byId(commands, id));
   const shown: Values = {};
-  for (const [name, value] of Object.entries(values)) {
+  for (const [name, value] of Object.entries(values).filter(([, each]) => !Array.isArray(each))) {
     const fewer = alike.filter(
       (other) => other.line === line && String(other.values?.[name]) === String(value),
     );

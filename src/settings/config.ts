@@ -5,15 +5,21 @@ import { InputError, type Place } from '../common/errors.js';
 import { loadXml, loadYaml } from '../common/libraries.js';
 import { readTextFile } from '../common/text-file.js';
 import { isMapping } from './kinds.js';
-import { type Layer, readLayer, stack } from './layers.js';
+import { emptyLayer, type Layer, readLayer, stack } from './layers.js';
 
 /** Puts the user's own config and `--configfile` beneath the flags. */
 export async function withConfigFiles(flags: Layer): Promise<Layer> {
-  const own = join(process.env.XDG_CONFIG_HOME || join(homedir(), '.config'), 'slurmrunner', 'config.yml');
-  const paths = [existsSync(own) ? own : undefined, flags.given.configfile].filter(
-    (path) => path !== undefined,
+  const { configfile } = flags.given;
+  return stack(
+    await readOwnConfig(),
+    configfile === undefined ? emptyLayer() : await readConfig(configfile),
+    flags,
   );
-  return stack(...(await Promise.all(paths.map(readConfig))), flags);
+}
+
+export async function readOwnConfig(): Promise<Layer> {
+  const path = join(process.env.XDG_CONFIG_HOME || join(homedir(), '.config'), 'slurmrunner', 'config.yml');
+  return existsSync(path) ? readConfig(path) : emptyLayer();
 }
 
 export async function readConfig(path: string): Promise<Layer> {

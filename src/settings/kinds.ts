@@ -151,7 +151,7 @@ export function pairs<T>(namePattern: RegExp, readValue: (raw: unknown) => T): K
 }
 
 export const environment = pairs(/^[A-Za-z_]\w*$/, (value) =>
-  typeof value === 'string' ? value : asText(value ?? ''),
+  typeof value === 'string' && !value.includes('\0') ? value : asText(value ?? ''),
 );
 
 export const templateVariables = pairs(/^[\w-]+$/, (value) => value);

@@ -100,11 +100,12 @@ export function unset(layer: Layer, key: Key): void {
   Reflect.deleteProperty(layer.origins, key);
 }
 
+const MERGE_BY_NAME: Key[] = ['env', 'variables', 'vars', 'storage'];
+
 function set(layer: Layer, key: Key, value: unknown, place: Place | undefined): void {
   if (value !== false) for (const rival of rivalsOf(key)) unset(layer, rival);
   const earlier = layer.given[key];
-  const merges =
-    (key === 'env' || key === 'vars' || key === 'storage') && isMapping(earlier) && isMapping(value);
+  const merges = MERGE_BY_NAME.includes(key) && isMapping(earlier) && isMapping(value);
   Object.assign(layer.given, { [key]: merges ? { ...earlier, ...value } : value });
   if (place) layer.origins[key] = place;
 }

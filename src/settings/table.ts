@@ -46,6 +46,7 @@ export const GROUPS = {
   'Input and output': {
     infile: row('invocation', kinds.path('file'), 'The file of commands; - reads standard input'),
     each: row('command', { ...kinds.shellLines, placeholder: 'source' }, 'Run each command for every row of TABLE [where A=x] [by B], for NAME in WORDS, or for NAME from FILE', none),
+    variables: row('invocation', kinds.environment, "Values that beat the infile's own NAME=value lines; on the command line, just NAME=value", { hide: 'flag' }),
     configfile: row('invocation', kinds.path('file'), 'Settings in YAML, JSON or XML'),
     outdir: row('invocation', kinds.path('dir'), 'Where run directories go', { default: 'logs' }),
     jobname: row('stage', text('name'), 'Names the jobs, and the stage for deps', { default: 'job', short: 'J' }),

@@ -62,6 +62,12 @@ export function outcomeOf(
     id,
     { cause: 'unordered', subject: file },
   ]);
+  const setAside = [
+    ...[...change.oldOutputs].flatMap(([id, { toSetAside }]) =>
+      toSetAside.map(({ name }) => ({ id: idInRun(id), file: name })),
+    ),
+    ...change.strays.files.map(({ name }) => ({ file: name })),
+  ];
   return {
     reasons: new Map([
       ...inRun([...toRun(change)]),
@@ -72,13 +78,12 @@ export function outcomeOf(
     unseen: unseenLines(change, change.facts),
     leftOut: change.leftOut.size,
     summary: [...acceptedLines(change), ...summaryOf(change)],
-    setAside: [
-      ...[...change.oldOutputs].flatMap(([id, { toSetAside }]) =>
-        toSetAside.map(({ name }) => ({ id: idInRun(id), file: name })),
-      ),
-      ...change.strays.files.map(({ name }) => ({ file: name })),
-    ],
-    leftovers: Leftovers.find(change, change.strays, change.facts),
+    setAside,
+    leftovers: Leftovers.find(
+      change,
+      setAside.map(({ file }) => file),
+      change.facts,
+    ),
     conflicts: conflicts.slice(0, MOST_CONFLICTS).map(([, race]) => `${describeRace(race)}.`),
     skipped: change.skips?.skipped.flatMap((id) => (mayBeSkipped(id) && idInRun(id)) || []),
   };

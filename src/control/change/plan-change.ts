@@ -34,6 +34,8 @@ export interface UpdateOptions {
   /** As `status` numbers them before the update. */
   ids?: number[];
   accept?: boolean;
+  /** The variables whose remembered values are to be dropped. */
+  forget?: string[];
 }
 
 export interface Proposal {

@@ -10,12 +10,19 @@ import { skipsExisting } from '../../results/skips.js';
 import { RESULT_SETTINGS } from '../../results/trace.js';
 import { staleResultWarnings, updateNotices } from '../../results/warnings.js';
 import { REQUEST_KEYS } from '../../settings/command-options.js';
+import { readOwnConfig } from '../../settings/config.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
 import { emptyLayer, type Layer, resolveSettings, stack, unset } from '../../settings/layers.js';
 import { jobSettingsOf } from '../../settings/pools.js';
 import type { Key, Settings } from '../../settings/table.js';
 import { observe, type Snapshot } from '../observe/snapshot.js';
+import { beatenFlagWarnings } from '../prepare/beaten-flags.js';
 import { confirm, reportDiagnostics } from '../prepare/diagnostics.js';
+import {
+  checkGivenVariables,
+  forgetVariables,
+  rememberedVariablesNotice,
+} from '../prepare/given-variables.js';
 import { missingImages } from '../prepare/images.js';
 import { checkNeeds } from '../prepare/needs.js';
 import {
@@ -41,6 +48,7 @@ export const SHAPING: Key[] = [
   'serial',
   'sticky',
   'syntax_check',
+  'variables',
 ];
 const OF_THE_PLAN: Key[] = [...SHAPING, 'metric', ...RESULT_SETTINGS];
 
@@ -117,11 +125,22 @@ async function readEdit(
   const { config, ...remembered } = await rememberedSettings(manifest, update && invocation, session);
   // In an edited infile the `#HPC` lines are the latest word, and beat what an earlier `resume` gave.
   const settings = stack(remembered.settings, earlierOverrides, lasting(invocation));
+  forgetVariables(settings, update?.forget);
   const reviewed = update && !invocation.given.strict ? identityOf(manifest) : undefined;
   const globs = source && globsOf(snapshot, update && history);
   const read =
     source &&
     (await readPlan(source, settings, project.cwd, diagnostics, session.signal, { globs, reviewed }));
+  if (read && source.scope) {
+    await checkGivenVariables(invocation, source.scope, diagnostics);
+    const notice = rememberedVariablesNotice(
+      settings,
+      stack({ given: config?.given ?? {}, origins: {} }, await readOwnConfig(), invocation),
+      source.scope,
+    );
+    if (notice) session.notice(notice);
+    if (update) diagnostics.warnings.push(...beatenFlagWarnings(invocation, read.plan));
+  }
   const isSameFile =
     !read ||
     (read.infileDigest !== undefined && identityOf(read) === identityOf(manifest) && !remembered.hasChanged);

@@ -14,6 +14,8 @@ import { findForeignTaskNumbers } from '../../infile/review/task-numbers.js';
 import { expandSweeps } from '../../infile/sweep/expand.js';
 import { type EarlierGlobs, Globs } from '../../infile/sweep/globs.js';
 import { checkSyntax } from '../../infile/syntax.js';
+import { fillInCommand } from '../../infile/variables/fill-in.js';
+import { Scope } from '../../infile/variables/scope.js';
 import { buildPlan } from '../../plan/build.js';
 import { planOutline } from '../../plan/outline.js';
 import type { StageDraft } from '../../plan/types.js';
@@ -48,6 +50,8 @@ export interface Source {
   isInfile?: boolean;
   /** Of what `stages` has read, if it can be read again. */
   digest?: string;
+  /** The variables, as `stages` has left them. */
+  scope?: Scope;
   stages(initial: Layer, diagnostics: Diagnostics): Promise<StageDraft[]> | StageDraft[];
 }
 
@@ -60,7 +64,8 @@ export function infileSource(path: string, name = sourceName(path)): Source {
       if (!/^(-$|\/dev\/(stdin|fd\/)|\/proc\/)/.test(path) && statSync(path).isFile()) {
         this.digest = digest(text);
       }
-      return parseInfile(text, name, initial, diagnostics);
+      this.scope = new Scope(text, initial.given);
+      return parseInfile(text, name, initial, diagnostics, this.scope);
     },
   };
 }
@@ -84,6 +89,7 @@ export async function readPlan(
   },
 ): Promise<Omit<RunSource, 'settings'> & { stages?: StageDraft[] }> {
   const drafts = await source.stages(lasting(layer), diagnostics);
+  const scope = (source.scope ??= withGivenVariables(drafts, source.name, layer, diagnostics));
   if (resolveSettings(layer.given).syntax_check) {
     diagnostics.errors.push(...(await checkSyntax(drafts, source.name)));
   }
@@ -101,17 +107,32 @@ export async function readPlan(
     infile: source.name,
     infileDigest: source.digest,
     sweeps,
+    variables: scope.summary(),
     globs: globs.matches,
   };
   if (source.digest && identityOf(read) === edit?.reviewed) return read;
   diagnostics.warnings.push(...findFileRaces(plan, source.name));
   findEarlyRemovals(plan, source.name, diagnostics);
   if (source.isInfile) {
-    findLostEffects(plan, source.name, diagnostics);
+    findLostEffects(plan, source.name, diagnostics, scope.lines.refusals);
     diagnostics.warnings.push(...findForeignTaskNumbers(plan, source.name));
   }
   await breathe();
   return read;
+}
+
+/** For the stages that a program has made, which have only the variables of their settings. */
+function withGivenVariables(
+  drafts: StageDraft[],
+  source: string,
+  { given }: Layer,
+  diagnostics: Diagnostics,
+): Scope {
+  const scope = new Scope('', given);
+  for (const { commands, layer } of drafts) {
+    for (const command of commands) fillInCommand(command, layer, { scope, source, diagnostics });
+  }
+  return scope;
 }
 
 /** Adds what is wrong with the stages' settings to the diagnostics. Returns the templates, by path. */
@@ -167,6 +188,7 @@ export function identityOf({
   infile,
   infileDigest,
   sweeps,
-}: Pick<Manifest, 'infile' | 'infileDigest' | 'sweeps'>): string {
-  return `${normalize(infile)} ${infileDigest} ${sweeps?.digest}`;
+  variables,
+}: Pick<Manifest, 'infile' | 'infileDigest' | 'sweeps' | 'variables'>): string {
+  return `${normalize(infile)} ${infileDigest} ${sweeps?.digest} ${variables?.digest}`;
 }

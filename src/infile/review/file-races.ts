@@ -1,5 +1,6 @@
 // Files order commands only within their `deps`, so one may read what another is still writing.
 import { resolve } from 'node:path';
+import { asWritten } from '../../common/assignments.js';
 import { byId, entryOf } from '../../common/collections.js';
 import type { Problem } from '../../common/errors.js';
 import { isJobVariable } from '../../common/job-variables.js';
@@ -44,7 +45,7 @@ export function findFileRaces(plan: Plan, source: string): Problem[] {
   const report = (uses: Use[], areDeclared: boolean) => {
     for (const [use, writer] of racesAmong(uses, waitsFor)) {
       if (problems.size >= MOST_DIAGNOSTICS) return;
-      const { line, text } = use.command;
+      const [{ line }, text] = [use.command, asWritten(use.command)];
       entryOf(problems, line, () => ({
         place: { source, line, text },
         ...describeRace(use, writer, areDeclared),

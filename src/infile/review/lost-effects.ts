@@ -1,4 +1,5 @@
 // Each command has a shell of its own, so a line that ends by changing its shell does nothing for the next.
+import { asWritten } from '../../common/assignments.js';
 import { byId } from '../../common/collections.js';
 import type { Problem } from '../../common/errors.js';
 import { orderingOf, type WaitsFor } from '../../plan/prerequisites.js';
@@ -14,14 +15,21 @@ import {
   trailingChanges,
 } from '../shell/changes.js';
 import { definitionsIn, type Name, needsOf, sourcedDefinitions } from '../shell/names.js';
+import type { Refusal } from '../variables/variable-lines.js';
 import { Mender } from './mends.js';
 import { mayBeGiven, MOST_DIAGNOSTICS } from './surroundings.js';
 
 const WHY = 'each command has a shell of its own';
 const ASSIGNMENT = /(?:^|[;&|{])\s*(?:(?:export|then|do|else)\s+)*(\w+)=/g;
 
-export function findLostEffects(plan: Plan, source: string, { errors, warnings }: Diagnostics): void {
-  const review = new LostEffects(source, orderingOf(plan));
+/** `refusals` says of the lines that only assign why they are commands all the same. */
+export function findLostEffects(
+  plan: Plan,
+  source: string,
+  { errors, warnings }: Diagnostics,
+  refusals: Map<number, Refusal>,
+): void {
+  const review = new LostEffects(source, orderingOf(plan), refusals);
   const lastLine = plan.commands.at(-1)?.line;
   for (const command of plan.commands) {
     // A sweep's commands all have one text.
@@ -61,13 +69,15 @@ class LostEffects {
   constructor(
     private readonly source: string,
     private readonly waitsFor: WaitsFor,
+    private readonly refusals: Map<number, Refusal>,
   ) {
     this.mender = new Mender(source);
   }
 
-  read(command: Command, stage: Stage, isLast: boolean): void {
-    const hasBadSweep = command.values && Object.keys(command.values).length === 0;
-    if (!hasBadSweep) this.checkNeeds(command, stage);
+  read(whole: Command, stage: Stage, isLast: boolean): void {
+    const hasBadSweep = whole.values && Object.keys(whole.values).length === 0;
+    if (!hasBadSweep) this.checkNeeds(whole, stage);
+    const command = whole.assignments ? { ...whole, text: asWritten(whole), assignments: undefined } : whole;
     for (const variable of Object.keys(command.values ?? {})) this.ownDefiners.set(`$${variable}`, command);
     if (command.text.includes('$$')) this.checkProcessIds(command);
     const script = mayEndInChange(command.text) ? parseShell(command.text) : undefined;
@@ -84,7 +94,8 @@ class LostEffects {
 
     if (script && lost.length > 0 && !isLast) {
       if (this.warnings.size < MOST_DIAGNOSTICS) {
-        this.warn(command, describe(lost), this.mender.mend(command, stage, script, lost));
+        const { message = describe(lost), mend } = this.refusals.get(command.line) ?? {};
+        this.warn(command, message, mend ?? this.mender.mend(whole, stage, script, lost));
       }
       for (const name of [...definitionsIn(script), ...lost.flatMap(sourcedDefinitions)]) {
         this.ownDefiners.delete(name);
@@ -169,8 +180,8 @@ class LostEffects {
     this.warnings.delete(command);
   }
 
-  private problem({ line, text }: Command, message: string, mend?: string): Problem {
-    return { place: { source: this.source, line, text }, message, mend };
+  private problem(command: Command, message: string, mend?: string): Problem {
+    return { place: { source: this.source, line: command.line, text: asWritten(command) }, message, mend };
   }
 }
 

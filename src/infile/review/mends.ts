@@ -2,6 +2,7 @@
 import { existsSync } from 'node:fs';
 import { isAbsolute, join } from 'node:path';
 import type { Assignment, Command as Call, ParsedScript, SyntaxNode, Word } from 'unbash';
+import { asWritten, nameAssignedBy } from '../../common/assignments.js';
 import { unique } from '../../common/collections.js';
 import type { Command, Stage } from '../../plan/types.js';
 import { expandHome } from '../../settings/kinds.js';
@@ -21,6 +22,8 @@ export class Mender {
   private readonly pushed: string[] = [];
   private previous = '.';
   private text = '';
+  /** The infile's variables that the line names. An `#HPC` line can name them too. */
+  private ofInfile: string[] = [];
 
   constructor(source: string) {
     this.pasted = new PastedSettings(source);
@@ -33,14 +36,15 @@ export class Mender {
 
   mend(command: Command, stage: Stage, script: ParsedScript, changes: Change[]): string {
     this.pasted.moveTo(command.line, stage);
-    this.text = command.text;
-    const inWords = adviceInWords(script, changes, command.text);
+    this.text = asWritten(command);
+    this.ofInfile = (command.assignments ?? []).map(nameAssignedBy);
+    const inWords = adviceInWords(script, changes, this.text);
     const lines = inWords ? undefined : this.replacementFor(script);
     if (!lines) {
       for (const name of definitionsIn(script)) this.pasted.variables.set(name.slice(1), undefined);
       return inWords ?? ON_ONE_LINE;
     }
-    if (isOfSeveralLines(command.text)) {
+    if (isOfSeveralLines(this.text)) {
       return ['Move it to a file, such as setup.sh, and write in its place:', ...lines].join('\n  ');
     }
     return lines.length === 1
@@ -113,7 +117,8 @@ export class Mender {
   private changeDirectory(name: string, target: Word | Assignment | undefined): string[] | undefined {
     const { cwd } = this.pasted;
     const typed = target ? target.type === 'Word' && this.valueOf(target) : '~';
-    if (!typed) return undefined;
+    // Nobody can say whether a variable will hold a whole path or a step from here.
+    if (!typed || (typed.startsWith('${') && cwd !== '.')) return undefined;
     const onward = isAbsolute(typed) || typed === '~' ? typed : join(cwd, typed);
     const next = name === 'popd' ? (this.pushed.pop() ?? '.') : typed === '-' ? this.previous : onward;
     if (name === 'pushd') this.pushed.push(cwd);
@@ -170,7 +175,9 @@ export class Mender {
   }
 
   private valueOf(word: Word): string | undefined {
-    return certainTextOf(word, (variable) => this.pasted.valueOf(variable));
+    return certainTextOf(word, (variable) =>
+      this.ofInfile.includes(variable) ? `\${${variable}}` : this.pasted.valueOf(variable),
+    );
   }
 
   private textOf({ pos, end }: SyntaxNode): string {

@@ -1,6 +1,7 @@
 // The ways in which a command uses its variables.
 import type { SyntaxNode, Word } from 'unbash';
-import { callOf, forEachChild, variableOf } from '../../shell/tree.js';
+import { firstOf } from '../../common/collections.js';
+import { callOf, forEachChild, variableOf, variablesIn } from '../../shell/tree.js';
 
 const SHELLS = /(^|\/)(ba|da|z|k)?sh$/;
 
@@ -63,4 +64,20 @@ export function pastedInto(words: Word[]): string[] {
   // A value that is all of the code is meant to be run.
   if (words.length === 1 && parts.length === 1) return [];
   return parts.flatMap((part) => (/@Q\}$|^\$\{#/.test(part.text) ? [] : (variableOf(part) ?? [])));
+}
+
+/** One of the `names` that the code of a `bash -c` reads in vain, because it is not exported. `text` is the script's. */
+export function hiddenFromCodeIn(
+  script: SyntaxNode,
+  text: string,
+  names: string[],
+): { runner: string; name: string } | undefined {
+  const isHidden = (name: string) =>
+    names.includes(name) && !new RegExp(`\\b${name}=|(export|for|read)\\b.*\\b${name}\\b`).test(text);
+  return firstOf(codeIn(script), ({ runner, words }) => {
+    const quoted = words.flatMap(({ parts = [] }) => parts.filter(({ type }) => type === 'SingleQuoted'));
+    const name =
+      runner === 'eval' ? undefined : quoted.flatMap((part) => variablesIn(part.text)).find(isHidden);
+    return name === undefined ? undefined : { runner, name };
+  });
 }

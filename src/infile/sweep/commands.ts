@@ -1,10 +1,12 @@
 // The commands of a sweep, from the combinations of its values.
 
+import { withAssignments, type WithAssignments } from '../../common/assignments.js';
 import { tolerantly } from '../../common/errors.js';
-import type { CommandDraft, Each } from '../../plan/types.js';
+import type { CommandDraft, Each, LateList } from '../../plan/types.js';
 import { type CommandOptions, TAKE_GLOBS } from '../../settings/command-options.js';
 import type { Given } from '../../settings/table.js';
 import { variablesIn } from '../../shell/tree.js';
+import { assignmentsFor, lookUpWith, withDefinitions } from '../variables/definitions.js';
 import { nameOf } from './names.js';
 import { selectedColumns } from './selection.js';
 import { optionsFiller } from './options.js';
@@ -18,16 +20,28 @@ export async function commandsFor(
   { given, environment }: { given: Given; environment: Record<string, string> },
   breathe: () => Promise<void> | undefined,
 ): Promise<CommandDraft[]> {
-  const { line, text, options, unread } = written;
+  const { line, text, options, unread, definitions } = written;
   const optionsFor = optionsFiller(written);
   const commands: CommandDraft[] = [];
+  let whole: WithAssignments | undefined;
   for (const { values, unread: late } of all) {
-    const lookUp = lookUpIn(values, given, environment);
+    const lookUp = lookUpWith(lookUpIn(values, given, environment), definitions, values);
     if (late) {
       const { list: name, producers } = late.wait;
-      const list = { name, producers, lines: late.lines, written: { options, unread }, environment };
-      commands.push({ line, text, values, options: optionsKnownSoFar(written, lookUp), list });
-    } else commands.push({ line, text, values, options: optionsFor(lookUp) });
+      const list = {
+        name,
+        producers,
+        lines: late.lines,
+        written: { options, unread, definitions },
+        environment,
+      };
+      const placeholder = withAssignments(text, assignmentsFor(text, definitions, values));
+      commands.push({ line, ...placeholder, values, options: optionsKnownSoFar(written, lookUp), list });
+    } else {
+      // All the commands of a sweep have the same names, and so the same text.
+      whole ??= withDefinitions(text, definitions, { values, given });
+      commands.push({ line, ...whole, values, options: optionsFor(lookUp) });
+    }
     if (commands.length % 10_000 === 0) await breathe();
   }
   if (commands[0]) commands[0].startsBatch = written.startsBatch;
@@ -55,18 +69,23 @@ function optionsKnownSoFar(
   return known;
 }
 
-/** Its `#TASK` values and `each` lines, in which variables may be read too. */
-export function directivesOf(
-  { options, unread }: Pick<CommandDraft, 'options' | 'unread'>,
-  { each }: Given,
-): string {
-  return [Object.values(options ?? {}), unread?.map(({ value }) => value), each].flat(2).join('\n');
+/** Its `#TASK` values and `each` lines, in which variables may be read too, and the assignments that those need. */
+export function directivesOf({ options, unread, definitions }: LateList['written'], { each }: Given): string {
+  const text = [Object.values(options ?? {}), unread?.map(({ value }) => value), each].flat(2).join('\n');
+  return [text, ...assignmentsFor(text, definitions)].join('\n');
 }
 
 /** As variables, or in a `where` or a `by`. */
-export function namesUsedBy(text: string, directives: string, lines: Each[]): string[] {
+export function namesUsedBy(
+  { text, definitions }: Pick<CommandDraft, 'text' | 'definitions'>,
+  directives: string,
+  lines: Each[],
+): string[] {
   const selected = lines.flatMap((each) => selectedColumns(each.text));
-  return [...variablesIn(`${text}\n${directives}`), ...selected.map(nameOf)];
+  return [
+    ...variablesIn([text, directives, ...assignmentsFor(text, definitions)].join('\n')),
+    ...selected.map(nameOf),
+  ];
 }
 
 /** The directory in which its `each` looks, as the infile gives it. */

@@ -9,6 +9,7 @@ import type { CommandDraft, LateList, StageDraft } from '../../plan/types.js';
 import type { CommandOptions } from '../../settings/command-options.js';
 import { isGlob, literal, literalRunsOf, matcherOf, toRegExp, unescaped } from '../../shell/patterns.js';
 import { variablesIn } from '../../shell/tree.js';
+import { lookUpWith } from '../variables/definitions.js';
 import { compile, lookUpIn } from './template.js';
 
 /** One name of a command's `out` or `out_opt`. */
@@ -82,8 +83,12 @@ export class DeclaredOutputs {
         }));
       }
       return outputsIn(list.written.options ?? {}).map((name) => {
-        const known = (text: string) =>
-          tolerantly(() => compile(text, literal)(lookUpIn(values, given, list.environment))[0]);
+        const lookUp = lookUpWith(
+          lookUpIn(values, given, list.environment),
+          list.written.definitions,
+          values,
+        );
+        const known = (text: string) => tolerantly(() => compile(text, literal)(lookUp)[0]);
         const pattern = whole(
           name.replace(VARIABLE, (variable) => known(variable) ?? standInFor(variable, list)),
         );

@@ -45,7 +45,7 @@ export async function expandSweeps(
   const swept = stages.flatMap((stage) => sweptIn(stage, diagnostics));
   if (swept.length === 0) return undefined;
   const reader = new SourceReader(
-    new Set(swept.flatMap(({ command, directives, lines }) => namesUsedBy(command.text, directives, lines))),
+    new Set(swept.flatMap(({ command, directives, lines }) => namesUsedBy(command, directives, lines))),
   );
   const size = { count: sum(stages, ({ commands }) => commands.length), characters: 0 };
   const shared: Shared = {
@@ -84,7 +84,12 @@ export async function expandSweeps(
     const all = await sweep.combine();
     const { given } = stage.layer;
     if (all.some(({ unread }) => unread)) stage.hasLists = true;
-    else validateSweptCommand({ place: placeOf(one), directives, given }, [...sweep.used], diagnostics);
+    else
+      validateSweptCommand(
+        { place: placeOf(one), directives, given, definitions: command.definitions },
+        [...sweep.used],
+        diagnostics,
+      );
     const commands = await commandsFor(
       command,
       all,
@@ -131,7 +136,11 @@ function sweepOf({ command, stage, lines }: Swept, find: Finder | undefined, sha
   if (given.custom_command) {
     throw new InputError({ message: 'each cannot work with custom_command', mend: 'Drop one of the two.' });
   }
-  return new Sweep(lines, { line: command.line, base: baseOf(command, given), given, find }, shared);
+  return new Sweep(
+    lines,
+    { line: command.line, base: baseOf(command, given), given, find, definitions: command.definitions },
+    shared,
+  );
 }
 
 function environmentUsedBy(directives: string): Record<string, string> {

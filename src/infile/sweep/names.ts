@@ -6,8 +6,12 @@ export const NAME = /^[A-Za-z_]\w*$/;
 const OF_THE_SHELL =
   /^(PATH|IFS|HOME|PWD|OLDPWD|CDPATH|ENV|SHELL|SHELLOPTS|GLOBIGNORE|LANG|TMPDIR|TMOUT|PS4|OPTIND|E?UID|PPID|GROUPS|S?RANDOM|SECONDS|LINENO|FUNCNAME|PIPESTATUS|DIRSTACK|HISTCMD|POSIXLY_CORRECT|_|__proto__|BASH(_.*|OPTS|PID)?|EPOCH\w+|LD_(PRELOAD|LIBRARY_PATH|AUDIT)|(LC|SLURMRUNNER)_.*)$/;
 
+export function isOfTheShell(name: string): boolean {
+  return OF_THE_SHELL.test(name);
+}
+
 export function validateName(name: string, place?: Place): void {
-  if (!OF_THE_SHELL.test(name)) return;
+  if (!isOfTheShell(name)) return;
   throw new InputError({
     place,
     message: `a variable called ${name} would change the shell that runs the command`,

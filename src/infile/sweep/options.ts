@@ -1,4 +1,4 @@
-// Under `each`, the other `#TASK` values may use its variables.
+// `#TASK` values may use the values of `each` and the variables of the infile.
 import { InputError } from '../../common/errors.js';
 import type { CommandDraft } from '../../plan/types.js';
 import { addCommandOption, type CommandOptions, TAKE_GLOBS } from '../../settings/command-options.js';
@@ -8,23 +8,29 @@ import { compile, type LookUp } from './template.js';
 
 type Fill = (options: CommandOptions, lookUp: LookUp) => void;
 
-/** Lists were split before they are filled in, so a value with a comma or a space stays one name. */
-export function optionsFiller({
-  options: written = {},
-  unread = [],
-}: CommandDraft): (lookUp: LookUp) => CommandOptions | undefined {
+/**
+ * Lists were split before they are filled in, so a value with a comma or a space stays one name. A text for which
+ * `isTemplate` says no keeps its `$`.
+ */
+export function optionsFiller(
+  { options: written = {}, unread = [] }: CommandDraft,
+  isTemplate = (text: string) => text.includes('$'),
+): (lookUp: LookUp) => CommandOptions | undefined {
+  const compiled = (text: string, quote?: typeof literal) =>
+    isTemplate(text) ? compile(text, quote) : () => [text];
   const fixed = Object.fromEntries(
     Object.entries(written).filter(([key]) => key !== 'each'),
   ) as CommandOptions;
   const fills = Object.entries(fixed).flatMap(([key, value]: [string, unknown]): Fill[] => {
     const texts = [value].flat().filter((each) => typeof each === 'string');
-    if (!texts.some((text) => text.includes('$'))) return [];
-    const templates = texts.map((text) => compile(text));
-    const asPatterns = TAKE_GLOBS.includes(key) ? texts.map((text) => compile(text, literal)) : [];
+    if (!texts.some(isTemplate)) return [];
+    const templates = texts.map((text) => compiled(text));
+    const asPatterns = TAKE_GLOBS.includes(key) ? texts.map((text) => compiled(text, literal)) : [];
     return [
       (options, lookUp) => {
         const filled = templates.flatMap((template) => template(lookUp)).filter(Boolean);
         if (filled.length === 0 && key === 'cwd') throw new InputError({ message: 'cwd comes out empty' });
+        if (key === 'cwd') options.makesCwd = true;
         if (key === 'rename' && filled.some((pair) => !/^[^:]+:[^:]+$/.test(pair))) {
           throw new InputError({
             message: `rename cannot take ${filled.join()}`,
@@ -40,7 +46,7 @@ export function optionsFiller({
       },
     ];
   });
-  for (const { name, value, place } of unread) {
+  for (const { name, value, place } of unread.filter((each) => isTemplate(each.value))) {
     const template = compile(value);
     fills.push((options, lookUp) => {
       const filled = template(lookUp).join(' ');

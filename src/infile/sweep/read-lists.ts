@@ -1,5 +1,6 @@
 // Reads the late lists of a run whose producers have succeeded.
 
+import { asWritten } from '../../common/assignments.js';
 import { checksumOf } from '../../common/checksums.js';
 import { byId, groupBy, sum, unique } from '../../common/collections.js';
 import { InputError, oneLine } from '../../common/errors.js';
@@ -37,13 +38,13 @@ export async function readLists(stages: StageDraft[], reading: ListReading): Pro
       command.list && !command.list.failure ? { ...command, list: command.list } : [],
     );
     for (const [line, alike] of groupBy(placeholders, (command) => command.line)) {
-      const {
-        text,
-        list: { written, lines },
-      } = byId(alike, 1);
+      const first = byId(alike, 1);
+      const { written, lines } = first.list;
       const directives = directivesOf(written, stage.layer.given);
       const find = outputs.before(stage, line, () => stage.commands);
-      const reader = new SourceReader(new Set(namesUsedBy(text, directives, lines)));
+      const reader = new SourceReader(
+        new Set(namesUsedBy({ ...written, text: asWritten(first) }, directives, lines)),
+      );
       const shared = {
         cwd,
         products,
@@ -69,23 +70,23 @@ export async function readLists(stages: StageDraft[], reading: ListReading): Pro
 }
 
 async function readList(
-  {
-    line,
-    text,
-    values = {},
-    list,
-    startsBatch,
-    rerun,
-    wanted,
-    producerLines = [],
-  }: CommandDraft & { list: LateList },
+  placeholder: CommandDraft & { list: LateList },
   { given, directives, find }: { given: Given; directives: string; find?: Finder },
   shared: Omit<Shared, 'diagnostics'>,
   { infile, products }: ListReading,
 ): Promise<void> {
+  const { line, values = {}, list, startsBatch, rerun, wanted, producerLines = [] } = placeholder;
   const { lines, written, environment } = list;
+  const [text, { definitions }] = [asWritten(placeholder), written];
   const diagnostics: Diagnostics = { errors: [], warnings: [] };
-  const setting = { line, base: baseOf(written, given), given, find, from: { values, environment } };
+  const setting = {
+    line,
+    base: baseOf(written, given),
+    given,
+    find,
+    definitions,
+    from: { values, environment },
+  };
   const sweep = new Sweep(lines, setting, { ...shared, diagnostics });
   const all = await sweep.combine();
   const { unread } = all[0] ?? {};
@@ -96,7 +97,7 @@ async function readList(
   const place = { source: infile, line, text };
   if (!unread) {
     validateSweptCommand(
-      { place, directives, given, known: Object.keys(values) },
+      { place, directives, given, definitions, known: Object.keys(values) },
       [...sweep.used],
       diagnostics,
     );

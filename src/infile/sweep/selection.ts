@@ -10,7 +10,8 @@ import { compile, type LookUp } from './template.js';
 
 export interface Selection {
   conditions: { column: string; keepsEqual: boolean; choices: string[] }[];
-  by: string[];
+  /** Empty under `all`, which makes one group of the rows. */
+  by?: string[];
 }
 
 const QUOTED = String.raw`"[^"]*"|'[^']*'|[\u201c\u2018][^\u201d\u2019]*[\u201d\u2019]`;
@@ -19,21 +20,21 @@ const TITLE = String.raw`(?:${QUOTED}|[^\s,=!"'<>]+)`;
 /** After a space, `by` and the start of another condition are no value. */
 const VALUE = String.raw`(?:\s+(?!(?:by|where|and)\s|${TITLE}\s*!?=))?(?:${QUOTED}|[^\s,"'=])*`;
 const CLAUSE = new RegExp(
-  String.raw`\s*(?:by\s+(?<by>${TITLE}(?:\s*,\s*${TITLE})*)|(?:(?:where|and)\s+)?(?<column>${TITLE})\s*(?<sign>!=|==?)(?<choices>${VALUE}(?:\s*,${VALUE})*))(?=\s|$)|\s+#.*`,
+  String.raw`\s*(?:(?<all>all)(?!\s*!?=)|by\s+(?<by>${TITLE}(?:\s*,\s*${TITLE})*)|(?:(?:where|and)\s+)?(?<column>${TITLE})\s*(?<sign>!=|==?)(?<choices>${VALUE}(?:\s*,${VALUE})*))(?=\s|$)|\s+#.*`,
   'giy',
 );
 
-/** The places at which the name of the table may end and its `where` or `by` begin. */
+/** The places at which the name of the table may end and its `where`, `by` or `all` begin. */
 export function selectionStarts(each: string): number[] {
-  const found = each.matchAll(/^"[^"]*"|^'[^']*'|(\s+)(?=(?:where|by)(?:\s|$))/gi);
+  const found = each.matchAll(/^"[^"]*"|^'[^']*'|(\s+)(?=(?:where|by|all)(?:\s|$))/gi);
   return [...found].flatMap(({ 1: space, index }) => (space ? index : []));
 }
 
 export function parseSelection(text: string): Selection {
-  const selection: Selection = { conditions: [], by: [] };
+  const selection: Selection = { conditions: [] };
   let end = 0;
-  for (const { 0: all, groups: { by, column, sign, choices = '' } = {} } of text.matchAll(CLAUSE)) {
-    if (by) selection.by.push(...itemsIn(by).map(unquoted));
+  for (const { 0: clause, groups: { all, by, column, sign, choices = '' } = {} } of text.matchAll(CLAUSE)) {
+    if (all ?? by) selection.by = [...(selection.by ?? []), ...(by ? itemsIn(by).map(unquoted) : [])];
     if (column) {
       selection.conditions.push({
         column: unquoted(column),
@@ -41,19 +42,19 @@ export function parseSelection(text: string): Selection {
         choices: itemsIn(choices),
       });
     }
-    end += all.length;
+    end += clause.length;
   }
   if (end === text.length) return selection;
   throw new InputError({
     message: `each cannot read "${text.slice(end).trim()}"`,
-    mend: 'The form is each=TABLE where A=x,y B!=z by C,D. Put quotes round a value that holds a space, a comma or =.',
+    mend: 'The form is each=TABLE where A=x,y B!=z by C,D, or with all in place of by. Put quotes round a value that holds a space, a comma or =.',
   });
 }
 
 /** For `--where`, whose variables the user's shell has filled in. Undefined if it is anything but conditions. */
 export function parseConditions(text: string): Condition[] | undefined {
-  const { conditions = [], by = [] } = tolerantly(() => parseSelection(text.trim())) ?? {};
-  if (conditions.length === 0 || by.length > 0) return undefined;
+  const { conditions = [], by } = tolerantly(() => parseSelection(text.trim())) ?? {};
+  if (conditions.length === 0 || by) return undefined;
   return conditions.map(({ column, keepsEqual, choices }) => ({
     name: /^\w+$/.test(column) ? column : nameOf(column),
     keepsEqual,

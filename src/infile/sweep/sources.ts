@@ -94,7 +94,7 @@ export class SourceReader {
     const { sheet } = selector;
     if (sheet.rows.length === 0) return sourceOf([], []);
     const kept = selector.filter(selection, scope.lookUp, scope.warn);
-    const rows = selection.by.length > 0 ? selector.group(kept, selection.by, scope.warn) : kept;
+    const rows = selection.by ? selector.group(kept, selection.by, scope.warn) : kept;
     return { ...sourceOf(sheet.names, rows), sheet, kept };
   }
 
@@ -129,7 +129,7 @@ export class SourceReader {
       const [problem] = error instanceof InputError ? error.problems : [];
       if (!problem || problem.place) throw error;
       const forms =
-        'The forms are each=TABLE, each=NAME in WORDS and each=NAME from FILE. Only a TABLE takes where and by.';
+        'The forms are each=TABLE, each=NAME in WORDS and each=NAME from FILE. Only a TABLE takes where, by and all.';
       throw new InputError({ ...problem, mend: `${forms}\n${HOW_TO_WAIT}` });
     });
     this.files[file.startsWith('/') ? file : `${base}/${file}`] = digest(text);

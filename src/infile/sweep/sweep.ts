@@ -3,11 +3,12 @@ import { resolve } from 'node:path';
 import { entryOf } from '../../common/collections.js';
 import { InputError, type Place, type Problem } from '../../common/errors.js';
 import { valueIn, type Values } from '../../common/values.js';
-import type { Each } from '../../plan/types.js';
+import type { Definitions, Each } from '../../plan/types.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
 import type { Given } from '../../settings/table.js';
 import { variablesIn } from '../../shell/tree.js';
 import { added, multiplied, ONE, requireWithinLimits, type Size, TooLarge } from '../limits.js';
+import { assignmentsFor, lookUpWith } from '../variables/definitions.js';
 import type { Finder } from './declared-outputs.js';
 import type { Globs } from './globs.js';
 import { LateFiles, NotYet, type Products } from './late.js';
@@ -36,6 +37,7 @@ export interface SweepSetting {
   /** The command's directory, as the infile gives it. */
   base: string;
   given: Given;
+  definitions?: Definitions;
   /** If commands before it declare outputs. */
   find?: Finder;
   /** For the lines that were left to a late list: the values so far, and the submitter's environment. */
@@ -68,7 +70,7 @@ export class Sweep {
     if (this.setting.find) return;
     for (const [index, each] of this.lines.entries()) {
       const knowsAllNames = this.fixed.size === index;
-      if (variablesIn(each.text).some((name) => !knowsAllNames || names.has(name))) continue;
+      if (this.namesReadBy(each).some((name) => !knowsAllNames || names.has(name))) continue;
       const source = await this.sourceOf(each, {}, this.size);
       if (source instanceof NotYet) return;
       this.fixed.set(each, source);
@@ -132,6 +134,11 @@ export class Sweep {
       .filter((rows) => rows.length > 0);
   }
 
+  /** Also through the infile's variables. */
+  private namesReadBy({ text }: Each): string[] {
+    return variablesIn([text, ...assignmentsFor(text, this.setting.definitions)].join('\n'));
+  }
+
   private mayUseLateValues({ text }: Each, values: Values): boolean {
     return variablesIn(text).some(
       (name) => !Object.hasOwn(values, name) && !valueIn(this.setting.given.env, name),
@@ -158,9 +165,11 @@ export class Sweep {
   /** Its rows will be combined with at least `others`. */
   private async sourceOf(each: Each, values: Values, others: Size): Promise<Source | NotYet> {
     const { text, place } = each;
-    const { line, base, given, find, from } = this.setting;
+    const { line, base, given, find, definitions, from } = this.setting;
     const { diagnostics, globs, reader, sources, products } = this.shared;
-    const variables = variablesIn(text).map((name) => values[name] ?? given.env?.[name]);
+    const variables = this.namesReadBy(each).map(
+      (name) => values[name] ?? definitions?.[name] ?? given.env?.[name],
+    );
     const key = JSON.stringify([text, base, variables, find && line]);
     const cwd = resolve(this.shared.cwd, base);
     const warn = (warning: Problem) => diagnostics.warnings.push({ place, ...warning });
@@ -170,7 +179,7 @@ export class Sweep {
         base,
         cwd,
         late,
-        lookUp: lookUpIn(values, given, from?.environment),
+        lookUp: lookUpWith(lookUpIn(values, given, from?.environment), definitions, values),
         match: (pattern) =>
           late.match(pattern, warn) ?? globs.match(pattern, { base, cwd, place }, diagnostics),
         isData: (name) => Object.hasOwn(values, name),

@@ -87,7 +87,7 @@ export function lookUpIn(values: Values, { env }: Given, environment = process.e
       message: `$${name} is not set`,
       mend:
         didYouMean(name, Object.keys(values)) ??
-        'Set it by an earlier each or by #HPC env, or export it before you submit.',
+        `Set it above with a line ${name}=VALUE or by an earlier each, or export it before you submit.`,
     });
   };
 }

@@ -4,12 +4,14 @@ import { unique } from '../../common/collections.js';
 import { InputError, type Place, type Problem } from '../../common/errors.js';
 import { isJobVariable } from '../../common/job-variables.js';
 import { itemsOf } from '../../common/values.js';
+import type { Definitions } from '../../plan/types.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
 import type { Given } from '../../settings/table.js';
 import { parseShell } from '../../shell/tree.js';
 import { needsOf } from '../shell/names.js';
-import { allowedToBeEmptyIn, codeIn, pastedInto, unquotedIn } from '../shell/uses.js';
+import { allowedToBeEmptyIn, codeIn, hiddenFromCodeIn, pastedInto, unquotedIn } from '../shell/uses.js';
 import { variablesIn } from '../../shell/tree.js';
+import { assignmentsFor } from '../variables/definitions.js';
 import type { Source } from './sources.js';
 import type { Sheet } from './table.js';
 import leven from 'leven';
@@ -21,6 +23,8 @@ export interface SweptCommand {
   given: Given;
   /** The variables that it had before these sources were read. */
   known?: string[];
+  /** The infile's variables that it names. */
+  definitions?: Definitions;
 }
 
 /** Throws if it reads a column that gives no variable. */
@@ -52,7 +56,8 @@ class Review {
   ) {
     this.names = unique([...(command.known ?? []), ...sources.flatMap(({ names }) => names)]);
     this.inText = [...needsOf(script)].flatMap((name) => (name.startsWith('$') ? name.slice(1) : []));
-    this.read = new Set([...this.inText, ...variablesIn(command.directives)]);
+    const assignments = assignmentsFor(command.place.text, command.definitions);
+    this.read = new Set([...this.inText, ...variablesIn([command.directives, ...assignments].join('\n'))]);
     this.written = `${command.place.text}\n${command.directives}`;
     const sheets = unique(sources.flatMap(({ sheet }) => sheet ?? []));
     for (const sheet of sheets) this.checkTitles(sheet);
@@ -83,11 +88,10 @@ class Review {
 
   private checkSpelling(): void {
     const { names } = this;
-    const { env = {} } = this.command.given;
+    const { given, definitions } = this.command;
+    const others = { ...process.env, ...given.env, ...definitions };
     for (const variable of this.inText) {
-      if (names.includes(variable) || variable in env || variable in process.env || isJobVariable(variable)) {
-        continue;
-      }
+      if (names.includes(variable) || variable in others || isJobVariable(variable)) continue;
       const isNear = (name: string) =>
         leven(name.toLowerCase(), variable.toLowerCase()) <= (name.length > 4 ? 2 : name.length > 1 ? 1 : 0);
       const joined = names.find((name) => variable.startsWith(`${name}_`));
@@ -100,25 +104,18 @@ class Review {
 
   private checkCode(): void {
     for (const { runner, words } of codeIn(this.script)) {
-      const pasted = pastedInto(words).find((name) => this.names.includes(name));
-      const quoted = words.flatMap(({ parts = [] }) => parts.filter(({ type }) => type === 'SingleQuoted'));
-      const isUnseen = (name: string) =>
-        this.names.includes(name) &&
-        !new RegExp(`\\b${name}=|(export|for|read)\\b.*\\b${name}\\b`).test(this.written);
-      const unseen =
-        runner === 'eval' ? undefined : quoted.flatMap(({ text }) => variablesIn(text)).find(isUnseen);
-      const name = pasted ?? unseen;
+      const name = pastedInto(words).find((each) => this.names.includes(each));
       if (!name) continue;
       this.warn(
         name,
-        pasted
-          ? `$${name} is pasted into the code of ${runner}, which would run a $(...) or a ; in its value`
-          : `${runner} does not see $${name}, which is not exported`,
+        `$${name} is pasted into the code of ${runner}, which would run a $(...) or a ; in its value`,
         runner === 'eval'
           ? `Leave eval out, or put single quotes round "$${name}".`
-          : `Pass it as an argument: ${runner} '... "$1"' _ "$${name}"`,
+          : asArgument(runner, name),
       );
     }
+    const { name, message, mend } = hiddenVariableWarning(this.script, this.written, this.names) ?? {};
+    if (name && message && mend) this.warn(name, message, mend);
   }
 
   private checkValues(): void {
@@ -137,7 +134,7 @@ class Review {
           isList && alone.has(name) && cells.map(itemsOf).find((items) => new Set(items).size > 1);
         if (differing) {
           const message = `$${name} is only the first of a group's cells, which differ: ${unique(differing).slice(0, 3).join(', ')}`;
-          this.warn(name, message, `Write "\${${name}[@]}" for all of them, or add ${name} to by.`);
+          this.warn(name, message, `Write "\${${name}[@]}" for all of them, or group the rows by ${name}.`);
         }
         const odd = unquoted.has(name) && cells.flat().find((cell) => /[\s*?[]/.test(cell ?? ''));
         if (odd) {
@@ -185,4 +182,20 @@ function howToRead(columns: string[], text: string): string {
   return quoted
     ? `The shell sees no variable between single quotes. Pass it to the program as an argument of its own: "$${quoted}"`
     : 'Check that the first row names the columns, and that this each is meant for this command. A script sees only its arguments.';
+}
+
+/** For `bash -c 'echo $x'`, where `x` is one of the `names` that are not exported. */
+export function hiddenVariableWarning(script: SyntaxNode, text: string, names: string[]) {
+  const hidden = hiddenFromCodeIn(script, text, names);
+  if (!hidden) return undefined;
+  const { runner, name } = hidden;
+  return {
+    name,
+    message: `${runner} does not see $${name}, which is not exported`,
+    mend: asArgument(runner, name),
+  };
+}
+
+function asArgument(runner: string, name: string): string {
+  return `Pass it as an argument: ${runner} '... "$1"' _ "$${name}"`;
 }

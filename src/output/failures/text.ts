@@ -1,3 +1,4 @@
+import { asWritten } from '../../common/assignments.js';
 import { byId, sum } from '../../common/collections.js';
 import { shellAssignments } from '../../common/values.js';
 import type { LogTail } from '../../control/inspect.js';
@@ -49,7 +50,7 @@ export function formatFailure(
   status: CommandStatus,
   logTail: LogTail,
 ): string {
-  const { id, line, text, options, values = {} } = status.command;
+  const { id, line, assignments, options, values = {} } = status.command;
   const { log, output } = logTail(status);
   const aside = oldResultOf(run, status);
   const hint = describeObstacle(status) ?? describeLackOfRanks(status);
@@ -57,7 +58,8 @@ export function formatFailure(
   return [
     `${title} ${paint.dim(`[command ${id}${options?.name ? `, ${clip(options.name, 40)}` : ''}]`)}`,
     ...(Object.keys(values).length > 0 ? [`  for ${clip(shellAssignments(values), columns - 6)}`] : []),
-    ...asTyped(text, columns),
+    ...(assignments ? [`  with ${clip(assignments.join(' '), columns - 7)}`] : []),
+    ...asTyped(asWritten(status.command), columns),
     ...output.map(
       (each) => `  ${paint.dim('|')} ${clip(each.split('\r').findLast(Boolean) ?? '', Infinity)}`,
     ),

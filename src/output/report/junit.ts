@@ -1,3 +1,4 @@
+import { asWritten } from '../../common/assignments.js';
 import { sum } from '../../common/collections.js';
 import { withValues } from '../../common/values.js';
 import type { LogTail } from '../../control/inspect.js';
@@ -21,7 +22,7 @@ export function toJunit({ run, statuses, counts }: Snapshot, logTail: LogTail): 
   const copies = new Map<string, number>();
   /** It has no id and no line, so that CI knows the test again after an edit above it. */
   const nameOf = (suite: string, command: Command) => {
-    const name = command.options?.name ?? clip(withValues(command), 200);
+    const name = command.options?.name ?? clip(withValues({ ...command, text: asWritten(command) }), 200);
     const count = (copies.get(`${suite}\0${name}`) ?? 0) + 1;
     copies.set(`${suite}\0${name}`, count);
     return count > 1 ? `${name} (${count})` : name;

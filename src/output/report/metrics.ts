@@ -1,5 +1,6 @@
 // The columns that a user has made, with `each` and with `metric`, and the commands in order of one of them.
 
+import { asWritten } from '../../common/assignments.js';
 import { InputError } from '../../common/errors.js';
 import { isDone } from '../../common/events.js';
 import { didYouMean } from '../../common/nearest.js';
@@ -81,7 +82,7 @@ export function formatRanking(style: Style, snapshot: Snapshot, statuses: Comman
   const columns = ownColumns(snapshot, statuses);
   const lastCells = ({ state, command }: CommandStatus) => [
     state,
-    ...(columns.variables.length > 0 ? [] : [clip(command.text, 60)]),
+    ...(columns.variables.length > 0 ? [] : [clip(asWritten(command), 60)]),
   ];
   const rows = statuses.map((status) => [
     status.command.id,

@@ -67,8 +67,8 @@ export function readOutline(path: string, plan: Plan): Outline {
   const drafts = new Map<number, CommandDraft>();
   const draftOf = (id: number) =>
     entryOf(drafts, id, () => {
-      const { line, text, options, values } = byId(plan.commands, id);
-      return { id, line, text, options, values };
+      const { line, text, assignments, options, values } = byId(plan.commands, id);
+      return { id, line, text, assignments, options, values };
     });
   const unpack = (command: StoredCommand, producerLines?: number[]): CommandDraft => {
     if (typeof command === 'number') {

@@ -1,4 +1,5 @@
 // The plan's batches and groups on disk. A worker reads only those that it needs.
+import type { WithAssignments } from '../../common/assignments.js';
 import { byId } from '../../common/collections.js';
 import type { Values } from '../../common/values.js';
 import type { Batch, Command, Needs, Plan } from '../../plan/types.js';
@@ -6,13 +7,14 @@ import type { CommandOptions } from '../../settings/command-options.js';
 import { IndexedLines } from './indexed-lines.js';
 import type { RunPaths } from '../paths.js';
 
-/** Null for the text of the command before, which a sweep repeats. */
+/** A null text stands for the text and assignments of the command before, which a sweep repeats. */
 type StoredCommand = [
   line: number,
   text: string | null,
   options?: CommandOptions | null,
   needs?: Needs | null,
-  values?: Values,
+  values?: Values | null,
+  assignments?: string[],
 ];
 type StoredBatch = [stage: number, firstCommand: number, commands: StoredCommand[]];
 type GroupMember = [batch: number, command: number];
@@ -30,10 +32,14 @@ const BATCHES_KEPT = 8;
 export function writePlanFiles(paths: RunPaths, plan: Plan, written = { batches: 0, groups: 0 }): void {
   const pack = ({ stage, commands: { first, count } }: Batch): StoredBatch => {
     const commands = plan.commands.slice(first - 1, first - 1 + count);
-    const stored = commands.map(({ line, text, options, needs, values }, index): StoredCommand => {
-      if (values) return [line, commands[index - 1]?.text === text ? null : text, options, needs, values];
-      return needs ? [line, text, options, needs] : options ? [line, text, options] : [line, text];
-    });
+    const stored = commands.map(
+      ({ line, text, assignments, options, needs, values }, index): StoredCommand => {
+        const isRepeat = values && commands[index - 1]?.text === text;
+        if (assignments && !isRepeat) return [line, text, options, needs, values, assignments];
+        if (values) return [line, isRepeat ? null : text, options, needs, values];
+        return needs ? [line, text, options, needs] : options ? [line, text, options] : [line, text];
+      },
+    );
     return [stage, first, stored];
   };
   new IndexedLines(paths.batches).write(written.batches, plan.batches.slice(written.batches), pack);
@@ -109,15 +115,20 @@ export class PlanReader {
 }
 
 function unpack([stage, first, commands]: StoredBatch, batch: number): Command[] {
-  let previous = '';
-  return commands.map(([line, text, options, needs, values], index) => ({
-    id: first + index,
-    line,
-    text: (previous = text ?? previous),
-    stage,
-    batch,
-    options: options ?? undefined,
-    needs: needs ?? undefined,
-    values,
-  }));
+  let written: WithAssignments = { text: '' };
+  return commands.map(([line, text, options, needs, values, assignments], index) => {
+    if (text !== null) written = { text, assignments };
+    const command: Command = {
+      id: first + index,
+      line,
+      text: written.text,
+      stage,
+      batch,
+      options: options ?? undefined,
+      needs: needs ?? undefined,
+      values: values ?? undefined,
+    };
+    if (written.assignments) command.assignments = written.assignments;
+    return command;
+  });
 }

@@ -4,7 +4,7 @@ import { byId, fromRanges, groupBy, sum, toRanges } from '../../common/collectio
 import { codeOf, describeFileError, InputError, RecordError, tolerantly } from '../../common/errors.js';
 import { safeName } from '../../common/words.js';
 import { joinPlans, splitProvisional } from '../../plan/provisional.js';
-import type { Command, Plan, Stage } from '../../plan/types.js';
+import type { Command, Plan, Stage, VariablesRead } from '../../plan/types.js';
 import type { Layer } from '../../settings/layers.js';
 import { removeFile, replaceFile } from '../files.js';
 import { RunPaths } from '../paths.js';
@@ -35,6 +35,7 @@ export interface Manifest {
   infileDigest?: string;
   /** If it uses `each`: the digests of the files that were read for that, by path, and of all the values. */
   sweeps?: { files: Record<string, string>; digest: string };
+  variables?: VariablesRead;
   /** What flags and config files gave. Each stage has these too, beneath its `#HPC` lines. */
   settings: Layer;
   /** The `--configfile`, and what it gave. */
@@ -63,7 +64,7 @@ export interface Run {
 
 export interface RunSource extends Pick<
   Manifest,
-  'cwd' | 'infile' | 'infileDigest' | 'sweeps' | 'settings' | 'config' | 'isUpdated'
+  'cwd' | 'infile' | 'infileDigest' | 'sweeps' | 'variables' | 'settings' | 'config' | 'isUpdated'
 > {
   plan: Plan;
   /** What the globs of `each` matched, by directory. */
@@ -126,10 +127,10 @@ export function startRevision(
 function runOf(
   paths: RunPaths,
   head: Pick<Manifest, 'format' | 'revision' | 'parts' | 'created' | 'withdrawn' | 'lineShifts'>,
-  { plan, growing, cwd, infile, infileDigest, sweeps, settings, config, isUpdated }: RunSource,
+  { plan, growing, cwd, infile, infileDigest, sweeps, variables, settings, config, isUpdated }: RunSource,
 ): Run {
   const [{ stages, order, groups }] = splitProvisional(plan);
-  const source = { cwd, infile, infileDigest, sweeps, settings, config, isUpdated };
+  const source = { cwd, infile, infileDigest, sweeps, variables, settings, config, isUpdated };
   const manifest = {
     ...head,
     ...source,

@@ -190,6 +190,16 @@ export class DeclaredFiles {
   }
 }
 
+/** Gives what went wrong, if anything. A directory that another node has just made may not show here yet. */
+export function makeDirectory(path: string): string | undefined {
+  try {
+    mkdirSync(path, { recursive: true });
+    return undefined;
+  } catch (error) {
+    return codeOf(error) === 'ENOENT' ? undefined : describeFileError(error);
+  }
+}
+
 /** An earlier command may have made it on another node. */
 export function awaitDirectory(path: string, settings: Settings, stop: AbortSignal): Promise<boolean> {
   return eventually(

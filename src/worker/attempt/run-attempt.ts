@@ -16,7 +16,7 @@ import type { Allotment } from '../process/free-room.js';
 import type { Environment } from '../process/shell.js';
 import { type AttemptResult, attemptResultOf, CHECKPOINTED, INTERRUPTED } from './attempt-result.js';
 import { AttemptTrace } from './attempt-trace.js';
-import { awaitDirectory, DeclaredFiles } from './declared-files.js';
+import { awaitDirectory, DeclaredFiles, makeDirectory } from './declared-files.js';
 import { describeHalfFiles } from './earlier-files.js';
 import type { EarlierWork } from './earlier-work.js';
 import { errorLine } from './error-line.js';
@@ -73,6 +73,13 @@ export async function runAttempt(
   const failed = (reason: AttemptResult['reason'], detail: string): AttemptResult =>
     stop.aborted ? INTERRUPTED : worker.isOutOfTime ? CHECKPOINTED : { outcome: 'failed', reason, detail };
 
+  const makeError = directory && command.options?.makesCwd && makeDirectory(directory);
+  if (makeError) {
+    return {
+      status: 1,
+      attemptResult: failed('setup', `cannot make the directory ${settings.cwd}: ${makeError}`),
+    };
+  }
   if (directory && !(await awaitDirectory(directory, settings, stop))) {
     return { status: 1, attemptResult: failed('missing_input', `missing directory: ${settings.cwd}`) };
   }

@@ -1,0 +1,75 @@
+// What a command gets of the variables that it names: assignments before its text, and values for its directives.
+import { nameAssignedBy, withAssignments, type WithAssignments } from '../../common/assignments.js';
+import { unique } from '../../common/collections.js';
+import { InputError } from '../../common/errors.js';
+import type { Values } from '../../common/values.js';
+import type { Definitions, Step } from '../../plan/types.js';
+import type { Given } from '../../settings/table.js';
+import { valuesAfter } from '../../shell/assignments.js';
+import { variablesIn } from '../../shell/tree.js';
+import { mayBeGiven } from '../review/surroundings.js';
+import type { LookUp } from '../sweep/template.js';
+import { namesReadBy, readsIndirectly } from './names.js';
+
+/** In the order of the infile, and each once. */
+export function mergedSteps(definitions: Step[][]): Step[] {
+  if (definitions.length === 1) return definitions.flat();
+  const byOrder = new Map(definitions.flat().map((step) => [step.order, step]));
+  return [...byOrder.values()].sort((a, b) => a.order - b.order);
+}
+
+/** The assignments that a text needs. A value of `each` hides a variable of the same name. */
+export function assignmentsFor(text: string, definitions: Definitions = {}, values: Values = {}): string[] {
+  const names = readsIndirectly(text) ? Object.keys(definitions) : unique(namesReadBy(text));
+  const own = names.filter((name) => Object.hasOwn(definitions, name) && !Object.hasOwn(values, name));
+  return mergedSteps(own.map((name) => definitions[name] ?? [])).map(({ assignment }) => assignment);
+}
+
+/** The text with its assignments before it. Throws if those would not give the values that they seem to. */
+export function withDefinitions(
+  text: string,
+  definitions: Definitions | undefined,
+  { values = {}, given }: { values?: Values; given: Given },
+): WithAssignments {
+  const assignments = assignmentsFor(text, definitions, values);
+  const known = new Set(Object.keys(values));
+  for (const assignment of assignments) {
+    const name = nameAssignedBy(assignment);
+    if (Object.hasOwn(values, name)) {
+      throw new InputError({
+        message: `each sets ${name}, and this command also needs the infile's variable of that name`,
+        mend: 'Rename one of the two.',
+      });
+    }
+    const unset = requiredBy(assignment).find((read) => !known.has(read) && !mayBeGiven(`$${read}`, given));
+    if (unset) {
+      throw new InputError({
+        message: `this command needs ${assignment}, but $${unset} is not set`,
+        mend: `Set ${unset} above that line, or export it before you submit. If it may be empty, write \${${unset}:-}`,
+      });
+    }
+    known.add(name);
+  }
+  return withAssignments(text, assignments);
+}
+
+/** The variables that an assignment reads, and has no default for. */
+function requiredBy(assignment: string): string[] {
+  return variablesIn(
+    assignment.replace(/\\.|'[^']*'|("(?:\\.|[^"\\])*")/gs, '$1').replace(/\\.|\$\{\w+:?[-+=]/gs, ''),
+  );
+}
+
+/** Looks in the values of `each`, then in the infile's variables, and then wherever `outer` does. */
+export function lookUpWith(outer: LookUp, definitions: Definitions = {}, values: Values = {}): LookUp {
+  return (name, mayBeUnset) => {
+    const assignments = assignmentsFor(`$${name}`, definitions, values);
+    if (assignments.length === 0) return outer(name, mayBeUnset);
+    const value = valuesAfter(assignments, outer).get(name);
+    if (value !== undefined) return value;
+    throw new InputError({
+      message: `$${name} cannot be filled in here, because only bash can work out ${assignments.at(-1)}`,
+      mend: 'Write its value out.',
+    });
+  };
+}

@@ -1,0 +1,155 @@
+// The variables of an infile, as they stand at the line that is being read.
+import type { Assignment, WordPart } from 'unbash';
+import { valuesShownBy } from '../../common/assignments.js';
+import { unique } from '../../common/collections.js';
+import { InputError, type Place, tolerantly } from '../../common/errors.js';
+import { shellQuote } from '../../common/shell.js';
+import type { Value } from '../../common/values.js';
+import { digest } from '../../common/words.js';
+import type { Definitions, Step, VariablesRead } from '../../plan/types.js';
+import type { Given } from '../../settings/table.js';
+import { valuesAfter } from '../../shell/assignments.js';
+import { MOST_CHARACTERS, parseShell } from '../../shell/tree.js';
+import { mayEndInChange, trailingChanges } from '../shell/changes.js';
+import { definitionsIn } from '../shell/names.js';
+import { type LookUp, lookUpIn } from '../sweep/template.js';
+import { lookUpWith, mergedSteps } from './definitions.js';
+import { namesReadBy, readsIndirectly } from './names.js';
+import { VariableLines } from './variable-lines.js';
+
+const MOST_SHOWN = 100;
+
+interface Variable {
+  steps: Step[];
+  /** If it is made of plain text alone. */
+  literal?: string;
+}
+
+export class Scope {
+  readonly lines: VariableLines;
+  /** The names that a command or a directive has read. */
+  readonly used = new Set<string>();
+  /** By name: the first assignment that a value from the command line has replaced. */
+  readonly replaced = new Map<string, { line: number; assignment: string }>();
+  private readonly variables = new Map<string, Variable>();
+  /** All that the plan takes from the variables, and that the infile's text alone does not settle. */
+  private readonly outcomes = new Set<string>();
+  private steps = 0;
+
+  /** `given` is what flags and config files say. */
+  constructor(
+    content: string,
+    private readonly given: Given,
+  ) {
+    this.lines = new VariableLines(content, given);
+    for (const [name, value] of Object.entries(given.variables ?? {})) this.setLiteral(name, value);
+  }
+
+  get isEmpty(): boolean {
+    return this.variables.size === 0;
+  }
+
+  get names(): string[] {
+    return [...this.variables.keys()];
+  }
+
+  /** Says whether the line sets variables, and so is no command. */
+  read(place: Required<Place>): boolean {
+    const assignments = this.lines.assignmentsOf(place, (assignment) => this.valueOf(assignment));
+    for (const assignment of assignments ?? []) {
+      const { name, text } = assignment;
+      if (!Object.hasOwn(this.given.variables ?? {}, name)) this.set(assignment, place);
+      else if (!this.replaced.has(name)) this.replaced.set(name, { line: place.line, assignment: text });
+    }
+    return assignments !== undefined;
+  }
+
+  /** After a command such as `N=$(wc -l < list)`, a later line that reads `$N` does not mean the old value. */
+  forgetWhatIsSetBy(command: string): void {
+    const script = !this.isEmpty && mayEndInChange(command) ? parseShell(command) : undefined;
+    for (const { node } of script ? trailingChanges(script) : []) {
+      for (const name of definitionsIn(node).map((each) => each.slice(1))) {
+        if (!Object.hasOwn(this.given.variables ?? {}, name)) this.variables.delete(name);
+      }
+    }
+  }
+
+  /** Of the variables that the text names. Undefined if there are none. */
+  definitionsFor(text: string): Definitions | undefined {
+    if (this.isEmpty) return undefined;
+    let definitions: Definitions | undefined;
+    for (const name of readsIndirectly(text) ? this.names : namesReadBy(text)) {
+      const variable = this.variables.get(name);
+      if (!variable) continue;
+      (definitions ??= {})[name] = variable.steps;
+      this.used.add(name);
+    }
+    return definitions;
+  }
+
+  /** For the values of directives, which are filled in as the infile is read. `given` has the stage's `env`. */
+  lookUp(definitions: Definitions, given: Given): LookUp {
+    const lookUp = lookUpWith(lookUpIn({}, given), definitions);
+    return (name, mayBeUnset) => {
+      const value = lookUp(name, mayBeUnset);
+      this.outcomes.add(JSON.stringify([name, value]));
+      return value;
+    };
+  }
+
+  summary(): VariablesRead | undefined {
+    if (this.steps === 0) return undefined;
+    const shown = [...this.variables].slice(0, MOST_SHOWN).map(([name, { steps }]): [string, string] => {
+      return [name, valuesShownBy(steps.map(({ assignment }) => assignment))[name] ?? ''];
+    });
+    const settled = [this.given.variables, [...this.lines.refusals.keys()], [...this.outcomes]];
+    return { values: Object.fromEntries(shown), digest: digest(JSON.stringify(settled)) };
+  }
+
+  /** A value of plain text is written in one way, so that only another value makes another command. */
+  private set(assignment: Assignment, place: Place): void {
+    const { name, append, index, value } = assignment;
+    const written = onOneLine(assignment);
+    const inputs = this.definitionsFor(`${written.slice(name.length)} ${append || index ? `$${name}` : ''}`);
+    const isPlain =
+      value.type === 'Word' && !value.text.includes('~') && (value.parts ?? []).every(isPlainPart);
+    const literalOf = (other: string) => this.variables.get(other)?.literal;
+    const literal = isPlain ? valuesAfter([written], literalOf).get(name) : undefined;
+    if (typeof literal === 'string') {
+      this.setLiteral(name, literal);
+      return;
+    }
+    const steps = [...mergedSteps(Object.values(inputs ?? {})), { order: ++this.steps, assignment: written }];
+    if (steps.reduce((length, step) => length + step.assignment.length, 0) > MOST_CHARACTERS / 2) {
+      throw new InputError({
+        place,
+        message: `${name} is made of too many assignments`,
+        mend: 'Write its value out.',
+      });
+    }
+    this.variables.set(name, { steps });
+  }
+
+  private setLiteral(name: string, literal: string): void {
+    const steps = [{ order: ++this.steps, assignment: `${name}=${shellQuote(literal)}` }];
+    this.variables.set(name, { steps, literal });
+  }
+
+  private valueOf({ name, text }: Assignment): Value | undefined {
+    const names = unique(namesReadBy(text));
+    const earlier = mergedSteps(names.map((each) => this.variables.get(each)?.steps ?? []));
+    const assignments = [...earlier.map(({ assignment }) => assignment), text];
+    return tolerantly(() => valuesAfter(assignments, lookUpIn({}, this.given)).get(name));
+  }
+}
+
+function isPlainPart(part: WordPart): boolean {
+  if (part.type === 'DoubleQuoted') return part.parts.every(isPlainPart);
+  return /^(Literal|SingleQuoted|Glob|SimpleExpansion)$/.test(part.type) || /^\$\{\w+\}$/.test(part.text);
+}
+
+/** A list may be written over several lines, with comments. */
+function onOneLine({ name, append, text, value }: Assignment): string {
+  if (value.type === 'Word') return text;
+  return `${name}${append ? '+' : ''}=(${value.elements.map((word) => word.text).join(' ')})`;
+}
