@@ -33,10 +33,13 @@ const MAY_USE_TYPES = {
 /** The parts of a folder. Each may import only those before it, and of the folder's own files only those named. */
 const PARTS = {
   control: {
-    parts: ['prepare', 'observe', 'decide', 'submit', 'change'],
+    parts: ['prepare', 'observe', 'decide', 'submit', 'change', 'clean'],
     files: ['session', 'scheduler-errors', 'learn', 'inspect'],
   },
-  record: { parts: ['formats', 'rules'], files: ['files', 'shared-files', 'paths', 'outdir-paths'] },
+  record: {
+    parts: ['formats', 'rules'],
+    files: ['files', 'shared-files', 'paths', 'folder-paths', 'outdir-paths'],
+  },
   worker: { parts: ['process', 'attempt', 'sources'], files: [] },
 };
 
@@ -147,6 +150,6 @@ export default defineConfig(
   },
   layering,
   sharedReading,
-  // `on_end` gets what `status` would print.
-  { files: ['src/control/ending.ts'], rules: { '@typescript-eslint/no-restricted-imports': 'off' } },
+  // `on_end` gets what `status` would print, and `show` prints what a worker would run.
+  { files: ['src/control/{ending,show}.ts'], rules: { '@typescript-eslint/no-restricted-imports': 'off' } },
 );

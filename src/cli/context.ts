@@ -1,10 +1,9 @@
 import { existsSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { join } from 'node:path';
 import type { Command } from 'commander';
 import { InputError } from '../common/errors.js';
-import { locateRun, logTailOf } from '../control/inspect.js';
+import { locateRunBeforeDry, logTailOf } from '../control/inspect.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
-import { submittedBehind } from '../control/observe/submitted-runs.js';
 import type { Session } from '../control/session.js';
 import type { WatchOptions } from '../control/watch.js';
 import { statusJson } from '../output/json.js';
@@ -36,6 +35,8 @@ export interface Subcommand {
   define(): Command;
   /** The settings that it takes as flags. */
   settings?: Key[] | 'all';
+  /** It is younger than `slurmrunner FILE`, so an infile of its name is still run. */
+  yieldsToInfile?: true;
   /** Gives the exit status. */
   run(context: Context): Promise<number> | number;
 }
@@ -44,6 +45,8 @@ export const RUN_ARGUMENT = [
   '[run]',
   "a run's name or directory, or an outdir for its latest run (default: logs)",
 ] as const;
+
+export const OUTDIR_ARGUMENT = ['[outdir]', 'where the runs are (default: logs)'] as const;
 
 export const WHERE_OPTION = [
   '--where <NAME=value>',
@@ -76,25 +79,21 @@ export async function usualOutdir(): Promise<string> {
   return resolveSettings((await withConfigFiles(emptyLayer())).given).outdir;
 }
 
-/** The directory on the command line, or the run of that name in the usual outdir, or else that outdir. */
-export async function namedDirectory({ command }: Context): Promise<string> {
-  const [name] = command.args;
+/** The directory of that name, or the run of that name in the usual outdir, or with no name that outdir. */
+export async function directoryNamed(name: string | undefined): Promise<string> {
   if (name !== undefined && existsSync(name)) return name;
   const inOutdir = join(await usualOutdir(), name ?? '');
   return name === undefined || existsSync(inOutdir) ? inOutdir : name;
 }
 
-export async function namedRun(context: Context, onHiddenRun?: () => Promise<void>): Promise<Run> {
-  const dir = await namedDirectory(context);
-  const run = locateRun(dir);
-  const hidden = resolve(dir) === run.paths.dir ? undefined : submittedBehind(run);
-  if (hidden) {
-    context.narrator.say(
-      `The latest run is a dry run. For the last real one: ${suggestion(context.command.name(), hidden)}`,
-    );
-    await onHiddenRun?.();
-  }
+export async function namedRun(context: Context, name = context.command.args[0]): Promise<Run> {
+  const { run, hidden } = await locateRunBeforeDry(await directoryNamed(name), context.session);
+  if (hidden) tellOfHiddenRun(context, hidden);
   return run;
+}
+
+export function tellOfHiddenRun({ narrator, command }: Context, hidden: string): void {
+  narrator.say(`The latest run is a dry run. For the last real one: ${suggestion(command.name(), hidden)}`);
 }
 
 /** Reads an option's value as a setting's would be read. */

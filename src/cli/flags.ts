@@ -50,8 +50,9 @@ export function takeSettings(
       throw new InputError({
         message: `unknown option --${name}`,
         mend:
-          suggestKey(name, ['help', 'version', 'local', 'here'])?.replace(/"(.*)"/, (_, key: string) =>
-            flagName(key),
+          suggestKey(name, ['help', 'version', 'local', 'nolocal', 'here'])?.replace(
+            /"(.*)"/,
+            (_, key: string) => flagName(key),
           ) ?? 'See --help.',
       });
     }

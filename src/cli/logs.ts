@@ -1,14 +1,13 @@
 import { once } from 'node:events';
 import { Command } from 'commander';
 import { entryOf } from '../common/collections.js';
-import { InputError } from '../common/errors.js';
 import { isUnfinished } from '../common/events.js';
 import { pause } from '../common/time.js';
 import { shellAssignments } from '../common/values.js';
 import { logOf, logOfAttempt, type LogPlace } from '../control/inspect.js';
 import { LogReader } from '../control/observe/log-reader.js';
 import { hasEnded, observe, type Snapshot } from '../control/observe/snapshot.js';
-import { type Wanted, where } from '../control/observe/where.js';
+import { requireId, type Wanted, where } from '../control/observe/where.js';
 import { clip, shortPath, styleOf } from '../output/style.js';
 import type { CommandStatus } from '../record/rules/states.js';
 import { count } from '../settings/kinds.js';
@@ -41,13 +40,7 @@ export const logsCommand: Subcommand = {
     const { session, narrator } = context;
     const options = context.command.opts<Options>();
     const run = await namedRun(context);
-    const total = run.plan.commands.length;
-    if ((options.id ?? 0) > total) {
-      throw new InputError({
-        place: { source: '--id' },
-        message: `this run's commands are numbered 1 to ${total}`,
-      });
-    }
+    requireId(options.id ?? 0, run.plan);
 
     const printer = new LogPrinter(options);
     for (const began = Date.now(); ;) {

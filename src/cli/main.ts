@@ -2,7 +2,7 @@ import { existsSync, statSync } from 'node:fs';
 import { constants } from 'node:os';
 import { basename } from 'node:path';
 import { type Command, CommanderError } from 'commander';
-import { codeOf, InputError, messageOf, RecordError, SchedulerError } from '../common/errors.js';
+import { codeOf, InputError, messageOf, RecordError, SchedulerError, tolerantly } from '../common/errors.js';
 import { didYouMean } from '../common/nearest.js';
 import { EMPTY_NAME } from '../control/inspect.js';
 import { Session } from '../control/session.js';
@@ -10,7 +10,10 @@ import { errorJson } from '../output/json.js';
 import { formatErrors } from '../output/problems.js';
 import { Narrator } from '../output/progress.js';
 import { suggestion } from '../output/style.js';
-import { addSetting, type Layer, normalName, readLayer, SPELLINGS } from '../settings/layers.js';
+import { withConfigFiles } from '../settings/config.js';
+import { addSetting, type Layer, normalName, readLayer, SPELLINGS, stack } from '../settings/layers.js';
+import { isAttended } from '../settings/schedulers.js';
+import type { Given } from '../settings/table.js';
 import { askAtTerminal } from './ask.js';
 import { type Context, EXIT, hasPrintedJson, printJson } from './context.js';
 import { SECOND_INFILE, takeSettings, takeVariables } from './flags.js';
@@ -34,6 +37,7 @@ export async function main(name: string): Promise<void> {
       signal: interruption,
       onEvent: narrator.onEvent,
       ask: askAtTerminal,
+      commandLine: [name, ...process.argv.slice(2)],
     };
     process.exitCode = await Session.run(options, (session) =>
       dispatch(process.argv.slice(2), { session, narrator, implied }),
@@ -58,7 +62,15 @@ export async function main(name: string): Promise<void> {
 async function dispatch(args: string[], context: Omit<Context, 'flags' | 'command'>): Promise<number> {
   const { root, handlers } = buildProgram();
   const [first = '--help', ...others] = args[0] === 'help' ? [...args.slice(1), '--help'] : args;
-  const command = root.commands.find((each) => each.name() === first) ?? root;
+  const named = root.commands.find((each) => each.name() === first);
+  const isInfile =
+    named && args[0] !== 'help' && handlers.get(named)?.yieldsToInfile && namesInfile(first, others);
+  if (isInfile) {
+    context.narrator.say(
+      `This runs your file ${first}. For the subcommand, write: slurmrunner ${first} ${first === 'why' ? 'FILE' : 'logs'}`,
+    );
+  }
+  const command = named && !isInfile ? named : root;
   const handler = handlers.get(command);
   if (args.length === 0 || !handler) {
     context.narrator.say(formatOverview(root));
@@ -85,14 +97,42 @@ async function dispatch(args: string[], context: Omit<Context, 'flags' | 'comman
     throw new InputError({ message: `unexpected word "${command.args[1]}"`, mend: 'See --help.' });
   }
   if (command === root) for (const word of root.args) takeInfile(word, layer, root, first === 'run');
+  if (/^--no[-_]?local$/i.test(layer.origins.scheduler?.source ?? '')) {
+    layer.given.scheduler = await usualCluster(context.implied, layer);
+  }
   return handler.run({ ...context, flags: layer, command });
+}
+
+/** Whether there is a file of that name, and all that follows are the settings and variables of a submission. */
+function namesInfile(word: string, others: string[]): boolean {
+  const { rest } = tolerantly(() => takeSettings(others, (flag) => flag === '--output')) ?? {};
+  const isOfSubmission = (arg: string, at: number) =>
+    /^(--output(=|$)|\w+=)/.test(arg) || rest?.[at - 1] === '--output';
+  return (
+    isFile(word) &&
+    rest !== undefined &&
+    rest.every(isOfSubmission) &&
+    !others.some((arg) => arg.startsWith('--infile'))
+  );
+}
+
+function isFile(word: string): boolean {
+  return existsSync(word) && !statSync(word).isDirectory();
+}
+
+/** What `--nolocal` stands for: the scheduler that the command's name or a config file gives, or else Slurm. */
+async function usualCluster(implied: Layer, { given: { configfile } }: Layer): Promise<Given['scheduler']> {
+  const { scheduler = 'slurm' } = (
+    await withConfigFiles(stack(implied, { given: { configfile }, origins: {} }))
+  ).given;
+  return isAttended({ scheduler }) ? 'slurm' : scheduler;
 }
 
 /** A word that is no option names the infile, unless it looks like a mistyped subcommand. */
 function takeInfile(word: string, layer: Layer, root: Command, isExpected: boolean): void {
   const names = root.commands.map((each) => each.name());
-  const isFile = word === '-' || (existsSync(word) && !statSync(word).isDirectory());
-  if (!isFile && [...names, 'run'].includes(word)) {
+  const isThere = word === '-' || isFile(word);
+  if (!isThere && [...names, 'run'].includes(word)) {
     throw new InputError({
       message: `"${word}" must come first`,
       mend: `Write: slurmrunner ${word} [options]`,
@@ -100,10 +140,10 @@ function takeInfile(word: string, layer: Layer, root: Command, isExpected: boole
   }
   if (layer.given.infile !== undefined) {
     throw new InputError(
-      isFile ? SECOND_INFILE : { message: `unexpected word "${word}"`, mend: 'See --help.' },
+      isThere ? SECOND_INFILE : { message: `unexpected word "${word}"`, mend: 'See --help.' },
     );
   }
-  if (!isFile && !isExpected && !/[./]/.test(word)) {
+  if (!isThere && !isExpected && !/[./]/.test(word)) {
     const mend = didYouMean(word, names) ?? 'There is no such file either. See --help.';
     throw new InputError({ message: `unknown command "${word}"`, mend });
   }

@@ -1,5 +1,6 @@
 import { type Command, Option } from 'commander';
 import { cancelCommand } from './cancel.js';
+import { cleanCommand } from './clean.js';
 import { completionCommand } from './completion.js';
 import type { Subcommand } from './context.js';
 import { describeSettings } from './flags.js';
@@ -10,10 +11,12 @@ import { formatExamples } from './overview.js';
 import { reportCommand } from './report.js';
 import { resumeCommand } from './resume.js';
 import { runsCommand } from './runs.js';
+import { showCommand } from './show.js';
 import { statusCommand } from './status.js';
 import { submitCommand } from './submit.js';
 import { updateCommand } from './update.js';
 import { waitCommand } from './wait.js';
+import { whyCommand } from './why.js';
 
 /** Set by the bundler. */
 declare const VERSION: string;
@@ -23,10 +26,13 @@ const SUBCOMMANDS = [
   statusCommand,
   waitCommand,
   logsCommand,
+  showCommand,
   resumeCommand,
   cancelCommand,
   reportCommand,
+  whyCommand,
   runsCommand,
+  cleanCommand,
   limitsCommand,
   completionCommand,
 ];
@@ -51,6 +57,7 @@ export function buildProgram(): Program {
   };
   const root = build(submitCommand).enablePositionalOptions().version(VERSION);
   root.addOption(new Option('--local', 'Run the commands on this machine').helpGroup('Scheduler:'));
+  root.addOption(new Option('--nolocal', 'Submit a run that has been local so far').helpGroup('Scheduler:'));
   root.addOption(
     new Option('--here', 'Run them in the Slurm allocation that you are in').helpGroup('Scheduler:'),
   );

@@ -1,13 +1,16 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, extname } from 'node:path';
 import type { Command } from 'commander';
+import { byId } from '../common/collections.js';
 import { describeFileError, InputError } from '../common/errors.js';
-import { logTailOf } from '../control/inspect.js';
+import { filesOfCommands, infileTextOf, logTailOf, provenanceOfRun } from '../control/inspect.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
-import { statusJson } from '../output/json.js';
+import { commandJson, statusJson } from '../output/json.js';
 import type { Narrator } from '../output/progress.js';
+import { provenanceJson } from '../output/provenance.js';
 import { toHtml } from '../output/report/html.js';
 import { toJunit } from '../output/report/junit.js';
+import type { Row } from '../output/report/metrics.js';
 import { toTsv } from '../output/report/tsv.js';
 import { usageOf } from '../output/report/usage.js';
 import type { CommandStatus } from '../record/rules/states.js';
@@ -16,15 +19,41 @@ import type { CommandStatus } from '../record/rules/states.js';
 
 const OUTPUT_LINES = 20;
 
-export const reportJson = (snapshot: Snapshot, shown?: CommandStatus[]) => ({
-  ...statusJson(snapshot, shown),
-  stages: usageOf(snapshot),
-});
+export function reportJson(snapshot: Snapshot, shown = snapshot.statuses) {
+  const { run } = snapshot;
+  const [status, filesOf] = [statusJson(snapshot, shown), filesOfCommands(run)];
+  return {
+    ...status,
+    commands: status.commands.map((command, index) => ({ ...command, ...filesOf(byId(shown, index + 1)) })),
+    stages: usageOf(snapshot),
+    infile: run.manifest.infile,
+    provenance: provenanceOfRun(run).map((each) => provenanceJson(each, run.paths)),
+  };
+}
+
+/** The runs without their commands, and then the commands of them all, each with its `run`. */
+export function severalRunsJson(snapshots: Snapshot[], rows: Row[]) {
+  const filesOf = new Map(snapshots.map((snapshot) => [snapshot, filesOfCommands(snapshot.run)]));
+  return {
+    runs: snapshots.map((snapshot) => ({ ...reportJson(snapshot, []), commands: undefined })),
+    commands: rows.map(({ snapshot, status }) => ({
+      run: snapshot.run.paths.dir,
+      ...commandJson(snapshot, status),
+      ...filesOf.get(snapshot)?.(status),
+    })),
+  };
+}
 
 /** `shown` are the rows of a table, if not all. */
 const FORMATS: Record<string, (snapshot: Snapshot, shown?: CommandStatus[]) => string> = {
-  '.html': (snapshot) => toHtml(snapshot, logTailOf(snapshot.run, OUTPUT_LINES)),
-  '.tsv': (snapshot, statuses = snapshot.statuses) => toTsv({ ...snapshot, statuses }),
+  '.html': (snapshot) =>
+    toHtml(snapshot, {
+      logTail: logTailOf(snapshot.run, OUTPUT_LINES),
+      filesOf: filesOfCommands(snapshot.run),
+      provenance: provenanceOfRun(snapshot.run),
+      infileText: infileTextOf(snapshot.run),
+    }),
+  '.tsv': (snapshot, statuses = snapshot.statuses) => toTsv(statuses.map((status) => ({ snapshot, status }))),
   '.xml': (snapshot) => toJunit(snapshot, logTailOf(snapshot.run, OUTPUT_LINES)),
   '.json': (snapshot, shown) => `${JSON.stringify(reportJson(snapshot, shown))}\n`,
 };
@@ -52,14 +81,38 @@ export function writeReports(
   snapshot: Snapshot,
   shown?: CommandStatus[],
 ): void {
-  for (const path of paths) {
-    const content = FORMATS[extname(path).toLowerCase()]?.(snapshot, shown) ?? '';
-    try {
-      mkdirSync(dirname(path), { recursive: true });
-      writeFileSync(path, content);
-    } catch (error) {
-      throw new InputError({ message: `cannot write ${path}: ${describeFileError(error)}` });
-    }
-    narrator.say(`Wrote ${path}`);
+  for (const path of paths)
+    {writeReport(path, FORMATS[extname(path).toLowerCase()]?.(snapshot, shown) ?? '', narrator);}
+}
+
+export function writeReportsOfSeveral(
+  paths: string[],
+  narrator: Narrator,
+  snapshots: Snapshot[],
+  rows: Row[],
+): void {
+  const other = paths.find((path) => !/\.(tsv|json)$/i.test(path));
+  if (other) {
+    throw new InputError({
+      place: { source: '--output' },
+      message: `${other} can only be a report of one run`,
+      mend: 'For several runs, write a .tsv or a .json.',
+    });
   }
+  for (const path of paths) {
+    const content = /tsv$/i.test(path)
+      ? toTsv(rows, true)
+      : `${JSON.stringify(severalRunsJson(snapshots, rows))}\n`;
+    writeReport(path, content, narrator);
+  }
+}
+
+function writeReport(path: string, content: string, narrator: Narrator): void {
+  try {
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, content);
+  } catch (error) {
+    throw new InputError({ message: `cannot write ${path}: ${describeFileError(error)}` });
+  }
+  narrator.say(`Wrote ${path}`);
 }

@@ -1,8 +1,16 @@
 import { Command } from 'commander';
+import { locateRunAndHidden } from '../control/inspect.js';
 import type { Wanted } from '../control/observe/where.js';
 import { confirm } from '../control/prepare/diagnostics.js';
 import { resume } from '../control/resume.js';
-import { ID_OPTION, namedRun, RUN_ARGUMENT, type Subcommand, WHERE_OPTION } from './context.js';
+import {
+  directoryNamed,
+  ID_OPTION,
+  RUN_ARGUMENT,
+  type Subcommand,
+  tellOfHiddenRun,
+  WHERE_OPTION,
+} from './context.js';
 import { OUTPUT_OPTION } from './report-files.js';
 import { submitWith } from './submit.js';
 
@@ -25,7 +33,11 @@ export const resumeCommand: Subcommand = {
       .option(...OUTPUT_OPTION),
 
   async run(context) {
-    const run = await namedRun(context, () => confirm('Submit the dry run?', context.flags, context.session));
+    const { run, hidden } = locateRunAndHidden(await directoryNamed(context.command.args[0]));
+    if (hidden) {
+      tellOfHiddenRun(context, hidden);
+      await confirm('Submit the dry run?', context.flags, context.session);
+    }
     const {
       where,
       id: ids,

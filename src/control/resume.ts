@@ -5,12 +5,15 @@ import { shellQuote } from '../common/shell.js';
 import { readTextFile, sourceName } from '../common/text-file.js';
 import { digest } from '../common/words.js';
 import { Ledger } from '../record/formats/ledger.js';
+import { writeProvenance } from '../record/formats/provenance.js';
 import { commitRevision, type Run } from '../record/formats/run.js';
 import { modifiedAt, statOf } from '../record/shared-files.js';
 import { allocationId } from '../schedulers/here/allocation.js';
 import { readConfig } from '../settings/config.js';
 import { emptyLayer, type Layer, resolveSettings, stack } from '../settings/layers.js';
 import { usesPool } from '../settings/pools.js';
+import { ONLY_FOR_CLUSTERS } from '../settings/schedulers.js';
+import type { Given } from '../settings/table.js';
 import { applyChange, hasEffect } from './change/apply-change.js';
 import { outcomeOf } from './change/outcome.js';
 import { imagined } from './change/placing.js';
@@ -19,6 +22,7 @@ import { readAgain, SHAPING } from './change/read-again.js';
 import { type RetryChoice, isChoosing } from './decide/choice.js';
 import { confirm } from './prepare/diagnostics.js';
 import { movedTo, warnOfFixedDirectories, workingDirectoryOf } from './prepare/moved-run.js';
+import { provenanceOf } from './prepare/provenance.js';
 import { infileSource, saveTemplates } from './prepare/read-plan.js';
 import { reconcile, type Reconciled } from './reconcile.js';
 import type { Session } from './session.js';
@@ -37,6 +41,7 @@ export async function resume(
   const given = configfile ? stack(await readConfig(configfile), flags) : flags;
   const invocation = stack(afterAllocation(run, given, session), given);
   refuseUnchangeable(flags);
+  refuseClusterSettings(run, given);
 
   session.enter(run.paths);
   const cwd = workingDirectoryOf(run, infile && process.cwd());
@@ -82,7 +87,9 @@ export async function resume(
   // A dry run of a bare `resume` writes its scripts, as that of a new run does.
   if (!submit && source) current = imagined(current);
   else if (current !== run) commitRevision(current);
+  const provenance = submit && (await provenanceOf(edit.source ?? current.manifest, session));
   if (mustApply) ({ run: current, outcome } = await applyChange(current, edit, change, session));
+  if (provenance) writeProvenance(current.paths, provenance, source?.text);
   if (!current.imagined) saveTemplates(current.paths, templates);
   // The release that wrote format 1 knew no pools and no packed logs, and must now refuse the run.
   const needsFormat2 = ({ given }: Layer) => usesPool(resolveSettings(given)) || given.keep_logs === 'packed';
@@ -104,12 +111,26 @@ export async function resume(
 
 /** A run that began under `--here` goes on in the allocation that the user is in, and outside one in jobs of its own. */
 function afterAllocation(run: Run, { given }: Layer, session: Session): Layer {
-  const { scheduler } = stack(byId(run.plan.stages, 1), Ledger.read(run.paths).overrides).given;
-  if (given.scheduler ?? (scheduler !== 'here' || allocationId())) return emptyLayer();
+  if (given.scheduler ?? (schedulerOf(run) !== 'here' || allocationId())) return emptyLayer();
   session.notice(
     'This run last ran under --here. This shell is in no allocation, so what is left goes to Slurm.',
   );
   return { given: { scheduler: 'slurm' }, origins: {} };
+}
+
+/** After a trial with `--local`, `update -p main` must not run the whole grid on the login node. */
+function refuseClusterSettings(run: Run, { given, origins }: Layer): void {
+  const key = given.scheduler ? undefined : ONLY_FOR_CLUSTERS.find((each) => each in given);
+  if (!key || schedulerOf(run) !== 'local') return;
+  throw new InputError({
+    place: origins[key],
+    message: `this run last ran on this machine, and only a scheduler can honour ${key}`,
+    mend: 'To submit it, add --nolocal. To stay on this machine all the same, add --local.',
+  });
+}
+
+function schedulerOf(run: Run): Given['scheduler'] {
+  return stack(byId(run.plan.stages, 1), Ledger.read(run.paths).overrides).given.scheduler;
 }
 
 /** The run remembers its infile relative to where its commands run. */

@@ -21,6 +21,8 @@ export interface Controls {
 export interface SessionOptions extends Controls {
   /** Puts a question of yes or no to the user. Undefined means that nobody is there. */
   ask?: (question: string, signal: AbortSignal) => Promise<boolean | undefined>;
+  /** What the user typed, for the run's record. */
+  commandLine?: string[];
 }
 
 /** What one invocation holds open while it deals with one run. */
@@ -67,6 +69,10 @@ export class Session {
     } finally {
       for (const signal of [this.signal, deadline]) signal.removeEventListener('abort', abort);
     }
+  }
+
+  get commandLine(): string[] | undefined {
+    return this.options.commandLine;
   }
 
   enter(paths: RunPaths): void {

@@ -3,6 +3,7 @@ import { resolve } from 'node:path';
 import { byId } from '../common/collections.js';
 import { InputError } from '../common/errors.js';
 import { markLatest } from '../record/formats/outdir.js';
+import { writeProvenance } from '../record/formats/provenance.js';
 import { createRun, type Run } from '../record/formats/run.js';
 import type { Scheduler } from '../schedulers/types.js';
 import type { Diagnostics } from '../settings/conflicts.js';
@@ -17,6 +18,7 @@ import { confirm, reportDiagnostics } from './prepare/diagnostics.js';
 import { checkGivenVariables } from './prepare/given-variables.js';
 import { missingImages } from './prepare/images.js';
 import { checkNeeds } from './prepare/needs.js';
+import { provenanceOf } from './prepare/provenance.js';
 import {
   lasting,
   readPlan,
@@ -94,12 +96,13 @@ async function create(
   };
   const { planned, writeBeside, told } = await firstPlan(read, project, session, update);
   const remembered = { settings: lasting(layer), config: await configOf(layer), isUpdated: update && true };
-  const run = createRun(
-    settings.outdir,
-    settings.jobname,
-    { ...read, ...planned, ...remembered },
-    writeBeside,
-  );
+  const whole = { ...read, ...planned, ...remembered };
+  const provenance = await provenanceOf(whole, session);
+  if (!settings.submit) provenance.isDryRun = true;
+  const run = createRun(settings.outdir, settings.jobname, whole, (created) => {
+    writeBeside(created);
+    writeProvenance(created.paths, provenance, source.text);
+  });
   try {
     if (settings.submit) await session.transportFor(settings).requireShared(run.paths.dir);
     saveTemplates(run.paths, templates);

@@ -44,6 +44,11 @@ export class Aside {
       .find(exists);
   }
 
+  /** The folders in which copies of these files may lie. */
+  rootsFor(names: string[]): string[] {
+    return unique(names.flatMap((name) => this.storesFor(name).map(({ root }) => root)));
+  }
+
   /** Never replaces an earlier copy. Another worker may have been quicker, which is as good. */
   move(file: OldFile): void {
     const path = resolve(this.cwd, file.name);
@@ -118,6 +123,11 @@ export class Aside {
       return isReachable(tolerantly(() => statInCache(this.outdir))) ? [inOutdir, ...beside] : beside;
     });
   }
+}
+
+/** Not the copy from a killed attempt, which may be all that is left of that attempt's input. */
+export function isRemovableCopy(path: string): boolean {
+  return new RegExp(`\\.(${ENDINGS.success}|${ENDINGS.failure})(\\.\\d+)?$`).test(path);
 }
 
 /** For further copies of one file: `a.old.2`, `a.old.3` and so on. */

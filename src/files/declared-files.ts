@@ -57,6 +57,12 @@ export class Declarations {
     });
   }
 
+  /** Of all that the command reads and writes. */
+  get paths(): string[] {
+    const files = this.inputs.flatMap((file) => (file.pattern ? this.matchesOf(file) : file));
+    return [...files, ...this.outputs.map(({ written }) => written)].map(({ path }) => path);
+  }
+
   /** The files that it stands for now. */
   matchesOf(file: DeclaredFile): DeclaredFile[] {
     if (!file.pattern || exists(file.path)) return [file];

@@ -40,6 +40,6 @@ export function variablesReaching(
   return reaching.length > 0 ? Object.fromEntries(reaching) : undefined;
 }
 
-function mayBeTheUsers(name: string): boolean {
+export function mayBeTheUsers(name: string): boolean {
   return !isJobVariable(name) && !OF_THE_LOGIN.test(name);
 }

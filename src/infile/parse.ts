@@ -18,7 +18,7 @@ export function parseInfile(
   source: string,
   initial: Layer,
   diagnostics: Diagnostics,
-  scope = new Scope(content, initial.given),
+  scope = new Scope(content, initial.given, process.cwd()),
 ): StageDraft[] {
   const parser = new Parser(source, initial, diagnostics, scope);
   for (const statement of readStatements(content, source, diagnostics.errors)) parser.read(statement);

@@ -1,6 +1,6 @@
 import { InputError } from '../common/errors.js';
 import { cancel } from '../control/cancel.js';
-import { locateRun } from '../control/inspect.js';
+import { locateRun, locateRunBeforeDry } from '../control/inspect.js';
 import { observe } from '../control/observe/snapshot.js';
 import { type Wanted, where } from '../control/observe/where.js';
 import { infileSource } from '../control/prepare/read-plan.js';
@@ -102,7 +102,7 @@ export function resumeRun(
 ): Promise<Submission> {
   const only = { where: wanted, ids: id === undefined ? undefined : [id].flat(), reason, noretry };
   return Session.run({ signal, onEvent }, async (session) =>
-    handOver(await resume(open(run), toLayer(options), session, { only }), session),
+    handOver(await resume(locateRun(nameOf(run)), toLayer(options), session, { only }), session),
   );
 }
 
@@ -112,7 +112,7 @@ export function readRun(
   { where: wanted, ...controls }: Controls & { where?: Wanted } = {},
 ): Promise<RunStatus> {
   return Session.run(controls, async (session) =>
-    statusJson(where(await observe(open(run), session), wanted)),
+    statusJson(where(await observe(await open(run, session), session), wanted)),
   );
 }
 
@@ -122,16 +122,22 @@ export function waitForRun(
   { timeout, ...controls }: Controls & { timeout?: number } = {},
 ): Promise<RunStatus> {
   return Session.run(controls, async (session) =>
-    statusJson(await watch(open(run), session, { timeoutSeconds: timeout })),
+    statusJson(await watch(await open(run, session), session, { timeoutSeconds: timeout })),
   );
 }
 
 export function cancelRun(run: string, controls: Controls = {}): Promise<RunStatus> {
-  return Session.run(controls, async (session) => statusJson((await cancel(open(run), session)).snapshot));
+  return Session.run(controls, async (session) =>
+    statusJson((await cancel(await open(run, session), session)).snapshot),
+  );
 }
 
-function open(run: unknown): Run {
-  if (typeof run === 'string') return locateRun(run);
+async function open(run: unknown, session: Session): Promise<Run> {
+  return (await locateRunBeforeDry(nameOf(run), session)).run;
+}
+
+function nameOf(run: unknown): string {
+  if (typeof run === 'string') return run;
   throw new InputError({
     message: 'a run is named by its directory',
     mend: 'Pass the `run` field of a submission.',

@@ -6,7 +6,7 @@ import type { Snapshot } from '../control/observe/snapshot.js';
 import { clip, printable, resumeSuggestion, suggestion, updateSuggestion } from './style.js';
 
 export function formatNextSteps(snapshot: Snapshot, afterWaiting = false): string {
-  const { run, state, statuses, silence, ledger, automatic, followUps, halted } = snapshot;
+  const { run, state, statuses, silence, ledger, automatic, followUps, halted, settings } = snapshot;
   const { dir } = run.paths;
   const lines: string[] = [];
   const hasNoJobs = snapshot.tasks.every(({ phase }) => phase === 'ended');
@@ -53,12 +53,16 @@ export function formatNextSteps(snapshot: Snapshot, afterWaiting = false): strin
   if (state === 'failed' || state === 'cancelled') {
     const lacks = (cause: FailureReason, key: 'megabytes' | 'seconds', flag: string) => {
       const { command } = statuses.find(({ reason }) => reason === cause) ?? {};
-      return command && ` --${snapshot.sizes.requestOf(command)[key] ? 'command_' : ''}${flag}`;
+      const isStated = command && snapshot.sizes.requestOf(command)[key];
+      // A local run has no job whose size could be set.
+      return command && (isStated ? ` --command_${flag}` : settings.scheduler !== 'local' && ` --${flag}`);
     };
     const more = [
       lacks('out_of_memory', 'megabytes', 'mem SIZE'),
       lacks('walltime', 'seconds', 'walltime TIME'),
     ];
+    const tried = statuses.find(({ state, attempts }) => state === 'failed' && attempts.length > 0);
+    if (tried) lines.push(`To try one by hand: ${suggestion('show', dir)} --id ${tried.command.id} | bash`);
     lines.push(
       `To rerun what did not succeed: ${run.manifest.isUpdated ? updateSuggestion(run) : resumeSuggestion(run)}${more.filter(Boolean).join('')}`,
     );

@@ -3,6 +3,7 @@ import {
   appendFileSync,
   closeSync,
   fdatasync,
+  linkSync,
   mkdirSync,
   openSync,
   renameSync,
@@ -69,6 +70,10 @@ export function replaceWithLines(path: string, lines: string[]): void {
     writeFileSync(draft, '');
     for (const some of chunks(lines, LINES_AT_ONCE)) appendFileSync(draft, `${some.join('\n')}\n`);
   });
+}
+
+export function replaceWithLink(path: string, existing: string): void {
+  replaceBy(path, (draft) => linkSync(existing, draft));
 }
 
 function replaceBy(path: string, write: (draft: string) => void): void {

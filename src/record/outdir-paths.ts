@@ -25,3 +25,23 @@ export function partialWorkIn(outdir: string, workName: string): string {
 export function asideIn(outdir: string): string {
   return join(outdir, '.aside');
 }
+
+/** The copies of our own programs, to which the runs have hard links. */
+export function sharedProgramsIn(outdir: string): string {
+  return join(outdir, '.programs');
+}
+
+/** What `clean` has kept of the runs that it removed. Unlike the index, this cannot be made again. */
+export function removedRunsIn(outdir: string): string {
+  return join(outdir, '.removed');
+}
+
+/** Where a run lies while its files are being removed. */
+export function trashIn(outdir: string): string {
+  return join(removedRunsIn(outdir), 'trash');
+}
+
+/** A journal that serves only as a lock. */
+export function cleaningIn(outdir: string): string {
+  return join(removedRunsIn(outdir), 'lock');
+}

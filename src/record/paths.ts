@@ -1,12 +1,15 @@
 import { basename, dirname, join } from 'node:path';
 import { digest, safeName } from '../common/words.js';
+import { CutoffPaths, folder, PoolPaths } from './folder-paths.js';
 
-/** Shared file systems slow down on large directories, so numbered files go into folders of this many. */
-const PER_FOLDER = 500;
 const TOP_LEVEL_JOBS = 999;
 
-function folder(id: number): string {
-  return String(Math.floor(id / PER_FOLDER)).padStart(4, '0');
+/** All that slurmrunner writes at the top of a run. Anything else there is the user's. */
+const OWN_NAME =
+  /^(run\.json|plan|ledger|jobs|logs|files|engine|provenance|templates|images|ends|cancelled|aborted|heartbeat|\d{3}_.*\.(sh|in))(\.\d+\.tmp)?$/;
+
+export function isOwnNameInRun(name: string): boolean {
+  return OWN_NAME.test(name);
 }
 
 export function jobName(number: number, jobname: string): string {
@@ -21,57 +24,6 @@ export interface NamedJob {
 export interface LogSettings {
   logdir?: string;
   logname?: string;
-}
-
-export class PoolPaths {
-  readonly claims: string;
-  /** Present once no worker may take from it any more. */
-  readonly closed: string;
-
-  constructor(readonly dir: string) {
-    this.claims = `${dir}/claims`;
-    this.closed = `${dir}/closed`;
-  }
-
-  queueEntry(number: number): string {
-    return `${this.dir}/lots/${number}`;
-  }
-
-  claim(queueEntry: number, number: number): string {
-    return `${this.claims}/${folder(queueEntry + number)}/${queueEntry}.${number}`;
-  }
-
-  latestClaim(queueEntry: number): string {
-    return `${this.claims}/${folder(queueEntry)}/${queueEntry}.latest`;
-  }
-
-  /** Tells a running worker to start no more commands. */
-  dismissal(worker: string): string {
-    return `${this.claims}/marks/dismissed.${worker}`;
-  }
-
-  /** Whoever creates this calls `reconcile` for that occasion. */
-  reconcileCall(occasion: string): string {
-    return `${this.claims}/marks/errand.${occasion}`;
-  }
-}
-
-/** The files of one update's early cutoff. */
-export class CutoffPaths {
-  constructor(private readonly dir: string) {}
-
-  /** Has this command, and its neighbours. */
-  commands(id: number): string {
-    return `${this.dir}/${folder(id)}.json`;
-  }
-
-  mark(id: number, mark: string): string {
-    return `${this.dir}/${folder(id)}/${id}.${mark}`;
-  }
-
-  sameContent(states: string): string {
-    return `${this.dir}/same-content/${digest(states)}`;
-  }
 }
 
 /** Every file name in a run directory. An edited infile starts a new revision of the plan. */
@@ -139,6 +91,18 @@ export class RunPaths {
 
   engine(build: string): string {
     return join(this.dir, 'engine', build);
+  }
+
+  get provenance(): string {
+    return join(this.dir, 'provenance');
+  }
+
+  provenanceAt(time: number): string {
+    return `${this.provenance}/${time}.${process.pid}.json`;
+  }
+
+  infileCopy(digest: string): string {
+    return `${this.provenance}/${digest.slice(0, 12)}.in`;
   }
 
   /** The run's copy of a `template_file`. */

@@ -95,7 +95,7 @@ export function exists(path: string): boolean {
 
 /** Costs the server nothing, and may be a minute out of date. */
 export function existsInCache(path: string): boolean {
-  return tryReading(path, () => lstatSync(path, { throwIfNoEntry: false })) !== undefined;
+  return statOfName(path) !== undefined;
 }
 
 /** Like `existsInCache`. It is right for a file that this host has just opened or written. */
@@ -103,9 +103,14 @@ export function statInCache(path: string): Stats | undefined {
   return tryReading(path, () => statSync(path, { throwIfNoEntry: false }));
 }
 
-/** Undefined unless it is a symbolic link, which may lead nowhere. Like `existsInCache`, it asks no server. */
+/** Of a symbolic link itself, and not of its target. Like `existsInCache`, it asks no server. */
+export function statOfName(path: string): Stats | undefined {
+  return tryReading(path, () => lstatSync(path, { throwIfNoEntry: false }));
+}
+
+/** Undefined unless it is a symbolic link, which may lead nowhere. */
 export function statOfLink(path: string): Stats | undefined {
-  const stats = tryReading(path, () => lstatSync(path, { throwIfNoEntry: false }));
+  const stats = statOfName(path);
   return stats?.isSymbolicLink() ? stats : undefined;
 }
 

@@ -138,7 +138,7 @@ export class Leftovers {
 }
 
 /** The results whose commands have left the infile, and whose files no command that is to run takes over. */
-function resultsWithoutHeir({ reasons }: Reruns, { matching }: Facts): Set<Result> {
+export function resultsWithoutHeir({ reasons }: Reruns, { matching }: Facts): Set<Result> {
   const strangers = reasons.size > 0 ? strangersIn(matching) : [];
   if (strangers.length === 0) return new Set();
   const { commands } = matching.plan;

@@ -54,9 +54,14 @@ export interface Result {
   mayBeKept?: true;
   /** For a command of a late list: what it may have read of its producers' outputs. These stand in for the producers. */
   producerOutputs?: FileEntry[];
+  /** For a result of another run: the name of that run, and its infile. */
+  run?: string;
+  infile?: string;
   /** Set only for a command of the run's present plan. */
   status?: CommandStatus;
 }
+
+export type OutdirResult = Result & Required<Pick<Result, 'run' | 'infile'>>;
 
 export interface Memory {
   /** One for each command of the run's plan, whether or not that has run. */
@@ -69,6 +74,11 @@ export interface Memory {
 
 export function idOfAttempt({ start: { time, log } }: PastAttempt): ResultId {
   return `${time} ${log.slice(log.lastIndexOf('_') + 1)}`;
+}
+
+/** The name of the run that made the attempt, unless that is the run from which it was read. */
+export function otherRunOf(attempt: PastAttempt | undefined): string | undefined {
+  return attempt?.start.run ?? /^\.\.\/([^/]+)/.exec(attempt?.start.log ?? '')?.[1];
 }
 
 export function hasSuccess(result: Result | undefined): boolean {

@@ -71,7 +71,7 @@ export class OwnFiles {
    * After `gzip a.fq`, `mv`, or a backup before an edit, the output is all that is left of the user's file. So is what
    * took its place in turn.
    */
-  private holdsOnlyCopy(result: Result): boolean {
+  holdsOnlyCopy(result: Result): boolean {
     if (!this.onlyCopies.has(result)) {
       // The answer for a cycle, in which the files stay.
       this.onlyCopies.set(result, true);

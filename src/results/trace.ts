@@ -140,6 +140,8 @@ export interface Trace extends FileRecord {
   version?: 2;
   /** The settings that can change a result, and that were set. */
   settings?: Digests;
+  /** Where its programs came from, for `why`. */
+  tools?: Partial<Pick<Settings, 'container' | 'module' | 'conda_env'>>;
   /** The tasks of its job, if it called `srun` or `mpirun` with no ranks of its own. */
   jobTasks?: number;
   /** The variables that the command names, and that the job had from the user's shell. */

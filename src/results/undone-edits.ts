@@ -33,7 +33,7 @@ export class UndoneEdits {
       time > since && !(madeFiles && differInVariables(key, result.key));
     return [placeOf, jobOf].some((nameOf) => {
       for (const version of versions.get(nameOf(result.key))?.values() ?? [])
-        if (isLaterEdit(version)) return true;
+        {if (isLaterEdit(version)) return true;}
       return false;
     });
   }
@@ -50,7 +50,7 @@ export class UndoneEdits {
       // The commands that have no variables need not be told apart, and there may be very many.
       const text = key.assignments ? key.text : '';
       if (timeOf(result) >= (alike.get(text)?.time ?? 0))
-        alike.set(text, { key, time: timeOf(result), madeFiles });
+        {alike.set(text, { key, time: timeOf(result), madeFiles });}
     }
     return versions;
   }

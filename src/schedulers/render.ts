@@ -49,14 +49,17 @@ function fill(template: string | object, variables: object): string {
   return ready(template)(variables, { helpers: HELPERS, partials: { run: ready(run) } });
 }
 
-/** Shell that prepares a batch's environment. It calls `setup_failed STEP`, which its caller defines. */
-export function renderPrologue(settings: Settings): string {
+/**
+ * Shell that prepares a batch's environment. It calls `setup_failed STEP`, which its caller defines. With
+ * `exportsState`, what `setup` defines reaches other shells too.
+ */
+export function renderPrologue(settings: Settings, exportsState = true): string {
   const mayUseModules = settings.module.length > 0 || settings.setup.length > 0;
   return fill(prologue, {
     ...settings,
     MODULE: settings.module,
     DEFINE_MODULE: mayUseModules && defineModule.trim(),
-    SETUP_STATE: setupState.trim(),
+    SETUP_STATE: exportsState && setupState.trim(),
   }).trim();
 }
 

@@ -27,6 +27,8 @@ export interface Spelling {
 export const SPELLINGS = new Map<string, Spelling>([
   ['dry_run', { key: 'submit', negated: true }],
   ['local', { key: 'scheduler', implies: 'local' }],
+  ['nolocal', { key: 'scheduler', implies: 'slurm' }],
+  ['no_local', { key: 'scheduler', implies: 'slurm' }],
   ['here', { key: 'scheduler', implies: 'here' }],
 ]);
 for (const key of KEYS) {

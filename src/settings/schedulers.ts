@@ -1,5 +1,5 @@
 // What sets the kinds of scheduler apart, for the code that is not theirs.
-import type { Settings } from './table.js';
+import { GROUPS, type Key, type Settings } from './table.js';
 
 type Choice = Pick<Settings, 'scheduler'>;
 
@@ -12,3 +12,24 @@ export function isAttended({ scheduler }: Choice): boolean {
 export function runsInSlurm({ scheduler }: Choice): boolean {
   return scheduler === 'slurm' || scheduler === 'here';
 }
+
+/** The settings that a local run cannot honour. */
+export const ONLY_FOR_CLUSTERS = [
+  ...Object.keys(GROUPS.Resources).filter((key) => key !== 'cpus_per_task'),
+  ...[
+    'retry_mem',
+    'retry_walltime',
+    'checkpoint',
+    'launcher',
+    'workers',
+    'worker_idle',
+    'array',
+    'clusters',
+    'connect',
+    'scheduler_args',
+    'mail_type',
+    'notify',
+    'template_file',
+    'node_path',
+  ],
+] as Key[];

@@ -144,7 +144,7 @@ export const GROUPS = {
     plugins: row('run', kinds.absolutePaths, "ES modules that receive the run's events", none),
   },
   Scheduler: {
-    scheduler: row('invocation', choice('slurm', 'pbs', 'sge', 'local', 'here'), 'Where to run; --local is this machine, and --here the Slurm allocation that you are in', { default: 'slurm' }),
+    scheduler: row('invocation', choice('slurm', 'pbs', 'sge', 'local', 'here'), 'Where to run; --local is this machine, --here the Slurm allocation that you are in, and --nolocal your cluster again', { default: 'slurm' }),
     connect: row('invocation', kinds.sshTarget, "Run the scheduler's commands through ssh: [user@]host or ssh://host:port"),
     clusters: row('run', text('names'), 'Slurm cluster to submit to'),
     scheduler_args: row('stage', kinds.schedulerWords, 'Raw options for sbatch or qsub', none),

@@ -69,3 +69,8 @@ export function freeVariablesOf(script: SyntaxNode): string[] {
 export function variablesIn(text: string): string[] {
   return [...text.matchAll(/\$(?:\{[#!]?)?([A-Za-z_]\w*)/g)].map(([, name = '']) => name);
 }
+
+/** The variables that a text names somewhere without a default, as `${name:-word}` has one. */
+export function variablesWithoutDefault(text: string): string[] {
+  return variablesIn(text.replace(/\$\{\w+:?[-=+]/g, ''));
+}

@@ -1,7 +1,7 @@
 // The real claim code, on a file system in memory that behaves as NFS may.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { PoolPaths } from '../../src/record/paths.ts';
+import { PoolPaths } from '../../src/record/folder-paths.ts';
 import { Claimer } from '../../src/record/formats/claims.ts';
 import { Durations } from '../../src/worker/sources/pool/durations.ts';
 

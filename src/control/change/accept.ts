@@ -101,6 +101,7 @@ export async function acceptedTrace(
     isAccepted: true,
     settings: settingDigests(settings),
     variables,
+    tools: old.tools,
     isObserved: old.isObserved,
     unseen: old.unseen,
     ignored: old.ignored,

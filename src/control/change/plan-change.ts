@@ -1,7 +1,6 @@
 // Works out what an infile, as it is now, means for the results that are remembered. It writes nothing, so a dry run
 // and a real one are the same up to here.
 import { byId } from '../../common/collections.js';
-import { InputError } from '../../common/errors.js';
 import { onlyRemakes } from '../../common/reasons.js';
 import type { Condition } from '../../common/values.js';
 import { readLists } from '../../infile/sweep/read-lists.js';
@@ -20,7 +19,7 @@ import { findReruns, type Request, type Reruns } from '../../results/reruns.js';
 import type { Skips } from '../../results/skips.js';
 import { findStrays, type Strays } from '../../results/strays.js';
 import type { Layer } from '../../settings/layers.js';
-import { conditionsOf, type Wanted } from '../observe/where.js';
+import { conditionsOf, requireId, type Wanted } from '../observe/where.js';
 import { requireAcceptable } from './acceptable.js';
 import { factsFor, type Past, skipsAmong } from './past.js';
 import { productsOf } from './products.js';
@@ -144,13 +143,7 @@ function chooseCommands(
   { snapshot }: Past,
 ) {
   const { force, until, where, ids } = update ?? {};
-  const total = (snapshot?.run.plan ?? plan).commands.length;
-  if (ids?.some((id) => id > total)) {
-    throw new InputError({
-      place: { source: '--id' },
-      message: `this run's commands are numbered 1 to ${total}`,
-    });
-  }
+  for (const id of ids ?? []) requireId(id, snapshot?.run.plan ?? plan);
   const mayComeLate = (condition: Condition) =>
     drafts.some((draft) => conditionsKnownOf(draft, [condition]).length === 0);
   const conditions = where ? conditionsOf(where, plan.commands, mayComeLate) : [];

@@ -114,7 +114,7 @@ export async function readAgain(request: Request, session: Session): Promise<Rea
 }
 
 /** Reads the infile and the settings as they are now, and sees whether they differ from the run's. */
-async function readEdit(
+export async function readEdit(
   { run, source, invocation, update }: Request,
   { project, snapshot, history }: { project: Project; snapshot: Snapshot; history: FileHistory },
   diagnostics: Diagnostics,

@@ -4,6 +4,7 @@ import { Ledger } from '../../record/formats/ledger.js';
 import { listRuns } from '../../record/formats/outdir.js';
 import { readVersion, type Run } from '../../record/formats/run.js';
 import { RunPaths } from '../../record/paths.js';
+import type { Snapshot } from './snapshot.js';
 
 /** If this run is only a dry run, the latest one beside it that was submitted. */
 export function submittedBehind({ paths }: Run): string | undefined {
@@ -20,6 +21,13 @@ export function isDryRun(dir: string): boolean {
   const ledger = revision === 1 ? Ledger.read(new RunPaths(dir, revision)) : undefined;
   // An update that could borrow every result needed no job.
   return ledger?.jobs.length === 0 && !ledger.isAutomatic;
+}
+
+/** Nothing of it has run either, as it would have if someone had submitted its scripts by hand. */
+export function isUnusedDryRun({ run, statuses }: Snapshot): boolean {
+  // A dry run of `update` may have borrowed attempts, which have no job of its own.
+  const hasRun = statuses.some(({ attempts }) => attempts.some(({ job }) => job > 0));
+  return !hasRun && isDryRun(run.paths.dir);
 }
 
 /** An unreadable run must not stand in the way of its neighbours. */

@@ -6,7 +6,8 @@ import { didYouMean } from '../../common/nearest.js';
 import { type Condition, itemsOf, meets, valueIn } from '../../common/values.js';
 import { someOf } from '../../common/words.js';
 import { parseConditions } from '../../infile/sweep/selection.js';
-import type { Command } from '../../plan/types.js';
+import type { Command, Plan } from '../../plan/types.js';
+import type { CommandStatus } from '../../record/rules/states.js';
 import type { Snapshot } from './snapshot.js';
 
 /** Conditions such as `type=tumour name!=x,y`. Or for each variable, the value that a command must have, or a choice. */
@@ -21,6 +22,25 @@ export function where(snapshot: Snapshot, wanted: Wanted | undefined): Snapshot 
   );
   const statuses = snapshot.statuses.filter(({ command }) => meets(command.values, conditions));
   return { ...snapshot, statuses, counts: countStates(statuses) };
+}
+
+/** For several runs, of which only some may have the values. A run's variables count for all its commands. */
+export function whereInAnyRun(wanted: Wanted | undefined): (snapshot: Snapshot) => CommandStatus[] {
+  const conditions = wanted ? conditionsOf(wanted, [], () => true) : [];
+  return ({ run, statuses }) => {
+    const variables = run.manifest.variables?.values;
+    return wanted
+      ? statuses.filter(({ command }) => meets({ ...variables, ...command.values }, conditions))
+      : statuses;
+  };
+}
+
+export function requireId(id: number, { commands }: Plan): void {
+  if (id <= commands.length) return;
+  throw new InputError({
+    place: { source: '--id' },
+    message: `this run's commands are numbered 1 to ${commands.length}`,
+  });
 }
 
 /** Throws if none of the commands has a value that is named, unless that `mayComeLate`. */

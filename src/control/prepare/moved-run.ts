@@ -4,13 +4,16 @@ import { basename, dirname, isAbsolute, join, relative, resolve } from 'node:pat
 import { InputError } from '../../common/errors.js';
 import { shellQuote } from '../../common/shell.js';
 import type { Job } from '../../record/formats/ledger.js';
-import type { Run } from '../../record/formats/run.js';
+import type { Manifest, Run } from '../../record/formats/run.js';
 import { RunPaths } from '../../record/paths.js';
 import { type Layer, resolveSettings } from '../../settings/layers.js';
 import type { Session } from '../session.js';
 
 /** The directory in which the commands should run now. `fallback` stands in for one that is gone. */
-export function workingDirectoryOf({ paths, manifest }: Omit<Run, 'plan'>, fallback?: string): string {
+export function workingDirectoryOf(
+  { paths, manifest }: { paths: RunPaths; manifest: Pick<Manifest, 'cwd' | 'infile' | 'settings'> },
+  fallback?: string,
+): string {
   const { cwd, infile, settings } = manifest;
   const origin = resolve(cwd, resolveSettings(settings.given).outdir, basename(paths.dir));
   const twin = twinOf(cwd, origin, paths.dir);

@@ -50,21 +50,23 @@ export interface Source {
   isInfile?: boolean;
   /** Of what `stages` has read, if it can be read again. */
   digest?: string;
+  /** What `stages` has read. */
+  text?: string;
   /** The variables, as `stages` has left them. */
   scope?: Scope;
-  stages(initial: Layer, diagnostics: Diagnostics): Promise<StageDraft[]> | StageDraft[];
+  stages(initial: Layer, diagnostics: Diagnostics, cwd: string): Promise<StageDraft[]> | StageDraft[];
 }
 
 export function infileSource(path: string, name = sourceName(path)): Source {
   return {
     name,
     isInfile: true,
-    async stages(initial, diagnostics) {
-      const text = await readTextFile(path, 'infile');
+    async stages(initial, diagnostics, cwd) {
+      const text = (this.text = await readTextFile(path, 'infile'));
       if (!/^(-$|\/dev\/(stdin|fd\/)|\/proc\/)/.test(path) && statSync(path).isFile()) {
         this.digest = digest(text);
       }
-      this.scope = new Scope(text, initial.given);
+      this.scope = new Scope(text, initial.given, cwd);
       return parseInfile(text, name, initial, diagnostics, this.scope);
     },
   };
@@ -88,7 +90,7 @@ export async function readPlan(
     /** The identity of an infile whose warnings the user has had. */ reviewed?: string;
   },
 ): Promise<Omit<RunSource, 'settings'> & { stages?: StageDraft[] }> {
-  const drafts = await source.stages(lasting(layer), diagnostics);
+  const drafts = await source.stages(lasting(layer), diagnostics, cwd);
   const scope = (source.scope ??= withGivenVariables(drafts, source.name, layer, diagnostics));
   if (resolveSettings(layer.given).syntax_check) {
     diagnostics.errors.push(...(await checkSyntax(drafts, source.name)));
@@ -128,7 +130,7 @@ function withGivenVariables(
   { given }: Layer,
   diagnostics: Diagnostics,
 ): Scope {
-  const scope = new Scope('', given);
+  const scope = new Scope('', given, process.cwd());
   for (const { commands, layer } of drafts) {
     for (const command of commands) fillInCommand(command, layer, { scope, source, diagnostics });
   }

@@ -85,11 +85,11 @@ export async function expandSweeps(
     const { given } = stage.layer;
     if (all.some(({ unread }) => unread)) stage.hasLists = true;
     else
-      validateSweptCommand(
+      {validateSweptCommand(
         { place: placeOf(one), directives, given, definitions: command.definitions },
         [...sweep.used],
         diagnostics,
-      );
+      );}
     const commands = await commandsFor(
       command,
       all,

@@ -6,7 +6,7 @@ import type { Values } from '../../common/values.js';
 import type { Definitions, Step } from '../../plan/types.js';
 import type { Given } from '../../settings/table.js';
 import { valuesAfter } from '../../shell/assignments.js';
-import { variablesIn } from '../../shell/tree.js';
+import { variablesWithoutDefault } from '../../shell/tree.js';
 import { mayBeGiven } from '../review/surroundings.js';
 import type { LookUp } from '../sweep/template.js';
 import { namesReadBy, readsIndirectly } from './names.js';
@@ -55,9 +55,8 @@ export function withDefinitions(
 
 /** The variables that an assignment reads, and has no default for. */
 function requiredBy(assignment: string): string[] {
-  return variablesIn(
-    assignment.replace(/\\.|'[^']*'|("(?:\\.|[^"\\])*")/gs, '$1').replace(/\\.|\$\{\w+:?[-+=]/gs, ''),
-  );
+  const withoutSingleQuotes = assignment.replace(/\\.|'[^']*'|("(?:\\.|[^"\\])*")/gs, '$1');
+  return variablesWithoutDefault(withoutSingleQuotes.replace(/\\./gs, ''));
 }
 
 /** Looks in the values of `each`, then in the infile's variables, and then wherever `outer` does. */

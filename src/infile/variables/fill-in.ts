@@ -54,7 +54,7 @@ export function fillInCommand(
     command.options = { ...command.options, makesCwd: true };
   }
   if (!named) return;
-  const definitions = (command.options?.cwd ?? given.cwd) ? withFixedDirectory(named) : named;
+  const definitions = (command.options?.cwd ?? given.cwd) ? withFixedDirectory(named, scope.cwd) : named;
   const lookUp = scope.lookUp(definitions, given);
   const script = /sh\s+-\w*c/.test(text) ? parseShell(text) : undefined;
   const hidden = script && hiddenVariableWarning(script, text, Object.keys(definitions));
@@ -80,10 +80,10 @@ export function fillInCommand(
 }
 
 /** In a script, `ROOT=$PWD` is the directory in which that started, wherever a later command goes. */
-function withFixedDirectory(definitions: Definitions): Definitions {
+function withFixedDirectory(definitions: Definitions, cwd: string): Definitions {
   const fixed = (assignment: string) =>
     assignment.replace(/\\.|'[^']*'|"(?:\\.|[^"\\])*"|\$PWD\b|\$\{PWD\}/gs, (piece) => {
-      const directory = shellQuote(process.cwd());
+      const directory = shellQuote(cwd);
       if (piece.startsWith('$')) return directory;
       return piece.startsWith('"')
         ? piece.replace(/(?<!\\)\$(PWD\b|\{PWD\})/g, () => `"${directory}"`)

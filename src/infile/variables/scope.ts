@@ -36,10 +36,11 @@ export class Scope {
   private readonly outcomes = new Set<string>();
   private steps = 0;
 
-  /** `given` is what flags and config files say. */
+  /** `given` is what flags and config files say, and `cwd` the directory of submission. */
   constructor(
     content: string,
     private readonly given: Given,
+    readonly cwd: string,
   ) {
     this.lines = new VariableLines(content, given);
     for (const [name, value] of Object.entries(given.variables ?? {})) this.setLiteral(name, value);

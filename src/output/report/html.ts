@@ -2,12 +2,14 @@ import { basename } from 'node:path';
 import { byId, entryOf, sum } from '../../common/collections.js';
 import { loadHandlebarsRuntime } from '../../common/libraries.js';
 import { withValues } from '../../common/values.js';
-import { describeDuration } from '../../common/words.js';
-import type { LogTail } from '../../control/inspect.js';
+import { describeDuration, someOf } from '../../common/words.js';
+import type { FilesOf, LogTail } from '../../control/inspect.js';
 import type { Snapshot } from '../../control/observe/snapshot.js';
+import type { Provenance } from '../../record/formats/provenance.js';
 import { groupFailures } from '../failures/groups.js';
 import { describeCommon } from '../failures/text.js';
 import { describeFailure } from '../failures/words.js';
+import { provenanceJson, shortCommit } from '../provenance.js';
 import { printable } from '../style.js';
 import { activeSeconds, describeProgress } from '../times.js';
 import { HEADROOM } from './advice.js';
@@ -23,14 +25,27 @@ import script from '../../../templates/report.browser.js';
 import page from '../../../templates/report.hbs';
 
 const MOST_GROUPS = 30;
+const MOST_FILES = 5;
 const MOST_CHARACTERS = 2000;
 
 function shorten(text: string): string {
   return text.length > MOST_CHARACTERS ? `${text.slice(0, MOST_CHARACTERS)}...` : text;
 }
 
+function inUtc(time: string): string {
+  return `${time.slice(0, 16).replace('T', ' ')} UTC`;
+}
+
+/** What the page needs from the run's files. */
+interface FromFiles {
+  logTail: LogTail;
+  filesOf: FilesOf;
+  provenance: Provenance[];
+  infileText?: string;
+}
+
 /** One page that needs no network. */
-export function toHtml(snapshot: Snapshot, logTail: LogTail): string {
+export function toHtml(snapshot: Snapshot, { logTail, filesOf, provenance, infileText }: FromFiles): string {
   const { run, state, counts, statuses } = snapshot;
   const [stages, groups] = [usageOf(snapshot), groupFailures(run.plan, statuses)];
   const attempts = statuses.flatMap((status) => status.attempts);
@@ -39,7 +54,7 @@ export function toHtml(snapshot: Snapshot, logTail: LogTail): string {
     title: basename(run.manifest.infile),
     name: basename(run.paths.dir),
     manifest: run.manifest,
-    began: `${run.manifest.created.slice(0, 16).replace('T', ' ')} UTC`,
+    began: inUtc(run.manifest.created),
     state,
     counts,
     duration: describeDuration(activeSeconds(attempts)),
@@ -78,19 +93,26 @@ export function toHtml(snapshot: Snapshot, logTail: LogTail): string {
     })),
     advice: formatAdvice(run.manifest.infile, stages),
     headroom: HEADROOM,
+    provenance: provenance.slice(-MOST_GROUPS).map((each) => {
+      const report = provenanceJson(each);
+      return { ...report, time: inUtc(report.time), commit: shortCommit(report) };
+    }),
+    variables: run.manifest.variables?.values,
+    infileText,
     // Inside a script element, only `<` can end it.
-    table: JSON.stringify(tableOf(snapshot)).replaceAll('<', '\\u003c'),
+    table: JSON.stringify(tableOf(snapshot, filesOf)).replaceAll('<', '\\u003c'),
     script,
   });
 }
 
 /** The page draws it a screenful at a time. A sweep's text is there once, and its rows give its number. */
-function tableOf(snapshot: Snapshot): object {
+function tableOf(snapshot: Snapshot, filesOf: FilesOf): object {
   const { run, statuses } = snapshot;
   const columns = ownColumns(snapshot, statuses);
   const texts = new Map<string, number>();
   const rows = statuses.map((status) => {
     const { command, state, reason, attempts } = status;
+    const { inputs, outputs } = filesOf(status);
     const { node = null, end } = attempts.at(-1) ?? {};
     return [
       command.id,
@@ -102,6 +124,8 @@ function tableOf(snapshot: Snapshot): object {
       end ? Number(sum(attempts.slice(-1), secondsOf).toFixed(2)) : null,
       end?.cpuSeconds ?? null,
       end?.maxRssBytes ? Math.ceil(end.maxRssBytes / 2 ** 20) : null,
+      someOf(inputs, MOST_FILES) || null,
+      someOf(outputs, MOST_FILES) || null,
       command.line,
       entryOf(texts, shorten(command.text), () => texts.size),
     ];
@@ -117,6 +141,8 @@ function tableOf(snapshot: Snapshot): object {
     'Seconds',
     'CPU s',
     'MiB',
+    'Read',
+    'Wrote',
     'Line',
     'Command',
   ];

@@ -1,6 +1,7 @@
 // The columns that a user has made, with `each` and with `metric`, and the commands in order of one of them.
 
 import { asWritten } from '../../common/assignments.js';
+import { unique } from '../../common/collections.js';
 import { InputError } from '../../common/errors.js';
 import { isDone } from '../../common/events.js';
 import { didYouMean } from '../../common/nearest.js';
@@ -11,11 +12,12 @@ import type { Snapshot } from '../../control/observe/snapshot.js';
 import type { CommandStatus } from '../../record/rules/states.js';
 import { clip, printable, type Style, table } from '../style.js';
 
-export function metricsOf(
-  { settingsOf }: Snapshot,
-  { command, attempts, state }: CommandStatus,
-): Metrics | undefined {
-  const names = command.options?.metric ?? settingsOf(command.stage).metric;
+function metricNamesOf({ settingsOf }: Snapshot, { command }: CommandStatus): string[] {
+  return command.options?.metric ?? settingsOf(command.stage).metric;
+}
+
+export function metricsOf(snapshot: Snapshot, status: CommandStatus): Metrics | undefined {
+  const [names, { attempts, state }] = [metricNamesOf(snapshot, status), status];
   if (names.length === 0) return undefined;
   // One that is to run again has only the figures of a result that no longer counts.
   const found = isDone({ state }) || state === 'failed' ? attempts.at(-1)?.end?.metrics : undefined;
@@ -29,11 +31,11 @@ export interface OwnColumns {
   metrics: string[];
 }
 
-export function ownColumns({ settingsOf }: Snapshot, statuses: CommandStatus[]): OwnColumns {
+export function ownColumns(snapshot: Snapshot, statuses: CommandStatus[]): OwnColumns {
   const [variables, metrics] = [new Set<string>(), new Set<string>()];
-  for (const { command } of statuses) {
-    for (const name in command.values) variables.add(name);
-    for (const name of command.options?.metric ?? settingsOf(command.stage).metric) metrics.add(name);
+  for (const status of statuses) {
+    for (const name in status.command.values) variables.add(name);
+    for (const name of metricNamesOf(snapshot, status)) metrics.add(name);
   }
   return { variables: [...variables], metrics: [...metrics] };
 }
@@ -51,9 +53,15 @@ export function ownCells(
   ];
 }
 
+/** A command with the run that it is of. */
+export interface Row {
+  snapshot: Snapshot;
+  status: CommandStatus;
+}
+
 /** The commands that have that metric: the lowest first, or with a `-` the highest. A failure never beats a success. */
-export function ranked(snapshot: Snapshot, sort: string | undefined, top = Infinity): CommandStatus[] {
-  const { metrics } = ownColumns(snapshot, snapshot.statuses);
+export function ranked(all: Row[], sort: string | undefined, top = Infinity): Row[] {
+  const metrics = unique(all.flatMap(({ snapshot, status }) => metricNamesOf(snapshot, status)));
   const name = sort?.replace(/^-/, '') ?? metrics[0] ?? '';
   if (!metrics.includes(name)) {
     throw new InputError({
@@ -66,16 +74,18 @@ export function ranked(snapshot: Snapshot, sort: string | undefined, top = Infin
     });
   }
   const sign = sort?.startsWith('-') ? -1 : 1;
-  const rows = snapshot.statuses.flatMap((status) => {
+  const rows = all.flatMap(({ snapshot, status }) => {
     const value = metricsOf(snapshot, status)?.[name];
     return value === undefined
       ? []
-      : { status, value: sign * (value ?? 0), rank: (isDone(status) ? 0 : 2) + (value === null ? 1 : 0) };
+      : {
+          snapshot,
+          status,
+          value: sign * (value ?? 0),
+          rank: (isDone(status) ? 0 : 2) + (value === null ? 1 : 0),
+        };
   });
-  return rows
-    .sort((a, b) => a.rank - b.rank || a.value - b.value)
-    .slice(0, top)
-    .map(({ status }) => status);
+  return rows.sort((a, b) => a.rank - b.rank || a.value - b.value).slice(0, top);
 }
 
 export function formatRanking(style: Style, snapshot: Snapshot, statuses: CommandStatus[]): string {

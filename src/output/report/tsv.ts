@@ -1,7 +1,8 @@
-import { byId } from '../../common/collections.js';
-import type { Snapshot } from '../../control/observe/snapshot.js';
+import { basename } from 'node:path';
+import { byId, unique } from '../../common/collections.js';
 import { commandJson } from '../json.js';
-import { ownCells, ownColumns } from './metrics.js';
+import { ownCells, type Row } from './metrics.js';
+import { columnsOfRows, variablesOf } from './several-runs.js';
 
 const ESCAPES: Record<string, string> = { '\\': '\\\\', '\t': '\\t', '\n': '\\n', '\r': '\\r' };
 const OF_ATTEMPT = [
@@ -22,14 +23,17 @@ function cell(value: string | number | null | undefined): string {
   return value.replace(/[\\\t\n\r]/g, (char) => ESCAPES[char] ?? char).replace(/^(?=\s*[=+\-@"'])/, "'");
 }
 
-/** A row for each command, with its last attempt. */
-export function toTsv(snapshot: Snapshot): string {
-  const { run, statuses } = snapshot;
-  const columns = ownColumns(snapshot, statuses);
-  const rows = statuses.map((status) => {
+/** A row for each command, with its last attempt. A table of several runs starts each row with its run. */
+export function toTsv(all: Row[], isOfSeveral = false): string {
+  const columns = columnsOfRows(all);
+  const snapshots = unique(all.map(({ snapshot }) => snapshot));
+  const variables = isOfSeveral ? unique(snapshots.flatMap((each) => Object.keys(variablesOf(each)))) : [];
+  const rows = all.map(({ snapshot, status }) => {
+    const { run } = snapshot;
     const { id, line, command, state, reason, attempts } = commandJson(snapshot, status);
     const last = attempts.at(-1);
     return [
+      ...(isOfSeveral ? [basename(run.paths.dir)] : []),
       id,
       line,
       byId(run.plan.stages, status.command.stage).name,
@@ -38,12 +42,15 @@ export function toTsv(snapshot: Snapshot): string {
       status.accepted ? 'accepted' : reason,
       attempts.length,
       ...OF_ATTEMPT.map((key) => last?.[key]),
+      ...variables.map((name) => variablesOf(snapshot)[name]),
       ...ownCells(snapshot, status, columns),
     ];
   });
   const heading = ['id', 'line', 'stage', 'command', 'state', 'reason', 'attempts', ...OF_ATTEMPT];
+  if (isOfSeveral) heading.unshift('run');
   // A variable may be called `id` or `state` too.
-  for (const name of columns.variables) heading.push(heading.includes(name) ? `$${name}` : name);
+  for (const name of [...variables, ...columns.variables])
+    {heading.push(heading.includes(name) ? `$${name}` : name);}
   for (const name of columns.metrics) heading.push(heading.includes(name) ? `metric:${name}` : name);
   return [heading, ...rows].map((row) => `${row.map(cell).join('\t')}\n`).join('');
 }

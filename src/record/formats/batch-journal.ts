@@ -30,6 +30,8 @@ export interface StartEntry {
   offset: number;
   /** For a carried attempt: where it ran. */
   origin?: Omit<BatchHeader, 'job'>;
+  /** For an attempt of another run: that run's name. Earlier releases have it only in the path of the log. */
+  run?: string;
   /** For a carried attempt: it was checked against all invalidations up to this epoch. */
   carriedAt?: number;
   /** Nothing ran. The entry repeats that of an earlier attempt, whose result early cutoff has kept. */

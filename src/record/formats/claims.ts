@@ -1,6 +1,6 @@
 // A queue entry's claims form a numbered chain: each starts where the one before ends. Whoever creates a claim owns it.
 import { basename } from 'node:path';
-import type { PoolPaths } from '../paths.js';
+import type { PoolPaths } from '../folder-paths.js';
 import { listFolder } from '../shared-files.js';
 import { type Links, links as realLinks } from './links.js';
 

@@ -6,7 +6,8 @@ import { entryOf, groupBy, toRanges } from '../../common/collections.js';
 import { tolerantly } from '../../common/errors.js';
 import type { Fingerprint } from '../../results/trace.js';
 import { removeFile, replaceFile, touch } from '../files.js';
-import type { CutoffPaths, RunPaths } from '../paths.js';
+import type { CutoffPaths } from '../folder-paths.js';
+import type { RunPaths } from '../paths.js';
 import { exists, listFolder, readJson } from '../shared-files.js';
 import type { EndEntry, StartEntry } from './batch-journal.js';
 

@@ -55,17 +55,34 @@ export function markLatest(dir: string): void {
   linkJobFiles(dir);
 }
 
+/** For when runs have been removed. */
+export function repairLatest(outdir: string): void {
+  const latest = join(outdir, 'latest');
+  if (linkTarget(latest) === undefined || isRun(latest)) return;
+  const dir = listRuns(outdir).at(-1);
+  if (dir) {
+    markLatest(dir);
+    return;
+  }
+  removeJobLinks(outdir, new Set());
+  rmSync(latest, { force: true });
+}
+
 /** Puts links to the latest run's scripts in the outdir, where scripts written for the Perl tools look. */
 export function linkJobFiles(dir: string): void {
   const outdir = dirname(dir);
   if (linkTarget(join(outdir, 'latest')) !== basename(dir)) return;
   const wanted = new Set(listFolder(dir).filter((name) => JOB_FILE.test(name)));
+  removeJobLinks(outdir, wanted);
+  for (const name of wanted) link(`latest/${name}`, join(outdir, name));
+}
+
+function removeJobLinks(outdir: string, wanted: Set<string>): void {
   for (const name of listFolder(outdir)) {
     const stale =
       JOB_FILE.test(name) && !wanted.has(name) && linkTarget(join(outdir, name)) === `latest/${name}`;
     if (stale) rmSync(join(outdir, name), { force: true });
   }
-  for (const name of wanted) link(`latest/${name}`, join(outdir, name));
 }
 
 function linkTarget(path: string): string | undefined {

@@ -3,7 +3,7 @@ import { isAlive } from '../../common/processes.js';
 import type { Receipt } from '../../plan/types.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
 import type { Layer } from '../../settings/layers.js';
-import { GROUPS, type Key } from '../../settings/table.js';
+import { ONLY_FOR_CLUSTERS } from '../../settings/schedulers.js';
 import type {
   Answer,
   Capacity,
@@ -16,26 +16,6 @@ import type {
 } from '../types.js';
 
 const SILENCE_MS = 120_000;
-
-const FOR_CLUSTERS = [
-  ...Object.keys(GROUPS.Resources).filter((key) => key !== 'cpus_per_task'),
-  ...[
-    'retry_mem',
-    'retry_walltime',
-    'checkpoint',
-    'launcher',
-    'workers',
-    'worker_idle',
-    'array',
-    'clusters',
-    'connect',
-    'scheduler_args',
-    'mail_type',
-    'notify',
-    'template_file',
-    'node_path',
-  ],
-] as Key[];
 
 export interface LocalHost {
   /** Starts the worker if need be, and adds a job to what it will run. */
@@ -77,7 +57,7 @@ export class Local implements Scheduler {
         mend: 'Drop afterok.',
       });
     }
-    const unused = FOR_CLUSTERS.filter((key) => key in given);
+    const unused = ONLY_FOR_CLUSTERS.filter((key) => key in given);
     if (unused.length > 0) {
       diagnostics.warnings.push({ message: `a local run does not use ${unused.join(', ')}` });
     }

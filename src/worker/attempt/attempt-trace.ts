@@ -100,6 +100,7 @@ export class AttemptTrace {
     return {
       version: 2,
       settings: settingDigests(settings),
+      tools: toolsOf(settings),
       variables: variablesReaching(command, spec.shellVariables, environment.variables),
       isRemake: worker.epochs.isRemake(command.id) || undefined,
       ...seen,
@@ -153,4 +154,8 @@ export class AttemptTrace {
       ignored: ignoredPatterns.length > 0 ? ignoredPatterns : undefined,
     };
   }
+}
+
+function toolsOf({ container, module, conda_env }: Settings): Trace['tools'] {
+  return (container ?? conda_env ?? module[0]) === undefined ? undefined : { container, module, conda_env };
 }

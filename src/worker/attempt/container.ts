@@ -24,6 +24,7 @@ const CHOOSE_SHELL = 'if command -v bash >/dev/null; then exec bash -c "$1" bash
 
 /** These differ from slot to slot, so only the command's shell knows them. The image's own values must not win. */
 const OF_THE_SLOT = [
+  'SLURMRUNNER_RUN',
   'SLURMRUNNER_ID',
   'SLURMRUNNER_SLOT',
   'SLURMRUNNER_CPUS',
@@ -62,9 +63,9 @@ export function inContainer(
   const folders = [directory, temporary ?? directory, ...paths.flatMap(foldersOf)].filter(
     (folder) => !OF_THE_SYSTEM.test(folder),
   );
-  const binds = unique(folders.flatMap((folder) => [folder, realpathSync(folder)])).flatMap((folder) =>
-    bindOption(folder),
-  );
+  const binds = unique(
+    folders.flatMap((folder) => [folder, tolerantly(() => realpathSync(folder)) ?? folder]),
+  ).flatMap((folder) => bindOption(folder));
   // Nothing can be bound within the private /dev of `--contain`, so space under /dev/shm gets another name.
   const isInDev = temporary?.startsWith('/dev/') === true;
   if (isInDev) binds.push(...bindOption(temporary, RENAMED_TMPDIR));

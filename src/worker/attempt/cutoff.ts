@@ -20,7 +20,8 @@ import {
 import type { JobSpec } from '../../record/formats/job-spec.js';
 import type { PlanReader } from '../../record/formats/plan-files.js';
 import { fileRecordReader, withFileRecord } from '../../record/formats/stored-traces.js';
-import type { CutoffPaths, RunPaths } from '../../record/paths.js';
+import type { CutoffPaths } from '../../record/folder-paths.js';
+import type { RunPaths } from '../../record/paths.js';
 import type { Epochs } from '../../record/rules/epochs.js';
 import { type FileEntry, type Fingerprint, FOLDER, sizeOf, type Trace } from '../../results/trace.js';
 import type { Environment } from '../process/shell.js';

@@ -41,12 +41,6 @@ export class DeclaredFiles {
     private readonly context: FileContext,
   ) {}
 
-  get paths(): string[] {
-    const { inputs, outputs } = this.declared;
-    const files = inputs.flatMap((file) => (file.pattern ? this.declared.matchesOf(file) : file));
-    return [...files, ...outputs.map(({ written }) => written)].map(({ path }) => path);
-  }
-
   async gatherInputs(): Promise<string | undefined> {
     const { declared } = this;
     for (const { name, path, optional, store, pattern } of declared.inputs) {

@@ -4,6 +4,7 @@ import { describeFileError } from '../../common/errors.js';
 import { SUBMITTED_WITH } from '../../common/job-variables.js';
 import { parseEnvironment } from '../../common/shell.js';
 import type { JobSpec } from '../../record/formats/job-spec.js';
+import type { RunPaths } from '../../record/paths.js';
 import type { Settings } from '../../settings/table.js';
 import type { Guard } from '../process/guard.js';
 import { endTrees, TREE_VARIABLE } from '../process/process-tree.js';
@@ -38,20 +39,17 @@ export function splitsGpus(settings: Settings): boolean {
 export async function prepareEnvironment(
   spec: JobSpec,
   outputFd: number,
-  guard: Guard,
-  stop: AbortSignal,
+  { guard, stop, paths }: { guard: Guard; stop: AbortSignal; paths: RunPaths },
 ): Promise<Environment> {
   const base =
     spec.prologue !== '' && !isPreparedByScript()
       ? await runPrologue(spec, outputFd, guard, stop)
       : { variables: process.env, limits: '' };
-  const { cpus, slots } = slotResources(spec.settings);
-  const megabytes = Math.floor(jobMegabytes(spec.settings) / slots);
+  const own = stageVariables(spec.settings, paths);
   const variables = {
-    OMP_NUM_THREADS: String(cpus),
+    OMP_NUM_THREADS: own.SLURMRUNNER_CPUS,
     ...base.variables,
-    SLURMRUNNER_CPUS: String(cpus),
-    SLURMRUNNER_MEM_MB: megabytes > 0 ? String(megabytes) : undefined,
+    ...own,
     ...srunExport(spec.settings, base.variables),
     ...stageLauncherVariables(spec, base.variables),
     [PREPARED]: undefined,
@@ -63,6 +61,17 @@ export async function prepareEnvironment(
     variables,
     hasOwnThreads: base.variables.OMP_NUM_THREADS !== undefined,
     splitGpus: splitsGpus(spec.settings),
+  };
+}
+
+/** What every command of a stage is told, unless it has a share of its own. */
+export function stageVariables(settings: Settings, { dir }: RunPaths): NodeJS.ProcessEnv {
+  const { cpus, slots } = slotResources(settings);
+  const megabytes = Math.floor(jobMegabytes(settings) / slots);
+  return {
+    SLURMRUNNER_RUN: dir,
+    SLURMRUNNER_CPUS: String(cpus),
+    SLURMRUNNER_MEM_MB: megabytes > 0 ? String(megabytes) : undefined,
   };
 }
 

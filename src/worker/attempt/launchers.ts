@@ -146,7 +146,7 @@ function withinShare({ share, placements }: Allotment, { settings, sizing }: Sta
 }
 
 /** Has `mpirun` start the ranks as its own children, where they are measured and observed like any program. */
-function forkingMpirun(ranks: number): Variables {
+export function forkingMpirun(ranks: number): Variables {
   return {
     ...{ OMPI_MCA_ras: '^slurm', OMPI_MCA_orte_set_default_slots: String(ranks) },
     ...{ PRTE_MCA_ras: '^slurm', PRTE_MCA_prte_set_default_slots: String(ranks) },

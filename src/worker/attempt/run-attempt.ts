@@ -122,7 +122,7 @@ export async function runAttempt(
   const exports = { ...(allotment && shareVariables(allotment, spec, environment)), ...launch.variables };
   const ownVariables = Object.keys(launch.variables);
   const container = image
-    ? { image, directory: cwd, paths: files?.paths ?? [], scratch, ownVariables }
+    ? { image, directory: cwd, paths: declared?.paths ?? [], scratch, ownVariables }
     : undefined;
   const text = wrapCommand(command, settings, { directory, scratch, container, variables, exports });
   // Under `checkpoint`, the job's end is what stops it.

@@ -98,7 +98,7 @@ export function outgrewJob(
 
 /** What tells a command its share. Its CPUs are those of each rank. */
 export function shareVariables(
-  { share, gpus, placements }: Allotment,
+  { share, gpus, placements }: Pick<Allotment, 'share' | 'gpus' | 'placements'>,
   { sizing, settings }: StageSpec,
   environment: Environment,
 ): NodeJS.ProcessEnv {

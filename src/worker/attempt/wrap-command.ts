@@ -42,7 +42,7 @@ export function wrapCommand(
   return settings.log_timestamps || settings.show_processid ? withPrefixes(wrapped, settings) : wrapped;
 }
 
-function exporting(variables: NodeJS.ProcessEnv): string {
+export function exporting(variables: NodeJS.ProcessEnv): string {
   const set = Object.entries(variables).flatMap(([name, value]) =>
     value === undefined ? [] : `${name}=${shellQuote(value)}`,
   );

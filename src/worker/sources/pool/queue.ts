@@ -3,7 +3,7 @@ import { byId, entryOf, groupBy, IdList, idsOf, toRanges, unique } from '../../.
 import { Claimer } from '../../../record/formats/claims.js';
 import type { JobSpec, PoolSpec, StageSpec } from '../../../record/formats/job-spec.js';
 import { addQueueEntry, type QueueEntry, readQueueEntries } from '../../../record/formats/queue-entries.js';
-import type { PoolPaths } from '../../../record/paths.js';
+import type { PoolPaths } from '../../../record/folder-paths.js';
 import type { Worker } from '../../attempt/worker.js';
 import { Readiness } from '../readiness.js';
 

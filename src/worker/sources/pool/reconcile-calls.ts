@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { tolerantly } from '../../../common/errors.js';
 import { pause } from '../../../common/time.js';
 import { links } from '../../../record/formats/links.js';
-import type { PoolPaths } from '../../../record/paths.js';
+import type { PoolPaths } from '../../../record/folder-paths.js';
 
 const LONGEST_MS = 300_000;
 const HURRIED_SECONDS = 5;

@@ -1,0 +1,180 @@
+// `why`: the commands that made a file, from the memory of an outdir.
+import { realpathSync } from 'node:fs';
+import { basename, join, resolve } from 'node:path';
+import { byId, entryOf } from '../common/collections.js';
+import { InputError, messageOf, RecordError, tolerantly } from '../common/errors.js';
+import { describeReason } from '../common/reasons.js';
+import type { Command } from '../plan/types.js';
+import { type Provenance, provenanceAt, readProvenance } from '../record/formats/provenance.js';
+import { readRemovedRuns } from '../record/formats/removed-runs.js';
+import { openRun, readManifest } from '../record/formats/run.js';
+import { RunPaths } from '../record/paths.js';
+import { exists } from '../record/shared-files.js';
+import { idOfAttempt, otherRunOf, succeeded } from '../results/memory.js';
+import { type Origin, Origins } from '../results/origins.js';
+import { type Past, readPast } from './change/past.js';
+import type { Change } from './change/plan-change.js';
+import { review } from './change/review.js';
+import { logOfAttempt } from './inspect.js';
+import { latestRunOf } from './observe/run-of-infile.js';
+import { submittedRuns } from './observe/submitted-runs.js';
+import { workingDirectoryOf } from './prepare/moved-run.js';
+import type { Session } from './session.js';
+
+/** Whether `update` would keep the result. `unknown` is for one that it keeps and cannot vouch for. */
+export interface Standing {
+  state: 'holds' | 'stale' | 'unknown';
+  reason?: string;
+}
+
+export interface Maker extends Origin {
+  infile: string;
+  /** Its command in the infile as it is now, if it has one. */
+  command?: Command;
+  /** The run in which the attempt was made. */
+  run: string;
+  log?: string;
+  provenance?: Provenance;
+  standing: Standing;
+}
+
+export interface Answer {
+  /** The directory in which the commands ran. */
+  project: string;
+  path: string;
+  exists: boolean;
+  /** Empty if no command is known to have made the file. */
+  makers: Maker[];
+  /** With `all`: the makers and all that came before them, and the inputs that no command made. */
+  ancestry?: { makers: Maker[]; raw: string[] };
+  readers: Maker[];
+  /** A command that is running names the file. */
+  isInUse: boolean;
+  /** The file is not as its last writer left it. */
+  hasChanged: boolean;
+  /** Some commands ran unobserved, and may have made a file that they do not name. */
+  mayBeUnseen: boolean;
+}
+
+export async function why(
+  file: string,
+  { outdir, all }: { outdir: string; all?: boolean },
+  session: Session,
+): Promise<Answer> {
+  const project = { outdir: resolve(outdir), cwd: projectOf(outdir), infile: '', isDryRun: true };
+  const past = await readPast({ ...project, otherRunsFor: 'update' }, undefined, session);
+  const { history, now, memory } = past;
+  const origins = new Origins(past);
+  const spellings = [resolve(file), tolerantly(() => realpathSync(file)) ?? resolve(file)];
+  const path =
+    spellings.find((each) => origins.of(each).length + history.readsOf(each).length > 0) ?? resolve(file);
+  const own = origins.of(path);
+  const ancestry = all && own.length > 0 ? origins.withAncestors(own) : undefined;
+  const describer = new Describer(past, session);
+  const last = history.sureWritesOf(path).at(-1);
+  return {
+    project: now.cwd,
+    path,
+    exists: now.exists(path),
+    makers: await describer.describe(own),
+    ancestry: ancestry && { ...ancestry, makers: await describer.describe(ancestry.origins) },
+    readers: own.length > 0 ? [] : await describer.describe(origins.readersOf(path)),
+    isInUse: history.isInUse(path),
+    hasChanged: last?.entry.after !== undefined && now.exists(path) && !now.matches(path, last.entry.after),
+    mayBeUnseen: memory.elsewhere
+      .flat()
+      .some(({ attempts }) => attempts.some(({ end }) => !end?.basis?.isObserved)),
+  };
+}
+
+/** The current directory, if a run of the outdir works here. Otherwise that of its latest run. */
+function projectOf(outdir: string): string {
+  const directories = submittedRuns(outdir).flatMap((dir) => {
+    const paths = new RunPaths(dir, 0);
+    return tolerantly(() => resolve(workingDirectoryOf({ paths, manifest: readManifest(dir) }))) ?? [];
+  });
+  if (directories.length === 0 && readRemovedRuns(outdir).length === 0) {
+    throw new InputError({
+      message: `nothing has run in the outdir ${outdir}`,
+      mend: 'Go to the directory that you submit from, or name the outdir after the file.',
+    });
+  }
+  return directories.includes(process.cwd()) ? process.cwd() : (directories.at(-1) ?? process.cwd());
+}
+
+/** What `update` makes of an infile: its change, with the ids of the commands by those of their attempts. */
+type Review = { change: Change; ids: Map<string, number> } | { problem: string };
+
+class Describer {
+  private readonly reviews = new Map<string, Promise<Review>>();
+  private readonly provenances = new Map<string, Provenance[]>();
+
+  constructor(
+    private readonly past: Past,
+    private readonly session: Session,
+  ) {}
+
+  async describe(origins: Origin[]): Promise<Maker[]> {
+    const makers: Maker[] = [];
+    for (const origin of origins) {
+      const { result, attempt } = origin;
+      const { infile = '', run: holder = '' } = result;
+      const run = join(this.past.outdir, otherRunOf(attempt) ?? holder);
+      const found = await entryOf(this.reviews, infile, () => this.review(infile, holder));
+      const id = 'ids' in found ? found.ids.get(idOfAttempt(attempt)) : undefined;
+      const log = logOfAttempt({ paths: new RunPaths(run, 0) }, attempt)?.path;
+      makers.push({
+        ...origin,
+        infile,
+        run,
+        command: id && 'change' in found ? byId(found.change.shape.plan.commands, id) : undefined,
+        log: log && exists(log) ? log : undefined,
+        provenance: provenanceAt(attempt.start.time, this.provenanceOf(run)),
+        standing: standingOf(origin, found, id),
+      });
+    }
+    return makers;
+  }
+
+  private async review(infile: string, holder: string): Promise<Review> {
+    const { outdir, now } = this.past;
+    try {
+      const latest = exists(now.pathOf(infile)) ? await latestRunOf(now.pathOf(infile), outdir) : undefined;
+      const dir = latest ?? join(outdir, holder);
+      if (!exists(RunPaths.manifestIn(dir)))
+        {return { problem: `${infile} is gone, and its run has been removed` };}
+      const change = await review(openRun(dir), this.session);
+      const ids = change.shape.plan.commands.flatMap(({ id }) => {
+        const result = change.results[id - 1] ?? change.facts.matching.ownOrReplaced(id);
+        return (result?.attempts ?? []).map((attempt): [string, number] => [idOfAttempt(attempt), id]);
+      });
+      return { change, ids: new Map(ids) };
+    } catch (error) {
+      if (error instanceof InputError || error instanceof RecordError) return { problem: messageOf(error) };
+      throw error;
+    }
+  }
+
+  private provenanceOf(run: string): Provenance[] {
+    return entryOf(this.provenances, run, () => {
+      const removed = () =>
+        readRemovedRuns(this.past.outdir).flatMap(({ runs }) => runs[basename(run)] ?? []);
+      return exists(run) ? readProvenance(new RunPaths(run, 0)) : removed();
+    });
+  }
+}
+
+function standingOf({ attempt }: Origin, found: Review, id: number | undefined): Standing {
+  if (!succeeded(attempt)) return { state: 'stale', reason: 'the attempt did not succeed' };
+  if ('problem' in found) return { state: 'unknown', reason: found.problem };
+  if (!id) return { state: 'stale', reason: 'the infile no longer has this command with these values' };
+  const { reasons, findings, results } = found.change;
+  const reason = reasons.get(id);
+  if (reason) return { state: 'stale', reason: describeReason(reason) };
+  const kept = results[id - 1]?.attempts.findLast(succeeded);
+  if (kept && idOfAttempt(kept) !== idOfAttempt(attempt) && !kept.end?.basis?.isRemake) {
+    return { state: 'stale', reason: 'its command has run again since' };
+  }
+  const doubt = findings.get(id)?.find(({ action }) => action === 'unknown');
+  return doubt ? { state: 'unknown', reason: describeReason(doubt) } : { state: 'holds' };
+}

@@ -1,0 +1,65 @@
+// One table of the commands of several runs.
+import { basename } from 'node:path';
+import { asWritten } from '../../common/assignments.js';
+import { byId, sum, unique } from '../../common/collections.js';
+import type { Snapshot } from '../../control/observe/snapshot.js';
+import type { CommandStatus } from '../../record/rules/states.js';
+import { clip, printable, type Style, table } from '../style.js';
+import { ownCells, ownColumns, type OwnColumns, type Row } from './metrics.js';
+import { secondsOf } from './usage.js';
+
+export function rowsOf(snapshots: Snapshot[], choose: (snapshot: Snapshot) => CommandStatus[]): Row[] {
+  return snapshots.flatMap((snapshot) => choose(snapshot).map((status) => ({ snapshot, status })));
+}
+
+/** The infile's variables in which the runs differ. */
+export function differingVariables(rows: Row[]): string[] {
+  const all = unique(rows.map(({ snapshot }) => snapshot)).map(variablesOf);
+  const names = unique(all.flatMap((variables) => Object.keys(variables)));
+  return names.filter((name) => all.some((variables) => variables[name] !== all[0]?.[name]));
+}
+
+export function variablesOf({ run }: Snapshot): Record<string, string> {
+  return run.manifest.variables?.values ?? {};
+}
+
+export function columnsOfRows(rows: Row[]): OwnColumns {
+  const each = rows.map(({ snapshot, status }) => ownColumns(snapshot, [status]));
+  return {
+    variables: unique(each.flatMap(({ variables }) => variables)),
+    metrics: unique(each.flatMap(({ metrics }) => metrics)),
+  };
+}
+
+export function formatSeveralRuns(style: Style, rows: Row[]): string {
+  const [variables, columns] = [differingVariables(rows), columnsOfRows(rows)];
+  const lines = rows.map(({ snapshot, status }) => {
+    const { command, state, attempts } = status;
+    return [
+      basename(snapshot.run.paths.dir),
+      command.id,
+      clip(byId(snapshot.run.plan.stages, command.stage).name, 20),
+      ...variables.map((name) => clip(variablesOf(snapshot)[name] ?? '', 40)),
+      ...ownCells(snapshot, status, columns).map((cell) =>
+        typeof cell === 'number' ? cell : clip(cell ?? '', 40),
+      ),
+      state,
+      attempts.at(-1)?.end ? Number(sum(attempts.slice(-1), secondsOf).toFixed(2)) : '',
+      ...(command.values ? [] : [clip(asWritten(command), 60)]),
+    ];
+  });
+  const heading = [
+    'Run',
+    'Id',
+    'Stage',
+    ...variables,
+    ...columns.variables,
+    ...columns.metrics.map(printable),
+    'State',
+    'Seconds',
+  ];
+  return table(style, [
+    rows.every(({ status }) => status.command.values) ? heading : [...heading, 'Command'],
+    ...lines,
+  ]);
+}

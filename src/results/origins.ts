@@ -1,0 +1,138 @@
+// Where files came from: the attempts that wrote them, and the attempts that wrote what those read.
+import { entryOf, unique } from '../common/collections.js';
+import { isWithin } from '../common/paths.js';
+import type { FilesNow } from '../files/files-now.js';
+import type { FileHistory, Write } from './file-history.js';
+import type { Memory, PastAttempt, Result } from './memory.js';
+import { type FileEntry, type FileRecord, FOLDER, isFoundByPrefix, onlyAdded } from './trace.js';
+
+/** One attempt, with the whole paths of its files. */
+export interface Origin {
+  result: Result;
+  attempt: PastAttempt;
+  record: FileRecord;
+  inputs: string[];
+  outputs: string[];
+}
+
+export class Origins {
+  private readonly known = new Map<PastAttempt, Origin>();
+
+  constructor(
+    private readonly past: {
+      memory: Memory;
+      history: FileHistory;
+      now: Pick<FilesNow, 'pathOf' | 'isFolder'>;
+    },
+  ) {}
+
+  /** The attempts whose work the file holds, the oldest first. A folder stands for the files in it. */
+  of(path: string): Origin[] {
+    const { history, now } = this.past;
+    const inside = now.isFolder(path)
+      ? [...history.writes.keys()].filter((each) => isWithin(each, path))
+      : [];
+    const files = inside.filter((each) => !now.isFolder(each));
+    return this.originsOf(
+      (files.length > 0 ? files : [path]).flatMap((each) => this.writesBehind(each, Infinity)),
+    );
+  }
+
+  /** With all that they were made from, the oldest first. `raw` are the inputs that no command made. */
+  withAncestors(start: Origin[]): { origins: Origin[]; raw: string[] } {
+    const [origins, raw] = [new Set(start), new Set<string>()];
+    for (const { inputs, attempt } of origins) {
+      for (const path of inputs) {
+        const makers = this.originsOf(this.writesBehind(path, attempt.start.time, attempt.end?.time));
+        const others = makers.filter((maker) => maker.attempt !== attempt);
+        if (others.length === 0) raw.add(path);
+        for (const maker of others) origins.add(maker);
+      }
+    }
+    return { origins: byTime([...origins]), raw: [...raw] };
+  }
+
+  readersOf(path: string): Origin[] {
+    const readers = unique(this.past.history.readsOf(path).map(({ result }) => result));
+    return byTime(
+      readers.flatMap((result) =>
+        this.originOf(
+          result,
+          result.attempts.findLast(({ end }) => end?.basis),
+        ),
+      ),
+    );
+  }
+
+  /**
+   * The write that began the file as it was at that time, and those that then added to it or edited it. A result keeps
+   * only its latest files, so for a file that was made again later, as a deleted one is, the later write stands in.
+   */
+  private writesBehind(path: string, time: number, readerEnded = time): Write[] {
+    const { history } = this.past;
+    const sure = history.sureWritesOf(path);
+    const all = (
+      sure.length > 0 ? sure : history.writesOf(path).filter(({ doubt }) => doubt === 'guessed')
+    ).filter(({ entry }) => entry.after);
+    const earlier = all.filter(({ began, ended }) => began < time && ended <= readerEnded);
+    const writes = earlier.length > 0 ? earlier : all.filter(({ isRemake }) => isRemake).slice(0, 1);
+    const beginsAnew = ({ entry }: Write) =>
+      !onlyAdded(entry) && entry.use !== 'edited' && (entry.use !== 'changed' || !entry.before);
+    const since = writes.slice(Math.max(0, writes.findLastIndex(beginsAnew)));
+    // Of several attempts of one command, the last has the word.
+    return [...new Map(since.map((write) => [write.result, write])).values()];
+  }
+
+  private originsOf(writes: Write[]): Origin[] {
+    const attemptOf = ({ result, began }: Write) =>
+      result.attempts.findLast(({ start }) => start.time === began);
+    return byTime(unique(writes.flatMap((write) => this.originOf(write.result, attemptOf(write)))));
+  }
+
+  private originOf(result: Result, attempt: PastAttempt | undefined): Origin[] {
+    const { memory, history, now } = this.past;
+    if (!attempt) return [];
+    const describe = (): Origin => {
+      const record = memory.filesOf(attempt.end?.basis) ?? {};
+      const { inputs, outputs } = inputsAndOutputsOf(record, (entry) => history.isRead(entry));
+      const inSets = (record.sets ?? []).flatMap(({ pattern }) => {
+        const written = history.writtenMatchesOf(pattern);
+        return written.length > 0 ? written : now.pathOf(pattern);
+      });
+      const paths = (names: string[]) => names.map((name) => now.pathOf(name));
+      return {
+        result,
+        attempt,
+        record,
+        inputs: unique([...paths(inputs), ...inSets]),
+        outputs: paths(outputs),
+      };
+    };
+    return [entryOf(this.known, attempt, describe)];
+  }
+}
+
+/** By name. Folders are left out, and so are the files that the attempt only asked about. */
+export function inputsAndOutputsOf(
+  { files = [] }: FileRecord,
+  isRead = ({ use }: FileEntry) => use === 'read',
+): { inputs: string[]; outputs: string[] } {
+  const isInput = (entry: FileEntry) =>
+    (isRead(entry) || entry.use === 'edited') && entry.before !== undefined && entry.before !== FOLDER;
+  const isInPassing = (entry: FileEntry) => (entry.isOnlyLooked && entry.isUnnamed) ?? false;
+  const isOutput = (entry: FileEntry) =>
+    !isRead(entry) && entry.after !== undefined && entry.after !== FOLDER;
+  const namesOf = (entries: FileEntry[]) => entries.map(({ path }) => path);
+  const inputs = files.filter((entry) => isInput(entry) && !isInPassing(entry));
+  return {
+    inputs: namesOf([
+      ...inputs.filter((entry) => !isFoundByPrefix(entry)),
+      ...inputs.filter(isFoundByPrefix),
+    ]),
+    outputs: namesOf(files.filter(isOutput)),
+  };
+}
+
+function byTime(origins: Origin[]): Origin[] {
+  return origins.sort((a, b) => a.attempt.start.time - b.attempt.start.time);
+}
