@@ -26,8 +26,9 @@ interface Options {
 /** A bare `30` is surely meant as days, and would be read as seconds. */
 const age: Kind<number> = {
   read(raw) {
-    if (!/^[\d.]+ ?[dhms]/i.test(String(raw)))
-      {throw new BadValue('expected an age with its unit, such as 30d or 12h');}
+    if (!/^[\d.]+ ?[dhms]/i.test(String(raw))) {
+      throw new BadValue('expected an age with its unit, such as 30d or 12h');
+    }
     return seconds.read(raw);
   },
 };

@@ -81,8 +81,9 @@ export function writeReports(
   snapshot: Snapshot,
   shown?: CommandStatus[],
 ): void {
-  for (const path of paths)
-    {writeReport(path, FORMATS[extname(path).toLowerCase()]?.(snapshot, shown) ?? '', narrator);}
+  for (const path of paths) {
+    writeReport(path, FORMATS[extname(path).toLowerCase()]?.(snapshot, shown) ?? '', narrator);
+  }
 }
 
 export function writeReportsOfSeveral(

@@ -89,11 +89,12 @@ function reportOne(whole: Snapshot, { command, narrator }: Context): void {
 function reportSeveral(snapshots: Snapshot[], { command, narrator }: Context): void {
   const { json, sort, top, where: wanted } = command.opts<Options>();
   const all = rowsOf(snapshots, whereInAnyRun(wanted));
-  if (all.length === 0)
-    {throw new InputError({
+  if (all.length === 0) {
+    throw new InputError({
       place: { source: '--where' },
       message: 'no command of these runs has such values',
-    });}
+    });
+  }
   const rows = (sort ?? top) ? ranked(all, sort, top) : all;
   const outputs = outputsOf(command);
   writeReportsOfSeveral(outputs, narrator, snapshots, rows);

@@ -40,8 +40,9 @@ export const runsCommand: Subcommand = {
       try {
         const snapshot = await observe(locateRun(dir), session);
         const isDry = isUnusedDryRun(snapshot);
-        if (choose(snapshot).length > 0)
-          {runs.push(runSummary(snapshot, provenanceOfRun(snapshot.run).at(-1), isDry));}
+        if (choose(snapshot).length > 0) {
+          runs.push(runSummary(snapshot, provenanceOfRun(snapshot.run).at(-1), isDry));
+        }
       } catch (error) {
         // One unreadable run must not hide the others.
         session.warn({ message: messageOf(error) });
@@ -49,9 +50,9 @@ export const runsCommand: Subcommand = {
     }
     const shown = runs.filter(({ dry_run }) => all ?? !dry_run);
     if (json) printJson({ runs });
-    else if (shown.length > 0)
-      {print(formatRuns(styleOf(process.stdout), shown, resolve(await usualOutdir())));}
-    else if (wanted) narrator.say('No run has such values.');
+    else if (shown.length > 0) {
+      print(formatRuns(styleOf(process.stdout), shown, resolve(await usualOutdir())));
+    } else if (wanted) narrator.say('No run has such values.');
     if (!json && shown.length < runs.length) {
       narrator.say(
         `To list ${plural(runs.length - shown.length, 'dry run')} too, add --all. slurmrunner clean removes those.`,

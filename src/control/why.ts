@@ -1,7 +1,7 @@
 // `why`: the commands that made a file, from the memory of an outdir.
 import { realpathSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
-import { byId, entryOf } from '../common/collections.js';
+import { byId, entryOf, unique } from '../common/collections.js';
 import { InputError, messageOf, RecordError, tolerantly } from '../common/errors.js';
 import { describeReason } from '../common/reasons.js';
 import type { Command } from '../plan/types.js';
@@ -48,6 +48,8 @@ export interface Answer {
   /** With `all`: the makers and all that came before them, and the inputs that no command made. */
   ancestry?: { makers: Maker[]; raw: string[] };
   readers: Maker[];
+  /** The infiles that have an `each` over the file. */
+  sheetOf: string[];
   /** A command that is running names the file. */
   isInUse: boolean;
   /** The file is not as its last writer left it. */
@@ -61,7 +63,10 @@ export async function why(
   { outdir, all }: { outdir: string; all?: boolean },
   session: Session,
 ): Promise<Answer> {
-  const project = { outdir: resolve(outdir), cwd: projectOf(outdir), infile: '', isDryRun: true };
+  const runs = runsOf(outdir);
+  // The runs of one outdir may have been submitted from several directories.
+  const cwd = (runs.find((run) => run.cwd === process.cwd()) ?? runs.at(-1))?.cwd ?? process.cwd();
+  const project = { outdir: resolve(outdir), cwd, infile: '', isDryRun: true };
   const past = await readPast({ ...project, otherRunsFor: 'update' }, undefined, session);
   const { history, now, memory } = past;
   const origins = new Origins(past);
@@ -79,6 +84,7 @@ export async function why(
     makers: await describer.describe(own),
     ancestry: ancestry && { ...ancestry, makers: await describer.describe(ancestry.origins) },
     readers: own.length > 0 ? [] : await describer.describe(origins.readersOf(path)),
+    sheetOf: unique(runs.flatMap(({ infile, sheets }) => (sheets.includes(path) ? infile : []))),
     isInUse: history.isInUse(path),
     hasChanged: last?.entry.after !== undefined && now.exists(path) && !now.matches(path, last.entry.after),
     mayBeUnseen: memory.elsewhere
@@ -87,19 +93,21 @@ export async function why(
   };
 }
 
-/** The current directory, if a run of the outdir works here. Otherwise that of its latest run. */
-function projectOf(outdir: string): string {
-  const directories = submittedRuns(outdir).flatMap((dir) => {
-    const paths = new RunPaths(dir, 0);
-    return tolerantly(() => resolve(workingDirectoryOf({ paths, manifest: readManifest(dir) }))) ?? [];
-  });
-  if (directories.length === 0 && readRemovedRuns(outdir).length === 0) {
+function runsOf(outdir: string): { cwd: string; infile: string; sheets: string[] }[] {
+  const describe = (dir: string) => {
+    const manifest = readManifest(dir);
+    const cwd = resolve(workingDirectoryOf({ paths: new RunPaths(dir, 0), manifest }));
+    const sheets = Object.keys(manifest.sweeps?.files ?? {}).map((name) => resolve(cwd, name));
+    return { cwd, infile: manifest.infile, sheets };
+  };
+  const runs = submittedRuns(outdir).flatMap((dir) => tolerantly(() => describe(dir)) ?? []);
+  if (runs.length === 0 && readRemovedRuns(outdir).length === 0) {
     throw new InputError({
       message: `nothing has run in the outdir ${outdir}`,
       mend: 'Go to the directory that you submit from, or name the outdir after the file.',
     });
   }
-  return directories.includes(process.cwd()) ? process.cwd() : (directories.at(-1) ?? process.cwd());
+  return runs;
 }
 
 /** What `update` makes of an infile: its change, with the ids of the commands by those of their attempts. */
@@ -141,8 +149,9 @@ class Describer {
     try {
       const latest = exists(now.pathOf(infile)) ? await latestRunOf(now.pathOf(infile), outdir) : undefined;
       const dir = latest ?? join(outdir, holder);
-      if (!exists(RunPaths.manifestIn(dir)))
-        {return { problem: `${infile} is gone, and its run has been removed` };}
+      if (!exists(RunPaths.manifestIn(dir))) {
+        return { problem: `${infile} is gone, and its run has been removed` };
+      }
       const change = await review(openRun(dir), this.session);
       const ids = change.shape.plan.commands.flatMap(({ id }) => {
         const result = change.results[id - 1] ?? change.facts.matching.ownOrReplaced(id);

@@ -2,7 +2,6 @@
 import { basename, dirname } from 'node:path';
 import { unique } from '../common/collections.js';
 import type { Counts, RunState } from '../common/events.js';
-import { shellAssignments } from '../common/values.js';
 import { describeDuration } from '../common/words.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
 import type { Provenance } from '../record/formats/provenance.js';
@@ -48,8 +47,8 @@ export function runSummary(
   };
 }
 
-/** The variables worth a column: those that were given, and those in which runs of one infile differ. */
-export function tellingVariables(runs: RunSummary[]): string[] {
+/** The variables that are shown in place of all: those that were given, and those in which runs of one infile differ. */
+function tellingVariables(runs: RunSummary[]): string[] {
   const differs = (name: string, { infile, variables }: RunSummary) =>
     runs.some((other) => other.infile === infile && other.variables[name] !== variables[name]);
   return unique(
@@ -63,12 +62,10 @@ export function tellingVariables(runs: RunSummary[]): string[] {
 export function formatRuns(style: Style, runs: RunSummary[], usualOutdir: string): string {
   const telling = tellingVariables(runs);
   const variablesOf = ({ variables }: RunSummary) => {
-    const all = Object.entries(variables);
-    const first = [
-      ...all.filter(([name]) => telling.includes(name)),
-      ...all.filter(([name]) => !telling.includes(name)),
-    ];
-    return clip(shellAssignments(Object.fromEntries(first)), 50);
+    const shown = Object.entries(variables).filter(
+      ([name]) => telling.length === 0 || telling.includes(name),
+    );
+    return clip(shown.map(([name, value]) => `${name}=${value}`).join(' '), 60);
   };
   const rows = runs.map((summary) => [
     dirname(summary.run) === usualOutdir ? basename(summary.run) : shortPath(summary.run),

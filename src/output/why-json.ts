@@ -58,6 +58,8 @@ export interface WhyReport {
   made_by: MakerReport[];
   /** For a file that no command made. */
   read_by?: MakerReport[];
+  /** The infiles that have an `each` over it. */
+  sheet_of: string[];
   /** With `--all`, in the order in which they ran. */
   steps?: StepReport[];
   raw_inputs?: string[];
@@ -74,6 +76,7 @@ export function whyJson(answer: Answer): WhyReport {
     in_use: answer.isInUse,
     made_by: reportsOf(makers),
     read_by: makers.length > 0 ? undefined : reportsOf(readers),
+    sheet_of: answer.sheetOf,
     steps: ancestry && stepsOf(reportsOf(ancestry.makers)),
     raw_inputs: ancestry?.raw.map(nameOf).sort(),
   };

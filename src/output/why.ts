@@ -38,7 +38,7 @@ export function formatWhy(style: Style, report: WhyReport, mayBeUnseen: boolean)
 }
 
 function formatUnmade(
-  { file, exists, in_use, read_by: readers = [] }: WhyReport,
+  { file, exists, in_use, sheet_of, read_by: readers = [] }: WhyReport,
   mayBeUnseen: boolean,
 ): string {
   const name = printable(file);
@@ -49,7 +49,10 @@ function formatUnmade(
   return [
     `No command ${mayBeUnseen ? 'is known to have made' : 'made'} ${name}${exists ? '' : ', and there is no such file'}.`,
     in_use && 'A running command may be writing it now.',
-    byLine.length > 0 ? ['It is read by:', ...byLine].join('\n') : exists && 'No command has read it either.',
+    byLine.length > 0
+      ? ['It is read by:', ...byLine].join('\n')
+      : exists && sheet_of.length === 0 && 'No command has read it either.',
+    sheet_of.length > 0 && `It gives the values of an each in ${list(sheet_of)}.`,
     mayBeUnseen &&
       exists &&
       'Some commands were not observed, and of those only the files that they name are known.',

@@ -32,8 +32,9 @@ export class UndoneEdits {
     const isLaterEdit = ({ key, time, madeFiles }: Version) =>
       time > since && !(madeFiles && differInVariables(key, result.key));
     return [placeOf, jobOf].some((nameOf) => {
-      for (const version of versions.get(nameOf(result.key))?.values() ?? [])
-        {if (isLaterEdit(version)) return true;}
+      for (const version of versions.get(nameOf(result.key))?.values() ?? []) {
+        if (isLaterEdit(version)) return true;
+      }
       return false;
     });
   }
@@ -49,8 +50,9 @@ export class UndoneEdits {
       const alike = entryOf(versions, (madeFiles ? placeOf : jobOf)(key), () => new Map<string, Version>());
       // The commands that have no variables need not be told apart, and there may be very many.
       const text = key.assignments ? key.text : '';
-      if (timeOf(result) >= (alike.get(text)?.time ?? 0))
-        {alike.set(text, { key, time: timeOf(result), madeFiles });}
+      if (timeOf(result) >= (alike.get(text)?.time ?? 0)) {
+        alike.set(text, { key, time: timeOf(result), madeFiles });
+      }
     }
     return versions;
   }

@@ -1,6 +1,6 @@
 // Which runs of an outdir `clean` removes, and which it must leave.
 import { basename, dirname, extname, join, normalize, resolve } from 'node:path';
-import { largest } from '../../common/collections.js';
+import { largest, sum } from '../../common/collections.js';
 import { InputError, messageOf, RecordError, tolerantly } from '../../common/errors.js';
 import { readTextFile } from '../../common/text-file.js';
 import { digest, someOf } from '../../common/words.js';
@@ -58,12 +58,13 @@ function isLive(snapshot: Snapshot): boolean {
   return isUnderWay || ledger.busy || [...tasks, ...followUps].some(isQueued);
 }
 
-export function stampOf({ run: { manifest, paths }, ledger, state }: Snapshot): string {
+export function stampOf({ run: { manifest, paths }, ledger, statuses }: Snapshot): string {
+  const attempts = sum(statuses, (status) => status.attempts.length);
   return [
     manifest.revision,
     manifest.parts,
     ledger.jobs.length,
-    state,
+    attempts,
     listFolder(paths.provenance).length,
   ].join();
 }

@@ -84,12 +84,13 @@ export async function expandSweeps(
     const all = await sweep.combine();
     const { given } = stage.layer;
     if (all.some(({ unread }) => unread)) stage.hasLists = true;
-    else
-      {validateSweptCommand(
+    else {
+      validateSweptCommand(
         { place: placeOf(one), directives, given, definitions: command.definitions },
         [...sweep.used],
         diagnostics,
-      );}
+      );
+    }
     const commands = await commandsFor(
       command,
       all,
