@@ -22,6 +22,12 @@ const CASES = {
     check: 'grep -q new end',
   },
   'Edit a command': { edited: [step('make', 'tac in > mid'), use], reruns: 'make use' },
+  'Change a variable': {
+    steps: [step('make', 'echo "$WORD" > mid', 'WORD=old'), use, step('other', 'true')],
+    edited: [step('make', 'echo "$WORD" > mid', 'WORD=new'), use, step('other', 'true')],
+    reruns: 'make use',
+    check: 'grep -q new end',
+  },
   'Change a cell of the sheet': {
     before: SHEET,
     steps: [rows, gather],

@@ -27,6 +27,30 @@ async function useImage(ws, { bash = true } = {}) {
 }
 
 describe.concurrent('container', () => {
+  test.for([true, false])(
+    'is used by the script of show too, with bash in the image: %s',
+    async (bash, { local }) => {
+      const lines = [
+        ...(await useImage(local, { bash })),
+        '#HPC container_args=--containall',
+        '#HPC scratch=1',
+        '#HPC setup=say() { echo "it\'s $*"; }',
+        `#HPC env=GREETING=a "$(b)" 'c`,
+        'WORD="x  y"',
+        "#TASK each=x in 'one;$two'",
+        `{ cat /marker; echo "$GREETING $WORD $x"; touch "$TMPDIR/f" && echo scratch; ${bash ? 'say said' : ':'}; } > trace`,
+      ];
+      local.write('cmds.in', lines);
+      await local.run('update', 'cmds.in', '--local');
+      const ofWorker = local.trace();
+      expect(ofWorker.slice(0, 3)).toEqual(['inside', `a "$(b)" 'c x  y one;$two`, 'scratch']);
+      expect((await local.json('why', 'trace')).made_by[0].container).toBe('image');
+      local.remove('trace');
+      const { stderr } = await local.exec('bash', ['-c', 'slurmrunner show | bash']);
+      expect(local.trace(), stderr).toEqual(ofWorker);
+    },
+  );
+
   test.for(Object.keys(BACKENDS))(
     'runs the whole line inside the image, with its values, on %s',
     async (backend, { ws, skip }) => {

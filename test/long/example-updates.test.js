@@ -39,5 +39,7 @@ test('the example pipeline follows every change, with no file declared', async (
   expect(await after('rm bam/bee.bam* lanes/bee.*')).toBe(0);
   expect(await after('sed -i "s/ -mv/ -mv -P 0.01/" call.sh')).toBe(3 + 12);
   expect(await after(`rm bam/*; ${addSample('dog', 'cat')}; ${addSample('eel', 'cat')}`)).toBe(12 + 3 + 1);
+  expect(await after('sed -i s/^MINQ=20/MINQ=9999/ pipeline.in')).toBe(1);
+  expect(slurm.read('joint.vcf')).not.toMatch(/^chr/m);
   expect(await after(':')).toBe(0);
 });
