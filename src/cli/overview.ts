@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { chunks } from '../common/collections.js';
 import { EXAMPLES } from './submit.js';
 
 const SAMPLE = ['#HPC mem=4G walltime=1:00:00', 'gzip a.fq', 'gzip b.fq', 'wait', 'tar cf all.tar *.fq.gz'];
@@ -18,7 +19,12 @@ export function formatOverview(root: Command): string {
     '',
     formatExamples(),
     '',
-    `Commands: ${root.commands.map((command) => command.name()).join(' ')}`,
+    `Commands: ${chunks(
+      root.commands.map((command) => command.name()),
+      8,
+    )
+      .map((some) => some.join(' '))
+      .join('\n          ')}`,
     'For the options: slurmrunner --help',
   ].join('\n');
 }

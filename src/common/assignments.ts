@@ -24,13 +24,18 @@ export function nameAssignedBy(assignment: string): string {
   return /^\w*/.exec(assignment)?.[0] ?? '';
 }
 
+/** Whether it gives plain text, as `shellQuote` writes that. */
+export function isLiteral(assignment: string): boolean {
+  return /^\w+=(?:[\w@%+=:,./-]+|'(?:[^']|'\\'')*')$/.test(assignment);
+}
+
 /** For showing. A value that is made from other variables stays as it was written, such as `$HOME/ref.fa`. */
 export function valuesShownBy(assignments: string[]): Record<string, string> {
   const shown = new Map<string, string>();
   for (const assignment of assignments) {
     const [, name = '', sign, word = ''] = /^(\w+)(\+?=|)(.*)$/s.exec(assignment) ?? [];
-    const isOneQuote = /^'(?:[^']|'\\'')*'$/.test(word);
-    const value = isOneQuote ? word.slice(1, -1).replaceAll("'\\''", "'") : word;
+    const value =
+      isLiteral(assignment) && word.startsWith("'") ? word.slice(1, -1).replaceAll("'\\''", "'") : word;
     shown.set(name, sign === '=' ? value : `${shown.get(name) ?? ''} ${assignment}`.trim());
   }
   return Object.fromEntries(shown);

@@ -1,20 +1,14 @@
 // After `OUT=mouse` becomes `OUT=rat`, the files under `mouse` are no old outputs. They are the results for another value,
 // like those of a row that was taken out, and stay where they are.
-import { asWritten, changedVariable } from '../common/assignments.js';
 import { entryOf, unique } from '../common/collections.js';
 import { isWithin } from '../common/paths.js';
 import { itemsOf } from '../common/values.js';
 import type { Command } from '../plan/types.js';
 import { valuesAfter } from '../shell/assignments.js';
 import type { Facts } from './facts.js';
-import type { Key } from './key.js';
+import { differInVariables, type Key } from './key.js';
 import { strangersIn } from './lineage.js';
 import type { Result } from './memory.js';
-
-/** Whether two commands differ in their variables, and not in their words. */
-export function differInVariables(a: Key, b: Key): boolean {
-  return asWritten(a) === asWritten(b) && changedVariable(a, b) !== undefined;
-}
 
 export class EarlierValues {
   private readonly byAssignments = new Map<string, string[]>();

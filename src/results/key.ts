@@ -1,7 +1,7 @@
 // What makes a command the same command in another plan: its words, its values and its directory.
 import { normalize } from 'node:path';
 import type { SyntaxNode } from 'unbash';
-import { asWritten, type WithAssignments } from '../common/assignments.js';
+import { asWritten, changedVariable, type WithAssignments } from '../common/assignments.js';
 import { byId, entryOf } from '../common/collections.js';
 import type { Values } from '../common/values.js';
 import type { Command, Plan } from '../plan/types.js';
@@ -70,4 +70,9 @@ export function placeOf(key: Key): string {
 /** What a change of the infile's variables leaves as it was. */
 export function wordsAndValuesOf(key: Key): string {
   return JSON.stringify([key.jobname, key.directory, key.values, asWritten(key)]);
+}
+
+/** Whether two commands differ in their variables, and not in their words. */
+export function differInVariables(a: Key, b: Key): boolean {
+  return asWritten(a) === asWritten(b) && changedVariable(a, b) !== undefined;
 }

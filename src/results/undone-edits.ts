@@ -1,9 +1,8 @@
 // When an edit is undone, the old command comes back with its result. The edited one may have run meanwhile, and may
 // have written files that neither of them names.
 import { entryOf } from '../common/collections.js';
-import { differInVariables } from './earlier-values.js';
 import type { FileHistory } from './file-history.js';
-import { type Key, placeOf } from './key.js';
+import { differInVariables, type Key, placeOf } from './key.js';
 import type { Matching } from './matching.js';
 import { type Result, timeOf } from './memory.js';
 

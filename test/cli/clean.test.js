@@ -43,9 +43,9 @@ describe.concurrent('clean', () => {
       project.write(name, lines),
       succeed(project, name, '--local', '--observe', ...flags)
     );
+    await plain('cmds.in', ['touch "$SLURMRUNNER_RUN/mine"']);
     await plain('cmds.in', [line('a')], '--logdir', 'far');
     await plain('cmds.in', [line('b')]);
-    await plain('cmds.in', ['touch "$SLURMRUNNER_RUN/mine"']);
     await plain('cmds.in', [line('c')]);
     await plain('old.in', [line('d')]);
     await bash(project, 'mv old.in renamed.in');
@@ -55,12 +55,12 @@ describe.concurrent('clean', () => {
     expect(await removedBy(project, '--older_than', '1h', '--yes')).toEqual([]);
     const { kept } = await project.json('clean', '--older_than', '0d', '--yes');
     expect(kept.map(({ reason }) => reason.split(' ', 4).join(' '))).toEqual([
-      'it has the logs',
       'it holds files that',
+      'it has the logs',
       'update goes on with',
       'update goes on with',
     ]);
-    expect([await runsOf(project), project.list('far')]).toEqual([runs.slice(1), []]);
+    expect([await runsOf(project), project.list('far')]).toEqual([runs.toSpliced(1, 1), []]);
 
     project.write('cmds.in', [line('a'), line('b'), line('c')]);
     await bash(project, 'rm -f logs/.updates/results.json');

@@ -141,9 +141,9 @@ describe.concurrent('expanding', () => {
     expect([exitCode, stderr]).toEqual([2, expect.stringMatching(/^cmds.in:26: error: .*limit of 16 MiB/)]);
   });
 
-  test('advises on assignments that double each other', async ({ ws }) => {
+  test('refuses assignments that double each other', async ({ ws }) => {
     const { stderr } = await ws.submit(['v0=x', ...DOUBLING, 'cd "$v60"', 'true'], '--nosubmit');
-    expect(stderr).toContain('#HPC env=v0=x');
+    expect(stderr).toContain('v17 grows too long');
   });
 
   test('stops at a signal, and leaves no run', async ({ ws }) => {

@@ -73,8 +73,8 @@ describe('the observer sees', () => {
 
 /** What each prints and how it ends must be the same with the observer and without. */
 const COMMANDS = {
-  'the environment': "env | grep -v '^SLURMRUNNER_SHELL=' | sort; env -i env; env -i sh -c env",
-  'the environment of a static program': 'busybox env | grep -v ^SLURMRUNNER_SHELL= | sort',
+  'the environment': "env | grep -vE '^SLURMRUNNER_(SHELL|RUN)=' | sort; env -i env; env -i sh -c env",
+  'the environment of a static program': "busybox env | grep -vE '^SLURMRUNNER_(SHELL|RUN)=' | sort",
   'an exit status': 'sh -c "echo out; echo error >&2; exit 3"',
   'a signal': 'sh -c "kill -PIPE \\$\\$"; echo $?; yes | head -1; echo "${PIPESTATUS[@]}"',
   'a suspension':

@@ -124,12 +124,12 @@ describe.concurrent('a line that only changes its own shell', () => {
   });
 
   test.for([
-    [['DIR=scratch', 'rm -rf ./$DIR/*'], 'line 2 reads $DIR'],
-    [['A=1; DIR=scratch', 'wait', 'rm -rf "./${DIR:-}"/*'], 'line 3 reads $DIR'],
-    [['DIR=scratch', 'DIR=other rm -rf ./$DIR/*'], 'line 2 reads $DIR'],
-    [['DIR=scratch', 'DIR=$DIR/; rm -rf ./$DIR*'], 'line 2 reads $DIR'],
-    [['S=(scratch)', 'for s in "${S[@]}" ""; do rm -f ./$s/*; done'], 'line 2 reads $S'],
-    [['N=3', 'rm -f keep.tmp $((N + 1))'], 'line 2 reads $N'],
+    [['export DIR=scratch', 'rm -rf ./$DIR/*'], 'line 2 reads $DIR'],
+    [['A=1; DIR=$(echo scratch)', 'wait', 'rm -rf "./${DIR:-}"/*'], 'line 3 reads $DIR'],
+    [['export DIR=scratch', 'DIR=other rm -rf ./$DIR/*'], 'line 2 reads $DIR'],
+    [['export DIR=scratch', 'DIR=$DIR/; rm -rf ./$DIR*'], 'line 2 reads $DIR'],
+    [['S=(scr*)', 'for s in "${S[@]}" ""; do rm -f ./$s/*; done'], 'line 2 reads $S'],
+    [['N=$RANDOM', 'rm -f keep.tmp $((N + 1))'], 'line 2 reads $N'],
     [['source vars.sh', 'rm -rf ./$DIR/*'], 'line 2 reads $DIR'],
     [['enter() { cd scratch; }', 'enter; rm -f *.tmp'], 'line 2 calls enter'],
   ])('is an error when a later command needs it: %j', async ([lines, words], { local }) => {
@@ -141,21 +141,21 @@ describe.concurrent('a line that only changes its own shell', () => {
   });
 
   test('is still an error when setup only sets options and other names', async ({ ws }) => {
-    const lines = ['#HPC setup=set -eu', '#HPC setup=export A=$HOME', 'DIR=a', 'rm -rf ./$DIR/*'];
+    const lines = ['#HPC setup=set -eu', '#HPC setup=export A=$HOME', 'DIR=$(ls)', 'rm -rf ./$DIR/*'];
     expect((await review(ws, lines)).stderr).toContain('cmds.in:3: error');
   });
 
   test('is an error however many warnings come first', async ({ ws }) => {
-    const { stderr } = await review(ws, [...Array(1200).fill('cd a'), 'DIR=a', 'rm -rf ./$DIR/*']);
+    const { stderr } = await review(ws, [...Array(1200).fill('cd a'), 'DIR=$(ls)', 'rm -rf ./$DIR/*']);
     expect(stderr).toContain('cmds.in:1201: error');
   });
 
   test.for([
     ['the environment', ['HOME=x', 'echo $HOME']],
     ['env', ['#HPC env=D=1', 'D=x', 'echo $D']],
-    ['the command', ['D=x', 'D=y; echo $D', 'for D in a; do echo $D; done', "echo '$D'"]],
-    ['setup', ['#HPC setup=source env.sh', 'D=x', 'echo $D']],
-    ['a module', ['#HPC module=a', 'D=x', 'echo $D']],
+    ['the command', ['export D=x', 'D=y; echo $D', 'for D in a; do echo $D; done', "echo '$D'"]],
+    ['setup', ['#HPC setup=source env.sh', 'export D=x', 'echo $D']],
+    ['a module', ['#HPC module=a', 'export D=x', 'echo $D']],
     ['conda', ['#HPC conda_env=a', 'f() { :; }', 'f']],
     ['nothing, but the line uses it too', ['D=x; mkdir $D', 'echo $D']],
   ])('is only a warning when the name may come from %s', async ([, lines], { ws }) => {
@@ -206,7 +206,7 @@ describe.concurrent('with its mends pasted in, a script does what bash makes of 
         note('$A $B'),
         'C=$A/$HOME',
         'A=5',
-        'i=0',
+        'declare -i i=0',
         '((i++))',
         note('$i'),
         note('$A $C'),

@@ -30,8 +30,8 @@ describe.concurrent('a line that only assigns', () => {
   test('can be used in each, #TASK and #HPC values, and a value of each hides it', async ({ ws }) => {
     writeFiles(ws, { 'sheet.csv': 'name\nx\n', 'ref.bwt': '', a$b: '' });
     const lines = [
-      'REF=ref SHEET=sheet.csv WORDS="p q" OUT=out/deep TIME=9 name=hidden GREETING=hello',
-      'OWN=$OUT/$name.$w',
+      'REF=ref SHEET=sheet.csv WORDS="p q" OUT=out/deep TIME=9 GREETING=hello',
+      'OWN=$OUT/$name.$w; name=hidden',
       '#HPC setup=greet() { echo "$GREETING"; }',
       '#TASK in=$REF.bwt,a$b timeout=$TIME',
       'greet > "$name"',
@@ -91,7 +91,8 @@ describe.concurrent('a line that only assigns', () => {
     [['OMP_NUM_THREADS=2', 'echo $OMP_NUM_THREADS'], 'cannot reach later', '#HPC env=OMP_NUM_THREADS=2'],
     [['PYTHONPATH=lib', 'echo $PYTHONPATH'], 'error', '#HPC env=PYTHONPATH=lib'],
     [['X=$RANDOM', 'echo $X'], 'error', 'Each job would get another value'],
-    [['X=1', 'X=$(cat f)', 'echo $X'], 'cmds.in:2: error', 'declare -p X'],
+    [['X=1', 'X=$(cat f)', 'echo $X'], 'cmds.in:2: error', 'choose another name'],
+    [['i=0', '((i++))', 'echo $i'], 'cmds.in:2: error', 'i=$((i + 1))'],
     [['DIR=$SCRACH', 'rm -r ./$DIR/*'], 'error', '$SCRACH is not set'],
     [['N=$((1 + 1))', '#TASK cpus=$N', 'true'], 'cmds.in:3: error', 'only bash can work out N='],
     [['X=1', "bash -c 'echo $X'"], 'bash -c does not see $X', 'Pass it as an argument'],
@@ -106,10 +107,12 @@ describe.concurrent('a line that only assigns', () => {
   test.for([
     ['env', ['#HPC env=X=outer'], [], {}],
     ['setup', ['#HPC setup=X=outer'], [], {}],
+    ['a file that setup reads', ['#HPC setup=. ./outer.sh'], [], {}],
     ['a flag', [], ['--env', 'X=outer'], {}],
     ['the shell', [], [], { X: 'outer' }],
   ])('still loses to %s, with a warning', async ([, lines, flags, env], { ws }) => {
     Object.assign(ws.env, env);
+    ws.write('outer.sh', 'X=outer');
     const { stderr } = await run(ws, ['X=inner', ...lines, 'echo $X > out'], ...flags);
     expect([ws.read('out'), stderr]).toEqual(['outer\n', expect.stringContaining('this line has no effect')]);
   });
@@ -141,7 +144,7 @@ describe.concurrent('update', () => {
     ]);
     const back = await update(project, '--forget', 'MINQ');
     expect([back.ran, project.read('a/good')]).toEqual([['filter'], 'ref\n20\n']);
-    project.write('cmds.in', PIPELINE.with(0, 'MINQ="20"; OUT=a'));
+    project.write('cmds.in', PIPELINE.with(0, 'OUT=a; MINQ="20"'));
     expect(await update(project)).toMatchObject({
       ran: [],
       stderr: expect.not.stringContaining('remembers'),

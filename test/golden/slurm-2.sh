@@ -45,10 +45,25 @@ cat "$_sr_complaints" >&2
 [ "$_sr_loaded" = 0 ] || { rm "$_sr_complaints"; setup_failed 'module load samtools/1.19'; }
 rm "$_sr_complaints"
 # `conda activate` needs a shell function, which a job does not inherit.
-for _sr_conda in "${CONDA_EXE:-}" conda ~/{miniforge3,miniconda3,anaconda3}/bin/conda; do
-  if type -P "$_sr_conda" >/dev/null; then eval "$(command "$_sr_conda" shell.bash hook)"; break; fi
-done
-conda activate bio || setup_failed 'conda activate bio'
+_sr_activate() {
+  local _sr_tool _sr_name=$1 _sr_found=
+  # An environment's own activation scripts must not see this argument.
+  shift
+  for _sr_tool in "${CONDA_EXE:-}" conda ~/{miniforge3,miniconda3,anaconda3}/bin/conda; do
+    if type -P "$_sr_tool" >/dev/null; then eval "$(command "$_sr_tool" shell.bash hook)"; break; fi
+  done
+  if type conda >/dev/null 2>&1; then _sr_found=1; conda activate "$_sr_name" && return; fi
+  for _sr_tool in "${MAMBA_EXE:-}" mamba micromamba ~/{.local/,}bin/micromamba; do
+    if type -P "$_sr_tool" >/dev/null; then
+      _sr_found=1
+      eval "$(command "$_sr_tool" shell hook --shell bash 2>/dev/null)"
+      [ "$(type -t "${_sr_tool##*/}")" = function ] && "${_sr_tool##*/}" activate "$_sr_name" && return
+    fi
+  done
+  [ -n "$_sr_found" ] || echo "slurmrunner: conda_env needs conda, mamba or micromamba, and none is on the PATH." >&2
+  return 1
+}
+_sr_activate bio || setup_failed 'conda activate bio'
 # A command's shell inherits only what is exported. The rest of what `setup` defines is exported as text.
 _sr_variables=$(compgen -v) _sr_functions=$(compgen -A function) _sr_options=$(shopt -p; shopt -po) _sr_ifs=$IFS
 _sr_added() { printf '%s\n' "$2" | command -p grep -vxF -e "$1" -e '' || :; }

@@ -4,7 +4,7 @@ import { Ledger } from '../../record/formats/ledger.js';
 import { listRuns } from '../../record/formats/outdir.js';
 import { readVersion, type Run } from '../../record/formats/run.js';
 import { RunPaths } from '../../record/paths.js';
-import type { Snapshot } from './snapshot.js';
+import type { CommandStatus } from '../../record/rules/states.js';
 
 /** If this run is only a dry run, the latest one beside it that was submitted. */
 export function submittedBehind({ paths }: Run): string | undefined {
@@ -24,7 +24,7 @@ export function isDryRun(dir: string): boolean {
 }
 
 /** Nothing of it has run either, as it would have if someone had submitted its scripts by hand. */
-export function isUnusedDryRun({ run, statuses }: Snapshot): boolean {
+export function isUnusedDryRun({ run, statuses }: { run: Run; statuses: CommandStatus[] }): boolean {
   // A dry run of `update` may have borrowed attempts, which have no job of its own.
   const hasRun = statuses.some(({ attempts }) => attempts.some(({ job }) => job > 0));
   return !hasRun && isDryRun(run.paths.dir);

@@ -93,8 +93,9 @@ class LostEffects {
     this.checkGuards(command);
 
     if (script && lost.length > 0 && !isLast) {
-      if (this.warnings.size < MOST_DIAGNOSTICS) {
-        const { message = describe(lost), mend } = this.refusals.get(command.line) ?? {};
+      const { message = describe(lost), mend, isError } = this.refusals.get(command.line) ?? {};
+      if (isError) this.errors.set(command, this.problem(command, message, mend));
+      else if (this.warnings.size < MOST_DIAGNOSTICS) {
         this.warn(command, message, mend ?? this.mender.mend(whole, stage, script, lost));
       }
       for (const name of [...definitionsIn(script), ...lost.flatMap(sourcedDefinitions)]) {

@@ -99,7 +99,9 @@ export class PastedSettings {
     const way = isAbsolute(to) ? to : relative(from, to);
     const mustMove = needsCwd && resolve(from) !== resolve(to);
     if (mustMove) this.setupDirectory = this.cwd;
-    const cd = `cd ${shellQuote(/^[./]/.test(way) ? way : `./${way}`)}`;
+    // A variable of the infile stands in the way as `${NAME}`, and must not be quoted away.
+    const quoted = shellQuote(/^[./]|^\$\{/.test(way) ? way : `./${way}`);
+    const cd = `cd ${quoted.replace(/\$\{\w+\}/g, `'"$&"'`).replace(/^''|(?<=")''$/g, '')}`;
     return this.add('setup', mustMove ? [cd, line] : [line]).map((each) => directiveLine('setup', each));
   }
 

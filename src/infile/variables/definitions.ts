@@ -1,5 +1,10 @@
 // What a command gets of the variables that it names: assignments before its text, and values for its directives.
-import { nameAssignedBy, withAssignments, type WithAssignments } from '../../common/assignments.js';
+import {
+  isLiteral,
+  nameAssignedBy,
+  withAssignments,
+  type WithAssignments,
+} from '../../common/assignments.js';
 import { unique } from '../../common/collections.js';
 import { InputError } from '../../common/errors.js';
 import type { Values } from '../../common/values.js';
@@ -22,7 +27,22 @@ export function mergedSteps(definitions: Step[][]): Step[] {
 export function assignmentsFor(text: string, definitions: Definitions = {}, values: Values = {}): string[] {
   const names = readsIndirectly(text) ? Object.keys(definitions) : unique(namesReadBy(text));
   const own = names.filter((name) => Object.hasOwn(definitions, name) && !Object.hasOwn(values, name));
-  return mergedSteps(own.map((name) => definitions[name] ?? [])).map(({ assignment }) => assignment);
+  const steps = mergedSteps(own.map((name) => definitions[name] ?? []));
+  return inFixedOrder(steps.map(({ assignment }) => assignment));
+}
+
+/** Where their order cannot matter, it goes by name. Then moving a line, or giving its value elsewhere, reruns nothing. */
+function inFixedOrder(assignments: string[]): string[] {
+  if (assignments.length === 1) return assignments;
+  const mentioned = new Set<string>();
+  const [free, bound]: [string[], string[]] = [[], []];
+  for (const assignment of assignments) {
+    const name = nameAssignedBy(assignment);
+    const reads = isLiteral(assignment) ? undefined : namesReadBy(assignment);
+    (reads || mentioned.has(name) ? bound : free).push(assignment);
+    for (const each of [name, ...(reads ?? [])]) mentioned.add(each);
+  }
+  return [...free.sort(), ...bound];
 }
 
 /** The text with its assignments before it. Throws if those would not give the values that they seem to. */

@@ -1,6 +1,8 @@
 // Which names may be variables of an infile, and where a text reads them.
 import { isJobVariable } from '../../common/job-variables.js';
-import { variablesIn } from '../../shell/tree.js';
+import { parseShell, variablesIn } from '../../shell/tree.js';
+import { trailingChanges } from '../shell/changes.js';
+import { definitionsIn, sourcedDefinitions } from '../shell/names.js';
 import { isOfTheShell } from '../sweep/names.js';
 
 /** Programs look for these in their environment, where a variable of the infile never gets. */
@@ -33,7 +35,20 @@ export function readsIndirectly(text: string): boolean {
   return /\$\{!\w+(?![\w[])/.test(text);
 }
 
-/** The names that these lines of `env` or `setup` give a value of their own. */
-export function namesSetBy(settings: string[]): string[] {
-  return [...settings.join('\n').matchAll(/\b(\w+)=(?!"?\$\{?\1\b)/g)].map(([, name = '']) => name);
+/** The names to which this shell gives a value of its own, or whose value it changes. `export A=$A` does neither. */
+export function namesSetBy(text: string): string[] {
+  const script = parseShell(text);
+  const defined = script
+    ? [...definitionsIn(script), ...trailingChanges(script).flatMap(sourcedDefinitions)]
+    : [];
+  const counted = [
+    ...text.matchAll(/(?:\(\(|\blet\s)[\s"']*(?:(\w+)\s*(?:\+\+|--|[-+*/]=)|(?:\+\+|--)(\w+))/g),
+  ];
+  const names = [
+    ...defined.flatMap((name) => (name.startsWith('$') ? name.slice(1) : [])),
+    ...counted.map(([, a, b]) => a ?? b ?? ''),
+  ];
+  return names.filter(
+    (name) => !new RegExp(String.raw`\b${name}="?\$(${name}|\{${name}\})"?(\s|;|$)`).test(text),
+  );
 }

@@ -11,10 +11,9 @@ import type { Given } from '../../settings/table.js';
 import { valuesAfter } from '../../shell/assignments.js';
 import { MOST_CHARACTERS, parseShell } from '../../shell/tree.js';
 import { mayEndInChange, trailingChanges } from '../shell/changes.js';
-import { definitionsIn } from '../shell/names.js';
 import { type LookUp, lookUpIn } from '../sweep/template.js';
 import { lookUpWith, mergedSteps } from './definitions.js';
-import { namesReadBy, readsIndirectly } from './names.js';
+import { namesReadBy, namesSetBy, readsIndirectly } from './names.js';
 import { VariableLines } from './variable-lines.js';
 
 const MOST_SHOWN = 100;
@@ -66,12 +65,16 @@ export class Scope {
   }
 
   /** After a command such as `N=$(wc -l < list)`, a later line that reads `$N` does not mean the old value. */
-  forgetWhatIsSetBy(command: string): void {
-    const script = !this.isEmpty && mayEndInChange(command) ? parseShell(command) : undefined;
-    for (const { node } of script ? trailingChanges(script) : []) {
-      for (const name of definitionsIn(node).map((each) => each.slice(1))) {
-        if (!Object.hasOwn(this.given.variables ?? {}, name)) this.variables.delete(name);
-      }
+  forgetWhatIsSetBy({ line, text }: Required<Place>): void {
+    const script = !this.isEmpty && mayEndInChange(text) ? parseShell(text) : undefined;
+    const changes = script ? trailingChanges(script).filter(({ kind }) => kind !== 'function') : [];
+    for (const name of changes.flatMap(({ node }) => namesSetBy(text.slice(node.pos, node.end)))) {
+      if (Object.hasOwn(this.given.variables ?? {}, name) || !this.variables.delete(name)) continue;
+      this.lines.refusals.set(line, {
+        isError: this.lines.isReadBelow(name, line),
+        message: `this line cannot change ${name} for later commands: each has a shell of its own`,
+        mend: `Only a plain assignment, such as ${name}=$((${name} + 1)), changes a variable of the infile. For any other value, choose another name.`,
+      });
     }
   }
 
@@ -124,8 +127,8 @@ export class Scope {
     if (steps.reduce((length, step) => length + step.assignment.length, 0) > MOST_CHARACTERS / 2) {
       throw new InputError({
         place,
-        message: `${name} is made of too many assignments`,
-        mend: 'Write its value out.',
+        message: `${name} grows too long`,
+        mend: 'Move its data to a file.',
       });
     }
     this.variables.set(name, { steps });

@@ -3,9 +3,11 @@ import type { Assignment, SyntaxNode } from 'unbash';
 import { unique } from '../../common/collections.js';
 import type { Problem } from '../../common/errors.js';
 import { itemsOf, type Value } from '../../common/values.js';
+import { normalName, SPELLINGS } from '../../settings/layers.js';
 import type { Given } from '../../settings/table.js';
 import { assignmentsIn } from '../../shell/assignments.js';
 import { someNode, variableOf, variablesIn } from '../../shell/tree.js';
+import { readAssignments } from '../assignments.js';
 import { belongsInEnvironment, namesReadBy, namesSetBy, readsIndirectly } from './names.js';
 
 const STARTS_WITH_ASSIGNMENT = /^\s*[A-Za-z_]\w*(?:\+?=|\[)/;
@@ -14,8 +16,10 @@ const GOES_ON_TO_A_PROGRAM = /^\s*(?:\w+=[^\s'"\\(){};]*[ \t;]+)+[\w./-]+(?:\s|$
 /** Each command's shell would give another value for these. */
 const OF_ONE_SHELL = /^(\W|\d+|_|S?RANDOM|BASH\w*|SECONDS|EPOCH\w+|PPID|LINENO|PIPESTATUS|OLDPWD)$/;
 
-/** Why a line that only assigns is no variable's. */
-export type Refusal = Pick<Problem, 'message' | 'mend'>;
+/** Why a line that seems to set a variable does not. */
+export interface Refusal extends Pick<Problem, 'message' | 'mend'> {
+  isError?: boolean;
+}
 
 export class VariableLines {
   /** By line. */
@@ -44,9 +48,7 @@ export class VariableLines {
 
   /** Whether `env` or `setup` sets it, anywhere. */
   isSetBySetting(name: string): boolean {
-    const { env = {}, setup = [] } = this.given;
-    const inInfile = () => this.content.match(/(?<=^[ \t]*#HPC\b.*?\b(?:env|setup)[ \t]*=).*/gim) ?? [];
-    this.settingNames ??= new Set([...Object.keys(env), ...namesSetBy([...setup, ...inInfile()])]);
+    this.settingNames ??= namesOfSettings(this.content, this.given);
     return this.settingNames.has(name);
   }
 
@@ -83,11 +85,22 @@ export class VariableLines {
     };
   }
 
-  private isReadBelow(name: string, line: number): boolean {
+  isReadBelow(name: string, line: number): boolean {
     const lastReads = (this.lastReads ??= lastReadsIn(this.content));
     const isNamedByFlag = [this.given.each ?? []].flat().some((each) => namesReadBy(each).includes(name));
     return isNamedByFlag || Math.max(lastReads.get(name) ?? 0, lastReads.get(ANY) ?? 0) > line;
   }
+}
+
+function namesOfSettings(content: string, { env = {}, setup = [] }: Given): Set<string> {
+  const names = new Set([...Object.keys(env), ...setup.flatMap(namesSetBy)]);
+  for (const line of content.match(/^[ \t]*#HPC\b.*\b(?:env|setup)[ \t]*=.*/gim) ?? []) {
+    for (const { name, value = '' } of readAssignments(line, (key) => SPELLINGS.has(normalName(key))) ?? []) {
+      if (normalName(name) === 'env') names.add(value.split('=')[0]?.trim() ?? '');
+      if (normalName(name) === 'setup') for (const each of namesSetBy(value)) names.add(each);
+    }
+  }
+  return names;
 }
 
 const ANY = '!';
