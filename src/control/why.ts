@@ -14,7 +14,7 @@ import { idOfAttempt, otherRunOf, succeeded } from '../results/memory.js';
 import { type Origin, Origins } from '../results/origins.js';
 import { type Past, readPast } from './change/past.js';
 import type { Change } from './change/plan-change.js';
-import { review } from './change/review.js';
+import { previewUpdate } from './change/preview-update.js';
 import { logOfAttempt } from './inspect.js';
 import { latestRunOf } from './observe/run-of-infile.js';
 import { submittedRuns } from './observe/submitted-runs.js';
@@ -27,7 +27,7 @@ export interface Standing {
   reason?: string;
 }
 
-export interface Maker extends Origin {
+export interface DescribedAttempt extends Origin {
   infile: string;
   /** Its command in the infile as it is now, if it has one. */
   command?: Command;
@@ -44,10 +44,10 @@ export interface Answer {
   path: string;
   exists: boolean;
   /** Empty if no command is known to have made the file. */
-  makers: Maker[];
+  makers: DescribedAttempt[];
   /** With `all`: the makers and all that came before them, and the inputs that no command made. */
-  ancestry?: { makers: Maker[]; raw: string[] };
-  readers: Maker[];
+  ancestry?: { makers: DescribedAttempt[]; raw: string[] };
+  readers: DescribedAttempt[];
   /** The infiles that have an `each` over the file. */
   sheetOf: string[];
   /** A command that is running names the file. */
@@ -111,10 +111,10 @@ function runsOf(outdir: string): { cwd: string; infile: string; sheets: string[]
 }
 
 /** What `update` makes of an infile: its change, with the ids of the commands by those of their attempts. */
-type Review = { change: Change; ids: Map<string, number> } | { problem: string };
+type Preview = { change: Change; ids: Map<string, number> } | { problem: string };
 
 class Describer {
-  private readonly reviews = new Map<string, Promise<Review>>();
+  private readonly previews = new Map<string, Promise<Preview>>();
   private readonly provenances = new Map<string, Provenance[]>();
 
   constructor(
@@ -122,13 +122,13 @@ class Describer {
     private readonly session: Session,
   ) {}
 
-  async describe(origins: Origin[]): Promise<Maker[]> {
-    const makers: Maker[] = [];
+  async describe(origins: Origin[]): Promise<DescribedAttempt[]> {
+    const makers: DescribedAttempt[] = [];
     for (const origin of origins) {
       const { result, attempt } = origin;
       const { infile = '', run: holder = '' } = result;
       const run = join(this.past.outdir, otherRunOf(attempt) ?? holder);
-      const found = await entryOf(this.reviews, infile, () => this.review(infile, holder));
+      const found = await entryOf(this.previews, infile, () => this.preview(infile, holder));
       const id = 'ids' in found ? found.ids.get(idOfAttempt(attempt)) : undefined;
       const log = logOfAttempt({ paths: new RunPaths(run, 0) }, attempt)?.path;
       makers.push({
@@ -144,7 +144,7 @@ class Describer {
     return makers;
   }
 
-  private async review(infile: string, holder: string): Promise<Review> {
+  private async preview(infile: string, holder: string): Promise<Preview> {
     const { outdir, now } = this.past;
     try {
       const latest = exists(now.pathOf(infile)) ? await latestRunOf(now.pathOf(infile), outdir) : undefined;
@@ -152,7 +152,7 @@ class Describer {
       if (!exists(RunPaths.manifestIn(dir))) {
         return { problem: `${infile} is gone, and its run has been removed` };
       }
-      const change = await review(openRun(dir), this.session);
+      const change = await previewUpdate(openRun(dir), this.session);
       const ids = change.shape.plan.commands.flatMap(({ id }) => {
         const result = change.results[id - 1] ?? change.facts.matching.ownOrReplaced(id);
         return (result?.attempts ?? []).map((attempt): [string, number] => [idOfAttempt(attempt), id]);
@@ -173,10 +173,10 @@ class Describer {
   }
 }
 
-function standingOf({ attempt }: Origin, found: Review, id: number | undefined): Standing {
+function standingOf({ attempt }: Origin, found: Preview, id: number | undefined): Standing {
   if (!succeeded(attempt)) return { state: 'stale', reason: 'the attempt did not succeed' };
   if ('problem' in found) return { state: 'unknown', reason: found.problem };
-  if (!id) return { state: 'stale', reason: 'the infile no longer has this command with these values' };
+  if (!id) return { state: 'stale', reason: 'it is not among the commands that the infile gives now' };
   const { reasons, findings, results } = found.change;
   const reason = reasons.get(id);
   if (reason) return { state: 'stale', reason: describeReason(reason) };

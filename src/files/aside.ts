@@ -44,11 +44,6 @@ export class Aside {
       .find(exists);
   }
 
-  /** The folders in which copies of these files may lie. */
-  rootsFor(names: string[]): string[] {
-    return unique(names.flatMap((name) => this.storesFor(name).map(({ root }) => root)));
-  }
-
   /** Never replaces an earlier copy. Another worker may have been quicker, which is as good. */
   move(file: OldFile): void {
     const path = resolve(this.cwd, file.name);
@@ -74,23 +69,21 @@ export class Aside {
     throw failure;
   }
 
+  /** All but those of a killed attempt. */
+  copiesOf(names: string[]): string[] {
+    return names.flatMap((name) =>
+      this.storesFor(name)
+        .filter(({ root }) => entryOf(this.roots, root, () => exists(root)))
+        .flatMap((store) => [this.copyIn(store, { name }), this.copyIn(store, { name, leftBy: 'failure' })])
+        .flatMap((copy) => (existsInCache(copy) ? [...numbered(copy).taken, copy] : [])),
+    );
+  }
+
   /** Removes the copies of files that have been made again. */
   drop(names: string[]): void {
-    const emptied = new Map<string, Store>();
-    for (const name of names) {
-      for (const store of this.storesFor(name)) {
-        if (!entryOf(this.roots, store.root, () => exists(store.root))) continue;
-        for (const copy of [this.copyIn(store, { name }), this.copyIn(store, { name, leftBy: 'failure' })]) {
-          if (!existsInCache(copy)) continue;
-          for (const path of [...numbered(copy).taken, copy]) rmSync(path, { force: true });
-          emptied.set(copy, store);
-        }
-      }
-    }
-    const roots = unique([...emptied.values()].map(({ root }) => root));
-    removeEmptyFolders(
-      [...foldersAbove(emptied.keys())].filter((folder) => roots.some((root) => isWithin(folder, root))),
-    );
+    const copies = this.copiesOf(names);
+    for (const path of copies) rmSync(path, { force: true });
+    removeEmptyFoldersOfCopies(copies, this.outdir);
   }
 
   private copyIn({ root, mirrors }: Store, { name, leftBy }: Pick<OldFile, 'name' | 'leftBy'>): string {
@@ -135,6 +128,13 @@ function numbered(copy: string): { taken: string[]; next: string } {
   const taken: string[] = [];
   while (existsInCache(`${copy}.${taken.length + 2}`)) taken.push(`${copy}.${taken.length + 2}`);
   return { taken: taken.reverse(), next: `${copy}.${taken.length + 2}` };
+}
+
+/** Those that held these copies, up to the top of their store. */
+export function removeEmptyFoldersOfCopies(copies: string[], outdir: string): void {
+  const isInStore = (folder: string) =>
+    isWithin(folder, asideIn(outdir)) || `${folder}/`.includes(`/${ASIDE_ELSEWHERE}/`);
+  removeEmptyFolders([...foldersAbove(copies)].filter(isInStore));
 }
 
 export function removeEmptyFolders(paths: string[]): void {

@@ -144,7 +144,7 @@ class Parser {
     }
     const { scope, source, diagnostics } = this;
     fillInCommand(command, layer, { scope, source, diagnostics });
-    scope.forgetWhatIsSetBy(place);
+    scope.refuseLostChange(place);
     if (this.batchEnded) command.startsBatch = true;
     this.stages.at(-1)?.commands.push(command);
     if (!isPlain) this.stages.at(-1)?.unchecked?.push(command);

@@ -3,7 +3,7 @@ import { plural } from '../common/words.js';
 import type { Cleaning, Removal } from '../control/clean/clean.js';
 import { printable, shortPath } from './style.js';
 
-/** Of the user's own files, every one is listed. */
+/** For dry runs and for copies that were set aside. Every old run and every output is listed. */
 const MOST_LISTED = 20;
 
 const HEADINGS: Record<Removal['kind'], (count: number) => string> = {
@@ -26,7 +26,9 @@ export function formatCleaning({ removals, kept }: Cleaning): string {
     const rest = kind === 'program' ? 0 : alike.length - most;
     return [
       `${HEADINGS[kind](alike.length)} (${describeSpace(alike)})${most > 0 ? ':' : ''}`,
-      ...alike.slice(0, most).map(({ path }) => `  ${printable(shortPath(path))}`),
+      ...alike
+        .slice(0, most)
+        .map(({ path, logs }) => printable(`  ${shortPath(path)}${logs ? `, and ${shortPath(logs)}` : ''}`)),
       ...(rest > 0 ? [`  and ${rest} more, which --json lists`] : []),
     ];
   });

@@ -2,11 +2,11 @@
 import { asWritten, valuesShownBy } from '../common/assignments.js';
 import { groupBy, sum, unique } from '../common/collections.js';
 import type { Values } from '../common/values.js';
-import type { Answer, Maker, Standing } from '../control/why.js';
+import type { Answer, DescribedAttempt, Standing } from '../control/why.js';
 import { provenanceJson, type ProvenanceReport } from './provenance.js';
 
 /** One attempt that wrote or read the file. */
-export interface MakerReport extends Omit<ProvenanceReport, 'time' | 'variables' | 'infile'> {
+export interface AttemptOrigin extends Omit<ProvenanceReport, 'time' | 'variables' | 'infile'> {
   infile: string;
   /** In the infile as it is now, or null if that no longer has the command. */
   line: number | null;
@@ -35,7 +35,7 @@ export interface MakerReport extends Omit<ProvenanceReport, 'time' | 'variables'
 
 /** The commands of one line of an infile, such as one for each sample. */
 export interface StepReport extends Pick<
-  MakerReport,
+  AttemptOrigin,
   'infile' | 'line' | 'jobname' | 'command' | 'variables' | 'programs' | 'container' | 'modules' | 'conda_env'
 > {
   commands: number;
@@ -55,9 +55,9 @@ export interface WhyReport {
   changed: boolean;
   in_use: boolean;
   /** The first began the file, and any others added to it or edited it. */
-  made_by: MakerReport[];
+  made_by: AttemptOrigin[];
   /** For a file that no command made. */
-  read_by?: MakerReport[];
+  read_by?: AttemptOrigin[];
   /** The infiles that have an `each` over it. */
   sheet_of: string[];
   /** With `--all`, in the order in which they ran. */
@@ -68,7 +68,7 @@ export interface WhyReport {
 export function whyJson(answer: Answer): WhyReport {
   const { project, path, makers, readers, ancestry } = answer;
   const nameOf = (each: string) => (each.startsWith(`${project}/`) ? each.slice(project.length + 1) : each);
-  const reportsOf = (some: Maker[]) => some.map((maker) => makerJson(maker, nameOf));
+  const reportsOf = (some: DescribedAttempt[]) => some.map((maker) => makerJson(maker, nameOf));
   return {
     file: nameOf(path),
     exists: answer.exists,
@@ -82,7 +82,7 @@ export function whyJson(answer: Answer): WhyReport {
   };
 }
 
-function makerJson(maker: Maker, nameOf: (path: string) => string): MakerReport {
+function makerJson(maker: DescribedAttempt, nameOf: (path: string) => string): AttemptOrigin {
   const {
     result: { key },
     attempt: { start, end, node },
@@ -122,14 +122,14 @@ function makerJson(maker: Maker, nameOf: (path: string) => string): MakerReport 
   };
 }
 
-export function stepsOf(reports: MakerReport[]): StepReport[] {
-  const kindOf = ({ infile, jobname, command, variables, container, modules, conda_env }: MakerReport) =>
+export function stepsOf(reports: AttemptOrigin[]): StepReport[] {
+  const kindOf = ({ infile, jobname, command, variables, container, modules, conda_env }: AttemptOrigin) =>
     JSON.stringify([infile, jobname, command, variables, container, modules, conda_env]);
   return [...groupBy(reports, kindOf).values()].flatMap((alike) => {
     const [first] = alike;
     if (!first) return [];
     const { infile, jobname, command, variables, container, modules, conda_env } = first;
-    const all = (of: (report: MakerReport) => string | string[]) => unique(alike.flatMap(of));
+    const all = (of: (report: AttemptOrigin) => string | string[]) => unique(alike.flatMap(of));
     const names = all(({ values = {} }) => Object.keys(values));
     const count = (state: Standing['state']) => alike.filter((report) => report.state === state).length;
     return {

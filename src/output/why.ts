@@ -3,7 +3,7 @@ import { shellAssignments } from '../common/values.js';
 import { describeDuration, plural, someOf } from '../common/words.js';
 import { localTime, shortCommit } from './provenance.js';
 import { clip, printable, shortPath, type Style } from './style.js';
-import { type MakerReport, type StepReport, stepsOf, type WhyReport } from './why-json.js';
+import { type AttemptOrigin, type StepReport, stepsOf, type WhyReport } from './why-json.js';
 
 /** More commands than this are told of by their lines. */
 const MOST_IN_FULL = 3;
@@ -61,7 +61,7 @@ function formatUnmade(
     .join('\n');
 }
 
-function formatMaker({ paint }: Style, maker: MakerReport, lead: string): string {
+function formatMaker({ paint }: Style, maker: AttemptOrigin, lead: string): string {
   const { user, host, node, start, seconds, command_line: typed, state, reason } = maker;
   const verdict = {
     holds: paint.green('yes'),
@@ -125,7 +125,7 @@ function formatVerdict(steps: StepReport[]): string {
 
 type Field = [name: string, text: string | false | null | undefined];
 
-function toolFields({ programs, container, modules = [], conda_env }: MakerReport | StepReport): Field[] {
+function toolFields({ programs, container, modules = [], conda_env }: AttemptOrigin | StepReport): Field[] {
   return [
     ['programs', list(programs, 12)],
     ['container', container],
@@ -142,13 +142,13 @@ function label(name: string): string {
   return name.padEnd(11);
 }
 
-function variablesOf({ variables = {} }: MakerReport | StepReport): string {
+function variablesOf({ variables = {} }: AttemptOrigin | StepReport): string {
   return Object.entries(variables)
     .map(([name, value]) => `${name}=${value}`)
     .join(', ');
 }
 
-function placeOf({ infile, line, jobname }: MakerReport | StepReport): string {
+function placeOf({ infile, line, jobname }: AttemptOrigin | StepReport): string {
   return `${clip(jobname, 40)} (${clip(infile, 100)}${line ? `:${line}` : ''})`;
 }
 

@@ -7,18 +7,20 @@ import type { Layer } from '../settings/layers.js';
 import type { CommandOptions } from '../settings/command-options.js';
 
 /** One assignment of an infile. `order` is its place among them all. */
-export interface Step {
+export interface OrderedAssignment {
   order: number;
   assignment: string;
 }
 
 /** By the name of a variable of the infile: the assignments that give it its value, with those that they read. */
-export type Definitions = Record<string, Step[]>;
+export type Definitions = Record<string, OrderedAssignment[]>;
 
 /** What a reading of an infile has made of its variables. */
 export interface VariablesRead {
   /** As they are at the end of the infile, for showing. */
   values: Record<string, string>;
+  /** The names of those that choose commands or their places, through `each` or another directive. */
+  inDirectives: string[];
   /** Of all that they take from the command line and from the user's shell. */
   digest: string;
 }

@@ -17,14 +17,14 @@ export class EarlierValues {
   constructor(private readonly facts: Pick<Facts, 'matching' | 'now'>) {}
 
   /** Whether the path holds a value that a variable had, and that none has now. */
-  areIn(path: string): boolean {
+  pathHoldsOldValue(path: string): boolean {
     const { now } = this.facts;
     const name = now.nameOf(path);
     return (this.patterns ??= this.findPatterns()).some((pattern) => pattern.test(name));
   }
 
   /** Whether a file of `result` is for its own values, so that `heir` will make another beside it. */
-  haveFile(path: string, result: Result, heir: Command): boolean {
+  isOutputForOldValue(path: string, result: Result, heir: Command): boolean {
     const { matching, now } = this.facts;
     if (result === matching.own(heir.id) || (!result.key.assignments && !heir.assignments)) return false;
     const settings = matching.settingsOf(heir);
@@ -32,7 +32,7 @@ export class EarlierValues {
       now.namedBy(command, settings).map(({ name }) => now.pathOf(name));
     const namedNow = pathsNamedBy(heir);
     if (namedNow.includes(path)) return false;
-    if (this.areIn(path)) return true;
+    if (this.pathHoldsOldValue(path)) return true;
     if (!differInVariables(result.key, matching.keyOf(heir.id))) return false;
     return pathsNamedBy(result.key).some(
       (named) => !namedNow.includes(named) && (isWithin(path, named) || path.startsWith(`${named}.`)),

@@ -109,7 +109,7 @@ function whyDifferent(
   const { now, history, matching, record } = subject;
   if (history.isInUse(path)) return 'in_use';
   const { hasNewInput, harmlessStates } = followWrites(path, recorded, attempt, subject);
-  if (hasNewInput) return 'input';
+  if (hasNewInput || wasOverwrittenByStranger(path, recorded, subject)) return 'input';
   if (now.exists(path)) {
     return harmlessStates.some((state) => now.matches(path, state))
       ? undefined
@@ -123,6 +123,25 @@ function whyDifferent(
   const wasMatched = record.globs.some(({ pattern }) => tolerantly(() => matcherOf(pattern)(entry.path)));
   // To run the reader of a named input that is gone would only lose its result too.
   return entry.foundBy || wasMatched ? unlessUnsure('lost_match', entry, subject) : 'gone_input';
+}
+
+/**
+ * What the command read was written over an earlier step's output by a command that has left the infile. Making that
+ * output again is then no remake of what it read.
+ */
+function wasOverwrittenByStranger(
+  path: string,
+  recorded: Fingerprint | undefined,
+  { history, matching }: Case,
+): boolean {
+  const writes = history.sureWritesOf(path);
+  const hasLeft = ({ result }: Write) => result.origin !== 'other_infile' && !matching.commandOf(result);
+  const gaveIt = writes.filter(({ entry }) => haveSameContent(entry.after, recorded));
+  return (
+    gaveIt.length > 0 &&
+    gaveIt.every(hasLeft) &&
+    writes.some((write) => write.entry.use === 'made' && !hasLeft(write))
+  );
 }
 
 /**

@@ -4,7 +4,15 @@ import { isWithin } from '../common/paths.js';
 import type { FilesNow } from '../files/files-now.js';
 import type { FileHistory, Write } from './file-history.js';
 import type { Memory, PastAttempt, Result } from './memory.js';
-import { type FileEntry, type FileRecord, FOLDER, isFoundByPrefix, onlyAdded } from './trace.js';
+import {
+  type FileEntry,
+  type FileRecord,
+  type Fingerprint,
+  FOLDER,
+  haveSameContent,
+  isFoundByPrefix,
+  onlyAdded,
+} from './trace.js';
 
 /** One attempt, with the whole paths of its files. */
 export interface Origin {
@@ -13,6 +21,8 @@ export interface Origin {
   record: FileRecord;
   inputs: string[];
   outputs: string[];
+  /** By path: how it found each file. */
+  states: Map<string, Fingerprint | undefined>;
 }
 
 export class Origins {
@@ -33,20 +43,17 @@ export class Origins {
       ? [...history.writes.keys()].filter((each) => isWithin(each, path))
       : [];
     const files = inside.filter((each) => !now.isFolder(each));
-    return this.originsOf(
-      (files.length > 0 ? files : [path]).flatMap((each) => this.writesBehind(each, Infinity)),
-    );
+    return this.originsOf((files.length > 0 ? files : [path]).flatMap((each) => this.writesBehind(each)));
   }
 
   /** With all that they were made from, the oldest first. `raw` are the inputs that no command made. */
   withAncestors(start: Origin[]): { origins: Origin[]; raw: string[] } {
     const [origins, raw] = [new Set(start), new Set<string>()];
-    for (const { inputs, attempt } of origins) {
-      for (const path of inputs) {
-        const makers = this.originsOf(this.writesBehind(path, attempt.start.time, attempt.end?.time));
-        const others = makers.filter((maker) => maker.attempt !== attempt);
-        if (others.length === 0) raw.add(path);
-        for (const maker of others) origins.add(maker);
+    for (const reader of origins) {
+      for (const path of reader.inputs) {
+        const makers = this.originsOf(this.writesBehind(path, reader));
+        if (makers.length === 0) raw.add(path);
+        for (const maker of makers) origins.add(maker);
       }
     }
     return { origins: byTime([...origins]), raw: [...raw] };
@@ -64,23 +71,27 @@ export class Origins {
     );
   }
 
-  /**
-   * The write that began the file as it was at that time, and those that then added to it or edited it. A result keeps
-   * only its latest files, so for a file that was made again later, as a deleted one is, the later write stands in.
-   */
-  private writesBehind(path: string, time: number, readerEnded = time): Write[] {
+  /** The write that began the file, and those that then added to it or edited it: as it is now, or as `reader` found it. */
+  private writesBehind(path: string, reader?: Origin): Write[] {
     const { history } = this.past;
     const sure = history.sureWritesOf(path);
-    const all = (
-      sure.length > 0 ? sure : history.writesOf(path).filter(({ doubt }) => doubt === 'guessed')
-    ).filter(({ entry }) => entry.after);
-    const earlier = all.filter(({ began, ended }) => began < time && ended <= readerEnded);
-    const writes = earlier.length > 0 ? earlier : all.filter(({ isRemake }) => isRemake).slice(0, 1);
+    const known = sure.length > 0 ? sure : history.writesOf(path).filter(({ doubt }) => doubt === 'guessed');
+    const all = known.filter(({ entry }) => entry.after);
+    const writes = reader ? this.writesSeenBy(reader, path, all) : all;
     const beginsAnew = ({ entry }: Write) =>
       !onlyAdded(entry) && entry.use !== 'edited' && (entry.use !== 'changed' || !entry.before);
     const since = writes.slice(Math.max(0, writes.findLastIndex(beginsAnew)));
     // Of several attempts of one command, the last has the word.
     return [...new Map(since.map((write) => [write.result, write])).values()];
+  }
+
+  /** A later write that left the same content stands in for the one that was read, as it does for `update`. */
+  private writesSeenBy({ attempt: { start }, result, states }: Origin, path: string, all: Write[]): Write[] {
+    const others = all.filter((write) => write.result !== result);
+    const last = others.findLastIndex(({ entry }) => haveSameContent(entry.after, states.get(path)));
+    return last >= 0
+      ? others.slice(0, last + 1)
+      : others.filter(({ began, isRemake }) => began < start.time || isRemake);
   }
 
   private originsOf(writes: Write[]): Origin[] {
@@ -106,6 +117,7 @@ export class Origins {
         record,
         inputs: unique([...paths(inputs), ...inSets]),
         outputs: paths(outputs),
+        states: new Map(record.files?.map(({ path, before }) => [now.pathOf(path), before])),
       };
     };
     return [entryOf(this.known, attempt, describe)];

@@ -48,7 +48,8 @@ export function findStrays({ reasons }: Pick<Reruns, 'reasons'>, stages: StageDr
     own
       .of({ results: [result], canDoWithout })
       .filter(
-        ({ name, leftBy }) => leftBy ?? (droppedByList.has(result) && !earlierValues.areIn(now.pathOf(name))),
+        ({ name, leftBy }) =>
+          leftBy ?? (droppedByList.has(result) && !earlierValues.pathHoldsOldValue(now.pathOf(name))),
       )
       .map(({ name, state, leftBy }) => ({ name, state, leftBy })),
   );

@@ -1,4 +1,5 @@
 // The leftovers that `clean` may remove. Users' data is at stake, so whatever is in doubt stays.
+import { nameAssignedBy } from '../common/assignments.js';
 import { tolerantly } from '../common/errors.js';
 import type { OldFile } from '../record/formats/old-outputs.js';
 import { matcherOf } from '../shell/patterns.js';
@@ -11,21 +12,28 @@ import { OwnFiles } from './own-files.js';
 import type { Reruns } from './reruns.js';
 import type { FileEntry } from './trace.js';
 
-/** The unchanged outputs of the commands that have left this infile. `isSpared` has a say on each of those. */
+/**
+ * The unchanged outputs of the commands that have left this infile. `changedSince` gives the variables that now have
+ * other values than when a result was made, and those of them that choose commands, as the name of a sheet does.
+ */
 export function findUnusedOutputs(
   reruns: Reruns,
   facts: Facts,
-  isSpared: (result: Result) => boolean,
+  changedSince: (result: Result) => { names: string[]; chooseCommands: boolean },
 ): OldFile[] {
   const { matching } = facts;
-  // The same words with other variables, or in another directory, are the infile's work on another data set.
   const workOf = (key: Key) => wordsAndValuesOf({ ...key, directory: '' });
   const present = new Set(matching.plan.commands.map(({ id }) => workOf(matching.keyOf(id))));
+  const mayBeOfOtherDataSet = (result: Result) => {
+    const { names, chooseCommands } = changedSince(result);
+    const namesOne = result.key.assignments?.some((each) => names.includes(nameAssignedBy(each)));
+    return chooseCommands || namesOne === true || present.has(workOf(result.key));
+  };
   const heirless = reruns.reasons.size > 0 ? [...resultsWithoutHeir(reruns, facts)] : strangersIn(matching);
+  // An `each` may read the user's shell, so a command has not left until an update has said so too.
+  const departed = heirless.filter(({ origin }) => origin !== 'plan');
   const unused = new Set(
-    heirless.filter(
-      (result) => !present.has(workOf(result.key)) && !traceOf(result)?.isAccepted && !isSpared(result),
-    ),
+    departed.filter((result) => !traceOf(result)?.isAccepted && !mayBeOfOtherDataSet(result)),
   );
   const canDoWithout = (other: Result, use: 'wrote' | 'read', entry: FileEntry) =>
     unused.has(other) ||

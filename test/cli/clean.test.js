@@ -70,6 +70,29 @@ describe.concurrent('clean', () => {
     ]);
   });
 
+  test("leaves the logs of a copy's original, and files of the user's beside logs", async ({ local }) => {
+    for (let count = 0; count < 3; count++) await local.submit(['true'], '--logdir', 'far');
+    const [first, second] = (await runsOf(local)).map((run) => `far/${run.split('/').at(-1)}`);
+    await bash(local, 'cp -a . ../copy; cd ../copy; slurmrunner clean --older_than 0d --yes');
+    local.write(`${second}/notes`);
+    expect(local.exists(first)).toBe(true);
+    expect((await succeed(local, 'clean', '--older_than', '0d', '--yes')).stdout).toContain(
+      `, and ${first}\n`,
+    );
+    expect([local.exists(first), local.exists(`${second}/notes`)]).toEqual([false, true]);
+  });
+
+  test.for([
+    ["from the user's shell", { ROWS: 'a b' }, ['ROWS=${ROWS:-a} DATA=mouse']],
+    ['of a data set that the infile no longer names', {}, ['ROWS=b DATA=mouse', 'ROWS=c DATA=rat']],
+  ])('leaves the rows %s', async ([, env, versions], { ws }) => {
+    for (const first of versions) {
+      ws.write('cmds.in', [first, '#TASK each=s in $ROWS', 'echo > "$DATA.$s"']);
+      await ws.exec('slurmrunner', ['update', 'cmds.in', '--local'], { env });
+    }
+    expect([await removedBy(ws, ...ALL), ws.exists('mouse.b')]).toEqual([[], true]);
+  });
+
   test('leaves a live run, and all leftovers while there is one', async ({ slurm }) => {
     await slurm.submit([gated('a')]);
     await slurm.submit(['true'], '--wait');

@@ -55,7 +55,7 @@ describe.concurrent('the script of show', () => {
     expect(ofWorker.split('\n')).toHaveLength(cases.length);
     await bash(ws, 'rm -r out; mkdir out');
     for (const index of cases.keys())
-      expect(await byHand(ws, ['--id', index + 1])).toMatchObject({ exitCode: 0, stderr: '' });
+      {expect(await byHand(ws, ['--id', index + 1])).toMatchObject({ exitCode: 0, stderr: '' });}
     expect(await filesIn(ws)).toBe(ofWorker);
   });
 

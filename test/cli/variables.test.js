@@ -15,14 +15,22 @@ describe.concurrent('a line that only assigns', () => {
       '  {3..4})',
       'LIST+=($N); N+=0; EMPTY=',
       'printf "%s\\n" "$REF" "$ODD" "$BASE" "$TILDE" "${LIST[@]}" $((M + N)) "[$EMPTY]" > first',
-      'N=again; NAME=ODD',
+      'N=again; NAME=ODD K=4 SUM=K+1',
       'echo "$N $M ${!NAME}" > second; env | grep -c ^N= >> second || :',
+      'echo $((SUM)) > third',
+      'eval "echo \\$$NAME" > fourth',
+      'test -v K && touch fifth',
     ];
     ws.write('script.sh', script);
-    await bash(ws, 'bash script.sh; cat first second > expected; rm first second');
+    await bash(
+      ws,
+      'bash script.sh; cat first second third fourth fifth > expected; rm first second third fourth fifth',
+    );
     const { exitCode, stderr } = await run(ws, script, '--strict');
     expect(exitCode, stderr).toBe(0);
-    expect(ws.read('first') + ws.read('second')).toBe(ws.read('expected'));
+    expect(['first', 'second', 'third', 'fourth', 'fifth'].map((name) => ws.read(name)).join('')).toBe(
+      ws.read('expected'),
+    );
     expect(ws.exists('run')).toBe(false);
     expect((await ws.status()).commands[1]).toMatchObject({ command: script[7], variables: { N: 'again' } });
   });
@@ -40,7 +48,7 @@ describe.concurrent('a line that only assigns', () => {
       '#TASK cwd=$OUT/$w out=$name.txt',
       'echo "$OWN" > "$name.txt"',
       '#HPC cwd=$OUT/stage',
-      'ROOT=$PWD',
+      'ROOT=${PWD%/*}/work',
       'echo "$SLURMRUNNER_RUN" > "$ROOT/run"; touch here',
     ];
     const { exitCode, stderr } = await run(ws, lines, '--strict');
@@ -90,6 +98,13 @@ describe.concurrent('a line that only assigns', () => {
     [['X=1', 'true'], 'no line below names $X', '#HPC env=X=1'],
     [['OMP_NUM_THREADS=2', 'echo $OMP_NUM_THREADS'], 'cannot reach later', '#HPC env=OMP_NUM_THREADS=2'],
     [['PYTHONPATH=lib', 'echo $PYTHONPATH'], 'error', '#HPC env=PYTHONPATH=lib'],
+    [['X=1', 'X=2; mkdir $X', 'echo $X'], 'cmds.in:3: warning', 'does not get the X of line 2'],
+    [
+      ['X=1', '#HPC setup=f() { echo $X; }', 'X=2', 'f; : $X'],
+      'cmds.in:4: warning',
+      'still have its old value',
+    ],
+    [['L=(a b)', 'X=${L[RANDOM%2]}', 'echo $X'], 'cmds.in:2: error'],
     [['X=$RANDOM', 'echo $X'], 'error', 'Each job would get another value'],
     [['X=1', 'X=$(cat f)', 'echo $X'], 'cmds.in:2: error', 'choose another name'],
     [['i=0', '((i++))', 'echo $i'], 'cmds.in:2: error', 'i=$((i + 1))'],

@@ -90,10 +90,20 @@ describe.concurrent('why', () => {
     expect(await Promise.all(['a.sorted', 'c.sorted', 'e.sorted'].map(standingOf))).toEqual([
       'holds,true,false',
       'holds,false,false',
-      'stale,the infile no longer has this command with these values,false,false',
+      'stale,it is not among the commands that the infile gives now,false,false',
     ]);
     ws.write('cmds.in', 'echo "');
     expect(await standingOf('a.sorted')).toMatch(/^unknown,cmds.in:1: this command is not complete/);
+  });
+
+  test('follows a rerun that left its output as it was', async ({ ws }) => {
+    ws.write('cmds.in', ['N=1', 'echo $((N * 0)) > mid', 'wait', 'cat mid > end']);
+    await update(ws);
+    expect((await update(ws, 'N=2')).stderr).toContain('did not have to run');
+    expect((await ws.json('why', 'end', '--all')).steps).toMatchObject([
+      { variables: { N: '2' }, stale: 0 },
+      { line: 4, stale: 0 },
+    ]);
   });
 
   test('names the readers of a file that no command made, and exits 1', async ({ ws }) => {
@@ -138,7 +148,7 @@ describe.concurrent('reports', () => {
     expect(ws.read(provenance[0].infile)).toBe(first);
     expect(commands[0]).toMatchObject({ inputs: expect.arrayContaining(['raw/a']), outputs: ['a.sorted'] });
     for (const text of [`${commit.slice(0, 7)}-dirty`, '# &lt;b&gt;later', 'TOP=1', '"a.sorted"'])
-      expect(ws.read('r.html')).toContain(text);
+      {expect(ws.read('r.html')).toContain(text);}
   });
 
   test('of several runs are one table, and runs finds them by their variables', async ({ ws }) => {

@@ -46,6 +46,7 @@ function randomDesign(chance) {
       word: 0,
       secondWord: 0,
       env: 0,
+      variable: 1,
     });
     files[`${name}.sh`] = 'cksum';
   }
@@ -68,7 +69,7 @@ function workOf(stage, design) {
   const each = (folder) => (isSwept(stage) ? `"${folder}/$s"` : `${folder}/{${samples},${samples[0]}}`);
   const inputs = parentsOf(stage, design).map((p) => (isSwept(p) ? each(p.name) : `${p.name}/al[l]`));
   const folder = stage.readsFolder ? ' grep -r . ref | sort;' : '';
-  return `{ echo ${stage.word} "$E"; cat ${inputs.join(' ') || each('raw')};${folder} } | bash ${stage.name}.sh`;
+  return `{ echo ${stage.word} "$E" "$V"; cat ${inputs.join(' ') || each('raw')};${folder} } | bash ${stage.name}.sh`;
 }
 
 /** A step is a jobname with one line of shell. Those of a stage end by writing its output. */
@@ -113,6 +114,7 @@ function infileLinesOf({ stage, jobname, deps, each, out, text, followsWait }) {
     `#HPC env=E=${stage.env}`,
     // A late list cannot be read without its producer.
     `#HPC failure_action=${stage.ignoresFailure && !out ? 'ignore' : 'abort_deps'}`,
+    text.includes('$V') && `V=${stage.variable}`,
     each && `#TASK each=${each}`,
     out && `#TASK out=${out}`,
     [note(jobname), ...(stage.troubleComesLast ? [text, trouble] : [trouble, text])].join('; '),
@@ -153,6 +155,8 @@ class Project {
       script: () => (files[`${stage.name}.sh`] = `cksum; echo ${version}`),
       text: () => (stage.word = version),
       env: () => (stage.env = version),
+      // These are also in the names of files, where they must not pass for the mark of another data set.
+      variable: () => (stage.variable = chance.pick([1, 2, 3, 'a', 'all', 'parts'])),
       writeInFolder: () => (files[chance.pick(FOLDER_FILES)] = version),
       removeFromFolder: () => delete files[chance.pick(FOLDER_FILES.slice(1))],
       secondWriter: () => (stage.secondWriter = chance.pick(SECOND_WRITERS)),
@@ -166,7 +170,13 @@ class Project {
       deleteAll: () => ws.exec('rm', ['-rf', stage.name]),
       touch: () => ws.exec('find', ['raw', 'ref', stage.name, '-exec', 'touch', '{}', '+']),
     };
-    const kind = chance.pick([...Object.keys({ ...edits, ...others }), 'undo', 'undo', 'deleteAll']);
+    const kind = chance.pick([
+      ...Object.keys({ ...edits, ...others }),
+      'undo',
+      'undo',
+      'deleteAll',
+      'variable',
+    ]);
     if (kind in edits) this.earlierDesigns.push(structuredClone(design));
     await (edits[kind] ?? others[kind])();
     this.story.push(`${kind} ${stage.name}`);
@@ -215,7 +225,8 @@ class Project {
 
   /** By plain bash, in a folder of its own. */
   async runFromNothing() {
-    const lineOf = ({ stage, each = 'once in 1', text }) => `E=${stage.env}; for ${each}; do ${text}; done`;
+    const lineOf = ({ stage, each = 'once in 1', text }) =>
+      `E=${stage.env} V=${stage.variable}; for ${each}; do ${text}; done`;
     const start = 'rm -rf ../fresh; mkdir ../fresh; cp -r raw ref *.sh ../fresh; cd ../fresh';
     await bash(this.ws, [start, ...this.steps.map(lineOf)].join('\n'));
   }

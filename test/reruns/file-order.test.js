@@ -14,6 +14,20 @@ import { note, writeFiles } from '../support/updates.js';
 const beside = (name) => `#HPC jobname=${name} deps=`;
 
 inEachMode('a command with forgotten deps', (test) => {
+  test('runs again when the step whose deleted file it read has left the infile', async ({ project }) => {
+    const [make, overwrite] = [
+      [beside('make'), 'echo 1 > mid'],
+      ['wait', beside('over'), 'echo 2 > mid', 'wait'],
+    ];
+    const use = [beside('use'), 'cat mid > end'];
+    await updateWith(project, { 'cmds.in': [...make, ...overwrite, ...use] });
+    project.remove('mid');
+    await updateWith(project, {
+      'cmds.in': [...make, '#HPC jobname=also deps=make', 'cat mid > copy', ...use],
+    });
+    expect(project.read('end')).toBe('1\n');
+  });
+
   test("is not one whose script has a glob for its own sample's files", async ({ project }) => {
     const { ran } = await updateWith(project, {
       'merge.sh': 'cat lanes/"$1".L*.bam > "$1.all"',

@@ -3,7 +3,7 @@ import { renameSync, rmSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { describeFileError, InputError, RecordError } from '../../common/errors.js';
 import { foldersAbove, isWithin } from '../../common/paths.js';
-import { isStillAsRecorded, removeEmptyFolders } from '../../files/aside.js';
+import { isStillAsRecorded, removeEmptyFolders, removeEmptyFoldersOfCopies } from '../../files/aside.js';
 import { FilesNow } from '../../files/files-now.js';
 import { makeFolder } from '../../record/files.js';
 import { takeInTurn } from '../../record/formats/journal.js';
@@ -22,6 +22,8 @@ import { filesBelow, Space } from './space.js';
 export interface Removal {
   kind: 'dry_run' | 'old_run' | 'set_aside' | 'leftover' | 'program';
   path: string;
+  /** For a run: its folder under `logdir`, which goes with it. */
+  logs?: string;
   bytes: number;
 }
 
@@ -60,7 +62,8 @@ export async function planCleaning(
     ...runs.map((run): Removal => ({
       kind: run.isDry ? 'dry_run' : 'old_run',
       path: run.dir,
-      bytes: space.freedBy(foldersOf(run)),
+      logs: run.logs,
+      bytes: space.freedBy([run.dir, run.logs ?? []].flat()),
     })),
     ...ofFiles('set_aside', leftovers?.copies),
     ...ofFiles(
@@ -105,9 +108,11 @@ export async function carryOut(cleaning: Cleaning, session: Session): Promise<Re
       if (kind === 'program' || copies.has(path) || (output && isStillAsRecorded(output, now))) remove(path);
       else spare(path);
     }
-    const stores = [sharedProgramsIn(outdir), ...(stillLeft?.stores ?? [])];
-    const above = [...foldersAbove(removals.map(({ path }) => path))];
-    removeEmptyFolders(above.filter((folder) => stores.some((store) => isWithin(folder, store))));
+    const paths = removals.map(({ path }) => path);
+    removeEmptyFoldersOfCopies(paths, outdir);
+    removeEmptyFolders(
+      [...foldersAbove(paths)].filter((folder) => isWithin(folder, sharedProgramsIn(outdir))),
+    );
     remove(trashIn(outdir));
   } finally {
     lock.close();
@@ -129,13 +134,8 @@ async function removeRun(survey: Survey, session: Session): Promise<boolean> {
     orSayWhy(survey.dir, () => renameSync(survey.dir, inTrash));
     return true;
   });
-  if (isRemoved) for (const folder of [inTrash, ...foldersOf(survey).slice(1)]) remove(folder);
+  if (isRemoved) for (const folder of [inTrash, survey.logs ?? []].flat()) remove(folder);
   return isRemoved;
-}
-
-function foldersOf({ dir, logdir }: Survey): string[] {
-  const logs = logdir && join(logdir, basename(dir));
-  return logs && logs !== dir ? [dir, logs] : [dir];
 }
 
 function remove(path: string): void {

@@ -6,11 +6,11 @@ import { Aside, isRemovableCopy } from '../../files/aside.js';
 import type { OldFile } from '../../record/formats/old-outputs.js';
 import { type Provenance, provenanceAt } from '../../record/formats/provenance.js';
 import { readRemovedRuns } from '../../record/formats/removed-runs.js';
-import { openRun } from '../../record/formats/run.js';
+import { type Manifest, openRun } from '../../record/formats/run.js';
 import { asideIn } from '../../record/outdir-paths.js';
 import { otherRunOf, type Result, timeOf } from '../../results/memory.js';
 import { filesInUse, findUnusedOutputs } from '../../results/unused-outputs.js';
-import { review } from '../change/review.js';
+import { previewUpdate } from '../change/preview-update.js';
 import type { Session } from '../session.js';
 import { currentRuns, type Survey } from './runs.js';
 import { filesBelow } from './space.js';
@@ -18,8 +18,6 @@ import { filesBelow } from './space.js';
 export interface LeftoverFiles {
   /** Whole paths. */
   copies: string[];
-  /** The folders that hold those copies. */
-  stores: string[];
   /** Each `name` is a whole path. */
   outputs: OldFile[];
 }
@@ -41,36 +39,35 @@ export async function findLeftovers(
     ...readRemovedRuns(outdir).flatMap((removed) => Object.entries(removed.runs)),
     ...runs.map(({ dir, provenance }): [string, Provenance[]] => [basename(dir), provenance]),
   ]);
-  const [outputs, inUse, stores] = [new Map<string, OldFile>(), new Set<string>(), [asideIn(outdir)]];
+  const [outputs, inUse] = [new Map<string, OldFile>(), new Set<string>()];
+  const copies = filesBelow(asideIn(outdir));
   for (const { dir } of currentRuns(runs)) {
     const run = openRun(dir);
-    const change = await review(run, session);
+    const change = await previewUpdate(run, session);
     const { now, history: files } = change.facts;
-    // What was made with other values on the command line is for another data set, or another try.
-    const givenNow = givenIn(history.get(basename(dir))?.at(-1));
-    const isSpared = (result: Result) => {
+    const changedSince = (result: Result) => {
       const madeIn = otherRunOf(result.attempts.at(-1)) ?? result.run ?? basename(dir);
-      return givenIn(provenanceAt(timeOf(result), history.get(madeIn) ?? [])) !== givenNow;
+      return changedVariables(provenanceAt(timeOf(result), history.get(madeIn) ?? []), run.manifest);
     };
-    for (const { name, state } of findUnusedOutputs(change, change.facts, isSpared)) {
+    for (const { name, state } of findUnusedOutputs(change, change.facts, changedSince)) {
       outputs.set(now.pathOf(name), { name: now.pathOf(name), state });
     }
     for (const path of filesInUse(change, change.facts)) inUse.add(path);
     for (const table of [run.manifest.infile, ...Object.keys(run.manifest.sweeps?.files ?? {})]) {
       inUse.add(resolve(now.cwd, table));
     }
-    stores.push(...new Aside(outdir, now.cwd).rootsFor([...files.writes.keys()]));
+    // A folder for copies on another file system may serve other outdirs too, so only ours are taken from it.
+    for (const copy of new Aside(outdir, now.cwd).copiesOf([...files.writes.keys()])) copies.push(copy);
   }
-  const roots = unique(stores);
   return {
-    copies: roots
-      .flatMap((root) => filesBelow(root))
-      .filter((path) => isRemovableCopy(path) && !inUse.has(path)),
-    stores: roots,
+    copies: unique(copies).filter((path) => isRemovableCopy(path) && !inUse.has(path)),
     outputs: [...outputs.values()].filter(({ name }) => !inUse.has(name)),
   };
 }
 
-function givenIn({ givenVariables = [], variables = {} }: Partial<Provenance> = {}): string {
-  return JSON.stringify(givenVariables.toSorted().map((name) => [name, variables[name]]));
+function changedVariables(then: Provenance | undefined, { variables: now }: Manifest) {
+  const [before = {}, after = {}] = [then?.variables, now?.values];
+  const names = Object.keys({ ...before, ...after }).filter((name) => before[name] !== after[name]);
+  const inDirectives = [...(then?.variablesInDirectives ?? []), ...(now?.inDirectives ?? [])];
+  return { names, chooseCommands: names.some((name) => inDirectives.includes(name)) };
 }

@@ -30,7 +30,8 @@ export interface Survey {
   /** The names of the other runs that have the logs of its results. */
   borrowsFrom: Set<string>;
   provenance: Provenance[];
-  logdir?: string;
+  /** Its folder under `logdir`. */
+  logs?: string;
   /** Differs if the run has been given more to do since. */
   stamp: string;
 }
@@ -70,7 +71,7 @@ export function stampOf({ run: { manifest, paths }, ledger, statuses }: Snapshot
 }
 
 async function surveyOf(snapshot: Snapshot): Promise<Survey> {
-  const { run, statuses, settings } = snapshot;
+  const { run, statuses } = snapshot;
   const provenance = readProvenance(run.paths);
   const attempts = statuses.flatMap((status) => status.attempts);
   const lastTimes = [Date.parse(run.manifest.created), provenance.at(-1)?.time ?? 0];
@@ -86,9 +87,16 @@ async function surveyOf(snapshot: Snapshot): Promise<Survey> {
     ),
     borrowsFrom: new Set(attempts.flatMap((attempt) => otherRunOf(attempt) ?? [])),
     provenance,
-    logdir: settings.logdir,
+    logs: ownLogsOf(snapshot),
     stamp: stampOf(snapshot),
   };
+}
+
+/** The record of a run that was copied still names the original's folder, which is not the copy's to remove. */
+function ownLogsOf({ run: { paths, manifest }, settings: { logdir, outdir } }: Snapshot): string | undefined {
+  const logs = logdir && join(logdir, basename(paths.dir));
+  const isInPlace = resolve(manifest.cwd, outdir) === paths.outdir;
+  return logs && logs !== paths.dir && isInPlace && exists(logs) ? logs : undefined;
 }
 
 /** `update` also goes on with the run of an infile that has only been renamed. */
@@ -121,7 +129,10 @@ export function candidatesAmong(
   const current = currentRuns(runs);
   const needed = [...current, ...runs.filter((run) => run.isLive)];
   const whyStay = (run: Survey) => {
-    const foreign = listFolder(run.dir).filter((name) => !isOwnNameInRun(name));
+    const foreign = [
+      ...listFolder(run.dir).filter((name) => !isOwnNameInRun(name)),
+      ...(run.logs ? listFolder(run.logs).filter((name) => !/^\d{4}$/.test(name)) : []),
+    ];
     const borrower = needed.find(({ borrowsFrom }) => borrowsFrom.has(basename(run.dir)));
     if (run.isLive) return 'it is live';
     if (current.includes(run)) return `update goes on with it for ${basename(run.infile ?? '')}`;

@@ -14,7 +14,7 @@ export function filesBelow(path: string): string[] {
 export class Space {
   private readonly linksSeen = new Map<string, number>();
 
-  /** In bytes, if these go after all that it was asked about before. */
+  /** In bytes, given that the paths of all earlier calls are removed too. */
   freedBy(paths: string[]): number {
     let bytes = 0;
     for (const path of paths.flatMap(filesBelow)) {
@@ -24,7 +24,7 @@ export class Space {
     return bytes;
   }
 
-  /** Whether the file has no link but this one, once all that it was asked about has gone. */
+  /** Whether the file has no link but this one, once the paths given to `freedBy` have been removed. */
   isLastLink(path: string): boolean {
     const stats = tolerantly(() => statOfName(path));
     return stats !== undefined && (this.linksSeen.get(`${stats.dev} ${stats.ino}`) ?? 0) + 1 >= stats.nlink;

@@ -11,7 +11,6 @@ import type { Session } from '../session.js';
 /** On a busy file server, git may take minutes to look at every file of a large project. */
 const GIT_PATIENCE_MS = 5000;
 
-/** As in `--env API_TOKEN=abc`. Reports show the command line, and are passed around. */
 const SECRET = /^((?:--env=)?\w*(?:TOKEN|SECRET|PASSW|KEY|CREDENTIAL)\w*=).+/is;
 
 export async function provenanceOf(
@@ -22,11 +21,19 @@ export async function provenanceOf(
     time: Date.now(),
     user: tolerantly(() => userInfo().username) ?? String(process.getuid?.()),
     host: hostname(),
-    commandLine: commandLine?.map((word) => word.replace(SECRET, '$1...')),
+    commandLine: commandLine && withoutSecrets(commandLine),
     git: await gitStateOf(cwd),
     variables: variables?.values,
+    variablesInDirectives: variables?.inDirectives,
     givenVariables: settings.given.variables && Object.keys(settings.given.variables),
   };
+}
+
+/** Reports show the command line, and are passed around. They show nothing else of `--env API_TOKEN=abc`. */
+function withoutSecrets(words: string[]): string[] {
+  return words.map((word, at) =>
+    word.startsWith('--env=') || words[at - 1] === '--env' ? word.replace(SECRET, '$1...') : word,
+  );
 }
 
 /** Files that git does not track do not count, since a project's outputs are such files. */

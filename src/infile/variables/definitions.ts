@@ -8,7 +8,7 @@ import {
 import { unique } from '../../common/collections.js';
 import { InputError } from '../../common/errors.js';
 import type { Values } from '../../common/values.js';
-import type { Definitions, Step } from '../../plan/types.js';
+import type { Definitions, OrderedAssignment } from '../../plan/types.js';
 import type { Given } from '../../settings/table.js';
 import { valuesAfter } from '../../shell/assignments.js';
 import { variablesWithoutDefault } from '../../shell/tree.js';
@@ -17,7 +17,7 @@ import type { LookUp } from '../sweep/template.js';
 import { namesReadBy, readsIndirectly } from './names.js';
 
 /** In the order of the infile, and each once. */
-export function mergedSteps(definitions: Step[][]): Step[] {
+export function merged(definitions: OrderedAssignment[][]): OrderedAssignment[] {
   if (definitions.length === 1) return definitions.flat();
   const byOrder = new Map(definitions.flat().map((step) => [step.order, step]));
   return [...byOrder.values()].sort((a, b) => a.order - b.order);
@@ -27,7 +27,7 @@ export function mergedSteps(definitions: Step[][]): Step[] {
 export function assignmentsFor(text: string, definitions: Definitions = {}, values: Values = {}): string[] {
   const names = readsIndirectly(text) ? Object.keys(definitions) : unique(namesReadBy(text));
   const own = names.filter((name) => Object.hasOwn(definitions, name) && !Object.hasOwn(values, name));
-  const steps = mergedSteps(own.map((name) => definitions[name] ?? []));
+  const steps = merged(own.map((name) => definitions[name] ?? []));
   return inFixedOrder(steps.map(({ assignment }) => assignment));
 }
 

@@ -1,17 +1,17 @@
 // Gives the infile's variables to the commands and the `#HPC` lines that name them.
-import { withAssignments } from '../../common/assignments.js';
-import { InputError, type Place, tolerantly } from '../../common/errors.js';
+import { isLiteral, withAssignments } from '../../common/assignments.js';
+import { InputError, type Place, type Problem, tolerantly } from '../../common/errors.js';
 import { shellQuote } from '../../common/shell.js';
-import type { CommandDraft, Definitions } from '../../plan/types.js';
+import type { CommandDraft, Definitions, OrderedAssignment } from '../../plan/types.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
 import type { Layer } from '../../settings/layers.js';
 import type { Given, Key } from '../../settings/table.js';
 import { parseShell, variablesIn } from '../../shell/tree.js';
 import { directivesOf } from '../sweep/commands.js';
 import { optionsFiller } from '../sweep/options.js';
-import { fillIn } from '../sweep/template.js';
+import { fillIn, type LookUp } from '../sweep/template.js';
 import { hiddenVariableWarning } from '../sweep/warnings.js';
-import { assignmentsFor, withDefinitions } from './definitions.js';
+import { assignmentsFor, merged, withDefinitions } from './definitions.js';
 import type { Scope } from './scope.js';
 
 const HOLD_SHELL: Key[] = ['setup', 'teardown', 'healthcheck', 'on_end', 'custom_command'];
@@ -24,8 +24,9 @@ export function fillInSetting(
   given: Given,
   diagnostics: Diagnostics,
 ): string | undefined {
-  const definitions = key === 'each' ? undefined : scope.definitionsFor(value);
+  const definitions = key === 'each' ? undefined : scope.use(value);
   if (!definitions) return value;
+  if (key === 'setup') scope.surprises.noteSetup(value, Object.keys(definitions));
   if (HOLD_SHELL.includes(key)) return withAssignments(value, assignmentsFor(value, definitions)).text;
   if (!TAKEN_LITERALLY.includes(key)) {
     return reporting(place, diagnostics, () => fillIn(value, scope.lookUp(definitions, given)));
@@ -39,27 +40,25 @@ export function fillInSetting(
   return value;
 }
 
-/** Changes the command in place. One that has an `each` only gets its definitions, since a value may hide a variable. */
-export function fillInCommand(
-  command: CommandDraft,
-  { given, origins }: Layer,
-  { scope, source, diagnostics }: { scope: Scope; source: string; diagnostics: Diagnostics },
-): void {
-  if (scope.isEmpty) return;
-  const { line, text } = command;
-  const place = { source, line, text };
-  const directives = directivesOf(command, given);
-  const named = scope.definitionsFor(`${text}\n${directives}`);
-  if (scope.definitionsFor(/\bcwd\s*=.*/.exec(origins.cwd?.text ?? '')?.[0] ?? '')) {
-    command.options = { ...command.options, makesCwd: true };
-  }
-  if (!named) return;
-  const definitions = (command.options?.cwd ?? given.cwd) ? withFixedDirectory(named, scope.cwd) : named;
-  const lookUp = scope.lookUp(definitions, given);
-  const script = /sh\s+-\w*c/.test(text) ? parseShell(text) : undefined;
-  const hidden = script && hiddenVariableWarning(script, text, Object.keys(definitions));
-  if (hidden) diagnostics.warnings.push({ place, message: hidden.message, mend: hidden.mend });
+interface Reading {
+  scope: Scope;
+  source: string;
+  diagnostics: Diagnostics;
+}
 
+/** Changes the command in place. One that has an `each` only gets its definitions, since a value may hide a variable. */
+export function fillInCommand(command: CommandDraft, layer: Layer, reading: Reading): void {
+  const [{ scope, source, diagnostics }, { given }] = [reading, layer];
+  if (scope.isEmpty) return;
+  const place = { source, line: command.line, text: command.text };
+  const directives = directivesOf(command, given);
+  const named = scope.use(`${command.text}\n${directives}`);
+  diagnostics.warnings.push(...warningsFor(place, named, scope).map((warning) => ({ place, ...warning })));
+  if (cwdNamesVariable(layer, scope)) command.options = { ...command.options, makesCwd: true };
+  if (!named) return;
+
+  const definitions = (command.options?.cwd ?? given.cwd) ? withStartDirectory(named, scope.cwd) : named;
+  const lookUp = scope.lookUp(definitions, given);
   if (given.each?.length || command.options?.each) {
     command.definitions = definitions;
     // The scope notes each value that is looked up, so that a change in one is noticed.
@@ -67,34 +66,42 @@ export function fillInCommand(
     return;
   }
   reporting(place, diagnostics, () => {
-    const namesVariable = (value: string) =>
-      variablesIn(value).some((name) => Object.hasOwn(definitions, name));
-    if (namesVariable(directives)) {
-      const unread = command.unread?.filter(({ value }) => !namesVariable(value));
-      const written = { ...command, definitions };
-      command.unread = unread;
-      command.options = optionsFiller(written, namesVariable)(lookUp);
-    }
-    Object.assign(command, withDefinitions(text, definitions, { given }));
+    fillInOptions(command, definitions, lookUp);
+    Object.assign(command, withDefinitions(command.text, definitions, { given }));
   });
 }
 
+/** Without `each`, a `#TASK` value keeps its `$` unless it names a variable of the infile. */
+function fillInOptions(command: CommandDraft, definitions: Definitions, lookUp: LookUp): void {
+  const namesVariable = (value: string) =>
+    variablesIn(value).some((name) => Object.hasOwn(definitions, name));
+  command.options = optionsFiller(command, namesVariable)(lookUp);
+  command.unread &&= command.unread.filter(({ value }) => !namesVariable(value));
+}
+
+/** The stage's `cwd` has been filled in by now, so only its `#HPC` line can tell. */
+function cwdNamesVariable({ origins }: Layer, scope: Scope): boolean {
+  const [written = ''] = /\bcwd\s*=\s*(?:"[^"]*"|\S*)/.exec(origins.cwd?.text ?? '') ?? [];
+  return variablesIn(written).some(scope.has);
+}
+
+function warningsFor(place: Required<Place>, named: Definitions | undefined, scope: Scope): Problem[] {
+  const script = named && /sh\s+-\w*c/.test(place.text) ? parseShell(place.text) : undefined;
+  const { message, mend } =
+    (script && hiddenVariableWarning(script, place.text, Object.keys(named ?? {}))) ?? {};
+  return [...(message ? [{ message, mend }] : []), ...scope.surprises.warningsFor(place, scope.has)];
+}
+
 /** In a script, `ROOT=$PWD` is the directory in which that started, wherever a later command goes. */
-function withFixedDirectory(definitions: Definitions, cwd: string): Definitions {
-  const fixed = (assignment: string) =>
-    assignment.replace(/\\.|'[^']*'|"(?:\\.|[^"\\])*"|\$PWD\b|\$\{PWD\}/gs, (piece) => {
-      const directory = shellQuote(cwd);
-      if (piece.startsWith('$')) return directory;
-      return piece.startsWith('"')
-        ? piece.replace(/(?<!\\)\$(PWD\b|\{PWD\})/g, () => `"${directory}"`)
-        : piece;
-    });
-  return Object.fromEntries(
-    Object.entries(definitions).map(([name, steps]) => [
-      name,
-      steps.map((step) => ({ ...step, assignment: fixed(step.assignment) })),
-    ]),
-  );
+function withStartDirectory(definitions: Definitions, cwd: string): Definitions {
+  const start = { order: 0, assignment: `SLURMRUNNER_START=${shellQuote(cwd)}` };
+  const fixed = (each: OrderedAssignment) => {
+    const assignment = each.assignment.replace(/(?<!\\)(\$\{?)PWD\b/g, '$1SLURMRUNNER_START');
+    return assignment === each.assignment || isLiteral(each.assignment)
+      ? [each]
+      : [start, { ...each, assignment }];
+  };
+  return Object.fromEntries(Object.entries(definitions).map(([name, all]) => [name, merged(all.map(fixed))]));
 }
 
 function reporting<T>(place: Place, { errors }: Diagnostics, work: () => T): T | undefined {

@@ -22,17 +22,21 @@ export function belongsInEnvironment(name: string): boolean {
 }
 
 /** Where bash reads a name that has no `$`, as in `$((N + 1))`, `${list[i]}` and `export N`. */
-const READS_BARE_NAMES = /\(\(|\[\[|\$\[|\$\{\w+[[:]|\+=|\b(?:let|export|declare|typeset)\s/;
+const READS_BARE_NAMES =
+  /\(\(|\[\[|\$\[|\$\{\w+[[:]|\+=|\b(?:let|export|declare|typeset)\s|(?:\btest|\[)[ !]+-v /;
 
-/** May give too many, which only makes a command depend on one more variable. */
+/**
+ * Parses nothing, and errs towards too many, which only makes a command depend on one more variable. For a warning,
+ * which must not be wrong, `needsOf` parses the command.
+ */
 export function namesReadBy(text: string): string[] {
   if (READS_BARE_NAMES.test(text)) return text.match(/\b[A-Za-z_]\w*/g) ?? [];
   return text.includes('$') ? variablesIn(text) : [];
 }
 
-/** With `${!name}`, a text may read any variable. */
+/** With `${!name}`, or `\$$name` under `eval`, a text may read any variable. */
 export function readsIndirectly(text: string): boolean {
-  return /\$\{!\w+(?![\w[])/.test(text);
+  return /\$\{!\w+(?![\w[])|\\\$\{?\$/.test(text);
 }
 
 /** The names to which this shell gives a value of its own, or whose value it changes. `export A=$A` does neither. */

@@ -6,34 +6,37 @@ import { InputError, type Place, tolerantly } from '../../common/errors.js';
 import { shellQuote } from '../../common/shell.js';
 import type { Value } from '../../common/values.js';
 import { digest } from '../../common/words.js';
-import type { Definitions, Step, VariablesRead } from '../../plan/types.js';
+import type { Definitions, OrderedAssignment, VariablesRead } from '../../plan/types.js';
 import type { Given } from '../../settings/table.js';
 import { valuesAfter } from '../../shell/assignments.js';
 import { MOST_CHARACTERS, parseShell } from '../../shell/tree.js';
 import { mayEndInChange, trailingChanges } from '../shell/changes.js';
 import { type LookUp, lookUpIn } from '../sweep/template.js';
-import { lookUpWith, mergedSteps } from './definitions.js';
+import { lookUpWith, merged } from './definitions.js';
 import { namesReadBy, namesSetBy, readsIndirectly } from './names.js';
+import { Surprises } from './surprises.js';
 import { VariableLines } from './variable-lines.js';
 
 const MOST_SHOWN = 100;
 
 interface Variable {
-  steps: Step[];
+  steps: OrderedAssignment[];
   /** If it is made of plain text alone. */
   literal?: string;
 }
 
 export class Scope {
   readonly lines: VariableLines;
+  readonly surprises = new Surprises();
   /** The names that a command or a directive has read. */
   readonly used = new Set<string>();
   /** By name: the first assignment that a value from the command line has replaced. */
   readonly replaced = new Map<string, { line: number; assignment: string }>();
   private readonly variables = new Map<string, Variable>();
-  /** All that the plan takes from the variables, and that the infile's text alone does not settle. */
+  /** Each name and value that was filled into a directive. These may come from the shell, so `update` compares them. */
   private readonly outcomes = new Set<string>();
-  private steps = 0;
+  private readonly inDirectives = new Set<string>();
+  private lastOrder = 0;
 
   /** `given` is what flags and config files say, and `cwd` the directory of submission. */
   constructor(
@@ -49,9 +52,7 @@ export class Scope {
     return this.variables.size === 0;
   }
 
-  get names(): string[] {
-    return [...this.variables.keys()];
-  }
+  readonly has = (name: string): boolean => this.variables.has(name);
 
   /** Says whether the line sets variables, and so is no command. */
   read(place: Required<Place>): boolean {
@@ -65,7 +66,7 @@ export class Scope {
   }
 
   /** After a command such as `N=$(wc -l < list)`, a later line that reads `$N` does not mean the old value. */
-  forgetWhatIsSetBy({ line, text }: Required<Place>): void {
+  refuseLostChange({ line, text }: Required<Place>): void {
     const script = !this.isEmpty && mayEndInChange(text) ? parseShell(text) : undefined;
     const changes = script ? trailingChanges(script).filter(({ kind }) => kind !== 'function') : [];
     for (const name of changes.flatMap(({ node }) => namesSetBy(text.slice(node.pos, node.end)))) {
@@ -78,14 +79,17 @@ export class Scope {
     }
   }
 
-  /** Of the variables that the text names. Undefined if there are none. */
-  definitionsFor(text: string): Definitions | undefined {
+  /** Gives the definitions of the variables that the text names, if any, and notes those as used. */
+  use(text: string): Definitions | undefined {
     if (this.isEmpty) return undefined;
     let definitions: Definitions | undefined;
-    for (const name of readsIndirectly(text) ? this.names : namesReadBy(text)) {
+    for (const name of readsIndirectly(text) ? this.variables.keys() : namesReadBy(text)) {
       const variable = this.variables.get(name);
       if (!variable) continue;
-      (definitions ??= {})[name] = variable.steps;
+      // In a sum, bash takes a value such as `N+1` for another sum.
+      const inner = text.includes('((') && variable.literal?.match(/\b[A-Za-z_]\w*/g);
+      const others = (inner || []).map((other) => this.variables.get(other)?.steps ?? []);
+      (definitions ??= {})[name] = merged([variable.steps, ...others]);
       this.used.add(name);
     }
     return definitions;
@@ -96,25 +100,31 @@ export class Scope {
     const lookUp = lookUpWith(lookUpIn({}, given), definitions);
     return (name, mayBeUnset) => {
       const value = lookUp(name, mayBeUnset);
+      if (Object.hasOwn(definitions, name)) this.inDirectives.add(name);
       this.outcomes.add(JSON.stringify([name, value]));
       return value;
     };
   }
 
   summary(): VariablesRead | undefined {
-    if (this.steps === 0) return undefined;
+    if (this.lastOrder === 0) return undefined;
     const shown = [...this.variables].slice(0, MOST_SHOWN).map(([name, { steps }]): [string, string] => {
       return [name, valuesShownBy(steps.map(({ assignment }) => assignment))[name] ?? ''];
     });
     const settled = [this.given.variables, [...this.lines.refusals.keys()], [...this.outcomes]];
-    return { values: Object.fromEntries(shown), digest: digest(JSON.stringify(settled)) };
+    return {
+      values: Object.fromEntries(shown),
+      inDirectives: [...this.inDirectives],
+      digest: digest(JSON.stringify(settled)),
+    };
   }
 
   /** A value of plain text is written in one way, so that only another value makes another command. */
   private set(assignment: Assignment, place: Place): void {
     const { name, append, index, value } = assignment;
     const written = onOneLine(assignment);
-    const inputs = this.definitionsFor(`${written.slice(name.length)} ${append || index ? `$${name}` : ''}`);
+    this.surprises.noteAssignment(name);
+    const inputs = this.use(`${written.slice(name.length)} ${append || index ? `$${name}` : ''}`);
     const isPlain =
       value.type === 'Word' && !value.text.includes('~') && (value.parts ?? []).every(isPlainPart);
     const literalOf = (other: string) => this.variables.get(other)?.literal;
@@ -123,7 +133,7 @@ export class Scope {
       this.setLiteral(name, literal);
       return;
     }
-    const steps = [...mergedSteps(Object.values(inputs ?? {})), { order: ++this.steps, assignment: written }];
+    const steps = [...merged(Object.values(inputs ?? {})), { order: ++this.lastOrder, assignment: written }];
     if (steps.reduce((length, step) => length + step.assignment.length, 0) > MOST_CHARACTERS / 2) {
       throw new InputError({
         place,
@@ -135,13 +145,13 @@ export class Scope {
   }
 
   private setLiteral(name: string, literal: string): void {
-    const steps = [{ order: ++this.steps, assignment: `${name}=${shellQuote(literal)}` }];
+    const steps = [{ order: ++this.lastOrder, assignment: `${name}=${shellQuote(literal)}` }];
     this.variables.set(name, { steps, literal });
   }
 
   private valueOf({ name, text }: Assignment): Value | undefined {
     const names = unique(namesReadBy(text));
-    const earlier = mergedSteps(names.map((each) => this.variables.get(each)?.steps ?? []));
+    const earlier = merged(names.map((each) => this.variables.get(each)?.steps ?? []));
     const assignments = [...earlier.map(({ assignment }) => assignment), text];
     return tolerantly(() => valuesAfter(assignments, lookUpIn({}, this.given)).get(name));
   }

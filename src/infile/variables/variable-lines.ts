@@ -11,7 +11,7 @@ import { readAssignments } from '../assignments.js';
 import { belongsInEnvironment, namesReadBy, namesSetBy, readsIndirectly } from './names.js';
 
 const STARTS_WITH_ASSIGNMENT = /^\s*[A-Za-z_]\w*(?:\+?=|\[)/;
-/** As in `A=1 tool`, which a million lines may be. */
+/** Spares parsing `A=1 tool`, since an infile may have a million such lines. */
 const GOES_ON_TO_A_PROGRAM = /^\s*(?:\w+=[^\s'"\\(){};]*[ \t;]+)+[\w./-]+(?:\s|$)/;
 /** Each command's shell would give another value for these. */
 const OF_ONE_SHELL = /^(\W|\d+|_|S?RANDOM|BASH\w*|SECONDS|EPOCH\w+|PPID|LINENO|PIPESTATUS|OLDPWD)$/;
@@ -120,8 +120,7 @@ function isTheSameInEveryCommand(assignment: Assignment): boolean {
     node.type === 'CommandExpansion' ||
     node.type === 'ProcessSubstitution' ||
     (node.type === 'Glob' && assignment.value.type !== 'Word') ||
-    OF_ONE_SHELL.test(
-      (node.type === 'ArithmeticWord' ? /[A-Z_]\w*/.exec(node.value)?.[0] : variableOf(node)) ?? '',
-    );
-  return !belongsInEnvironment(assignment.name) && !someNode(assignment, differs);
+    OF_ONE_SHELL.test(variableOf(node) ?? '');
+  const readsSuch = namesReadBy(assignment.text).some((name) => OF_ONE_SHELL.test(name));
+  return !belongsInEnvironment(assignment.name) && !readsSuch && !someNode(assignment, differs);
 }

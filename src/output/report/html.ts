@@ -134,7 +134,7 @@ function tableOf(snapshot: Snapshot, filesOf: FilesOf): object {
     'Id',
     'Stage',
     'State',
-    ...columns.variables,
+    ...columns.valueNames,
     ...columns.metrics,
     'Exit',
     'Node',

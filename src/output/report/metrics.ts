@@ -27,28 +27,28 @@ export function metricsOf(snapshot: Snapshot, status: CommandStatus): Metrics | 
 }
 
 export interface OwnColumns {
-  variables: string[];
+  valueNames: string[];
   metrics: string[];
 }
 
 export function ownColumns(snapshot: Snapshot, statuses: CommandStatus[]): OwnColumns {
-  const [variables, metrics] = [new Set<string>(), new Set<string>()];
+  const [valueNames, metrics] = [new Set<string>(), new Set<string>()];
   for (const status of statuses) {
-    for (const name in status.command.values) variables.add(name);
+    for (const name in status.command.values) valueNames.add(name);
     for (const name of metricNamesOf(snapshot, status)) metrics.add(name);
   }
-  return { variables: [...variables], metrics: [...metrics] };
+  return { valueNames: [...valueNames], metrics: [...metrics] };
 }
 
 /** Null is an empty cell. */
 export function ownCells(
   snapshot: Snapshot,
   status: CommandStatus,
-  { variables, metrics }: OwnColumns,
+  { valueNames, metrics }: OwnColumns,
 ): (string | number | null)[] {
   const measured = new Map(metrics.length > 0 ? Object.entries(metricsOf(snapshot, status) ?? {}) : []);
   return [
-    ...variables.map((name) => itemsOf(valueIn(status.command.values, name)).join() || null),
+    ...valueNames.map((name) => itemsOf(valueIn(status.command.values, name)).join() || null),
     ...metrics.map((name) => measured.get(name) ?? null),
   ];
 }
@@ -92,7 +92,7 @@ export function formatRanking(style: Style, snapshot: Snapshot, statuses: Comman
   const columns = ownColumns(snapshot, statuses);
   const lastCells = ({ state, command }: CommandStatus) => [
     state,
-    ...(columns.variables.length > 0 ? [] : [clip(asWritten(command), 60)]),
+    ...(columns.valueNames.length > 0 ? [] : [clip(asWritten(command), 60)]),
   ];
   const rows = statuses.map((status) => [
     status.command.id,
@@ -103,10 +103,10 @@ export function formatRanking(style: Style, snapshot: Snapshot, statuses: Comman
   ]);
   const heading = [
     'Id',
-    ...columns.variables,
+    ...columns.valueNames,
     ...columns.metrics.map(printable),
     'State',
-    ...(columns.variables.length > 0 ? [] : ['Command']),
+    ...(columns.valueNames.length > 0 ? [] : ['Command']),
   ];
   return table(style, [heading, ...rows]);
 }

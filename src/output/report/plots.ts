@@ -25,12 +25,12 @@ export function drawPlots(snapshot: Snapshot): { metric: string; plots: string }
     const metrics = status.state === 'succeeded' && metricsOf(snapshot, status);
     return metrics ? { status, metrics } : [];
   });
-  const { variables, metrics } = ownColumns(
+  const { valueNames, metrics } = ownColumns(
     snapshot,
     measured.map(({ status }) => status),
   );
   return metrics.flatMap((metric) => {
-    const plots = variables.slice(0, Math.ceil(MOST_PLOTS / metrics.length)).map((variable) => {
+    const plots = valueNames.slice(0, Math.ceil(MOST_PLOTS / metrics.length)).map((variable) => {
       const points = measured.flatMap(({ status: { command }, metrics: { [metric]: y } }): Point | [] => {
         const x = valueIn(command.values, variable);
         return typeof x === 'string' && typeof y === 'number'

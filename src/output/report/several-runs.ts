@@ -26,7 +26,7 @@ export function variablesOf({ run }: Snapshot): Record<string, string> {
 export function columnsOfRows(rows: Row[]): OwnColumns {
   const each = rows.map(({ snapshot, status }) => ownColumns(snapshot, [status]));
   return {
-    variables: unique(each.flatMap(({ variables }) => variables)),
+    valueNames: unique(each.flatMap(({ valueNames }) => valueNames)),
     metrics: unique(each.flatMap(({ metrics }) => metrics)),
   };
 }
@@ -53,7 +53,7 @@ export function formatSeveralRuns(style: Style, rows: Row[]): string {
     'Id',
     'Stage',
     ...variables,
-    ...columns.variables,
+    ...columns.valueNames,
     ...columns.metrics.map(printable),
     'State',
     'Seconds',

@@ -49,7 +49,7 @@ export function toTsv(all: Row[], isOfSeveral = false): string {
   const heading = ['id', 'line', 'stage', 'command', 'state', 'reason', 'attempts', ...OF_ATTEMPT];
   if (isOfSeveral) heading.unshift('run');
   // A variable may be called `id` or `state` too.
-  for (const name of [...variables, ...columns.variables]) {
+  for (const name of [...variables, ...columns.valueNames]) {
     heading.push(heading.includes(name) ? `$${name}` : name);
   }
   for (const name of columns.metrics) heading.push(heading.includes(name) ? `metric:${name}` : name);

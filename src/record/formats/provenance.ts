@@ -19,6 +19,7 @@ export interface Provenance {
   /** All the infile's variables, and the names of those that the command line or a config file gave. */
   variables?: Record<string, string>;
   givenVariables?: string[];
+  variablesInDirectives?: string[];
   isDryRun?: true;
 }
 

@@ -13,7 +13,7 @@ import { type Change, planChange } from './plan-change.js';
 import { readEdit } from './read-again.js';
 
 /** A run whose infile is gone is held against its own plan. Throws if `update` would. */
-export function review(opened: Run, session: Session): Promise<Change> {
+export function previewUpdate(opened: Run, session: Session): Promise<Change> {
   return session.quietly(session.signal, async (quiet) => {
     const cwd = workingDirectoryOf(opened, process.cwd());
     const run = cwd === opened.manifest.cwd ? opened : movedTo(cwd, opened);
