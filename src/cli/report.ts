@@ -2,6 +2,7 @@ import { Command } from 'commander';
 import { byId } from '../common/collections.js';
 import { InputError } from '../common/errors.js';
 import { observe, type Snapshot } from '../control/observe/snapshot.js';
+import { isUnusedDryRun } from '../control/observe/submitted-runs.js';
 import { type Wanted, where, whereInAnyRun } from '../control/observe/where.js';
 import { formatRanking, ranked } from '../output/report/metrics.js';
 import { formatSeveralRuns, rowsOf } from '../output/report/several-runs.js';
@@ -88,7 +89,8 @@ function reportOne(whole: Snapshot, { command, narrator }: Context): void {
 
 function reportSeveral(snapshots: Snapshot[], { command, narrator }: Context): void {
   const { json, sort, top, where: wanted } = command.opts<Options>();
-  const all = rowsOf(snapshots, whereInAnyRun(wanted));
+  const real = snapshots.filter((snapshot) => !isUnusedDryRun(snapshot));
+  const all = rowsOf(real.length > 0 ? real : snapshots, whereInAnyRun(wanted));
   if (all.length === 0) {
     throw new InputError({
       place: { source: '--where' },

@@ -1,15 +1,18 @@
 // `why`: the commands that made a file, from the memory of an outdir.
 import { realpathSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
+import { changedVariable } from '../common/assignments.js';
 import { byId, entryOf, unique } from '../common/collections.js';
 import { InputError, messageOf, RecordError, tolerantly } from '../common/errors.js';
 import { describeReason } from '../common/reasons.js';
+import { Aside } from '../files/aside.js';
 import type { Command } from '../plan/types.js';
 import { type Provenance, provenanceAt, readProvenance } from '../record/formats/provenance.js';
 import { readRemovedRuns } from '../record/formats/removed-runs.js';
 import { openRun, readManifest } from '../record/formats/run.js';
 import { RunPaths } from '../record/paths.js';
 import { exists } from '../record/shared-files.js';
+import { differInVariables, type Key } from '../results/key.js';
 import { idOfAttempt, otherRunOf, succeeded } from '../results/memory.js';
 import { type Origin, Origins } from '../results/origins.js';
 import { type Past, readPast } from './change/past.js';
@@ -43,6 +46,8 @@ export interface Answer {
   project: string;
   path: string;
   exists: boolean;
+  /** If it is not there: the copies of it that were set aside. */
+  copies: string[];
   /** Empty if no command is known to have made the file. */
   makers: DescribedAttempt[];
   /** With `all`: the makers and all that came before them, and the inputs that no command made. */
@@ -81,6 +86,7 @@ export async function why(
     project: now.cwd,
     path,
     exists: now.exists(path),
+    copies: now.exists(path) ? [] : new Aside(past.outdir, now.cwd).copiesOf([path]),
     makers: await describer.describe(own),
     ancestry: ancestry && { ...ancestry, makers: await describer.describe(ancestry.origins) },
     readers: own.length > 0 ? [] : await describer.describe(origins.readersOf(path)),
@@ -173,10 +179,10 @@ class Describer {
   }
 }
 
-function standingOf({ attempt }: Origin, found: Preview, id: number | undefined): Standing {
+function standingOf({ attempt, result }: Origin, found: Preview, id: number | undefined): Standing {
   if (!succeeded(attempt)) return { state: 'stale', reason: 'the attempt did not succeed' };
   if ('problem' in found) return { state: 'unknown', reason: found.problem };
-  if (!id) return { state: 'stale', reason: 'it is not among the commands that the infile gives now' };
+  if (!id) return standingOfStranger(result.key, found.change);
   const { reasons, findings, results } = found.change;
   const reason = reasons.get(id);
   if (reason) return { state: 'stale', reason: describeReason(reason) };
@@ -184,6 +190,19 @@ function standingOf({ attempt }: Origin, found: Preview, id: number | undefined)
   if (kept && idOfAttempt(kept) !== idOfAttempt(attempt) && !kept.end?.basis?.isRemake) {
     return { state: 'stale', reason: 'its command has run again since' };
   }
-  const doubt = findings.get(id)?.find(({ action }) => action === 'unknown');
+  const doubt = findings
+    .get(id)
+    ?.find(({ action, cause }) => action === 'unknown' || cause === 'edited_by_hand');
   return doubt ? { state: 'unknown', reason: describeReason(doubt) } : { state: 'holds' };
+}
+
+/** `update` checks only the commands that the infile gives now, which are not those of another data set. */
+function standingOfStranger(key: Key, { shape: { plan } }: Change): Standing {
+  const twin = key.assignments && plan.commands.find((command) => differInVariables(key, command));
+  return twin
+    ? {
+        state: 'unknown',
+        reason: `it is for another ${changedVariable(key, twin)}, and is checked only by an update with that`,
+      }
+    : { state: 'stale', reason: 'it is not among the commands that the infile gives now' };
 }

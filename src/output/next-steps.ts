@@ -62,8 +62,9 @@ export function formatNextSteps(snapshot: Snapshot, afterWaiting = false): strin
       lacks('walltime', 'seconds', 'walltime TIME'),
     ];
     const tried = statuses.find(({ state, attempts }) => state === 'failed' && attempts.length > 0);
-    if (tried)
-      {lines.push(`For a script that runs one by hand: ${suggestion('show', dir)} --id ${tried.command.id}`);}
+    if (tried) {
+      lines.push(`For a script that runs one by hand: ${suggestion('show', dir)} --id ${tried.command.id}`);
+    }
     lines.push(
       `To rerun what did not succeed: ${run.manifest.isUpdated ? updateSuggestion(run) : resumeSuggestion(run)}${more.filter(Boolean).join('')}`,
     );

@@ -51,6 +51,8 @@ export interface StepReport extends Pick<
 export interface WhyReport {
   file: string;
   exists: boolean;
+  /** If it is not there: the copies of it that were set aside. */
+  set_aside: string[];
   /** It is not as the last command left it. */
   changed: boolean;
   in_use: boolean;
@@ -60,7 +62,7 @@ export interface WhyReport {
   read_by?: AttemptOrigin[];
   /** The infiles that have an `each` over it. */
   sheet_of: string[];
-  /** With `--all`, in the order in which they ran. */
+  /** With `--all`, each after those that made its inputs. */
   steps?: StepReport[];
   raw_inputs?: string[];
 }
@@ -72,6 +74,7 @@ export function whyJson(answer: Answer): WhyReport {
   return {
     file: nameOf(path),
     exists: answer.exists,
+    set_aside: answer.copies.map(nameOf),
     changed: answer.hasChanged,
     in_use: answer.isInUse,
     made_by: reportsOf(makers),

@@ -15,6 +15,7 @@ export function formatWhy(style: Style, report: WhyReport, mayBeUnseen: boolean)
   if (makers.length === 0) return formatUnmade(report, mayBeUnseen);
   const remarks = [
     !report.exists && `${file} is not there now.`,
+    report.set_aside.length > 0 && `It was set aside as ${list(report.set_aside)}`,
     report.changed &&
       !report.in_use &&
       `${file} has been changed since, by hand or by a command that was not seen.`,

@@ -73,6 +73,6 @@ export function wordsAndValuesOf(key: Key): string {
 }
 
 /** Whether two commands differ in their variables, and not in their words. */
-export function differInVariables(a: Key, b: Key): boolean {
+export function differInVariables(a: WithAssignments, b: WithAssignments): boolean {
   return asWritten(a) === asWritten(b) && changedVariable(a, b) !== undefined;
 }

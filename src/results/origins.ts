@@ -46,17 +46,29 @@ export class Origins {
     return this.originsOf((files.length > 0 ? files : [path]).flatMap((each) => this.writesBehind(each)));
   }
 
-  /** With all that they were made from, the oldest first. `raw` are the inputs that no command made. */
+  /** With all that they were made from, each after its makers. `raw` are the inputs that no command made. */
   withAncestors(start: Origin[]): { origins: Origin[]; raw: string[] } {
     const [origins, raw] = [new Set(start), new Set<string>()];
+    const makersOf = new Map<Origin, Origin[]>();
     for (const reader of origins) {
       for (const path of reader.inputs) {
         const makers = this.originsOf(this.writesBehind(path, reader));
         if (makers.length === 0) raw.add(path);
-        for (const maker of makers) origins.add(maker);
+        for (const maker of makers) {
+          origins.add(maker);
+          entryOf(makersOf, reader, () => []).push(maker);
+        }
       }
     }
-    return { origins: byTime([...origins]), raw: [...raw] };
+    // A maker that ran again, and left its output as it was, is later than its readers.
+    const ordered: Origin[] = [];
+    const place = (origin: Origin) => {
+      if (!origins.delete(origin)) return;
+      makersOf.get(origin)?.forEach(place);
+      ordered.push(origin);
+    };
+    byTime([...origins]).forEach(place);
+    return { origins: ordered, raw: [...raw] };
   }
 
   readersOf(path: string): Origin[] {

@@ -44,7 +44,10 @@ export function* changedOutputs(subject: Case): Iterable<Reason> {
   }
   for (const entry of record.files) {
     if (entry.use === 'appended' && hasLostAppend(entry, subject)) {
-      yield { cause: 'lost_append', subject: entry.path };
+      yield {
+        cause: wasBegunByStranger(entry, subject) ? 'overwritten' : 'lost_append',
+        subject: entry.path,
+      };
     }
   }
 }
@@ -80,6 +83,12 @@ function hasLostAppend({ path: name, after, isErrorOutput }: FileEntry, subject:
     !isMadeByCommand &&
     (!now.exists(path) || (!subject.trace.isAccepted && later.some(({ entry }) => !entry.before)))
   );
+}
+
+/** The file was the result's own, and made way for that of another version of its command, which has left in turn. */
+function wasBegunByStranger({ path, before }: FileEntry, { command, matching, history, now }: Case): boolean {
+  const beginner = history.sureWritesOf(now.pathOf(path)).findLast(({ entry }) => !entry.before)?.result;
+  return !before && beginner !== undefined && matching.relationOf(beginner, command) === 'stranger';
 }
 
 function whyChanged(path: string, own: Write, subject: Case): Cause | undefined {

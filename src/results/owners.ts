@@ -78,7 +78,7 @@ export class Owners {
       return mention !== 'names' || now.spelledOutputsOf(first.result.key, settings).includes(path);
     };
     const isForEarlierValue = ({ name, writes: [first] }: OwnFile) =>
-      first && this.earlierValues.isOutputForOldValue(now.pathOf(name), first.result, command);
+      first && this.earlierValues.signOfOldValue(now.pathOf(name), first.result, command);
     return files.filter((file) => !isNowInput(file) && !isForEarlierValue(file));
   }
 

@@ -144,7 +144,8 @@ function decide(
   }
   const found = reasonToRun(verdict, given);
   // When a variable gets an earlier value back, that tells more than what has become of the earlier result.
-  const edit = found && found !== given && !onlyRemakes(found) ? facts.matching.reasonOfEdit(id) : undefined;
+  const isOfOutputs = found && found !== given && !onlyRemakes(found) && found.cause !== 'input';
+  const edit = isOfOutputs ? facts.matching.reasonOfEdit(id) : undefined;
   const reason = edit?.cause === 'assignment' ? edit : found;
   if (reason) reruns.reasons.set(id, reason);
   if (!given && verdict.reason?.action !== 'run' && verdict.findings.length > 0) {

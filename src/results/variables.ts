@@ -1,4 +1,5 @@
 // A variable of the user's shell makes a result stale only if it now names other files. A new `$TOKEN` reruns nothing.
+import { nameAssignedBy } from '../common/assignments.js';
 import { tolerantly } from '../common/errors.js';
 import type { Reason } from '../common/reasons.js';
 import type { FilesNow } from '../files/files-now.js';
@@ -29,13 +30,16 @@ export function* changedVariables(subject: Case): Iterable<Reason> {
 
 /** One that the command had, and would now take for empty, as in `rm -rf "$DATA"/tmp`. */
 export function unsetVariableOf(
-  { text, values = {} }: Command,
+  { text, assignments = [], values = {} }: Command,
   trace: Trace | undefined,
   { env }: Settings,
   { environment }: FilesNow,
 ): string | undefined {
   return Object.keys(trace?.variables ?? {}).find((name) => {
-    const withoutDefaults = text.replaceAll(new RegExp(String.raw`\$\{${name}:?[-=+?]`, 'g'), '');
+    // Once the infile has assigned it, the command no longer reads the shell's.
+    const own = assignments.findIndex((assignment) => nameAssignedBy(assignment) === name);
+    const before = own < 0 ? text : assignments.slice(0, own + 1).join(' ');
+    const withoutDefaults = before.replaceAll(new RegExp(String.raw`\$\{${name}:?[-=+?]`, 'g'), '');
     const isSet = Boolean(environment[name]) || Object.hasOwn(env, name) || Object.hasOwn(values, name);
     const wasEmpty = trace?.variables?.[name] === shortDigest('');
     return !isSet && !wasEmpty && variablesIn(withoutDefaults).includes(name);

@@ -4,6 +4,7 @@ import type { Problem } from '../common/errors.js';
 import { type Cause, isAboutFile, type Reason } from '../common/reasons.js';
 import { shellQuote } from '../common/shell.js';
 import { plural, someOf } from '../common/words.js';
+import { EarlierValues } from './earlier-values.js';
 import type { Facts } from './facts.js';
 import { haveUnknownWriter, type Write } from './file-history.js';
 import type { Reruns } from './reruns.js';
@@ -89,6 +90,11 @@ export function updateNotices(reruns: Reruns, facts: Facts, infile: string): str
       changedUnderRunningCommands(facts),
       (files) =>
         `Running commands began before a change of ${files}, and are left alone. Update again when they have ended, or stop them now with --force.`,
+    ],
+    [
+      new EarlierValues(facts).guessesAmong(reruns.reasons),
+      (files) =>
+        `Left in place, because their names hold an earlier value of a variable: ${files}. If that is by chance, remove them.`,
     ],
     [
       newlyPresumedOutputs(facts),

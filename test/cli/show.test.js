@@ -54,8 +54,9 @@ describe.concurrent('the script of show', () => {
     const ofWorker = await filesIn(ws);
     expect(ofWorker.split('\n')).toHaveLength(cases.length);
     await bash(ws, 'rm -r out; mkdir out');
-    for (const index of cases.keys())
-      {expect(await byHand(ws, ['--id', index + 1])).toMatchObject({ exitCode: 0, stderr: '' });}
+    for (const index of cases.keys()) {
+      expect(await byHand(ws, ['--id', index + 1])).toMatchObject({ exitCode: 0, stderr: '' });
+    }
     expect(await filesIn(ws)).toBe(ofWorker);
   });
 

@@ -98,7 +98,8 @@ describe.concurrent('a line that only assigns', () => {
     [['X=1', 'true'], 'no line below names $X', '#HPC env=X=1'],
     [['OMP_NUM_THREADS=2', 'echo $OMP_NUM_THREADS'], 'cannot reach later', '#HPC env=OMP_NUM_THREADS=2'],
     [['PYTHONPATH=lib', 'echo $PYTHONPATH'], 'error', '#HPC env=PYTHONPATH=lib'],
-    [['X=1', 'X=2; mkdir $X', 'echo $X'], 'cmds.in:3: warning', 'does not get the X of line 2'],
+    [['X=1', 'X=2; mkdir $X', 'echo $X'], 'cmds.in:3: error', 'does not get the X of line 2'],
+    [['X=1', 'X=$X/a && mkdir $X', 'echo $X'], 'cmds.in:3: error'],
     [
       ['X=1', '#HPC setup=f() { echo $X; }', 'X=2', 'f; : $X'],
       'cmds.in:4: warning',
@@ -122,6 +123,7 @@ describe.concurrent('a line that only assigns', () => {
   test.for([
     ['env', ['#HPC env=X=outer'], [], {}],
     ['setup', ['#HPC setup=X=outer'], [], {}],
+    ['a setup that adds to it', ['#HPC setup=for x in out er; do X="$X$x"; done'], [], {}],
     ['a file that setup reads', ['#HPC setup=. ./outer.sh'], [], {}],
     ['a flag', [], ['--env', 'X=outer'], {}],
     ['the shell', [], [], { X: 'outer' }],
@@ -206,6 +208,43 @@ describe.concurrent('update', () => {
     expect((await update(project, 'K=2')).stderr).toMatch(/Line 4 takes in what was made .*k1\.txt/);
   });
 
+  test('tells a number that counts files from an earlier value, and names a guess', async ({ project }) => {
+    writeFiles(project, {
+      'cmds.in': ['K=3 IN=raw/mouse.txt', 'bash split.sh $K', 'bash sort.sh $IN'],
+      'split.sh': 'for i in $(seq $1); do echo $i > part$i; done',
+      'sort.sh': 'sort $1 > $(basename $1 .txt).sorted',
+      'raw/mouse.txt': 'm',
+      'raw/rat.txt': 'r',
+    });
+    await update(project);
+    const { stderr } = await update(project, 'K=2', 'IN=raw/rat.txt');
+    expect(['part2', 'part3', 'mouse.sorted'].map((name) => project.exists(name))).toEqual([
+      true,
+      false,
+      true,
+    ]);
+    expect(stderr).toContain('an earlier value of a variable: mouse.sorted.');
+    expect((await project.run('why', 'part3')).stdout).toContain('set aside as logs/.aside/part3.old');
+    expect((await project.json('why', 'mouse.sorted')).made_by).toMatchObject([{ state: 'unknown' }]);
+  });
+
+  test('makes an appended table again for a value that comes back', async ({ project }) => {
+    project.write('cmds.in', ['D=mouse', 'echo $D >> table']);
+    for (const value of ['mouse', 'rat', 'mouse']) {
+      await update(project, `D=${value}`);
+      expect(project.read('table')).toBe(`${value}\n`);
+    }
+  });
+
+  test("goes back to a default that the shell's value had beaten", async ({ project }) => {
+    writeFiles(project, { 'cmds.in': ['D=${D:-one}', 'cat $D > out'], one: '1', two: '2' });
+    project.env.D = 'two';
+    await update(project);
+    delete project.env.D;
+    await update(project);
+    expect(project.read('out')).toBe('1');
+  });
+
   test("follows a variable that is made from the shell's", async ({ project }) => {
     writeFiles(project, { 'cmds.in': ['IN=$DATA/x', 'cat "$IN" > out'], 'one/x': '1', 'two/x': '2' });
     project.env.DATA = 'one';
@@ -232,6 +271,9 @@ describe.concurrent('update', () => {
     project.write('c.yml', 'variables: {A: 008, B: 2}');
     await update(project);
     expect(project.read('out')).toBe('0083\n');
+    await update(project, '--forget', 'B');
+    expect(project.read('out')).toBe('0082\n');
+    expect((await update(project)).stderr).toContain('c.yml gives A=008 (line 1 has A=1), B=2');
   });
 
   test.for([

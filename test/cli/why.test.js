@@ -82,7 +82,7 @@ describe.concurrent('why', () => {
     await bash(ws, 'echo 0 >> raw/a; echo mine >> b.sorted; echo "# more" >> cmds.in');
     expect(await Promise.all(['a.sorted', 'b.sorted', 'top'].map(standingOf))).toEqual([
       'stale,raw/a has changed,false,false',
-      'holds,false,true',
+      'unknown,b.sorted was edited by hand,false,true',
       'stale,b.sorted has changed,false,false',
     ]);
     await bash(ws, 'sed -i /^e/d samples.csv');
@@ -147,8 +147,9 @@ describe.concurrent('reports', () => {
     ]);
     expect(ws.read(provenance[0].infile)).toBe(first);
     expect(commands[0]).toMatchObject({ inputs: expect.arrayContaining(['raw/a']), outputs: ['a.sorted'] });
-    for (const text of [`${commit.slice(0, 7)}-dirty`, '# &lt;b&gt;later', 'TOP=1', '"a.sorted"'])
-      {expect(ws.read('r.html')).toContain(text);}
+    for (const text of [`${commit.slice(0, 7)}-dirty`, '# &lt;b&gt;later', 'TOP=1', '"a.sorted"']) {
+      expect(ws.read('r.html')).toContain(text);
+    }
   });
 
   test('of several runs are one table, and runs finds them by their variables', async ({ ws }) => {

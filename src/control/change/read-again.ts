@@ -10,7 +10,6 @@ import { skipsExisting } from '../../results/skips.js';
 import { RESULT_SETTINGS } from '../../results/trace.js';
 import { staleResultWarnings, updateNotices } from '../../results/warnings.js';
 import { REQUEST_KEYS } from '../../settings/command-options.js';
-import { readOwnConfig } from '../../settings/config.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
 import { emptyLayer, type Layer, resolveSettings, stack, unset } from '../../settings/layers.js';
 import { jobSettingsOf } from '../../settings/pools.js';
@@ -21,7 +20,7 @@ import { confirm, reportDiagnostics } from '../prepare/diagnostics.js';
 import {
   checkGivenVariables,
   forgetVariables,
-  rememberedVariablesNotice,
+  rememberedVariablesNotices,
 } from '../prepare/given-variables.js';
 import { missingImages } from '../prepare/images.js';
 import { checkNeeds } from '../prepare/needs.js';
@@ -125,7 +124,7 @@ export async function readEdit(
   const { config, ...remembered } = await rememberedSettings(manifest, update && invocation, session);
   // In an edited infile the `#HPC` lines are the latest word, and beat what an earlier `resume` gave.
   const settings = stack(remembered.settings, earlierOverrides, lasting(invocation));
-  forgetVariables(settings, update?.forget);
+  forgetVariables(settings, update?.forget, config?.given);
   const reviewed = update && !invocation.given.strict ? identityOf(manifest) : undefined;
   const globs = source && globsOf(snapshot, update && history);
   const read =
@@ -133,12 +132,8 @@ export async function readEdit(
     (await readPlan(source, settings, project.cwd, diagnostics, session.signal, { globs, reviewed }));
   if (read && source.scope) {
     await checkGivenVariables(invocation, source.scope, diagnostics);
-    const notice = rememberedVariablesNotice(
-      settings,
-      stack({ given: config?.given ?? {}, origins: {} }, await readOwnConfig(), invocation),
-      source.scope,
-    );
-    if (notice) session.notice(notice);
+    const notices = await rememberedVariablesNotices(settings, { invocation, config }, source.scope);
+    for (const notice of notices) session.notice(notice);
     if (update) diagnostics.warnings.push(...beatenFlagWarnings(invocation, read.plan));
   }
   const isSameFile =

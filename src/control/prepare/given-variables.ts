@@ -5,9 +5,11 @@ import { shellQuote } from '../../common/shell.js';
 import { someOf } from '../../common/words.js';
 import { belongsInEnvironment } from '../../infile/variables/names.js';
 import type { Scope } from '../../infile/variables/scope.js';
+import type { Manifest } from '../../record/formats/run.js';
 import { readOwnConfig } from '../../settings/config.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
 import { type Layer, normalName, SPELLINGS } from '../../settings/layers.js';
+import type { Given } from '../../settings/table.js';
 
 /** `invocation` has what is given now. The user's own config serves every infile, so this one need not use that. */
 export async function checkGivenVariables(
@@ -51,8 +53,8 @@ function problemWith(name: string, value: string, scope: Scope): Problem | undef
   };
 }
 
-/** Takes the names out of a run's settings, in place. */
-export function forgetVariables({ given }: Layer, names: string[] = []): void {
+/** Takes the names out of a run's settings, in place. What its config file gives then holds again. */
+export function forgetVariables({ given }: Layer, names: string[] = [], config: Given = {}): void {
   const remembered = Object.entries(given.variables ?? {});
   const unknown = names.find((name) => !remembered.some(([known]) => known === name));
   if (unknown !== undefined) {
@@ -62,21 +64,33 @@ export function forgetVariables({ given }: Layer, names: string[] = []): void {
       mend: didYouMean(unknown, Object.keys(given.variables ?? {})),
     });
   }
-  const kept = remembered.filter(([name]) => !names.includes(name));
+  const kept = remembered.flatMap(([name, given]) => {
+    const value = names.includes(name) ? config.variables?.[name] : given;
+    return value === undefined ? [] : [[name, value] as const];
+  });
   given.variables = kept.length > 0 ? Object.fromEntries(kept) : undefined;
 }
 
-/** For the variables of a run's `settings` that are from an earlier command line: those that are not `inSight`. */
-export function rememberedVariablesNotice(settings: Layer, inSight: Layer, scope: Scope): string | undefined {
-  const remembered = settings.given.variables ?? {};
-  const names = Object.keys(remembered).filter(
-    (name) => scope.used.has(name) && inSight.given.variables?.[name] !== remembered[name],
-  );
-  const described = names.map((name) => {
+/** For the variables of a run's `settings` that are from an earlier command line, or from a config file that it named. */
+export async function rememberedVariablesNotices(
+  { given: { variables = {} } }: Layer,
+  { invocation, config }: { invocation: Layer; config: Manifest['config'] },
+  scope: Scope,
+): Promise<string[]> {
+  const names = Object.keys(variables).filter((name) => scope.used.has(name));
+  const areFrom = (given: Given = {}) => names.filter((name) => given.variables?.[name] === variables[name]);
+  const describe = (name: string) => {
     const { line, assignment } = scope.replaced.get(name) ?? {};
-    const given = `${name}=${shellQuote(remembered[name] ?? '')}`;
+    const given = `${name}=${shellQuote(variables[name] ?? '')}`;
     return assignment && assignment !== given ? `${given} (line ${line} has ${assignment})` : given;
-  });
-  if (names.length === 0) return undefined;
-  return `This run remembers ${described.join(', ')}. To drop ${names.length > 1 ? 'those' : 'that'}, update with --forget ${names.join()}`;
+  };
+  const inSight = [...areFrom(invocation.given), ...areFrom((await readOwnConfig()).given)];
+  const ofConfig = areFrom(config?.given);
+  const ofFlags = names.filter((name) => !inSight.includes(name) && !ofConfig.includes(name));
+  const unexpected = ofConfig.filter((name) => scope.replaced.has(name) && !invocation.given.configfile);
+  return [
+    ofFlags.length > 0 &&
+      `This run remembers ${ofFlags.map(describe).join(', ')}. To drop ${ofFlags.length > 1 ? 'those' : 'that'}, update with --forget ${ofFlags.join()}`,
+    unexpected.length > 0 && `${config?.path} gives ${unexpected.map(describe).join(', ')}.`,
+  ].flatMap((notice) => notice || []);
 }

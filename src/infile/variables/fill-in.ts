@@ -53,7 +53,8 @@ export function fillInCommand(command: CommandDraft, layer: Layer, reading: Read
   const place = { source, line: command.line, text: command.text };
   const directives = directivesOf(command, given);
   const named = scope.use(`${command.text}\n${directives}`);
-  diagnostics.warnings.push(...warningsFor(place, named, scope).map((warning) => ({ place, ...warning })));
+  diagnostics.warnings.push(...innerShellWarnings(place, named));
+  scope.surprises.check(place, scope.has, diagnostics);
   if (cwdNamesVariable(layer, scope)) command.options = { ...command.options, makesCwd: true };
   if (!named) return;
 
@@ -85,11 +86,11 @@ function cwdNamesVariable({ origins }: Layer, scope: Scope): boolean {
   return variablesIn(written).some(scope.has);
 }
 
-function warningsFor(place: Required<Place>, named: Definitions | undefined, scope: Scope): Problem[] {
+function innerShellWarnings(place: Required<Place>, named: Definitions | undefined): Problem[] {
   const script = named && /sh\s+-\w*c/.test(place.text) ? parseShell(place.text) : undefined;
   const { message, mend } =
     (script && hiddenVariableWarning(script, place.text, Object.keys(named ?? {}))) ?? {};
-  return [...(message ? [{ message, mend }] : []), ...scope.surprises.warningsFor(place, scope.has)];
+  return message ? [{ place, message, mend }] : [];
 }
 
 /** In a script, `ROOT=$PWD` is the directory in which that started, wherever a later command goes. */

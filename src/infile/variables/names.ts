@@ -51,8 +51,9 @@ export function namesSetBy(text: string): string[] {
   const names = [
     ...defined.flatMap((name) => (name.startsWith('$') ? name.slice(1) : [])),
     ...counted.map(([, a, b]) => a ?? b ?? ''),
+    ...[...text.matchAll(/(?:^|[;&|]\s*)unset ([\w -]+)/g)].flatMap(([, list = '']) => list.split(' ')),
   ];
   return names.filter(
-    (name) => !new RegExp(String.raw`\b${name}="?\$(${name}|\{${name}\})"?(\s|;|$)`).test(text),
+    (name) => !new RegExp(String.raw`\b${name}=("?)\$(${name}|\{${name}\})\1(\s|;|$)`).test(text),
   );
 }

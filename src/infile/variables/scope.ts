@@ -74,7 +74,7 @@ export class Scope {
       this.lines.refusals.set(line, {
         isError: this.lines.isReadBelow(name, line),
         message: `this line cannot change ${name} for later commands: each has a shell of its own`,
-        mend: `Only a plain assignment, such as ${name}=$((${name} + 1)), changes a variable of the infile. For any other value, choose another name.`,
+        mend: `Only a plain assignment, such as ${name}=$((${name} + 1)), changes a variable of the infile. Work out any other value in the command that needs it, or choose another name.`,
       });
     }
   }

@@ -1,5 +1,6 @@
-// Where a command gets another value of a variable than it would in a script, the user is warned.
-import type { Problem } from '../../common/errors.js';
+// Where a command gets another value of a variable than it would in a script, the user is told.
+import type { Place } from '../../common/errors.js';
+import type { Diagnostics } from '../../settings/conflicts.js';
 import { namesReadBy, namesSetBy } from './names.js';
 
 const DEFINES_FUNCTION = /\(\s*\)|\bfunction\s/;
@@ -19,19 +20,21 @@ export class Surprises {
     if (DEFINES_FUNCTION.test(text)) for (const name of names) this.takenByFunction.set(name, false);
   }
 
-  /** Each is given once. `isVariable` says which names the infile has set. */
-  warningsFor(
-    { line, text }: { line: number; text: string },
+  /** Each is told once. `isVariable` says which names the infile has set. */
+  check(
+    place: Required<Place>,
     isVariable: (name: string) => boolean,
-  ): Problem[] {
-    const warnings: Problem[] = [];
+    { errors, warnings }: Diagnostics,
+  ): void {
+    const { line, text } = place;
     const maySetOne = [...text.matchAll(/\b(\w+)\+?=/g)].some(([, name = '']) => isVariable(name));
     const own = maySetOne ? namesSetBy(text).filter(isVariable) : [];
     for (const name of this.setByCommand.size > 0 ? namesReadBy(text) : []) {
       const setter = this.setByCommand.get(name);
       if (setter === undefined || own.includes(name)) continue;
       this.setByCommand.delete(name);
-      warnings.push({
+      errors.push({
+        place,
         message: `this command does not get the ${name} of line ${setter}, which lasts only for that line's own command`,
         mend: `Give the assignment a line of its own. If it is meant for line ${setter} alone, put ( and ) round that line.`,
       });
@@ -41,10 +44,10 @@ export class Surprises {
       if (!hasChanged) continue;
       this.takenByFunction.delete(name);
       warnings.push({
+        place,
         message: `${name} has changed since setup, whose functions still have its old value`,
         mend: `Give it to them as an argument: "$${name}"`,
       });
     }
-    return warnings;
   }
 }
