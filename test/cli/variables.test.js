@@ -254,6 +254,21 @@ describe.concurrent('update', () => {
     expect(project.read('out')).toBe('2');
   });
 
+  test('takes variables from the library, and forgets them', async ({ ws }) => {
+    ws.write('cmds.in', ['N=1', 'echo $N >> trace.$N']);
+    const library = `${ws.env.PATH.split(':')[1]}/../lib/node_modules/slurmrunner/dist/index.js`;
+    const updateWith = (options) =>
+      ws.exec('node', [
+        '--input-type=module',
+        '-e',
+        `(await import('${library}')).updateRun(${JSON.stringify({ infile: 'cmds.in', ...options })})`,
+      ]);
+    await updateWith({ local: true, variables: { N: 2 } });
+    expect([ws.exists('trace.1'), ws.read('trace.2')]).toEqual([false, '2\n']);
+    await updateWith({ forget: ['N'] });
+    expect(ws.read('trace.1')).toBe('1\n');
+  });
+
   test('takes a new value into a live run', async ({ slurm }) => {
     slurm.write('cmds.in', ['X=old', gated('first'), 'wait', 'echo $X > out']);
     await slurm.run('update', 'cmds.in', ...slurm.flags);
