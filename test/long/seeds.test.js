@@ -1,4 +1,4 @@
 import { test } from 'vitest';
 import { playSeeds } from '../simulation/play-seeds.js';
 
-test('the guarantee holds under the seeds that `npm test` leaves out', () => playSeeds('31-200'));
+test('the guarantee holds under the seeds that `npm test` leaves out', () => playSeeds('16-200'));
