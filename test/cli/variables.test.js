@@ -99,7 +99,9 @@ describe.concurrent('a line that only assigns', () => {
     [['OMP_NUM_THREADS=2', 'echo $OMP_NUM_THREADS'], 'cannot reach later', '#HPC env=OMP_NUM_THREADS=2'],
     [['PYTHONPATH=lib', 'echo $PYTHONPATH'], 'error', '#HPC env=PYTHONPATH=lib'],
     [['X=1', 'X=2; mkdir $X', 'echo $X'], 'cmds.in:3: error', 'does not get the X of line 2'],
-    [['X=1', 'X=$X/a && mkdir $X', 'echo $X'], 'cmds.in:3: error'],
+    [['X=1', 'X=$X/a && mkdir $X', 'X=$X/b && mkdir $X'], 'cmds.in:3: error'],
+    [['X=1', 'X=2; mkdir $X', 'Y=$X', 'echo $Y'], 'cmds.in:3: error', 'does not get the X'],
+    [['X=1', 'X=2; mkdir $X', '#HPC cwd=$X', 'ls'], 'cmds.in:3: error', 'does not get the X'],
     [
       ['X=1', '#HPC setup=f() { echo $X; }', 'X=2', 'f; : $X'],
       'cmds.in:4: warning',
@@ -118,6 +120,12 @@ describe.concurrent('a line that only assigns', () => {
   ])('is explained where it cannot work: %j', async ([lines, ...expected], { ws }) => {
     const said = await warningsOf(ws, lines);
     for (const words of expected) expect(said).toContain(words);
+  });
+
+  test('may be hidden by a command that sets the name for itself', async ({ ws }) => {
+    const lines = ['X=1', '(X=2; echo $X > a)', 'echo $X > b', 'X=3; echo $X > c', 'X=4; echo $X > d'];
+    await run(ws, lines, '--strict');
+    expect(['a', 'b', 'c', 'd'].map((name) => ws.read(name)).join('')).toBe('2\n1\n3\n4\n');
   });
 
   test.for([

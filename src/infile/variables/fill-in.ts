@@ -26,6 +26,9 @@ export function fillInSetting(
 ): string | undefined {
   const definitions = key === 'each' ? undefined : scope.use(value);
   if (!definitions) return value;
+  reporting(place, diagnostics, () => {
+    scope.surprises.checkReads(place, Object.keys(definitions));
+  });
   if (key === 'setup') scope.surprises.noteSetup(value, Object.keys(definitions));
   if (HOLD_SHELL.includes(key)) return withAssignments(value, assignmentsFor(value, definitions)).text;
   if (!TAKEN_LITERALLY.includes(key)) {
@@ -53,8 +56,13 @@ export function fillInCommand(command: CommandDraft, layer: Layer, reading: Read
   const place = { source, line: command.line, text: command.text };
   const directives = directivesOf(command, given);
   const named = scope.use(`${command.text}\n${directives}`);
-  diagnostics.warnings.push(...innerShellWarnings(place, named));
-  scope.surprises.check(place, scope.has, diagnostics);
+  diagnostics.warnings.push(
+    ...innerShellWarnings(place, named),
+    ...scope.surprises.staleFunctionWarnings(place),
+  );
+  reporting(place, diagnostics, () => {
+    scope.surprises.checkCommand(place, Object.keys(named ?? {}), scope.has);
+  });
   if (cwdNamesVariable(layer, scope)) command.options = { ...command.options, makesCwd: true };
   if (!named) return;
 

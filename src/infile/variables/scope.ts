@@ -123,8 +123,9 @@ export class Scope {
   private set(assignment: Assignment, place: Place): void {
     const { name, append, index, value } = assignment;
     const written = onOneLine(assignment);
-    this.surprises.noteAssignment(name);
     const inputs = this.use(`${written.slice(name.length)} ${append || index ? `$${name}` : ''}`);
+    this.surprises.checkReads(place, Object.keys(inputs ?? {}));
+    this.surprises.noteAssignment(name);
     const isPlain =
       value.type === 'Word' && !value.text.includes('~') && (value.parts ?? []).every(isPlainPart);
     const literalOf = (other: string) => this.variables.get(other)?.literal;

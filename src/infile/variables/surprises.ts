@@ -1,7 +1,8 @@
-// Where a command gets another value of a variable than it would in a script, the user is told.
-import type { Place } from '../../common/errors.js';
-import type { Diagnostics } from '../../settings/conflicts.js';
-import { namesReadBy, namesSetBy } from './names.js';
+// Where a line gets another value of a variable than it would in a script, the user is told.
+import { InputError, type Place, type Problem } from '../../common/errors.js';
+import { parseShell } from '../../shell/tree.js';
+import { needsOf } from '../shell/names.js';
+import { namesSetBy } from './names.js';
 
 const DEFINES_FUNCTION = /\(\s*\)|\bfunction\s/;
 
@@ -20,34 +21,41 @@ export class Surprises {
     if (DEFINES_FUNCTION.test(text)) for (const name of names) this.takenByFunction.set(name, false);
   }
 
-  /** Each is told once. `isVariable` says which names the infile has set. */
-  check(
-    place: Required<Place>,
-    isVariable: (name: string) => boolean,
-    { errors, warnings }: Diagnostics,
-  ): void {
-    const { line, text } = place;
-    const maySetOne = [...text.matchAll(/\b(\w+)\+?=/g)].some(([, name = '']) => isVariable(name));
-    const own = maySetOne ? namesSetBy(text).filter(isVariable) : [];
-    for (const name of this.setByCommand.size > 0 ? namesReadBy(text) : []) {
-      const setter = this.setByCommand.get(name);
-      if (setter === undefined || own.includes(name)) continue;
-      this.setByCommand.delete(name);
-      errors.push({
-        place,
-        message: `this command does not get the ${name} of line ${setter}, which lasts only for that line's own command`,
-        mend: `Give the assignment a line of its own. If it is meant for line ${setter} alone, put ( and ) round that line.`,
-      });
-    }
-    for (const name of own) this.setByCommand.set(name, line);
-    for (const [name, hasChanged] of this.takenByFunction) {
-      if (!hasChanged) continue;
-      this.takenByFunction.delete(name);
-      warnings.push({
-        place,
-        message: `${name} has changed since setup, whose functions still have its old value`,
-        mend: `Give it to them as an argument: "$${name}"`,
-      });
-    }
+  /** Throws if a script would give this line the value that a command has set. */
+  checkReads(place: Place, names: string[]): void {
+    const name = names.find((each) => this.setByCommand.has(each));
+    if (name === undefined) return;
+    const setter = this.setByCommand.get(name);
+    this.setByCommand.delete(name);
+    throw new InputError({
+      place,
+      message: `this line does not get the ${name} of line ${setter}, which lasts only for that line's own command`,
+      mend: `Give the assignment a line of its own. If it is meant for line ${setter} alone, put ( and ) round that line.`,
+    });
+  }
+
+  /** As `checkReads`, but a command may set a name before it reads it. `isVariable` says which the infile has set. */
+  checkCommand(place: Required<Place>, names: string[], isVariable: (name: string) => boolean): void {
+    const maySetOne = [...place.text.matchAll(/\b(\w+)\+?=/g)].some(([, name = '']) => isVariable(name));
+    const own = maySetOne ? namesSetBy(place.text).filter(isVariable) : [];
+    const script = this.setByCommand.size > 0 ? parseShell(place.text) : undefined;
+    const isSetFirst = (name: string) =>
+      script && namesSetBy(place.text).includes(name) && !needsOf(script).has(`$${name}`);
+    this.checkReads(
+      place,
+      names.filter((name) => !isSetFirst(name)),
+    );
+    for (const name of own) this.setByCommand.set(name, place.line);
+  }
+
+  /** For the next command. Each is given once. */
+  staleFunctionWarnings(place: Place): Problem[] {
+    const names = [...this.takenByFunction].flatMap(([name, hasChanged]) => (hasChanged ? name : []));
+    for (const name of names) this.takenByFunction.delete(name);
+    return names.map((name) => ({
+      place,
+      message: `${name} has changed since setup, whose functions still have its old value`,
+      mend: `Give it to them as an argument: "$${name}"`,
+    }));
   }
 }
