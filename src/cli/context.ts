@@ -35,7 +35,7 @@ export interface Subcommand {
   define(): Command;
   /** The settings that it takes as flags. */
   settings?: Key[] | 'all';
-  /** It is younger than `slurmrunner FILE`, so an infile of its name is still run. */
+  /** The subcommand is younger than `slurmrunner FILE`, so an infile of its name is still run. */
   yieldsToInfile?: true;
   /** Gives the exit status. */
   run(context: Context): Promise<number> | number;

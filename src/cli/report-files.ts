@@ -10,7 +10,7 @@ import type { Narrator } from '../output/progress.js';
 import { provenanceJson } from '../output/provenance.js';
 import { toHtml } from '../output/report/html.js';
 import { toJunit } from '../output/report/junit.js';
-import type { Row } from '../output/report/metrics.js';
+import { type Row, rowsOf } from '../output/report/metrics.js';
 import { toTsv } from '../output/report/tsv.js';
 import { usageOf } from '../output/report/usage.js';
 import type { CommandStatus } from '../record/rules/states.js';
@@ -46,14 +46,17 @@ export function severalRunsJson(snapshots: Snapshot[], rows: Row[]) {
 
 /** `shown` are the rows of a table, if not all. */
 const FORMATS: Record<string, (snapshot: Snapshot, shown?: CommandStatus[]) => string> = {
-  '.html': (snapshot) =>
-    toHtml(snapshot, {
-      logTail: logTailOf(snapshot.run, OUTPUT_LINES),
-      filesOf: filesOfCommands(snapshot.run),
-      provenance: provenanceOfRun(snapshot.run),
-      infileText: infileTextOf(snapshot.run),
-    }),
-  '.tsv': (snapshot, statuses = snapshot.statuses) => toTsv(statuses.map((status) => ({ snapshot, status }))),
+  '.html': (snapshot) => {
+    const { run } = snapshot;
+    const provenance = provenanceOfRun(run);
+    return toHtml(snapshot, {
+      logTail: logTailOf(run, OUTPUT_LINES),
+      filesOf: filesOfCommands(run),
+      provenance,
+      infileText: infileTextOf(run, provenance.at(-1)),
+    });
+  },
+  '.tsv': (snapshot, shown) => toTsv(rowsOf(snapshot, shown)),
   '.xml': (snapshot) => toJunit(snapshot, logTailOf(snapshot.run, OUTPUT_LINES)),
   '.json': (snapshot, shown) => `${JSON.stringify(reportJson(snapshot, shown))}\n`,
 };

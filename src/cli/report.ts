@@ -4,8 +4,8 @@ import { InputError } from '../common/errors.js';
 import { observe, type Snapshot } from '../control/observe/snapshot.js';
 import { isUnusedDryRun } from '../control/observe/submitted-runs.js';
 import { type Wanted, where, whereInAnyRun } from '../control/observe/where.js';
-import { formatRanking, ranked } from '../output/report/metrics.js';
-import { formatSeveralRuns, rowsOf } from '../output/report/several-runs.js';
+import { formatRanking, ranked, rowsOf } from '../output/report/metrics.js';
+import { formatSeveralRuns } from '../output/report/several-runs.js';
 import { formatReport } from '../output/report/text.js';
 import { usageOf } from '../output/report/usage.js';
 import { styleOf } from '../output/style.js';
@@ -70,15 +70,7 @@ export const reportCommand: Subcommand = {
 function reportOne(whole: Snapshot, { command, narrator }: Context): void {
   const { json, sort, top, where: wanted } = command.opts<Options>();
   const snapshot = where(whole, wanted);
-  const rows =
-    (sort ?? top)
-      ? ranked(
-          rowsOf([snapshot], ({ statuses }) => statuses),
-          sort,
-          top,
-        )
-      : undefined;
-  const best = rows?.map(({ status }) => status);
+  const best = (sort ?? top) ? ranked(rowsOf(snapshot), sort, top).map(({ status }) => status) : undefined;
   const [outputs, style] = [outputsOf(command), styleOf(process.stdout)];
   writeReports(outputs, narrator, snapshot, best);
   if (json) printJson(reportJson(snapshot, best));
@@ -90,7 +82,8 @@ function reportOne(whole: Snapshot, { command, narrator }: Context): void {
 function reportSeveral(snapshots: Snapshot[], { command, narrator }: Context): void {
   const { json, sort, top, where: wanted } = command.opts<Options>();
   const real = snapshots.filter((snapshot) => !isUnusedDryRun(snapshot));
-  const all = rowsOf(real.length > 0 ? real : snapshots, whereInAnyRun(wanted));
+  const choose = whereInAnyRun(wanted);
+  const all = (real.length > 0 ? real : snapshots).flatMap((snapshot) => rowsOf(snapshot, choose(snapshot)));
   if (all.length === 0) {
     throw new InputError({
       place: { source: '--where' },

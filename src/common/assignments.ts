@@ -3,7 +3,7 @@
 
 export interface WithAssignments {
   text: string;
-  /** Those that `text` starts with. */
+  /** The assignments that `text` starts with. */
   assignments?: string[];
 }
 

@@ -37,3 +37,8 @@ export function digest(text: string | Buffer): string {
 export function withoutColours(text: string): string {
   return text.replace(/\p{Cc}(?<!\s)\[[\d;?]*[A-Za-z]/gu, '');
 }
+
+/** For sorting, with `n2` before `n10`. */
+export function inNaturalOrder(a: string, b: string): number {
+  return a.localeCompare(b, 'en', { numeric: true });
+}

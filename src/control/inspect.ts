@@ -62,8 +62,8 @@ export function provenanceOfRun({ paths }: Run): Provenance[] {
 }
 
 /** The infile as the run last read it. Undefined if it is long, or an earlier release made the run. */
-export function infileTextOf(run: Run): string | undefined {
-  const { infileCopy } = provenanceOfRun(run).at(-1) ?? {};
+export function infileTextOf(run: Run, last: Provenance | undefined): string | undefined {
+  const { infileCopy } = last ?? {};
   const bytes = infileCopy && readBytes(run.paths.absolute(infileCopy), 0, LONGEST_INFILE_SHOWN + 1);
   return bytes && bytes.length <= LONGEST_INFILE_SHOWN ? bytes.toString() : undefined;
 }

@@ -4,7 +4,7 @@ import { InputError } from '../common/errors.js';
 import { withOptions } from '../common/values.js';
 import { plural, someOf } from '../common/words.js';
 import { mayBeTheUsers } from '../files/shell-variables.js';
-import { needsOf } from '../infile/shell/names.js';
+import { needsOf, variablesAmong } from '../infile/shell/names.js';
 import type { CommandStatus } from '../record/rules/states.js';
 import { shortDigest } from '../results/trace.js';
 import { renderPrologue } from '../schedulers/render.js';
@@ -75,9 +75,7 @@ function variablesOfUser({ command, attempts }: CommandStatus, settings: Setting
     mayBeTheUsers(name) && !(name in env) && !(name in (command.values ?? {}));
   const neededBy = (text: string) => {
     const script = parseShell(text);
-    const names = [...(script ? needsOf(script) : [])].flatMap((name) =>
-      name.startsWith('$') ? name.slice(1) : [],
-    );
+    const names = script ? variablesAmong(needsOf(script)) : [];
     const required = variablesWithoutDefault(text);
     return names.filter((name) => isFromOutside(name) && /^[A-Za-z_]/.test(name) && required.includes(name));
   };

@@ -32,7 +32,7 @@ export interface Standing {
 
 export interface DescribedAttempt extends Origin {
   infile: string;
-  /** Its command in the infile as it is now, if it has one. */
+  /** The attempt's command in the infile as it is now, if it has one. */
   command?: Command;
   /** The run in which the attempt was made. */
   run: string;

@@ -130,7 +130,7 @@ function numbered(copy: string): { taken: string[]; next: string } {
   return { taken: taken.reverse(), next: `${copy}.${taken.length + 2}` };
 }
 
-/** Those that held these copies, up to the top of their store. */
+/** Of the folders that held these copies, up to the top of their store. */
 export function removeEmptyFoldersOfCopies(copies: string[], outdir: string): void {
   const isInStore = (folder: string) =>
     isWithin(folder, asideIn(outdir)) || `${folder}/`.includes(`/${ASIDE_ELSEWHERE}/`);

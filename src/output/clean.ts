@@ -3,8 +3,13 @@ import { plural } from '../common/words.js';
 import type { Cleaning, Removal } from '../control/clean/clean.js';
 import { printable, shortPath } from './style.js';
 
-/** For dry runs and for copies that were set aside. Every old run and every output is listed. */
-const MOST_LISTED = 20;
+const MOST_LISTED: Record<Removal['kind'], number> = {
+  dry_run: 20,
+  old_run: Infinity,
+  set_aside: 20,
+  leftover: Infinity,
+  program: 0,
+};
 
 const HEADINGS: Record<Removal['kind'], (count: number) => string> = {
   dry_run: (count) => plural(count, 'dry run'),
@@ -16,13 +21,7 @@ const HEADINGS: Record<Removal['kind'], (count: number) => string> = {
 
 export function formatCleaning({ removals, kept }: Cleaning): string {
   const sections = [...groupBy(removals, ({ kind }) => kind)].map(([kind, alike]) => {
-    const most = {
-      leftover: Infinity,
-      program: 0,
-      dry_run: MOST_LISTED,
-      old_run: Infinity,
-      set_aside: MOST_LISTED,
-    }[kind];
+    const most = MOST_LISTED[kind];
     const rest = kind === 'program' ? 0 : alike.length - most;
     return [
       `${HEADINGS[kind](alike.length)} (${describeSpace(alike)})${most > 0 ? ':' : ''}`,

@@ -2,6 +2,7 @@
 import { asWritten, valuesShownBy } from '../common/assignments.js';
 import { groupBy, sum, unique } from '../common/collections.js';
 import type { Values } from '../common/values.js';
+import { inNaturalOrder } from '../common/words.js';
 import type { Answer, DescribedAttempt, Standing } from '../control/why.js';
 import { provenanceJson, type ProvenanceReport } from './provenance.js';
 
@@ -53,7 +54,7 @@ export interface WhyReport {
   exists: boolean;
   /** If it is not there: the copies of it that were set aside. */
   set_aside: string[];
-  /** It is not as the last command left it. */
+  /** The file is not as the last command left it. */
   changed: boolean;
   in_use: boolean;
   /** The first began the file, and any others added to it or edited it. */
@@ -154,8 +155,4 @@ export function stepsOf(reports: AttemptOrigin[]): StepReport[] {
       unknown: count('unknown'),
     };
   });
-}
-
-function inNaturalOrder(a: string, b: string): number {
-  return a.localeCompare(b, 'en', { numeric: true });
 }

@@ -13,9 +13,9 @@ import { strangersIn } from './lineage.js';
 import type { Result } from './memory.js';
 
 interface Words {
-  /** Those that variables have or had. */
+  /** The values that variables have or had. */
   all: Set<string>;
-  /** For those that none has now. */
+  /** The values that no variable has now. */
   old: { word: string; pattern: RegExp }[];
 }
 
@@ -86,7 +86,7 @@ export class EarlierValues {
     return { all: new Set([...present, ...earlier]), old };
   }
 
-  /** Its variables' values. A script that is given `raw/mouse.txt` is likely to name its outputs after `mouse`. */
+  /** The values of a command's variables. A script that is given `raw/mouse.txt` is likely to name its outputs after `mouse`. */
   private wordsOf({ assignments }: Pick<Key, 'assignments'>): string[] {
     const { now } = this.facts;
     if (!assignments) return [];

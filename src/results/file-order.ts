@@ -5,7 +5,7 @@ import type { Command } from '../plan/types.js';
 import type { Facts } from './facts.js';
 import type { Write } from './file-history.js';
 import { hasSuccess, type Result } from './memory.js';
-import { FOLDER } from './trace.js';
+import { FOLDER, wasOnlyGlancedAt } from './trace.js';
 
 /** By command id: the commands that make its files, and that the plan does not make it wait for. */
 export type FileOrder = Map<number, number[]>;
@@ -42,9 +42,7 @@ export class FileMakers {
       ? [[], []]
       : [now.namedBy(reader, settings), now.spelledOutputsOf(reader, settings)];
     const used = [
-      ...files.filter(
-        ({ before, foundBy, isOnlyLooked, isUnnamed }) => before && !foundBy && !(isOnlyLooked && isUnnamed),
-      ),
+      ...files.filter((entry) => entry.before && !entry.foundBy && !wasOnlyGlancedAt(entry)),
       ...missed.map((path) => ({ path, isUnnamed: true })),
       ...sets.flatMap(({ pattern }) =>
         history.writtenMatchesOf(pattern).map((path) => ({ path, isUnnamed: true })),

@@ -6,7 +6,7 @@ import { matcherOf } from '../shell/patterns.js';
 import { type Case, countedFiles } from './facts.js';
 import { isAppendOfFormat3, type Write } from './file-history.js';
 import { isLeftover } from './leftover-files.js';
-import { lastSuccessOf, originalOf, type PastAttempt, type Result, succeeded } from './memory.js';
+import { lastSuccessOf, originalOf, type PastAttempt, succeeded } from './memory.js';
 import {
   type FileEntry,
   type Fingerprint,
@@ -77,8 +77,7 @@ function whySuspect(path: string, entry: FileEntry, { end }: PastAttempt, subjec
     matching.relationOf(write.result, command) === 'before';
   if (entry.use === 'edited' && !entry.after && writes.some(putItBack)) return 'input';
   if (isFoundByPrefix(entry) || trace.isAccepted) return undefined;
-  const hasLeft = (result: Result) => result.origin !== 'other_infile' && !matching.commandOf(result);
-  return isLeftover(path, hasLeft, subject) ? 'leftover_input' : undefined;
+  return isLeftover(path, matching.hasLeft, subject) ? 'leftover_input' : undefined;
 }
 
 /** Whether the state of this file says nothing about the result. */
@@ -135,7 +134,7 @@ function wasOverwrittenByStranger(
   { history, matching }: Case,
 ): boolean {
   const writes = history.sureWritesOf(path);
-  const hasLeft = ({ result }: Write) => result.origin !== 'other_infile' && !matching.commandOf(result);
+  const hasLeft = ({ result }: Write) => matching.hasLeft(result);
   const gaveIt = writes.filter(({ entry }) => haveSameContent(entry.after, recorded));
   return (
     gaveIt.length > 0 &&

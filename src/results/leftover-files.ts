@@ -47,7 +47,7 @@ class Unrecorded {
       );
       const isTakenAsDone = lastSuccessOf(result)?.end?.isTakenAsDone;
       const isUnrecorded = lives.length > 0 || isTakenAsDone;
-      if (!isUnrecorded || result.origin === 'other_infile' || matching.commandOf(result)) continue;
+      if (!isUnrecorded || !matching.hasLeft(result)) continue;
       this.lives.push(...lives);
       if (isTakenAsDone) this.rows.push(cellsOf(result.key));
     }

@@ -64,8 +64,5 @@ export function strangersIn(matching: Matching): Result[] {
   const { inPlan, elsewhere } = matching.memory;
   return [inPlan, ...elsewhere]
     .flat()
-    .filter(
-      (result) =>
-        result.origin !== 'other_infile' && result.attempts.length > 0 && !matching.commandOf(result),
-    );
+    .filter((result) => result.attempts.length > 0 && matching.hasLeft(result));
 }

@@ -111,6 +111,9 @@ export class Matching {
     return this.owners.get(result);
   }
 
+  /** Whether the result is of this infile, which no longer has its command. */
+  readonly hasLeft = (result: Result): boolean => result.origin !== 'other_infile' && !this.commandOf(result);
+
   relationOf(result: Result, command: Command): Relation {
     const owner = this.commandOf(result);
     if (!owner || owner === command) return owner ? 'same' : 'stranger';

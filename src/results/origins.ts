@@ -12,6 +12,7 @@ import {
   haveSameContent,
   isFoundByPrefix,
   onlyAdded,
+  wasOnlyGlancedAt,
 } from './trace.js';
 
 /** One attempt, with the whole paths of its files. */
@@ -143,11 +144,10 @@ export function inputsAndOutputsOf(
 ): { inputs: string[]; outputs: string[] } {
   const isInput = (entry: FileEntry) =>
     (isRead(entry) || entry.use === 'edited') && entry.before !== undefined && entry.before !== FOLDER;
-  const isInPassing = (entry: FileEntry) => (entry.isOnlyLooked && entry.isUnnamed) ?? false;
   const isOutput = (entry: FileEntry) =>
     !isRead(entry) && entry.after !== undefined && entry.after !== FOLDER;
   const namesOf = (entries: FileEntry[]) => entries.map(({ path }) => path);
-  const inputs = files.filter((entry) => isInput(entry) && !isInPassing(entry));
+  const inputs = files.filter((entry) => isInput(entry) && !wasOnlyGlancedAt(entry));
   return {
     inputs: namesOf([
       ...inputs.filter((entry) => !isFoundByPrefix(entry)),

@@ -6,7 +6,7 @@ import type { Facts } from './facts.js';
 import type { Write } from './file-history.js';
 import { type Result, succeeded } from './memory.js';
 import { whatLeftPartialWork } from './partial-work.js';
-import { CLOCK_SKEW_MS, type FileEntry, FOLDER, haveSameContent } from './trace.js';
+import { CLOCK_SKEW_MS, type FileEntry, FOLDER, haveSameContent, wasOnlyGlancedAt } from './trace.js';
 import { keepsGrowing } from './writers.js';
 
 /** Whose files are asked for. */
@@ -149,6 +149,6 @@ function isCreation({ entry: { before, after, wasThere, isOwn } }: Write): boole
 }
 
 /** The command only came across the file, as `ls -l` does. */
-function isInPassing({ foundBy, declared, isOnlyLooked, isUnnamed }: FileEntry): boolean {
-  return (foundBy !== undefined && !declared) || (isOnlyLooked === true && isUnnamed === true);
+function isInPassing(entry: FileEntry): boolean {
+  return (entry.foundBy !== undefined && !entry.declared) || wasOnlyGlancedAt(entry);
 }

@@ -21,6 +21,7 @@ import {
   type Listing,
   timeIn,
   type Trace,
+  wasOnlyGlancedAt,
 } from './trace.js';
 
 export interface Race {
@@ -106,8 +107,8 @@ class Races {
   /** Of the files that some command wrote. */
   private readingsOf({ record, trace, status }: Done): Reading[] {
     const { files = [], missed = [], absent = [], globs = [], listings = [], sets = [] } = record;
-    const isInput = ({ use, before, foundBy, isOnlyLooked, isUnnamed }: FileEntry) =>
-      before && (use === 'read' || use === 'edited') && !foundBy && !(isOnlyLooked && isUnnamed);
+    const isInput = (entry: FileEntry) =>
+      entry.before && ['read', 'edited'].includes(entry.use) && !entry.foundBy && !wasOnlyGlancedAt(entry);
     const recorded = new Set(files.map(({ path }) => path));
     const unseen = (pattern: string) => this.writtenMatchesOf(pattern).filter((name) => !recorded.has(name));
     // Many programs list the folder that they work in, or write into, and take nothing from there.

@@ -237,3 +237,8 @@ export function settingDigests(settings: Settings & CommandOptions): Digests | u
   }
   return digests;
 }
+
+/** The command did not name the file, and only asked about it, as `ls -l` does. */
+export function wasOnlyGlancedAt({ isOnlyLooked, isUnnamed }: FileEntry): boolean {
+  return isOnlyLooked === true && isUnnamed === true;
+}

@@ -42,7 +42,7 @@ export class UndoneEdits {
     const { matching, history } = this;
     const versions = new Map<string, Map<string, Version>>();
     for (const result of [matching.memory.inPlan, ...matching.memory.elsewhere].flat()) {
-      if (result.origin === 'other_infile' || matching.commandOf(result)) continue;
+      if (!matching.hasLeft(result)) continue;
       const [{ key }, { files = [] }] = [result, history.filesOf(result)];
       // With no known output, it may have done the work of any command of its jobname.
       const madeFiles = files.some(({ use }) => use !== 'read' && use !== 'appended');

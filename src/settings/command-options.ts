@@ -32,7 +32,7 @@ export interface CommandOptions extends Pick<
   rename?: string[];
   /** For declared names that were filled in: each with its pattern, in which the values stand only for themselves. */
   patterns?: [name: string, pattern: string][];
-  /** Its `cwd` comes from a value or a variable, and is made if it is missing. */
+  /** The command's `cwd` comes from a value or a variable, and is made if it is missing. */
   makesCwd?: true;
   /** Under `mem=auto`: what earlier runs say of this very command, or else of its stage. */
   learnt?: { megabytes: number; isOwn: boolean };

@@ -30,7 +30,7 @@ export interface Survey {
   /** The names of the other runs that have the logs of its results. */
   borrowsFrom: Set<string>;
   provenance: Provenance[];
-  /** Its folder under `logdir`. */
+  /** The run's folder under `logdir`. */
   logs?: string;
   /** Differs if the run has been given more to do since. */
   stamp: string;
@@ -121,7 +121,7 @@ export function currentRuns(runs: Survey[]): Survey[] {
   return [...new Map(real.map((run) => [run.infile, run])).values()];
 }
 
-/** Those that are dry runs or old, each with the reason for which it must stay, if there is one. */
+/** The runs that are dry or old, each with the reason for which it must stay, if there is one. */
 export function candidatesAmong(
   runs: Survey[],
   olderThanSeconds = Infinity,

@@ -78,6 +78,7 @@ export async function rememberedVariablesNotices(
   scope: Scope,
 ): Promise<string[]> {
   const names = Object.keys(variables).filter((name) => scope.used.has(name));
+  if (names.length === 0) return [];
   const areFrom = (given: Given = {}) => names.filter((name) => given.variables?.[name] === variables[name]);
   const describe = (name: string) => {
     const { line, assignment } = scope.replaced.get(name) ?? {};

@@ -8,6 +8,11 @@ import { type Change, kindOfChange } from './changes.js';
 /** A variable is written `$name`, and a function `name`. */
 export type Name = string;
 
+/** Each without its `$`. */
+export function variablesAmong(names: Iterable<Name>): string[] {
+  return [...names].flatMap((name) => (name.startsWith('$') ? name.slice(1) : []));
+}
+
 const TAKE_NAMES = ['read', 'mapfile', 'readarray', 'getopts', 'local', 'declare', 'typeset'];
 
 /** What this node itself defines, leaving aside the nodes within it. */

@@ -6,7 +6,7 @@ import type { CommandDraft, Each, LateList } from '../../plan/types.js';
 import { type CommandOptions, TAKE_GLOBS } from '../../settings/command-options.js';
 import type { Given } from '../../settings/table.js';
 import { variablesIn } from '../../shell/tree.js';
-import { assignmentsFor, lookUpWith, withDefinitions } from '../variables/definitions.js';
+import { assignmentsFor, lookUpWith, textAndAssignments, withDefinitions } from '../variables/definitions.js';
 import { nameOf } from './names.js';
 import { selectedColumns } from './selection.js';
 import { optionsFiller } from './options.js';
@@ -69,10 +69,10 @@ function optionsKnownSoFar(
   return known;
 }
 
-/** Its `#TASK` values and `each` lines, in which variables may be read too, and the assignments that those need. */
+/** A command's `#TASK` values and `each` lines, in which variables may be read too, and the assignments that those need. */
 export function directivesOf({ options, unread, definitions }: LateList['written'], { each }: Given): string {
   const text = [Object.values(options ?? {}), unread?.map(({ value }) => value), each].flat(2).join('\n');
-  return [text, ...assignmentsFor(text, definitions)].join('\n');
+  return textAndAssignments(text, definitions);
 }
 
 /** As variables, or in a `where` or a `by`. */
@@ -82,10 +82,7 @@ export function namesUsedBy(
   lines: Each[],
 ): string[] {
   const selected = lines.flatMap((each) => selectedColumns(each.text));
-  return [
-    ...variablesIn([text, directives, ...assignmentsFor(text, definitions)].join('\n')),
-    ...selected.map(nameOf),
-  ];
+  return [...variablesIn(`${textAndAssignments(text, definitions)}\n${directives}`), ...selected.map(nameOf)];
 }
 
 /** The directory in which its `each` looks, as the infile gives it. */

@@ -8,7 +8,7 @@ import type { Diagnostics } from '../../settings/conflicts.js';
 import type { Given } from '../../settings/table.js';
 import { variablesIn } from '../../shell/tree.js';
 import { added, multiplied, ONE, requireWithinLimits, type Size, TooLarge } from '../limits.js';
-import { assignmentsFor, lookUpWith } from '../variables/definitions.js';
+import { lookUpWith, textAndAssignments } from '../variables/definitions.js';
 import type { Finder } from './declared-outputs.js';
 import type { Globs } from './globs.js';
 import { LateFiles, NotYet, type Products } from './late.js';
@@ -136,7 +136,7 @@ export class Sweep {
 
   /** Also through the infile's variables. */
   private namesReadBy({ text }: Each): string[] {
-    return variablesIn([text, ...assignmentsFor(text, this.setting.definitions)].join('\n'));
+    return variablesIn(textAndAssignments(text, this.setting.definitions));
   }
 
   private mayUseLateValues({ text }: Each, values: Values): boolean {

@@ -8,7 +8,7 @@ import type { Definitions } from '../../plan/types.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
 import type { Given } from '../../settings/table.js';
 import { parseShell } from '../../shell/tree.js';
-import { needsOf } from '../shell/names.js';
+import { needsOf, variablesAmong } from '../shell/names.js';
 import { allowedToBeEmptyIn, codeIn, hiddenFromCodeIn, pastedInto, unquotedIn } from '../shell/uses.js';
 import { variablesIn } from '../../shell/tree.js';
 import { assignmentsFor } from '../variables/definitions.js';
@@ -55,7 +55,7 @@ class Review {
     private readonly sources: Source[],
   ) {
     this.names = unique([...(command.known ?? []), ...sources.flatMap(({ names }) => names)]);
-    this.inText = [...needsOf(script)].flatMap((name) => (name.startsWith('$') ? name.slice(1) : []));
+    this.inText = variablesAmong(needsOf(script));
     const assignments = assignmentsFor(command.place.text, command.definitions);
     this.read = new Set([...this.inText, ...variablesIn([command.directives, ...assignments].join('\n'))]);
     this.written = `${command.place.text}\n${command.directives}`;
@@ -114,8 +114,8 @@ class Review {
           : asArgument(runner, name),
       );
     }
-    const { name, message, mend } = hiddenVariableWarning(this.script, this.written, this.names) ?? {};
-    if (name && message && mend) this.warn(name, message, mend);
+    const hidden = hiddenVariableWarning(this.script, this.written, this.names);
+    if (hidden) this.warn(hidden.name, hidden.message, hidden.mend);
   }
 
   private checkValues(): void {

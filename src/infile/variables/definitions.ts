@@ -24,11 +24,17 @@ export function merged(definitions: OrderedAssignment[][]): OrderedAssignment[] 
 }
 
 /** The assignments that a text needs. A value of `each` hides a variable of the same name. */
-export function assignmentsFor(text: string, definitions: Definitions = {}, values: Values = {}): string[] {
+export function assignmentsFor(text: string, definitions?: Definitions, values: Values = {}): string[] {
+  if (!definitions) return [];
   const names = readsIndirectly(text) ? Object.keys(definitions) : unique(namesReadBy(text));
   const own = names.filter((name) => Object.hasOwn(definitions, name) && !Object.hasOwn(values, name));
   const steps = merged(own.map((name) => definitions[name] ?? []));
   return inFixedOrder(steps.map(({ assignment }) => assignment));
+}
+
+/** For searching: the text, and then the assignments that it needs, through which it reads other variables. */
+export function textAndAssignments(text: string, definitions?: Definitions): string {
+  return [text, ...assignmentsFor(text, definitions)].join('\n');
 }
 
 /** Where their order cannot matter, it goes by name. Then moving a line, or giving its value elsewhere, reruns nothing. */
@@ -80,7 +86,8 @@ function requiredBy(assignment: string): string[] {
 }
 
 /** Looks in the values of `each`, then in the infile's variables, and then wherever `outer` does. */
-export function lookUpWith(outer: LookUp, definitions: Definitions = {}, values: Values = {}): LookUp {
+export function lookUpWith(outer: LookUp, definitions?: Definitions, values: Values = {}): LookUp {
+  if (!definitions) return outer;
   return (name, mayBeUnset) => {
     const assignments = assignmentsFor(`$${name}`, definitions, values);
     if (assignments.length === 0) return outer(name, mayBeUnset);

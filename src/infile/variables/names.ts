@@ -2,7 +2,7 @@
 import { isJobVariable } from '../../common/job-variables.js';
 import { parseShell, variablesIn } from '../../shell/tree.js';
 import { trailingChanges } from '../shell/changes.js';
-import { definitionsIn, sourcedDefinitions } from '../shell/names.js';
+import { definitionsIn, sourcedDefinitions, variablesAmong } from '../shell/names.js';
 import { isOfTheShell } from '../sweep/names.js';
 
 /** Programs look for these in their environment, where a variable of the infile never gets. */
@@ -49,7 +49,7 @@ export function namesSetBy(text: string): string[] {
     ...text.matchAll(/(?:\(\(|\blet\s)[\s"']*(?:(\w+)\s*(?:\+\+|--|[-+*/]=)|(?:\+\+|--)(\w+))/g),
   ];
   const names = [
-    ...defined.flatMap((name) => (name.startsWith('$') ? name.slice(1) : [])),
+    ...variablesAmong(defined),
     ...counted.map(([, a, b]) => a ?? b ?? ''),
     ...[...text.matchAll(/(?:^|[;&|]\s*)unset ([\w -]+)/g)].flatMap(([, list = '']) => list.split(' ')),
   ];

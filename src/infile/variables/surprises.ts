@@ -38,12 +38,10 @@ export class Surprises {
   checkCommand(place: Required<Place>, names: string[], isVariable: (name: string) => boolean): void {
     const maySetOne = [...place.text.matchAll(/\b(\w+)\+?=/g)].some(([, name = '']) => isVariable(name));
     const own = maySetOne ? namesSetBy(place.text).filter(isVariable) : [];
-    const script = this.setByCommand.size > 0 ? parseShell(place.text) : undefined;
-    const isSetFirst = (name: string) =>
-      script && namesSetBy(place.text).includes(name) && !needsOf(script).has(`$${name}`);
+    const setEarlier = names.filter((name) => this.setByCommand.has(name));
     this.checkReads(
       place,
-      names.filter((name) => !isSetFirst(name)),
+      setEarlier.filter((name) => !setsBeforeReading(place.text, name)),
     );
     for (const name of own) this.setByCommand.set(name, place.line);
   }
@@ -58,4 +56,9 @@ export class Surprises {
       mend: `Give it to them as an argument: "$${name}"`,
     }));
   }
+}
+
+function setsBeforeReading(text: string, name: string): boolean {
+  const script = parseShell(text);
+  return script !== undefined && namesSetBy(text).includes(name) && !needsOf(script).has(`$${name}`);
 }

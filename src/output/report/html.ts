@@ -15,7 +15,7 @@ import { activeSeconds, describeProgress } from '../times.js';
 import { HEADROOM } from './advice.js';
 import { drawGraphs } from './graph.js';
 import { gridOf } from './grid.js';
-import { ownCells, ownColumns } from './metrics.js';
+import { ownCells, ownColumns, rowsOf } from './metrics.js';
 import { drawPlots } from './plots.js';
 import { formatAdvice, MEASURES, usedOfRequested } from './text.js';
 import { colourOf, drawTimeline } from './timeline.js';
@@ -108,7 +108,7 @@ export function toHtml(snapshot: Snapshot, { logTail, filesOf, provenance, infil
 /** The page draws it a screenful at a time. A sweep's text is there once, and its rows give its number. */
 function tableOf(snapshot: Snapshot, filesOf: FilesOf): object {
   const { run, statuses } = snapshot;
-  const columns = ownColumns(snapshot, statuses);
+  const columns = ownColumns(rowsOf(snapshot));
   const texts = new Map<string, number>();
   const rows = statuses.map((status) => {
     const { command, state, reason, attempts } = status;

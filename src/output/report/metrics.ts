@@ -1,7 +1,6 @@
 // The columns that a user has made, with `each` and with `metric`, and the commands in order of one of them.
 
 import { asWritten } from '../../common/assignments.js';
-import { unique } from '../../common/collections.js';
 import { InputError } from '../../common/errors.js';
 import { isDone } from '../../common/events.js';
 import { didYouMean } from '../../common/nearest.js';
@@ -26,14 +25,24 @@ export function metricsOf(snapshot: Snapshot, status: CommandStatus): Metrics | 
   );
 }
 
+/** A command with the run that it is of. */
+export interface Row {
+  snapshot: Snapshot;
+  status: CommandStatus;
+}
+
+export function rowsOf(snapshot: Snapshot, statuses = snapshot.statuses): Row[] {
+  return statuses.map((status) => ({ snapshot, status }));
+}
+
 export interface OwnColumns {
   valueNames: string[];
   metrics: string[];
 }
 
-export function ownColumns(snapshot: Snapshot, statuses: CommandStatus[]): OwnColumns {
+export function ownColumns(rows: Row[]): OwnColumns {
   const [valueNames, metrics] = [new Set<string>(), new Set<string>()];
-  for (const status of statuses) {
+  for (const { snapshot, status } of rows) {
     for (const name in status.command.values) valueNames.add(name);
     for (const name of metricNamesOf(snapshot, status)) metrics.add(name);
   }
@@ -53,15 +62,20 @@ export function ownCells(
   ];
 }
 
-/** A command with the run that it is of. */
-export interface Row {
-  snapshot: Snapshot;
-  status: CommandStatus;
+/** As `ownCells`, for a table on a terminal. */
+export function clippedCells(
+  snapshot: Snapshot,
+  status: CommandStatus,
+  columns: OwnColumns,
+): (string | number)[] {
+  return ownCells(snapshot, status, columns).map((cell) =>
+    typeof cell === 'number' ? cell : clip(cell ?? '', 40),
+  );
 }
 
 /** The commands that have that metric: the lowest first, or with a `-` the highest. A failure never beats a success. */
 export function ranked(all: Row[], sort: string | undefined, top = Infinity): Row[] {
-  const metrics = unique(all.flatMap(({ snapshot, status }) => metricNamesOf(snapshot, status)));
+  const { metrics } = ownColumns(all);
   const name = sort?.replace(/^-/, '') ?? metrics[0] ?? '';
   if (!metrics.includes(name)) {
     throw new InputError({
@@ -89,16 +103,14 @@ export function ranked(all: Row[], sort: string | undefined, top = Infinity): Ro
 }
 
 export function formatRanking(style: Style, snapshot: Snapshot, statuses: CommandStatus[]): string {
-  const columns = ownColumns(snapshot, statuses);
+  const columns = ownColumns(rowsOf(snapshot, statuses));
   const lastCells = ({ state, command }: CommandStatus) => [
     state,
     ...(columns.valueNames.length > 0 ? [] : [clip(asWritten(command), 60)]),
   ];
   const rows = statuses.map((status) => [
     status.command.id,
-    ...ownCells(snapshot, status, columns).map((cell) =>
-      typeof cell === 'number' ? cell : clip(cell ?? '', 40),
-    ),
+    ...clippedCells(snapshot, status, columns),
     ...lastCells(status),
   ]);
   const heading = [

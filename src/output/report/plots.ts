@@ -23,12 +23,9 @@ interface Point {
 export function drawPlots(snapshot: Snapshot): { metric: string; plots: string }[] {
   const measured = snapshot.statuses.flatMap((status) => {
     const metrics = status.state === 'succeeded' && metricsOf(snapshot, status);
-    return metrics ? { status, metrics } : [];
+    return metrics ? { snapshot, status, metrics } : [];
   });
-  const { valueNames, metrics } = ownColumns(
-    snapshot,
-    measured.map(({ status }) => status),
-  );
+  const { valueNames, metrics } = ownColumns(measured);
   return metrics.flatMap((metric) => {
     const plots = valueNames.slice(0, Math.ceil(MOST_PLOTS / metrics.length)).map((variable) => {
       const points = measured.flatMap(({ status: { command }, metrics: { [metric]: y } }): Point | [] => {

@@ -1,19 +1,14 @@
 // One table of the commands of several runs.
 import { basename } from 'node:path';
 import { asWritten } from '../../common/assignments.js';
-import { byId, sum, unique } from '../../common/collections.js';
+import { byId, unique } from '../../common/collections.js';
 import type { Snapshot } from '../../control/observe/snapshot.js';
-import type { CommandStatus } from '../../record/rules/states.js';
 import { clip, printable, type Style, table } from '../style.js';
-import { ownCells, ownColumns, type OwnColumns, type Row } from './metrics.js';
+import { clippedCells, ownColumns, type Row } from './metrics.js';
 import { secondsOf } from './usage.js';
 
-export function rowsOf(snapshots: Snapshot[], choose: (snapshot: Snapshot) => CommandStatus[]): Row[] {
-  return snapshots.flatMap((snapshot) => choose(snapshot).map((status) => ({ snapshot, status })));
-}
-
 /** The infile's variables in which the runs differ. */
-export function differingVariables(rows: Row[]): string[] {
+function differingVariables(rows: Row[]): string[] {
   const all = unique(rows.map(({ snapshot }) => snapshot)).map(variablesOf);
   const names = unique(all.flatMap((variables) => Object.keys(variables)));
   return names.filter((name) => all.some((variables) => variables[name] !== all[0]?.[name]));
@@ -23,28 +18,19 @@ export function variablesOf({ run }: Snapshot): Record<string, string> {
   return run.manifest.variables?.values ?? {};
 }
 
-export function columnsOfRows(rows: Row[]): OwnColumns {
-  const each = rows.map(({ snapshot, status }) => ownColumns(snapshot, [status]));
-  return {
-    valueNames: unique(each.flatMap(({ valueNames }) => valueNames)),
-    metrics: unique(each.flatMap(({ metrics }) => metrics)),
-  };
-}
-
 export function formatSeveralRuns(style: Style, rows: Row[]): string {
-  const [variables, columns] = [differingVariables(rows), columnsOfRows(rows)];
+  const [variables, columns] = [differingVariables(rows), ownColumns(rows)];
   const lines = rows.map(({ snapshot, status }) => {
     const { command, state, attempts } = status;
+    const last = attempts.at(-1);
     return [
       basename(snapshot.run.paths.dir),
       command.id,
       clip(byId(snapshot.run.plan.stages, command.stage).name, 20),
       ...variables.map((name) => clip(variablesOf(snapshot)[name] ?? '', 40)),
-      ...ownCells(snapshot, status, columns).map((cell) =>
-        typeof cell === 'number' ? cell : clip(cell ?? '', 40),
-      ),
+      ...clippedCells(snapshot, status, columns),
       state,
-      attempts.at(-1)?.end ? Number(sum(attempts.slice(-1), secondsOf).toFixed(2)) : '',
+      last?.end ? Number(secondsOf(last).toFixed(2)) : '',
       ...(command.values ? [] : [clip(asWritten(command), 60)]),
     ];
   });

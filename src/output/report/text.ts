@@ -6,7 +6,7 @@ import { formatHeadline } from '../status.js';
 import { clip, printable, type Style, suggestion, table } from '../style.js';
 import { HEADROOM } from './advice.js';
 import type { Amounts, StageUsage } from './measurements.js';
-import { ownColumns } from './metrics.js';
+import { ownColumns, rowsOf } from './metrics.js';
 
 const SHOW: Record<keyof Amounts, (amount: number) => string> = {
   cpus: String,
@@ -40,7 +40,7 @@ export function formatReport(style: Style, snapshot: Snapshot, stages: StageUsag
     `Used / given, for one command:\n${table(style, [['Stage', 'Name', 'At once', 'CPUs', 'Memory', 'Time'], ...rows])}`,
     `For the next run, above each stage's first command, in place of what you have:\n\n${formatAdvice(snapshot.run.manifest.infile, stages)}`,
   ];
-  const [metric] = ownColumns(snapshot, snapshot.statuses).metrics;
+  const [metric] = ownColumns(rowsOf(snapshot)).metrics;
   if (metric) {
     sections.push(
       `For the best: ${suggestion('report', snapshot.run.paths.dir)} --sort ${shellQuote(printable(metric))} --top 5`,

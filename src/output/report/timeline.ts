@@ -1,6 +1,6 @@
 import { byId, groupBy, largest } from '../../common/collections.js';
 import { withValues } from '../../common/values.js';
-import { describeDuration } from '../../common/words.js';
+import { describeDuration, inNaturalOrder } from '../../common/words.js';
 import type { Snapshot } from '../../control/observe/snapshot.js';
 import { writtenIdOf } from '../../plan/written-stages.js';
 import { isAttended } from '../../settings/schedulers.js';
@@ -37,9 +37,7 @@ export function drawTimeline(snapshot: Snapshot): string {
   const span = Math.max(largest(bars, ({ to }) => to) - start, 1);
   const x = (time: number) => LABELS + ((time - start) / span) * PLOT;
 
-  const nodes = [...groupBy(bars, ({ node }) => node)].sort(([a], [b]) =>
-    a.localeCompare(b, 'en', { numeric: true }),
-  );
+  const nodes = [...groupBy(bars, ({ node }) => node)].sort(([a], [b]) => inNaturalOrder(a, b));
   const rest = nodes.splice(MOST_NODES);
   if (rest.length > 0) {
     nodes.push([`${rest.length} more nodes`, rest.flatMap(([, own]) => own).sort((a, b) => a.from - b.from)]);

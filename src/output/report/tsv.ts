@@ -1,8 +1,8 @@
 import { basename } from 'node:path';
 import { byId, unique } from '../../common/collections.js';
 import { commandJson } from '../json.js';
-import { ownCells, type Row } from './metrics.js';
-import { columnsOfRows, variablesOf } from './several-runs.js';
+import { ownCells, ownColumns, type Row } from './metrics.js';
+import { variablesOf } from './several-runs.js';
 
 const ESCAPES: Record<string, string> = { '\\': '\\\\', '\t': '\\t', '\n': '\\n', '\r': '\\r' };
 const OF_ATTEMPT = [
@@ -25,7 +25,7 @@ function cell(value: string | number | null | undefined): string {
 
 /** A row for each command, with its last attempt. A table of several runs starts each row with its run. */
 export function toTsv(all: Row[], isOfSeveral = false): string {
-  const columns = columnsOfRows(all);
+  const columns = ownColumns(all);
   const snapshots = unique(all.map(({ snapshot }) => snapshot));
   const variables = isOfSeveral ? unique(snapshots.flatMap((each) => Object.keys(variablesOf(each)))) : [];
   const rows = all.map(({ snapshot, status }) => {

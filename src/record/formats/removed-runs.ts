@@ -13,7 +13,7 @@ import type { StoredResults } from './stored-results.js';
 export interface RemovedRuns extends StoredResults<OutdirResult> {
   /** Stands in the place of a run's name. */
   name: string;
-  /** That of one of them, from which a copy of the project finds its own directory. */
+  /** The manifest of one of the runs, from which a copy of the project finds its own directory. */
   manifest: Pick<Manifest, 'cwd' | 'infile' | 'settings'>;
   /** By name. */
   runs: Record<string, Provenance[]>;
