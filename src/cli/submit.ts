@@ -8,6 +8,7 @@ import type { Reconciled } from '../control/reconcile.js';
 import { start } from '../control/start.js';
 import { finish, leave } from '../control/watch.js';
 import { formatGraph, formatKept, formatPlan, formatUpToDate } from '../output/plan.js';
+import { formatStopped } from '../output/stops.js';
 import { styleOf, suggestion } from '../output/style.js';
 import { changesJson, submissionJson } from '../output/submission-json.js';
 import { withConfigFiles } from '../settings/config.js';
@@ -92,6 +93,8 @@ export async function submitWith(
     given.workers,
   );
   for (const line of reconcile.changes ? lastLinesOf(reconcile.changes, ended) : []) session.notice(line);
+  // The end of a run has said so already.
+  if (!ended) context.narrator.sayOnce(formatStopped(reconcile.run, reconcile.changes?.stopped ?? []));
   return status;
 }
 

@@ -1,7 +1,15 @@
 import type { Problem } from './errors.js';
 
 export type CommandState =
-  'pending' | 'running' | 'succeeded' | 'skipped' | 'failed' | 'blocked' | 'cancelled' | 'left_out';
+  | 'pending'
+  | 'running'
+  | 'succeeded'
+  | 'skipped'
+  | 'failed'
+  | 'blocked'
+  | 'cancelled'
+  | 'stopped'
+  | 'left_out';
 
 export type RunState = 'planned' | 'pending' | 'running' | 'succeeded' | 'failed' | 'cancelled';
 

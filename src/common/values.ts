@@ -53,3 +53,10 @@ export function withOptions<S, O>(settings: S, { options }: { options?: O }): S 
 export function nameOfRow(values: Values): string {
   return shellAssignments(Object.fromEntries(Object.entries(values).slice(0, 1)));
 }
+
+/** Without the lists of `by` and `all`, which belong to many rows. */
+export function singleValuesOf({ values = {} }: { values?: Values }): Record<string, string> {
+  return Object.fromEntries(
+    Object.entries(values).flatMap(([name, value]) => (typeof value === 'string' ? [[name, value]] : [])),
+  );
+}

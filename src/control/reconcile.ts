@@ -6,6 +6,7 @@ import type { Job } from '../record/formats/ledger.js';
 import { linkJobFiles } from '../record/formats/outdir.js';
 import type { Run } from '../record/formats/run.js';
 import type { Layer } from '../settings/layers.js';
+import { clearStops, tellOfStops } from './change/clear-stops.js';
 import { grow, tellWorkers } from './change/grow.js';
 import type { Outcome } from './change/outcome.js';
 import { observeWithRacesSettled } from './change/rerun-raced.js';
@@ -26,7 +27,7 @@ export type Caller =
   /** The user asks for everything that has not succeeded, and for `resume` gives `overrides`. */
   | { by: 'user'; overrides?: Layer; dry: boolean; check?: boolean; only?: RetryChoice; isUpdate?: boolean }
   /** Only what is left: the rest of a run that did not fit, and retries. */
-  | { by: 'follow-up' | 'wait' };
+  | { by: 'follow-up' | 'wait' | 'cancel' };
 
 export interface Reconciled {
   run: Run;
@@ -52,7 +53,7 @@ type Submitted = Pick<Reconciled, 'jobs' | 'deferred' | 'unattended' | 'ended'>;
  * For the records of jobs that have just ended. A follow-up job has five minutes, and leaves a longer wait to the
  * next.
  */
-const TIMEOUT_SECONDS = { user: 0, 'follow-up': 150, wait: Infinity };
+const TIMEOUT_SECONDS = { user: 0, cancel: 0, 'follow-up': 150, wait: Infinity };
 
 export function startsWorkersHere({ jobs }: Pick<Reconciled, 'jobs'>): boolean {
   return jobs.some(({ scheduler }) => scheduler === 'here');
@@ -86,6 +87,12 @@ async function submitUnassigned(lock: LedgerLock, session: Session, caller: Call
       hasGrown = true;
       continue;
     }
+    if (snapshot.mustClear && !dry) {
+      await clearStops(lock, snapshot, session);
+      continue;
+    }
+    // A command that stops itself takes its `cancel` with it, so that one tells of it last.
+    if (!dry) tellOfStops(snapshot, caller.by !== 'cancel');
     if (await noteSizingFacts(snapshot, lock, session, caller)) continue;
     if (!dry) tellWorkers(snapshot, hasGrown || caller.by === 'user');
     const input = { snapshot, progress, dry, ...(await observeCapacity(snapshot, session, dry)) };

@@ -70,7 +70,7 @@ function needsUs(snapshot: Snapshot, isAttendant: boolean): boolean {
   return (
     !silence &&
     !ledger.busy &&
-    (snapshot.mustGrow || (!onItsWay && statuses.some(({ needsJob }) => needsJob)))
+    (snapshot.mustGrow || snapshot.mustClear || (!onItsWay && statuses.some(({ needsJob }) => needsJob)))
   );
 }
 
@@ -85,13 +85,18 @@ export async function finish(
     return attend(run, session, () => watch(run, session, { ...options, isAttendant: true }));
   }
   if (!session.worker || jobs.length === 0) return watch(run, session, options);
-  // A worker takes no more jobs once it has begun, so a plan that grows, or that files put in order, is run in rounds.
+  // A worker takes no more jobs once it has begun, so work that must wait for a list, a file or a stop is run in rounds.
   for (let round = { run, jobs }; ;) {
     if (round.jobs.length > 0) await runLocally(round, session);
     const snapshot = await observe(refreshRun(round.run), session);
     const { ledger, races } = snapshot;
-    const hasRounds = snapshot.run.growth !== undefined || ledger.fileOrder.size + races.entries.length > 0;
-    const hasMore = hasRounds && (snapshot.mustGrow || snapshot.statuses.some(({ needsJob }) => needsJob));
+    const hasRounds =
+      snapshot.run.growth !== undefined ||
+      ledger.stops.hasAny ||
+      ledger.fileOrder.size + races.entries.length > 0;
+    const hasMore =
+      hasRounds &&
+      (snapshot.mustGrow || snapshot.mustClear || snapshot.statuses.some(({ needsJob }) => needsJob));
     if (hasMore && round.jobs.length > 0 && !session.signal.aborted) {
       round = await reconcile(snapshot.run, session, { by: 'wait' });
       continue;

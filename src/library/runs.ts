@@ -8,6 +8,7 @@ import { type Reconciled, startsWorkersHere } from '../control/reconcile.js';
 import { resume } from '../control/resume.js';
 import { type Controls, Session } from '../control/session.js';
 import { start } from '../control/start.js';
+import { stopCommands } from '../control/stop.js';
 import { update } from '../control/update.js';
 import { finish, leave, watch } from '../control/watch.js';
 import { type RunStatus, statusJson } from '../output/json.js';
@@ -126,10 +127,19 @@ export function waitForRun(
   );
 }
 
-export function cancelRun(run: string, controls: Controls = {}): Promise<RunStatus> {
-  return Session.run(controls, async (session) =>
-    statusJson((await cancel(await open(run, session), session)).snapshot),
-  );
+/** With `where` or `id`, it stops only those commands, and the others go on. */
+export function cancelRun(
+  run: string,
+  { where: wanted, id, ...controls }: Controls & Pick<UpdateChoices, 'where' | 'id'> = {},
+): Promise<RunStatus> {
+  const choice = { where: wanted, ids: id === undefined ? undefined : [id].flat() };
+  return Session.run(controls, async (session) => {
+    const opened = await open(run, session);
+    const { snapshot } = await ((wanted ?? choice.ids)
+      ? stopCommands(opened, choice, session)
+      : cancel(opened, session));
+    return statusJson(snapshot);
+  });
 }
 
 async function open(run: unknown, session: Session): Promise<Run> {

@@ -3,6 +3,7 @@
 import type { FailureReason } from '../common/events.js';
 import { plural } from '../common/words.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
+import { formatBlockedByStops, formatStopped } from './stops.js';
 import { clip, printable, resumeSuggestion, suggestion, updateSuggestion } from './style.js';
 
 export function formatNextSteps(snapshot: Snapshot, afterWaiting = false): string {
@@ -50,7 +51,8 @@ export function formatNextSteps(snapshot: Snapshot, afterWaiting = false): strin
   if (state === 'succeeded' && snapshot.counts.left_out) {
     lines.push(`To run the rest: ${updateSuggestion(run)}`);
   }
-  if (state === 'failed' || state === 'cancelled') {
+  const stopped = statuses.flatMap((status) => (status.state === 'stopped' ? status.command.id : []));
+  if ((state === 'failed' || state === 'cancelled') && stopped.length < statuses.length) {
     const lacks = (cause: FailureReason, key: 'megabytes' | 'seconds', flag: string) => {
       const { command } = statuses.find(({ reason }) => reason === cause) ?? {};
       const isStated = command && snapshot.sizes.requestOf(command)[key];
@@ -69,5 +71,5 @@ export function formatNextSteps(snapshot: Snapshot, afterWaiting = false): strin
       `To rerun what did not succeed: ${run.manifest.isUpdated ? updateSuggestion(run) : resumeSuggestion(run)}${more.filter(Boolean).join('')}`,
     );
   }
-  return lines.join('\n');
+  return [formatBlockedByStops(snapshot), ...lines, formatStopped(run, stopped)].filter(Boolean).join('\n');
 }

@@ -110,11 +110,19 @@ export function formatPlan(style: Style, reconciled: Reconciled, isResume: boole
 }
 
 /** For an `update` that has nothing to run. What it cannot vouch for has been named by then. */
-export function formatUpToDate({ unknown, unseen, leftOut }: NonNullable<Reconciled['changes']>): string {
+export function formatUpToDate({
+  unknown,
+  unseen,
+  leftOut,
+  stopped,
+}: NonNullable<Reconciled['changes']>): string {
   const [sure, unsure] =
     leftOut > 0
       ? ['This part is up to date', 'This part is up to date, as far as can be seen']
-      : ['Everything is up to date', 'Up to date, as far as can be seen'];
+      : [
+          stopped.length > 0 ? 'All that is not stopped is up to date' : 'Everything is up to date',
+          'Up to date, as far as can be seen',
+        ];
   const because = unseen.length > 1 ? `:\n  ${unseen.join('\n  ')}` : unseen[0] ? `: ${unseen[0]}` : '.';
   return `${unknown.length > 0 ? unsure : sure}${because}${leftOut > 0 ? ` It leaves out ${plural(leftOut, 'command')} that must run.` : ''}`;
 }

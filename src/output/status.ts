@@ -28,6 +28,7 @@ const MARKS: Record<CommandState, string> = {
   failed: 'x',
   blocked: '-',
   cancelled: '-',
+  stopped: '-',
   running: '>',
   pending: '.',
   left_out: ' ',

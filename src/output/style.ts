@@ -35,6 +35,7 @@ const COLOURS = {
   failed: 'red',
   blocked: 'yellow',
   cancelled: 'yellow',
+  stopped: 'yellow',
   left_out: 'dim',
 } as const;
 

@@ -41,6 +41,8 @@ export interface Submission {
   unknown?: Pick<RerunReason, 'id' | 'cause' | 'file' | 'message'>[];
   /** From `update`: the files that move out of the way. `id` is the command before which they do. */
   set_aside?: { id?: number; file: string }[];
+  /** From `update`: the ids of the commands that stay stopped, if any. */
+  stopped?: number[];
 }
 
 export interface RerunReason extends Pick<CommandReport, 'id' | 'line' | 'stage' | 'values' | 'command'> {
@@ -62,7 +64,7 @@ export function commandCount({ plan }: Run, { tasks, pool }: Job): number {
 export function changesJson({
   run,
   changes,
-}: Reconciled): Pick<Submission, 'reasons' | 'unknown' | 'set_aside'> {
+}: Reconciled): Pick<Submission, 'reasons' | 'unknown' | 'set_aside' | 'stopped'> {
   if (!changes) return {};
   const inWords = (reason: Reason) => ({
     cause: reason.cause,
@@ -84,7 +86,12 @@ export function changesJson({
       : [];
   });
   const unknown = changes.unknown.map(([id, reason]) => ({ id, ...inWords(reason) }));
-  return { reasons, unknown, set_aside: changes.setAside };
+  return {
+    reasons,
+    unknown,
+    set_aside: changes.setAside,
+    stopped: changes.stopped.length > 0 ? changes.stopped : undefined,
+  };
 }
 
 export function submissionJson(reconciled: Reconciled): Submission {

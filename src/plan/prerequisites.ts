@@ -68,6 +68,26 @@ export function stageOrders({ stages, order, commands }: Plan, retried: number[]
   return orders;
 }
 
+interface PrerequisiteLists {
+  /** A list is the same object for all who wait for that stage or group. */
+  lists: number[][];
+  /** Under `serial`, the command before. */
+  previous: number[];
+}
+
+export function prerequisiteLists(plan: Plan): (command: Command) => PrerequisiteLists {
+  const orders = stageOrders(plan);
+  const byStage = new Map<number, number[]>();
+  const ofStage = (id: number) => entryOf(byStage, id, () => idsOf(byId(plan.stages, id).commands));
+  return (command) => {
+    const { stages, groups, earlier } = prerequisitesOf(command, byId(orders, command.stage));
+    return {
+      lists: [...stages.map(ofStage), ...groups.map((group) => byId(plan.groups, group))],
+      previous: earlier,
+    };
+  };
+}
+
 /** How the values of some commands add up to one. */
 export interface Combination<T> {
   none: T;

@@ -77,6 +77,9 @@ export interface LateList {
   };
 }
 
+/** Stands for the result of a producer that the user has stopped, which has made nothing. */
+export const STOPPED_RESULT = 0;
+
 export interface Dependency {
   /** A jobname, a glob or a `/regular expression/`. */
   pattern: string;

@@ -26,7 +26,11 @@ export class OwnFiles {
   private readonly spelled = new Map<Result, Set<string>>();
   private readonly onlyCopies = new Map<Result, boolean>();
 
-  constructor(private readonly facts: Pick<Facts, 'matching' | 'history' | 'now'>) {}
+  /** With `trustsOwnFolders`, an attempt that was not observed owns all that appeared in a folder that it named and made. */
+  constructor(
+    private readonly facts: Pick<Facts, 'matching' | 'history' | 'now'>,
+    private readonly options = { trustsOwnFolders: false },
+  ) {}
 
   /** Those that the owner created, that nobody else has touched since, and that nobody else needs. */
   of(owner: Owner): OwnFile[] {
@@ -122,8 +126,10 @@ export class OwnFiles {
   private isProven({ entry, result, isObserved }: Write, path: string): boolean {
     // Only the observer finds a file that is not named.
     if (isObserved ?? entry.isUnnamed ?? entry.isOwn ?? entry.declared) return true;
-    if (entry.foundBy) return false;
     const { matching, now } = this.facts;
+    if (entry.foundBy) {
+      return this.options.trustsOwnFolders && this.foldersOf([result]).includes(now.pathOf(entry.foundBy));
+    }
     // The result's own stage may be gone, and only the directory decides what its words name.
     const settings = { ...matching.settingsOfStage(1), find_files: true, cwd: result.key.directory };
     const spelled = entryOf(this.spelled, result, () => new Set(now.spelledOutputsOf(result.key, settings)));

@@ -4,36 +4,17 @@
 // 2. The result of every prerequisite that it has now is one that it rested on, directly or through others.
 //
 // Both are answered once for each stage or group, however many commands wait for however many.
-import { byId, entryOf, firstOf, idsOf } from '../common/collections.js';
+import { byId, entryOf, firstOf } from '../common/collections.js';
 import type { Reason } from '../common/reasons.js';
-import { prerequisitesOf, stageOrders } from '../plan/prerequisites.js';
-import type { Command, Plan } from '../plan/types.js';
+import { prerequisiteLists } from '../plan/prerequisites.js';
+import type { Command } from '../plan/types.js';
 import type { Matching } from './matching.js';
 import { idOf, idOfAttempt, type Result, type ResultGroup, type ResultId } from './memory.js';
-
-interface PrerequisiteLists {
-  /** A list is the same object for all who wait for that stage or group. */
-  lists: number[][];
-  /** Under `serial`, the command before. */
-  previous: number[];
-}
-
-export function prerequisiteLists(plan: Plan): (command: Command) => PrerequisiteLists {
-  const orders = stageOrders(plan);
-  const byStage = new Map<number, number[]>();
-  const ofStage = (id: number) => entryOf(byStage, id, () => idsOf(byId(plan.stages, id).commands));
-  return (command) => {
-    const { stages, groups, earlier } = prerequisitesOf(command, byId(orders, command.stage));
-    return {
-      lists: [...stages.map(ofStage), ...groups.map((group) => byId(plan.groups, group))],
-      previous: earlier,
-    };
-  };
-}
 
 export class PrerequisiteRule {
   /** By command id: a result that was borrowed in place of the command's own. */
   readonly borrowed = new Map<number, Result>();
+  private readonly ignored = new Set<number>();
   private readonly listsOf;
   private readonly lossesByGroup = new Map<ResultGroup, Reason[]>();
   private readonly newOnesByList = new Map<number[], Map<string, Command | null>>();
@@ -55,6 +36,11 @@ export class PrerequisiteRule {
   borrow(id: number, result: Result): void {
     this.borrowed.set(id, result);
     this.currentIds?.add(idOf(result));
+  }
+
+  /** For a stopped command, on which no result rests. */
+  ignore(id: number): void {
+    this.ignored.add(id);
   }
 
   changesFor(command: Command, result: Result): Reason[] {
@@ -98,7 +84,7 @@ export class PrerequisiteRule {
         if (excusedLines.includes(prerequisite.line)) {
           return this.findNewPrerequisite(prerequisite, groups, excusedLines);
         }
-        return this.wasWaitedFor(id, groups) ? undefined : prerequisite;
+        return this.ignored.has(id) || this.wasWaitedFor(id, groups) ? undefined : prerequisite;
       });
     const cacheKey = `${groups.map((group) => this.indexed(group).number).join()} ${excusedLines.join()}`;
     const findOnce = (ids: number[]) => {

@@ -4,6 +4,7 @@ import { InputError } from '../common/errors.js';
 import { isUnfinished } from '../common/events.js';
 import { onlyRemakes, type Reason, type Reasons } from '../common/reasons.js';
 import { ANY, stageOrders, walkInOrder } from '../plan/prerequisites.js';
+import type { Stop } from '../plan/stops.js';
 import type { Command } from '../plan/types.js';
 import { check, type Finding, type Verdict } from './check.js';
 import type { Facts } from './facts.js';
@@ -11,6 +12,7 @@ import { FileMakers, type FileOrder } from './file-order.js';
 import { type Result, timeOf, traceOf } from './memory.js';
 import { withPrerequisites } from './selection.js';
 import { addRemakes, handEditInKeptResult } from './remakes.js';
+import { findStopped, type StoppedCommands } from './stops.js';
 import { unsetVariableOf } from './variables.js';
 
 export interface Request {
@@ -22,10 +24,11 @@ export interface Request {
   accept?: 'successes' | 'done';
   /** The ids of the commands that were asked for, if not all were. */
   chosen?: number[];
+  stops: Stop[];
 }
 
-/** Everything is by command id. */
-export interface Reruns {
+/** Everything is by command id. A stopped command has no reason, and no success either. */
+export interface Reruns extends StoppedCommands {
   /** Why each command must run, be it left out or not. */
   reasons: Reasons;
   /** Those that must run, and are outside the selection. */
@@ -73,6 +76,7 @@ function checkAll(facts: Facts, request: Request, imposed: Reasons): Reruns {
     findings: new Map(),
     accepted: new Set(),
     fileOrder: new Map(),
+    ...findStopped(request.stops, facts.matching, request.isForced),
   };
   const { reasons } = reruns;
   const makers = new FileMakers(facts);
@@ -83,6 +87,11 @@ function checkAll(facts: Facts, request: Request, imposed: Reasons): Reruns {
     facts.matching.own(command.id)?.state === 'success' &&
     makers.of(command).some((id) => runsAnew(id) && isSelected(id, reruns));
   walkInOrder(plan, stageOrders(plan), ANY, (command, prerequisiteRuns) => {
+    if (reruns.stopped.has(command.id)) {
+      reruns.results[command.id - 1] = facts.matching.inPlan(command.id);
+      facts.prerequisites.ignore(command.id);
+      return prerequisiteRuns;
+    }
     const given: Reason | undefined = request.isForced?.(command)
       ? { cause: 'forced' }
       : imposed.get(command.id);
@@ -104,6 +113,7 @@ function checkAll(facts: Facts, request: Request, imposed: Reasons): Reruns {
       reasons,
       facts,
     );
+    for (const id of reruns.stopped) reasons.delete(id);
     isSettled = remakes.every((id) => isSelected(id, reruns));
     if (!isSettled) reruns.selection = withPrerequisites(plan, [...(reruns.selection ?? []), ...remakes]);
   }

@@ -4,8 +4,8 @@ import { InputError } from '../common/errors.js';
 import { didYouMean } from '../common/nearest.js';
 import { type Condition, meets } from '../common/values.js';
 import { someOf } from '../common/words.js';
+import { prerequisiteLists } from '../plan/prerequisites.js';
 import type { Command, CommandDraft, Plan } from '../plan/types.js';
-import { prerequisiteLists } from './prerequisites.js';
 
 export interface Choice {
   /** Jobnames to run again. Empty for all that `conditions` and `hasId` leave. */

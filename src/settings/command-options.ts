@@ -11,6 +11,7 @@ export interface CommandOptions extends Pick<
   | 'cwd'
   | 'each'
   | 'retries'
+  | 'retry_delay'
   | 'timeout'
   | 'failure_action'
   | 'pipefail'

@@ -117,6 +117,7 @@ export const GROUPS = {
   Failures: {
     timeout: row('command', kinds.seconds, 'Time limit of each command: 90 (seconds), 10m, 2h; 0 is none', { default: 0 }),
     retries: row('command', count(0), 'How often to try a failed command again, in place', { default: 0 }),
+    retry_delay: row('command', kinds.seconds, 'How long to wait before each of those tries: 30 (seconds), 5m', { default: 0 }),
     retry_mem: row('stage', kinds.retrySteps(kinds.size), 'Memory to resubmit with after running out: 8G,16G,32G or 2x'),
     retry_walltime: row('stage', kinds.retrySteps(kinds.time), 'Time to resubmit with after running out: 4h,12h or 2x'),
     retry_steps: row('stage', count(1), 'Most resubmissions by a factor, or after a failed healthcheck', { default: 3 }),

@@ -22,7 +22,16 @@ const ABOUT_PREREQUISITES: Reason['cause'][] = [
 
 type Checked = Pick<
   Change,
-  'shape' | 'facts' | 'past' | 'reasons' | 'leftOut' | 'results' | 'accepted' | 'findings' | 'skips'
+  | 'shape'
+  | 'facts'
+  | 'past'
+  | 'reasons'
+  | 'leftOut'
+  | 'results'
+  | 'accepted'
+  | 'findings'
+  | 'skips'
+  | 'stopped'
 >;
 type Carried = NonNullable<Contents['carried']>;
 
@@ -56,11 +65,12 @@ export async function prepareToMove(
 /** `missing` is the record's word for a remake, and `edit` for any other rerun that was not forced. */
 function rerunOf(
   id: number,
-  { facts, reasons, leftOut, results }: Checked,
+  { facts, reasons, leftOut, results, stopped }: Checked,
   mustNotBeSkipped: boolean,
 ): CommandDraft['rerun'] {
   const [reason, result] = [reasons.get(id), results[id - 1]];
   if (reason?.cause === 'forced') return 'forced';
+  if (stopped.has(id)) return 'edit';
   if (!reason || (leftOut.has(id) && result?.state === 'success')) return undefined;
   if (onlyRemakes(reason) && hasSuccess(result)) return 'missing';
   const former = result ?? facts.matching.ownOrReplaced(id);
@@ -114,7 +124,7 @@ function entriesOf(result: Result, trace: Trace): BatchEntry[] {
 
 /** Puts back the placeholders of the lists whose producers must run, and gives all that a new plan is made from. */
 export async function contentsOf(change: Change, stages: StageDraft[]): Promise<Contents> {
-  const { shape, facts, reasons, leftOut, results, texts, readFrom } = change;
+  const { shape, facts, reasons, leftOut, results, texts, readFrom, stopped, stops } = change;
   const carried = await prepareToMove(change);
   const idOf = idsOfDrafts(shape.drafts);
   const selected = markWanted(stages, change, idOf);
@@ -133,6 +143,7 @@ export async function contentsOf(change: Change, stages: StageDraft[]): Promise<
 
   const getsOtherResult = (producer: CommandDraft) => {
     const id = idOf(producer);
+    if (stopped.has(id)) return false;
     return reasons.has(id) ? !leftOut.has(id) : results[id - 1] !== readFrom.get(producer);
   };
   if (hasLists) unreadLists(stages, ({ producers }) => producers.some(getsOtherResult));
@@ -142,6 +153,7 @@ export async function contentsOf(change: Change, stages: StageDraft[]): Promise<
     carried,
     departing,
     fileOrder: fileOrderOfDrafts(change),
+    stopped: { stops, has: (draft) => stopped.has(idOf(draft)) },
     isLeftOut: (draft, isProvisional) => !selected.has(draft) && (isProvisional || reasons.has(idOf(draft))),
     cutoffPlanOf: (idInRun) => cutoffPlanOf(change, (id) => idInRun(byId(shape.drafts, id))),
   };

@@ -33,6 +33,7 @@ export function setAsideStrays(
   outdir: string,
   { now }: Facts,
   session: Session,
+  theirCommands: 'have left the run' | 'are stopped' = 'have left the run',
 ): void {
   const aside = new Aside(outdir, now.cwd);
   for (const file of files) {
@@ -40,7 +41,7 @@ export function setAsideStrays(
       aside.move(file);
     } catch (error) {
       throw new InputError({
-        message: `cannot set aside ${file.name}, whose command has left the run: ${describeFileError(error)}`,
+        message: `cannot set aside ${file.name}, whose command will not run: ${describeFileError(error)}`,
         mend: 'Move or remove it yourself, and update again.',
       });
     }
@@ -54,5 +55,5 @@ export function setAsideStrays(
     ),
     now.nameOf(asideIn(outdir)),
   ];
-  session.notice(`Set aside in ${place}, because their commands have left the run: ${names}`);
+  session.notice(`Set aside in ${place}, because their commands ${theirCommands}: ${names}`);
 }

@@ -39,6 +39,6 @@ export async function confirmChange(
     ? ' A list will be read again, and those of its commands that the change does not reach will keep theirs too.'
     : '';
   session.notice(
-    `${total - change.reasons.size} of the ${total} commands in ${infile} keep their success.${more}`,
+    `${total - change.reasons.size - change.stopped.size} of the ${total} commands in ${infile} keep their success.${more}`,
   );
 }

@@ -17,7 +17,6 @@ import { readDeparted, writeDeparted } from '../../record/formats/stored-results
 import { fileRecordReader } from '../../record/formats/stored-traces.js';
 import { successOf } from '../../record/rules/growth.js';
 import { exists } from '../../record/shared-files.js';
-import type { Result } from '../../results/memory.js';
 import { findOldOutputs } from '../../results/old-outputs.js';
 import { conditionsKnownOf } from '../../results/selection.js';
 import { findReruns } from '../../results/reruns.js';
@@ -34,7 +33,7 @@ import type { Session } from '../session.js';
 import type { LedgerLock } from '../submit/ledger-lock.js';
 import { fileOrderOfDrafts, prepareToMove } from './carry.js';
 import { setAsideStrays, tellOfOldOutputs } from './clear-the-way.js';
-import { factsFor, projectOf, readPast, skipsAmong } from './past.js';
+import { factsFor, projectOf, readPast, resultsInPlace, skipsAmong } from './past.js';
 import { type Contents, departedAfter, imagined, type NextPlan, placeCommands } from './placing.js';
 import { productsOf } from './products.js';
 
@@ -49,6 +48,7 @@ export async function grow(lock: LedgerLock, snapshot: Snapshot, session: Sessio
     texts,
     filesOf: fileRecordReader(run.paths),
     successOf: ({ id }) => successOf(id ? snapshot.statusOf(id) : undefined),
+    isStopped: ({ id }) => id !== undefined && snapshot.statusOf(id).state === 'stopped',
     // The list was made on another host, and NFS may show it late.
     instead: (name) =>
       eventually(() => exists(resolve(cwd, name)), settings.file_system_delay * 1000, session.signal).then(
@@ -102,25 +102,24 @@ async function recallResults(
   layers: Layer[],
   snapshot: Snapshot,
   session: Session,
-): Promise<Pick<Contents, 'carried' | 'isLeftOut' | 'fileOrder'>> {
+): Promise<Pick<Contents, 'carried' | 'isLeftOut' | 'fileOrder' | 'stopped'>> {
   const { plan, drafts } = shape;
   const { paths, manifest } = snapshot.run;
   const hasSelection = snapshot.leftOut !== '' || drafts.some(({ wanted }) => wanted !== undefined);
   const otherRunsFor = skipsExisting(plan, layers) ? 'skip_existing' : undefined;
   // Reading the memory is the dearest step, and most runs that grow have never been changed.
-  if (!hasSelection && !otherRunsFor && !manifest.withdrawn && !exists(paths.departed)) return {};
+  const wasChanged =
+    hasSelection || manifest.withdrawn || snapshot.ledger.stops.hasAny || exists(paths.departed);
+  if (!wasChanged && !otherRunsFor) return {};
 
   const past = await readPast({ ...projectOf(snapshot, false), otherRunsFor }, snapshot, session);
-  const byPresentId = new Map(past.memory.inPlan.map((result) => [result.status?.command.id, result]));
-  const inPlace = drafts.flatMap(({ id }, at) =>
-    byPresentId.has(id) ? [[at + 1, byPresentId.get(id)]] : [],
-  );
-  const facts = factsFor(shape, layers, past, new Map(inPlace as [number, Result][]));
+  const facts = factsFor(shape, layers, past, resultsInPlace(past, drafts));
   const isChosen = (draft: CommandDraft) =>
     !draft.id && draft.wanted !== false && meets(draft.values, conditionsKnownOf(draft, draft.wanted ?? []));
   const reruns = findReruns(facts, {
     verb: 'grow',
     infile: manifest.infile,
+    stops: snapshot.stops.stops,
     isForced: ({ id }) => byId(drafts, id).rerun === 'forced',
     chosen: hasSelection ? drafts.flatMap((draft, at) => (isChosen(draft) ? at + 1 : [])) : undefined,
   });
@@ -135,6 +134,7 @@ async function recallResults(
   return {
     carried: await prepareToMove({ ...reruns, shape, facts, past, skips }, ({ id }) => !id),
     fileOrder: fileOrderOfDrafts({ ...reruns, shape }),
+    stopped: { stops: reruns.stops, has: (draft) => reruns.stopped.has(idOf(draft)) },
     isLeftOut(draft, isProvisional) {
       const id = idOf(draft);
       return draft.id

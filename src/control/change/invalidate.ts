@@ -13,7 +13,10 @@ import { type Change, presentIdOf } from './plan-change.js';
 /** Whether the change does more than a `resume` would, which only tries again what has no success. */
 export function altersResults(change: Change): boolean {
   return (
-    givesUpSuccess(change) || bringsResults(change) || leftOutRanges(change) !== change.past.snapshot?.leftOut
+    givesUpSuccess(change) ||
+    bringsResults(change) ||
+    changesStops(change) ||
+    leftOutRanges(change) !== change.past.snapshot?.leftOut
   );
 }
 
@@ -22,7 +25,13 @@ export function entriesSuffice(change: Change, { run, tasks, followUps }: Snapsh
   if (!altersResults(change)) return true;
   const isAtRest =
     ![...tasks, ...followUps].some(isQueued) && !change.results.some((result) => result?.isRunning);
-  return isAtRest && !run.growth && run.manifest.format === FORMAT && !bringsResults(change);
+  return (
+    isAtRest &&
+    !run.growth &&
+    run.manifest.format === FORMAT &&
+    !bringsResults(change) &&
+    !changesStops(change)
+  );
 }
 
 /** Every attempt of this run has an epoch of 1 or more, so these are only about what other runs left. */
@@ -78,6 +87,15 @@ function bringsResults({ accepted, results, reasons }: Change): boolean {
   return (
     accepted.size > 0 || results.some((result, at) => result && result.origin !== 'plan' && isKept(at + 1))
   );
+}
+
+function changesStops({ stopped, reasons, shape, facts, past: { snapshot } }: Change): boolean {
+  if (!snapshot?.ledger.stops.hasAny) return false;
+  return shape.plan.commands.some(({ id }) => {
+    const { status, state } = facts.matching.inPlan(id) ?? {};
+    if (!status || status.command.standing || (state === 'success' && !reasons.has(id))) return false;
+    return snapshot.stops.stopped.has(status.command.id) !== stopped.has(id);
+  });
 }
 
 function leftOutRanges(change: Change): string {

@@ -52,6 +52,7 @@ export function keepInPlace(change: Change, snapshot: Snapshot): CommandStatus[]
     results,
     leftOut,
     accepted,
+    stopped,
   } = change;
   const unchanged = new Set<number>();
   const settingsTexts = new Map<Settings, string>();
@@ -65,6 +66,8 @@ export function keepInPlace(change: Change, snapshot: Snapshot): CommandStatus[]
     const [result, reason] = [matching.inPlan(id), reasons.get(id)];
     const status = result?.status;
     if (!status || status.command.standing) continue;
+    const wasStopped = snapshot.stops.stopped.has(status.command.id);
+    if (wasStopped && result.state !== 'success' && !stopped.has(id)) continue;
     const [was, is] = [snapshot.settingsOf(status.command.stage), matching.settingsOfStage(command.stage)];
     const digestsOf = (settings: Settings, each: Command) =>
       JSON.stringify(settingDigests(withOptions(settings, each)));
@@ -83,7 +86,11 @@ export function keepInPlace(change: Change, snapshot: Snapshot): CommandStatus[]
     if (mayStay) byId(drafts, command.id).id = status.command.id;
   }
   return snapshot.statuses.filter(
-    (status) => isUnfinished(status) && !status.command.standing && !unchanged.has(status.command.id),
+    (status) =>
+      isUnfinished(status) &&
+      !status.command.standing &&
+      !snapshot.stops.stopped.has(status.command.id) &&
+      !unchanged.has(status.command.id),
   );
 }
 

@@ -28,6 +28,7 @@ export interface Outcome {
   /** A line for each cause of a kept result whose files were not all seen. */
   unseen: string[];
   leftOut: number;
+  stopped: number[];
   summary: string[];
   /** The files that move out of the way, each with the command that is to run, if it has one. */
   setAside: { id?: number; file: string }[];
@@ -77,6 +78,7 @@ export function outcomeOf(
     unknown: inRun([...doubts, ...unordered]),
     unseen: unseenLines(change, change.facts),
     leftOut: change.leftOut.size,
+    stopped: [...change.stopped].flatMap((id) => idInRun(id) ?? []).sort((a, b) => a - b),
     summary: [...acceptedLines(change), ...summaryOf(change)],
     setAside,
     leftovers: Leftovers.find(

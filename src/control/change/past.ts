@@ -92,6 +92,17 @@ export function factsFor(
   };
 }
 
+/** For `factsFor`. `places` has the id in the run's plan, if any, of each command of the plan that is checked. */
+export function resultsInPlace({ memory }: Past, places: { id?: number }[]): Map<number, Result> {
+  const byPresentId = new Map(memory.inPlan.map((result) => [result.status?.command.id, result]));
+  return new Map(
+    places.flatMap(({ id }, at) => {
+      const result = byPresentId.get(id);
+      return result ? [[at + 1, result]] : [];
+    }),
+  );
+}
+
 /** Undefined unless the plan has `skip_existing`. */
 export function skipsAmong(
   isToRun: (id: number) => boolean,

@@ -1,11 +1,12 @@
 // Gives the commands of a change their places: in a run's first plan, in a new revision, or in another part of a plan
 // that workers are reading.
-import { byId, groupBy, IdList, largest, toRanges, unique } from '../../common/collections.js';
+import { byId, groupBy, IdList, idsOf, largest, toRanges, unique } from '../../common/collections.js';
 import { valueIn } from '../../common/values.js';
 import { emptyPlan } from '../../plan/build.js';
 import { type Grown, growPlan } from '../../plan/growth.js';
 import { listsOf, type Planned } from '../../plan/outline.js';
 import { splitProvisional } from '../../plan/provisional.js';
+import type { Stop } from '../../plan/stops.js';
 import type { Command, CommandDraft, Plan } from '../../plan/types.js';
 import { replaceFile } from '../../record/files.js';
 import { type BatchEntry, type CarriedAttempts, writeCarried } from '../../record/formats/batch-journal.js';
@@ -30,6 +31,7 @@ export interface Contents {
   /** What is remembered of a command that gets no firm place yet, where that is not simply its result. */
   departing?: Map<CommandDraft, Result>;
   isLeftOut?: (draft: CommandDraft, isProvisional: boolean) => boolean;
+  stopped?: { stops: Stop[]; has: (draft: CommandDraft) => boolean };
   /** For each draft: those that make its files, and that the plan does not make it wait for. */
   fileOrder?: Map<CommandDraft, CommandDraft[]>;
   /** Is given the drafts' ids, where those are firm. */
@@ -88,12 +90,22 @@ export function placeCommands(contents: Contents, live?: { snapshot: Snapshot; s
   next.cutoffs = contents.cutoffPlanOf?.((draft) => draft.id);
   next.entries = [...rerunInvalidations(reruns, 1, next.cutoffs), ...invalidation(remakes, 1, 'missing')];
   next.entries.push(...fileOrderEntries(contents.fileOrder, (draft) => draft.id));
+  const parts = live ? (live.snapshot.run.manifest.parts ?? 1) + 1 : 1;
   if (leftOut.length > 0 || live?.snapshot.ledger.hasLeftOutEver) {
-    const parts = live ? (live.snapshot.run.manifest.parts ?? 1) + 1 : 1;
     next.entries.push({ type: 'left_out', parts, commands: toRanges(leftOut.sort((a, b) => a - b)) });
   }
+  next.entries.push(...stopEntries(contents, parts, live?.snapshot));
   if (grows) next.growing = { growth: growthOf(outline, awaited), outline };
   return next;
+}
+
+/** In a live plan an id stays stopped for good, since workers have heard of it. To run, its command gets a new one. */
+function stopEntries({ shape, stopped }: Contents, parts: number, live?: Snapshot): LedgerEntry[] {
+  if (!stopped || (stopped.stops.length === 0 && !live?.ledger.stops.hasAny)) return [];
+  const earlier = live?.stops.stopped.spans.flatMap(idsOf) ?? [];
+  const ids = shape.drafts.flatMap((draft) => (draft.id && stopped.has(draft) ? draft.id : []));
+  const commands = toRanges(unique([...earlier, ...ids]).sort((a, b) => a - b));
+  return [{ type: 'stopped', parts, commands, stops: stopped.stops }];
 }
 
 /** Those of the `known` results that the next plan has no place for. */

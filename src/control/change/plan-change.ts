@@ -5,6 +5,7 @@ import { onlyRemakes } from '../../common/reasons.js';
 import type { Condition } from '../../common/values.js';
 import { readLists } from '../../infile/sweep/read-lists.js';
 import { idsOfDrafts, listsOf, type Planned, planOutline } from '../../plan/outline.js';
+import type { Stop } from '../../plan/stops.js';
 import type { CommandDraft, Plan, Stage, StageDraft } from '../../plan/types.js';
 import { type CutoffPlan, newCutoffPlan } from '../../record/formats/cutoffs.js';
 import type { Outline } from '../../record/formats/growth.js';
@@ -17,11 +18,12 @@ import { findOldOutputs } from '../../results/old-outputs.js';
 import { choose, conditionsKnownOf } from '../../results/selection.js';
 import { findReruns, type Request, type Reruns } from '../../results/reruns.js';
 import type { Skips } from '../../results/skips.js';
+import { findStopped } from '../../results/stops.js';
 import { findStrays, type Strays } from '../../results/strays.js';
 import type { Layer } from '../../settings/layers.js';
 import { conditionsOf, requireId, type Wanted } from '../observe/where.js';
 import { requireAcceptable } from './acceptable.js';
-import { factsFor, type Past, skipsAmong } from './past.js';
+import { factsFor, type Past, resultsInPlace, skipsAmong } from './past.js';
 import { productsOf } from './products.js';
 
 /** What `update` was asked for, beyond bringing the run up to date. */
@@ -78,6 +80,7 @@ export async function planChange(proposal: Proposal, past: Past, signal: AbortSi
     accept: update?.accept ? (namesPart(update) && !update.force ? 'done' : 'successes') : undefined,
     chosen,
     isForced,
+    stops: stopsOf(past),
   };
   const reruns = findReruns(read.facts, request);
   requireAcceptable(reruns, read.facts, request);
@@ -88,6 +91,10 @@ export async function planChange(proposal: Proposal, past: Past, signal: AbortSi
   const strays = update ? findStrays(reruns, proposal.stages ?? [], read.facts) : { files: [], folders: [] };
   const part = { conditions, chosen: chosen && new Set(chosen) };
   return { ...read, ...reruns, ...part, past, skips, cutoffs, oldOutputs, strays };
+}
+
+function stopsOf({ snapshot }: Past): Stop[] {
+  return snapshot?.stops.stops ?? [];
 }
 
 export function namesPart({ until, where, ids }: UpdateOptions): boolean {
@@ -111,19 +118,27 @@ async function withListsAsTheyStand(
   );
   for (;;) {
     const isOwnPlan = shape.plan === snapshot?.run.plan;
-    const inPlan = isOwnPlan
-      ? new Map(memory.inPlan.map((each) => [each.status?.command.id ?? 0, each]))
-      : undefined;
+    const inPlan = isOwnPlan ? resultsInPlace(past, shape.plan.commands) : undefined;
     const facts = factsFor(shape, shape.plan.stages.map(layerOf), past, inPlan);
     const idOf = idsOfDrafts(hasLists ? shape.drafts : []);
+    const { stopped } = findStopped(hasLists ? stopsOf(past) : [], facts.matching);
     const successOf = (producer: CommandDraft) => {
       const id = idOf(producer);
+      if (stopped.has(id)) return undefined;
       const result = facts.matching.ownOrReplaced(id) ?? facts.matching.latest(id);
       if (result?.state === 'success') readFrom.set(producer, result);
       return result?.state === 'success' ? result.attempts.at(-1) : undefined;
     };
     const instead = (name: string) => snapshot && outlineOf(snapshot.run)?.texts[name];
-    const products = productsOf({ cwd: now.cwd, filesOf: memory.filesOf, texts, successOf, instead });
+    const isStopped = (producer: CommandDraft) => stopped.has(idOf(producer));
+    const products = productsOf({
+      cwd: now.cwd,
+      filesOf: memory.filesOf,
+      texts,
+      successOf,
+      isStopped,
+      instead,
+    });
     // A list that cannot be read fails its own step later, and not the whole change.
     const reading = { infile, cwd: now.cwd, products, signal, onFailure: () => undefined };
     const lists = hasLists ? await readLists(stages, reading) : [];

@@ -2,7 +2,7 @@
 import { byId, entryOf } from '../../common/collections.js';
 import { withOptions } from '../../common/values.js';
 import type { FilesNow } from '../../files/files-now.js';
-import { stageOrders, walkInOrder } from '../../plan/prerequisites.js';
+import { prerequisiteLists, stageOrders, walkInOrder } from '../../plan/prerequisites.js';
 import { isSuccess } from '../../record/formats/batch-journal.js';
 import { readDeparted } from '../../record/formats/stored-results.js';
 import { Epochs } from '../../record/rules/epochs.js';
@@ -18,7 +18,6 @@ import {
   traceOf,
   withoutRepeats,
 } from '../../results/memory.js';
-import { prerequisiteLists } from '../../results/prerequisites.js';
 import { CLOCK_SKEW_MS, settingDigests } from '../../results/trace.js';
 import type { Settings } from '../../settings/table.js';
 import type { Snapshot } from '../observe/snapshot.js';
@@ -28,7 +27,9 @@ export function resultsOfRun(snapshot: Snapshot, now: FilesNow): { inPlan: Resul
   const { run, statusOf, layerOf, settingsOf } = snapshot;
   const [keyOf, listsOf] = [keysOf(run.plan, layerOf), prerequisiteLists(run.plan)];
   const groups = new Map<number[], ResultGroup>();
-  const groupOf = (ids: number[]) => ({ ids: ids.flatMap((id) => idOf(byId(results, id)) ?? []) });
+  const groupOf = (ids: number[]) => ({
+    ids: ids.flatMap((id) => (statusOf(id).state === 'stopped' ? [] : (idOf(byId(results, id)) ?? []))),
+  });
 
   const results = run.plan.commands.map((command): Result => {
     const status = statusOf(command.id);

@@ -12,7 +12,7 @@ import { observeWhenCertain } from '../observe/when-certain.js';
 import type { Session } from '../session.js';
 import type { LedgerLock } from '../submit/ledger-lock.js';
 import { tellOfOldOutputs } from './clear-the-way.js';
-import { factsFor, projectOf, readPast } from './past.js';
+import { factsFor, projectOf, readPast, resultsInPlace } from './past.js';
 
 const MOST_TOLD = 5;
 
@@ -33,12 +33,11 @@ async function rerunRaced(lock: LedgerLock, snapshot: Snapshot, session: Session
   const { run, races, statusOf, layerOf } = snapshot;
   const { plan } = run;
   const past = await readPast(projectOf(snapshot, lock.dry), snapshot, session);
-  const inPlan = new Map(past.memory.inPlan.map((result) => [result.status?.command.id ?? 0, result]));
   const facts = factsFor(
     { plan },
     plan.stages.map(({ id }) => layerOf(id)),
     past,
-    inPlan,
+    resultsInPlace(past, plan.commands),
   );
 
   // Those that read a rerun's files would otherwise lose a race of their own in the next round.
@@ -47,7 +46,7 @@ async function rerunRaced(lock: LedgerLock, snapshot: Snapshot, session: Session
   const followers: number[] = [];
   walkInOrder(plan, stageOrders(plan), ANY, (command, prerequisiteRuns) => {
     const { id, standing } = command;
-    const mayFollow = !reasons.has(id) && !standing && statusOf(id).state !== 'left_out';
+    const mayFollow = !reasons.has(id) && !standing && !['left_out', 'stopped'].includes(statusOf(id).state);
     if (mayFollow && (prerequisiteRuns || makers.of(command).some((maker) => reasons.has(maker)))) {
       reasons.set(id, { cause: 'prerequisite' });
       followers.push(id);

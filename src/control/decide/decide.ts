@@ -46,7 +46,7 @@ export function decide(input: DecisionInput): Decision {
 /** Whether a run with pools has anything for `decide`. Asking does not lock the ledger. */
 export function poolsNeedReconciling(snapshot: Snapshot): boolean {
   if (snapshot.halted || !snapshot.ledger.isAutomatic) return false;
-  if (snapshot.mustGrow || snapshot.races.entries.length > 0) return true;
+  if (snapshot.mustGrow || snapshot.mustClear || snapshot.races.entries.length > 0) return true;
   const hasUnassigned =
     snapshot.statuses.some(({ needsJob }) => needsJob === 'unrecorded') ||
     unassignedBatches(snapshot).length > 0;

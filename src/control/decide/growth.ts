@@ -1,11 +1,10 @@
 // What a plan that can still grow is waiting for.
 
-import { byId, fromRanges, groupBy, unique } from '../../common/collections.js';
+import { byId, fromRanges, unique } from '../../common/collections.js';
 import { isUnfinished } from '../../common/events.js';
 import { writtenId } from '../../plan/written-stages.js';
 import type { CommandStatus } from '../../record/rules/states.js';
 import type { Snapshot } from '../observe/snapshot.js';
-import type { Action } from './actions.js';
 
 /** The commands at whose end it may grow. */
 export function awaitedCommands({ run, statuses, statusOf }: Snapshot): CommandStatus[] {
@@ -36,17 +35,4 @@ export function jobsToGrowAfter<Job extends { number: number; stage: number }>(
   const isOfFirst = (stage: number) =>
     first !== undefined && writtenId(byId(all, stage)) === writtenId(byId(all, first));
   return jobs.filter(({ stage }) => stages.has(stage) && isOfFirst(stage));
-}
-
-/** No command can be taken out of a queue, so we claim it ourselves. What else that claims needs a job again. */
-export function claimsOfWithdrawn({ withdrawnButLive, pools }: Snapshot): Action[] {
-  const waiting = withdrawnButLive.flatMap(({ command: { id }, pooled }) =>
-    pooled?.waitsIn
-      ? { id, pool: pooled.pool, entry: byId(pools, pooled.pool).places[id]?.queueEntry ?? 0 }
-      : [],
-  );
-  return [...groupBy(waiting, ({ pool, entry }) => `${pool} ${entry}`).values()].map((alike) => {
-    const { pool, entry } = byId(alike, 1);
-    return { type: 'claim', pool, entry, commands: alike.map(({ id }) => id) };
-  });
 }

@@ -33,7 +33,8 @@ export function decideNewJobs(input: DecisionInput): Decision {
   const watched = new Set(plan.order.filter((stage) => pooling.size > 0 || needsWatching(snapshot, stage)));
 
   const mayGrow = expectedCommands(snapshot).length > 0;
-  if (mayGrow || mayRace(snapshot)) for (const stage of plan.order) watched.add(stage);
+  const awaitsClearing = snapshot.stops.stopped.length > 0 && snapshot.statuses.some(({ isHeld }) => isHeld);
+  if (mayGrow || awaitsClearing || mayRace(snapshot)) for (const stage of plan.order) watched.add(stage);
   // The slurmrunner of an attended run stays, and does the work of a follow-up job.
   if (isAttended(snapshot.settings)) watched.clear();
   const all = jobsThatFit(input, unassigned, open, 0);

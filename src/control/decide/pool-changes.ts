@@ -11,12 +11,12 @@ import { jobSettingsOf, usesPool } from '../../settings/pools.js';
 import type { Request } from '../../settings/requests.js';
 import type { Snapshot } from '../observe/snapshot.js';
 import type { Action } from './actions.js';
-import { claimsOfWithdrawn, expectedCommands } from './growth.js';
+import { expectedCommands } from './growth.js';
 import { noteEndedByUs } from './stale-jobs.js';
 import { activeWorkers, rangesOf } from './unassigned-commands.js';
 
 export function poolChanges(snapshot: Snapshot): Action[] {
-  const claims = claimsOfWithdrawn(snapshot);
+  const claims = claimsOfUnwanted(snapshot);
   if (claims.length > 0) return claims;
   const outdated = dismiss(unique([...outdatedWorkers(snapshot), ...shortHandedSteps(snapshot)]));
   if (outdated.length > 0) return outdated;
@@ -26,6 +26,20 @@ export function poolChanges(snapshot: Snapshot): Action[] {
   return additions.length > 0
     ? additions
     : snapshot.pools.flatMap((pool) => (pool.isClosed ? [] : shrink(snapshot, pool)));
+}
+
+/** A withdrawn or stopped command cannot be taken out of a queue, so we claim it. What else that claims needs a job again. */
+function claimsOfUnwanted({ withdrawnButLive, statuses, pools }: Snapshot): Action[] {
+  const unwanted = [...withdrawnButLive, ...statuses.filter(({ mayStillStart }) => mayStillStart)];
+  const waiting = unwanted.flatMap(({ command: { id }, pooled }) =>
+    pooled?.waitsIn
+      ? { id, pool: pooled.pool, entry: byId(pools, pooled.pool).places[id]?.queueEntry ?? 0 }
+      : [],
+  );
+  return [...groupBy(waiting, ({ pool, entry }) => `${pool} ${entry}`).values()].map((alike) => {
+    const { pool, entry } = byId(alike, 1);
+    return { type: 'claim', pool, entry, commands: alike.map(({ id }) => id) };
+  });
 }
 
 /** The commands that need a job in pooled stages, each with its pool, which may be one that is yet to open. */

@@ -12,8 +12,13 @@ export function staleTasks(input: DecisionInput): TaskState[] {
     statusesOf(snapshot, task).some(
       (status) => status.command.standing ?? status.needsJob ?? status.task !== task,
     );
+  // A task with other work keeps its place in the queue, and its worker passes the stopped commands by.
+  const hasOnlyStopped = (task: TaskState) => {
+    const open = statusesOf(snapshot, task).filter((status) => !isDone(status));
+    return open.length > 0 && open.every(({ state }) => state === 'stopped');
+  };
   const stale = [...snapshot.tasks, ...snapshot.followUps].filter(
-    (task) => task.phase === 'pending' && (task.stranded ?? needsAnotherJob(task)),
+    (task) => task.phase === 'pending' && (task.stranded ?? (needsAnotherJob(task) || hasOnlyStopped(task))),
   );
   const cancelled = new Set(progress.cancelled);
   return [...stale, ...(losesOrphans ? orphans(input) : [])].filter(({ id }) => !cancelled.has(id));
@@ -28,7 +33,8 @@ export function takeBack(snapshot: Snapshot, tasks: TaskState[], makesRoom?: boo
         !status.command.standing &&
         !status.needsJob &&
         !isDone(status) &&
-        status.state !== 'failed',
+        status.state !== 'failed' &&
+        status.state !== 'stopped',
     ),
   );
   return [

@@ -32,11 +32,10 @@ export function runState(snapshot: RunStateInput): RunState {
   );
   if (atWork || counts.running) return 'running';
   if (snapshot.mustGrow && automatic) return 'running';
-  if (
-    !snapshot.mustGrow &&
-    statuses.every((status) => isDone(status) || status.state === 'left_out' || status.ignored)
-  ) {
-    return 'succeeded';
+  const isNoObstacle = (status: CommandStatus) =>
+    isDone(status) || status.state === 'left_out' || status.state === 'stopped' || status.ignored;
+  if (!snapshot.mustGrow && statuses.every(isNoObstacle)) {
+    return counts.stopped === statuses.length ? 'cancelled' : 'succeeded';
   }
   if (halted === 'cancelled') return 'cancelled';
 

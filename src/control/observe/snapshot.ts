@@ -41,7 +41,7 @@ const MOST_WARNINGS = 10;
 /** Everything that is known of a run at one moment. */
 export interface Snapshot extends Pick<
   StateInput,
-  'halted' | 'histories' | 'automatic' | 'pools' | 'orders' | 'epochs' | 'leftOut'
+  'halted' | 'histories' | 'automatic' | 'pools' | 'orders' | 'epochs' | 'leftOut' | 'stops'
 > {
   run: Run;
   ledger: Ledger;
@@ -54,6 +54,8 @@ export interface Snapshot extends Pick<
   withdrawnButLive: CommandStatus[];
   /** The plan needs another part before anything else is decided. */
   mustGrow: boolean;
+  /** The same for the files of stopped commands, which must be cleared away. */
+  mustClear: boolean;
   tasks: TaskState[];
   followUps: TaskState[];
   /** Of the pools' workers. */
@@ -125,6 +127,7 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
     ...epochsAndOrders(run, ledger),
     assignments: ledger.assignments,
     fileOrder: ledger.fileOrder,
+    stops: ledger.stops.of(run.manifest.parts),
     resumedFromJob: ledger.resumedFromJob,
     resumes: ledger.resumes,
     histories,
@@ -165,12 +168,15 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
     races,
     warnings: [
       ...warnings,
+      ...input.stops.warnings,
       ...races.conflicts.slice(0, MOST_WARNINGS).map(describeRace),
       ...(run.growth?.remarks.slice(0, MOST_WARNINGS) ?? []),
     ],
     statusOf: (id: number) => byId(folded, id),
     withdrawnButLive,
     mustGrow: !input.halted && mustGrow(run.growth, folded, withdrawnButLive),
+    mustClear:
+      !input.halted && (input.stops.isClearingOld || statuses.some((each) => each.awaitsOnlyClearing)),
     run,
     ledger,
     counts,

@@ -203,6 +203,7 @@ export class JobFiles {
       script,
       request,
       time: Date.now(),
+      heedsStops: true,
     };
   }
 

@@ -9,7 +9,7 @@ import { type JobTask, NO_BATCH, type Plan, type PoolJob, type Stage } from '../
 import { memoryObserved } from '../../record/formats/batch-journal.js';
 import type { JobSpec, PoolSpec, StageSpec } from '../../record/formats/job-spec.js';
 import type { JobIntent } from '../../record/formats/ledger.js';
-import type { CommandStatus } from '../../record/rules/states.js';
+import { hasPassed } from '../../record/rules/states.js';
 import { renderPrologue } from '../../schedulers/render.js';
 import { megabytesToReconcile, poolSize } from '../../settings/pools.js';
 import type { Sizing } from '../../settings/requests.js';
@@ -60,7 +60,10 @@ export function jobSpecOf(
     ...stageSpecOf(snapshot, job.stage, job, settings),
     tasks,
     invalidations: epochs.invalidations,
-    passed: snapshot.pools.length > 0 || epochs.invalidations.length > 0 ? passedIn(snapshot) : undefined,
+    passed:
+      snapshot.pools.length + epochs.invalidations.length + snapshot.stops.cleared.length > 0
+        ? passedIn(snapshot)
+        : undefined,
     pool: job.pool && poolSpecOf(snapshot, job.pool, job, settings),
   };
 }
@@ -68,8 +71,9 @@ export function jobSpecOf(
 const passedBySnapshot = new WeakMap<Snapshot, string>();
 
 function passedIn(snapshot: Snapshot): string {
-  const hasPassed = (status: CommandStatus) => isDone(status) || status.ignored === true;
-  const passed = passedBySnapshot.get(snapshot) ?? rangesOf(snapshot.statuses.filter(hasPassed));
+  const passed =
+    passedBySnapshot.get(snapshot) ??
+    rangesOf(snapshot.statuses.filter((status) => hasPassed(status, snapshot.stops)));
   passedBySnapshot.set(snapshot, passed);
   return passed;
 }

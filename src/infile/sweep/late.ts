@@ -3,14 +3,14 @@
 import { isAbsolute, relative, resolve } from 'node:path';
 import { unique } from '../../common/collections.js';
 import type { Problem } from '../../common/errors.js';
-import type { CommandDraft } from '../../plan/types.js';
+import { type CommandDraft, STOPPED_RESULT } from '../../plan/types.js';
 import { Folders } from '../../shell/folders.js';
 import { literal, matcherOf, unescaped } from '../../shell/patterns.js';
 import type { Finder } from './declared-outputs.js';
 
 /** What a run knows of the commands that make lists. */
 export interface Products {
-  /** When its success began. NaN while it has none that counts. */
+  /** When its success began. NaN while it has none that counts, and `STOPPED_RESULT` if it will have none. */
   resultOf(producer: CommandDraft): number;
   /** The whole paths of the outputs that its success made. */
   filesOf(producer: CommandDraft): string[];
@@ -89,7 +89,8 @@ export class LateFiles {
 
   private requireMade(list: string, producers: CommandDraft[]): Products {
     const { products } = this;
-    if (!products || producers.some((each) => Number.isNaN(products.resultOf(each)))) {
+    const isToRun = (producer: CommandDraft) => Number.isNaN(products?.resultOf(producer));
+    if (!products || producers.some(isToRun) || areAllStopped(producers, products)) {
       throw new NotYet(list, producers);
     }
     for (const producer of producers) this.producers.push(producer);
@@ -100,3 +101,8 @@ export class LateFiles {
 
 export const HOW_TO_WAIT =
   'If a command makes it, declare it there with #TASK out=, and put that command before this one with wait or deps. each then reads it when that command has succeeded.';
+
+/** Their list is not read, and gives no command. */
+export function areAllStopped(producers: CommandDraft[], products: Products): boolean {
+  return producers.length > 0 && producers.every((each) => products.resultOf(each) === STOPPED_RESULT);
+}

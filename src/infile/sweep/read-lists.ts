@@ -6,13 +6,13 @@ import { byId, groupBy, sum, unique } from '../../common/collections.js';
 import { InputError, oneLine } from '../../common/errors.js';
 import { breather } from '../../common/time.js';
 import { withListsRead } from '../../plan/outline.js';
-import type { CommandDraft, LateList, StageDraft } from '../../plan/types.js';
+import { type CommandDraft, type LateList, type StageDraft, STOPPED_RESULT } from '../../plan/types.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
 import type { Given } from '../../settings/table.js';
 import { baseOf, commandsFor, directivesOf, namesUsedBy } from './commands.js';
 import { DeclaredOutputs, type Finder } from './declared-outputs.js';
 import { Globs } from './globs.js';
-import type { Products } from './late.js';
+import { areAllStopped, type Products } from './late.js';
 import { SourceReader } from './sources.js';
 import { type Shared, Sweep } from './sweep.js';
 import { validateSweptCommand } from './warnings.js';
@@ -92,6 +92,9 @@ async function readList(
   const { unread } = all[0] ?? {};
   if (unread && unread.lines[0] === lines[0]) {
     [list.name, list.producers] = [unread.wait.list, unread.wait.producers];
+    if (!areAllStopped(list.producers, products)) return;
+    const results = checksumOf(list.producers.map(() => STOPPED_RESULT));
+    list.reading = { commands: [], results, leftOut: [[values]], remarks: [] };
     return;
   }
   const place = { source: infile, line, text };

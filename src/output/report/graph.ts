@@ -18,6 +18,7 @@ const WORST_FIRST: CommandState[] = [
   'left_out',
   'succeeded',
   'skipped',
+  'stopped',
 ];
 
 interface Box {

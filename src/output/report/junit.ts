@@ -29,7 +29,11 @@ export function toJunit({ run, statuses, counts }: Snapshot, logTail: LogTail): 
   };
   const attemptResultOf = ({ state, ignored, accepted }: CommandStatus): AttemptResult => {
     if (state === 'succeeded') return accepted && 'skipped';
-    if (state === 'skipped' || state === 'left_out' || ignored || (state === 'blocked' && counts.failed)) {
+    if (
+      ['skipped', 'left_out', 'stopped'].includes(state) ||
+      ignored ||
+      (state === 'blocked' && counts.failed)
+    ) {
       return 'skipped';
     }
     return state === 'failed' ? 'failure' : 'error';

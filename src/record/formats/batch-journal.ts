@@ -74,6 +74,8 @@ export interface EndEntry {
   killsCounted?: true;
   /** The worker itself stopped it, for being over its share of memory or because of an edit. */
   stoppedByUs?: true;
+  /** The worker stopped it, because the user had said so with `cancel`. */
+  isStopped?: true;
   /** It ran out of memory or time, and is to have more in another job. */
   outgrewJob?: true;
   /** It was interrupted by the signal of `checkpoint`. */
@@ -90,7 +92,7 @@ export interface EndEntry {
 export interface NotStartedEntry {
   type: 'not_started';
   command: number;
-  why: 'blocked' | 'setup' | 'unhealthy';
+  why: 'blocked' | 'stopped' | 'setup' | 'unhealthy';
   detail?: string;
   log?: string;
 }

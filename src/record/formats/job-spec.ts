@@ -34,7 +34,7 @@ export interface JobSpec extends NamedJob, StageSpec {
   isOfUpdate?: boolean;
   /** The ledger's, when the job was written. */
   invalidations: Invalidation[];
-  /** The commands that had passed when the job was written, as ranges. Only in a run with pools or invalidations. */
+  /** The commands that had passed when the job was written, as ranges. Only in a run with pools, invalidations or stops. */
   passed?: string;
   pool?: PoolSpec;
   tasks: JobTask[];

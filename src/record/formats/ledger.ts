@@ -11,6 +11,7 @@ import type { Settings } from '../../settings/table.js';
 import type { NamedJob, RunPaths } from '../paths.js';
 import { exists, readJson } from '../shared-files.js';
 import { isTaken, type JournalFile, JournalWriter, readJournal, takeInTurn } from './journal.js';
+import { StopEntries, type StopEntry } from './stops.js';
 
 export interface JobIntent extends NamedJob {
   /** 0 for a follow-up job, which has no tasks either. */
@@ -29,6 +30,8 @@ export interface JobIntent extends NamedJob {
   room?: Room;
   /** Under `mem=auto`, the most megabytes that a job like it could have, if the scheduler says. */
   largestNode?: number;
+  /** Missing if an earlier release wrote the job, whose programs cannot stop single commands. */
+  heedsStops?: true;
   time: number;
 }
 
@@ -92,6 +95,7 @@ export type LedgerEntry =
   | { type: 'updated' }
   /** `update` runs only a part, without these commands. They are ids of the plan with so many `parts`. */
   | { type: 'left_out'; parts: number; commands: string }
+  | StopEntry
   /** The user's submission ended well: a follow-up job or `wait` may submit what is left. In an attended run only `process` does. */
   | { type: 'handover'; process?: ProcessId }
   | { type: 'trouble'; message: string; final: boolean };
@@ -113,6 +117,7 @@ export class Ledger {
   readonly pools: PoolRecord[] = [];
   readonly endedByUs = new Set<string | undefined>();
   readonly invalidations: Invalidation[] = [];
+  readonly stops = new StopEntries();
   readonly fileOrder = new Map<number, number[]>();
   /** The commands that have run again for a race since the last `resume`. */
   readonly raced = new Set<number>();
@@ -219,6 +224,10 @@ export class Ledger {
       case 'left_out':
         this.leftOuts.push(entry);
         break;
+      case 'stopped':
+      case 'stops_cleared':
+        this.stops.apply(entry);
+        break;
       case 'pool_closed':
         byId(this.pools, entry.number).isClosed = true;
         break;
@@ -232,6 +241,7 @@ export class Ledger {
       case 'resume':
         this.resumes++;
         this.raced.clear();
+        this.stops.noteResume();
         if (entry.layer.given.afterok) this.afterokFromJob = this.nextNumber;
         this.overrides = stack(this.overrides, entry.layer);
         this.isAutomatic = false;

@@ -74,13 +74,20 @@ export function withPooledAttempts(
 ): BatchHistory[] {
   const merged = [...histories];
   const inOrder = (a: Attempt, b: Attempt) => a.job - b.job || (a.start.lot ?? 0) - (b.start.lot ?? 0);
-  for (const [id, attempts] of historyOf(files).attempts) {
+  const historyToAddTo = (id: number) => {
     const { batch } = byId(plan.commands, id);
-    let history = byId(merged, batch);
-    if (history === byId(histories, batch)) {
-      merged[batch - 1] = history = { ...history, attempts: new Map(history.attempts) };
-    }
+    const history = byId(merged, batch);
+    if (history !== byId(histories, batch)) return history;
+    const { attempts, notStarted } = history;
+    return (merged[batch - 1] = { ...history, attempts: new Map(attempts), notStarted: new Map(notStarted) });
+  };
+  const pooled = historyOf(files);
+  for (const [id, attempts] of pooled.attempts) {
+    const history = historyToAddTo(id);
     history.attempts.set(id, [...(history.attempts.get(id) ?? []), ...attempts].sort(inOrder));
+  }
+  for (const [id, note] of pooled.notStarted) {
+    if (note.why === 'stopped') historyToAddTo(id).notStarted.set(id, note);
   }
   return merged;
 }

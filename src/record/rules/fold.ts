@@ -1,5 +1,5 @@
 // Folds the plan, the ledger, the journals and the scheduler's word into one state for each command.
-import { byId, fromRanges, IdList } from '../../common/collections.js';
+import { byId, entryOf, fromRanges, IdList } from '../../common/collections.js';
 import { isDone, isUnfinished } from '../../common/events.js';
 import { type Combination, walkInOrder } from '../../plan/prerequisites.js';
 import { commandState } from './command-state.js';
@@ -8,43 +8,61 @@ import {
   type Assigned,
   commandsOfTask,
   type CommandStatus,
+  hasPassed,
   type Readiness,
   type StateInput,
 } from './states.js';
+import { asBlocked, asHeldForClearing, asStopped, behindStop, readinessOfStopped } from './stops.js';
 
 const UNASSIGNED: Assigned = { sequence: 0, fromJob: 1, retryLevel: {} };
+const NO_MAKERS: number[] = [];
 const READY: Readiness = { broken: false, sequence: 0 };
 const READINESS: Combination<Readiness> = {
   none: READY,
   both(a, b) {
     if (a === READY || b === READY) return a === READY ? b : a;
     const sequence = Math.max(a.sequence, b.sequence);
-    return { broken: a.broken || b.broken, sequence, isHeld: a.isHeld ?? b.isHeld };
+    const hasUnclearedStop = a.hasUnclearedStop ?? b.hasUnclearedStop;
+    return { broken: a.broken || b.broken, sequence, isHeld: a.isHeld ?? b.isHeld, hasUnclearedStop };
   },
 };
 
 export function foldStates(input: StateInput): CommandStatus[] {
   const [assignments, leftOut] = [assign(input), new IdList(input.leftOut ?? '')];
+  const { stops, histories, fileOrder } = input;
   const statuses = new Array<CommandStatus>(input.plan.commands.length);
-  walkInOrder(input.plan, input.orders, READINESS, (command, readiness) => {
-    const assigned = byId(assignments, command.id);
+  const unclearedStops = new Map<number, Readiness>();
+  walkInOrder(input.plan, input.orders, READINESS, (command, ofPrerequisites) => {
+    const { id } = command;
+    const [assigned, makers = NO_MAKERS] = [byId(assignments, id), fileOrder?.get(id)];
+    const readiness = makers.reduce(
+      (all, maker) => READINESS.both(all, unclearedStops.get(maker) ?? READY),
+      ofPrerequisites,
+    );
     let own =
       command.standing === 'provisional'
         ? provisionalState(input, command, readiness, statuses)
-        : commandState(input, command, assigned, readiness);
-    if (own.needsJob === 'recorded' && input.fileOrder?.size) {
+        : commandState(input, command, assigned, behindStop(readiness));
+    if (own.needsJob === 'recorded' && (readiness.isHeld ?? makers.length > 0)) {
       own = inFileOrder(
         own,
         readiness,
-        input.fileOrder.get(command.id)?.flatMap((id) => statuses[id - 1] ?? []),
+        makers.flatMap((maker) => statuses[maker - 1] ?? []),
       );
     }
-    const isLeftOut = leftOut.has(command.id) && own.state !== 'running';
-    const status = (statuses[command.id - 1] = isLeftOut ? asLeftOut(own) : own);
-    if (isDone(status) || status.ignored) return READY;
+    if (stops.stopped.has(id)) own = asStopped(own, byId(histories, command.batch));
+    else if (stops.blocked.has(id)) own = asBlocked(own, stops.blocked.get(id));
+    else if (readiness.hasUnclearedStop) own = asHeldForClearing(own, readiness);
+
+    const isLeftOut = leftOut.has(id) && own.state !== 'running' && own.state !== 'stopped';
+    const status = (statuses[id - 1] = isLeftOut ? asLeftOut(own) : own);
+    if (hasPassed(status, stops)) return READY;
+    if (stops.stopped.has(id))
+      return entryOf(unclearedStops, id, () => readinessOfStopped(status, readiness));
+    const hasNoJob = status.needsJob ?? status.isHeld ?? command.standing;
     return {
       broken: !isUnfinished(status),
-      sequence: (status.needsJob ?? status.isHeld ?? command.standing) ? Infinity : assigned.sequence,
+      sequence: hasNoJob ? Infinity : assigned.sequence,
       isHeld: status.isHeld,
     };
   });
@@ -52,14 +70,10 @@ export function foldStates(input: StateInput): CommandStatus[] {
 }
 
 /** No job can wait for another of its own stage or pool, so the command simply gets none until its files are made. */
-function inFileOrder(
-  status: CommandStatus,
-  { isHeld }: Readiness,
-  makers: CommandStatus[] = [],
-): CommandStatus {
-  const open = makers.filter(
-    (maker) => !isDone(maker) && !maker.ignored && maker.state !== 'left_out' && !maker.command.standing,
-  );
+function inFileOrder(status: CommandStatus, { isHeld }: Readiness, makers: CommandStatus[]): CommandStatus {
+  const willNotRun = ({ state, command }: CommandStatus) =>
+    state === 'left_out' || state === 'stopped' || command.standing;
+  const open = makers.filter((maker) => !isDone(maker) && !maker.ignored && !willNotRun(maker));
   if (!open.every(isUnfinished)) return { ...status, state: 'blocked', needsJob: undefined };
   return isHeld || open.length > 0 ? { ...status, needsJob: undefined, isHeld: true } : status;
 }

@@ -1,6 +1,6 @@
 // The states of commands, tasks and pools, and the input from which they are worked out.
 import { byId, fromRanges, idsOf } from '../../common/collections.js';
-import type { CommandState, FailureReason } from '../../common/events.js';
+import { type CommandState, type FailureReason, isDone } from '../../common/events.js';
 import type { StageOrder } from '../../plan/prerequisites.js';
 import type { Command, Ending, JobTask, Plan } from '../../plan/types.js';
 import type { RetryLevel } from '../../settings/requests.js';
@@ -8,6 +8,7 @@ import type { Settings } from '../../settings/table.js';
 import type { Attempt, BatchHistory, BatchJournalFile } from '../formats/batch-journal.js';
 import type { Assignment, Job, PoolRecord } from '../formats/ledger.js';
 import type { QueueEntry } from '../formats/queue-entries.js';
+import type { Stops } from '../formats/stops.js';
 import { journalFileName, type WorkerJournalFile } from '../formats/worker-journal.js';
 import type { Epochs } from './epochs.js';
 
@@ -61,8 +62,12 @@ export interface CommandStatus {
   retryLevel: RetryLevel;
   /** It needs a job that it does not have: the ledger says so (`recorded`), or has yet to (`unrecorded`). */
   needsJob?: 'recorded' | 'unrecorded';
-  /** It gets no job yet, because it or a prerequisite waits for a command that makes its files. */
+  /** It gets no job yet, because it or a prerequisite waits for the maker of a file, or for a stop to be cleared. */
   isHeld?: true;
+  /** It waits for nothing else than the clearing of stops. */
+  awaitsOnlyClearing?: true;
+  /** It is stopped, but its worker may not have heard of that yet. */
+  mayStillStart?: true;
   /** While it is a pool's to run. */
   pooled?: Pooled;
   /** It is a placeholder whose list can be read now. */
@@ -117,6 +122,7 @@ export interface StateInput {
   settingsOf(stage: number): Settings;
   /** The commands that the last `update` did not ask for, as ranges. */
   leftOut?: string;
+  stops: Stops;
   /** The run was cancelled or aborted. */
   halted?: 'cancelled' | 'aborted';
   /** Someone will submit what is left. */
@@ -137,6 +143,8 @@ export interface Assigned {
 export interface Readiness {
   broken: boolean;
   isHeld?: boolean;
+  /** One of them is stopped, and its files have not been cleared away. */
+  hasUnclearedStop?: boolean;
   /** The latest assignment among those still to run; infinite if one has no job yet. */
   sequence: number;
 }
@@ -176,4 +184,13 @@ export interface JobRules {
   afterCutShort(attempt: Attempt): CommandStatus | undefined;
   /** For a command that has yet to start. Its status already says whether it is blocked or cancelled. */
   beforeStart(): CommandStatus;
+}
+
+/** Its dependants may start. */
+export function hasPassed(status: CommandStatus, { cleared }: Stops): boolean {
+  return (
+    isDone(status) ||
+    status.ignored === true ||
+    (status.state === 'stopped' && cleared.has(status.command.id))
+  );
 }

@@ -18,6 +18,14 @@ export const CHECKPOINTED: AttemptResult = {
   detail: 'told to save its work, and to go on in another job',
 };
 
+const STOPPED: AttemptResult = {
+  outcome: 'failed',
+  reason: 'signal',
+  stoppedByUs: true,
+  isStopped: true,
+  detail: 'stopped with cancel',
+};
+
 export function attemptResultOf(
   { status, signal, cutShort, lost, leftoversKilled, cpuSeconds, maxRssBytes }: Result,
   { timeout }: Settings,
@@ -26,6 +34,7 @@ export function attemptResultOf(
   const measured = { exitCode: signal || lost ? undefined : status, signal, cpuSeconds, maxRssBytes };
   if (cutShort === 'stop') return { ...measured, ...INTERRUPTED };
   if (cutShort === 'checkpoint') return { ...measured, ...CHECKPOINTED };
+  if (cutShort === 'cancel') return { ...measured, ...STOPPED };
   if (cutShort === 'edit') {
     return {
       ...measured,

@@ -37,7 +37,8 @@ export class MainLog {
       const code = entry.exitCode === undefined ? '' : ` with ExitCode ${entry.exitCode}`;
       this.say(`Finishing job ${id}${code} after ${took}${entry.detail ? `: ${entry.detail}` : ''}`);
     } else {
-      this.say(`Not starting job ${id} (line ${line}): ${entry.detail ?? 'a prerequisite did not succeed'}`);
+      const why = entry.why === 'stopped' ? 'it is stopped' : 'a prerequisite did not succeed';
+      this.say(`Not starting job ${id} (line ${line}): ${entry.detail ?? why}`);
     }
   }
 

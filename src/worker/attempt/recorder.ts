@@ -34,7 +34,7 @@ export abstract class Recorder {
     this.worker.announce(entry, command);
     const failed =
       entry.type === 'end'
-        ? entry.outcome === 'failed' && !entry.retrying && !entry.outgrewJob
+        ? entry.outcome === 'failed' && !entry.retrying && !entry.outgrewJob && !entry.isStopped
         : entry.type === 'not_started' && entry.why === 'setup';
     if (
       failed &&

@@ -21,6 +21,7 @@ import { describeHalfFiles } from './earlier-files.js';
 import type { EarlierWork } from './earlier-work.js';
 import { errorLine } from './error-line.js';
 import { launchOf } from './launchers.js';
+import type { CallOff } from './notices.js';
 import { pullImage } from './pull-image.js';
 import { runAndCheck } from './run-and-check.js';
 import { makeScratch, ScratchFailure } from './scratch.js';
@@ -132,14 +133,14 @@ export async function runAttempt(
   const limits = {
     seconds: times.length > 0 ? Math.min(...times) : 0,
     memory: { command: command.id, megabytes: share?.megabytes ?? 0 },
-    watchEdits: (stopIt: () => void) => worker.notices.watch(command.id, stopIt),
+    watchNotices: (end: (why: CallOff) => void) => worker.notices.watch(command.id, end),
   };
   const printed = new Printed(settings.metric);
   earlierWork.begin(() => trace.describeOpen(setAside?.formerOutputs), spec.isOfUpdate ?? trace.isObserved);
   const { status, attemptResult, records, ranLauncher } = await runAndCheck(
     worker,
     settings,
-    { text: command.text, share, mayLeaveNode: launch.mayLeaveNode },
+    { id: command.id, text: command.text, share, mayLeaveNode: launch.mayLeaveNode },
     (hear) => {
       const write = (output: Buffer) => {
         log.write(output);

@@ -1,6 +1,7 @@
+import { eventually } from '../../common/time.js';
 import { withOptions, withValues } from '../../common/values.js';
 import type { Command } from '../../plan/types.js';
-import { type EndEntry, isSuccess, type StartEntry } from '../../record/formats/batch-journal.js';
+import { type BatchEntry, type EndEntry, isSuccess } from '../../record/formats/batch-journal.js';
 import { CommandLog } from '../../record/formats/command-log.js';
 import { readOldOutputs } from '../../record/formats/old-outputs.js';
 import { PartialWorkNote } from '../../record/formats/partial-work.js';
@@ -10,6 +11,7 @@ import type { Recorder } from './recorder.js';
 import { runAttempt, type SlotContext } from './run-attempt.js';
 import { SetAside } from './set-aside.js';
 import { outgrewJob } from './shares.js';
+import type { Worker } from './worker.js';
 
 /** Another attempt in place would end in the same way. */
 const IN_VAIN: EndEntry['reason'][] = ['missing_input', 'half_file'];
@@ -29,7 +31,7 @@ export async function runCommand(
   command: Command,
   earlierAttempts: number,
   context: SlotContext,
-  record: (entry: StartEntry | EndEntry) => void,
+  record: (entry: BatchEntry) => void,
 ): Promise<void> {
   const { spec, worker, allotment } = context;
   const { paths, node, stop, shares } = worker;
@@ -37,6 +39,12 @@ export async function runCommand(
   // What `resume` was given beats a `#TASK` line, and the trace must have the ranks that really ran.
   const settings = allotment?.share.ranks ? { ...own, command_ntasks: allotment.share.ranks } : own;
   const [id, text] = [command.id, withValues(command)];
+  const isForbidden = () => {
+    if (!worker.notices.refreshAround().isForbidden(id)) return false;
+    record({ type: 'not_started', command: id, why: 'stopped' });
+    return true;
+  };
+  if (isForbidden()) return;
   const kept = worker.cutoff.keptAttempt(command, spec, context.environment);
   if (kept) {
     kept.forEach(record);
@@ -73,7 +81,7 @@ export async function runCommand(
     const moreMemory =
       share && end.reason === 'out_of_memory' ? shares?.moreMemoryHere(command, spec, share) : undefined;
     shares?.learn(end, command, spec);
-    if (worker.notices.isWithdrawn(id)) end.detail ??= 'an edit has replaced it';
+    if (end.isStopped ?? worker.notices.isWithdrawn(id)) end.detail ??= 'an edit has replaced it';
     else if (moreMemory) end.retrying = true;
     else if (share && outgrewJob(end, command, spec, share)) end.outgrewJob = true;
     else if (end.outcome === 'failed' && retries++ < settings.retries && !IN_VAIN.includes(end.reason)) {
@@ -93,5 +101,15 @@ export async function runCommand(
     if (!isKept) log.discard();
     if (!end.retrying) return;
     if (allotment && moreMemory) await shares?.free.enlarge(allotment, moreMemory);
+    else await waitToRetry(id, settings.retry_delay, worker);
+    if (isForbidden()) return;
   }
+}
+
+/** The wait ends early if the command is called off, or its job is ending. */
+async function waitToRetry(id: number, seconds: number, worker: Worker): Promise<void> {
+  if (seconds === 0) return;
+  const { notices, stop } = worker;
+  const isOver = () => worker.isOutOfTime || notices.refresh().isForbidden(id) || notices.isWithdrawn(id);
+  await eventually(isOver, seconds * 1000, stop);
 }

@@ -190,8 +190,9 @@ export class Worker {
     if (entry.type === 'end') {
       const { outcome, reason, exitCode = null, retrying = false } = entry;
       const state = outcome === 'interrupted' ? 'cancelled' : outcome;
-      this.emit({ ...ended, state, reason, exit_code: exitCode, retrying });
-    } else if (entry.why === 'blocked') this.emit({ ...ended, state: 'blocked' });
+      if (entry.isStopped) this.emit({ ...ended, state: 'stopped' });
+      else this.emit({ ...ended, state, reason, exit_code: exitCode, retrying });
+    } else if (entry.why === 'blocked' || entry.why === 'stopped') this.emit({ ...ended, state: entry.why });
     else this.emit({ ...ended, state: 'failed', reason: 'setup' });
   }
 }

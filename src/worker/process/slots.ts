@@ -16,7 +16,7 @@ const SAMPLE_MS = 200;
 const SIGNAL_SPREAD_MS = 500;
 
 export interface Result extends Exit {
-  cutShort?: 'timeout' | 'stop' | 'checkpoint' | 'memory' | 'edit';
+  cutShort?: 'timeout' | 'stop' | 'checkpoint' | 'memory' | 'edit' | 'cancel';
   leftoversKilled?: boolean;
   /** What the observer saw, if it was there. */
   records?: Records;
@@ -27,8 +27,8 @@ export interface Limits {
   /** 0 is none. */
   seconds: number;
   memory?: Pick<WatchedCommand, 'command' | 'megabytes'>;
-  /** Calls `stop` if the command is edited. Gives the function that ends the watch. */
-  watchEdits?: (stop: () => void) => () => void;
+  /** Calls `end` if the command is edited or stopped. Gives the function that ends the watch. */
+  watchNotices?: (end: (why: 'edit' | 'cancel') => void) => () => void;
 }
 
 /** The numbered places in which commands run, each with its shell. */
@@ -73,7 +73,7 @@ export class Slots {
     slot: number,
     environment: Environment,
     invocation: Invocation,
-    { seconds: timeoutSeconds, memory, watchEdits }: Limits = { seconds: 0 },
+    { seconds: timeoutSeconds, memory, watchNotices }: Limits = { seconds: 0 },
   ): Promise<Result> {
     if (this.stopping()) return { status: 143, disturbed: true, cutShort: 'stop' };
     const shell = this.shellFor(slot, environment, invocation.isObserved === true);
@@ -92,12 +92,13 @@ export class Slots {
       ending ??= endTrees([shell.tree]);
     };
     const endWatch = memory && this.memory?.add({ ...memory, pids: () => shell.pids, stop: stopForMemory });
-    let edited: Promise<void> | undefined;
-    const endEditWatch = watchEdits?.(() => {
-      edited = ending ??= endTrees([shell.tree]);
+    let calledOff: Result['cutShort'];
+    const endNoticeWatch = watchNotices?.((why) => {
+      calledOff = why;
+      ending ??= endTrees([shell.tree]);
     });
     const exit: Result = await shell.run(invocation);
-    endEditWatch?.();
+    endNoticeWatch?.();
     cancelTimeout?.();
     endWatch?.();
     await ending;
@@ -115,7 +116,7 @@ export class Slots {
         maxRssBytes: Math.max(exit.maxRssBytes ?? 0, stoppedAt * 2 ** 20),
       };
     }
-    if (ending) return { ...exit, cutShort: edited ? 'edit' : 'timeout' };
+    if (ending) return { ...exit, cutShort: calledOff ?? 'timeout' };
     if (exit.disturbed || exit.status === 143) await pause(SIGNAL_SPREAD_MS, this.stop);
     if (this.signalled.delete(shell)) return { ...exit, cutShort: 'checkpoint' };
     // A command that catches SIGTERM may exit 0 with its work half done.

@@ -62,7 +62,8 @@ export class BatchOrder {
     await Promise.resolve();
     if (this.readiness.isDecided(id) || this.isOwn(this.worker.plan.command(id))) return;
     const deadline = this.startedAt + byId(this.specs, 1).settings.file_system_delay * 1000;
-    await eventually(() => !this.results.learn(id), deadline - Date.now(), this.worker.stop);
+    const isAnswered = () => !this.results.learn(id) || this.worker.notices.refresh().isForbidden(id);
+    await eventually(isAnswered, deadline - Date.now(), this.worker.stop);
     this.readiness.fail(id);
   }
 }

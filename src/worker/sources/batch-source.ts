@@ -12,9 +12,6 @@ import { BatchOrder } from './batch-order.js';
 import { BatchRecorder } from './batch-recorder.js';
 import type { Source, Work } from './source.js';
 
-/** A withdrawn command that starts all the same only wastes time, so very short ones share a look at the notice. */
-const BEFORE_START_MS = 100;
-
 /** Gives the commands of a job's fixed batches, in order, each once its prerequisites have passed. */
 export class BatchSource implements Source {
   readonly width: number;
@@ -68,6 +65,7 @@ export class BatchSource implements Source {
     const { worker, spec, order } = this;
     const all = worker.plan.batch(task.batch);
     const own = all.filter((command) => order.isOwn(command));
+    const isForbidden = ({ id }: Command) => worker.notices.refreshAround().isForbidden(id);
     let opening: Promise<BatchRecorder | undefined> | undefined;
     let preparation: Promise<Environment | Obstacle> | undefined;
 
@@ -82,7 +80,8 @@ export class BatchSource implements Source {
         spec.order.serial && group.find((each) => recorder?.hasAlreadyRun(each) && !recorder.hasPassed(each));
       for (const command of open) {
         if (failed && command.id > failed.id) ready.delete(command);
-        if (!ready.has(command)) recorder?.decline(command, spec, { why: 'blocked' });
+        if (!ready.has(command))
+          recorder?.decline(command, spec, { why: isForbidden(command) ? 'stopped' : 'blocked' });
       }
       const commands = open.filter((command) => ready.has(command));
 
@@ -96,9 +95,7 @@ export class BatchSource implements Source {
       if (recorder && commands.length > 0) {
         const prepare = async (slot: number) => {
           const prepared = await (preparation ??= prepareNode(worker, spec, recorder.log, slot));
-          const isWithdrawn = commands.every(({ id }) =>
-            worker.notices.refresh(BEFORE_START_MS).isWithdrawn(id),
-          );
+          const isWithdrawn = commands.every(({ id }) => worker.notices.refreshAround().isWithdrawn(id));
           if (!('why' in prepared) && !isWithdrawn) return prepared;
           const obstacle: Obstacle = 'why' in prepared ? prepared : { why: 'blocked' };
           if (worker.mayStart(spec)) {
@@ -124,7 +121,7 @@ export class BatchSource implements Source {
       const [recorder, prepared] = [await opening, await preparation];
       if (recorder) await tearDown(worker, spec, recorder.log, prepared);
       recorder?.close(({ id }) => order.readiness.hasPassed(id));
-      return own.every((command) => recorder?.hasPassed(command));
+      return own.every((command) => recorder?.hasPassed(command) === true || isForbidden(command));
     };
     return { passed: Promise.all(endings).then(finish) };
   }

@@ -49,6 +49,7 @@ export class News {
       if (this.isSiblingBusy) this.siblingBusyAt = Date.now();
       queue.readNewEntries(true);
       if (!readiness.isAwaiting && !wantsAllPeers && this.learningSpecs.length === 0) return;
+      this.hearOfStops();
       if (kind === 'thorough') peers.readAll();
       else peers.readBriefly((id) => readiness.isAwaited(id));
       this.batchResults.learnAwaited((id) => queue.serves(id), kind === 'thorough' ? Infinity : 1);
@@ -59,6 +60,13 @@ export class News {
     if (entry.type !== 'end') return;
     if (passes(entry)) this.queue.readiness.pass(entry.command);
     else if (isFinalResult(entry)) this.queue.readiness.fail(entry.command);
+  }
+
+  /** Nothing need wait for a stopped command. If its gather gets ready later, a worker is sent for that. */
+  private hearOfStops(): void {
+    const [notices, { readiness }] = [this.worker.notices.refresh(), this.queue];
+    for (const span of notices.clearedSpans) readiness.passAll(span);
+    for (const id of notices.forbiddenIds) readiness.fail(id);
   }
 
   /** The stages under `mem=auto` of which it has seen few results. */

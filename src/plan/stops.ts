@@ -1,0 +1,108 @@
+// Which commands the user has stopped with `cancel --where` or `--id`. Ids change with every edit, so from one plan to
+// the next a stopped command is known by its text and its values.
+import { asWritten } from '../common/assignments.js';
+import { byId, entryOf, groupBy, idsOf } from '../common/collections.js';
+import { singleValuesOf, valueIn } from '../common/values.js';
+import { digest } from '../common/words.js';
+import { prerequisiteLists } from './prerequisites.js';
+import type { Command, Plan } from './types.js';
+
+export interface Stop {
+  /** A digest of the command as written. */
+  text: string;
+  /** A command that has gained more values since, or that comes from a stopped late list, is stopped too. */
+  values: Record<string, string>;
+  /** Among equal commands, how many come before it. */
+  copy: number;
+}
+
+/** By command id: what would stop each of these commands. */
+export function stopsFor(commands: Command[]): Map<number, Stop> {
+  const [digests, copies] = [new Map<string, string>(), new Map<string, number>()];
+  const present = commands.filter(({ standing }) => standing !== 'withdrawn');
+  return new Map(
+    present.map((command) => {
+      const written = asWritten(command);
+      const [text, values] = [
+        entryOf(digests, written, () => digest(written).slice(0, 12)),
+        singleValuesOf(command),
+      ];
+      const identity = text + JSON.stringify(values);
+      const copy = copies.get(identity) ?? 0;
+      copies.set(identity, copy + 1);
+      return [command.id, { text, values, copy }];
+    }),
+  );
+}
+
+/** Gives the stops among `stops` that apply to a command, which is given by what would stop it. */
+export function stopFinder(stops: Stop[]): (own: Stop) => Stop[] {
+  const byCommand = new Map<string, RowIndex<Stop>>();
+  const commandOf = ({ text, copy }: Stop) => `${text} ${copy}`;
+  for (const stop of stops) entryOf(byCommand, commandOf(stop), () => new RowIndex()).add(stop.values, stop);
+  return (own) => byCommand.get(commandOf(own))?.within(own.values) ?? [];
+}
+
+/**
+ * These commands, and the later steps that are their own. A later step has all the values of a prerequisite that is
+ * stopped, or has lost every prerequisite of one jobname. Any other dependant is a gather, and goes on.
+ */
+export function withLaterSteps(
+  plan: Plan,
+  ids: Iterable<number>,
+  mayBeStopped: (id: number) => boolean,
+): Set<number> {
+  const stopped = new Set(ids);
+  if (stopped.size === 0) return stopped;
+  const listsOf = prerequisiteLists(plan);
+  const summaries = new Map<number[], ReturnType<typeof summarize>>();
+  const summarize = (list: number[]) => {
+    const commands = list.map((id) => byId(plan.commands, id));
+    const rows = new RowIndex<number>();
+    for (const command of commands.filter(({ id }) => stopped.has(id))) {
+      if (Object.keys(singleValuesOf(command)).length > 0) rows.add(singleValuesOf(command), command.id);
+    }
+    const jobnames = [...groupBy(commands, ({ stage }) => byId(plan.stages, stage).name)];
+    return {
+      rows,
+      jobnames: jobnames.map(([name, own]) => ({ name, isLost: own.every(({ id }) => stopped.has(id)) })),
+    };
+  };
+  const isLaterStep = (command: Command) => {
+    const { lists, previous } = listsOf(command);
+    // Under `serial`, the other rows of its own line are only neighbours.
+    if (previous.some((id) => stopped.has(id) && byId(plan.commands, id).line !== command.line)) return true;
+    const all = lists.map((list) => entryOf(summaries, list, () => summarize(list)));
+    const byJobname = groupBy(
+      all.flatMap(({ jobnames }) => jobnames),
+      ({ name }) => name,
+    );
+    return (
+      all.some(({ rows }) => rows.within(singleValuesOf(command)).length > 0) ||
+      [...byJobname.values()].some((parts) => parts.every(({ isLost }) => isLost))
+    );
+  };
+  for (const id of plan.order.flatMap((stage) => idsOf(byId(plan.stages, stage).commands))) {
+    if (!stopped.has(id) && mayBeStopped(id) && isLaterStep(byId(plan.commands, id))) stopped.add(id);
+  }
+  return stopped;
+}
+
+/** Finds the items whose values are all among those of a row. */
+class RowIndex<Item> {
+  private readonly byNames = new Map<string, { names: string[]; items: Map<string, Item> }>();
+
+  add(values: Record<string, string>, item: Item): void {
+    const names = Object.keys(values).sort();
+    const { items } = entryOf(this.byNames, names.join(), () => ({ names, items: new Map<string, Item>() }));
+    items.set(cellsOf(values, names), item);
+  }
+
+  within(row: Record<string, string>): Item[] {
+    return [...this.byNames.values()].flatMap(({ names, items }) => items.get(cellsOf(row, names)) ?? []);
+  }
+}
+
+function cellsOf(values: Record<string, string>, names: string[]): string {
+  return JSON.stringify(names.map((name) => valueIn(values, name)));
+}

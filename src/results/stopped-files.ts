@@ -1,0 +1,149 @@
+// A gather must see neither the half files nor the older outputs of a stopped command. This decides which of them are
+// set aside, and which dependants cannot go on.
+import { firstOf, unique } from '../common/collections.js';
+import { foldersAbove, isWithin } from '../common/paths.js';
+import type { Reasons } from '../common/reasons.js';
+import { someOf } from '../common/words.js';
+import { ANY, stageOrders, walkInOrder } from '../plan/prerequisites.js';
+import type { Command } from '../plan/types.js';
+import type { OldFile } from '../record/formats/old-outputs.js';
+import type { Facts } from './facts.js';
+import type { Result } from './memory.js';
+import { OwnFiles } from './own-files.js';
+import { OwnFolders } from './own-folders.js';
+import { Owners } from './owners.js';
+import { looksLikeLog } from './trace.js';
+
+export interface StoppedFiles {
+  toSetAside: OldFile[];
+  /** The whole paths of the stopped commands' own folders, which go once they are empty. */
+  folders: string[];
+  /** By command id: why it is blocked. */
+  blocked: Map<number, string>;
+  warnings: string[];
+}
+
+/** `isOpen` says whether a command has no success. `cleared` are the stopped ones whose files are to go. */
+export function findStoppedFiles(
+  { cleared, stopped }: Record<'cleared' | 'stopped', Set<number>>,
+  isOpen: (id: number) => boolean,
+  facts: Facts,
+): StoppedFiles {
+  const { matching, now } = facts;
+  const { plan } = matching;
+  const gathers: Command[] = [];
+  walkInOrder(plan, stageOrders(plan), ANY, (command, isBehind) => {
+    if (isBehind && !stopped.has(command.id) && isOpen(command.id)) gathers.push(command);
+    return isBehind || cleared.has(command.id);
+  });
+  const ownFiles = new OwnFiles(facts, { trustsOwnFolders: true });
+  const open = [...stopped, ...gathers.map(({ id }) => id)];
+  const reasons: Reasons = new Map(open.map((id) => [id, { cause: 'unfinished' }]));
+  const owners = new Owners({ reasons, leftOut: new Set(), fileOrder: new Map() }, ownFiles, facts);
+  const ownFolders = new OwnFolders(facts, owners.commands, owners.commandOf);
+  const commands = owners.commands.filter(({ id }) => cleared.has(id));
+
+  const toSetAside = commands.flatMap(({ id }) => owners.movableFiles.get(id) ?? []);
+  const moving = new Set(toSetAside.map(({ name }) => now.pathOf(name)));
+  const { own, shared } = outputsOf(commands, owners, stopped, facts);
+  const staying = [...own].filter((path) => !moving.has(path) && now.exists(path) && !now.isFolder(path));
+  const blocked = gathers.flatMap((gather): [number, string][] => {
+    const obstacle = obstacleOf(gather, own, staying, facts);
+    return obstacle ? [[gather.id, obstacle]] : [];
+  });
+  return {
+    toSetAside,
+    folders: commands.flatMap((command) =>
+      ownFiles.foldersOf(owners.lineageOf(command)).filter((path) => ownFolders.isOnlyOf(command, path)),
+    ),
+    blocked: new Map(blocked),
+    warnings: warningsOf(
+      [...staying, ...shared].map((path) => now.nameOf(path)),
+      commands.flatMap((command) => owners.lineageOf(command)),
+    ),
+  };
+}
+
+/**
+ * Whole paths, without logs. `own` are those that only stopped commands write or were to write. `shared` are those to
+ * which they have added lines, beside other commands.
+ */
+function outputsOf(
+  commands: Command[],
+  owners: Owners,
+  stopped: Set<number>,
+  { matching, history, now }: Facts,
+): Record<'own' | 'shared', Set<string>> {
+  const spelledBy = (command: Command) => now.spelledOutputsOf(command, matching.settingsOf(command));
+  const ofOthers = new Set(
+    matching.plan.commands.flatMap((each) => (stopped.has(each.id) ? [] : spelledBy(each))),
+  );
+  const isOfOther = (result: Result) => {
+    const command = owners.commandOf(result);
+    return command !== undefined && !stopped.has(command.id);
+  };
+  const texts = new Set(commands.map(({ text }) => text));
+  // A file that a neighbour has read, such as a cache, is no result.
+  const isShared = (path: string) =>
+    ofOthers.has(path) ||
+    history.sureWritesOf(path).some(({ result }) => isOfOther(result)) ||
+    history.readsOf(path).some(({ result }) => isOfOther(result) && texts.has(result.key.text));
+  const writtenByOthers = [...history.writes].flatMap(([path, writes]) =>
+    writes.some(({ result }) => isOfOther(result)) ? path : [],
+  );
+  const sharedFolders = foldersAbove([...ofOthers, ...writtenByOthers]);
+  const results = new Set(commands.flatMap((command) => owners.lineageOf(command)));
+  const writes = unique([...results].flatMap((result) => history.pathsWrittenBy(result))).flatMap((path) =>
+    history
+      .sureWritesOf(path)
+      .flatMap(({ result, entry }) =>
+        results.has(result) && entry.after && !looksLikeLog(entry) ? { path, entry } : [],
+      ),
+  );
+  const spelled = commands
+    .flatMap(spelledBy)
+    .filter((path) => !looksLikeLog({ path: now.nameOf(path), use: 'made' }));
+  return {
+    own: new Set(
+      [...spelled, ...writes.map(({ path }) => path)].filter(
+        (path) => !isShared(path) && !sharedFolders.has(path),
+      ),
+    ),
+    shared: new Set(
+      writes.flatMap(({ path, entry }) => (entry.use === 'appended' && isShared(path) ? path : [])),
+    ),
+  };
+}
+
+function obstacleOf(
+  gather: Command,
+  own: Set<string>,
+  staying: string[],
+  { matching, now }: Facts,
+): string | undefined {
+  const settings = matching.settingsOf(gather);
+  const outputs = now.spelledOutputsOf(gather, settings);
+  const named = now.namedBy(gather, settings).filter(({ name }) => !outputs.includes(now.pathOf(name)));
+  return firstOf(named, ({ name, pattern, mention }) => {
+    const path = now.pathOf(name);
+    const isOwn = own.has(path) || [...foldersAbove([path])].some((folder) => own.has(folder));
+    if (isOwn && !pattern && mention !== 'in_opt')
+      return `it names ${name}, which a stopped command was to make`;
+    const matches = pattern ? now.glob(pattern).map((each) => now.pathOf(each)) : [path];
+    const left = staying.find((file) => matches.some((match) => isWithin(file, match)));
+    return (
+      left &&
+      `it would take in ${now.nameOf(left)}, which a stopped command has left, and which is not ours to move. Remove that file`
+    );
+  });
+}
+
+function warningsOf(staying: string[], results: Result[]): string[] {
+  const wasUnseen = ({ attempts }: Result) => attempts.some(({ end }) => !end?.basis?.isObserved);
+  return [
+    staying.length > 0 &&
+      `what stopped commands wrote is still in ${someOf(staying, 3)}, where a gather may have found it`,
+    results.some(wasUnseen) &&
+      'stopped commands were not observed, so a gather may have found files that only their scripts name. Under update, those are set aside too',
+  ].filter((warning) => warning !== false);
+}
