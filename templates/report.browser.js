@@ -15,7 +15,7 @@ function draw() {
   for (const { cells } of matching.slice(first, first + PAGE)) {
     const row = body.insertRow();
     for (const value of cells) Object.assign(row.insertCell(), { textContent: value ?? '', title: value ?? '' });
-    row.cells[STATE].className = cells[STATE].split(':')[0];
+    row.cells[STATE].className = cells[STATE].split(/[: ]/)[0];
   }
   const last = Math.min(first + PAGE, matching.length);
   byId('shown').textContent = `${Math.min(first + 1, last)} to ${last} of ${matching.length}`;
@@ -30,15 +30,17 @@ function filter() {
   draw();
 }
 
-/** Empty cells come last, in either direction. */
+/** Empty cells, and metrics that are no number, come last in either direction. */
 function sort(heading) {
   const column = heading.cellIndex;
   const sign = heading.ariaSort === 'ascending' ? -1 : 1;
   for (const other of heading.parentElement.cells) other.ariaSort = null;
   heading.ariaSort = sign > 0 ? 'ascending' : 'descending';
   // The values of a sweep are text, and most of them are numbers.
-  const isNumeric = rows.every(({ cells }) => !Number.isNaN(Number(cells[column])));
-  for (const row of rows) row.key = isNumeric && row.cells[column] !== null ? Number(row.cells[column]) : row.cells[column];
+  const isNumber = (cell) => cell !== null && Number.isFinite(Number(cell));
+  const all = rows.map(({ cells }) => cells[column]);
+  const isNumeric = all.some((cell) => typeof cell === 'number') || all.every((cell) => cell === null || isNumber(cell));
+  for (const [at, cell] of all.entries()) rows[at].key = !isNumeric ? cell : isNumber(cell) ? Number(cell) : null;
   rows.sort(({ key: a }, { key: b }) => (a === null) - (b === null) || sign * ((a > b) - (a < b)));
   filter();
 }

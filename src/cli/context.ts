@@ -63,6 +63,11 @@ export const ID_OPTION = [
   ],
 ] as const;
 
+/** For an option that takes names with commas between them, and may be repeated. */
+export function addNames(names: string, earlier?: string[] | true): string[] {
+  return [...(Array.isArray(earlier) ? earlier : []), ...names.split(',')];
+}
+
 export function print(text: string): void {
   process.stdout.write(`${text}\n`);
 }

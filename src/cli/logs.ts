@@ -34,7 +34,7 @@ export const logsCommand: Subcommand = {
       .option('--failed', 'Only the commands that failed')
       .option(...WHERE_OPTION)
       .option('--tail <n>', 'Only the last lines of output of each', readWith('--tail', count(0)))
-      .option('--follow', 'Keep printing until they end'),
+      .option('--follow', "Keep printing until they end, with each command's id before its lines"),
 
   async run(context) {
     const { session, narrator } = context;
@@ -71,6 +71,7 @@ function explainNoLog({ command, state, attempts }: CommandStatus): string {
 
 class LogPrinter {
   private readonly readers = new Map<string, LogReader>();
+  private readonly titled = new Set<LogReader>();
   private current?: LogReader;
   private endsLine = true;
 
@@ -103,6 +104,7 @@ class LogPrinter {
         await this.print(
           this.readerOf(log, lines, run.paths.absolute(attempts.at(-1)?.start.log ?? '')),
           `==> command ${command.id} (${clip(run.manifest.infile, 100)}:${command.line}${command.values ? `, ${clip(shellAssignments(command.values), 100)}` : ''}): ${shortPath(log.path)} <==`,
+          command.id,
         );
       }
     }
@@ -116,18 +118,25 @@ class LogPrinter {
     });
   }
 
-  private async print(reader: LogReader, title: string): Promise<void> {
+  private async print(reader: LogReader, title: string, id: number): Promise<void> {
+    const isTagged = this.options.follow && !this.options.id;
     for (const piece of reader.fresh()) {
-      if (this.current !== reader) {
-        print(
-          (this.endsLine ? '' : '\n') +
-            (this.current ? '\n' : '') +
-            styleOf(process.stdout).paint.bold(title),
-        );
+      const isSwitch = this.current !== reader;
+      if (isSwitch && !this.endsLine) print('');
+      // Where lines have tags, a log needs its title only once.
+      if (isSwitch && !(isTagged && this.titled.has(reader))) {
+        print((this.current && !isTagged ? '\n' : '') + styleOf(process.stdout).paint.bold(title));
       }
-      this.current = reader;
-      this.endsLine = piece.at(-1) === 10;
-      if (!process.stdout.write(piece)) await once(process.stdout, 'drain');
+      const text = isTagged ? withTags(piece, `[${id}] `, isSwitch || this.endsLine) : piece;
+      this.titled.add(reader);
+      [this.current, this.endsLine] = [reader, piece.at(-1) === 10];
+      if (!process.stdout.write(text)) await once(process.stdout, 'drain');
     }
   }
+}
+
+/** Also after a carriage return, with which a progress bar starts its line again. Latin-1 leaves every byte as it is. */
+function withTags(piece: Buffer, tag: string, startsLine: boolean): Buffer {
+  const tagged = piece.toString('latin1').replace(/(\r?\n|\r(?!\n))(?!$)/g, `$&${tag}`);
+  return Buffer.from((startsLine ? tag : '') + tagged, 'latin1');
 }

@@ -4,13 +4,16 @@ import { InputError } from '../common/errors.js';
 import { observe, type Snapshot } from '../control/observe/snapshot.js';
 import { isUnusedDryRun } from '../control/observe/submitted-runs.js';
 import { type Wanted, where, whereInAnyRun } from '../control/observe/where.js';
-import { formatRanking, ranked, rowsOf } from '../output/report/metrics.js';
+import { shortMeanTable } from '../output/report/mean-table.js';
+import { type Mean, meansOver } from '../output/report/means.js';
+import { comparisonWarnings, formatRanking, ranked, type Row, rowsOf } from '../output/report/metrics.js';
 import { formatSeveralRuns } from '../output/report/several-runs.js';
 import { formatReport } from '../output/report/text.js';
 import { usageOf } from '../output/report/usage.js';
-import { styleOf } from '../output/style.js';
+import { styleOf, table } from '../output/style.js';
 import { count } from '../settings/kinds.js';
 import {
+  addNames,
   type Context,
   EXIT,
   namedRun,
@@ -34,6 +37,7 @@ interface Options {
   json?: true;
   sort?: string;
   top?: number;
+  mean_over?: string[];
   where?: Wanted;
 }
 
@@ -45,6 +49,11 @@ export const reportCommand: Subcommand = {
       .option(...OUTPUT_OPTION)
       .option('--sort <metric>', 'List the commands by this metric, lowest first; -METRIC is highest first')
       .option('--top <n>', 'List only the first so many', readWith('--top', count(1)))
+      .option(
+        '--mean_over <NAME>',
+        'Give the mean of each metric over this variable, such as seed (repeatable)',
+        addNames,
+      )
       .option(...WHERE_OPTION)
       .option('--json', 'Print one JSON document'),
 
@@ -67,20 +76,29 @@ export const reportCommand: Subcommand = {
   },
 };
 
-function reportOne(whole: Snapshot, { command, narrator }: Context): void {
-  const { json, sort, top, where: wanted } = command.opts<Options>();
+function reportOne(whole: Snapshot, context: Context): void {
+  const { command, narrator } = context;
+  const { json, where: wanted } = command.opts<Options>();
   const snapshot = where(whole, wanted);
-  const best = (sort ?? top) ? ranked(rowsOf(snapshot), sort, top).map(({ status }) => status) : undefined;
+  const { best, means } = compare(rowsOf(snapshot), context);
+  const view = { shown: best?.map(({ status }) => status), means };
   const [outputs, style] = [outputsOf(command), styleOf(process.stdout)];
-  writeReports(outputs, narrator, snapshot, best);
-  if (json) printJson(reportJson(snapshot, best));
-  else if (outputs.length === 0) {
-    print(best ? formatRanking(style, snapshot, best) : formatReport(style, snapshot, usageOf(snapshot)));
+  writeReports(outputs, narrator, snapshot, view);
+  if (json) printJson(reportJson(snapshot, view));
+  else if (outputs.length > 0) return;
+  else if (means) print(table(style, shortMeanTable(means)));
+  else {
+    print(
+      view.shown
+        ? formatRanking(style, snapshot, view.shown)
+        : formatReport(style, snapshot, usageOf(snapshot)),
+    );
   }
 }
 
-function reportSeveral(snapshots: Snapshot[], { command, narrator }: Context): void {
-  const { json, sort, top, where: wanted } = command.opts<Options>();
+function reportSeveral(snapshots: Snapshot[], context: Context): void {
+  const { command, narrator } = context;
+  const { json, where: wanted } = command.opts<Options>();
   const real = snapshots.filter((snapshot) => !isUnusedDryRun(snapshot));
   const choose = whereInAnyRun(wanted);
   const all = (real.length > 0 ? real : snapshots).flatMap((snapshot) => rowsOf(snapshot, choose(snapshot)));
@@ -90,9 +108,21 @@ function reportSeveral(snapshots: Snapshot[], { command, narrator }: Context): v
       message: 'no command of these runs has such values',
     });
   }
-  const rows = (sort ?? top) ? ranked(all, sort, top) : all;
-  const outputs = outputsOf(command);
-  writeReportsOfSeveral(outputs, narrator, snapshots, rows);
-  if (json) printJson(severalRunsJson(snapshots, rows));
-  else if (outputs.length === 0) print(formatSeveralRuns(styleOf(process.stdout), rows));
+  const { best: rows = all, means } = compare(all, context);
+  const [outputs, style] = [outputsOf(command), styleOf(process.stdout)];
+  writeReportsOfSeveral(outputs, narrator, snapshots, rows, means);
+  if (json) printJson(severalRunsJson(snapshots, rows, means));
+  else if (outputs.length === 0) {
+    print(means ? table(style, shortMeanTable(means)) : formatSeveralRuns(style, rows));
+  }
+}
+
+/** With `--mean_over`, the order and the limit apply to the means. It also warns of what makes a comparison unfair. */
+function compare(rows: Row[], { command, session }: Context): { best?: Row[]; means?: Mean[] } {
+  const { sort, top, mean_over: names } = command.opts<Options>();
+  const compared = names
+    ? { means: meansOver(names, rows, sort, top) }
+    : { best: (sort ?? top) ? ranked(rows, sort, top) : undefined };
+  for (const message of comparisonWarnings(rows)) session.warn({ message });
+  return compared;
 }

@@ -1,10 +1,12 @@
 import { Command } from 'commander';
+import { isUnfinished } from '../common/events.js';
 import { logTailOf } from '../control/inspect.js';
 import { observe, type Snapshot } from '../control/observe/snapshot.js';
 import { type Wanted, where } from '../control/observe/where.js';
 import { watch } from '../control/watch.js';
 import { formatFailure } from '../output/failures/text.js';
 import { statusJson } from '../output/json.js';
+import { hasMetrics } from '../output/report/metrics.js';
 import { formatStatus } from '../output/status.js';
 import { styleOf } from '../output/style.js';
 import { EXIT, namedRun, print, printJson, RUN_ARGUMENT, type Subcommand, WHERE_OPTION } from './context.js';
@@ -16,6 +18,13 @@ function frame(text: string, isFirst: boolean): string {
 
 const withoutTimes = (text: string) => text.replace(/\d+\w so far.*/, '');
 
+/** Metrics that are on show must be at most 10 s old, of which the log's flush takes a part. */
+function slowestMs(snapshot: Snapshot): number | undefined {
+  return snapshot.statuses.some((status) => isUnfinished(status) && hasMetrics(snapshot, status))
+    ? 6000
+    : undefined;
+}
+
 export const statusCommand: Subcommand = {
   define: () =>
     new Command('status')
@@ -23,7 +32,7 @@ export const statusCommand: Subcommand = {
       .argument(...RUN_ARGUMENT)
       .option('--failed', 'Show every failure, and nothing else')
       .option(...WHERE_OPTION)
-      .option('--watch', 'Keep showing it until the run ends')
+      .option('--watch', 'Keep showing it until the run ends, with the latest metrics')
       .option('--json', 'Print one JSON document'),
 
   async run(context) {
@@ -53,7 +62,7 @@ export const statusCommand: Subcommand = {
     };
 
     const snapshot = await (watching
-      ? watch(run, context.session, { passive: true, onSnapshot: json ? undefined : show })
+      ? watch(run, context.session, { passive: true, ...(!json && { onSnapshot: show, slowestMs }) })
       : observe(run, context.session));
     if (json) {
       const chosen = where(snapshot, wanted);

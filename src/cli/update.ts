@@ -4,7 +4,7 @@ import type { Wanted } from '../control/observe/where.js';
 import { update } from '../control/update.js';
 import { withConfigFiles } from '../settings/config.js';
 import { addSetting } from '../settings/layers.js';
-import { ID_OPTION, type Subcommand, WHERE_OPTION } from './context.js';
+import { addNames, ID_OPTION, type Subcommand, WHERE_OPTION } from './context.js';
 import { SECOND_INFILE } from './flags.js';
 import { OUTPUT_OPTION } from './report-files.js';
 import { submitWith } from './submit.js';
@@ -51,7 +51,3 @@ export const updateCommand: Subcommand = {
     return submitWith(context, await withConfigFiles(flags), () => update(flags, options, session, implied));
   },
 };
-
-function addNames(names: string, earlier?: string[] | true): string[] {
-  return [...(Array.isArray(earlier) ? earlier : []), ...names.split(',')];
-}

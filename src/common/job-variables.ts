@@ -12,6 +12,8 @@ export const GPU_VARIABLES = [
 /** Holds, as JSON, the user's own values of the variables that a job overwrites, for the jobs that it submits. */
 export const SUBMITTED_WITH = 'SLURMRUNNER_SUBMITTED_WITH';
 
+export const SNAPSHOT_VARIABLE = 'SLURMRUNNER_SNAPSHOT';
+
 /** Set anew for each job or command, by the scheduler, by us or by bash. */
 export function isJobVariable(variable: string): boolean {
   return /^(SLURM|PBS_|SGE_|BASH|EPOCH|(JOB_(ID|NAME)|NSLOTS|TMPDIR|HOSTNAME|OMP_NUM_THREADS|\w+_VISIBLE_DEVICES|S?RANDOM|SECONDS|PPID|\d+|\W)$)/.test(

@@ -124,7 +124,7 @@ export function withMetricsFromLog(run: Run, attempt: PastAttempt, names: string
   const printed = new Printed(names);
   const reader = new LogReader(log.path, undefined, { start: log.offset, end: log.range?.end ?? Infinity });
   for (const piece of reader.fresh()) printed.hear(piece);
-  return { ...attempt, end: { ...end, metrics: printed.metrics() } };
+  return { ...attempt, end: { ...end, ...printed.metrics() } };
 }
 
 export async function siteLimits(flags: Layer, session: Session): Promise<SiteLimits> {

@@ -3,7 +3,8 @@ import { byId } from '../common/collections.js';
 import { InputError, tolerantly } from '../common/errors.js';
 import { shellQuote } from '../common/shell.js';
 import { readTextFile, sourceName } from '../common/text-file.js';
-import { digest } from '../common/words.js';
+import { digest, someOf } from '../common/words.js';
+import { latestCopy } from '../record/formats/code-copies.js';
 import { Ledger } from '../record/formats/ledger.js';
 import { writeProvenance } from '../record/formats/provenance.js';
 import { commitRevision, type Run } from '../record/formats/run.js';
@@ -16,10 +17,12 @@ import { ONLY_FOR_CLUSTERS } from '../settings/schedulers.js';
 import type { Given } from '../settings/table.js';
 import { applyChange, hasEffect } from './change/apply-change.js';
 import { outcomeOf } from './change/outcome.js';
+import type { Project } from './change/past.js';
 import { imagined } from './change/placing.js';
 import { presentIdOf, type UpdateOptions } from './change/plan-change.js';
 import { readAgain, SHAPING } from './change/read-again.js';
 import { type RetryChoice, isChoosing } from './decide/choice.js';
+import { changedSinceCopy, type CodeToCopy, readCode, saveCode } from './prepare/copy-code.js';
 import { confirm } from './prepare/diagnostics.js';
 import { movedTo, warnOfFixedDirectories, workingDirectoryOf } from './prepare/moved-run.js';
 import { provenanceOf } from './prepare/provenance.js';
@@ -84,11 +87,17 @@ export async function resume(
     return { run, settingsOf, sizes, jobs: [], deferred: 0, changes: outcome, ended: snapshot };
   }
 
+  // A run whose commands are read again, or that has not begun, takes the code as it is now.
+  const takesCode = source !== undefined || snapshot.state === 'planned';
+  const code = codeToCopy(current, layers, edit.project, takesCode, session);
+  if (submit) saveCode(current.paths, code, true);
+
   // A dry run of a bare `resume` writes its scripts, as that of a new run does.
   if (!submit && source) current = imagined(current);
   else if (current !== run) commitRevision(current);
   const provenance = submit && (await provenanceOf(edit.source ?? current.manifest, session));
   if (mustApply) ({ run: current, outcome } = await applyChange(current, edit, change, session));
+  if (submit && takesCode) saveCode(current.paths, code);
   if (provenance) writeProvenance(current.paths, provenance, source?.text);
   if (!current.imagined) saveTemplates(current.paths, templates);
   // The release that wrote format 1 knew no pools and no packed logs, and must now refuse the run.
@@ -107,6 +116,27 @@ export async function resume(
     isUpdate: update !== undefined,
   });
   return { ...reconciled, skipped: outcome.skipped, changes: update && outcome };
+}
+
+function codeToCopy(
+  run: Run,
+  layers: Layer[],
+  project: Project,
+  takesCode: boolean,
+  session: Session,
+): CodeToCopy[] {
+  if (takesCode) return readCode(layers, project);
+  const changed = changedSinceCopy(run.paths, layers, project.cwd);
+  if (changed.length > 0) {
+    session.warn({
+      message: `the run keeps its snapshot, which is older than your changes to ${someOf(changed, 3)}`,
+      mend: `To take those, add --infile ${shellQuote(relative('.', resolve(project.cwd, run.manifest.infile)))}`,
+    });
+  }
+  return readCode(
+    layers.filter(({ given }) => !latestCopy(run.paths, given.snapshot ?? [])),
+    project,
+  );
 }
 
 /** A run that began under `--here` goes on in the allocation that the user is in, and outside one in jobs of its own. */

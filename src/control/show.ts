@@ -5,6 +5,7 @@ import { withOptions } from '../common/values.js';
 import { plural, someOf } from '../common/words.js';
 import { mayBeTheUsers } from '../files/shell-variables.js';
 import { needsOf, variablesAmong } from '../infile/shell/names.js';
+import { latestCopy } from '../record/formats/code-copies.js';
 import type { CommandStatus } from '../record/rules/states.js';
 import { shortDigest } from '../results/trace.js';
 import { renderPrologue } from '../schedulers/render.js';
@@ -50,6 +51,7 @@ export function scriptFor(snapshot: Snapshot, status: CommandStatus): string {
   const spec = stageSpecOf(snapshot, command.stage, { retryLevel: {} });
   const settings = withOptions(spec.settings, command);
   const share = attempts.at(-1)?.start.share ?? statedShare(requestOf(command, spec.settings, sizes));
+  const copy = attempts.at(-1)?.start.snapshot ?? latestCopy(run.paths, settings.snapshot);
   const script = scriptByHand({
     command,
     settings,
@@ -57,6 +59,7 @@ export function scriptFor(snapshot: Snapshot, status: CommandStatus): string {
     spec: { ...spec, prologue: renderPrologue(spec.settings, settings.container !== undefined) },
     share,
     paths: run.paths,
+    snapshot: copy && run.paths.snapshot(copy.name),
     cwd: workingDirectoryOf(run, process.cwd()),
     demanded: variablesOfUser(status, settings),
   });

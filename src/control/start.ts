@@ -14,6 +14,7 @@ import { applyLearntMemory } from './learn.js';
 import { liveTwinOf } from './observe/live-twin.js';
 import { openOutsideJobs } from './observe/outside-jobs.js';
 import { beatenFlagWarnings } from './prepare/beaten-flags.js';
+import { readCode, saveCode } from './prepare/copy-code.js';
 import { confirm, reportDiagnostics } from './prepare/diagnostics.js';
 import { checkGivenVariables } from './prepare/given-variables.js';
 import { missingImages } from './prepare/images.js';
@@ -94,6 +95,7 @@ async function create(
     infile: source.name,
     isDryRun: !settings.submit,
   };
+  const code = readCode(plan.stages, project);
   const { planned, writeBeside, told } = await firstPlan(read, project, session, update);
   const remembered = { settings: lasting(layer), config: await configOf(layer), isUpdated: update && true };
   const whole = { ...read, ...planned, ...remembered };
@@ -101,6 +103,7 @@ async function create(
   if (!settings.submit) provenance.isDryRun = true;
   const run = createRun(settings.outdir, settings.jobname, whole, (created) => {
     writeBeside(created);
+    saveCode(created.paths, code);
     writeProvenance(created.paths, provenance, source.text);
   });
   try {

@@ -108,8 +108,9 @@ function requireStoppable(statuses: CommandStatus[], snapshot: Snapshot): void {
     ? `job ${old.id} was submitted by an earlier release, which cannot stop single commands`
     : driven &&
       `command ${driven.command.id} runs under custom_command, which cannot stop a part of its batch`;
-  if (message)
+  if (message) {
     throw new InputError({ message, mend: 'Cancel the whole run, then stop these commands, and resume.' });
+  }
 }
 
 /** Takes back the jobs that are of no use now, and sees to it that a job will submit the gathers. */

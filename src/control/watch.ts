@@ -23,13 +23,15 @@ export interface WatchOptions {
   /** The watcher has started the run under `--here`, and alone may start more workers. */
   isAttendant?: boolean;
   onSnapshot?: (snapshot: Snapshot) => void;
+  /** The longest time until the next look, where the usual one would be too long. */
+  slowestMs?: (snapshot: Snapshot) => number | undefined;
 }
 
 /** Looks ever less often until the run has ended or the time is up, and gives the last snapshot. */
 export async function watch(
   opened: Run,
   session: Session,
-  { timeoutSeconds = 0, passive, isAttendant = false, onSnapshot }: WatchOptions = {},
+  { timeoutSeconds = 0, passive, isAttendant = false, onSnapshot, slowestMs }: WatchOptions = {},
 ): Promise<Snapshot> {
   const deadline = timeoutSeconds > 0 ? Date.now() + timeoutSeconds * 1000 : Infinity;
   const pace = new PollInterval(deadline, session.signal);
@@ -53,7 +55,7 @@ export async function watch(
       if (ended) await finishRun(snapshot, session);
     }
     if (ended || timeIsUp) return snapshot;
-    await pace.untilNextLook(snapshot, Date.now() - lookedAt);
+    await pace.untilNextLook(snapshot, Date.now() - lookedAt, slowestMs?.(snapshot));
   }
 }
 

@@ -7,6 +7,7 @@ import { writtenIdOf } from '../plan/written-stages.js';
 import type { Attempt } from '../record/formats/batch-journal.js';
 import type { Run } from '../record/formats/run.js';
 import type { CommandStatus, PoolState } from '../record/rules/states.js';
+import { earlierFilesOf } from './earlier-versions.js';
 import { groupFailures } from './failures/groups.js';
 import { oldResultOf } from './failures/words.js';
 import { metricsOf } from './report/metrics.js';
@@ -55,6 +56,10 @@ export interface CommandReport {
   log?: string;
   /** Under `metric`. Null if it was not printed. */
   metrics?: Record<string, number | null>;
+  /** By metric: the last value that it printed, where that was no number, such as `nan`. */
+  not_numbers?: Record<string, string>;
+  /** The files of which other commands of its jobname have had a later version. */
+  earlier_files?: string[];
   attempts: AttemptStatus[];
 }
 
@@ -138,7 +143,8 @@ export function commandJson(snapshot: Snapshot, status: CommandStatus): CommandR
   const { run } = snapshot;
   const { command, state, reason, detail, ignored, log, attempts } = status;
   const { id, line, stage, assignments, options } = command;
-  const oldResult = oldResultOf(run, status);
+  const [oldResult, earlierFiles] = [oldResultOf(run, status), earlierFilesOf(snapshot, status)];
+  const { metrics, notNumbers } = metricsOf(snapshot, status);
   return {
     id,
     line,
@@ -156,7 +162,9 @@ export function commandJson(snapshot: Snapshot, status: CommandStatus): CommandR
     accepted: status.accepted,
     old_result: oldResult.length > 0 ? oldResult : undefined,
     log: log && run.paths.absolute(log),
-    metrics: metricsOf(snapshot, status),
+    metrics,
+    not_numbers: notNumbers,
+    earlier_files: earlierFiles.length > 0 ? earlierFiles : undefined,
     attempts: attempts.map((attempt) => attemptJson(run, attempt)),
   };
 }

@@ -3,7 +3,7 @@
 import type { FailureReason } from '../common/events.js';
 import { plural } from '../common/words.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
-import { formatBlockedByStops, formatStopped } from './stops.js';
+import { formatBlockedByStops, formatStopped, stoppedIds } from './stops.js';
 import { clip, printable, resumeSuggestion, suggestion, updateSuggestion } from './style.js';
 
 export function formatNextSteps(snapshot: Snapshot, afterWaiting = false): string {
@@ -51,10 +51,12 @@ export function formatNextSteps(snapshot: Snapshot, afterWaiting = false): strin
   if (state === 'succeeded' && snapshot.counts.left_out) {
     lines.push(`To run the rest: ${updateSuggestion(run)}`);
   }
-  const stopped = statuses.flatMap((status) => (status.state === 'stopped' ? status.command.id : []));
+  const stopped = stoppedIds(snapshot);
   if ((state === 'failed' || state === 'cancelled') && stopped.length < statuses.length) {
     const lacks = (cause: FailureReason, key: 'megabytes' | 'seconds', flag: string) => {
-      const { command } = statuses.find(({ reason }) => reason === cause) ?? {};
+      const { command } =
+        statuses.find(({ reason, attempts }) => reason === cause && !attempts.at(-1)?.end?.hasFixedHeap) ??
+        {};
       const isStated = command && snapshot.sizes.requestOf(command)[key];
       // A local run has no job whose size could be set.
       return command && (isStated ? ` --command_${flag}` : settings.scheduler !== 'local' && ` --${flag}`);

@@ -8,13 +8,25 @@ import type { CommandStatus, TaskState } from '../record/rules/states.js';
 import { formatFailureGroups } from './failures/text.js';
 import { poolReports } from './json.js';
 import { formatNextSteps } from './next-steps.js';
+import { comparisonWarnings, formatRanking, hasMetrics, rowsOf } from './report/metrics.js';
 import { formatSharesUsed } from './shares.js';
-import { clip, fits, paintState, PLAIN, printable, shortPath, type Style, table } from './style.js';
+import {
+  clip,
+  fits,
+  paintState,
+  PLAIN,
+  printable,
+  shortPath,
+  type Style,
+  suggestion,
+  table,
+} from './style.js';
 import { describeProgress } from './times.js';
 import { explainWait } from './wait-reasons.js';
 
 const BAR_WIDTH = 20;
 const MOST_STAGES = 60;
+const MOST_RUNNING = 24;
 
 export function formatCounts(style: Style, counts: Counts): string {
   return STATES.flatMap((state) =>
@@ -69,6 +81,7 @@ export function formatStatus(style: Style, snapshot: Snapshot, logTail: LogTail)
   const sections = [
     formatHeadline(style, snapshot),
     formatStages(style, snapshot),
+    formatRunningMetrics(style, snapshot),
     formatPools(snapshot),
     formatSharesUsed(snapshot),
     formatWaits(style, snapshot),
@@ -130,6 +143,20 @@ function formatStages(style: Style, { run, statuses }: Snapshot): string {
   return (fits(style, wide) ? wide : withoutBars()) + rest;
 }
 
+/** The latest values of the running commands that have metrics. */
+function formatRunningMetrics(style: Style, snapshot: Snapshot): string {
+  const running = snapshot.statuses.filter(
+    (status) => status.state === 'running' && hasMetrics(snapshot, status),
+  );
+  if (running.length === 0) return '';
+  const more = running.length - MOST_RUNNING;
+  const rest =
+    more > 0
+      ? `\n${more} more are running: ${suggestion('report', snapshot.run.paths.dir)} --sort METRIC`
+      : '';
+  return formatRanking(style, snapshot, running.slice(0, MOST_RUNNING)) + rest;
+}
+
 function formatPools(snapshot: Snapshot): string {
   const nameOf = new Map(snapshot.run.plan.stages.map((stage) => [writtenId(stage), stage.name]));
   const lines = poolReports(snapshot).map(({ stages, running, pending, gone, slot_time_used: used }) => {
@@ -184,8 +211,10 @@ function formatAwaitingFiles({ statuses, settings }: Snapshot): string {
   return `${plural(awaitingFiles.length, 'batch')} left the queue: waiting for late records (file_system_delay, ${settings.file_system_delay} s)`;
 }
 
-/** Successes that came with a remark. */
-function formatWarnings({ paint }: Style, { run, statuses, warnings }: Snapshot): string {
+/** Successes that came with a remark, and what else the user should know. */
+function formatWarnings({ paint }: Style, snapshot: Snapshot): string {
+  const { run, statuses } = snapshot;
+  const warnings = [...snapshot.warnings, ...comparisonWarnings(rowsOf(snapshot))];
   const remarked = statuses.filter(({ state, detail }) => state === 'succeeded' && detail);
   const lines = [...groupBy(remarked, ({ detail }) => detail)].map(([detail, alike]) => {
     const place = `${printable(run.manifest.infile)}:${someOf(alike.map(({ command }) => String(command.line)))}`;

@@ -10,6 +10,10 @@ import { clip, printable, suggestion, updateSuggestion } from './style.js';
 
 const MOST_NAMED = 3;
 
+export function stoppedIds({ statuses }: Snapshot): number[] {
+  return statuses.flatMap(({ state, command }) => (state === 'stopped' ? command.id : []));
+}
+
 /** Empty if there are none. `ids` are in order. */
 export function formatStopped(run: Run, ids: number[]): string {
   if (ids.length === 0) return '';

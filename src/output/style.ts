@@ -100,8 +100,11 @@ export function table({ paint }: Style, rows: (string | number)[][]): string {
   const widths = heading.map((_, column) => largest(rows, (row) => stringWidth(String(row[column] ?? ''))));
   const numeric = heading.map(
     (_, column) =>
-      rows.slice(1).every((row) => typeof row[column] === 'number' || /^[?-]?$/.test(row[column] ?? '')) &&
-      rows.some((row) => typeof row[column] === 'number'),
+      rows
+        .slice(1)
+        .every(
+          (row) => typeof row[column] === 'number' || /^([?-]?|-?(nan|inf))$/i.test(row[column] ?? ''),
+        ) && rows.some((row) => typeof row[column] === 'number'),
   );
   const lines = rows.map((row) =>
     row

@@ -8,13 +8,14 @@ import {
   openSync,
   renameSync,
   rmSync,
+  utimesSync,
   writeFileSync,
   writeSync,
 } from 'node:fs';
 import { dirname } from 'node:path';
 import { chunks } from '../common/collections.js';
-import { codeOf, describeFileError, RecordError } from '../common/errors.js';
-import { exists, refreshFolder } from './shared-files.js';
+import { codeOf, describeFileError, RecordError, tolerantly } from '../common/errors.js';
+import { exists, readWhole, refreshFolder, statInCache } from './shared-files.js';
 
 const LINES_AT_ONCE = 2000;
 const FLUSH_MS = 1000;
@@ -76,6 +77,19 @@ export function replaceWithLink(path: string, existing: string): void {
   replaceBy(path, (draft) => linkSync(existing, draft));
 }
 
+/** A hard link to the outdir's one copy takes no space, and outlives that copy. Where none can be had, the run gets its own. */
+export function shareFile(path: string, shared: string, content: Buffer, mode?: number): void {
+  const isOurs = () => statInCache(shared)?.uid === process.getuid?.() && readWhole(shared)?.equals(content);
+  try {
+    if (!tolerantly(isOurs)) replaceFile(shared, content, mode);
+    replaceWithLink(path, shared);
+    // A site's purge of old files would otherwise take the files of a new run.
+    utimesSync(path, new Date(), new Date());
+  } catch {
+    replaceFile(path, content, mode);
+  }
+}
+
 function replaceBy(path: string, write: (draft: string) => void): void {
   const draft = `${path}.${process.pid}.tmp`;
   writing(path, () => {
@@ -102,6 +116,14 @@ export function touch(path: string): void {
 /** Removes a file that another host may have made, if it is there. */
 export function removeFile(path: string): void {
   if (exists(path)) writing(path, () => rmSync(path, { force: true }));
+}
+
+/** Gives what went wrong, if anything. */
+export async function flush(fd: number, path: string): Promise<Error | undefined> {
+  const error = await new Promise<Error | null>((resolve) => fdatasync(fd, resolve));
+  // Some file systems have no way to flush, and say so.
+  const isUnsupported = ['EINVAL', 'ENOSYS', 'ENOTSUP'].includes(codeOf(error) ?? '');
+  return error && !isUnsupported ? cannotWrite(path, error) : undefined;
 }
 
 /**
@@ -138,12 +160,11 @@ export class GrowingFile {
   private async sync(): Promise<void> {
     clearTimeout(this.timer);
     this.timer = undefined;
-    const error = await new Promise<Error | null>((resolve) => fdatasync(this.fd, resolve));
-    // Some file systems have no way to flush, and say so.
-    if (error && !['EINVAL', 'ENOSYS', 'ENOTSUP'].includes(codeOf(error) ?? '')) this.failure ??= error;
+    const failure = await flush(this.fd, this.path);
+    this.failure ??= failure;
   }
 
   private throwIfFailed(): void {
-    if (this.failure) throw cannotWrite(this.path, this.failure);
+    if (this.failure) throw this.failure;
   }
 }

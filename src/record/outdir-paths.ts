@@ -26,7 +26,7 @@ export function asideIn(outdir: string): string {
   return join(outdir, '.aside');
 }
 
-/** The copies of our own programs, to which the runs have hard links. */
+/** The copies of our own programs and of the user's snapshots, to which the runs have hard links. */
 export function sharedProgramsIn(outdir: string): string {
   return join(outdir, '.programs');
 }

@@ -6,7 +6,7 @@ const TOP_LEVEL_JOBS = 999;
 
 /** All that slurmrunner writes at the top of a run. Anything else there is the user's. */
 const OWN_NAME =
-  /^(run\.json|plan|ledger|jobs|logs|files|engine|provenance|templates|images|ends|cancelled|aborted|heartbeat|\d{3}_.*\.(sh|in))(\.\d+\.tmp)?$/;
+  /^(run\.json|plan|ledger|jobs|logs|files|engine|provenance|templates|snapshots|images|ends|cancelled|aborted|heartbeat|\d{3}_.*\.(sh|in))(\.\d+\.tmp)?$/;
 
 export function isOwnNameInRun(name: string): boolean {
   return OWN_NAME.test(name);
@@ -108,6 +108,15 @@ export class RunPaths {
   /** The run's copy of a `template_file`. */
   template(original: string): string {
     return join(this.dir, 'templates', `${digest(original).slice(0, 12)}.hbs`);
+  }
+
+  /** A folder with the files that the setting `snapshot` has copied. Their list lies beside it. */
+  snapshot(name: string): string {
+    return join(this.dir, 'snapshots', name);
+  }
+
+  get latestSnapshots(): string {
+    return join(this.dir, 'snapshots', 'latest.json');
   }
 
   /** The run's copy of an image from a registry. */

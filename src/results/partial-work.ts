@@ -2,6 +2,7 @@
 // while nothing has changed that the attempt rested on.
 import type { Command } from '../plan/types.js';
 import type { OldFile } from '../record/formats/old-outputs.js';
+import type { Settings } from '../settings/table.js';
 import type { Facts } from './facts.js';
 import type { Write } from './file-history.js';
 import { lastSuccessOf, type Result } from './memory.js';
@@ -55,7 +56,24 @@ export function hasChangedSinceKill(result: Result, command: Command, facts: Fac
   const isOwn = (path: string) =>
     outputs.has(path) || history.sureWritesOf(path).some((write) => write.result === result);
   const isNewer = (path: string) => !isOwn(path) && !now.isFolder(path) && now.modifiedAt(path) > began;
-  return (open !== undefined && hasOtherSettings(open.settings, command, facts)) || inputs.some(isNewer);
+  return (
+    (open !== undefined && hasOtherSettings(open.settings, command, facts)) ||
+    inputs.some(isNewer) ||
+    changedSinceSnapshot(result, matching.settingsOf(command), now).length > 0
+  );
+}
+
+/** For a last attempt that has no trace: the whole paths of the originals that are newer than its snapshot. */
+export function changedSinceSnapshot(
+  { attempts }: Result,
+  { snapshot: patterns }: Settings,
+  now: Facts['now'],
+): string[] {
+  const copiedAt = attempts.at(-1)?.start.snapshot?.time;
+  const names = copiedAt
+    ? patterns.flatMap((pattern) => now.glob(pattern)).flatMap((name) => now.filesAt(name) ?? [])
+    : [];
+  return names.map((name) => now.pathOf(name)).filter((path) => now.modifiedAt(path) > (copiedAt ?? 0));
 }
 
 /** The files for which the last attempt failed, as far as they were written while an earlier one ran. */

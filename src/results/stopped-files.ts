@@ -127,8 +127,9 @@ function obstacleOf(
   return firstOf(named, ({ name, pattern, mention }) => {
     const path = now.pathOf(name);
     const isOwn = own.has(path) || [...foldersAbove([path])].some((folder) => own.has(folder));
-    if (isOwn && !pattern && mention !== 'in_opt')
+    if (isOwn && !pattern && mention !== 'in_opt') {
       return `it names ${name}, which a stopped command was to make`;
+    }
     const matches = pattern ? now.glob(pattern).map((each) => now.pathOf(each)) : [path];
     const left = staying.find((file) => matches.some((match) => isWithin(file, match)));
     return (

@@ -7,6 +7,7 @@ import { plural, someOf } from '../common/words.js';
 import { EarlierValues } from './earlier-values.js';
 import type { Facts } from './facts.js';
 import { haveUnknownWriter, type Write } from './file-history.js';
+import { changedSinceSnapshot } from './partial-work.js';
 import type { Reruns } from './reruns.js';
 import { MOST_IN_FOLDER } from './trace.js';
 import { softwareLines } from './unseen.js';
@@ -119,12 +120,13 @@ function changedUnderRunningCommands({ matching, history, now }: Facts): string[
     const command = result.isRunning && matching.commandOf(result);
     const began = result.attempts.at(-1)?.start.time ?? Infinity;
     const named = command ? now.namedBy(command, matching.settingsOf(command)) : [];
-    return named
+    const inPlace = named
       .flatMap(({ name, pattern }) =>
         [name, ...(pattern ? now.glob(pattern) : [])].map((each) => now.pathOf(each)),
       )
       .filter((path) => !history.isInUse(path) && history.sureWritesOf(path).length === 0)
       .filter((path) => !now.isFolder(path) && now.modifiedAt(path) > began);
+    return [...inPlace, ...(command ? changedSinceSnapshot(result, matching.settingsOf(command), now) : [])];
   });
 }
 

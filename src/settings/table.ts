@@ -109,6 +109,7 @@ export const GROUPS = {
     teardown: row('stage', kinds.shellLines, "Shell lines to run once after a batch's commands, however they ended", none),
     container: row('command', kinds.path('image'), 'Run each command inside this Apptainer or Singularity image: a file, or docker://NAME'),
     container_args: row('stage', kinds.schedulerWords, 'More options for apptainer exec', none),
+    snapshot: row('stage', kinds.commaList('patterns'), 'Copy these files at submission, for commands to run from $SLURMRUNNER_SNAPSHOT: *.py,conf', none),
     scratch: row('stage', kinds.scratch, "Give each attempt a TMPDIR of its own, and remove it: 1 under the node's, or under this directory"),
     split_gpus: row('stage', toggle, "Let every slot see all the job's GPUs", on),
     healthcheck: row('stage', kinds.shellLine, 'Runs before a batch; if it fails, the batch moves to another node'),

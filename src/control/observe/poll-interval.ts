@@ -24,8 +24,8 @@ export class PollInterval {
     private readonly signal: AbortSignal,
   ) {}
 
-  async untilNextLook(snapshot: Snapshot, lookMs: number): Promise<void> {
-    const interval = intervalAfter(Date.now() - this.began, lookMs);
+  async untilNextLook(snapshot: Snapshot, lookMs: number, slowestMs = SLOWEST_MS): Promise<void> {
+    const interval = intervalAfter(Date.now() - this.began, lookMs, slowestMs);
     const awaited = awaitedJournalFiles(snapshot);
     if (snapshot.silence) {
       await this.sleep(interval);
@@ -65,8 +65,8 @@ export class PollInterval {
 }
 
 /** A slow look means a busy scheduler or a large run. */
-function intervalAfter(waitedMs: number, lookMs: number): number {
-  return Math.max(QUICKEST_MS, Math.min(waitedMs / 10, SLOWEST_MS), lookMs * 2);
+function intervalAfter(waitedMs: number, lookMs: number, slowestMs = SLOWEST_MS): number {
+  return Math.max(QUICKEST_MS, Math.min(waitedMs / 10, slowestMs), lookMs * 2);
 }
 
 interface AwaitedJournalFile {

@@ -1,5 +1,6 @@
 import { byId, entryOf, fromRanges, IdList, largest, unique } from '../../common/collections.js';
 import { type Counts, countStates, type RunState } from '../../common/events.js';
+import type { PrintedMetrics } from '../../common/printed.js';
 import { isAlive } from '../../common/processes.js';
 import { stageOrders } from '../../plan/prerequisites.js';
 import { Sizes } from '../../plan/sizes.js';
@@ -31,7 +32,9 @@ import { type Layer, resolveSettings, stack } from '../../settings/layers.js';
 import type { Settings } from '../../settings/table.js';
 import type { Session } from '../session.js';
 import { askSchedulers, indexTasks, markStranded, tasksOf } from './ask-scheduler.js';
+import { type EarlierVersion, findEarlierVersions } from './earlier-versions.js';
 import { type Forecast, forecastOf } from './forecast.js';
+import { latestMetrics } from './latest-metrics.js';
 import { observePools, workerLookup } from './pools.js';
 import { describeRace, judgeRaces, type RaceVerdict } from './races.js';
 import { lastJobIn, runState } from './run-state.js';
@@ -72,8 +75,10 @@ export interface Snapshot extends Pick<
   settings: Settings;
   settingsOf: (stage: number) => Settings;
   layerOf: (stage: number) => Layer;
-  /** Worked out only when it is asked for. */
+  /** These three are worked out only when they are asked for. */
   forecast: () => Forecast | undefined;
+  earlierVersions: () => EarlierVersion[];
+  latestMetrics: (status: CommandStatus, names: string[]) => PrintedMetrics | undefined;
   sizes: Sizes;
   isLive: (journalFile: BatchJournalFile) => boolean;
 }
@@ -188,7 +193,15 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
   };
   const snapshot = { ...input, ...queue, ...record, tasks, followUps };
   const state = runState(snapshot);
-  return { ...snapshot, state, forecast: () => forecastOf({ ...snapshot, state }) };
+  let versions: EarlierVersion[] | undefined;
+  const metrics = new Map<CommandStatus, PrintedMetrics | undefined>();
+  return {
+    ...snapshot,
+    state,
+    forecast: () => forecastOf({ ...snapshot, state }),
+    earlierVersions: () => (versions ??= findEarlierVersions(run, statuses, settingsOf)),
+    latestMetrics: (status, names) => entryOf(metrics, status, () => latestMetrics(run, status, names)),
+  };
 }
 
 /** An attended run goes on only for as long as its slurmrunner is there. */

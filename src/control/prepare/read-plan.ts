@@ -10,6 +10,7 @@ import { parseInfile } from '../../infile/parse.js';
 import { findEarlyRemovals } from '../../infile/review/early-removals.js';
 import { findFileRaces } from '../../infile/review/file-races.js';
 import { findLostEffects } from '../../infile/review/lost-effects.js';
+import { findSnapshotSlips } from '../../infile/review/snapshot-use.js';
 import { findForeignTaskNumbers } from '../../infile/review/task-numbers.js';
 import { expandSweeps } from '../../infile/sweep/expand.js';
 import { type EarlierGlobs, Globs } from '../../infile/sweep/globs.js';
@@ -113,7 +114,7 @@ export async function readPlan(
     globs: globs.matches,
   };
   if (source.digest && identityOf(read) === edit?.reviewed) return read;
-  diagnostics.warnings.push(...findFileRaces(plan, source.name));
+  diagnostics.warnings.push(...findFileRaces(plan, source.name), ...findSnapshotSlips(plan, source.name));
   findEarlyRemovals(plan, source.name, diagnostics);
   if (source.isInfile) {
     findLostEffects(plan, source.name, diagnostics, scope.lines.refusals);

@@ -1,13 +1,12 @@
-import { readFileSync, statSync, utimesSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import eachNodeScript from '../../../templates/each-node.sh';
 import srunScript from '../../../templates/srun.sh';
 import startScript from '../../../templates/start.sh';
-import { tolerantly } from '../../common/errors.js';
 import { OBSERVED_MACHINES, observerLibrary } from '../../common/observer-library.js';
 import { shellCommand } from '../../common/shell.js';
 import { digest } from '../../common/words.js';
-import { replaceFile, replaceWithLink } from '../../record/files.js';
+import { replaceFile, shareFile } from '../../record/files.js';
 import { sharedProgramsIn } from '../../record/outdir-paths.js';
 import type { RunPaths } from '../../record/paths.js';
 
@@ -39,19 +38,6 @@ export function installProgram(paths: RunPaths, program: Program): string {
     }
   }
   return join(folder, program);
-}
-
-/** A hard link to the outdir's one copy takes no space, and outlives that copy. Where none can be had, the run gets its own. */
-function shareFile(path: string, shared: string, content: Buffer): void {
-  const isOurs = () => statSync(shared).uid === process.getuid?.() && readFileSync(shared).equals(content);
-  try {
-    if (!tolerantly(isOurs)) replaceFile(shared, content);
-    replaceWithLink(path, shared);
-    // A site's purge of old files would otherwise take the programs of a new run.
-    utimesSync(path, new Date(), new Date());
-  } catch {
-    replaceFile(path, content);
-  }
 }
 
 /** Whether the build made the observer for any machine. */

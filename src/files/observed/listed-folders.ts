@@ -41,6 +41,8 @@ interface Contents {
 export class ListedFolders {
   /** The folders that `all` has left out, because Python listed them to import. */
   readonly searchedForModules = new Set<string>();
+  /** The others. */
+  readonly listedForFiles = new Set<string>();
   private readonly listings: FileEvent[] = [];
   private readonly openedByShells = new Map<number, FileEvent[]>();
   private readonly modules: string[] = [];
@@ -71,8 +73,9 @@ export class ListedFolders {
       const searches = searchesForModules(listings, (folder) => withModules.has(folder));
       for (const listing of listings) {
         const { action, path, state } = listing;
-        if (searches.has(listing)) this.searchedForModules.add(path);
-        else if (action === 'matched') {
+        (searches.has(listing) ? this.searchedForModules : this.listedForFiles).add(path);
+        if (searches.has(listing)) continue;
+        if (action === 'matched') {
           const pattern = path.replace(/\{[^/]*\}/g, '*');
           note(dirname(pattern), state, [basename(pattern)]);
         } else if (action === 'listed_tree') {

@@ -1,5 +1,6 @@
 // What the observer saw of one attempt, with each path put in its place. Nothing here is compared with the files yet.
 import { basename, dirname } from 'node:path';
+import { isWithin } from '../../common/paths.js';
 import type { Reason } from '../../common/reasons.js';
 import type { Software } from '../../results/trace.js';
 import { BlindSpots } from './blind-spots.js';
@@ -15,6 +16,8 @@ export class Observation {
   readonly paths: WholePaths;
   /** By whole path. */
   readonly data = new Map<string, Touch>();
+  /** By whole path: what it did in the folder of its snapshot. */
+  readonly inSnapshot = new Map<string, Touch>();
   /** The paths that were written, and that do not count. */
   readonly ignoredWrites = new Set<string>();
   /** The compiled programs that it ran, and that are software. */
@@ -51,6 +54,7 @@ export class Observation {
 
     findInstallations(touches, this.places);
     for (const [path, touch] of touches.byPath) {
+      if (surroundings.snapshot && isWithin(path, surroundings.snapshot)) this.inSnapshot.set(path, touch);
       if (!path.startsWith('/') || this.classify(path, touch)) continue;
       if (touches.isCompiledProgram(touch)) this.programs.add(path);
     }

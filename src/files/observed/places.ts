@@ -43,6 +43,8 @@ export interface Surroundings {
   variables: NodeJS.ProcessEnv;
   /** The attempt's own TMPDIR, if it has one. */
   scratch?: string;
+  /** The folder of its snapshot, if it has one. */
+  snapshot?: string;
   ignoredPatterns: string[];
   /** The whole paths of the command's words, where those may be inputs. */
   named?: string[];

@@ -18,8 +18,7 @@ export function modulesThatMayAppear(observation: Observation, searched: string[
   if (namesByModule.size > MOST_REMEMBERED) namesByModule.clear();
   const modules = [...observation.data].flatMap(([path, { before }]) => {
     if (before.type !== 'file' || !path.endsWith('.py')) return [];
-    const read = () =>
-      namesImportedBy(tolerantly(() => readBytes(path, 0, LONGEST_MODULE))?.toString() ?? '');
+    const read = () => importsOfModule(path);
     return { folder: dirname(path), names: entryOf(namesByModule, `${before.ctimeMs} ${path}`, read) };
   });
   return folders.flatMap((folder) => {
@@ -30,9 +29,17 @@ export function modulesThatMayAppear(observation: Observation, searched: string[
       ...importers.flatMap((each) => each.names),
     ]);
     return names
-      .flatMap((name) => [`${folder}/${name}.py`, `${folder}/${name}/__init__.py`])
+      .flatMap((name) => placesOfModule(folder, name))
       .filter((path) => !observation.data.has(path) && tolerantly(() => existsInCache(path)) === false);
   });
+}
+
+export function placesOfModule(folder: string, name: string): string[] {
+  return [`${folder}/${name}.py`, `${folder}/${name}/__init__.py`];
+}
+
+export function importsOfModule(path: string): string[] {
+  return namesImportedBy(tolerantly(() => readBytes(path, 0, LONGEST_MODULE))?.toString() ?? '');
 }
 
 /** `a` of `import a.b` and of `from a import b`, and `b` of `from . import b`. */

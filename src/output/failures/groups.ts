@@ -73,6 +73,7 @@ function byMessage(failures: CommandStatus[]): Pick<FailureGroup, 'message' | 'm
 function messageOfFailure(status: CommandStatus): string {
   const { reason, log, attempts, detail, task } = status;
   const { start, end } = (log ? undefined : attempts.at(-1)) ?? {};
+  if (end?.hasFixedHeap && end.message) return end.message;
   if (reason === 'exit' || reason === 'signal') {
     return end?.message ?? (reason === 'exit' ? `exit ${end?.exitCode}` : (detail ?? 'killed'));
   }

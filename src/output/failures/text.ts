@@ -7,7 +7,13 @@ import type { Run } from '../../record/formats/run.js';
 import type { CommandStatus } from '../../record/rules/states.js';
 import { clip, fits, PLAIN, printable, shortPath, type Style, suggestion, table } from '../style.js';
 import { type FailureGroup, groupFailures } from './groups.js';
-import { describeFailure, describeLackOfRanks, describeObstacle, oldResultOf } from './words.js';
+import {
+  describeFailure,
+  describeLackOfRanks,
+  describeObstacle,
+  describeOtherMemory,
+  oldResultOf,
+} from './words.js';
 
 const MOST_COMMAND_LINES = 5;
 const MOST_GROUPS = 10;
@@ -53,7 +59,7 @@ export function formatFailure(
   const { id, line, assignments, options, values = {} } = status.command;
   const { log, output } = logTail(status);
   const aside = oldResultOf(run, status);
-  const hint = describeObstacle(status) ?? describeLackOfRanks(status);
+  const hint = describeObstacle(status) ?? describeLackOfRanks(status) ?? describeOtherMemory(status);
   const title = `${paint.bold(`${printable(run.manifest.infile)}:${line}`)}: ${paint.red(printable(describeFailure(status)))}`;
   return [
     `${title} ${paint.dim(`[command ${id}${options?.name ? `, ${clip(options.name, 40)}` : ''}]`)}`,

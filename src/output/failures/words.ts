@@ -1,4 +1,5 @@
 import type { FailureReason } from '../../common/events.js';
+import { exhaustedMemory, fixedHeapOption } from '../../common/memory-errors.js';
 import type { Cause } from '../../common/reasons.js';
 import { plural } from '../../common/words.js';
 import type { Run } from '../../record/formats/run.js';
@@ -68,4 +69,17 @@ export function describeLackOfRanks({ attempts }: CommandStatus): string | undef
   return ranks
     ? `it asked for more than the ${plural(ranks, 'rank')} that ntasks gives it`
     : 'to give a command N ranks, write #TASK ntasks=N above it: cpus are for threads';
+}
+
+/** For a lack of memory that a larger job would not mend. */
+export function describeOtherMemory({ attempts, command }: CommandStatus): string | undefined {
+  const { message } = attempts.at(-1)?.end ?? {};
+  if (exhaustedMemory(message) === 'gpu') {
+    return "the GPU's memory ran out, and mem does not change that: use smaller batches, a larger GPU, or fewer commands on each GPU";
+  }
+  const option = fixedHeapOption(message, command.text);
+  return (
+    option &&
+    `${option} holds Java to that size, whatever its job has. Raise it, or write -Xmx$((SLURMRUNNER_MEM_MB * 8 / 10))m so that it grows with mem`
+  );
 }

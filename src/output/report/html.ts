@@ -6,16 +6,20 @@ import { describeDuration, someOf } from '../../common/words.js';
 import type { FilesOf, LogTail } from '../../control/inspect.js';
 import type { Snapshot } from '../../control/observe/snapshot.js';
 import type { Provenance } from '../../record/formats/provenance.js';
+import { withEarlierFiles } from '../earlier-versions.js';
 import { groupFailures } from '../failures/groups.js';
 import { describeCommon } from '../failures/text.js';
 import { describeFailure } from '../failures/words.js';
 import { provenanceJson, shortCommit } from '../provenance.js';
+import { formatStopped, stoppedIds } from '../stops.js';
 import { printable } from '../style.js';
 import { activeSeconds, describeProgress } from '../times.js';
 import { HEADROOM } from './advice.js';
 import { drawGraphs } from './graph.js';
 import { gridOf } from './grid.js';
-import { ownCells, ownColumns, rowsOf } from './metrics.js';
+import { shortMeanTable } from './mean-table.js';
+import type { Mean } from './means.js';
+import { comparisonWarnings, ownCells, ownColumns, rowsOf } from './metrics.js';
 import { drawPlots } from './plots.js';
 import { formatAdvice, MEASURES, usedOfRequested } from './text.js';
 import { colourOf, drawTimeline } from './timeline.js';
@@ -26,6 +30,7 @@ import page from '../../../templates/report.hbs';
 
 const MOST_GROUPS = 30;
 const MOST_FILES = 5;
+const MOST_MEANS = 200;
 const MOST_CHARACTERS = 2000;
 
 function shorten(text: string): string {
@@ -45,10 +50,15 @@ interface FromFiles {
 }
 
 /** One page that needs no network. */
-export function toHtml(snapshot: Snapshot, { logTail, filesOf, provenance, infileText }: FromFiles): string {
+export function toHtml(
+  snapshot: Snapshot,
+  { logTail, filesOf, provenance, infileText }: FromFiles,
+  means?: Mean[],
+): string {
   const { run, state, counts, statuses } = snapshot;
   const [stages, groups] = [usageOf(snapshot), groupFailures(run.plan, statuses)];
   const attempts = statuses.flatMap((status) => status.attempts);
+  const [meanHeading, ...meanRows] = shortMeanTable(means ?? []);
   const cpuSeconds = sum(attempts, ({ end }) => end?.cpuSeconds ?? 0);
   return loadHandlebarsRuntime().template(page)({
     title: basename(run.manifest.infile),
@@ -80,7 +90,16 @@ export function toHtml(snapshot: Snapshot, { logTail, filesOf, provenance, infil
     moreFailures: sum(groups.slice(MOST_GROUPS), ({ members }) => members.length),
     graphs: stages.length > 1 && drawGraphs(snapshot),
     grid: gridOf(snapshot),
-    plots: drawPlots(snapshot),
+    plots: drawPlots(snapshot, means),
+    means: means && {
+      heading: meanHeading,
+      rows: meanRows.slice(0, MOST_MEANS),
+      more: Math.max(0, meanRows.length - MOST_MEANS),
+    },
+    warnings: [
+      ...comparisonWarnings(rowsOf(snapshot)),
+      formatStopped(snapshot.run, stoppedIds(snapshot)),
+    ].filter(Boolean),
     timeline: drawTimeline(snapshot),
     stages: stages.map((stage) => ({
       ...stage,
@@ -117,7 +136,11 @@ function tableOf(snapshot: Snapshot, filesOf: FilesOf): object {
     return [
       command.id,
       byId(run.plan.stages, command.stage).name,
-      (reason ?? status.accepted) ? `${state}: ${reason ?? 'accepted'}` : state,
+      withEarlierFiles(
+        (reason ?? status.accepted) ? `${state}: ${reason ?? 'accepted'}` : state,
+        snapshot,
+        status,
+      ),
       ...ownCells(snapshot, status, columns),
       end?.exitCode ?? null,
       node,

@@ -1,28 +1,43 @@
 // The columns that a user has made, with `each` and with `metric`, and the commands in order of one of them.
 
 import { asWritten } from '../../common/assignments.js';
+import { byId, groupBy, unique } from '../../common/collections.js';
 import { InputError } from '../../common/errors.js';
 import { isDone } from '../../common/events.js';
 import { didYouMean } from '../../common/nearest.js';
-import type { Metrics } from '../../common/printed.js';
+import { meansNoNumber, type Reading } from '../../common/printed-numbers.js';
+import { type PrintedMetrics, toPrintedMetrics } from '../../common/printed.js';
 import { itemsOf, valueIn } from '../../common/values.js';
-import { someOf } from '../../common/words.js';
+import { plural, someOf } from '../../common/words.js';
 import type { Snapshot } from '../../control/observe/snapshot.js';
 import type { CommandStatus } from '../../record/rules/states.js';
+import { earlierVersionWarnings, withEarlierFiles } from '../earlier-versions.js';
 import { clip, printable, type Style, table } from '../style.js';
 
 function metricNamesOf({ settingsOf }: Snapshot, { command }: CommandStatus): string[] {
   return command.options?.metric ?? settingsOf(command.stage).metric;
 }
 
-export function metricsOf(snapshot: Snapshot, status: CommandStatus): Metrics | undefined {
-  const [names, { attempts, state }] = [metricNamesOf(snapshot, status), status];
+export function hasMetrics(snapshot: Snapshot, status: CommandStatus): boolean {
+  return metricNamesOf(snapshot, status).length > 0;
+}
+
+/** By metric. Null if it has printed none. Undefined for a command that has no metrics. */
+export function readingsOf(
+  snapshot: Snapshot,
+  status: CommandStatus,
+): Map<string, Reading | null> | undefined {
+  const names = metricNamesOf(snapshot, status);
   if (names.length === 0) return undefined;
-  // One that is to run again has only the figures of a result that no longer counts.
-  const found = isDone({ state }) || state === 'failed' ? attempts.at(-1)?.end?.metrics : undefined;
-  return Object.fromEntries(
-    names.map((name) => [name, found && Object.hasOwn(found, name) ? (found[name] ?? null) : null]),
-  );
+  const { metrics = {}, notNumbers = {} } = snapshot.latestMetrics(status, names) ?? {};
+  const found = new Map<string, Reading | null>([...Object.entries(metrics), ...Object.entries(notNumbers)]);
+  return new Map(names.map((name) => [name, found.get(name) ?? null]));
+}
+
+/** As the JSON has them. */
+export function metricsOf(snapshot: Snapshot, status: CommandStatus): PrintedMetrics {
+  const readings = readingsOf(snapshot, status);
+  return readings ? toPrintedMetrics([...readings]) : {};
 }
 
 /** A command with the run that it is of. */
@@ -55,10 +70,10 @@ export function ownCells(
   status: CommandStatus,
   { valueNames, metrics }: OwnColumns,
 ): (string | number | null)[] {
-  const measured = new Map(metrics.length > 0 ? Object.entries(metricsOf(snapshot, status) ?? {}) : []);
+  const measured = metrics.length > 0 ? readingsOf(snapshot, status) : undefined;
   return [
     ...valueNames.map((name) => itemsOf(valueIn(status.command.values, name)).join() || null),
-    ...metrics.map((name) => measured.get(name) ?? null),
+    ...metrics.map((name) => measured?.get(name) ?? null),
   ];
 }
 
@@ -73,52 +88,71 @@ export function clippedCells(
   );
 }
 
-/** The commands that have that metric: the lowest first, or with a `-` the highest. A failure never beats a success. */
-export function ranked(all: Row[], sort: string | undefined, top = Infinity): Row[] {
-  const { metrics } = ownColumns(all);
+/** The metric that `--sort` names, or else the first. With a `-` before it, the highest is best. */
+export function sortKeyOf(
+  rows: Row[],
+  sort: string | undefined,
+  flag = sort ? '--sort' : '--top',
+): { name: string; sign: number } {
+  const { metrics } = ownColumns(rows);
   const name = sort?.replace(/^-/, '') ?? metrics[0] ?? '';
-  if (!metrics.includes(name)) {
-    throw new InputError({
-      place: { source: sort ? '--sort' : '--top' },
-      message: `this run has no metric${name && ` "${name}"`}`,
-      mend:
-        metrics.length > 0
-          ? (didYouMean(name, metrics) ?? `Its metrics are ${someOf(metrics)}.`)
-          : `Add #TASK metric=${name || 'NAME'} to the infile. slurmrunner update then takes it from the logs.`,
-    });
-  }
-  const sign = sort?.startsWith('-') ? -1 : 1;
+  if (metrics.includes(name)) return { name, sign: sort?.startsWith('-') ? -1 : 1 };
+  throw new InputError({
+    place: { source: flag },
+    message: `this run has no metric${name && ` "${name}"`}`,
+    mend:
+      metrics.length > 0
+        ? (didYouMean(name, metrics) ?? `Its metrics are ${someOf(metrics)}.`)
+        : `Add #TASK metric=${name || 'NAME'} to the infile. slurmrunner update then takes it from the logs.`,
+  });
+}
+
+/** The commands that have that metric, the best first. Successes lead, and a value that is no number comes last. */
+export function ranked(all: Row[], sort: string | undefined, top = Infinity): Row[] {
+  const { name, sign } = sortKeyOf(all, sort);
   const rows = all.flatMap(({ snapshot, status }) => {
-    const value = metricsOf(snapshot, status)?.[name];
-    return value === undefined
-      ? []
-      : {
-          snapshot,
-          status,
-          value: sign * (value ?? 0),
-          rank: (isDone(status) ? 0 : 2) + (value === null ? 1 : 0),
-        };
+    const reading = readingsOf(snapshot, status)?.get(name);
+    if (reading === undefined) return [];
+    const rank = typeof reading === 'string' ? 4 : (isDone(status) ? 0 : 2) + (reading === null ? 1 : 0);
+    return { snapshot, status, rank, value: typeof reading === 'number' ? sign * reading : 0 };
   });
   return rows.sort((a, b) => a.rank - b.rank || a.value - b.value).slice(0, top);
 }
 
 export function formatRanking(style: Style, snapshot: Snapshot, statuses: CommandStatus[]): string {
   const columns = ownColumns(rowsOf(snapshot, statuses));
-  const lastCells = ({ state, command }: CommandStatus) => [
-    state,
-    ...(columns.valueNames.length > 0 ? [] : [clip(asWritten(command), 60)]),
-  ];
+  const hasValues = columns.valueNames.length > 0;
   const rows = statuses.map((status) => [
     status.command.id,
     ...clippedCells(snapshot, status, columns),
-    ...lastCells(status),
+    withEarlierFiles(status.state, snapshot, status),
+    ...(hasValues ? [] : [clip(asWritten(status.command), 60)]),
   ]);
   const heading = [
     'Id',
     ...columns.valueNames,
     ...columns.metrics.map(printable),
     'State',
-    ...(columns.valueNames.length > 0 ? [] : ['Command']),
+    ...(hasValues ? [] : ['Command']),
   ];
   return table(style, [heading, ...rows]);
+}
+
+/** What a reader must know before comparing these commands' results. */
+export function comparisonWarnings(rows: Row[]): string[] {
+  const snapshots = unique(rows.map(({ snapshot }) => snapshot));
+  return [...snapshots.flatMap(earlierVersionWarnings), ...unreadMetricWarnings(rows)];
+}
+
+/** A line for each metric that was printed in a form that cannot be read, with an example. */
+function unreadMetricWarnings(rows: Row[]): string[] {
+  const unread = rows.flatMap(({ snapshot, status }) =>
+    [...(readingsOf(snapshot, status) ?? [])].flatMap(([name, reading]) =>
+      typeof reading === 'string' && !meansNoNumber(reading) ? { name, reading } : [],
+    ),
+  );
+  return [...groupBy(unread, ({ name }) => name)].map(
+    ([name, alike]) =>
+      `the last ${name} of ${plural(alike.length, 'command')} is not a plain number, and is not used: ${name}=${byId(alike, 1).reading}`,
+  );
 }

@@ -3,12 +3,13 @@ import { basename } from 'node:path';
 import { asWritten } from '../../common/assignments.js';
 import { byId, unique } from '../../common/collections.js';
 import type { Snapshot } from '../../control/observe/snapshot.js';
+import { withEarlierFiles } from '../earlier-versions.js';
 import { clip, printable, type Style, table } from '../style.js';
 import { clippedCells, ownColumns, type Row } from './metrics.js';
 import { secondsOf } from './usage.js';
 
 /** The infile's variables in which the runs differ. */
-function differingVariables(rows: Row[]): string[] {
+export function differingVariables(rows: Row[]): string[] {
   const all = unique(rows.map(({ snapshot }) => snapshot)).map(variablesOf);
   const names = unique(all.flatMap((variables) => Object.keys(variables)));
   return names.filter((name) => all.some((variables) => variables[name] !== all[0]?.[name]));
@@ -29,7 +30,7 @@ export function formatSeveralRuns(style: Style, rows: Row[]): string {
       clip(byId(snapshot.run.plan.stages, command.stage).name, 20),
       ...variables.map((name) => clip(variablesOf(snapshot)[name] ?? '', 40)),
       ...clippedCells(snapshot, status, columns),
-      state,
+      withEarlierFiles(state, snapshot, status),
       last?.end ? Number(secondsOf(last).toFixed(2)) : '',
       ...(command.values ? [] : [clip(asWritten(command), 60)]),
     ];

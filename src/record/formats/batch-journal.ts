@@ -1,7 +1,7 @@
 import { basename, dirname } from 'node:path';
 import { byId, entryOf, idsOf, unique } from '../../common/collections.js';
 import type { FailureReason } from '../../common/events.js';
-import type { Metrics } from '../../common/printed.js';
+import type { PrintedMetrics } from '../../common/printed.js';
 import { identify } from '../../common/processes.js';
 import type { Batch, Plan } from '../../plan/types.js';
 import type { Trace } from '../../results/trace.js';
@@ -10,6 +10,7 @@ import type { Share } from '../../settings/requests.js';
 import { removeFile } from '../files.js';
 import type { RunPaths } from '../paths.js';
 import { listFolder } from '../shared-files.js';
+import type { CodeCopy } from './code-copies.js';
 import { type JournalFile, journalFilePath, readJournal, writeWholeJournal } from './journal.js';
 import { storeTrace } from './stored-traces.js';
 
@@ -47,9 +48,11 @@ export interface StartEntry {
   isFirst?: boolean;
   /** Where commands state their needs. */
   share?: Share;
+  /** Under `snapshot`: the copy that it got. */
+  snapshot?: CodeCopy;
 }
 
-export interface EndEntry {
+export interface EndEntry extends PrintedMetrics {
   type: 'end';
   command: number;
   time: number;
@@ -59,7 +62,6 @@ export interface EndEntry {
   detail?: string;
   /** For a failure: the line of its output that tells most. */
   message?: string;
-  metrics?: Metrics;
   exitCode?: number;
   signal?: string;
   /** Where its job step ran, which need not be the worker's node. */
@@ -76,6 +78,8 @@ export interface EndEntry {
   stoppedByUs?: true;
   /** The worker stopped it, because the user had said so with `cancel`. */
   isStopped?: true;
+  /** It ran out of a Java heap whose size the command fixes, so a larger job would not help. */
+  hasFixedHeap?: true;
   /** It ran out of memory or time, and is to have more in another job. */
   outgrewJob?: true;
   /** It was interrupted by the signal of `checkpoint`. */
@@ -220,9 +224,13 @@ export function epochOf({ fromJob = 0 }: StartEntry, job: number): number {
 
 /** In megabytes. One that was too short to measure needs next to nothing. */
 export function memoryObserved(end: EndEntry | undefined): Observation | undefined {
-  const ranOut = end?.reason === 'out_of_memory';
+  const ranOut = needsMoreMemory(end);
   if (!end || (end.outcome !== 'succeeded' && !ranOut)) return undefined;
   return { used: Math.ceil((end.maxRssBytes ?? 0) / 2 ** 20), ranOut: ranOut || undefined };
+}
+
+export function needsMoreMemory(end: EndEntry | undefined): boolean {
+  return end?.reason === 'out_of_memory' && !end.hasFixedHeap;
 }
 
 export function isSuccess(end: EndEntry | undefined): boolean {

@@ -1,12 +1,15 @@
 import { closeSync, openSync, rmSync } from 'node:fs';
 import { tolerantly } from '../../common/errors.js';
 import { describeDuration } from '../../common/words.js';
-import { append, createExclusively, GrowingFile, writing } from '../files.js';
+import { append, createExclusively, flush, GrowingFile, writing } from '../files.js';
 import { exists, readBytes, readTail } from '../shared-files.js';
 
 const RULE = '-'.repeat(40);
 /** A provisional log gets its file when the command has run this long, or has printed this much. */
 const [PROVISIONAL_MS, PROVISIONAL_BYTES] = [1000, 1 << 20];
+
+/** NFS keeps what is written on its host for up to 30 s, unless it is flushed. */
+const FLUSH_MS = 2500;
 
 /** An attempt's log: a header, the command's output, and a footer. */
 export class CommandLog {
@@ -16,6 +19,7 @@ export class CommandLog {
   private readonly id: string | number;
   private readonly started = process.uptime();
   private readonly timer?: NodeJS.Timeout;
+  private flushTimer?: NodeJS.Timeout;
   private fd?: number;
   /** All of a provisional log, for as long as it is small. */
   private pieces?: Buffer[];
@@ -49,9 +53,18 @@ export class CommandLog {
     this.deferFailure(() => this.add(output));
   }
 
+  /** Lets other hosts read the output so far within a few seconds. */
+  flushSoon(): void {
+    this.flushTimer ??= setTimeout(() => {
+      this.flushTimer = undefined;
+      if (this.fd !== undefined) void flush(this.fd, this.path).then((error) => (this.failure ??= error));
+    }, FLUSH_MS).unref();
+  }
+
   /** Adds the footer. Gives the whole log, if it is provisional and small. */
   finish(exitCode: number, detail?: string): Buffer | undefined {
     clearTimeout(this.timer);
+    clearTimeout(this.flushTimer);
     if (this.failure) throw this.failure;
     const lines = [
       `Finishing job ${this.id} with ExitCode ${exitCode}`,

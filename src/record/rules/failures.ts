@@ -26,7 +26,7 @@ export function stateAfterFailure(input: StateInput, status: CommandStatus, atte
   }
   const reason = isSuccess(attempt.end) ? 'out_of_memory' : failureReason(attempt, task);
   const retry =
-    reason === 'out_of_memory' || reason === 'walltime'
+    (reason === 'out_of_memory' && !attempt.end?.hasFixedHeap) || reason === 'walltime'
       ? resubmitWithMore(input, status, { cause: reason }, task, attempt.start.share)
       : undefined;
   return (

@@ -57,8 +57,9 @@ export function foldStates(input: StateInput): CommandStatus[] {
     const isLeftOut = leftOut.has(id) && own.state !== 'running' && own.state !== 'stopped';
     const status = (statuses[id - 1] = isLeftOut ? asLeftOut(own) : own);
     if (hasPassed(status, stops)) return READY;
-    if (stops.stopped.has(id))
+    if (stops.stopped.has(id)) {
       return entryOf(unclearedStops, id, () => readinessOfStopped(status, readiness));
+    }
     const hasNoJob = status.needsJob ?? status.isHeld ?? command.standing;
     return {
       broken: !isUnfinished(status),

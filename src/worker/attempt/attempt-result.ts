@@ -1,3 +1,4 @@
+import { exhaustedMemory, fixedHeapOption } from '../../common/memory-errors.js';
 import { describeDuration } from '../../common/words.js';
 import type { EndEntry } from '../../record/formats/batch-journal.js';
 import type { Share } from '../../settings/requests.js';
@@ -81,4 +82,21 @@ export function outOfMemory(attemptResult: AttemptResult, detail: string): Attem
   return isCutShort
     ? attemptResult
     : { ...attemptResult, outcome: 'failed', reason: 'out_of_memory', detail };
+}
+
+/** For a failure of the command's own, which may be a program that has run out of memory by itself. */
+export function withErrorLine(
+  attemptResult: AttemptResult,
+  message: string | undefined,
+  command: string,
+): AttemptResult {
+  if (exhaustedMemory(message) !== 'job') return { ...attemptResult, message };
+  const hasFixedHeap = fixedHeapOption(message, command) ? true : undefined;
+  return {
+    ...attemptResult,
+    message,
+    reason: 'out_of_memory',
+    detail: 'it says that it ran out of memory',
+    hasFixedHeap,
+  };
 }

@@ -1,6 +1,7 @@
 // Makes an attempt's trace, from the files that its command names and from what the observer saw.
 import { resolve } from 'node:path';
 import { unique } from '../../common/collections.js';
+import { SNAPSHOT_VARIABLE } from '../../common/job-variables.js';
 import type { Reason } from '../../common/reasons.js';
 import { type CommandFile, isSpelledOutput } from '../../files/command-files.js';
 import type { FileWatch } from '../../files/file-watch.js';
@@ -11,6 +12,7 @@ import { Observation } from '../../files/observed/observation.js';
 import { observedRecord } from '../../files/observed/observed-record.js';
 import { digestOfOutputs } from '../../files/observed/outputs-digest.js';
 import { variablesReaching } from '../../files/shell-variables.js';
+import type { SnapshotFiles } from '../../files/snapshot-files.js';
 import type { Command } from '../../plan/types.js';
 import type { JobSpec } from '../../record/formats/job-spec.js';
 import type { OpenAttempt } from '../../record/formats/partial-work.js';
@@ -28,6 +30,7 @@ interface Context {
   worker: Worker;
   spec: JobSpec;
   environment: Environment;
+  snapshot?: SnapshotFiles;
 }
 
 interface Ending {
@@ -114,7 +117,7 @@ export class AttemptTrace {
   }
 
   private async namedFiles(wasSkipped = false): Promise<OpenTrace> {
-    const record = await this.watch.end({ wasSkipped });
+    const record = this.withUnseenSnapshot(await this.watch.end({ wasSkipped }));
     this.changedInput = this.watch.changedInput;
     const { obstacle } = this.context.worker.observer;
     const unseen =
@@ -122,8 +125,14 @@ export class AttemptTrace {
     return { record, unseen: unseen && !wasSkipped ? [unseen] : undefined };
   }
 
+  /** Unobserved, a command that names its snapshot may have read any file of it. */
+  private withUnseenSnapshot(record: FileRecord): FileRecord {
+    const { snapshot } = this.context;
+    return snapshot && this.command.text.includes(SNAPSHOT_VARIABLE) ? snapshot.addAllTo(record) : record;
+  }
+
   private async observedFiles(records: Records, { scratch, hasSucceeded }: Ending): Promise<OpenTrace> {
-    const { worker, spec, environment } = this.context;
+    const { worker, spec, environment, snapshot } = this.context;
     const seconds = (Date.now() - this.began) / 1000;
     const { ignore_files: ignoredPatterns } = this.settings;
     const observation = new Observation(eventsIn(records.bytes), {
@@ -131,6 +140,7 @@ export class AttemptTrace {
       ownFolders: ownFolders(worker.paths.outdir, this.settings),
       variables: environment.variables,
       scratch,
+      snapshot: snapshot?.folder,
       ignoredPatterns,
       named: this.watch.namedInputs,
     });
@@ -140,9 +150,12 @@ export class AttemptTrace {
     const uses = new FileUses(observation, watch, worker.fingerprints, this.began);
     const directory = resolve(spec.cwd, this.settings.cwd ?? '.');
     const { text, values } = this.command;
-    const record = await observedRecord({ text, values, directory }, { observation, watch, uses });
+    const seen = await observedRecord({ text, values, directory }, { observation, watch, uses });
     this.changedInput = uses.changedInput ? observation.places.nameOf(uses.changedInput) : watch.changedInput;
-    if (unseen.length > 0) return { record, unseen: unseen.slice(0, MOST_REASONS) };
+    if (unseen.length > 0) {
+      return { record: this.withUnseenSnapshot(seen), unseen: unseen.slice(0, MOST_REASONS) };
+    }
+    const record = snapshot?.addObservedTo(seen, observation) ?? seen;
     const hasOtherEffects = () =>
       observation.hasOtherEffects || [...observation.ignoredWrites].some((path) => uses.look(path)?.isFile());
     const isComparable = hasSucceeded && !hasOtherEffects();

@@ -2,6 +2,7 @@
 // share, and what `wrapCommand` gives. Only what a worker does in Node, such as a rename, is said again in shell here.
 import { dirname, resolve } from 'node:path';
 import { isImageUri } from '../../common/images.js';
+import { SNAPSHOT_VARIABLE } from '../../common/job-variables.js';
 import { shellCommand, shellQuote } from '../../common/shell.js';
 import { declarationsOf } from '../../files/command-files.js';
 import type { Declarations, DeclaredFile } from '../../files/declared-files.js';
@@ -12,7 +13,7 @@ import { exists } from '../../record/shared-files.js';
 import type { Share } from '../../settings/requests.js';
 import type { Settings } from '../../settings/table.js';
 import type { Container } from './container.js';
-import { stageVariables } from './environment.js';
+import { commandVariables, stageVariables } from './environment.js';
 import { forkingMpirun } from './launchers.js';
 import { shareVariables } from './shares.js';
 import { transferScript } from './storage.js';
@@ -25,6 +26,8 @@ export interface ByHand {
   spec: StageSpec;
   share?: Share;
   paths: RunPaths;
+  /** The folder of its snapshot. */
+  snapshot?: string;
   /** The run's working directory. */
   cwd: string;
   /** The variables of the user's shell that `setup` needs, and those that the command needs. */
@@ -61,12 +64,13 @@ function demand(name: string): string {
   return `: "\${${name}:?export it, as in the shell that submitted the run}"`;
 }
 
-function exportsOf({ command, spec, share, paths }: ByHand): string[] {
+function exportsOf({ command, settings, spec, share, paths, snapshot }: ByHand): string[] {
   const environment = { cwd: '', limits: '', variables: {}, hasOwnThreads: true };
   const variables: NodeJS.ProcessEnv = {
     SLURMRUNNER_ID: String(command.id),
     SLURMRUNNER_SLOT: '1',
     ...stageVariables(spec.settings, paths),
+    ...commandVariables(settings, settings.env, snapshot),
     // The GPUs and nodes that it had are not this shell's to use.
     ...(share && shareVariables({ share, gpus: [] }, { ...spec, sizing: undefined }, environment)),
     ...(share?.ranks && { ...forkingMpirun(share.ranks), SLURMRUNNER_NTASKS: String(share.ranks) }),
@@ -117,7 +121,7 @@ function commandOf(byHand: ByHand, directory: string | undefined, declared: Decl
 }
 
 function containerOf(
-  { settings: { container: image, setup, scratch }, share, paths, cwd }: ByHand,
+  { settings: { container: image, setup, scratch }, share, paths, snapshot, cwd }: ByHand,
   directory: string | undefined,
   declared: Declarations,
 ): Container | undefined {
@@ -126,10 +130,11 @@ function containerOf(
   return {
     image: isImageUri(image) ? pulled : resolve(cwd, image),
     directory: directory ?? cwd,
-    paths: declared.paths,
+    paths: [declared.paths, snapshot ?? []].flat(),
     ownVariables: [
       ...(setup.length > 0 ? [STATE] : []),
       ...(scratch ? ['TMPDIR'] : []),
+      ...(snapshot ? [SNAPSHOT_VARIABLE] : []),
       ...(share?.ranks ? [...Object.keys(forkingMpirun(share.ranks)), 'SLURMRUNNER_NTASKS'] : []),
     ],
   };

@@ -12,12 +12,14 @@ import { CommandLog } from '../../record/formats/command-log.js';
 import { replaceFile } from '../../record/files.js';
 import type { JobSpec } from '../../record/formats/job-spec.js';
 import type { Settings } from '../../settings/table.js';
+import { commandVariables } from './environment.js';
 import type { Runner } from './run-command.js';
 import { attemptResultOf } from './attempt-result.js';
 
 import { endTrees, TREE_VARIABLE } from '../process/process-tree.js';
 import { slotResources } from '../process/slot-resources.js';
 import { inUsersShell } from './users-shell.js';
+import { exporting } from './wrap-command.js';
 
 /** A driver takes one slot, and runs `procs` commands from it. */
 export function widthOf({ settings }: JobSpec): number {
@@ -47,6 +49,8 @@ const runCustomCommand: Runner = async ({ worker, spec, recorder, slot, environm
   };
   const options = Object.entries(values).flatMap(([name, value]) => [`--${name}`, String(value)]);
   const text = `${settings.custom_command} ${shellCommand(options)}`;
+  const exports = commandVariables(settings, environment.variables, worker.latestSnapshot(settings)?.folder);
+  const preamble = Object.keys(exports).length > 0 ? `${exporting(exports)}; ` : '';
 
   const id = toRanges(commands.map((command) => command.id));
   const log = new CommandLog((attempt) => `${base}.${attempt}.log`, 1, { id, text, node: worker.node });
@@ -58,7 +62,8 @@ const runCustomCommand: Runner = async ({ worker, spec, recorder, slot, environm
   } as const;
   for (const command of commands) recorder.record({ ...start, command: command.id }, command, spec);
   const result = await worker.slots.run(slot, environment, {
-    text: inUsersShell(text, settings.cwd && resolve(spec.cwd, settings.cwd), environment.variables),
+    text:
+      preamble + inUsersShell(text, settings.cwd && resolve(spec.cwd, settings.cwd), environment.variables),
     variables: `SLURMRUNNER_ID=${id}`,
     write: (output) => log.write(output),
   });

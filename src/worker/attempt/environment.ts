@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import type { Readable } from 'node:stream';
 import { describeFileError } from '../../common/errors.js';
-import { SUBMITTED_WITH } from '../../common/job-variables.js';
+import { SNAPSHOT_VARIABLE, SUBMITTED_WITH } from '../../common/job-variables.js';
 import { parseEnvironment } from '../../common/shell.js';
 import type { JobSpec } from '../../record/formats/job-spec.js';
 import type { RunPaths } from '../../record/paths.js';
@@ -72,6 +72,20 @@ export function stageVariables(settings: Settings, { dir }: RunPaths): NodeJS.Pr
     SLURMRUNNER_RUN: dir,
     SLURMRUNNER_CPUS: String(cpus),
     SLURMRUNNER_MEM_MB: megabytes > 0 ? String(megabytes) : undefined,
+  };
+}
+
+/** For one attempt. `variables` are those that its shell has anyway. */
+export function commandVariables(
+  { metric }: Settings,
+  variables: NodeJS.ProcessEnv,
+  snapshot?: string,
+): NodeJS.ProcessEnv {
+  // Python holds back what it prints into a pipe, so a metric would show late, and be lost when its trial is stopped.
+  const isUnbuffered = metric.length > 0 && variables.PYTHONUNBUFFERED === undefined;
+  return {
+    ...(isUnbuffered && { PYTHONUNBUFFERED: '1' }),
+    ...(snapshot && { [SNAPSHOT_VARIABLE]: snapshot }),
   };
 }
 

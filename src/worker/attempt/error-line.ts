@@ -5,9 +5,9 @@ const LINES_LOOKED_AT = 200;
 /** Advice may follow the line that names an error. */
 const MOST_LINES_OF_ADVICE = 8;
 
-/** Python and Java, R, Go and Rust, htslib, and C's assert. */
+/** Python and Java, R, Go, C++ and Rust, htslib, and C's assert. */
 const NAMES_AN_ERROR =
-  /^(?:Exception in thread |Caused by: |[\w.$]*(?:Error|Exception|Interrupt)(?::|$)|Error in |panic: |thread .* panicked|\[E::)|Assertion .* failed/;
+  /^(?:Exception in thread |Caused by: |[\w.$]*(?:Error|Exception|Interrupt)(?::|$)|Error in |panic: |terminate called after throwing |thread .* panicked|\[E::)|Assertion .* failed/;
 const SOUNDS_BAD =
   /(?<![a-z_])(?:error|fail(?:ed|ure)?|fatal|cannot|can't|could not|unable|not found|no such|denied|invalid|missing|segmentation fault|killed|division by|unbound|out of memory|no space)(?![a-z_])/i;
 const SAYS_NOTHING =
@@ -22,9 +22,11 @@ const MPI_AFTERMATH =
 /** With `onlyErrors`, a last line that seems to be ordinary output is not given. */
 export function errorLine(printed: string[], onlyErrors: boolean): string | undefined {
   const lines = printed.slice(-LINES_LOOKED_AT);
-  // R breaks a long message after the name of the call.
+  // R breaks a long message after the name of the call, and C++ gives its message on the next line.
   const joined = lines.map((line, at) =>
-    /^Error.*:$/.test(line) ? `${line} ${lines[at + 1]?.trim() ?? ''}` : line,
+    /^Error.*:$/.test(line) || /^\s+what\(\):/.test(lines[at + 1] ?? '')
+      ? `${line} ${lines[at + 1]?.trim() ?? ''}`
+      : line,
   );
   const folded = withNoticesFolded(joined);
   const candidates = folded.filter((line) => !SAYS_NOTHING.test(line));

@@ -6,6 +6,7 @@ import { Printed } from '../../common/printed.js';
 import { describeReason } from '../../common/reasons.js';
 import { declarationsOf } from '../../files/command-files.js';
 import { FilesNow } from '../../files/files-now.js';
+import type { SnapshotFiles } from '../../files/snapshot-files.js';
 import type { Command } from '../../plan/types.js';
 import type { CommandLog } from '../../record/formats/command-log.js';
 import type { JobSpec } from '../../record/formats/job-spec.js';
@@ -14,11 +15,18 @@ import { givesTasksToCommands, tasksOfJob } from '../../settings/ranks.js';
 import type { Settings } from '../../settings/table.js';
 import type { Allotment } from '../process/free-room.js';
 import type { Environment } from '../process/shell.js';
-import { type AttemptResult, attemptResultOf, CHECKPOINTED, INTERRUPTED } from './attempt-result.js';
+import {
+  type AttemptResult,
+  attemptResultOf,
+  CHECKPOINTED,
+  INTERRUPTED,
+  withErrorLine,
+} from './attempt-result.js';
 import { AttemptTrace } from './attempt-trace.js';
 import { awaitDirectory, DeclaredFiles, makeDirectory } from './declared-files.js';
 import { describeHalfFiles } from './earlier-files.js';
 import type { EarlierWork } from './earlier-work.js';
+import { commandVariables } from './environment.js';
 import { errorLine } from './error-line.js';
 import { launchOf } from './launchers.js';
 import type { CallOff } from './notices.js';
@@ -49,15 +57,16 @@ interface Attempt {
   earlierWork: EarlierWork;
   old?: OldOutputs;
   setAside?: SetAside;
+  snapshot?: SnapshotFiles;
 }
 
 export async function runAttempt(
-  { command, settings, log, earlierWork, old, setAside }: Attempt,
+  { command, settings, log, earlierWork, old, setAside, snapshot }: Attempt,
   { worker, spec, slot, environment, allotment }: SlotContext,
 ): Promise<{ status: number; attemptResult: AttemptResult }> {
   const { paths, stop, slots } = worker;
   const { variables } = environment;
-  const trace = new AttemptTrace(command, settings, { worker, spec, environment });
+  const trace = new AttemptTrace(command, settings, { worker, spec, environment, snapshot });
   const inSlot = { variables: `SLURMRUNNER_ID=${command.id}`, isObserved: trace.isObserved };
   const run = (text: string) =>
     slots.run(slot, environment, { text, ...inSlot, write: (output) => log.write(output) });
@@ -120,10 +129,11 @@ export async function runAttempt(
   if (scratch) worker.guard.addFolder(scratch);
   const share = allotment?.share;
   const launch = launchOf(command.text, allotment, { spec, node: worker.node, variables });
-  const exports = { ...(allotment && shareVariables(allotment, spec, environment)), ...launch.variables };
-  const ownVariables = Object.keys(launch.variables);
+  const own = { ...launch.variables, ...commandVariables(settings, variables, snapshot?.folder) };
+  const exports = { ...(allotment && shareVariables(allotment, spec, environment)), ...own };
+  const containerPaths = [declared?.paths ?? [], snapshot?.folder ?? []].flat();
   const container = image
-    ? { image, directory: cwd, paths: declared?.paths ?? [], scratch, ownVariables }
+    ? { image, directory: cwd, paths: containerPaths, scratch, ownVariables: Object.keys(own) }
     : undefined;
   const text = wrapCommand(command, settings, { directory, scratch, container, variables, exports });
   // Under `checkpoint`, the job's end is what stops it.
@@ -146,6 +156,7 @@ export async function runAttempt(
         log.write(output);
         hear(output);
         printed.hear(output);
+        if (settings.metric.length > 0) log.flushSoon();
       };
       const usersText = `${command.text}\n${setupStateOf(variables)}`;
       return slots.run(slot, environment, { text, usersText, ...inSlot, write }, limits);
@@ -170,5 +181,6 @@ export async function runAttempt(
   const startedJobTasks = !share?.ranks && (ranLauncher === true || namesLauncher(command.text));
   const jobTasks = startedJobTasks && givesTasksToCommands(settings) ? tasksOfJob(settings) : undefined;
   const basis = trace.stored({ ...seen, halfFiles, doubt, jobTasks });
-  return { status, attemptResult: { ...result, basis, message, metrics: printed.metrics() } };
+  const metrics = printed.metrics(attemptResult.outcome !== 'succeeded' && reason !== 'exit');
+  return { status, attemptResult: { ...withErrorLine(result, message, command.text), basis, ...metrics } };
 }

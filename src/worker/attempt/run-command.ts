@@ -1,7 +1,12 @@
 import { eventually } from '../../common/time.js';
 import { withOptions, withValues } from '../../common/values.js';
 import type { Command } from '../../plan/types.js';
-import { type BatchEntry, type EndEntry, isSuccess } from '../../record/formats/batch-journal.js';
+import {
+  type BatchEntry,
+  type EndEntry,
+  isSuccess,
+  needsMoreMemory,
+} from '../../record/formats/batch-journal.js';
 import { CommandLog } from '../../record/formats/command-log.js';
 import { readOldOutputs } from '../../record/formats/old-outputs.js';
 import { PartialWorkNote } from '../../record/formats/partial-work.js';
@@ -64,6 +69,7 @@ export async function runCommand(
     );
     const earlierWork = new EarlierWork(note, old);
     const setAside = old && new SetAside(old, paths, spec.cwd);
+    const snapshot = worker.latestSnapshot(settings);
     record({
       type: 'start',
       command: id,
@@ -71,15 +77,16 @@ export async function runCommand(
       log: paths.relative(log.path),
       offset: log.offset,
       share,
+      snapshot: snapshot?.copy,
       aside: setAside?.places,
     });
-    const attempt = { command, settings, log, earlierWork, old, setAside };
+    const attempt = { command, settings, log, earlierWork, old, setAside, snapshot };
     const { status, attemptResult } = await runAttempt(attempt, context);
     const wholeLog = log.finish(status, attemptResult.detail);
 
     const end: EndEntry = { type: 'end', command: id, time: Date.now(), ...attemptResult };
     const moreMemory =
-      share && end.reason === 'out_of_memory' ? shares?.moreMemoryHere(command, spec, share) : undefined;
+      share && needsMoreMemory(end) ? shares?.moreMemoryHere(command, spec, share) : undefined;
     shares?.learn(end, command, spec);
     if (end.isStopped ?? worker.notices.isWithdrawn(id)) end.detail ??= 'an edit has replaced it';
     else if (moreMemory) end.retrying = true;

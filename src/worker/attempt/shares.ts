@@ -1,7 +1,7 @@
 // Gives commands their shares of a job, and learns under `mem=auto` what those should be.
 import { entryOf } from '../../common/collections.js';
 import type { Command } from '../../plan/types.js';
-import { type EndEntry, memoryObserved } from '../../record/formats/batch-journal.js';
+import { type EndEntry, memoryObserved, needsMoreMemory } from '../../record/formats/batch-journal.js';
 import type { StageSpec } from '../../record/formats/job-spec.js';
 import type { Observation } from '../../settings/estimate.js';
 import { fitsOn, type NodeSize } from '../../settings/ranks.js';
@@ -85,15 +85,10 @@ export class Shares {
 }
 
 /** Whether a failed command is to have more memory or time in another job. */
-export function outgrewJob(
-  { reason }: EndEntry,
-  command: Command,
-  { settings }: StageSpec,
-  share: Share,
-): boolean {
+export function outgrewJob(end: EndEntry, command: Command, { settings }: StageSpec, share: Share): boolean {
   if (isAttended(settings)) return false;
-  if (reason === 'walltime') return nextTime(command, settings, share.seconds ?? 0) !== undefined;
-  return reason === 'out_of_memory' && nextMemory(command, settings, share.megabytes) !== undefined;
+  if (end.reason === 'walltime') return nextTime(command, settings, share.seconds ?? 0) !== undefined;
+  return needsMoreMemory(end) && nextMemory(command, settings, share.megabytes) !== undefined;
 }
 
 /** What tells a command its share. Its CPUs are those of each rank. */

@@ -8,9 +8,11 @@ import { CommandFiles } from '../../files/command-files.js';
 import { FileWatch } from '../../files/file-watch.js';
 import { Fingerprints } from '../../files/fingerprints.js';
 import { Listings, ownFolders } from '../../files/listings.js';
+import { SnapshotFiles } from '../../files/snapshot-files.js';
 import type { Command } from '../../plan/types.js';
 import { replaceFile } from '../../record/files.js';
 import type { BatchEntry } from '../../record/formats/batch-journal.js';
+import { latestCopy } from '../../record/formats/code-copies.js';
 import { LogPack } from '../../record/formats/command-log.js';
 import type { JobSpec } from '../../record/formats/job-spec.js';
 import { PlanReader } from '../../record/formats/plan-files.js';
@@ -83,6 +85,7 @@ export class Worker {
   private hasStartedAny = false;
   /** The signal of `checkpoint` has been sent. */
   isOutOfTime = false;
+  private readonly snapshots = new Map<string, SnapshotFiles>();
   private readonly environments = new Map<string, Promise<Environment>>();
 
   constructor(options: WorkerOptions) {
@@ -156,6 +159,19 @@ export class Worker {
     this.listings ??= new Listings(ownFolders(this.paths.outdir, settings));
     const files = this.commandFiles.of(command, settings, variables);
     return new FileWatch(files, cwd, this.fingerprints, this.listings);
+  }
+
+  /** An `update` takes a new copy, which is also for the commands that are queued then. */
+  latestSnapshot({ snapshot: patterns }: Settings): SnapshotFiles | undefined {
+    const copy = latestCopy(this.paths, patterns);
+    return (
+      copy &&
+      entryOf(
+        this.snapshots,
+        JSON.stringify([copy, patterns]),
+        () => new SnapshotFiles(this.paths, copy, patterns),
+      )
+    );
   }
 
   packFor(spec: JobSpec): LogPack {

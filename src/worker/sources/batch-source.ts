@@ -80,8 +80,9 @@ export class BatchSource implements Source {
         spec.order.serial && group.find((each) => recorder?.hasAlreadyRun(each) && !recorder.hasPassed(each));
       for (const command of open) {
         if (failed && command.id > failed.id) ready.delete(command);
-        if (!ready.has(command))
+        if (!ready.has(command)) {
           recorder?.decline(command, spec, { why: isForbidden(command) ? 'stopped' : 'blocked' });
+        }
       }
       const commands = open.filter((command) => ready.has(command));
 

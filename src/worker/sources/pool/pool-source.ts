@@ -236,9 +236,9 @@ export class PoolSource implements Source {
       recorder.underway.delete(id);
       const { last } = underway;
       if (!last) this.queue.giveBack([item]);
-      else if (last.type === 'not_started' || (last.type === 'end' && last.isStopped))
+      else if (last.type === 'not_started' || (last.type === 'end' && last.isStopped)) {
         this.readiness.fail(id);
-      else if (last.type === 'end' && isFinalResult(last)) this.learnFrom(item, last, Date.now() - began);
+      } else if (last.type === 'end' && isFinalResult(last)) this.learnFrom(item, last, Date.now() - began);
       this.wake();
     };
     const command = this.worker.plan.command(id);

@@ -1,5 +1,7 @@
+// The tables that `--output` writes, and their two formats.
 import { basename } from 'node:path';
 import { byId, unique } from '../../common/collections.js';
+import { earlierFilesOf } from '../earlier-versions.js';
 import { commandJson } from '../json.js';
 import { ownCells, ownColumns, type Row } from './metrics.js';
 import { variablesOf } from './several-runs.js';
@@ -17,17 +19,37 @@ const OF_ATTEMPT = [
   'log',
 ] as const;
 
+/** The first row is the heading. */
+export type Table = (string | number | null | undefined)[][];
+
 /** A spreadsheet takes a leading `=`, `+`, `-` or `@` for a formula, and a leading quote for quoting. */
-function cell(value: string | number | null | undefined): string {
-  if (typeof value !== 'string') return String(value ?? '');
-  return value.replace(/[\\\t\n\r]/g, (char) => ESCAPES[char] ?? char).replace(/^(?=\s*[=+\-@"'])/, "'");
+function asText(cell: string): string {
+  return cell.replace(/^(?=\s*[=+\-@"'])/, "'");
+}
+
+export function toTsv(rows: Table): string {
+  const escaped = (cell: string) => asText(cell.replace(/[\\\t\n\r]/g, (char) => ESCAPES[char] ?? char));
+  return joined(rows, '\t', escaped);
+}
+
+/** Every text is in quotes, by which a reader can tell the value `007` from a number. */
+export function toCsv(rows: Table): string {
+  const quoted = (cell: string) =>
+    (/^-[\d.]+(e[-+]?\d+)?$/i.test(cell) ? cell : asText(cell)).replaceAll('"', '""');
+  return joined(rows, ',', (cell) => `"${quoted(cell)}"`);
+}
+
+function joined(rows: Table, separator: string, writeText: (cell: string) => string): string {
+  const write = (cell: Table[0][0]) => (typeof cell === 'string' ? writeText(cell) : String(cell ?? ''));
+  return rows.map((row) => `${row.map(write).join(separator)}\n`).join('');
 }
 
 /** A row for each command, with its last attempt. A table of several runs starts each row with its run. */
-export function toTsv(all: Row[], isOfSeveral = false): string {
+export function commandTable(all: Row[], isOfSeveral = false): Table {
   const columns = ownColumns(all);
   const snapshots = unique(all.map(({ snapshot }) => snapshot));
   const variables = isOfSeveral ? unique(snapshots.flatMap((each) => Object.keys(variablesOf(each)))) : [];
+  const hasEarlier = snapshots.some((snapshot) => snapshot.earlierVersions().length > 0);
   const rows = all.map(({ snapshot, status }) => {
     const { run } = snapshot;
     const { id, line, command, state, reason, attempts } = commandJson(snapshot, status);
@@ -43,7 +65,11 @@ export function toTsv(all: Row[], isOfSeveral = false): string {
       attempts.length,
       ...OF_ATTEMPT.map((key) => last?.[key]),
       ...variables.map((name) => variablesOf(snapshot)[name]),
-      ...ownCells(snapshot, status, columns),
+      // A column of numbers must hold nothing else, so a value that is none becomes NaN.
+      ...ownCells(snapshot, status, columns).map((cell, at) =>
+        at >= columns.valueNames.length && typeof cell === 'string' ? NaN : cell,
+      ),
+      ...(hasEarlier ? [earlierFilesOf(snapshot, status).join()] : []),
     ];
   });
   const heading = ['id', 'line', 'stage', 'command', 'state', 'reason', 'attempts', ...OF_ATTEMPT];
@@ -53,5 +79,5 @@ export function toTsv(all: Row[], isOfSeveral = false): string {
     heading.push(heading.includes(name) ? `$${name}` : name);
   }
   for (const name of columns.metrics) heading.push(heading.includes(name) ? `metric:${name}` : name);
-  return [heading, ...rows].map((row) => `${row.map(cell).join('\t')}\n`).join('');
+  return [[...heading, ...(hasEarlier ? ['earlier_files'] : [])], ...rows];
 }
