@@ -13,7 +13,7 @@ const WRAPPED =
   /^(?:[A-Za-z_][\w.]*\.)?(?:(?:b?float|u?int)\d*|(?:longd|d)ouble|(?:Device|Meta)?(?:[tT]ensor|[aA]rray)|Decimal)\(\[*\s*['"]?([^\s,()[\]'"]+)['"]?\s*\]*(?:\)|,\s*\w+=)/;
 const EAGER_TENSOR = /^<tf\.Tensor: shape=\(\), dtype=\w+, numpy=(.*)>/;
 /** A token ends at a space, at a closing mark, or at a comma or the like before the next name. */
-const END_OF_TOKEN = /[\s)\]}'"│]|[,;|&](?=[A-Za-z_'"])/;
+const END_OF_TOKEN = /[\s)\]}"│]|'(?!\d)|[,;|&](?=[A-Za-z_'"])/;
 
 /** `rest` is a line from the start of the value on. Undefined if the line `mayGoOn`, and the token with it. */
 export function readValue(rest: string, mayGoOn = false): Reading | undefined {

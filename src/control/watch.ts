@@ -2,6 +2,7 @@ import { SchedulerError } from '../common/errors.js';
 import type { Counts } from '../common/events.js';
 import { shellQuote } from '../common/shell.js';
 import { plural } from '../common/words.js';
+import { Ledger } from '../record/formats/ledger.js';
 import { refreshRun, type Run } from '../record/formats/run.js';
 import { mayStillRun } from '../record/rules/states.js';
 import { isAttended } from '../settings/schedulers.js';
@@ -52,7 +53,7 @@ export async function watch(
       if (needsUs(snapshot, isAttendant) && (!ended || snapshot.pools.length > 0)) {
         await reconcile(run, session, { by: 'wait' });
       }
-      if (ended) await finishRun(snapshot, session);
+      if (ended && (await finishAndGoOn(snapshot, session))) continue;
     }
     if (ended || timeIsUp) return snapshot;
     await pace.untilNextLook(snapshot, Date.now() - lookedAt, slowestMs?.(snapshot));
@@ -99,16 +100,21 @@ export async function finish(
     const hasMore =
       hasRounds &&
       (snapshot.mustGrow || snapshot.mustClear || snapshot.statuses.some(({ needsJob }) => needsJob));
-    if (hasMore && round.jobs.length > 0 && !session.signal.aborted) {
-      round = await reconcile(snapshot.run, session, { by: 'wait' });
-      continue;
+    if (!hasMore || round.jobs.length === 0 || session.signal.aborted) {
+      if (!hasEnded(snapshot) && !session.signal.aborted && hasRounds)
+        return watch(snapshot.run, session, options);
+      if (!(await finishAndGoOn(snapshot, session))) return snapshot;
     }
-    if (!hasEnded(snapshot) && !session.signal.aborted && hasRounds) {
-      return watch(snapshot.run, session, options);
-    }
-    await finishRun(snapshot, session);
-    return snapshot;
+    round = await reconcile(snapshot.run, session, { by: 'wait' });
   }
+}
+
+/** Sees to the run's end. True if its `on_end` has stopped some failures, so that the run is not over after all. */
+async function finishAndGoOn(snapshot: Snapshot, session: Session): Promise<boolean> {
+  await finishRun(snapshot, session);
+  const { run, settings, stops } = snapshot;
+  if (!settings.on_end || session.signal.aborted) return false;
+  return Ledger.read(run.paths).stops.of(run.manifest.parts).stopped.length > stops.stopped.length;
 }
 
 async function runLocally({ run, jobs }: Pick<Reconciled, 'run' | 'jobs'>, session: Session): Promise<void> {

@@ -5,6 +5,7 @@ import { infileSource } from '../../src/control/prepare/read-plan.js';
 import { resume } from '../../src/control/resume.js';
 import { Session } from '../../src/control/session.js';
 import { start } from '../../src/control/start.js';
+import { stopCommands } from '../../src/control/stop.js';
 import { update } from '../../src/control/update.js';
 import { watch } from '../../src/control/watch.js';
 import { openRun } from '../../src/record/formats/run.js';
@@ -23,4 +24,5 @@ export const commands = {
   wait: inSession((dir, options, session) => watch(openRun(dir), session, options)),
   resume: inSession((dir, given, session) => resume(openRun(dir), flags(given), session)),
   cancel: inSession((dir, _, session) => cancel(openRun(dir), session)),
+  stop: inSession((dir, choice, session) => stopCommands(openRun(dir), choice, session)),
 };

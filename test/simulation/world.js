@@ -5,9 +5,11 @@ import { newServer } from './nfs.js';
 import { Host, Process } from './process.js';
 import { ResumingUser } from './resume/user.js';
 import { Scheduler } from './scheduler.js';
+import { StoppingUser } from './stop/user.js';
 import { UpdatingUser } from './update/user.js';
 
 const LONGEST_MS = 3600_000;
+const FIRST_STOPPING_SEED = 100_000;
 
 export class World {
   clock = new Clock();
@@ -32,7 +34,8 @@ export class World {
       }
     };
     // Not left to chance, since one more draw would change the story of each seed that `seeds.test.js` pins.
-    this.user = seed % 2 === 0 ? new ResumingUser(this) : new UpdatingUser(this);
+    const User = seed >= FIRST_STOPPING_SEED ? StoppingUser : seed % 2 === 0 ? ResumingUser : UpdatingUser;
+    this.user = new User(this);
     // A third of the seeds give a pool's jobs a worker on each of several nodes.
     if (seed % 3 === 0) this.user.pipeline.flags.nodes_count = 2 + Number(seed % 9 === 0);
     this.scheduler = new Scheduler(this);

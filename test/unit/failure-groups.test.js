@@ -1,14 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { Printed } from '../../src/common/printed.ts';
 import { groupFailures } from '../../src/output/failures/groups.ts';
 import { errorLine } from '../../src/worker/attempt/error-line.ts';
-
-function hear(text, names = [], piece = 7) {
-  const [printed, bytes] = [new Printed(names), Buffer.from(text)];
-  for (let at = 0; at < bytes.length; at += piece) printed.hear(bytes.subarray(at, at + piece));
-  return printed;
-}
+import { hear } from '../support/printed.js';
 
 /** A command with an `output` has failed. */
 function groupsOf(commands) {
@@ -101,21 +95,4 @@ describe('what a group has in common', () => {
       300 * 0.05,
     );
   });
-});
-
-test.for([
-  ['loss=0.5\nloss: 0.31\nval_loss=9\n', 0.31],
-  ['a loss=1 b loss=-2e-3, c', -0.002],
-  ['\r 10% loss=0.9\r 20% loss=0.8', 0.8],
-  ["{'loss': 0.25, 'epoch': 1}\n", 0.25],
-  ['{"loss": 0.2, "val": {"loss": 7}}\n{"val": {"loss": 8}}\n', 0.2],
-  ['2026/01/01 10:00:00: INFO {"loss": 3}\n', 3],
-  ['\x1b[1mloss\x1b[0m=4\n', 4],
-  ['loss=0.5\nloss=nan\n', null],
-  ['no figure of the loss\n', null],
-  [`loss=6\n${'x'.repeat(100_000)}\n`, 6],
-])('the metric of output %# is found wherever it is cut', ([text, loss]) => {
-  expect(
-    [3, 100, 1e6].map((piece) => hear(text, ['loss'], text.length > 1000 ? piece * 50 : piece).metrics()),
-  ).toEqual(Array(3).fill({ loss }));
 });
