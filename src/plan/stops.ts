@@ -43,10 +43,7 @@ export function stopFinder(stops: Stop[]): (own: Stop) => Stop[] {
   return (own) => byCommand.get(commandOf(own))?.within(own.values) ?? [];
 }
 
-/**
- * These commands, and the later steps that are their own. A later step has all the values of a prerequisite that is
- * stopped, or has lost every prerequisite of one jobname. Any other dependant is a gather, and goes on.
- */
+/** These commands, and the later steps that are their own. */
 export function withLaterSteps(
   plan: Plan,
   ids: Iterable<number>,
@@ -54,6 +51,18 @@ export function withLaterSteps(
 ): Set<number> {
   const stopped = new Set(ids);
   if (stopped.size === 0) return stopped;
+  const isLaterStep = laterStepTest(plan, stopped);
+  for (const id of plan.order.flatMap((stage) => idsOf(byId(plan.stages, stage).commands))) {
+    if (!stopped.has(id) && mayBeStopped(id) && isLaterStep(byId(plan.commands, id))) stopped.add(id);
+  }
+  return stopped;
+}
+
+/**
+ * A later step of the `stopped` commands has all the values of one that it waits for, or has lost every prerequisite of
+ * one jobname. Any other dependant is a gather, and goes on. A command's prerequisites must be settled before it is asked.
+ */
+export function laterStepTest(plan: Plan, stopped: Set<number>): (command: Command) => boolean {
   const listsOf = prerequisiteLists(plan);
   const summaries = new Map<number[], ReturnType<typeof summarize>>();
   const summarize = (list: number[]) => {
@@ -68,7 +77,7 @@ export function withLaterSteps(
       jobnames: jobnames.map(([name, own]) => ({ name, isLost: own.every(({ id }) => stopped.has(id)) })),
     };
   };
-  const isLaterStep = (command: Command) => {
+  return (command) => {
     const { lists, previous } = listsOf(command);
     // Under `serial`, the other rows of its own line are only neighbours.
     if (previous.some((id) => stopped.has(id) && byId(plan.commands, id).line !== command.line)) return true;
@@ -82,10 +91,6 @@ export function withLaterSteps(
       [...byJobname.values()].some((parts) => parts.every(({ isLost }) => isLost))
     );
   };
-  for (const id of plan.order.flatMap((stage) => idsOf(byId(plan.stages, stage).commands))) {
-    if (!stopped.has(id) && mayBeStopped(id) && isLaterStep(byId(plan.commands, id))) stopped.add(id);
-  }
-  return stopped;
 }
 
 /** Finds the items whose values are all among those of a row. */

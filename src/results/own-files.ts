@@ -155,6 +155,6 @@ function isCreation({ entry: { before, after, wasThere, isOwn } }: Write): boole
 }
 
 /** The command only came across the file, as `ls -l` does. */
-function isInPassing(entry: FileEntry): boolean {
+export function isInPassing(entry: FileEntry): boolean {
   return (entry.foundBy !== undefined && !entry.declared) || wasOnlyGlancedAt(entry);
 }

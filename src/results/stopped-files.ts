@@ -9,10 +9,10 @@ import type { Command } from '../plan/types.js';
 import type { OldFile } from '../record/formats/old-outputs.js';
 import type { Facts } from './facts.js';
 import type { Result } from './memory.js';
-import { OwnFiles } from './own-files.js';
+import { isInPassing, OwnFiles } from './own-files.js';
 import { OwnFolders } from './own-folders.js';
 import { Owners } from './owners.js';
-import { looksLikeLog } from './trace.js';
+import { type FileEntry, looksLikeLog } from './trace.js';
 
 export interface StoppedFiles {
   toSetAside: OldFile[];
@@ -78,18 +78,18 @@ function outputsOf(
   const ofOthers = new Set(
     matching.plan.commands.flatMap((each) => (stopped.has(each.id) ? [] : spelledBy(each))),
   );
-  const isOfOther = (result: Result) => {
+  const isOfOther = ({ result, entry }: { result: Result; entry: FileEntry }) => {
     const command = owners.commandOf(result);
-    return command !== undefined && !stopped.has(command.id);
+    return command !== undefined && !stopped.has(command.id) && !isInPassing(entry);
   };
   const texts = new Set(commands.map(({ text }) => text));
   // A file that a neighbour has read, such as a cache, is no result.
   const isShared = (path: string) =>
     ofOthers.has(path) ||
-    history.sureWritesOf(path).some(({ result }) => isOfOther(result)) ||
-    history.readsOf(path).some(({ result }) => isOfOther(result) && texts.has(result.key.text));
+    history.sureWritesOf(path).some(isOfOther) ||
+    history.readsOf(path).some((read) => isOfOther(read) && texts.has(read.result.key.text));
   const writtenByOthers = [...history.writes].flatMap(([path, writes]) =>
-    writes.some(({ result }) => isOfOther(result)) ? path : [],
+    writes.some(isOfOther) ? path : [],
   );
   const sharedFolders = foldersAbove([...ofOthers, ...writtenByOthers]);
   const results = new Set(commands.flatMap((command) => owners.lineageOf(command)));

@@ -1,6 +1,6 @@
 // Which commands of a plan stay stopped. Only `--force` lets one run again.
-import { byId } from '../common/collections.js';
-import { type Stop, stopFinder, stopsFor, withLaterSteps } from '../plan/stops.js';
+import { byId, unique } from '../common/collections.js';
+import { laterStepTest, type Stop, stopFinder, stopsFor, withLaterSteps } from '../plan/stops.js';
 import type { Command } from '../plan/types.js';
 import type { Matching } from './matching.js';
 
@@ -29,16 +29,25 @@ export function findStopped(
     return found.length > 0;
   };
   const lacksSuccess = (id: number) => matching.inPlan(id)?.state !== 'success';
-  const chosen = plan.commands.filter(isChosen).filter(({ id }) => lacksSuccess(id));
-
-  const forced = chosen.flatMap((command) => (isForced?.(command) ? command.id : []));
-  const released = withLaterSteps(plan, forced, lacksSuccess);
-  const staying = chosen.flatMap(({ id }) => (released.has(id) ? [] : id));
   // A placeholder gives way to its commands, which are stopped in its stead.
   const mayBeStopped = (id: number) => lacksSuccess(id) && !byId(plan.commands, id).list;
-  return {
-    stopped: withLaterSteps(plan, staying.filter(mayBeStopped), mayBeStopped),
-    // A stop that applies to nothing is kept for a row that comes back, or for a list that is read later.
-    stops: [...staying.flatMap((id) => own.get(id) ?? []), ...stops.filter((stop) => !applied.has(stop))],
-  };
+  const matched = plan.commands.filter(isChosen).map(({ id }) => id);
+  // One that succeeded before its worker heard of the stop keeps its success, and hands the stop on to its later steps.
+  const handedOn = withLaterSteps(
+    plan,
+    matched.filter((id) => !lacksSuccess(id)),
+    mayBeStopped,
+  );
+  const chosen = unique([...matched, ...handedOn]).filter(lacksSuccess);
+
+  // A later step is stopped only for as long as what it follows is.
+  const isLaterStep = laterStepTest(plan, new Set(chosen.filter(mayBeStopped)));
+  const first = chosen.filter(
+    (id) => ![isLaterStep, isForced].some((test) => test?.(byId(plan.commands, id))),
+  );
+  const stopped = withLaterSteps(plan, first.filter(mayBeStopped), mayBeStopped);
+  const staying = unique([...first, ...chosen.filter((id) => stopped.has(id))]);
+  // A stop that applies to nothing is kept for a row that comes back, or for a list that is read later.
+  const unapplied = stops.filter((stop) => !applied.has(stop));
+  return { stopped, stops: [...staying.flatMap((id) => own.get(id) ?? []), ...unapplied] };
 }

@@ -55,7 +55,13 @@ export class StoppingUser {
     const chosen = snapshot.statuses.filter(
       (status) => nameOf(status) === commands[0].name && !status.command.standing,
     );
-    if (chosen.some(({ state }) => !['stopped', 'succeeded', 'running'].includes(state)))
+    // A success that it had then may have been taken back since.
+    if (
+      chosen.some(
+        ({ state, reason }) =>
+          !['stopped', 'succeeded', 'running'].includes(state) && reason !== 'out_of_memory',
+      )
+    )
       world.fail(`${commands[0].name} is not stopped`);
   }
 
