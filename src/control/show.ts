@@ -51,7 +51,7 @@ export function scriptFor(snapshot: Snapshot, status: CommandStatus): string {
   const spec = stageSpecOf(snapshot, command.stage, { retryLevel: {} });
   const settings = withOptions(spec.settings, command);
   const share = attempts.at(-1)?.start.share ?? statedShare(requestOf(command, spec.settings, sizes));
-  const copy = attempts.at(-1)?.start.snapshot ?? latestCopy(run.paths, settings.snapshot);
+  const copy = attempts.at(-1)?.start.codeCopy ?? latestCopy(run.paths, settings.snapshot);
   const script = scriptByHand({
     command,
     settings,
@@ -59,7 +59,7 @@ export function scriptFor(snapshot: Snapshot, status: CommandStatus): string {
     spec: { ...spec, prologue: renderPrologue(spec.settings, settings.container !== undefined) },
     share,
     paths: run.paths,
-    snapshot: copy && run.paths.snapshot(copy.name),
+    codeCopy: copy && run.paths.codeCopy(copy.name),
     cwd: workingDirectoryOf(run, process.cwd()),
     demanded: variablesOfUser(status, settings),
   });

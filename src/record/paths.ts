@@ -111,11 +111,11 @@ export class RunPaths {
   }
 
   /** A folder with the files that the setting `snapshot` has copied. Their list lies beside it. */
-  snapshot(name: string): string {
+  codeCopy(name: string): string {
     return join(this.dir, 'snapshots', name);
   }
 
-  get latestSnapshots(): string {
+  get latestCodeCopies(): string {
     return join(this.dir, 'snapshots', 'latest.json');
   }
 

@@ -59,17 +59,17 @@ export function hasChangedSinceKill(result: Result, command: Command, facts: Fac
   return (
     (open !== undefined && hasOtherSettings(open.settings, command, facts)) ||
     inputs.some(isNewer) ||
-    changedSinceSnapshot(result, matching.settingsOf(command), now).length > 0
+    changedSinceCodeCopy(result, matching.settingsOf(command), now).length > 0
   );
 }
 
 /** For a last attempt that has no trace: the whole paths of the originals that are newer than its snapshot. */
-export function changedSinceSnapshot(
+export function changedSinceCodeCopy(
   { attempts }: Result,
   { snapshot: patterns }: Settings,
   now: Facts['now'],
 ): string[] {
-  const copiedAt = attempts.at(-1)?.start.snapshot?.time;
+  const copiedAt = attempts.at(-1)?.start.codeCopy?.time;
   const names = copiedAt
     ? patterns.flatMap((pattern) => now.glob(pattern)).flatMap((name) => now.filesAt(name) ?? [])
     : [];

@@ -7,7 +7,7 @@ import { plural, someOf } from '../common/words.js';
 import { EarlierValues } from './earlier-values.js';
 import type { Facts } from './facts.js';
 import { haveUnknownWriter, type Write } from './file-history.js';
-import { changedSinceSnapshot } from './partial-work.js';
+import { changedSinceCodeCopy } from './partial-work.js';
 import type { Reruns } from './reruns.js';
 import { MOST_IN_FOLDER } from './trace.js';
 import { softwareLines } from './unseen.js';
@@ -126,7 +126,7 @@ function changedUnderRunningCommands({ matching, history, now }: Facts): string[
       )
       .filter((path) => !history.isInUse(path) && history.sureWritesOf(path).length === 0)
       .filter((path) => !now.isFolder(path) && now.modifiedAt(path) > began);
-    return [...inPlace, ...(command ? changedSinceSnapshot(result, matching.settingsOf(command), now) : [])];
+    return [...inPlace, ...(command ? changedSinceCodeCopy(result, matching.settingsOf(command), now) : [])];
   });
 }
 

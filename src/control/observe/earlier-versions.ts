@@ -62,7 +62,7 @@ export function findEarlierVersions(
     const note = (file: string, status: CommandStatus, version?: Fingerprint) => {
       const { start } = byId(status.attempts, status.attempts.length);
       if (!written.has(file)) {
-        entryOf(readings, file, () => []).push({ status, time: start.snapshot?.time ?? start.time, version });
+        entryOf(readings, file, () => []).push({ status, time: start.codeCopy?.time ?? start.time, version });
       }
     };
     for (const status of own.length > 1 ? own.filter(isDone) : []) {
@@ -105,7 +105,7 @@ function compare(
   const path = now.pathOf(file);
   const isCurrent = ({ version, time }: Reading) =>
     version ? now.matches(path, version) : now.modifiedAt(path) <= time;
-  const usesCopy = first.status.attempts.at(-1)?.start.snapshot !== undefined;
+  const usesCopy = first.status.attempts.at(-1)?.start.codeCopy !== undefined;
   // Once no command reads the file as it is now, or will, a later edit mixes nothing.
   const isCurrentInUse =
     (toCome.length > 0 && !usesCopy) || all.some((each) => !each.version && isCurrent(each));

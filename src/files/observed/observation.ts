@@ -16,8 +16,8 @@ export class Observation {
   readonly paths: WholePaths;
   /** By whole path. */
   readonly data = new Map<string, Touch>();
-  /** By whole path: what it did in the folder of its snapshot. */
-  readonly inSnapshot = new Map<string, Touch>();
+  /** By whole path: what it did in the folder of its copy of the code. */
+  readonly inCodeCopy = new Map<string, Touch>();
   /** The paths that were written, and that do not count. */
   readonly ignoredWrites = new Set<string>();
   /** The compiled programs that it ran, and that are software. */
@@ -54,7 +54,7 @@ export class Observation {
 
     findInstallations(touches, this.places);
     for (const [path, touch] of touches.byPath) {
-      if (surroundings.snapshot && isWithin(path, surroundings.snapshot)) this.inSnapshot.set(path, touch);
+      if (surroundings.codeCopy && isWithin(path, surroundings.codeCopy)) this.inCodeCopy.set(path, touch);
       if (!path.startsWith('/') || this.classify(path, touch)) continue;
       if (touches.isCompiledProgram(touch)) this.programs.add(path);
     }

@@ -43,8 +43,8 @@ export interface Surroundings {
   variables: NodeJS.ProcessEnv;
   /** The attempt's own TMPDIR, if it has one. */
   scratch?: string;
-  /** The folder of its snapshot, if it has one. */
-  snapshot?: string;
+  /** Under `snapshot`: the folder of its copy of the code. */
+  codeCopy?: string;
   ignoredPatterns: string[];
   /** The whole paths of the command's words, where those may be inputs. */
   named?: string[];

@@ -49,7 +49,7 @@ export interface StartEntry {
   /** Where commands state their needs. */
   share?: Share;
   /** Under `snapshot`: the copy that it got. */
-  snapshot?: CodeCopy;
+  codeCopy?: CodeCopy;
 }
 
 export interface EndEntry extends PrintedMetrics {

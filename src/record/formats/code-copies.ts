@@ -31,7 +31,7 @@ export function latestCopy(paths: RunPaths, patterns: string[]): CodeCopy | unde
 
 /** The fingerprints of the originals, by name. */
 export function originalsOf(paths: RunPaths, { name }: CodeCopy): Map<string, Fingerprint> {
-  return new Map(readJson(`${paths.snapshot(name)}.json`) as [string, Fingerprint][]);
+  return new Map(readJson(`${paths.codeCopy(name)}.json`) as [string, Fingerprint][]);
 }
 
 export function nameOfCopy(files: CopiedFile[]): string {
@@ -41,7 +41,7 @@ export function nameOfCopy(files: CopiedFile[]): string {
 /** Equal files are hard links to one in the outdir, and are read-only so that no command changes them for all. */
 export function writeCopy(paths: RunPaths, patterns: string[], files: CopiedFile[], time: number): void {
   const name = nameOfCopy(files);
-  const [folder, store] = [paths.snapshot(name), join(sharedProgramsIn(paths.outdir), 'snapshots')];
+  const [folder, store] = [paths.codeCopy(name), join(sharedProgramsIn(paths.outdir), 'snapshots')];
   for (const file of files.filter((each) => !exists(join(folder, each.name)))) {
     shareFile(
       join(folder, file.name),
@@ -54,7 +54,7 @@ export function writeCopy(paths: RunPaths, patterns: string[], files: CopiedFile
     replaceFile(`${folder}.json`, JSON.stringify(files.map((file) => [file.name, file.fingerprint])));
   }
   replaceFile(
-    paths.latestSnapshots,
+    paths.latestCodeCopies,
     JSON.stringify({ ...readLatest(paths), [patterns.join()]: { name, time } }),
   );
 }
@@ -63,7 +63,7 @@ function nameInStore({ content, isExecutable }: CopiedFile): string {
   return digest(content) + (isExecutable ? '.x' : '');
 }
 
-function readLatest({ latestSnapshots }: RunPaths): Latest {
-  const bytes = readWhole(latestSnapshots);
-  return bytes ? (readJson(latestSnapshots, bytes) as Latest) : {};
+function readLatest({ latestCodeCopies }: RunPaths): Latest {
+  const bytes = readWhole(latestCodeCopies);
+  return bytes ? (readJson(latestCodeCopies, bytes) as Latest) : {};
 }

@@ -12,7 +12,7 @@ import { Observation } from '../../files/observed/observation.js';
 import { observedRecord } from '../../files/observed/observed-record.js';
 import { digestOfOutputs } from '../../files/observed/outputs-digest.js';
 import { variablesReaching } from '../../files/shell-variables.js';
-import type { SnapshotFiles } from '../../files/snapshot-files.js';
+import type { CopiedInputs } from '../../files/copied-inputs.js';
 import type { Command } from '../../plan/types.js';
 import type { JobSpec } from '../../record/formats/job-spec.js';
 import type { OpenAttempt } from '../../record/formats/partial-work.js';
@@ -30,7 +30,7 @@ interface Context {
   worker: Worker;
   spec: JobSpec;
   environment: Environment;
-  snapshot?: SnapshotFiles;
+  codeCopy?: CopiedInputs;
 }
 
 interface Ending {
@@ -117,7 +117,7 @@ export class AttemptTrace {
   }
 
   private async namedFiles(wasSkipped = false): Promise<OpenTrace> {
-    const record = this.withUnseenSnapshot(await this.watch.end({ wasSkipped }));
+    const record = this.withWholeCodeCopy(await this.watch.end({ wasSkipped }));
     this.changedInput = this.watch.changedInput;
     const { obstacle } = this.context.worker.observer;
     const unseen =
@@ -125,14 +125,14 @@ export class AttemptTrace {
     return { record, unseen: unseen && !wasSkipped ? [unseen] : undefined };
   }
 
-  /** Unobserved, a command that names its snapshot may have read any file of it. */
-  private withUnseenSnapshot(record: FileRecord): FileRecord {
-    const { snapshot } = this.context;
-    return snapshot && this.command.text.includes(SNAPSHOT_VARIABLE) ? snapshot.addAllTo(record) : record;
+  /** Unobserved, a command that names its copy of the code may have read any file of it. */
+  private withWholeCodeCopy(record: FileRecord): FileRecord {
+    const { codeCopy } = this.context;
+    return codeCopy && this.command.text.includes(SNAPSHOT_VARIABLE) ? codeCopy.addAllTo(record) : record;
   }
 
   private async observedFiles(records: Records, { scratch, hasSucceeded }: Ending): Promise<OpenTrace> {
-    const { worker, spec, environment, snapshot } = this.context;
+    const { worker, spec, environment, codeCopy } = this.context;
     const seconds = (Date.now() - this.began) / 1000;
     const { ignore_files: ignoredPatterns } = this.settings;
     const observation = new Observation(eventsIn(records.bytes), {
@@ -140,7 +140,7 @@ export class AttemptTrace {
       ownFolders: ownFolders(worker.paths.outdir, this.settings),
       variables: environment.variables,
       scratch,
-      snapshot: snapshot?.folder,
+      codeCopy: codeCopy?.folder,
       ignoredPatterns,
       named: this.watch.namedInputs,
     });
@@ -153,9 +153,9 @@ export class AttemptTrace {
     const seen = await observedRecord({ text, values, directory }, { observation, watch, uses });
     this.changedInput = uses.changedInput ? observation.places.nameOf(uses.changedInput) : watch.changedInput;
     if (unseen.length > 0) {
-      return { record: this.withUnseenSnapshot(seen), unseen: unseen.slice(0, MOST_REASONS) };
+      return { record: this.withWholeCodeCopy(seen), unseen: unseen.slice(0, MOST_REASONS) };
     }
-    const record = snapshot?.addObservedTo(seen, observation) ?? seen;
+    const record = codeCopy?.addObservedTo(seen, observation) ?? seen;
     const hasOtherEffects = () =>
       observation.hasOtherEffects || [...observation.ignoredWrites].some((path) => uses.look(path)?.isFile());
     const isComparable = hasSucceeded && !hasOtherEffects();

@@ -26,8 +26,8 @@ export interface ByHand {
   spec: StageSpec;
   share?: Share;
   paths: RunPaths;
-  /** The folder of its snapshot. */
-  snapshot?: string;
+  /** The folder of its copy of the code. */
+  codeCopy?: string;
   /** The run's working directory. */
   cwd: string;
   /** The variables of the user's shell that `setup` needs, and those that the command needs. */
@@ -64,13 +64,13 @@ function demand(name: string): string {
   return `: "\${${name}:?export it, as in the shell that submitted the run}"`;
 }
 
-function exportsOf({ command, settings, spec, share, paths, snapshot }: ByHand): string[] {
+function exportsOf({ command, settings, spec, share, paths, codeCopy }: ByHand): string[] {
   const environment = { cwd: '', limits: '', variables: {}, hasOwnThreads: true };
   const variables: NodeJS.ProcessEnv = {
     SLURMRUNNER_ID: String(command.id),
     SLURMRUNNER_SLOT: '1',
     ...stageVariables(spec.settings, paths),
-    ...commandVariables(settings, settings.env, snapshot),
+    ...commandVariables(settings, settings.env, codeCopy),
     // The GPUs and nodes that it had are not this shell's to use.
     ...(share && shareVariables({ share, gpus: [] }, { ...spec, sizing: undefined }, environment)),
     ...(share?.ranks && { ...forkingMpirun(share.ranks), SLURMRUNNER_NTASKS: String(share.ranks) }),
@@ -121,7 +121,7 @@ function commandOf(byHand: ByHand, directory: string | undefined, declared: Decl
 }
 
 function containerOf(
-  { settings: { container: image, setup, scratch }, share, paths, snapshot, cwd }: ByHand,
+  { settings: { container: image, setup, scratch }, share, paths, codeCopy, cwd }: ByHand,
   directory: string | undefined,
   declared: Declarations,
 ): Container | undefined {
@@ -130,11 +130,11 @@ function containerOf(
   return {
     image: isImageUri(image) ? pulled : resolve(cwd, image),
     directory: directory ?? cwd,
-    paths: [declared.paths, snapshot ?? []].flat(),
+    paths: [declared.paths, codeCopy ?? []].flat(),
     ownVariables: [
       ...(setup.length > 0 ? [STATE] : []),
       ...(scratch ? ['TMPDIR'] : []),
-      ...(snapshot ? [SNAPSHOT_VARIABLE] : []),
+      ...(codeCopy ? [SNAPSHOT_VARIABLE] : []),
       ...(share?.ranks ? [...Object.keys(forkingMpirun(share.ranks)), 'SLURMRUNNER_NTASKS'] : []),
     ],
   };

@@ -49,7 +49,7 @@ const runCustomCommand: Runner = async ({ worker, spec, recorder, slot, environm
   };
   const options = Object.entries(values).flatMap(([name, value]) => [`--${name}`, String(value)]);
   const text = `${settings.custom_command} ${shellCommand(options)}`;
-  const exports = commandVariables(settings, environment.variables, worker.latestSnapshot(settings)?.folder);
+  const exports = commandVariables(settings, environment.variables, worker.latestCodeCopy(settings)?.folder);
   const preamble = Object.keys(exports).length > 0 ? `${exporting(exports)}; ` : '';
 
   const id = toRanges(commands.map((command) => command.id));

@@ -79,13 +79,13 @@ export function stageVariables(settings: Settings, { dir }: RunPaths): NodeJS.Pr
 export function commandVariables(
   { metric }: Settings,
   variables: NodeJS.ProcessEnv,
-  snapshot?: string,
+  codeCopy?: string,
 ): NodeJS.ProcessEnv {
   // Python holds back what it prints into a pipe, so a metric would show late, and be lost when its trial is stopped.
   const isUnbuffered = metric.length > 0 && variables.PYTHONUNBUFFERED === undefined;
   return {
     ...(isUnbuffered && { PYTHONUNBUFFERED: '1' }),
-    ...(snapshot && { [SNAPSHOT_VARIABLE]: snapshot }),
+    ...(codeCopy && { [SNAPSHOT_VARIABLE]: codeCopy }),
   };
 }
 

@@ -6,7 +6,7 @@ import { Printed } from '../../common/printed.js';
 import { describeReason } from '../../common/reasons.js';
 import { declarationsOf } from '../../files/command-files.js';
 import { FilesNow } from '../../files/files-now.js';
-import type { SnapshotFiles } from '../../files/snapshot-files.js';
+import type { CopiedInputs } from '../../files/copied-inputs.js';
 import type { Command } from '../../plan/types.js';
 import type { CommandLog } from '../../record/formats/command-log.js';
 import type { JobSpec } from '../../record/formats/job-spec.js';
@@ -57,16 +57,16 @@ interface Attempt {
   earlierWork: EarlierWork;
   old?: OldOutputs;
   setAside?: SetAside;
-  snapshot?: SnapshotFiles;
+  codeCopy?: CopiedInputs;
 }
 
 export async function runAttempt(
-  { command, settings, log, earlierWork, old, setAside, snapshot }: Attempt,
+  { command, settings, log, earlierWork, old, setAside, codeCopy }: Attempt,
   { worker, spec, slot, environment, allotment }: SlotContext,
 ): Promise<{ status: number; attemptResult: AttemptResult }> {
   const { paths, stop, slots } = worker;
   const { variables } = environment;
-  const trace = new AttemptTrace(command, settings, { worker, spec, environment, snapshot });
+  const trace = new AttemptTrace(command, settings, { worker, spec, environment, codeCopy });
   const inSlot = { variables: `SLURMRUNNER_ID=${command.id}`, isObserved: trace.isObserved };
   const run = (text: string) =>
     slots.run(slot, environment, { text, ...inSlot, write: (output) => log.write(output) });
@@ -129,9 +129,9 @@ export async function runAttempt(
   if (scratch) worker.guard.addFolder(scratch);
   const share = allotment?.share;
   const launch = launchOf(command.text, allotment, { spec, node: worker.node, variables });
-  const own = { ...launch.variables, ...commandVariables(settings, variables, snapshot?.folder) };
+  const own = { ...launch.variables, ...commandVariables(settings, variables, codeCopy?.folder) };
   const exports = { ...(allotment && shareVariables(allotment, spec, environment)), ...own };
-  const containerPaths = [declared?.paths ?? [], snapshot?.folder ?? []].flat();
+  const containerPaths = [declared?.paths ?? [], codeCopy?.folder ?? []].flat();
   const container = image
     ? { image, directory: cwd, paths: containerPaths, scratch, ownVariables: Object.keys(own) }
     : undefined;

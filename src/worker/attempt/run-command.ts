@@ -69,7 +69,7 @@ export async function runCommand(
     );
     const earlierWork = new EarlierWork(note, old);
     const setAside = old && new SetAside(old, paths, spec.cwd);
-    const snapshot = worker.latestSnapshot(settings);
+    const codeCopy = worker.latestCodeCopy(settings);
     record({
       type: 'start',
       command: id,
@@ -77,10 +77,10 @@ export async function runCommand(
       log: paths.relative(log.path),
       offset: log.offset,
       share,
-      snapshot: snapshot?.copy,
+      codeCopy: codeCopy?.copy,
       aside: setAside?.places,
     });
-    const attempt = { command, settings, log, earlierWork, old, setAside, snapshot };
+    const attempt = { command, settings, log, earlierWork, old, setAside, codeCopy };
     const { status, attemptResult } = await runAttempt(attempt, context);
     const wholeLog = log.finish(status, attemptResult.detail);
 

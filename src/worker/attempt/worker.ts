@@ -8,7 +8,7 @@ import { CommandFiles } from '../../files/command-files.js';
 import { FileWatch } from '../../files/file-watch.js';
 import { Fingerprints } from '../../files/fingerprints.js';
 import { Listings, ownFolders } from '../../files/listings.js';
-import { SnapshotFiles } from '../../files/snapshot-files.js';
+import { CopiedInputs } from '../../files/copied-inputs.js';
 import type { Command } from '../../plan/types.js';
 import { replaceFile } from '../../record/files.js';
 import type { BatchEntry } from '../../record/formats/batch-journal.js';
@@ -85,7 +85,7 @@ export class Worker {
   private hasStartedAny = false;
   /** The signal of `checkpoint` has been sent. */
   isOutOfTime = false;
-  private readonly snapshots = new Map<string, SnapshotFiles>();
+  private readonly codeCopies = new Map<string, CopiedInputs>();
   private readonly environments = new Map<string, Promise<Environment>>();
 
   constructor(options: WorkerOptions) {
@@ -162,14 +162,14 @@ export class Worker {
   }
 
   /** An `update` takes a new copy, which is also for the commands that are queued then. */
-  latestSnapshot({ snapshot: patterns }: Settings): SnapshotFiles | undefined {
+  latestCodeCopy({ snapshot: patterns }: Settings): CopiedInputs | undefined {
     const copy = latestCopy(this.paths, patterns);
     return (
       copy &&
       entryOf(
-        this.snapshots,
+        this.codeCopies,
         JSON.stringify([copy, patterns]),
-        () => new SnapshotFiles(this.paths, copy, patterns),
+        () => new CopiedInputs(this.paths, copy, patterns),
       )
     );
   }

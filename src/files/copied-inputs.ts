@@ -11,7 +11,7 @@ import { matcherOf } from '../shell/patterns.js';
 import type { Observation } from './observed/observation.js';
 import { importsOfModule, placesOfModule } from './observed/python-imports.js';
 
-export class SnapshotFiles {
+export class CopiedInputs {
   readonly folder: string;
   private readonly originals: Map<string, Fingerprint>;
 
@@ -20,7 +20,7 @@ export class SnapshotFiles {
     readonly copy: CodeCopy,
     private readonly patterns: string[],
   ) {
-    [this.folder, this.originals] = [paths.snapshot(copy.name), originalsOf(paths, copy)];
+    [this.folder, this.originals] = [paths.codeCopy(copy.name), originalsOf(paths, copy)];
   }
 
   /** For an attempt that may have used any of the files, or a new one. */
@@ -32,11 +32,11 @@ export class SnapshotFiles {
     };
   }
 
-  addObservedTo(record: FileRecord, { inSnapshot, listedFolders }: Observation): FileRecord {
+  addObservedTo(record: FileRecord, { inCodeCopy, listedFolders }: Observation): FileRecord {
     if ([...listedFolders.listedForFiles].some((path) => isWithin(path, this.folder))) {
       return this.addAllTo(record);
     }
-    const names = [...inSnapshot.keys()].map((path) => relative(this.folder, path));
+    const names = [...inCodeCopy.keys()].map((path) => relative(this.folder, path));
     const used = names.filter((name) => this.originals.has(name));
     const mayAppear = [
       ...names,
