@@ -1,4 +1,7 @@
+import { existsSync } from 'node:fs';
 import { Command } from 'commander';
+import { InputError } from '../common/errors.js';
+import { shellQuote } from '../common/shell.js';
 import { plural } from '../common/words.js';
 import { cancel } from '../control/cancel.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
@@ -35,6 +38,13 @@ export const cancelCommand: Subcommand = {
 
   async run(context) {
     const { json, where, id: ids } = context.command.opts<Options>();
+    const [name = ''] = context.command.args;
+    if (/^\w+=/.test(name) && !existsSync(name)) {
+      throw new InputError({
+        message: `${name} is no run`,
+        mend: `To stop the commands that have that value: slurmrunner cancel --where ${shellQuote(name)}`,
+      });
+    }
     context.narrator.quiet = true;
     const snapshot = await ((where ?? ids) ? stopSome({ where, ids }, context) : cancelAll(context));
     if (json) printJson(statusJson(snapshot));

@@ -70,6 +70,9 @@ async function dispatch(args: string[], context: Omit<Context, 'flags' | 'comman
       `This runs your file ${first}. For the subcommand, write: slurmrunner ${first} ${first === 'why' ? 'FILE' : 'logs'}`,
     );
   }
+  if (/^(stop|kill)$/.test(first) && !isFile(first)) {
+    throw new InputError({ message: `unknown command "${first}"`, mend: 'Did you mean "cancel"?' });
+  }
   const command = named && !isInfile ? named : root;
   const handler = handlers.get(command);
   if (args.length === 0 || !handler) {
@@ -77,8 +80,12 @@ async function dispatch(args: string[], context: Omit<Context, 'flags' | 'comman
     return EXIT.usage;
   }
 
-  const own = command === root && first !== 'run' ? [first, ...others] : others;
   const ownFlags = command.options.flatMap(({ long, helpGroupHeading }) => (helpGroupHeading ? [] : long));
+  // As for a setting, `--mean-over` is `--mean_over`.
+  const respelled = (flag: string) => ownFlags.find((each) => each?.replaceAll('_', '-') === flag) ?? flag;
+  const own = (command === root && first !== 'run' ? [first, ...others] : others).map((arg) =>
+    arg.replace(/^--[\w-]+/, respelled),
+  );
   const isOwn = (flag: string) =>
     !handler.settings ||
     (!SPELLINGS.has(normalName(flag.slice(2))) &&

@@ -113,7 +113,9 @@ async function tellOf(
 ): Promise<{ status: number; ended?: Snapshot }> {
   const { session, narrator } = context;
   const { run, jobs, settingsOf } = reconcile;
-  const stays = forReal && (wait || isAttended(settingsOf(1)));
+  // A gather that a stop blocks gets no job, so there is only the failure to tell of.
+  const isBlocked = jobs.length === 0 && reconcile.ended?.state === 'failed';
+  const stays = forReal && (wait || isAttended(settingsOf(1)) || isBlocked);
   for (const line of stays ? [] : (reconcile.changes?.conflicts ?? [])) {
     session.notice(line.replace(/^l/, 'L'));
   }

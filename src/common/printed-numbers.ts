@@ -12,6 +12,8 @@ const IN_THOUSANDS = /^[-+]?[1-9]\d{0,2}((,\d{3}){2,}(\.\d+)?|,\d{3}\.\d+)$/;
 const WRAPPED =
   /^(?:[A-Za-z_][\w.]*\.)?(?:(?:b?float|u?int)\d*|(?:longd|d)ouble|(?:Device|Meta)?(?:[tT]ensor|[aA]rray)|Decimal)\(\[*\s*['"]?([^\s,()[\]'"]+)['"]?\s*\]*(?:\)|,\s*\w+=)/;
 const EAGER_TENSOR = /^<tf\.Tensor: shape=\(\), dtype=\w+, numpy=(.*)>/;
+/** Values with spaces inside: `9897 / 10000`, and thousands as in `1 234 567`. */
+const SPACED = /^[\d.]+ \/ ?[\d.]+|^\d{1,3}(( \d{3}){2,}|([\u00a0\u2009\u202f]\d{3})+)(?![\d.])/;
 /** A token ends at a space, at a closing mark, or at a comma or the like before the next name. */
 const END_OF_TOKEN = /[\s)\]}"│]|'(?!\d)|[,;|&](?=[A-Za-z_'"])/;
 
@@ -19,6 +21,8 @@ const END_OF_TOKEN = /[\s)\]}"│]|'(?!\d)|[,;|&](?=[A-Za-z_'"])/;
 export function readValue(rest: string, mayGoOn = false): Reading | undefined {
   const inner = (WRAPPED.exec(rest) ?? EAGER_TENSOR.exec(rest))?.[1];
   if (inner !== undefined) return readValue(inner);
+  const [spaced] = SPACED.exec(rest) ?? [];
+  if (spaced) return spaced;
   const unquoted = rest.replace(/^['"]/, '');
   const end = unquoted.search(END_OF_TOKEN);
   if (end < 0 && mayGoOn) return undefined;

@@ -1,7 +1,7 @@
 // Reads what a command prints, as it comes, for its metrics and for the line that tells why it failed.
 
 import { tolerantly } from './errors.js';
-import { readField, type Reading, readValue } from './printed-numbers.js';
+import { meansNoNumber, readField, type Reading, readValue } from './printed-numbers.js';
 import { withoutColours } from './words.js';
 
 /** Null if it was never printed, or was no number. */
@@ -17,7 +17,7 @@ const [KEPT_BYTES, LONGEST_LINE] = [1 << 14, 1 << 18];
 /** What `log_timestamps` and `show_processid` put before a line. */
 const PREFIX = /^(?:\d{4}\/\d\d\/\d\d [\d:]{8}: (?:INFO|ERROR) )?(?:PID: \d+ )?/;
 /** A word just before a name makes it another metric, as in `val loss`. A log's level and the value in `opt=adam` do not. */
-const QUALIFIER = /(?:^|[^\w=./-])(?!(?:INFO|DEBUG|WARN(?:ING)?|ERROR) )[A-Za-z][A-Za-z-]* +['"]?$/;
+const QUALIFIER = /(?:^|[^\w=./-])(?!(?:INFO|DEBUG|WARN(?:ING)?|ERROR) )[A-Za-z][A-Za-z\d-]*\.? +['"]?$/;
 /** Python shows a line of source code after each of these, which may well be `loss = model(x)`. */
 const BEFORE_SOURCE = /^\s*File ".*", line \d+|:\d+: \w*Warning: /;
 /** Python's JSON has these words, which no other parser takes. */
@@ -38,19 +38,29 @@ class Metric {
     this.telltale = name.split(/[._]/).findLast(Boolean) ?? name;
     this.assignment = new RegExp(String.raw`(?<![\w./-])${pattern}["']?[ \t]*(?:=(?!=)|:(?!:))[ \t]*`, 'g');
     this.tableRow = new RegExp(
-      String.raw`^[\s│|]*${pattern}[\s│|]{2,}([-+]?(?:[\d.]|nan|inf)[^\s│|]*)[\s│|]*$`,
+      String.raw`^[\s│|]*${pattern}[\s│|]{2,}([-+]?(?:[\d.]|[nN]a[nN]|inf|None|NA)[^\s│|]*)[\s│|]*$`,
     );
   }
 
   search(line: string, mayGoOn: boolean): void {
     const cell = mayGoOn ? undefined : this.tableRow.exec(line)?.[1];
     if (cell) this.bare = readValue(cell);
+    const found: Partial<Record<'bare' | 'qualified', Reading>> = {};
     for (const { 0: match, index } of line.matchAll(this.assignment)) {
-      const kind = QUALIFIER.test(line.slice(Math.max(0, index - 60), index)) ? 'qualified' : 'bare';
-      const start = index + match.length;
-      this[kind] = readValue(line.slice(start, start + 200), mayGoOn) ?? this[kind];
+      const [kind, start] = [isQualified(line, index) ? 'qualified' : 'bare', index + match.length] as const;
+      found[kind] = readValue(line.slice(start, start + 200), mayGoOn) ?? found[kind];
     }
+    // After `epoch 9 done loss=nan`, no earlier loss may stand.
+    const hasDiverged = typeof found.qualified === 'string' && meansNoNumber(found.qualified);
+    this.bare = found.bare ?? (hasDiverged ? undefined : this.bare);
+    this.qualified = found.qualified ?? this.qualified;
   }
+}
+
+/** By a word before it, or by lying within another field, as in `{'val': {'loss': 7}}`. */
+function isQualified(line: string, index: number): boolean {
+  const before = line.slice(Math.max(0, index - 200), index);
+  return QUALIFIER.test(before) || /['"]: *\{[^{}]*$/.test(before);
 }
 
 export class Printed {

@@ -2,14 +2,15 @@ import { InputError, messageOf, SchedulerError } from '../common/errors.js';
 import { identify } from '../common/processes.js';
 import { plural } from '../common/words.js';
 import type { Sizes } from '../plan/sizes.js';
-import type { Job } from '../record/formats/ledger.js';
+import type { Job } from '../record/formats/ledger-entries.js';
 import { linkJobFiles } from '../record/formats/outdir.js';
 import type { Run } from '../record/formats/run.js';
 import type { Layer } from '../settings/layers.js';
-import { clearStops, tellOfStops } from './change/clear-stops.js';
+import { clearStops } from './change/clear-stops.js';
 import { grow, tellWorkers } from './change/grow.js';
 import type { Outcome } from './change/outcome.js';
 import { observeWithRacesSettled } from './change/rerun-raced.js';
+import { tellOfStops } from './change/tell-of-stops.js';
 import { NO_PROGRESS } from './decide/actions.js';
 import { type RetryChoice, chosenAmong, isChoosing } from './decide/choice.js';
 import { decide } from './decide/decide.js';
@@ -92,7 +93,7 @@ async function submitUnassigned(lock: LedgerLock, session: Session, caller: Call
       continue;
     }
     // A command that stops itself takes its `cancel` with it, so that one tells of it last.
-    if (!dry) tellOfStops(snapshot, caller.by !== 'cancel');
+    if (!dry) tellOfStops(snapshot, caller.by === 'cancel' ? 'not_the_running' : 'all');
     if (await noteSizingFacts(snapshot, lock, session, caller)) continue;
     if (!dry) tellWorkers(snapshot, hasGrown || caller.by === 'user');
     const input = { snapshot, progress, dry, ...(await observeCapacity(snapshot, session, dry)) };
@@ -110,7 +111,8 @@ async function submitUnassigned(lock: LedgerLock, session: Session, caller: Call
         ? deferralWarning({ ...input, ...(await observeCapacity(snapshot, session)) })
         : deferralWarning(input, decision);
     if (warning) session.warn(warning);
-    const isOver = !dry && progress.jobs.length > 0 && decision.actions.length === 0 && hasEnded(snapshot);
+    const hasTried = progress.jobs.length > 0 || snapshot.stops.blocked.size > 0;
+    const isOver = !dry && hasTried && decision.actions.length === 0 && hasEnded(snapshot);
     const { deferred, unattended } = decision;
     return { jobs: progress.jobs, deferred, unattended, ended: isOver ? snapshot : undefined };
   }

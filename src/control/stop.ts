@@ -9,7 +9,7 @@ import { stopFinder, stopsFor, withLaterSteps } from '../plan/stops.js';
 import { refreshRun, type Run } from '../record/formats/run.js';
 import type { CommandStatus } from '../record/rules/states.js';
 import { isAttended } from '../settings/schedulers.js';
-import { tellOfStops } from './change/clear-stops.js';
+import { tellOfStops } from './change/tell-of-stops.js';
 import { isQueued, observe, type Snapshot } from './observe/snapshot.js';
 import { conditionsOf, requireId, type Wanted } from './observe/where.js';
 import { requireUnmoved } from './prepare/moved-run.js';
@@ -39,25 +39,22 @@ export async function stopCommands(run: Run, choice: StopChoice, session: Sessio
     const snapshot = await observe(lock.run, session);
     return { ...recordStops(choice, snapshot, lock), settings: snapshot.settings };
   });
-  let snapshot: Snapshot;
   try {
     // The slurmrunner of an attended run sees to its gathers itself.
     if (!isAttended(settings)) await sendFollowUp(run, session);
   } finally {
     // This comes last, because it also ends a `cancel` that one of the stopped commands has called.
-    snapshot = await LedgerLock.hold(run, session, false, async (lock) => {
-      const seen = await observe(lock.run, session);
-      tellOfStops(seen, true);
-      return seen;
-    });
+    await LedgerLock.hold(run, session, false, async (lock) =>
+      tellOfStops(await observe(lock.run, session), 'all'),
+    );
   }
-  const isRunning = ({ state, command }: CommandStatus) =>
-    state === 'running' && snapshot.stops.stopped.has(command.id);
-  const haveEnded = async () => {
-    snapshot = await observe(refreshRun(snapshot.run), session);
-    return !snapshot.statuses.some(isRunning);
-  };
-  if (snapshot.statuses.some(isRunning)) await eventually(haveEnded, TIMEOUT_MS, session.signal);
+  const look = () => observe(refreshRun(run), session);
+  const haveEnded = ({ statuses, stops }: Snapshot) =>
+    !statuses.some(({ state, command }) => state === 'running' && stops.stopped.has(command.id));
+  let snapshot = await look();
+  if (!haveEnded(snapshot)) {
+    await eventually(async () => haveEnded((snapshot = await look())), TIMEOUT_MS, session.signal);
+  }
   return { stopped, succeeded, snapshot };
 }
 
@@ -72,11 +69,11 @@ function recordStops(choice: StopChoice, snapshot: Snapshot, lock: LedgerLock): 
   const stopped = all.filter((id) => !stops.stopped.has(id));
   requireStoppable(stopped.map(statusOf), snapshot);
 
-  const [own, earlier] = [stopsFor(run.plan.commands), stopFinder(stops.stops)];
+  const [own, earlier] = [stopsFor(run.plan), stopFinder(stops.lasting)];
   const added = chosen.flatMap(({ id }) => own.get(id) ?? []).filter((stop) => earlier(stop).length === 0);
   if (stopped.length + added.length > 0) {
     const parts = run.manifest.parts ?? 1;
-    lock.write({ type: 'stopped', parts, commands: toRanges(all), stops: [...stops.stops, ...added] });
+    lock.write({ type: 'stopped', parts, commands: toRanges(all), lasting: [...stops.lasting, ...added] });
   }
   return { stopped, succeeded: matching.length - chosen.length };
 }

@@ -101,8 +101,9 @@ export async function finish(
       hasRounds &&
       (snapshot.mustGrow || snapshot.mustClear || snapshot.statuses.some(({ needsJob }) => needsJob));
     if (!hasMore || round.jobs.length === 0 || session.signal.aborted) {
-      if (!hasEnded(snapshot) && !session.signal.aborted && hasRounds)
+      if (!hasEnded(snapshot) && !session.signal.aborted && hasRounds) {
         return watch(snapshot.run, session, options);
+      }
       if (!(await finishAndGoOn(snapshot, session))) return snapshot;
     }
     round = await reconcile(snapshot.run, session, { by: 'wait' });

@@ -54,6 +54,7 @@ export class CopiedInputs {
       use: 'read',
       before: this.originals.get(path),
       isUnnamed: true,
+      isCopy: true,
     }));
     return { ...record, files: [...entries, ...(record.files ?? [])] };
   }

@@ -3,11 +3,11 @@
 import type { FailureReason } from '../common/events.js';
 import { plural } from '../common/words.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
-import { formatBlockedByStops, formatStopped, stoppedIds } from './stops.js';
+import { formatBlockedByStops, formatSetAside, formatStopped, stoppedIds } from './stops.js';
 import { clip, printable, resumeSuggestion, suggestion, updateSuggestion } from './style.js';
 
 export function formatNextSteps(snapshot: Snapshot, afterWaiting = false): string {
-  const { run, state, statuses, silence, ledger, automatic, followUps, halted, settings } = snapshot;
+  const { run, state, counts, statuses, silence, ledger, automatic, followUps, halted, settings } = snapshot;
   const { dir } = run.paths;
   const lines: string[] = [];
   const hasNoJobs = snapshot.tasks.every(({ phase }) => phase === 'ended');
@@ -48,11 +48,15 @@ export function formatNextSteps(snapshot: Snapshot, afterWaiting = false): strin
       `No follow-up job is queued to go on with this run. To do that from here: ${suggestion('wait', dir)}`,
     );
   }
-  if (state === 'succeeded' && snapshot.counts.left_out) {
+  if (state === 'succeeded' && counts.left_out) {
     lines.push(`To run the rest: ${updateSuggestion(run)}`);
   }
   const stopped = stoppedIds(snapshot);
-  if ((state === 'failed' || state === 'cancelled') && stopped.length < statuses.length) {
+  // Trying again would change nothing.
+  const isOnlyStops =
+    stopped.length === statuses.length ||
+    (snapshot.stops.blocked.size > 0 && !counts.failed && !counts.cancelled);
+  if ((state === 'failed' || state === 'cancelled') && !isOnlyStops) {
     const lacks = (cause: FailureReason, key: 'megabytes' | 'seconds', flag: string) => {
       const { command } =
         statuses.find(({ reason, attempts }) => reason === cause && !attempts.at(-1)?.end?.hasFixedHeap) ??
@@ -73,5 +77,7 @@ export function formatNextSteps(snapshot: Snapshot, afterWaiting = false): strin
       `To rerun what did not succeed: ${run.manifest.isUpdated ? updateSuggestion(run) : resumeSuggestion(run)}${more.filter(Boolean).join('')}`,
     );
   }
-  return [formatBlockedByStops(snapshot), ...lines, formatStopped(run, stopped)].filter(Boolean).join('\n');
+  return [formatBlockedByStops(snapshot), ...lines, formatSetAside(snapshot), formatStopped(run, stopped)]
+    .filter(Boolean)
+    .join('\n');
 }

@@ -4,7 +4,7 @@ import { describeDuration, plural, someOf } from '../common/words.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
 import type { Reconciled } from '../control/reconcile.js';
 import { stagesWith } from '../plan/written-stages.js';
-import type { Job, JobIntent } from '../record/formats/ledger.js';
+import type { Job, JobIntent } from '../record/formats/ledger-entries.js';
 import { isLaidOutForOneCommand, tasksOfJob } from '../settings/ranks.js';
 import { type Share, shareOf } from '../settings/requests.js';
 import { formatSize, toMegabytes } from '../settings/units.js';

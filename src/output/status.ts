@@ -217,7 +217,7 @@ function formatWarnings({ paint }: Style, snapshot: Snapshot): string {
   const warnings = [...snapshot.warnings, ...comparisonWarnings(rowsOf(snapshot))];
   const remarked = statuses.filter(({ state, detail }) => state === 'succeeded' && detail);
   const lines = [...groupBy(remarked, ({ detail }) => detail)].map(([detail, alike]) => {
-    const place = `${printable(run.manifest.infile)}:${someOf(alike.map(({ command }) => String(command.line)))}`;
+    const place = `${printable(run.manifest.infile)}:${someOf(unique(alike.map(({ command }) => String(command.line))))}`;
     return `${place}: ${paint.yellow('warning')}: exit 0, but ${detail}`;
   });
   return [...lines, ...warnings.map((warning) => `${paint.yellow('warning')}: ${clip(warning, 300)}`)].join(

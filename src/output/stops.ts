@@ -6,7 +6,7 @@ import { plural, someOf } from '../common/words.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
 import type { Command } from '../plan/types.js';
 import type { Run } from '../record/formats/run.js';
-import { clip, printable, suggestion, updateSuggestion } from './style.js';
+import { clip, printable, shortPath, suggestion, updateSuggestion } from './style.js';
 
 const MOST_NAMED = 3;
 
@@ -86,4 +86,11 @@ export function formatBlockedByStops({ run, statuses, stops }: Snapshot): string
       `${printable(run.manifest.infile)}:${command.line}: blocked: ${printable(detail)} [command ${command.id}]`,
   );
   return lines.slice(0, MOST_NAMED).join('\n');
+}
+
+export function formatSetAside({ run, stops: { setAside } }: Snapshot): string {
+  const place = shortPath(run.paths.aside);
+  return setAside.length > 0
+    ? `Set aside in ${place}, because their commands are stopped: ${clip(someOf(setAside, MOST_NAMED), 200)}`
+    : '';
 }

@@ -3,7 +3,7 @@ import { byId, fromRanges, sum } from '../common/collections.js';
 import { type Cause, describeReason, isAboutFile, type Reason } from '../common/reasons.js';
 import type { Reconciled } from '../control/reconcile.js';
 import { writtenIdOf, writtenStages } from '../plan/written-stages.js';
-import type { Job } from '../record/formats/ledger.js';
+import type { Job } from '../record/formats/ledger-entries.js';
 import type { Run } from '../record/formats/run.js';
 import type { Settings } from '../settings/table.js';
 import type { CommandReport } from './json.js';

@@ -1,5 +1,5 @@
 // Which commands the user has stopped with `cancel --where` or `--id`. Ids change with every edit, so from one plan to
-// the next a stopped command is known by its text and its values.
+// the next a stopped command is known by its jobname, its text and its values.
 import { asWritten } from '../common/assignments.js';
 import { byId, entryOf, groupBy, idsOf } from '../common/collections.js';
 import { singleValuesOf, valueIn } from '../common/values.js';
@@ -8,39 +8,50 @@ import { prerequisiteLists } from './prerequisites.js';
 import type { Command, Plan } from './types.js';
 
 export interface Stop {
-  /** A digest of the command as written. */
-  text: string;
-  /** A command that has gained more values since, or that comes from a stopped late list, is stopped too. */
+  jobname: string;
+  /** Of the command as it is written. */
+  textDigest: string;
+  /** A row that has gained more values since is still stopped. */
   values: Record<string, string>;
   /** Among equal commands, how many come before it. */
-  copy: number;
+  occurrence: number;
+  /** It stops all the commands that this placeholder's late list will give. */
+  isOfList?: true;
 }
 
-/** By command id: what would stop each of these commands. */
-export function stopsFor(commands: Command[]): Map<number, Stop> {
-  const [digests, copies] = [new Map<string, string>(), new Map<string, number>()];
+/** By command id: what would stop each command of the plan. */
+export function stopsFor({ commands, stages }: Plan): Map<number, Stop> {
+  const [digests, occurrences] = [new Map<string, string>(), new Map<string, number>()];
   const present = commands.filter(({ standing }) => standing !== 'withdrawn');
   return new Map(
     present.map((command) => {
-      const written = asWritten(command);
-      const [text, values] = [
-        entryOf(digests, written, () => digest(written).slice(0, 12)),
-        singleValuesOf(command),
-      ];
-      const identity = text + JSON.stringify(values);
-      const copy = copies.get(identity) ?? 0;
-      copies.set(identity, copy + 1);
-      return [command.id, { text, values, copy }];
+      const text = asWritten(command);
+      const textDigest = entryOf(digests, text, () => digest(text).slice(0, 12));
+      const stop = { jobname: byId(stages, command.stage).name, textDigest, values: singleValuesOf(command) };
+      const identity = JSON.stringify(stop);
+      const occurrence = occurrences.get(identity) ?? 0;
+      occurrences.set(identity, occurrence + 1);
+      return [command.id, { ...stop, occurrence, isOfList: command.list && true }];
     }),
   );
 }
 
+/** The same for all the rows of one line of the infile. */
+export function lineOf({ jobname, textDigest, occurrence }: Stop): string {
+  return JSON.stringify([jobname, textDigest, occurrence]);
+}
+
 /** Gives the stops among `stops` that apply to a command, which is given by what would stop it. */
 export function stopFinder(stops: Stop[]): (own: Stop) => Stop[] {
-  const byCommand = new Map<string, RowIndex<Stop>>();
-  const commandOf = ({ text, copy }: Stop) => `${text} ${copy}`;
-  for (const stop of stops) entryOf(byCommand, commandOf(stop), () => new RowIndex()).add(stop.values, stop);
-  return (own) => byCommand.get(commandOf(own))?.within(own.values) ?? [];
+  const byLine = new Map<string, RowIndex<Stop>>();
+  for (const stop of stops) entryOf(byLine, lineOf(stop), () => new RowIndex()).add(stop.values, stop);
+  const isRow = ({ values }: Stop) => Object.keys(values).length > 0;
+  // A single command that has become a sweep is new work.
+  return (own) =>
+    byLine
+      .get(lineOf(own))
+      ?.within(own.values)
+      .filter((stop) => stop.isOfList ?? isRow(stop) === isRow(own)) ?? [];
 }
 
 /** These commands, and the later steps that are their own. */

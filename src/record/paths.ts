@@ -1,6 +1,7 @@
 import { basename, dirname, join } from 'node:path';
 import { digest, safeName } from '../common/words.js';
 import { CutoffPaths, folder, PoolPaths } from './folder-paths.js';
+import { asideIn } from './outdir-paths.js';
 
 const TOP_LEVEL_JOBS = 999;
 
@@ -51,6 +52,10 @@ export class RunPaths {
 
   get outdir(): string {
     return dirname(this.dir);
+  }
+
+  get aside(): string {
+    return asideIn(this.outdir);
   }
 
   get manifest(): string {

@@ -4,7 +4,6 @@ import { InputError } from '../common/errors.js';
 import { isUnfinished } from '../common/events.js';
 import { onlyRemakes, type Reason, type Reasons } from '../common/reasons.js';
 import { ANY, stageOrders, walkInOrder } from '../plan/prerequisites.js';
-import type { Stop } from '../plan/stops.js';
 import type { Command } from '../plan/types.js';
 import { check, type Finding, type Verdict } from './check.js';
 import type { Facts } from './facts.js';
@@ -12,7 +11,7 @@ import { FileMakers, type FileOrder } from './file-order.js';
 import { type Result, timeOf, traceOf } from './memory.js';
 import { withPrerequisites } from './selection.js';
 import { addRemakes, handEditInKeptResult } from './remakes.js';
-import { findStopped, type StoppedCommands } from './stops.js';
+import { type EarlierStops, findStopped, type StoppedCommands } from './stops.js';
 import { unsetVariableOf } from './variables.js';
 
 export interface Request {
@@ -24,7 +23,7 @@ export interface Request {
   accept?: 'successes' | 'done';
   /** The ids of the commands that were asked for, if not all were. */
   chosen?: number[];
-  stops: Stop[];
+  stops?: EarlierStops;
 }
 
 /** Everything is by command id. A stopped command has no reason, and no success either. */

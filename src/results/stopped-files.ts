@@ -8,7 +8,7 @@ import { ANY, stageOrders, walkInOrder } from '../plan/prerequisites.js';
 import type { Command } from '../plan/types.js';
 import type { OldFile } from '../record/formats/old-outputs.js';
 import type { Facts } from './facts.js';
-import type { Result } from './memory.js';
+import type { PastAttempt, Result } from './memory.js';
 import { isInPassing, OwnFiles } from './own-files.js';
 import { OwnFolders } from './own-folders.js';
 import { Owners } from './owners.js';
@@ -23,17 +23,16 @@ export interface StoppedFiles {
   warnings: string[];
 }
 
-/** `isOpen` says whether a command has no success. `cleared` are the stopped ones whose files are to go. */
+/** `cleared` are the stopped commands whose files are to go. `toRun` are all that have no success, and are not running. */
 export function findStoppedFiles(
-  { cleared, stopped }: Record<'cleared' | 'stopped', Set<number>>,
-  isOpen: (id: number) => boolean,
+  { cleared, stopped, toRun }: Record<'cleared' | 'stopped' | 'toRun', Set<number>>,
   facts: Facts,
 ): StoppedFiles {
   const { matching, now } = facts;
   const { plan } = matching;
   const gathers: Command[] = [];
   walkInOrder(plan, stageOrders(plan), ANY, (command, isBehind) => {
-    if (isBehind && !stopped.has(command.id) && isOpen(command.id)) gathers.push(command);
+    if (isBehind && !stopped.has(command.id) && toRun.has(command.id)) gathers.push(command);
     return isBehind || cleared.has(command.id);
   });
   const ownFiles = new OwnFiles(facts, { trustsOwnFolders: true });
@@ -57,10 +56,13 @@ export function findStoppedFiles(
       ownFiles.foldersOf(owners.lineageOf(command)).filter((path) => ownFolders.isOnlyOf(command, path)),
     ),
     blocked: new Map(blocked),
-    warnings: warningsOf(
-      [...staying, ...shared].map((path) => now.nameOf(path)),
-      commands.flatMap((command) => owners.lineageOf(command)),
-    ),
+    warnings:
+      gathers.length > 0 && blocked.length === gathers.length
+        ? []
+        : warningsOf(
+            [...staying, ...shared].map((path) => now.nameOf(path)),
+            commands.flatMap((command) => owners.lineageOf(command)),
+          ),
   };
 }
 
@@ -128,23 +130,27 @@ function obstacleOf(
     const path = now.pathOf(name);
     const isOwn = own.has(path) || [...foldersAbove([path])].some((folder) => own.has(folder));
     if (isOwn && !pattern && mention !== 'in_opt') {
-      return `it names ${name}, which a stopped command was to make`;
+      return `it names ${name}, which a stopped command was to make. A glob in its place would go on without it`;
     }
     const matches = pattern ? now.glob(pattern).map((each) => now.pathOf(each)) : [path];
     const left = staying.find((file) => matches.some((match) => isWithin(file, match)));
     return (
       left &&
-      `it would take in ${now.nameOf(left)}, which a stopped command has left, and which is not ours to move. Remove that file`
+      `it would take in ${now.nameOf(left)}, which a stopped command wrote or was to write, and which is not ours to move. Move it away yourself, and resume`
     );
   });
 }
 
+/** A command that stops itself calls these, and they write no result. */
+const OF_THE_SCHEDULER = /^(sbatch|squeue|sacct(mgr)?|scontrol|scancel|sinfo|q(sub|stat|del|select))$/;
+
 function warningsOf(staying: string[], results: Result[]): string[] {
-  const wasUnseen = ({ attempts }: Result) => attempts.some(({ end }) => !end?.basis?.isObserved);
+  const wasSeen = ({ end }: PastAttempt) =>
+    end?.basis?.isObserved ?? end?.basis?.unseen?.every(({ subject = '' }) => OF_THE_SCHEDULER.test(subject));
   return [
     staying.length > 0 &&
       `what stopped commands wrote is still in ${someOf(staying, 3)}, where a gather may have found it`,
-    results.some(wasUnseen) &&
-      'stopped commands were not observed, so a gather may have found files that only their scripts name. Under update, those are set aside too',
+    !results.every(({ attempts }) => attempts.every(wasSeen)) &&
+      'stopped commands were not observed, or not fully, so a gather may have found files that only their scripts name',
   ].filter((warning) => warning !== false);
 }

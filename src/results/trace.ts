@@ -42,6 +42,8 @@ export interface FileEntry {
   isErrorOutput?: true;
   /** Only the observer knows of it. The command does not name it. */
   isUnnamed?: true;
+  /** The attempt read the copy that `snapshot` had taken of the file. */
+  isCopy?: true;
   /** The observer saw the attempt ask about the file, and not open it. */
   isOnlyLooked?: true;
   /** For `made`: a file of that name was there before. */

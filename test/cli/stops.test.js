@@ -27,8 +27,8 @@ describe.concurrent('a stop', () => {
   }) => {
     local.write('out.2', 'mine');
     await local.submit(FAILING);
-    expect((await local.run('cancel', '--id', 2)).stderr).toContain(
-      'To go on without them: slurmrunner resume',
+    expect((await local.run('cancel', '--id', 2)).stderr).toMatch(
+      /To go on without them: slurmrunner resume.*\nRun \S+ failed/,
     );
     const { exitCode, stderr } = await local.run('resume');
     expect([exitCode, stderr, local.exists('all')]).toEqual([
@@ -85,6 +85,29 @@ describe.concurrent('a stop', () => {
     ]);
   });
 
+  test('keeps to its jobname, follows an edit of its line, and does not pass to a new sweep', async ({
+    local,
+  }) => {
+    const stage = (name, values, text = 'false') => [
+      `#HPC jobname=${name}`,
+      `#TASK each=x in ${values}`,
+      `${text} $x`,
+    ];
+    const stoppedAfter = async (...lines) => {
+      local.write('cmds.in', lines.flat());
+      const { commands } = await local.json('update', 'cmds.in', '--local');
+      return commands.flatMap(({ id, state }) => (state === 'stopped' ? id : []));
+    };
+    await stoppedAfter(stage('small', '1 2'), '#HPC jobname=single', 'false');
+    await local.run('cancel', '--id', '2,3');
+    expect(await stoppedAfter(stage('big', '1 2'), stage('small', '1 2'))).toEqual([4]);
+    await stoppedAfter(stage('small', '1'));
+    await stoppedAfter(stage('small', '1', 'true'));
+    expect(
+      await stoppedAfter(stage('small', '1 2', 'true'), '#HPC jobname=single', '#TASK each=y in 1', 'false'),
+    ).toEqual([2]);
+  });
+
   test('ends the wait between two tries, and a run of which all is stopped is no success', async ({
     local,
   }) => {
@@ -131,6 +154,8 @@ describe.concurrent('a stop', () => {
         (words) => [2, expect.stringContaining(words)],
       ),
     );
+    expect((await local.run('cancel', 'x=2')).stderr).toContain('slurmrunner cancel --where x=2');
+    expect((await local.run('stop', '--where', 'x=2')).stderr).toContain('Did you mean "cancel"');
     expect((await local.status()).counts).toEqual({ pending: 3 });
   });
 

@@ -114,6 +114,25 @@ describe.concurrent('the mean over seeds', () => {
     expect((await local.run('report', '--mean_over', 'sead')).stderr).toContain('Did you mean "seed"');
   });
 
+  test('puts the steps of one setting in one row', async ({ local }) => {
+    const step = (name, more) => [
+      `#HPC jobname=${name} ${more}`,
+      `#TASK metric=${name}`,
+      `echo ${name}=$((x + seed))`,
+    ];
+    await local.submit([
+      '#HPC each=x in 10 20',
+      '#HPC each=seed in 1 3',
+      ...step('fit', ''),
+      ...step('test', 'deps=fit'),
+    ]);
+    expect(
+      cellsOf((await local.run('report', '--mean-over', 'seed', '--sort', '-test')).stdout).map((cells) =>
+        cells.join(' '),
+      ),
+    ).toEqual(['x fit sd n test sd n', '20 22 1.4 2 22 1.4 2', '10 12 1.4 2 12 1.4 2']);
+  });
+
   test('is drawn in the page', async ({ local, skip, onTestFinished }) => {
     needsHost(skip);
     await run(local);
@@ -130,8 +149,9 @@ describe.concurrent('the mean over seeds', () => {
   });
 
   test('may be over a variable in which several runs differ', async ({ local }) => {
-    for (const seed of [1, 3, 3])
+    for (const seed of [1, 3, 3]) {
       await local.submit(['SEED=0', '#TASK metric=loss', 'echo loss=$SEED'], `SEED=${seed}`);
+    }
     const runs = local.list('logs').filter((name) => /^job-[^/]*$/.test(name));
     const { means } = await local.json('report', ...runs, '--mean_over', 'SEED');
     expect(means.map(({ metrics }) => metrics.loss)).toMatchObject([{ mean: 2, count: 2 }]);
@@ -172,8 +192,9 @@ describe.concurrent('code that is edited while trials are queued', () => {
       expect((await local.run('status')).stdout).toContain(words),
     );
     const report = await local.run('report', '--sort', 'loss', '--output', 'r.html', '--output', 'r.tsv');
-    for (const text of [stderr, report.stderr, (await local.run('status')).stdout, local.read('r.html')])
+    for (const text of [stderr, report.stderr, (await local.run('status')).stdout, local.read('r.html')]) {
       expect(text).toContain(words);
+    }
     const states = cellsOf((await local.run('report', '--sort', 'loss')).stdout).map((cells) => cells.at(-1));
     expect(states.slice(2, 4)).toEqual(['succeeded (earlier train.sh)', 'succeeded']);
     expect(local.read('r.tsv').match(/\ttrain.sh$/gm)).toHaveLength(2);
@@ -190,6 +211,24 @@ describe.concurrent('code that is edited while trials are queued', () => {
     expect((await local.run('update', 'cmds.in')).stderr).not.toContain('ran with an earlier');
     local.write('train.sh', script(3));
     expect((await local.run('status')).stdout).not.toContain('earlier');
+  });
+
+  test('is named for the right trials where they read the original beside a snapshot', async ({ local }) => {
+    local.write('train.sh', script(1));
+    await editMeanwhile(
+      local,
+      local.submit(
+        ['#HPC snapshot=*.sh', ...SEEDS, ': "$SLURMRUNNER_SNAPSHOT"; bash train.sh $seed'],
+        '--procs',
+        1,
+      ),
+    );
+    expect((await local.status()).commands.map(({ earlier_files }) => earlier_files?.length)).toEqual([
+      1,
+      1,
+      undefined,
+      undefined,
+    ]);
   });
 
   test('does not reach the trials that run a snapshot, until update takes it', async ({ local }) => {
@@ -260,6 +299,19 @@ describe.concurrent('a snapshot', () => {
     expect(await reasonsAfter({ 'conf/b.yml': 'b' })).toEqual(['2 conf/b.yml']);
     expect(await reasonsAfter({ 'extra.py': '' })).toEqual(['1 extra.py', '2 extra.py']);
     expect(await reasonsAfter({})).toEqual([]);
+  });
+
+  test('of a file that the run itself writes is named as out of date', async ({ local }) => {
+    local.write('conf/made', 'old');
+    local.write('cmds.in', [
+      '#HPC snapshot=conf',
+      'echo new > conf/made',
+      'wait',
+      'cat "$SLURMRUNNER_SNAPSHOT/conf/made"',
+    ]);
+    expect((await local.run('update', 'cmds.in', '--local')).stderr).toMatch(
+      /1 of \d ran with an earlier conf\/made/,
+    );
   });
 
   test('keeps equal files once, and needs nothing outside its run', async ({ local }) => {

@@ -27,8 +27,9 @@ const [S, OK] = ['stopped', 'succeeded'];
 async function prune(ws, choice, verb = ['update']) {
   ws.mkdir('res');
   ws.write(HANG);
-  for (const seed of [1, 2])
+  for (const seed of [1, 2]) {
     if (ws.exists(`../.cache/began.9.${seed}`)) ws.remove(`../.cache/began.9.${seed}`);
+  }
   const running = ws.run(...verb, 'cmds.in', ...ws.flags, '--yes', '--worker_idle', 2);
   await ws.until(() => ws.exists('../.cache/began.9.1') && ws.exists('../.cache/began.9.2'));
   const cancel = await ws.run('cancel', ...choice);
@@ -54,6 +55,7 @@ inEachMode('stopped trials', (test) => {
       { 'res/9.1.partial': 'half\n', 'res/9.2.partial': 'half\n' },
       { loss: 91 },
     ]);
+    expect(said).toContain('because their commands are stopped: res/9.1, res/9.2');
     expect(lastLines({ stderr: said })).toMatch(/Stopped: .*lr=9.*\n.* update cmds.in --force --where lr=9$/);
 
     expect((await succeed(project, 'resume', '--wait')).ran).toEqual([]);
@@ -106,7 +108,7 @@ inEachMode('stopped trials', (test) => {
       false,
     ]);
     expect(said).toContain('cmds.in:10: blocked: it names res/9.1, which a stopped command was to make');
-    expect([(await project.run('resume', '--wait')).exitCode, takeNotes(project)]).toEqual([1, []]);
+    expect([(await project.run('update', 'cmds.in')).exitCode, takeNotes(project)]).toEqual([1, []]);
     expect((await updateWith(project, { 'cmds.in': sweep('cat res/1.1 > best') })).ran).toEqual(['best']);
   });
 
@@ -136,6 +138,7 @@ inEachMode('stopped trials', (test) => {
       [S, S, OK, OK, S, S, OK, OK, OK],
       '1.1\n1.2\n',
     ]);
+    expect((await project.run('status')).stdout).not.toContain('warning');
   });
 
   test('give an empty late list, and the other samples are gathered', async ({ project }) => {

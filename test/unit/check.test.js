@@ -4,11 +4,11 @@ import { factsFor } from '../../src/control/change/past.ts';
 import { parseInfile } from '../../src/infile/parse.ts';
 import { growPlan } from '../../src/plan/growth.ts';
 import { planOutline } from '../../src/plan/outline.ts';
+import { prerequisiteLists } from '../../src/plan/prerequisites.ts';
 import { check } from '../../src/results/check.ts';
 import { FileHistory } from '../../src/results/file-history.ts';
 import { keysOf, withoutLayout } from '../../src/results/key.ts';
 import { idOf } from '../../src/results/memory.ts';
-import { prerequisiteLists } from '../../src/results/prerequisites.ts';
 import { findReruns } from '../../src/results/reruns.ts';
 import { emptyLayer } from '../../src/settings/layers.ts';
 

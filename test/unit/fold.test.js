@@ -4,6 +4,7 @@ import { parseInfile } from '../../src/infile/parse.ts';
 import { buildPlan } from '../../src/plan/build.ts';
 import { stageOrders } from '../../src/plan/prerequisites.ts';
 import { historyOf } from '../../src/record/formats/batch-journal.ts';
+import { StopEntries } from '../../src/record/formats/stops.ts';
 import { Epochs } from '../../src/record/rules/epochs.ts';
 import { foldStates } from '../../src/record/rules/fold.ts';
 import { findInvalidations } from '../../src/record/rules/invalidations.ts';
@@ -61,6 +62,7 @@ function inputOf({ jobs, infile = CHAIN, invalidations = [], retried, halted, in
     workerOf: (name) => tasks[name] && { task: tasks[name], isGone: tasks[name].phase === 'ended' },
     isLive: ({ path, closed }) => !closed && tasks[path].phase === 'running',
     settingsOf: () => resolveSettings({}),
+    stops: new StopEntries().of(),
   };
 }
 

@@ -124,7 +124,7 @@ function entriesOf(result: Result, trace: Trace): BatchEntry[] {
 
 /** Puts back the placeholders of the lists whose producers must run, and gives all that a new plan is made from. */
 export async function contentsOf(change: Change, stages: StageDraft[]): Promise<Contents> {
-  const { shape, facts, reasons, leftOut, results, texts, readFrom, stopped, stops } = change;
+  const { shape, facts, reasons, leftOut, results, texts, readFrom, stopped, lastingStops } = change;
   const carried = await prepareToMove(change);
   const idOf = idsOfDrafts(shape.drafts);
   const selected = markWanted(stages, change, idOf);
@@ -153,7 +153,7 @@ export async function contentsOf(change: Change, stages: StageDraft[]): Promise<
     carried,
     departing,
     fileOrder: fileOrderOfDrafts(change),
-    stopped: { stops, has: (draft) => stopped.has(idOf(draft)) },
+    stopped: { lasting: lastingStops, has: (draft) => stopped.has(idOf(draft)) },
     isLeftOut: (draft, isProvisional) => !selected.has(draft) && (isProvisional || reasons.has(idOf(draft))),
     cutoffPlanOf: (idInRun) => cutoffPlanOf(change, (id) => idInRun(byId(shape.drafts, id))),
   };

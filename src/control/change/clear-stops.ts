@@ -1,9 +1,8 @@
-// Lets the gathers behind stopped commands go on: sets the files of those aside, and tells the ledger and the workers.
-import { IdList } from '../../common/collections.js';
+// Lets the gathers behind stopped commands go on: sets the files of those aside, and tells the ledger.
 import { isDone } from '../../common/events.js';
 import { planOutline } from '../../plan/outline.js';
-import { changeNotice, readNotice } from '../../record/formats/notice.js';
 import { outlineOf } from '../../record/formats/run.js';
+import type { CommandStatus } from '../../record/rules/states.js';
 import { withPrerequisites } from '../../results/selection.js';
 import { findStoppedFiles } from '../../results/stopped-files.js';
 import { stack } from '../../settings/layers.js';
@@ -11,12 +10,12 @@ import { rangesOf, wantsFor } from '../decide/unassigned-commands.js';
 import type { Snapshot } from '../observe/snapshot.js';
 import type { Session } from '../session.js';
 import type { LedgerLock } from '../submit/ledger-lock.js';
-import { setAsideStrays } from './clear-the-way.js';
+import { setAside } from './clear-the-way.js';
 import { factsFor, projectOf, readPast, resultsInPlace } from './past.js';
 
 /** A kill in between does no harm, since the next call finds the files that are left. */
 export async function clearStops(lock: LedgerLock, snapshot: Snapshot, session: Session): Promise<void> {
-  const { run, statuses, stops, ledger, statusOf } = snapshot;
+  const { run, statuses, stops, ledger } = snapshot;
   const due = statuses.flatMap(({ awaitsOnlyClearing, command: { id } }) =>
     awaitsOnlyClearing ? [id, ...(ledger.fileOrder.get(id) ?? [])] : [],
   );
@@ -26,31 +25,34 @@ export async function clearStops(lock: LedgerLock, snapshot: Snapshot, session: 
       state === 'stopped' && (stops.cleared.has(id) || (awaited.has(id) && !mayStillStart)),
   );
 
-  const { facts, idInRun } = await factsOfRun(snapshot, session);
-  const ids = facts.matching.plan.commands.flatMap(({ id }) => (idInRun(id) ? id : []));
-  const statusAt = (id: number) => statusOf(idInRun(id) ?? 0);
+  const { facts, statusInRun } = await factsOfRun(snapshot, session);
+  const idsWhere = (test: (status: CommandStatus) => boolean) =>
+    new Set([...statusInRun].flatMap(([id, status]) => (test(status) ? id : [])));
   const isCleared = new Set(cleared);
   const found = findStoppedFiles(
     {
-      stopped: new Set(ids.filter((id) => statusAt(id).state === 'stopped')),
-      cleared: new Set(ids.filter((id) => isCleared.has(statusAt(id)))),
+      stopped: idsWhere(({ state }) => state === 'stopped'),
+      cleared: idsWhere((status) => isCleared.has(status)),
+      toRun: idsWhere((status) => !isDone(status) && status.state !== 'running'),
     },
-    (id) => idInRun(id) !== undefined && !isDone(statusAt(id)) && statusAt(id).state !== 'running',
     facts,
   );
-  const files = { files: found.toSetAside, folders: found.folders };
-  setAsideStrays(files, run.paths.outdir, facts, session, 'are stopped');
+  setAside({ files: found.toSetAside, folders: found.folders }, run.paths.outdir, facts);
   // Once the stops are cleared, nothing would show that the gathers' earlier jobs are of no use.
   const outdated = statuses.filter(({ needsJob }) => needsJob === 'unrecorded');
   lock.write(...snapshot.resolutions, ...wantsFor(outdated, snapshot.nextNumber), {
     type: 'stops_cleared',
     commands: rangesOf(cleared),
-    blocked: [...found.blocked].map(([id, detail]) => [idInRun(id) ?? 0, detail]),
+    blocked: [...found.blocked].map(([id, detail]) => [statusInRun.get(id)?.command.id ?? 0, detail]),
     warnings: found.warnings,
+    setAside: [...stops.setAside, ...found.toSetAside.map(({ name }) => name)],
   });
 }
 
-/** The facts are for the infile as it is now, so without the commands that an edit has withdrawn. */
+/**
+ * The facts are for the infile as it is now, so without the commands that an edit has withdrawn. Their ids
+ * may differ from the run's, so `statusInRun` has the status of each.
+ */
 async function factsOfRun(snapshot: Snapshot, session: Session) {
   const { run, ledger } = snapshot;
   const outline = outlineOf(run);
@@ -60,19 +62,6 @@ async function factsOfRun(snapshot: Snapshot, session: Session) {
   const layers = plan.stages.map((stage) => stack(stage, ledger.overrides));
   return {
     facts: factsFor({ plan }, layers, past, resultsInPlace(past, places)),
-    idInRun: (id: number) => places[id - 1]?.id,
+    statusInRun: new Map(places.flatMap(({ id }, at) => (id ? [[at + 1, snapshot.statusOf(id)]] : []))),
   };
-}
-
-/** Without `endsRunning`, the commands that are running are left in peace for now. */
-export function tellOfStops({ run, ledger, stops, statuses }: Snapshot, endsRunning: boolean): void {
-  if (!ledger.stops.hasAny) return;
-  const told = new IdList(readNotice(run.paths).forbidden);
-  const forbidden = statuses.filter(
-    ({ state, command: { id } }) =>
-      stops.blocked.has(id) ||
-      (stops.stopped.has(id) && (state !== 'running' || endsRunning || told.has(id))),
-  );
-  const cleared = statuses.filter(({ command }) => stops.cleared.has(command.id));
-  changeNotice(run.paths, { forbidden: rangesOf(forbidden), cleared: rangesOf(cleared) });
 }

@@ -28,13 +28,16 @@ export function tellOfOldOutputs(
 }
 
 /** The record that shows them to be strays stays as it is, so after a kill the next look finds the rest. */
-export function setAsideStrays(
-  { files, folders }: Strays,
-  outdir: string,
-  { now }: Facts,
-  session: Session,
-  theirCommands: 'have left the run' | 'are stopped' = 'have left the run',
-): void {
+export function setAsideStrays(strays: Strays, outdir: string, facts: Facts, session: Session): void {
+  setAside(strays, outdir, facts);
+  const names = strays.files.map(({ name }) => name);
+  if (names.length === 0) return;
+  const place = facts.now.nameOf(asideIn(outdir));
+  session.notice(`Set aside in ${place}, because their commands have left the run: ${someOf(names, 3)}`);
+}
+
+/** For the files of commands that will not run, so that no worker moves them. */
+export function setAside({ files, folders }: Strays, outdir: string, { now }: Facts): void {
   const aside = new Aside(outdir, now.cwd);
   for (const file of files) {
     try {
@@ -47,13 +50,4 @@ export function setAsideStrays(
     }
   }
   removeEmptyFolders(folders);
-  if (files.length === 0) return;
-  const [names, place] = [
-    someOf(
-      files.map(({ name }) => name),
-      3,
-    ),
-    now.nameOf(asideIn(outdir)),
-  ];
-  session.notice(`Set aside in ${place}, because their commands ${theirCommands}: ${names}`);
 }

@@ -33,7 +33,7 @@ import type { Session } from '../session.js';
 import type { LedgerLock } from '../submit/ledger-lock.js';
 import { fileOrderOfDrafts, prepareToMove } from './carry.js';
 import { setAsideStrays, tellOfOldOutputs } from './clear-the-way.js';
-import { factsFor, projectOf, readPast, resultsInPlace, skipsAmong } from './past.js';
+import { factsFor, projectOf, readPast, resultsInPlace, skipsAmong, stopsOf } from './past.js';
 import { type Contents, departedAfter, imagined, type NextPlan, placeCommands } from './placing.js';
 import { productsOf } from './products.js';
 
@@ -119,7 +119,7 @@ async function recallResults(
   const reruns = findReruns(facts, {
     verb: 'grow',
     infile: manifest.infile,
-    stops: snapshot.stops.stops,
+    stops: stopsOf(past),
     isForced: ({ id }) => byId(drafts, id).rerun === 'forced',
     chosen: hasSelection ? drafts.flatMap((draft, at) => (isChosen(draft) ? at + 1 : [])) : undefined,
   });
@@ -134,7 +134,7 @@ async function recallResults(
   return {
     carried: await prepareToMove({ ...reruns, shape, facts, past, skips }, ({ id }) => !id),
     fileOrder: fileOrderOfDrafts({ ...reruns, shape }),
-    stopped: { stops: reruns.stops, has: (draft) => reruns.stopped.has(idOf(draft)) },
+    stopped: { lasting: reruns.lastingStops, has: (draft) => reruns.stopped.has(idOf(draft)) },
     isLeftOut(draft, isProvisional) {
       const id = idOf(draft);
       return draft.id

@@ -3,7 +3,7 @@ import { toRanges } from '../../common/collections.js';
 import { isUnfinished } from '../../common/events.js';
 import { onlyRemakes } from '../../common/reasons.js';
 import type { CutoffPlan } from '../../record/formats/cutoffs.js';
-import type { LedgerEntry } from '../../record/formats/ledger.js';
+import type { LedgerEntry } from '../../record/formats/ledger-entries.js';
 import { FORMAT } from '../../record/formats/run.js';
 import { fileOrderEntries, invalidation, rerunInvalidations } from '../../record/rules/invalidations.js';
 import { hasSuccess } from '../../results/memory.js';

@@ -12,6 +12,7 @@ import { FileHistory } from '../../results/file-history.js';
 import { Matching } from '../../results/matching.js';
 import { type Memory, type Result, withoutRepeats } from '../../results/memory.js';
 import { PrerequisiteRule } from '../../results/prerequisites.js';
+import type { EarlierStops } from '../../results/stops.js';
 import { UndoneEdits } from '../../results/undone-edits.js';
 import { findSkips, type Skips, skipsExisting } from '../../results/skips.js';
 import type { Layer } from '../../settings/layers.js';
@@ -90,6 +91,10 @@ export function factsFor(
     undoneEdits: new UndoneEdits(matching, history),
     isLive: snapshot?.automatic ?? false,
   };
+}
+
+export function stopsOf({ snapshot }: Past): EarlierStops | undefined {
+  return snapshot && { lasting: snapshot.stops.lasting, plan: snapshot.run.plan };
 }
 
 /** For `factsFor`. `places` has the id in the run's plan, if any, of each command of the plan that is checked. */

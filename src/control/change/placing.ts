@@ -12,7 +12,7 @@ import { replaceFile } from '../../record/files.js';
 import { type BatchEntry, type CarriedAttempts, writeCarried } from '../../record/formats/batch-journal.js';
 import { type CutoffPlan, writeCutoffs } from '../../record/formats/cutoffs.js';
 import { type Growth, type Outline, producerIdsOf } from '../../record/formats/growth.js';
-import type { LedgerEntry } from '../../record/formats/ledger.js';
+import type { LedgerEntry } from '../../record/formats/ledger-entries.js';
 import type { Run, RunSource } from '../../record/formats/run.js';
 import { writeDeparted } from '../../record/formats/stored-results.js';
 import { mayStillBeRun } from '../../record/rules/growth.js';
@@ -31,7 +31,7 @@ export interface Contents {
   /** What is remembered of a command that gets no firm place yet, where that is not simply its result. */
   departing?: Map<CommandDraft, Result>;
   isLeftOut?: (draft: CommandDraft, isProvisional: boolean) => boolean;
-  stopped?: { stops: Stop[]; has: (draft: CommandDraft) => boolean };
+  stopped?: { lasting: Stop[]; has: (draft: CommandDraft) => boolean };
   /** For each draft: those that make its files, and that the plan does not make it wait for. */
   fileOrder?: Map<CommandDraft, CommandDraft[]>;
   /** Is given the drafts' ids, where those are firm. */
@@ -101,11 +101,11 @@ export function placeCommands(contents: Contents, live?: { snapshot: Snapshot; s
 
 /** In a live plan an id stays stopped for good, since workers have heard of it. To run, its command gets a new one. */
 function stopEntries({ shape, stopped }: Contents, parts: number, live?: Snapshot): LedgerEntry[] {
-  if (!stopped || (stopped.stops.length === 0 && !live?.ledger.stops.hasAny)) return [];
+  if (!stopped || (stopped.lasting.length === 0 && !live?.ledger.stops.hasAny)) return [];
   const earlier = live?.stops.stopped.spans.flatMap(idsOf) ?? [];
   const ids = shape.drafts.flatMap((draft) => (draft.id && stopped.has(draft) ? draft.id : []));
   const commands = toRanges(unique([...earlier, ...ids]).sort((a, b) => a - b));
-  return [{ type: 'stopped', parts, commands, stops: stopped.stops }];
+  return [{ type: 'stopped', parts, commands, lasting: stopped.lasting }];
 }
 
 /** Those of the `known` results that the next plan has no place for. */

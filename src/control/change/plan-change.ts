@@ -5,7 +5,6 @@ import { onlyRemakes } from '../../common/reasons.js';
 import type { Condition } from '../../common/values.js';
 import { readLists } from '../../infile/sweep/read-lists.js';
 import { idsOfDrafts, listsOf, type Planned, planOutline } from '../../plan/outline.js';
-import type { Stop } from '../../plan/stops.js';
 import type { CommandDraft, Plan, Stage, StageDraft } from '../../plan/types.js';
 import { type CutoffPlan, newCutoffPlan } from '../../record/formats/cutoffs.js';
 import type { Outline } from '../../record/formats/growth.js';
@@ -23,7 +22,7 @@ import { findStrays, type Strays } from '../../results/strays.js';
 import type { Layer } from '../../settings/layers.js';
 import { conditionsOf, requireId, type Wanted } from '../observe/where.js';
 import { requireAcceptable } from './acceptable.js';
-import { factsFor, type Past, resultsInPlace, skipsAmong } from './past.js';
+import { factsFor, type Past, resultsInPlace, skipsAmong, stopsOf } from './past.js';
 import { productsOf } from './products.js';
 
 /** What `update` was asked for, beyond bringing the run up to date. */
@@ -93,10 +92,6 @@ export async function planChange(proposal: Proposal, past: Past, signal: AbortSi
   return { ...read, ...reruns, ...part, past, skips, cutoffs, oldOutputs, strays };
 }
 
-function stopsOf({ snapshot }: Past): Stop[] {
-  return snapshot?.stops.stops ?? [];
-}
-
 export function namesPart({ until, where, ids }: UpdateOptions): boolean {
   return (until ?? where ?? ids) !== undefined;
 }
@@ -121,7 +116,7 @@ async function withListsAsTheyStand(
     const inPlan = isOwnPlan ? resultsInPlace(past, shape.plan.commands) : undefined;
     const facts = factsFor(shape, shape.plan.stages.map(layerOf), past, inPlan);
     const idOf = idsOfDrafts(hasLists ? shape.drafts : []);
-    const { stopped } = findStopped(hasLists ? stopsOf(past) : [], facts.matching);
+    const { stopped } = findStopped(hasLists ? stopsOf(past) : undefined, facts.matching);
     const successOf = (producer: CommandDraft) => {
       const id = idOf(producer);
       if (stopped.has(id)) return undefined;

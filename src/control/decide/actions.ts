@@ -1,6 +1,6 @@
 // What goes into a decision and what comes out. All of it is plain data.
 import type { PlannedJob } from '../../plan/jobs.js';
-import type { Job, LedgerEntry } from '../../record/formats/ledger.js';
+import type { Job, LedgerEntry } from '../../record/formats/ledger-entries.js';
 import type { QueueEntry } from '../../record/formats/queue-entries.js';
 import type { TaskState } from '../../record/rules/states.js';
 import type { Capacity } from '../../schedulers/types.js';

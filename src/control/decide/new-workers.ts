@@ -3,7 +3,7 @@ import { byId, groupBy, largest, sum, unique } from '../../common/collections.js
 import { isUnfinished } from '../../common/events.js';
 import { arraySize, type PlannedJob, type PlanningInput } from '../../plan/jobs.js';
 import { NO_BATCH } from '../../plan/types.js';
-import type { PoolRecord } from '../../record/formats/ledger.js';
+import type { PoolRecord } from '../../record/formats/ledger-entries.js';
 import type { CommandStatus, PoolState } from '../../record/rules/states.js';
 import { poolSize } from '../../settings/pools.js';
 import { howManyFit, shareOf } from '../../settings/requests.js';

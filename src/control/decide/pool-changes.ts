@@ -3,7 +3,7 @@ import { byId, entryOf, groupBy, largest, unique } from '../../common/collection
 import { isUnfinished } from '../../common/events.js';
 import { largestOf } from '../../plan/job-size.js';
 import { isProvisional } from '../../plan/provisional.js';
-import type { LedgerEntry, PoolRecord } from '../../record/formats/ledger.js';
+import type { LedgerEntry, PoolRecord } from '../../record/formats/ledger-entries.js';
 import type { QueueEntry } from '../../record/formats/queue-entries.js';
 import { Epochs } from '../../record/rules/epochs.js';
 import type { CommandStatus, PoolState, TaskState } from '../../record/rules/states.js';

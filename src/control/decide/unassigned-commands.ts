@@ -3,7 +3,7 @@ import { byId, groupBy, toRanges } from '../../common/collections.js';
 import { isDone, isUnfinished } from '../../common/events.js';
 import type { OpenJob } from '../../plan/dependencies.js';
 import type { UnassignedBatch } from '../../plan/jobs.js';
-import type { LedgerEntry } from '../../record/formats/ledger.js';
+import type { LedgerEntry } from '../../record/formats/ledger-entries.js';
 import {
   type CommandStatus,
   leftByItself,

@@ -28,12 +28,13 @@ export interface EarlierVersion {
   among: number;
 }
 
-interface Reading {
+interface FileRead {
   status: CommandStatus;
   /** When the command got its version: at its start, or when its snapshot was taken. */
   time: number;
   /** Missing while the command runs. */
   version?: Fingerprint;
+  isCopy?: true;
 }
 
 export function findEarlierVersions(
@@ -58,25 +59,59 @@ export function findEarlierVersions(
 
   const jobnames = groupBy(statuses, ({ command }) => byId(run.plan.stages, command.stage).name);
   return [...jobnames.values()].flatMap((own) => {
-    const readings = new Map<string, Reading[]>();
-    const note = (file: string, status: CommandStatus, version?: Fingerprint) => {
+    const reads = new Map<string, FileRead[]>();
+    const note = (
+      file: string,
+      status: CommandStatus,
+      { version, isCopy }: Pick<FileRead, 'version' | 'isCopy'>,
+    ) => {
       const { start } = byId(status.attempts, status.attempts.length);
-      if (!written.has(file)) {
-        entryOf(readings, file, () => []).push({ status, time: start.codeCopy?.time ?? start.time, version });
-      }
+      const time = (isCopy && start.codeCopy?.time) ?? start.time;
+      if (!written.has(file)) entryOf(reads, file, () => []).push({ status, time, version, isCopy });
     };
     for (const status of own.length > 1 ? own.filter(isDone) : []) {
-      for (const entry of filesOf(status).filter(isInput)) note(entry.path, status, entry.before);
+      // Of a file that it read both in the copy and in place, the later entry is the original, which can change.
+      const inputs = new Map(
+        filesOf(status)
+          .filter(isInput)
+          .map((entry) => [entry.path, entry]),
+      );
+      for (const [path, { before, isCopy }] of inputs) note(path, status, { version: before, isCopy });
     }
     for (const status of own.length > 1 ? own.filter(({ state }) => state === 'running') : []) {
       const { command } = status;
       const named = now.namedBy(command, withOptions(settingsOf(command.stage), command));
       const scripts = named.flatMap(({ name, mention }) => (mention === 'reads' ? name : []));
-      for (const file of unique([...scripts, ...sharedAmong(readings, command)])) note(file, status);
+      for (const file of unique([...scripts, ...sharedAmong(reads, command)])) {
+        note(file, status, { isCopy: reads.get(file)?.[0]?.isCopy });
+      }
     }
     const queued = own.filter(({ state, command }) => state === 'pending' && !command.list);
-    return [...readings].flatMap(([file, all]) => compare(file, all, queued, now) ?? []);
+    const mixed = [...reads].flatMap(([file, all]) => compare(file, all, queued, now) ?? []);
+    return [...mixed, ...copiesOfOutputs(own.filter(isDone), filesOf, written, now)];
   });
+}
+
+/** A snapshot is taken before any command runs, so its copy of a file that a command then writes is out of date. */
+function copiesOfOutputs(
+  done: CommandStatus[],
+  filesOf: (status: CommandStatus) => FileEntry[],
+  written: Set<string>,
+  now: FilesNow,
+): EarlierVersion[] {
+  const copying = done.filter(({ attempts }) => attempts.at(-1)?.start.codeCopy);
+  const outdated = copying.flatMap((status) =>
+    filesOf(status).flatMap(({ path, before, isCopy }) =>
+      isCopy && written.has(path) && !now.matches(now.pathOf(path), before)
+        ? { path, id: status.command.id }
+        : [],
+    ),
+  );
+  return [...groupBy(outdated, ({ path }) => path)].map(([file, all]) => ({
+    file,
+    ids: new Set(all.map(({ id }) => id)),
+    among: copying.length,
+  }));
 }
 
 function isInput(entry: FileEntry): boolean {
@@ -86,16 +121,14 @@ function isInput(entry: FileEntry): boolean {
 }
 
 /** A running command has recorded nothing yet. It is taken to read what several other rows of its line have read. */
-function sharedAmong(readings: Map<string, Reading[]>, { line }: Command): string[] {
-  const isOfRow = ({ status, version }: Reading) => version !== undefined && status.command.line === line;
-  return [...readings].flatMap(([file, all]) =>
-    all.length > 1 && all.slice(0, 2).every(isOfRow) ? file : [],
-  );
+function sharedAmong(reads: Map<string, FileRead[]>, { line }: Command): string[] {
+  const isOfRow = ({ status, version }: FileRead) => version !== undefined && status.command.line === line;
+  return [...reads].flatMap(([file, all]) => (all.length > 1 && all.slice(0, 2).every(isOfRow) ? file : []));
 }
 
 function compare(
   file: string,
-  all: Reading[],
+  all: FileRead[],
   queued: CommandStatus[],
   now: FilesNow,
 ): EarlierVersion | undefined {
@@ -103,12 +136,11 @@ function compare(
   if (all.length < 2) return undefined;
   const toCome = queued.filter(({ command }) => command.line === first.status.command.line);
   const path = now.pathOf(file);
-  const isCurrent = ({ version, time }: Reading) =>
+  const isCurrent = ({ version, time }: FileRead) =>
     version ? now.matches(path, version) : now.modifiedAt(path) <= time;
-  const usesCopy = first.status.attempts.at(-1)?.start.codeCopy !== undefined;
   // Once no command reads the file as it is now, or will, a later edit mixes nothing.
   const isCurrentInUse =
-    (toCome.length > 0 && !usesCopy) || all.some((each) => !each.version && isCurrent(each));
+    (toCome.length > 0 && !first.isCopy) || all.some((each) => !each.version && isCurrent(each));
   const ended = all.filter(({ version }) => version);
   const latest = ended.reduce((a, b) => (b.time > a.time ? b : a), ended[0] ?? first);
   const earlier = isCurrentInUse

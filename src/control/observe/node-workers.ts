@@ -1,7 +1,7 @@
 // A pool's job of several nodes has a worker on each, and each has a journal of its own.
 import { idsOf } from '../../common/collections.js';
 import { seemsLive } from '../../record/formats/journal.js';
-import type { JobIntent } from '../../record/formats/ledger.js';
+import type { JobIntent } from '../../record/formats/ledger-entries.js';
 import { type WorkerJournalFile, workerName } from '../../record/formats/worker-journal.js';
 
 /** The names of the workers in one task of a pool's job. */

@@ -1,7 +1,8 @@
 // Joins each pool's queue with what the scheduler says of its workers.
 import { fromRanges, groupBy, largest } from '../../common/collections.js';
-import { isFollowUp, type Ledger, type PoolRecord } from '../../record/formats/ledger.js';
 import type { PoolPaths } from '../../record/folder-paths.js';
+import { isFollowUp, type PoolRecord } from '../../record/formats/ledger-entries.js';
+import type { Ledger } from '../../record/formats/ledger.js';
 import type { RunPaths } from '../../record/paths.js';
 import { readClaims } from '../../record/formats/claims.js';
 import type { WorkerJournalFile } from '../../record/formats/worker-journal.js';

@@ -7,7 +7,8 @@ import { Sizes } from '../../plan/sizes.js';
 import { type BatchJournalFile, readHistories } from '../../record/formats/batch-journal.js';
 import { HEARTBEAT_MS, seemsLive } from '../../record/formats/journal.js';
 import { KnownEndings } from '../../record/formats/known-endings.js';
-import { isFollowUp, Ledger, type LedgerEntry } from '../../record/formats/ledger.js';
+import { isFollowUp, type LedgerEntry } from '../../record/formats/ledger-entries.js';
+import { Ledger } from '../../record/formats/ledger.js';
 import { refreshRun, type Run } from '../../record/formats/run.js';
 import {
   readWorkerJournals,

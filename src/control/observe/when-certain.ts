@@ -2,7 +2,7 @@
 import { sum } from '../../common/collections.js';
 import { isDone } from '../../common/events.js';
 import { eventually, pause } from '../../common/time.js';
-import type { LedgerEntry } from '../../record/formats/ledger.js';
+import type { LedgerEntry } from '../../record/formats/ledger-entries.js';
 import type { Run } from '../../record/formats/run.js';
 import { leftByItself, type TaskState } from '../../record/rules/states.js';
 import type { Capacity } from '../../schedulers/types.js';

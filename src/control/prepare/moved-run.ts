@@ -3,7 +3,7 @@ import { existsSync, realpathSync } from 'node:fs';
 import { basename, dirname, isAbsolute, join, relative, resolve } from 'node:path';
 import { InputError } from '../../common/errors.js';
 import { shellQuote } from '../../common/shell.js';
-import type { Job } from '../../record/formats/ledger.js';
+import type { Job } from '../../record/formats/ledger-entries.js';
 import type { Manifest, Run } from '../../record/formats/run.js';
 import { RunPaths } from '../../record/paths.js';
 import { type Layer, resolveSettings } from '../../settings/layers.js';

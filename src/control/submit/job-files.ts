@@ -7,7 +7,7 @@ import { safeName } from '../../common/words.js';
 import type { JobRef, Parents } from '../../plan/dependencies.js';
 import { makeFolder, replaceFile, replaceWithLines } from '../../record/files.js';
 import { writeJobSpec } from '../../record/formats/job-spec.js';
-import type { Job, JobIntent } from '../../record/formats/ledger.js';
+import type { Job, JobIntent } from '../../record/formats/ledger-entries.js';
 import { jobName } from '../../record/paths.js';
 import { readRequired } from '../../record/shared-files.js';
 import { renderScript } from '../../schedulers/render.js';

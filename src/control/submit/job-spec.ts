@@ -8,7 +8,7 @@ import { withSize } from '../../plan/sizes.js';
 import { type JobTask, NO_BATCH, type Plan, type PoolJob, type Stage } from '../../plan/types.js';
 import { memoryObserved } from '../../record/formats/batch-journal.js';
 import type { JobSpec, PoolSpec, StageSpec } from '../../record/formats/job-spec.js';
-import type { JobIntent } from '../../record/formats/ledger.js';
+import type { JobIntent } from '../../record/formats/ledger-entries.js';
 import { hasPassed } from '../../record/rules/states.js';
 import { renderPrologue } from '../../schedulers/render.js';
 import { megabytesToReconcile, poolSize } from '../../settings/pools.js';

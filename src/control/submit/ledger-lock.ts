@@ -1,11 +1,6 @@
 import { removeFile } from '../../record/files.js';
-import {
-  Ledger,
-  type LedgerEntry,
-  type LedgerWriter,
-  takeLedger,
-  writeEntry,
-} from '../../record/formats/ledger.js';
+import type { LedgerEntry } from '../../record/formats/ledger-entries.js';
+import { Ledger, type LedgerWriter, takeLedger, writeEntry } from '../../record/formats/ledger.js';
 import { refreshRun, type Run } from '../../record/formats/run.js';
 import { submissionError } from '../scheduler-errors.js';
 import type { Session } from '../session.js';

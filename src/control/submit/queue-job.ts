@@ -3,7 +3,7 @@ import { byId, idsOf } from '../../common/collections.js';
 import { SchedulerError } from '../../common/errors.js';
 import { pause } from '../../common/time.js';
 import { plural } from '../../common/words.js';
-import { isFollowUp, type Job, type JobIntent } from '../../record/formats/ledger.js';
+import { isFollowUp, type Job, type JobIntent } from '../../record/formats/ledger-entries.js';
 import type { Run } from '../../record/formats/run.js';
 import type { Answer, Scheduler } from '../../schedulers/types.js';
 import type { Progress } from '../decide/actions.js';

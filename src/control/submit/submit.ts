@@ -1,5 +1,5 @@
 // Carries out a decision's actions, in order, until one does not go as planned.
-import type { LedgerEntry } from '../../record/formats/ledger.js';
+import type { LedgerEntry } from '../../record/formats/ledger-entries.js';
 import { exists } from '../../record/shared-files.js';
 import type { Action, Progress, DecisionInput } from '../decide/actions.js';
 import { isQueued } from '../observe/snapshot.js';

@@ -36,8 +36,8 @@ export function shortMeanTable(means: Mean[]): (string | number)[][] {
     ...(hasStages ? [clip(each.jobname, 20)] : []),
     ...valueNames.map((name) => clip(each.values[name] ?? '', 40)),
     ...metrics.flatMap((name) => {
-      const { mean, sd, count = 0 } = each.metrics[name] ?? {};
-      return [rounded(mean, 5), rounded(sd, 2), count];
+      const { mean, sd, count = '' } = each.metrics[name] ?? {};
+      return [rounded(mean, digitsFor(mean, sd)), rounded(sd, 2), count];
     }),
     clip(describeMissing(each), 80),
     each.earlier_files ? `some ran with an earlier ${clip(someOf(each.earlier_files, 1), 40)}` : '',
@@ -51,6 +51,12 @@ export function shortMeanTable(means: Mean[]): (string | number)[][] {
   ];
   const isNeeded = (column: number) => column < heading.length - 2 || rows.some((row) => row[column]);
   return [heading, ...rows].map((row) => row.filter((_, column) => isNeeded(column)));
+}
+
+/** Five, or as many more as it takes to show a difference of the size of `sd`. */
+function digitsFor(mean?: number | null, sd?: number | null): number {
+  if (!mean) return 5;
+  return sd ? Math.min(12, Math.max(5, Math.ceil(Math.log10(Math.abs(mean) / sd)) + 1)) : 12;
 }
 
 function columnsOf(means: Mean[]): OwnColumns {

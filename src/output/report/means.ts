@@ -31,8 +31,10 @@ export interface Mean {
 
 /** A row, with the values of its run's variables among its own. */
 interface Trial extends Row {
+  /** The same for the rows of one line of the infile, in any run. */
   line: string;
-  own: Record<string, string>;
+  /** The values that the mean is over, which are usually just that. */
+  seed: Record<string, string>;
   others: Record<string, string>;
 }
 
@@ -40,22 +42,44 @@ interface Trial extends Row {
 export function meansOver(names: string[], rows: Row[], sort?: string, top?: number): Mean[] {
   const { name, sign } = sortKeyOf(rows, sort, sort ? '--sort' : '--mean_over');
   const lines = groupBy(trialsOf(names, rows), ({ line }) => line);
-  const means = [...lines.values()].flatMap((trials) => {
-    const expected = new Map(trials.map(({ own }) => [shellAssignments(own), own]));
+  const ofLines = [...lines.values()].flatMap((trials) => {
+    const expected = new Map(trials.map(({ seed }) => [shellAssignments(seed), seed]));
     return [...groupBy(trials, ({ others }) => shellAssignments(others)).values()].map((alike) =>
       meanOf(alike, expected),
     );
   });
+  const means = withStepsJoined(ofLines);
   if ((sort ?? top) === undefined) return means;
   const keyed = means.map((each) => {
-    const { mean = null, count = 0 } = each.metrics[name] ?? {};
-    const isWhole = count === each.commands.length && each.missing.every(({ why }) => why !== 'absent');
-    return { each, rank: mean === null ? 2 : Number(!isWhole), value: sign * (mean ?? 0) };
+    const { mean = null } = each.metrics[name] ?? {};
+    return { each, rank: mean === null ? 2 : Number(each.missing.length > 0), value: sign * (mean ?? 0) };
   });
   return keyed
     .sort((a, b) => a.rank - b.rank || a.value - b.value)
     .slice(0, top)
     .map(({ each }) => each);
+}
+
+/** The steps of one setting, such as its training and its test, share a row unless they have a metric in common. */
+function withStepsJoined(means: Mean[]): Mean[] {
+  return [...groupBy(means, ({ values }) => shellAssignments(values)).values()].flatMap((steps) => {
+    const metrics = steps.flatMap((step) => Object.entries(step.metrics));
+    if (new Map(metrics).size < metrics.length) return steps;
+    const missing = groupBy(
+      steps.flatMap((step) => step.missing),
+      ({ values }) => shellAssignments(values),
+    );
+    const earlier = unique(steps.flatMap(({ earlier_files = [] }) => earlier_files));
+    return {
+      jobname: unique(steps.map(({ jobname }) => jobname)).join(),
+      values: byId(steps, 1).values,
+      metrics: Object.fromEntries(metrics),
+      commands: steps.flatMap(({ commands }) => commands),
+      // The first step that lacks a seed tells why.
+      missing: [...missing.values()].map((alike) => byId(alike, 1)),
+      earlier_files: earlier.length > 0 ? earlier : undefined,
+    };
+  });
 }
 
 function trialsOf(names: string[], rows: Row[]): Trial[] {
@@ -76,23 +100,23 @@ function trialsOf(names: string[], rows: Row[]): Trial[] {
     });
   }
   return measured.flatMap(({ snapshot, status, values }) => {
-    const own = values.filter(([name]) => names.includes(name));
+    const seed = values.filter(([name]) => names.includes(name));
     const others = Object.fromEntries(values.filter(([name]) => !names.includes(name)));
     const line = `${jobnameOf({ snapshot, status })}\0${asWritten(status.command)}`;
-    return own.length > 0 ? { snapshot, status, line, own: Object.fromEntries(own), others } : [];
+    return seed.length > 0 ? { snapshot, status, line, seed: Object.fromEntries(seed), others } : [];
   });
 }
 
 function meanOf(all: Trial[], expected: Map<string, Record<string, string>>): Mean {
   // Where several runs have the same trial, it counts once: the last success, or else the last.
-  const copies = groupBy(all, ({ own }) => shellAssignments(own));
-  const byOwn = new Map(
+  const copies = groupBy(all, ({ seed }) => shellAssignments(seed));
+  const bySeed = new Map(
     [...copies].map(([key, some]) => [
       key,
       some.findLast(({ status }) => isDone(status)) ?? byId(some, some.length),
     ]),
   );
-  const trials = [...byOwn.values()];
+  const trials = [...bySeed.values()];
   const { metrics } = ownColumns(trials);
   const numbersOf = (metric: string) =>
     trials.flatMap(({ snapshot, status }) => {
@@ -106,7 +130,7 @@ function meanOf(all: Trial[], expected: Map<string, Record<string, string>>): Me
     metrics: Object.fromEntries(metrics.map((metric) => [metric, statisticsOf(numbersOf(metric))])),
     commands: trials.map(({ status }) => status.command.id),
     missing: [...expected].flatMap(([key, values]) => {
-      const why = whyMissing(byOwn.get(key));
+      const why = whyMissing(bySeed.get(key));
       return why ? { values, why } : [];
     }),
     earlier_files: earlier.length > 0 ? earlier : undefined,

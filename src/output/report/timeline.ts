@@ -99,9 +99,10 @@ function barsOf({ run, statuses, tasks, histories }: Snapshot): Bar[] {
   const attempts = statuses.flatMap(({ command, state, attempts: own }) =>
     own.map(({ node, start, end }): Bar => {
       const running = !end && state === 'running';
-      const wasStopped = end ? end.outcome === 'interrupted' : !running;
+      const wasStopped = end ? end.outcome === 'interrupted' || end.isStopped : !running;
       // One that was cut short has failed only if that ended the command, as a kill for memory does.
-      const hasFailed = end?.outcome === 'failed' || (state === 'failed' && start === own.at(-1)?.start);
+      const hasFailed =
+        (end?.outcome === 'failed' && !end.isStopped) || (state === 'failed' && start === own.at(-1)?.start);
       const kind = hasFailed
         ? 'failed'
         : wasStopped

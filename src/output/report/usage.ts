@@ -3,7 +3,7 @@ import type { Snapshot } from '../../control/observe/snapshot.js';
 import type { Stage } from '../../plan/types.js';
 import { stagesWith } from '../../plan/written-stages.js';
 import type { Attempt } from '../../record/formats/batch-journal.js';
-import type { JobIntent } from '../../record/formats/ledger.js';
+import type { JobIntent } from '../../record/formats/ledger-entries.js';
 import type { CommandStatus, TaskState } from '../../record/rules/states.js';
 import { howManyFit } from '../../settings/requests.js';
 import { toMegabytes, toSeconds } from '../../settings/units.js';

@@ -8,7 +8,7 @@ import type { Settings } from '../../settings/table.js';
 import { replaceFile } from '../files.js';
 import { type NamedJob, RunPaths } from '../paths.js';
 import { readJson } from '../shared-files.js';
-import type { Invalidation } from './ledger.js';
+import type { Invalidation } from './ledger-entries.js';
 
 /** What a worker must know of a stage. */
 export interface StageSpec {

@@ -2,10 +2,10 @@
 import { tolerantly } from '../../common/errors.js';
 import type { Ending } from '../../plan/types.js';
 import { replaceFile } from '../files.js';
-import type { Job } from './ledger.js';
 import type { RunPaths } from '../paths.js';
 import { listFolder, readJson } from '../shared-files.js';
 import { safeName } from '../../common/words.js';
+import type { Job } from './ledger-entries.js';
 
 interface Report {
   phase: string;

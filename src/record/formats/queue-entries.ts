@@ -8,7 +8,7 @@ import type { PoolPaths } from '../folder-paths.js';
 import type { RunPaths } from '../paths.js';
 import { listFolder, readJson } from '../shared-files.js';
 import type { StageSpec } from './job-spec.js';
-import type { Invalidation } from './ledger.js';
+import type { Invalidation } from './ledger-entries.js';
 import { links } from './links.js';
 
 /** XFS allows a link 1,024 bytes. A longer queue entry is a file that the link names. */

@@ -10,8 +10,8 @@ import { removeFile, replaceFile } from '../files.js';
 import { RunPaths } from '../paths.js';
 import { exists, readBytes, readJson, readRequired } from '../shared-files.js';
 import type { CarriedAttempts } from './batch-journal.js';
-import type { LedgerEntry } from './ledger.js';
 import { type Growth, type Outline, readOutline, writeOutline } from './growth.js';
+import type { LedgerEntry } from './ledger-entries.js';
 import { type PlanSize, readPlanFiles, writePlanFiles } from './plan-files.js';
 
 /**

@@ -4,8 +4,8 @@ import { IdList } from '../../common/collections.js';
 import type { Stop } from '../../plan/stops.js';
 
 export type StopEntry =
-  /** All that is stopped. `commands` are ids of the plan with so many `parts`, and `stops` outlive that plan. */
-  | { type: 'stopped'; parts: number; commands: string; stops: Stop[] }
+  /** All that is stopped. `commands` are ids of the plan with so many `parts`, and the `lasting` stops outlive that plan. */
+  | { type: 'stopped'; parts: number; commands: string; lasting: Stop[] }
   | ({ type: 'stops_cleared' } & Clearing);
 
 /** Each replaces the one before. */
@@ -15,15 +15,18 @@ export interface Clearing {
   /** The dependants that must not go on without those, each with the reason. */
   blocked: [id: number, detail: string][];
   warnings: string[];
+  /** The names of the files that have been moved. */
+  setAside: string[];
 }
 
 /** What holds for one plan. */
 export interface Stops {
-  stops: Stop[];
+  lasting: Stop[];
   stopped: IdList;
   cleared: IdList;
   blocked: Map<number, string>;
   warnings: string[];
+  setAside: string[];
   /** The user has resumed or changed the run since the last clearing, so what is blocked must be worked out again. */
   isClearingOld: boolean;
 }
@@ -49,14 +52,15 @@ export class StopEntries {
 
   /** An entry is written before its part, and counts only once the plan has that. */
   of(parts = 1): Stops {
-    const { commands = '', stops = [] } = this.stopped.findLast((entry) => entry.parts <= parts) ?? {};
+    const { commands = '', lasting = [] } = this.stopped.findLast((entry) => entry.parts <= parts) ?? {};
     const { clearing } = this;
     return {
-      stops,
+      lasting,
       stopped: new IdList(commands),
       cleared: new IdList(clearing?.commands ?? ''),
       blocked: new Map(clearing?.blocked),
       warnings: clearing?.warnings ?? [],
+      setAside: clearing?.setAside ?? [],
       isClearingOld: clearing !== undefined && this.isClearingOld,
     };
   }

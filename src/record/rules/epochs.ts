@@ -5,7 +5,7 @@
 // epoch is below its command's.
 import { fromRanges, largest, NumberById, type Span } from '../../common/collections.js';
 import { type Attempt, passes } from '../formats/batch-journal.js';
-import type { Invalidation } from '../formats/ledger.js';
+import type { Invalidation } from '../formats/ledger-entries.js';
 
 export class Epochs {
   /** For each command, the place of its latest invalidation in the list, from 1. */

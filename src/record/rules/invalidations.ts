@@ -3,8 +3,8 @@ import { entryOf, groupBy, toRanges } from '../../common/collections.js';
 import { ANY, walkInOrder } from '../../plan/prerequisites.js';
 import { type Attempt, isSuccess } from '../formats/batch-journal.js';
 import type { CutoffPlan } from '../formats/cutoffs.js';
+import type { Invalidation, LedgerEntry } from '../formats/ledger-entries.js';
 import { mayHaveLostProcess } from './endings.js';
-import type { Invalidation, LedgerEntry } from '../formats/ledger.js';
 import { type StateInput, taskOfAttempt } from './states.js';
 
 export function invalidation(ids: number[], epoch: number, why: Invalidation['why']): Invalidation[] {

@@ -6,7 +6,7 @@ import type { Command, Ending, JobTask, Plan } from '../../plan/types.js';
 import type { RetryLevel } from '../../settings/requests.js';
 import type { Settings } from '../../settings/table.js';
 import type { Attempt, BatchHistory, BatchJournalFile } from '../formats/batch-journal.js';
-import type { Assignment, Job, PoolRecord } from '../formats/ledger.js';
+import type { Assignment, Job, PoolRecord } from '../formats/ledger-entries.js';
 import type { QueueEntry } from '../formats/queue-entries.js';
 import type { Stops } from '../formats/stops.js';
 import { journalFileName, type WorkerJournalFile } from '../formats/worker-journal.js';

@@ -44,12 +44,12 @@ export async function runCommand(
   // What `resume` was given beats a `#TASK` line, and the trace must have the ranks that really ran.
   const settings = allotment?.share.ranks ? { ...own, command_ntasks: allotment.share.ranks } : own;
   const [id, text] = [command.id, withValues(command)];
-  const isForbidden = () => {
+  const declineIfForbidden = () => {
     if (!worker.notices.refreshAround().isForbidden(id)) return false;
     record({ type: 'not_started', command: id, why: 'stopped' });
     return true;
   };
-  if (isForbidden()) return;
+  if (declineIfForbidden()) return;
   const kept = worker.cutoff.keptAttempt(command, spec, context.environment);
   if (kept) {
     kept.forEach(record);
@@ -88,7 +88,8 @@ export async function runCommand(
     const moreMemory =
       share && needsMoreMemory(end) ? shares?.moreMemoryHere(command, spec, share) : undefined;
     shares?.learn(end, command, spec);
-    if (end.isStopped ?? worker.notices.isWithdrawn(id)) end.detail ??= 'an edit has replaced it';
+    if (end.isStopped) end.detail = 'stopped with cancel';
+    else if (worker.notices.isWithdrawn(id)) end.detail ??= 'an edit has replaced it';
     else if (moreMemory) end.retrying = true;
     else if (share && outgrewJob(end, command, spec, share)) end.outgrewJob = true;
     else if (end.outcome === 'failed' && retries++ < settings.retries && !IN_VAIN.includes(end.reason)) {
@@ -109,7 +110,7 @@ export async function runCommand(
     if (!end.retrying) return;
     if (allotment && moreMemory) await shares?.free.enlarge(allotment, moreMemory);
     else await waitToRetry(id, settings.retry_delay, worker);
-    if (isForbidden()) return;
+    if (declineIfForbidden()) return;
   }
 }
 

@@ -61,8 +61,9 @@ export class StopReferee {
       this.#require(last?.isWhole || last?.isBeyondKnowing, `${name} is a false success`);
       this.#require(!last?.overlapped || this.#mayBeTakenBack(), `${name} began while a prerequisite ran`);
     }
-    if (states.get(gather) === 'succeeded' && state === 'succeeded' && !this.#mayBeTakenBack())
+    if (states.get(gather) === 'succeeded' && state === 'succeeded' && !this.#mayBeTakenBack()) {
       this.#checkGather(states);
+    }
   }
 
   #checkGather(states) {

@@ -61,8 +61,9 @@ export class StoppingUser {
         ({ state, reason }) =>
           !['stopped', 'succeeded', 'running'].includes(state) && reason !== 'out_of_memory',
       )
-    )
+    ) {
       world.fail(`${commands[0].name} is not stopped`);
+    }
   }
 
   async #untilSuccess() {
