@@ -23,11 +23,12 @@ export class FileMakers {
     return makers;
   }
 
-  /** Among the commands that are to run. */
-  orderAmong(toRun: Set<number>): FileOrder {
+  /** Among the commands that are to run. They also wait for `stopped` makers, until the files of those are cleared. */
+  orderAmong(toRun: Set<number>, stopped: Pick<Set<number>, 'has'>): FileOrder {
     const { commands } = this.facts.matching.plan;
     const pairs = [...(this.facts.history.writes.size > 0 ? toRun : [])].map(
-      (id) => [id, this.of(byId(commands, id)).filter((maker) => toRun.has(maker))] as const,
+      (id) =>
+        [id, this.of(byId(commands, id)).filter((maker) => toRun.has(maker) || stopped.has(maker))] as const,
     );
     return new Map(pairs.filter(([, makers]) => makers.length > 0));
   }

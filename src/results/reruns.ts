@@ -120,7 +120,10 @@ function checkAll(facts: Facts, request: Request, imposed: Reasons): Reruns {
     if (!isSelected(id, reruns)) reruns.leftOut.add(id);
     reruns.accepted.delete(id);
   }
-  reruns.fileOrder = makers.orderAmong(new Set([...reasons.keys()].filter((id) => !reruns.leftOut.has(id))));
+  reruns.fileOrder = makers.orderAmong(
+    new Set([...reasons.keys()].filter((id) => !reruns.leftOut.has(id))),
+    reruns.stopped,
+  );
   if (request.verb !== 'grow') refuseUnsetVariables(reruns, facts, request.infile);
   return reruns;
 }

@@ -23,22 +23,31 @@ export interface StoppedFiles {
   warnings: string[];
 }
 
-/** `cleared` are the stopped commands whose files are to go. `toRun` are all that have no success, and are not running. */
-export function findStoppedFiles(
-  { cleared, stopped, toRun }: Record<'cleared' | 'stopped' | 'toRun', Set<number>>,
-  facts: Facts,
-): StoppedFiles {
+/** Ids of commands. */
+interface Parties {
+  stopped: Set<number>;
+  /** The stopped ones whose files are to go. */
+  cleared: Set<number>;
+  /** All that have no success, and are not running. */
+  toRun: Set<number>;
+  /** Those that wait for a cleared one because of a file, and not by the plan. */
+  readers: Set<number>;
+}
+
+export function findStoppedFiles({ cleared, stopped, toRun, readers }: Parties, facts: Facts): StoppedFiles {
   const { matching, now } = facts;
   const { plan } = matching;
   const gathers: Command[] = [];
   walkInOrder(plan, stageOrders(plan), ANY, (command, isBehind) => {
-    if (isBehind && !stopped.has(command.id) && toRun.has(command.id)) gathers.push(command);
-    return isBehind || cleared.has(command.id);
+    const { id } = command;
+    if ((isBehind || readers.has(id)) && !stopped.has(id) && toRun.has(id)) gathers.push(command);
+    return isBehind || cleared.has(id);
   });
   const ownFiles = new OwnFiles(facts, { trustsOwnFolders: true });
   const open = [...stopped, ...gathers.map(({ id }) => id)];
   const reasons: Reasons = new Map(open.map((id) => [id, { cause: 'unfinished' }]));
-  const owners = new Owners({ reasons, leftOut: new Set(), fileOrder: new Map() }, ownFiles, facts);
+  const fileOrder = new Map([...readers].map((id) => [id, [...cleared]]));
+  const owners = new Owners({ reasons, leftOut: new Set(), fileOrder }, ownFiles, facts);
   const ownFolders = new OwnFolders(facts, owners.commands, owners.commandOf);
   const commands = owners.commands.filter(({ id }) => cleared.has(id));
 

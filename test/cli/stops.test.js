@@ -40,6 +40,14 @@ describe.concurrent('a stop', () => {
     expect([(await local.run('resume')).exitCode, local.read('all')]).toEqual([0, '1\n']);
   });
 
+  test('hides its files from a reader that lacks deps, once update knows the order', async ({ local }) => {
+    local.write('cmds.in', FAILING.with(3, '#HPC jobname=all').with(4, 'cat out.* > all; [ -e go ]'));
+    await local.run('update', 'cmds.in', '--local', '--max_concurrent', 1);
+    await local.run('cancel', '--id', 2);
+    local.write('go');
+    expect([(await local.run('update', 'cmds.in')).exitCode, local.read('all')]).toEqual([0, '1\n']);
+  });
+
   test('takes the steps that have nothing else to work on, but no group that has other rows', async ({
     local,
   }) => {

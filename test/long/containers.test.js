@@ -27,6 +27,13 @@ async function useImage(ws, { bash = true } = {}) {
 }
 
 describe.concurrent('container', () => {
+  test('runs the copy that snapshot has taken, from an outdir outside the project', async ({ local }) => {
+    local.write('job.sh', 'cat /marker > trace');
+    const lines = [...(await useImage(local)), '#HPC container_args=--containall', '#HPC snapshot=job.sh'];
+    await local.submit([...lines, 'sh "$SLURMRUNNER_SNAPSHOT/job.sh"'], '--outdir', '../logs');
+    expect(local.trace()).toEqual(['inside']);
+  });
+
   test.for([true, false])(
     'is used by the script of show too, with bash in the image: %s',
     async (bash, { local }) => {

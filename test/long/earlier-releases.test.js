@@ -26,6 +26,7 @@ describe.for([
       reject: true,
     });
     await soon(() => slurm.states()).toEqual(['succeeded', 'failed:exit', 'running', 'blocked']);
+    expect((await slurm.run('cancel', '--id', 3)).stderr).toContain('an earlier release, which cannot stop');
     slurm.write('fixed');
     await slurm.run('resume');
     await soon(() => slurm.trace()).toEqual(['a', 'b']);

@@ -34,6 +34,9 @@ export async function clearStops(lock: LedgerLock, snapshot: Snapshot, session: 
       stopped: idsWhere(({ state }) => state === 'stopped'),
       cleared: idsWhere((status) => isCleared.has(status)),
       toRun: idsWhere((status) => !isDone(status) && status.state !== 'running'),
+      readers: idsWhere(({ command }) =>
+        (ledger.fileOrder.get(command.id) ?? []).some((id) => isCleared.has(snapshot.statusOf(id))),
+      ),
     },
     facts,
   );

@@ -54,7 +54,7 @@ async function rerunRaced(lock: LedgerLock, snapshot: Snapshot, session: Session
     return reasons.has(id);
   });
   const remakes = addRemakes([...reasons.keys()], reasons, facts);
-  const fileOrder = makers.orderAmong(new Set(reasons.keys()));
+  const fileOrder = makers.orderAmong(new Set(reasons.keys()), snapshot.stops.stopped);
   const oldOutputs = findOldOutputs({ reasons, fileOrder, leftOut: new Set() }, facts, 'afresh');
   if (!lock.dry) tellOfOldOutputs(run.paths, { oldOutputs, facts }, false);
   lock.write(
