@@ -48,6 +48,24 @@ describe.concurrent('a stop', () => {
     expect([(await local.run('update', 'cmds.in')).exitCode, local.read('all')]).toEqual([0, '1\n']);
   });
 
+  test("of an ignored failure that was being tried again holds up no other row's step", async ({ local }) => {
+    const stage = (header, text) => [`#HPC jobname=${header}`, '#TASK each=x in 1 2', text];
+    const lines = [
+      ...stage(
+        'a failure_action=ignore',
+        `[ $x = 1 ] || { if [ -e again ]; then ${gated('a')}; fi; false; }`,
+      ),
+      ...stage('b deps=a', 'true'),
+      ...stage('c deps=b failure_action=abort_deps', '[ -e again ]'),
+    ];
+    await local.submit(lines);
+    local.write('again');
+    const resuming = local.run('resume');
+    await local.until(() => local.exists('a.started'));
+    await local.run('cancel', '--id', 2);
+    expect([(await resuming).exitCode, (await local.states())[4]]).toEqual([0, 'succeeded']);
+  });
+
   test('takes the steps that have nothing else to work on, but no group that has other rows', async ({
     local,
   }) => {

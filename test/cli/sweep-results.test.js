@@ -213,6 +213,12 @@ describe.concurrent('code that is edited while trials are queued', () => {
     expect((await local.run('status')).stdout).not.toContain('earlier');
   });
 
+  test('is not taken for a file that the trials themselves change', async ({ local }) => {
+    local.write('all.csv', 'head');
+    const { stderr } = await local.submit([...SEEDS, `sh -c 'echo $0 >> "$1"' $seed all.csv`], '--procs', 1);
+    expect(stderr).toMatch(/^Run \S+ succeeded: 4 succeeded$/);
+  });
+
   test('is named for the right trials where they read the original beside a snapshot', async ({ local }) => {
     local.write('train.sh', script(1));
     await editMeanwhile(

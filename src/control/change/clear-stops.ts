@@ -1,12 +1,13 @@
 // Lets the gathers behind stopped commands go on: sets the files of those aside, and tells the ledger.
+import { idsOf, toRanges } from '../../common/collections.js';
 import { isDone } from '../../common/events.js';
 import { planOutline } from '../../plan/outline.js';
 import { outlineOf } from '../../record/formats/run.js';
 import type { CommandStatus } from '../../record/rules/states.js';
-import { withPrerequisites } from '../../results/selection.js';
+import { stopsDue } from '../../record/rules/stops.js';
 import { findStoppedFiles } from '../../results/stopped-files.js';
 import { stack } from '../../settings/layers.js';
-import { rangesOf, wantsFor } from '../decide/unassigned-commands.js';
+import { wantsFor } from '../decide/unassigned-commands.js';
 import type { Snapshot } from '../observe/snapshot.js';
 import type { Session } from '../session.js';
 import type { LedgerLock } from '../submit/ledger-lock.js';
@@ -16,26 +17,17 @@ import { factsFor, projectOf, readPast, resultsInPlace } from './past.js';
 /** A kill in between does no harm, since the next call finds the files that are left. */
 export async function clearStops(lock: LedgerLock, snapshot: Snapshot, session: Session): Promise<void> {
   const { run, statuses, stops, ledger } = snapshot;
-  const due = statuses.flatMap(({ awaitsOnlyClearing, command: { id } }) =>
-    awaitsOnlyClearing ? [id, ...(ledger.fileOrder.get(id) ?? [])] : [],
-  );
-  const awaited = withPrerequisites(run.plan, due);
-  const cleared = statuses.filter(
-    ({ state, mayStillStart, command: { id } }) =>
-      state === 'stopped' && (stops.cleared.has(id) || (awaited.has(id) && !mayStillStart)),
-  );
-
+  const cleared = new Set([...stops.cleared.spans.flatMap(idsOf), ...stopsDue(statuses)]);
   const { facts, statusInRun } = await factsOfRun(snapshot, session);
   const idsWhere = (test: (status: CommandStatus) => boolean) =>
     new Set([...statusInRun].flatMap(([id, status]) => (test(status) ? id : [])));
-  const isCleared = new Set(cleared);
   const found = findStoppedFiles(
     {
       stopped: idsWhere(({ state }) => state === 'stopped'),
-      cleared: idsWhere((status) => isCleared.has(status)),
+      cleared: idsWhere(({ state, command }) => state === 'stopped' && cleared.has(command.id)),
       toRun: idsWhere((status) => !isDone(status) && status.state !== 'running'),
       readers: idsWhere(({ command }) =>
-        (ledger.fileOrder.get(command.id) ?? []).some((id) => isCleared.has(snapshot.statusOf(id))),
+        (ledger.fileOrder.get(command.id) ?? []).some((id) => cleared.has(id)),
       ),
     },
     facts,
@@ -45,7 +37,7 @@ export async function clearStops(lock: LedgerLock, snapshot: Snapshot, session: 
   const outdated = statuses.filter(({ needsJob }) => needsJob === 'unrecorded');
   lock.write(...snapshot.resolutions, ...wantsFor(outdated, snapshot.nextNumber), {
     type: 'stops_cleared',
-    commands: rangesOf(cleared),
+    commands: toRanges([...cleared].sort((a, b) => a - b)),
     blocked: [...found.blocked].map(([id, detail]) => [statusInRun.get(id)?.command.id ?? 0, detail]),
     warnings: found.warnings,
     setAside: [...stops.setAside, ...found.toSetAside.map(({ name }) => name)],

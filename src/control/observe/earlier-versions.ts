@@ -37,71 +37,88 @@ interface FileRead {
   isCopy?: true;
 }
 
+/** What is known of the files of one run. */
+interface RunFiles {
+  now: FilesNow;
+  /** Of its last attempt. */
+  usedBy: (status: CommandStatus) => FileEntry[];
+  scriptsOf: (command: Command) => string[];
+  /** By the run's own commands. */
+  written: Set<string>;
+}
+
 export function findEarlierVersions(
   run: Run,
   statuses: CommandStatus[],
-  settingsOf: (stage: number) => Settings,
+  settingsOfStage: (stage: number) => Settings,
 ): EarlierVersion[] {
-  const now = new FilesNow(run.manifest.cwd, ownFolders(run.paths.outdir, settingsOf(1)));
+  const now = new FilesNow(run.manifest.cwd, ownFolders(run.paths.outdir, settingsOfStage(1)));
   const read = fileRecordReader(run.paths);
-  const filesOf = ({ attempts, command }: CommandStatus) => {
-    const record = tolerantly(() => read(attempts.at(-1)?.end?.basis)) ?? {};
-    return countedFiles(record, withOptions(settingsOf(command.stage), command)).files;
+  const settingsOf = (command: Command) => withOptions(settingsOfStage(command.stage), command);
+  const usedBy = ({ attempts, command }: CommandStatus) => {
+    const trace = attempts.at(-1)?.end?.basis;
+    return trace ? countedFiles(tolerantly(() => read(trace)) ?? {}, settingsOf(command)).files : [];
   };
-  const written = new Set<string>();
-  for (const status of statuses.filter(({ attempts }) => attempts.length > 0)) {
-    const isObserved = status.attempts.at(-1)?.end?.basis?.isObserved;
-    // Without the observer, a file that merely changed under a command may have been edited by the user.
-    for (const { path, use } of filesOf(status)) {
-      if (use !== 'read' && (isObserved ?? use !== 'changed')) written.add(path);
-    }
-  }
+  const scriptsOf = (command: Command) =>
+    now
+      .namedBy(command, settingsOf(command))
+      .flatMap(({ name, mention }) => (mention === 'reads' ? name : []));
+  const files = { now, usedBy, scriptsOf, written: writtenBy(statuses, usedBy) };
 
   const jobnames = groupBy(statuses, ({ command }) => byId(run.plan.stages, command.stage).name);
   return [...jobnames.values()].flatMap((own) => {
-    const reads = new Map<string, FileRead[]>();
-    const note = (
-      file: string,
-      status: CommandStatus,
-      { version, isCopy }: Pick<FileRead, 'version' | 'isCopy'>,
-    ) => {
-      const { start } = byId(status.attempts, status.attempts.length);
-      const time = (isCopy && start.codeCopy?.time) ?? start.time;
-      if (!written.has(file)) entryOf(reads, file, () => []).push({ status, time, version, isCopy });
-    };
-    for (const status of own.length > 1 ? own.filter(isDone) : []) {
-      // Of a file that it read both in the copy and in place, the later entry is the original, which can change.
-      const inputs = new Map(
-        filesOf(status)
-          .filter(isInput)
-          .map((entry) => [entry.path, entry]),
-      );
-      for (const [path, { before, isCopy }] of inputs) note(path, status, { version: before, isCopy });
-    }
-    for (const status of own.length > 1 ? own.filter(({ state }) => state === 'running') : []) {
-      const { command } = status;
-      const named = now.namedBy(command, withOptions(settingsOf(command.stage), command));
-      const scripts = named.flatMap(({ name, mention }) => (mention === 'reads' ? name : []));
-      for (const file of unique([...scripts, ...sharedAmong(reads, command)])) {
-        note(file, status, { isCopy: reads.get(file)?.[0]?.isCopy });
-      }
-    }
     const queued = own.filter(({ state, command }) => state === 'pending' && !command.list);
-    const mixed = [...reads].flatMap(([file, all]) => compare(file, all, queued, now) ?? []);
-    return [...mixed, ...copiesOfOutputs(own.filter(isDone), filesOf, written, now)];
+    const mixed = [...readsOf(own, files)].flatMap(([file, all]) => compare(file, all, queued, now) ?? []);
+    return [...mixed, ...copiesOfOutputs(own.filter(isDone), files)];
   });
 }
 
+/** Without the observer, a file that changed under one command, and that another only read, was edited by the user. */
+function writtenBy(statuses: CommandStatus[], usedBy: RunFiles['usedBy']): Set<string> {
+  const [written, changed, onlyRead] = [new Set<string>(), new Set<string>(), new Set<string>()];
+  for (const status of statuses) {
+    const isObserved = status.attempts.at(-1)?.end?.basis?.isObserved;
+    for (const { path, use } of usedBy(status)) {
+      (use === 'read' ? onlyRead : use === 'changed' && !isObserved ? changed : written).add(path);
+    }
+  }
+  for (const path of changed) if (!onlyRead.has(path)) written.add(path);
+  return written;
+}
+
+/** By file, for the commands of one jobname that have succeeded or are running. */
+function readsOf(
+  statuses: CommandStatus[],
+  { usedBy, scriptsOf, written }: RunFiles,
+): Map<string, FileRead[]> {
+  const reads = new Map<string, FileRead[]>();
+  const note = (file: string, status: CommandStatus, isCopy?: true, version?: Fingerprint) => {
+    const { start } = byId(status.attempts, status.attempts.length);
+    const time = (isCopy && start.codeCopy?.time) ?? start.time;
+    if (!written.has(file)) entryOf(reads, file, () => []).push({ status, time, version, isCopy });
+  };
+  for (const status of statuses.filter(isDone)) {
+    // Of a file that it read both in the copy and in place, the later entry is the original, which can change.
+    const inputs = new Map(usedBy(status).flatMap((entry) => (isInput(entry) ? [[entry.path, entry]] : [])));
+    for (const [path, { before, isCopy }] of inputs) note(path, status, isCopy, before);
+  }
+  const shared = [...reads].filter(([, all]) => all.length > 1);
+  for (const status of statuses.filter(({ state }) => state === 'running')) {
+    // It has recorded nothing yet, and is taken to read what several other rows of its line have read.
+    const isOfRow = (read: FileRead) => read.status.command.line === status.command.line;
+    const likely = shared.flatMap(([file, all]) => (all.slice(0, 2).every(isOfRow) ? file : []));
+    for (const file of unique([...scriptsOf(status.command), ...likely])) {
+      note(file, status, reads.get(file)?.[0]?.isCopy);
+    }
+  }
+  return reads;
+}
+
 /** A snapshot is taken before any command runs, so its copy of a file that a command then writes is out of date. */
-function copiesOfOutputs(
-  done: CommandStatus[],
-  filesOf: (status: CommandStatus) => FileEntry[],
-  written: Set<string>,
-  now: FilesNow,
-): EarlierVersion[] {
+function copiesOfOutputs(done: CommandStatus[], { usedBy, written, now }: RunFiles): EarlierVersion[] {
   const copying = done.filter(({ attempts }) => attempts.at(-1)?.start.codeCopy);
   const outdated = copying.flatMap((status) =>
-    filesOf(status).flatMap(({ path, before, isCopy }) =>
+    usedBy(status).flatMap(({ path, before, isCopy }) =>
       isCopy && written.has(path) && !now.matches(now.pathOf(path), before)
         ? { path, id: status.command.id }
         : [],
@@ -118,12 +135,6 @@ function isInput(entry: FileEntry): boolean {
   const { use, before, foundBy } = entry;
   const isFile = before !== undefined && before !== FOLDER && before !== UNREADABLE;
   return (use === 'read' || use === 'changed') && isFile && !foundBy;
-}
-
-/** A running command has recorded nothing yet. It is taken to read what several other rows of its line have read. */
-function sharedAmong(reads: Map<string, FileRead[]>, { line }: Command): string[] {
-  const isOfRow = ({ status, version }: FileRead) => version !== undefined && status.command.line === line;
-  return [...reads].flatMap(([file, all]) => (all.length > 1 && all.slice(0, 2).every(isOfRow) ? file : []));
 }
 
 function compare(

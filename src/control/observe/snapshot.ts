@@ -181,8 +181,7 @@ export async function observe(run: Run, session: Session, unwritten: LedgerEntry
     statusOf: (id: number) => byId(folded, id),
     withdrawnButLive,
     mustGrow: !input.halted && mustGrow(run.growth, folded, withdrawnButLive),
-    mustClear:
-      !input.halted && (input.stops.isClearingOld || statuses.some((each) => each.awaitsOnlyClearing)),
+    mustClear: !input.halted && (input.stops.isClearingOld || statuses.some((each) => each.awaitsClearingOf)),
     run,
     ledger,
     counts,

@@ -12,7 +12,7 @@ import {
   type Readiness,
   type StateInput,
 } from './states.js';
-import { asBlocked, asHeldForClearing, asStopped, behindStop, readinessOfStopped } from './stops.js';
+import { asBlocked, asHeldForClearing, asStopped, behindStop, joined, readinessOfStopped } from './stops.js';
 
 const UNASSIGNED: Assigned = { sequence: 0, fromJob: 1, retryLevel: {} };
 const NO_MAKERS: number[] = [];
@@ -22,8 +22,8 @@ const READINESS: Combination<Readiness> = {
   both(a, b) {
     if (a === READY || b === READY) return a === READY ? b : a;
     const sequence = Math.max(a.sequence, b.sequence);
-    const hasUnclearedStop = a.hasUnclearedStop ?? b.hasUnclearedStop;
-    return { broken: a.broken || b.broken, sequence, isHeld: a.isHeld ?? b.isHeld, hasUnclearedStop };
+    const unclearedStops = joined(a.unclearedStops, b.unclearedStops);
+    return { broken: a.broken || b.broken, sequence, isHeld: a.isHeld ?? b.isHeld, unclearedStops };
   },
 };
 
@@ -31,12 +31,12 @@ export function foldStates(input: StateInput): CommandStatus[] {
   const [assignments, leftOut] = [assign(input), new IdList(input.leftOut ?? '')];
   const { stops, histories, fileOrder } = input;
   const statuses = new Array<CommandStatus>(input.plan.commands.length);
-  const unclearedStops = new Map<number, Readiness>();
+  const ofUncleared = new Map<number, Readiness>();
   walkInOrder(input.plan, input.orders, READINESS, (command, ofPrerequisites) => {
     const { id } = command;
     const [assigned, makers = NO_MAKERS] = [byId(assignments, id), fileOrder?.get(id)];
     const readiness = makers.reduce(
-      (all, maker) => READINESS.both(all, unclearedStops.get(maker) ?? READY),
+      (all, maker) => READINESS.both(all, ofUncleared.get(maker) ?? READY),
       ofPrerequisites,
     );
     let own =
@@ -52,13 +52,13 @@ export function foldStates(input: StateInput): CommandStatus[] {
     }
     if (stops.stopped.has(id)) own = asStopped(own, byId(histories, command.batch));
     else if (stops.blocked.has(id)) own = asBlocked(own, stops.blocked.get(id));
-    else if (readiness.hasUnclearedStop) own = asHeldForClearing(own, readiness);
+    else if (readiness.unclearedStops) own = asHeldForClearing(own, readiness);
 
     const isLeftOut = leftOut.has(id) && own.state !== 'running' && own.state !== 'stopped';
     const status = (statuses[id - 1] = isLeftOut ? asLeftOut(own) : own);
     if (hasPassed(status, stops)) return READY;
     if (stops.stopped.has(id)) {
-      return entryOf(unclearedStops, id, () => readinessOfStopped(status, readiness));
+      return entryOf(ofUncleared, id, () => readinessOfStopped(status, readiness));
     }
     const hasNoJob = status.needsJob ?? status.isHeld ?? command.standing;
     return {

@@ -64,8 +64,8 @@ export interface CommandStatus {
   needsJob?: 'recorded' | 'unrecorded';
   /** It gets no job yet, because it or a prerequisite waits for the maker of a file, or for a stop to be cleared. */
   isHeld?: true;
-  /** It waits for nothing else than the clearing of stops. */
-  awaitsOnlyClearing?: true;
+  /** It waits for nothing else than the clearing of these stops. */
+  awaitsClearingOf?: IdTree;
   /** It is stopped, but its worker may not have heard of that yet. */
   mayStillStart?: true;
   /** While it is a pool's to run. */
@@ -143,11 +143,14 @@ export interface Assigned {
 export interface Readiness {
   broken: boolean;
   isHeld?: boolean;
-  /** One of them is stopped, and its files have not been cleared away. */
-  hasUnclearedStop?: boolean;
+  /** The stopped commands among them, or behind those, whose files have not been cleared away. */
+  unclearedStops?: IdTree;
   /** The latest assignment among those still to run; infinite if one has no job yet. */
   sequence: number;
 }
+
+/** A set of ids that is joined to another without being copied. */
+export type IdTree = number | [IdTree, IdTree];
 
 /** The task that made an attempt. Undefined if it has been requeued since, or was a copy of one of the run's. */
 export function taskOfAttempt(
