@@ -48,6 +48,7 @@ export async function stopCommands(run: Run, choice: StopChoice, session: Sessio
       tellOfStops(await observe(lock.run, session), 'all'),
     );
   }
+  // A command that has stopped itself is held here until its worker ends it, so it cannot pass for finished.
   const look = () => observe(refreshRun(run), session);
   const haveEnded = ({ statuses, stops }: Snapshot) =>
     !statuses.some(({ state, command }) => state === 'running' && stops.stopped.has(command.id));

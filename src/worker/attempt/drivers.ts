@@ -34,7 +34,7 @@ export function driverFor({ custom_command, use_gnuparallel }: Settings): Runner
 /** One call, one log and one exit status stand for all the commands. */
 const runCustomCommand: Runner = async ({ worker, spec, recorder, slot, environment }, all) => {
   const { settings } = spec;
-  const forbidden = all.filter(({ id }) => worker.notices.refreshAround().isForbidden(id));
+  const forbidden = all.filter(({ id }) => worker.notices.refresh().isForbidden(id));
   for (const command of forbidden) recorder.decline(command, spec, { why: 'stopped' });
   const commands = all.filter((command) => !forbidden.includes(command));
   if (commands.length === 0) return;

@@ -8,8 +8,6 @@ import type { RunPaths } from '../../record/paths.js';
 const FRESH_MS = 1000;
 /** Between looks while commands run. */
 const USUAL_MS = 3000;
-/** Very short commands share a look. One that starts or ends just as it is called off is then left alone. */
-const SHORT_MS = 100;
 
 /** Why a command must not run: an edit has changed it, or the user has stopped it. */
 export type CallOff = 'edit' | 'cancel';
@@ -53,11 +51,6 @@ export class Notices {
 
   isWithdrawn(id: number): boolean {
     return this.withdrawn.has(id);
-  }
-
-  /** Looks again, before a command starts or after it has run for so long. */
-  refreshAround(ranMs = 0): this {
-    return this.refresh(ranMs > SHORT_MS ? 0 : SHORT_MS);
   }
 
   isForbidden(id: number): boolean {

@@ -10,24 +10,21 @@ import { StepMessages } from './step-messages.js';
 import type { Worker } from './worker.js';
 
 interface CommandToCheck extends Pick<Launch, 'mayLeaveNode'> {
-  id: number;
   text: string;
   share?: Share;
 }
 
 /** `run` runs the command, and lets `hear` see all that it prints. */
 export async function runAndCheck(
-  { job, memoryKills, notices, stop }: Worker,
+  { job, memoryKills, stop }: Worker,
   settings: Settings,
-  { id, text, share, mayLeaveNode }: CommandToCheck,
+  { text, share, mayLeaveNode }: CommandToCheck,
   run: (hear: (output: Buffer) => void) => Promise<Result>,
 ): Promise<Pick<Result, 'status' | 'records' | 'ranLauncher'> & { attemptResult: AttemptResult }> {
   const messages = process.env.SLURM_JOB_ID ? new StepMessages() : undefined;
   const [began, killsBefore] = [Date.now(), memoryKills?.count() ?? 0];
   const result = await run((output) => messages?.hear(output));
   const ranMs = Date.now() - began;
-  // A command that has stopped itself must not pass for finished by leaving first.
-  if (notices.refreshAround(ranMs).isForbidden(id)) result.cutShort = 'cancel';
 
   const { steps } = result;
   const ranSteps = usesSrun(settings) || steps !== undefined || /\bsrun\b/.test(text);

@@ -150,7 +150,7 @@ export async function runAttempt(
   const { status, attemptResult, records, ranLauncher } = await runAndCheck(
     worker,
     settings,
-    { id: command.id, text: command.text, share, mayLeaveNode: launch.mayLeaveNode },
+    { text: command.text, share, mayLeaveNode: launch.mayLeaveNode },
     (hear) => {
       const write = (output: Buffer) => {
         log.write(output);

@@ -45,7 +45,7 @@ export async function runCommand(
   const settings = allotment?.share.ranks ? { ...own, command_ntasks: allotment.share.ranks } : own;
   const [id, text] = [command.id, withValues(command)];
   const declineIfForbidden = () => {
-    if (!worker.notices.refreshAround().isForbidden(id)) return false;
+    if (!worker.notices.refresh().isForbidden(id)) return false;
     record({ type: 'not_started', command: id, why: 'stopped' });
     return true;
   };

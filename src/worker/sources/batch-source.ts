@@ -12,6 +12,9 @@ import { BatchOrder } from './batch-order.js';
 import { BatchRecorder } from './batch-recorder.js';
 import type { Source, Work } from './source.js';
 
+/** A command that is called off and starts all the same only wastes time, so very short ones share a look at the notice. */
+const BEFORE_START_MS = 100;
+
 /** Gives the commands of a job's fixed batches, in order, each once its prerequisites have passed. */
 export class BatchSource implements Source {
   readonly width: number;
@@ -65,7 +68,7 @@ export class BatchSource implements Source {
     const { worker, spec, order } = this;
     const all = worker.plan.batch(task.batch);
     const own = all.filter((command) => order.isOwn(command));
-    const isForbidden = ({ id }: Command) => worker.notices.refreshAround().isForbidden(id);
+    const isForbidden = ({ id }: Command) => worker.notices.refresh().isForbidden(id);
     let opening: Promise<BatchRecorder | undefined> | undefined;
     let preparation: Promise<Environment | Obstacle> | undefined;
 
@@ -96,7 +99,9 @@ export class BatchSource implements Source {
       if (recorder && commands.length > 0) {
         const prepare = async (slot: number) => {
           const prepared = await (preparation ??= prepareNode(worker, spec, recorder.log, slot));
-          const isWithdrawn = commands.every(({ id }) => worker.notices.refreshAround().isWithdrawn(id));
+          const isWithdrawn = commands.every(({ id }) =>
+            worker.notices.refresh(BEFORE_START_MS).isWithdrawn(id),
+          );
           if (!('why' in prepared) && !isWithdrawn) return prepared;
           const obstacle: Obstacle = 'why' in prepared ? prepared : { why: 'blocked' };
           if (worker.mayStart(spec)) {

@@ -8,6 +8,9 @@ import { LookSchedule } from './look-schedule.js';
 import { Peers } from './peers.js';
 import type { Queue } from './queue.js';
 
+/** Stops are rare, and many idle workers must not load the file server. */
+const NOTICE_MS = 15_000;
+
 export class News {
   private readonly peers: Peers;
   private readonly batchResults: BatchResults;
@@ -64,7 +67,7 @@ export class News {
 
   /** Nothing need wait for a stopped command. If its gather gets ready later, a worker is sent for that. */
   private hearOfStops(): void {
-    const [notices, { readiness }] = [this.worker.notices.refresh(), this.queue];
+    const [notices, { readiness }] = [this.worker.notices.refresh(NOTICE_MS), this.queue];
     for (const span of notices.clearedSpans) readiness.passAll(span);
     for (const id of notices.forbiddenIds) readiness.fail(id);
   }
