@@ -146,8 +146,8 @@ describe('after a run', () => {
     const running = local.submit([`echo early; ${gated('a')}; echo late`]);
     await local.until(() => local.exists('a.started'));
     const following = local.run('logs', '--follow');
-    for await (const line of following) if (line === 'early') local.write('go');
-    expect((await following).stdout).toMatch(/\nearly\nlate\n/);
+    for await (const line of following) if (line === '[1] early') local.write('go');
+    expect((await following).stdout).toMatch(/\n\[1\] early\n\[1\] late\n/);
     await running;
   });
 
