@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import { byId } from '../common/collections.js';
+import { byId, unique } from '../common/collections.js';
 import { InputError } from '../common/errors.js';
 import { observe, type Snapshot } from '../control/observe/snapshot.js';
 import { isUnusedDryRun } from '../control/observe/submitted-runs.js';
@@ -123,6 +123,7 @@ function compare(rows: Row[], { command, session }: Context): { best?: Row[]; me
   const compared = names
     ? { means: meansOver(names, rows, sort, top) }
     : { best: (sort ?? top) ? ranked(rows, sort, top) : undefined };
-  for (const message of comparisonWarnings(rows)) session.warn({ message });
+  for (const message of comparisonWarnings(unique(rows.map(({ snapshot }) => snapshot))))
+    {session.warn({ message });}
   return compared;
 }

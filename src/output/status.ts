@@ -8,7 +8,7 @@ import type { CommandStatus, TaskState } from '../record/rules/states.js';
 import { formatFailureGroups } from './failures/text.js';
 import { poolReports } from './json.js';
 import { formatNextSteps } from './next-steps.js';
-import { comparisonWarnings, formatRanking, hasMetrics, rowsOf } from './report/metrics.js';
+import { comparisonWarnings, formatRanking, hasMetrics } from './report/metrics.js';
 import { formatSharesUsed } from './shares.js';
 import {
   clip,
@@ -214,7 +214,7 @@ function formatAwaitingFiles({ statuses, settings }: Snapshot): string {
 /** Successes that came with a remark, and what else the user should know. */
 function formatWarnings({ paint }: Style, snapshot: Snapshot): string {
   const { run, statuses } = snapshot;
-  const warnings = [...snapshot.warnings, ...comparisonWarnings(rowsOf(snapshot))];
+  const warnings = [...snapshot.warnings, ...comparisonWarnings([snapshot])];
   const remarked = statuses.filter(({ state, detail }) => state === 'succeeded' && detail);
   const lines = [...groupBy(remarked, ({ detail }) => detail)].map(([detail, alike]) => {
     const place = `${printable(run.manifest.infile)}:${someOf(unique(alike.map(({ command }) => String(command.line))))}`;

@@ -11,7 +11,7 @@ import { clip, printable, shortPath, suggestion, updateSuggestion } from './styl
 const MOST_NAMED = 3;
 
 export function stoppedIds({ statuses }: Snapshot): number[] {
-  return statuses.flatMap(({ state, command }) => (state === 'stopped' ? command.id : []));
+  return statuses.filter(({ state }) => state === 'stopped').map(({ command }) => command.id);
 }
 
 /** Empty if there are none. `ids` are in order. */

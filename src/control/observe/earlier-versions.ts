@@ -63,12 +63,22 @@ export function findEarlierVersions(
     now
       .namedBy(command, settingsOf(command))
       .flatMap(({ name, mention }) => (mention === 'reads' ? name : []));
-  const files = { now, usedBy, scriptsOf, written: writtenBy(statuses, usedBy) };
+  const begun = statuses.filter(({ attempts }) => attempts.length > 0);
+  const files = { now, usedBy, scriptsOf, written: writtenBy(begun, usedBy) };
+  const queuedByLine = new Map<number, number>();
+  for (const {
+    state,
+    command: { line, list },
+  } of statuses) {
+    if (state === 'pending' && !list && begun.length > 0)
+      {queuedByLine.set(line, (queuedByLine.get(line) ?? 0) + 1);}
+  }
 
-  const jobnames = groupBy(statuses, ({ command }) => byId(run.plan.stages, command.stage).name);
+  const jobnames = groupBy(begun, ({ command }) => byId(run.plan.stages, command.stage).name);
   return [...jobnames.values()].flatMap((own) => {
-    const queued = own.filter(({ state, command }) => state === 'pending' && !command.list);
-    const mixed = [...readsOf(own, files)].flatMap(([file, all]) => compare(file, all, queued, now) ?? []);
+    const mixed = [...readsOf(own, files)].flatMap(
+      ([file, all]) => compare(file, all, queuedByLine, now) ?? [],
+    );
     return [...mixed, ...copiesOfOutputs(own.filter(isDone), files)];
   });
 }
@@ -140,18 +150,18 @@ function isInput(entry: FileEntry): boolean {
 function compare(
   file: string,
   all: FileRead[],
-  queued: CommandStatus[],
+  queuedByLine: Map<number, number>,
   now: FilesNow,
 ): EarlierVersion | undefined {
   const first = byId(all, 1);
   if (all.length < 2) return undefined;
-  const toCome = queued.filter(({ command }) => command.line === first.status.command.line);
+  const toCome = queuedByLine.get(first.status.command.line) ?? 0;
   const path = now.pathOf(file);
   const isCurrent = ({ version, time }: FileRead) =>
     version ? now.matches(path, version) : now.modifiedAt(path) <= time;
   // Once no command reads the file as it is now, or will, a later edit mixes nothing.
   const isCurrentInUse =
-    (toCome.length > 0 && !first.isCopy) || all.some((each) => !each.version && isCurrent(each));
+    (toCome > 0 && !first.isCopy) || all.some((each) => !each.version && isCurrent(each));
   const ended = all.filter(({ version }) => version);
   const latest = ended.reduce((a, b) => (b.time > a.time ? b : a), ended[0] ?? first);
   const earlier = isCurrentInUse
@@ -159,6 +169,6 @@ function compare(
     : ended.filter(({ version }) => !haveSameContent(version, latest.version));
   const ids = new Set(earlier.map(({ status }) => status.command.id));
   return ids.size > 0
-    ? { file, ids, among: new Set(all.map(({ status }) => status)).size + toCome.length }
+    ? { file, ids, among: new Set(all.map(({ status }) => status)).size + toCome }
     : undefined;
 }

@@ -96,10 +96,9 @@ export function toHtml(
       rows: meanRows.slice(0, MOST_MEANS),
       more: Math.max(0, meanRows.length - MOST_MEANS),
     },
-    warnings: [
-      ...comparisonWarnings(rowsOf(snapshot)),
-      formatStopped(snapshot.run, stoppedIds(snapshot)),
-    ].filter(Boolean),
+    warnings: [...comparisonWarnings([snapshot]), formatStopped(snapshot.run, stoppedIds(snapshot))].filter(
+      Boolean,
+    ),
     timeline: drawTimeline(snapshot),
     stages: stages.map((stage) => ({
       ...stage,

@@ -1,7 +1,7 @@
 // The columns that a user has made, with `each` and with `metric`, and the commands in order of one of them.
 
 import { asWritten } from '../../common/assignments.js';
-import { byId, groupBy, unique } from '../../common/collections.js';
+import { byId, groupBy } from '../../common/collections.js';
 import { InputError } from '../../common/errors.js';
 import { isDone } from '../../common/events.js';
 import { didYouMean } from '../../common/nearest.js';
@@ -138,10 +138,15 @@ export function formatRanking(style: Style, snapshot: Snapshot, statuses: Comman
   return table(style, [heading, ...rows]);
 }
 
-/** What a reader must know before comparing these commands' results. */
-export function comparisonWarnings(rows: Row[]): string[] {
-  const snapshots = unique(rows.map(({ snapshot }) => snapshot));
-  return [...snapshots.flatMap(earlierVersionWarnings), ...unreadMetricWarnings(rows)];
+/** What a reader must know before comparing the results of these runs. */
+export function comparisonWarnings(snapshots: Snapshot[]): string[] {
+  const begun = snapshots.flatMap((snapshot) =>
+    rowsOf(
+      snapshot,
+      snapshot.statuses.filter(({ attempts }) => attempts.length > 0),
+    ),
+  );
+  return [...snapshots.flatMap(earlierVersionWarnings), ...unreadMetricWarnings(begun)];
 }
 
 /** A line for each metric that was printed in a form that cannot be read, with an example. */
