@@ -7,7 +7,7 @@ import type { RunPaths } from '../../record/paths.js';
 
 const FRESH_MS = 1000;
 /** Between looks while commands run. */
-const USUAL_MS = 3000;
+const USUAL_MS = 5000;
 
 /** Why a command must not run: an edit has changed it, or the user has stopped it. */
 export type CallOff = 'edit' | 'cancel';

@@ -9,7 +9,7 @@ import { Peers } from './peers.js';
 import type { Queue } from './queue.js';
 
 /** Stops are rare, and many idle workers must not load the file server. */
-const NOTICE_MS = 15_000;
+const NOTICE_MS = 30_000;
 
 export class News {
   private readonly peers: Peers;
