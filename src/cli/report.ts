@@ -123,7 +123,8 @@ function compare(rows: Row[], { command, session }: Context): { best?: Row[]; me
   const compared = names
     ? { means: meansOver(names, rows, sort, top) }
     : { best: (sort ?? top) ? ranked(rows, sort, top) : undefined };
-  for (const message of comparisonWarnings(unique(rows.map(({ snapshot }) => snapshot))))
-    {session.warn({ message });}
+  for (const message of comparisonWarnings(unique(rows.map(({ snapshot }) => snapshot)))) {
+    session.warn({ message });
+  }
   return compared;
 }

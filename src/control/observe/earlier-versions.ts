@@ -70,8 +70,9 @@ export function findEarlierVersions(
     state,
     command: { line, list },
   } of statuses) {
-    if (state === 'pending' && !list && begun.length > 0)
-      {queuedByLine.set(line, (queuedByLine.get(line) ?? 0) + 1);}
+    if (state === 'pending' && !list && begun.length > 0) {
+      queuedByLine.set(line, (queuedByLine.get(line) ?? 0) + 1);
+    }
   }
 
   const jobnames = groupBy(begun, ({ command }) => byId(run.plan.stages, command.stage).name);
