@@ -21,20 +21,34 @@ function ideal(times) {
   return Math.max(...slots);
 }
 
-export async function pool({ dir, sh, race, row }) {
-  writeFileSync(join(dir, 'line.sh'), '#!/bin/bash\nsed -n "$((SLURM_ARRAY_TASK_ID + 1))p" work.in | bash\n');
-  const untilEmpty = 'while squeue -h | grep -q .; do sleep 0.2; done';
-  const ways = (count) => ({
-    pool: '$SR work.in --workers 8 --wait',
-    batches: '$SR work.in --wait',
-    array: `sbatch --array=0-${count - 1} -o array/%a line.sh; ${untilEmpty}`,
-  });
-  const measure = (lines, rounds) => {
-    writeFileSync(join(dir, 'work.in'), `${lines.join('\n')}\n`);
-    return race(rounds, ways(lines.length), `${untilEmpty}; rm -rf array logs; mkdir array`);
-  };
-  const seconds = (times) => Object.values(times).map((time) => time.toFixed(1));
+const untilEmpty = 'while squeue -h | grep -q .; do sleep 0.2; done';
 
+/** Gives a function that races the three ways through some lines. */
+function measurer({ dir, race }) {
+  writeFileSync(
+    join(dir, 'line.sh'),
+    '#!/bin/bash\nsed -n "$(($1 + SLURM_ARRAY_TASK_ID))p" work.in | bash\n',
+  );
+  // Slurm's usual limit on an array is 1,001 tasks.
+  const arrays = (count) =>
+    Array.from({ length: Math.ceil(count / 1000) }, (_, at) => at * 1000)
+      .map((done) => `sbatch --array=1-${Math.min(1000, count - done)} -o array/%A_%a line.sh ${done}`)
+      .join('; ');
+  return (lines, rounds) => {
+    writeFileSync(join(dir, 'work.in'), `${lines.join('\n')}\n`);
+    const ways = {
+      pool: '$SR work.in --workers 8 --wait',
+      batches: '$SR work.in --wait',
+      array: `${arrays(lines.length)}; ${untilEmpty}`,
+    };
+    return race(rounds, ways, `${untilEmpty}; rm -rf array logs; mkdir array`);
+  };
+}
+
+const seconds = (times) => Object.values(times).map((time) => time.toFixed(1));
+
+export async function pool({ dir, race, row }) {
+  const measure = measurer({ dir, race });
   console.log('\nSeconds from submission to the end\n');
   row('Work', 'Ideal queue', 'Pool', 'Batches', 'Bare array');
   row(...Array(5).fill('---'));
@@ -55,9 +69,14 @@ export async function pool({ dir, sh, race, row }) {
       ),
     );
   }
-  row('1,000 × `/bin/echo`', '', ...seconds(await measure(Array(1000).fill('/bin/echo x'), 3)));
+}
 
-  writeFileSync(join(dir, 'work.in'), '/bin/echo x\n'.repeat(5000));
+export async function shortCommands({ dir, sh, race, row }) {
+  const times = await measurer({ dir, race })(Array(5000).fill('/bin/echo x'), 1);
+  console.log('\n5,000 × `/bin/echo`, in seconds from submission to the end\n');
+  row('Pool', 'Batches', 'Bare arrays', 'Arrays, over the pool');
+  row(...seconds(times), (times.array / times.pool).toFixed(1));
+
   await sh(`rm -rf logs; $SR work.in --workers 8 --keep_logs packed --wait; ${untilEmpty}`);
   const [{ running, pending, gone }] = JSON.parse((await sh('$SR status --json')).stdout).pools;
   const { stdout: files } = await sh('find logs | wc -l');

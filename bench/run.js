@@ -1,5 +1,5 @@
 // Measures slurmrunner beside its peers, and prints the tables of docs/performance.md.
-//   npm run bench [-- PART...]      parts: local update changes observing slurm pool sizes nodes late worker plan status start
+//   npm run bench [-- PART...]      parts: local update changes observing slurm pool short sizes nodes late worker plan status start
 // Needs root on Debian, to install the peers and start a private Slurm.
 import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
@@ -9,7 +9,8 @@ import { changes } from './changes.js';
 import { late } from './late.js';
 import { nodes } from './nodes.js';
 import { OBSERVED_PACKAGES, observing } from './observing.js';
-import { pool } from './pool.js';
+import { pool, shortCommands } from './pool.js';
+import { racer, row } from './race.js';
 import { sizes } from './sizes.js';
 
 const project = join(import.meta.dirname, '..');
@@ -24,26 +25,9 @@ const env = {
 const sh = (script) => execa('bash', ['-c', script], { cwd: dir, env, maxBuffer: 1e9 });
 const write = (name, count, line) =>
   writeFileSync(join(dir, name), Array.from({ length: count }, (_, index) => `${line(index)}\n`).join(''));
-const row = (...cells) => console.log(`| ${cells.join(' | ')} |`);
+const race = racer(sh);
 const startSlurm = () => sh(`PORT=27900 '${project}/test/support/slurm-cluster' up "$PWD/slurm"`);
 const ratio = (a, b) => `${(a / b).toFixed(2)}×`;
-
-/** Median seconds of each script. They take turns, so that a busy moment hits all alike. `reset` is not timed. */
-async function race(rounds, scripts, reset = ':') {
-  const times = Object.fromEntries(Object.keys(scripts).map((name) => [name, []]));
-  for (let round = 0; round < rounds; round++) {
-    for (const [name, script] of Object.entries(scripts)) {
-      const { stdout } = await sh(
-        `set -e; ${reset}; start=$EPOCHREALTIME; { ${script}; } >/dev/null; echo $start $EPOCHREALTIME`,
-      );
-      const [start, end] = stdout.split(' ').map(Number);
-      times[name].push(end - start);
-    }
-  }
-  return Object.fromEntries(
-    Object.entries(times).map(([name, all]) => [name, all.sort((a, b) => a - b)[rounds >> 1]]),
-  );
-}
 
 function compare(title, times) {
   const [ours] = Object.values(times);
@@ -65,18 +49,25 @@ const PARTS = {
       '#TASK each=i in {1..2000}\ngrep -c "$i" numbers > "$i.count" || true\n',
     );
     writeFileSync(join(dir, 'startup'), 'module() { echo "$@"; }; export -f module\n');
-    const times = await race(5, {
-      'slurmrunner, with logs and records': '$SR --local --procs 2 --infile echo.in',
-      'slurmrunner, with `each` and `"$i"`': '$SR --local --procs 2 --infile each.in',
-      'The same, reading a file and writing one': '$SR --local --procs 2 --infile files.in',
-      'That, with `--nofind_files`': '$SR --local --procs 2 --infile files.in --nofind_files',
-      'The same with `BASH_ENV` exported': 'BASH_ENV=$PWD/startup $SR --local --procs 2 --infile each.in',
-      '`xargs -P2 /bin/echo`': 'xargs -P2 -n1 /bin/echo < numbers',
-      '`xargs -P2 bash -c`': "xargs -P2 -n1 -d '\\n' bash -c < echo.in",
-      'Perl MCE, `system` for each':
-        "perl -MMCE::Loop -e 'MCE::Loop->init(max_workers => 2, chunk_size => 1); mce_loop_f { chomp; system $_ } q(echo.in)'",
-      '`parallel --joblog`': 'parallel --will-cite -j2 --joblog joblog < echo.in',
-    });
+    const times = await race(
+      5,
+      {
+        'slurmrunner, with `each` and `"$i"`': '$SR --local -j 2 each.in',
+        'The same with `BASH_ENV` exported': 'BASH_ENV=$PWD/startup $SR --local -j 2 each.in',
+        'The same under `update`, observed': '$SR update --local -j 2 each.in',
+        'The same as a one-liner, printed': `$SR --local -j 2 --each 'i from -' -- '/bin/echo "$i"' < numbers`,
+        'slurmrunner, with 2,000 lines': '$SR --local -j 2 echo.in',
+        'A sweep that reads a file and writes one': '$SR --local -j 2 files.in',
+        'That, with `--nofind_files`': '$SR --local -j 2 files.in --nofind_files',
+        '`xargs -P2 /bin/echo`': 'xargs -P2 -n1 /bin/echo < numbers',
+        '`xargs -P2 bash -c`': "xargs -P2 -n1 -d '\\n' bash -c < echo.in",
+        'That, with `BASH_ENV`': "BASH_ENV=$PWD/startup xargs -P2 -n1 -d '\\n' bash -c < echo.in",
+        'Perl MCE, `system` for each':
+          "perl -MMCE::Loop -e 'MCE::Loop->init(max_workers => 2, chunk_size => 1); mce_loop_f { chomp; system $_ } q(echo.in)'",
+        '`parallel --joblog`': 'parallel --will-cite -j2 --joblog joblog < echo.in',
+      },
+      'rm -rf logs *.count',
+    );
     compare('2,000 × `/bin/echo`, two at a time', times);
   },
 
@@ -120,7 +111,12 @@ const PARTS = {
 
   async pool() {
     await startSlurm();
-    await pool({ dir, sh, race, row });
+    await pool({ dir, race, row });
+  },
+
+  async short() {
+    await startSlurm();
+    await shortCommands({ dir, sh, race, row });
   },
 
   async sizes() {
@@ -259,9 +255,18 @@ const PARTS = {
     const worker = 'node settled/engine/*/worker.cjs "$PWD/settled" 1';
     // Each start adds a turn to the journal, which the next would have to read.
     const reset = 'rm -f settled/plan/1/journals/*/1.2.jsonl';
-    const times = await race(101, { node: 'node -e 0', version: 'node $SR --version', worker }, reset);
+    const times = await race(
+      101,
+      {
+        node: 'node -e 0',
+        version: 'node $SR --version',
+        worker,
+        one: 'node $SR --local --outdir ones -- true',
+      },
+      `${reset}; rm -rf ones`,
+    );
     console.log(
-      `\nOver \`node -e 0\` (${Math.round(times.node * 1000)} ms): --version ${ratio(times.version, times.node)}, the worker's start ${ratio(times.worker, times.node)}`,
+      `\nOver \`node -e 0\` (${Math.round(times.node * 1000)} ms): --version ${ratio(times.version, times.node)}, the worker's start ${ratio(times.worker, times.node)}, one local command ${ratio(times.one, times.node)} (${times.one.toFixed(2)} s)`,
     );
   },
 };

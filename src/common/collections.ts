@@ -126,7 +126,8 @@ export class IdList {
       if ((this.spans[middle]?.[key] ?? 0) <= value) low = middle + 1;
       else high = middle;
     }
-    return this.spans[low - 1];
+    // An index of -1 would send V8 down its slowest path.
+    return low > 0 ? this.spans[low - 1] : undefined;
   }
 }
 

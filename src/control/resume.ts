@@ -98,7 +98,7 @@ export async function resume(
   const provenance = submit && (await provenanceOf(edit.source ?? current.manifest, session));
   if (mustApply) ({ run: current, outcome } = await applyChange(current, edit, change, session));
   if (submit && takesCode) saveCode(current.paths, code);
-  if (provenance) writeProvenance(current.paths, provenance, source?.text);
+  if (provenance) writeProvenance(current.paths, provenance, source);
   if (!current.imagined) saveTemplates(current.paths, templates);
   // The release that wrote format 1 knew no pools and no packed logs, and must now refuse the run.
   const needsFormat2 = ({ given }: Layer) => usesPool(resolveSettings(given)) || given.keep_logs === 'packed';

@@ -104,7 +104,7 @@ async function create(
   const run = createRun(settings.outdir, settings.jobname, whole, (created) => {
     writeBeside(created);
     saveCode(created.paths, code);
-    writeProvenance(created.paths, provenance, source.text);
+    writeProvenance(created.paths, provenance, source);
   });
   try {
     if (settings.submit) await session.transportFor(settings).requireShared(run.paths.dir);

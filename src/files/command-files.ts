@@ -1,6 +1,5 @@
 // All the files that a command may use: those that it declares, and those that its text names.
 import { isAbsolute, join, normalize, resolve } from 'node:path';
-import type { ParsedScript } from 'unbash';
 import { entryOf } from '../common/collections.js';
 import { tolerantly } from '../common/errors.js';
 import { isImageUri } from '../common/images.js';
@@ -39,10 +38,8 @@ const OF_THE_SYSTEM = /^\/(bin|sbin|lib\w*|etc|usr|run|dev|proc|sys)\//;
 const SUBMIT_DIRECTORY = /^(SLURM_SUBMIT_DIR|(PBS|SGE)_O_WORKDIR)$/;
 /** Not a number, nor a program or a sentence in quotes. */
 const LIKE_A_NAME = /^(?![\d.]+$)[^\s'"{}()|$^*\\]{1,200}$/;
-const MOST_PARSED = 100;
 
 export class CommandFiles {
-  private readonly scripts = new Map<string, ParsedScript | null>();
   private readonly programs = new Map<string, string>();
 
   /** `cwd` is the run's working directory. */
@@ -100,9 +97,9 @@ export class CommandFiles {
     settings: Settings,
     environment: NodeJS.ProcessEnv,
   ): CommandFile[] {
-    const script = this.parse(text);
+    const script = parseShell(text);
     if (!script) return [];
-    const preamble = settings.setup.flatMap((line) => this.parse(line) ?? []);
+    const preamble = settings.setup.flatMap((line) => parseShell(line) ?? []);
     const fromShell = new Set<string>();
     const namedWith = (shell: NodeJS.ProcessEnv) => {
       const variables: Variables = (name) => {
@@ -128,11 +125,6 @@ export class CommandFiles {
       const mayAppear = !pattern && !isDestination && !isFromShell && LIKE_A_NAME.test(name);
       return { name, pattern, mention, isDestination, isErrorOutput, isFromShell, mayAppear };
     });
-  }
-
-  private parse(text: string): ParsedScript | null {
-    if (this.scripts.size > MOST_PARSED) this.scripts.clear();
-    return entryOf(this.scripts, text, () => parseShell(text) ?? null);
   }
 
   /** Empty unless it is a script. A compiled program is the cluster's business, like a module. */

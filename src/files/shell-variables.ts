@@ -12,7 +12,8 @@ const OF_THE_LOGIN = /^((OLD)?PWD|SHLVL|_|(MAN|INFO|MODULE|LD_LIBRARY_)?PATH|DIS
 export function variablesNamedBy(commands: Command[], environment: NodeJS.ProcessEnv): Digests | undefined {
   let [digests, previous] = [undefined as Digests | undefined, ''];
   for (const { text } of commands) {
-    for (const name of text === previous || !text.includes('$') ? [] : variablesIn(text)) {
+    if (!text.includes('$') || text === previous) continue;
+    for (const name of variablesIn(text)) {
       const value = valueIn(environment as Values, name);
       if (value === undefined || !mayBeTheUsers(name)) continue;
       (digests ??= {})[name] ??= shortDigest(String(value));

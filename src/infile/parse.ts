@@ -125,7 +125,8 @@ class Parser {
     if (++this.commandCount > MAX_COMMANDS) {
       throw new InputError({ place, ...tooMany() });
     }
-    const [error, warning] = [commandError(place.text), commandWarning(place.text)];
+    const error = commandError(place.text);
+    const warning = commandWarning(place.text);
     if (error) this.diagnostics.errors.push({ place, ...error });
     if (warning) this.diagnostics.warnings.push({ place, ...warning });
 

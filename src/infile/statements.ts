@@ -69,7 +69,8 @@ export function* readStatements(content: string, source: string, errors: Problem
   };
 
   for (let start = 0, line = 1, neverClosed = 0; start < content.length; line++) {
-    const [lineStart, first] = [start, line];
+    const lineStart = start;
+    const first = line;
     let text = lineAt(content, start);
     start += text.length + 1;
 

@@ -1,14 +1,20 @@
 // A command's syntax tree, and the few ways in which we look at one.
 import type { Command, ParsedScript, SyntaxNode } from 'unbash';
+import { entryOf } from '../common/collections.js';
 import { loadShellParser } from '../common/libraries.js';
 
 /** Longer than this, a command is data that a program wrote. */
 export const MOST_CHARACTERS = 100_000;
 
+/** All the commands of a sweep have one text, which is so parsed once. */
+const recentlyParsed = new Map<string, ParsedScript>();
+const MOST_REMEMBERED = 100;
+
 /** Undefined for text that is not valid shell, which the syntax check reports. */
 export function parseShell(text: string): ParsedScript | undefined {
   if (text.length > MOST_CHARACTERS) return undefined;
-  const script = loadShellParser().parse(text);
+  if (recentlyParsed.size > MOST_REMEMBERED) recentlyParsed.clear();
+  const script = entryOf(recentlyParsed, text, () => loadShellParser().parse(text));
   return script.errors?.length ? undefined : script;
 }
 

@@ -4,7 +4,7 @@ import { asWritten } from '../../common/assignments.js';
 import { byId, entryOf } from '../../common/collections.js';
 import type { Problem } from '../../common/errors.js';
 import { isJobVariable } from '../../common/job-variables.js';
-import { valueIn } from '../../common/values.js';
+import { valueIn, withValues } from '../../common/values.js';
 import { digest } from '../../common/words.js';
 import { orderingOf, type WaitsFor } from '../../plan/prerequisites.js';
 import type { Command, Plan, Stage } from '../../plan/types.js';
@@ -59,7 +59,8 @@ export function findFileRaces(plan: Plan, source: string): Problem[] {
       ? plain
       : commandsSharingNames(plain, (command) => cwdOf(command, byId(plan.stages, command.stage)));
   const candidates = [...swept, ...others].sort((a, b) => a.id - b.id);
-  for (const uses of byPath(plan, candidates, namedFiles)) report(uses, false);
+  const hasWriter = candidates.some((command) => withValues(command).includes('>'));
+  for (const uses of hasWriter ? byPath(plan, candidates, namedFiles) : []) report(uses, false);
   return [...problems.values()];
 }
 

@@ -78,7 +78,7 @@ class LostEffects {
     const hasBadSweep = whole.values && Object.keys(whole.values).length === 0;
     if (!hasBadSweep) this.checkNeeds(whole, stage);
     const command = whole.assignments ? { ...whole, text: asWritten(whole), assignments: undefined } : whole;
-    for (const variable of Object.keys(command.values ?? {})) this.ownDefiners.set(`$${variable}`, command);
+    for (const variable in command.values) this.ownDefiners.set(`$${variable}`, command);
     if (command.text.includes('$$')) this.checkProcessIds(command);
     const script = mayEndInChange(command.text) ? parseShell(command.text) : undefined;
     const trailing = script ? trailingChanges(script) : [];

@@ -46,22 +46,23 @@ function sharing(commands: Command[], placeOf?: (command: Command) => string): C
   const placeHash = (command: Command) =>
     placeOf ? words.slice(0, hashWords(placeOf(command), 0, true)).reduce((a, b) => a ^ b, 0) : 0;
 
-  const writers = new WriterTable();
-  for (const command of commands) {
-    const arrow = command.text.indexOf('>');
-    if (arrow < 0) continue;
+  const shares = new Uint8Array((commands.at(-1)?.id ?? 0) + 1);
+  const share = ({ id }: Command, writer: number) => {
+    if (writer !== 0 && writer !== id) shares[id] = shares[writer] = 1;
+  };
+  const writing = commands.filter(({ text }) => text.includes('>'));
+  const writers = new WriterTable(writing.length);
+  for (const command of writing) {
     const place = placeHash(command);
-    for (let index = hashWords(command.text, arrow, isWhole); index-- > 0;) {
+    for (let index = hashWords(command.text, command.text.indexOf('>'), isWhole); index-- > 0;) {
       const hash = words[index] ?? 0;
-      if (isWritten[index] && !NO_FILES.has(hash)) writers.add(hash ^ place, command.id);
+      if (isWritten[index] && !NO_FILES.has(hash)) share(command, writers.add(hash ^ place, command.id));
     }
   }
-  const shares = new Uint8Array((commands.at(-1)?.id ?? 0) + 1);
   for (const command of writers.size > 0 ? commands : []) {
     const place = placeHash(command);
     for (let index = hashWords(command.text, 0, isWhole); index-- > 0;) {
-      const writer = writers.firstOf((words[index] ?? 0) ^ place);
-      if (writer !== 0 && writer !== command.id) shares[command.id] = shares[writer] = 1;
+      if (!isWritten[index]) share(command, writers.firstOf((words[index] ?? 0) ^ place));
     }
   }
   return commands.filter((command) => shares[command.id]);
@@ -69,15 +70,22 @@ function sharing(commands: Command[], placeOf?: (command: Command) => string): C
 
 /** From a word's number to the first command that writes it. A Map of a million takes five times as long. */
 class WriterTable {
-  private cells = new Int32Array(1024);
+  private cells: Int32Array;
   size = 0;
 
-  add(hash: number, command: number): void {
+  constructor(expected: number) {
+    this.cells = new Int32Array(2 ** Math.ceil(Math.log2(4 * expected + 4)));
+  }
+
+  /** Gives the first command that writes it, which may be this one. */
+  add(hash: number, command: number): number {
     const cell = this.find(hash);
-    if (this.cells[cell + 1] !== 0) return;
+    const first = this.cells[cell + 1];
+    if (first) return first;
     this.cells[cell] = hash;
     this.cells[cell + 1] = command;
     if (++this.size * 4 > this.cells.length) this.grow();
+    return command;
   }
 
   /** 0 if no command writes it. */

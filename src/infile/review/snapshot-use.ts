@@ -5,10 +5,11 @@ import { SNAPSHOT_VARIABLE } from '../../common/job-variables.js';
 import type { Command, Plan } from '../../plan/types.js';
 
 export function findSnapshotSlips(plan: Plan, source: string): Problem[] {
+  const naming = plan.commands.filter(({ text }) => text.includes(SNAPSHOT_VARIABLE));
   const usesCopy = ({ text }: Command) =>
     text.includes(`$${SNAPSHOT_VARIABLE}`) || text.includes(`\${${SNAPSHOT_VARIABLE}}`);
   const hasCopy = ({ stage }: Command) => Boolean(byId(plan.stages, stage).given.snapshot?.length);
-  const lacking = plan.commands.find((command) => usesCopy(command) && !hasCopy(command));
+  const lacking = naming.find((command) => usesCopy(command) && !hasCopy(command));
   if (lacking) {
     const { line, text } = lacking;
     return [
@@ -20,7 +21,7 @@ export function findSnapshotSlips(plan: Plan, source: string): Problem[] {
     ];
   }
   const copying = plan.stages.find(({ given }) => given.snapshot?.length);
-  if (!copying || plan.commands.some(({ text }) => text.includes(SNAPSHOT_VARIABLE))) return [];
+  if (!copying || naming.length > 0) return [];
   return [
     {
       place: copying.origins.snapshot,

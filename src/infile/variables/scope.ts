@@ -68,7 +68,8 @@ export class Scope {
   /** After a command such as `N=$(wc -l < list)`, a later line that reads `$N` does not mean the old value. */
   refuseLostChange({ line, text }: Required<Place>): void {
     const script = !this.isEmpty && mayEndInChange(text) ? parseShell(text) : undefined;
-    const changes = script ? trailingChanges(script).filter(({ kind }) => kind !== 'function') : [];
+    if (!script) return;
+    const changes = trailingChanges(script).filter(({ kind }) => kind !== 'function');
     for (const name of changes.flatMap(({ node }) => namesSetBy(text.slice(node.pos, node.end)))) {
       if (Object.hasOwn(this.given.variables ?? {}, name) || !this.variables.delete(name)) continue;
       this.lines.refusals.set(line, {

@@ -24,9 +24,14 @@ export interface Provenance {
 }
 
 /** An infile is stored once, however often it is run. */
-export function writeProvenance(paths: RunPaths, provenance: Provenance, infileText?: string): void {
-  const copy = infileText === undefined ? undefined : paths.infileCopy(digest(infileText));
-  if (copy && !exists(copy)) replaceFile(copy, infileText ?? '');
+export function writeProvenance(
+  paths: RunPaths,
+  provenance: Provenance,
+  infile: { text?: string; digest?: string } = {},
+): void {
+  const { text } = infile;
+  const copy = text === undefined ? undefined : paths.infileCopy(infile.digest ?? digest(text));
+  if (copy && !exists(copy)) replaceFile(copy, text ?? '');
   const infileCopy = copy ? paths.relative(copy) : readProvenance(paths).at(-1)?.infileCopy;
   replaceFile(paths.provenanceAt(provenance.time), JSON.stringify({ ...provenance, infileCopy }));
 }

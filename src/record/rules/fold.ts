@@ -34,7 +34,8 @@ export function foldStates(input: StateInput): CommandStatus[] {
   const ofUncleared = new Map<number, Readiness>();
   walkInOrder(input.plan, input.orders, READINESS, (command, ofPrerequisites) => {
     const { id } = command;
-    const [assigned, makers = NO_MAKERS] = [byId(assignments, id), fileOrder?.get(id)];
+    const assigned = byId(assignments, id);
+    const makers = fileOrder?.get(id) ?? NO_MAKERS;
     const readiness = makers.reduce(
       (all, maker) => READINESS.both(all, ofUncleared.get(maker) ?? READY),
       ofPrerequisites,

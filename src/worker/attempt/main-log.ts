@@ -5,17 +5,29 @@ import type { Command } from '../../plan/types.js';
 import type { BatchEntry } from '../../record/formats/batch-journal.js';
 import { append, writing } from '../../record/files.js';
 
+/** Lines are gathered for this long, so that short commands share a write. */
+const GATHER_MS = 100;
+
 /** A batch's story, for people. The journal is the record. */
 export class MainLog {
-  readonly fd: number;
+  private readonly file: number;
+  private unwritten = '';
+  private timer?: NodeJS.Timeout;
   private readonly startTimes = new Map<number, number>();
 
   constructor(readonly path: string) {
-    this.fd = writing(path, () => openSync(path, 'a'));
+    this.file = writing(path, () => openSync(path, 'a'));
+  }
+
+  /** For a program that is to add its output, after all that has been said. */
+  get fd(): number {
+    this.write();
+    return this.file;
   }
 
   say(text: string): void {
-    append(this.fd, this.path, `${new Date().toISOString()} ${text}\n`);
+    this.unwritten += `${new Date().toISOString()} ${text}\n`;
+    this.timer ??= setTimeout(() => this.write(), GATHER_MS);
   }
 
   tell(entry: BatchEntry, command: Command): void {
@@ -44,5 +56,12 @@ export class MainLog {
 
   close(): void {
     closeSync(this.fd);
+  }
+
+  private write(): void {
+    clearTimeout(this.timer);
+    const text = this.unwritten;
+    [this.unwritten, this.timer] = ['', undefined];
+    append(this.file, this.path, text);
   }
 }

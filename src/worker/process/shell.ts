@@ -82,6 +82,8 @@ export class Shell {
   private readonly inherited: { functions: Set<string>; isPosix: boolean };
   private pipe?: OutputPipe;
   private write?: Invocation['write'];
+  /** Something still held the pipe when the last command ended. */
+  private hasWritersLeft = false;
   private heard = '';
   private cpuSoFar = 0;
   private running?: {
@@ -176,7 +178,7 @@ export class Shell {
   /** Passes on the last output of the command and its leftovers. What comes after that belongs to no log. */
   endOutput(): void {
     // Whoever could not be ended must not write into the next command's log.
-    if (this.pipe?.drain()) this.alive = false;
+    if (this.hasWritersLeft && this.pipe?.drain()) this.alive = false;
     this.write = undefined;
   }
 
@@ -224,7 +226,8 @@ export class Shell {
     const total = readProcess(this.tree.leader)?.childSeconds;
     const cpu = Math.max(running.cpu, (total ?? this.cpuSoFar) - this.cpuSoFar);
     this.cpuSoFar = total ?? this.cpuSoFar;
-    if (this.pipe?.drain()) exit.leftovers = true;
+    this.hasWritersLeft = this.pipe?.drain() ?? false;
+    if (this.hasWritersLeft) exit.leftovers = true;
     [exit.steps, exit.ranLauncher] = [running.steps, running.ranLauncher];
     exit.cpuSeconds = Math.round(cpu * 100) / 100;
     exit.maxRssBytes = running.rss || undefined;
