@@ -28,6 +28,8 @@ export interface Context {
   /** What the command's own name implies, as `pbsrunner` does a scheduler. */
   implied: Layer;
   command: Command;
+  /** The command that was given after `--`, as shell. */
+  oneLiner?: string;
 }
 
 export interface Subcommand {

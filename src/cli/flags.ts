@@ -81,6 +81,12 @@ export function takeSettings(
   return { layer, rest };
 }
 
+/** Our own arguments, and the words after `--`, in which nothing is an option. */
+export function splitAtDashes(args: string[]): { options: string[]; words: string[] } {
+  const at = args.indexOf('--');
+  return at < 0 ? { options: args, words: [] } : { options: args.slice(0, at), words: args.slice(at + 1) };
+}
+
 /** Takes the `NAME=value` words out. A file that has such a name is still the infile, unless there is one already. */
 export function takeVariables(words: string[], layer: Layer): string[] {
   const others: string[] = [];

@@ -2,7 +2,18 @@ import type { Command, Option } from 'commander';
 
 /** What most people need. The others are behind --help-all. */
 const COMMON = [
-  ...['--nosubmit', '--local', '--here', '--wait', '--workers', '--outdir', '--configfile', '--json'],
+  ...[
+    '--nosubmit',
+    '--local',
+    '--here',
+    '--wait',
+    '--workers',
+    '--each',
+    '--procs',
+    '--outdir',
+    '--configfile',
+    '--json',
+  ],
   ...['--command_cpus', '--command_mem', '--command_walltime', '--partition', '--account'],
 ];
 

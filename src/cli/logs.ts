@@ -23,6 +23,7 @@ interface Options {
   where?: Wanted;
   tail?: number;
   follow?: true;
+  raw?: true;
 }
 
 export const logsCommand: Subcommand = {
@@ -34,7 +35,8 @@ export const logsCommand: Subcommand = {
       .option('--failed', 'Only the commands that failed')
       .option(...WHERE_OPTION)
       .option('--tail <n>', 'Only the last lines of output of each', readWith('--tail', count(0)))
-      .option('--follow', "Keep printing until they end, with each command's id before its lines"),
+      .option('--follow', "Keep printing until they end, with each command's id before its lines")
+      .option('--raw', "Only what each command's last attempt printed, with no title, header or footer"),
 
   async run(context) {
     const { session, narrator } = context;
@@ -83,21 +85,20 @@ class LogPrinter {
 
   async show(snapshot: Snapshot, onlyRunning = false): Promise<void> {
     const { run, statuses } = where(snapshot, this.options.where);
-    const { id, failed, tail } = this.options;
-    for (const status of statuses) {
+    const { id, failed, tail, follow, raw } = this.options;
+    const chosen = statuses.filter(
+      ({ command, state }) => (!id || id === command.id) && (!failed || state === 'failed'),
+    );
+    // With no titles or tags to tell them apart, each log waits for the end of those before it.
+    const firstOpen = raw && follow ? chosen.findIndex(isUnfinished) : -1;
+    for (const status of firstOpen < 0 ? chosen : chosen.slice(0, firstOpen + 1)) {
       const { command, state, attempts } = status;
-      if (
-        (id && id !== command.id) ||
-        (failed && state !== 'failed') ||
-        (onlyRunning && state !== 'running')
-      ) {
-        continue;
-      }
+      if (onlyRunning && state !== 'running') continue;
       const logs = [
-        ...(id ? attempts.slice(0, -1) : []).map((attempt) => logOfAttempt(run, attempt)),
+        ...(id && !raw ? attempts.slice(0, -1) : []).map((attempt) => logOfAttempt(run, attempt)),
         logOf(run, status),
       ];
-      const end = status.log ? undefined : attempts.at(-1)?.end;
+      const end = status.log || raw ? undefined : attempts.at(-1)?.end;
       const lines =
         tail === undefined ? undefined : tail + (end ? FOOTER_LINES + Number(end.detail !== undefined) : 0);
       for (const log of logs.filter((each) => each !== undefined)) {
@@ -111,17 +112,24 @@ class LogPrinter {
   }
 
   /** `original` is where the log was while its command ran, and may have been followed. */
-  private readerOf({ path, range }: LogPlace, lines: number | undefined, original: string): LogReader {
+  private readerOf(
+    { path, range, offset }: LogPlace,
+    lines: number | undefined,
+    original: string,
+  ): LogReader {
+    const { raw } = this.options;
+    const part = { start: raw ? offset : (range?.start ?? 0), end: range?.end ?? Infinity };
     return entryOf(this.readers, range ? `${path} ${range.start}` : path, () => {
-      const followed = range && this.readers.get(original)?.continueIn(path, range);
-      return followed ?? new LogReader(path, lines, range);
+      const followed = range && this.readers.get(original)?.continueIn(path, part);
+      return followed ?? new LogReader(path, lines, part, raw);
     });
   }
 
   private async print(reader: LogReader, title: string, id: number): Promise<void> {
-    const isTagged = this.options.follow && !this.options.id;
+    const { follow, id: only, raw } = this.options;
+    const isTagged = follow && !only && !raw;
     for (const piece of reader.fresh()) {
-      const isSwitch = this.current !== reader;
+      const isSwitch = this.current !== reader && !raw;
       if (isSwitch && !this.endsLine) print('');
       // Where lines have tags, a log needs its title only once.
       if (isSwitch && !(isTagged && this.titled.has(reader))) {

@@ -1,9 +1,10 @@
 import { Command } from 'commander';
-import { InputError } from '../common/errors.js';
+import { describeFileError, InputError, RecordError } from '../common/errors.js';
 import { plural } from '../common/words.js';
 import { lastLinesOf } from '../control/change/outcome.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
-import { infileSource } from '../control/prepare/read-plan.js';
+import { defaultsFor } from '../control/prepare/one-liner.js';
+import { infileSource, oneLinerSource } from '../control/prepare/read-plan.js';
 import type { Reconciled } from '../control/reconcile.js';
 import { start } from '../control/start.js';
 import { finish, leave } from '../control/watch.js';
@@ -13,7 +14,7 @@ import { styleOf, suggestion } from '../output/style.js';
 import { changesJson, submissionJson } from '../output/submission-json.js';
 import { withConfigFiles } from '../settings/config.js';
 import { type Layer, resolveSettings, stack } from '../settings/layers.js';
-import { isAttended } from '../settings/schedulers.js';
+import { isAttended, printsOutput } from '../settings/schedulers.js';
 import type { Settings } from '../settings/table.js';
 import {
   type Context,
@@ -30,6 +31,7 @@ export const EXAMPLES: [command: string, purpose: string][] = [
   ['slurmrunner cmds.in --nosubmit', 'see the plan'],
   ['slurmrunner cmds.in --command_mem 8G --wait', 'submit, and wait for the end'],
   ['slurmrunner cmds.in --local', 'run on this machine'],
+  ['slurmrunner -t 2h -- python fit.py', 'submit one command'],
   ['slurmrunner status', 'see what failed'],
   ['slurmrunner resume --command_mem 32G', 'rerun only that'],
   ['slurmrunner update cmds.in', 'rerun what a change affects'],
@@ -46,23 +48,35 @@ export const submitCommand: Subcommand = {
   define: () =>
     new Command('slurmrunner')
       .usage(
-        '[run] FILE [NAME=value ...] [options]\n       slurmrunner --infile FILE [options]\n       slurmrunner COMMAND [RUN] [options]',
+        '[run] FILE [NAME=value ...] [options]\n       slurmrunner --infile FILE [options]\n       slurmrunner [options] -- SHELL_COMMAND\n       slurmrunner COMMAND [RUN] [options]',
       )
       .description('Runs a file of shell commands on a cluster, with a log and a result for each.')
       .option(...OUTPUT_OPTION),
 
   async run(context) {
     const layer = await withConfigFiles(stack(context.implied, context.flags));
+    if (context.oneLiner !== undefined) return submitOneLiner(context.oneLiner, layer, context);
     const { infile } = layer.given;
     if (infile === undefined) {
       throw new InputError({
         message: 'no infile is given',
-        mend: 'Name the file of commands: slurmrunner cmds.in. See --help for more.',
+        mend: 'Name the file of commands: slurmrunner cmds.in. Or give one command after --. See --help for more.',
       });
     }
     return submitWith(context, layer, () => start(infileSource(infile), layer, context.session));
   },
 };
+
+async function submitOneLiner(command: string, chosen: Layer, context: Context): Promise<number> {
+  const { session, narrator } = context;
+  const layer = stack(defaultsFor(command, chosen.given), chosen);
+  const status = await submitWith(context, layer, () => start(oneLinerSource(command), layer, session));
+  const { submit, scheduler, json } = resolveSettings(layer.given);
+  if (submit && scheduler !== 'local' && !json && narrator.run) {
+    narrator.say(`For the output: ${suggestion('logs', narrator.run)} --raw`);
+  }
+  return status;
+}
 
 /** What a first submission and `resume` share: the flags that say what to print, and whether to stay. */
 export async function submitWith(
@@ -94,7 +108,11 @@ export async function submitWith(
   );
   for (const line of reconcile.changes ? lastLinesOf(reconcile.changes, ended) : []) session.notice(line);
   // The end of a run has said so already.
-  if (!ended) context.narrator.sayOnce(formatStopped(reconcile.run, reconcile.changes?.stopped ?? []));
+  if (!ended) narrator.sayOnce(formatStopped(reconcile.run, reconcile.changes?.stopped ?? []));
+  if (narrator.outputError) {
+    const mend = `The logs have it: ${suggestion('logs', reconcile.run.paths.dir)} --raw`;
+    throw new RecordError(`cannot print all the output: ${describeFileError(narrator.outputError)}\n${mend}`);
+  }
   return status;
 }
 
@@ -136,6 +154,7 @@ async function tellOf(
     return { status: EXIT.done };
   }
   if (stays) {
+    narrator.hidesProgress = printsOutput(settingsOf(1));
     const ended = await finish(reconcile, session, { onSnapshot: warnOfStalls(context) });
     const kept = reconcile.changes && formatKept(reconcile.changes, ended);
     if (kept) narrator.say(kept);

@@ -18,6 +18,9 @@ export function describePlace({ source, line }: Place): string {
 }
 
 /** Bad usage, config or infile. Nothing was submitted or run. */
+/** A problem to which the caller adds the place. */
+export type Advice = Omit<Problem, 'place'>;
+
 export class InputError extends Error {
   override name = 'InputError';
   readonly problems: Problem[];

@@ -25,6 +25,7 @@ export type FailureReason =
   | 'missing_input'
   | 'missing_output'
   | 'half_file'
+  | 'background'
   | 'race'
   | 'unreadable_list'
   | 'lost';
@@ -41,6 +42,8 @@ export function isUnfinished({ state }: { state: CommandState }): boolean {
 export function hasEndedBadly({ state }: { state: CommandState }): boolean {
   return state === 'failed' || state === 'blocked' || state === 'cancelled';
 }
+
+export type Stream = 'stdout' | 'stderr';
 
 export type Counts = Partial<Record<CommandState, number>>;
 

@@ -48,7 +48,7 @@ export function decodeText(bytes: Buffer, source: string): string {
   throw new InputError({
     place: { source, line: text.slice(0, nul).split('\n').length },
     message: 'this line has a NUL byte, so the file is not plain text',
-    mend: 'Save it as UTF-8 text.',
+    mend: source === 'stdin' ? 'Give one item a line, with no -print0 or -z.' : 'Save it as UTF-8 text.',
   });
 }
 
@@ -85,4 +85,9 @@ function notUtf8(bytes: Buffer, source: string): InputError {
     message: 'this line has bytes that are not UTF-8',
     mend: 'Save the file as UTF-8, or convert it: iconv -f WINDOWS-1252 -t UTF-8',
   });
+}
+
+/** Whether a hint may name a run's `--infile`. A pipe can be read only once, and a one-liner has no file. */
+export function canReadInfileAgain(run: { infileDigest?: string; sweeps?: { usesStdin?: true } }): boolean {
+  return run.infileDigest !== undefined && !run.sweeps?.usesStdin;
 }

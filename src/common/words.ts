@@ -42,3 +42,10 @@ export function withoutColours(text: string): string {
 export function inNaturalOrder(a: string, b: string): number {
   return a.localeCompare(b, 'en', { numeric: true });
 }
+
+/** `pattern` is global. No list of the matches is made, so there may be millions. */
+export function countOf(text: string, pattern: RegExp): number {
+  let count = 0;
+  for (pattern.lastIndex = 0; pattern.test(text);) count++;
+  return count;
+}

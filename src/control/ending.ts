@@ -63,7 +63,7 @@ async function runHook(snapshot: Snapshot, end: string): Promise<string | undefi
   const output = writing(log, () => openSync(log, 'a'));
   const hook = spawn('bash', ['-c', settings.on_end], {
     cwd: run.manifest.cwd,
-    env: { ...process.env, SLURMRUNNER_STATE: state, SLURMRUNNER_RUN: run.paths.dir },
+    env: { ...process.env, ...settings.env, SLURMRUNNER_STATE: state, SLURMRUNNER_RUN: run.paths.dir },
     stdio: ['pipe', output, output],
     detached: true,
   });

@@ -4,6 +4,7 @@ import { InputError, tolerantly } from '../common/errors.js';
 import { shellQuote } from '../common/shell.js';
 import { readTextFile, sourceName } from '../common/text-file.js';
 import { digest, someOf } from '../common/words.js';
+import { ONE_LINER } from '../infile/one-liner.js';
 import { latestCopy } from '../record/formats/code-copies.js';
 import { Ledger } from '../record/formats/ledger.js';
 import { writeProvenance } from '../record/formats/provenance.js';
@@ -56,7 +57,7 @@ export async function resume(
   if (edited) {
     session.warn({
       message: `${edited} has changed since this run read it, and the run keeps its old commands`,
-      mend: `To take the new ones, add --infile ${shellQuote(relative('.', resolve(cwd, run.manifest.infile)))}`,
+      mend: howToTake('the new ones', run, cwd),
     });
     await confirm('Run the old commands?', invocation, session);
   }
@@ -118,6 +119,13 @@ export async function resume(
   return { ...reconciled, skipped: outcome.skipped, changes: update && outcome };
 }
 
+function howToTake(changes: string, { manifest }: Run, cwd: string): string {
+  if (manifest.infile === ONE_LINER) {
+    return `To take ${changes}, give the command again, which starts a new run.`;
+  }
+  return `To take ${changes}, add --infile ${shellQuote(relative('.', resolve(cwd, manifest.infile)))}`;
+}
+
 function codeToCopy(
   run: Run,
   layers: Layer[],
@@ -130,7 +138,7 @@ function codeToCopy(
   if (changed.length > 0) {
     session.warn({
       message: `the run keeps its snapshot, which is older than your changes to ${someOf(changed, 3)}`,
-      mend: `To take those, add --infile ${shellQuote(relative('.', resolve(project.cwd, run.manifest.infile)))}`,
+      mend: howToTake('those', run, project.cwd),
     });
   }
   return readCode(

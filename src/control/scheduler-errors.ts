@@ -2,10 +2,11 @@
 import { resolve } from 'node:path';
 import { SchedulerError } from '../common/errors.js';
 import { shellQuote } from '../common/shell.js';
+import { canReadInfileAgain } from '../common/text-file.js';
 import { pause } from '../common/time.js';
 import { someOf } from '../common/words.js';
 import { Ledger } from '../record/formats/ledger.js';
-import type { Run } from '../record/formats/run.js';
+import { type Run } from '../record/formats/run.js';
 import type { Session } from './session.js';
 
 const MOST_RETRIES = 5;
@@ -34,7 +35,7 @@ export async function backOff(
 
 export function submissionError({ headline, words }: FailedCall, { paths, manifest }: Run): SchedulerError {
   const dir = shellQuote(paths.dir);
-  const withEdits = manifest.infileDigest
+  const withEdits = canReadInfileAgain(manifest)
     ? ` --infile ${shellQuote(resolve(manifest.cwd, manifest.infile))}`
     : '';
   const queued = Ledger.read(paths).jobs.flatMap(({ name, receipt }) =>

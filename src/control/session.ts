@@ -10,6 +10,7 @@ import { DirectTransport, type Transport } from '../schedulers/transport.js';
 import type { Scheduler } from '../schedulers/types.js';
 import { isAttended } from '../settings/schedulers.js';
 import type { Settings } from '../settings/table.js';
+import type { OutputSink } from './print-output.js';
 import { LocalWorker } from './submit/local-worker.js';
 
 export interface Controls {
@@ -21,6 +22,8 @@ export interface Controls {
 export interface SessionOptions extends Controls {
   /** Puts a question of yes or no to the user. Undefined means that nobody is there. */
   ask?: (question: string, signal: AbortSignal) => Promise<boolean | undefined>;
+  /** Takes what the commands print under `print_output`. */
+  onOutput?: OutputSink;
   /** What the user typed, for the run's record. */
   commandLine?: string[];
 }
@@ -93,6 +96,10 @@ export class Session {
   /** For events that plugins have had already, in the worker. */
   readonly relay: Emit = (event) => {
     this.options.onEvent?.({ run: this.paths?.dir ?? '', ...event });
+  };
+
+  readonly printOutput: OutputSink = async (piece, stream) => {
+    await this.options.onOutput?.(piece, stream);
   };
 
   notice(message: string): void {

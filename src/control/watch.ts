@@ -1,5 +1,4 @@
 import { SchedulerError } from '../common/errors.js';
-import type { Counts } from '../common/events.js';
 import { shellQuote } from '../common/shell.js';
 import { plural } from '../common/words.js';
 import { Ledger } from '../record/formats/ledger.js';
@@ -12,6 +11,7 @@ import { finishRun } from './ending.js';
 import { PollInterval } from './observe/poll-interval.js';
 import { hasEnded, observe, type Snapshot } from './observe/snapshot.js';
 import { reconcile, type Reconciled, startsWorkersHere } from './reconcile.js';
+import { runLocally } from './run-locally.js';
 import type { Session } from './session.js';
 
 /** The scheduler may know of a kill that the record does not, so it is asked again before we conclude. */
@@ -116,33 +116,6 @@ async function finishAndGoOn(snapshot: Snapshot, session: Session): Promise<bool
   const { run, settings, stops } = snapshot;
   if (!settings.on_end || session.signal.aborted) return false;
   return Ledger.read(run.paths).stops.of(run.manifest.parts).stopped.length > stops.stopped.length;
-}
-
-async function runLocally({ run, jobs }: Pick<Reconciled, 'run' | 'jobs'>, session: Session): Promise<void> {
-  const counts: Counts = { ...(await observe(run, session)).counts };
-  const move = (from: keyof Counts, to: keyof Counts) => {
-    counts[from] = (counts[from] ?? 0) - 1;
-    counts[to] = (counts[to] ?? 0) + 1;
-  };
-  const running = new Set<number>();
-  const numbers = jobs.map(({ number }) => number);
-  await session.startWorker().run(
-    numbers,
-    (events) => {
-      for (const event of events) {
-        session.relay(event);
-        if (event.type === 'command_started') {
-          move('pending', 'running');
-          running.add(event.id);
-        } else if (event.type === 'command_ended') {
-          move(running.delete(event.id) ? 'running' : 'pending', event.retrying ? 'pending' : event.state);
-        }
-      }
-      session.relay({ type: 'progress', counts: { ...counts } });
-    },
-    session.signal,
-  );
-  session.worker = undefined;
 }
 
 /** For a caller that will not stay: work that nobody will submit is an error. */

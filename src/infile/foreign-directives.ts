@@ -1,13 +1,21 @@
 // The directives of schedulers and of other runners, which bash and we would take for comments.
-import type { Problem } from '../common/errors.js';
+import { firstOf } from '../common/collections.js';
+import type { Advice } from '../common/errors.js';
 import { splitWords } from '../common/shell.js';
 import { checkpointFor } from '../settings/kinds.js';
 import { addSetting, emptyLayer, normalName, SPELLINGS } from '../settings/layers.js';
 import { directiveLine } from './assignments.js';
 
-export interface AttemptResult extends Omit<Problem, 'place'> {
+export interface DirectiveAdvice extends Advice {
   /** Without it, other things would run, or in another order. */
   isError: boolean;
+}
+
+export interface ArrayDirective {
+  /** As in `1-10`, `0-9:3` or `1,5%2`. */
+  indices: string;
+  /** The one in which its scheduler gives the index. */
+  variable: string;
 }
 
 /** How one option is said here: as `#HPC` lines, or in words. */
@@ -15,6 +23,7 @@ interface Translation {
   lines?: string[];
   words?: string;
   changesWork?: boolean;
+  array?: ArrayDirective;
 }
 
 type Translator = (value: string) => Translation;
@@ -41,9 +50,11 @@ const withLine =
 
 const hasOwnLog = inWords('Remove it: each command has a log of its own.');
 const isDefault = inWords('Remove it: that is how commands run anyway.');
-const array = isRequired(
-  inWords('Write one line for each index, or #TASK each=i in {1..N} above a command that reads $i.'),
-);
+const array = (variable: string) =>
+  isRequired((indices) => ({
+    words: 'Write one line for each index, or #TASK each=i in {1..N} above a command that reads $i.',
+    array: { indices, variable },
+  }));
 const dependency = isRequired((value) => {
   const ids = /^(?:depend=)?(?:afterok:|done\()?(\d[\d:,]*)\)?$/.exec(value)?.[1];
   return ids
@@ -94,24 +105,24 @@ const OPTIONS: Record<string, Record<string, Translator>> = {
     '-J --job-name': setting('jobname'), '-N --nodes': setting('nodes_count'), '-n': setting('ntasks'),
     '-p': setting('partition'), '-q': setting('qos'), '-t --time': setting('walltime'), '--mail-user': setting('user'),
     '-w': setting('nodelist'), '-x': setting('exclude'), '-o --output -e --error': hasOwnLog, '-W --wait': inWords('Add --wait to the command line.'),
-    '-a --array': array, '-d --dependency': dependency, '-D --chdir --workdir': directory,
+    '-a --array': array('SLURM_ARRAY_TASK_ID'), '-d --dependency': dependency, '-D --chdir --workdir': directory,
     '--signal': setting('checkpoint', checkpointFor),
     '--export': (value) => (value.includes('=') ? variables(value) : isDefault()),
   },
   PBS: {
     '-A': setting('account'), '-M': setting('user'), '-N': setting('jobname'), '-q': setting('queue'), '-l': resources,
-    '-o -e -j -k': hasOwnLog, '-V -S': isDefault, '-J -t': array, '-d': directory, '-v': variables,
+    '-o -e -j -k': hasOwnLog, '-V -S': isDefault, '-J': array('PBS_ARRAY_INDEX'), '-t': array('PBS_ARRAYID'), '-d': directory, '-v': variables,
     '-W': (value) => (value.startsWith('depend=') ? dependency(value) : { lines: [directiveLine('scheduler_args', `-W ${value}`)] }),
   },
   $: {
     '-A -P': setting('account'), '-M': setting('user'), '-N': setting('jobname'), '-q': setting('queue'), '-l': resources,
     '-pe': setting('cpus_per_task', (value) => value.split(' ')[1] ?? ''),
-    '-o -e -j': hasOwnLog, '-V -S -cwd': isDefault, '-t': array, '-hold_jid -hold_jid_ad': dependency, '-wd': directory, '-v': variables,
+    '-o -e -j': hasOwnLog, '-V -S -cwd': isDefault, '-t': array('SGE_TASK_ID'), '-hold_jid -hold_jid_ad': dependency, '-wd': directory, '-v': variables,
   },
   BSUB: {
     '-n': setting('cpus_per_task'), '-W': setting('walltime', hoursAndMinutes), '-M': setting('mem'), '-q': setting('queue'),
     '-P': setting('account'), '-u': setting('user'), '-x': setting('exclusive'), '-o -e -oo -eo': hasOwnLog,
-    '-J': (value) => (value.includes('[') ? array(value) : setting('jobname')(value)),
+    '-J': (value) => (value.includes('[') ? array('LSB_JOBINDEX')(value.replace(/.*\[|\].*/g, '')) : setting('jobname')(value)),
     '-R': (value) => (/mem=(\w+)/.test(value) ? setting('mem')(/mem=(\w+)/.exec(value)?.[1] ?? '') : inWords('Ask for it with the settings of #HPC.')()),
     '-w': dependency, '-cwd': directory, '-env': variables, '-E': isRequired(setting('setup')),
   },
@@ -125,7 +136,7 @@ const OPTIONS: Record<string, Record<string, Translator>> = {
   },
 };
 
-export function checkForeignDirective(text: string): AttemptResult | undefined {
+export function checkForeignDirective(text: string): DirectiveAdvice | undefined {
   const [, keyword, argument = ''] = /^\s*#DISBATCH\s+([A-Z]+)\b ?(.*)$/.exec(text) ?? [];
   if (keyword) {
     return {
@@ -135,13 +146,9 @@ export function checkForeignDirective(text: string): AttemptResult | undefined {
     };
   }
 
-  const [, system, options = ''] = /^\s*#(SBATCH|PBS|\$|BSUB|SWARM)\s+(-.*?)(?:\s+#.*|\s*)$/.exec(text) ?? [];
+  const { system, translations } = translateLine(text);
   if (!system) return undefined;
-  const {
-    lines = [],
-    words,
-    changesWork = false,
-  } = merge(splitOptions(options, system).map(([option, value]) => translate(system, option, value)));
+  const { lines = [], words, changesWork = false } = merge(translations);
   const written =
     lines.length === 1
       ? `Write ${lines.join('')}`
@@ -150,6 +157,22 @@ export function checkForeignDirective(text: string): AttemptResult | undefined {
     isError: changesWork,
     message: `#${system} lines have no effect in an infile${changesWork ? ', and this one changes what runs' : ''}`,
     mend: [words, lines.length > 0 && written].filter(Boolean).join('\n'),
+  };
+}
+
+/** With the `#HPC` lines that its other options call for. */
+export function arrayDirectiveIn(text: string): (ArrayDirective & { otherLines: string[] }) | undefined {
+  const { translations } = translateLine(text);
+  const found = firstOf(translations, (each) => each.array);
+  return found && { ...found, otherLines: merge(translations).lines ?? [] };
+}
+
+function translateLine(text: string): { system?: string; translations: Translation[] } {
+  const [, system, options = ''] = /^\s*#(SBATCH|PBS|\$|BSUB|SWARM)\s+(-.*?)(?:\s+#.*|\s*)$/.exec(text) ?? [];
+  if (!system) return { translations: [] };
+  return {
+    system,
+    translations: splitOptions(options, system).map(([option, value]) => translate(system, option, value)),
   };
 }
 

@@ -32,6 +32,13 @@ export function tooMany(commands?: number): Problem {
   };
 }
 
+export function tooManyRows(source: string): TooLarge {
+  return new TooLarge({
+    message: `${source} has more than the limit of ${MAX_COMMANDS} rows`,
+    mend: 'Split it into several.',
+  });
+}
+
 export function requireWithinLimits({ count, characters }: Size, place?: Place): void {
   if (count > MAX_COMMANDS) throw new TooLarge({ place, ...tooMany(count) });
   if (characters <= MAX_VALUE_CHARACTERS) return;

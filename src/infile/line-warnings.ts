@@ -1,14 +1,13 @@
-import type { Problem } from '../common/errors.js';
+import type { Advice } from '../common/errors.js';
 import { plural } from '../common/words.js';
 import type { StageDraft } from '../plan/types.js';
 import { isCommandOption } from '../settings/command-options.js';
 import { normalName, SPELLINGS } from '../settings/layers.js';
+import { backgroundOf } from '../shell/background.js';
 import { MOST_CHARACTERS } from '../shell/tree.js';
 import { MAX_COMMAND_BYTES } from './limits.js';
 import leven from 'leven';
-
-/** Advice on a line; the caller adds the place. */
-type Advice = Omit<Problem, 'place'>;
+import { backgroundWarning, BARE_WAIT_HINT } from './review/background-advice.js';
 
 export function commandError(text: string): Advice | undefined {
   if (/^\s*nohup\s/.test(text)) {
@@ -23,13 +22,19 @@ export function commandError(text: string): Advice | undefined {
   return undefined;
 }
 
-export function commandWarning(text: string): Advice | undefined {
-  return (
-    lookalikeWarning(text) ??
-    apostropheWarning(text) ??
-    backgroundWarning(text) ??
-    (text.includes('$') ? scriptVariableWarning(text) : undefined)
-  );
+const FOR_HINT: Advice = {
+  message: 'this loop is one command, so its rounds run one after another',
+  mend: 'To run them side by side, write #TASK each=NAME in WORDS above its body.',
+};
+
+/** A command gets one piece of advice at most. A hint is for what may well be meant. */
+export function adviceOnCommand(text: string): { warning?: Advice; hint?: Advice } | undefined {
+  const background = backgroundOf(text);
+  const warning =
+    lookalikeWarning(text) ?? apostropheWarning(text) ?? (background && backgroundWarning(text, background));
+  if (warning) return { warning };
+  if (background) return background.hasBareWait ? { hint: BARE_WAIT_HINT } : undefined;
+  return text.includes('\n') && /^\s*for\s+\w+\s+in\b/.test(text) ? { hint: FOR_HINT } : undefined;
 }
 
 /** What web pages and word processors put in place of the characters that the shell knows. */
@@ -68,31 +73,6 @@ function apostropheWarning(text: string): Advice | undefined {
   return undefined;
 }
 
-/** These mean something only in a script, where there are arguments and a line before. */
-function scriptVariableWarning(text: string): Advice | undefined {
-  const [, status, argument] =
-    /^[^;&|'\\(\n#]*?(?:(\$\?|\$!|\$\{?PIPESTATUS)|(\$\{?[1-9@]))/.exec(text) ?? [];
-  // An assignment gets advice of its own, as a lost effect.
-  if (!(status ?? argument) || /^\s*(?:(?:export|readonly|declare|cd)\s|\w+=)/.test(text)) return undefined;
-  return status
-    ? {
-        message: `${status.replace('{', '')} cannot see the line before: each command has a shell of its own`,
-        mend: 'Join the two lines with ;. To stop after a failure, a line with wait is enough.',
-      }
-    : {
-        message: `an infile has no arguments, so ${argument?.replace('{', '')} is empty`,
-        mend: 'Use a variable, and give its value with --env NAME=VALUE',
-      };
-}
-
-function backgroundWarning(text: string): Advice | undefined {
-  if (!text.includes('&') || !/[^&>|]&\s*done\b/.test(text) || /\bwait\b/.test(text)) return undefined;
-  return {
-    message: 'this loop ends before the work that it starts, which is then killed',
-    mend: 'End the line with ; wait, or write one line for each piece of work.',
-  };
-}
-
 export function commentWarning(text: string): Advice | undefined {
   if (/^\s*#\s*wait\s*;?\s*$/i.test(text)) {
     return {
@@ -129,8 +109,3 @@ export function scriptWarning(content: string, stages: StageDraft[]): Advice | u
     mend: 'To keep their order, add --serial, or write #HPC serial=1 below this line. Or put a line with wait between the steps that need it.',
   };
 }
-
-export const FOR_HINT: Advice = {
-  message: 'this loop is one command, so its rounds run one after another',
-  mend: 'To run them side by side, write #TASK each=NAME in WORDS above its body.',
-};

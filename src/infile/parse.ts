@@ -7,7 +7,8 @@ import { readAssignments } from './assignments.js';
 import { checkForeignDirective } from './foreign-directives.js';
 import { HpcBlock } from './hpc-block.js';
 import { MAX_COMMANDS, tooMany } from './limits.js';
-import { commandError, commandWarning, commentWarning, FOR_HINT, scriptWarning } from './line-warnings.js';
+import { commandError, adviceOnCommand, commentWarning, scriptWarning } from './line-warnings.js';
+import { isPlainCommand } from './plain-command.js';
 import { readStatements, type Statement } from './statements.js';
 import { fillInCommand, fillInSetting } from './variables/fill-in.js';
 import { Scope } from './variables/scope.js';
@@ -28,6 +29,19 @@ export function parseInfile(
     diagnostics.warnings.push({ place: { source, line: 1, text: content.split('\n', 1)[0] }, ...warning });
   }
   return stages;
+}
+
+/** For a one-liner, whose text is one command whatever it holds. */
+export function parseCommand(
+  text: string,
+  source: string,
+  initial: Layer,
+  diagnostics: Diagnostics,
+  scope: Scope,
+): StageDraft[] {
+  const parser = new Parser(source, initial, diagnostics, scope);
+  parser.read({ kind: 'command', line: 1, text, isPlain: !text.includes('\n') && isPlainCommand(text) });
+  return parser.finish();
 }
 
 class Parser {
@@ -126,9 +140,10 @@ class Parser {
       throw new InputError({ place, ...tooMany() });
     }
     const error = commandError(place.text);
-    const warning = commandWarning(place.text);
+    const { warning, hint } = adviceOnCommand(place.text) ?? {};
     if (error) this.diagnostics.errors.push({ place, ...error });
     if (warning) this.diagnostics.warnings.push({ place, ...warning });
+    if (hint) (this.diagnostics.hints ??= []).push({ place, ...hint });
 
     this.closeBlock();
     const { layer, segment, section, deps } = this;
@@ -139,9 +154,6 @@ class Parser {
     if (this.task) {
       const { options, eachPlaces, unread } = this.task;
       Object.assign(command, { options }, options.each && { eachPlaces }, unread.length > 0 && { unread });
-    }
-    if (!isPlain && /^\s*for\s+\w+\s+in\b.*\n/.test(place.text)) {
-      (this.diagnostics.hints ??= []).push({ place, ...FOR_HINT });
     }
     const { scope, source, diagnostics } = this;
     fillInCommand(command, layer, { scope, source, diagnostics });

@@ -1,13 +1,20 @@
 // What the user can do about a run that is not going on by itself.
 
-import type { FailureReason } from '../common/events.js';
-import { plural } from '../common/words.js';
+import { unique } from '../common/collections.js';
+import { canReadInfileAgain } from '../common/text-file.js';
+import { nameOfRow } from '../common/values.js';
+import { plural, someOf } from '../common/words.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
 import { formatBlockedByStops, formatSetAside, formatStopped, stoppedIds } from './stops.js';
 import { clip, printable, resumeSuggestion, suggestion, updateSuggestion } from './style.js';
 
+const LACKS = [
+  { reason: 'out_of_memory', amount: 'megabytes', need: 'mem', placeholder: 'SIZE', noun: 'memory' },
+  { reason: 'walltime', amount: 'seconds', need: 'walltime', placeholder: 'TIME', noun: 'time' },
+] as const;
+
 export function formatNextSteps(snapshot: Snapshot, afterWaiting = false): string {
-  const { run, state, counts, statuses, silence, ledger, automatic, followUps, halted, settings } = snapshot;
+  const { run, state, counts, statuses, silence, ledger, automatic, followUps, halted } = snapshot;
   const { dir } = run.paths;
   const lines: string[] = [];
   const hasNoJobs = snapshot.tasks.every(({ phase }) => phase === 'ended');
@@ -57,27 +64,41 @@ export function formatNextSteps(snapshot: Snapshot, afterWaiting = false): strin
     stopped.length === statuses.length ||
     (snapshot.stops.blocked.size > 0 && !counts.failed && !counts.cancelled);
   if ((state === 'failed' || state === 'cancelled') && !isOnlyStops) {
-    const lacks = (cause: FailureReason, key: 'megabytes' | 'seconds', flag: string) => {
-      const { command } =
-        statuses.find(({ reason, attempts }) => reason === cause && !attempts.at(-1)?.end?.hasFixedHeap) ??
-        {};
-      const isStated = command && snapshot.sizes.requestOf(command)[key];
-      // A local run has no job whose size could be set.
-      return command && (isStated ? ` --command_${flag}` : settings.scheduler !== 'local' && ` --${flag}`);
-    };
-    const more = [
-      lacks('out_of_memory', 'megabytes', 'mem SIZE'),
-      lacks('walltime', 'seconds', 'walltime TIME'),
-    ];
+    const more = LACKS.flatMap((lack) => howToGiveMore(snapshot, lack) ?? []);
     const tried = statuses.find(({ state, attempts }) => state === 'failed' && attempts.length > 0);
     if (tried) {
       lines.push(`For a script that runs one by hand: ${suggestion('show', dir)} --id ${tried.command.id}`);
     }
     lines.push(
-      `To rerun what did not succeed: ${run.manifest.isUpdated ? updateSuggestion(run) : resumeSuggestion(run)}${more.filter(Boolean).join('')}`,
+      ...more.flatMap(({ edit }) => edit ?? []),
+      `To rerun what did not succeed: ${run.manifest.isUpdated ? updateSuggestion(run) : resumeSuggestion(run)}${more.map(({ flag = '' }) => flag).join('')}`,
     );
   }
   return [formatBlockedByStops(snapshot), ...lines, formatSetAside(snapshot), formatStopped(run, stopped)]
     .filter(Boolean)
     .join('\n');
+}
+
+/** If a command has run out of this: the cell to edit, or else the flag to add. */
+function howToGiveMore(
+  { run: { manifest }, statuses, sizes, settings, ledger }: Snapshot,
+  { reason, amount, need, placeholder, noun }: (typeof LACKS)[number],
+): { edit?: string; flag?: string } | undefined {
+  const lacking = statuses.filter(
+    (each) => each.reason === reason && !each.attempts.at(-1)?.end?.hasFixedHeap,
+  );
+  const { command } = lacking[0] ?? {};
+  if (!command) return undefined;
+  const key = `command_${need}` as const;
+  const cell = manifest.sweeps?.needCells?.[command.line]?.[need];
+  if (cell && command.options?.[key] && !(key in ledger.overrides.given) && canReadInfileAgain(manifest)) {
+    const rows = lacking
+      .filter((each) => each.command.line === command.line)
+      .map((each) => nameOfRow(each.command.values ?? {}));
+    const place = `the column ${cell.column} of ${cell.file}, for ${someOf(unique(rows), 3)}`;
+    return { edit: clip(`First give more ${noun} in ${place}.`, Infinity) };
+  }
+  if (sizes.requestOf(command)[amount]) return { flag: ` --${key} ${placeholder}` };
+  // A local run has no job whose size could be set.
+  return settings.scheduler === 'local' ? undefined : { flag: ` --${need} ${placeholder}` };
 }

@@ -1,4 +1,4 @@
-import { byId, groupBy, sum, toRanges, unique } from '../common/collections.js';
+import { byId, groupBy, largest, sum, toRanges, unique } from '../common/collections.js';
 import { shellAssignments } from '../common/values.js';
 import { plural, someOf } from '../common/words.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
@@ -7,6 +7,7 @@ import type { Plan } from '../plan/types.js';
 import { type WrittenStage, writtenStages } from '../plan/written-stages.js';
 import type { Run } from '../record/formats/run.js';
 import { hasMoreTasksThanNodes, tasksOfJob } from '../settings/ranks.js';
+import { gpusOnEachNode } from '../settings/requests.js';
 import { formatSharesPlanned } from './shares.js';
 import { clip, fits, resumeSuggestion, shortPath, type Style, table } from './style.js';
 import { commandCount } from './submission-json.js';
@@ -64,11 +65,13 @@ export function formatPlan(style: Style, reconciled: Reconciled, isResume: boole
       : first.array && scheduler !== 'local'
         ? ' (array)'
         : '';
+    const gpus = largest(own, ({ room }) => room?.gpus ?? 0) || (gpusOnEachNode(settings) ?? 0);
     const asks = [
       differ && 'up to',
       nodes > 1 && scheduler !== 'local' && plural(nodes, 'node'),
       jobTasks ? `${jobTasks * cpus_per_task} CPUs in ${jobTasks} tasks` : plural(cpus_per_task, 'CPU'),
       mem ?? (mem_per_cpu && `${mem_per_cpu}/CPU`),
+      gpus > 0 && scheduler !== 'local' && plural(gpus * nodes, 'GPU'),
       walltime,
       scheduler !== 'here' && partition,
     ].filter(Boolean);

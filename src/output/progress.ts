@@ -1,5 +1,6 @@
 import type { Ora } from 'ora';
-import type { Counts, RunEvent } from '../common/events.js';
+import { codeOf } from '../common/errors.js';
+import type { Counts, RunEvent, Stream } from '../common/events.js';
 import { loadOra } from '../common/libraries.js';
 import { formatProblem } from './problems.js';
 import { formatBar, formatCounts } from './status.js';
@@ -16,10 +17,15 @@ export class Narrator {
   run?: string;
   /** Standard output is taken by one document. */
   quiet = false;
+  /** The commands' own output is printed, and a line of progress would land in the middle of it. */
+  hidesProgress = false;
+  /** Why some of the commands' output could not be printed. */
+  outputError?: Error;
   private spinner?: Ora;
   private counts: Counts = {};
   private shown = '';
   private timer?: NodeJS.Timeout;
+  private readonly broken = new Set<Stream>();
   private readonly said = new Set<string>();
 
   readonly onEvent = (event: RunEvent): void => {
@@ -32,13 +38,24 @@ export class Narrator {
     }
     if (event.type === 'notice') this.sayOnce(printable(event.message));
     if (event.type === 'warning') this.sayOnce(formatProblem(this.style, 'warning', event.problem ?? event));
-    if (event.type === 'progress') {
+    if (event.type === 'progress' && !this.hidesProgress) {
       this.counts = event.counts;
       this.timer ??= setInterval(
         this.showProgress.bind(this),
         this.style.live ? LIVE_INTERVAL_MS : PLAIN_INTERVAL_MS,
       ).unref();
     }
+  };
+
+  readonly onOutput = async (piece: Buffer, stream: Stream): Promise<void> => {
+    if (this.quiet || this.broken.has(stream)) return;
+    const error = await new Promise<Error | null | undefined>((resolve) =>
+      process[stream].write(piece, resolve),
+    );
+    if (!error) return;
+    this.broken.add(stream);
+    // The reader of `| head` has all that it wants.
+    if (codeOf(error) !== 'EPIPE') this.outputError = error;
   };
 
   say(text: string): void {

@@ -4,6 +4,7 @@ import { largest } from '../common/collections.js';
 import type { CommandState, RunState } from '../common/events.js';
 import { loadStringWidth } from '../common/libraries.js';
 import { shellQuote } from '../common/shell.js';
+import { canReadInfileAgain } from '../common/text-file.js';
 import { withoutColours } from '../common/words.js';
 import type { Run } from '../record/formats/run.js';
 
@@ -86,7 +87,7 @@ function infileOf({ manifest }: Run): string {
 
 /** With `--infile`, so that it takes whatever the user has mended meanwhile. */
 export function resumeSuggestion(run: Run): string {
-  return `${suggestion('resume', run.paths.dir)}${run.manifest.infileDigest ? ` --infile ${infileOf(run)}` : ''}`;
+  return `${suggestion('resume', run.paths.dir)}${canReadInfileAgain(run.manifest) ? ` --infile ${infileOf(run)}` : ''}`;
 }
 
 export function updateSuggestion(run: Run): string {

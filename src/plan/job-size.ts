@@ -3,7 +3,7 @@ import { largest, sum } from '../common/collections.js';
 import { REQUEST_KEYS, type RequestKey } from '../settings/command-options.js';
 import { resolveSettings } from '../settings/layers.js';
 import type { NodeSize } from '../settings/ranks.js';
-import { DIMENSIONS, type Request, type Room } from '../settings/requests.js';
+import { DIMENSIONS, gpusOnEachNode, type Request, type Room } from '../settings/requests.js';
 import { type Given, GROUPS } from '../settings/table.js';
 import { formatSize, formatTime, toMegabytes, toSeconds } from '../settings/units.js';
 
@@ -30,16 +30,11 @@ export function statesNeeds(given: Pick<Given, RequestKey> | undefined): boolean
 
 /** What the stage's own settings fix, on each node of its jobs. */
 export function roomAsSet(given: Given): Partial<Room> {
-  const { cpus_per_task: cpus, mem, mem_per_cpu, gpus, gres = '', nodes_count: nodes = 1 } = given;
-  const perNode = /\bgpu(?::[a-z][\w.-]*)?(?::(\d+))?/i.exec(gres);
+  const { cpus_per_task: cpus, mem, mem_per_cpu } = given;
   return {
     cpus,
     megabytes: toMegabytes(mem ?? '0') || toMegabytes(mem_per_cpu ?? '0') * (cpus ?? 0) || undefined,
-    gpus: gpus
-      ? Math.floor(Number(gpus.split(':').at(-1)) / nodes)
-      : perNode
-        ? Number(perNode[1] ?? 1)
-        : undefined,
+    gpus: gpusOnEachNode(given),
   };
 }
 

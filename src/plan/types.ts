@@ -193,3 +193,17 @@ export interface Receipt {
 
 /** How a scheduler says that a job ended, when it was not the job's own doing. */
 export type Ending = 'cancelled' | 'dependency' | 'out_of_memory' | 'walltime' | 'cpu_limit' | 'node_failure';
+
+/** What the sweeps of an infile have read, so that a change can be noticed. */
+export interface SweepInputs {
+  /** The digest of each file, by its path from the directory of submission. */
+  files: Record<string, string>;
+  /** An `each` has read standard input, so the infile cannot be read again without that. */
+  usesStdin?: true;
+  /** By the line of a command: for the hint that follows a lack of memory or time. */
+  needCells?: Record<number, NeedCells>;
+  /** Of the values of every source. */
+  digest: string;
+}
+
+export type NeedCells = Partial<Record<'mem' | 'walltime', { file: string; column: string }>>;

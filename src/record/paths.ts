@@ -129,6 +129,11 @@ export class RunPaths {
     return join(this.dir, 'images', `${digest(uri).slice(0, 12)}.sif`);
   }
 
+  /** Under `print_output`: what the commands have written, until it is their turn. */
+  get spool(): string {
+    return `${this.planDir}/spool`;
+  }
+
   get globs(): string {
     return `${this.planDir}/globs.json`;
   }

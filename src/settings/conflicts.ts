@@ -23,6 +23,7 @@ const PER_COMMAND: Key[] = [
   'container',
   'scratch',
   'checkpoint',
+  'print_output',
 ];
 
 /** What is wrong only in combination. `hasBatches`: some stage of the run uses no pool. */
@@ -110,6 +111,10 @@ export function findConflicts(
       `walltime=${walltime} leaves no time to work before the checkpoint`,
       'Send the signal later, or raise walltime.',
     );
+  }
+  if (settings.print_output && scheduler !== 'local' && origins.print_output?.source.startsWith('--')) {
+    const mend = 'When the commands have run, slurmrunner logs --raw prints their output.';
+    report(warnings, 'print_output', 'only a local run can print its output', mend);
   }
   if (settings.array && (settings.serial || settings.nodelist.length > 1)) {
     const cause = settings.serial ? 'serial' : 'nodelist';

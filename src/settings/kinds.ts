@@ -93,7 +93,23 @@ export const size = single('size', (line) => formatSize(toMegabytes(line)));
 
 export const sizeOrAuto = single('size', (line) => (/^auto$/i.test(line) ? 'auto' : size.read(line)));
 
+function refusePartOfGpu(line: string): void {
+  const [, part] = /(?:^|:)(0?\.\d*[1-9]\d*)$/.exec(line) ?? [];
+  if (part === undefined) return;
+  const sharers = Math.max(2, Math.floor(1 / Number(part)));
+  throw new BadValue(
+    `GPUs come whole. For ${sharers} commands to share one, write #HPC gpus=1 procs=${sharers} in its place`,
+  );
+}
+
+/** As the scheduler takes them. */
+export const jobGpus = single('n', (line) => {
+  refusePartOfGpu(line);
+  return line;
+});
+
 export const gpuCount = single('n', (line) => {
+  refusePartOfGpu(line);
   if (/^([\w.-]+:)?\d{1,4}$/.test(line)) return line;
   throw new BadValue('expected a number of GPUs, such as 1 or a100:2');
 });

@@ -33,3 +33,8 @@ export const ONLY_FOR_CLUSTERS = [
     'node_path',
   ],
 ] as Key[];
+
+/** Only in a local run is the worker at hand to pass its commands' output on. */
+export function printsOutput({ print_output, scheduler }: Settings): boolean {
+  return print_output === true && scheduler === 'local';
+}

@@ -45,7 +45,7 @@ const noEffect = row('stage', text('value'), 'Has no effect', { hide: 'help' });
 export const GROUPS = {
   'Input and output': {
     infile: row('invocation', kinds.path('file'), 'The file of commands; - reads standard input'),
-    each: row('command', { ...kinds.shellLines, placeholder: 'source' }, 'Run each command for every row of TABLE [where A=x] [by B], for NAME in WORDS, or for NAME from FILE', none),
+    each: row('command', { ...kinds.shellLines, placeholder: 'source' }, 'Run each command for every row of TABLE [where A=x] [by B], for NAME in WORDS, or for NAME from FILE; - is standard input', none),
     variables: row('invocation', kinds.environment, "Values that beat the infile's own NAME=value lines; on the command line, just NAME=value", { hide: 'flag' }),
     configfile: row('invocation', kinds.path('file'), 'Settings in YAML, JSON or XML'),
     outdir: row('invocation', kinds.path('dir'), 'Where run directories go', { default: 'logs' }),
@@ -62,7 +62,7 @@ export const GROUPS = {
   },
   Batches: {
     commands_per_node: row('stage', count(1), 'Commands in one batch', { default: 8 }),
-    procs: row('stage', count(1), 'Commands that a batch runs at once', { default: 4 }),
+    procs: row('stage', count(1), 'Commands that a batch runs at once', { default: 4, short: 'j' }),
     serial: row('stage', toggle, 'One command at a time, each only after the previous one succeeded', off),
     array: row('stage', toggle, 'Submit a stage as job arrays (on above 10 batches); --noarray never does'),
     max_concurrent: row('run', count(0), 'Most batches at once, or commands in a local run; 0 leaves only the limit of procs', { default: 0 }),
@@ -89,7 +89,7 @@ export const GROUPS = {
     account: row('stage', text('name'), 'Account to charge', { short: 'A' }),
     qos: row('stage', text('name'), 'Quality of service'),
     gres: row('stage', text('list'), 'Generic resources: gpu:a100:2'),
-    gpus: row('stage', text('n'), 'GPUs for a batch: 2, a100:2'),
+    gpus: row('stage', kinds.jobGpus, 'GPUs for a batch: 2, a100:2'),
     constraint: row('stage', text('features'), 'Features that the node must have'),
     nodes_count: row('stage', count(1), 'Nodes for a job; a pool runs a worker on each'),
     ntasks: row('stage', count(1), "Tasks for a whole job, which each command's srun or mpirun starts"),
@@ -135,6 +135,7 @@ export const GROUPS = {
   },
   'Logs and results': {
     keep_logs: row('stage', choice('all', 'failed', 'packed'), 'Which logs of commands to keep; packed puts those of successes in one file for each worker', { default: 'all' }),
+    print_output: row('invocation', toggle, "In a local run, print each command's output, whole and in order (on for a command after --)"),
     logdir: row('run', kinds.absolutePath('dir'), 'Put the logs under this directory, not in the run directory'),
     logname: row('stage', text('name'), 'Start the names of logs with this'),
     log_timestamps: row('stage', toggle, 'Start each line of output with the time and INFO or ERROR', off),

@@ -1,6 +1,7 @@
 import { writeSync } from 'node:fs';
 import { passes } from '../record/formats/batch-journal.js';
 import type { JobSpec } from '../record/formats/job-spec.js';
+import { printsOutput } from '../settings/schedulers.js';
 import { splitsGpus } from './attempt/environment.js';
 import { runCommand } from './attempt/run-command.js';
 import type { Worker } from './attempt/worker.js';
@@ -21,6 +22,7 @@ export async function runForParallel(
     variables: process.env,
     limits: '',
     splitGpus: splitsGpus(spec.settings),
+    keepsErrorsApart: printsOutput(spec.settings),
   };
   const slot = Number(process.env.PARALLEL_JOBSLOT ?? 1);
   let status = 1;

@@ -1,3 +1,4 @@
+import { endOfOutput } from '../../record/formats/command-log.js';
 import { readBytes, statOf } from '../../record/shared-files.js';
 
 const CHUNK = 1 << 20;
@@ -11,6 +12,7 @@ export class LogReader {
     lastLines?: number,
     /** The part of the file to read. */
     private readonly range = { start: 0, end: Infinity },
+    private readonly endsBeforeFooter = false,
   ) {
     this.position = lastLines === undefined ? range.start : this.startOfLast(lastLines);
   }
@@ -27,13 +29,14 @@ export class LogReader {
 
   /** Goes on in the packed copy of a log, where this reader of the original left off. */
   continueIn(path: string, range: { start: number; end: number }): LogReader {
-    const reader = new LogReader(path, undefined, range);
-    reader.position += this.position;
+    const reader = new LogReader(path, undefined, range, this.endsBeforeFooter);
+    reader.position += this.position - this.range.start;
     return reader;
   }
 
   private size(): number {
-    return Math.min(this.range.end, statOf(this.path)?.target.size ?? 0);
+    const size = Math.min(this.range.end, statOf(this.path)?.target.size ?? 0);
+    return this.endsBeforeFooter ? endOfOutput(this.path, this.range.start, size) : size;
   }
 
   private startOfLast(lines: number): number {

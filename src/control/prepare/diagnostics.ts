@@ -13,7 +13,7 @@ export function reportDiagnostics(
   invocation: Layer,
   session: Session,
 ): boolean {
-  const isAboutInfile = ({ place }: Problem) => place?.source === infile;
+  const isAboutInfile = ({ place }: Problem) => place?.source === infile || place?.source === '--each';
   const { strict } = resolveSettings(invocation.given);
   const errors = [...diagnostics.errors, ...(strict ? diagnostics.warnings.filter(isAboutInfile) : [])];
   const warnings = tidy(diagnostics.warnings.filter((warning) => !strict || !isAboutInfile(warning)));

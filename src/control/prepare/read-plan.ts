@@ -6,7 +6,9 @@ import { InputError } from '../../common/errors.js';
 import { readTextFile, sourceName } from '../../common/text-file.js';
 import { breather } from '../../common/time.js';
 import { digest } from '../../common/words.js';
-import { parseInfile } from '../../infile/parse.js';
+import { ONE_LINER } from '../../infile/one-liner.js';
+import { parseCommand, parseInfile } from '../../infile/parse.js';
+import { adviseOnArrayScript } from '../../infile/review/array-scripts.js';
 import { findEarlyRemovals } from '../../infile/review/early-removals.js';
 import { findFileRaces } from '../../infile/review/file-races.js';
 import { findLostEffects } from '../../infile/review/lost-effects.js';
@@ -45,7 +47,7 @@ const MOMENTARY: Key[] = [
   'strict',
 ];
 
-/** Where the stages come from: an infile, or a program. */
+/** Where the stages come from: an infile, a one-liner or a program. */
 export interface Source {
   name: string;
   isInfile?: boolean;
@@ -69,6 +71,18 @@ export function infileSource(path: string, name = sourceName(path)): Source {
       }
       this.scope = new Scope(text, initial.given, cwd);
       return parseInfile(text, name, initial, diagnostics, this.scope);
+    },
+  };
+}
+
+export function oneLinerSource(command: string): Source {
+  return {
+    name: ONE_LINER,
+    isInfile: true,
+    text: `${command}\n`,
+    stages(initial, diagnostics, cwd) {
+      this.scope = new Scope(command, initial.given, cwd);
+      return parseCommand(command, ONE_LINER, initial, diagnostics, this.scope);
     },
   };
 }
@@ -117,8 +131,10 @@ export async function readPlan(
   diagnostics.warnings.push(...findFileRaces(plan, source.name), ...findSnapshotSlips(plan, source.name));
   findEarlyRemovals(plan, source.name, diagnostics);
   if (source.isInfile) {
-    findLostEffects(plan, source.name, diagnostics, scope.lines.refusals);
-    diagnostics.warnings.push(...findForeignTaskNumbers(plan, source.name));
+    const advised = findLostEffects(plan, source.name, diagnostics, scope.lines.refusals);
+    diagnostics.warnings.push(...findForeignTaskNumbers(plan, source.name, advised));
+    const isScript = source.name !== ONE_LINER && !layer.given.each?.length;
+    if (isScript) adviseOnArrayScript(source.text ?? '', source.name, cwd, diagnostics);
   }
   await breathe();
   return read;

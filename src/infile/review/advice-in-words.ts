@@ -1,8 +1,10 @@
 // Lost effects for which no `#HPC` line is right.
 import type { ParsedScript, SyntaxNode } from 'unbash';
+import type { Advice } from '../../common/errors.js';
 import { callOf, someNode, variableOf } from '../../shell/tree.js';
 import { type Change, doesWork, trailingChanges } from '../shell/changes.js';
 import { definitionsIn } from '../shell/names.js';
+import { eachForArrayLine, OF_AN_ARRAY } from './array-scripts.js';
 
 export function adviceInWords(script: ParsedScript, changes: Change[], text: string): string | undefined {
   const has = (kind: Change['kind']) => changes.some((change) => change.kind === kind);
@@ -35,11 +37,12 @@ export function adviceInWords(script: ParsedScript, changes: Change[], text: str
   if (has('redirection')) {
     return `${remove}. Each command's output goes to a log of its own, which slurmrunner logs shows.`;
   }
+  if (reads(OF_AN_ARRAY)) return `${remove}. ${eachForArrayLine(text)}`;
   if (reads(/^!$/)) {
-    return `${remove}, and remove the line that waits for it. Commands run side by side anyway, and a line with only wait waits for all above it.`;
+    return `${remove}, and write wait in place of the line that waits for it. Commands run side by side anyway, and a line with only wait waits for all above it.`;
   }
   if (reads(/^\?$/)) {
-    return `${remove}. Each command's exit code is recorded, and a failure stops the commands after the next wait.`;
+    return `${remove}, and write wait in place of the line that tests $${variable}. Each command's exit code is recorded, and a failure stops what follows a wait.`;
   }
   if (
     reads(/^(0|BASH_SOURCE)$/) ||
@@ -61,4 +64,24 @@ export function adviceInWords(script: ParsedScript, changes: Change[], text: str
   return calls(/^read$/) && !/</.test(text)
     ? `Nobody is there to answer. ${remove}, and give the value with --env ${variable}=VALUE`
     : undefined;
+}
+
+/** `$?`, `$!` and `$1` mean something only in a script, where there are arguments and a line before. */
+export function scriptVariableWarning(text: string): Advice | undefined {
+  const [, status, argument] =
+    /^[^;&|'\\(\n#]*?(?:(\$\?|\$!|\$\{?PIPESTATUS)|(\$\{?[1-9@]))/.exec(text) ?? [];
+  // An assignment gets advice of its own, as a lost effect.
+  if (!(status ?? argument) || /^\s*(?:(?:export|readonly|declare|cd)\s|\w+=)/.test(text)) return undefined;
+  if (!status) {
+    return {
+      message: `an infile has no arguments, so ${argument?.replace('{', '')} is empty`,
+      mend: 'Use a variable, and give its value with --env NAME=VALUE',
+    };
+  }
+  return {
+    message: `${status.replace('{', '')} cannot see the line before: each command has a shell of its own`,
+    mend: /\bexit\b|^\s*wait\b/.test(text)
+      ? 'Write a line with only wait in its place. What follows that starts only if all before it have succeeded.'
+      : `Join it to the end of the line before${status === '$!' ? '' : ', with ; between them'}.`,
+  };
 }

@@ -16,19 +16,20 @@ import {
 } from '../shell/changes.js';
 import { definitionsIn, type Name, needsOf, sourcedDefinitions } from '../shell/names.js';
 import type { Refusal } from '../variables/variable-lines.js';
+import { scriptVariableWarning } from './advice-in-words.js';
 import { Mender } from './mends.js';
 import { mayBeGiven, MOST_DIAGNOSTICS } from './surroundings.js';
 
 const WHY = 'each command has a shell of its own';
 const ASSIGNMENT = /(?:^|[;&|{])\s*(?:(?:export|then|do|else)\s+)*(\w+)=/g;
 
-/** `refusals` says of the lines that only assign why they are commands all the same. */
+/** `refusals` says of the lines that only assign why they are commands all the same. Gives the lines with advice. */
 export function findLostEffects(
   plan: Plan,
   source: string,
   { errors, warnings }: Diagnostics,
   refusals: Map<number, Refusal>,
-): void {
+): Set<number> {
   const review = new LostEffects(source, orderingOf(plan), refusals);
   const lastLine = plan.commands.at(-1)?.line;
   for (const command of plan.commands) {
@@ -41,6 +42,7 @@ export function findLostEffects(
     ...review.warnings.values(),
     ...plan.stages.flatMap(lostSetupDirectory).slice(0, MOST_DIAGNOSTICS),
   );
+  return new Set([...review.errors.keys(), ...review.warnings.keys()].map(({ line }) => line));
 }
 
 /** Of all that setup changes, only its directory is not passed on. */
@@ -63,6 +65,8 @@ class LostEffects {
   private readonly ownDefiners = new Map<Name, Command>();
   /** Lines that write a file with `$$` in its name, by that name. */
   private readonly processIdWriters = new Map<string, Command>();
+  /** The lines whose advice has been given, which a second piece could contradict. */
+  private readonly advised = new Set<number>();
   /** The tests that end with `exit 1`, since the last other command. */
   private guards: Command[] = [];
 
@@ -79,6 +83,11 @@ class LostEffects {
     if (!hasBadSweep) this.checkNeeds(whole, stage);
     const command = whole.assignments ? { ...whole, text: asWritten(whole), assignments: undefined } : whole;
     for (const variable in command.values) this.ownDefiners.set(`$${variable}`, command);
+    const ofScript = command.text.includes('$') ? scriptVariableWarning(command.text) : undefined;
+    if (ofScript) {
+      this.warn(command, ofScript.message, ofScript.mend);
+      this.advised.add(command.line);
+    }
     if (command.text.includes('$$')) this.checkProcessIds(command);
     const script = mayEndInChange(command.text) ? parseShell(command.text) : undefined;
     const trailing = script ? trailingChanges(script) : [];
@@ -132,8 +141,10 @@ class LostEffects {
       const own = this.ownDefiners.get(name);
       this.lostDefiners.delete(name);
       this.ownDefiners.delete(name);
-      if (lost) this.refuse(lost, `${use}, but this line cannot give it that: ${WHY}`);
-      else if (own?.values && Object.hasOwn(own.values, name.slice(1))) {
+      if (lost) {
+        this.refuse(lost, `${use}, but this line cannot give it that: ${WHY}`);
+        if (/\$[?!]/.test(lost.text)) this.advised.add(line);
+      } else if (own?.values && Object.hasOwn(own.values, name.slice(1))) {
         this.warn(
           reader,
           `each sets ${name} only for the command on line ${own.line}`,
@@ -169,8 +180,8 @@ class LostEffects {
     this.guards = [];
   }
 
-  private warn(command: Command, message: string, mend: string): void {
-    if (this.warnings.size < MOST_DIAGNOSTICS) {
+  private warn(command: Command, message: string, mend?: string): void {
+    if (this.warnings.size < MOST_DIAGNOSTICS && !this.advised.has(command.line)) {
       this.warnings.set(command, this.problem(command, message, mend));
     }
   }

@@ -5,15 +5,16 @@ import { commandsOf } from '../../plan/build.js';
 import type { Plan } from '../../plan/types.js';
 import { parseShell } from '../../shell/tree.js';
 import { needsOf } from '../shell/names.js';
+import { eachForArrayLine, OF_AN_ARRAY } from './array-scripts.js';
 import { MOST_DIAGNOSTICS } from './surroundings.js';
 
-const OF_AN_ARRAY = /^(SLURM_ARRAY_TASK_ID|PBS_ARRAY_INDEX|PBS_ARRAYID|SGE_TASK_ID)$/;
 const OF_A_SLOT = /^(LAUNCHER_TSK_ID|DISBATCH_ENGINE_RANK|PARALLEL_JOBSLOT)$/;
 const ANY = new RegExp(
-  String.raw`\b(${OF_AN_ARRAY.source.slice(1, -1)}|${OF_A_SLOT.source.slice(1, -1)}|LAUNCHER_JID|DISBATCH_TASKID|HQ_TASK_ID|LSB_JOBINDEX)\b`,
+  String.raw`\b(${OF_AN_ARRAY.source.slice(1, -1)}|${OF_A_SLOT.source.slice(1, -1)}|LAUNCHER_JID|DISBATCH_TASKID|HQ_TASK_ID)\b`,
 );
 
-export function findForeignTaskNumbers(plan: Plan, source: string): Problem[] {
+/** The `advised` lines have their advice already. */
+export function findForeignTaskNumbers(plan: Plan, source: string, advised: Set<number>): Problem[] {
   const warnings: Problem[] = [];
   for (const stage of plan.stages) {
     const { env, setup = [] } = stage.given;
@@ -25,7 +26,7 @@ export function findForeignTaskNumbers(plan: Plan, source: string): Problem[] {
         continue;
       }
       const script = parseShell(text);
-      if (!script || !needsOf(script).has(`$${name}`)) continue;
+      if (!script || advised.has(line) || !needsOf(script).has(`$${name}`)) continue;
       warnings.push({
         place: { source, line, text },
         message: OF_AN_ARRAY.test(name)
@@ -33,7 +34,9 @@ export function findForeignTaskNumbers(plan: Plan, source: string): Problem[] {
           : `$${name} is empty here`,
         mend: OF_A_SLOT.test(name)
           ? 'Write $SLURMRUNNER_SLOT, which counts from 1.'
-          : 'Write $SLURMRUNNER_ID, which counts the commands from 1. For numbers of your own, write #TASK each=i in {1..9}',
+          : OF_AN_ARRAY.test(name)
+            ? eachForArrayLine(text)
+            : 'Write $SLURMRUNNER_ID, which counts the commands from 1. For numbers of your own, write #TASK each=i in {1..9}',
       });
     }
   }

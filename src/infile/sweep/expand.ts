@@ -1,9 +1,10 @@
 // Turns each swept command into ordinary commands that carry values.
 import { groupBy, sum, unique } from '../../common/collections.js';
 import { InputError } from '../../common/errors.js';
+import { sourceName } from '../../common/text-file.js';
 import { breather } from '../../common/time.js';
 import { digest } from '../../common/words.js';
-import type { CommandDraft, Each, StageDraft } from '../../plan/types.js';
+import type { CommandDraft, Each, StageDraft, SweepInputs } from '../../plan/types.js';
 import { addCommandOption } from '../../settings/command-options.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
 import { variablesIn } from '../../shell/tree.js';
@@ -11,18 +12,11 @@ import { TooLarge } from '../limits.js';
 import { baseOf, commandsFor, directivesOf, namesUsedBy } from './commands.js';
 import { DeclaredOutputs, type Finder } from './declared-outputs.js';
 import type { Globs } from './globs.js';
-import { needVariablesOf } from './options.js';
+import { cellsOfNeeds, needVariablesOf } from './options.js';
 import { SourceReader } from './sources.js';
+import { StandardInput } from './standard-input.js';
 import { type Shared, Sweep, throwAt } from './sweep.js';
 import { validateSweptCommand } from './warnings.js';
-
-/** What the sweeps of an infile have read, so that a change can be noticed. */
-export interface SweepInputs {
-  /** The digest of each file, by its path from the directory of submission. */
-  files: Record<string, string>;
-  /** Of the values of every source. */
-  digest: string;
-}
 
 interface Swept {
   command: CommandDraft;
@@ -44,8 +38,10 @@ export async function expandSweeps(
 ): Promise<SweepInputs | undefined> {
   const swept = stages.flatMap((stage) => sweptIn(stage, diagnostics));
   if (swept.length === 0) return undefined;
+  const input = new StandardInput(source === sourceName('-') ? 'which has the infile' : undefined);
   const reader = new SourceReader(
     new Set(swept.flatMap(({ command, directives, lines }) => namesUsedBy(command, directives, lines))),
+    input,
   );
   const size = { count: sum(stages, ({ commands }) => commands.length), characters: 0 };
   const shared: Shared = {
@@ -59,6 +55,8 @@ export async function expandSweeps(
   };
   const sweeps = new Map<Swept, Sweep>();
   const expanded = new Map<CommandDraft, CommandDraft[]>();
+
+  let needCells: SweepInputs['needCells'];
 
   const placeOf = ({ command: { line, text } }: Swept) => ({ source, line, text });
   const reporting = (one: Swept, work: Promise<unknown>) =>
@@ -99,6 +97,11 @@ export async function expandSweeps(
     );
     expanded.set(command, commands);
     (stage.needVariables ??= []).push(...needVariablesOf(command));
+    const cells = cellsOfNeeds(
+      command,
+      [...sweep.used].flatMap(({ sheet }) => sheet ?? []),
+    );
+    if (cells) (needCells ??= {})[command.line] = cells;
     (stage.leftOut ??= []).push(...sweep.leftOut());
   };
   for (const one of swept) await reporting(one, measure(one));
@@ -109,7 +112,12 @@ export async function expandSweeps(
   }
   const sources = unique([...sweeps.values()].flatMap(({ used }) => [...used]));
   const digests = sources.map(({ names, rows }) => digest(JSON.stringify([names, rows])));
-  return { files: reader.files, digest: digest(digests.join()) };
+  return {
+    files: reader.files,
+    usesStdin: input.wasRead || undefined,
+    needCells,
+    digest: digest(digests.join()),
+  };
 }
 
 function sweptIn(stage: StageDraft, { errors }: Diagnostics): Swept[] {

@@ -12,7 +12,7 @@ import {
   withoutEmptyEnd,
 } from './rows.js';
 
-export interface Header extends Row {
+interface Header extends Row {
   delimiter: string;
 }
 
@@ -71,4 +71,40 @@ function firstBelowTitles(all: Row[]): Row | undefined {
     if (cells[0]?.startsWith('#')) return looksNamed && cells.length >= usual;
     return cells.length >= usual || (looksNamed && (cells.length > 1 || widths[0]?.[0] === 1));
   });
+}
+
+/** For a table with no header: the delimiter that cuts the most rows into so many cells. */
+export function delimiterFor(text: string, width: number): string {
+  const rowsWith = (delimiter: string) =>
+    readRows(text, delimiter, '', ROWS_LOOKED_AT).filter((row) => !isComment(row));
+  const fits = ({ cells, length }: Row) =>
+    cells.length <= width && length >= width && !cells.some((cell) => /[,;]$/.test(cell));
+  const all = [...DELIMITERS, '|', BLANKS];
+  const scores = all.map((delimiter) => rowsWith(delimiter).filter(fits).length);
+  if (Math.max(...scores) > 0) return all[scores.indexOf(Math.max(...scores))] ?? BLANKS;
+  return DELIMITERS.some((delimiter) => text.includes(delimiter)) ? likeliestDelimiter(text) : BLANKS;
+}
+
+/** An Oxford `.sample` file gives its columns' types in the row below its header, as `0 0 0 D`. */
+export function isRowOfTypes(row: Row | undefined, header: Row, file: string): boolean {
+  const isOxford = /\.sample$/i.test(file) || /^ID_1\s+ID_2\b/i.test(header.cells.join(' '));
+  return isOxford && /^0(\s+[0DCPB])*$/.test(row?.cells.join(' ') ?? '');
+}
+
+const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
+
+/** A title is seldom a number or the name of a file. */
+export function looksLikeData(titles: string[]): boolean {
+  return titles.some(
+    (title) =>
+      NUMBER.test(title) || /^\.{0,2}\/|\/.*\.|\.(gz|fq|fastq|bam|txt|csv|nii|vcf|h5|json)$/i.test(title),
+  );
+}
+
+/** Whether the first row has a word in a column that below it has only numbers. */
+export function startsWithTitles([first, ...others]: Row[]): boolean {
+  const below = others.slice(0, ROWS_LOOKED_AT);
+  const isTitle = (cell: string, column: number) =>
+    NAME.test(cell) && below.length > 0 && below.every(({ cells }) => NUMBER.test(cells[column] ?? ''));
+  return first !== undefined && first.cells.some(isTitle) && !looksLikeData(first.cells);
 }

@@ -1,9 +1,10 @@
 // `#TASK` values may use the values of `each` and the variables of the infile.
 import { InputError } from '../../common/errors.js';
-import type { CommandDraft } from '../../plan/types.js';
+import type { CommandDraft, NeedCells } from '../../plan/types.js';
 import { addCommandOption, type CommandOptions, TAKE_GLOBS } from '../../settings/command-options.js';
 import { literal } from '../../shell/patterns.js';
 import { variablesIn } from '../../shell/tree.js';
+import type { Sheet } from './table.js';
 import { compile, type LookUp } from './template.js';
 
 type Fill = (options: CommandOptions, lookUp: LookUp) => void;
@@ -71,4 +72,18 @@ function isNeed(option: string): boolean {
 
 export function needVariablesOf({ unread = [] }: CommandDraft): string[] {
   return unread.flatMap(({ name, value }) => (isNeed(name) ? variablesIn(value) : []));
+}
+
+/** The columns of `sheets` from which a command takes its memory and its time. */
+export function cellsOfNeeds({ unread = [] }: CommandDraft, sheets: Sheet[]): NeedCells | undefined {
+  let cells: NeedCells | undefined;
+  for (const { name, value } of unread) {
+    const need = (['mem', 'walltime'] as const).find((each) => name.replace('command_', '') === each);
+    const [variable] = variablesIn(value);
+    for (const { file, columns } of need ? sheets : []) {
+      const column = columns.find((each) => each.name === variable);
+      if (need && column) (cells ??= {})[need] = { file, column: column.title };
+    }
+  }
+  return cells;
 }

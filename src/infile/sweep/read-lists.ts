@@ -14,6 +14,7 @@ import { DeclaredOutputs, type Finder } from './declared-outputs.js';
 import { Globs } from './globs.js';
 import { areAllStopped, type Products } from './late.js';
 import { SourceReader } from './sources.js';
+import { StandardInput } from './standard-input.js';
 import { type Shared, Sweep } from './sweep.js';
 import { validateSweptCommand } from './warnings.js';
 
@@ -44,6 +45,7 @@ export async function readLists(stages: StageDraft[], reading: ListReading): Pro
       const find = outputs.before(stage, line, () => stage.commands);
       const reader = new SourceReader(
         new Set(namesUsedBy({ ...written, text: asWritten(first) }, directives, lines)),
+        new StandardInput('which is gone by the time that a late list is read'),
       );
       const shared = {
         cwd,

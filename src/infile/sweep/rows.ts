@@ -2,6 +2,8 @@
 import { groupBy, largest } from '../../common/collections.js';
 import { InputError, messageOf } from '../../common/errors.js';
 import { loadCsv } from '../../common/libraries.js';
+import { countOf } from '../../common/words.js';
+import { MAX_COMMANDS, tooManyRows } from '../limits.js';
 
 export const DELIMITERS = ['\t', ';', ','];
 /** Stands for any run of spaces and tabs. */
@@ -17,6 +19,14 @@ export interface Row {
   cells: string[];
   length: number;
   line: number;
+}
+
+/** A header that the file lacks, and `each` has given, has the line 0. */
+export interface Table {
+  header: Row;
+  rows: Row[];
+  /** Undefined unless the rows were cut from lines of text. */
+  delimiter?: string;
 }
 
 /** An Illumina sheet has its samples in one section. The other lines are blanked, so that line numbers hold. */
@@ -64,7 +74,8 @@ export function readRows(text: string, delimiter: string, source: string, most?:
       on_record(record: string[], { lines }) {
         const cells = withoutEmptyEnd(record);
         if (cells.length > 0) rows.push({ cells, length: record.length, line: lines });
-        return record;
+        // The parser need not keep it too.
+        return most ? record : null;
       },
     });
   } catch (error) {
@@ -78,8 +89,17 @@ export function readRows(text: string, delimiter: string, source: string, most?:
   return rows;
 }
 
+/** Refuses a table before its rows fill the memory. `above` is the line of its header. */
+export function requireFewRows(text: string, above: number, source: string): void {
+  if (countOf(text, /\n/g) < MAX_COMMANDS) return;
+  const body = text.slice(text.split('\n', above).join('\n').length);
+  if (countOf(body.replace(/"[^"]*"/g, 'x'), /^(?!#)[ \t,;]*[^\s,;]/gm) > MAX_COMMANDS) {
+    throw tooManyRows(source);
+  }
+}
+
 export function withoutEmptyEnd(cells: string[]): string[] {
-  return cells.slice(0, cells.findLastIndex((cell) => cell !== '') + 1);
+  return cells.at(-1) === '' ? cells.slice(0, cells.findLastIndex((cell) => cell !== '') + 1) : cells;
 }
 
 /** QIIME 2 gives the columns' types in a row that starts with `#q2:`. */

@@ -2,9 +2,10 @@
 import { groupBy } from '../../common/collections.js';
 import { InputError, type Place, type Problem } from '../../common/errors.js';
 import { plural } from '../../common/words.js';
-import { findHeader, type Header } from './header.js';
+import { delimiterFor, findHeader, isRowOfTypes, startsWithTitles } from './header.js';
 import { nameOf, validateName } from './names.js';
-import { BLANKS, isComment, readRows, type Row, sampleSection } from './rows.js';
+import { BLANKS, isComment, readRows, requireFewRows, type Row, sampleSection, type Table } from './rows.js';
+import { formatOf, readStructuredList } from './structured-lists.js';
 
 export interface Sheet {
   file: string;
@@ -25,42 +26,91 @@ export interface Column {
   problem?: Problem;
 }
 
-/** `wanted` are the names that the infile uses. */
-export function parseSheet(content: string, file: string, wanted: Set<string>, warnings: Problem[]): Sheet {
-  // Excel names the delimiter on a line of its own.
-  const [named = '', delimiter] = /^"?sep=(.)"?[ \t]*(?=\n)/.exec(content) ?? [];
-  const text = sampleSection(content.slice(named.length), file);
-  const header = findHeader(text, wanted, delimiter);
-  const all = readRows(text, header?.delimiter ?? ',', file);
-  if (!header) return { file, names: [], rows: [], lines: new Map(), columns: [] };
+/** In the names that `each` gives to columns, this stands for one that is not wanted. */
+export const UNWANTED = '_';
 
-  const rows = all.filter((row) => row.line > header.line && !isComment(row));
-  requireWholeRows(rows, header, file);
+export interface SheetReading {
+  /** The names that the infile uses. */
+  wanted: Set<string>;
+  /** From `each=A,B from`, for a table with no header. */
+  names?: string[];
+}
+
+export function parseSheet(content: string, file: string, reading: SheetReading, warnings: Problem[]): Sheet {
+  const format = formatOf(content, file);
+  const table = format
+    ? readStructuredList(content, file, format, reading.names)
+    : readDelimited(content, file, reading, warnings);
+  if (!table) return { file, names: [], rows: [], lines: new Map(), columns: [] };
+
+  const { header, rows } = table;
+  requireWholeRows(table, file);
   const columns = columnsOf(header, rows, { source: file, line: header.line });
   const usable = columns.filter(({ problem }) => !problem);
   if (usable.length === 0 && columns[0]?.problem) throw new InputError(columns[0].problem);
-  warnings.push(...rowWarnings(rows, file));
-  const lines = new Map(rows.map(({ cells, line }) => [usable.map(({ index }) => cells[index] ?? ''), line]));
+  warnings.push(...repeatWarnings(rows, file));
+  const lines = new Map<string[], number>();
+  for (const { cells, line } of rows) {
+    lines.set(
+      usable.map(({ index }) => cells[index] ?? ''),
+      line,
+    );
+  }
   return { file, names: usable.map(({ name }) => name), rows: [...lines.keys()], lines, columns };
 }
 
-function requireWholeRows(rows: Row[], header: Header, source: string): void {
+function readDelimited(
+  content: string,
+  file: string,
+  { wanted, names }: SheetReading,
+  warnings: Problem[],
+): Table | undefined {
+  // Excel names the delimiter on a line of its own.
+  const [named = '', given] = /^"?sep=(.)"?[ \t]*(?=\n)/.exec(content) ?? [];
+  const text = sampleSection(content.slice(named.length), file);
+  const header = names
+    ? { cells: names, length: names.length, line: 0, delimiter: given ?? delimiterFor(text, names.length) }
+    : findHeader(text, wanted, given);
+  requireFewRows(text, header?.line ?? 0, file);
+  const all = readRows(text, header?.delimiter ?? ',', file);
+  if (!header) return undefined;
+
+  const rows = all.filter((row) => row.line > header.line && !isComment(row));
+  const isOwnHeader = names && rows[0]?.cells.map(nameOf).join().toLowerCase() === names.join().toLowerCase();
+  if (isOwnHeader || isRowOfTypes(rows[0], header, file)) rows.shift();
+  else if (names && startsWithTitles(rows)) {
+    warnings.push({
+      message: `the first row of ${file} looks like a header, but its commands run`,
+      mend: `To take the variables from that row, leave out "${names.join()} from". To pass over it, start it with ##.`,
+    });
+  }
+  warnings.push(...markWarnings(rows, file));
+  return { header, rows, delimiter: header.delimiter };
+}
+
+function requireWholeRows({ header, rows, delimiter }: Table, source: string): void {
   const width = header.cells.length;
   const odd = rows.find(({ cells, length }) => length < width || cells.length > width);
   if (!odd) return;
   const count = odd.length < width ? odd.length : odd.cells.length;
+  const expected = header.line > 0 ? `the header on line ${header.line} has ${width}` : `each names ${width}`;
+  const mend =
+    delimiter === BLANKS
+      ? 'Spaces separate the cells of this sheet. Put quotes round a cell that is empty or holds a space, or use commas.'
+      : 'Give each row a cell for every column, and put quotes round one that holds the separator.';
   throw new InputError({
     place: { source, line: odd.line },
-    message: `this row has ${plural(count, 'cell')}, and the header on line ${header.line} has ${width}`,
+    message: `this row has ${plural(count, 'cell')}, and ${expected}`,
     mend:
-      header.delimiter === BLANKS
-        ? 'Spaces separate the cells of this sheet. Put quotes round a cell that is empty or holds a space, or use commas.'
-        : 'Give each row a cell for every column, and put quotes round one that holds the separator.',
+      header.line > 0 || odd !== rows[0]
+        ? mend
+        : `Give a name for every column, and ${UNWANTED} for one that you do not need.`,
   });
 }
 
 function columnsOf(header: Row, rows: Row[], place: Place): Column[] {
   const columns = header.cells.flatMap((title, index): Column | [] => {
+    if (header.line === 0 && title === UNWANTED) return [];
     const name = nameOf(title);
     if (name) validateName(name, place);
     const problem = {
@@ -83,24 +133,28 @@ function columnsOf(header: Row, rows: Row[], place: Place): Column[] {
   return columns;
 }
 
-function rowWarnings(rows: Row[], source: string): Problem[] {
-  const warnings: Problem[] = [];
+function markWarnings(rows: Row[], source: string): Problem[] {
   const marked = rows.filter(({ cells }) => cells[0]?.startsWith('#'));
-  if (marked[0] && marked.length < rows.length) {
-    warnings.push({
+  if (!marked[0] || marked.length === rows.length) return [];
+  return [
+    {
       place: { source, line: marked[0].line },
       message: 'this row starts with #, but it has its cells, so its commands run',
       mend: 'To leave it out, start it with ##.',
-    });
+    },
+  ];
+}
+
+function repeatWarnings(rows: Row[], source: string): Problem[] {
+  const firstLines = new Map<string, number>();
+  for (const { cells, line } of rows) {
+    const key = cells.join('\0');
+    const first = firstLines.get(key);
+    if (first !== undefined) {
+      const message = `this row repeats line ${first}, so its commands run twice`;
+      return [{ place: { source, line }, message, mend: 'Remove one of the two.' }];
+    }
+    firstLines.set(key, line);
   }
-  const [first, second] =
-    [...groupBy(rows, ({ cells }) => cells.join('\0')).values()].find((alike) => alike.length > 1) ?? [];
-  if (first && second) {
-    warnings.push({
-      place: { source, line: second.line },
-      message: `this row repeats line ${first.line}, so its commands run twice`,
-      mend: 'Remove one of the two.',
-    });
-  }
-  return warnings;
+  return [];
 }

@@ -8,10 +8,12 @@ import type { Definitions } from '../../plan/types.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
 import type { Given } from '../../settings/table.js';
 import { parseShell } from '../../shell/tree.js';
+import { ONE_LINER, unreadValuesProblem } from '../one-liner.js';
 import { needsOf, variablesAmong } from '../shell/names.js';
 import { allowedToBeEmptyIn, codeIn, hiddenFromCodeIn, pastedInto, unquotedIn } from '../shell/uses.js';
 import { variablesIn } from '../../shell/tree.js';
 import { assignmentsFor } from '../variables/definitions.js';
+import { looksLikeData } from './header.js';
 import type { Source } from './sources.js';
 import type { Sheet } from './table.js';
 import leven from 'leven';
@@ -35,14 +37,15 @@ export function validateSweptCommand(
 ): void {
   const script = parseShell(command.place.text);
   if (!script) return;
-  for (const warning of new Review(command, script, sources).warnings.values()) {
-    diagnostics.warnings.push({ place: command.place, ...warning });
-  }
+  const { warnings, errors } = new Review(command, script, sources);
+  for (const warning of warnings.values()) diagnostics.warnings.push({ place: command.place, ...warning });
+  for (const error of errors) diagnostics.errors.push({ place: command.place, ...error });
 }
 
 class Review {
   /** One for each variable at most, by its name. */
   readonly warnings = new Map<string, Problem>();
+  readonly errors: Problem[] = [];
   private readonly names: string[];
   private readonly inText: string[];
   /** In its text or in its directives. */
@@ -64,7 +67,11 @@ class Review {
     this.checkSpelling();
     this.checkCode();
     this.checkValues();
-    if (this.warnings.size === 0) this.checkUnread(sheets);
+    for (const sheet of sheets) this.checkHeader(sheet);
+    if (this.warnings.size > 0) return;
+    const readsNothing = !this.names.some((name) => this.read.has(name)) && !this.read.has('SLURMRUNNER_ID');
+    if (command.place.source === ONE_LINER && readsNothing) this.checkOneLiner();
+    else this.checkUnread(sheets);
   }
 
   private warn(variable: string, message: string, mend: string): void {
@@ -153,6 +160,27 @@ class Review {
         }
       }
     }
+  }
+
+  private checkHeader({ columns, names, file }: Sheet): void {
+    const titles = columns.map(({ title }) => title);
+    // With no title that the command reads, nothing has shown that spaces separate the cells.
+    const cells = titles.length === 1 ? titles.join('').split(/\s+/) : titles;
+    if (names.some((name) => this.read.has(name)) || !looksLikeData(cells)) return;
+    const given = cells.length === 1 ? 'NAME' : cells.map((_, at) => `c${at + 1}`).join();
+    this.warn(
+      '',
+      `the first row of ${file} looks like data, but is taken for its header, so it makes no command`,
+      `For a table with no header, name its columns: each=${given} from ${file === 'stdin' ? '-' : file}`,
+    );
+  }
+
+  private checkOneLiner(): void {
+    const isRepeat = this.sources.every(({ rows }) => rows.every((row) => /^\d+$/.test(row.join())));
+    const { isError, ...problem } = unreadValuesProblem(this.command.place.text, this.names, isRepeat) ?? {};
+    if (!('message' in problem)) return;
+    if (isError) this.errors.push(problem);
+    else this.warnings.set('', problem);
   }
 
   private checkUnread(sheets: Sheet[]): void {

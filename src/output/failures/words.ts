@@ -17,6 +17,7 @@ const REASONS: Record<FailureReason, string> = {
   missing_input: 'missing input',
   missing_output: 'missing output',
   half_file: 'it only found a half-written file',
+  background: 'its work in the background was killed',
   race: 'it read a file too early',
   unreadable_list: 'its list cannot be read',
   lost: 'lost: its worker ended without recording a result',

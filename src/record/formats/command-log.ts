@@ -8,6 +8,10 @@ const RULE = '-'.repeat(40);
 /** A provisional log gets its file when the command has run this long, or has printed this much. */
 const [PROVISIONAL_MS, PROVISIONAL_BYTES] = [1000, 1 << 20];
 
+const FOOTER = new RegExp(`\n${RULE}\nFinishing job .*\nDuration: .*\n(Result: .*\n)?$`);
+/** Its result may name files. */
+const LONGEST_FOOTER = 1 << 16;
+
 /** NFS keeps what is written on its host for up to 30 s, unless it is flushed. */
 const FLUSH_MS = 2500;
 
@@ -120,10 +124,18 @@ export function lastOutput(path: string, offset: number, lineCount: number, end?
       ? readBytes(path, offset, end - offset)?.toString()
       : readTail(path, Math.max(8192, lineCount * 400), offset);
   const tail = tolerantly(read) ?? '';
-  const output = tail
-    .replace(new RegExp(`\n${RULE}\nFinishing job .*\nDuration: .*\n(Result: .*\n)?$`), '')
-    .trimEnd();
+  const output = tail.replace(FOOTER, '').trimEnd();
   return output === '' ? [] : output.split('\n').slice(-lineCount);
+}
+
+/** Where the command's own output ends, in a log that lies between these two bytes. */
+export function endOfOutput(path: string, start: number, end: number): number {
+  const from = Math.max(start, end - LONGEST_FOOTER);
+  const at =
+    readBytes(path, from, end - from)
+      ?.toString('latin1')
+      .search(FOOTER) ?? -1;
+  return at < 0 ? end : from + at;
 }
 
 /** One worker's logs of successes, one after another in one file. */

@@ -4,7 +4,7 @@ import { byId, fromRanges, groupBy, sum, toRanges } from '../../common/collectio
 import { codeOf, describeFileError, InputError, RecordError, tolerantly } from '../../common/errors.js';
 import { safeName } from '../../common/words.js';
 import { joinPlans, splitProvisional } from '../../plan/provisional.js';
-import type { Command, Plan, Stage, VariablesRead } from '../../plan/types.js';
+import type { Command, Plan, Stage, SweepInputs, VariablesRead } from '../../plan/types.js';
 import type { Layer } from '../../settings/layers.js';
 import { removeFile, replaceFile } from '../files.js';
 import { RunPaths } from '../paths.js';
@@ -33,8 +33,8 @@ export interface Manifest {
   infile: string;
   /** Of the infile's text, when it is a file that can be read again. */
   infileDigest?: string;
-  /** If it uses `each`: the digests of the files that were read for that, by path, and of all the values. */
-  sweeps?: { files: Record<string, string>; digest: string };
+  /** If it uses `each`. */
+  sweeps?: SweepInputs;
   variables?: VariablesRead;
   /** What flags and config files gave. Each stage has these too, beneath its `#HPC` lines. */
   settings: Layer;

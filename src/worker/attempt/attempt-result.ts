@@ -4,6 +4,7 @@ import type { EndEntry } from '../../record/formats/batch-journal.js';
 import type { Share } from '../../settings/requests.js';
 import type { Settings } from '../../settings/table.js';
 import { formatSize } from '../../settings/units.js';
+import { backgroundOf } from '../../shell/background.js';
 import type { Result } from '../process/slots.js';
 
 export type AttemptResult = Omit<EndEntry, 'type' | 'command' | 'time'>;
@@ -27,8 +28,11 @@ const STOPPED: AttemptResult = {
   detail: 'stopped with cancel',
 };
 
+const KILLED_LEFTOVERS = 'it left processes running in the background, which were killed';
+const UNSEEN_END = 'it did not wait for its work in the background, which may have failed';
+
 export function attemptResultOf(
-  { status, signal, cutShort, lost, leftoversKilled, cpuSeconds, maxRssBytes }: Result,
+  { status, signal, cutShort, lost, outlivedBy, cpuSeconds, maxRssBytes }: Result,
   { timeout }: Settings,
   share?: Share,
 ): AttemptResult {
@@ -66,10 +70,31 @@ export function attemptResultOf(
   }
   if (signal) return { ...measured, outcome: 'failed', reason: 'signal', detail: `killed by ${signal}` };
   if (status !== 0) return { ...measured, outcome: 'failed', reason: 'exit' };
-  const detail = leftoversKilled
-    ? 'it left processes running in the background, which were killed'
-    : undefined;
-  return { outcome: 'succeeded', detail, ...measured };
+  return {
+    outcome: 'succeeded',
+    detail: outlivedBy === 'killed' ? KILLED_LEFTOVERS : undefined,
+    ...measured,
+  };
+}
+
+/**
+ * For an exit 0. What the command's own text starts with `&` is a part of its work, so it has failed if that was killed.
+ * What its programs leave may be only their helpers, and draws a warning.
+ */
+export function withBackground(
+  attemptResult: AttemptResult,
+  { outlivedBy }: Result,
+  text: string,
+): AttemptResult {
+  if (attemptResult.outcome !== 'succeeded') return attemptResult;
+  const isOwnWork = Boolean(backgroundOf(text)?.unattended.length);
+  if (isOwnWork && outlivedBy === 'killed') {
+    const detail = 'it did not wait for the work that it started with &, which was killed';
+    return { ...attemptResult, outcome: 'failed', reason: 'background', detail };
+  }
+  // Bash never waits for a `>(gzip > out)`, and the manual promises that we do.
+  const mayHaveFailed = isOwnWork || (outlivedBy === 'ended' && !text.includes('>('));
+  return mayHaveFailed ? { ...attemptResult, detail: UNSEEN_END } : attemptResult;
 }
 
 /** The kernel or Slurm killed one of its processes for memory, whatever its exit status says. */

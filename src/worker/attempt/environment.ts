@@ -5,6 +5,7 @@ import { SNAPSHOT_VARIABLE, SUBMITTED_WITH } from '../../common/job-variables.js
 import { parseEnvironment } from '../../common/shell.js';
 import type { JobSpec } from '../../record/formats/job-spec.js';
 import type { RunPaths } from '../../record/paths.js';
+import { printsOutput } from '../../settings/schedulers.js';
 import type { Settings } from '../../settings/table.js';
 import type { Guard } from '../process/guard.js';
 import { endTrees, TREE_VARIABLE } from '../process/process-tree.js';
@@ -61,6 +62,7 @@ export async function prepareEnvironment(
     variables,
     hasOwnThreads: base.variables.OMP_NUM_THREADS !== undefined,
     splitGpus: splitsGpus(spec.settings),
+    keepsErrorsApart: printsOutput(spec.settings),
   };
 }
 

@@ -3,7 +3,7 @@ import type { Share } from '../../settings/requests.js';
 import type { Settings } from '../../settings/table.js';
 import { usesSrun } from '../process/slot-resources.js';
 import type { Result } from '../process/slots.js';
-import { type AttemptResult, attemptResultOf, outOfMemory } from './attempt-result.js';
+import { type AttemptResult, attemptResultOf, outOfMemory, withBackground } from './attempt-result.js';
 import { findStepKill } from './killed-steps.js';
 import type { Launch } from './launchers.js';
 import { StepMessages } from './step-messages.js';
@@ -40,7 +40,7 @@ export async function runAndCheck(
   if (stop.aborted) result.cutShort ??= 'stop';
 
   let attemptResult: AttemptResult = {
-    ...attemptResultOf(result, settings, share),
+    ...withBackground(attemptResultOf(result, settings, share), result, text),
     node: usesSrun(settings) ? messages?.node : undefined,
     killsCounted: memoryKills?.areAccountedFor || undefined,
   };

@@ -1,5 +1,6 @@
 // One attempt of a command, from the check of its inputs to its trace.
 import { resolve } from 'node:path';
+import type { Stream } from '../../common/events.js';
 import { isImageUri } from '../../common/images.js';
 import { namesLauncher } from '../../common/launchers.js';
 import { Printed } from '../../common/printed.js';
@@ -11,6 +12,7 @@ import type { Command } from '../../plan/types.js';
 import type { CommandLog } from '../../record/formats/command-log.js';
 import type { JobSpec } from '../../record/formats/job-spec.js';
 import type { OldOutputs } from '../../record/formats/old-outputs.js';
+import type { SpoolWriter } from '../../record/formats/spool.js';
 import { givesTasksToCommands, tasksOfJob } from '../../settings/ranks.js';
 import type { Settings } from '../../settings/table.js';
 import type { Allotment } from '../process/free-room.js';
@@ -54,6 +56,7 @@ interface Attempt {
   /** With the command's own options on top. */
   settings: Settings;
   log: CommandLog;
+  spool?: SpoolWriter;
   earlierWork: EarlierWork;
   old?: OldOutputs;
   setAside?: SetAside;
@@ -61,7 +64,7 @@ interface Attempt {
 }
 
 export async function runAttempt(
-  { command, settings, log, earlierWork, old, setAside, codeCopy }: Attempt,
+  { command, settings, log, spool, earlierWork, old, setAside, codeCopy }: Attempt,
   { worker, spec, slot, environment, allotment }: SlotContext,
 ): Promise<{ status: number; attemptResult: AttemptResult }> {
   const { paths, stop, slots } = worker;
@@ -152,8 +155,9 @@ export async function runAttempt(
     settings,
     { text: command.text, share, mayLeaveNode: launch.mayLeaveNode },
     (hear) => {
-      const write = (output: Buffer) => {
+      const write = (output: Buffer, stream: Stream) => {
         log.write(output);
+        spool?.write(output, stream);
         hear(output);
         printed.hear(output);
         if (settings.metric.length > 0) log.flushSoon();

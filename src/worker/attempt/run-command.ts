@@ -10,7 +10,9 @@ import {
 import { CommandLog } from '../../record/formats/command-log.js';
 import { readOldOutputs } from '../../record/formats/old-outputs.js';
 import { PartialWorkNote } from '../../record/formats/partial-work.js';
+import { SpoolWriter } from '../../record/formats/spool.js';
 import { nameOfWork } from '../../results/trace.js';
+import { printsOutput } from '../../settings/schedulers.js';
 import { EarlierWork } from './earlier-work.js';
 import type { Recorder } from './recorder.js';
 import { runAttempt, type SlotContext } from './run-attempt.js';
@@ -19,7 +21,7 @@ import { outgrewJob } from './shares.js';
 import type { Worker } from './worker.js';
 
 /** Another attempt in place would end in the same way. */
-const IN_VAIN: EndEntry['reason'][] = ['missing_input', 'half_file'];
+const IN_VAIN: EndEntry['reason'][] = ['missing_input', 'half_file', 'background'];
 
 export type Runner = (context: SlotContext & { recorder: Recorder }, commands: Command[]) => Promise<void>;
 
@@ -80,7 +82,9 @@ export async function runCommand(
       codeCopy: codeCopy?.copy,
       aside: setAside?.places,
     });
-    const attempt = { command, settings, log, earlierWork, old, setAside, codeCopy };
+    const mayBeRetried = retries < settings.retries || Boolean(share?.megabytes);
+    const spool = printsOutput(settings) ? new SpoolWriter(paths, id, mayBeRetried) : undefined;
+    const attempt = { command, settings, log, spool, earlierWork, old, setAside, codeCopy };
     const { status, attemptResult } = await runAttempt(attempt, context);
     const wholeLog = log.finish(status, attemptResult.detail);
 
@@ -103,6 +107,7 @@ export async function runCommand(
     const isKept = !end.logDropped && !end.packed;
     // The log goes first: if the disk is full, output was lost, and no success must be recorded.
     if (isKept) log.keep();
+    spool?.close(!end.retrying);
     if (end.outcome === 'succeeded') worker.cutoff.markSuccess(command, spec, end);
     record(end);
     if (end.outcome === 'succeeded') earlierWork.forget();

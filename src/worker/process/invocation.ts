@@ -1,7 +1,7 @@
 // How a slot's shell starts a command: in a subshell, which costs one fork, unless the command could tell that from
 // the `bash -c` that the manual promises.
+import type { Stream } from '../../common/events.js';
 import { shellQuote } from '../../common/shell.js';
-import { TO_OUTPUT_PIPE } from './output-pipe.js';
 
 /** Words whose effect depends on which shell runs them. */
 const SHELL_AWARE =
@@ -22,7 +22,7 @@ export interface Invocation {
   /** Its shell is to have the observer, if this node can run that. */
   isObserved?: boolean;
   /** Is given what it prints. The bytes are valid only during the call. */
-  write: (output: Buffer) => void;
+  write: (output: Buffer, stream: Stream) => void;
 }
 
 /** A word for `eval`. The user's PATH and functions have no say in it, and a failed read is no empty command. */
@@ -35,12 +35,19 @@ export function inFreshBash(text: string): string {
   return `bash -c 'eval ${textFrom(9)} 9<&-' 9<<<${shellQuote(text)}`;
 }
 
-/** `functions` are the exported ones: they might use `$$`. In POSIX mode, a syntax error would end the slot's shell. */
+export interface SlotShell {
+  /** The exported ones, which might use `$$`. */
+  functions: Set<string>;
+  /** In POSIX mode, a syntax error would end the slot's shell. */
+  isPosix: boolean;
+  /** Of a command's three streams. */
+  redirections: string;
+}
+
 export function toShellCode(
   { text, usersText = text, variables }: Invocation,
-  { functions, isPosix }: { functions: Set<string>; isPosix: boolean },
+  { functions, isPosix, redirections }: SlotShell,
 ): string {
-  const redirections = `</dev/null ${TO_OUTPUT_PIPE}`;
   const needsOwnShell =
     isPosix ||
     text.length > MAX_ARGUMENT_CHARS ||

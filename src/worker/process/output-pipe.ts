@@ -3,19 +3,24 @@
 import { closeSync, constants, openSync, readlinkSync, readSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { tolerantly } from '../../common/errors.js';
+import type { Stream } from '../../common/events.js';
 
 /** Node cannot make a pipe, so the slot's shell does, and keeps its reading end here. */
-const READING_END = 18;
+const READING_ENDS = { stdout: 18, stderr: 17 };
 /** A child that sends its output elsewhere still inherits this copy of the writing end. */
 const SPARE_WRITING_END = 19;
 
-export const MAKE_OUTPUT_PIPE = `exec ${READING_END}< <(:)`;
+/** A shell has a pipe for each of its `streams`. With only that of standard output, standard error goes there too. */
+export function makeOutputPipes(streams: Stream[]): string {
+  return streams.map((stream) => `exec ${READING_ENDS[stream]}< <(:)`).join('; ');
+}
 
 /** Each stream is opened by itself, so that a program that makes one non-blocking does not change the other. */
-export const TO_OUTPUT_PIPE = [
-  ...[1, 2].map((fd) => `${fd}>>/proc/self/fd/${READING_END}`),
-  `${SPARE_WRITING_END}>&1 ${READING_END}<&-`,
-].join(' ');
+export function toOutputPipes(streams: Stream[]): string {
+  const ends = streams.map((stream) => READING_ENDS[stream]);
+  const closings = ends.map((end) => `${end}<&-`).join(' ');
+  return `1>>/proc/self/fd/${ends[0]} 2>>/proc/self/fd/${ends.at(-1)} ${SPARE_WRITING_END}>&1 ${closings}`;
+}
 
 const buffer = Buffer.allocUnsafe(1 << 16);
 /** Linux lets a pipe hold 1 MiB at most. A leftover that keeps writing must not keep us here. */
@@ -34,8 +39,8 @@ export class OutputPipe {
   private writingEnd: number;
 
   /** Undefined if the shell has died already. */
-  static of(shell: number, write: (output: Buffer) => void): OutputPipe | undefined {
-    const path = `/proc/${shell}/fd/${READING_END}`;
+  static of(shell: number, stream: Stream, write: (output: Buffer) => void): OutputPipe | undefined {
+    const path = `/proc/${shell}/fd/${READING_ENDS[stream]}`;
     const fd = tolerantly(() => openSync(path, constants.O_RDONLY | constants.O_NONBLOCK));
     return fd === undefined ? undefined : new OutputPipe(fd, write);
   }

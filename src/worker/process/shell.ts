@@ -3,12 +3,13 @@ import { constants } from 'node:os';
 import type { Readable, Writable } from 'node:stream';
 import { sum, unique } from '../../common/collections.js';
 import { describeFileError } from '../../common/errors.js';
+import type { Stream } from '../../common/events.js';
 import { namesLauncher } from '../../common/launchers.js';
 import { type ProcessStat, readProcess } from '../../common/processes.js';
 import { shellQuote, withoutStartup } from '../../common/shell.js';
-import { type Invocation, toShellCode } from './invocation.js';
+import { type Invocation, type SlotShell, toShellCode } from './invocation.js';
 import { descendantsOf, peakBytes } from './memory-use.js';
-import { MAKE_OUTPUT_PIPE, OutputPipe } from './output-pipe.js';
+import { makeOutputPipes, OutputPipe, toOutputPipes } from './output-pipe.js';
 import { membersOf, type Tree, TREE_VARIABLE } from './process-tree.js';
 import { SeenSteps } from './seen-steps.js';
 
@@ -50,6 +51,8 @@ export interface Environment {
   hasOwnThreads?: boolean;
   /** Each slot gets its own part of the GPUs. */
   splitGpus?: boolean;
+  /** Standard error has a pipe of its own. */
+  keepsErrorsApart?: boolean;
   /** What setup started in the background. */
   tree?: Tree;
 }
@@ -79,10 +82,11 @@ export class Shell {
   readonly tree: Tree;
   alive = true;
   private readonly child: ChildProcessByStdio<Writable, Readable, null>;
-  private readonly inherited: { functions: Set<string>; isPosix: boolean };
-  private pipe?: OutputPipe;
+  private readonly traits: SlotShell;
+  private readonly streams: Stream[];
+  private pipes: OutputPipe[] = [];
   private write?: Invocation['write'];
-  /** Something still held the pipe when the last command ended. */
+  /** Something still held a pipe when the last command ended. */
   private hasWritersLeft = false;
   private heard = '';
   private cpuSoFar = 0;
@@ -108,7 +112,9 @@ export class Shell {
     const functions = Object.keys(env).flatMap(
       (name) => /^BASH_FUNC_(.*?)(?:%%|\(\))$/.exec(name)?.[1] ?? [],
     );
-    this.inherited = { functions: new Set(functions), isPosix: posix !== undefined };
+    this.streams = environment.keepsErrorsApart ? ['stdout', 'stderr'] : ['stdout'];
+    const redirections = `</dev/null ${toOutputPipes(this.streams)}`;
+    this.traits = { functions: new Set(functions), isPosix: posix !== undefined, redirections };
     // Under -c, bash would also announce each job that ends well, and wake us twice for it.
     this.child = spawn('bash', ['--norc', '-s'], {
       cwd: environment.cwd,
@@ -119,7 +125,7 @@ export class Shell {
     this.tree = { leader: this.child.pid ?? -1, token };
     // In POSIX mode, bash before 5.1 could not make the pipe.
     const mode = posix === undefined ? '' : `export POSIXLY_CORRECT=${shellQuote(posix)};`;
-    const script = `${MAKE_OUTPUT_PIPE}; ${mode}${environment.limits}${PREAMBLE} ${LOOP}\n`;
+    const script = `${makeOutputPipes(this.streams)}; ${mode}${environment.limits}${PREAMBLE} ${LOOP}\n`;
     this.child.stdin.on('error', () => undefined).write(script);
     this.child.stdout.setEncoding('utf8').on('data', this.hear.bind(this));
     this.child.on('error', (error) => {
@@ -136,7 +142,7 @@ export class Shell {
     return new Promise((resolve, reject) => {
       this.write = invocation.write;
       this.running = { since: Date.now(), cpu: 0, rss: 0, resolve, reject };
-      const code = toShellCode(invocation, this.inherited);
+      const code = toShellCode(invocation, this.traits);
       this.child.stdin.write(`${code.length}\n${code}`);
     });
   }
@@ -178,21 +184,27 @@ export class Shell {
   /** Passes on the last output of the command and its leftovers. What comes after that belongs to no log. */
   endOutput(): void {
     // Whoever could not be ended must not write into the next command's log.
-    if (this.hasWritersLeft && this.pipe?.drain()) this.alive = false;
+    if (this.hasWritersLeft && this.drain()) this.alive = false;
     this.write = undefined;
   }
 
   close(): void {
     this.child.stdin.end();
-    this.pipe?.close();
-    this.pipe = undefined;
+    for (const pipe of this.pipes.splice(0)) pipe.close();
+  }
+
+  /** Says whether a process can still write to one of the pipes. */
+  private drain(): boolean {
+    return this.pipes.map((pipe) => pipe.drain()).includes(true);
   }
 
   private hear(text: string): void {
     this.heard += text;
     if (this.takeWord('ready')) {
-      this.pipe = OutputPipe.of(this.tree.leader, (output) => this.write?.(output));
-      this.tree.pipe = this.pipe?.name;
+      this.pipes = this.streams.flatMap(
+        (stream) => OutputPipe.of(this.tree.leader, stream, (output) => this.write?.(output, stream)) ?? [],
+      );
+      this.tree.pipe = this.pipes[0]?.name;
     }
     if (this.takeWord('suspended')) this.child.stdin.write(`${LOOP}\n`);
     const [, notices = '', status, signalled, left] = /^(.*)\0(-?\d+):(1?):(1?)\n/s.exec(this.heard) ?? [];
@@ -226,7 +238,7 @@ export class Shell {
     const total = readProcess(this.tree.leader)?.childSeconds;
     const cpu = Math.max(running.cpu, (total ?? this.cpuSoFar) - this.cpuSoFar);
     this.cpuSoFar = total ?? this.cpuSoFar;
-    this.hasWritersLeft = this.pipe?.drain() ?? false;
+    this.hasWritersLeft = this.drain();
     if (this.hasWritersLeft) exit.leftovers = true;
     [exit.steps, exit.ranLauncher] = [running.steps, running.ranLauncher];
     exit.cpuSeconds = Math.round(cpu * 100) / 100;

@@ -15,9 +15,13 @@ const SAMPLE_MS = 200;
 /** How long after a command got SIGTERM the worker's own may arrive, when a scheduler signals them all. */
 const SIGNAL_SPREAD_MS = 500;
 
+/** The helpers of a program, such as Python's resource tracker, follow it within this time. */
+const MOMENT_MS = 500;
+
 export interface Result extends Exit {
   cutShort?: 'timeout' | 'stop' | 'checkpoint' | 'memory' | 'edit' | 'cancel';
-  leftoversKilled?: boolean;
+  /** Processes outlived it by more than a moment, and then ended by themselves or had to be killed. */
+  outlivedBy?: 'ended' | 'killed';
   /** What the observer saw, if it was there. */
   records?: Records;
 }
@@ -106,7 +110,7 @@ export class Slots {
     // Dependants must not start while `> >(gzip > out)` is still writing.
     // A program may still be saving its work after its script has gone, and has until the job ends.
     const until = this.signalled.has(shell) ? this.stop : undefined;
-    if (exit.leftovers && !ending) exit.leftoversKilled = await endLeftovers([shell.tree], until);
+    if (exit.leftovers && !ending) exit.outlivedBy = await seeOutLeftovers(shell, until);
     shell.endOutput();
     exit.records = this.logs.get(shell)?.take();
     if (stoppedAt) {
@@ -201,4 +205,10 @@ export class Slots {
       costMs = (user + system) / 1000;
     }
   }
+}
+
+async function seeOutLeftovers({ tree }: Shell, until?: AbortSignal): Promise<Result['outlivedBy']> {
+  const began = Date.now();
+  if (await endLeftovers([tree], until)) return 'killed';
+  return Date.now() - began > MOMENT_MS ? 'ended' : undefined;
 }
