@@ -7,7 +7,7 @@ import type { Plan } from '../plan/types.js';
 import { type WrittenStage, writtenStages } from '../plan/written-stages.js';
 import type { Run } from '../record/formats/run.js';
 import { hasMoreTasksThanNodes, tasksOfJob } from '../settings/ranks.js';
-import { gpusOnEachNode } from '../settings/requests.js';
+import { gpusAskedPerNode } from '../settings/requests.js';
 import { formatSharesPlanned } from './shares.js';
 import { clip, fits, resumeSuggestion, shortPath, type Style, table } from './style.js';
 import { commandCount } from './submission-json.js';
@@ -65,7 +65,7 @@ export function formatPlan(style: Style, reconciled: Reconciled, isResume: boole
       : first.array && scheduler !== 'local'
         ? ' (array)'
         : '';
-    const gpus = largest(own, ({ room }) => room?.gpus ?? 0) || (gpusOnEachNode(settings) ?? 0);
+    const gpus = largest(own, ({ room }) => room?.gpus ?? 0) || (gpusAskedPerNode(settings) ?? 0);
     const asks = [
       differ && 'up to',
       nodes > 1 && scheduler !== 'local' && plural(nodes, 'node'),

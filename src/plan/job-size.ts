@@ -3,7 +3,7 @@ import { largest, sum } from '../common/collections.js';
 import { REQUEST_KEYS, type RequestKey } from '../settings/command-options.js';
 import { resolveSettings } from '../settings/layers.js';
 import type { NodeSize } from '../settings/ranks.js';
-import { DIMENSIONS, gpusOnEachNode, type Request, type Room } from '../settings/requests.js';
+import { DIMENSIONS, gpusAskedPerNode, type Request, type Room } from '../settings/requests.js';
 import { type Given, GROUPS } from '../settings/table.js';
 import { formatSize, formatTime, toMegabytes, toSeconds } from '../settings/units.js';
 
@@ -34,7 +34,7 @@ export function roomAsSet(given: Given): Partial<Room> {
   return {
     cpus,
     megabytes: toMegabytes(mem ?? '0') || toMegabytes(mem_per_cpu ?? '0') * (cpus ?? 0) || undefined,
-    gpus: gpusOnEachNode(given),
+    gpus: gpusAskedPerNode(given),
   };
 }
 

@@ -206,7 +206,7 @@ export interface RetryLevel {
 }
 
 /** What a job's `gpus` or `gres` asks for. */
-export function gpusOnEachNode({ gpus, gres = '', nodes_count: nodes = 1 }: Given): number | undefined {
+export function gpusAskedPerNode({ gpus, gres = '', nodes_count: nodes = 1 }: Given): number | undefined {
   if (gpus) return Math.floor(Number(gpus.split(':').at(-1)) / nodes);
   const perNode = /\bgpu(?::[a-z][\w.-]*)?(?::(\d+))?/i.exec(gres);
   return perNode ? Number(perNode[1] ?? 1) : undefined;

@@ -322,10 +322,9 @@ describe('a local run', () => {
       'echo a > >(sleep 0.5; cat >> trace)',
       'wait',
       mark('b'),
-      'for i in 1; do sleep 600 & done',
+      `sh -c 'sleep 600 &'`,
     ]);
     expect([exitCode, local.trace(), local.processes()]).toEqual([0, ['a', 'b'], []]);
-    expect(stderr).toMatch(/cmds.in:4.*this loop ends before/s);
     expect(stderr).toContain('cmds.in:4: warning: exit 0, but it left processes running in the background');
   });
 

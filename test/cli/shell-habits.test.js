@@ -1,29 +1,7 @@
 // Infiles that were written as shell scripts, or for other runners.
 import { describe, expect } from 'vitest';
+import { pasted, reportsIn, review } from '../support/advice.js';
 import { mark, test } from '../support/workspace.js';
-
-/** The reports on standard error, as { line, severity, text }. */
-function reportsIn(stderr) {
-  return stderr.split(/^(?=cmds\.in:\d)/m).flatMap((text) => {
-    const [, line, severity] = /^cmds\.in:(\d+): (\w+)/.exec(text) ?? [];
-    return line ? { line: Number(line), severity, text } : [];
-  });
-}
-
-async function review(ws, lines, ...flags) {
-  const { stderr, exitCode } = await ws.submit(lines, '--nosubmit', ...flags);
-  return { exitCode, stderr, reports: reportsIn(stderr) };
-}
-
-/** The infile with every advised line pasted in. */
-function pasted(lines, reports) {
-  return lines.flatMap((line, index) => {
-    const text = reports.find((report) => report.line === index + 1)?.text;
-    if (!text) return line;
-    const block = /Write these lines in its place:\n((?: {4}.*\n?)+)/.exec(text)?.[1];
-    return block?.trim().split(/\n +/) ?? /Write (#HPC.*)/.exec(text)?.[1] ?? [];
-  });
-}
 
 describe.concurrent('a line that only changes its own shell', () => {
   const LOST = [
@@ -352,7 +330,7 @@ describe.concurrent("other runners' directives", () => {
       ['#DISBATCH SUFFIX  &> log', 'end each command below it with: &> log'],
       ['#DISBATCH REPEAT 3 echo x', '{0..2}'],
       ['#DISBATCH PERENGINE START prepare', '#HPC setup=prepare'],
-      ['#SBATCH --array=1-5', 'each index'],
+      ['#SBATCH --array=1-5', 'each=SLURM_ARRAY_TASK_ID in {1..5}'],
       ['#SBATCH --dependency=afterok:12', '#HPC afterok=12'],
       ['#SBATCH -D /data', '#HPC cwd=/data'],
       ['#PBS -v A=1,B=2', '#HPC env=B=2'],

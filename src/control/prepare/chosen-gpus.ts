@@ -9,7 +9,7 @@ import { commandsOf } from '../../plan/build.js';
 import type { Sizes } from '../../plan/sizes.js';
 import type { Plan } from '../../plan/types.js';
 import type { Layer } from '../../settings/layers.js';
-import { gpusOnEachNode } from '../../settings/requests.js';
+import { gpusAskedPerNode } from '../../settings/requests.js';
 
 const CHOICE = /\b((?:CUDA|HIP|ROCR)_VISIBLE_DEVICES)=["']?(?:([\d,]+)|\$\{?(\w+))/;
 
@@ -17,7 +17,7 @@ export function findChosenGpus(plan: Plan, layers: Layer[], sizes: Sizes, source
   const warnings = new Map<string, Problem>();
   for (const stage of plan.stages) {
     const { given, origins } = byId(layers, stage.id);
-    const ofJob = gpusOnEachNode(given) ?? 0;
+    const ofJob = gpusAskedPerNode(given) ?? 0;
     if (given.scheduler === 'local' || (ofJob === 0 && !sizes.needsOf(stage.id).usesGpus)) continue;
     const ofEnv = choiceIn(shellAssignments(given.env ?? {}));
     for (const command of commandsOf(plan, stage)) {
@@ -25,8 +25,9 @@ export function findChosenGpus(plan: Plan, layers: Layer[], sizes: Sizes, source
       const own = choiceIn(command.text, values);
       const problem = problemWith(own ?? ofEnv, sizes.requestOf(command).gpus ?? 0, ofJob);
       const place = own ? { source, line, text: asWritten(command) } : origins.env;
-      if (problem && warnings.size < MOST_DIAGNOSTICS)
+      if (problem && warnings.size < MOST_DIAGNOSTICS) {
         entryOf(warnings, `${place?.line}`, () => ({ place, ...problem }));
+      }
     }
   }
   return [...warnings.values()];

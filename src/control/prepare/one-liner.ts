@@ -1,10 +1,9 @@
 // `slurmrunner [options] -- COMMAND`, which runs one command with no infile.
-import { statSync } from 'node:fs';
 import { InputError, tolerantly } from '../../common/errors.js';
 import { shellQuote } from '../../common/shell.js';
 import { EMPTY_NAME } from '../inspect.js';
 import { ONE_LINER } from '../../infile/one-liner.js';
-import { readBytes } from '../../record/shared-files.js';
+import { readBytes, statInCache } from '../../record/shared-files.js';
 import { type Layer, readLayer } from '../../settings/layers.js';
 import type { Given } from '../../settings/table.js';
 
@@ -12,7 +11,7 @@ const VARIABLE = /^([A-Za-z_]\w*)=(.*)$/s;
 
 /** `slurmrunner -- FILE` is older than one-liners. A program is no infile, nor is a script that is given arguments. */
 export function namesInfile([first = '', ...others]: string[]): boolean {
-  const stats = tolerantly(() => statSync(first));
+  const stats = tolerantly(() => statInCache(first));
   if (!others.every((word) => VARIABLE.test(word))) return false;
   if (!stats?.isFile()) return /^(-|\/dev\/(stdin|fd\/\d+)|\S+\.in)$/.test(first);
   const isProgram = () => tolerantly(() => readBytes(first, 0, 4))?.toString() === '\x7fELF';

@@ -2,7 +2,7 @@
 // one piece of advice for all of them.
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { firstOf } from '../../common/collections.js';
+import { byId, firstOf } from '../../common/collections.js';
 import { type Problem, tolerantly } from '../../common/errors.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
 import { MOST_CHARACTERS, parseShell } from '../../shell/tree.js';
@@ -46,12 +46,9 @@ export function adviseOnArrayScript(
   const script = content.length <= MOST_CHARACTERS ? findArrayScript(content, source) : undefined;
   const { line, text } = script?.directive ?? script?.readers[0] ?? {};
   if (!script || line === undefined) return;
-  const lines = new Set([
-    line,
-    ...script.body.map((each) => each.line),
-    ...(content.startsWith('#!') ? [1] : []),
-  ]);
-  const isOther = ({ place }: Problem) => place?.source !== source || !lines.has(place.line ?? 0);
+  const isCovered = (at = 0) =>
+    at === line || at >= byId(script.body, 1).line || (at === 1 && content.startsWith('#!'));
+  const isOther = ({ place }: Problem) => place?.source !== source || !isCovered(place.line);
   const isError = !diagnostics.errors.every(isOther);
   diagnostics.errors = diagnostics.errors.filter(isOther);
   diagnostics.warnings = diagnostics.warnings.filter(isOther);
@@ -110,6 +107,7 @@ function howToConvert(script: ArrayScript, content: string, cwd: string): string
   const lastLine = content.trimEnd().split('\n').length;
   return [
     [`Write these lines above line ${kept[0]?.line}:`, ...above].join('\n  '),
+    !list && !directive && 'Put the last index in place of N.',
     needsBraces && `Write a line with } below line ${lastLine}.`,
     removed.length > 0 && `Remove ${removed.length > 1 ? 'lines' : 'line'} ${removed.join(' and ')}.`,
   ]

@@ -5,10 +5,12 @@ import type { Background } from '../../shell/background.js';
 import { parseShell } from '../../shell/tree.js';
 
 const SIDE_BY_SIDE = 'Give each piece of work a line of its own, with no &. Lines run side by side anyway.';
+/** `tool & pid=$!` is meant for a later line, and gets its advice as a lost effect. */
+const KEEPS_PROCESS_ID = /&\s*\w+=\$!\s*$/;
 
 export function backgroundWarning(text: string, { unattended, count }: Background): Advice | undefined {
   const [first] = unattended;
-  if (!first) return undefined;
+  if (!first || KEEPS_PROCESS_ID.test(text)) return undefined;
   const statements = parseShell(text)?.commands ?? [];
   const isAtTop = count === 1 && statements.some(({ pos, background }) => background && pos === first.pos);
   const waiting = /&\s*$/.test(text) ? 'Remove the &.' : 'End the line with && wait $!';

@@ -25,6 +25,8 @@ export interface Source {
   /** For a table: all of it, and the rows that `where` kept, before `by` grouped them. */
   sheet?: Sheet;
   kept?: string[][];
+  /** For the lines of a file: each has several words and names no file, so it may well be a list of arguments. */
+  holdsArguments?: boolean;
   /** For a late list: the commands that made it. */
   producers?: CommandDraft[];
 }
@@ -58,10 +60,9 @@ export class SourceReader {
     if (names.length > 1) return this.readTable(rest, scope, names);
     const values = form === 'in' ? readWords(name, rest, scope) : await this.readLines(name, rest, scope);
     if (values.length > 0 || scope.late.isLate) {
-      return sourceOf(
-        [name],
-        values.map((value) => [value]),
-      );
+      const isArguments = (line: string) => /\s/.test(line) && !existsSync(resolve(scope.cwd, line));
+      const rows = values.map((value) => [value]);
+      return { ...sourceOf([name], rows), holdsArguments: form === 'from' && values.every(isArguments) };
     }
     throw new InputError({
       message: `${form === 'in' ? 'this each' : sourceName(rest)} has no values, so the command would never run`,

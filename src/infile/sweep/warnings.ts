@@ -37,15 +37,17 @@ export function validateSweptCommand(
 ): void {
   const script = parseShell(command.place.text);
   if (!script) return;
-  const { warnings, errors } = new Review(command, script, sources);
+  const { warnings, errors, hints } = new Review(command, script, sources);
   for (const warning of warnings.values()) diagnostics.warnings.push({ place: command.place, ...warning });
   for (const error of errors) diagnostics.errors.push({ place: command.place, ...error });
+  for (const hint of hints) (diagnostics.hints ??= []).push({ place: command.place, ...hint });
 }
 
 class Review {
   /** One for each variable at most, by its name. */
   readonly warnings = new Map<string, Problem>();
   readonly errors: Problem[] = [];
+  readonly hints: Problem[] = [];
   private readonly names: string[];
   private readonly inText: string[];
   /** In its text or in its directives. */
@@ -132,7 +134,7 @@ class Review {
     const withoutIndex = this.written.replace(/\$\{[#!]?\w+\[/g, '');
     const alone = new Set(variablesIn(withoutIndex).filter((name) => this.read.has(name)));
 
-    for (const { names, rows, sheet, kept } of this.sources) {
+    for (const { names, rows, sheet, kept, holdsArguments } of this.sources) {
       for (const [column, name] of names.entries()) {
         if (!this.read.has(name)) continue;
         const cells = rows.map((row) => row[column]);
@@ -144,7 +146,10 @@ class Review {
           this.warn(name, message, `Write "\${${name}[@]}" for all of them, or group the rows by ${name}.`);
         }
         const odd = unquoted.has(name) && cells.flat().find((cell) => /[\s*?[]/.test(cell ?? ''));
-        if (odd) {
+        if (odd && holdsArguments) {
+          const message = `$${name} has no quotes round it, so each word of ${JSON.stringify(odd)} is an argument`;
+          this.hints.push({ message, mend: `If a line is one value, write "$${name}"` });
+        } else if (odd) {
           const message = `$${name} has no quotes round it, so the shell would split or expand ${JSON.stringify(odd)}`;
           this.warn(name, message, `Write "${isList && !alone.has(name) ? `\${${name}[@]}` : `$${name}`}"`);
         }

@@ -1,0 +1,262 @@
+// Follows each piece of advice to the letter, and checks that the result is what the script's author meant.
+import { describe, expect } from 'vitest';
+import { reportsIn, review } from '../support/advice.js';
+import { mark, test } from '../support/workspace.js';
+
+const linesOf = (block) => block.trim().split(/\n +/);
+
+/** The edits that advice can ask for. Each gets the file as a list of lines for each of its first lines. */
+const EDITS = [
+  [/Write these lines in its place:\n((?: {4}.*\n?)+)/, (file, at, block) => (file[at] = linesOf(block))],
+  [
+    /Write these lines above line (\d+):\n((?: {4}.*\n?)+)/,
+    (file, _, line, block) => file[line - 1].unshift(...linesOf(block)),
+  ],
+  [/Write a line with } below line (\d+)/, (file, _, line) => file[line - 1].push('}')],
+  [
+    /Remove lines? (\d+)(?: and (\d+))?/,
+    (file, _, ...lines) => lines.forEach((line) => file[line - 1]?.pop()),
+  ],
+  [/^ {2}Write (#HPC .*)/m, (file, at, line) => (file[at] = [line])],
+  [/only wait in its place/, (file, at) => (file[at] = ['wait'])],
+  [/Remove (\S+) from it/, (file, at, words) => (file[at] = [file[at][0].replace(words, '')])],
+  [/^ {2}Remove it\b/m, (file, at) => (file[at] = [])],
+  [
+    /write wait in place of the line that (?:tests|waits)/,
+    (file, at) =>
+      file.findLast((lines, other) => other > at && /\$(rc|pid)/.test(lines)).splice(0, 1, 'wait'),
+  ],
+  [/write (#TASK each=LINE from \S+) above the command/, (file, at, line) => file[at + 1].unshift(line)],
+  [/Put a line with wait after it/, (file, at) => file[at].push('wait')],
+  [
+    /Join it to the end of the line before, with ;/,
+    (file, at) => (file[at - 1] = [`${file[at - 1]}; ${file[at].pop()}`]),
+  ],
+  [/End the line with (.*)/, (file, at, end) => (file[at] = [`${file[at]} ${end}`])],
+  [/write (#HPC serial=1) below this line/, (file, at, line) => file[at].push(line)],
+];
+
+/** Follows all the advice, round after round, until there is none. No line may get two pieces at once. */
+async function mended(ws, lines, rounds = 3) {
+  const { reports, stderr } = await review(ws, lines);
+  if (reports.length === 0) return lines;
+  expect([rounds > 0, new Set(reports.map(({ line }) => line)).size], stderr).toEqual([true, reports.length]);
+  const file = lines.map((line) => [line]);
+  for (const { line, text } of reports) {
+    const edits = EDITS.filter(([words]) => words.test(text));
+    expect(edits, text).not.toEqual([]);
+    for (const [words, edit] of edits) edit(file, line - 1, ...words.exec(text).slice(1));
+  }
+  return mended(ws, file.flat(), rounds - 1);
+}
+
+async function runMended(ws, lines) {
+  const infile = await mended(ws, lines);
+  const { stderr, exitCode } = await ws.submit(infile, '--strict');
+  return { exitCode, trace: ws.trace().sort(), story: `${infile.join('\n')}\n${stderr}` };
+}
+
+describe.concurrent("a job array's script does what its tasks did", () => {
+  const PICK = 'sed -n "${SLURM_ARRAY_TASK_ID}p" params.txt';
+  const USE = 'echo "$LINE" >> trace';
+
+  test.for([
+    ['a line of a file', [1, 2, 3], ['#SBATCH --array=1-3', '#SBATCH --mem=1G', `LINE=$(${PICK})`, USE]],
+    ['with no directive', [1, 2, 3], ['LINE=`head -n $SLURM_ARRAY_TASK_ID params.txt | tail -1`', USE]],
+    [
+      'in several steps',
+      [1, 2, 3],
+      [
+        '#SBATCH -a 1-3%2',
+        'set -u',
+        'cd $SLURM_SUBMIT_DIR',
+        'LINE="$(awk "NR==$SLURM_ARRAY_TASK_ID" params.txt)"',
+        'set -- $LINE',
+        'echo $2 > $1',
+        'cat $1 >> trace',
+      ],
+    ],
+    ['some of the lines', [1, 2], ['#SBATCH --array=1-2', `LINE=$(${PICK})`, USE]],
+    [
+      'below a header',
+      [2, 3],
+      ['#SBATCH --array=2-3', `read -r a b <<< "$(${PICK})"`, 'echo $b $a >> trace'],
+    ],
+    ['after a cd', [1, 2], ['#SBATCH --array=1-2', 'cd sub', `LINE=$(${PICK})`, 'echo $LINE >> ../trace']],
+    [
+      'with the index too',
+      [1, 2, 3],
+      ['#SBATCH --array=1-3', `LINE=$(${PICK})`, 'echo $SLURM_ARRAY_TASK_ID $LINE >> trace'],
+    ],
+    [
+      'a bash array',
+      [0, 2, 5],
+      ['#SBATCH --array=0-3:2,5', 'S=(a b c d e f)', 'I=$SLURM_ARRAY_TASK_ID', 'echo ${S[$I]} >> trace'],
+    ],
+    [
+      'whose program finds the index',
+      [4, 5],
+      ['#SBATCH -c 1 --array=4-5', 'printenv SLURM_ARRAY_TASK_ID >> trace'],
+    ],
+    ['of Grid Engine', [1, 3], ['#$ -t 1-3:2', 'echo $SGE_TASK_ID >> trace']],
+    ['half converted', [1, 2, 3], ['true', '#HPC retries=0', `LINE=$(${PICK})`, USE]],
+  ])('%s', async ([, indices, body], { local }) => {
+    const lines = ['#!/bin/bash', ...body];
+    local.write('params.txt', ['a 1', 'b 2', 'c 3']);
+    local.write('sub/params.txt', ['x', 'y']);
+    local.env.SLURM_SUBMIT_DIR = local.dir;
+    for (const index of indices.map(String)) {
+      await local.exec('bash', ['-c', lines.join('\n')], {
+        env: { SLURM_ARRAY_TASK_ID: index, SGE_TASK_ID: index },
+      });
+    }
+    const expected = local.trace().sort();
+    local.remove('trace');
+    const { exitCode, trace, story } = await runMended(local, lines);
+    expect([exitCode, trace, new Set(trace).size], story).toEqual([0, expected, indices.length]);
+  });
+
+  test('and is told of each=LINE from, and of nothing else', async ({ ws }) => {
+    const { reports } = await review(ws, [
+      '#!/bin/bash',
+      '#SBATCH --array=1-3',
+      'module load x',
+      `LINE=$(${PICK})`,
+      USE,
+    ]);
+    expect(reports.map(({ text }) => text)).toEqual([
+      expect.stringContaining('#TASK each=LINE from params.txt'),
+    ]);
+  });
+
+  test('and fails if a line in its middle does', async ({ local }) => {
+    const { exitCode, trace } = await runMended(local, [
+      '#SBATCH --array=1-2',
+      'test $SLURM_ARRAY_TASK_ID = 2',
+      mark('a'),
+    ]);
+    expect([exitCode, trace]).toEqual([1, ['a']]);
+  });
+});
+
+describe.concurrent("a script's failure stays a failure, and its success a success", () => {
+  test.for([
+    [['STEP', 'if [ $? -ne 0 ]; then exit 1; fi', mark('after')]],
+    [['STEP', '[ $? -eq 0 ] || exit 1', mark('after')]],
+    [['STEP', 'rc=$?', 'if [ $rc -ne 0 ]; then exit 1; fi', mark('after')]],
+    [['STEP', `test $? = 0 && ${mark('after')}`]],
+    [['STEP &', 'wait $!', mark('after')]],
+    [['STEP &', 'pid=$!', 'wait $pid', mark('after')]],
+    [['STEP & pid=$!', 'wait $pid', mark('after')]],
+    [['STEP & sleep 0', 'wait', mark('after')]],
+    [['for i in 1 2; do STEP $i & done', 'wait', mark('after')]],
+  ])('%j', async ([lines], { local }) => {
+    const withStep = (step) => lines.map((line) => line.replace('STEP', step));
+    local.tool('fails', 'sleep 0.2; exit 1');
+    const failing = await runMended(local, withStep('fails'));
+    expect([failing.exitCode, failing.trace], failing.story).toEqual([1, []]);
+    const passing = await runMended(local, withStep('true'));
+    expect([passing.exitCode, passing.trace], passing.story).toEqual([0, ['after']]);
+  });
+});
+
+describe.concurrent('work in the background', () => {
+  test('is refused by --strict unless the command waits for it or kills it', async ({ ws }) => {
+    const unseen = ['fit & sleep 1', '(a &); b', 'a & b & c', 'a & wait $!; b & c'];
+    const seen = [
+      'a & b; kill %1',
+      'a & p=$!; b && wait $p',
+      "trap 'kill $!' EXIT; a & b",
+      'curl "a&b" 2>&1 &> c && d',
+      'a &',
+    ];
+    const { reports } = await review(ws, [...unseen, ...seen], '--strict');
+    expect(reports.map(({ line, severity }) => `${line} ${severity}`)).toEqual(
+      unseen.map((_, at) => `${at + 1} error`),
+    );
+  });
+
+  test('fails its command if it must be killed, and is never a success in silence', async ({ local }) => {
+    local.tool('starts', '(sleep 2; exit 1) &');
+    const lines = [
+      'sleep 600 & true',
+      'false & sleep 0.1',
+      'starts',
+      "trap 'kill $!' EXIT; sleep 600 & true",
+      'wait',
+      mark('a'),
+    ];
+    const { stderr } = await local.submit(lines, '--retries', 1);
+    expect(await local.states()).toEqual([
+      'failed:background',
+      'succeeded',
+      'succeeded',
+      'succeeded',
+      'blocked',
+    ]);
+    expect(stderr).toContain(
+      'cmds.in:2, 3: warning: exit 0, but it did not wait for its work in the background',
+    );
+    expect(stderr).not.toContain('2 attempts');
+  });
+
+  test('is pointed out when a bare wait hides its failure', async ({ ws }) => {
+    const { stderr, exitCode } = await review(ws, ['a & b & wait'], '--strict');
+    expect([stderr, exitCode]).toEqual([expect.stringContaining('succeeds even if'), 0]);
+  });
+});
+
+describe.concurrent('GPUs', () => {
+  test.for([
+    [['#HPC gpus=1', 'CUDA_VISIBLE_DEVICES=0 a', 'CUDA_VISIBLE_DEVICES=3 a'], [3]],
+    [['#HPC gres=gpu:a100:2', '#TASK each=g in 0 1 2', 'export CUDA_VISIBLE_DEVICES="$g"; a'], [3]],
+    [['#TASK gpus=1', 'CUDA_VISIBLE_DEVICES=0 a', 'CUDA_VISIBLE_DEVICES= a'], [2]],
+    [['#HPC gpus=1', '#HPC env=CUDA_VISIBLE_DEVICES=0,1', 'a', 'b'], [2]],
+    [['#HPC gpus=4', 'CUDA_VISIBLE_DEVICES=3 a'], []],
+  ])(
+    'that a line chooses by number draw a warning if the job lacks them: %j',
+    async ([lines, warned], { ws }) => {
+      expect((await review(ws, lines)).reports.map(({ line }) => line)).toEqual(warned);
+      expect(
+        reportsIn((await review(ws, lines, '--local')).stderr).filter(({ text }) => text.includes('warning')),
+      ).toEqual([]);
+    },
+  );
+
+  test.for([
+    ['--gpus', 'a100:2'],
+    ['--gres', 'gpu:2'],
+    ['--command_gpus', 2],
+  ])('are in the plan: %j', async (flags, { ws }) => {
+    expect((await ws.submit(['a'], '--nosubmit', ...flags)).stdout).toMatch(/001_job .* CPUs? 2 GPUs/);
+  });
+
+  test('are shared as the error for half of one says', async ({ local }) => {
+    const { stderr } = await review(local, ['#TASK gpus=0.5', 'a']);
+    const [, advised] = /write (#HPC .*) in its place/.exec(stderr);
+    local.env.CUDA_VISIBLE_DEVICES = '5';
+    const together = (name, other) =>
+      `touch ${name}; until [ -e ${other} ]; do sleep 0.1; done; ${mark('$CUDA_VISIBLE_DEVICES')}`;
+    await local.submit([advised, together('a', 'b'), together('b', 'a')]);
+    expect([advised, local.trace()]).toEqual(['#HPC gpus=1 procs=2', ['5', '5']]);
+  });
+});
+
+describe.concurrent('the end of a run', () => {
+  test("gives on_end the infile's env", async ({ local }) => {
+    await local.submit(['#HPC env=WHO=me', `#HPC on_end=${mark('$WHO')}`, 'true']);
+    expect(local.trace()).toEqual(['me']);
+  });
+
+  test('names the cell from which a command had too little memory, and that edit is enough', async ({
+    local,
+  }) => {
+    local.write('s.csv', ['sample,Mem MB', 'a,100M', 'b,101M']);
+    const fit = `[ $SLURMRUNNER_MEM_MB != 101 ] || { echo MemoryError; exit 1; }; ${mark('$sample')}`;
+    const { stderr } = await local.submit(['#TASK each=s.csv', '#TASK mem=$Mem_MB', fit]);
+    expect(stderr).toContain('more memory in the column Mem MB of s.csv, for sample=b.');
+    local.write('s.csv', ['sample,Mem MB', 'a,100M', 'b,200M']);
+    const [, hint] = /did not succeed: slurmrunner (.*)/.exec(stderr);
+    expect([(await local.run(...hint.split(' '))).exitCode, local.trace()]).toEqual([0, ['a', 'b']]);
+  });
+});
