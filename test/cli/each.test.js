@@ -317,6 +317,7 @@ describe.concurrent('a glob that resume reads again', () => {
 describe.concurrent('a command of several lines', () => {
   const SCRIPTS = [
     'cat <<END |\na\nEND\ntr a b',
+    'for x in a b\ndo echo $x\ndone',
     "for x in a done; do\n  # it's a comment\n  echo $x &\n  wait\n\n#HPC mem=1T\ndone",
     'if true\nthen\n  case x in\n    (y) echo no ;;\n    if|x) echo yes ;;\n  esac\nfi',
     '{ echo a\n  (echo b\n   echo ")}")\n} | cat',

@@ -61,7 +61,8 @@ describe.concurrent('a sample sheet', () => {
     ['a,b\n1,"2\n3,4\n', 't.csv:2: error: a quote'],
     ['a,b\n', 'no rows below its header'],
     ['a,b\n1,2\n#3,4\n', 't.csv:3: warning: this row starts with #'],
-    ['1,2\n3,4\n', 'Check that the first row names the columns'],
+    ['1,2\n3,4\n', 'name its columns: each=c1,c2 from t.csv'],
+    ['x,y\nz,w\n', 'Check that the first row names the columns'],
     ['a,b\n1,2\n1,2\n', 't.csv:3: warning: this row repeats line 2'],
   ])('is told what is wrong with %j', async ([content, words], { ws }) => {
     ws.write('t.csv', content);

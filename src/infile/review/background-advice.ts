@@ -24,7 +24,7 @@ export function backgroundWarning(text: string, { unattended, count }: Backgroun
 
 export const BARE_WAIT_HINT: Advice = {
   message: 'the wait in this command succeeds even if the work that it waits for has failed',
-  mend: 'With a line or an each for that work, its failure would count.',
+  mend: 'Give that work a line of its own, or a #TASK each, and its failure will count.',
 };
 
 /** For a command that is one loop round one piece of work. */
