@@ -7,10 +7,8 @@ import { shellQuote } from '../common/shell.js';
 import { EMPTY_NAME } from '../control/inspect.js';
 import { commandOf, namesInfile } from '../control/prepare/one-liner.js';
 import { Narrator } from '../output/progress.js';
-import { withConfigFiles } from '../settings/config.js';
-import { addSetting, type Layer, normalName, SPELLINGS, stack } from '../settings/layers.js';
-import { isAttended } from '../settings/schedulers.js';
-import type { Given } from '../settings/table.js';
+import { usualCluster } from '../settings/config.js';
+import { addSetting, type Layer, normalName, SPELLINGS } from '../settings/layers.js';
 import { type Context, EXIT, type Subcommand } from './context.js';
 import { SECOND_INFILE, splitAtDashes, takeSettings, takeVariables } from './flags.js';
 import { formatOverview } from './overview.js';
@@ -26,24 +24,24 @@ export async function dispatch(args: string[], context: Omit<Context, 'flags' | 
   const { narrator } = context;
   const { root, handlers } = buildProgram();
   const [first = '--help', ...others] = args[0] === 'help' ? [...args.slice(1), '--help'] : args;
-  const named = root.commands.find((each) => each.name() === first);
-  const isInfile =
-    named && args[0] !== 'help' && handlers.get(named)?.yieldsToInfile && isSubmissionOf(first, others);
-  if (isInfile) {
+  const subcommand = root.commands.find((each) => each.name() === first);
+  const mayBeFile = subcommand && args[0] !== 'help' && handlers.get(subcommand)?.yieldsToInfile;
+  const isFileOfThatName = mayBeFile && isSubmissionOf(first, others);
+  if (isFileOfThatName) {
     narrator.say(
       `This runs your file ${first}. For the subcommand, write: slurmrunner ${first} ${first === 'why' ? 'FILE' : 'logs'}`,
     );
   }
   if (SYNONYMS.has(first) && !isFile(first)) throw unknownCommand(first, root);
-  const command = named && !isInfile ? named : root;
+  const command = subcommand && !isFileOfThatName ? subcommand : root;
   const handler = handlers.get(command);
   if (args.length === 0 || !handler) {
     narrator.say(formatOverview(root));
     return EXIT.usage;
   }
 
-  const own = command === root && first !== 'run' ? [first, ...others] : others;
-  const { options, words } = command === root ? splitAtDashes(own) : { options: own, words: [] };
+  const afterVerb = command === root && first !== 'run' ? [first, ...others] : others;
+  const { options, words } = command === root ? splitAtDashes(afterVerb) : { options: afterVerb, words: [] };
   const flags = readOptions(options, command, handler);
   if (command === root) for (const word of root.args) takeInfile(word, flags, root, first === 'run');
   const oneLiner = words.length > 0 ? takeWordsAfterDashes(words, flags, root, narrator) : undefined;
@@ -120,14 +118,6 @@ function isSubmissionOf(word: string, others: string[]): boolean {
 
 function isFile(word: string): boolean {
   return existsSync(word) && !statSync(word).isDirectory();
-}
-
-/** What `--nolocal` stands for: the scheduler that the command's name or a config file gives, or else Slurm. */
-async function usualCluster(implied: Layer, { given: { configfile } }: Layer): Promise<Given['scheduler']> {
-  const { scheduler = 'slurm' } = (
-    await withConfigFiles(stack(implied, { given: { configfile }, origins: {} }))
-  ).given;
-  return isAttended({ scheduler }) ? 'slurm' : scheduler;
 }
 
 /** A word that is no option names the infile, unless it looks like a mistyped subcommand. */

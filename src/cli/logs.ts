@@ -4,6 +4,7 @@ import { entryOf } from '../common/collections.js';
 import { isUnfinished } from '../common/events.js';
 import { pause } from '../common/time.js';
 import { shellAssignments } from '../common/values.js';
+import { plural, someOf } from '../common/words.js';
 import { logOf, logOfAttempt, type LogPlace } from '../control/inspect.js';
 import { LogReader } from '../control/observe/log-reader.js';
 import { hasEnded, observe, type Snapshot } from '../control/observe/snapshot.js';
@@ -51,6 +52,7 @@ export const logsCommand: Subcommand = {
       const own = snapshot.statuses.find(({ command }) => command.id === options.id);
       if (!options.follow || hasEnded(snapshot) || (own && !isUnfinished(own))) {
         if (printer.isEmpty) narrator.say(own ? explainNoLog(own) : 'There is no such log.');
+        else if (options.raw && !options.failed) narrator.sayOnce(formatGaps(printer.chosenIn(snapshot)));
         return EXIT.done;
       }
       // Files are read often, and the scheduler is asked ever more seldom.
@@ -71,6 +73,19 @@ function explainNoLog({ command, state, attempts }: CommandStatus): string {
   return `Command ${command.id} has no log: ${why}.`;
 }
 
+/** Raw output has no titles, so nothing in it shows what is missing. */
+function formatGaps(chosen: CommandStatus[]): string {
+  const gaps = chosen.filter(
+    ({ state, attempts }) => state !== 'succeeded' || attempts.at(-1)?.end?.logDropped,
+  );
+  if (gaps.length === 0) return '';
+  const ids = someOf(
+    gaps.map(({ command }) => String(command.id)),
+    5,
+  );
+  return `This may not be all: ${plural(gaps.length, 'command')} did not succeed, or kept no log (${ids}).`;
+}
+
 class LogPrinter {
   private readonly readers = new Map<string, LogReader>();
   private readonly titled = new Set<LogReader>();
@@ -83,12 +98,17 @@ class LogPrinter {
     return this.readers.size === 0;
   }
 
-  async show(snapshot: Snapshot, onlyRunning = false): Promise<void> {
-    const { run, statuses } = where(snapshot, this.options.where);
-    const { id, failed, tail, follow, raw } = this.options;
-    const chosen = statuses.filter(
+  chosenIn(snapshot: Snapshot): CommandStatus[] {
+    const { id, failed } = this.options;
+    return where(snapshot, this.options.where).statuses.filter(
       ({ command, state }) => (!id || id === command.id) && (!failed || state === 'failed'),
     );
+  }
+
+  async show(snapshot: Snapshot, onlyRunning = false): Promise<void> {
+    const { run } = snapshot;
+    const { id, tail, follow, raw } = this.options;
+    const chosen = this.chosenIn(snapshot);
     // With no titles or tags to tell them apart, each log waits for the end of those before it.
     const firstOpen = raw && follow ? chosen.findIndex(isUnfinished) : -1;
     for (const status of firstOpen < 0 ? chosen : chosen.slice(0, firstOpen + 1)) {

@@ -4,6 +4,10 @@ import { describeFileError, InputError } from './errors.js';
 
 export const MAX_FILE_BYTES = 500 * 1024 ** 2;
 
+/** These stand for a file's name, in messages and in the record. */
+export const STDIN = 'stdin';
+export const ONE_LINER = 'command line';
+
 /** Reads a user's file (`-` is standard input), however it was saved, as text with `\n` line ends. */
 export async function readTextFile(path: string, what: string, name = path): Promise<string> {
   const bytes = await readAll(path).catch((error: unknown) => {
@@ -36,7 +40,7 @@ function requireWithinLimit(size: number): void {
 }
 
 export function sourceName(path: string): string {
-  return path === '-' ? 'stdin' : path;
+  return path === '-' ? STDIN : path;
 }
 
 export function decodeText(bytes: Buffer, source: string): string {
@@ -48,7 +52,7 @@ export function decodeText(bytes: Buffer, source: string): string {
   throw new InputError({
     place: { source, line: text.slice(0, nul).split('\n').length },
     message: 'this line has a NUL byte, so the file is not plain text',
-    mend: source === 'stdin' ? 'Give one item a line, with no -print0 or -z.' : 'Save it as UTF-8 text.',
+    mend: source === STDIN ? 'Give one item a line, with no -print0 or -z.' : 'Save it as UTF-8 text.',
   });
 }
 

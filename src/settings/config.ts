@@ -6,6 +6,8 @@ import { loadXml, loadYaml } from '../common/libraries.js';
 import { readTextFile } from '../common/text-file.js';
 import { isMapping } from './kinds.js';
 import { emptyLayer, type Layer, readLayer, stack } from './layers.js';
+import { isAttended } from './schedulers.js';
+import type { Given } from './table.js';
 
 /** Puts the user's own config and `--configfile` beneath the flags. */
 export async function withConfigFiles(flags: Layer): Promise<Layer> {
@@ -15,6 +17,17 @@ export async function withConfigFiles(flags: Layer): Promise<Layer> {
     configfile === undefined ? emptyLayer() : await readConfig(configfile),
     flags,
   );
+}
+
+/** What `--nolocal` stands for: the scheduler that the command's name or a config file gives, or else Slurm. */
+export async function usualCluster(
+  implied: Layer,
+  { given: { configfile } }: Layer,
+): Promise<Given['scheduler']> {
+  const { scheduler = 'slurm' } = (
+    await withConfigFiles(stack(implied, { given: { configfile }, origins: {} }))
+  ).given;
+  return isAttended({ scheduler }) ? 'slurm' : scheduler;
 }
 
 export async function readOwnConfig(): Promise<Layer> {

@@ -19,17 +19,25 @@ export interface Background {
 export function backgroundOf(text: string): Background | undefined {
   const script = text.includes('&') && AMPERSAND.test(text) ? parseShell(text) : undefined;
   const started: Statement[] = [];
-  let [seenToUpTo, hasBareWait] = [-1, false];
+  const seenTo = new Set<Statement>();
+  let [hasTrap, hasBareWait] = [false, false];
   const visit = (node: SyntaxNode) => {
     if (node.type === 'Statement' && node.background) started.push(node);
     forEachChild(node, visit);
     if (node.type !== 'Command') return;
     const { name, words } = callOf(node);
-    if (SEES_TO_IT.test(name)) seenToUpTo = Math.max(seenToUpTo, node.pos);
-    if (name === 'trap' && /\b(p?kill|wait)\b|^\w+$/.test(words[0] ?? '')) seenToUpTo = Infinity;
+    if (SEES_TO_IT.test(name)) {
+      const before = started.filter(({ pos }) => pos < node.pos);
+      // `$!` is the latest. Any other word may stand for any of them.
+      const isOnlyLatest = words.length === 1 && words[0] === '$!';
+      for (const work of isOnlyLatest ? before.slice(-1) : before) seenTo.add(work);
+    }
+    // A trap of one word calls a function, which may well kill the work.
+    hasTrap ||= name === 'trap' && /\b(p?kill|wait)\b|^\w+$/.test(words[0] ?? '');
     hasBareWait ||= name === 'wait' && words.length === 0;
   };
   if (script) visit(script);
   if (started.length === 0) return undefined;
-  return { unattended: started.filter(({ pos }) => pos > seenToUpTo), count: started.length, hasBareWait };
+  const unattended = hasTrap ? [] : started.filter((work) => !seenTo.has(work));
+  return { unattended, count: started.length, hasBareWait };
 }

@@ -162,7 +162,7 @@ describe.concurrent("a script's failure stays a failure, and its success a succe
 
 describe.concurrent('work in the background', () => {
   test('is refused by --strict unless the command waits for it or kills it', async ({ ws }) => {
-    const unseen = ['fit & sleep 1', '(a &); b', 'a & b & c', 'a & wait $!; b & c'];
+    const unseen = ['fit & sleep 1', '(a &); b', 'a & b & c', 'a & wait $!; b & c', 'a & b & wait "$!"'];
     const seen = [
       'a & b; kill %1',
       'a & p=$!; b && wait $p',

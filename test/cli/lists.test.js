@@ -46,6 +46,10 @@ describe.concurrent('a table with no header', () => {
     ['F1\tI1\t0\t0\nF1\tI2\t0\t0\n', 'p', 'looks like data', 'each=c1,c2,c3,c4 from p'],
     ['x/a.fq\nx/b.fq\n', 'p', 'looks like data', 'each=NAME from p'],
     ['rate size\n0.1 32\n', 'a,b from p', 'the first row of p looks like a header', '##'],
+    ['a b\nc d\n', 'a,b from p', 'the first row of p looks like a header', '##'],
+    ['a,fq\nx,y\n', 'a,_ from p', 'the first row of p looks like a header', '##'],
+    ['0.1 64,64\n', 'a,b from p', 'both spaces and ","', '["0.1 64","64"]'],
+    ['s1,Jo Bloggs,30\n', 'a,b from p', 'both spaces and ","', 'sep=,'],
     ['1 2 3\n4 5 6\n', 'a,b from p', 'p:1: error: this row has 3 cells, and each names 2', 'and _ for one'],
     ['1,2\n3\n', 'a,b from p', 'p:2: error: this row has 1 cell', 'a cell for every column'],
     ['1 2\n', 'a,a from p', 'a different name for every column', 'Rename'],
@@ -54,6 +58,13 @@ describe.concurrent('a table with no header', () => {
   ])('is not misread in silence: %j, as %s', async ([content, each, ...words], { ws }) => {
     const stderr = await reportOn(ws, 'p', content, each);
     for (const some of words) expect(stderr).toContain(some);
+  });
+
+  test.for([
+    ['sep= ', { a: '0.1', b: '64,64' }],
+    ['sep=,', { a: '0.1 64', b: '64' }],
+  ])('may choose its delimiter with %j', async ([line, row], { ws }) => {
+    expect(await valuesOf(ws, 'p', [line, '0.1 64,64'], 'a,b from p')).toEqual([row]);
   });
 
   test('is told from one whose titles are years', async ({ ws }) => {
@@ -188,6 +199,6 @@ describe.concurrent('standard input', () => {
 
   test('cannot hold both the infile and a list', async ({ ws }) => {
     const { stderr, exitCode } = await run(ws, '#TASK each=a from -\necho $a\n', '-');
-    expect([stderr, exitCode]).toEqual([expect.stringContaining('which has the infile'), 2]);
+    expect([stderr, exitCode]).toEqual([expect.stringContaining('the infile comes from there'), 2]);
   });
 });

@@ -84,6 +84,7 @@ describe.concurrent('the command after --', () => {
     [['--each', 'f in a', '--', 'rm', '{}'], '{} stands for nothing'],
     [['--each', 'f in a', '--', 'rm', ''], 'your own shell may have filled that in'],
     [['--each', 'f in a', '--strict', '--', 'rm'], 'the same for every value'],
+    [['--each', 'n in 1 2', '--strict', '--', 'echo seed= {1..5}'], 'the same for every value'],
     [['--each', 'f from -', '--', 'rm "$f"'], 'stdin has no values'],
   ])('is refused: %j', async ([args, words], { ws }) => {
     const { stdout, stderr, exitCode } = await oneLiner(ws, args, { input: '' });
@@ -163,6 +164,12 @@ describe.concurrent('logs --raw', () => {
       expect([await raw(), await raw('--tail', 1), await raw('--failed')]).toEqual(['a\nb\nc', 'b\nc', 'c']);
     },
   );
+
+  test('says which commands may have left a gap', async ({ local }) => {
+    await local.submit(['echo a', 'echo b; false', 'wait', 'echo c'], '--keep_logs', 'failed');
+    const { stdout, stderr } = await local.run('logs', '--raw');
+    expect([stdout, stderr]).toEqual(['b', expect.stringMatching(/3 commands did not succeed.*1, 2/)]);
+  });
 
   test('follows one command after another', async ({ local }) => {
     const running = local.submit([`echo a; ${gated('a')}; echo b`, 'echo c; touch c']);

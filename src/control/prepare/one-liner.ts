@@ -1,21 +1,27 @@
 // `slurmrunner [options] -- COMMAND`, which runs one command with no infile.
 import { InputError, tolerantly } from '../../common/errors.js';
 import { shellQuote } from '../../common/shell.js';
-import { EMPTY_NAME } from '../inspect.js';
-import { ONE_LINER } from '../../infile/one-liner.js';
+import { ONE_LINER } from '../../common/text-file.js';
 import { readBytes, statInCache } from '../../record/shared-files.js';
 import { type Layer, readLayer } from '../../settings/layers.js';
 import type { Given } from '../../settings/table.js';
+import { EMPTY_NAME } from '../inspect.js';
 
 const VARIABLE = /^([A-Za-z_]\w*)=(.*)$/s;
 
-/** `slurmrunner -- FILE` is older than one-liners. A program is no infile, nor is a script that is given arguments. */
+/** Standard input, or a mistyped infile, which is better reported as missing than run. */
+const MEANT_AS_INFILE = /^(-|\/dev\/(stdin|fd\/\d+)|\S+\.in)$/;
+
+/** Whether the words after `--` are an infile and its variables, and no command. */
 export function namesInfile([first = '', ...others]: string[]): boolean {
-  const stats = tolerantly(() => statInCache(first));
   if (!others.every((word) => VARIABLE.test(word))) return false;
-  if (!stats?.isFile()) return /^(-|\/dev\/(stdin|fd\/\d+)|\S+\.in)$/.test(first);
-  const isProgram = () => tolerantly(() => readBytes(first, 0, 4))?.toString() === '\x7fELF';
-  return (stats.mode & 0o111) === 0 || (others.length === 0 && !isProgram());
+  const stats = tolerantly(() => statInCache(first));
+  if (!stats?.isFile()) return MEANT_AS_INFILE.test(first);
+  const isExecutable = (stats.mode & 0o111) !== 0;
+  if (!isExecutable) return true;
+  const isCompiled = tolerantly(() => readBytes(first, 0, 4))?.toString() === '\x7fELF';
+  // In `./fit lr=0.1`, the second word is an argument.
+  return !isCompiled && others.length === 0;
 }
 
 /** One word is a line of shell. Several are a program and its arguments, after any `NAME=value` for its environment. */

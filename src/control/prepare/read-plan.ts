@@ -3,12 +3,11 @@ import { statSync } from 'node:fs';
 import { normalize } from 'node:path';
 import { unique } from '../../common/collections.js';
 import { InputError } from '../../common/errors.js';
-import { readTextFile, sourceName } from '../../common/text-file.js';
+import { ONE_LINER, readTextFile, sourceName } from '../../common/text-file.js';
 import { breather } from '../../common/time.js';
 import { digest } from '../../common/words.js';
-import { ONE_LINER } from '../../infile/one-liner.js';
 import { parseCommand, parseInfile } from '../../infile/parse.js';
-import { adviseOnArrayScript } from '../../infile/review/array-scripts.js';
+import { replaceWithArrayAdvice } from '../../infile/review/array-scripts.js';
 import { findEarlyRemovals } from '../../infile/review/early-removals.js';
 import { findFileRaces } from '../../infile/review/file-races.js';
 import { findLostEffects } from '../../infile/review/lost-effects.js';
@@ -50,7 +49,8 @@ const MOMENTARY: Key[] = [
 /** Where the stages come from: an infile, a one-liner or a program. */
 export interface Source {
   name: string;
-  isInfile?: boolean;
+  /** A person wrote it as shell, and may have the habits of a script. */
+  isShellText?: boolean;
   /** Of what `stages` has read, if it can be read again. */
   digest?: string;
   /** What `stages` has read. */
@@ -63,7 +63,7 @@ export interface Source {
 export function infileSource(path: string, name = sourceName(path)): Source {
   return {
     name,
-    isInfile: true,
+    isShellText: true,
     async stages(initial, diagnostics, cwd) {
       const text = (this.text = await readTextFile(path, 'infile'));
       if (!/^(-$|\/dev\/(stdin|fd\/)|\/proc\/)/.test(path) && statSync(path).isFile()) {
@@ -78,7 +78,7 @@ export function infileSource(path: string, name = sourceName(path)): Source {
 export function oneLinerSource(command: string): Source {
   return {
     name: ONE_LINER,
-    isInfile: true,
+    isShellText: true,
     text: `${command}\n`,
     stages(initial, diagnostics, cwd) {
       this.scope = new Scope(command, initial.given, cwd);
@@ -130,11 +130,11 @@ export async function readPlan(
   if (source.digest && identityOf(read) === edit?.reviewed) return read;
   diagnostics.warnings.push(...findFileRaces(plan, source.name), ...findSnapshotSlips(plan, source.name));
   findEarlyRemovals(plan, source.name, diagnostics);
-  if (source.isInfile) {
+  if (source.isShellText) {
     const advised = findLostEffects(plan, source.name, diagnostics, scope.lines.refusals);
     diagnostics.warnings.push(...findForeignTaskNumbers(plan, source.name, advised));
     const isScript = source.name !== ONE_LINER && !layer.given.each?.length;
-    if (isScript) adviseOnArrayScript(source.text ?? '', source.name, cwd, diagnostics);
+    if (isScript) replaceWithArrayAdvice(source.text ?? '', source.name, cwd, diagnostics);
   }
   await breathe();
   return read;

@@ -2,7 +2,7 @@
 // one piece of advice for all of them.
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { byId, firstOf } from '../../common/collections.js';
+import { firstOf } from '../../common/collections.js';
 import { type Problem, tolerantly } from '../../common/errors.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
 import { MOST_CHARACTERS, parseShell } from '../../shell/tree.js';
@@ -36,8 +36,8 @@ interface ArrayScript {
   readers: Statement[];
 }
 
-/** Puts its one piece of advice in place of all the others on the script's lines. */
-export function adviseOnArrayScript(
+/** If the text is such a script, all that was said of its lines goes. What still holds comes back once it is converted. */
+export function replaceWithArrayAdvice(
   content: string,
   source: string,
   cwd: string,
@@ -46,8 +46,8 @@ export function adviseOnArrayScript(
   const script = content.length <= MOST_CHARACTERS ? findArrayScript(content, source) : undefined;
   const { line, text } = script?.directive ?? script?.readers[0] ?? {};
   if (!script || line === undefined) return;
-  const isCovered = (at = 0) =>
-    at === line || at >= byId(script.body, 1).line || (at === 1 && content.startsWith('#!'));
+  const bodyStart = script.body[0]?.line ?? Infinity;
+  const isCovered = (at = 0) => at === line || at >= bodyStart || (at === 1 && content.startsWith('#!'));
   const isOther = ({ place }: Problem) => place?.source !== source || !isCovered(place.line);
   const isError = !diagnostics.errors.every(isOther);
   diagnostics.errors = diagnostics.errors.filter(isOther);

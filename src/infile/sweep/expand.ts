@@ -1,7 +1,7 @@
 // Turns each swept command into ordinary commands that carry values.
 import { groupBy, sum, unique } from '../../common/collections.js';
 import { InputError } from '../../common/errors.js';
-import { sourceName } from '../../common/text-file.js';
+import { STDIN } from '../../common/text-file.js';
 import { breather } from '../../common/time.js';
 import { digest } from '../../common/words.js';
 import type { CommandDraft, Each, StageDraft, SweepInputs } from '../../plan/types.js';
@@ -38,7 +38,7 @@ export async function expandSweeps(
 ): Promise<SweepInputs | undefined> {
   const swept = stages.flatMap((stage) => sweptIn(stage, diagnostics));
   if (swept.length === 0) return undefined;
-  const input = new StandardInput(source === sourceName('-') ? 'which has the infile' : undefined);
+  const input = new StandardInput(source === STDIN ? 'the infile comes from there' : undefined);
   const reader = new SourceReader(
     new Set(swept.flatMap(({ command, directives, lines }) => namesUsedBy(command, directives, lines))),
     input,

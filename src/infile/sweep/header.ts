@@ -75,14 +75,28 @@ function firstBelowTitles(all: Row[]): Row | undefined {
 
 /** For a table with no header: the delimiter that cuts the most rows into so many cells. */
 export function delimiterFor(text: string, width: number): string {
-  const rowsWith = (delimiter: string) =>
-    readRows(text, delimiter, '', ROWS_LOOKED_AT).filter((row) => !isComment(row));
-  const fits = ({ cells, length }: Row) =>
-    cells.length <= width && length >= width && !cells.some((cell) => /[,;]$/.test(cell));
   const all = [...DELIMITERS, '|', BLANKS];
-  const scores = all.map((delimiter) => rowsWith(delimiter).filter(fits).length);
+  const scores = all.map((delimiter) => firstRows(text, delimiter).filter((row) => fits(row, width)).length);
   if (Math.max(...scores) > 0) return all[scores.indexOf(Math.max(...scores))] ?? BLANKS;
   return DELIMITERS.some((delimiter) => text.includes(delimiter)) ? likeliestDelimiter(text) : BLANKS;
+}
+
+/** The comma of `0.1 64,64` or of `s1,Jo Bloggs,30`, where either it or the space may be the delimiter. */
+export function rivalOfBlanks(text: string, width: number): string | undefined {
+  if (!firstRows(text, BLANKS).every((row) => fits(row, width))) return undefined;
+  return [',', ';', '|'].find((rival) => {
+    const rows = firstRows(text, rival);
+    return rows.length > 0 && rows.every(({ length }) => length >= width);
+  });
+}
+
+function firstRows(text: string, delimiter: string): Row[] {
+  return readRows(text, delimiter, '', ROWS_LOOKED_AT).filter((row) => !isComment(row));
+}
+
+/** In `a, b` the space only follows the delimiter. */
+function fits({ cells, length }: Row, width: number): boolean {
+  return cells.length <= width && length >= width && !cells.some((cell) => /[,;]$/.test(cell));
 }
 
 /** An Oxford `.sample` file gives its columns' types in the row below its header, as `0 0 0 D`. */

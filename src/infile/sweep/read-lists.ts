@@ -45,7 +45,7 @@ export async function readLists(stages: StageDraft[], reading: ListReading): Pro
       const find = outputs.before(stage, line, () => stage.commands);
       const reader = new SourceReader(
         new Set(namesUsedBy({ ...written, text: asWritten(first) }, directives, lines)),
-        new StandardInput('which is gone by the time that a late list is read'),
+        new StandardInput('it is gone by the time that a late list is read'),
       );
       const shared = {
         cwd,

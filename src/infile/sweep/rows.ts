@@ -21,12 +21,20 @@ export interface Row {
   line: number;
 }
 
-/** A header that the file lacks, and `each` has given, has the line 0. */
 export interface Table {
   header: Row;
   rows: Row[];
   /** Undefined unless the rows were cut from lines of text. */
   delimiter?: string;
+}
+
+/** For `each=A,B from`, whose names stand above the file's first line. */
+export function headerOf(names: string[]): Row {
+  return { cells: names, length: names.length, line: 0 };
+}
+
+export function isFromEach(header: Row): boolean {
+  return header.line === 0;
 }
 
 /** An Illumina sheet has its samples in one section. The other lines are blanked, so that line numbers hold. */

@@ -13,7 +13,7 @@ import { NAME, nameOf, validateName } from './names.js';
 import { parseSelection, selectionStarts, Selector } from './selection.js';
 import type { StandardInput } from './standard-input.js';
 import { formatOf, listWarning } from './structured-lists.js';
-import { parseSheet, type Sheet, UNWANTED } from './table.js';
+import { parseSheet, type Sheet, TABLE_FILE, UNWANTED } from './table.js';
 import { fillIn } from './template.js';
 import { expandWords, type Scope } from './words.js';
 
@@ -37,8 +37,6 @@ export interface SourceScope extends Scope {
   warn: (warning: Problem) => void;
   late: LateFiles;
 }
-
-const TABLE_FILE = /\.(csv|tsv)$/i;
 
 export class SourceReader {
   /** The digest of each file, by its path from the directory of submission. */
@@ -76,6 +74,7 @@ export class SourceReader {
     const lines = text.split('\n').flatMap((line) => line.trim() || []);
     const ofList = listWarning(text, written, name);
     if (ofList) scope.warn(ofList);
+    // The commas of JSON or YAML are no sign of columns.
     if (formatOf(text, file)) return lines;
     const titles = lines[0]?.split(/[,;\t]/).map((title) => nameOf(title).toLowerCase()) ?? [];
     const hasColumns = TABLE_FILE.test(file) && titles.length > 1 && !/^(line|row|record)$/i.test(name);

@@ -1,11 +1,11 @@
 import { InputError } from '../../common/errors.js';
-import { readTextFile } from '../../common/text-file.js';
+import { readTextFile, STDIN } from '../../common/text-file.js';
 
 /** What `each` reads for `-`. Several lines may ask for it, and it can be read only once. */
 export class StandardInput {
   private text?: Promise<string>;
 
-  /** `obstacle` says why it cannot be read at all. */
+  /** `obstacle` is a sentence that says why it cannot be read at all. */
   constructor(private readonly obstacle?: string) {}
 
   get wasRead(): boolean {
@@ -15,7 +15,7 @@ export class StandardInput {
   read(): Promise<string> {
     if (this.obstacle) {
       throw new InputError({
-        message: `each cannot read standard input, ${this.obstacle}`,
+        message: `each cannot read standard input: ${this.obstacle}`,
         mend: 'Put the list in a file, and name that in place of -.',
       });
     }
@@ -25,6 +25,6 @@ export class StandardInput {
         mend: 'Pipe them in, as in: ls *.fq | slurmrunner ...',
       });
     }
-    return (this.text ??= readTextFile('-', 'list on', 'stdin'));
+    return (this.text ??= readTextFile('-', 'list on', STDIN));
   }
 }

@@ -5,7 +5,7 @@ import { sourceName } from '../../common/text-file.js';
 import { isMapping } from '../../settings/kinds.js';
 import type { Item } from './item.js';
 import { readJsonItems } from './json-list.js';
-import type { Table } from './rows.js';
+import { headerOf, type Table } from './rows.js';
 import { readYamlItems } from './yaml-list.js';
 
 /** The variable of a list whose items are plain values. */
@@ -20,7 +20,7 @@ export function formatOf(text: string, file: string): 'JSON' | 'YAML' | undefine
   return STARTS_AS_YAML.test(text) && !/\.[ct]sv$/i.test(file) ? 'YAML' : undefined;
 }
 
-/** For text that `each=NAME from` takes line by line, which suits JSON lines, but no list. */
+/** For text that `each=NAME from` takes line by line. That suits JSON lines, so this asks for more than `formatOf` does. */
 export function listWarning(text: string, file: string, name: string): Problem | undefined {
   const isYaml = STARTS_AS_YAML.test(text) && !/^[^-#%\s]/m.test(text);
   const isArray = /^\s*\[/.test(text) && STARTS_AS_JSON.test(text) && !/\][ \t]*\n\s*\[/.test(text);
@@ -64,7 +64,7 @@ export function readStructuredList(
     const cells = values.map((each, at) => cellOf(each, place, hasKeys || names ? titles[at] : undefined));
     return { cells, length: cells.length, line };
   });
-  return { header: { cells: titles, length: titles.length, line: names ? 0 : (items[0]?.line ?? 1) }, rows };
+  return { header: names ? headerOf(names) : { ...headerOf(titles), line: items[0]?.line ?? 1 }, rows };
 }
 
 function cellOf(value: unknown, place: Place, key?: string): string {

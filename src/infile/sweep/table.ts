@@ -2,9 +2,19 @@
 import { groupBy } from '../../common/collections.js';
 import { InputError, type Place, type Problem } from '../../common/errors.js';
 import { plural } from '../../common/words.js';
-import { delimiterFor, findHeader, isRowOfTypes, startsWithTitles } from './header.js';
+import { delimiterFor, findHeader, isRowOfTypes, rivalOfBlanks, startsWithTitles } from './header.js';
 import { nameOf, validateName } from './names.js';
-import { BLANKS, isComment, readRows, requireFewRows, type Row, sampleSection, type Table } from './rows.js';
+import {
+  BLANKS,
+  headerOf,
+  isComment,
+  isFromEach,
+  readRows,
+  requireFewRows,
+  type Row,
+  sampleSection,
+  type Table,
+} from './rows.js';
 import { formatOf, readStructuredList } from './structured-lists.js';
 
 export interface Sheet {
@@ -28,6 +38,8 @@ export interface Column {
 
 /** In the names that `each` gives to columns, this stands for one that is not wanted. */
 export const UNWANTED = '_';
+
+export const TABLE_FILE = /\.(csv|tsv)$/i;
 
 export interface SheetReading {
   /** The names that the infile uses. */
@@ -69,19 +81,29 @@ function readDelimited(
   const [named = '', given] = /^"?sep=(.)"?[ \t]*(?=\n)/.exec(content) ?? [];
   const text = sampleSection(content.slice(named.length), file);
   const header = names
-    ? { cells: names, length: names.length, line: 0, delimiter: given ?? delimiterFor(text, names.length) }
+    ? { ...headerOf(names), delimiter: given ?? delimiterFor(text, names.length) }
     : findHeader(text, wanted, given);
   requireFewRows(text, header?.line ?? 0, file);
   const all = readRows(text, header?.delimiter ?? ',', file);
   if (!header) return undefined;
 
   const rows = all.filter((row) => row.line > header.line && !isComment(row));
-  const isOwnHeader = names && rows[0]?.cells.map(nameOf).join().toLowerCase() === names.join().toLowerCase();
-  if (isOwnHeader || isRowOfTypes(rows[0], header, file)) rows.shift();
-  else if (names && startsWithTitles(rows)) {
+  const [first] = rows;
+  const hasNames = names?.some(
+    (name, at) => nameOf(first?.cells[at] ?? '').toLowerCase() === name.toLowerCase(),
+  );
+  if ((hasNames && first?.cells[0]?.startsWith('#')) || isRowOfTypes(first, header, file)) rows.shift();
+  else if (names && (hasNames || startsWithTitles(rows))) {
     warnings.push({
       message: `the first row of ${file} looks like a header, but its commands run`,
       mend: `To take the variables from that row, leave out "${names.join()} from". To pass over it, start it with ##.`,
+    });
+  }
+  const rival = names && !given && !TABLE_FILE.test(file) && rivalOfBlanks(text, names.length);
+  if (rival) {
+    warnings.push({
+      message: `both spaces and "${rival}" could separate the cells of ${file}, and its first row is read as ${JSON.stringify(first?.cells)}`,
+      mend: `To choose, start the file with the line "sep=${rival}" or "sep= ".`,
     });
   }
   warnings.push(...markWarnings(rows, file));
@@ -93,7 +115,9 @@ function requireWholeRows({ header, rows, delimiter }: Table, source: string): v
   const odd = rows.find(({ cells, length }) => length < width || cells.length > width);
   if (!odd) return;
   const count = odd.length < width ? odd.length : odd.cells.length;
-  const expected = header.line > 0 ? `the header on line ${header.line} has ${width}` : `each names ${width}`;
+  const expected = isFromEach(header)
+    ? `each names ${width}`
+    : `the header on line ${header.line} has ${width}`;
   const mend =
     delimiter === BLANKS
       ? 'Spaces separate the cells of this sheet. Put quotes round a cell that is empty or holds a space, or use commas.'
@@ -102,7 +126,7 @@ function requireWholeRows({ header, rows, delimiter }: Table, source: string): v
     place: { source, line: odd.line },
     message: `this row has ${plural(count, 'cell')}, and ${expected}`,
     mend:
-      header.line > 0 || odd !== rows[0]
+      !isFromEach(header) || odd !== rows[0]
         ? mend
         : `Give a name for every column, and ${UNWANTED} for one that you do not need.`,
   });
@@ -110,7 +134,7 @@ function requireWholeRows({ header, rows, delimiter }: Table, source: string): v
 
 function columnsOf(header: Row, rows: Row[], place: Place): Column[] {
   const columns = header.cells.flatMap((title, index): Column | [] => {
-    if (header.line === 0 && title === UNWANTED) return [];
+    if (isFromEach(header) && title === UNWANTED) return [];
     const name = nameOf(title);
     if (name) validateName(name, place);
     const problem = {

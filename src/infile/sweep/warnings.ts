@@ -3,12 +3,12 @@ import type { SyntaxNode } from 'unbash';
 import { unique } from '../../common/collections.js';
 import { InputError, type Place, type Problem } from '../../common/errors.js';
 import { isJobVariable } from '../../common/job-variables.js';
+import { ONE_LINER, STDIN } from '../../common/text-file.js';
 import { itemsOf } from '../../common/values.js';
 import type { Definitions } from '../../plan/types.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
 import type { Given } from '../../settings/table.js';
 import { parseShell } from '../../shell/tree.js';
-import { ONE_LINER, unreadValuesProblem } from '../one-liner.js';
 import { needsOf, variablesAmong } from '../shell/names.js';
 import { allowedToBeEmptyIn, codeIn, hiddenFromCodeIn, pastedInto, unquotedIn } from '../shell/uses.js';
 import { variablesIn } from '../../shell/tree.js';
@@ -16,6 +16,7 @@ import { assignmentsFor } from '../variables/definitions.js';
 import { looksLikeData } from './header.js';
 import type { Source } from './sources.js';
 import type { Sheet } from './table.js';
+import { unreadValuesAdvice } from './unread-values.js';
 import leven from 'leven';
 
 export interface SweptCommand {
@@ -176,14 +177,12 @@ class Review {
     this.warn(
       '',
       `the first row of ${file} looks like data, but is taken for its header, so it makes no command`,
-      `For a table with no header, name its columns: each=${given} from ${file === 'stdin' ? '-' : file}`,
+      `For a table with no header, name its columns: each=${given} from ${file === STDIN ? '-' : file}`,
     );
   }
 
   private checkOneLiner(): void {
-    const isRepeat = this.sources.every(({ rows }) => rows.every((row) => /^\d+$/.test(row.join())));
-    const { isError, ...problem } = unreadValuesProblem(this.command.place.text, this.names, isRepeat) ?? {};
-    if (!('message' in problem)) return;
+    const { isError, ...problem } = unreadValuesAdvice(this.command.place.text, this.names);
     if (isError) this.errors.push(problem);
     else this.warnings.set('', problem);
   }

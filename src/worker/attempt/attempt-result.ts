@@ -92,7 +92,7 @@ export function withBackground(
     const detail = 'it did not wait for the work that it started with &, which was killed';
     return { ...attemptResult, outcome: 'failed', reason: 'background', detail };
   }
-  // Bash never waits for a `>(gzip > out)`, and the manual promises that we do.
+  // A `>(gzip > out)` always outlives its shell, so that is no slip of the user's.
   const mayHaveFailed = isOwnWork || (outlivedBy === 'ended' && !text.includes('>('));
   return mayHaveFailed ? { ...attemptResult, detail: UNSEEN_END } : attemptResult;
 }

@@ -109,7 +109,7 @@ const runGnuParallel: Runner = async ({ worker, spec, recorder, environment }, c
   const parallel = spawn('bash', ['--norc', '-c', script, `${base}.in`], {
     cwd: environment.cwd,
     env: { ...environment.variables, PARALLEL_SHELL: 'bash', [TREE_VARIABLE]: token },
-    stdio: ['ignore', 'pipe', recorder.log.fd],
+    stdio: ['ignore', 'pipe', recorder.log.flushedFd()],
     detached: true,
   });
   const tree = { leader: parallel.pid ?? -1, token };

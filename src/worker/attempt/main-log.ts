@@ -20,14 +20,14 @@ export class MainLog {
   }
 
   /** For a program that is to add its output, after all that has been said. */
-  get fd(): number {
-    this.write();
+  flushedFd(): number {
+    this.flush();
     return this.file;
   }
 
   say(text: string): void {
     this.unwritten += `${new Date().toISOString()} ${text}\n`;
-    this.timer ??= setTimeout(() => this.write(), GATHER_MS);
+    this.timer ??= setTimeout(() => this.flush(), GATHER_MS);
   }
 
   tell(entry: BatchEntry, command: Command): void {
@@ -55,10 +55,11 @@ export class MainLog {
   }
 
   close(): void {
-    closeSync(this.fd);
+    this.flush();
+    closeSync(this.file);
   }
 
-  private write(): void {
+  private flush(): void {
     clearTimeout(this.timer);
     const text = this.unwritten;
     [this.unwritten, this.timer] = ['', undefined];

@@ -21,7 +21,7 @@ export async function prepareNode(
   // The check comes first, and without the prologue: a sick node is a likely reason for that to fail.
   if (healthcheck) {
     const bare = { cwd: spec.cwd, variables: process.env, limits: '' };
-    const write = (output: Buffer) => append(mainLog.fd, log, output);
+    const write = (output: Buffer) => append(mainLog.flushedFd(), log, output);
     const check = { text: withStartup(healthcheck, bare.variables), variables: 'SLURMRUNNER_ID=0', write };
     const { status } = await worker.slots.run(slot, bare, check, { seconds: HEALTHCHECK_SECONDS });
     if (status !== 0) {

@@ -82,8 +82,9 @@ export async function runCommand(
       codeCopy: codeCopy?.copy,
       aside: setAside?.places,
     });
-    const mayBeRetried = retries < settings.retries || Boolean(share?.megabytes);
-    const spool = printsOutput(settings) ? new SpoolWriter(paths, id, mayBeRetried) : undefined;
+    const mayBeRetried = () =>
+      retries < settings.retries || Boolean(share && shares?.moreMemoryHere(command, spec, share));
+    const spool = printsOutput(settings) ? new SpoolWriter(paths, id, mayBeRetried()) : undefined;
     const attempt = { command, settings, log, spool, earlierWork, old, setAside, codeCopy };
     const { status, attemptResult } = await runAttempt(attempt, context);
     const wholeLog = log.finish(status, attemptResult.detail);

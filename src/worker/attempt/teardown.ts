@@ -47,7 +47,7 @@ async function run(
     {
       cwd,
       env: { ...withoutStartup(variables), [TREE_VARIABLE]: token },
-      stdio: ['ignore', log.fd, log.fd],
+      stdio: ['ignore', log.flushedFd(), log.flushedFd()],
       detached: true,
     },
   );

@@ -145,7 +145,7 @@ export class Worker {
 
   /** `setup` lines run for every batch. Otherwise batches share an environment, and so the slots' shells. */
   environmentFor(spec: JobSpec, log: MainLog): Promise<Environment> {
-    const prepare = () => prepareEnvironment(spec, log.fd, this);
+    const prepare = () => prepareEnvironment(spec, log.flushedFd(), this);
     if (spec.settings.setup.length > 0) return prepare();
     return entryOf(
       this.environments,
