@@ -20,7 +20,7 @@ const READY: Readiness = { broken: false, sequence: 0 };
 const READINESS: Combination<Readiness> = {
   none: READY,
   both(a, b) {
-    if (a === READY || b === READY) return a === READY ? b : a;
+    if (a === READY || b === READY || a === b) return a === READY ? b : a;
     const sequence = Math.max(a.sequence, b.sequence);
     const unclearedStops = joined(a.unclearedStops, b.unclearedStops);
     return { broken: a.broken || b.broken, sequence, isHeld: a.isHeld ?? b.isHeld, unclearedStops };
@@ -32,6 +32,7 @@ export function foldStates(input: StateInput): CommandStatus[] {
   const { stops, histories, fileOrder } = input;
   const statuses = new Array<CommandStatus>(input.plan.commands.length);
   const ofUncleared = new Map<number, Readiness>();
+  const share = sharingRepeats();
   walkInOrder(input.plan, input.orders, READINESS, (command, ofPrerequisites) => {
     const { id } = command;
     const assigned = byId(assignments, id);
@@ -62,13 +63,22 @@ export function foldStates(input: StateInput): CommandStatus[] {
       return entryOf(ofUncleared, id, () => readinessOfStopped(status, readiness));
     }
     const hasNoJob = status.needsJob ?? status.isHeld ?? command.standing;
-    return {
+    return share({
       broken: !isUnfinished(status),
       sequence: hasNoJob ? Infinity : assigned.sequence,
       isHeld: status.isHeld,
-    };
+    });
   });
   return statuses;
+}
+
+/** Neighbours are mostly alike, and one object for a million of them saves a tenth of the memory. */
+function sharingRepeats(): (next: Readiness) => Readiness {
+  let last: Readiness | undefined;
+  return (next) =>
+    last?.broken === next.broken && last.sequence === next.sequence && last.isHeld === next.isHeld
+      ? last
+      : (last = next);
 }
 
 /** No job can wait for another of its own stage or pool, so the command simply gets none until its files are made. */
