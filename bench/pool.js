@@ -75,6 +75,7 @@ export async function shortCommands({ dir, sh, race, row }) {
   const times = await measurer({ dir, race })(Array(5000).fill('/bin/echo x'), 1);
   console.log('\n5,000 × `/bin/echo`, in seconds from submission to the end\n');
   row('Pool', 'Batches', 'Bare arrays', 'Arrays, over the pool');
+  row(...Array(4).fill('---'));
   row(...seconds(times), (times.array / times.pool).toFixed(1));
 
   await sh(`rm -rf logs; $SR work.in --workers 8 --keep_logs packed --wait; ${untilEmpty}`);
