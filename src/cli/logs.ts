@@ -51,8 +51,13 @@ export const logsCommand: Subcommand = {
       await printer.show(snapshot);
       const own = snapshot.statuses.find(({ command }) => command.id === options.id);
       if (!options.follow || hasEnded(snapshot) || (own && !isUnfinished(own))) {
-        if (printer.isEmpty) narrator.say(own ? explainNoLog(own) : 'There is no such log.');
-        else if (options.raw && !options.failed) narrator.sayOnce(formatGaps(printer.chosenIn(snapshot)));
+        if (printer.isEmpty) {
+          narrator.say(
+            own
+              ? explainNoLog(own)
+              : `There is no such log${hasEnded(snapshot) ? '' : ` yet: the run is ${snapshot.state}`}.`,
+          );
+        } else if (options.raw && !options.failed) narrator.sayOnce(formatGaps(printer.chosenIn(snapshot)));
         return EXIT.done;
       }
       // Files are read often, and the scheduler is asked ever more seldom.

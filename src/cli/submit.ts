@@ -3,7 +3,7 @@ import { describeFileError, InputError, RecordError } from '../common/errors.js'
 import { plural } from '../common/words.js';
 import { lastLinesOf } from '../control/change/outcome.js';
 import type { Snapshot } from '../control/observe/snapshot.js';
-import { defaultsFor } from '../control/prepare/one-liner.js';
+import { defaultsFor, hintOnList } from '../control/prepare/one-liner.js';
 import { infileSource, oneLinerSource } from '../control/prepare/read-plan.js';
 import type { Reconciled } from '../control/reconcile.js';
 import { start } from '../control/start.js';
@@ -70,6 +70,7 @@ export const submitCommand: Subcommand = {
 async function submitOneLiner(command: string, chosen: Layer, context: Context): Promise<number> {
   const { session, narrator } = context;
   const layer = stack(defaultsFor(command, chosen.given), chosen);
+  narrator.sayOnce(hintOnList(command, layer.given) ?? '');
   const status = await submitWith(context, layer, () => start(oneLinerSource(command), layer, session));
   const { submit, scheduler, json } = resolveSettings(layer.given);
   if (submit && scheduler !== 'local' && !json && narrator.run) {

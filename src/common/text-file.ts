@@ -8,6 +8,9 @@ export const MAX_FILE_BYTES = 500 * 1024 ** 2;
 export const STDIN = 'stdin';
 export const ONE_LINER = 'command line';
 
+/** A one-liner has no infile for `update` or `resume --infile` to read. */
+export const REPEAT_ONE_LINER = 'give the command again, which starts a new run';
+
 /** Reads a user's file (`-` is standard input), however it was saved, as text with `\n` line ends. */
 export async function readTextFile(path: string, what: string, name = path): Promise<string> {
   const bytes = await readAll(path).catch((error: unknown) => {

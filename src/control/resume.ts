@@ -2,7 +2,7 @@ import { isAbsolute, normalize, relative, resolve } from 'node:path';
 import { byId } from '../common/collections.js';
 import { InputError, tolerantly } from '../common/errors.js';
 import { shellQuote } from '../common/shell.js';
-import { ONE_LINER, readTextFile, sourceName } from '../common/text-file.js';
+import { ONE_LINER, readTextFile, REPEAT_ONE_LINER, sourceName } from '../common/text-file.js';
 import { digest, someOf } from '../common/words.js';
 import { latestCopy } from '../record/formats/code-copies.js';
 import { Ledger } from '../record/formats/ledger.js';
@@ -119,9 +119,7 @@ export async function resume(
 }
 
 function howToTake(changes: string, { manifest }: Run, cwd: string): string {
-  if (manifest.infile === ONE_LINER) {
-    return `To take ${changes}, give the command again, which starts a new run.`;
-  }
+  if (manifest.infile === ONE_LINER) return `To take ${changes}, ${REPEAT_ONE_LINER}.`;
   return `To take ${changes}, add --infile ${shellQuote(relative('.', resolve(cwd, manifest.infile)))}`;
 }
 

@@ -8,6 +8,7 @@ import { checkForeignDirective } from './foreign-directives.js';
 import { HpcBlock } from './hpc-block.js';
 import { MAX_COMMANDS, tooMany } from './limits.js';
 import { commandError, adviceOnCommand, commentWarning, scriptWarning } from './line-warnings.js';
+import { scanLine } from './shell-line.js';
 import { isPlainCommand } from './plain-command.js';
 import { readStatements, type Statement } from './statements.js';
 import { fillInCommand, fillInSetting } from './variables/fill-in.js';
@@ -33,14 +34,17 @@ export function parseInfile(
 
 /** For a one-liner, whose text is one command whatever it holds. */
 export function parseCommand(
-  text: string,
+  written: string,
   source: string,
   initial: Layer,
   diagnostics: Diagnostics,
   scope: Scope,
 ): StageDraft[] {
   const parser = new Parser(source, initial, diagnostics, scope);
-  parser.read({ kind: 'command', line: 1, text, isPlain: !text.includes('\n') && isPlainCommand(text) });
+  const ending = written.includes('\n') ? undefined : scanLine(written, '');
+  // As in an infile, a last `&` is dropped.
+  const text = ending?.kind === 'ampersand' ? ending.text : written;
+  parser.read({ kind: 'command', line: 1, text, isPlain: ending !== undefined && isPlainCommand(text) });
   return parser.finish();
 }
 

@@ -20,7 +20,7 @@ export function formatStopped(run: Run, ids: number[]): string {
   const stopped = ids.map((id) => byId(run.plan.commands, id));
   const shared = valuesOnlyOf(stopped, run.plan.commands);
   const choice = shared ? `--where ${shellQuote(shared)}` : `--id ${ids.length > 8 ? 'N' : ids.join()}`;
-  return `${describeStopped(run, ids)}\nTo run ${ids.length > 1 ? 'them' : 'it'} after all: ${updateSuggestion(run)} --force ${printable(choice)}`;
+  return `${describeStopped(run, ids)}\nTo run ${ids.length > 1 ? 'them' : 'it'} after all: ${updateSuggestion(run, ` --force ${printable(choice)}`)}`;
 }
 
 /** What `cancel` says of the commands that it has just stopped, and of those that had `succeeded` before. */

@@ -4,7 +4,7 @@ import { largest } from '../common/collections.js';
 import type { CommandState, RunState } from '../common/events.js';
 import { loadStringWidth } from '../common/libraries.js';
 import { shellQuote } from '../common/shell.js';
-import { canReadInfileAgain } from '../common/text-file.js';
+import { canReadInfileAgain, ONE_LINER, REPEAT_ONE_LINER } from '../common/text-file.js';
 import { withoutColours } from '../common/words.js';
 import type { Run } from '../record/formats/run.js';
 
@@ -90,9 +90,10 @@ export function resumeSuggestion(run: Run): string {
   return `${suggestion('resume', run.paths.dir)}${canReadInfileAgain(run.manifest) ? ` --infile ${infileOf(run)}` : ''}`;
 }
 
-export function updateSuggestion(run: Run): string {
+export function updateSuggestion(run: Run, flags = ''): string {
+  if (run.manifest.infile === ONE_LINER) return REPEAT_ONE_LINER;
   const outdir = shortPath(dirname(run.paths.dir));
-  return `slurmrunner update ${infileOf(run)}${outdir === 'logs' ? '' : ` --outdir ${shellQuote(outdir)}`}`;
+  return `slurmrunner update ${infileOf(run)}${outdir === 'logs' ? '' : ` --outdir ${shellQuote(outdir)}`}${flags}`;
 }
 
 /** The first row is the heading. Columns of numbers are set flush right. */

@@ -3,6 +3,7 @@ import { byId, groupBy, unique } from '../common/collections.js';
 import type { Problem } from '../common/errors.js';
 import { type Cause, isAboutFile, type Reason } from '../common/reasons.js';
 import { shellQuote } from '../common/shell.js';
+import { ONE_LINER, REPEAT_ONE_LINER } from '../common/text-file.js';
 import { plural, someOf } from '../common/words.js';
 import { EarlierValues } from './earlier-values.js';
 import type { Facts } from './facts.js';
@@ -33,7 +34,7 @@ export function staleResultWarnings({ findings }: Reruns, { matching }: Facts, i
       message: how
         ? `${plural(alike.length, 'command')} succeeded ${how}, and will not run again`
         : `${plural(alike.length, 'result')} ${alike.length === 1 ? 'is' : 'are'} out of date because of ${subjects}, and resume reruns no success for that`,
-      mend: `To rerun what is out of date: slurmrunner update ${shellQuote(infile)}`,
+      mend: `To rerun what is out of date: ${infile === ONE_LINER ? REPEAT_ONE_LINER : `slurmrunner update ${shellQuote(infile)}`}`,
     };
   });
 }

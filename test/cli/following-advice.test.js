@@ -1,6 +1,6 @@
 // Follows each piece of advice to the letter, and checks that the result is what the script's author meant.
 import { describe, expect } from 'vitest';
-import { reportsIn, review } from '../support/advice.js';
+import { review } from '../support/advice.js';
 import { mark, test } from '../support/workspace.js';
 
 const linesOf = (block) => block.trim().split(/\n +/);
@@ -129,6 +129,23 @@ describe.concurrent("a job array's script does what its tasks did", () => {
     ]);
   });
 
+  test.for([
+    [['#SBATCH --array=1-3%2', 'a $SLURM_ARRAY_TASK_ID'], '#HPC max_concurrent=2'],
+    [
+      ['#SBATCH --array=1-3', 'a $SLURM_ARRAY_TASK_COUNT'],
+      'the number itself in place of $SLURM_ARRAY_TASK_COUNT',
+    ],
+    [
+      ['#TASK each=SLURM_ARRAY_TASK_ID in 1', 'a $SLURM_ARRAY_TASK_ID $SLURM_ARRAY_JOB_ID'],
+      'a fixed name in place',
+    ],
+    [['#!/bin/bash', `LINE=$(${PICK})`, USE], 'every line of params.txt'],
+    [['#SBATCH --array=1-3', 'a', 'b'], '|| true'],
+  ])('and is told what else would differ: %j', async ([lines, words], { ws }) => {
+    const { stderr, exitCode } = await review(ws, lines, '--strict');
+    expect([stderr, exitCode]).toEqual([expect.stringContaining(words), 2]);
+  });
+
   test('and fails if a line in its middle does', async ({ local }) => {
     const { exitCode, trace } = await runMended(local, [
       '#SBATCH --array=1-2',
@@ -212,14 +229,14 @@ describe.concurrent('GPUs', () => {
     [['#HPC gres=gpu:a100:2', '#TASK each=g in 0 1 2', 'export CUDA_VISIBLE_DEVICES="$g"; a'], [3]],
     [['#TASK gpus=1', 'CUDA_VISIBLE_DEVICES=0 a', 'CUDA_VISIBLE_DEVICES= a'], [2]],
     [['#HPC gpus=1', '#HPC env=CUDA_VISIBLE_DEVICES=0,1', 'a', 'b'], [2]],
+    [['#HPC command_gpus=1', 'export CUDA_VISIBLE_DEVICES=0', 'a'], [2]],
+    [['#HPC command_gpus=2', 'CUDA_VISIBLE_DEVICES=1 a'], [2]],
     [['#HPC gpus=4', 'CUDA_VISIBLE_DEVICES=3 a'], []],
   ])(
     'that a line chooses by number draw a warning if the job lacks them: %j',
     async ([lines, warned], { ws }) => {
       expect((await review(ws, lines)).reports.map(({ line }) => line)).toEqual(warned);
-      expect(
-        reportsIn((await review(ws, lines, '--local')).stderr).filter(({ text }) => text.includes('warning')),
-      ).toEqual([]);
+      expect((await review(ws, lines, '--local')).stderr).not.toMatch(/GPUs? that/);
     },
   );
 

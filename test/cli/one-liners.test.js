@@ -49,6 +49,29 @@ describe.concurrent('the command after --', () => {
     expect((await ws.run('logs', '--raw')).stdout).toBe('a\nb\nc');
   });
 
+  test('is never advised to update, which needs an infile', async ({ ws }) => {
+    ws.write('a', 'one');
+    await forEach(ws, ['a', 'b'], 'cat "$x"');
+    for (const name of ['a', 'b']) ws.write(name, 'three');
+    const { stderr } = await ws.run('resume');
+    expect([stderr, stderr.includes('update')]).toEqual([
+      expect.stringContaining('give the command again'),
+      false,
+    ]);
+  });
+
+  test('loses a last &, so that its failure counts', async ({ ws }) => {
+    expect((await oneLiner(ws, ['--', 'false &'])).exitCode).toBe(1);
+  });
+
+  test.for([
+    ['seq 3 | slurmrunner --local -- wc -l', "--each 'x from -'"],
+    ['slurmrunner --local -- echo ::: a b', "--each 'x in WORDS'"],
+    [`printf 'sA\\nsB\\n' | slurmrunner --local --each - -- 'echo "$item"'`, 'each=NAME from FILE'],
+  ])('is told how to take its list: %s', async ([script, words], { ws }) => {
+    expect((await ws.exec('bash', ['-c', script])).stderr).toContain(words);
+  });
+
   test('is submitted, and says where its output is', async ({ slurm }) => {
     const { stdout, stderr } = await slurm.run(...slurm.flags, '--wait', '--', 'echo', 'a  b');
     expect([stdout.includes('a  b'), /With Slurm jobid \d+/.test(stdout)]).toEqual([false, true]);

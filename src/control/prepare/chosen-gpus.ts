@@ -8,12 +8,27 @@ import { MOST_DIAGNOSTICS } from '../../infile/review/surroundings.js';
 import { commandsOf } from '../../plan/build.js';
 import type { Sizes } from '../../plan/sizes.js';
 import type { Plan } from '../../plan/types.js';
+import type { Diagnostics } from '../../settings/conflicts.js';
 import type { Layer } from '../../settings/layers.js';
 import { gpusAskedPerNode } from '../../settings/requests.js';
 
 const CHOICE = /\b((?:CUDA|HIP|ROCR)_VISIBLE_DEVICES)=["']?(?:([\d,]+)|\$\{?(\w+))/;
 
-export function findChosenGpus(plan: Plan, layers: Layer[], sizes: Sizes, source: string): Problem[] {
+/** A line that only exports the variable has been told to become `#HPC env`, which would be as wrong. */
+export function warnOfChosenGpus(
+  plan: Plan,
+  layers: Layer[],
+  sizes: Sizes,
+  source: string,
+  diagnostics: Diagnostics,
+): void {
+  const chosen = findChosenGpus(plan, layers, sizes, source);
+  const isReplaced = ({ place, mend = '' }: Problem) =>
+    CHOICE.test(mend) && chosen.some((each) => each.place?.line === place?.line);
+  diagnostics.warnings = [...diagnostics.warnings.filter((warning) => !isReplaced(warning)), ...chosen];
+}
+
+function findChosenGpus(plan: Plan, layers: Layer[], sizes: Sizes, source: string): Problem[] {
   const warnings = new Map<string, Problem>();
   for (const stage of plan.stages) {
     const { given, origins } = byId(layers, stage.id);
@@ -48,8 +63,14 @@ function choiceIn(text: string, values?: Values): Choice | undefined {
 function problemWith(choice: Choice | undefined, ofCommand: number, ofJob: number): Advice | undefined {
   if (!choice) return undefined;
   const written = `${choice.variable}=${choice.numbers}`;
-  if (ofCommand > 0) {
+  if (ofCommand === 1) {
     return { message: `${written} replaces the GPU that the command is given`, mend: 'Remove it.' };
+  }
+  if (ofCommand > 1) {
+    return {
+      message: `${written} may not be among the GPUs that the command is given`,
+      mend: 'Remove it. For programs that each need one GPU, give each a line of its own, under #HPC command_gpus=1',
+    };
   }
   if (choice.numbers.split(',').every((number) => Number(number) < ofJob)) return undefined;
   return {

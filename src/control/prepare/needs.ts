@@ -13,7 +13,7 @@ import { usesPool } from '../../settings/pools.js';
 import type { Given } from '../../settings/table.js';
 import { formatTime } from '../../settings/units.js';
 import type { Session } from '../session.js';
-import { findChosenGpus } from './chosen-gpus.js';
+import { warnOfChosenGpus } from './chosen-gpus.js';
 import { findIdleNodes } from './idle-nodes.js';
 import { thisMachine } from './machine.js';
 import { largestRequests, shortfallsOf, type StageToCheck, unlaunchedRanks } from './shortfalls.js';
@@ -41,7 +41,7 @@ export async function checkNeeds(
   const sizes =
     JSON.stringify(facts) === JSON.stringify(NO_FACTS) ? bare : new Sizes(plan, layerOf, overrides, facts);
   findIdleNodes(plan, layers, sizes, diagnostics);
-  diagnostics.warnings.push(...findChosenGpus(plan, layers, sizes, source));
+  warnOfChosenGpus(plan, layers, sizes, source, diagnostics);
   if (!sizes.areStated) return layers;
   const placeOf = ({ line, ...command }: Command): Place => ({ source, line, text: withValues(command) });
 

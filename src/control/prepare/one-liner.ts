@@ -43,3 +43,16 @@ export function defaultsFor(command: string, { json, custom_command }: Given): L
   const print_output = json || custom_command ? undefined : true;
   return readLayer(Object.entries({ jobname, print_output }), () => ({ source: ONE_LINER }));
 }
+
+/** For the habits of xargs and GNU parallel. Either may be meant, so it is no warning. */
+export function hintOnList(command: string, { each = [] }: Given): string | undefined {
+  if (each.length > 0) return undefined;
+  const example = (source: string) => `For a command for each, write: --each 'x ${source}' -- 'PROGRAM "$x"'`;
+  if (/\s:::\s/.test(command) && !/parallel\s/.test(command)) {
+    return `The words after ::: are plain arguments here. ${example('in WORDS')}`;
+  }
+  const isPipedInto = tolerantly(() => statInCache('/dev/stdin'))?.isFIFO();
+  return isPipedInto
+    ? `The command does not get the lines that are piped in. ${example('from -')}`
+    : undefined;
+}

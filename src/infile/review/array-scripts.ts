@@ -2,7 +2,7 @@
 // one piece of advice for all of them.
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { firstOf } from '../../common/collections.js';
+import { firstOf, unique } from '../../common/collections.js';
 import { type Problem, tolerantly } from '../../common/errors.js';
 import type { Diagnostics } from '../../settings/conflicts.js';
 import { MOST_CHARACTERS, parseShell } from '../../shell/tree.js';
@@ -13,6 +13,9 @@ import { needsOf, variablesAmong } from '../shell/names.js';
 import { readStatements, type Statement } from '../statements.js';
 
 export const OF_AN_ARRAY = /^(SLURM_ARRAY_TASK_ID|PBS_ARRAY_INDEX|PBS_ARRAYID|SGE_TASK_ID|LSB_JOBINDEX)$/;
+/** What else a scheduler tells the tasks of an array. */
+export const ABOUT_AN_ARRAY =
+  /\b(SLURM_ARRAY_(?:JOB_ID|TASK_(?:COUNT|MIN|MAX|STEP))|PBS_ARRAY_ID|SGE_TASK_(?:FIRST|LAST|STEPSIZE)|LSB_JOBINDEX_END)\b/;
 const INDEX = new RegExp(String.raw`\$\{?${OF_AN_ARRAY.source.slice(1, -1)}\b\}?`, 'g');
 
 /** The ways to print one line of a file, without their quotes, and with `@` for the index. */
@@ -68,6 +71,10 @@ export function eachForArrayLine(text: string): string {
     : 'For a command for each number, write #TASK each=i in {1..9} above the command, which reads $i.';
 }
 
+export function valueInPlaceOf(variable: string): string {
+  return `Write ${variable.endsWith('_ID') ? 'a fixed name' : 'the number itself'} in place of $${variable}.`;
+}
+
 function findArrayScript(content: string, source: string): ArrayScript | undefined {
   const statements = [...readStatements(content, source, [])];
   const body = statements.filter(({ kind }) => kind === 'command' || kind === 'wait');
@@ -97,9 +104,11 @@ function howToConvert(script: ArrayScript, content: string, cwd: string): string
   const needsBraces = !list || kept.length > 1;
   // Programs find the index in their environment.
   const opening = ['{ set -e', ...(list ? [] : [`export ${index}`])];
+  const [, throttle] = /%(\d+)$/.exec(directive?.indices ?? '') ?? [];
   const above = [
     ...(directive?.otherLines ?? []),
     ONE_A_JOB,
+    ...(throttle ? [`#HPC max_concurrent=${throttle}`] : []),
     `#TASK each=${each}`,
     ...(needsBraces ? opening : []),
   ];
@@ -108,7 +117,13 @@ function howToConvert(script: ArrayScript, content: string, cwd: string): string
   return [
     [`Write these lines above line ${kept[0]?.line}:`, ...above].join('\n  '),
     !list && !directive && 'Put the last index in place of N.',
+    list &&
+      !directive &&
+      `That takes every line of ${list.file}, so take out any that the array left out, such as a header.`,
     needsBraces && `Write a line with } below line ${lastLine}.`,
+    kept.length > 1 &&
+      'Under set -e, a line that fails ends the command. Put || true after one that may fail.',
+    ...unique(body.flatMap(({ text }) => ABOUT_AN_ARRAY.exec(text)?.[0] ?? [])).map(valueInPlaceOf),
     removed.length > 0 && `Remove ${removed.length > 1 ? 'lines' : 'line'} ${removed.join(' and ')}.`,
   ]
     .filter(Boolean)

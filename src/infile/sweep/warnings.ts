@@ -73,7 +73,11 @@ class Review {
     for (const sheet of sheets) this.checkHeader(sheet);
     if (this.warnings.size > 0) return;
     const readsNothing = !this.names.some((name) => this.read.has(name)) && !this.read.has('SLURMRUNNER_ID');
-    if (command.place.source === ONE_LINER && readsNothing) this.checkOneLiner();
+    const isOneLiner = command.place.source === ONE_LINER;
+    const advice =
+      isOneLiner && readsNothing ? unreadValuesAdvice(command.place.text, this.names) : undefined;
+    if (advice?.isError) this.errors.push(advice);
+    else if (advice && sheets.length === 0) this.warnings.set('', advice);
     else this.checkUnread(sheets);
   }
 
@@ -181,12 +185,6 @@ class Review {
     );
   }
 
-  private checkOneLiner(): void {
-    const { isError, ...problem } = unreadValuesAdvice(this.command.place.text, this.names);
-    if (isError) this.errors.push(problem);
-    else this.warnings.set('', problem);
-  }
-
   private checkUnread(sheets: Sheet[]): void {
     const { text } = this.command.place;
     const unread = sheets.find(({ names }) => !names.some((name) => this.read.has(name)));
@@ -211,9 +209,14 @@ function howToRead(columns: string[], text: string): string {
   const braced = columns.find((name) => text.includes(`{${name}}`) && !text.includes(`\${${name}}`));
   if (braced) return `Write \${${braced}} in place of {${braced}}.`;
   const quoted = columns.find((name) => variablesIn(text).includes(name));
-  return quoted
-    ? `The shell sees no variable between single quotes. Pass it to the program as an argument of its own: "$${quoted}"`
-    : 'Check that the first row names the columns, and that this each is meant for this command. A script sees only its arguments.';
+  if (quoted) {
+    return `The shell sees no variable between single quotes. Pass it to the program as an argument of its own: "$${quoted}"`;
+  }
+  const ofList =
+    columns.length === 1
+      ? '\nFor a plain list, whose first line is a value too, write each=NAME from FILE'
+      : '';
+  return `Check that the first row names the columns, and that this each is meant for this command. A script sees only its arguments.${ofList}`;
 }
 
 /** For `bash -c 'echo $x'`, where `x` is one of the `names` that are not exported. */
