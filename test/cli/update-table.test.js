@@ -76,7 +76,7 @@ const CASES = {
     reruns: 'gather',
     check: '! grep 2 all',
   },
-  'Let another command overwrite a result': {
+  'Let a command that is no later step overwrite a result': {
     steps: [make, use, step('spoil', 'echo 2 > mid', '#HPC deps=use')],
     edited: [make, use],
     reruns: 'make use',
@@ -99,7 +99,7 @@ const CASES = {
     edited: [step('make', make.text, '#HPC mem=900M', '#TASK retries=1 timeout=1h'), use],
     reruns: '',
   },
-  'Let a command of the run change or remove a file': {
+  'Let a later step change or remove a file': {
     before: 'mkdir tmp',
     steps: [
       step('make', 'cat in > mid; cp in tmp/x; cp in gone; echo a >> notes'),
