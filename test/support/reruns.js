@@ -59,6 +59,8 @@ const CUTS = {
   cancel: (ws) => ws.run('cancel'),
   'Ctrl-C': (ws, running) => (ws.flags.includes('--local') ? running.kill('SIGINT') : ws.run('cancel')),
   'a kill': async (ws) => {
+    // All are frozen first, or the worker may live to record the end of its command.
+    await ws.exec('kill', ['-STOP', ...ws.processes()]);
     await ws.exec('kill', ['-KILL', ...ws.processes()]);
     await ws.run('cancel');
   },
