@@ -51,13 +51,8 @@ export const logsCommand: Subcommand = {
       await printer.show(snapshot);
       const own = snapshot.statuses.find(({ command }) => command.id === options.id);
       if (!options.follow || hasEnded(snapshot) || (own && !isUnfinished(own))) {
-        if (printer.isEmpty) {
-          narrator.say(
-            own
-              ? explainNoLog(own)
-              : `There is no such log${hasEnded(snapshot) ? '' : ` yet: the run is ${snapshot.state}`}.`,
-          );
-        } else if (options.raw && !options.failed) narrator.sayOnce(formatGaps(printer.chosenIn(snapshot)));
+        if (printer.isEmpty) narrator.say(own ? explainNoLog(own) : explainNoLogs(snapshot));
+        else if (options.raw && !options.failed) narrator.sayOnce(formatGaps(printer.chosenIn(snapshot)));
         return EXIT.done;
       }
       // Files are read often, and the scheduler is asked ever more seldom.
@@ -76,6 +71,12 @@ export const logsCommand: Subcommand = {
 function explainNoLog({ command, state, attempts }: CommandStatus): string {
   const why = attempts.at(-1)?.end?.logDropped ? 'keep_logs=failed dropped it' : `its state is ${state}`;
   return `Command ${command.id} has no log: ${why}.`;
+}
+
+function explainNoLogs(snapshot: Snapshot): string {
+  return hasEnded(snapshot)
+    ? 'There is no such log.'
+    : `There is no such log yet: the run is ${snapshot.state}.`;
 }
 
 /** Raw output has no titles, so nothing in it shows what is missing. */

@@ -12,8 +12,10 @@ export interface DirectiveAdvice extends Advice {
 }
 
 export interface ArrayDirective {
-  /** As in `1-10`, `0-9:3` or `1,5%2`. */
+  /** As in `1-10`, `0-9:3` or `1,5`. */
   indices: string;
+  /** The most tasks at once, as the 2 of `1-10%2`. */
+  throttle?: string;
   /** The one in which its scheduler gives the index. */
   variable: string;
 }
@@ -51,10 +53,13 @@ const withLine =
 const hasOwnLog = inWords('Remove it: each command has a log of its own.');
 const isDefault = inWords('Remove it: that is how commands run anyway.');
 const array = (variable: string) =>
-  isRequired((indices) => ({
-    words: 'Write one line for each index, or #TASK each=i in {1..N} above a command that reads $i.',
-    array: { indices, variable },
-  }));
+  isRequired((value) => {
+    const [, indices = value, throttle] = /^(.*)%(\d+)$/.exec(value) ?? [];
+    return {
+      words: 'Write one line for each index, or #TASK each=i in {1..N} above a command that reads $i.',
+      array: { indices, throttle, variable },
+    };
+  });
 const dependency = isRequired((value) => {
   const ids = /^(?:depend=)?(?:afterok:|done\()?(\d[\d:,]*)\)?$/.exec(value)?.[1];
   return ids

@@ -8,8 +8,8 @@ import { checkForeignDirective } from './foreign-directives.js';
 import { HpcBlock } from './hpc-block.js';
 import { MAX_COMMANDS, tooMany } from './limits.js';
 import { commandError, adviceOnCommand, commentWarning, scriptWarning } from './line-warnings.js';
-import { scanLine } from './shell-line.js';
 import { isPlainCommand } from './plain-command.js';
+import { scanLine } from './shell-line.js';
 import { readStatements, type Statement } from './statements.js';
 import { fillInCommand, fillInSetting } from './variables/fill-in.js';
 import { Scope } from './variables/scope.js';
@@ -41,10 +41,11 @@ export function parseCommand(
   scope: Scope,
 ): StageDraft[] {
   const parser = new Parser(source, initial, diagnostics, scope);
-  const ending = written.includes('\n') ? undefined : scanLine(written, '');
+  const isOneLine = !written.includes('\n');
+  const ending = isOneLine ? scanLine(written) : undefined;
   // As in an infile, a last `&` is dropped.
   const text = ending?.kind === 'ampersand' ? ending.text : written;
-  parser.read({ kind: 'command', line: 1, text, isPlain: ending !== undefined && isPlainCommand(text) });
+  parser.read({ kind: 'command', line: 1, text, isPlain: isOneLine && isPlainCommand(text) });
   return parser.finish();
 }
 

@@ -104,11 +104,10 @@ function howToConvert(script: ArrayScript, content: string, cwd: string): string
   const needsBraces = !list || kept.length > 1;
   // Programs find the index in their environment.
   const opening = ['{ set -e', ...(list ? [] : [`export ${index}`])];
-  const [, throttle] = /%(\d+)$/.exec(directive?.indices ?? '') ?? [];
   const above = [
     ...(directive?.otherLines ?? []),
     ONE_A_JOB,
-    ...(throttle ? [`#HPC max_concurrent=${throttle}`] : []),
+    ...(directive?.throttle ? [`#HPC max_concurrent=${directive.throttle}`] : []),
     `#TASK each=${each}`,
     ...(needsBraces ? opening : []),
   ];
@@ -140,7 +139,7 @@ function listReadBy({ directive, body, readers }: ArrayScript, cwd: string) {
     ({ line, text }) =>
       line < reader.line && /\b(cd|pushd)\s(?!"?\$\{?\w+_(SUBMIT_DIR|O_WORKDIR)\}?"?\s*$)/.test(text),
   );
-  const [, last] = /^1-(\d+)(%\d+)?$/.exec(directive?.indices ?? `1-${MAX_COMMANDS}`) ?? [];
+  const [, last] = /^1-(\d+)$/.exec(directive?.indices ?? `1-${MAX_COMMANDS}`) ?? [];
   const lines = tolerantly(() => readFileSync(resolve(cwd, file), 'utf8').trimEnd().split('\n').length) ?? 0;
   return !hasMoved && lines <= Number(last) ? { name, file, line: reader.line } : undefined;
 }
@@ -159,10 +158,9 @@ function pickedFileIn(match: (string | undefined)[] | null): string | undefined 
   return match?.slice(1).find(Boolean);
 }
 
-/** `1-9:2,20%4` gives `{1..9..2} 20`. */
+/** `1-9:2,20` gives `{1..9..2} 20`. */
 function wordsFor(indices = '1-N'): string {
   return indices
-    .replace(/%\d+$/, '')
     .split(',')
     .map((range) => (range.includes('-') ? `{${range.replace(/[-:]/g, '..')}}` : range))
     .join(' ');

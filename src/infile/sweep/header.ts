@@ -4,9 +4,8 @@ import { NAME, nameOf } from './names.js';
 import {
   BLANKS,
   DELIMITERS,
-  isComment,
+  firstRows,
   likeliestDelimiter,
-  readRows,
   type Row,
   ROWS_LOOKED_AT,
   withoutEmptyEnd,
@@ -24,8 +23,7 @@ export function findHeader(text: string, wanted: Set<string>, given?: string): H
     const header = headerWith(delimiter, text, wanted);
     if (!header || countWanted(header, wanted) === 0 || /[,;]/.test(header.cells.join(''))) continue;
     // `Sample ID` above single words is one column.
-    const rows = readRows(text, delimiter, '', ROWS_LOOKED_AT);
-    if (rows.some((row) => row.line > header.line && row.length > 1 && !isComment(row))) return header;
+    if (firstRows(text, delimiter).some((row) => row.line > header.line && row.length > 1)) return header;
   }
   return likeliest;
 }
@@ -35,7 +33,7 @@ function countWanted(row: Row | undefined, wanted: Set<string>): number {
 }
 
 function headerWith(delimiter: string, text: string, wanted: Set<string>): Header | undefined {
-  const plain = firstBelowTitles(readRows(text, delimiter, '', ROWS_LOOKED_AT));
+  const plain = firstBelowTitles(firstRows(text, delimiter));
   if (!plain) return undefined;
   // Many programs start their header with a #. What seemed to be the header is then the first sample.
   const looksMarked = ({ cells }: Row) =>
@@ -58,9 +56,8 @@ function markedRowsAbove({ line: end }: Row, delimiter: string, text: string): R
   });
 }
 
-/** The first row that is no title or comment. A title has fewer cells than most rows. */
-function firstBelowTitles(all: Row[]): Row | undefined {
-  const rows = all.filter((row) => !isComment(row));
+/** The first row that is no title. A title has fewer cells than most rows. */
+function firstBelowTitles(rows: Row[]): Row | undefined {
   const widths = [...groupBy(rows, ({ cells }) => cells.length)].sort(
     ([a, x], [b, y]) => y.length - x.length || b - a,
   );
@@ -88,10 +85,6 @@ export function rivalOfBlanks(text: string, width: number): string | undefined {
     const rows = firstRows(text, rival);
     return rows.length > 0 && rows.every(({ length }) => length >= width);
   });
-}
-
-function firstRows(text: string, delimiter: string): Row[] {
-  return readRows(text, delimiter, '', ROWS_LOOKED_AT).filter((row) => !isComment(row));
 }
 
 /** In `a, b` the space only follows the delimiter. */

@@ -5,6 +5,7 @@ import { loadCsv } from '../../common/libraries.js';
 import { countOf } from '../../common/words.js';
 import { MAX_COMMANDS, tooManyRows } from '../limits.js';
 
+export const TABLE_FILE = /\.(csv|tsv)$/i;
 export const DELIMITERS = ['\t', ';', ','];
 /** Stands for any run of spaces and tabs. */
 export const BLANKS = ' ';
@@ -97,6 +98,11 @@ export function readRows(text: string, delimiter: string, source: string, most?:
   return rows;
 }
 
+/** Those that are looked at, without the comments. */
+export function firstRows(text: string, delimiter: string): Row[] {
+  return readRows(text, delimiter, '', ROWS_LOOKED_AT).filter((row) => !isComment(row));
+}
+
 /** Refuses a table before its rows fill the memory. `above` is the line of its header. */
 export function requireFewRows(text: string, above: number, source: string): void {
   if (countOf(text, /\n/g) < MAX_COMMANDS) return;
@@ -118,9 +124,8 @@ export function isComment({ cells: [first = '', ...others] }: Row): boolean {
 /** The one that cuts the most rows into the same number of cells. */
 export function likeliestDelimiter(text: string): string {
   const scoreOf = (delimiter: string) => {
-    const rows = readRows(text, delimiter, '', ROWS_LOOKED_AT).filter((row) => !isComment(row));
     return largest(
-      groupBy(rows, ({ length }) => length),
+      groupBy(firstRows(text, delimiter), ({ length }) => length),
       ([length, alike]) => (length > 1 ? alike.length : 0),
     );
   };

@@ -10,10 +10,11 @@ import type { CommandDraft } from '../../plan/types.js';
 import type { Size } from '../limits.js';
 import { HOW_TO_WAIT, type LateFiles } from './late.js';
 import { NAME, nameOf, validateName } from './names.js';
+import { TABLE_FILE } from './rows.js';
 import { parseSelection, selectionStarts, Selector } from './selection.js';
 import type { StandardInput } from './standard-input.js';
 import { formatOf, listWarning } from './structured-lists.js';
-import { parseSheet, type Sheet, TABLE_FILE, UNWANTED } from './table.js';
+import { parseSheet, type Sheet, UNWANTED } from './table.js';
 import { fillIn } from './template.js';
 import { expandWords, type Scope } from './words.js';
 
@@ -25,8 +26,8 @@ export interface Source {
   /** For a table: all of it, and the rows that `where` kept, before `by` grouped them. */
   sheet?: Sheet;
   kept?: string[][];
-  /** For the lines of a file: each has several words and names no file, so it may well be a list of arguments. */
-  holdsArguments?: boolean;
+  /** For the lines of a file: each has several words and names no file, so it may well be a list of arguments. Asking looks up every line. */
+  holdsArguments?: () => boolean;
   /** For a late list: the commands that made it. */
   producers?: CommandDraft[];
 }
@@ -60,7 +61,10 @@ export class SourceReader {
     if (values.length > 0 || scope.late.isLate) {
       const isArguments = (line: string) => /\s/.test(line) && !existsSync(resolve(scope.cwd, line));
       const rows = values.map((value) => [value]);
-      return { ...sourceOf([name], rows), holdsArguments: form === 'from' && values.every(isArguments) };
+      return {
+        ...sourceOf([name], rows),
+        holdsArguments: () => form === 'from' && values.every(isArguments),
+      };
     }
     throw new InputError({
       message: `${form === 'in' ? 'this each' : sourceName(rest)} has no values, so the command would never run`,

@@ -5,7 +5,7 @@ import { sourceName } from '../../common/text-file.js';
 import { isMapping } from '../../settings/kinds.js';
 import type { Item } from './item.js';
 import { readJsonItems } from './json-list.js';
-import { headerOf, type Table } from './rows.js';
+import { headerOf, type Table, TABLE_FILE } from './rows.js';
 import { readYamlItems } from './yaml-list.js';
 
 /** The variable of a list whose items are plain values. */
@@ -17,7 +17,7 @@ const STARTS_AS_YAML = /^(?:[ \t]*(?:#.*|---.*|%YAML.*)?\n){0,200}[ \t]*-(?:[ \t
 export function formatOf(text: string, file: string): 'JSON' | 'YAML' | undefined {
   if (/\.ya?ml$/i.test(file)) return 'YAML';
   if (/\.(json|jsonl|ndjson)$/i.test(file) || STARTS_AS_JSON.test(text)) return 'JSON';
-  return STARTS_AS_YAML.test(text) && !/\.[ct]sv$/i.test(file) ? 'YAML' : undefined;
+  return STARTS_AS_YAML.test(text) && !TABLE_FILE.test(file) ? 'YAML' : undefined;
 }
 
 /** For text that `each=NAME from` takes line by line. That suits JSON lines, so this asks for more than `formatOf` does. */

@@ -14,6 +14,7 @@ import {
   type Row,
   sampleSection,
   type Table,
+  TABLE_FILE,
 } from './rows.js';
 import { formatOf, readStructuredList } from './structured-lists.js';
 
@@ -38,8 +39,6 @@ export interface Column {
 
 /** In the names that `each` gives to columns, this stands for one that is not wanted. */
 export const UNWANTED = '_';
-
-export const TABLE_FILE = /\.(csv|tsv)$/i;
 
 export interface SheetReading {
   /** The names that the infile uses. */

@@ -73,11 +73,7 @@ class Review {
     for (const sheet of sheets) this.checkHeader(sheet);
     if (this.warnings.size > 0) return;
     const readsNothing = !this.names.some((name) => this.read.has(name)) && !this.read.has('SLURMRUNNER_ID');
-    const isOneLiner = command.place.source === ONE_LINER;
-    const advice =
-      isOneLiner && readsNothing ? unreadValuesAdvice(command.place.text, this.names) : undefined;
-    if (advice?.isError) this.errors.push(advice);
-    else if (advice && sheets.length === 0) this.warnings.set('', advice);
+    if (command.place.source === ONE_LINER && readsNothing) this.checkOneLiner(sheets);
     else this.checkUnread(sheets);
   }
 
@@ -151,7 +147,7 @@ class Review {
           this.warn(name, message, `Write "\${${name}[@]}" for all of them, or group the rows by ${name}.`);
         }
         const odd = unquoted.has(name) && cells.flat().find((cell) => /[\s*?[]/.test(cell ?? ''));
-        if (odd && holdsArguments) {
+        if (odd && holdsArguments?.()) {
           const message = `$${name} has no quotes round it, so each word of ${JSON.stringify(odd)} is an argument`;
           this.hints.push({ message, mend: `If a line is one value, write "$${name}"` });
         } else if (odd) {
@@ -183,6 +179,13 @@ class Review {
       `the first row of ${file} looks like data, but is taken for its header, so it makes no command`,
       `For a table with no header, name its columns: each=${given} from ${file === STDIN ? '-' : file}`,
     );
+  }
+
+  private checkOneLiner(sheets: Sheet[]): void {
+    const { isError, ...advice } = unreadValuesAdvice(this.command.place.text, this.names);
+    if (isError) this.errors.push(advice);
+    else if (sheets.length > 0) this.checkUnread(sheets);
+    else this.warnings.set('', advice);
   }
 
   private checkUnread(sheets: Sheet[]): void {

@@ -32,7 +32,7 @@ export function foldStates(input: StateInput): CommandStatus[] {
   const { stops, histories, fileOrder } = input;
   const statuses = new Array<CommandStatus>(input.plan.commands.length);
   const ofUncleared = new Map<number, Readiness>();
-  const share = sharingRepeats();
+  const reuse = reusingRepeats();
   walkInOrder(input.plan, input.orders, READINESS, (command, ofPrerequisites) => {
     const { id } = command;
     const assigned = byId(assignments, id);
@@ -63,7 +63,7 @@ export function foldStates(input: StateInput): CommandStatus[] {
       return entryOf(ofUncleared, id, () => readinessOfStopped(status, readiness));
     }
     const hasNoJob = status.needsJob ?? status.isHeld ?? command.standing;
-    return share({
+    return reuse({
       broken: !isUnfinished(status),
       sequence: hasNoJob ? Infinity : assigned.sequence,
       isHeld: status.isHeld,
@@ -73,7 +73,7 @@ export function foldStates(input: StateInput): CommandStatus[] {
 }
 
 /** Neighbours are mostly alike, and one object for a million of them saves a tenth of the memory. */
-function sharingRepeats(): (next: Readiness) => Readiness {
+function reusingRepeats(): (next: Readiness) => Readiness {
   let last: Readiness | undefined;
   return (next) =>
     last?.broken === next.broken && last.sequence === next.sequence && last.isHeld === next.isHeld
